@@ -1,0 +1,1 @@
+"""Dagster assets: each loads inputs, calls the core, stores and attaches metadata."""

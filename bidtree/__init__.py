@@ -1,0 +1,1 @@
+"""Day-ahead and ancillary-services bids for Italian power plants."""

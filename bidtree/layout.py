@@ -1,0 +1,74 @@
+"""A problem's tree laid flat. A slot is one step of one node; slots follow the nodes' order."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bidtree.problem import Problem
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+Bools = NDArray[np.bool_]
+
+
+@dataclass(frozen=True, eq=False)
+class Layout:
+    # One value a node.
+    parent: Ints  # -1 in the first session
+    session: Ints  # from 0
+    node_probability: Floats  # of reaching the node
+    first_slot: Ints  # with one more entry: the number of slots
+    leaves: Ints  # the nodes that end the day: one a scenario
+    # One value a slot.
+    node: Ints
+    step: Ints
+    previous: Ints  # the slot before, or -1 in the first step
+    probability: Floats
+    asm_cap_mw: Floats
+    asm_price_eur_mwh: Floats
+    pv_available_mw: Floats
+
+    @property
+    def slot_count(self) -> int:
+        return len(self.node)
+
+    def scenario_slots(self) -> Ints:
+        """The slots along each scenario: (scenarios, steps)."""
+        columns = [self.first_slot[self.leaves + 1] - 1]
+        for _ in range(int(self.step.max())):
+            columns.append(self.previous[columns[-1]])
+        return np.stack(columns[::-1], axis=1)
+
+
+def lay_out(problem: Problem) -> Layout:
+    nodes = problem.nodes
+    parent = np.array([-1 if node.parent is None else node.parent for node in nodes])
+    lengths = np.array([len(node.asm_cap_mw) for node in nodes])
+    first_slot = np.concatenate([[0], np.cumsum(lengths)])
+    session, first_step = np.zeros(len(nodes), np.int64), np.zeros(len(nodes), np.int64)
+    reach = np.array([node.probability for node in nodes])
+    for index, above in enumerate(parent.tolist()):
+        if above >= 0:
+            session[index] = session[above] + 1
+            first_step[index] = first_step[above] + lengths[above]
+            reach[index] *= reach[above]
+    owner = np.repeat(np.arange(len(nodes)), lengths)
+    previous = np.arange(first_slot[-1]) - 1
+    previous[first_slot[:-1]] = first_slot[parent + 1] - 1
+    return Layout(
+        parent=parent,
+        session=session,
+        node_probability=reach,
+        first_slot=first_slot,
+        leaves=np.flatnonzero(first_step + lengths == problem.step_count),
+        node=owner,
+        step=first_step[owner] + np.arange(len(owner)) - first_slot[owner],
+        previous=previous,
+        probability=reach[owner],
+        asm_cap_mw=np.array([value for node in nodes for value in node.asm_cap_mw]),
+        asm_price_eur_mwh=np.array([value for node in nodes for value in node.asm_price_eur_mwh]),
+        pv_available_mw=np.array(
+            [value for node in nodes for value in node.pv_available_mw or (0.0,) * len(node.asm_cap_mw)]
+        ),
+    )

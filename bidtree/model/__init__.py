@@ -1,0 +1,1 @@
+"""The day problem as a Pyomo model, one file a family of constraints."""

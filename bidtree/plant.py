@@ -1,0 +1,142 @@
+"""A plant file: equipment, place in the market and settings. docs/plants.md describes it."""
+
+import re
+import tomllib
+from datetime import date, datetime, timedelta
+from pathlib import Path
+from typing import Literal, Self
+
+from pydantic import Field, field_validator, model_validator
+
+from bidtree.calendar import ROME, step_starts_utc
+from bidtree.equipment import Amount, Equipment, Name
+from bidtree.errors import InputError
+from bidtree.market import ZONES
+from bidtree.problem import Risk, UnitLimits
+from bidtree.settings import (
+    ForecastSettings,
+    FuelSettings,
+    HeatSettings,
+    MarketSettings,
+    OperationSettings,
+    PvSettings,
+    ScenarioSettings,
+    SolverSettings,
+)
+from bidtree.table_mapping import TableMapping
+from bidtree.validation import Record, validated
+
+PLANT_NAME = re.compile(r"[A-Za-z][A-Za-z0-9_]{0,39}")  # safe as a folder, an asset key and a group
+
+
+class Restriction(Record):
+    """An outage, a derating or a must-run period, from `start` up to but not including `end`."""
+
+    unit: Name
+    kind: Literal["outage", "derating", "must_run"]
+    start: datetime
+    end: datetime
+    max_power_mw: Amount | None = None
+
+    @field_validator("start", "end")
+    @classmethod
+    def _italian_time_unless_stated(cls, moment: datetime) -> datetime:
+        return moment if moment.tzinfo else moment.replace(tzinfo=ROME)
+
+    @model_validator(mode="after")
+    def _makes_sense(self) -> Self:
+        if self.end <= self.start:
+            raise ValueError("end must be after start")
+        if (self.kind == "derating") != (self.max_power_mw is not None):
+            raise ValueError("max_power_mw goes with kind = 'derating', and only with it")
+        return self
+
+
+class Plant(Equipment):
+    name: str  # the file's stem
+    zone: str
+    unit_code: Name
+    market: MarketSettings = MarketSettings()
+    fuel: FuelSettings = FuelSettings()
+    pv: PvSettings | None = None
+    heat: HeatSettings | None = None
+    restrictions: tuple[Restriction, ...] = ()
+    scenarios: ScenarioSettings = ScenarioSettings()
+    forecast: ForecastSettings = ForecastSettings()
+    solver: SolverSettings = SolverSettings()
+    risk: Risk = Risk()
+    operation: OperationSettings = OperationSettings()
+    tables: tuple[TableMapping, ...] = Field(default=())
+
+    @field_validator("zone")
+    @classmethod
+    def _known_zone(cls, zone: str) -> str:
+        if zone.upper() not in ZONES:
+            raise ValueError(f"must be one of {', '.join(ZONES)}")
+        return zone.upper()
+
+    @field_validator("unit_code")
+    @classmethod
+    def _as_gme_spells_it(cls, code: str) -> str:
+        return code.strip().upper()
+
+    @model_validator(mode="after")
+    def _parts_agree(self) -> Self:
+        if not (self.units or self.stores or self.pv):
+            raise ValueError("units: a plant needs a unit, a store or a [pv] section")
+        makes_heat = any(point.heat_mw > 0 for unit in self.units for point in unit.operating_points)
+        if makes_heat and not self.heat:
+            raise ValueError("heat: a unit has heat_mw in its operating points, so the plant needs a [heat] section")
+        if self.heat and not makes_heat:
+            raise ValueError("heat: no unit has heat_mw in its operating points")
+        for index, unit in enumerate(self.units):
+            if unit.startup_limit_mw < unit.min_power_mw or unit.shutdown_limit_mw < unit.min_power_mw:
+                key = "startup_limit_mw" if unit.startup_limit_mw < unit.min_power_mw else "shutdown_limit_mw"
+                raise ValueError(f"units[{index}].{key}: is below the least power, {unit.min_power_mw:g} MW")
+            if unit.initial.on and not unit.min_power_mw <= unit.initial.power_mw <= unit.max_power_mw:
+                raise ValueError(f"units[{index}].initial.power_mw: is outside the unit's operating points")
+        for index, restriction in enumerate(self.restrictions):
+            if restriction.unit not in [unit.name for unit in self.units]:
+                raise ValueError(f"restrictions[{index}].unit: no unit is named {restriction.unit!r}")
+        return self
+
+    @property
+    def price_zone(self) -> str:
+        """The zone in `dam_prices` that values this plant's sales."""
+        return "PUN" if self.market.sales_price == "pun" else self.zone
+
+    @property
+    def equipment(self) -> Equipment:
+        return Equipment(**{key: getattr(self, key) for key in Equipment.model_fields})
+
+    def unit_limits(self, day: date) -> dict[str, UnitLimits]:
+        """The restrictions that touch this day. A step is restricted if any part of it is."""
+        starts = step_starts_utc(day, self.market.step_minutes)
+        length = timedelta(minutes=self.market.step_minutes)
+        limits = {}
+        for unit in self.units:
+            own = [restriction for restriction in self.restrictions if restriction.unit == unit.name]
+            active = [[r for r in own if r.start < start + length and start < r.end] for start in starts]
+            if any(active):
+                limits[unit.name] = UnitLimits(
+                    max_power_mw=tuple(
+                        min([unit.max_power_mw, *(r.max_power_mw or 0.0 for r in now if r.kind != "must_run")])
+                        for now in active
+                    ),
+                    must_run=tuple(any(r.kind == "must_run" for r in now) for now in active),
+                )
+        return limits
+
+
+def load_plant(path: Path) -> Plant:
+    if not PLANT_NAME.fullmatch(path.stem):
+        raise InputError(f"{path}: a plant's name starts with a letter and has up to 40 letters, digits or _")
+    try:
+        content = tomllib.loads(path.read_text(encoding="utf-8-sig"))
+    except UnicodeError:
+        raise InputError(f"{path}: is not UTF-8 text; save it again as UTF-8") from None
+    except (OSError, tomllib.TOMLDecodeError) as error:
+        raise InputError(f"{path}: {error}") from None
+    if "name" in content:
+        raise InputError(f"{path}: name: a plant takes its name from the file's; remove this key")
+    return validated(Plant, {**content, "name": path.stem}, path)

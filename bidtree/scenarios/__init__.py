@@ -1,0 +1,1 @@
+"""Conditional-probability matrices and the scenario tree."""

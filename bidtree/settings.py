@@ -1,0 +1,71 @@
+"""The sections of a plant file that are not equipment."""
+
+from itertools import pairwise
+from typing import Annotated, Literal
+
+from pydantic import Field, StrictInt, field_validator
+
+from bidtree.equipment import Amount, Number
+from bidtree.problem import CreditRule
+from bidtree.validation import Record
+
+Positive = Annotated[float, Field(strict=True, gt=0)]
+Count = Annotated[int, Field(strict=True, ge=1)]
+Method = Literal["auto", "extensive", "sequential"]
+
+
+class MarketSettings(Record):
+    sales_price: Literal["zonal", "pun"] = "zonal"
+    step_minutes: Literal[15, 60] = 60
+    session_starts_h: tuple[StrictInt, ...] = (0, 4, 8, 12, 16, 20)
+    min_bid_mw: Amount = 1.0
+    startup_credit_eur: Amount = 0.0
+    credit_rule: CreditRule = "clawback"
+    shortfall_penalty_eur_mwh: Amount = 500.0  # charged in a backtest where no imbalance price is stored
+
+    @field_validator("session_starts_h")
+    @classmethod
+    def _sessions_cover_the_day(cls, hours: tuple[int, ...]) -> tuple[int, ...]:
+        if hours[:1] != (0,) or any(start >= end for start, end in pairwise((*hours, 24))):
+            raise ValueError("must start at 0 and rise, staying below 24")
+        if 2 in hours and 3 in hours:
+            raise ValueError("a session from 2 to 3 would be empty on the day that clocks go forward")
+        return hours
+
+
+class FuelSettings(Record):
+    price_eur_mwh: Number | None = None  # absent: the ingested gas price
+    carbon_price_eur_t: Amount = 0.0
+    emission_t_mwh: Amount = 0.202  # natural gas, by its lower heating value
+
+
+class PvSettings(Record):
+    capacity_mw: Positive
+    latitude: Annotated[float, Field(strict=True, ge=-90, le=90)]
+    longitude: Annotated[float, Field(strict=True, ge=-180, le=180)]
+
+
+class HeatSettings(Record):
+    peak_mw: Positive  # sizes simulated demand, and flags implausible rows
+
+
+class ScenarioSettings(Record):
+    branches: Count = 3
+    draws: Count = 10_000
+    class_width_mw: Positive = 40.0
+    window_days: Count = 1095
+    seed: Annotated[int, Field(strict=True, ge=0)] = 0
+
+
+class ForecastSettings(Record):
+    dam: Literal["auto", "regression", "representative", "realised"] = "auto"  # auto: the user's own, if given
+
+
+class SolverSettings(Record):
+    method: Method = "auto"
+    time_limit_s: Positive | None = None
+
+
+class OperationSettings(Record):
+    nightly: bool = True
+    max_input_age_days: Count = 7  # how late an input may be before a run refuses

@@ -1,0 +1,1 @@
+"""From a plan to bids, and from what happened to money."""

@@ -1,0 +1,1 @@
+"""The methods that solve a day problem, and its bounds."""

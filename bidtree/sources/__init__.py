@@ -1,0 +1,1 @@
+"""Readers of the files that GME, Terna and users write."""

@@ -1,0 +1,1 @@
+"""The home folder: Parquet as the record, DuckDB views over it."""

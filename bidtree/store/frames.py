@@ -1,0 +1,54 @@
+"""Between pandas and a table's declared types. In a frame, days are `date` objects and times are aware, in UTC."""
+
+from datetime import date
+
+import pandas as pd
+import pyarrow as pa
+
+from bidtree.calendar import step_starts_utc
+from bidtree.store.schema import Table
+
+Frames = dict[str, pd.DataFrame]  # by table name
+
+_ARROW_TYPES = {
+    "VARCHAR": pa.string(),
+    "INTEGER": pa.int32(),
+    "DOUBLE": pa.float64(),
+    "BOOLEAN": pa.bool_(),
+    "DATE": pa.date32(),
+    "TIMESTAMP": pa.timestamp("us"),  # without a zone, so that no client shows it in its own
+}
+
+
+def arrow_schema(table: Table) -> pa.Schema:
+    return pa.schema([(column.name, _ARROW_TYPES[column.type]) for column in table.columns])
+
+
+def to_arrow(table: Table, frame: pd.DataFrame) -> pa.Table:
+    """Refuses a frame whose columns are not the table's, or that has a null where none may be."""
+    schema = arrow_schema(table)
+    if frame.empty:
+        return schema.empty_table()
+    if unmatched := set(frame.columns) ^ set(schema.names):
+        raise ValueError(f"{table.name}: columns missing or undeclared: {sorted(unmatched)}")
+    arrays = []
+    for column, field in zip(table.columns, schema, strict=True):
+        array = pa.array(frame[column.name], from_pandas=True).cast(field.type)
+        if array.null_count and not column.nullable:
+            raise ValueError(f"{table.name}.{column.name} has {array.null_count} empty values")
+        arrays.append(array)
+    return pa.table(arrays, schema=schema)
+
+
+def to_frame(rows: pa.Table) -> pd.DataFrame:
+    frame: pd.DataFrame = rows.to_pandas()
+    for field in rows.schema:
+        if pa.types.is_timestamp(field.type):
+            frame[field.name] = frame[field.name].dt.tz_localize("UTC")
+    return frame
+
+
+def period_frame(day: date, minutes: int) -> pd.DataFrame:
+    """A row a period, with `day`, `period`, `start_utc` and `minutes`."""
+    starts = step_starts_utc(day, minutes)
+    return pd.DataFrame({"day": day, "period": range(1, len(starts) + 1), "start_utc": starts, "minutes": minutes})

@@ -1,0 +1,79 @@
+"""The folder that holds one installation's plants, data and results."""
+
+import os
+from dataclasses import dataclass
+from pathlib import Path
+
+from bidtree.errors import InputError
+from bidtree.files import read_json, write_bytes, write_json
+from bidtree.plant import Plant, load_plant
+from bidtree.store.lake import Lake
+from bidtree.store.warehouse import refresh_warehouse
+
+FORMAT = 1
+HOME_VARIABLE = "BIDTREE_HOME"
+PAPER_PLANTS = ("ccgt", "chp", "vpp")
+SHIPPED_PLANTS = Path(__file__).parents[1] / "plants"
+
+
+@dataclass(frozen=True)
+class Home:
+    root: Path
+
+    @property
+    def lake(self) -> Lake:
+        return Lake(self.root / "lake")
+
+    @property
+    def inbox(self) -> Path:
+        return self.root / "inbox"
+
+    @property
+    def reports(self) -> Path:
+        return self.root / "reports"
+
+    @property
+    def warehouse_path(self) -> Path:
+        return self.root / "warehouse.duckdb"
+
+    def plant_path(self, name: str) -> Path:
+        return self.root / "plants" / f"{name}.toml"
+
+    def plant_names(self) -> list[str]:
+        return sorted(path.stem for path in (self.root / "plants").glob("[!.]*.toml"))
+
+    def plant(self, name: str) -> Plant:
+        if name not in (names := self.plant_names()):
+            raise InputError(f"{self.root / 'plants'}: no plant is named {name!r}; there are {', '.join(names)}")
+        return load_plant(self.plant_path(name))
+
+    def plants(self) -> tuple[list[Plant], list[InputError]]:
+        """The plants that load, and the faults of the others: one bad file must not cost another plant its bid."""
+        plants, faults = [], []
+        for name in self.plant_names():
+            try:
+                plants.append(self.plant(name))
+            except InputError as fault:
+                faults.append(fault)
+        return plants, faults
+
+
+def open_home(root: str | Path | None = None) -> Home:
+    """Open the home at `root`, else at BIDTREE_HOME, else at data/, and make what it lacks."""
+    home = Home(Path(root or os.environ.get(HOME_VARIABLE) or "data").expanduser().resolve())
+    marker = home.lake.root / "format.json"
+    if marker.exists():
+        content = read_json(marker)
+        if (found := content.get("format") if isinstance(content, dict) else None) != FORMAT:
+            raise InputError(
+                f"{marker}: this home has format version {found!r}, and this release reads {FORMAT}. "
+                "Nothing was changed; upgrade bidtree to open it."
+            )
+    else:
+        write_json(marker, {"format": FORMAT})
+    home.inbox.mkdir(exist_ok=True)
+    for name in PAPER_PLANTS:
+        if not home.plant_path(name).exists():
+            write_bytes(home.plant_path(name), (SHIPPED_PLANTS / f"{name}.toml").read_bytes())
+    refresh_warehouse(home.lake, home.warehouse_path)
+    return home

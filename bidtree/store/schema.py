@@ -1,0 +1,61 @@
+"""How a table is declared. One declaration gives its files, its view, its comments, its check and its docs."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+ColumnType = Literal["VARCHAR", "INTEGER", "DOUBLE", "BOOLEAN", "DATE", "TIMESTAMP"]
+
+
+@dataclass(frozen=True)
+class Column:
+    name: str
+    type: ColumnType
+    comment: str  # with the unit
+    nullable: bool = False
+
+
+@dataclass(frozen=True)
+class Table:
+    """`kind` says how rows are filed:
+
+    - input: ingested rows, a file a month. Rows are replaced by day, `series` and `variant`.
+    - daily: derived rows, a file a plant and day, replaced whole.
+    - plan: part of a plan's version, which is never replaced.
+    """
+
+    name: str
+    kind: Literal["input", "daily", "plan"]
+    comment: str
+    columns: tuple[Column, ...]
+    series: tuple[str, ...] = ()  # what tells one series of an input table from another
+    variant: tuple[str, ...] = ("simulated",)  # the forms of one series' day that are kept side by side
+    prefer: str = "simulated"  # SQL order among those forms; the view shows the first
+    select: str | None = None  # replaces that rule; `{name}` stands for all stored rows of a table
+
+
+@dataclass(frozen=True)
+class View:
+    """A question answered from the tables, in the warehouse only."""
+
+    name: str
+    comment: str
+    columns: tuple[Column, ...]
+    select: str
+
+
+PLANT = Column("plant", "VARCHAR", "Name of the plant file")
+DAY = Column("day", "DATE", "Italian civil day")
+VERSION = Column("version", "INTEGER", "Version of the day's plan, from 1")
+PERIOD = (
+    Column("period", "INTEGER", "Period of the day, from 1"),
+    Column("start_utc", "TIMESTAMP", "Start of the period, UTC"),
+    Column("minutes", "INTEGER", "Length of the period, minutes"),
+)
+SESSION = Column("session", "INTEGER", "ASM session, from 1")
+SIMULATED = Column("simulated", "BOOLEAN", "True if the row is simulated, or derived from simulated data")
+PROVENANCE = (
+    SIMULATED,
+    Column("source_file", "VARCHAR", "File that the row came from, with its path inside any archive"),
+    Column("source_sha256", "VARCHAR", "SHA-256 of the ingested file; null for `bidtree simulate`", nullable=True),
+)
+PLAN_KEY = (PLANT, DAY, VERSION)

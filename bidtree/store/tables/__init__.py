@@ -1,0 +1,8 @@
+"""Every table of the lake."""
+
+from bidtree.store.schema import Table
+from bidtree.store.tables import features, market, own, plans, scenarios, settlement
+
+TABLES: dict[str, Table] = {
+    table.name: table for module in (market, own, features, scenarios, plans, settlement) for table in module.TABLES
+}

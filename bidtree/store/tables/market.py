@@ -1,0 +1,107 @@
+"""What GME and Terna publish."""
+
+from bidtree.market import QUARTER_HOURS_FROM
+from bidtree.store.schema import DAY, PERIOD, PROVENANCE, Column, Table
+
+ALL_UNITS = "*"
+
+_ZONE = Column("zone", "VARCHAR", "GME's zone code, such as NORD")
+_UNIT = Column("unit", "VARCHAR", "GME's unit code")
+_ORIGIN = Column("origin", "VARCHAR", "gme (public offers) or own (the plant's records)")
+
+TABLES = (
+    Table(
+        "dam_prices",
+        "input",
+        "DAM (MGP) prices. A day stored at two resolutions shows the one at which the market cleared",
+        (
+            Column("zone", "VARCHAR", "GME's zone code, such as NORD, or PUN"),
+            DAY,
+            *PERIOD,
+            Column("price_eur_mwh", "DOUBLE", "Clearing price, EUR/MWh"),
+            *PROVENANCE,
+        ),
+        series=("zone",),
+        variant=("simulated", "minutes"),
+        prefer=f"simulated, CASE WHEN day >= DATE '{QUARTER_HOURS_FROM}' THEN minutes ELSE -minutes END",
+    ),
+    Table(
+        "gas_prices",
+        "input",
+        "MGP-GAS prices. A day with no trade has no row",
+        (DAY, Column("price_eur_mwh", "DOUBLE", "Weighted mean price, EUR/MWh"), *PROVENANCE),
+    ),
+    Table(
+        "asm_days",
+        "input",
+        "Days whose ASM acceptances are known. On any other day, no row in asm_accepted means unknown, not no call",
+        (
+            Column("unit", "VARCHAR", f"GME's unit code, or {ALL_UNITS} for a file that covers every unit"),
+            DAY,
+            _ORIGIN,
+            Column("known_until_utc", "TIMESTAMP", "End of the last period that the file covers, UTC"),
+            *PROVENANCE,
+        ),
+        series=("unit", "origin"),
+    ),
+    Table(
+        "asm_accepted",
+        "input",
+        "Upward energy accepted on the ASM (MSD). Real rows hide simulated ones, and a plant's own hide GME's",
+        (
+            _UNIT,
+            DAY,
+            *PERIOD,
+            Column("accepted_mw", "DOUBLE", "Mean accepted power, MW"),
+            Column("price_eur_mwh", "DOUBLE", "Mean price weighted by energy, EUR/MWh"),
+            _ORIGIN,
+            *PROVENANCE,
+        ),
+        series=("unit", "origin"),
+        select=f"""
+            SELECT * FROM {{asm_accepted}} AS r WHERE NOT EXISTS (
+                SELECT 1 FROM {{asm_days}} AS d
+                WHERE d.day = r.day AND d.unit IN (r.unit, '{ALL_UNITS}') AND r.start_utc < d.known_until_utc
+                  AND (d.simulated, d.origin <> 'own') < (r.simulated, r.origin <> 'own'))""",
+    ),
+    Table(
+        "zonal_load",
+        "input",
+        "Terna's total load. ITALY is the sum of the zones: leave it out when adding them",
+        (
+            Column("zone", "VARCHAR", "GME's zone code, such as NORD, or ITALY"),
+            DAY,
+            *PERIOD,
+            Column("load_mw", "DOUBLE", "Total load, MW"),
+            Column("forecast_mw", "DOUBLE", "Terna's forecast, MW; for a zone it leaks the outcome", nullable=True),
+            *PROVENANCE,
+        ),
+        series=("zone",),
+    ),
+    Table(
+        "generation",
+        "input",
+        "Terna's national generation by source",
+        (
+            Column("source", "VARCHAR", "Primary source in lower case, such as photovoltaic"),
+            DAY,
+            *PERIOD,
+            Column("power_mw", "DOUBLE", "Mean power, MW"),
+            *PROVENANCE,
+        ),
+        series=("source",),
+    ),
+    Table(
+        "imbalance_prices",
+        "input",
+        "Terna's imbalance prices",
+        (
+            Column("macrozone", "VARCHAR", "NORD, or SUD for every other zone"),
+            DAY,
+            *PERIOD,
+            Column("price_eur_mwh", "DOUBLE", "Imbalance price, EUR/MWh"),
+            *PROVENANCE,
+        ),
+        series=("macrozone",),
+    ),
+)

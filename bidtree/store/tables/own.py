@@ -1,0 +1,32 @@
+"""What a plant's operator supplies."""
+
+from bidtree.store.schema import DAY, PERIOD, PLANT, PROVENANCE, Column, Table
+
+
+def _series(name: str, comment: str, value: Column) -> Table:
+    return Table(name, "input", comment, (PLANT, DAY, *PERIOD, value, *PROVENANCE), series=("plant",))
+
+
+TABLES = (
+    _series("pv_forecast", "The day-ahead PV forecast", Column("power_mw", "DOUBLE", "Forecast power, MW")),
+    _series("pv_output", "Measured PV output", Column("power_mw", "DOUBLE", "Power before curtailment, MW")),
+    _series("heat_demand", "Heat demand as expected a day ahead", Column("heat_mw", "DOUBLE", "Demand, MW")),
+    _series("heat_measured", "Heat demand as measured", Column("heat_mw", "DOUBLE", "Demand, MW")),
+    _series("own_price_forecast", "The user's DAM price forecast", Column("price_eur_mwh", "DOUBLE", "Price, EUR/MWh")),
+    Table(
+        "declared_state",
+        "input",
+        "The state that the operator declares for the midnight at which a day starts",
+        (
+            PLANT,
+            DAY,
+            Column("name", "VARCHAR", "Name of a unit or a store"),
+            Column("is_on", "BOOLEAN", "Whether the unit is on; null for a store", nullable=True),
+            Column("hours_in_state", "DOUBLE", "Time that the unit has been on or off, hours", nullable=True),
+            Column("power_mw", "DOUBLE", "The unit's power in the last period, MW", nullable=True),
+            Column("level_mwh", "DOUBLE", "The store's level, MWh; null for a unit", nullable=True),
+            *PROVENANCE,
+        ),
+        series=("plant",),
+    ),
+)

@@ -1,0 +1,5 @@
+"""The matrices and the tree."""
+
+from bidtree.store.schema import Table
+
+TABLES: tuple[Table, ...] = ()

@@ -1,0 +1,74 @@
+"""warehouse.duckdb: documented views over the lake.
+
+DuckDB allows one writer or many readers, so the pipeline never opens this file: it builds a new one and renames it.
+"""
+
+import hashlib
+from collections.abc import Iterator
+from pathlib import Path
+
+import duckdb
+
+from bidtree.files import replacing, write_bytes
+from bidtree.store.frames import arrow_schema
+from bidtree.store.lake import Lake, write_parquet
+from bidtree.store.schema import View
+from bidtree.store.sql import literal, scan, visible_rows
+from bidtree.store.tables import TABLES
+from bidtree.store.views import VIEWS
+
+
+def relations(lake: Lake) -> Iterator[View]:
+    """Everything that an analyst can query, each after what it is made from."""
+    stored = {name: scan(lake.root, [lake.pattern(table)]) for name, table in TABLES.items()}
+    for name, table in TABLES.items():
+        yield View(name, table.comment, table.columns, visible_rows(table, stored))
+        if table.kind == "plan":
+            comment = f"Every version of {name}, also those that do not stand"
+            yield View(f"{name}_versions", comment, table.columns, f"SELECT * FROM {stored[name]}")
+    yield from VIEWS
+
+
+def _comments(relation: View, kind: str) -> Iterator[str]:
+    yield f"COMMENT ON {kind} {relation.name} IS {literal(relation.comment)}"
+    for column in relation.columns:
+        yield f'COMMENT ON COLUMN {relation.name}."{column.name}" IS {literal(column.comment)}'
+
+
+def _script(lake: Lake) -> str:
+    statements = ["BEGIN"]
+    for relation in relations(lake):
+        statements += [f"CREATE VIEW {relation.name} AS {relation.select}", *_comments(relation, "VIEW")]
+    return ";\n".join([*statements, "COMMIT"])
+
+
+def refresh_warehouse(lake: Lake, path: Path) -> None:
+    """Rebuild the file if it is missing, the schema has changed or the home has moved."""
+    script = _script(lake)
+    fingerprint, stamp = hashlib.sha256(script.encode()).hexdigest(), lake.root / ".warehouse-fingerprint"
+    with lake.lock("warehouse"):
+        for table in TABLES.values():
+            if not lake.empty_path(table).exists():
+                write_parquet(lake.empty_path(table), arrow_schema(table).empty_table())
+        if path.exists() and stamp.exists() and stamp.read_text() == fingerprint:
+            return
+        with replacing(path) as scratch, duckdb.connect(scratch) as connection:
+            connection.execute(script)
+        write_bytes(stamp, fingerprint.encode())
+
+
+def connect(lake: Lake) -> duckdb.DuckDBPyConnection:
+    """The same views in memory, which works whoever holds the file."""
+    connection = duckdb.connect()
+    connection.execute(_script(lake))
+    return connection
+
+
+def export(lake: Lake, path: Path) -> None:
+    """Write every relation as a real table, into a file that needs no lake."""
+    with replacing(path) as scratch, connect(lake) as connection:
+        connection.execute(f"ATTACH {literal(scratch)} AS copy")
+        for relation in relations(lake):
+            connection.execute(f"CREATE TABLE copy.{relation.name} AS SELECT * FROM {relation.name}")
+        connection.execute("USE copy")
+        connection.execute(";".join(line for relation in relations(lake) for line in _comments(relation, "TABLE")))

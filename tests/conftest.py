@@ -1,0 +1,30 @@
+import os
+from pathlib import Path
+
+import pytest
+
+from bidtree.store.home import open_home
+
+
+@pytest.fixture
+def home(tmp_path, monkeypatch):
+    monkeypatch.setenv("BIDTREE_HOME", str(tmp_path / "home"))
+    return open_home()
+
+
+def _reference_folder(variable):
+    if not os.environ.get(variable):
+        pytest.skip(f"{variable} is not set")
+    return Path(os.environ[variable])
+
+
+@pytest.fixture(scope="session")
+def market_data():
+    """Real GME, Terna, PV and heat files, which may not be redistributed."""
+    return _reference_folder("BIDTREE_MARKET_DATA")
+
+
+@pytest.fixture(scope="session")
+def reference_problems():
+    """Problem files with their best known profits in best-known.csv."""
+    return _reference_folder("BIDTREE_PROBLEMS")
