@@ -1,0 +1,55 @@
+"""Problems made from a problem."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from bidtree.layout import Floats, Layout, lay_out
+from bidtree.problem import Node, Problem, Risk
+
+
+def with_fixed_dam(problem: Problem, dam_mw: Sequence[float] | Floats) -> Problem:
+    if len(dam_mw) != problem.step_count:
+        raise ValueError(f"the DAM profile has {len(dam_mw)} values, but the day has {problem.step_count} steps")
+    fixed = tuple(max(0.0, float(value)) for value in dam_mw)
+    return problem.model_copy(update={"market": problem.market.model_copy(update={"fixed_dam_mw": fixed})})
+
+
+def without_calls(problem: Problem) -> Problem:
+    """The same tree, with no ASM call anywhere."""
+    nodes = tuple(node.model_copy(update={"asm_cap_mw": (0.0,) * len(node.asm_cap_mw)}) for node in problem.nodes)
+    return problem.model_copy(update={"nodes": nodes})
+
+
+def mean_value_problem(problem: Problem) -> Problem:
+    """One path, in one node, with each step's expected cap and PV. A price is weighted by the cap that it is for."""
+    tree = lay_out(problem)
+
+    def mean(values: Floats) -> Floats:
+        return np.bincount(tree.step, tree.probability * values) / np.bincount(tree.step, tree.probability)
+
+    cap, worth = mean(tree.asm_cap_mw), mean(tree.asm_cap_mw * tree.asm_price_eur_mwh)
+    price = np.divide(worth, cap, out=np.zeros_like(cap), where=cap > 0)
+    return path_problem(problem, cap, price, mean(tree.pv_available_mw))
+
+
+def leanest_problem(problem: Problem, tree: Layout) -> Problem:
+    """One path with no call and each step's least PV. Any plan of it can be followed in every scenario."""
+    least_pv = np.full(problem.step_count, np.inf)
+    np.minimum.at(least_pv, tree.step, tree.pv_available_mw)
+    return path_problem(problem, np.zeros_like(least_pv), np.zeros_like(least_pv), least_pv)
+
+
+def path_problem(problem: Problem, cap_mw: Floats, price_eur_mwh: Floats, pv_mw: Floats) -> Problem:
+    """The same plant and market on one certain path, where risk has no meaning."""
+    return problem.model_copy(update={"nodes": (node_of(None, 1.0, cap_mw, price_eur_mwh, pv_mw),), "risk": Risk()})
+
+
+def node_of(parent: int | None, probability: float, cap_mw: Floats, price_eur_mwh: Floats, pv_mw: Floats) -> Node:
+    return Node(
+        parent=parent,
+        probability=float(probability),
+        asm_cap_mw=tuple(cap_mw.tolist()),
+        asm_price_eur_mwh=tuple(price_eur_mwh.tolist()),
+        pv_available_mw=tuple(pv_mw.tolist()) if pv_mw.any() else None,
+    )
