@@ -2,6 +2,7 @@
 
 import os
 from dataclasses import dataclass
+from datetime import date
 from pathlib import Path
 
 from bidtree.errors import InputError
@@ -33,11 +34,18 @@ class Home:
         return self.root / "reports"
 
     @property
+    def bids(self) -> Path:
+        return self.root / "bids"
+
+    @property
     def warehouse_path(self) -> Path:
         return self.root / "warehouse.duckdb"
 
     def plant_path(self, name: str) -> Path:
         return self.root / "plants" / f"{name}.toml"
+
+    def report_path(self, plant: str, day: date) -> Path:
+        return self.reports / plant / f"{day}.html"
 
     def plant_names(self) -> list[str]:
         return sorted(path.stem for path in (self.root / "plants").glob("[!.]*.toml"))

@@ -9,6 +9,7 @@ from pathlib import Path
 
 import duckdb
 
+from bidtree.calendar import now_utc
 from bidtree.files import replacing, write_bytes
 from bidtree.store.frames import arrow_schema
 from bidtree.store.lake import Lake, write_parquet
@@ -52,9 +53,19 @@ def refresh_warehouse(lake: Lake, path: Path) -> None:
                 write_parquet(lake.empty_path(table), arrow_schema(table).empty_table())
         if path.exists() and stamp.exists() and stamp.read_text() == fingerprint:
             return
-        with replacing(path) as scratch, duckdb.connect(scratch) as connection:
-            connection.execute(script)
+        with replacing(path) as scratch:
+            with duckdb.connect(scratch) as connection:
+                connection.execute(script)
+            _set_aside(path)
         write_bytes(stamp, fingerprint.encode())
+
+
+def _set_aside(path: Path) -> None:
+    """Keep the old file, which may hold an analyst's own tables. Its log must not be replayed into the new one."""
+    kept = path.with_name(f"{path.stem}.until-{now_utc():%Y%m%dT%H%M%S%f}{path.suffix}")
+    for suffix in ("", ".wal"):
+        if (old := Path(f"{path}{suffix}")).exists():
+            old.rename(f"{kept}{suffix}")
 
 
 def connect(lake: Lake) -> duckdb.DuckDBPyConnection:

@@ -1,8 +1,10 @@
 """Every table of the lake."""
 
 from bidtree.store.schema import Table
-from bidtree.store.tables import features, market, own, plans, scenarios, settlement
+from bidtree.store.tables import certificates, features, market, own, plans, scenarios, settlement
 
 TABLES: dict[str, Table] = {
-    table.name: table for module in (market, own, features, scenarios, plans, settlement) for table in module.TABLES
+    table.name: table
+    for module in (market, own, features, scenarios, plans, certificates, settlement)
+    for table in module.TABLES
 }
