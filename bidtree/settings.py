@@ -54,11 +54,16 @@ class ScenarioSettings(Record):
     draws: Count = 10_000
     class_width_mw: Positive = 40.0
     window_days: Count = 1095
+    min_row_count: Count = 20  # a matrix row with fewer cases borrows the rest from pooled data
+    pricing: Literal["dam_spread", "fuel_spread", "absolute"] = "dam_spread"
+    reduction: Literal["preserving", "plain"] = "preserving"  # plain: the paper's
+    clustering: Literal["builtin", "sklearn-extra"] = "builtin"
     seed: Annotated[int, Field(strict=True, ge=0)] = 0
 
 
 class ForecastSettings(Record):
     dam: Literal["auto", "regression", "representative", "realised"] = "auto"  # auto: the user's own, if given
+    representative_mean_eur_mwh: Positive | None = None  # absent: the mean of the last seven known days
 
 
 class SolverSettings(Record):
