@@ -1,6 +1,77 @@
 """A day's plan. Each table shows the version that stands; its `_versions` twin shows them all."""
 
-from bidtree.store.schema import PERIOD, PLAN_KEY, SIMULATED, Column, Table
+from bidtree.store.schema import PERIOD, PLAN_KEY, SESSION, SIMULATED, Column, Table
+
+HINDSIGHT = Column("hindsight", "BOOLEAN", "True if the plan was made on the day's realised prices, not a forecast")
+SCENARIO = Column("scenario", "INTEGER", "Scenario, from 1: one path through the tree")
+PROBABILITY = Column("probability", "DOUBLE", "Probability of the scenario, 0 to 1")
+_NODE = Column("node", "INTEGER", "Node of the tree, from 0, as in the problem file")
+_PART = Column("name", "VARCHAR", "Name of the unit or store, or PV")
+_IS_ON = Column("is_on", "BOOLEAN", "Whether the unit is on; null for other equipment", nullable=True)
+_LEVEL = Column("level_mwh", "DOUBLE", "The store's level at the end, MWh; null for other equipment", nullable=True)
+
+DAM_BID = (
+    Column("quantity_mw", "DOUBLE", "Whole quantity to sell, floor_mw included, MW; 0 means no offer"),
+    Column("price_eur_mwh", "DOUBLE", "Offer price of the quantity above floor_mw, else the floor, EUR/MWh"),
+    Column("floor_mw", "DOUBLE", "Part of the quantity that the plant cannot shed, offered at the floor, MW"),
+    Column("floor_price_eur_mwh", "DOUBLE", "The market's lowest price on this day, EUR/MWh"),
+    Column(
+        "price_basis",
+        "VARCHAR",
+        "Why this price: variable_cost, forecast, least_load, heat, must_run, min_up_time or no_offer",
+    ),
+    Column("forecast_price_eur_mwh", "DOUBLE", "Clearing price that the plan expects, EUR/MWh"),
+)
+ASM_OFFER = (
+    Column("quantity_mw", "DOUBLE", "Upward power to offer on top of the DAM position, MW; 0 means no offer"),
+    Column("price_eur_mwh", "DOUBLE", "Offer price, EUR/MWh; null with no offer", nullable=True),
+    Column("minimum_mw", "DOUBLE", "Least acceptance that keeps the units it needs at their least load, MW"),
+)
+SALES = (
+    Column("dam_mw", "DOUBLE", "Sold on the DAM, MW"),
+    Column("asm_mw", "DOUBLE", "Sold on the ASM, MW"),
+    Column("asm_cap_mw", "DOUBLE", "Most that Terna calls for, MW"),
+    Column("asm_price_eur_mwh", "DOUBLE", "Price of the call, EUR/MWh"),
+)
+DISPATCH = (
+    _PART,
+    Column("kind", "VARCHAR", "unit, store or pv"),
+    _IS_ON,
+    Column("fuel_mw", "DOUBLE", "Fuel burnt, MW"),
+    Column("power_mw", "DOUBLE", "Power delivered, MW; negative while a store charges"),
+    Column("heat_mw", "DOUBLE", "Heat delivered, MW; negative while a store charges"),
+    _LEVEL,
+)
+STATE = (
+    _PART,
+    _IS_ON,
+    Column("hours_in_state", "DOUBLE", "Time that the unit has been on or off, hours", nullable=True),
+    Column("power_mw", "DOUBLE", "The unit's power in the last period, MW", nullable=True),
+    _LEVEL,
+)
+ACCOUNTS = (
+    Column("dam_mwh", "DOUBLE", "Energy sold on the DAM, MWh"),
+    Column("asm_mwh", "DOUBLE", "Energy sold on the ASM, MWh"),
+    Column("dam_revenue_eur", "DOUBLE", "DAM revenue, EUR"),
+    Column("asm_revenue_eur", "DOUBLE", "ASM revenue, EUR"),
+    Column("credit_eur", "DOUBLE", "Start-up credits less those paid back, EUR"),
+    Column("fuel_cost_eur", "DOUBLE", "Fuel and carbon, EUR"),
+    Column("om_cost_eur", "DOUBLE", "Variable operation and maintenance, EUR"),
+    Column("start_cost_eur", "DOUBLE", "Cost of starts, EUR"),
+    Column("throughput_cost_eur", "DOUBLE", "Wear of the stores, EUR"),
+    Column("revenue_eur", "DOUBLE", "DAM and ASM revenue and credits, EUR"),
+    Column("opex_eur", "DOUBLE", "Fuel, maintenance, starts and wear, EUR"),
+    Column("profit_eur", "DOUBLE", "Profit, EUR"),
+)
+
+
+def _coe(name: str, which: str) -> Column:
+    return Column(name, "DOUBLE", f"{which}, EUR/MWh; null if no unit runs", nullable=True)
+
+
+def _table(name: str, comment: str, *columns: Column) -> Table:
+    return Table(name, "plan", comment, (*PLAN_KEY, *columns, SIMULATED))
+
 
 TABLES = (
     Table(
@@ -16,22 +87,63 @@ TABLES = (
             Column("expected_profit_eur", "DOUBLE", "Expected profit, EUR"),
             Column("bound_eur", "DOUBLE", "Proven upper bound on any plan's expected profit, EUR"),
             Column("simulated_inputs", "BOOLEAN", "Whether any input was simulated"),
+            HINDSIGHT,
             Column("degraded", "BOOLEAN", "Whether an input was late, so that older data stood in"),
             Column("degraded_reason", "VARCHAR", "Which inputs were late, and what stood in", nullable=True),
-            Column("state_source", "VARCHAR", "Where the state at midnight came from"),
+            Column(
+                "state_source",
+                "VARCHAR",
+                "Where the state at midnight came from: declared, previous_plan, simulated_plan or plant_file",
+            ),
+            Column("state_note", "VARCHAR", "What in that state came from elsewhere or was changed", nullable=True),
             Column("solve_time_s", "DOUBLE", "Time in the solver, seconds"),
         ),
     ),
+    _table("dam_bids", "What to offer on the DAM, for every period of the day", *PERIOD, *DAM_BID),
+    _table(
+        "asm_offers",
+        "What to offer on the ASM in each session if no earlier one brought a call. After a call, replan",
+        SESSION,
+        *PERIOD,
+        *ASM_OFFER,
+    ),
     Table(
-        "dam_bids",
+        "plan_inputs",
         "plan",
-        "What to offer on the DAM, for every period of the day",
+        "The source and age of each input of a plan",
         (
             *PLAN_KEY,
-            *PERIOD,
-            Column("quantity_mw", "DOUBLE", "Quantity to sell, MW; 0 means no offer"),
-            Column("price_eur_mwh", "DOUBLE", "Offer price, EUR/MWh"),
+            Column("input", "VARCHAR", "Name of the input"),
+            Column("source", "VARCHAR", "Where it came from", nullable=True),
+            Column("newest_day", "DATE", "Last day of its data that the plan saw", nullable=True),
+            Column("age_days", "INTEGER", "Age of that data, days", nullable=True),
             SIMULATED,
+            Column("late", "BOOLEAN", "Whether newer data was due"),
+            Column("note", "VARCHAR", "What stood in for missing data, or another remark", nullable=True),
         ),
     ),
+    _table(
+        "plan_economics",
+        "Expected quantities, revenues and costs, and the risk",
+        *ACCOUNTS,
+        _coe("coe_min_eur_mwh", "Lowest cost of electricity of a scenario"),
+        _coe("coe_mean_eur_mwh", "Expected cost of electricity, given that a unit runs"),
+        _coe("coe_max_eur_mwh", "Highest cost of electricity of a scenario"),
+        Column("worst_profit_eur", "DOUBLE", "Profit of the worst scenario, EUR"),
+        Column("tail_profit_eur", "DOUBLE", "Mean profit over the worst tail_share of outcomes (CVaR), EUR"),
+        Column("tail_share", "DOUBLE", "Probability of that tail, 0 to 1"),
+        Column("loss_probability", "DOUBLE", "Probability that the day loses money, 0 to 1"),
+    ),
+    _table(
+        "plan_scenarios",
+        "What the plan earns in each scenario",
+        SCENARIO,
+        PROBABILITY,
+        *ACCOUNTS,
+        _coe("coe_eur_mwh", "Cost of electricity: the units' fuel, maintenance and starts over their energy"),
+    ),
+    _table("scenario_nodes", "The nodes that each scenario passes through", SCENARIO, SESSION, _NODE),
+    _table("node_sales", "Calls and sales in each node of the tree", _NODE, *PERIOD, *SALES),
+    _table("node_dispatch", "What each unit, store and PV field does in each node", _NODE, *PERIOD, *DISPATCH),
+    _table("closing_state", "The most probable state at the end of the day, which the next plan starts from", *STATE),
 )

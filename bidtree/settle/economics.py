@@ -1,0 +1,100 @@
+"""What a dispatch sells, earns and costs (eq. 47-52)."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from bidtree.check import cvar_eur, replay
+from bidtree.layout import Floats, lay_out
+from bidtree.plan import Dispatch
+from bidtree.problem import Problem
+
+_REVENUES = ("dam_revenue_eur", "asm_revenue_eur", "credit_eur")
+_UNIT_COSTS = ("fuel_cost_eur", "om_cost_eur", "start_cost_eur")
+_COSTS = (*_UNIT_COSTS, "throughput_cost_eur")
+_CENT_EUR = 0.01
+
+
+@dataclass(frozen=True)
+class Economics:
+    """Expected values, as in the table `plan_economics`."""
+
+    dam_mwh: float
+    asm_mwh: float
+    dam_revenue_eur: float
+    asm_revenue_eur: float
+    credit_eur: float
+    fuel_cost_eur: float
+    om_cost_eur: float
+    start_cost_eur: float
+    throughput_cost_eur: float
+    revenue_eur: float
+    opex_eur: float
+    profit_eur: float
+    coe_min_eur_mwh: float | None  # None if no unit ever runs
+    coe_mean_eur_mwh: float | None
+    coe_max_eur_mwh: float | None
+    worst_profit_eur: float
+    tail_profit_eur: float
+    tail_share: float
+    loss_probability: float
+
+
+def slot_accounts(problem: Problem, dispatch: Dispatch) -> pd.DataFrame:
+    """A row a slot, with the columns of `ACCOUNTS`."""
+    played = replay(problem, dispatch)
+    accounts = pd.DataFrame(
+        {
+            "dam_mwh": dispatch.dam_mw[lay_out(problem).step] * problem.step_h,
+            "asm_mwh": dispatch.asm_mw * problem.step_h,
+            **{name: getattr(played, name) for name in (*_REVENUES, *_COSTS)},
+            "revenue_eur": sum(getattr(played, name) for name in _REVENUES),
+            "opex_eur": sum(getattr(played, name) for name in _COSTS),
+        }
+    )
+    return accounts.assign(profit_eur=accounts["revenue_eur"] - accounts["opex_eur"])
+
+
+def scenario_economics(problem: Problem, dispatch: Dispatch) -> pd.DataFrame:
+    """A row a scenario, in the order of the leaves, as in the table `plan_scenarios`."""
+    layout = lay_out(problem)
+    slots = layout.scenario_slots()
+    accounts = slot_accounts(problem, dispatch)
+    totals = {name: accounts[name].to_numpy()[slots].sum(axis=1) for name in accounts.columns}
+    generated_mwh = dispatch.power_mw.sum(axis=0)[slots].sum(axis=1) * problem.step_h
+    return pd.DataFrame(
+        {
+            "scenario": np.arange(1, len(slots) + 1),
+            "probability": layout.node_probability[layout.leaves],
+            **totals,
+            "coe_eur_mwh": sum(totals[name] for name in _UNIT_COSTS)
+            / np.where(generated_mwh > 1e-6, generated_mwh, np.nan),
+        }
+    )
+
+
+def economics(problem: Problem, dispatch: Dispatch) -> Economics:
+    scenarios = scenario_economics(problem, dispatch).query("probability > 0")
+    probability, profit = scenarios["probability"].to_numpy(), scenarios["profit_eur"].to_numpy()
+    accounts = scenarios.drop(columns=["scenario", "probability", "coe_eur_mwh"])
+    # Eq. 47 divides by zero where no unit runs, so the mean is taken over the other scenarios.
+    running = scenarios.dropna(subset="coe_eur_mwh")
+    coe = running["coe_eur_mwh"].to_numpy()
+    return Economics(
+        **{name: float(probability @ accounts[name].to_numpy()) for name in accounts.columns},
+        coe_min_eur_mwh=float(coe.min()) if coe.size else None,
+        coe_mean_eur_mwh=float(np.average(coe, weights=running["probability"])) if coe.size else None,
+        coe_max_eur_mwh=float(coe.max()) if coe.size else None,
+        worst_profit_eur=float(profit.min()),
+        tail_profit_eur=cvar_eur(profit, probability, problem.risk.tail_share),
+        tail_share=problem.risk.tail_share,
+        loss_probability=float(probability[profit < -_CENT_EUR].sum()),
+    )
+
+
+def expected_asm_mw(problem: Problem, dispatch: Dispatch) -> tuple[Floats, Floats]:
+    """Each step's expected call (eq. 51) and expected sale (eq. 52)."""
+    layout = lay_out(problem)
+    calls, sales = (np.bincount(layout.step, layout.probability * mw) for mw in (layout.asm_cap_mw, dispatch.asm_mw))
+    return calls.astype(float), sales.astype(float)

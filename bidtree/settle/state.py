@@ -1,0 +1,190 @@
+"""The state of the units and stores at midnight."""
+
+from dataclasses import dataclass
+from datetime import date
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+
+from bidtree.calendar import ONE_DAY
+from bidtree.check import replay
+from bidtree.equipment import Equipment, Store, Unit, UnitState
+from bidtree.errors import InputError
+from bidtree.layout import lay_out
+from bidtree.plan import Dispatch
+from bidtree.plant import Plant
+from bidtree.problem import Problem, UnitLimits
+from bidtree.store.lake import Lake
+from bidtree.store.tables.plans import STATE
+from bidtree.store.versions import standing_version
+
+StateSource = Literal["declared", "previous_plan", "simulated_plan", "plant_file"]
+_NOISE = 1e-3  # MW or MWh; solvers miss a limit by less
+
+
+@dataclass(frozen=True)
+class OpeningState:
+    equipment: Equipment
+    source: StateSource
+    note: str | None = None  # what came from elsewhere or was changed
+
+
+def opening_state(lake: Lake, plant: Plant, day: date) -> OpeningState:
+    """The declared state, else the most probable end of the day before, else the plant file's.
+
+    A declaration may name only some units and stores: the others take the next source.
+    """
+    equipment, source, notes = _undeclared_state(lake, plant, day)
+    equipment, changes = ready_for(equipment, plant.unit_limits(day), plant.market.step_minutes / 60)
+    notes |= changes
+    rows = lake.read("declared_state", day, day, plant=plant.name)
+    if not rows.empty:
+        equipment, declared = _declare(equipment, rows)
+        others = [part.name for part in _parts(equipment) if part.name not in declared]
+        notes = {
+            name: notes.get(name, f"not declared, so taken from the {source.replace('_', ' ')}") for name in others
+        }
+        source = "declared"
+    return OpeningState(equipment, source, describe(notes))
+
+
+def describe(notes: dict[str, str]) -> str | None:
+    return "; ".join(f"{name}: {note}" for name, note in notes.items()) or None
+
+
+def state_after(problem: Problem, dispatch: Dispatch, slot: int) -> pd.DataFrame:
+    """A row a unit and store, with the columns of `STATE`."""
+    played = replay(problem, dispatch)
+    units = [
+        (unit.name, bool(dispatch.on[row, slot]), played.hours_in_state[row, slot], dispatch.power_mw[row, slot], None)
+        for row, unit in enumerate(problem.plant.units)
+    ]
+    stores = [(s.name, None, None, None, played.level_mwh[row, slot]) for row, s in enumerate(problem.plant.stores)]
+    return pd.DataFrame([*units, *stores], columns=[column.name for column in STATE])
+
+
+def closing_state(problem: Problem, dispatch: Dispatch) -> pd.DataFrame:
+    """Finds the set of units most probably on at the end, and takes the most probable scenario that ends so."""
+    layout = lay_out(problem)
+    ends = layout.first_slot[layout.leaves + 1] - 1
+    probability = layout.probability[ends]
+    pattern = pd.factorize(pd.Series([on.tobytes() for on in dispatch.on[:, ends].T]))[0]
+    likeliest = pattern == np.bincount(pattern, probability).argmax()
+    return state_after(problem, dispatch, int(ends[np.where(likeliest, probability, -1).argmax()]))
+
+
+def carry_over(equipment: Equipment, state: pd.DataFrame) -> tuple[Equipment, dict[str, str]]:
+    """Put a stored state into equipment that may have changed since. Also says, by name, what did not fit."""
+    rows = {row["name"]: row for row in state.to_dict("records")}
+    notes: dict[str, str] = {}
+    parts: list[Unit | Store] = []
+    for part in _parts(equipment):
+        key, least, most = _range(part)
+        row = rows.get(part.name)
+        if row is None or pd.isna(row[key]):
+            notes[part.name] = "new since the day before, so taken from the plant file"
+            parts.append(part)
+            continue
+        is_off = isinstance(part, Unit) and not row["is_on"]
+        value = 0.0 if is_off else float(np.clip(row[key], least, most))
+        if abs(value - row[key]) > _NOISE:
+            notes[part.name] = f"{key} {row[key]:g} no longer fits the plant file, so {value:g} is taken"
+        parts.append(_with_state(part, {**row, key: value}))
+    return _with_parts(equipment, parts), notes
+
+
+def ready_for(equipment: Equipment, limits: dict[str, UnitLimits], step_h: float) -> tuple[Equipment, dict[str, str]]:
+    """A plan ends at midnight and cannot see the next day's restrictions. The operator can, and is taken to prepare."""
+    states = {unit.name: _ready(unit, limits[unit.name], step_h) for unit in equipment.units if unit.name in limits}
+    units = [unit.model_copy(update={"initial": states.get(unit.name, unit.initial)}) for unit in equipment.units]
+    notes = {
+        unit.name: f"taken as {'on' if unit.initial.on else 'off'} for {unit.initial.hours_in_state:g} h "
+        f"at {unit.initial.power_mw:g} MW, to meet the day's restrictions"
+        for unit, before in zip(units, equipment.units, strict=True)
+        if unit.initial != before.initial
+    }
+    return _with_parts(equipment, [*units, *equipment.stores]), notes
+
+
+def _ready(unit: Unit, limits: UnitLimits, step_h: float) -> UnitState:
+    state = unit.initial
+    if not state.on:
+        waited_h = state.hours_in_state + step_h * np.flatnonzero(limits.must_run)
+        return (
+            state.model_copy(update={"hours_in_state": unit.min_down_h}) if any(waited_h < unit.min_down_h) else state
+        )
+    caps = np.array(limits.max_power_mw)
+    out = np.flatnonzero((caps <= 0) | (caps < unit.min_power_mw))
+    hours = state.hours_in_state
+    if out.size:
+        if out[0] == 0:  # the model itself stops a unit for an outage in the first step
+            return state if caps[0] <= 0 else UnitState(on=False, hours_in_state=0.0)
+        caps = caps[: out[0]]
+        caps[-1] = min(caps[-1], unit.shutdown_limit_mw)
+        hours = max(hours, unit.min_up_h - step_h * len(caps))
+    reachable_mw = (caps + unit.ramp_down_mw_h * step_h * np.arange(1, len(caps) + 1)).min()
+    return UnitState(on=True, hours_in_state=hours, power_mw=min(state.power_mw, float(reachable_mw)))
+
+
+def _undeclared_state(lake: Lake, plant: Plant, day: date) -> tuple[Equipment, StateSource, dict[str, str]]:
+    before = standing_version(lake, plant.name, day - ONE_DAY)
+    if before is None:
+        return plant.equipment, "plant_file", {}
+    equipment, notes = carry_over(plant.equipment, before.table("closing_state"))
+    # Only that plan's own data counts, or one simulated day would label every later one.
+    simulated = before.table("plan_inputs")["simulated"].any()
+    return equipment, "simulated_plan" if simulated else "previous_plan", notes
+
+
+def _declare(equipment: Equipment, rows: pd.DataFrame) -> tuple[Equipment, set[str]]:
+    parts = _parts(equipment)
+    declared: dict[int, Unit | Store] = {}
+    for row in rows.to_dict("records"):
+        place = f"{row['source_file']}: state of {row['name']!r} on {row['day']}"
+        named = [at for at, part in enumerate(parts) if part.name.casefold() == row["name"].casefold()]
+        if not named:
+            raise InputError(f"{place}: the plant has only {', '.join(part.name for part in parts)}")
+        at = max(named, key=lambda at: (pd.notna(row[_range(parts[at])[0]]), parts[at].name == row["name"]))
+        if fault := "is declared twice" if at in declared else _fault(parts[at], row):
+            raise InputError(f"{place}: {fault}")
+        declared[at] = _with_state(parts[at], row)
+    everything = [declared.get(at, part) for at, part in enumerate(parts)]
+    return _with_parts(equipment, everything), {part.name for part in declared.values()}
+
+
+def _fault(part: Unit | Store, row: dict[Any, Any]) -> str | None:
+    key, least, most = _range(part)
+    if isinstance(part, Unit):
+        if pd.isna(row["is_on"]) or pd.isna(row["hours_in_state"]):
+            return "a unit needs is_on and hours_in_state"
+        if row["hours_in_state"] < 0:
+            return f"hours_in_state is negative ({row['hours_in_state']:g})"
+        if not row["is_on"]:
+            return f"is off, but has power_mw {row[key]:g}" if pd.notna(row[key]) and row[key] else None
+    if pd.isna(row[key]):
+        return f"needs {key}"
+    return None if least <= row[key] <= most else f"{key} is {row[key]:g}, outside {least:g} to {most:g}"
+
+
+def _parts(equipment: Equipment) -> list[Unit | Store]:
+    return [*equipment.units, *equipment.stores]
+
+
+def _range(part: Unit | Store) -> tuple[str, float, float]:
+    if isinstance(part, Unit):
+        return "power_mw", part.min_power_mw, part.max_power_mw
+    return "level_mwh", 0.0, part.capacity_mwh
+
+
+def _with_state(part: Unit | Store, row: dict[Any, Any]) -> Unit | Store:
+    if isinstance(part, Store):
+        return part.model_copy(update={"initial_mwh": float(row["level_mwh"])})
+    on = bool(row["is_on"])
+    state = UnitState(on=on, hours_in_state=float(row["hours_in_state"]), power_mw=float(row["power_mw"] if on else 0))
+    return part.model_copy(update={"initial": state})
+
+
+def _with_parts(equipment: Equipment, parts: list[Unit | Store]) -> Equipment:
+    units, stores = (tuple(part for part in parts if isinstance(part, kind)) for kind in (Unit, Store))
+    return equipment.model_copy(update={"units": units, "stores": stores})
