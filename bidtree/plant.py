@@ -6,7 +6,7 @@ from datetime import date, datetime, timedelta
 from pathlib import Path
 from typing import Literal, Self
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import field_validator, model_validator
 
 from bidtree.calendar import ROME, step_starts_utc
 from bidtree.equipment import Amount, Equipment, Name
@@ -27,6 +27,7 @@ from bidtree.table_mapping import TableMapping
 from bidtree.validation import Record, validated
 
 PLANT_NAME = re.compile(r"[A-Za-z][A-Za-z0-9_]{0,39}")  # safe as a folder, an asset key and a group
+PLANT_NAME_RULE = "a plant's name starts with a letter and has up to 40 letters, digits or _"
 
 
 class Restriction(Record):
@@ -66,7 +67,7 @@ class Plant(Equipment):
     solver: SolverSettings = SolverSettings()
     risk: Risk = Risk()
     operation: OperationSettings = OperationSettings()
-    tables: tuple[TableMapping, ...] = Field(default=())
+    tables: tuple[TableMapping, ...] = ()
 
     @field_validator("zone")
     @classmethod
@@ -130,7 +131,7 @@ class Plant(Equipment):
 
 def load_plant(path: Path) -> Plant:
     if not PLANT_NAME.fullmatch(path.stem):
-        raise InputError(f"{path}: a plant's name starts with a letter and has up to 40 letters, digits or _")
+        raise InputError(f"{path}: {PLANT_NAME_RULE}")
     try:
         content = tomllib.loads(path.read_text(encoding="utf-8-sig"))
     except UnicodeError:

@@ -7,14 +7,14 @@ from pathlib import Path
 
 from bidtree.errors import InputError
 from bidtree.files import read_json, write_bytes, write_json
-from bidtree.plant import Plant, load_plant
+from bidtree.plant import PLANT_NAME, PLANT_NAME_RULE, Plant, load_plant
 from bidtree.store.lake import Lake
 from bidtree.store.warehouse import refresh_warehouse
 
 FORMAT = 1
 HOME_VARIABLE = "BIDTREE_HOME"
 PAPER_PLANTS = ("ccgt", "chp", "vpp")
-SHIPPED_PLANTS = Path(__file__).parents[1] / "plants"
+_UNSCHEDULED = (b"nightly = true", b"nightly = false")
 
 
 @dataclass(frozen=True)
@@ -66,7 +66,11 @@ class Home:
         return plants, faults
 
 
-def open_home(root: str | Path | None = None) -> Home:
+def shipped_plant(name: str) -> bytes:
+    return (Path(__file__).parents[1] / "plants" / f"{name}.toml").read_bytes()
+
+
+def open_home(root: str | Path | None = None, *, schedule_examples: bool = True) -> Home:
     """Open the home at `root`, else at BIDTREE_HOME, else at data/, and make what it lacks."""
     home = Home(Path(root or os.environ.get(HOME_VARIABLE) or "data").expanduser().resolve())
     marker = home.lake.root / "format.json"
@@ -82,6 +86,18 @@ def open_home(root: str | Path | None = None) -> Home:
     home.inbox.mkdir(exist_ok=True)
     for name in PAPER_PLANTS:
         if not home.plant_path(name).exists():
-            write_bytes(home.plant_path(name), (SHIPPED_PLANTS / f"{name}.toml").read_bytes())
+            text = shipped_plant(name)
+            write_bytes(home.plant_path(name), text if schedule_examples else text.replace(*_UNSCHEDULED))
     refresh_warehouse(home.lake, home.warehouse_path)
+    return home
+
+
+def init_home(plant: str) -> Home:
+    """A home for the user's own plant. In a new one, the paper's three stay out of the nightly schedule."""
+    if not PLANT_NAME.fullmatch(plant):
+        raise InputError(f"{plant!r}: {PLANT_NAME_RULE}")
+    home = open_home(schedule_examples=False)
+    if home.plant_path(plant).exists():
+        raise InputError(f"{home.plant_path(plant)} exists and is left as it is; choose another name with --plant")
+    write_bytes(home.plant_path(plant), shipped_plant("template"))
     return home

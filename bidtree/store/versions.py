@@ -40,6 +40,12 @@ class PlanVersion:
         row: dict[str, Any] = read_parquet(self.folder / "plans.parquet").to_pylist()[0]
         return row
 
+    def headline(self) -> str:
+        summary = self.summary()
+        marks = {"SIMULATED inputs": "simulated_inputs", "DEGRADED": "degraded", "HINDSIGHT prices": "hindsight"}
+        labels = "".join(f" [{label}]" for label, column in marks.items() if summary[column])
+        return f"{self.plant} {self.day}: expected profit {summary['expected_profit_eur']:,.0f} EUR{labels}"
+
     def load(self) -> tuple[Problem, Plan]:
         problem = load_problem(self.problem_path)
         return problem, load_plan(problem, self.plan_path)

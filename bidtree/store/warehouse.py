@@ -11,6 +11,7 @@ import duckdb
 
 from bidtree.calendar import now_utc
 from bidtree.files import replacing, write_bytes
+from bidtree.progress import Progress, silent
 from bidtree.store.frames import arrow_schema
 from bidtree.store.lake import Lake, write_parquet
 from bidtree.store.schema import View
@@ -75,11 +76,12 @@ def connect(lake: Lake) -> duckdb.DuckDBPyConnection:
     return connection
 
 
-def export(lake: Lake, path: Path) -> None:
+def export(lake: Lake, path: Path, progress: Progress = silent) -> None:
     """Write every relation as a real table, into a file that needs no lake."""
     with replacing(path) as scratch, connect(lake) as connection:
         connection.execute(f"ATTACH {literal(scratch)} AS copy")
         for relation in relations(lake):
+            progress(f"Copying {relation.name}")
             connection.execute(f"CREATE TABLE copy.{relation.name} AS SELECT * FROM {relation.name}")
         connection.execute("USE copy")
         connection.execute(";".join(line for relation in relations(lake) for line in _comments(relation, "TABLE")))
