@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from bidtree.calendar import ONE_DAY
-from bidtree.check import replay
+from bidtree.check import Replay, replay
 from bidtree.equipment import Equipment, Store, Unit, UnitState
 from bidtree.errors import InputError
 from bidtree.layout import lay_out
@@ -40,7 +40,7 @@ def opening_state(lake: Lake, plant: Plant, day: date) -> OpeningState:
     notes |= changes
     rows = lake.read("declared_state", day, day, plant=plant.name)
     if not rows.empty:
-        equipment, declared = _declare(equipment, rows)
+        equipment, declared = declare(equipment, rows)
         others = [part.name for part in _parts(equipment) if part.name not in declared]
         notes = {
             name: notes.get(name, f"not declared, so taken from the {source.replace('_', ' ')}") for name in others
@@ -53,15 +53,15 @@ def describe(notes: dict[str, str]) -> str | None:
     return "; ".join(f"{name}: {note}" for name, note in notes.items()) or None
 
 
-def state_after(problem: Problem, dispatch: Dispatch, slot: int) -> pd.DataFrame:
+def state_after(problem: Problem, dispatch: Dispatch, played: Replay, slot: int) -> pd.DataFrame:
     """A row a unit and store, with the columns of `STATE`."""
-    played = replay(problem, dispatch)
     units = [
         (unit.name, bool(dispatch.on[row, slot]), played.hours_in_state[row, slot], dispatch.power_mw[row, slot], None)
         for row, unit in enumerate(problem.plant.units)
     ]
     stores = [(s.name, None, None, None, played.level_mwh[row, slot]) for row, s in enumerate(problem.plant.stores)]
-    return pd.DataFrame([*units, *stores], columns=[column.name for column in STATE])
+    rows = pd.DataFrame([*units, *stores], columns=[column.name for column in STATE])
+    return rows.astype({"is_on": "boolean", "hours_in_state": float, "power_mw": float, "level_mwh": float})
 
 
 def closing_state(problem: Problem, dispatch: Dispatch) -> pd.DataFrame:
@@ -71,7 +71,8 @@ def closing_state(problem: Problem, dispatch: Dispatch) -> pd.DataFrame:
     probability = layout.probability[ends]
     pattern = pd.factorize(pd.Series([on.tobytes() for on in dispatch.on[:, ends].T]))[0]
     likeliest = pattern == np.bincount(pattern, probability).argmax()
-    return state_after(problem, dispatch, int(ends[np.where(likeliest, probability, -1).argmax()]))
+    slot = int(ends[np.where(likeliest, probability, -1).argmax()])
+    return state_after(problem, dispatch, replay(problem, dispatch), slot)
 
 
 def carry_over(equipment: Equipment, state: pd.DataFrame) -> tuple[Equipment, dict[str, str]]:
@@ -137,7 +138,8 @@ def _undeclared_state(lake: Lake, plant: Plant, day: date) -> tuple[Equipment, S
     return equipment, "simulated_plan" if simulated else "previous_plan", notes
 
 
-def _declare(equipment: Equipment, rows: pd.DataFrame) -> tuple[Equipment, set[str]]:
+def declare(equipment: Equipment, rows: pd.DataFrame) -> tuple[Equipment, set[str]]:
+    """Put rows of `declared_state` into the equipment. Also gives the names that they cover."""
     parts = _parts(equipment)
     declared: dict[int, Unit | Store] = {}
     for row in rows.to_dict("records"):

@@ -1,5 +1,137 @@
 """Views that answer an analyst's everyday questions."""
 
-from bidtree.store.schema import View
+from dataclasses import replace
 
-VIEWS: tuple[View, ...] = ()
+from bidtree.store.schema import DAY, PERIOD, PLANT, SESSION, SIMULATED, VERSION, Column, View
+from bidtree.store.tables import TABLES
+from bidtree.store.tables.plans import DAM_BID, DISPATCH, HINDSIGHT, PROBABILITY, SALES, SCENARIO
+from bidtree.store.tables.settlement import POLICIES
+
+
+def italian_day(utc: str) -> str:
+    """SQL for the Italian day of a UTC timestamp. DuckDB's time zones are an extension that a client may not have."""
+
+    def last_sunday(month: int) -> str:
+        end = f"make_date(year({utc}), {month}, 31)"
+        return f"({end} - CAST(dayofweek({end}) AS INTEGER) + INTERVAL 1 HOUR)"
+
+    return f"CAST({utc} + to_hours(IF({utc} >= {last_sunday(3)} AND {utc} < {last_sunday(10)}, 2, 1)) AS DATE)"
+
+
+def _view(name: str, comment: str, columns: tuple[Column, ...], rows: str, order: str) -> View:
+    """Takes the declared columns from `rows`, with their declared types."""
+    selected = ", ".join(f'CAST("{column.name}" AS {column.type}) AS "{column.name}"' for column in columns)
+    return View(name, comment, columns, f"SELECT {selected} FROM ({rows}) ORDER BY {order}")
+
+
+def _of_plans(*names: str) -> list[Column]:
+    return [column for column in TABLES["plans"].columns if column.name in names]
+
+
+def _by_scenario(name: str, comment: str, table: str, columns: tuple[Column, ...]) -> View:
+    return _view(
+        name,
+        comment,
+        (PLANT, DAY, SCENARIO, PROBABILITY, SESSION, *PERIOD, *columns, SIMULATED),
+        f"""SELECT n.*, scenario, probability, session FROM {table} AS n
+            JOIN scenario_nodes USING (plant, day, version, node)
+            JOIN plan_scenarios USING (plant, day, version, scenario)""",
+        "plant, day, scenario, period",
+    )
+
+
+_TOMORROWS_BIDS = _view(
+    "tomorrows_bids",
+    "The DAM bids that stand for the next Italian day",
+    (PLANT, DAY, VERSION, *PERIOD, *DAM_BID, SIMULATED, *_of_plans("hindsight", "degraded", "degraded_reason")),
+    f"""SELECT * FROM dam_bids JOIN plans USING (plant, day, version)
+        WHERE day = {italian_day("make_timestamp(epoch_us(now()))")} + 1""",
+    "plant, period",
+)
+
+_MONTH = Column("month", "DATE", "First day of the month")
+_PROFIT_BY_MONTH = _view(
+    "profit_by_month",
+    "What the plans earned on the settled days of each month, beside the yardsticks",
+    (
+        PLANT,
+        _MONTH,
+        Column("days", "INTEGER", "Number of days settled"),
+        Column("expected_eur", "DOUBLE", "Profit that the plans expected, EUR"),
+        *(Column(f"{name}_eur", "DOUBLE", f"Realised profit of the policy {name}, EUR") for name in POLICIES),
+        Column("gain_over_dam_only_eur", "DOUBLE", "plan_eur less dam_only_eur, EUR"),
+        Column("gain_over_mean_value_eur", "DOUBLE", "plan_eur less mean_value_eur, EUR"),
+        replace(HINDSIGHT, comment="True if any day was planned on its realised prices"),
+        replace(SIMULATED, comment="True if any day rests on simulated data"),
+    ),
+    f"""SELECT plant, date_trunc('month', day) AS month, count(DISTINCT day) AS days,
+            sum(expected_profit_eur) FILTER (policy = 'plan') AS expected_eur,
+            {", ".join(f"sum(profit_eur) FILTER (policy = '{name}') AS {name}_eur" for name in POLICIES)},
+            plan_eur - dam_only_eur AS gain_over_dam_only_eur, plan_eur - mean_value_eur AS gain_over_mean_value_eur,
+            bool_or(s.hindsight) AS hindsight, bool_or(simulated) AS simulated
+        FROM settlements AS s LEFT JOIN plans_versions USING (plant, day, version) GROUP BY 1, 2""",
+    "plant, month",
+)
+
+_FORECAST_ERROR = _view(
+    "forecast_error",
+    "Each DAM price forecast beside the price that came, averaged over the forecast's period",
+    (
+        PLANT,
+        DAY,
+        *PERIOD,
+        *(column for column in TABLES["dam_forecasts"].columns if column.name in ("zone", "method")),
+        Column("forecast_eur_mwh", "DOUBLE", "Forecast price, EUR/MWh"),
+        Column("price_eur_mwh", "DOUBLE", "Clearing price, EUR/MWh"),
+        Column("error_eur_mwh", "DOUBLE", "Forecast less clearing price, EUR/MWh"),
+        SIMULATED,
+    ),
+    """SELECT f.plant, f.day, f.period, f.start_utc, f.minutes, f.zone, f.method, f.price_eur_mwh AS forecast_eur_mwh,
+            avg(p.price_eur_mwh) AS price_eur_mwh, f.price_eur_mwh - avg(p.price_eur_mwh) AS error_eur_mwh,
+            bool_or(f.simulated OR p.simulated) AS simulated
+        FROM dam_forecasts AS f JOIN dam_prices AS p ON p.zone = f.zone AND p.day = f.day
+            AND p.start_utc < f.start_utc + to_minutes(f.minutes) AND f.start_utc < p.start_utc + to_minutes(p.minutes)
+        GROUP BY 1, 2, 3, 4, 5, 6, 7, 8 HAVING sum(p.minutes) >= f.minutes""",
+    "plant, day, period",
+)
+
+
+def _days_held() -> str:
+    """The days of each input series. Tables with a row only for a call are left out: asm_days speaks for them."""
+    inputs = [table for table in TABLES.values() if table.kind == "input"]
+    return " UNION ALL ".join(
+        f"""SELECT '{table.name}' AS table_name, concat_ws(' ', {", ".join(table.series) or "''"}) AS series, day,
+            bool_or(simulated) AS simulated FROM {table.name} GROUP BY ALL"""
+        for table in inputs
+        if table.name == "asm_days" or "unit" not in table.series
+    )
+
+
+_DATA_COVERAGE = _view(
+    "data_coverage",
+    "The days held of each input series. For ASM acceptances, see the rows of asm_days",
+    (
+        Column("table_name", "VARCHAR", "Name of the input table"),
+        Column("series", "VARCHAR", "The zone, unit, plant or source; empty if the table has one series"),
+        Column("first_day", "DATE", "First day held"),
+        Column("last_day", "DATE", "Last day held"),
+        Column("days", "INTEGER", "Number of days held"),
+        Column("missing_days", "INTEGER", "Number of days between the first and the last that have no row"),
+        Column("simulated_days", "INTEGER", "Number of days held that are simulated"),
+    ),
+    f"""SELECT table_name, series, min(day) AS first_day, max(day) AS last_day, count(*) AS days,
+            max(day) - min(day) + 1 - count(*) AS missing_days, count_if(simulated) AS simulated_days
+        FROM ({_days_held()}) GROUP BY 1, 2""",
+    "table_name, series",
+)
+
+VIEWS = (
+    _TOMORROWS_BIDS,
+    _by_scenario(
+        "dispatch_by_scenario", "What each unit, store and PV field does in each scenario", "node_dispatch", DISPATCH
+    ),
+    _by_scenario("sales_by_scenario", "Calls and sales in each scenario", "node_sales", SALES),
+    _PROFIT_BY_MONTH,
+    _FORECAST_ERROR,
+    _DATA_COVERAGE,
+)

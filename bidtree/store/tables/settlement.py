@@ -1,5 +1,84 @@
 """Replans, and what a day really earned."""
 
-from bidtree.store.schema import Table
+from bidtree.store.schema import DAY, PERIOD, PLANT, SESSION, SIMULATED, Column, Table
+from bidtree.store.tables.plans import ACCOUNTS, ASM_OFFER, DISPATCH, HINDSIGHT, SALES, STATE
 
-TABLES: tuple[Table, ...] = ()
+POLICIES = ("plan", "dam_only", "mean_value", "perfect_foresight")
+
+_POLICY = Column("policy", "VARCHAR", f"One of {', '.join(POLICIES)}")
+_VERSION = Column("version", "INTEGER", "Version of the plan that stood")
+_NOTE = Column("note", "VARCHAR", "What stood in for missing data, and other remarks", nullable=True)
+_FROM_SESSION = Column("from_session", "INTEGER", "The session that was replanned from")
+_CALLED = Column("called", "BOOLEAN", "True if Terna takes that session's whole offer; false if it calls the least")
+_IMBALANCE = (
+    Column("shortfall_mwh", "DOUBLE", "Energy sold but not delivered, MWh"),
+    Column("surplus_mwh", "DOUBLE", "Energy delivered but not sold, MWh"),
+    Column("heat_shortfall_mwh", "DOUBLE", "Heat demand not met, MWh"),
+    Column("imbalance_eur", "DOUBLE", "Charges for shortfalls less payments for surplus, EUR; taken off the profit"),
+    Column("rejected_mwh", "DOUBLE", "Energy offered on the DAM above the clearing price, MWh"),
+    Column("starts", "INTEGER", "Number of unit starts"),
+)
+
+
+def _table(name: str, comment: str, *columns: Column) -> Table:
+    return Table(name, "daily", comment, (PLANT, DAY, *columns, SIMULATED))
+
+
+TABLES = (
+    _table(
+        "replans",
+        "One row for each session that a day was replanned from",
+        _FROM_SESSION,
+        _VERSION,
+        Column("created_utc", "TIMESTAMP", "When the replan was made, UTC"),
+        Column("remaining_profit_eur", "DOUBLE", "Expected profit from that session on, before any imbalance, EUR"),
+        Column("imbalance_mwh", "DOUBLE", "Expected shortfall and surplus of power and heat from then on, MWh"),
+        _NOTE,
+    ),
+    _table(
+        "replan_offers",
+        "What to offer on the ASM for the rest of the day. A later session's offer holds if no call comes before it",
+        _FROM_SESSION,
+        SESSION,
+        *PERIOD,
+        Column("dam_mw", "DOUBLE", "The DAM position that is kept, MW"),
+        *ASM_OFFER,
+    ),
+    _table(
+        "replan_dispatch",
+        "How to run for the rest of the day, with and without a call in the first session left",
+        _FROM_SESSION,
+        _CALLED,
+        *PERIOD,
+        *DISPATCH,
+    ),
+    _table(
+        "settlements",
+        "What each policy earned when the day was replayed on what really happened",
+        _POLICY,
+        _VERSION,
+        *ACCOUNTS,
+        *_IMBALANCE,
+        Column("state_source", "VARCHAR", "previous_settlement, or the source of the plan's state at midnight"),
+        HINDSIGHT,
+        _NOTE,
+    ),
+    _table(
+        "settlement_periods",
+        "Each policy's sales and earnings in each period",
+        _POLICY,
+        *PERIOD,
+        Column("dam_price_eur_mwh", "DOUBLE", "Clearing price, EUR/MWh"),
+        Column("imbalance_price_eur_mwh", "DOUBLE", "Terna's price, EUR/MWh; null if none is stored", nullable=True),
+        *SALES,
+        *ACCOUNTS,
+        *_IMBALANCE,
+    ),
+    _table(
+        "settlement_states",
+        "Each policy's state at the end of the day, which its next day starts from",
+        _POLICY,
+        Column("basis", "VARCHAR", "planned (what its next bid assumes) or realised (what its next day runs from)"),
+        *STATE,
+    ),
+)

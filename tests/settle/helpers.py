@@ -1,0 +1,159 @@
+"""A plant whose sums are easy: one unit of 50 to 100 MW that costs 40 EUR/MWh at any load and 1,000 EUR to start."""
+
+from datetime import date
+from itertools import pairwise
+
+import numpy as np
+import pandas as pd
+
+from bidtree.calendar import ONE_DAY, clock_utc, session_steps, step_count
+from bidtree.check import replay
+from bidtree.layout import lay_out
+from bidtree.plan import Dispatch, Plan
+from bidtree.plant import Plant
+from bidtree.problem import Market, Node, Problem
+from bidtree.settle.record import plan_frames
+from bidtree.store.frames import period_frame
+from bidtree.store.versions import add_version
+
+DAY = date(2023, 5, 10)
+NEXT_DAY = DAY + ONE_DAY
+FLOOR = -500
+ON = {"on": True, "hours_in_state": 24, "power_mw": 100}
+SOURCE = {"simulated": False, "source_file": "own.csv", "source_sha256": None}
+PV = {"capacity_mw": 30, "latitude": 45, "longitude": 12}
+HEATING = {
+    "operating_points": [
+        {"fuel_mw": 2 * power, "power_mw": power, "heat_mw": heat} for power in (50, 100) for heat in (0, 30)
+    ]
+}
+BATTERY = {
+    "name": "battery",
+    "carrier": "power",
+    "capacity_mwh": 40,
+    "charge_mw": 20,
+    "discharge_mw": 20,
+    "charge_efficiency": 1,
+    "discharge_efficiency": 1,
+    "self_discharge_per_h": 0,
+    "throughput_cost_eur_mwh": 3,
+    "initial_mwh": 0,
+    "final_min_mwh": 0,
+}
+
+
+def unit(**changes):
+    return {
+        "name": "U1",
+        "operating_points": [{"fuel_mw": 100, "power_mw": 50}, {"fuel_mw": 200, "power_mw": 100}],
+        "ramp_up_mw_h": 100,
+        "ramp_down_mw_h": 100,
+        "startup_limit_mw": 100,
+        "shutdown_limit_mw": 100,
+        "min_up_h": 1,
+        "min_down_h": 1,
+        "start_cost_eur": 1000,
+        "om_cost_eur_mwh": 0,
+        "initial": {"on": False, "hours_in_state": 24},
+        **changes,
+    }
+
+
+def make_plant(*units, market=None, **changes):
+    content = {"name": "toy", "zone": "NORD", "unit_code": "UP_TOY", "reserve_share": 0, "export_limit_mw": 300}
+    content |= {"units": units or [unit()], "fuel": {"price_eur_mwh": 20}}
+    return Plant.model_validate({**content, "market": {"session_starts_h": (0, 8, 16), **(market or {})}, **changes})
+
+
+def make_problem(plant, price, branches=((1.0, 0.0),), *, day=DAY, pv=None, heat=None):
+    """Every session branches alike, into (probability, call in MW at 100 EUR/MWh); `pv` has a value a branch."""
+    minutes, nodes, parents = plant.market.step_minutes, [], [None]
+    for steps in session_steps(day, minutes, plant.market.session_starts_h):
+        first, count = len(nodes), len(steps)
+        nodes += [
+            Node(
+                parent=parent,
+                probability=probability,
+                asm_cap_mw=(float(call),) * count,
+                asm_price_eur_mwh=(100.0,) * count,
+                pv_available_mw=pv and (float(pv[branch]),) * count,
+            )
+            for parent in parents
+            for branch, (probability, call) in enumerate(branches)
+        ]
+        parents = range(first, len(nodes))
+    count = step_count(day, minutes)
+    market = Market(
+        fuel_price_eur_mwh=20,
+        dam_price_eur_mwh=series(price, count),
+        min_bid_mw=1,
+        startup_credit_eur=plant.market.startup_credit_eur,
+    )
+    return Problem(
+        step_h=minutes / 60,
+        plant=plant.equipment,
+        market=market,
+        heat_demand_mw=heat and series(heat, count),
+        unit_limits=plant.unit_limits(day),
+        nodes=nodes,
+    )
+
+
+def series(values, count=24):
+    return tuple(np.broadcast_to(np.asarray(values, float), count).tolist())
+
+
+def hours(*spans):
+    """A day's 24 values from (first hour, value) pairs."""
+    return [value for (first, value), (end, _) in pairwise([*spans, (24, 0)]) for _ in range(first, end)]
+
+
+def dispatch_of(problem, dam_mw, **given):
+    """Serves every call in full, with the first unit making up whatever PV and stores do not give."""
+    layout, units, stores = lay_out(problem), len(problem.plant.units), len(problem.plant.stores)
+    dam, slots = np.array(series(dam_mw, problem.step_count)), layout.slot_count
+    flows = {key: np.zeros((stores, slots)) + given.get(key, 0) for key in ("charge_mw", "discharge_mw")}
+    pv = given.get("pv_mw", layout.pv_available_mw)
+    power, heat = np.zeros((2, units, slots))
+    power[0] = dam[layout.step] + layout.asm_cap_mw - pv + (flows["charge_mw"] - flows["discharge_mw"]).sum(axis=0)
+    heat[0] = np.array(problem.heat_demand_mw or series(0, problem.step_count))[layout.step]
+    none = np.zeros(slots)
+    return Dispatch(dam, layout.asm_cap_mw, pv, power > 0, 2 * power, power, heat, *flows.values(), none, none)
+
+
+def inputs(**changes):
+    row = {"input": "gas_prices", "source": "gas.xlsx", "newest_day": DAY, "age_days": 2, "late": False, "note": ""}
+    return pd.DataFrame([{**row, "simulated": False, **changes}])
+
+
+def store_plan(lake, plant, problem, dispatch, *, day=DAY, day_inputs=None, source="plant_file"):
+    played = replay(problem, dispatch)
+    assert played.faults == []
+    plan = Plan(dispatch, played.expected_profit_eur, played.expected_profit_eur, "auto", "by hand")
+    frames = plan_frames(plant, day, problem, plan, inputs() if day_inputs is None else day_inputs, source)
+    return add_version(lake, plant.name, day, problem, plan, frames)
+
+
+def put_series(lake, table, column, values, *, day=DAY, minutes=60, **keys):
+    """A single value fills the day; a list fills its first periods."""
+    rows = period_frame(day, minutes).head(len(values) if np.ndim(values) else 100)
+    lake.put(table, rows.assign(**{column: series(values, len(rows)), **SOURCE, **keys}))
+
+
+def put_prices(lake, price, **keys):
+    put_series(lake, "dam_prices", "price_eur_mwh", price, zone="NORD", **keys)
+
+
+def put_calls(lake, mw, *, day=DAY, minutes=60, known_until_h=None, price=100.0, simulated=False):
+    keys = {"unit": "UP_TOY", "origin": "own", **SOURCE, "simulated": simulated}
+    until = clock_utc(day + ONE_DAY) if known_until_h is None else clock_utc(day, known_until_h)
+    known = pd.DataFrame([{"day": day, "known_until_utc": until, **keys}])
+    rows = period_frame(day, minutes)
+    rows = rows.assign(accepted_mw=series(mw, len(rows)), price_eur_mwh=price, **keys)
+    lake.put("asm_days", known)
+    lake.put("asm_accepted", rows[rows["accepted_mw"] > 0], replaces=known[["day", "unit"]])
+
+
+def declare(lake, *rows, day=DAY):
+    blank = {"plant": "toy", "day": day, **dict.fromkeys(("is_on", "hours_in_state", "power_mw", "level_mwh"))}
+    lake.put("declared_state", pd.DataFrame([{**blank, **SOURCE, **row} for row in rows]))

@@ -1,0 +1,72 @@
+from datetime import date
+
+import pandas as pd
+import pytest
+from openpyxl import load_workbook
+
+from bidtree.settle.bid_files import write_bid_files
+from bidtree.settle.economics import economics, expected_asm_mw
+from tests.settle.helpers import dispatch_of, hours, inputs, make_plant, make_problem, store_plan
+
+
+def test_economics_of_one_call_that_may_come():
+    """A quarter of the time: 24 h at 50 MW for 100 EUR/MWh, at 40 EUR/MWh and one start, with a credit of 500."""
+    plant = make_plant(market={"session_starts_h": [0], "startup_credit_eur": 500})
+    problem = make_problem(plant, 30, [(0.75, 0), (0.25, 50)])
+    dispatch = dispatch_of(problem, 0)
+    result = economics(problem, dispatch)
+    assert (result.dam_mwh, result.asm_mwh, result.asm_revenue_eur, result.credit_eur) == (0, 300, 30_000, 125)
+    assert (result.opex_eur, result.profit_eur, result.tail_profit_eur) == (12_250, 17_875, 0)
+    assert result.coe_min_eur_mwh == result.coe_mean_eur_mwh == pytest.approx(49_000 / 1200)
+    assert [set(profile) for profile in expected_asm_mw(problem, dispatch)] == [{12.5}, {12.5}]
+
+
+def test_a_losing_day_and_an_idle_one():
+    problem = make_problem(make_plant(), 30)
+    losing, idle = (economics(problem, dispatch_of(problem, mw)) for mw in (50, 0))
+    assert (losing.worst_profit_eur, losing.loss_probability) == (-13_000, 1)
+    assert (idle.coe_mean_eur_mwh, idle.loss_probability) == (None, 0)
+
+
+@pytest.mark.parametrize(("day", "minutes", "rows"), [(date(2020, 10, 25), 60, 25), (date(2026, 3, 29), 15, 92)])
+def test_every_period_has_a_row(lake, tmp_path, day, minutes, rows):
+    plant = make_plant(market={"step_minutes": minutes})
+    problem = make_problem(plant, 60, [(0.5, 0), (0.5, 20)], day=day)
+    version = store_plan(lake, plant, problem, dispatch_of(problem, 80), day=day)
+    for path in write_bid_files(version, tmp_path)[:2]:
+        table = pd.read_csv(path)
+        assert table["period"].tolist() == list(range(1, rows + 1))
+        assert table["start_local"].is_unique
+    scenarios = version.table("plan_scenarios")
+    assert scenarios["probability"] @ scenarios["profit_eur"] == pytest.approx(version.summary()["expected_profit_eur"])
+
+
+def test_warnings_reach_the_tables_and_the_files_as_text(lake, tmp_path):
+    plant = make_plant(forecast={"dam": "realised"})
+    problem = make_problem(plant, 60)
+    late = inputs(input="=1+1", late=True, simulated=True, note="old\x07 data")
+    version = store_plan(lake, plant, problem, dispatch_of(problem, 99.9999), day_inputs=late)
+    assert version.summary()["degraded_reason"] == "=1+1: old\x07 data"
+    bids_path, _, workbook_path = write_bid_files(version, tmp_path)
+    bids = pd.read_csv(bids_path)
+    assert bids[["simulated", "degraded", "hindsight"]].all(axis=None)
+    assert set(bids["quantity_mw"]) == {99.999}
+    workbook = load_workbook(workbook_path)
+    about = {item.value: value for item, value in workbook["About"].iter_rows()}
+    assert {"SIMULATED", "HINDSIGHT", "LATE"} <= set(about)
+    assert (about["DEGRADED"].value, about["DEGRADED"].data_type) == ("=1+1: old  data", "s")
+    assert (
+        pd.read_excel(workbook_path, "DAM bids", engine="calamine")["quantity_mw"].tolist()
+        == bids["quantity_mw"].tolist()
+    )
+
+
+def test_a_clean_plan_carries_no_warning(lake, tmp_path):
+    plant = make_plant()
+    problem = make_problem(plant, 60)
+    version = store_plan(lake, plant, problem, dispatch_of(problem, hours((0, 0), (8, 100))))
+    bids_path, _, workbook_path = write_bid_files(version, tmp_path)
+    assert not pd.read_csv(bids_path)[["simulated", "degraded", "hindsight"]].any(axis=None)
+    assert not {"SIMULATED", "DEGRADED", "HINDSIGHT"} & set(
+        pd.read_excel(workbook_path, "About", engine="calamine")["item"]
+    )

@@ -1,0 +1,112 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+from bidtree.errors import InputError, MissingDataError
+from bidtree.layout import lay_out
+from bidtree.settle.outlook import nodes_ahead, piece
+from bidtree.settle.replan import replan
+from tests.settle.helpers import (
+    BATTERY,
+    DAY,
+    ON,
+    PV,
+    dispatch_of,
+    hours,
+    make_plant,
+    make_problem,
+    put_calls,
+    put_prices,
+    put_series,
+    store_plan,
+    unit,
+)
+
+PLANT = make_plant(unit(initial=ON))
+
+
+def plan(lake, plant=PLANT, dam_mw=70, call_mw=30, **keys):
+    problem = make_problem(plant, 50, [(0.6, 0), (0.4, call_mw)], **keys)
+    store_plan(lake, plant, problem, dispatch_of(problem, dam_mw))
+
+
+def test_the_cleared_position_is_kept_and_the_room_above_it_offered(lake):
+    plan(lake)
+    put_prices(lake, hours((0, 50), (23, 30)))
+    put_calls(lake, 0, known_until_h=8)
+    frames = replan(lake, PLANT, DAY, 2)
+    offers = frames["replan_offers"]
+    assert offers["period"].tolist() == list(range(9, 25))
+    assert offers["session"].tolist() == [2] * 8 + [3] * 8
+    assert offers["dam_mw"].tolist() == [70] * 15 + [50]
+    assert offers["quantity_mw"].tolist() == pytest.approx([30] * 16)
+    power = frames["replan_dispatch"].pivot(index="period", columns="called", values="power_mw")
+    assert power.loc[[9, 17]].to_numpy() == pytest.approx(np.array([[70, 100], [70, 70]]))
+    assert frames["replans"].loc[0, "remaining_profit_eur"] == pytest.approx(15 * 700 - 500 + 16 * 0.4 * 30 * 60)
+
+
+def test_an_accepted_call_binds_even_if_it_lost_money(lake):
+    """It ended at 07:00, so the unit must stay off until 11:00."""
+    plant = make_plant(unit(min_down_h=4))
+    plan(lake, plant, 0, 60)
+    put_calls(lake, hours((0, 0), (5, 60), (7, 0)), known_until_h=8, price=10.0)
+    frames = replan(lake, plant, DAY, 2)
+    assert frames["replan_offers"]["quantity_mw"][:5].tolist() == pytest.approx([0, 0, 0, 60, 60])
+    assert "every bid is taken as accepted" in frames["replans"].loc[0, "note"]
+
+
+def test_a_call_that_the_plant_could_not_have_met_is_reported(lake):
+    plan(lake)
+    put_calls(lake, hours((0, 40), (1, 0)))
+    assert "misses earlier sessions by 10.0 MWh" in replan(lake, PLANT, DAY, 2)["replans"].loc[0, "note"]
+
+
+def test_later_records_change_nothing(lake):
+    plant = make_plant(unit(initial=ON), pv=PV, stores=[BATTERY])
+    plan(lake, plant, pv=[10, 10])
+    results = []
+    for later in (0, 30):
+        put_calls(lake, hours((0, 20), (16, later)))
+        put_series(lake, "pv_output", "power_mw", hours((0, 10), (16, later)), plant="toy")
+        results.append(replan(lake, plant, DAY, 3))
+    for name in ("replan_offers", "replan_dispatch"):
+        pd.testing.assert_frame_equal(results[0][name], results[1][name])
+
+
+def test_an_outage_added_during_the_day_stops_the_offers(lake):
+    plan(lake)
+    put_calls(lake, 0)
+    outage = {"unit": "U1", "kind": "outage", "start": "2023-05-10T22:00", "end": "2023-05-12T00:00"}
+    frames = replan(lake, make_plant(unit(initial=ON), restrictions=[outage]), DAY, 3)
+    assert frames["replan_offers"]["quantity_mw"].tolist() == pytest.approx([30] * 6 + [0, 0])
+    assert frames["replans"].loc[0, "imbalance_mwh"] == pytest.approx(140)
+
+
+def test_a_session_replaces_its_own_rows_only(lake):
+    plan(lake)
+    put_calls(lake, 0)
+    for session in (3, 1, 3):
+        lake.put_day("toy", DAY, replan(lake, PLANT, DAY, session))
+    assert lake.read_day("replan_offers", "toy", DAY)["from_session"].tolist() == [1] * 24 + [3] * 8
+    assert lake.read_day("replans", "toy", DAY)["from_session"].tolist() == [1, 3]
+
+
+def test_refusals_say_what_is_missing(lake):
+    with pytest.raises(MissingDataError, match="there is no plan; run `bidtree plan --plant toy --day 2023-05-10`"):
+        replan(lake, PLANT, DAY, 1)
+    plan(lake)
+    with pytest.raises(InputError, match="no session 4; the plan has 1 to 3"):
+        replan(lake, PLANT, DAY, 4)
+    put_calls(lake, 0, known_until_h=8)
+    with pytest.raises(MissingDataError, match="unknown from 08:00"):
+        replan(lake, PLANT, DAY, 3)
+
+
+@pytest.mark.parametrize(("call_mw", "followed"), [(0, 0), (5, 1), (70, 2)])
+def test_the_future_is_that_of_the_nearest_node_and_a_small_call_is_a_call(call_mw, followed):
+    problem = make_problem(PLANT, 50, [(0.5, 0), (0.3, 40), (0.2, 80)])
+    marked = [node.model_copy(update={"asm_price_eur_mwh": (node.parent or 0,) * 8}) for node in problem.nodes]
+    seen = piece(make_problem(PLANT, 50, [(1.0, call_mw)]).nodes[0], slice(8))
+    ahead = nodes_ahead(problem.model_copy(update={"nodes": marked}), lay_out(problem), seen, 0)
+    assert [node.parent for node in ahead] == [None] * 3 + [0] * 3 + [1] * 3 + [2] * 3
+    assert {node.asm_price_eur_mwh[0] for node in ahead[:3]} == {followed}
