@@ -1,0 +1,104 @@
+"""A day's features, from what was published by its gate closure. No later stage reads an input table."""
+
+from datetime import date
+
+import numpy as np
+import pandas as pd
+
+from bidtree.errors import MissingDataError
+from bidtree.features.asm_history import AsmHistory, by_session, read_asm_history
+from bidtree.features.dam_prices import PastPrices, forecast_prices, read_past_prices
+from bidtree.features.day_series import read_heat_mw, read_pv_forecast_mw
+from bidtree.features.diagnostics import WINDOW_DAYS, diagnose, read_system_series
+from bidtree.features.fuel import best_heat_rate, past_fuel_prices_eur_mwh, read_fuel_price_eur_mwh
+from bidtree.features.hours import hours_between
+from bidtree.features.inputs import Inputs
+from bidtree.features.pv_history import clear_sky_w_m2, pv_errors, read_pv_history
+from bidtree.features.readiness import missing_inputs
+from bidtree.layout import Floats
+from bidtree.plant import Plant
+from bidtree.store.frames import Frames, period_frame
+from bidtree.store.lake import Lake
+
+_LEAST_PRICED_HOURS = 48
+
+
+def build_features(lake: Lake, plant: Plant, day: date) -> Frames:
+    """The tables of FEATURE_TABLES. Raises MissingDataError with every input that is missing or too old."""
+    try:
+        return _features(Inputs(lake, plant, day))
+    except MissingDataError as error:
+        raise MissingDataError("\n".join(missing_inputs(lake, plant, day)) or str(error)) from None
+
+
+def day_profiles(
+    plant: Plant,
+    day: date,
+    fuel_price_eur_mwh: float,
+    asm_reference_eur_mwh: Floats | float,
+    heat_mw: Floats | None,
+    pv_forecast_mw: Floats | None,
+) -> pd.DataFrame:
+    minutes = plant.market.step_minutes
+    sky = clear_sky_w_m2(plant.pv, hours_between(day, day)).round().repeat(60 // minutes) if plant.pv else np.nan
+    return period_frame(day, minutes).assign(
+        fuel_price_eur_mwh=fuel_price_eur_mwh,
+        asm_reference_eur_mwh=asm_reference_eur_mwh,
+        heat_mw=np.nan if heat_mw is None else heat_mw,
+        pv_forecast_mw=np.nan if pv_forecast_mw is None else pv_forecast_mw,
+        clear_sky_w_m2=sky,
+    )
+
+
+def _features(inputs: Inputs) -> Frames:
+    plant, day = inputs.plant, inputs.day
+    past = read_past_prices(inputs)
+    forecast = forecast_prices(inputs, past)
+    fuel_price = read_fuel_price_eur_mwh(inputs)
+    asm = read_asm_history(inputs)
+    pricing, past_reference = _pricing(inputs, asm, past)
+    references = {"dam_spread": forecast.price_eur_mwh, "fuel_spread": fuel_price * best_heat_rate(plant)}
+    heat_mw = read_heat_mw(inputs) if plant.heat else None
+    pv_mw = read_pv_forecast_mw(inputs, plant.pv.capacity_mw) if plant.pv else None
+    series, errors = {"asm": asm.accepted_mw}, pd.DataFrame()
+    if plant.pv:
+        pv = read_pv_history(inputs, plant.pv)
+        series |= {"pv_output": pv.output_mw, "pv_error": pv.output_mw - pv.forecast_mw}
+        errors = pv_errors(plant.pv, pv)
+    frames = {
+        "day_profiles": day_profiles(plant, day, fuel_price, references.get(pricing, 0.0), heat_mw, pv_mw),
+        "asm_sessions": by_session(plant, asm, past_reference).assign(pricing=pricing),
+        "pv_errors": errors,
+        **_diagnostics(inputs, series),
+    }
+    prices = period_frame(day, plant.market.step_minutes).assign(
+        zone=plant.price_zone,
+        method=forecast.method,
+        price_eur_mwh=forecast.price_eur_mwh,
+        simulated=bool(forecast.rows["simulated"].any()),
+    )
+    labelled = {name: frame.assign(simulated=inputs.simulated) for name, frame in frames.items()}
+    return {**labelled, "dam_forecasts": prices, **inputs.frames()}
+
+
+def _pricing(inputs: Inputs, asm: AsmHistory, past: PastPrices) -> tuple[str, Floats]:
+    """How calls are priced, and what each past hour's price is a spread over."""
+    pricing, zero = inputs.plant.scenarios.pricing, np.zeros(len(asm.hours))
+    if pricing == "absolute":
+        return pricing, zero
+    if pricing == "dam_spread":
+        reference = past.price_eur_mwh[-len(asm.hours) :]
+    else:
+        reference = past_fuel_prices_eur_mwh(inputs, asm.hours) * best_heat_rate(inputs.plant)
+    priced = np.isfinite(asm.price_eur_mwh)
+    if (paired := int((priced & np.isfinite(reference)).sum())) >= min(_LEAST_PRICED_HOURS, priced.sum()):
+        return pricing, reference
+    note = f"only {paired} called hours have a price to set {pricing} against, so past prices are used as they were"
+    inputs.add_note("asm_accepted", note)
+    return "absolute", zero
+
+
+def _diagnostics(inputs: Inputs, series: dict[str, Floats]) -> Frames:
+    hours = hours_between(inputs.days_back(min(WINDOW_DAYS, inputs.plant.scenarios.window_days)), inputs.days_back(1))
+    recent = {name: values[-len(hours) :] for name, values in series.items()}
+    return diagnose(hours, recent | read_system_series(inputs, hours))

@@ -1,0 +1,112 @@
+"""The DAM prices known at gate closure, and the choice of the day's forecast."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from bidtree.features.day_series import from_clock, on_steps, to_clock
+from bidtree.features.hours import Hours, hours_between
+from bidtree.features.inputs import Inputs
+from bidtree.features.price_profile import representative_profile
+from bidtree.features.price_regression import HISTORY_DAYS, naive_forecast, regression_forecast
+from bidtree.layout import Floats
+from bidtree.market import price_cap_eur_mwh, price_floor_eur_mwh
+
+_NAME = "dam_prices"
+_PROFILE_DAYS = 1095
+_SHAPE_DAYS = 14
+_FULL_YEAR_DAYS = 330
+
+
+@dataclass(frozen=True, eq=False)
+class PastPrices:
+    hours: Hours  # up to the day before
+    price_eur_mwh: Floats
+    rows: pd.DataFrame
+
+
+@dataclass(frozen=True, eq=False)
+class Forecast:
+    method: str
+    price_eur_mwh: Floats  # at the plant's step
+    rows: pd.DataFrame  # the input rows behind it
+
+
+def read_past_prices(inputs: Inputs) -> PastPrices:
+    days = max(HISTORY_DAYS, _PROFILE_DAYS, inputs.plant.scenarios.window_days)
+    hours = hours_between(inputs.days_back(days), inputs.days_back(1))
+    rows = inputs.lake.read(_NAME, hours.first, hours.last, zone=inputs.plant.price_zone)
+    price = hours.mean(rows, "price_eur_mwh")
+    impossible = (price < price_floor_eur_mwh(inputs.day)) | (price > price_cap_eur_mwh(inputs.day))
+    inputs.remove(_NAME, hours, impossible, "price outside the market's limits")
+    return PastPrices(hours, np.where(impossible, np.nan, price), rows)
+
+
+def forecast_prices(inputs: Inputs, past: PastPrices) -> Forecast:
+    plant, day = inputs.plant, inputs.day
+    if plant.forecast.dam == "realised":
+        rows = inputs.lake.read(_NAME, day, day, zone=plant.price_zone)
+        if (price := on_steps(rows, "price_eur_mwh", day, plant.market.step_minutes)) is None:
+            raise inputs.missing(_NAME, f'forecast.dam is "realised", but {plant.price_zone} has no prices of the day')
+        note = "hindsight: the realised prices, which no bidder could have known"
+        inputs.record(_NAME, pd.concat([past.rows, rows]), note)
+        return Forecast("hindsight", price, rows)
+    if plant.forecast.dam == "auto" and (own := _own_forecast(inputs)):
+        inputs.record(_NAME, past.rows, "the plant's own forecast is used, so these only price the ASM calls")
+        return own
+    return _built_in(inputs, past)
+
+
+def _own_forecast(inputs: Inputs) -> Forecast | None:
+    name, plant, day = "own_price_forecast", inputs.plant, inputs.day
+    rows = inputs.lake.read(name, inputs.days_back(1), day, plant=plant.name)
+    price = on_steps(rows, "price_eur_mwh", day, plant.market.step_minutes)
+    if price is not None:
+        rows = rows[rows["day"] == day]
+        inputs.record(name, rows, "the day's own")
+        return Forecast("own", price, rows)
+    if not rows.empty:  # it came yesterday, or came in part, so it was expected
+        inputs.record(name, rows, f"{day} is missing or incomplete, so the built-in forecast stands in", late=True)
+    return None
+
+
+def _built_in(inputs: Inputs, past: PastPrices) -> Forecast:
+    plant, day, hours = inputs.plant, inputs.day, past.hours
+    history = hours.by_clock(past.price_eur_mwh)
+    whole = np.flatnonzero(np.isfinite(history).all(axis=1))
+    if not len(whole):
+        raise inputs.missing(_NAME, f"{plant.price_zone} has no whole day from {hours.first} to {hours.last}")
+    (newest,) = hours.dates(whole[-1:])
+    late = inputs.is_late(_NAME, newest, hours.last)
+    method, profile, note = _clock_forecast(inputs, history, len(whole))
+    if late:
+        note = f"{hours.last} is missing, so the forecast starts from {newest}; {note}"
+    inputs.record(_NAME, past.rows, note, late=late)
+    steps = profile[:, None] + (_quarter_shape(inputs, past) if plant.market.step_minutes == 15 else 0)
+    price = from_clock(steps, day).clip(price_floor_eur_mwh(day), price_cap_eur_mwh(day))
+    return Forecast(method, price.round(2), past.rows)
+
+
+def _clock_forecast(inputs: Inputs, history: Floats, known_days: int) -> tuple[str, Floats, str]:
+    settings = inputs.plant.forecast
+    if settings.dam == "representative":
+        days = history[-_PROFILE_DAYS:][np.isfinite(history[-_PROFILE_DAYS:]).all(axis=1)]
+        mean = settings.representative_mean_eur_mwh or float(days[-7:].mean())
+        note = f"the representative profile of {len(days)} days, scaled to a mean of {mean:.2f} EUR/MWh"
+        return "representative", representative_profile(days, mean), note
+    if not (fitted := regression_forecast(history, inputs.day)):
+        note = f"{known_days} days are too few for the regression, so a like day's prices are the forecast"
+        return "naive", naive_forecast(history, inputs.day), note
+    profile, fitted_days = fitted
+    short = ": under a year, so it is less accurate" if fitted_days < _FULL_YEAR_DAYS else ""
+    return "regression", profile, f"a regression fitted on {fitted_days} days{short}"
+
+
+def _quarter_shape(inputs: Inputs, past: PastPrices) -> Floats:
+    """(24, 4): how far each quarter has lately been from its hour's mean; 0 where prices were hourly."""
+    recent = past.rows[past.rows["day"] >= inputs.days_back(_SHAPE_DAYS)]
+    days = {day: on_steps(recent, "price_eur_mwh", day, 15) for day in sorted(set(recent["day"]))}
+    quarters = [to_clock(values, day) for day, values in days.items() if values is not None]
+    mean: Floats = np.mean(quarters, axis=0) if quarters else np.zeros((24, 4))
+    return mean - mean.mean(axis=1, keepdims=True)

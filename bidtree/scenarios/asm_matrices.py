@@ -1,0 +1,90 @@
+"""The ASM chain (section 4.1.1): each session's class of call, given the class of the session before."""
+
+from datetime import date
+
+import numpy as np
+import pandas as pd
+
+from bidtree.calendar import session_steps
+from bidtree.errors import MissingDataError
+from bidtree.layout import Floats, Ints
+from bidtree.plant import Plant
+from bidtree.scenarios.borrowing import borrowed_share, row_probabilities, topped_up
+from bidtree.store.frames import Frames
+
+_MIN_PRICE_CASES = 10
+
+
+def asm_matrices(plant: Plant, day: date, sessions: pd.DataFrame, reference_eur_mwh: Floats) -> Frames:
+    """From the table asm_sessions, and what each of the day's steps adds to a class's past spread."""
+    if sessions.empty:
+        raise MissingDataError(f"{plant.name}, {day}: asm_accepted: no whole session is known; ingest a longer history")
+    settings, per_day = plant.scenarios, len(plant.market.session_starts_h)
+    found = np.ceil((sessions["accepted_mw"].to_numpy() / settings.class_width_mw).round(9)).astype(np.int64)
+    classes = np.union1d(found, [0])
+    state = np.searchsorted(classes, found)
+    session = sessions["session"].to_numpy(np.int64) - 1
+    # Sessions are numbered so that the operating day's first is 0. Only neighbours make a transition.
+    number = np.array([(past - day).days for past in sessions["past_day"]]) * per_day + session
+    after = np.flatnonzero(np.diff(number) == 1) + 1
+    counts = np.zeros((per_day, len(classes), len(classes)))
+    np.add.at(counts, (session[after], state[after - 1], state[after]), 1)
+    overall = np.bincount(state, minlength=len(classes)) / len(state)
+    pooled = row_probabilities(counts.sum(axis=0), overall, settings.min_row_count)
+    matrices = row_probabilities(counts, pooled, settings.min_row_count)
+    opening = np.eye(len(classes))[state[-1]]
+    for unknown in range(number[-1] + 1, 0):
+        opening = opening @ matrices[unknown % per_day]
+    cells = pd.MultiIndex.from_product([range(1, per_day + 1), classes, classes])
+    return {
+        "asm_classes": _classes(plant, day, sessions, classes, session * len(classes) + state, reference_eur_mwh),
+        "asm_transitions": cells.to_frame(index=False, name=["session", "previous_class", "asm_class"]).assign(
+            count=counts.ravel().astype(int),
+            borrowed_share=borrowed_share(counts.sum(axis=2), settings.min_row_count).repeat(len(classes)),
+            probability=matrices.ravel(),
+        ),
+        "asm_opening": pd.DataFrame(
+            {"asm_class": classes, "probability": opening, "sessions_carried": -number[-1] - 1}
+        ),
+    }
+
+
+def _classes(
+    plant: Plant, day: date, sessions: pd.DataFrame, classes: Ints, cell: Ints, reference_eur_mwh: Floats
+) -> pd.DataFrame:
+    steps = session_steps(day, plant.market.step_minutes, plant.market.session_starts_h)
+
+    def tally(values: Floats) -> tuple[Floats, Floats]:
+        """The sum and the number of known values: (sessions, classes) each."""
+        known = np.isfinite(values)
+        sums = (np.bincount(cell[known], part[known], len(steps) * len(classes)) for part in (values, known * 1.0))
+        total, cases = (part.reshape(len(steps), -1).astype(float) for part in sums)
+        return total, cases
+
+    price = sessions["price_eur_mwh"].to_numpy(float)
+    power, count = tally(sessions["accepted_mw"].to_numpy(float))
+    paid, priced = tally(price)
+    spread, spread_cases = tally(price - sessions["reference_eur_mwh"].to_numpy(float))
+    if classes[-1] > 0 and not spread_cases.any():
+        raise MissingDataError(f"{plant.name}, {day}: asm_accepted: no past call has a usable price")
+    reference = np.array([[reference_eur_mwh[span].mean()] for span in steps])
+    called, width = classes > 0, plant.scenarios.class_width_mw
+    columns = {
+        "session": np.arange(1, len(steps) + 1)[:, None],
+        "asm_class": classes,
+        "low_mw": np.maximum(classes - 1, 0) * width,
+        "high_mw": classes * width,
+        "mean_mw": power.sum(axis=0) / np.maximum(count.sum(axis=0), 1),
+        "count": count.astype(int),
+        "mean_price_eur_mwh": paid / np.where(priced > 0, priced, np.nan),
+        "borrowed_share": called * borrowed_share(spread_cases, _MIN_PRICE_CASES),
+        "price_eur_mwh": np.where(called, reference + _mean_spreads(spread, spread_cases), 0.0),
+    }
+    return pd.DataFrame({name: np.broadcast_to(values, count.shape).ravel() for name, values in columns.items()})
+
+
+def _mean_spreads(total: Floats, cases: Floats) -> Floats:
+    """A thin cell leans on its class's mean, moved by how far its session lies from the classes' means."""
+    of_class = topped_up(total.sum(axis=0), cases.sum(axis=0), total.sum() / max(cases.sum(), 1), _MIN_PRICE_CASES)
+    of_session = topped_up((total - cases * of_class).sum(axis=1), cases.sum(axis=1), 0.0, _MIN_PRICE_CASES)
+    return topped_up(total, cases, of_class + of_session[:, None], _MIN_PRICE_CASES)

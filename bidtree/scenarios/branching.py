@@ -1,0 +1,90 @@
+"""One node's children: draws from the chains, reduced by k-medoids (section 4.1)."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from bidtree.layout import Floats, Ints
+from bidtree.scenarios.chain import Chain
+from bidtree.scenarios.clustering import BACK_ENDS, labels_apart
+from bidtree.scenarios.kmedoids import even_draws
+from bidtree.scenarios.pv_matrices import ERROR_CLASSES, NO_ERROR
+from bidtree.settings import ScenarioSettings
+
+PAIRS = ERROR_CLASSES**2
+DARK_PAIR = NO_ERROR * ERROR_CLASSES + NO_ERROR
+
+
+@dataclass(frozen=True, eq=False)
+class State:
+    """What a node stands for: its share of each ASM class and of each pair of last PV errors, and its PV."""
+
+    classes: Floats
+    pairs: Floats
+    pv_mw: Floats  # one value an hour of the session
+
+
+@dataclass(frozen=True, eq=False)
+class _Draws:
+    """Distinct draws."""
+
+    count: Floats
+    asm_class: Ints
+    pair: Ints
+    pv_mw: Floats
+
+
+def branch(
+    chain: Chain, session: int, parent: State, settings: ScenarioSettings, rng: np.random.Generator
+) -> list[tuple[float, State]]:
+    """Each child's probability and state.
+
+    The plain reduction lets a medoid speak for its cluster. The preserving one lets the whole cluster speak, and keeps
+    draws without a call apart, so that neither energy nor null days are gained or lost.
+    """
+    draws = _draw(chain, session, parent, settings, rng)
+    points, cluster = _points(chain, session, draws), BACK_ENDS[settings.clustering]
+    if settings.reduction == "plain":
+        medoids, labels = cluster(points, draws.count, settings.branches)
+        speaking = np.isin(np.arange(len(labels)), medoids) * 1.0
+    else:
+        labels = labels_apart(cluster, points, draws.count, settings.branches, draws.asm_class > 0)
+        speaking = draws.count
+    children = []
+    for label, count in enumerate(np.bincount(labels, draws.count).tolist()):
+        shares = speaking * (labels == label)
+        shares /= shares.sum()
+        classes = np.bincount(draws.asm_class, shares, len(chain.opening)).astype(float)
+        pairs = np.bincount(draws.pair, shares, PAIRS).astype(float)
+        children.append((count / settings.draws, State(classes, pairs, shares @ draws.pv_mw)))
+    return children
+
+
+def _draw(chain: Chain, session: int, parent: State, settings: ScenarioSettings, rng: np.random.Generator) -> _Draws:
+    hours, odds = chain.sessions[session], parent.classes @ chain.matrices[session]
+    if settings.reduction == "plain":
+        counts = rng.multinomial(settings.draws, odds / odds.sum())
+    else:
+        counts = even_draws(odds, settings.draws, rng.random())
+    if not chain.pv_uncertain[hours].any():
+        drawn = np.flatnonzero(counts)
+        pv_mw = np.tile(chain.pv_mw[hours, NO_ERROR], (len(drawn), 1))
+        return _Draws(counts[drawn].astype(float), drawn, np.full(len(drawn), DARK_PAIR), pv_mw)
+    asm_class = np.arange(len(counts)).repeat(counts)
+    pair = rng.choice(PAIRS, settings.draws, p=parent.pairs)
+    errors, identity = np.full((settings.draws, len(hours)), NO_ERROR), asm_class
+    for column, hour in enumerate(hours):
+        if chain.pv_uncertain[hour]:
+            edges = chain.pv_matrices[hour].cumsum(axis=1)[:, :-1]
+            errors[:, column] = (rng.random(settings.draws)[:, None] >= edges[pair]).sum(axis=1)
+            identity = identity * ERROR_CLASSES + errors[:, column]
+        pair = pair % ERROR_CLASSES * ERROR_CLASSES + errors[:, column]
+    _, first, count = np.unique(identity * PAIRS + pair, return_index=True, return_counts=True)
+    return _Draws(count.astype(float), asm_class[first], pair[first], chain.pv_mw[np.array(hours), errors[first]])
+
+
+def _points(chain: Chain, session: int, draws: _Draws) -> Floats:
+    """Both profiles over their maximum. The ASM profile is flat, so one coordinate does for all its hours."""
+    hours = chain.sessions[session]
+    asm = chain.power_mw[draws.asm_class] / (chain.power_mw.max() or 1) * np.sqrt(len(hours))
+    return np.column_stack([asm, draws.pv_mw[:, chain.pv_uncertain[hours]] / (chain.pv_mw.max() or 1)])

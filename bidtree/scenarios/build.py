@@ -1,0 +1,96 @@
+"""From a day's features to its matrices, its tree and its problem. `frames` holds the earlier stages' tables."""
+
+from datetime import date
+
+import numpy as np
+import pandas as pd
+
+from bidtree.calendar import session_steps, step_count
+from bidtree.equipment import Equipment
+from bidtree.errors import MissingDataError
+from bidtree.plant import Plant
+from bidtree.problem import Market, Node, Problem
+from bidtree.scenarios.asm_matrices import asm_matrices
+from bidtree.scenarios.chain import read_chain
+from bidtree.scenarios.pv_matrices import pv_matrices
+from bidtree.scenarios.quality import tree_quality
+from bidtree.scenarios.tree import grow_tree
+from bidtree.store.frames import Frames
+
+
+def build_matrices(plant: Plant, day: date, frames: Frames) -> Frames:
+    """The tables of MATRIX_TABLES."""
+    _require_current(plant, day, frames)
+    reference = frames["day_profiles"]["asm_reference_eur_mwh"].to_numpy(float)
+    asm = asm_matrices(plant, day, frames["asm_sessions"], reference)
+    return _labelled(asm | pv_matrices(frames["pv_errors"], plant.scenarios.min_row_count), frames)
+
+
+def build_tree(plant: Plant, day: date, frames: Frames) -> Frames:
+    """The tables of TREE_TABLES. The same frames, seed and day give the same tree."""
+    _require_current(plant, day, frames, "asm_classes")
+    chain = read_chain(plant, day, frames)
+    tree = grow_tree(plant, day, chain, frames["day_profiles"]["pv_forecast_mw"].to_numpy(float))
+    return _labelled(tree | tree_quality(plant.scenarios, chain, tree["tree_nodes"], frames["asm_sessions"]), frames)
+
+
+def day_problem(plant: Plant, day: date, frames: Frames, equipment: Equipment) -> Problem:
+    """`equipment` is the plant's, in its state at midnight."""
+    _require_current(plant, day, frames, "tree_nodes")
+    profiles, market = frames["day_profiles"], plant.market
+    return Problem(
+        step_h=market.step_minutes / 60,
+        plant=equipment,
+        market=Market(
+            fuel_price_eur_mwh=float(profiles["fuel_price_eur_mwh"].iloc[0]),
+            dam_price_eur_mwh=tuple(frames["dam_forecasts"]["price_eur_mwh"].tolist()),
+            min_bid_mw=market.min_bid_mw,
+            startup_credit_eur=market.startup_credit_eur,
+            credit_rule=market.credit_rule,
+        ),
+        heat_demand_mw=tuple(profiles["heat_mw"].tolist()) if plant.heat else None,
+        unit_limits=plant.unit_limits(day),
+        risk=plant.risk,
+        simulated=bool(profiles["simulated"].any()),
+        nodes=_nodes(plant, day, frames),
+    )
+
+
+def _nodes(plant: Plant, day: date, frames: Frames) -> tuple[Node, ...]:
+    rows = frames["tree_nodes"]
+    spans = session_steps(day, plant.market.step_minutes, plant.market.session_starts_h)
+    lengths = np.array([len(span) for span in spans])[rows["session"] - 1]
+    pv_mw = frames["tree_pv"]["pv_available_mw"].tolist() if plant.pv else None
+    columns = (rows[name].tolist() for name in ("parent", "probability", "asm_cap_mw", "asm_price_eur_mwh"))
+    return tuple(
+        Node(
+            parent=None if pd.isna(parent) else int(parent),
+            probability=probability,
+            asm_cap_mw=(cap_mw,) * length,
+            asm_price_eur_mwh=(price,) * length,
+            pv_available_mw=tuple(pv_mw[end - length : end]) if pv_mw else None,
+        )
+        for parent, probability, cap_mw, price, length, end in zip(
+            *columns, lengths.tolist(), lengths.cumsum().tolist(), strict=True
+        )
+    )
+
+
+def _require_current(plant: Plant, day: date, frames: Frames, by_session: str | None = None) -> None:
+    """Stages can be run one at a time, so an earlier one may be absent, or older than the plant file."""
+    profiles, sessions = frames["day_profiles"], len(plant.market.session_starts_h)
+    if (
+        len(profiles) != step_count(day, plant.market.step_minutes)
+        or profiles["heat_mw"].notna().all() != bool(plant.heat)
+        or profiles["pv_forecast_mw"].notna().all() != bool(plant.pv)
+        or (by_session and frames[by_session]["session"].max() != sessions)
+    ):
+        raise MissingDataError(
+            f"{plant.name}, {day}: the day's features or scenarios are missing, or do not fit the plant file as it is "
+            f"now. Make them again with `bidtree plan --plant {plant.name} --day {day}`."
+        )
+
+
+def _labelled(tables: Frames, frames: Frames) -> Frames:
+    simulated = bool(frames["day_profiles"]["simulated"].any())
+    return {name: table.assign(simulated=simulated) for name, table in tables.items()}

@@ -1,0 +1,64 @@
+"""The paper's cases, on simulated history and without a home."""
+
+from datetime import date
+
+import numpy as np
+import pandas as pd
+
+from bidtree.calendar import ONE_DAY
+from bidtree.equipment import UnitState
+from bidtree.errors import InputError
+from bidtree.features.asm_history import AsmHistory, by_session
+from bidtree.features.build import day_profiles
+from bidtree.features.hours import hours_between
+from bidtree.features.pv_history import PvHistory, pv_errors
+from bidtree.plant import Plant, load_plant
+from bidtree.problem import Problem
+from bidtree.scenarios import synthetic
+from bidtree.scenarios.build import build_matrices, build_tree, day_problem
+from bidtree.scenarios.synthetic_market import PAPER_DAM_EUR_MWH
+from bidtree.store.frames import Frames
+from bidtree.store.home import PAPER_PLANTS, SHIPPED_PLANTS
+
+CASE_DAY = date(2020, 4, 15)
+_HISTORY_FROM = date(2017, 4, 15)
+
+
+def paper_case(plant_name: str, gas_eur_mwh: float, branches: int = 3) -> Problem:
+    """The problem of `ccgt`, `chp` or `vpp`. A plant whose units pay at every hour's DAM price runs at midnight."""
+    plant = paper_plant(plant_name, branches=branches)
+    frames = paper_features(plant, gas_eur_mwh)
+    frames |= build_matrices(plant, CASE_DAY, frames)
+    frames |= build_tree(plant, CASE_DAY, frames)
+    units = []
+    for unit in plant.units:
+        full = max(unit.operating_points, key=lambda point: point.power_mw)
+        pays = gas_eur_mwh * full.fuel_mw / full.power_mw + unit.om_cost_eur_mwh < PAPER_DAM_EUR_MWH.min()
+        running = UnitState(on=True, hours_in_state=24, power_mw=(1 - plant.reserve_share) * full.power_mw)
+        units.append(unit.model_copy(update={"initial": running}) if pays else unit)
+    return day_problem(plant, CASE_DAY, frames, plant.equipment.model_copy(update={"units": tuple(units)}))
+
+
+def paper_plant(name: str, **scenario_settings: object) -> Plant:
+    if name not in PAPER_PLANTS:
+        raise InputError(f"the paper has no plant {name!r}; it has {', '.join(PAPER_PLANTS)}")
+    plant = load_plant(SHIPPED_PLANTS / f"{name}.toml")
+    return plant.model_copy(update={"scenarios": plant.scenarios.model_validate(scenario_settings)})
+
+
+def paper_features(plant: Plant, gas_eur_mwh: float) -> Frames:
+    """The feature tables that the later stages read for CASE_DAY, from three years that end the evening before."""
+    past = hours_between(_HISTORY_FROM, CASE_DAY - ONE_DAY)
+    accepted_mw, price = synthetic.asm_calls(plant, past, synthetic.PAPER_DAM_LEVEL_EUR_MWH)
+    calls = AsmHistory(past, accepted_mw, np.where(accepted_mw > 0, price, np.nan))
+    heat_mw = synthetic.winter_heat_mw(plant.heat.peak_mw) if plant.heat else None
+    pv_mw, errors = None, pd.DataFrame()
+    if plant.pv:
+        pv_mw = synthetic.pv_power_mw(plant.pv, hours_between(CASE_DAY, CASE_DAY))[0]
+        errors = pv_errors(plant.pv, PvHistory(past, *synthetic.pv_power_mw(plant.pv, past)))
+    return {
+        "asm_sessions": by_session(plant, calls, np.zeros(len(past))),
+        "pv_errors": errors,
+        "day_profiles": day_profiles(plant, CASE_DAY, gas_eur_mwh, 0.0, heat_mw, pv_mw).assign(simulated=True),
+        "dam_forecasts": pd.DataFrame({"price_eur_mwh": PAPER_DAM_EUR_MWH}),
+    }

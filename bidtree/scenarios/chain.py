@@ -1,0 +1,56 @@
+"""A day's fitted chains as arrays, read back from the matrix tables."""
+
+from dataclasses import dataclass
+from datetime import date
+
+import numpy as np
+
+from bidtree.calendar import session_steps
+from bidtree.features.pv_history import is_daylight
+from bidtree.layout import Bools, Floats
+from bidtree.plant import Plant
+from bidtree.scenarios.pv_matrices import ERROR_CLASSES, SKY_CLASSES, sky_class
+from bidtree.store.frames import Frames
+
+
+@dataclass(frozen=True, eq=False)
+class Chain:
+    """ASM classes are numbered by position here, and 0 is no call. A pair is the last two PV error classes."""
+
+    sessions: list[range]  # each session's hours
+    opening: Floats  # (classes,)
+    matrices: Floats  # (sessions, class before, class)
+    power_mw: Floats  # (classes,)
+    price_eur_mwh: Floats  # (sessions, classes)
+    pv_uncertain: Bools  # (hours,)
+    pv_mw: Floats  # (hours, error classes)
+    pv_matrices: Floats  # (hours, pair, error class)
+
+
+def read_chain(plant: Plant, day: date, frames: Frames) -> Chain:
+    sessions = session_steps(day, 60, plant.market.session_starts_h)
+    opening = frames["asm_opening"]["probability"].to_numpy(float)
+    classes = frames["asm_classes"]
+    return Chain(
+        sessions,
+        opening,
+        frames["asm_transitions"]["probability"].to_numpy(float).reshape(len(sessions), len(opening), -1),
+        classes["mean_mw"].to_numpy(float)[: len(opening)],
+        classes["price_eur_mwh"].to_numpy(float).reshape(len(sessions), -1),
+        *_pv_chain(plant, frames, sessions[-1].stop),
+    )
+
+
+def _pv_chain(plant: Plant, frames: Frames, hours: int) -> tuple[Bools, Floats, Floats]:
+    forecast_mw, sky_w_m2 = (
+        np.nan_to_num(frames["day_profiles"][column].to_numpy(float)).reshape(hours, -1).mean(axis=1)
+        for column in ("pv_forecast_mw", "clear_sky_w_m2")
+    )
+    certain_mw = forecast_mw[:, None].repeat(ERROR_CLASSES, axis=1)
+    if not plant.pv or frames["pv_classes"].empty:
+        return np.zeros(hours, bool), certain_mw, np.zeros((hours, 0, 0))
+    uncertain, sky = is_daylight(sky_w_m2, forecast_mw), sky_class(sky_w_m2)
+    error_mw = frames["pv_classes"]["error_mw"].to_numpy(float).reshape(SKY_CLASSES, -1)[sky]
+    matrices = frames["pv_transitions"]["probability"].to_numpy(float).reshape(SKY_CLASSES, -1, ERROR_CLASSES)
+    pv_mw = (certain_mw + error_mw * uncertain[:, None]).clip(0, np.maximum(certain_mw, plant.pv.capacity_mw))
+    return uncertain, pv_mw, matrices[sky]

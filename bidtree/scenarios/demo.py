@@ -1,0 +1,58 @@
+"""The demo's history: all simulated, and written in GME's and Terna's own formats."""
+
+from collections.abc import Iterable
+from datetime import date, timedelta
+from pathlib import Path
+
+import pandas as pd
+
+from bidtree.features.hours import Hours, hours_between
+from bidtree.plant import Plant
+from bidtree.scenarios import synthetic, synthetic_market
+from bidtree.sources import writers
+
+DEMO_DAY = date(2019, 3, 12)
+_DAYS_AFTER = 8  # so that a week can be backfilled and settled
+_DAILY_FILE_DAYS = 21
+
+
+def write_demo_files(
+    folder: Path, plants: Iterable[Plant], day: date = DEMO_DAY, history_days: int = 365
+) -> list[Path]:
+    """Every input that these plants need, from `history_days` before `day` to eight days after it."""
+    plants = list(plants)
+    hours = hours_between(day - timedelta(days=history_days), day + timedelta(days=_DAYS_AFTER))
+    paths = _market_files(folder, plants, hours)
+    periods = hours.frame()
+    for plant in plants:
+        own = periods.assign(plant=plant.name)
+        if plant.pv:
+            for table, power in zip(("pv_forecast", "pv_output"), synthetic.pv_power_mw(plant.pv, hours), strict=True):
+                paths.append(writers.write_own_table(folder, table, own.assign(power_mw=power)))
+        if plant.heat:
+            demand = synthetic.heat_demand_mw(plant.name, plant.heat.peak_mw, hours)
+            for table, heat in zip(("heat_demand", "heat_measured"), demand, strict=True):
+                paths.append(writers.write_own_table(folder, table, own.assign(heat_mw=heat)))
+    return paths
+
+
+def _market_files(folder: Path, plants: list[Plant], hours: Hours) -> list[Path]:
+    periods, zones = hours.frame(), sorted({plant.zone for plant in plants})
+    dam = synthetic_market.dam_eur_mwh(hours)
+    prices = pd.concat(periods.assign(zone=zone, price_eur_mwh=dam) for zone in ("PUN", *zones))
+    recent = prices["day"] > hours.last - timedelta(days=_DAILY_FILE_DAYS)
+    gas = periods.assign(price_eur_mwh=synthetic_market.gas_eur_mwh(hours)).drop_duplicates("day")
+    load = pd.concat(periods.assign(zone=zone, load_mw=synthetic_market.load_mw(zone, hours)) for zone in zones)
+    generation = periods.assign(source="photovoltaic", power_mw=synthetic_market.national_pv_mw(hours))
+    calls = []
+    for unit, plant in {plant.unit_code: plant for plant in reversed(plants)}.items():
+        accepted_mw, price = synthetic.asm_calls(plant, hours, hours.by_clock(dam).mean(axis=1)[hours.day])
+        calls.append(periods.assign(unit=unit, accepted_mw=accepted_mw, price_eur_mwh=price)[accepted_mw > 0])
+    return [
+        *writers.write_price_workbook(folder, prices[~recent]),
+        writers.write_price_zip(folder, prices[recent]),
+        *writers.write_gas_workbook(folder, gas[["day", "price_eur_mwh"]]),
+        writers.write_offers_zip(folder, pd.concat(calls), gas["day"].tolist()),
+        writers.write_load_export(folder, load),
+        writers.write_generation_export(folder, generation),
+    ]

@@ -1,0 +1,41 @@
+"""A simulated market for the demo and the paper's cases: prices, load and national PV."""
+
+import numpy as np
+
+from bidtree.features.hours import Hours
+from bidtree.layout import Floats
+from bidtree.scenarios.synthetic import noise, pv_power_mw, winter
+from bidtree.settings import PvSettings
+
+# A working day with the paper's mean (60), minimum (46.97) and maximum (75.32), by the clock.
+PAPER_DAM_EUR_MWH = np.array(
+    [
+        *(54.1, 50.6, 48.3, 46.97, 47.4, 50.9, 57.8, 63.9, 68.7, 66.8, 63.2, 60.4),
+        *(56.3, 55.2, 57.6, 60.5, 63.4, 68.1, 72.6, 75.32, 70.9, 65.7, 60.5, 54.81),
+    ]
+)
+_BY_WEEKDAY = np.array([1.02, 1.04, 1.04, 1.04, 1.02, 0.95, 0.89])
+_ITALY_PV = PvSettings(capacity_mw=16_000, latitude=42.5, longitude=12.5)
+
+
+def gas_eur_mwh(hours: Hours) -> Floats:
+    return (28 + winter(hours) + 0.8 * noise("gas", hours, 0.95, per_day=1)).round(3)
+
+
+def dam_eur_mwh(hours: Hours) -> Floats:
+    level = (gas_eur_mwh(hours) / 28) ** 0.7 * (1 + 0.04 * noise("dam level", hours, 0.8, per_day=1))
+    scatter = 1 + 0.03 * noise("dam", hours, 0.8)
+    return (PAPER_DAM_EUR_MWH[hours.clock] * _weekly(hours) * level * scatter).round(2)
+
+
+def load_mw(zone: str, hours: Hours) -> Floats:
+    shape = PAPER_DAM_EUR_MWH[hours.clock] / PAPER_DAM_EUR_MWH.mean() * _weekly(hours) ** 2
+    return (20_000 * shape * (1 + 0.05 * winter(hours) + 0.03 * noise(f"load {zone}", hours, 0.95))).round(1)
+
+
+def national_pv_mw(hours: Hours) -> Floats:
+    return pv_power_mw(_ITALY_PV, hours)[1].round()
+
+
+def _weekly(hours: Hours) -> Floats:
+    return _BY_WEEKDAY[(hours.first.weekday() + hours.day) % 7]

@@ -1,0 +1,112 @@
+"""The scenario tree, grown a session at a time."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from datetime import date
+
+import numpy as np
+import pandas as pd
+
+from bidtree.errors import InputError
+from bidtree.layout import Floats, Ints
+from bidtree.plant import Plant
+from bidtree.scenarios.branching import DARK_PAIR, PAIRS, State, branch
+from bidtree.scenarios.chain import Chain
+from bidtree.store.frames import Frames
+
+_MOST_SCENARIOS = 300_000
+
+
+@dataclass(frozen=True, eq=False)
+class _Level:
+    """A session's nodes. Many share a state."""
+
+    states: list[State]
+    state: Ints
+    parent: Ints  # within the level before
+    probability: Floats
+    path_probability: Floats
+
+
+def grow_tree(plant: Plant, day: date, chain: Chain, pv_forecast_mw: Floats) -> Frames:
+    """The tables tree_nodes and tree_pv, with parents before children."""
+    nodes, pv, first_above, first = [], [], 0, 0
+    for session, level in enumerate(_levels(plant, day, chain)):
+        index = first + np.arange(len(level.state))
+        energy = np.array([state.classes for state in level.states]) * chain.power_mw
+        cap_mw = energy.sum(axis=1)
+        price = energy @ chain.price_eur_mwh[session] / np.where(cap_mw > 0, cap_mw, 1)
+        columns = {
+            "node": index,
+            "parent": first_above + level.parent if session else np.nan,
+            "session": session + 1,
+            "probability": level.probability,
+            "path_probability": level.path_probability,
+            "asm_cap_mw": cap_mw.round(3)[level.state],
+            "asm_price_eur_mwh": price.round(2)[level.state],
+        }
+        nodes.append(pd.DataFrame(columns))
+        if plant.pv:
+            pv.append(_pv_rows(plant, chain.sessions[session], level, index, pv_forecast_mw))
+        first_above, first = first, first + len(index)
+    return {
+        "tree_nodes": pd.concat(nodes, ignore_index=True),
+        "tree_pv": pd.concat(pv, ignore_index=True) if pv else pd.DataFrame(),
+    }
+
+
+def _levels(plant: Plant, day: date, chain: Chain) -> Iterator[_Level]:
+    settings = plant.scenarios
+    rng = np.random.default_rng([settings.seed, day.toordinal()])
+    root = State(chain.opening, np.eye(PAIRS)[DARK_PAIR], np.zeros(0))
+    level = _Level([root], np.zeros(1, np.int64), np.zeros(1, np.int64), np.ones(1), np.ones(1))
+    for session, hours in enumerate(chain.sessions):
+        children = [branch(chain, session, state, settings, rng) for state in level.states]
+        level = _next_level(level, children, share_states=not chain.pv_uncertain[hours].any())
+        if len(level.state) > _MOST_SCENARIOS:
+            raise InputError(
+                f"{plant.name}: scenarios.branches: {settings.branches} branches in {len(chain.sessions)} sessions "
+                f"make over {_MOST_SCENARIOS:,} scenarios. Lower it, or have fewer market.session_starts_h."
+            )
+        yield level
+
+
+def _next_level(above: _Level, children: list[list[tuple[float, State]]], share_states: bool) -> _Level:
+    """Children that stand for the same classes share one state, their mean by probability.
+
+    That keeps each class's total probability, and leaves few distinct subtrees for the solver to value.
+    """
+    reach = np.bincount(above.state, above.path_probability)
+    groups: dict[object, list[tuple[float, State]]] = {}
+    keys: list[object] = []
+    for weight, branches in zip(reach.tolist(), children, strict=True):
+        for probability, state in branches:
+            keys.append((state.classes > 0).tobytes() if share_states else len(keys))
+            groups.setdefault(keys[-1], []).append((weight * probability, state))
+    number = {key: position for position, key in enumerate(groups)}
+    sizes = np.array([len(branches) for branches in children])
+    spans = np.split(np.arange(len(keys)), sizes.cumsum()[:-1])
+    chosen = np.concatenate([spans[state] for state in above.state.tolist()])
+    parent = np.arange(len(above.state)).repeat(sizes[above.state])
+    probabilities = np.array([probability for branches in children for probability, _ in branches])[chosen]
+    state_of = np.array([number[key] for key in keys])[chosen]
+    states = [_mean_state(group) for group in groups.values()]
+    return _Level(states, state_of, parent, probabilities, above.path_probability[parent] * probabilities)
+
+
+def _mean_state(group: list[tuple[float, State]]) -> State:
+    classes = np.average([state.classes for _, state in group], axis=0, weights=[weight for weight, _ in group])
+    return State(classes, group[0][1].pairs, group[0][1].pv_mw)
+
+
+def _pv_rows(plant: Plant, hours: range, level: _Level, index: Ints, forecast_mw: Floats) -> pd.DataFrame:
+    """Within an hour, PV keeps the shape of its forecast."""
+    per_hour = 60 // plant.market.step_minutes
+    forecast = forecast_mw.reshape(-1, per_hour)[hours]
+    mean = forecast.mean(axis=1, keepdims=True)
+    hourly = np.array([state.pv_mw for state in level.states])
+    steps = (hourly[:, :, None] * forecast / np.where(mean > 0, mean, 1)).reshape(len(hourly), -1)
+    steps = np.minimum(steps, np.maximum(forecast.ravel(), plant.pv.capacity_mw if plant.pv else 0)).round(3)
+    periods = np.arange(hours.start * per_hour, hours.stop * per_hour) + 1
+    columns = {"node": index.repeat(len(periods)), "period": np.tile(periods, len(index))}
+    return pd.DataFrame({**columns, "pv_available_mw": steps[level.state].ravel()})
