@@ -1,0 +1,34 @@
+"""The power and heat balances (eq. 5-6), and what may be missing from them when the problem prices a shortfall."""
+
+from pyomo.core import Set, Var
+
+from bidtree.model.day import Day, Term
+
+
+def add_balances(day: Day) -> None:
+    m = day.model
+    demand = day.problem.heat_demand_mw or (0.0,) * day.problem.step_count
+    m.pv_mw = Var(m.slots, bounds=lambda _, s: (0, m.pv_available_mw[s]))
+    # Missing power, missing heat; and a surplus of either, which no more than the units and stores can make.
+    soft = day.market.shortfall_penalty_eur_mwh is not None
+    m.carriers = Set(initialize=["power", "heat"] if soft else [], dimen=1)
+    made = sum(point.power_mw + point.heat_mw for unit in day.units for point in unit.operating_points)
+    moved = sum(store.discharge_mw + store.charge_mw / store.charge_efficiency for store in day.stores)
+    m.lacking_mw = Var(m.carriers, m.slots, bounds=(0, day.plant.export_limit_mw + max(demand) + moved))
+    m.surplus_mw = Var(m.carriers, m.slots, bounds=(0, made + moved))
+
+    def from_elsewhere_mw(carrier: str, s: int) -> Term:
+        stored = sum(m.delivered_mw[k, s] for k in m.stores if day.stores[k].carrier == carrier)
+        return stored + (m.lacking_mw[carrier, s] - m.surplus_mw[carrier, s] if soft else 0)
+
+    @day.constraint(m.slots)
+    def power_balance(s: int) -> Term:
+        """Eq. 6."""
+        made_mw = sum(m.power_mw[u, s] for u in m.units) + m.pv_mw[s]
+        return m.dam_mw[day.step[s]] + m.asm_mw[s] == made_mw + from_elsewhere_mw("power", s)
+
+    @day.constraint(m.slots)
+    def heat_balance(s: int) -> Term:
+        """Eq. 5. The last term keeps it a row in a plant that has nothing to give heat with."""
+        given_mw = sum(m.heat_mw[u, s] for u in m.units) + from_elsewhere_mw("heat", s) + 0 * m.pv_mw[s]
+        return given_mw == demand[day.step[s]]

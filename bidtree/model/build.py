@@ -1,0 +1,32 @@
+"""The whole model of section 4.2. Variables belong to nodes, so eq. 38-45 (non-anticipativity) need no rows."""
+
+from pyomo.core import ConcreteModel
+
+from bidtree.model.balances import add_balances
+from bidtree.model.commitment import add_commitment
+from bidtree.model.credit import add_credit
+from bidtree.model.day import Day
+from bidtree.model.objective import add_objective
+from bidtree.model.operating_map import add_operating_map
+from bidtree.model.ramps import add_ramps
+from bidtree.model.sales import add_sales
+from bidtree.model.storage import add_storage
+from bidtree.problem import Problem
+
+_FAMILIES = (
+    add_commitment,
+    add_operating_map,
+    add_ramps,
+    add_storage,
+    add_sales,
+    add_balances,
+    add_credit,
+    add_objective,
+)
+
+
+def build_model(problem: Problem) -> ConcreteModel:
+    day = Day(problem)
+    for add in _FAMILIES:
+        add(day)
+    return day.model

@@ -1,0 +1,82 @@
+"""Which units are on (eq. 15-19, 32-33), and outages and must-run periods."""
+
+from pyomo.core import Binary, Var
+
+from bidtree.model.day import Day, Term
+
+
+def add_commitment(day: Day) -> None:
+    m = day.model
+    m.on = Var(m.units, m.slots, domain=Binary)
+    # These are whole wherever `on` is, so the solver need not branch on them.
+    m.start = Var(m.units, m.slots, bounds=(0, 1))
+    m.stop = Var(m.units, m.slots, bounds=(0, 1))
+    m.running = Var(m.slots, bounds=(0, 1))
+
+    @day.constraint(m.units, m.slots)
+    def switching(u: int, s: int) -> Term:
+        """Eq. 15."""
+        return m.start[u, s] - m.stop[u, s] == m.on[u, s] - day.before(m.on, u, s, initial=day.units[u].initial.on)
+
+    @day.constraint(m.units, m.slots)
+    def start_order(u: int, s: int) -> Term:
+        """Eq. 19."""
+        leaders = [k for k, unit in enumerate(day.units) if unit.name == day.units[u].starts_after]
+        return m.start[u, s] <= m.on[leaders[0], s] if leaders else None
+
+    @day.constraint(m.units, m.slots)
+    def running_if_on(u: int, s: int) -> Term:
+        """Eq. 32."""
+        return m.running[s] >= m.on[u, s]
+
+    @day.constraint(m.slots)
+    def running_only_if_on(s: int) -> Term:
+        """Eq. 33."""
+        return m.running[s] <= sum(m.on[u, s] for u in m.units)
+
+    _add_minimum_times(day)
+    _add_availability(day)
+
+
+def up_steps(day: Day, u: int) -> int:
+    return max(1, day.steps_to_last(day.units[u].min_up_h))
+
+
+def is_out(day: Day, u: int, step: int) -> bool:
+    limits = day.problem.unit_limits.get(day.units[u].name)
+    return limits is not None and limits.max_power_mw[step] == 0
+
+
+def _add_minimum_times(day: Day) -> None:
+    m = day.model
+    up = [up_steps(day, u) for u in m.units]
+    down = [max(1, day.steps_to_last(unit.min_down_h)) for unit in day.units]
+    held = [
+        day.steps_to_last(unit.min_up_h if unit.initial.on else unit.min_down_h, unit.initial.hours_in_state)
+        for unit in day.units
+    ]
+
+    @day.constraint(m.units, m.slots)
+    def minimum_up_time(u: int, s: int) -> Term:
+        """Eq. 17. An outage in force in the first step ends the time carried over from the day before."""
+        carried = day.units[u].initial.on and day.step[s] < held[u] and not is_out(day, u, 0)
+        return sum(m.start[u, k] for k in day.window(s, up[u])) + int(carried) <= m.on[u, s]
+
+    @day.constraint(m.units, m.slots)
+    def minimum_down_time(u: int, s: int) -> Term:
+        """Eq. 18. With eq. 17 it implies eq. 16."""
+        carried = not day.units[u].initial.on and day.step[s] < held[u]
+        return sum(m.stop[u, k] for k in day.window(s, down[u])) + int(carried) <= 1 - m.on[u, s]
+
+
+def _add_availability(day: Day) -> None:
+    m = day.model
+
+    @day.constraint(m.units, m.slots)
+    def outage(u: int, s: int) -> Term:
+        return m.on[u, s] <= 0 if is_out(day, u, day.step[s]) else None
+
+    @day.constraint(m.units, m.slots)
+    def must_run(u: int, s: int) -> Term:
+        limits = day.problem.unit_limits.get(day.units[u].name)
+        return m.on[u, s] >= 1 if limits and limits.must_run[day.step[s]] else None

@@ -1,0 +1,56 @@
+"""Profit (eq. 1-2, with the sign turned), and its mix with the conditional value at risk."""
+
+from pyomo.core import Objective, Var, maximize
+
+from bidtree.model.day import Day, Term
+
+# At a CVaR weight of 1 the scenarios outside the tail would be run anyhow; this much weight keeps them sensible.
+_LEAST_MEAN_WEIGHT = 1e-4
+
+
+def add_objective(day: Day) -> None:
+    m, market, risk = day.model, day.market, day.problem.risk
+
+    @day.expression(m.slots)
+    def profit_eur(s: int) -> Term:
+        """Eq. 2."""
+        t = day.step[s]
+        hourly = market.dam_price_eur_mwh[t] * m.dam_mw[t] + m.asm_price_eur_mwh[s] * m.asm_mw[s]
+        for u, unit in enumerate(day.units):
+            hourly -= market.fuel_price_eur_mwh * m.fuel_mw[u, s] + unit.om_cost_eur_mwh * m.power_mw[u, s]
+        for k, store in enumerate(day.stores):
+            hourly -= store.throughput_cost_eur_mwh * m.discharge_mw[k, s]
+        for carrier in m.carriers:
+            hourly -= market.shortfall_penalty_eur_mwh * (m.lacking_mw[carrier, s] + m.surplus_mw[carrier, s])
+        starts = sum(unit.start_cost_eur * m.start[u, s] for u, unit in enumerate(day.units))
+        credit = market.startup_credit_eur * (m.earned[s] - m.repaid[s]) if market.startup_credit_eur else 0
+        return day.step_h * hourly - starts + credit
+
+    if risk.cvar_weight:
+        _add_tail(day)
+
+    @day.expression(m.slots)
+    def gain_eur(s: int) -> Term:
+        """What the slot adds to the objective, before its probability."""
+        mean = max(1 - risk.cvar_weight, _LEAST_MEAN_WEIGHT) * m.profit_eur[s]
+        if not (risk.cvar_weight and day.is_last(s)):
+            return mean
+        return mean + risk.cvar_weight * (m.value_at_risk_eur - m.tail_loss_eur[s] / risk.tail_share)
+
+    # Eq. 1.
+    weighted = sum(probability * m.gain_eur[s] for s, probability in enumerate(day.tree.probability.tolist()))
+    m.objective = Objective(expr=weighted, sense=maximize)
+
+
+def _add_tail(day: Day) -> None:
+    m = day.model
+    m.value_at_risk_eur = Var()
+    m.tail_loss_eur = Var(m.slots, bounds=lambda _, s: (0, None if day.is_last(s) else 0))
+
+    @day.constraint(m.slots)
+    def tail_loss(s: int) -> Term:
+        """How far a scenario falls below the value at risk, after Rockafellar and Uryasev (2000)."""
+        if not day.is_last(s):
+            return None
+        day_profit = sum(m.profit_eur[k] for k in day.window(s, day.problem.step_count))
+        return m.tail_loss_eur[s] >= m.value_at_risk_eur - day_profit

@@ -1,0 +1,50 @@
+"""A mixed-integer linear programme as arrays."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from bidtree.layout import Bools, Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Program:
+    """Maximise gain @ x + offset, with row_lower <= matrix @ x <= row_upper and lower <= x <= upper."""
+
+    gain: Floats
+    matrix: csr_array
+    row_lower: Floats
+    row_upper: Floats
+    lower: Floats
+    upper: Floats
+    integer: Bools
+    offset: float = 0.0
+
+    def relaxed(self) -> "Program":
+        return replace(self, integer=np.zeros_like(self.integer))
+
+    def given(self, values: Floats) -> "Program":
+        """The programme in the columns whose value is NaN. Rows that then hold no column are dropped unchecked."""
+        free, known = np.isnan(values), np.nan_to_num(values)
+        matrix, taken = self.matrix[:, free], self.matrix @ known
+        live = np.diff(matrix.indptr) > 0
+        return Program(
+            gain=self.gain[free],
+            matrix=matrix[live],
+            row_lower=(self.row_lower - taken)[live],
+            row_upper=(self.row_upper - taken)[live],
+            lower=self.lower[free],
+            upper=self.upper[free],
+            integer=self.integer[free],
+            offset=self.offset + float(self.gain @ known),
+        )
+
+    def bound_from(self, duals: Floats) -> float:
+        """An upper bound that holds whatever the duals are, and is the LP's optimum if they are optimal."""
+        side = np.where(duals > 0, self.row_upper, self.row_lower)
+        usable = np.isfinite(side) & np.isfinite(duals)
+        prices = np.where(usable, duals, 0.0)
+        reduced = self.gain - prices @ self.matrix
+        best = np.where(reduced > 0, self.upper, self.lower)
+        return float(self.offset + prices[usable] @ side[usable] + reduced @ best)

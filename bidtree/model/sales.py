@@ -1,0 +1,54 @@
+"""What is sold on the two markets (eq. 3, 34-37). The DAM has one variable a step, which is eq. 38 and 45."""
+
+from pyomo.core import Binary, Var
+
+from bidtree.model.day import Day, Term
+from bidtree.model.slot_data import COUNTED_SALE_MW, least_sale_mw
+
+
+def add_sales(day: Day) -> None:
+    _add_dam(day)
+    m, least = day.model, least_sale_mw(day.problem)
+    m.asm_mw = Var(m.slots, bounds=lambda _, s: (0, m.asm_cap_mw[s]))
+    m.sells_asm = Var(m.slots, domain=Binary, bounds=lambda _, s: (0, m.called[s]))
+
+    @day.constraint(m.slots)
+    def minimum_asm_bid(s: int) -> Term:
+        """Eq. 36."""
+        return m.asm_mw[s] >= least * m.sells_asm[s]
+
+    @day.constraint(m.slots)
+    def asm_cap(s: int) -> Term:
+        """Eq. 3 and 37."""
+        return m.asm_mw[s] <= m.asm_cap_mw[s] * m.sells_asm[s]
+
+    @day.constraint(m.slots)
+    def asm_needs_a_unit(s: int) -> Term:
+        """Implied for whole units: it keeps a fraction of a unit from serving a whole call."""
+        return m.asm_mw[s] <= m.idle_asm_mw[s] + (m.asm_cap_mw[s] - m.idle_asm_mw[s]) * m.running[s]
+
+    @day.constraint(m.slots)
+    def export_limit(s: int) -> Term:
+        return m.dam_mw[day.step[s]] + m.asm_mw[s] <= day.plant.export_limit_mw
+
+
+def _add_dam(day: Day) -> None:
+    m, fixed, least = day.model, day.market.fixed_dam_mw, least_sale_mw(day.problem)
+    most = day.plant.export_limit_mw
+    if fixed is None:
+        m.dam_mw = Var(m.steps, bounds=(0, most))
+        m.sells_dam = Var(m.steps, domain=Binary)
+    else:
+        m.dam_mw = Var(m.steps, bounds=lambda _, t: (fixed[t], fixed[t]))
+        m.sells_dam = Var(m.steps, domain=Binary, bounds=lambda _, t: (int(fixed[t] > COUNTED_SALE_MW),) * 2)
+        least = day.market.min_bid_mw - COUNTED_SALE_MW  # a stored position may have been rounded
+
+    @day.constraint(m.steps)
+    def minimum_dam_bid(t: int) -> Term:
+        """Eq. 34."""
+        return m.dam_mw[t] >= least * m.sells_dam[t]
+
+    @day.constraint(m.steps)
+    def dam_flag(t: int) -> Term:
+        """Eq. 35."""
+        return m.dam_mw[t] <= most * m.sells_dam[t] if fixed is None else None

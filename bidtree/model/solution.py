@@ -1,0 +1,59 @@
+"""From the model's columns to a dispatch, and back."""
+
+import numpy as np
+
+from bidtree.layout import Floats
+from bidtree.model.slot_data import COUNTED_SALE_MW
+from bidtree.model.stencil import Stencil
+from bidtree.plan import Dispatch
+
+_DECIMALS = 7  # drops the solver's noise, and stays far inside the checker's tolerance when summed over a day
+
+
+def to_dispatch(stencil: Stencil, values: Floats) -> Dispatch:
+    plant, table = stencil.problem.plant, stencil.by_slot(values)
+
+    def series(name: str, *index: object) -> Floats:
+        return np.maximum(table[:, stencil.places(name, *index)].T, 0.0)
+
+    def missed(carrier: str) -> Floats:
+        return _tidy(series("lacking_mw", carrier).sum(axis=0) - series("surplus_mw", carrier).sum(axis=0))
+
+    on = series("on") > 0.5
+    outputs = np.zeros((3, *on.shape))
+    for u, unit in enumerate(plant.units):
+        weights = series("weight", u)[:, on[u]]
+        corners = np.array([(point.fuel_mw, point.power_mw, point.heat_mw) for point in unit.operating_points])
+        outputs[:, u, on[u]] = corners.T @ (weights / weights.sum(axis=0))
+    charge, discharge = series("charge_mw"), series("discharge_mw")
+    # A store without losses gains nothing from charging and discharging at once.
+    lossless = np.array([store.charge_efficiency == store.discharge_efficiency == 1 for store in plant.stores])
+    both = np.minimum(charge, discharge) * lossless[:, None]
+    dam = np.where(values[stencil.shared_columns("sells_dam")] > 0.5, values[stencil.shared_columns("dam_mw")], 0.0)
+    fixed = stencil.problem.market.fixed_dam_mw
+    return Dispatch(
+        dam_mw=_tidy(dam) if fixed is None else np.array(fixed, dtype=float),
+        asm_mw=_tidy(series("asm_mw")[0] * (series("sells_asm")[0] > 0.5)),
+        pv_mw=_tidy(series("pv_mw")[0]),
+        on=on,
+        fuel_mw=_tidy(outputs[0]),
+        power_mw=_tidy(outputs[1]),
+        heat_mw=_tidy(outputs[2]),
+        charge_mw=_tidy(charge - both),
+        discharge_mw=_tidy(discharge - both),
+        shortfall_mw=missed("power"),
+        heat_shortfall_mw=missed("heat"),
+    )
+
+
+def binaries_of(stencil: Stencil, dispatch: Dispatch) -> Floats:
+    """The dispatch's value for each binary column, and NaN for the others."""
+    values = np.full(stencil.shared + stencil.width * len(dispatch.asm_mw), np.nan)
+    values[stencil.shared_columns("sells_dam")] = dispatch.dam_mw > COUNTED_SALE_MW
+    stencil.by_slot(values)[:, stencil.places("on")] = dispatch.on.T
+    stencil.by_slot(values)[:, stencil.places("sells_asm")] = dispatch.asm_mw[:, None] > COUNTED_SALE_MW
+    return values
+
+
+def _tidy(values: Floats) -> Floats:
+    return np.round(values, _DECIMALS) + 0.0  # the sum turns -0.0 into 0.0
