@@ -90,7 +90,8 @@ def asm_offers(problem: Problem, dispatch: Dispatch, day: date) -> pd.DataFrame:
 
 
 def _cents_down(price_eur_mwh: Floats) -> Floats:
-    return np.floor((price_eur_mwh * 100).round(6)) / 100
+    cents: Floats = np.floor((price_eur_mwh * 100).round(6))
+    return cents / 100
 
 
 def _variable_cost_eur_mwh(problem: Problem, dispatch: Dispatch, path: Ints) -> Floats:

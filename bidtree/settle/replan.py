@@ -1,8 +1,8 @@
 """New offers and dispatch for the rest of a day that has begun (the paper's stages 1 to 6)."""
 
 from datetime import date
+from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from bidtree import calendar
@@ -50,7 +50,7 @@ def replan(lake: Lake, plant: Plant, day: date, session: int, progress: Progress
         "replan_offers": periods.join(offers).assign(session=offers["session"] + session - 1, dam_mw=dispatch.dam_mw),
         "replan_dispatch": _schedules(rolled.rest, dispatch, periods),
     }
-    labels = {"plant": plant.name, "day": day, "from_session": session, "simulated": outturn.simulated}
+    labels: dict[str, Any] = {"plant": plant.name, "day": day, "from_session": session, "simulated": outturn.simulated}
     return {
         name: _beside_others(lake.read_day(name, plant.name, day), rows.assign(**labels), session)
         for name, rows in frames.items()
@@ -75,11 +75,9 @@ def _as_things_stand(problem: Problem, outturn: Outturn, price_eur_mwh: Floats |
 
 
 def _outlook(rolled: Rolled, dispatch: Dispatch, notes: list[str]) -> dict[str, object]:
-    def missed_mwh(done: Dispatch) -> Floats:
-        return (np.abs(done.shortfall_mw) + np.abs(done.heat_shortfall_mw)) * rolled.rest.step_h
-
     probability = lay_out(rolled.rest).probability
-    past_mwh, ahead_mwh = sum(missed_mwh(done).sum() for done in rolled.sessions), probability @ missed_mwh(dispatch)
+    *past, ahead = (abs(done.shortfall_mw) + abs(done.heat_shortfall_mw) for done in (*rolled.sessions, dispatch))
+    past_mwh, ahead_mwh = rolled.rest.step_h * sum(map(sum, past)), rolled.rest.step_h * probability @ ahead
     if past_mwh > TOLERANCE:
         notes = [*notes, f"the plant as modelled misses earlier sessions by {past_mwh:.1f} MWh; check its state"]
     if ahead_mwh > TOLERANCE:

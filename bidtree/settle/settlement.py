@@ -48,6 +48,9 @@ def settle_day(lake: Lake, plant: Plant, day: date, progress: Progress = silent)
     yesterday = lake.read_day("settlement_states", plant.name, day - ONE_DAY)
     declared = lake.read("declared_state", day, day, plant=plant.name)
     source = "declared" if len(declared) else "previous_settlement" if len(yesterday) else summary["state_source"]
+    prices = period_frame(day, round(60 * problem.step_h)).assign(
+        dam_price_eur_mwh=happened.market.dam_price_eur_mwh, imbalance_price_eur_mwh=imbalance_eur_mwh
+    )
     periods, states, totals = [], [], []
     for policy in POLICIES:
         progress(f"{plant.name} {day}: settling {policy}")
@@ -61,9 +64,7 @@ def settle_day(lake: Lake, plant: Plant, day: date, progress: Progress = silent)
             happened.model_copy(update={"plant": actual}),
         )
         accounts = _accounts(run, imbalance_eur_mwh, plant.market.shortfall_penalty_eur_mwh)
-        prices = {"dam_price_eur_mwh": happened.market.dam_price_eur_mwh, "imbalance_price_eur_mwh": imbalance_eur_mwh}
-        rows = [period_frame(day, round(60 * problem.step_h)), sales_rows(run.happened, run.dispatch), accounts]
-        periods.append(pd.concat(rows, axis=1).assign(policy=policy, **prices))
+        periods.append(prices.join(sales_rows(run.happened, run.dispatch)).join(accounts).assign(policy=policy))
         ends = {"planned": run.planned_end, "realised": closing_state(run.happened, run.dispatch)}
         states += [end.assign(policy=policy, basis=basis) for basis, end in ends.items()]
         note = "; ".join(filter(None, [*outturn.notes, changes])) or None
