@@ -8,6 +8,16 @@ ALL_UNITS = "*"
 _ZONE = Column("zone", "VARCHAR", "GME's zone code, such as NORD")
 _UNIT = Column("unit", "VARCHAR", "GME's unit code")
 _ORIGIN = Column("origin", "VARCHAR", "gme (public offers) or own (the plant's records)")
+_ACCEPTED = (
+    _UNIT,
+    DAY,
+    *PERIOD,
+    Column("accepted_mw", "DOUBLE", "Mean accepted power, MW"),
+    Column("price_eur_mwh", "DOUBLE", "Mean price weighted by energy, EUR/MWh"),
+    _ORIGIN,
+    *PROVENANCE,
+)
+_AS_PUBLISHED = "as published: MWh by GME's guide, though quarter-hour values may be MW"
 
 TABLES = (
     Table(
@@ -48,21 +58,54 @@ TABLES = (
         "asm_accepted",
         "input",
         "Upward energy accepted on the ASM (MSD). Real rows hide simulated ones, and a plant's own hide GME's",
-        (
-            _UNIT,
-            DAY,
-            *PERIOD,
-            Column("accepted_mw", "DOUBLE", "Mean accepted power, MW"),
-            Column("price_eur_mwh", "DOUBLE", "Mean price weighted by energy, EUR/MWh"),
-            _ORIGIN,
-            *PROVENANCE,
-        ),
+        _ACCEPTED,
         series=("unit", "origin"),
         select=f"""
             SELECT * FROM {{asm_accepted}} AS r WHERE NOT EXISTS (
                 SELECT 1 FROM {{asm_days}} AS d
                 WHERE d.day = r.day AND d.unit IN (r.unit, '{ALL_UNITS}') AND r.start_utc < d.known_until_utc
                   AND (d.simulated, d.origin <> 'own') < (r.simulated, r.origin <> 'own'))""",
+    ),
+    Table(
+        "asm_accepted_down",
+        "input",
+        "Downward energy accepted on the ASM (MSD), which the unit buys back, from GME's public offers",
+        _ACCEPTED,
+        series=("unit", "origin"),
+    ),
+    Table(
+        "asm_fees",
+        "input",
+        "Fees accepted on the ASM (MSD), from GME's public offers. They are paid by the event and are not energy",
+        (
+            _UNIT,
+            DAY,
+            *PERIOD,
+            Column("fee", "VARCHAR", "start-up, or configuration for a change of the plant's configuration"),
+            Column("amount_eur", "DOUBLE", "Fee, EUR"),
+            _ORIGIN,
+            *PROVENANCE,
+        ),
+        series=("unit", "origin"),
+    ),
+    Table(
+        "asm_zonal_results",
+        "input",
+        "GME's MSD results by zone. GME leaves out many periods in which nothing was accepted",
+        (
+            _ZONE,
+            Column("phase", "VARCHAR", "ex-ante or ex-post"),
+            DAY,
+            *PERIOD,
+            Column("up_mwh", "DOUBLE", f"Volume sold to Terna, {_AS_PUBLISHED}", nullable=True),
+            Column("down_mwh", "DOUBLE", f"Volume bought from Terna, {_AS_PUBLISHED}", nullable=True),
+            Column("up_mean_eur_mwh", "DOUBLE", "Mean selling price, EUR/MWh", nullable=True),
+            Column("up_max_eur_mwh", "DOUBLE", "Highest selling price, EUR/MWh", nullable=True),
+            Column("down_mean_eur_mwh", "DOUBLE", "Mean buying price, EUR/MWh", nullable=True),
+            Column("down_min_eur_mwh", "DOUBLE", "Lowest buying price, EUR/MWh", nullable=True),
+            *PROVENANCE,
+        ),
+        series=("zone", "phase"),
     ),
     Table(
         "zonal_load",

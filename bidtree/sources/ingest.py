@@ -1,0 +1,106 @@
+"""Files in, rows in the lake. Each file, and each member of an archive, is taken whole or refused whole."""
+
+import hashlib
+from collections import Counter
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from bidtree.errors import InputError
+from bidtree.progress import Progress, silent
+from bidtree.sources.batch import Traced, store
+from bidtree.sources.own_columns import Plants
+from bidtree.sources.reading import Reading
+from bidtree.sources.recognise import read_member
+from bidtree.sources.unpack import Unpacker, Unreadable, files_under
+from bidtree.store.home import Home
+
+_BATCH_ROWS = 300_000
+_SHOWN_NOTES = 5
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """What became of a file. An archive has one for each kind that it held, and one for each refused member."""
+
+    file: str  # the path as given, followed by a refused member's path inside it
+    kind: str = "refused"
+    rows: dict[str, int] = field(default_factory=dict)  # by table
+    error: str | None = None  # starts with `file`
+    notes: tuple[str, ...] = ()  # what the user should know of a file that was taken
+    simulated: bool = False
+
+    @classmethod
+    def refusal(cls, file: str, cause: object) -> "Outcome":
+        return cls(file, error=f"{file}: {cause}")
+
+
+def ingest(
+    home: Home, paths: Iterable[str | Path], *, plant: str | None = None, progress: Progress = silent
+) -> list[Outcome]:
+    """Read files and folders into the lake. `plant` owns the user's own tables among them."""
+    outcomes: list[Outcome] = []
+    files: list[Path] = []
+    for path in map(Path, paths):
+        files += (found := files_under(path))
+        if not found:
+            outcomes.append(Outcome(_printable(path), "empty folder", notes=("there are no files in it",)))
+    try:
+        plants = Plants(home.plants()[0], home.plant(plant) if plant else None)
+    except InputError as fault:
+        return [Outcome.refusal(_printable(file), fault) for file in files]
+    pending: list[Traced] = []
+    pending_rows = 0
+    for number, file in enumerate(files, 1):
+        progress(f"Reading {_printable(file.name)} ({number} of {len(files)})")
+        try:
+            results, blocks = _read_file(file, plants, progress)
+        except (InputError, OSError) as fault:
+            results, blocks = [Outcome.refusal(_printable(file), getattr(fault, "strerror", None) or fault)], []
+        outcomes += results
+        pending += blocks
+        pending_rows += sum(len(traced.block) for traced in blocks)
+        if pending_rows > _BATCH_ROWS or number == len(files):
+            store(home.lake, pending)
+            pending, pending_rows = [], 0
+    return outcomes
+
+
+def _printable(name: object) -> str:
+    """A file's name may hold bytes that are not text, or control characters."""
+    return "".join(letter if letter.isprintable() else "?" for letter in str(name))
+
+
+def _read_file(path: Path, plants: Plants, progress: Progress) -> tuple[list[Outcome], list[Traced]]:
+    if not path.is_file():
+        raise InputError("is not a file" if path.exists() else "does not exist")
+    readings: list[tuple[str, Reading]] = []
+    refusals = []
+    with path.open("rb") as stream:
+        for number, member in enumerate(Unpacker(path.stat().st_size).members(stream), 1):
+            try:
+                if isinstance(member, Unreadable):
+                    raise InputError(member.cause)
+                if member.inner_path and (number % 500 == 0 or member.size > 20_000_000):
+                    progress(f"Reading {_printable(path.name + member.inner_path)}")
+                readings.append((_printable(path.name + member.inner_path), read_member(member, plants)))
+            except InputError as fault:
+                refusals.append(Outcome.refusal(_printable(f"{path}{member.inner_path}"), fault))
+        stream.seek(0)
+        sha256 = hashlib.file_digest(stream, "sha256").hexdigest()
+    blocks = [Traced(block, each.simulated, name, sha256) for name, each in readings for block in each.blocks]
+    return [*_summaries(_printable(path), [reading for _, reading in readings]), *refusals], blocks
+
+
+def _summaries(file: str, readings: list[Reading]) -> list[Outcome]:
+    outcomes = []
+    for kind, simulated in dict.fromkeys((reading.kind, reading.simulated) for reading in readings):
+        alike = [reading for reading in readings if (reading.kind, reading.simulated) == (kind, simulated)]
+        rows: Counter[str] = Counter()
+        for block in {block.identity: block for reading in alike for block in reading.blocks}.values():
+            rows[block.table] += len(block)
+        notes = list(dict.fromkeys(note for reading in alike for note in reading.notes))
+        if len(notes) > _SHOWN_NOTES:
+            notes[_SHOWN_NOTES:] = [f"and {len(notes) - _SHOWN_NOTES} more notes"]
+        outcomes.append(Outcome(file, kind, dict(+rows), None, tuple(notes), simulated))
+    return outcomes

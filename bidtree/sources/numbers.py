@@ -1,0 +1,83 @@
+"""Numbers as people and spreadsheets write them. The parsers raise ValueError with the cause."""
+
+import math
+import re
+from collections.abc import Iterable
+
+_BLANKS = frozenset(["", "-", "null", "none", "nan", "na", "n/a", "n/e", "n/d", "nd", "n.d.", "#n/a", "#n/d"])
+_SPACES = "'\u2019 \u00a0\u202f\u2009"
+
+
+def _form(mark: str, other: str) -> re.Pattern[str]:
+    whole = rf"\d+|[1-9]\d{{0,2}}(?:[{other}{_SPACES}]\d{{3}})+"
+    return re.compile(rf"[+-]?(?:(?:{whole})(?:[{mark}]\d*)?|[{mark}]\d+)(?:[eE][+-]?\d+)?", re.ASCII)
+
+
+_FORMS = {".": _form(".", ","), ",": _form(",", ".")}
+_TO_PLAIN = {
+    ".": str.maketrans("", "", "," + _SPACES),
+    ",": str.maketrans(",", ".", "." + _SPACES),
+}
+
+
+def is_blank(cell: object) -> bool:
+    return isinstance(cell, str) and cell.lower() in _BLANKS
+
+
+def _bare(text: str) -> str:
+    return text.replace("\u2212", "-").replace("€", "").strip()
+
+
+def decimal_marks(cells: Iterable[object]) -> set[str]:
+    """The decimal marks that these cells prove. 1.234 proves neither; 0.234 and 1.23 prove the point."""
+    marks: set[str] = set()
+    for text in {_bare(cell) for cell in cells if isinstance(cell, str)}:
+        fitting = [mark for mark, form in _FORMS.items() if form.fullmatch(text)]
+        if len(fitting) == 1:
+            marks.update(fitting)
+    return marks
+
+
+def parse_number(cell: object, mark: str | None) -> float | None:
+    """None for a blank. Without a decimal mark, only what reads the same under both is taken."""
+    if isinstance(cell, str):
+        if is_blank(cell):
+            return None
+        text = _bare(cell)
+        values = {float(text.translate(_TO_PLAIN[each])) for each in mark or ".," if _FORMS[each].fullmatch(text)}
+        if len(values) > 1:
+            raise ValueError("is ambiguous: its mark may separate decimals or thousands; write it without thousands")
+        if not values and decimal_marks([text]):
+            raise ValueError(f"does not have the decimal mark {mark!r} of the other numbers")
+        cell = values.pop() if values else None
+    if isinstance(cell, bool) or not isinstance(cell, int | float) or not math.isfinite(cell):
+        raise ValueError("is not a number")
+    return float(cell)
+
+
+def parse_index(cell: object) -> int:
+    """The number of an hour or a period."""
+    if isinstance(cell, str) and (match := re.fullmatch(r"(\d{1,4})(?:[.,]0{1,2}|[.,]0{4,})?", cell, re.ASCII)):
+        return int(match[1])
+    if isinstance(cell, int | float) and not isinstance(cell, bool) and 0 <= cell < 10_000 and cell == int(cell):
+        return int(cell)
+    raise ValueError("is not a whole number")
+
+
+def parse_minutes(cell: object) -> int:
+    """The length of a period: 15, or GME's PT15."""
+    text = cell.upper().removeprefix("PT").removesuffix("M") if isinstance(cell, str) else cell
+    if text in ("15", "30", "60", 15, 30, 60):
+        return parse_index(text)
+    raise ValueError("is not a period of 15, 30 or 60 minutes")
+
+
+def parse_switch(cell: object) -> bool | None:
+    if is_blank(cell):
+        return None
+    word = str(cell).lower().removesuffix(".0")
+    if word in ("1", "true", "yes", "y", "on", "vero", "si", "sì", "acceso", "accesa"):
+        return True
+    if word in ("0", "false", "no", "n", "off", "falso", "spento", "spenta"):
+        return False
+    raise ValueError("is neither true nor false")
