@@ -1,4 +1,4 @@
-"""Headless Chromium for tests. A test module imports `browser` and `visit`, and calls `visit(url)`."""
+"""Headless Chromium for tests. A conftest.py imports `browser` and `visit`, and a test calls `visit(url)`."""
 
 import shutil
 from dataclasses import dataclass, field

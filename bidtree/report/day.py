@@ -1,0 +1,105 @@
+"""The day's report: one page for one version of a plan."""
+
+from io import BytesIO
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from bidtree.market import gate_closure_utc
+from bidtree.plant import Plant
+from bidtree.report import matrices, plan_figures
+from bidtree.report.charts import ASM, DAM, GRID, INK, MUTED, Figure, clock_marks
+from bidtree.report.offers import asm_lines, dam_lines
+from bidtree.report.page import records, write_page
+from bidtree.report.picker import picker_content, picker_figures
+from bidtree.report.solved import Solved, solved_day
+from bidtree.report.wording import long_day
+from bidtree.store.lake import Lake
+from bidtree.store.versions import PlanVersion, standing_version, versions
+
+
+def write_day_report(lake: Lake, plant: Plant, version: PlanVersion, path: Path) -> None:
+    solved = solved_day(version.day, *version.load())
+    bids, offers = version.table("dam_bids"), version.table("asm_offers")
+    economics = records(version.table("plan_economics"))[0]
+    # The daily tables are replaced by each run, so they only describe the newest version.
+    is_newest = versions(lake, plant.name, version.day)[-1] == version
+    figures = {
+        "sales": plan_figures.sales_figure(solved),
+        "prices": plan_figures.price_figure(
+            solved, bids["price_eur_mwh"].where(bids["quantity_mw"] > bids["floor_mw"])
+        ),
+        "profit": plan_figures.profit_figure(solved, economics["tail_share"], economics["tail_profit_eur"]),
+        "tree": plan_figures.tree_figure(solved),
+        **({"pv": plan_figures.pv_figure(solved)} if solved.tree.pv_available_mw.any() else {}),
+        **picker_figures(solved),
+        **(_history_figures(lake, version) if is_newest else {}),
+    }
+    quality = records(lake.read_day("tree_quality", plant.name, version.day)) if is_newest else []
+    write_page(
+        path,
+        "day.html",
+        figures,
+        plant=plant,
+        problem=solved.problem,
+        summary=version.summary(),
+        standing=standing_version(lake, plant.name, version.day),
+        gate_closure=gate_closure_utc(version.day),
+        economics=economics,
+        bound=_bound(lake, version, solved),
+        inputs=records(version.table("plan_inputs")),
+        bids=records(bids),
+        offers=records(offers),
+        dam_lines=dam_lines(bids, solved.edges),
+        asm_lines=asm_lines(offers, solved.edges),
+        sessions=solved.sessions(),
+        scenario_count=len(solved.tree.leaves),
+        quality=quality[0] if quality else None,
+        picker=picker_content(solved),
+    )
+
+
+def day_thumbnail_png(version: PlanVersion) -> bytes:
+    """The DAM bid and the expected ASM sale."""
+    from matplotlib.figure import Figure as Plot  # slow to load, and the page does not need it
+
+    solved, summary = solved_day(version.day, *version.load()), version.summary()
+    dam_mw, asm_mw = solved.plan.dispatch.dam_mw, solved.expected(solved.plan.dispatch.asm_mw)
+    plot = Plot(figsize=(6, 2.4), dpi=90)
+    axes = plot.add_axes((0.1, 0.12, 0.87, 0.66))
+    axes.stairs(dam_mw, fill=True, color=DAM, label="DAM bid")
+    axes.stairs(dam_mw + asm_mw, baseline=dam_mw, fill=True, color=ASM, label="Expected ASM sale")
+    marks = clock_marks(solved.edges)
+    axes.set_xticks(marks, [solved.edges[mark] for mark in marks])
+    axes.set(xlim=(0, len(dam_mw)), ylim=(0, None), ylabel="MW", axisbelow=True)
+    axes.tick_params(colors=MUTED, labelsize=9)
+    axes.grid(axis="y", color=GRID)
+    axes.spines[["top", "right", "left"]].set_visible(False)
+    axes.legend(loc=(0, 1.0), ncols=2, frameon=False, fontsize=9)
+    marked = " (simulated)" if summary["simulated_inputs"] else ""
+    plot.text(0.1, 0.91, f"{version.plant}, {long_day(version.day)}{marked}", color=INK, weight="bold")
+    image = BytesIO()
+    plot.savefig(image, format="png")
+    return image.getvalue()
+
+
+def _bound(lake: Lake, version: PlanVersion, solved: Solved) -> dict[str, Any]:
+    certificates = lake.read_day("certificates", version.plant, version.day)
+    certified = certificates.loc[certificates["version"] == version.number, "bound_eur"]
+    bound_eur, profit_eur = min([solved.plan.bound_eur, *certified]), solved.plan.expected_profit_eur
+    gap_eur = max(bound_eur - profit_eur, 0.0)
+    share = gap_eur / abs(profit_eur) if gap_eur < abs(profit_eur) else None  # no use beside a profit near zero
+    return {"eur": bound_eur, "gap_eur": gap_eur, "gap_share": share, "certified": not certified.empty}
+
+
+def _history_figures(lake: Lake, version: PlanVersion) -> dict[str, Figure]:
+    def stored(name: str) -> pd.DataFrame:
+        return lake.read_day(name, version.plant, version.day)
+
+    figures = matrices.asm_matrices(stored("asm_classes"), stored("asm_transitions"))
+    if not (pv_transitions := stored("pv_transitions")).empty:
+        figures["pv_matrix"] = matrices.pv_matrix(stored("pv_classes"), pv_transitions)
+    if not (curves := stored("duration_curves")).empty:
+        figures["duration"] = matrices.duration_figure(curves)
+    return figures

@@ -1,0 +1,116 @@
+"""Figures of a plan over all its scenarios."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from bidtree.report import charts
+from bidtree.report.charts import (
+    ASM,
+    DAM,
+    INK,
+    LOSS,
+    MUTED,
+    PALE,
+    PV,
+    Figure,
+    Trace,
+    axis,
+    bars,
+    day_figure,
+    steps,
+    values,
+)
+from bidtree.report.solved import Solved
+
+_PROFIT_BINS = 40
+_TREE_ROWS = 500
+_OUTLINED_PROBABILITY = 0.01
+
+
+def sales_figure(solved: Solved) -> Figure:
+    """The paper's Figs. 18, 20 and 24."""
+    dispatch = solved.plan.dispatch
+    traces = [
+        bars("DAM bid", dispatch.dam_mw, DAM),
+        bars("Expected ASM sale", solved.expected(dispatch.asm_mw), ASM),
+        steps("Expected call", solved.expected(solved.tree.asm_cap_mw), INK, dash="dot"),
+    ]
+    return day_figure(solved.edges, traces, "MW")
+
+
+def price_figure(solved: Solved, offer_eur_mwh: ArrayLike) -> Figure:
+    called = solved.expected(solved.tree.asm_cap_mw)
+    worth = solved.expected(solved.tree.asm_cap_mw * solved.tree.asm_price_eur_mwh)
+    traces = [
+        steps("DAM price planned on", solved.problem.market.dam_price_eur_mwh, DAM),
+        steps("ASM price if called", worth / np.where(called > 0, called, np.nan), ASM),
+    ]
+    if np.isfinite(offer_eur_mwh).any():
+        dashes = {"symbol": "line-ew-open", "color": MUTED, "size": 8, "line": {"width": 2}}
+        traces.append(steps("DAM offer price", offer_eur_mwh, MUTED, mode="markers", marker=dashes))
+    return day_figure(solved.edges, traces, "EUR/MWh")
+
+
+def profit_figure(solved: Solved, tail_share: float, tail_profit_eur: float) -> Figure:
+    possible = solved.outcome.scenario_probability > 0
+    profits, chances = solved.outcome.scenario_profit_eur[possible], solved.outcome.scenario_probability[possible]
+    order = np.argsort(profits)
+    profits, chances = profits[order], chances[order]
+    in_tail = np.diff(np.minimum(np.cumsum(chances), tail_share), prepend=0.0)
+    width = max(float(np.ptp(profits)) / _PROFIT_BINS, 10.0)
+    bins = np.rint((profits - profits[0]) / width).astype(int)
+    centres = profits[0] + width * np.arange(bins[-1] + 1)
+    common = {"x": values(centres, 0), "width": 0.9 * width, "hovertemplate": "%{y:.2f} % near %{x:,.0f} EUR"}
+    traces = [
+        bars(f"Worst {100 * tail_share:g} %", 100 * np.bincount(bins, in_tail), LOSS, **common),
+        bars("The rest", 100 * np.bincount(bins, chances - in_tail), PALE, **common),
+    ]
+    margin = max(2 * width, (_PROFIT_BINS - bins[-1]) * width / 2)
+    for name, profit, colour in (
+        ("Mean of the worst", tail_profit_eur, LOSS),
+        ("Expected", solved.plan.expected_profit_eur, INK),
+    ):
+        upright: Trace = {"x": values([profit, profit], 0), "yaxis": "y2", "hoverinfo": "skip"}
+        traces.append(charts.line(name, [0, 1], colour, dash="dot", **upright))
+    x = axis("Profit, EUR", range=[centres[0] - margin, centres[-1] + margin])
+    return charts.figure(traces, x, axis("Probability, %"), yaxis2=charts.right_axis("", range=[0, 1], visible=False))
+
+
+def tree_figure(solved: Solved) -> Figure:
+    """Every node as a block as high as it is probable, beside its parent. Its size does not grow with the tree."""
+    cap_mw, paths = solved.node_mean(solved.tree.asm_cap_mw), solved.paths()
+    order = np.lexsort([key for nodes in paths.T[::-1] for key in (nodes, cap_mw[nodes])])
+    paths, top = paths[order], np.cumsum(solved.outcome.scenario_probability[order])
+    heights = (np.arange(_TREE_ROWS) + 0.5) / _TREE_ROWS
+    blocks = {
+        "type": "heatmap",
+        **{"x": solved.sessions(), "y": values(100 * heights), "xgap": 3},
+        **{"z": values(cap_mw[paths[np.searchsorted(top, heights)]], 0), "zmin": 0, "zmax": max(cap_mw.max(), 1.0)},
+        "colorscale": [[0, "#e4e9ed"], [0.01, "#f9e6c4"], [0.5, ASM], [1, "#7d3f0c"]],
+        "colorbar": {"title": {"text": "MW"}, "thickness": 10, "outlinewidth": 0},
+        "hovertemplate": "%{x}: a call of %{z} MW<extra></extra>",
+    }
+    x, y = [], []
+    for session, nodes in enumerate(paths.T):
+        outlined = solved.tree.node_probability[nodes] >= _OUTLINED_PROBABILITY
+        for level in top[:-1][(nodes[:-1] != nodes[1:]) & (outlined[:-1] | outlined[1:])]:
+            x += [session - 0.5, session + 0.5, None]
+            y += [100 * level, 100 * level, np.nan]
+    outlines = charts.line("", y, "white", x=x, hoverinfo="skip")
+    outlines["line"]["width"] = 1
+    starts = [session[:2] for session in solved.sessions()]
+    ticks = {"tickvals": [index - 0.5 for index in range(len(starts) + 1)], "ticktext": [*starts, "24"]}
+    x_axis = axis("Italian time", type="category", range=[-0.5, len(starts) - 0.5], **ticks)
+    y_axis = axis("Probability, %", range=[0, 100], showgrid=False, zeroline=False)
+    return charts.figure([blocks, outlines], x_axis, y_axis, showlegend=False)
+
+
+def pv_figure(solved: Solved) -> Figure:
+    available = solved.tree.pv_available_mw[solved.tree.scenario_slots()]
+    traces = [
+        charts.line("Least", available.min(axis=0), PV, showlegend=False),
+        charts.line("Most", available.max(axis=0), PV, fill="tonexty", fillcolor="#faf2cf", showlegend=False),
+        charts.line("Expected available", solved.expected(solved.tree.pv_available_mw), INK),
+        charts.line("Expected used", solved.expected(solved.plan.dispatch.pv_mw), ASM, dash="dot"),
+    ]
+    return day_figure(solved.edges, traces, "MW")

@@ -1,0 +1,64 @@
+"""Numbers, days and times as the pages write them."""
+
+import math
+from collections.abc import Sequence
+from datetime import UTC, date, datetime
+from itertools import pairwise
+
+from bidtree.calendar import ROME, step_starts_utc
+
+# A comma is the decimal mark in Italy, so thousands are set apart by a narrow space.
+THOUSANDS = "\N{NARROW NO-BREAK SPACE}"
+MISSING = "\N{EN DASH}"
+
+
+def number(value: float | None, decimals: int = 0) -> str:
+    if value is None or not math.isfinite(value):
+        return MISSING
+    text = f"{round(value, decimals) + 0.0:,.{decimals}f}"
+    return text.replace(",", THOUSANDS).replace("-", "\N{MINUS SIGN}")
+
+
+def percent(share: float | None, decimals: int = 1) -> str:
+    if share is None or not math.isfinite(share):
+        return MISSING
+    return f"{number(100 * share, decimals)}{THOUSANDS}%"
+
+
+def span(figures: Sequence[float], decimals: int = 0) -> str:
+    ends = number(min(figures), decimals), number(max(figures), decimals)
+    return ends[0] if ends[0] == ends[1] else " to ".join(ends)
+
+
+def input_name(table: str) -> str:
+    return " ".join(word.upper() if word in ("dam", "asm", "pv") else word for word in table.split("_"))
+
+
+def long_day(day: date) -> str:
+    return f"{day:%A} {day.day} {day:%B %Y}"
+
+
+def short_day(day: date) -> str:
+    return f"{day.day} {day:%b %Y}"
+
+
+def clock_time(moment: datetime) -> str:
+    """A time without a zone is in UTC, as the lake stores it."""
+    local = (moment if moment.tzinfo else moment.replace(tzinfo=UTC)).astimezone(ROME)
+    return f"{short_day(local)}, {local:%H:%M %Z}"
+
+
+def clock_edges(day: date, minutes: int) -> list[str]:
+    """What Italian clocks show as each period starts, then 24:00. The hour that comes twice carries its zone."""
+    starts = [start.astimezone(ROME) for start in step_starts_utc(day, minutes)]
+    repeated = [start.replace(fold=0).utcoffset() != start.replace(fold=1).utcoffset() for start in starts]
+    labels = [f"{start:%H:%M %Z}" if twice else f"{start:%H:%M}" for start, twice in zip(starts, repeated, strict=True)]
+    return [*labels, "24:00"]
+
+
+def interval(start: str, end: str) -> str:
+    return f"{start}\N{EN DASH}{end}"
+
+
+def intervals(edges: Sequence[str]) -> list[str]:
+    return [interval(start, end) for start, end in pairwise(edges)]
