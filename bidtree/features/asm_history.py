@@ -45,9 +45,8 @@ def read_asm_history(inputs: Inputs) -> AsmHistory:
     paid_eur = hours.total(rows, power * rows["price_eur_mwh"].to_numpy(float))
     accepted_mw = _possible_power(inputs, hours, accepted_mw)
     price = _usable_prices(inputs, hours, paid_eur / np.where(accepted_mw > 0, accepted_mw, np.nan))
-    inside = np.arange(len(hours))
-    known = inside[source != _UNKNOWN]
-    inputs.remove(_NAME, hours, (source == _UNKNOWN) & (inside > known[0]) & (inside < known[-1]), "no file: unknown")
+    known = source != _UNKNOWN
+    inputs.remove_gaps(_NAME, hours, known)
     history = AsmHistory(hours, accepted_mw, price)
     offsets = hours.position(days["known_until_utc"] - pd.Timedelta(seconds=1)).clip(0)
     used = np.isin(hours.day[offsets] * _UNKNOWN + _rank(days), (hours.day * _UNKNOWN + source)[known])

@@ -16,7 +16,8 @@ from bidtree.market import price_cap_eur_mwh, price_floor_eur_mwh
 _NAME = "dam_prices"
 _PROFILE_DAYS = 1095
 _SHAPE_DAYS = 14
-_FULL_YEAR_DAYS = 330
+_RECENT_DAYS = 28
+_FULL_YEAR_DAYS = 350
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +41,7 @@ def read_past_prices(inputs: Inputs) -> PastPrices:
     price = hours.mean(rows, "price_eur_mwh")
     impossible = (price < price_floor_eur_mwh(inputs.day)) | (price > price_cap_eur_mwh(inputs.day))
     inputs.remove(_NAME, hours, impossible, "price outside the market's limits")
+    inputs.remove_gaps(_NAME, hours, np.isfinite(price))
     return PastPrices(hours, np.where(impossible, np.nan, price), rows)
 
 
@@ -80,6 +82,8 @@ def _built_in(inputs: Inputs, past: PastPrices) -> Forecast:
     (newest,) = hours.dates(whole[-1:])
     late = inputs.is_late(_NAME, newest, hours.last)
     method, profile, note = _clock_forecast(inputs, history, len(whole))
+    if gaps := _RECENT_DAYS - int((whole > whole[-1] - _RECENT_DAYS).sum()):
+        note += f"; {gaps} of the last {_RECENT_DAYS} days have no prices, so it is less accurate"
     if late:
         note = f"{hours.last} is missing, so the forecast starts from {newest}; {note}"
     inputs.record(_NAME, past.rows, note, late=late)
@@ -99,7 +103,7 @@ def _clock_forecast(inputs: Inputs, history: Floats, known_days: int) -> tuple[s
         note = f"{known_days} days are too few for the regression, so a like day's prices are the forecast"
         return "naive", naive_forecast(history, inputs.day), note
     profile, fitted_days = fitted
-    short = ": under a year, so it is less accurate" if fitted_days < _FULL_YEAR_DAYS else ""
+    short = ", which is under a year" if fitted_days < _FULL_YEAR_DAYS else ""
     return "regression", profile, f"a regression fitted on {fitted_days} days{short}"
 
 

@@ -22,8 +22,7 @@ def read_system_series(inputs: Inputs, hours: Hours) -> dict[str, Floats]:
         ("pv", "generation", "power_mw", {"source": "photovoltaic"}),
     ):
         rows = inputs.lake.read(name, hours.first, inputs.days_back(2), hidden=False, **which)
-        if not inputs.simulated:  # a plan on real data must not be labelled simulated for these
-            rows = rows[~rows["simulated"]]
+        rows = inputs.as_real_as_the_rest(rows)
         values = hours.mean(rows, column)
         impossible = values <= 0 if key == "load" else values < 0
         inputs.remove(name, hours, impossible, "no load, or negative power")

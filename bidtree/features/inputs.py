@@ -65,6 +65,11 @@ class Inputs:
             span = {"first_day": first, "last_day": last, "hours": int(counts[run].sum())}
             self._removed.append({"input": name, **span, "reason": reason})
 
+    def remove_gaps(self, name: str, hours: Hours, known: Bools) -> None:
+        """Note the unknown hours that lie between known ones."""
+        inside = (known.cumsum() > 0) & (known[::-1].cumsum()[::-1] > 0)
+        self.remove(name, hours, inside & ~known, "no file covers it, so it is unknown")
+
     def is_late(self, name: str, newest: date, due: date) -> bool:
         """Whether the newest day is before the one that is due. Refuses if it is later than the plant allows."""
         late_days, limit = (due - newest).days, self.plant.operation.max_input_age_days
@@ -86,6 +91,10 @@ class Inputs:
     @property
     def simulated(self) -> bool:
         return any(row["simulated"] for row in self._used)
+
+    def as_real_as_the_rest(self, rows: pd.DataFrame) -> pd.DataFrame:
+        """Of rows that a plan can do without, the simulated ones are not worth making a real plan simulated."""
+        return rows if self.simulated else rows[~rows["simulated"]]
 
     def frames(self) -> Frames:
         simulated = {row["input"]: row["simulated"] for row in self._used}

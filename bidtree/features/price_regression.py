@@ -2,6 +2,7 @@
 
 from datetime import date, timedelta
 from functools import cache
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
@@ -11,6 +12,7 @@ from bidtree.layout import Bools, Floats, Ints
 
 HISTORY_DAYS = 760
 _LEAST_DAYS = 14
+_LONG_GAP_DAYS = 14
 _HALF_LIFE_DAYS = 240
 _POOLED_RIDGE, _HOURLY_RIDGE, _JOINT_RIDGE = 5.0, 2.0, 10.0
 _WEEKDAY, _SATURDAY, _SUNDAY = 0, 5, 6
@@ -35,7 +37,11 @@ def regression_forecast(history: Floats, day: date) -> tuple[Floats, int] | None
     prices[~known] = np.nan
     ahead = len(prices) - 1 - int(np.flatnonzero(known).max(initial=-1))
     kind, calendar = _calendar(day, len(prices))
-    centre, scale, lags = _lags(prices, kind, ahead)
+    # After a long gap, older prices are still fitted, but are no longer a day's recent past.
+    days = np.flatnonzero(known)
+    edges = [0, *days[1:][np.diff(days) > _LONG_GAP_DAYS].tolist(), len(prices)]
+    runs = [_lags(prices[first:end], kind[first:end], ahead) for first, end in pairwise(edges)]
+    centre, scale, lags = (np.concatenate(parts) for parts in zip(*runs, strict=True))
     lags = np.arcsinh((lags - centre[:, :, None]) / scale[:, :, None])
     like_days = lags[:, :, 0]
     target = np.arcsinh((prices - centre) / scale) - like_days
@@ -76,10 +82,11 @@ def _lags(prices: Floats, kind: Ints, ahead: int) -> tuple[Floats, Floats, Float
     for group in (_WEEKDAY, _SATURDAY, _SUNDAY):
         alike = _group(kind) == group
         usual = level + _shift(_smoothed(np.where(alike[:, None], prices - level, np.nan), 3.5), ahead)
-        like_days[alike] = np.where(np.isnan(usual), week, usual)[alike]
+        like_days[alike] = usual[alike]
     second, last_week = _shift(filled, ahead + 1), _shift(filled, 7 * -(-ahead // 7))
     trends = [_shift(_smoothed(prices, half_life), ahead) for half_life in (14, 1.4)]
-    return centre, np.maximum(scale, 1.0), np.stack([like_days, last, second, last_week, week, *trends], axis=2)
+    lags = np.stack([like_days, last, second, last_week, week, *trends], axis=2)
+    return centre, np.maximum(scale, 1.0), np.where(np.isnan(lags), week[:, :, None], lags)
 
 
 def _regressors(lags: Floats, kind: Ints, calendar: Floats, ahead: int) -> tuple[Floats, Floats]:

@@ -28,7 +28,7 @@ class State:
 class _Draws:
     """Distinct draws."""
 
-    count: Floats
+    weight: Floats  # they sum to 1
     asm_class: Ints
     pair: Ints
     pv_mw: Floats
@@ -45,18 +45,18 @@ def branch(
     draws = _draw(chain, session, parent, settings, rng)
     points, cluster = _points(chain, session, draws), BACK_ENDS[settings.clustering]
     if settings.reduction == "plain":
-        medoids, labels = cluster(points, draws.count, settings.branches)
+        medoids, labels = cluster(points, draws.weight, settings.branches)
         speaking = np.isin(np.arange(len(labels)), medoids) * 1.0
     else:
-        labels = labels_apart(cluster, points, draws.count, settings.branches, draws.asm_class > 0)
-        speaking = draws.count
+        labels = labels_apart(cluster, points, draws.weight, settings.branches, draws.asm_class > 0)
+        speaking = draws.weight
     children = []
-    for label, count in enumerate(np.bincount(labels, draws.count).tolist()):
+    for label, probability in enumerate(np.bincount(labels, draws.weight).tolist()):
         shares = speaking * (labels == label)
         shares /= shares.sum()
         classes = np.bincount(draws.asm_class, shares, len(chain.opening)).astype(float)
         pairs = np.bincount(draws.pair, shares, PAIRS).astype(float)
-        children.append((count / settings.draws, State(classes, pairs, shares @ draws.pv_mw)))
+        children.append((probability, State(classes, pairs, shares @ draws.pv_mw)))
     return children
 
 
@@ -64,12 +64,14 @@ def _draw(chain: Chain, session: int, parent: State, settings: ScenarioSettings,
     hours, odds = chain.sessions[session], parent.classes @ chain.matrices[session]
     if settings.reduction == "plain":
         counts = rng.multinomial(settings.draws, odds / odds.sum())
-    else:
+        share = counts / settings.draws
+    else:  # the odds are known, so a class that is drawn weighs exactly its due
         counts = even_draws(odds, settings.draws, rng.random())
+        share = odds / odds[counts > 0].sum()
     if not chain.pv_uncertain[hours].any():
         drawn = np.flatnonzero(counts)
         pv_mw = np.tile(chain.pv_mw[hours, NO_ERROR], (len(drawn), 1))
-        return _Draws(counts[drawn].astype(float), drawn, np.full(len(drawn), DARK_PAIR), pv_mw)
+        return _Draws(share[drawn], drawn, np.full(len(drawn), DARK_PAIR), pv_mw)
     asm_class = np.arange(len(counts)).repeat(counts)
     pair = rng.choice(PAIRS, settings.draws, p=parent.pairs)
     errors, identity = np.full((settings.draws, len(hours)), NO_ERROR), asm_class
@@ -80,7 +82,8 @@ def _draw(chain: Chain, session: int, parent: State, settings: ScenarioSettings,
             identity = identity * ERROR_CLASSES + errors[:, column]
         pair = pair % ERROR_CLASSES * ERROR_CLASSES + errors[:, column]
     _, first, count = np.unique(identity * PAIRS + pair, return_index=True, return_counts=True)
-    return _Draws(count.astype(float), asm_class[first], pair[first], chain.pv_mw[np.array(hours), errors[first]])
+    drawn, pv_mw = asm_class[first], chain.pv_mw[np.array(hours), errors[first]]
+    return _Draws(share[drawn] * count / counts[drawn], drawn, pair[first], pv_mw)
 
 
 def _points(chain: Chain, session: int, draws: _Draws) -> Floats:

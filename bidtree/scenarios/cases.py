@@ -1,49 +1,56 @@
 """The paper's cases, on simulated history and without a home."""
 
+import tomllib
 from datetime import date
 
 import numpy as np
 import pandas as pd
 
 from bidtree.calendar import ONE_DAY
-from bidtree.equipment import UnitState
+from bidtree.equipment import Equipment, UnitState
 from bidtree.errors import InputError
 from bidtree.features.asm_history import AsmHistory, by_session
 from bidtree.features.build import day_profiles
 from bidtree.features.hours import hours_between
 from bidtree.features.pv_history import PvHistory, pv_errors
-from bidtree.plant import Plant, load_plant
+from bidtree.plant import Plant
 from bidtree.problem import Problem
 from bidtree.scenarios import synthetic
 from bidtree.scenarios.build import build_matrices, build_tree, day_problem
 from bidtree.scenarios.synthetic_market import PAPER_DAM_EUR_MWH
 from bidtree.store.frames import Frames
-from bidtree.store.home import PAPER_PLANTS, SHIPPED_PLANTS
+from bidtree.store.home import PAPER_PLANTS, shipped_plant
+from bidtree.validation import validated
 
 CASE_DAY = date(2020, 4, 15)
 _HISTORY_FROM = date(2017, 4, 15)
 
 
 def paper_case(plant_name: str, gas_eur_mwh: float, branches: int = 3) -> Problem:
-    """The problem of `ccgt`, `chp` or `vpp`. A plant whose units pay at every hour's DAM price runs at midnight."""
+    """The problem of `ccgt`, `chp` or `vpp`."""
     plant = paper_plant(plant_name, branches=branches)
     frames = paper_features(plant, gas_eur_mwh)
     frames |= build_matrices(plant, CASE_DAY, frames)
     frames |= build_tree(plant, CASE_DAY, frames)
+    return day_problem(plant, CASE_DAY, frames, paper_equipment(plant, gas_eur_mwh, PAPER_DAM_EUR_MWH.min()))
+
+
+def paper_equipment(plant: Plant, gas_eur_mwh: float, least_price_eur_mwh: float) -> Equipment:
+    """A unit that pays even at the day's least DAM price is running at midnight; the others are as in the file."""
     units = []
     for unit in plant.units:
         full = max(unit.operating_points, key=lambda point: point.power_mw)
-        pays = gas_eur_mwh * full.fuel_mw / full.power_mw + unit.om_cost_eur_mwh < PAPER_DAM_EUR_MWH.min()
+        pays = gas_eur_mwh * full.fuel_mw < (least_price_eur_mwh - unit.om_cost_eur_mwh) * full.power_mw
         running = UnitState(on=True, hours_in_state=24, power_mw=(1 - plant.reserve_share) * full.power_mw)
         units.append(unit.model_copy(update={"initial": running}) if pays else unit)
-    return day_problem(plant, CASE_DAY, frames, plant.equipment.model_copy(update={"units": tuple(units)}))
+    return plant.equipment.model_copy(update={"units": tuple(units)})
 
 
 def paper_plant(name: str, **scenario_settings: object) -> Plant:
     if name not in PAPER_PLANTS:
         raise InputError(f"the paper has no plant {name!r}; it has {', '.join(PAPER_PLANTS)}")
-    plant = load_plant(SHIPPED_PLANTS / f"{name}.toml")
-    return plant.model_copy(update={"scenarios": plant.scenarios.model_validate(scenario_settings)})
+    content = tomllib.loads(shipped_plant(name).decode())
+    return validated(Plant, {**content, "name": name, "scenarios": scenario_settings}, name)
 
 
 def paper_features(plant: Plant, gas_eur_mwh: float) -> Frames:
