@@ -14,6 +14,7 @@ from bidtree.store.warehouse import refresh_warehouse
 FORMAT = 1
 HOME_VARIABLE = "BIDTREE_HOME"
 PAPER_PLANTS = ("ccgt", "chp", "vpp")
+SHIPPED_PLANTS = Path(__file__).parents[1] / "plants"
 _UNSCHEDULED = (b"nightly = true", b"nightly = false")
 
 
@@ -67,7 +68,7 @@ class Home:
 
 
 def shipped_plant(name: str) -> bytes:
-    return (Path(__file__).parents[1] / "plants" / f"{name}.toml").read_bytes()
+    return (SHIPPED_PLANTS / f"{name}.toml").read_bytes()
 
 
 def open_home(root: str | Path | None = None, *, schedule_examples: bool = True) -> Home:
