@@ -24,11 +24,12 @@ from bidtree.validation import validated
 
 CASE_DAY = date(2020, 4, 15)
 _HISTORY_FROM = date(2017, 4, 15)
+_MIN_ROW_COUNT = 100  # leaves six classes open in every row, so that trees of up to six branches are full
 
 
 def paper_case(plant_name: str, gas_eur_mwh: float, branches: int = 3) -> Problem:
     """The problem of `ccgt`, `chp` or `vpp`."""
-    plant = paper_plant(plant_name, branches=branches)
+    plant = paper_plant(plant_name, branches=branches, min_row_count=_MIN_ROW_COUNT)
     frames = paper_features(plant, gas_eur_mwh)
     frames |= build_matrices(plant, CASE_DAY, frames)
     frames |= build_tree(plant, CASE_DAY, frames)
