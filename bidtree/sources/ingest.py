@@ -4,6 +4,7 @@ import hashlib
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass, field
+from datetime import date
 from pathlib import Path
 
 from bidtree.errors import InputError
@@ -29,6 +30,7 @@ class Outcome:
     error: str | None = None  # starts with `file`
     notes: tuple[str, ...] = ()  # what the user should know of a file that was taken
     simulated: bool = False
+    days: tuple[date, ...] = ()  # those that the file covers, in order
 
     @classmethod
     def refusal(cls, file: str, cause: object) -> "Outcome":
@@ -102,5 +104,6 @@ def _summaries(file: str, readings: list[Reading]) -> list[Outcome]:
         notes = list(dict.fromkeys(note for reading in alike for note in reading.notes))
         if len(notes) > _SHOWN_NOTES:
             notes[_SHOWN_NOTES:] = [f"and {len(notes) - _SHOWN_NOTES} more notes"]
-        outcomes.append(Outcome(file, kind, dict(+rows), None, tuple(notes), simulated))
+        days = sorted({block.day for reading in alike for block in reading.blocks})
+        outcomes.append(Outcome(file, kind, dict(+rows), None, tuple(notes), simulated, tuple(days)))
     return outcomes

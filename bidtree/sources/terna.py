@@ -15,6 +15,16 @@ from bidtree.sources.reading import Reading, some_days
 from bidtree.sources.records import Records, plain
 from bidtree.sources.stamps import instants, stamped_slots
 
+ZONE_NAMES = {
+    "NORD": "North",
+    "CNOR": "Centre-North",
+    "CSUD": "Centre-South",
+    "SUD": "South",
+    "CALA": "Calabria",
+    "SICI": "Sicily",
+    "SARD": "Sardinia",
+    "ITALY": "Italy",
+}
 _STAMP_NAMES = ("date", "datariferimento", "referencedate", "data")
 _LOAD_NAMES = ("totalloadmw", "totalload")
 _SOURCE_NAMES = ("primarysource", "energysource")

@@ -18,18 +18,8 @@ from bidtree.calendar import TIMEZONE
 from bidtree.files import replacing, write_bytes
 from bidtree.sources.own_columns import VALUE_COLUMNS
 from bidtree.sources.reading import SIMULATED_MARK
+from bidtree.sources.terna import ZONE_NAMES
 from bidtree.table_mapping import OwnTable
-
-_TERNA_ZONES = {
-    "NORD": "North",
-    "CNOR": "Centre-North",
-    "CSUD": "Centre-South",
-    "SUD": "South",
-    "CALA": "Calabria",
-    "SICI": "Sicily",
-    "SARD": "Sardinia",
-    "ITALY": "Italy",
-}
 
 
 def write_price_workbook(folder: Path, prices: pd.DataFrame) -> list[Path]:
@@ -90,7 +80,7 @@ def write_load_export(folder: Path, load: pd.DataFrame) -> Path:
         "Date": _terna_stamps(load),
         "Total Load [MW]": load["load_mw"],
         "Forecast Total load [MW]": load.get("forecast_mw"),
-        "Bidding zone": load["zone"].replace(_TERNA_ZONES),
+        "Bidding zone": load["zone"].replace(ZONE_NAMES),
     }
     return _csv(folder / f"Terna load {_span(load['day'])} simulated.csv", pd.DataFrame(columns))
 

@@ -1,0 +1,27 @@
+"""What the GME and Terna resources share."""
+
+from datetime import date
+from typing import ClassVar
+
+import dagster as dg
+
+from bidtree.progress import Progress, silent
+from bidtree.sources.api import Client
+from bidtree.sources.fetch import TIME_LIMIT_S, fetch
+from bidtree.sources.ingest import Outcome
+from bidtree.store.home import Home
+
+
+class MarketApiResource(dg.ConfigurableResource):  # type: ignore[type-arg]
+    """Credentials are read from the environment at each call, so they are in no run's configuration."""
+
+    client: ClassVar[type[Client]]
+    time_limit_s: float = TIME_LIMIT_S  # for one fetch, waiting for quotas included
+
+    @property
+    def configured(self) -> bool:
+        return self.client.is_configured()
+
+    def fetch(self, home: Home, first: date, last: date, progress: Progress = silent) -> list[Outcome]:
+        """Gets and ingests what is published and not yet kept. Without credentials it makes no call."""
+        return fetch(self.client, home, first, last, time_limit_s=self.time_limit_s, progress=progress)

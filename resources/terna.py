@@ -1,0 +1,13 @@
+"""Terna's API as a resource."""
+
+from typing import ClassVar
+
+from bidtree.sources.api import Client
+from bidtree.sources.terna_api import TernaClient
+from resources.market_api import MarketApiResource
+
+
+class TernaResource(MarketApiResource):
+    """Load and generation. Needs BIDTREE_TERNA_CLIENT_ID and BIDTREE_TERNA_CLIENT_SECRET."""
+
+    client: ClassVar[type[Client]] = TernaClient
