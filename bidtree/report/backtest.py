@@ -104,8 +104,11 @@ def _cumulative_figure(profit: pd.DataFrame) -> Figure:
 
 
 def _daily_figure(profit: "pd.Series[float]") -> Figure:
-    colours = [GAIN if value >= 0 else LOSS for value in profit]
-    return _calendar_figure(list(profit.index), [charts.bars("Profit", profit, colours)], "EUR", bargap=0.05)
+    traces = [
+        charts.bars("Profit", profit.where(profit >= 0), GAIN),
+        charts.bars("Loss", profit.where(profit < 0), LOSS),
+    ]
+    return _calendar_figure(list(profit.index), traces, "EUR", bargap=0.05)
 
 
 def _calibration_figure(expected: "pd.Series[float]", realised: "pd.Series[float]") -> Figure:
@@ -116,4 +119,4 @@ def _calibration_figure(expected: "pd.Series[float]", realised: "pd.Series[float
         charts.line("", ends, MUTED, dash="dot", x=values(ends, 0), hoverinfo="skip"),
         charts.line("", realised, DAM, mode="markers", marker={"color": DAM, "size": 7, "opacity": 0.6}, **points),
     ]
-    return charts.figure(traces, axis("Expected, EUR"), axis("Earned, EUR"), showlegend=False)
+    return charts.figure(traces, axis("Expected, EUR"), axis("Earned, EUR"))

@@ -27,7 +27,7 @@ _AXIS = {
     "separatethousands": True,
 }
 THEME = {
-    "font": {"family": "system-ui, -apple-system, 'Segoe UI', Roboto, Arial, sans-serif", "size": 12, "color": MUTED},
+    "font": {"family": "-apple-system, 'Segoe UI', Roboto, Arial, sans-serif", "size": 12, "color": MUTED},
     "margin": {"l": 8, "r": 20, "t": 8, "b": 8},
     "paper_bgcolor": "white",
     "plot_bgcolor": "white",
@@ -37,9 +37,9 @@ THEME = {
     "bargap": 0.12,
     "dragmode": False,
     "hoverlabel": {"bgcolor": "white", "bordercolor": PALE, "font": {"color": INK}, "namelength": -1},
-    "legend": {"orientation": "h", "x": 0, "y": 1.02, "yanchor": "bottom", "traceorder": "normal"},
+    "showlegend": False,  # the page writes its own, which wraps on a phone
     "xaxis": {**_AXIS, "showgrid": False, "zeroline": False, "ticks": "outside", "tickcolor": PALE},
-    "yaxis": {**_AXIS, "hoverformat": ",.1f"},
+    "yaxis": {**_AXIS, "hoverformat": ",.1f", "ticklabelstandoff": 4},
 }
 
 
@@ -60,7 +60,7 @@ def series_colour(index: int) -> str:
     return SERIES[index % len(SERIES)]
 
 
-def bars(name: str, y: ArrayLike, colour: str | list[str], **more: Any) -> Trace:
+def bars(name: str, y: ArrayLike, colour: str, **more: Any) -> Trace:
     return {"type": "bar", "name": plain(name), "y": values(y), "marker": {"color": colour}, **more}
 
 
@@ -74,12 +74,24 @@ def steps(name: str, y: ArrayLike, colour: str, *, dash: str = "solid", **more: 
     return line(name, y, colour, dash=dash, shape="hvh", **more)
 
 
+def call_above(name: str, y: ArrayLike, **more: Any) -> Trace:
+    """A call drawn on top of the DAM position, where its sale is. `customdata` holds the call alone."""
+    return steps(name, y, INK, dash="dot", hovertemplate="%{customdata:.1f}", **more)
+
+
 def axis(title: str, **more: Any) -> dict[str, Any]:
     return {"title": {"text": title}, **more}
 
 
 def figure(traces: Sequence[Trace], x: dict[str, Any], y: dict[str, Any], **layout: Any) -> Figure:
-    return {"data": list(traces), "layout": {"xaxis": x, "yaxis": y, **layout}}
+    """Each trace with a name is in the legend."""
+    legend = [_legend_entry(trace) for trace in traces if trace.get("name")]
+    return {"data": list(traces), "layout": {"xaxis": x, "yaxis": y, **layout}, "legend": legend}
+
+
+def _legend_entry(trace: Trace) -> dict[str, str]:
+    drawn = trace.get("marker") or trace["line"]
+    return {"name": html.unescape(trace["name"]), "colour": drawn["color"], "style": drawn.get("dash", "block")}
 
 
 def clock_marks(edges: Sequence[str]) -> list[int]:
@@ -100,7 +112,7 @@ def day_figure(edges: Sequence[str], traces: Sequence[Trace], unit: str, **layou
     }
     placed = [{**trace, "x": periods} for trace in traces]
     y = axis(unit, rangemode="tozero")
-    return figure(placed, axis("Italian time", **x), y, hovermode="x unified", showlegend=True, **layout)
+    return figure(placed, axis("Italian time", **x), y, hovermode="x unified", **layout)
 
 
 def right_axis(title: str, **more: Any) -> dict[str, Any]:

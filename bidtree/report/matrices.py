@@ -4,6 +4,7 @@ import pandas as pd
 
 from bidtree.report import charts
 from bidtree.report.charts import ASM, DAM, INK, Figure, axis, values
+from bidtree.report.wording import number
 
 _MOSTLY_BORROWED = 0.5
 _MAX_LABELLED_CLASSES = 9
@@ -12,8 +13,8 @@ _MAX_LABELLED_CLASSES = 9
 def asm_matrices(classes: pd.DataFrame, transitions: pd.DataFrame) -> dict[str, Figure]:
     """One a session, as `matrix1`, `matrix2`..."""
     names = {
-        number: f"\N{LESS-THAN OR EQUAL TO}{high_mw:g}" if number else "none"
-        for number, high_mw in zip(classes["asm_class"], classes["high_mw"], strict=True)
+        index: f"\N{LESS-THAN OR EQUAL TO}{high_mw:g}" if index else "none"
+        for index, high_mw in zip(classes["asm_class"], classes["high_mw"], strict=True)
     }
     figures = {}
     for session, rows in transitions.groupby("session"):
@@ -27,13 +28,13 @@ def pv_matrix(classes: pd.DataFrame, transitions: pd.DataFrame) -> Figure:
     """Under the brightest sky, after two hours with the same class of error."""
     sky = transitions["sky_class"].max()
     bright = classes[classes["sky_class"] == sky]
-    names = {c: f"{c + 1}: {mw:+.0f}" for c, mw in zip(bright["error_class"], bright["error_mw"], strict=True)}
+    names = {c: f"{number(mw, 1)} ({c + 1})" for c, mw in zip(bright["error_class"], bright["error_mw"], strict=True)}
     rows = transitions[
         (transitions["sky_class"] == sky) & (transitions["second_last_class"] == transitions["last_class"])
     ]
     named = rows.assign(given=rows["last_class"].map(names), outcome=rows["error_class"].map(names))
     ordered = named.dropna(subset=["given", "outcome"]).sort_values(["last_class", "error_class"])
-    return _heat_map(ordered, "Class and its error, MW", "Last two hours")
+    return _heat_map(ordered, "Error, MW (class)", "Last two hours")
 
 
 def duration_figure(curves: pd.DataFrame) -> Figure:
@@ -44,7 +45,9 @@ def duration_figure(curves: pd.DataFrame) -> Figure:
         charts.line("Fitted chain", curves["chain_mw"], DAM, dash="dot", x=x),
         charts.line("Tree", curves["tree_mw"], ASM, x=x),
     ]
-    return charts.figure(traces, axis("Share of the time, %", range=[0, 100]), axis("Call, MW"), hovermode="x unified")
+    called = (curves[["history_mw", "chain_mw", "tree_mw"]] > 0).mean().max()
+    x_axis = axis("Share of the time, %", range=[0, min(100, 5 + 120 * called)])
+    return charts.figure(traces, x_axis, axis("Call, MW"), hovermode="x unified")
 
 
 def _heat_map(rows: pd.DataFrame, x_title: str, y_title: str) -> Figure:
@@ -67,5 +70,5 @@ def _heat_map(rows: pd.DataFrame, x_title: str, y_title: str) -> Figure:
         "hovertemplate": "%{x} after %{y}: %{z} %, from %{customdata} cases<extra></extra>",
     }
     x = axis(x_title, type="category", ticks="", tickfont={"size": 10})
-    y = axis(y_title, type="category", showgrid=False, autorange="reversed", tickfont={"size": 10})
+    y = axis(y_title, type="category", showgrid=False, ticks="", autorange="reversed", tickfont={"size": 10})
     return charts.figure([cells], x, y)

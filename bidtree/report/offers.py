@@ -26,7 +26,7 @@ def dam_lines(bids: pd.DataFrame, edges: Sequence[str]) -> list[OfferLine]:
 
 
 def asm_lines(offers: pd.DataFrame, edges: Sequence[str]) -> list[OfferLine]:
-    """Quantity, least acceptance and price. No line spans two sessions."""
+    """Quantity, least acceptance and price. No offer spans two sessions."""
     columns = offers["quantity_mw"], offers["minimum_mw"], offers["price_eur_mwh"]
     cells = [
         (_mw(quantity), _mw(least), number(price, 2)) if quantity > 0 else ()
@@ -41,5 +41,8 @@ def _mw(power_mw: float) -> str:
 
 
 def _merged(cells: Sequence[tuple[str, ...]], sessions: Sequence[int], edges: Sequence[str]) -> list[OfferLine]:
-    runs = (list(run) for _, run in groupby(range(len(cells)), key=lambda step: (sessions[step], cells[step])))
+    runs = (
+        list(run)
+        for _, run in groupby(range(len(cells)), key=lambda step: cells[step] and (sessions[step], cells[step]))
+    )
     return [OfferLine(interval(edges[run[0]], edges[run[-1] + 1]), cells[run[0]]) for run in runs]

@@ -51,7 +51,7 @@ def picker_figures(solved: Solved) -> dict[str, Figure]:
     sales = [
         bars("DAM sale", solved.plan.dispatch.dam_mw, DAM),
         bars("ASM sale", [], ASM, along={"y": "asm"}),
-        steps("Call", [], INK, dash="dot", along={"y": "call"}),
+        charts.call_above("Call", [], along={"y": "ceiling", "customdata": "call"}),
     ]
     power = _supply(solved, "power")
     if solved.tree.pv_available_mw.any():
@@ -63,10 +63,10 @@ def picker_figures(solved: Solved) -> dict[str, Figure]:
         figures["scenario_map"] = _map_figure(solved)
     if plant.stores:
         levels = [
-            charts.line(store.name, [], _store_colour(row), along={"y": f"level{row}"}, fill="tozeroy")
+            bars(store.name, [], _store_colour(row), along={"y": f"level{row}"})
             for row, store in enumerate(plant.stores)
         ]
-        figures["scenario_stores"] = day_figure(edges, levels, "MWh")
+        figures["scenario_stores"] = day_figure(edges, levels, "MWh", barmode="group")
         figures["scenario_stores"]["layout"]["yaxis"]["range"] = [0, 1.04 * max(s.capacity_mwh for s in plant.stores)]
     return figures
 
@@ -85,7 +85,7 @@ def _notable(solved: Solved) -> dict[str, int]:
 
 def _series(solved: Solved) -> dict[str, Floats]:
     tree, dispatch = solved.tree, solved.plan.dispatch
-    series = {"asm": dispatch.asm_mw, "call": tree.asm_cap_mw}
+    series = {"asm": dispatch.asm_mw, "call": tree.asm_cap_mw, "ceiling": dispatch.dam_mw[tree.step] + tree.asm_cap_mw}
     if tree.pv_available_mw.any():
         series |= {"pv": dispatch.pv_mw, "curtailed": tree.pv_available_mw - dispatch.pv_mw}
     for row, on in enumerate(dispatch.on):
@@ -103,7 +103,7 @@ def _node_labels(solved: Solved, nodes: Ints) -> list[str]:
     cap_mw, pv_mw = solved.node_mean(solved.tree.asm_cap_mw), solved.node_mean(solved.tree.pv_available_mw)
     labels = []
     for node in nodes:
-        call = f"{cap_mw[node]:.0f} MW" if cap_mw[node] > 0 else "No call"
+        call = f"{cap_mw[node]:.0f} MW" if cap_mw[node] > 0 else "None"
         sun = f", PV {pv_mw[node]:.0f}" if pv_mw[node] >= 0.5 else ""
         labels.append(f"{call}{sun} ({percent(solved.problem.nodes[node].probability, 0)})")
     return labels
@@ -134,12 +134,12 @@ def _map_figure(solved: Solved) -> Figure:
     outlines, points = [], []
     for row, unit in enumerate(solved.problem.plant.units):
         colour, (heat, power) = charts.series_colour(row), _outline(unit)
-        outlines.append(charts.line("", power, PALE, x=values(heat), showlegend=False, hoverinfo="skip"))
+        outlines.append(charts.line("", power, PALE, x=values(heat), hoverinfo="skip"))
         marker = {"color": colour, "size": 11 - 4 * (row % 2), "symbol": ("circle", "diamond")[row % 2]}
         hover: Trace = {"text": intervals(solved.edges), "hovertemplate": "%{text}: %{y} MW, %{x} MW of heat"}
         along = {"x": f"heat{row}", "y": f"power{row}"}
         points.append(charts.line(unit.name, [], colour, mode="markers", marker=marker, along=along, **hover))
-    return charts.figure(outlines + points, axis("Heat, MW"), axis("Power, MW"), showlegend=True)
+    return charts.figure(outlines + points, axis("Heat, MW"), axis("Power, MW"))
 
 
 def _outline(unit: Unit) -> tuple[Floats, Floats]:

@@ -29,11 +29,11 @@ _OUTLINED_PROBABILITY = 0.01
 
 def sales_figure(solved: Solved) -> Figure:
     """The paper's Figs. 18, 20 and 24."""
-    dispatch = solved.plan.dispatch
+    dispatch, call_mw = solved.plan.dispatch, solved.expected(solved.tree.asm_cap_mw)
     traces = [
         bars("DAM bid", dispatch.dam_mw, DAM),
         bars("Expected ASM sale", solved.expected(dispatch.asm_mw), ASM),
-        steps("Expected call", solved.expected(solved.tree.asm_cap_mw), INK, dash="dot"),
+        charts.call_above("Expected call", dispatch.dam_mw + call_mw, customdata=values(call_mw)),
     ]
     return day_figure(solved.edges, traces, "MW")
 
@@ -46,8 +46,8 @@ def price_figure(solved: Solved, offer_eur_mwh: ArrayLike) -> Figure:
         steps("ASM price if called", worth / np.where(called > 0, called, np.nan), ASM),
     ]
     if np.isfinite(offer_eur_mwh).any():
-        dashes = {"symbol": "line-ew-open", "color": MUTED, "size": 8, "line": {"width": 2}}
-        traces.append(steps("DAM offer price", offer_eur_mwh, MUTED, mode="markers", marker=dashes))
+        squares = {"symbol": "square", "color": MUTED, "size": 5}
+        traces.append(steps("DAM offer price", offer_eur_mwh, MUTED, mode="markers", marker=squares))
     return day_figure(solved.edges, traces, "EUR/MWh")
 
 
@@ -84,11 +84,11 @@ def tree_figure(solved: Solved) -> Figure:
     heights = (np.arange(_TREE_ROWS) + 0.5) / _TREE_ROWS
     blocks = {
         "type": "heatmap",
-        **{"x": solved.sessions(), "y": values(100 * heights), "xgap": 3},
+        **{"y": values(100 * heights), "xgap": 3},
         **{"z": values(cap_mw[paths[np.searchsorted(top, heights)]], 0), "zmin": 0, "zmax": max(cap_mw.max(), 1.0)},
         "colorscale": [[0, "#e4e9ed"], [0.01, "#f9e6c4"], [0.5, ASM], [1, "#7d3f0c"]],
         "colorbar": {"title": {"text": "MW"}, "thickness": 10, "outlinewidth": 0},
-        "hovertemplate": "%{x}: a call of %{z} MW<extra></extra>",
+        "hovertemplate": "A call of %{z} MW<extra></extra>",
     }
     x, y = [], []
     for session, nodes in enumerate(paths.T):
@@ -100,16 +100,16 @@ def tree_figure(solved: Solved) -> Figure:
     outlines["line"]["width"] = 1
     starts = [session[:2] for session in solved.sessions()]
     ticks = {"tickvals": [index - 0.5 for index in range(len(starts) + 1)], "ticktext": [*starts, "24"]}
-    x_axis = axis("Italian time", type="category", range=[-0.5, len(starts) - 0.5], **ticks)
+    x_axis = axis("Italian time", range=[-0.5, len(starts) - 0.5], **ticks)
     y_axis = axis("Probability, %", range=[0, 100], showgrid=False, zeroline=False)
-    return charts.figure([blocks, outlines], x_axis, y_axis, showlegend=False)
+    return charts.figure([blocks, outlines], x_axis, y_axis)
 
 
 def pv_figure(solved: Solved) -> Figure:
     available = solved.tree.pv_available_mw[solved.tree.scenario_slots()]
     traces = [
-        charts.line("Least", available.min(axis=0), PV, showlegend=False),
-        charts.line("Most", available.max(axis=0), PV, fill="tonexty", fillcolor="#faf2cf", showlegend=False),
+        charts.line("Least", available.min(axis=0), PV),
+        charts.line("Most", available.max(axis=0), PV, fill="tonexty", fillcolor="#faf2cf"),
         charts.line("Expected available", solved.expected(solved.tree.pv_available_mw), INK),
         charts.line("Expected used", solved.expected(solved.plan.dispatch.pv_mw), ASM, dash="dot"),
     ]

@@ -39,10 +39,14 @@ def test_hostile_names_stay_text_on_a_phone(lake, visit):
     opened = drawn(visit, page_of(lake, version, plant).path, viewport=PHONE)
     page = opened.page
     assert_sound(opened)
-    assert page.locator("[data-figure=scenario_map] .legendtext").text_content().startswith(HOSTILE[:20])
-    assert page.locator("[data-figure=scenario_stores] .legendtext").text_content().startswith("<b>www")
+    assert page.locator(".legend li", has_text=HOSTILE).count() == 3
+    page.evaluate("Plotly.Fx.hover(document.querySelector('[data-figure=scenario_power]'), {xval: 3})")
+    title, first, second, *_ = page.locator("[data-figure=scenario_power] .hoverlayer text").all_text_contents()
+    assert words(title) == "02:00 CET-03:00"
+    assert first.startswith(HOSTILE)
+    assert second.startswith("<b>www")
     assert HOSTILE in page.locator(".notices").text_content()
-    assert page.locator("td", has_text=HOSTILE).count() == 2
+    assert page.locator("td", has_text=HOSTILE).count() == 1
     assert page.locator("img, a[href='x.html'], svg a").count() == 0
     assert page.title().startswith("toy, Sunday 29 October 2023")
 

@@ -1,0 +1,63 @@
+from datetime import date
+
+import pandas as pd
+import pytest
+
+from bidtree.errors import MissingDataError
+from bidtree.report.backtest import write_backtest_report
+from bidtree.store.tables.settlement import POLICIES
+from tests.browser import PHONE
+from tests.report.helpers import Page, assert_sound, drawn, toy_version
+from tests.settle.helpers import make_plant, put_calls
+
+DAYS = [date(2023, 5, 30), date(2023, 5, 31), date(2023, 6, 1)]
+
+
+def settle(lake, day, profits_eur, **labels):
+    """One profit for each policy."""
+    version = toy_version(lake, day=day)
+    amounts = dict.fromkeys(lake.read_day("settlements", "toy", day).select_dtypes("number"), 0)
+    rows = pd.DataFrame({**amounts, "policy": POLICIES, "profit_eur": profits_eur, "version": version.number})
+    plain = {"state_source": "plant_file", "hindsight": False, "note": None, "simulated": False}
+    lake.put_day("toy", day, {"settlements": rows.assign(**plain | labels)})
+
+
+def backtest(home):
+    path = home.reports / "backtest.html"
+    write_backtest_report(home.lake, make_plant(), DAYS[0], DAYS[-1], path)
+    return Page(path)
+
+
+def test_profit_stands_beside_the_yardsticks(home, visit):
+    for day, profits in zip(DAYS, [(100, 50, 120, 300), (-30, 0, -10, 20), (1000, 0, 990, 2000)], strict=True):
+        settle(home.lake, day, profits, note="<img src=x.png>")
+    page = backtest(home)
+    assert "1 070 EUR In 3 days. It expected 83 400." in page.text("plan")
+    assert "50 EUR The plan earned 1 020 more." in page.text("dam_only")
+    assert "1 100 EUR The plan earned 30 less." in page.text("mean_value")
+    assert page.rows("months")[0] == ["May 2023", "2", "70", "50", "110", "320"]
+    assert ["Days with a loss", "1", "0", "1", "0"] in page.rows("totals")
+    assert page.trace("cumulative", "The plan")["y"] == [100, 70, 1070]
+    assert page.notices.startswith("Past acceptances depended on the plant's own offers.")
+    opened = drawn(visit, page.path, viewport=PHONE)
+    assert_sound(opened)
+    assert opened.page.locator("td", has_text="<img src=x.png>").count() == 1
+
+
+def test_what_weakens_the_result_is_said_first(home):
+    put_calls(home.lake, 10, day=DAYS[0], simulated=True)
+    put_calls(home.lake, 10, day=DAYS[2])
+    settle(home.lake, DAYS[0], (1, 1, 1, 1), simulated=True, hindsight=True)
+    settle(home.lake, DAYS[2], (1, 1, 1, 1), simulated=True)
+    toy_version(home.lake, day=DAYS[2])
+    notices = backtest(home).notices
+    assert "The calls are simulated on 1 of 2 days" in notices
+    assert "Simulated inputs are behind the result on every day." in notices
+    assert "knew the realised prices on 1 of 2 days" in notices
+    assert "no longer stands on 1 of 2 days" in notices
+    assert "Days left out: 1. They are not settled; the first is 31 May 2023." in notices
+
+
+def test_a_range_with_no_settled_day_is_refused(home):
+    with pytest.raises(MissingDataError, match="no day from 2023-05-30 to 2023-06-01 is settled"):
+        backtest(home)
