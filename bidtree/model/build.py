@@ -5,6 +5,7 @@ from pyomo.core import ConcreteModel
 from bidtree.model.balances import add_balances
 from bidtree.model.commitment import add_commitment
 from bidtree.model.credit import add_credit
+from bidtree.model.cuts import add_cuts
 from bidtree.model.day import Day
 from bidtree.model.objective import add_objective
 from bidtree.model.operating_map import add_operating_map
@@ -21,6 +22,7 @@ _FAMILIES = (
     add_sales,
     add_balances,
     add_credit,
+    add_cuts,
     add_objective,
 )
 

@@ -23,11 +23,6 @@ def add_sales(day: Day) -> None:
         return m.asm_mw[s] <= m.asm_cap_mw[s] * m.sells_asm[s]
 
     @day.constraint(m.slots)
-    def asm_needs_a_unit(s: int) -> Term:
-        """Implied for whole units: it keeps a fraction of a unit from serving a whole call."""
-        return m.asm_mw[s] <= m.idle_asm_mw[s] + (m.asm_cap_mw[s] - m.idle_asm_mw[s]) * m.running[s]
-
-    @day.constraint(m.slots)
     def export_limit(s: int) -> Term:
         return m.dam_mw[day.step[s]] + m.asm_mw[s] <= day.plant.export_limit_mw
 

@@ -16,13 +16,19 @@ def slot_data(problem: Problem, tree: Layout) -> dict[str, Floats]:
     plant = problem.plant
     cap = np.minimum(tree.asm_cap_mw, plant.export_limit_mw)
     called = cap >= least_sale_mw(problem)
-    stored = sum(store.discharge_mw * store.discharge_efficiency for store in plant.stores if store.carrier == "power")
+    cap = cap * called
+    batteries = [store for store in plant.stores if store.carrier == "power"]
     # The most that can be sold with every unit off. A shortfall lets the plant sell what it does not have.
-    idle = tree.pv_available_mw + (stored if problem.market.shortfall_penalty_eur_mwh is None else np.inf)
+    idle = tree.pv_available_mw + sum(store.discharge_mw * store.discharge_efficiency for store in batteries)
+    # The most that can be taken off the units with no DAM sale.
+    intake = cap + sum(store.charge_mw / store.charge_efficiency for store in batteries)
+    least_load = min((unit.min_power_mw for unit in plant.units), default=0.0)
     return {
         "called": called.astype(float),
-        "asm_cap_mw": cap * called,
+        "asm_cap_mw": cap,
         "asm_price_eur_mwh": tree.asm_price_eur_mwh,
         "pv_available_mw": tree.pv_available_mw,
-        "idle_asm_mw": np.minimum(idle, cap * called),
+        "idle_mw": idle,
+        "idle_asm_mw": np.minimum(idle, cap) if problem.market.shortfall_penalty_eur_mwh is None else cap,
+        "takes_least_load": (intake + COUNTED_SALE_MW >= least_load).astype(float),
     }

@@ -11,8 +11,15 @@ from bidtree.problem import Node, Problem, Risk
 def with_fixed_dam(problem: Problem, dam_mw: Sequence[float] | Floats) -> Problem:
     if len(dam_mw) != problem.step_count:
         raise ValueError(f"the DAM profile has {len(dam_mw)} values, but the day has {problem.step_count} steps")
-    fixed = tuple(max(0.0, float(value)) for value in dam_mw)
-    return problem.model_copy(update={"market": problem.market.model_copy(update={"fixed_dam_mw": fixed})})
+    return with_market(problem, fixed_dam_mw=tuple(max(0.0, float(value)) for value in dam_mw))
+
+
+def with_market(problem: Problem, **changes: object) -> Problem:
+    return problem.model_copy(update={"market": problem.market.model_copy(update=changes)})
+
+
+def risk_neutral(problem: Problem) -> Problem:
+    return problem.model_copy(update={"risk": Risk()})
 
 
 def without_calls(problem: Problem) -> Problem:

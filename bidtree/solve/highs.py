@@ -23,6 +23,14 @@ _IN_PROCESS_ENTRIES = 60_000
 _GRACE_S = 1.0
 # Interior point copes best with the DAM columns, which touch every node. Bounds come from duals, so need no vertex.
 INTERIOR_POINT = {"solver": "hipo", "run_crossover": "off"}
+# On small trees, strong branching, restarts and these heuristics cost more time than they save.
+LIGHT_SEARCH = {
+    "parallel": "off",
+    "mip_pscost_minreliable": 0,
+    "mip_allow_restart": False,
+    "mip_heuristic_run_feasibility_jump": False,
+    "mip_heuristic_run_root_reduced_cost": False,
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,9 +51,13 @@ def solve_program(
         return Result()
     options = {"time_limit": deadline.left_s, "mip_rel_gap": gap, **options}
     job = {"arrays": arrays_of(program), "options": options, "start": start}
-    if program.matrix.nnz <= _IN_PROCESS_ENTRIES:
+    if is_small(program):
         return Result(**highs_job.run(job))
     return Result(**_run_apart(job, deadline))
+
+
+def is_small(program: Program) -> bool:
+    return bool(program.matrix.nnz <= _IN_PROCESS_ENTRIES)
 
 
 def arrays_of(program: Program) -> dict[str, Any]:

@@ -14,9 +14,16 @@ import numpy as np
 News = dict[str, Any]  # fields of a `Result`
 
 
+class _QuietHighs(highspy.Highs):  # type: ignore[misc]
+    def enableCallbacks(self) -> None:
+        """The constructor calls this, and would print HiGHS's banner before any option could stop it."""
+        self.setOptionValue("output_flag", False)
+        super().enableCallbacks()
+
+
 def load(arrays: dict[str, Any], options: dict[str, Any]) -> highspy.Highs:
-    highs = highspy.Highs()
-    set_options(highs, {"output_flag": False, **options})
+    highs = _QuietHighs()
+    set_options(highs, options)
     status = highs.passModel(
         len(arrays["gain"]),
         len(arrays["row_lower"]),

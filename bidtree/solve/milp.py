@@ -8,7 +8,7 @@ from bidtree.model.stencil import Stencil
 from bidtree.plan import Dispatch
 from bidtree.problem import Problem
 from bidtree.solve.clock import Deadline
-from bidtree.solve.highs import INTERIOR_POINT, solve_program
+from bidtree.solve.highs import INTERIOR_POINT, LIGHT_SEARCH, is_small, solve_program
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +36,9 @@ def solve_milp(
             sold = result.values[stencil.shared_columns("dam_mw")] >= problem.market.min_bid_mw
             result.values[stencil.shared_columns("sells_dam")] = sold
     else:
-        result = solve_program(program, deadline, gap=gap, start=None if start is None else binaries_of(stencil, start))
+        binaries = None if start is None else binaries_of(stencil, start)
+        result = solve_program(
+            program, deadline, gap=gap, start=binaries, **(LIGHT_SEARCH if is_small(program) else {})
+        )
     dispatch = None if result.values is None else to_dispatch(stencil, result.values)
     return Outcome(dispatch, result.bound, result.optimal, result.infeasible)

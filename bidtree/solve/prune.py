@@ -15,7 +15,7 @@ _CLUSTERED_SCENARIOS = 800  # k-medoids is quadratic, so it searches a sample of
 
 @dataclass(frozen=True, eq=False)
 class Excerpt:
-    """The way to a node, the node, and some of the futures below it; last, if there is a future, a guard.
+    """The way to a node, the node, some of the futures below it and, unless they are its whole subtree, a guard.
 
     The guard is one node to the end of the day, of probability zero, with no call and the least PV. Its dispatch
     suits every future with at least that PV, so whatever is decided before it leaves them all a way out.
@@ -23,6 +23,7 @@ class Excerpt:
 
     problem: Problem
     origin: Ints  # for each slot but the guard's: the same slot in the whole tree
+    guarded: bool
 
 
 def pruned(problem: Problem, scenarios: int) -> Problem:
@@ -65,7 +66,7 @@ class Pruner:
             pieces += [(top, weight, slots) for weight, slots in zip(weights, futures[chosen], strict=True)]
         else:
             pieces += self._branches(node, len(way), futures[chosen], weights)
-        if len(chosen) == len(futures) and not two_stage and node == ROOT:
+        if len(chosen) == len(futures) and not two_stage:
             return self._assemble(pieces, [])
         least_pv = tree.pv_available_mw[futures if safe else futures[chosen]].min(axis=0)
         return self._assemble(pieces, [node_of(top, 0.0, 0 * least_pv, 0 * least_pv, least_pv)])
@@ -98,7 +99,7 @@ class Pruner:
         data = (self.tree.asm_cap_mw, self.tree.asm_price_eur_mwh, self.tree.pv_available_mw)
         nodes = [node_of(parent, share, *(series[slots] for series in data)) for parent, share, slots in pieces]
         problem = self.problem.model_copy(update={"nodes": (*nodes, *guard)})
-        return Excerpt(problem, np.concatenate([slots for _, _, slots in pieces]))
+        return Excerpt(problem, np.concatenate([slots for _, _, slots in pieces]), bool(guard))
 
     def _way_to(self, node: int) -> list[int]:
         return [] if node == ROOT else [*self._way_to(int(self.tree.parent[node])), node]

@@ -1,0 +1,90 @@
+"""Upper bounds from a small LP in which like nodes are one.
+
+Averaging the rows and columns of a group of nodes gives a small LP. Its duals are spread back over the whole tree and
+priced there, so the bound is true however the groups were chosen. It equals the small LP's value when the nodes of a
+group have the same future.
+"""
+
+from collections import defaultdict
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from bidtree.layout import Floats, Ints, Layout
+from bidtree.model.program import Program
+from bidtree.model.stencil import SHARED, Stencil
+from bidtree.problem import Problem
+from bidtree.scenarios.kmedoids import weighted_kmedoids
+from bidtree.solve.clock import Deadline
+from bidtree.solve.highs import Result, solve_program
+
+
+def groups_by_future(problem: Problem, tree: Layout) -> Ints:
+    """For each node, a number that it shares with the nodes whose subtrees are the same."""
+    known: dict[Any, int] = {}
+    groups, below = np.zeros(len(problem.nodes), np.int64), defaultdict(list)
+    for index in reversed(range(len(problem.nodes))):
+        node = problem.nodes[index]
+        key = (node.asm_cap_mw, node.asm_price_eur_mwh, node.pv_available_mw, tuple(sorted(below.pop(index, []))))
+        groups[index] = known.setdefault(key, len(known))
+        below[int(tree.parent[index])].append((int(groups[index]), round(node.probability, 9)))
+    return groups
+
+
+def groups_by_call(problem: Problem, tree: Layout, most: int) -> Ints:
+    """At most so many groups for each session, of nodes whose calls are alike."""
+    sessions: dict[tuple[int, int], list[int]] = defaultdict(list)
+    for index, node in enumerate(problem.nodes):
+        sessions[int(tree.step[tree.first_slot[index]]), len(node.asm_cap_mw)].append(index)
+    groups = np.zeros(len(problem.nodes), np.int64)
+    for number, members in enumerate(sessions.values()):
+        calls, which = np.unique([problem.nodes[index].asm_cap_mw for index in members], axis=0, return_inverse=True)
+        weights = np.bincount(which.ravel(), tree.node_probability[members]) + 1e-12
+        groups[members] = number * most + weighted_kmedoids(calls, weights, most, sample=200)[1][which.ravel()]
+    return groups
+
+
+class MergedRelaxation:
+    def __init__(self, stencil: Stencil, tree: Layout, node_groups: Ints) -> None:
+        self.whole = whole = stencil.program(tree)
+        _, group = np.unique(node_groups[tree.node] * stencil.problem.step_count + tree.step, return_inverse=True)
+        weight = np.maximum(tree.probability, 1e-15)
+        share = weight / np.bincount(group, weight)[group]
+        slot, place, labels = stencil.rows(tree)
+        own = slot != SHARED
+        _, row = np.unique(np.where(own, group[slot], 0) * len(labels) + place, return_inverse=True)
+        self._mean_row = rows = _gather(row, np.where(own, share[slot], 1.0))
+        shared, width = stencil.shared, stencil.width
+        column = np.concatenate([np.arange(shared), shared + (group[:, None] * width + np.arange(width)).ravel()])
+        mean_column = _gather(column, np.concatenate([np.ones(shared), np.repeat(share, width)]))
+        self._small = Program(
+            gain=np.bincount(column, whole.gain),
+            matrix=csr_array((rows @ whole.matrix) @ _gather(column, np.ones(len(column))).T),
+            row_lower=rows @ whole.row_lower,
+            row_upper=rows @ whole.row_upper,
+            lower=mean_column @ whole.lower,
+            upper=mean_column @ whole.upper,
+            integer=np.zeros(column.max() + 1, bool),
+        )
+
+    def solve(self, deadline: Deadline, fixed: dict[int, float], **options: Any) -> Result:
+        """With these shared columns fixed. The bound holds for the whole tree; the values are the small LP's."""
+        result = solve_program(_fixing(self._small, fixed), deadline, **options)
+        duals = np.zeros(self._small.matrix.shape[0]) if result.duals is None else result.duals
+        return replace(result, bound=_fixing(self.whole, fixed).bound_from(duals @ self._mean_row))
+
+
+def _gather(group: Ints, weight: Floats) -> csr_array:
+    """The matrix that sums weighted items by group."""
+    members = np.arange(len(group), dtype=np.int32)
+    return csr_array((weight, (group.astype(np.int32), members)))
+
+
+def _fixing(program: Program, fixed: dict[int, float]) -> Program:
+    if not fixed:
+        return program
+    lower, upper = program.lower.copy(), program.upper.copy()
+    lower[list(fixed)] = upper[list(fixed)] = list(fixed.values())
+    return replace(program, lower=lower, upper=upper)
