@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 
 from bidtree.calendar import ROME, clock_utc, step_count
-from bidtree.errors import MissingDataError
+from bidtree.errors import InputError, MissingDataError
+from bidtree.features.day_series import implausible_pv
 from bidtree.layout import Floats
 from bidtree.plant import Plant
 from bidtree.problem import Problem
@@ -45,8 +46,7 @@ class Outturn:
         if end:
             cap_mw[:end], price_eur_mwh[:end] = self._calls(end)
         if end and self.plant.pv:
-            rows = self._read("pv_output", plant=self.plant.name)
-            pv_mw[:end] = self._complete("pv_output", self._by_step(rows, "power_mw")[:end], "pv").clip(0)
+            pv_mw[:end] = self._pv_mw(end, self.plant.pv.capacity_mw)
         if end and heat_mw:
             heat_mw = (*self._heat_mw(heat_mw[:end]), *heat_mw[end:])
         return path_problem(self.problem, cap_mw, price_eur_mwh, pv_mw).model_copy(update={"heat_demand_mw": heat_mw})
@@ -64,9 +64,9 @@ class Outturn:
     def fuel_price_eur_mwh(self) -> float:
         """With its carbon cost. The plan had only an earlier day's gas price."""
         fuel, oldest = self.plant.fuel, self.day - timedelta(days=self.plant.operation.max_input_age_days)
-        if fuel.price_eur_mwh is not None:
+        if fuel.price_eur_mwh is not None or not self.problem.plant.units:
             return self.problem.market.fuel_price_eur_mwh
-        rows = self.lake.read("gas_prices", oldest, self.day)
+        rows = self.lake.read("gas_prices", oldest, self.day).query("price_eur_mwh > 0")
         if rows.empty:
             raise self.missing(f"gas_prices has no price from {oldest} on; ingest GME's gas results")
         newest = rows.iloc[-1]
@@ -98,6 +98,16 @@ class Outturn:
         rows = rows.assign(worth_eur_h=rows["accepted_mw"] * rows["price_eur_mwh"])
         cap, worth = (self._by_step(rows, column, 0.0)[:end] for column in ("accepted_mw", "worth_eur_h"))
         return cap, np.divide(worth, cap, out=np.zeros_like(cap), where=cap > 0)
+
+    def _pv_mw(self, end: int, capacity_mw: float) -> Floats:
+        rows = self._read("pv_output", plant=self.plant.name)
+        pv_mw = self._complete("pv_output", self._by_step(rows, "power_mw")[:end], "pv")
+        if (wrong := implausible_pv(pv_mw, capacity_mw)).any():
+            raise InputError(
+                f"{rows['source_file'].iloc[0]}: pv_output on {self.day}, period {wrong.argmax() + 1}: "
+                f"{pv_mw[wrong][0]:g} MW cannot come from {capacity_mw:g} MW of PV; check the file's unit and scale"
+            )
+        return pv_mw.clip(0)
 
     def _heat_mw(self, expected_mw: tuple[float, ...]) -> list[float]:
         rows = self._read("heat_measured", plant=self.plant.name)

@@ -18,9 +18,9 @@ from bidtree.settle.economics import slot_accounts
 from bidtree.settle.outlook import session_edges
 from bidtree.settle.outturn import Outturn, standing_plan
 from bidtree.settle.record import dispatch_rows
-from bidtree.settle.rolling import Rolled, best_dispatch, roll, with_market
+from bidtree.settle.rolling import Rolled, best_dispatch, roll
 from bidtree.settle.state import declare
-from bidtree.solve.derived import with_fixed_dam
+from bidtree.solve.derived import with_fixed_dam, with_market
 from bidtree.store.frames import Frames, period_frame
 from bidtree.store.lake import Lake
 

@@ -11,8 +11,9 @@ from bidtree.check import TOLERANCE
 from bidtree.errors import InfeasibleError
 from bidtree.layout import lay_out
 from bidtree.plan import Dispatch
-from bidtree.problem import Node, Problem, Risk
+from bidtree.problem import Node, Problem
 from bidtree.settle.outlook import after, nodes_ahead, piece
+from bidtree.solve.derived import risk_neutral, with_market
 from bidtree.solve.methods import solve
 
 # Above any price, so that an imbalance is never chosen for gain. What one costs is settled apart.
@@ -38,7 +39,7 @@ def roll(expected: Problem, happened: Problem, edges: Sequence[int], *, accepted
     may be sold or, if `accepted`, what was sold and is owed.
     """
     tree, path = lay_out(expected), happened.nodes[0]
-    rest, sessions = expected.model_copy(update={"risk": Risk()}), []
+    rest, sessions = risk_neutral(expected), []
     for start, end in pairwise(edges):
         root = piece(path, slice(start, end))
         update: dict[str, Any] = {"nodes": (root, *nodes_ahead(expected, tree, piece(path, slice(end)), start, 0))}
@@ -60,10 +61,6 @@ def best_dispatch(problem: Problem) -> Dispatch:
         return solve(problem).dispatch
     except InfeasibleError:
         return _least_imbalance(problem)
-
-
-def with_market(problem: Problem, **changes: object) -> Problem:
-    return problem.model_copy(update={"market": problem.market.model_copy(update=changes)})
 
 
 def _honour_calls(problem: Problem) -> Dispatch:

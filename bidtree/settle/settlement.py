@@ -20,9 +20,9 @@ from bidtree.settle.economics import slot_accounts
 from bidtree.settle.outlook import session_edges
 from bidtree.settle.outturn import Outturn, standing_plan
 from bidtree.settle.record import sales_rows
-from bidtree.settle.rolling import best_dispatch, roll, with_market
+from bidtree.settle.rolling import best_dispatch, roll
 from bidtree.settle.state import carry_over, closing_state, declare, describe, ready_for
-from bidtree.solve.derived import leanest_problem, mean_value_problem, with_fixed_dam, without_calls
+from bidtree.solve.derived import leanest_problem, mean_value_problem, with_fixed_dam, with_market, without_calls
 from bidtree.store.frames import Frames, period_frame
 from bidtree.store.lake import Lake
 from bidtree.store.tables.plans import STATE

@@ -3,7 +3,7 @@ from datetime import date
 import pandas as pd
 import pytest
 
-from bidtree.errors import MissingDataError
+from bidtree.errors import InputError, MissingDataError
 from bidtree.settle.settlement import settle_day
 from tests.settle.helpers import (
     DAY,
@@ -162,7 +162,7 @@ def test_measured_heat_replaces_the_expected_demand(lake):
     ("day", "minutes", "hours_in_day"), [(date(2020, 10, 25), 60, 25), (date(2026, 3, 29), 15, 23)]
 )
 def test_days_on_which_the_clocks_change(lake, day, minutes, hours_in_day):
-    plant = make_plant(unit(initial=ON), market={"step_minutes": minutes})
+    plant = make_plant(unit(initial=ON, ramp_up_mw_h=200, ramp_down_mw_h=200), market={"step_minutes": minutes})
     plan(lake, plant, 50, 50, MAYBE_CALLED, day=day)
     put_prices(lake, 50, day=day)
     put_calls(lake, 50, day=day)
@@ -183,3 +183,13 @@ def test_what_is_unknown_is_never_taken_as_nothing(lake):
             settle_day(lake, plant, DAY)
         mend()
     assert settle(lake, plant).loc["plan", "profit_eur"] == pytest.approx(24 * 20 * 30)
+
+
+def test_pv_output_in_the_wrong_unit_is_refused(lake):
+    plant = make_plant(pv=PV)
+    plan(lake, plant, 20, 30, pv=[20])
+    put_prices(lake, 30)
+    put_calls(lake, 0)
+    put_series(lake, "pv_output", "power_mw", hours((0, 0), (6, 20_000)), plant="toy")
+    with pytest.raises(InputError, match=r"own\.csv: pv_output on 2023-05-10, period 7: 20000 MW"):
+        settle_day(lake, plant, DAY)
