@@ -52,7 +52,7 @@ def coverage(
     """
     first, last = first or date.min, last or date.max
     tables = [table for table in TABLES.values() if table.kind == "input"]
-    stored = {table.name: lake._months_scan(table.name, first, last) for table in tables}
+    stored = {table.name: lake.months_scan(table.name, first, last) for table in tables}
     days = " UNION ALL ".join(_days(table, visible_rows(table, stored)) for table in tables)
     query = f"""
         SELECT "table", series, min(day) AS first_day, max(day) AS last_day, count(*) AS days,

@@ -70,7 +70,7 @@ class Lake:
         if unknown := set(equal) - {column.name for column in table.columns}:
             raise ValueError(f"{name} has no column {sorted(unknown)}")
         needed = {name, *(field for _, field, _, _ in Formatter().parse(table.select or "") if field)}
-        stored = {other: self._months_scan(other, first, last) for other in needed}
+        stored = {other: self.months_scan(other, first, last) for other in needed}
         rows = f"SELECT * FROM {stored[name]}" if hidden else visible_rows(table, stored)
         conditions = "".join(f' AND "{column}" = ?' for column in equal)
         query = f"SELECT * FROM ({rows}) WHERE day BETWEEN ? AND ?{conditions} ORDER BY {', '.join(_order(table))}"
@@ -105,7 +105,8 @@ class Lake:
     def _day_path(self, name: str, plant: str, day: date) -> Path:
         return self.root / name / plant / f"{day}.parquet"
 
-    def _months_scan(self, name: str, first: date, last: date) -> str:
+    def months_scan(self, name: str, first: date, last: date) -> str:
+        """A table expression over every stored row of the months that these days touch."""
         stored = (path.stem for path in (self.root / name).glob("[0-9]*.parquet"))
         months = [month for month in stored if first.isoformat()[:7] <= month <= last.isoformat()[:7]]
         return scan(self.root / name, [f"{stem}.parquet" for stem in ("_empty", *months)])
