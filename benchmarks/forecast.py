@@ -27,10 +27,9 @@ def real_prices(lake: Lake, zone: str, first: date, last: date) -> tuple[Hours, 
 def year_errors(hours: Hours, prices: Floats, year: int) -> Floats:
     """(hours, 2): the absolute errors of the built-in and the naive forecast, each fitted on earlier days only."""
     grid = hours.by_clock(prices)
-    whole = np.isfinite(grid).all(axis=1)
     errors = [np.zeros((0, 2))]
     for offset, day in enumerate(hours.dates(np.arange(hours.day_count))):
-        if day.year == year and offset >= 7 and whole[[offset, offset - 1, offset - 7]].all():
+        if day.year == year and offset >= 7 and np.isfinite(grid[[offset, offset - 1, offset - 7]]).all():
             naive = naive_forecast(grid[:offset], day)
             fitted = regression_forecast(grid[:offset], day)
             forecasts = np.column_stack([fitted[0] if fitted else naive, naive])

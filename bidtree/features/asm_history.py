@@ -14,7 +14,7 @@ from bidtree.plant import Plant
 from bidtree.store.tables.market import ALL_UNITS
 
 _NAME = "asm_accepted"
-_OWN, _GME, _UNKNOWN = 0, 1, 4  # an hour's source, best first; simulated ones rank 2 lower
+_OWN, _GME, _SIMULATED, _UNKNOWN = 0, 1, 2, 4  # an hour's source ranks by origin, plus 2 if simulated; least is best
 _POWER_MARGIN = 1.2
 _PRICE_FACTOR, _PRICE_NEIGHBOURS = 5, 201
 _ENOUGH_DAYS = 180
@@ -77,7 +77,7 @@ def by_session(plant: Plant, history: AsmHistory, reference_eur_mwh: Floats) -> 
 
 
 def _rank(rows: pd.DataFrame) -> Ints:
-    return np.where(rows["origin"] == "own", _OWN, _GME) + 2 * rows["simulated"].to_numpy(np.int64)
+    return np.where(rows["origin"] == "own", _OWN, _GME) + np.where(rows["simulated"], _SIMULATED, 0)
 
 
 def _published_days(inputs: Inputs, hours: Hours) -> pd.DataFrame:

@@ -57,7 +57,8 @@ def _features(inputs: Inputs) -> Frames:
     fuel_price = read_fuel_price_eur_mwh(inputs)
     asm = read_asm_history(inputs)
     pricing, past_reference = _pricing(inputs, asm, past)
-    references = {"dam_spread": forecast.price_eur_mwh, "fuel_spread": fuel_price * best_heat_rate(plant)}
+    fuel_cost = fuel_price * best_heat_rate(plant)
+    references: dict[str, Floats | float] = {"dam_spread": forecast.price_eur_mwh, "fuel_spread": fuel_cost}
     heat_mw = read_heat_mw(inputs) if plant.heat else None
     pv_mw = read_pv_forecast_mw(inputs, plant.pv.capacity_mw) if plant.pv else None
     series, errors = {"asm": asm.accepted_mw}, pd.DataFrame()

@@ -112,5 +112,5 @@ def _quarter_shape(inputs: Inputs, past: PastPrices) -> Floats:
     recent = past.rows[past.rows["day"] >= inputs.days_back(_SHAPE_DAYS)]
     days = {day: on_steps(recent, "price_eur_mwh", day, 15) for day in sorted(set(recent["day"]))}
     quarters = [to_clock(values, day) for day, values in days.items() if values is not None]
-    mean: Floats = np.mean(quarters, axis=0) if quarters else np.zeros((24, 4))
-    return mean - mean.mean(axis=1, keepdims=True)
+    mean = np.mean(quarters, axis=0) if quarters else np.zeros((24, 4))
+    return np.asarray(mean - mean.mean(axis=1, keepdims=True))

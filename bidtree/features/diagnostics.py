@@ -38,7 +38,7 @@ def diagnose(hours: Hours, series: dict[str, Floats]) -> Frames:
         for name, values in series.items()
         if np.isfinite(values).sum() >= _LEAST_HOURS and np.nanstd(values) > 0
     }
-    parts = {name: _decompose(hours, usable[name]) for name in ("asm", "load", "pv") if name in usable}
+    parts = {name: _decompose(hours, values) for name, values in usable.items() if name in ("asm", "load", "pv")}
     shown = [part.dropna().tail(2 * _WEEK_H).assign(series=name) for name, part in parts.items()]
     lags = [_autocorrelations(values).assign(series=name) for name, values in usable.items()]
     return {

@@ -39,7 +39,7 @@ def past_fuel_prices_eur_mwh(inputs: Inputs, hours: Hours) -> Floats:
         return np.full(len(hours), plant.fuel.price_eur_mwh + _carbon_eur_mwh(plant))
     rows = inputs.as_real_as_the_rest(_traded(inputs.lake.read(_NAME, hours.first, hours.last)))
     by_day = pd.Series(rows["price_eur_mwh"].to_numpy(), [(day - hours.first).days for day in rows["day"]])
-    filled: Floats = by_day.reindex(range(hours.day_count)).ffill(limit=_QUIET_DAYS).to_numpy(float)
+    filled: Floats = np.asarray(by_day.reindex(range(hours.day_count)).ffill(limit=_QUIET_DAYS), dtype=float)
     return filled[hours.day] + _carbon_eur_mwh(plant)
 
 

@@ -35,7 +35,7 @@ class Hours:
 
     def position(self, stamps_utc: "pd.Series[pd.Timestamp]") -> Ints:
         """The hour that holds each moment."""
-        return ((stamps_utc - clock_utc(self.first)) // pd.Timedelta(hours=1)).to_numpy(np.int64)
+        return np.asarray((stamps_utc - clock_utc(self.first)) // pd.Timedelta(hours=1), dtype=np.int64)
 
     def total(self, rows: pd.DataFrame, values: Floats | float) -> Floats:
         """Each hour's sum of value x hours, over rows with `start_utc` and `minutes`."""

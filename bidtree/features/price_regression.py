@@ -6,7 +6,6 @@ from itertools import pairwise
 
 import numpy as np
 import pandas as pd
-from dateutil.easter import easter
 
 from bidtree.layout import Bools, Floats, Ints
 
@@ -130,7 +129,8 @@ def _calendar(last: date, days: int) -> tuple[Ints, Floats]:
 
 @cache
 def _day_terms(day: date) -> tuple[float, ...]:
-    holiday = (day.month, day.day) in _HOLIDAYS or day == easter(day.year) + timedelta(days=1)
+    after_easter = pd.offsets.Easter().is_on_offset(pd.Timestamp(day - timedelta(days=1)))
+    holiday = (day.month, day.day) in _HOLIDAYS or after_easter
     working = day.weekday() < _SATURDAY
     shut_down = (8, 10) <= (day.month, day.day) <= (8, 20) or not (1, 5) < (day.month, day.day) < (12, 24)
     season = 2 * np.pi * day.timetuple().tm_yday / 365.25

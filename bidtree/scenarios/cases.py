@@ -29,7 +29,7 @@ _MIN_ROW_COUNT = 100  # leaves six classes open in every row, so that trees of u
 
 def paper_case(plant_name: str, gas_eur_mwh: float, branches: int = 3) -> Problem:
     """The problem of `ccgt`, `chp` or `vpp`."""
-    plant = paper_plant(plant_name, branches=branches, min_row_count=_MIN_ROW_COUNT)
+    plant = paper_plant(plant_name, branches=branches)
     frames = paper_features(plant, gas_eur_mwh)
     frames |= build_matrices(plant, CASE_DAY, frames)
     frames |= build_tree(plant, CASE_DAY, frames)
@@ -51,7 +51,8 @@ def paper_plant(name: str, **scenario_settings: object) -> Plant:
     if name not in PAPER_PLANTS:
         raise InputError(f"the paper has no plant {name!r}; it has {', '.join(PAPER_PLANTS)}")
     content = tomllib.loads(shipped_plant(name).decode())
-    return validated(Plant, {**content, "name": name, "scenarios": scenario_settings}, name)
+    settings = {"min_row_count": _MIN_ROW_COUNT, **scenario_settings}
+    return validated(Plant, {**content, "name": name, "scenarios": settings}, name)
 
 
 def paper_features(plant: Plant, gas_eur_mwh: float) -> Frames:

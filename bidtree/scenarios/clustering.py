@@ -30,8 +30,10 @@ def sklearn_extra_kmedoids(points: Floats, weights: Floats, k: int) -> tuple[Int
     if len(points) > k:
         sample = medoids.repeat(even_draws(weights, max(_SAMPLE, 2 * k), 0.5))
         with warnings.catch_warnings():
-            warnings.simplefilter("ignore", UserWarning)  # of empty clusters, which repeated points cause
-            medoids = sample[KMedoids(k, method="pam", init="build").fit(points[sample]).medoid_indices_]
+            # Repeated points make it warn of empty clusters, and swap equal points until it is stopped.
+            warnings.simplefilter("ignore", UserWarning)
+            pam = KMedoids(k, method="pam", init="build", max_iter=5 * k)
+            medoids = sample[pam.fit(points[sample]).medoid_indices_]
     medoids = np.sort(medoids[np.unique(points[medoids], axis=0, return_index=True)[1]])
     return medoids, distances(points[medoids], points).argmin(axis=0)
 

@@ -25,14 +25,11 @@ def write_demo_files(
     paths = _market_files(folder, plants, hours)
     periods = hours.frame()
     for plant in plants:
-        own = periods.assign(plant=plant.name)
-        if plant.pv:
-            for table, power in zip(("pv_forecast", "pv_output"), synthetic.pv_power_mw(plant.pv, hours), strict=True):
-                paths.append(writers.write_own_table(folder, table, own.assign(power_mw=power)))
-        if plant.heat:
-            demand = synthetic.heat_demand_mw(plant.name, plant.heat.peak_mw, hours)
-            for table, heat in zip(("heat_demand", "heat_measured"), demand, strict=True):
-                paths.append(writers.write_own_table(folder, table, own.assign(heat_mw=heat)))
+        for table, column, values in (
+            *synthetic.own_series(plant, "pv", hours),
+            *synthetic.own_series(plant, "heat", hours),
+        ):
+            paths.append(writers.write_own_table(folder, table, periods.assign(plant=plant.name, **{column: values})))
     return paths
 
 

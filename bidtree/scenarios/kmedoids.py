@@ -30,7 +30,7 @@ def weighted_kmedoids(points: ArrayLike, weights: ArrayLike, k: int, *, sample: 
 def even_draws(weights: Floats, draws: int, offset: float) -> Ints:
     """How often each item comes up on a roulette wheel with evenly spaced pointers: within one of its due."""
     edges = np.cumsum(weights)
-    passed = np.minimum(np.floor(edges / edges[-1] * draws + offset), draws).astype(np.int64)
+    passed: Ints = np.minimum(np.floor(edges / edges[-1] * draws + offset), draws).astype(np.int64)
     passed[1:] = passed[1:] - passed[:-1]
     return passed
 

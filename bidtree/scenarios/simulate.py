@@ -1,21 +1,21 @@
 """Labelled stand-in history for what a user does not have yet. A day that has real rows is left alone."""
 
 from datetime import date
+from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from bidtree.calendar import ONE_DAY, clock_utc
 from bidtree.errors import InputError
 from bidtree.features.hours import Hours, hours_between
-from bidtree.layout import Floats
 from bidtree.plant import Plant
-from bidtree.scenarios.synthetic import PAPER_DAM_LEVEL_EUR_MWH, asm_calls, heat_demand_mw, pv_power_mw
+from bidtree.scenarios.synthetic import PAPER_DAM_LEVEL_EUR_MWH, OwnSeries, asm_calls, own_series
 from bidtree.store.lake import Lake
 from bidtree.store.tables.market import ALL_UNITS
 
 KINDS = ("asm", "pv", "heat")
-_LABEL = {"simulated": True, "source_file": "bidtree simulate", "source_sha256": None}
+_LEAST_MW = 0.01
+_LABEL: dict[str, Any] = {"simulated": True, "source_file": "bidtree simulate", "source_sha256": None}
 
 
 def simulate(lake: Lake, plant: Plant, kind: str, first: date, last: date) -> int:
@@ -27,13 +27,9 @@ def simulate(lake: Lake, plant: Plant, kind: str, first: date, last: date) -> in
     hours = hours_between(first, last)
     if kind == "asm":
         return _simulate_asm(lake, plant, hours)
-    if kind == "pv" and plant.pv:
-        series = dict(zip(("pv_forecast", "pv_output"), pv_power_mw(plant.pv, hours), strict=True))
-        return _simulate_pair(lake, plant, hours, "power_mw", series, plant.pv.capacity_mw)
-    if kind == "heat" and plant.heat:
-        demand = heat_demand_mw(plant.name, plant.heat.peak_mw, hours)
-        series = dict(zip(("heat_demand", "heat_measured"), demand, strict=True))
-        return _simulate_pair(lake, plant, hours, "heat_mw", series, np.inf)
+    if pair := own_series(plant, kind, hours):
+        most_mw = plant.pv.capacity_mw if kind == "pv" and plant.pv else np.inf
+        return _simulate_pair(lake, plant, hours, pair, most_mw)
     raise InputError(f"{plant.name}: the plant file has no [{kind}] section, so there is no {kind} to simulate")
 
 
@@ -54,17 +50,16 @@ def _simulate_asm(lake: Lake, plant: Plant, hours: Hours) -> int:
     return len(days)
 
 
-def _simulate_pair(lake: Lake, plant: Plant, hours: Hours, column: str, series: dict[str, Floats], most: float) -> int:
-    """An expected and a measured series. Where one is real, the other is simulated around it."""
-    real = {name: lake.read(name, hours.first, hours.last, plant=plant.name, simulated=False) for name in series}
+def _simulate_pair(lake: Lake, plant: Plant, hours: Hours, pair: list[OwnSeries], most_mw: float) -> int:
+    """Where one of the expected and the measured series is real, the other is simulated around it."""
+    real = {own.table: lake.read(own.table, hours.first, hours.last, plant=plant.name, simulated=False) for own in pair}
     written: set[date] = set()
-    for name, other in zip(series, reversed(series), strict=True):
-        anchor = hours.mean(real[other], column)
-        ratio = np.divide(series[name], series[other], out=np.ones(len(hours)), where=series[other] > 0)
-        values = np.where(np.isnan(anchor), series[name], (anchor * ratio).clip(0, most).round(2))
-        rows = pd.DataFrame({**hours.frame(), column: values, "plant": plant.name, **_LABEL})
-        rows = rows[~rows["day"].isin(set(real[name]["day"]))]
+    for own, other in (pair, pair[::-1]):
+        around = hours.mean(real[other.table], other.column) * (own.values + _LEAST_MW) / (other.values + _LEAST_MW)
+        values = np.where(np.isnan(around), own.values, around.clip(0, most_mw).round(2))
+        rows = hours.frame().assign(plant=plant.name, **{own.column: values}, **_LABEL)
+        rows = rows[~rows["day"].isin(set(real[own.table]["day"]))]
         if len(rows):
-            lake.put(name, rows)
+            lake.put(own.table, rows)
         written.update(rows["day"])
     return len(written)

@@ -1,6 +1,7 @@
 """Simulated hourly series. An hour's value depends on its name and date, never on the range that is asked for."""
 
 import zlib
+from typing import Literal, NamedTuple
 
 import numpy as np
 from scipy.special import ndtr
@@ -24,6 +25,12 @@ _WINTER_HEAT_MW = np.array(
         *(24.5, 23.0, 22.5, 23.5, 26.0, 30.0, 32.0, 29.0, 22.0, 13.5, 8.0, 5.99),
     ]
 )
+
+
+class OwnSeries(NamedTuple):
+    table: Literal["pv_forecast", "pv_output", "heat_demand", "heat_measured"]
+    column: str
+    values: Floats
 
 
 def noise(name: str, hours: Hours, persistence: float, per_day: int = 24) -> Floats:
@@ -67,12 +74,23 @@ def pv_power_mw(pv: PvSettings, hours: Hours) -> tuple[Floats, Floats]:
     return (clear_mw * forecast).round(2), (clear_mw * output).round(2)
 
 
+def own_series(plant: Plant, kind: str, hours: Hours) -> list[OwnSeries]:
+    """The expected and the measured series of `pv` or `heat`; neither if the plant lacks it."""
+    if kind == "pv" and plant.pv:
+        expected, measured = pv_power_mw(plant.pv, hours)
+        return [OwnSeries("pv_forecast", "power_mw", expected), OwnSeries("pv_output", "power_mw", measured)]
+    if kind == "heat" and plant.heat:
+        expected, measured = _heat_demand_mw(plant.name, plant.heat.peak_mw, hours)
+        return [OwnSeries("heat_demand", "heat_mw", expected), OwnSeries("heat_measured", "heat_mw", measured)]
+    return []
+
+
 def winter_heat_mw(peak_mw: float) -> Floats:
     """The coldest day, by the clock."""
-    return _WINTER_HEAT_MW * peak_mw / float(_WINTER_HEAT_MW.max())
+    return np.asarray(_WINTER_HEAT_MW * peak_mw / _WINTER_HEAT_MW.max())
 
 
-def heat_demand_mw(name: str, peak_mw: float, hours: Hours) -> tuple[Floats, Floats]:
+def _heat_demand_mw(name: str, peak_mw: float, hours: Hours) -> tuple[Floats, Floats]:
     """As expected a day ahead, and as measured: within 5 % of each other, as in the paper."""
     cold = (0.5 + 0.4 * winter(hours) + 0.07 * noise(f"heat {name}", hours, 0.8, per_day=1)).clip(0.08, 1)
     expected = cold * winter_heat_mw(peak_mw)[hours.clock]

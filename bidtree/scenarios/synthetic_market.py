@@ -25,11 +25,11 @@ def gas_eur_mwh(hours: Hours) -> Floats:
 def dam_eur_mwh(hours: Hours) -> Floats:
     level = (gas_eur_mwh(hours) / 28) ** 0.7 * (1 + 0.04 * noise("dam level", hours, 0.8, per_day=1))
     scatter = 1 + 0.03 * noise("dam", hours, 0.8)
-    return (PAPER_DAM_EUR_MWH[hours.clock] * _weekly(hours) * level * scatter).round(2)
+    return np.asarray(PAPER_DAM_EUR_MWH[hours.clock] * _weekly(hours) * level * scatter).round(2)
 
 
 def load_mw(zone: str, hours: Hours) -> Floats:
-    shape = PAPER_DAM_EUR_MWH[hours.clock] / PAPER_DAM_EUR_MWH.mean() * _weekly(hours) ** 2
+    shape: Floats = PAPER_DAM_EUR_MWH[hours.clock] / PAPER_DAM_EUR_MWH.mean() * _weekly(hours) ** 2
     return (20_000 * shape * (1 + 0.05 * winter(hours) + 0.03 * noise(f"load {zone}", hours, 0.95))).round(1)
 
 

@@ -1,0 +1,55 @@
+"""Tree quality and CPU time on three simulated years, beside the paper's Table 3: `python -m benchmarks.trees`."""
+
+import time
+
+import click
+
+from bidtree.scenarios.build import build_matrices, build_tree
+from bidtree.scenarios.cases import CASE_DAY, paper_features, paper_plant
+
+# By branches: null-day probability in %, and seconds.
+_PAPER = {2: (60.82, 449), 3: (46.07, 2581), 4: (40.29, 8523), 5: (40.04, 19_709), 6: (40.17, 54_827)}
+_HEADINGS = (
+    "Plant",
+    "Reduction",
+    "Branches",
+    "Scenarios",
+    "Null days, %",
+    "Chain's, %",
+    "Energy against the chain's, %",
+    "Duration gap, MW",
+    "CPU, s",
+    "Paper: null days, time",
+)
+
+
+def measure(name: str, reduction: str, branches: int) -> list[object]:
+    plant = paper_plant(name, reduction=reduction, branches=branches)
+    frames = paper_features(plant, 30.0)
+    started = time.process_time()
+    frames |= build_matrices(plant, CASE_DAY, frames)
+    quality = build_tree(plant, CASE_DAY, frames)["tree_quality"].iloc[0]
+    cpu_s = time.process_time() - started
+    null, seconds = _PAPER[branches]
+    return [
+        *(name, reduction, branches, f"{quality.scenarios:,}"),
+        f"{100 * quality.tree_null_probability:.2f}",
+        f"{100 * quality.chain_null_probability:.2f}",
+        f"{100 * (quality.tree_energy_mwh / quality.chain_energy_mwh - 1):+z.1f}",
+        f"{quality.duration_gap_mw:.1f}",
+        f"{cpu_s:.2f}",
+        f"{null:.2f} %, {seconds:,} s" if (name, reduction) == ("ccgt", "plain") else "",
+    ]
+
+
+@click.command(help=__doc__)
+def main() -> None:
+    click.echo(f"| {' | '.join(_HEADINGS)} |\n{'|---' * len(_HEADINGS)}|")
+    for name, sizes in (("ccgt", tuple(_PAPER)), ("vpp", (3, 4))):
+        for reduction in ("preserving", "plain"):
+            for branches in sizes:
+                click.echo(f"| {' | '.join(map(str, measure(name, reduction, branches)))} |")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,112 @@
+from datetime import date
+
+import numpy as np
+import pytest
+
+from benchmarks.forecast import real_prices, year_errors
+from bidtree.errors import MissingDataError
+from bidtree.features.build import build_features
+from bidtree.features.hours import hours_between
+from bidtree.features.price_profile import representative_profile
+from bidtree.features.price_regression import naive_forecast, regression_forecast
+from bidtree.scenarios.synthetic_market import dam_eur_mwh
+from bidtree.sources.ingest import ingest
+from tests.features.helpers import DAY, ago, changed, input_row, periods, put, put_prices, stock
+
+
+def forecast(home, plant):
+    frames = build_features(home.lake, plant, DAY)
+    return frames["dam_forecasts"]["method"][0], frames["dam_forecasts"]["price_eur_mwh"].to_numpy(), frames
+
+
+def simulated_grid(days):
+    hours = hours_between(ago(days - 1), DAY)
+    return hours.by_clock(dam_eur_mwh(hours))
+
+
+def test_naive_takes_last_week_from_saturday_to_monday_and_else_yesterday():
+    history = np.arange(-10.0, 0)[:, None].repeat(24, axis=1)
+    assert [naive_forecast(history, date(2021, 6, 14 + n))[0] for n in range(7)] == [-7, -1, -1, -1, -1, -7, -7]
+
+
+@pytest.mark.parametrize("missing_days", [0, 3])
+def test_the_regression_beats_the_naive_forecast(missing_days):
+    grid, errors = simulated_grid(200), []
+    for back in range(1, 29):
+        history = grid[:-back].copy()
+        history[len(history) - missing_days :] = np.nan
+        both = regression_forecast(history, ago(back - 1))[0], naive_forecast(history, ago(back - 1))
+        errors.append(np.abs(np.array(both) - grid[-back]).mean(axis=1))
+    ours, naive = np.mean(errors, axis=0)
+    assert ours < 0.9 * naive
+
+
+def test_prices_before_a_long_gap_do_not_pass_for_last_week():
+    grid = simulated_grid(400)
+    grid[200:-3], grid[-3:] = np.nan, 5 * grid[-3:]
+    assert regression_forecast(grid[:-1], DAY)[0].mean() == pytest.approx(grid[-1].mean(), rel=0.15)
+
+
+@pytest.mark.parametrize("price", [0.0, -20.0, 55.0])
+def test_a_constant_history_forecasts_itself(price):
+    assert regression_forecast(np.full((40, 24), price), DAY)[0] == pytest.approx(price)
+
+
+def test_the_representative_profile_is_the_commonest_shape_at_the_mean_asked():
+    common, rare = np.linspace(1, 2, 24), np.linspace(2, 1, 24)
+    days = np.array([common * 2.0**n for n in range(20)] + [rare * 50] * 8)
+    assert representative_profile(days, 60) == pytest.approx(common * 40)
+
+
+def test_short_history_is_said(home):
+    plant = stock(home, days=10)
+    method, _, frames = forecast(home, plant)
+    assert (method, "too few" in input_row(frames, "dam_prices").note) == ("naive", True)
+    put_prices(home.lake, ago(60), ago(15))
+    method, _, frames = forecast(home, plant)
+    assert method == "regression"
+    assert "under a year; 4 of the last 28 days have no prices" in input_row(frames, "dam_prices").note
+
+
+def test_the_users_forecast_comes_first_and_needs_no_past_prices(home):
+    plant = stock(home, without=["prices"])
+    put(home.lake, "own_price_forecast", DAY, DAY, 15, plant="ccgt", price_eur_mwh=np.arange(96.0))
+    method, price, _ = forecast(home, plant)
+    assert (method, price[:2].tolist()) == ("own", [1.5, 5.5])
+    with pytest.raises(MissingDataError, match="dam_prices"):
+        forecast(home, changed(plant, forecast={"dam": "regression"}))
+
+
+def test_a_users_forecast_that_stops_coming_is_late(home):
+    plant = stock(home)
+    put(home.lake, "own_price_forecast", ago(3), ago(1), plant="ccgt", price_eur_mwh=70.0)
+    method, _, frames = forecast(home, plant)
+    assert (method, input_row(frames, "own_price_forecast").late) == ("regression", True)
+
+
+def test_realised_prices_are_labelled_hindsight_and_may_be_the_pun(home):
+    plant = changed(stock(home), forecast={"dam": "realised"}, market={"sales_price": "pun"})
+    put_prices(home.lake, DAY, DAY, 11.0)
+    with pytest.raises(MissingDataError, match="PUN has no prices"):
+        forecast(home, plant)
+    put_prices(home.lake, DAY, DAY, 88.0, zone="PUN")
+    method, price, frames = forecast(home, plant)
+    assert (method, set(price)) == ("hindsight", {88})
+    assert "hindsight" in input_row(frames, "dam_prices").note
+
+
+def test_a_quarter_hour_plant_gets_the_recent_shape_within_the_hour(home):
+    plant = changed(stock(home, without=["prices"]), market={"step_minutes": 15})
+    quarters = np.resize([47.0, 49, 51, 53], len(periods(ago(30), ago(1), 15)))
+    put(home.lake, "dam_prices", ago(30), ago(1), 15, zone="NORD", price_eur_mwh=quarters)
+    assert forecast(home, plant)[1] == pytest.approx(quarters[:96])
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("year", [2019, 2020, 2025])
+def test_on_real_nord_prices_the_error_is_at_most_four_fifths_of_the_naive(home, market_data, year):
+    names = (f"Anno {year - 1}_12.xlsx", f"Anno {year}_12{'_60' if year == 2025 else ''}.xlsx")
+    ingest(home, [market_data / "gme" / "prices" / name for name in names])
+    errors = year_errors(*real_prices(home.lake, "NORD", date.min, date.max), year)
+    assert len(errors) >= 8760
+    assert errors[:, 0].mean() <= 0.8 * errors[:, 1].mean()

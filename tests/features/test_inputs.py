@@ -1,0 +1,104 @@
+from datetime import date
+
+import numpy as np
+import pytest
+
+from bidtree.errors import InputError, MissingDataError
+from bidtree.features.build import build_features
+from bidtree.features.readiness import missing_inputs
+from bidtree.scenarios.simulate import simulate
+from bidtree.store.tables.features import FEATURE_TABLES
+from tests.features.helpers import (
+    DAY,
+    ago,
+    by_clock,
+    changed,
+    input_row,
+    put,
+    put_calls,
+    put_gas,
+    put_prices,
+    run_stages,
+    stock,
+)
+
+
+def test_an_empty_home_lists_all_that_is_missing_and_how_to_get_it(home):
+    plant = home.plant("vpp")
+    lines = missing_inputs(home.lake, plant, DAY)
+    assert [line.split(": ")[1] for line in lines] == ["dam_prices", "gas_prices", "asm_accepted", "pv_forecast"]
+    assert "bidtree simulate asm --plant vpp" in lines[2]
+    with pytest.raises(MissingDataError) as refusal:
+        build_features(home.lake, plant, DAY)
+    assert str(refusal.value).splitlines() == lines
+
+
+def test_real_inputs_give_a_real_problem_despite_simulated_load(home):
+    plant = stock(home, without=["asm"])
+    put_calls(home.lake, plant, ago(30), ago(1), 50.0)
+    put(home.lake, "zonal_load", ago(30), ago(1), zone="NORD", load_mw=9000.0, forecast_mw=None, simulated=True)
+    frames, problem = run_stages(home.lake, plant)
+    assert set(FEATURE_TABLES) <= set(frames)
+    assert missing_inputs(home.lake, plant, DAY) == []
+    assert not problem.simulated
+    assert not frames["day_inputs"][["late", "simulated"]].any(axis=None)
+    assert tuple(input_row(frames, "gas_prices")[["source", "newest_day", "age_days"]]) == ("a file", ago(1), 1)
+
+
+def test_one_simulated_input_labels_every_result(home):
+    frames, problem = run_stages(home.lake, stock(home))
+    assert problem.simulated
+    assert frames["tree_nodes"]["simulated"].all()
+    assert list(frames["day_inputs"].query("simulated")["input"]) == ["asm_accepted"]
+
+
+PUTS = {
+    "prices": ("dam_prices", 1, lambda lake, plant, last: put_prices(lake, ago(40), last)),
+    "gas": ("gas_prices", 5, lambda lake, plant, last: put_gas(lake, ago(40), last)),
+    "asm": ("asm_accepted", 2, lambda lake, plant, last: simulate(lake, plant, "asm", ago(40), last)),
+    "heat": ("heat_demand", 0, lambda lake, plant, last: simulate(lake, plant, "heat", ago(40), last)),
+}
+
+
+@pytest.mark.parametrize("kind", PUTS)
+def test_an_input_is_refused_then_late_then_on_time_as_it_catches_up(home, kind):
+    name, due, put_until = PUTS[kind]
+    plant = stock(home, "chp", without=[kind])
+    put_until(home.lake, plant, ago(due + 8))
+    with pytest.raises(MissingDataError, match=f"{name}: .*8 days late.*allows 7. Ingest"):
+        build_features(home.lake, plant, DAY)
+    put_until(home.lake, plant, ago(due + 7))
+    late = build_features(home.lake, plant, DAY)["day_inputs"].query("late")
+    assert late[["input", "age_days"]].to_numpy().tolist() == [[name, due + 7]]
+    put_until(home.lake, plant, ago(due))
+    assert not build_features(home.lake, plant, DAY)["day_inputs"]["late"].any()
+
+
+def test_a_stand_in_day_follows_the_clock_across_its_change(home):
+    day = date(2021, 10, 31)
+    plant = stock(home, "chp", day, without=["heat"])
+    put(home.lake, "heat_demand", ago(1, day), ago(1, day), plant="chp", heat_mw=np.arange(24.0))
+    frames, problem = run_stages(home.lake, plant, day)
+    assert problem.heat_demand_mw == (0, 1, 2, 2, *range(3, 24))
+    assert "2021-10-30 stands in" in input_row(frames, "heat_demand").note
+
+
+@pytest.mark.parametrize(("fuel", "price"), [({}, 25), ({"price_eur_mwh": 30, "carbon_price_eur_t": 50}, 40.1)])
+def test_fuel_is_gas_or_fixed_plus_carbon(home, fuel, price):
+    _, problem = run_stages(home.lake, changed(stock(home), fuel=fuel))
+    assert problem.market.fuel_price_eur_mwh == pytest.approx(price)
+
+
+def test_a_pv_forecast_in_the_wrong_unit_is_refused(home):
+    plant = stock(home, "vpp")
+    put(home.lake, "pv_forecast", DAY, DAY, plant="vpp", power_mw=60_000.0)
+    with pytest.raises(InputError, match=r"pv_forecast: .* 60000 MW, but pv.capacity_mw is 100"):
+        build_features(home.lake, plant, DAY)
+
+
+def test_pv_without_measured_output_is_its_forecast_and_says_so(home):
+    plant = stock(home, "vpp", without=["pv"])
+    put(home.lake, "pv_forecast", DAY, DAY, plant="vpp", power_mw=by_clock(DAY, DAY, [0] * 8 + [40] * 8 + [0] * 8))
+    frames, problem = run_stages(home.lake, plant)
+    assert {node.pv_available_mw for node in problem.nodes} == {(0,) * 4, (40,) * 4}
+    assert input_row(frames, "pv_output").late

@@ -1,0 +1,140 @@
+from datetime import date
+
+import numpy as np
+import pytest
+
+from bidtree.calendar import step_count
+from bidtree.errors import InputError, MissingDataError
+from bidtree.layout import lay_out
+from bidtree.plant import Plant
+from bidtree.scenarios.build import build_matrices, build_tree, day_problem
+from bidtree.scenarios.cases import CASE_DAY, paper_case, paper_features, paper_plant
+from bidtree.scenarios.chain import read_chain
+from bidtree.scenarios.pv_matrices import ERROR_CLASSES, NO_ERROR
+from bidtree.store.tables.scenarios import MATRIX_TABLES, TREE_TABLES
+from tests.features.helpers import DAY, ago, changed, put_calls, run_stages, stock
+
+
+def grown(name="ccgt", **settings):
+    plant = paper_plant(name, **settings)
+    frames = paper_features(plant, 30)
+    frames |= build_matrices(plant, CASE_DAY, frames)
+    frames |= build_tree(plant, CASE_DAY, frames)
+    return frames, day_problem(plant, CASE_DAY, frames, plant.equipment), read_chain(plant, CASE_DAY, frames)
+
+
+def null_days_and_energy(problem):
+    layout = lay_out(problem)
+    energy = layout.asm_cap_mw[layout.scenario_slots()].sum(axis=1) * problem.step_h
+    probability = layout.node_probability[layout.leaves]
+    return probability[energy == 0].sum(), probability @ energy
+
+
+def sampled_days(chain, days=400_000):
+    """Null days and mean energy of days drawn from the chain, with no tree."""
+    rng = np.random.default_rng(0)
+    state, energy = rng.choice(len(chain.opening), days, p=chain.opening), np.zeros(days)
+    for matrix, hours in zip(chain.matrices, chain.sessions, strict=True):
+        state = (rng.random(days)[:, None] > matrix.cumsum(axis=1)[state, :-1]).sum(axis=1)
+        energy += chain.power_mw[state] * len(hours)
+    return (energy == 0).mean(), energy.mean()
+
+
+@pytest.mark.parametrize(
+    ("name", "settings"), [("ccgt", {}), ("ccgt", {"class_width_mw": 10}), ("ccgt", {"branches": 2}), ("vpp", {})]
+)
+def test_the_tree_keeps_the_chains_null_days_and_energy(name, settings):
+    frames, problem, chain = grown(name, **settings)
+    (null, energy), (chain_null, chain_energy) = null_days_and_energy(problem), sampled_days(chain)
+    assert null == pytest.approx(chain_null, abs=0.004)
+    assert energy == pytest.approx(chain_energy, rel=0.01)
+    quality = frames["tree_quality"].iloc[0]
+    assert (quality.tree_null_probability, quality.tree_energy_mwh) == pytest.approx((null, energy))
+    assert (quality.scenarios, quality.passed) == (settings.get("branches", 3) ** 6, True)
+
+
+def test_the_plain_reduction_overstates_null_days_and_fails_the_check():
+    frames, problem, chain = grown(reduction="plain")
+    assert null_days_and_energy(problem)[0] > sampled_days(chain)[0] + 0.03
+    assert set(frames["tree_nodes"]["asm_cap_mw"]) <= set(chain.power_mw.round(3))
+    assert not frames["tree_quality"]["passed"].item()
+
+
+def test_pv_branches_and_keeps_the_chains_mean():
+    _, problem, chain = grown("vpp")
+    pair, expected = np.zeros((ERROR_CLASSES, ERROR_CLASSES)), []
+    pair[NO_ERROR, NO_ERROR] = 1
+    for uncertain, matrix, pv_mw in zip(chain.pv_uncertain, chain.pv_matrices, chain.pv_mw, strict=True):
+        odds = matrix if uncertain else np.eye(ERROR_CLASSES)[[NO_ERROR] * len(matrix)]
+        pair = np.einsum("ab,abc->bc", pair, odds.reshape(*pair.shape, -1))
+        expected.append(pair.sum(axis=0) @ pv_mw)
+    layout = lay_out(problem)
+    assert np.bincount(layout.step, layout.probability * layout.pv_available_mw) == pytest.approx(expected, abs=0.4)
+    assert np.ptp(layout.pv_available_mw[layout.step == 12]) > 5
+
+
+def test_a_seed_repeats_its_tree_and_another_does_not():
+    first, again, other = (grown("vpp", draws=200, branches=2, seed=seed)[1] for seed in (1, 1, 2))
+    assert first == again != other
+
+
+def test_subtrees_repeat_and_duration_curves_fall():
+    frames, _, _ = grown()
+    assert len(frames["tree_nodes"].drop_duplicates(["session", "asm_cap_mw", "asm_price_eur_mwh"])) < 80
+    curves = frames["duration_curves"][["history_mw", "chain_mw", "tree_mw"]]
+    assert (curves.diff().dropna() <= 0).all(axis=None)
+    energies = frames["tree_quality"].loc[0, ["history_energy_mwh", "chain_energy_mwh", "tree_energy_mwh"]]
+    assert (24 * curves.mean()).tolist() == pytest.approx(energies.tolist(), rel=0.03)
+
+
+def test_rare_calls_keep_their_energy(home):
+    plant = stock(home, days=900, without=["asm"])
+    put_calls(home.lake, plant, ago(900), ago(1), 0.0)
+    put_calls(home.lake, plant, ago(500), ago(500), [0.0] * 16 + [90.0] * 4 + [0.0] * 4)
+    frames, problem = run_stages(home.lake, plant)
+    assert null_days_and_energy(problem)[1] == pytest.approx(360 / 900, rel=0.02)
+    assert frames["tree_quality"]["passed"].item()
+
+
+@pytest.mark.parametrize("day", [date(2021, 3, 28), date(2021, 10, 31)])
+@pytest.mark.parametrize(("name", "minutes", "starts"), [("chp", 60, (0, 2, 12)), ("vpp", 15, (0, 3, 9, 10, 17))])
+def test_clock_changes_steps_and_sessions(home, day, name, minutes, starts):
+    market = {"step_minutes": minutes, "session_starts_h": starts}
+    plant = changed(stock(home, name, day), market=market, scenarios={"draws": 500})
+    frames, problem = run_stages(home.lake, plant, day)
+    assert {*MATRIX_TABLES, *TREE_TABLES} <= set(frames)
+    assert problem.step_count == step_count(day, minutes)
+    assert lay_out(problem).session.max() == len(starts) - 1
+    assert null_days_and_energy(problem)[1] == pytest.approx(frames["tree_quality"]["chain_energy_mwh"][0], rel=0.03)
+
+
+def test_the_problem_carries_the_plants_outages_and_risk(home):
+    outage = {"unit": "U2", "kind": "outage", "start": f"{DAY}T10:00", "end": f"{DAY}T12:00"}
+    plant = Plant.model_validate(stock(home).model_dump() | {"restrictions": [outage], "risk": {"cvar_weight": 0.3}})
+    _, problem = run_stages(home.lake, plant)
+    assert problem.unit_limits["U2"].max_power_mw[9:13] == (120, 0, 0, 120)
+    assert problem.risk.cvar_weight == 0.3
+
+
+def test_stages_older_than_the_plant_file_are_refused(home):
+    plant = stock(home)
+    frames, _ = run_stages(home.lake, plant)
+    for market in ({"step_minutes": 15}, {"session_starts_h": (0, 12)}):
+        with pytest.raises(MissingDataError, match="do not fit the plant file"):
+            day_problem(changed(plant, market=market), DAY, frames, plant.equipment)
+
+
+def test_a_tree_too_large_to_solve_is_refused(home):
+    plant = changed(stock(home, days=200), market={"session_starts_h": (0, *range(3, 24))})
+    with pytest.raises(InputError, match=r"scenarios\.branches"):
+        run_stages(home.lake, plant)
+
+
+def test_the_papers_cases():
+    cheap, dear, chp = paper_case("ccgt", 22), paper_case("ccgt", 30, branches=6), paper_case("chp", 30)
+    prices = cheap.market.dam_price_eur_mwh
+    assert (min(prices), np.mean(prices), max(prices)) == pytest.approx((46.97, 60, 75.32))
+    assert [unit.initial.on for case in (cheap, dear) for unit in case.plant.units] == [True, True, False, False]
+    assert (chp.heat_demand_mw[8], sum(chp.heat_demand_mw)) == pytest.approx((70.43, 578.52))
+    assert len(lay_out(dear).leaves) == 46_656
+    assert cheap.simulated
