@@ -24,6 +24,12 @@ class Program:
     def relaxed(self) -> "Program":
         return replace(self, integer=np.zeros_like(self.integer))
 
+    def fixing(self, values: dict[int, float]) -> "Program":
+        """The same columns, some of them pinned."""
+        lower, upper = self.lower.copy(), self.upper.copy()
+        lower[list(values)] = upper[list(values)] = list(values.values())
+        return replace(self, lower=lower, upper=upper)
+
     def given(self, values: Floats) -> "Program":
         """The programme in the columns whose value is NaN. Rows that then hold no column are dropped unchecked."""
         free, known = np.isnan(values), np.nan_to_num(values)

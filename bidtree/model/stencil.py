@@ -6,9 +6,11 @@ each step's rows are read from it once and repeated over the tree.
 
 from collections import defaultdict
 from dataclasses import dataclass
-from typing import Any
+from functools import lru_cache
+from typing import Any, TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 from pyomo.core import Constraint, Var, value
 from pyomo.core.expr import identify_mutable_parameters
 from pyomo.repn import generate_standard_repn
@@ -21,6 +23,7 @@ from bidtree.model.program import Program
 from bidtree.model.slot_data import slot_data
 from bidtree.problem import Node, Problem
 
+T = TypeVar("T", bound=np.generic)
 Label = tuple[str, tuple[Any, ...]]  # a component's name, and its index without the slot
 SHARED = -1  # in place of a step or a slot, for what belongs to none
 
@@ -44,10 +47,7 @@ class Stencil:
     """Columns are the shared ones, then `width` for each slot. Rows are the shared ones, then by step and slot."""
 
     def __init__(self, problem: Problem) -> None:
-        self.problem = problem
-        nothing = (0.0,) * problem.step_count
-        node = Node(parent=None, probability=1.0, asm_cap_mw=nothing, asm_price_eur_mwh=nothing)
-        path = problem.model_copy(update={"nodes": (node,)})
+        self.problem = path = _on_one_path(problem)
         model = build_model(path)
         columns, rows = _by_step(model, Var), _by_step(model, Constraint)
         places = {id(var): (step, k) for step, group in columns.items() for k, (_, var) in enumerate(group)}
@@ -106,13 +106,29 @@ class Stencil:
     def shared_columns(self, name: str) -> Ints:
         return np.flatnonzero([label[0] == name for label in self.shared_labels])
 
-    def by_slot(self, values: Floats) -> Floats:
+    def by_slot(self, values: NDArray[T]) -> NDArray[T]:
         """A view of the columns that belong to slots: (slots, width)."""
         return values[self.shared :].reshape(-1, self.width)
 
     def places(self, name: str, *index: Any) -> Ints:
         """Where in a slot's columns this variable is, for all of its indices that begin so."""
         return np.flatnonzero([label == name and key[: len(index)] == index for label, key in self.slot_labels])
+
+
+def stencil_for(problem: Problem) -> Stencil:
+    """Problems that differ only in their tree share one."""
+    return _compiled(_on_one_path(problem).model_dump_json())
+
+
+@lru_cache(maxsize=4)
+def _compiled(path_json: str) -> Stencil:
+    return Stencil(Problem.model_validate_json(path_json))
+
+
+def _on_one_path(problem: Problem) -> Problem:
+    nothing = (0.0,) * problem.step_count
+    node = Node(parent=None, probability=1.0, asm_cap_mw=nothing, asm_price_eur_mwh=nothing)
+    return problem.model_copy(update={"nodes": (node,)})
 
 
 def _evaluate(data: Floats, factors: Floats) -> Floats:

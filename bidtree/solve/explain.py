@@ -9,7 +9,7 @@ from scipy.sparse import csr_array, hstack
 from bidtree.errors import InfeasibleError
 from bidtree.layout import Ints, Layout, lay_out
 from bidtree.model.program import Program
-from bidtree.model.stencil import SHARED, Stencil
+from bidtree.model.stencil import SHARED, stencil_for
 from bidtree.problem import Problem
 from bidtree.solve.clock import Deadline
 from bidtree.solve.derived import path_problem, risk_neutral, with_market
@@ -60,7 +60,7 @@ def _error(where: str, causes: list[str]) -> InfeasibleError:
 
 def _causes(problem: Problem, deadline: Deadline) -> list[str]:
     soft = with_market(risk_neutral(problem), shortfall_penalty_eur_mwh=1.0, startup_credit_eur=0.0)
-    stencil, tree = Stencil(soft), lay_out(problem)
+    stencil, tree = stencil_for(soft), lay_out(problem)
     program = stencil.program(tree)
     slot, place, labels = stencil.rows(tree)
     cost = np.array([_STRETCHY.get(name, (0.0,))[0] for name, _ in labels])[place]

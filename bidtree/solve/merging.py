@@ -18,7 +18,9 @@ from bidtree.model.stencil import SHARED, Stencil
 from bidtree.problem import Problem
 from bidtree.scenarios.kmedoids import weighted_kmedoids
 from bidtree.solve.clock import Deadline
-from bidtree.solve.highs import Result, solve_program
+from bidtree.solve.highs import INTERIOR_POINT, Result, solve_program
+
+_SIMPLEX_ENTRIES = 60_000
 
 
 def groups_by_future(problem: Problem, tree: Layout) -> Ints:
@@ -48,7 +50,7 @@ def groups_by_call(problem: Problem, tree: Layout, most: int) -> Ints:
 
 class MergedRelaxation:
     def __init__(self, stencil: Stencil, tree: Layout, node_groups: Ints) -> None:
-        self.whole = whole = stencil.program(tree)
+        self._whole = whole = stencil.program(tree)
         _, group = np.unique(node_groups[tree.node] * stencil.problem.step_count + tree.step, return_inverse=True)
         weight = np.maximum(tree.probability, 1e-15)
         share = weight / np.bincount(group, weight)[group]
@@ -69,22 +71,19 @@ class MergedRelaxation:
             integer=np.zeros(column.max() + 1, bool),
         )
 
-    def solve(self, deadline: Deadline, fixed: dict[int, float], **options: Any) -> Result:
-        """With these shared columns fixed. The bound holds for the whole tree; the values are the small LP's."""
-        result = solve_program(_fixing(self._small, fixed), deadline, **options)
+    def estimate(self, deadline: Deadline, fixed: dict[int, float]) -> Result:
+        """The small LP, with these shared columns fixed."""
+        options = {"parallel": "off"} if self._small.matrix.nnz < _SIMPLEX_ENTRIES else INTERIOR_POINT
+        return solve_program(self._small.fixing(fixed), deadline, **options)
+
+    def solve(self, deadline: Deadline, fixed: dict[int, float]) -> Result:
+        """As `estimate`, but with a bound that holds for the whole tree."""
+        result = self.estimate(deadline, fixed)
         duals = np.zeros(self._small.matrix.shape[0]) if result.duals is None else result.duals
-        return replace(result, bound=_fixing(self.whole, fixed).bound_from(duals @ self._mean_row))
+        return replace(result, bound=self._whole.fixing(fixed).bound_from(duals @ self._mean_row))
 
 
 def _gather(group: Ints, weight: Floats) -> csr_array:
     """The matrix that sums weighted items by group."""
     members = np.arange(len(group), dtype=np.int32)
     return csr_array((weight, (group.astype(np.int32), members)))
-
-
-def _fixing(program: Program, fixed: dict[int, float]) -> Program:
-    if not fixed:
-        return program
-    lower, upper = program.lower.copy(), program.upper.copy()
-    lower[list(fixed)] = upper[list(fixed)] = list(fixed.values())
-    return replace(program, lower=lower, upper=upper)

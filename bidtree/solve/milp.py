@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from bidtree.layout import lay_out
 from bidtree.model.solution import binaries_of, to_dispatch
-from bidtree.model.stencil import Stencil
+from bidtree.model.stencil import stencil_for
 from bidtree.plan import Dispatch
 from bidtree.problem import Problem
 from bidtree.solve.clock import Deadline
@@ -28,7 +28,7 @@ def solve_milp(
     relax: bool = False,
 ) -> Outcome:
     """With `relax` the LP is solved, and the dispatch is no plan: only its DAM profile means anything."""
-    deadline, stencil = Deadline.after(time_limit_s), Stencil(problem)
+    deadline, stencil = Deadline.after(time_limit_s), stencil_for(problem)
     program = stencil.program(lay_out(problem))
     if relax:
         result = solve_program(program.relaxed(), deadline, **INTERIOR_POINT)

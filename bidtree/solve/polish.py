@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from bidtree.layout import lay_out
+from bidtree.layout import Floats, lay_out
+from bidtree.model.slot_data import least_sale_mw
 from bidtree.model.solution import binaries_of, to_dispatch
-from bidtree.model.stencil import Stencil
+from bidtree.model.stencil import stencil_for
 from bidtree.plan import Dispatch
 from bidtree.problem import Problem
 from bidtree.solve import highs_job
@@ -16,19 +17,36 @@ class Polisher:
     """Each solve starts from the basis of the one before, so similar dispatches in a row are cheap."""
 
     def __init__(self, problem: Problem) -> None:
-        self._stencil = Stencil(problem)
+        self._stencil = stencil_for(problem)
         program = self._stencil.program(lay_out(problem))
         self._binaries = np.flatnonzero(program.integer).astype(np.int32)
         self._lower, self._upper = program.lower[self._binaries], program.upper[self._binaries]
-        self._highs = highs_job.load(arrays_of(program.relaxed()), {})
+        columns = self._stencil.by_slot(np.arange(len(program.gain)))
+        self._asm = columns[:, self._stencil.places("asm_mw")].ravel()
+        self._is_asm_flag = np.isin(self._binaries, columns[:, self._stencil.places("sells_asm")])
+        self._highs = highs_job.load(arrays_of(program.relaxed()), {"parallel": "off"})
 
-    def polish(self, dispatch: Dispatch, time_limit_s: float | None = None) -> Dispatch | None:
-        """Keep which units are on and where anything is sold. None if that cannot be dispatched, or time runs out."""
+    def polish(
+        self, dispatch: Dispatch, time_limit_s: float | None = None, *, free_asm: bool = False
+    ) -> Dispatch | None:
+        """Keep which units are on and where anything is sold. None if that cannot be dispatched, or time runs out.
+
+        With `free_asm`, a first solve chooses anew where to sell on the ASM.
+        """
+        deadline = Deadline.after(time_limit_s)
         fixed = np.clip(binaries_of(self._stencil, dispatch)[self._binaries], self._lower, self._upper)
-        self._highs.changeColsBounds(len(fixed), self._binaries, fixed, fixed)
+        if free_asm:
+            free = self._is_asm_flag
+            values = self._solve(np.where(free, self._lower, fixed), np.where(free, self._upper, fixed), deadline)
+            if values is None:
+                return None
+            fixed[free] = values[self._asm] >= least_sale_mw(self._stencil.problem) - 1e-6
+        values = self._solve(fixed, fixed, deadline)
+        return None if values is None else to_dispatch(self._stencil, values)
+
+    def _solve(self, lower: Floats, upper: Floats, deadline: Deadline) -> Floats | None:
+        self._highs.changeColsBounds(len(lower), self._binaries, lower, upper)
         # HiGHS's clock runs on from solve to solve.
-        limit_s = self._highs.getRunTime() + Deadline.after(time_limit_s).left_s
-        highs_job.set_options(self._highs, {"time_limit": limit_s})
+        highs_job.set_options(self._highs, {"time_limit": self._highs.getRunTime() + deadline.left_s})
         self._highs.run()
-        news = highs_job.read(self._highs, mixed=False)
-        return to_dispatch(self._stencil, news["values"]) if "values" in news else None
+        return highs_job.read(self._highs, mixed=False).get("values")

@@ -1,4 +1,4 @@
-"""Planning a tree node by node: each small MILP sees its node, a few futures below it, and all that came before fixed."""
+"""Planning a tree node by node: each small MILP sees its node and a few futures, with all before it fixed."""
 
 import hashlib
 from dataclasses import replace
@@ -7,7 +7,7 @@ import numpy as np
 
 from bidtree.layout import Floats, Layout, lay_out
 from bidtree.model.program import Program
-from bidtree.model.stencil import Stencil
+from bidtree.model.stencil import stencil_for
 from bidtree.problem import Problem
 from bidtree.solve.clock import Deadline
 from bidtree.solve.derived import leanest_problem
@@ -24,7 +24,7 @@ class Roller:
     """Its `values` are the model's columns on the whole tree, with NaN for what is still undecided."""
 
     def __init__(self, problem: Problem) -> None:
-        self.problem, self.stencil, self.pruner = problem, Stencil(problem), Pruner(problem)
+        self.problem, self.stencil, self.pruner = problem, stencil_for(problem), Pruner(problem)
         self.tree = self.pruner.tree
         self._solved: dict[bytes, Floats | None] = {}
 
@@ -39,6 +39,11 @@ class Roller:
     def along(self, path: Floats, tree: Layout) -> Floats:
         """One path's columns, copied to every node of a tree."""
         return np.concatenate([path[: self.stencil.shared], self.stencil.by_slot(path)[tree.step].ravel()])
+
+    def guard_path(self, values: Floats, excerpt: Excerpt) -> Floats:
+        """From the solution of an excerpt at the root: the shared columns and the guard's, as one path."""
+        guard = self.stencil.by_slot(values)[len(excerpt.origin) :]
+        return np.concatenate([values[: self.stencil.shared], guard.ravel()])
 
     def program(self, excerpt: Excerpt) -> tuple[Program, Layout]:
         tree = lay_out(excerpt.problem)

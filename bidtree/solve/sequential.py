@@ -71,8 +71,7 @@ class _Decomposition:
         program, tree = self.roller.program(excerpt)
         start = np.where(program.integer, self.roller.along(leanest, tree).round(), np.nan)
         found = solve_program(program, deadline, gap=_DAM_GAP, start=start, **LIGHT_SEARCH).values
-        guard = None if found is None else self.stencil.by_slot(found)[len(excerpt.origin) :].ravel()
-        path = leanest if found is None or guard is None else np.concatenate([found[: self.stencil.shared], guard])
+        path = leanest if found is None else self.roller.guard_path(found, excerpt)
         self.values = self.roller.along(path, self.roller.tree)
         self._record()
 

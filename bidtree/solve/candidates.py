@@ -1,0 +1,80 @@
+"""DAM profiles that are worth planning a whole tree for. Each comes as a plan of the leanest path, so is deliverable."""
+
+
+import numpy as np
+from scipy.sparse import block_array, csr_array, eye_array
+
+from bidtree.layout import Floats, lay_out
+from bidtree.model.program import Program
+from bidtree.model.stencil import stencil_for
+from bidtree.solve.bounds import GROUPS_PER_SESSION
+from bidtree.solve.clock import Deadline
+from bidtree.solve.derived import leanest_problem, risk_neutral
+from bidtree.solve.highs import LIGHT_SEARCH, solve_program
+from bidtree.solve.merging import MergedRelaxation, groups_by_call
+from bidtree.solve.prune import ROOT
+from bidtree.solve.rolling import Roller
+
+_GAP = 1e-3
+_PULL = 10.0  # towards a wanted profile, in multiples of the highest DAM price
+_DIVES = 4
+
+
+class Candidates:
+    def __init__(self, roller: Roller) -> None:
+        self._roller, self._stencil = roller, roller.stencil
+        problem, tree = roller.problem, roller.tree
+        self._leanest = self._stencil.program(lay_out(leanest_problem(problem, tree)))
+        groups = groups_by_call(problem, tree, GROUPS_PER_SESSION)
+        self._merged = MergedRelaxation(stencil_for(risk_neutral(problem)), tree, groups)
+        self._dam, self._flags = (self._stencil.shared_columns(name) for name in ("dam_mw", "sells_dam"))
+
+    def promise_eur(self, path: Floats, deadline: Deadline) -> float:
+        """An optimistic estimate of what the tree earns with this path's DAM profile; infinite if time ran out."""
+        columns = np.concatenate([self._dam, self._flags])
+        result = self._merged.estimate(deadline, dict(zip(columns.tolist(), path[columns], strict=True)))
+        return result.objective if result.optimal else np.inf
+
+    def nearest(self, dam_mw: Floats, deadline: Deadline) -> Floats | None:
+        """The deliverable profile that is closest to this one."""
+        program, count = self._leanest, len(dam_mw)
+        market = self._roller.problem.market
+        pull = _PULL * max(1.0, *np.abs(market.dam_price_eur_mwh)) * self._roller.problem.step_h
+        pick = csr_array((np.ones(count), (np.arange(count), self._dam)), shape=(count, len(program.gain)))
+        pulled = Program(
+            gain=np.concatenate([program.gain, np.full(2 * count, -pull)]),
+            matrix=block_array([[program.matrix, None, None], [pick, eye_array(count), -eye_array(count)]]).tocsr(),
+            row_lower=np.concatenate([program.row_lower, dam_mw]),
+            row_upper=np.concatenate([program.row_upper, dam_mw]),
+            lower=np.concatenate([program.lower, np.zeros(2 * count)]),
+            upper=np.concatenate([program.upper, np.full(2 * count, np.inf)]),
+            integer=np.concatenate([program.integer, np.zeros(2 * count, bool)]),
+        )
+        found = solve_program(pulled, deadline, gap=_GAP, **LIGHT_SEARCH).values
+        return None if found is None else found[: len(program.gain)]
+
+    def from_relaxation(self, deadline: Deadline) -> Floats | None:
+        """The merged LP sees every future. Its steps with a DAM sale are settled in a few rounds, surest first."""
+        fixed: dict[int, float] = {}
+        for rounds_left in range(_DIVES, -1, -1):
+            values = self._merged.estimate(deadline.share(0.8), fixed).values
+            if values is None:
+                return None
+            doubt = np.minimum(values[self._flags], 1 - values[self._flags])
+            if not rounds_left or doubt.max() < 1e-3:
+                break
+            surest = self._flags[doubt <= np.quantile(doubt[doubt >= 1e-3], 1 / rounds_left)]
+            fixed |= {int(column): float(values[column] >= 0.5) for column in surest}
+        return self.nearest(values[self._dam], deadline) if values is not None else None
+
+    def from_pruned_tree(self, scenarios: int, like: Floats, same_steps: bool, deadline: Deadline) -> Floats | None:
+        """The MILP on a few scenarios, started from the path `like`. With `same_steps` it sells when that does."""
+        excerpt = self._roller.pruner.excerpt(ROOT, scenarios)
+        program, tree = self._roller.program(excerpt)
+        start = np.where(program.integer, self._roller.along(like, tree).round(), np.nan)
+        if same_steps:
+            program = program.fixing({column: start[column] for column in self._flags.tolist()})
+        found = solve_program(program, deadline.share(0.9), gap=_GAP, start=start, **LIGHT_SEARCH).values
+        if found is None:
+            return None
+        return self._roller.guard_path(found, excerpt) if excerpt.guarded else self.nearest(found[self._dam], deadline)

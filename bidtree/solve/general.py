@@ -1,0 +1,133 @@
+"""The MILP route of the method `auto`. It takes any problem, and holds a valid plan from its first seconds on."""
+
+import heapq
+from functools import cached_property
+
+import numpy as np
+
+from bidtree.layout import Floats
+from bidtree.model.solution import to_dispatch
+from bidtree.plan import Dispatch, Plan
+from bidtree.problem import Problem
+from bidtree.progress import Progress, silent
+from bidtree.solve.candidates import Candidates
+from bidtree.solve.clock import Deadline
+from bidtree.solve.extensive import offer_safe_plan, offer_whole_tree
+from bidtree.solve.incumbent import FEW_NODES, Incumbent
+from bidtree.solve.polish import Polisher
+from bidtree.solve.prune import ROOT
+from bidtree.solve.rolling import Roller
+
+_UNLIMITED_S = 60.0  # for the search, when no limit is given
+_UNLIMITED_WHOLE_S = 180.0  # for proving a small tree's optimum
+_SMALL_TREE_NODES = 100  # solved whole after a short search
+_POLISHED_SLOTS = 40_000
+_FIRST_SCENARIOS = 6
+_FEWEST_FUTURES = 3
+
+
+def solve_general(
+    problem: Problem, time_limit_s: float | None = None, start: Dispatch | None = None, *, progress: Progress = silent
+) -> Plan:
+    """`start` need not be valid: then only its commitments and its DAM profile are taken as hints."""
+    small, limited = len(problem.nodes) <= _SMALL_TREE_NODES, time_limit_s is not None
+    deadline = Deadline.after(time_limit_s if limited else _UNLIMITED_WHOLE_S if small else _UNLIMITED_S)
+    best = Incumbent(problem, deadline, progress)
+    best.offer(start, "the starting plan")
+    leanest = None
+    if len(problem.nodes) > 1:
+        roller = Roller(problem)
+        leanest = offer_safe_plan(best, roller, deadline)
+    if leanest is not None and len(problem.nodes) > FEW_NODES:
+        search = _Search(best, roller, leanest, progress)
+        search.first_round(start, deadline.share(0.3, at_most_s=20) if small else deadline)
+        scenarios = _FIRST_SCENARIOS
+        while limited and not (small or deadline.passed or best.proven) and scenarios < len(roller.tree.leaves):
+            scenarios *= 2
+            search.wider_round(scenarios, deadline)
+    optimal = best.proven
+    if small or limited or leanest is None:
+        optimal = offer_whole_tree(best, deadline, progress)
+    return best.plan("auto", "milp", optimal=optimal)
+
+
+class _Search:
+    """Proposes DAM profiles, plans the tree node by node for each, and polishes the quantities."""
+
+    def __init__(self, best: Incumbent, roller: Roller, leanest: Floats, progress: Progress) -> None:
+        self.best, self.roller, self.leanest, self.progress = best, roller, leanest, progress
+        self.dam_is_free = best.problem.market.fixed_dam_mw is None
+
+    @cached_property
+    def candidates(self) -> Candidates:
+        return Candidates(self.roller)
+
+    @cached_property
+    def polisher(self) -> Polisher:
+        return Polisher(self.best.problem)
+
+    def first_round(self, start: Dispatch | None, deadline: Deadline) -> None:
+        if start is not None:
+            self._polish(start, "the starting plan", deadline.share(0.3))
+        ranked = self._proposals(start, deadline.share(0.4)) if self.dam_is_free else [(np.inf, self.leanest)]
+        for number, (promise_eur, path) in enumerate(ranked, start=1):
+            if promise_eur > self.best.objective_eur and not (deadline.passed or self.best.proven):
+                self._plan_tree(path, _FIRST_SCENARIOS, f"DAM profile {number}", deadline)
+
+    def wider_round(self, scenarios: int, deadline: Deadline) -> None:
+        """Look further ahead from each node with the best profile so far; then try that of a larger pruned tree."""
+        dispatch = self.best.dispatch
+        path = None if dispatch is None else self.candidates.nearest(dispatch.dam_mw, deadline)
+        if path is None:
+            return
+        self._plan_tree(path, scenarios, f"the best profile, {scenarios} scenarios ahead", deadline)
+        if self.dam_is_free:
+            path = self.candidates.from_pruned_tree(scenarios, path, False, deadline.share(0.4, 5 * scenarios))
+            if path is not None and self.candidates.promise_eur(path, deadline) > self.best.objective_eur:
+                self._plan_tree(path, scenarios, f"the DAM profile of {scenarios} scenarios", deadline)
+
+    def _proposals(self, start: Dispatch | None, deadline: Deadline) -> list[tuple[float, Floats]]:
+        """Distinct profiles with what they promise, the most promising first."""
+        self.progress("proposing DAM profiles")
+        offers, dam = self.candidates, self.roller.stencil.shared_columns("dam_mw")
+        found: dict[bytes, tuple[float, Floats]] = {}
+
+        def weigh(path: Floats | None) -> None:
+            if path is not None and (key := (path[dam].round(1) + 0.0).tobytes()) not in found:
+                found[key] = (offers.promise_eur(path, deadline.at_least(1)), path)
+
+        def ranked() -> list[tuple[float, Floats]]:
+            return sorted(found.values(), key=lambda pair: (np.isinf(pair[0]), -pair[0]))
+
+        weigh(self.leanest)
+        if start is not None:
+            weigh(offers.nearest(start.dam_mw, deadline.share(0.2)))
+        weigh(offers.nearest(np.zeros(len(dam)), deadline.share(0.2)))
+        weigh(offers.from_relaxation(deadline.share(0.5)))
+        averse = self.best.problem.risk.cvar_weight > 0
+        pruned = offers.from_pruned_tree(_FIRST_SCENARIOS, ranked()[0][1], not averse, deadline.share(0.9))
+        if averse and pruned is not None:  # the only proposal that has seen the risk
+            return [(np.inf, pruned), *ranked()]
+        weigh(pruned)
+        return ranked()
+
+    def _plan_tree(self, path: Floats, scenarios: int, source: str, deadline: Deadline) -> None:
+        """Likely nodes come first and look at more futures. Those that time does not reach follow a guard."""
+        roller, pruner, reach = self.roller, self.roller.pruner, self.roller.tree.node_probability
+        values, rolling = roller.along(path, roller.tree), deadline.share(0.8)
+        queue = sorted((-reach[node], node) for node in pruner.children[ROOT])
+        while queue and not rolling.passed:
+            _, node = heapq.heappop(queue)
+            futures = _FEWEST_FUTURES + round(scenarios * np.sqrt(reach[node]))
+            excerpt = pruner.excerpt(node, futures)
+            if not roller.decide(values, node, excerpt, rolling.share(0.25)) or excerpt.guarded:
+                for child in pruner.children[node]:
+                    heapq.heappush(queue, (-reach[child], child))
+        dispatch = to_dispatch(roller.stencil, values)
+        self.best.offer(dispatch, source)
+        self._polish(dispatch, source, deadline)
+
+    def _polish(self, dispatch: Dispatch, source: str, deadline: Deadline) -> None:
+        if not deadline.passed and self.roller.tree.slot_count <= _POLISHED_SLOTS:
+            polished = self.polisher.polish(dispatch, deadline.left_s, free_asm=True)
+            self.best.offer(polished, f"{source}, polished")
