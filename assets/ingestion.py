@@ -1,0 +1,59 @@
+"""Ingested data: what the inbox holds and the APIs have published."""
+
+from datetime import timedelta
+
+import dagster as dg
+
+from assets.metadata import table
+from assets.partitions import OPERATING_DAYS, operating_day
+from assets.stage import HomeParam, Result, warning_check
+from bidtree.calendar import ONE_DAY, now_utc
+from bidtree.deadline import fetch_limit_s
+from bidtree.sources.coverage import coverage
+from bidtree.sources.inbox import sweep_inbox
+from resources.gme import GmeResource
+from resources.terna import TernaResource
+
+INGESTED_DATA = dg.AssetKey("ingested_data")
+_FETCHED = timedelta(days=10)  # public offers come a week late, and generation is revised
+_CHECKED = timedelta(days=28)
+_CHECKS = {
+    "all_read": "No file was refused and no API failed",
+    "no_gaps": "No source has a gap in the four weeks before the day",
+    "plausible": "No source has an implausible value in the four weeks before the day",
+}
+
+
+@dg.asset(
+    key=INGESTED_DATA,
+    partitions_def=OPERATING_DAYS,
+    group_name="market",
+    check_specs=[dg.AssetCheckSpec(name, asset=INGESTED_DATA, description=text) for name, text in _CHECKS.items()],
+)
+def ingested_data(context: dg.AssetExecutionContext, home: HomeParam, gme: GmeResource, terna: TernaResource) -> Result:
+    """Sweeps the inbox and, given credentials, fetches the days before the operating day.
+
+    A failure here shows as a failed check and does not stop the run, which plans from the last good data.
+    """
+    day = operating_day(context)
+    outcomes = sweep_inbox(home, context.log.info)
+    for service in (gme, terna):
+        hurried = service.model_copy(update={"time_limit_s": fetch_limit_s(service.time_limit_s, day, now_utc())})
+        outcomes += hurried.fetch(home, day - _FETCHED, day - ONE_DAY, progress=context.log.info)
+    faults = [outcome.error for outcome in outcomes if outcome.error]
+    for fault in faults:
+        context.log.warning(fault)
+    sources = coverage(home.lake, day - _CHECKED, day, plants=home.plants()[0])
+
+    def counted(column: str) -> list[str]:
+        found = sources[sources[column] > 0]
+        return [f"{row['table']} {row['series']}: {row[column]} {column}" for _, row in found.iterrows()]
+
+    return dg.MaterializeResult(
+        metadata={"files read": len(outcomes), "coverage": table(sources)},
+        check_results=[
+            warning_check("all_read", faults),
+            warning_check("no_gaps", counted("gaps")),
+            warning_check("plausible", counted("implausible")),
+        ],
+    )

@@ -1,0 +1,73 @@
+"""What every plant's assets share."""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from datetime import date
+from typing import Any
+
+import dagster as dg
+
+from assets.partitions import OPERATING_DAYS, THE_DAY_BEFORE
+from bidtree.errors import MissingDataError
+from bidtree.store.frames import Frames
+from bidtree.store.home import Home
+from bidtree.store.versions import PlanVersion, standing_version
+
+PLANT_TAG = "bidtree/plant"
+
+HomeParam = dg.ResourceParam[Home]
+Result = dg.MaterializeResult[None]
+
+
+def stage_key(plant: str, stage: str) -> dg.AssetKey:
+    return dg.AssetKey([plant, stage])
+
+
+def plant_asset(
+    plant: str,
+    stage: str,
+    after: Sequence[dg.AssetKey],
+    *,
+    follows_the_day_before: bool = False,
+    checks: Mapping[str, str] | None = None,
+    review: bool = False,
+    pool: str | None = None,
+) -> Callable[[Callable[..., Any]], dg.AssetsDefinition]:
+    """`review` assets come after the bids, so they stay out of the plant's own group."""
+    key = stage_key(plant, stage)
+    yesterday = [dg.AssetDep(key, partition_mapping=THE_DAY_BEFORE)] if follows_the_day_before else []
+    return dg.asset(
+        key=key,
+        deps=[*after, *yesterday],
+        partitions_def=OPERATING_DAYS,
+        group_name=f"{plant}_review" if review else plant,
+        pool=pool or f"plant_{plant}",  # one run of a plant at a time, which also keeps a backfill in day order
+        check_specs=[dg.AssetCheckSpec(name, asset=key, description=text) for name, text in (checks or {}).items()],
+    )
+
+
+def stored_frames(home: Home, plant: str, day: date, stages: Mapping[str, Iterable[str]]) -> Frames:
+    """The tables that earlier stages stored for the day."""
+    frames = {}
+    for stage, names in stages.items():
+        for name in names:
+            if not home.lake.has_day(name, plant, day):
+                raise MissingDataError(f"{plant} has no {name} for {day}: materialise {plant}/{stage} first")
+            frames[name] = home.lake.read_day(name, plant, day)
+    return frames
+
+
+def standing(home: Home, plant: str, day: date) -> PlanVersion:
+    if (version := standing_version(home.lake, plant, day)) is None:
+        raise MissingDataError(f"{plant} has no plan for {day}: run `bidtree plan --plant {plant} --day {day}`")
+    return version
+
+
+def warning_check(name: str, faults: Sequence[str], metadata: Mapping[str, Any] | None = None) -> dg.AssetCheckResult:
+    """A check that shows red in the UI and lets the run go on."""
+    return dg.AssetCheckResult(
+        check_name=name,
+        passed=not faults,
+        severity=dg.AssetCheckSeverity.WARN,
+        description="\n".join(faults) or None,
+        metadata=metadata,
+    )

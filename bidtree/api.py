@@ -1,0 +1,27 @@
+"""The supported Python API. It needs no Dagster and no home.
+
+problem = load_problem("problem.json.gz")
+plan = solve(problem)
+assert check_plan(problem, plan) == []
+"""
+
+from bidtree.check import check_plan
+from bidtree.errors import BidtreeError, InfeasibleError, InputError, SolveError
+from bidtree.plan import Plan, load_plan, save_plan
+from bidtree.problem import Problem, load_problem, save_problem
+from bidtree.solve.methods import solve
+
+__all__ = [
+    "BidtreeError",
+    "InfeasibleError",
+    "InputError",
+    "Plan",
+    "Problem",
+    "SolveError",
+    "check_plan",
+    "load_plan",
+    "load_problem",
+    "save_plan",
+    "save_problem",
+    "solve",
+]

@@ -1,0 +1,52 @@
+"""The command line. Each command imports what it needs when it runs, so that --help answers at once."""
+
+import click
+
+from bidtree.errors import BidtreeError
+from pipelines.cli import data, operation, planning, solving
+
+
+class _Commands(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(self.commands)  # in the order of use
+
+    def invoke(self, ctx: click.Context) -> object:
+        try:
+            return super().invoke(ctx)
+        except BidtreeError as error:
+            raise click.ClickException(str(error)) from None
+        except BrokenPipeError:  # click ends quietly when a pipe's reader has had enough
+            raise
+        except OSError as error:
+            place = f"{error.filename}: " if error.filename else ""
+            raise click.ClickException(f"{place}{error.strerror or error}") from None
+
+
+@click.group(
+    cls=_Commands,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110, "show_default": True},
+    commands=[
+        planning.demo,
+        data.init,
+        data.status,
+        data.ingest,
+        data.fetch,
+        data.simulate,
+        planning.plan,
+        planning.replan,
+        planning.backfill,
+        planning.backtest,
+        operation.serve,
+        operation.worker,
+        data.sql,
+        data.export,
+        solving.solve,
+        solving.study,
+    ],
+)
+@click.version_option(package_name="bidtree")
+def main() -> None:
+    """Day-ahead and ancillary-services bids for Italian power plants.
+
+    BIDTREE_HOME names the folder for plants, data and results (default: data/).
+    """

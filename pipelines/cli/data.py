@@ -1,0 +1,117 @@
+"""Commands that fill the home and look into it."""
+
+import csv
+import sys
+from datetime import date
+from pathlib import Path
+from typing import Literal
+
+import click
+
+from pipelines.cli.options import DAY, plant_option, range_options, say
+
+
+@click.command()
+@click.option("--plant", "name", default="myplant", metavar="NAME", help="Name of the plant file to write.")
+def init(name: str) -> None:
+    """Make a home with a commented plant file."""
+    from bidtree.store.home import init_home
+
+    home = init_home(name)
+    click.echo(f"Home: {home.root}\nDescribe your plant in {home.plant_path(name)}, then run `bidtree status`.")
+
+
+@click.command()
+@click.option("--plant", "name", metavar="NAME", help="Only this plant.")
+@click.option("--day", type=DAY, help="The day to be planned.  [default: tomorrow]")
+def status(name: str | None, day: date | None) -> None:
+    """Show what is stored, and what each plant still needs."""
+    from bidtree.store.home import open_home
+    from pipelines.cli.status import echo_status
+
+    echo_status(open_home(), name, day)
+
+
+@click.command()
+@click.argument("paths", metavar="PATH...", nargs=-1, required=True, type=click.Path(path_type=Path))
+@click.option("--plant", "name", metavar="NAME", help="The plant of your own tables that do not name one.")
+def ingest(paths: tuple[Path, ...], name: str | None) -> None:
+    """Read GME's, Terna's and your own files, zips and folders."""
+    from bidtree.sources.ingest import ingest as run
+    from bidtree.store.home import open_home
+    from pipelines.cli.printing import echo_outcomes
+
+    echo_outcomes(run(open_home(), paths, plant=name, progress=say))
+
+
+@click.command()
+@range_options
+def fetch(first: date, last: date) -> None:
+    """Download days from GME's and Terna's APIs."""
+    from bidtree.store.home import open_home
+    from pipelines.cli.printing import echo_outcomes
+    from resources.gme import GmeResource
+    from resources.terna import TernaResource
+
+    a_day_s = 86_400.0  # GME's quota allows about 100 days of offers an hour
+    services = [kind(time_limit_s=a_day_s) for kind in (GmeResource, TernaResource) if kind().configured]
+    if not services:
+        raise click.ClickException("no credentials are set; docs/data.md names the environment variables")
+    home = open_home()
+    echo_outcomes([outcome for service in services for outcome in service.fetch(home, first, last, progress=say)])
+
+
+@click.command()
+@click.argument("kind", type=click.Choice(["asm", "pv", "heat"]))
+@plant_option
+@range_options
+def simulate(kind: Literal["asm", "pv", "heat"], name: str, first: date, last: date) -> None:
+    """Store labelled stand-in history for days without real rows."""
+    from bidtree.scenarios.simulate import simulate as run
+    from bidtree.store.home import open_home
+
+    home = open_home()
+    written, asked = run(home.lake, home.plant(name), kind, first, last), (last - first).days + 1
+    kept = f"; the other {asked - written:,} have real data, which is kept" if written < asked else ""
+    click.echo(f"Stored SIMULATED {kind} history for {name} on {written:,} days{kept}")
+
+
+@click.command()
+@click.argument("query")
+def sql(query: str) -> None:
+    """Query the tables. Piped output is CSV with a header."""
+    import duckdb
+
+    from bidtree.store.home import open_home
+    from bidtree.store.warehouse import connect
+
+    try:
+        with connect(open_home().lake) as connection:
+            if (result := connection.sql(query)) is None:
+                say("The statement gave no rows. Nothing that it made in the database is kept.")
+            elif sys.stdout.isatty():
+                result.show(max_rows=200)
+            else:
+                writer = csv.writer(sys.stdout, lineterminator="\n")
+                writer.writerow(result.columns)
+                while rows := result.fetchmany(10_000):
+                    writer.writerows([str(v).lower() if isinstance(v, bool) else v for v in row] for row in rows)
+    except duckdb.Error as error:
+        raise click.ClickException(str(error)) from None
+
+
+@click.command()
+@click.argument("path", type=click.Path(dir_okay=False, path_type=Path), default="bidtree-export.duckdb")
+@click.option("--force", is_flag=True, help="Replace the file if it exists.")
+def export(path: Path, force: bool) -> None:
+    """Write a self-contained DuckDB file to send to someone."""
+    from bidtree.store.home import open_home
+    from bidtree.store.warehouse import export as run
+
+    home = open_home()
+    if path.resolve() == home.warehouse_path:
+        raise click.ClickException(f"{path} is the home's own warehouse; choose another name")
+    if path.exists() and not force:
+        raise click.ClickException(f"{path} exists; choose another name, or replace it with --force")
+    run(home.lake, path, progress=say)
+    click.echo(f"Wrote {path} ({path.stat().st_size / 1e6:,.1f} MB). GME's terms may forbid passing on its data.")

@@ -1,0 +1,41 @@
+"""Options and output that the commands share."""
+
+from collections.abc import Callable
+from datetime import date
+from typing import Any, TypeVar
+
+import click
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+
+class _Day(click.ParamType[date]):
+    name = "YYYY-MM-DD"
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> date:
+        try:
+            return date.fromisoformat(str(value))
+        except ValueError:
+            self.fail(f"{value!r} is not a day; write it like 2025-10-26", param, ctx)
+
+
+DAY = _Day()
+plant_option = click.option("--plant", "name", required=True, metavar="NAME", help="A plant file in the home.")
+day_option = click.option("--day", type=DAY, required=True, help="The operating day.")
+
+
+def range_options(command: F) -> F:
+    def not_before_first(ctx: click.Context, param: click.Parameter, last: date) -> date:
+        if last < ctx.params["first"]:
+            raise click.BadParameter(f"{last} is before --from, {ctx.params['first']}")
+        return last
+
+    to = click.option(
+        "--to", "last", type=DAY, required=True, callback=not_before_first, help="The last day, included."
+    )
+    return click.option("--from", "first", type=DAY, required=True, is_eager=True, help="The first day.")(to(command))
+
+
+def say(message: str) -> None:
+    """Progress goes to standard error, so that results can be piped."""
+    click.echo(message, err=True)

@@ -1,0 +1,83 @@
+"""Results as a person reads them in a terminal."""
+
+from collections.abc import Sequence
+from datetime import date
+
+import click
+import pandas as pd
+
+from bidtree.calendar import TIMEZONE, days_between
+from bidtree.sources.ingest import Outcome
+from bidtree.store.home import Home
+from bidtree.store.versions import PlanVersion, versions
+
+
+def echo_table(frame: pd.DataFrame) -> None:
+    if "start_utc" in frame:
+        local = frame["start_utc"].dt.tz_convert(TIMEZONE).dt.strftime("%H:%M %Z")
+        frame = frame.assign(start_utc=local).rename(columns={"start_utc": "start"})
+    click.echo(frame.to_string(index=False, float_format="{:,.2f}".format, na_rep="-"))
+
+
+def echo_outcomes(outcomes: Sequence[Outcome]) -> None:
+    """Fails, after listing everything, if a file was refused."""
+    for outcome in outcomes:
+        if outcome.error:
+            click.echo(f"Refused: {outcome.error}", err=True)
+        else:
+            stored = ", ".join(f"{count:,} rows in {table}" for table, count in outcome.rows.items())
+            label = " [SIMULATED]" if outcome.simulated else ""
+            click.echo(f"{outcome.file}: {outcome.kind}: {stored or 'no rows'}{label}")
+        for note in outcome.notes:
+            click.echo(f"  {note}")
+    if refused := sum(outcome.error is not None for outcome in outcomes):
+        raise click.ClickException(f"{refused} of {len(outcomes)} files refused")
+
+
+def echo_plan(home: Home, version: PlanVersion) -> None:
+    name, day, summary = version.plant, version.day, version.summary()
+    click.echo(f"\n{version.headline()}")
+    click.echo(f"No plan earns more than {summary['bound_eur']:,.0f} EUR. Route: {summary['route']}.")
+    if summary["degraded"]:
+        click.echo(f"Degraded: {summary['degraded_reason']}")
+    if (latest := versions(home.lake, name, day)[-1]) != version:
+        click.echo(f"The gate has closed, so version {version.number} stands; this run is version {latest.number}.")
+    bids, offers = version.table("dam_bids"), version.table("asm_offers")
+    shown = bids[["period", "start_utc"]].assign(
+        dam_mw=bids["quantity_mw"],
+        of_which_at_floor_mw=bids["floor_mw"],
+        dam_eur_mwh=bids["price_eur_mwh"].where(bids["quantity_mw"] > 0),
+        asm_offer_mw=offers["quantity_mw"],
+        asm_eur_mwh=offers["price_eur_mwh"],
+    )
+    echo_table(shown)
+    click.echo(f"Bid files: {home.bids / name}\nProblem:   {version.problem_path}")
+    click.echo(f"Report:    {home.report_path(name, day)}")
+
+
+def echo_replan(home: Home, name: str, day: date, session: int) -> None:
+    def rows(table: str) -> pd.DataFrame:
+        stored = home.lake.read_day(table, name, day)
+        return stored[stored["from_session"] == session]
+
+    (summary,) = rows("replans").to_dict("records")
+    label = " [SIMULATED inputs]" if summary["simulated"] else ""
+    click.echo(f"{name} {day} from session {session}: {summary['remaining_profit_eur']:,.0f} EUR expected{label}")
+    if pd.notna(summary["note"]):
+        click.echo(summary["note"])
+    click.echo("\nASM offers")
+    echo_table(rows("replan_offers").drop(columns=["plant", "day", "from_session", "minutes", "simulated"]))
+    for called, dispatch in rows("replan_dispatch").groupby("called"):
+        click.echo(f"\nPower in MW if session {session}'s offer is {'taken' if called else 'not taken'}")
+        power = dispatch.pivot_table(index=["period", "start_utc"], columns=["kind", "name"], values="power_mw")
+        echo_table(power.droplevel("kind", axis="columns").rename_axis(columns=None).reset_index())
+
+
+def echo_backtest(home: Home, name: str, first: date, last: date) -> None:
+    rows = pd.concat(home.lake.read_day("settlements", name, day) for day in days_between(first, last))
+    label = " [SIMULATED inputs]" if rows["simulated"].any() else ""
+    label += " [HINDSIGHT prices]" if rows["hindsight"].any() else ""
+    click.echo(f"{name}, {first} to {last}{label}")
+    columns = ["profit_eur", "dam_mwh", "asm_mwh", "credit_eur", "imbalance_eur", "starts"]
+    echo_table(rows.groupby("policy", sort=False)[columns].sum().reset_index())
+    click.echo("Past acceptances depended on the plant's own past offers: other offers would have had other calls.")

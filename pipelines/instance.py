@@ -1,0 +1,35 @@
+"""Dagster's own records, which the command line and the UI share."""
+
+import os
+from pathlib import Path
+
+from bidtree.errors import InputError
+from bidtree.files import write_bytes
+from bidtree.store.home import HOME_VARIABLE, Home
+
+BROKER_VARIABLE = "BIDTREE_BROKER_URL"
+POSTGRES_VARIABLE = "BIDTREE_POSTGRES_URL"
+
+_POSTGRES_STORAGE = f"""
+storage:
+  postgres:
+    postgres_url:
+      env: {POSTGRES_VARIABLE}
+"""
+
+
+def uses_workers() -> bool:
+    return bool(os.environ.get(BROKER_VARIABLE))
+
+
+def prepare_instance(home: Home) -> Path:
+    """Make the instance's folder if it is new, and point this process and its children at it and at the home."""
+    on_postgres = bool(os.environ.get(POSTGRES_VARIABLE))
+    if uses_workers() and not on_postgres:
+        raise InputError(f"{BROKER_VARIABLE} is set, but workers also need {POSTGRES_VARIABLE} for Dagster's records")
+    folder = home.root / ("dagster-postgres" if on_postgres else "dagster")
+    if not (folder / "dagster.yaml").exists():
+        settings = Path(__file__).with_name("dagster.yaml").read_text() + (_POSTGRES_STORAGE if on_postgres else "")
+        write_bytes(folder / "dagster.yaml", settings.encode())
+    os.environ.update({HOME_VARIABLE: str(home.root), "DAGSTER_HOME": str(folder), "DAGSTER_DISABLE_TELEMETRY": "1"})
+    return folder

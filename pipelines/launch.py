@@ -1,0 +1,72 @@
+"""Runs a job from the command line, on the instance that the UI shows."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from datetime import date
+from typing import Any
+from uuid import uuid4
+
+import dagster as dg
+from dagster._core.definitions.reconstruct import ReconstructableRepository
+
+from assets.partitions import FIRST_DAY
+from bidtree.calendar import ONE_DAY, day_of, now_utc
+from bidtree.errors import BidtreeError, InputError
+from bidtree.progress import Progress
+from bidtree.store.home import Home
+from pipelines.definitions import defs
+from pipelines.instance import prepare_instance, uses_workers
+from resources.webhook import notify
+
+
+@dataclass(frozen=True)
+class Launcher:
+    plant: str
+    instance: dg.DagsterInstance
+    repository: dg.RepositoryDefinition
+    warn: Progress
+
+    def run(self, verb: str, day: date, *, quiet: bool = False, ops: dict[str, Any] | None = None) -> None:
+        """Run the job `<plant>_<verb>` for a day, and raise what made it fail."""
+        check_operating_day(day)
+        job = self.repository.get_job(f"{self.plant}_{verb}")
+        config = {"loggers": {"terminal": {"config": {"level": "WARNING" if quiet else "INFO"}}}, "ops": ops or {}}
+        run_id = str(uuid4())
+        try:
+            if uses_workers():
+                self._run_on_workers(job, day, config)
+            else:
+                job.execute_in_process(config, self.instance, partition_key=day.isoformat(), run_id=run_id)
+        except Exception as error:
+            subject = {
+                "job": job.name,
+                "plant": self.plant,
+                "day": str(day),
+                "run_id": None if uses_workers() else run_id,
+            }
+            notify("failed", subject, str(error), self.warn)
+            raise
+
+    def _run_on_workers(self, job: dg.JobDefinition, day: date, config: dict[str, Any]) -> None:
+        remote = ReconstructableRepository.for_module("pipelines.definitions", "defs").get_reconstructable_job(job.name)
+        tags = {"dagster/partition": day.isoformat()}
+        with dg.execute_job(remote, self.instance, config, tags=tags) as result:
+            errors = [event.step_failure_data.error for event in result.get_step_failure_events()]
+            if not result.success:
+                reasons = [(error.cause or error).message.strip() for error in errors if error]
+                raise BidtreeError("\n".join(reasons) or f"run {result.run_id} failed on the workers")
+
+
+def check_operating_day(day: date) -> None:
+    tomorrow = day_of(now_utc()) + ONE_DAY
+    if not FIRST_DAY <= day <= tomorrow:
+        raise InputError(f"{day} is not an operating day: they run from {FIRST_DAY} to tomorrow, {tomorrow}")
+
+
+@contextmanager
+def launcher(home: Home, plant: str, warn: Progress) -> Iterator[Launcher]:
+    home.plant(plant)  # an unknown name or a broken file is reported before any run starts
+    folder = prepare_instance(home)
+    with dg.DagsterInstance.from_config(str(folder)) as instance:
+        yield Launcher(plant, instance, defs().get_repository_def(), warn)
