@@ -1,5 +1,4 @@
-"""DAM profiles that are worth planning a whole tree for. Each comes as a plan of the leanest path, so is deliverable."""
-
+"""DAM profiles that are worth planning a whole tree for. Each comes with a plan of the leanest path."""
 
 import numpy as np
 from scipy.sparse import block_array, csr_array, eye_array
@@ -10,12 +9,12 @@ from bidtree.model.stencil import stencil_for
 from bidtree.solve.bounds import GROUPS_PER_SESSION
 from bidtree.solve.clock import Deadline
 from bidtree.solve.derived import leanest_problem, risk_neutral
-from bidtree.solve.highs import LIGHT_SEARCH, solve_program
+from bidtree.solve.highs import LIGHT_SEARCH, Result, solve_program
 from bidtree.solve.merging import MergedRelaxation, groups_by_call
 from bidtree.solve.prune import ROOT
 from bidtree.solve.rolling import Roller
 
-_GAP = 1e-3
+_GAP = 2e-3
 _PULL = 10.0  # towards a wanted profile, in multiples of the highest DAM price
 _DIVES = 4
 
@@ -67,14 +66,28 @@ class Candidates:
             fixed |= {int(column): float(values[column] >= 0.5) for column in surest}
         return self.nearest(values[self._dam], deadline) if values is not None else None
 
-    def from_pruned_tree(self, scenarios: int, like: Floats, same_steps: bool, deadline: Deadline) -> Floats | None:
-        """The MILP on a few scenarios, started from the path `like`. With `same_steps` it sells when that does."""
+    def from_pruned_tree(self, scenarios: int, likes: list[Floats], deadline: Deadline) -> Floats | None:
+        """The MILP on a few scenarios.
+
+        With a credit its relaxation is weak until the steps with a DAM sale are known, so it is first solved with the
+        steps of each of these paths, and then set free from the best of them.
+        """
         excerpt = self._roller.pruner.excerpt(ROOT, scenarios)
         program, tree = self._roller.program(excerpt)
-        start = np.where(program.integer, self._roller.along(like, tree).round(), np.nan)
-        if same_steps:
-            program = program.fixing({column: start[column] for column in self._flags.tolist()})
-        found = solve_program(program, deadline.share(0.9), gap=_GAP, start=start, **LIGHT_SEARCH).values
+        self._stencil.by_slot(program.integer)[: len(excerpt.origin), self._stencil.places("sells_asm")] = False
+        starts = {(path[self._flags] > 0.5).tobytes(): self._roller.along(path, tree) for path in likes}
+        best = Result(self._roller.along(likes[0], tree))
+
+        def improve(trial: Program, start: Floats | None, until: Deadline) -> Result:
+            whole = None if start is None else np.where(program.integer, start.round(), np.nan)
+            result = solve_program(trial, until, gap=_GAP, start=whole, **LIGHT_SEARCH)
+            return result if result.objective > best.objective else best
+
+        if self._roller.problem.market.startup_credit_eur:
+            for done, start in enumerate(starts.values()):
+                steps = {column: round(start[column]) for column in self._flags.tolist()}
+                best = improve(program.fixing(steps), start, deadline.share(1 / (len(starts) + 1 - done)))
+        found = improve(program, best.values, deadline.share(0.9)).values
         if found is None:
             return None
         return self._roller.guard_path(found, excerpt) if excerpt.guarded else self.nearest(found[self._dam], deadline)

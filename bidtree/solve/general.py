@@ -57,6 +57,8 @@ class _Search:
     def __init__(self, best: Incumbent, roller: Roller, leanest: Floats, progress: Progress) -> None:
         self.best, self.roller, self.leanest, self.progress = best, roller, leanest, progress
         self.dam_is_free = best.problem.market.fixed_dam_mw is None
+        self.dam = roller.stencil.shared_columns("dam_mw")
+        self.start_is_used = False
 
     @cached_property
     def candidates(self) -> Candidates:
@@ -68,11 +70,12 @@ class _Search:
 
     def first_round(self, start: Dispatch | None, deadline: Deadline) -> None:
         if start is not None:
-            self._polish(start, "the starting plan", deadline.share(0.3))
-        ranked = self._proposals(start, deadline.share(0.4)) if self.dam_is_free else [(np.inf, self.leanest)]
-        for number, (promise_eur, path) in enumerate(ranked, start=1):
-            if promise_eur > self.best.objective_eur and not (deadline.passed or self.best.proven):
-                self._plan_tree(path, _FIRST_SCENARIOS, f"DAM profile {number}", deadline)
+            self.start_is_used = self._polish(start, "the starting plan", deadline.share(0.3))
+        tried: list[Floats] = []
+        for path in self._proposals(start, deadline.share(0.4)) if self.dam_is_free else [self.leanest]:
+            if not any(np.allclose(path[self.dam], other[self.dam], atol=0.1) for other in tried):
+                tried.append(path)
+                self._try(path, _FIRST_SCENARIOS, f"DAM profile {len(tried)}", deadline)
 
     def wider_round(self, scenarios: int, deadline: Deadline) -> None:
         """Look further ahead from each node with the best profile so far; then try that of a larger pruned tree."""
@@ -82,34 +85,28 @@ class _Search:
             return
         self._plan_tree(path, scenarios, f"the best profile, {scenarios} scenarios ahead", deadline)
         if self.dam_is_free:
-            path = self.candidates.from_pruned_tree(scenarios, path, False, deadline.share(0.4, 5 * scenarios))
-            if path is not None and self.candidates.promise_eur(path, deadline) > self.best.objective_eur:
-                self._plan_tree(path, scenarios, f"the DAM profile of {scenarios} scenarios", deadline)
+            path = self.candidates.from_pruned_tree(scenarios, [path], deadline.share(0.4, 5 * scenarios))
+            if path is not None:
+                self._try(path, scenarios, f"the DAM profile of {scenarios} scenarios", deadline)
 
-    def _proposals(self, start: Dispatch | None, deadline: Deadline) -> list[tuple[float, Floats]]:
-        """Distinct profiles with what they promise, the most promising first."""
+    def _proposals(self, start: Dispatch | None, deadline: Deadline) -> list[Floats]:
+        """The likeliest to be best come first."""
         self.progress("proposing DAM profiles")
-        offers, dam = self.candidates, self.roller.stencil.shared_columns("dam_mw")
-        found: dict[bytes, tuple[float, Floats]] = {}
+        offers = self.candidates
+        given = None if start is None else offers.nearest(start.dam_mw, deadline.share(0.1))
+        least = offers.nearest(np.zeros(len(self.dam)), deadline.share(0.1))
+        relaxed = offers.from_relaxation(deadline.share(0.3))
+        simple = [path for path in (given, self.leanest, least, relaxed) if path is not None]
+        pruned = offers.from_pruned_tree(_FIRST_SCENARIOS, simple, deadline)
+        # A start that could not be made valid still holds a profile that was chosen on the whole tree.
+        first = [pruned, given] if self.start_is_used else [given, pruned]
+        return [path for path in (*first, *simple) if path is not None]
 
-        def weigh(path: Floats | None) -> None:
-            if path is not None and (key := (path[dam].round(1) + 0.0).tobytes()) not in found:
-                found[key] = (offers.promise_eur(path, deadline.at_least(1)), path)
-
-        def ranked() -> list[tuple[float, Floats]]:
-            return sorted(found.values(), key=lambda pair: (np.isinf(pair[0]), -pair[0]))
-
-        weigh(self.leanest)
-        if start is not None:
-            weigh(offers.nearest(start.dam_mw, deadline.share(0.2)))
-        weigh(offers.nearest(np.zeros(len(dam)), deadline.share(0.2)))
-        weigh(offers.from_relaxation(deadline.share(0.5)))
-        averse = self.best.problem.risk.cvar_weight > 0
-        pruned = offers.from_pruned_tree(_FIRST_SCENARIOS, ranked()[0][1], not averse, deadline.share(0.9))
-        if averse and pruned is not None:  # the only proposal that has seen the risk
-            return [(np.inf, pruned), *ranked()]
-        weigh(pruned)
-        return ranked()
+    def _try(self, path: Floats, scenarios: int, source: str, deadline: Deadline) -> None:
+        if deadline.passed or self.best.proven:
+            return
+        if self.candidates.promise_eur(path, deadline.share(0.1)) > self.best.objective_eur:
+            self._plan_tree(path, scenarios, source, deadline)
 
     def _plan_tree(self, path: Floats, scenarios: int, source: str, deadline: Deadline) -> None:
         """Likely nodes come first and look at more futures. Those that time does not reach follow a guard."""
@@ -120,14 +117,15 @@ class _Search:
             _, node = heapq.heappop(queue)
             futures = _FEWEST_FUTURES + round(scenarios * np.sqrt(reach[node]))
             excerpt = pruner.excerpt(node, futures)
-            if not roller.decide(values, node, excerpt, rolling.share(0.25)) or excerpt.guarded:
+            if not roller.decide(values, node, excerpt, rolling.share(0.15), roughly=True) or excerpt.guarded:
                 for child in pruner.children[node]:
                     heapq.heappush(queue, (-reach[child], child))
         dispatch = to_dispatch(roller.stencil, values)
         self.best.offer(dispatch, source)
         self._polish(dispatch, source, deadline)
 
-    def _polish(self, dispatch: Dispatch, source: str, deadline: Deadline) -> None:
-        if not deadline.passed and self.roller.tree.slot_count <= _POLISHED_SLOTS:
-            polished = self.polisher.polish(dispatch, deadline.left_s, free_asm=True)
-            self.best.offer(polished, f"{source}, polished")
+    def _polish(self, dispatch: Dispatch, source: str, deadline: Deadline) -> bool:
+        if deadline.passed or self.roller.tree.slot_count > _POLISHED_SLOTS:
+            return False
+        polished = self.polisher.polish(dispatch, deadline.left_s, free_asm=True)
+        return self.best.offer(polished, f"{source}, polished") > -np.inf

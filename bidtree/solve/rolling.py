@@ -14,7 +14,8 @@ from bidtree.solve.derived import leanest_problem
 from bidtree.solve.highs import LIGHT_SEARCH, solve_program
 from bidtree.solve.prune import Excerpt, Pruner
 
-NODE_GAP = 1e-4
+_NODE_GAP = 5e-4
+_NODE_SEARCH = LIGHT_SEARCH | {"mip_heuristic_run_rins": False, "mip_heuristic_run_rens": False}
 _LONGEST_NODE_S = 5.0
 _GUARD_WEIGHT = 0.005  # enough for the guard's dispatch to be a sensible one to fall back on
 _FIRST_PLAN_S = 4.0  # allowed for the first plan, however short the time limit
@@ -58,9 +59,15 @@ class Roller:
         self.stencil.by_slot(known)[:first_step] = self.stencil.by_slot(values)[excerpt.origin[:first_step]]
         return known
 
-    def decide(self, values: Floats, node: int, excerpt: Excerpt, deadline: Deadline) -> bool:
-        """Write the node's dispatch into `values`, and below it the guard's, or the whole subtree's if it was seen."""
+    def decide(self, values: Floats, node: int, excerpt: Excerpt, deadline: Deadline, *, roughly: bool = False) -> bool:
+        """Write the node's dispatch into `values`, and below it the guard's, or the whole subtree's if it was seen.
+
+        `roughly` lets units run in fractions from two sessions ahead, which is several times faster.
+        """
         program, tree = self.program(excerpt)
+        if roughly and excerpt.guarded:
+            far = tree.session[tree.node[: len(excerpt.origin)]] > self.tree.session[node] + 1
+            self.stencil.by_slot(program.integer)[np.flatnonzero(far)] = False
         solution = self.known(values, node, excerpt, tree)
         found = self._solve(replace(program.given(solution), offset=0.0), deadline)
         if found is None:
@@ -76,11 +83,18 @@ class Roller:
 
     def _solve(self, program: Program, deadline: Deadline) -> Floats | None:
         """Equal subtrees that are entered in the same state give the same programme, which is solved once."""
-        numbers = (program.gain, program.matrix.data, program.row_lower, program.row_upper, program.upper)
+        numbers = (
+            program.gain,
+            program.matrix.data,
+            program.row_lower,
+            program.row_upper,
+            program.upper,
+            program.integer,
+        )
         digest = hashlib.blake2b(program.matrix.indices.tobytes() + (np.concatenate(numbers).round(6) + 0.0).tobytes())
         key = digest.digest()
         if key not in self._solved:
-            result = solve_program(program, deadline.share(1, _LONGEST_NODE_S), gap=NODE_GAP, **LIGHT_SEARCH)
+            result = solve_program(program, deadline.share(1, _LONGEST_NODE_S), gap=_NODE_GAP, **_NODE_SEARCH)
             found = None if result.values is None else np.where(program.integer, result.values.round(), result.values)
             if not (result.optimal or result.infeasible):
                 return found
