@@ -30,11 +30,11 @@ def parse_stamp(cell: object, month_first: bool = False) -> datetime:
     if isinstance(cell, str) and re.fullmatch(r"\d{5}([.,]\d+)?", cell):
         cell = float(cell.replace(",", "."))
     if isinstance(cell, datetime):
-        stamp = _to_the_second(cell)
+        stamp = cell
     elif isinstance(cell, date):
         stamp = datetime.combine(cell, time())
     elif isinstance(cell, int | float) and 10_000 < cell < 100_000:  # a spreadsheet's serial number
-        stamp = _to_the_second(_EXCEL_EPOCH + timedelta(days=cell))
+        stamp = _EXCEL_EPOCH + timedelta(days=cell)
     else:
         text = " ".join(str(cell).lower().split())
         if match := _STAMP.fullmatch(text):
@@ -43,7 +43,7 @@ def parse_stamp(cell: object, month_first: bool = False) -> datetime:
             stamp = datetime.combine(_date(text.removesuffix(".0"), month_first), time())
     if stamp.year not in _YEARS:
         raise ValueError(f"is not a date between {_YEARS[0]} and {_YEARS[-1]}")
-    return stamp
+    return _to_the_second(stamp)
 
 
 def parse_clock(cell: object) -> timedelta:

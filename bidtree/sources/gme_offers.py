@@ -16,6 +16,9 @@ from bidtree.store.tables.market import ALL_UNITS
 
 RECORD = "OfferteOperatori"
 _SORTING_FIELDS = ("STATUS_CD", "MARKET_CD", "BID_OFFER_DATE_DT")
+_PRICE_FIELDS = ("AWARDED_PRICE_NO", "ADJ_ENERGY_PRICE_NO", "ENERGY_PRICE_NO")  # the MSD pays as bid
+_TIME_FIELDS = ("PERIOD", "GRANULARITY", "INTERVAL_NO", "QUARTER_NO")
+_ACCEPTED_FIELDS = ("PURPOSE_CD", "UNIT_REFERENCE_NO", "SCOPE", "AWARDED_QUANTITY_NO", *_PRICE_FIELDS, *_TIME_FIELDS)
 _ENERGY_SCOPES = frozenset(["", "GR1", "GR2", "GR3", "GR4", "AS", "RS"])
 _FEES = {"ACC": "start-up", "AC": "start-up", "CA": "configuration"}
 _TABLES = {"OFF": "asm_accepted", "BID": "asm_accepted_down"}
@@ -42,12 +45,10 @@ class _Accepted:
             return
         if quantity < 0:
             raise ValueError("AWARDED_QUANTITY_NO is negative")
-        (day, minutes, period), to_mw = _slot(
-            get("BID_OFFER_DATE_DT"), get("PERIOD"), get("GRANULARITY"), get("INTERVAL_NO"), get("QUARTER_NO")
-        )
+        (day, minutes, period), to_mw = _slot(get("BID_OFFER_DATE_DT"), *map(get, _TIME_FIELDS))
         if not (unit := _code(get("UNIT_REFERENCE_NO"))):
             raise ValueError("UNIT_REFERENCE_NO is missing")
-        price = _number(fields, "AWARDED_PRICE_NO", "ADJ_ENERGY_PRICE_NO", "ENERGY_PRICE_NO")  # paid as bid
+        price = _number(fields, *_PRICE_FIELDS)
         if scope in _FEES:
             self.fees[day][unit, _FEES[scope], minutes, period] += price
             return
@@ -77,7 +78,8 @@ def read_offers(records: Iterable[Element]) -> Reading:
         counts[market, fields.get("BID_OFFER_DATE_DT")] += 1
         try:
             if market == "MSD" and _code(fields.get("STATUS_CD")) == "ACC":
-                accepted.add({field.tag: field.text for field in record})
+                fields.update([(field.tag, field.text) for field in record.iterchildren(*_ACCEPTED_FIELDS)])
+                accepted.add(fields)
             elif not market or (market == "MSD" and "STATUS_CD" not in fields and _is_awarded(record)):
                 raise ValueError(f"{'STATUS_CD' if market else 'MARKET_CD'} is missing")
         except ValueError as error:

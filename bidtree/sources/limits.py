@@ -19,6 +19,12 @@ class LimitError(InputError):
     """An archive is beyond a cap, and is refused with all that it holds."""
 
 
+def check_cells(rows: int, columns: int) -> None:
+    """A narrow row costs about as much memory as ten cells."""
+    if rows * max(columns, 10) > SHEET_CELLS:
+        raise InputError(f"spans more than the limit of {SHEET_CELLS:,} cells")
+
+
 def check_size(size: int, cap: int, what: str) -> None:
     if size > cap:
         raise InputError(f"is {size / MB:,.0f} MB, above the limit of {cap / MB:,.0f} MB for {what}")

@@ -66,9 +66,8 @@ def parse_index(cell: object) -> int:
 
 def parse_minutes(cell: object) -> int:
     """The length of a period: 15, or GME's PT15."""
-    text = cell.upper().removeprefix("PT").removesuffix("M") if isinstance(cell, str) else cell
-    if text in ("15", "30", "60", 15, 30, 60):
-        return parse_index(text)
+    if match := re.fullmatch(r"(?:PT)?(15|30|60)(?:M|[.,]0+)?", str(cell).upper()):
+        return int(match[1])
     raise ValueError("is not a period of 15, 30 or 60 minutes")
 
 

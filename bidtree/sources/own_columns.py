@@ -1,8 +1,9 @@
 """Which columns of a user's table play which role, whose rows they are, and when."""
 
+import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from datetime import UTC, date, datetime, time, timedelta
+from datetime import UTC, date, datetime, time, timedelta, tzinfo
 from itertools import pairwise
 from math import gcd
 
@@ -24,6 +25,7 @@ VALUE_COLUMNS: dict[OwnTable, str] = {
     "asm_accepted": "accepted_mw",
 }
 _POWER_UNITS: tuple[Unit, ...] = ("MW", "kW", "MWh", "kWh")
+_AMERICAN = re.compile(r"^\d/|^\d\d/\d/|[AP]M$", re.IGNORECASE)
 _UTC_NAMES = ("startutc", "timeutc", "timestamputc", "datetimeutc")
 _ROLE_NAMES = {
     "day": ("day", "date", "data", "giorno"),
@@ -117,11 +119,9 @@ class OwnColumns:
 
     def slots(self, series: Sequence[str]) -> Sequence[Slot | None]:
         day, clock, hour, period = (self.find(role) for role in ("day", "time", "hour", "period"))
-        minutes = [self.mapping.minutes] * len(series) if self.mapping.minutes else None
+        lengths: Sequence[int] | None = [self.mapping.minutes] * len(series) if self.mapping.minutes else None
         if (column := self.find("minutes")) is not None:
-            lengths: Sequence[int] | None = self.records.parsed(column, parse_minutes)
-        else:
-            lengths = minutes
+            lengths = self.records.parsed(column, parse_minutes)
         if hour is not None and is_clock(self.records.cells(hour)[0]):
             clock, hour = hour, None
         if day is not None and (hour is not None or period is not None):
@@ -129,7 +129,11 @@ class OwnColumns:
         if clock is None and day is None:
             raise InputError("has no column `day` with `hour` or `period`, and no column `time`")
         zone = UTC if clock is not None and self.records.names[clock] in _UTC_NAMES else self.mapping.zone
-        stamps = self._starts(self._stamps(day, clock), lengths, is_utc=zone is UTC)
+        stamps = self._stamps(day, clock)
+        if not self.mapping.stamps and zone is not UTC:
+            _check_not_ends(stamps)
+        if self.mapping.stamps == "end":
+            return stamped_slots(self.records, self._starts_of(stamps, series, zone, lengths), lengths)
         return stamped_slots(self.records, instants(self.records, series, stamps, zone), lengths)
 
     def _stamps(self, day: int | None, clock: int | None) -> list[datetime]:
@@ -143,29 +147,45 @@ class OwnColumns:
             raise InputError("has dates but no hours: add a column `hour`, `period` or `time`")
         return stamps
 
-    def _starts(self, stamps: list[datetime], minutes: Sequence[int] | None, is_utc: bool) -> list[datetime]:
-        step = timedelta(minutes=gcd(60, *(stamp.minute for stamp in stamps)))
-        if self.mapping.stamps == "end":
-            steps = [timedelta(minutes=length) for length in minutes] if minutes else [step] * len(stamps)
-            return [stamp - length for stamp, length in zip(stamps, steps, strict=True)]
-        labels = [stamp.replace(tzinfo=None) for stamp in stamps]
-        if not (self.mapping.stamps or is_utc) and (min(labels) - step).time() == max(labels).time() == time():
-            raise InputError(
-                f"runs from {min(labels):%H:%M} to midnight, so its stamps may mark the end of each period; "
-                'set stamps = "end" or "start" in the plant file\'s [[tables]]'
-            )
-        return stamps
+    def _starts_of(
+        self, ends: list[datetime], series: Sequence[str], zone: tzinfo, minutes: Sequence[int] | None
+    ) -> list[datetime | None]:
+        """A period that ends at a clock change may be stamped by the old clock or by the new one."""
+        steps = [timedelta(minutes=length) for length in minutes] if minutes else [_step(ends)] * len(ends)
+        try:
+            return instants(self.records, series, [end - step for end, step in zip(ends, steps, strict=True)], zone)
+        except InputError:
+            ends_utc = instants(self.records, series, ends, zone)
+            return [end and end - step for end, step in zip(ends_utc, steps, strict=True)]
 
     def _check_date_order(self, column: int, days: Sequence[date]) -> None:
-        """01/02, 01/03, 01/04 are the firsts of three months, or three days in a row with the month first."""
-        if self.mapping.date_order or len(set(days)) < 2 or any(day.day > 12 for day in days):
+        """Where no day is above 12, the month may come first. Two things give that away.
+
+        01/02, 01/03, 01/04 are then days in a row; and American Excel writes 1/2/2025 where Italian writes 01/02/2025.
+        """
+        if self.mapping.date_order or any(day.day > 12 for day in days):
             return
         swapped = self.records.parsed(column, lambda cell: parse_stamp(cell, month_first=True).date())
-        if _neighbours(swapped) > _neighbours(days):
+        lead = _neighbours(days) - _neighbours(swapped)
+        looks_american = any(_AMERICAN.search(str(cell)) for cell in self.records.cells(column))
+        if swapped != list(days) and (lead < 0 or (lead == 0 and looks_american)):
             raise InputError(
-                "has ambiguous dates, which follow one another only if the month comes first; "
-                "write them as 2025-03-31, or set date_order in the plant file's [[tables]]"
+                f"has ambiguous dates, such as {str(self.records.cells(column)[0])!r}, in which the month may come "
+                "first; write them as 2025-03-31, or set date_order in the plant file's [[tables]]"
             )
+
+
+def _step(stamps: Sequence[datetime]) -> timedelta:
+    return timedelta(minutes=gcd(60, *(stamp.minute for stamp in stamps)))
+
+
+def _check_not_ends(stamps: Sequence[datetime]) -> None:
+    labels = [stamp.replace(tzinfo=None) for stamp in stamps]
+    if (min(labels) - _step(stamps)).time() == max(labels).time() == time():
+        raise InputError(
+            f"runs from {min(labels):%H:%M} to midnight, so its stamps may mark the end of each period; "
+            'set stamps = "end" or "start" in the plant file\'s [[tables]]'
+        )
 
 
 def _has_date(cell: object) -> bool:

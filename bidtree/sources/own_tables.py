@@ -1,5 +1,6 @@
 """A user's own tables: PV, heat, the price forecast, accepted quantities and the declared state."""
 
+import re
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
@@ -97,7 +98,7 @@ def _series(columns: OwnColumns, plants: Plants) -> Found:
     if table in _MEASURED and partial:
         notes.append(f"{table}: periods are missing on {some_days([day.day for day in partial])}")
     elif partial:
-        if faulty := [day for day in partial if not _is_cut_edge(day, days)]:
+        if faulty := [day for day in partial if day not in listed or not _is_cut_edge(day, days)]:
             raise InputError(f"{table}: {faulty[0].shortfall}")
         notes.append(f"{table}: left out, as only a part is given: {some_days([day.day for day in partial])}")
         days = [day for day in days if day.is_whole]
@@ -122,7 +123,8 @@ def _accepted(columns: OwnColumns, plants: Plants) -> Found:
     prices = columns.numbers("price")
     for row, (mw, price) in enumerate(zip(power, prices, strict=True)):
         if mw is None or mw < 0:
-            raise records.fault(row, "the accepted quantity must be 0 or more: it is upward energy, and 0 is no call")
+            cause = "is empty; write 0 for no call" if mw is None else "is negative; list upward energy only"
+            raise records.fault(row, f"the accepted quantity {cause}")
         if mw > 0 and price is None:
             raise records.fault(row, "an accepted quantity needs its price")
     called = [mw or None for mw in power]
@@ -155,7 +157,14 @@ def _stops_early(day: SeriesDay) -> bool:
 def _units(columns: OwnColumns, plants: Plants) -> list[str]:
     if (column := columns.find("unit")) is None:
         return [plant.unit_code for plant in columns.plants(plants)]
-    units = [unit.upper() for unit in columns.records.texts(column)]
+    known = [plant.unit_code for plant in plants.known]
+
+    def code(cell: object) -> str:
+        if (text := str(cell).upper()) in known or re.fullmatch(r"[A-Z][A-Z0-9_.-]*[A-Z0-9]", text):
+            return text
+        raise ValueError("is not a GME unit code, such as UP_NAME_1")
+
+    units = columns.records.parsed(column, code)
     if plants.named and plants.named.unit_code not in units:
         raise InputError(f"has no row of {plants.named.unit_code}, the unit_code of {plants.named.name}")
     return units

@@ -105,7 +105,7 @@ def _read_sheets(sheets: Sequence[Sheet], plants: Plants) -> Reading:
 
 
 def _read_sheet(sheet: Sheet, plants: Plants) -> Reading | None:
-    filled = (number for number, row in enumerate(sheet.rows[:HEADER_ROWS]) if sum(cell != "" for cell in row) > 1)
+    filled = (number for number, row in enumerate(sheet.rows[:HEADER_ROWS]) if any(row[1:]))  # not a title
     for number in filled:
         records = Records(sheet, number)
         read = next((read for holds, read in LAYOUTS if holds(records)), None)

@@ -52,11 +52,14 @@ def csv_sheet(text: str) -> Sheet:
     if "\0" in text:
         raise InputError("is not text, nor a workbook or a zip")
     separator = _separator(text)
+    lines = max(text.count("\n"), text.count("\r")) + 1
+    limits.check_cells(lines, text.count(separator) // lines)
     reader = csv.reader(io.StringIO(text, newline=""), delimiter=separator, skipinitialspace=True)
     try:
         rows = [[cell.strip() for cell in row] for row in reader]
     except csv.Error as error:
         raise InputError(f"line {reader.line_num}: is not CSV: {error}") from None
+    limits.check_cells(len(rows), max(map(len, rows), default=0))
     return Sheet("", rows, "csv", {",": ".", ";": ","}.get(separator))
 
 
@@ -97,8 +100,7 @@ def _check_workbook(content: bytes) -> None:
             if "worksheets/" in entry.filename and (far := _FAR_CELL.findall(archive.read(entry))):
                 letters = max((letters for letters, _ in far), key=lambda letters: (len(letters), letters))
                 width = sum((letter - 64) * 26**place for place, letter in enumerate(reversed(letters)))
-                if max(width, 26) * max(10_000, *(int(row) for _, row in far)) > limits.SHEET_CELLS:
-                    raise InputError(f"has a sheet that spans more than the limit of {limits.SHEET_CELLS:,} cells")
+                limits.check_cells(max(10_000, *(int(row) for _, row in far)), max(width, 26))
 
 
 def json_sheet(text: str) -> Sheet:
@@ -126,8 +128,7 @@ def xml_sheets(records: Iterable[Element]) -> list[Sheet]:
 def _records_sheet(name: str, records: Iterable[Mapping[str, object]]) -> Sheet:
     lowered = [{key.lower(): value for key, value in record.items()} for record in records]
     header = list(dict.fromkeys(key for record in lowered for key in record))
-    if len(header) * len(lowered) > limits.SHEET_CELLS:
-        raise InputError(f"has more values than the limit of {limits.SHEET_CELLS:,}")
+    limits.check_cells(len(lowered), len(header))
     return Sheet(name, [header, *([_cell(record.get(key)) for key in header] for record in lowered)], "records", ".")
 
 

@@ -30,6 +30,7 @@ def xml_records(stream: IO[bytes]) -> Iterator[Element]:
     try:
         for batch in _batches(stream):
             yield from (record for record in batch if not record.tag.endswith("}schema"))
+            batch.clear()  # lxml frees a record much faster when Python no longer refers to it
     except etree.XMLSyntaxError as error:
         raise InputError(f"is damaged or cut short: not well-formed XML: {error.msg}") from None
 

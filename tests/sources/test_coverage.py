@@ -1,0 +1,42 @@
+from datetime import date, timedelta
+
+from bidtree.sources.coverage import coverage
+from tests.sources.helpers import AUTUMN, DAY, SPRING, lines, offer, offers_xml, price_xml, taken, zipped
+
+
+def row(frame, table, series):
+    (found,) = frame[(frame["table"] == table) & (frame["series"] == series)].to_dict("records")
+    return found
+
+
+def test_an_empty_lake_has_no_rows(home):
+    assert coverage(home.lake).empty
+
+
+def test_gaps_and_implausible_prices_within_a_window(home):
+    later = DAY + timedelta(days=3)
+    taken(
+        home,
+        zipped({"a": price_xml(), "b": price_xml(later, base=3990), "c": price_xml(AUTUMN), "d": price_xml(SPRING)}),
+    )
+    found = row(coverage(home.lake, date(2024, 6, 1), date(2024, 7, 1)), "dam_prices", "NORD")
+    assert (found["first_day"], found["last_day"], found["days"], found["simulated_days"]) == (DAY, later, 2, 0)
+    assert (found["gaps"], found["first_gap"]) == (2, date(2024, 6, 18))
+    assert (found["implausible"], found["first_implausible"]) == (15, later)
+    assert row(coverage(home.lake), "dam_prices", "PUN")["gaps"] == (AUTUMN - SPRING).days + 1 - 4
+
+
+def test_pv_is_judged_by_its_plant_and_a_hole_is_a_gap(home):
+    too_much = 2 * home.plant("vpp").pv.capacity_mw
+    taken(home, lines("day,hour,pv_output_mw,simulated", f"2024-06-17,12,{too_much},true"), plant="vpp")
+    found = row(coverage(home.lake, plants=home.plants()[0]), "pv_output", "vpp")
+    assert (found["gaps"], found["implausible"], found["simulated_days"]) == (1, 1, 1)
+
+
+def test_a_day_without_calls_is_no_gap(home):
+    days = [DAY + timedelta(days=n) for n in range(3)]
+    taken(home, offers_xml(offer(days[0]), offer(days[1], STATUS_CD="REJ"), offer(days[2])))
+    assert coverage(home.lake)[["table", "days", "gaps"]].to_numpy().tolist() == [
+        ["asm_accepted", 2, 0],
+        ["asm_days", 3, 0],
+    ]
