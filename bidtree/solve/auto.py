@@ -1,0 +1,145 @@
+"""The method `auto`: picks the route that suits the problem. docs/solver.md lists the routes.
+
+Pyomo is slow to import, and the exact route does without it, so what needs it is imported where it is used.
+"""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from bidtree.check import TOLERANCE
+from bidtree.errors import InfeasibleError
+from bidtree.plan import Dispatch, Plan
+from bidtree.problem import Problem
+from bidtree.progress import Progress, silent
+from bidtree.solve.clock import Deadline
+from bidtree.solve.derived import risk_neutral, with_market
+from bidtree.solve.dp.compiler import kernels_ready
+from bidtree.solve.dp.day import prepare
+from bidtree.solve.dp.exact import best_dispatch
+from bidtree.solve.dp.hourly import hourly_problem, spread_over_steps, steps_per_hour
+from bidtree.solve.dp.route import Best, Search
+from bidtree.solve.dp.scope import obstacle, ramps_can_bind
+
+_FRUITLESS_ROUNDS = 8  # in a row, after which the search is exhausted
+_PROVEN_GAP = 1e-5
+_PROVABLE_NODES = 100
+_MOST_REFINED_VALUES = 2e6  # cells x states, for a day of short steps
+_EXACT_MARGIN_EUR = 0.05  # more than merging nearly collinear pieces can lose
+
+
+def solve_auto(problem: Problem, time_limit_s: float | None = None, *, progress: Progress = silent) -> Plan:
+    deadline = Deadline.after(time_limit_s)
+    one_path = len({node.parent for node in problem.nodes}) == len(problem.nodes)
+    searched = problem.market.fixed_dam_mw is None and not one_path
+    by_hours = searched and steps_per_hour(problem) > 1
+    why = obstacle(hourly_problem(problem) if by_hours else problem)
+    if why is None and not kernels_ready(deadline, progress):
+        why = "the dynamic programme, which a new installation compiles once, was not ready within the time limit"
+    if why:
+        return _by_milp(problem, deadline, None, why, progress)
+    if problem.risk.cvar_weight and not one_path:
+        neutral = solve_auto(risk_neutral(problem), _limit_s(deadline.share(0.3)), progress=progress)
+        return _by_milp(problem, deadline, neutral.dispatch, "the objective gives weight to CVaR", progress)
+    return _by_search(problem, deadline, by_hours, progress) if searched else _exactly(problem, deadline, progress)
+
+
+def _exactly(problem: Problem, deadline: Deadline, progress: Progress) -> Plan:
+    fixed, best = problem.market.fixed_dam_mw, Best(problem, progress)
+    dispatch = best_dispatch(prepare(problem), None if fixed is None else np.array(fixed, float))
+    if dispatch is None:
+        _refuse_undeliverable(problem)
+        return _by_milp(problem, deadline, None, "the dynamic programme found no plan", progress)
+    if best.offer(dispatch, "the dynamic programme") == -math.inf:
+        return _by_milp(problem, deadline, dispatch, "the dynamic programme's plan breaks a ramp limit", progress)
+    why = "the tree is a single path" if fixed is None else "the DAM profile is given"
+    bound_eur = best.profit_eur + _EXACT_MARGIN_EUR
+    return Plan(dispatch, best.profit_eur, bound_eur, "auto", "dp", details={"why": why, "optimal": True})
+
+
+def _refuse_undeliverable(problem: Problem) -> None:
+    """Name the first balance that a given DAM position breaks, if that is why there is no plan."""
+    if problem.market.fixed_dam_mw is None:
+        return
+    day = prepare(with_market(problem, shortfall_penalty_eur_mwh=1e6))
+    dispatch = best_dispatch(day, np.array(problem.market.fixed_dam_mw, float))
+    if dispatch is None:
+        return
+    missed_mw = np.stack([dispatch.shortfall_mw, dispatch.heat_shortfall_mw], axis=1)
+    slots, carriers = np.nonzero(np.abs(missed_mw) > TOLERANCE)
+    if len(slots):
+        first = np.argmin(day.tree.step[slots])
+        slot, amount_mw = slots[first], missed_mw[slots[first], carriers[first]]
+        raise InfeasibleError(
+            f"No plan delivers the DAM position. At best, in period {day.tree.step[slot] + 1}, node "
+            f"{day.tree.node[slot]}, the {('power', 'heat')[carriers[first]]} balance is {abs(amount_mw):.4g} MW "
+            f"{'short' if amount_mw > 0 else 'over'}."
+        )
+
+
+def _by_search(problem: Problem, deadline: Deadline, by_hours: bool, progress: Progress) -> Plan:
+    from bidtree.solve.bounds import quick_bound_eur
+
+    best, ramps = Best(problem, progress), ramps_can_bind(problem)
+    if by_hours:
+        hourly = hourly_problem(problem)
+        search = Search(prepare(hourly), Best(hourly, silent), deadline.share(0.4))
+    else:
+        search = Search(prepare(problem), best, deadline.share(0.5) if ramps else deadline)
+    search.start()
+    bound_eur = quick_bound_eur(problem, deadline.share(0.3, at_most_s=30).at_least(1.0).left_s)
+
+    def proven() -> bool:
+        return math.isclose(best.profit_eur, bound_eur, rel_tol=_PROVEN_GAP, abs_tol=0.01)
+
+    rounds = fruitless = 0
+    while not (proven() or search.deadline.passed) and fruitless < _FRUITLESS_ROUNDS:
+        before_eur = search.best.profit_eur
+        search.run_round(rounds)
+        rounds += 1
+        fruitless = 0 if search.best.profit_eur - before_eur > 0.5 else fruitless + 1
+        if deadline.at == math.inf:
+            break
+    if by_hours and search.best.dispatch:
+        _from_hours(best, spread_over_steps(search.best.dispatch, steps_per_hour(problem)), deadline)
+    if best.dispatch is None:
+        return _by_milp(problem, deadline, None, "the search found no valid plan", progress)
+    why = "the DAM profile is searched for, and the dynamic programme values each"
+    why += "; the LP then keeps its commitments within the ramp limits" if ramps else ""
+    details = {"why": why, "optimal": proven(), "rounds": rounds}
+    route = "dp-search-lp" if ramps or by_hours else "dp-search"
+    plan = Plan(best.dispatch, best.profit_eur, max(bound_eur, best.profit_eur), "auto", route, details=details)
+    if not proven() and 1 < deadline.left_s < math.inf and (ramps or len(problem.nodes) <= _PROVABLE_NODES):
+        return _better(plan, _by_milp(problem, deadline, plan.dispatch, "it improved on the search's plan", progress))
+    return plan
+
+
+def _from_hours(best: Best, proposal: Dispatch, deadline: Deadline) -> None:
+    """Dispatch the hourly commitments; then, where it is affordable, move them by single steps."""
+    best.offer(proposal, "the hourly plan")
+    best.polish(proposal, deadline.share(0.9))
+    if obstacle(best.problem) is None and not deadline.passed:
+        day = prepare(best.problem)
+        levels = 8 if day.store.capacity_mwh else 1
+        if len(day.graph.data) * len(day.machine.states) * levels <= _MOST_REFINED_VALUES:
+            Search(day, best, deadline).refine(0, (best.dispatch or proposal).dam_mw)
+
+
+def _by_milp(problem: Problem, deadline: Deadline, start: Dispatch | None, why: str, progress: Progress) -> Plan:
+    from bidtree.solve.general import solve_general
+
+    progress(f"Taking the MILP route: {why}")
+    plan = solve_general(problem, _limit_s(deadline), start, progress=progress)
+    return replace(plan, details={"why": why, **plan.details})
+
+
+def _better(searched: Plan, milp: Plan) -> Plan:
+    """The better plan, with what both routes have proven."""
+    plan = milp if milp.expected_profit_eur > searched.expected_profit_eur + 0.01 else searched
+    bound_eur = max(min(searched.bound_eur, milp.bound_eur), plan.expected_profit_eur)
+    return replace(plan, bound_eur=bound_eur, details={**plan.details, "optimal": milp.details["optimal"]})
+
+
+def _limit_s(deadline: Deadline) -> float | None:
+    return None if deadline.at == math.inf else deadline.left_s

@@ -1,0 +1,1 @@
+"""The fast route: dynamic programming on the tree, and a search over the DAM profile."""

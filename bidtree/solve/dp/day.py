@@ -1,0 +1,81 @@
+"""A problem in the form that the dynamic programmes work on."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from bidtree.check import TOLERANCE
+from bidtree.equipment import Store
+from bidtree.layout import Floats, Ints, Layout, lay_out
+from bidtree.problem import Problem
+from bidtree.solve.dp.graph import Graph, merge_equal
+from bidtree.solve.dp.rewards import Shapes, Terms
+from bidtree.solve.dp.shapes import build_shapes
+from bidtree.solve.dp.states import Machine, build_machine
+
+_NO_STORE = Store(
+    name="none",
+    carrier="power",
+    capacity_mwh=0,
+    charge_mw=0,
+    discharge_mw=0,
+    charge_efficiency=1,
+    discharge_efficiency=1,
+    self_discharge_per_h=0,
+    throughput_cost_eur_mwh=0,
+    initial_mwh=0,
+    final_min_mwh=0,
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Day:
+    problem: Problem
+    tree: Layout
+    chance: Floats  # of each slot, given the slot before
+    graph: Graph
+    store: Store  # of no size if the plant has none
+    machine: Machine
+    shapes: Shapes
+    regions: Ints  # (steps, modes)
+    terms: Terms
+    heat_mw: Floats
+
+    @property
+    def kept(self) -> float:
+        """The share of the store's level that outlasts a step."""
+        return float((1 - self.store.self_discharge_per_h) ** self.problem.step_h)
+
+    @property
+    def peak_mw(self) -> float:
+        return _peak_mw(self.problem, self.tree, self.store)
+
+
+def prepare(problem: Problem) -> Day:
+    """For a plant with at most one store."""
+    tree, market = lay_out(problem), problem.market
+    chance = np.ones(tree.slot_count)
+    chance[tree.first_slot[:-1]] = [node.probability for node in problem.nodes]
+    store = problem.plant.stores[0] if problem.plant.stores else _NO_STORE
+    machine = build_machine(problem)
+    shapes, regions = build_shapes(problem, store, machine.bounds_mw)
+    terms = Terms(
+        step_h=float(problem.step_h),
+        least_sale_mw=float(max(market.min_bid_mw, 2 * TOLERANCE)),
+        export_limit_mw=float(problem.plant.export_limit_mw),
+        heat_store=store.carrier == "heat",
+        miss_mw=0.0 if market.shortfall_penalty_eur_mwh is None else 2 * _peak_mw(problem, tree, store),
+        miss_eur_mwh=float(market.shortfall_penalty_eur_mwh or 0),
+    )
+    heat = np.array(problem.heat_demand_mw or [0] * problem.step_count, float)
+    return Day(problem, tree, chance, merge_equal(tree, chance), store, machine, shapes, regions, terms, heat)
+
+
+def _peak_mw(problem: Problem, tree: Layout, store: Store) -> float:
+    """More than any balance can be missed by."""
+    units = sum(max(point.power_mw + point.heat_mw for point in unit.operating_points) for unit in problem.plant.units)
+    market = problem.market
+    unbacked = 0 if market.shortfall_penalty_eur_mwh is None else np.inf  # what a free DAM may sell beyond the plant
+    sold = min(problem.plant.export_limit_mw, max(market.fixed_dam_mw or [unbacked]) + tree.asm_cap_mw.max())
+    flows = store.charge_mw / store.charge_efficiency + store.discharge_mw + tree.pv_available_mw.max()
+    return float(1 + units + sold + flows + max(problem.heat_demand_mw or [0]))

@@ -1,0 +1,122 @@
+"""The best dispatch for a given DAM profile, or the best plan of a single path: one pass back through the tree and one forward.
+
+It is the optimum of the problem without the ramp limits between two steps of the day.
+"""
+
+import numpy as np
+
+from bidtree.check import TOLERANCE
+from bidtree.layout import Bools, Floats
+from bidtree.plan import Dispatch
+from bidtree.solve.dp import rewards
+from bidtree.solve.dp.day import Day
+from bidtree.solve.dp.values import SLACK_MWH, Step, Values, add_weighted, step_back, step_forward
+
+EXACT_EUR = 1e-4
+_OPENING_REACH_MWH = 1e-4  # an opening level taken from an earlier plan may be off by that plan's slack
+
+
+def best_dispatch(day: Day, dam_mw: Floats | None, tolerance_eur: float = EXACT_EUR) -> Dispatch | None:
+    """None if some scenario cannot deliver the profile. On a single path the profile may be left open."""
+    count, least, limit = day.problem.step_count, day.terms.least_sale_mw, day.terms.export_limit_mw
+    if dam_mw is None:
+        ranges = [[(0.0, 0.0), (least, max(least, limit))]] * count
+    else:
+        ranges = [[(sold, sold)] for sold in dam_mw.tolist()]
+    steps: list[tuple[Step, ...]] = []  # for each cell, one a range
+    for t in range(count):
+        steps.extend(zip(*(_steps(day, t, *span, tolerance_eur) for span in ranges[t]), strict=True))
+    after = _backward(day, steps, _live_states(day, steps))
+    return None if after is None else _forward(day, dam_mw, steps, after)
+
+
+def _steps(day: Day, t: int, least_mw: float, most_mw: float, tolerance_eur: float) -> list[Step]:
+    known: dict[tuple[float, ...], int] = {}
+    case_of = [known.setdefault(tuple(row), len(known)) for row in day.graph.data[day.graph.cells(t)].tolist()]
+    price = day.problem.market.dam_price_eur_mwh[t]
+    cases = rewards.cases_of(np.array(list(known)), day.heat_mw[t], least_mw, most_mw, price)
+    curves, first = rewards.reward_curves(day.shapes, day.terms, cases, day.regions[t])
+    curves = curves.copy()  # frees the spare room
+    size, fixed = 2 * day.regions.shape[1], (int(least_mw > TOLERANCE), day.kept, float(day.store.capacity_mwh))
+    steps = [Step(curves, first[at : at + size + 1], *fixed, tolerance_eur) for at in range(0, len(first) - 1, size)]
+    return [steps[case] for case in case_of]
+
+
+def _live_states(day: Day, steps: list[tuple[Step, ...]]) -> Bools:
+    """The states that can be reached before each step."""
+    moves = day.machine.moves
+    source, on_dam = np.divmod(np.repeat(np.arange(len(moves.first) - 1), np.diff(moves.first)), 2)
+    live = np.zeros((day.problem.step_count + 1, len(moves.mode)), bool)
+    live[0, 0] = True
+    for t, cell in enumerate(day.graph.links.first_cell[:-1]):
+        for step in steps[cell]:
+            live[t + 1, moves.target[live[t, source] & (on_dam == step.on_dam)]] = True
+    return live
+
+
+def _backward(day: Day, steps: list[tuple[Step, ...]], live: Bools) -> dict[int, Values] | None:
+    """The values after each cell's step."""
+    links, states = day.graph.links, live.shape[1]
+    first, child, probability = links.first.tolist(), links.child.tolist(), links.probability.tolist()
+
+    def nothing_from(level_mwh: float) -> Values:
+        piece = (level_mwh - SLACK_MWH, day.store.capacity_mwh + SLACK_MWH, 0.0, 0.0)
+        return Values(np.tile(piece, (states, 1)), np.arange(states + 1))
+
+    zero, final = nothing_from(0.0), nothing_from(day.store.final_min_mwh)
+    after: dict[int, Values] = {}
+    later: dict[int, Values] = {}
+    for t in reversed(range(len(live) - 1)):
+        before = {}
+        for cell in day.graph.cells(t):
+            own = range(first[cell], first[cell + 1])
+            total, tolerance = zero if own else final, steps[cell][0].tolerance_eur
+            for link in own:
+                if len(own) == 1 and abs(probability[link] - 1) < 1e-12:
+                    total = later[child[link]]
+                else:
+                    total = Values(*add_weighted(total, later[child[link]], probability[link], tolerance))
+            after[cell] = Values(total.pieces.copy(), total.first)  # the copy frees the spare room
+            best, *others = (Values(*step_back(step, day.machine.moves, total, live[t])) for step in steps[cell])
+            for other in others:
+                best = Values(*add_weighted(best, other, -1.0, tolerance))
+            if not len(best.pieces):
+                return None
+            before[cell] = best
+        later = before
+    return after
+
+
+def _forward(
+    day: Day, dam_mw: Floats | None, steps: list[tuple[Step, ...]], after: dict[int, Values]
+) -> Dispatch | None:
+    tree = day.tree
+    # The last entry stands before the first step.
+    states, rows = np.zeros(tree.slot_count + 1, np.int64), np.zeros((tree.slot_count + 1, day.shapes.corners.shape[1]))
+    rows[-1, rewards.PLACE] = day.store.initial_mwh
+    by_cell = np.split(np.argsort(day.graph.cell, kind="stable"), np.cumsum(np.bincount(day.graph.cell))[:-1])
+    for cell, slots in enumerate(by_cell):
+        previous = tree.previous[slots]
+        reach = _OPENING_REACH_MWH if previous[0] < 0 else 2 * SLACK_MWH
+        best, openings = -np.inf, [(states[previous], rows[previous]) for _ in steps[cell]]
+        for step, (own_states, own_rows) in zip(steps[cell], openings, strict=True):
+            value = step_forward(step, day.machine.moves, after[cell], reach, own_states, own_rows)
+            if value > best:
+                best, states[slots], rows[slots] = value, own_states, own_rows
+        if best == -np.inf:
+            return None
+    columns, stores = np.round(rows[:-1].T, 9) + 0.0, len(day.problem.plant.stores)
+    on = np.array([[phase.on for phase in state.phases] for state in day.machine.states], bool)
+    return Dispatch(
+        dam_mw=columns[rewards.DAM] if dam_mw is None else dam_mw,
+        asm_mw=columns[rewards.ASM],
+        pv_mw=columns[rewards.PV],
+        on=on[states[:-1]].T,
+        fuel_mw=columns[rewards.UNITS :: 3],
+        power_mw=columns[rewards.UNITS + 1 :: 3],
+        heat_mw=columns[rewards.UNITS + 2 :: 3],
+        charge_mw=columns[rewards.CHARGE : rewards.CHARGE + stores],
+        discharge_mw=columns[rewards.DISCHARGE : rewards.DISCHARGE + stores],
+        shortfall_mw=columns[rewards.SHORTFALL],
+        heat_shortfall_mw=columns[rewards.HEAT_SHORTFALL],
+    )

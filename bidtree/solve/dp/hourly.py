@@ -1,0 +1,46 @@
+"""A day of short steps as a day of hours, whose far fewer states the search can afford."""
+
+from dataclasses import fields
+from typing import Any
+
+import numpy as np
+
+from bidtree.plan import Dispatch
+from bidtree.problem import Problem, UnitLimits
+
+
+def steps_per_hour(problem: Problem) -> int:
+    """1 unless the steps divide the hour and every session lasts whole hours."""
+    count = round(1 / problem.step_h)
+    whole = count * problem.step_h == 1 and not any(len(node.asm_cap_mw) % count for node in problem.nodes)
+    return count if whole else 1
+
+
+def hourly_problem(problem: Problem) -> Problem:
+    """For a free DAM. Ramps are lifted, since only the commitments are kept."""
+    count = steps_per_hour(problem)
+
+    def merged(values: tuple[Any, ...] | None, how: Any = np.mean) -> Any:
+        return None if values is None else tuple(how(np.reshape(values, (-1, count)), axis=1).tolist())
+
+    series = ("asm_cap_mw", "asm_price_eur_mwh", "pv_available_mw")
+    steep = {"ramp_up_mw_h": np.inf, "ramp_down_mw_h": np.inf}
+    units = tuple(unit.model_copy(update=steep) for unit in problem.plant.units)
+    changes = {
+        "step_h": 1.0,
+        "plant": problem.plant.model_copy(update={"units": units}),
+        "market": problem.market.model_copy(update={"dam_price_eur_mwh": merged(problem.market.dam_price_eur_mwh)}),
+        "heat_demand_mw": merged(problem.heat_demand_mw),
+        "unit_limits": {
+            name: UnitLimits(max_power_mw=merged(limits.max_power_mw, np.min), must_run=merged(limits.must_run, np.any))
+            for name, limits in problem.unit_limits.items()
+        },
+        "nodes": tuple(
+            node.model_copy(update={key: merged(getattr(node, key)) for key in series}) for node in problem.nodes
+        ),
+    }
+    return problem.model_copy(update=changes)
+
+
+def spread_over_steps(dispatch: Dispatch, count: int) -> Dispatch:
+    return Dispatch(**{field.name: getattr(dispatch, field.name).repeat(count, axis=-1) for field in fields(dispatch)})

@@ -1,0 +1,202 @@
+"""A step's best profit as a function of the change in the store's level.
+
+With the units' modes given, a step is a tiny linear programme, so that function is concave and
+piecewise linear. Such a *curve* is an array with a row a breakpoint: its place, its profit and then, if the rows are
+wide, the decisions that earn it. Between two rows every column is linear, so a dispatch is read off by interpolation.
+The helpers write a curve into `out` and return its length.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from bidtree.layout import Floats, Ints
+from bidtree.solve.dp.jit import BARE, inner, kernel, whole
+
+PLACE, PROFIT, DAM, ASM, PV, SHORTFALL, HEAT_SHORTFALL, CHARGE, DISCHARGE, UNITS = range(10)
+_CAP, _ASM_PRICE, _PV, _HEAT, _LEAST_DAM, _MOST_DAM, _DAM_PRICE = range(7)  # the columns of a case
+_REACH_MW = 1e-5  # how far a balance may be missed, so that a quantity from an LP's vertex stays feasible
+_SAME = 1e-7
+
+
+class Shapes(NamedTuple):
+    """Polytopes in two quantities and profit. Shape 0 is the store; the others are the units' operating regions."""
+
+    corners: Floats  # rows as in a curve
+    across: Floats  # each corner's second quantity
+    first_corner: Ints
+    edges: Ints  # pairs of corners
+    first_edge: Ints
+
+
+class Terms(NamedTuple):
+    step_h: float
+    least_sale_mw: float
+    export_limit_mw: float
+    heat_store: bool
+    miss_mw: float  # how far each balance may be missed
+    miss_eur_mwh: float
+
+
+def cases_of(data: Floats, heat_mw: float, least_mw: Floats | float, most_mw: Floats | float, price: float) -> Floats:
+    """Add the heat demand and the DAM's range and price to rows of (ASM cap, ASM price, PV)."""
+    cases = np.empty((len(data), _DAM_PRICE + 1))
+    cases[:, :_HEAT], cases[:, _HEAT], cases[:, _DAM_PRICE] = data, heat_mw, price
+    cases[:, _LEAST_DAM], cases[:, _MOST_DAM] = least_mw, most_mw
+    return cases
+
+
+@kernel()
+def reward_curves(shapes: Shapes, terms: Terms, cases: Floats, regions: Ints) -> tuple[Floats, Ints]:
+    """The curves of one step, and where each starts, by case, mode and whether anything is sold on the ASM.
+
+    An infeasible curve has no rows.
+    """
+    width = shapes.corners.shape[1]
+    most = 32 + len(shapes.corners) + 8 * len(shapes.edges)
+    work = np.empty((5, most, width))
+    order = np.empty(most, np.int64)
+    first = np.empty(2 * len(cases) * len(regions) + 1, np.int64)
+    curves = np.empty((most + 4 * len(first), width))
+    first[0] = used = index = whole(0)
+    for case in range(len(cases)):
+        for sells in range(2):
+            power = work[3, : _power_balance(terms, cases[case], sells, work[0], work[1], work[2], work[3])]
+            heat = work[0, : _missed(terms, cases[case, _HEAT], whole(HEAT_SHORTFALL), work[0])]
+            stored, other = (heat, power) if terms.heat_store else (power, heat)
+            for region in regions:
+                if len(power) > 0 and region > 0:
+                    if used + most > len(curves):
+                        curves = grown(curves)
+                    units = work[2, : _cut(shapes, region, other, work[1], order, work[2])]
+                    needs = work[4, : _convolved(units, stored, work[4])]
+                    used += _cut(shapes, whole(0), needs, work[1], order, curves[used:])
+                index += 1
+                first[index] = used
+    return curves[:used], first
+
+
+@inner()
+def grown(rows: Floats) -> Floats:
+    larger = np.empty((2 * len(rows), rows.shape[1]))
+    for row in range(len(rows)):
+        for column in range(rows.shape[1]):
+            larger[row, column] = rows[row, column]
+    return larger
+
+
+@inner(**BARE)
+def _power_balance(terms: Terms, case: Floats, sells: int, a: Floats, b: Floats, c: Floats, out: Floats) -> int:
+    """Profit by the power that the units and the store give together."""
+    dam, asm, limit = case[_LEAST_DAM], sells * terms.least_sale_mw, terms.export_limit_mw
+    if asm > min(case[_CAP], limit - dam) + _REACH_MW or dam > limit + _REACH_MW:
+        return 0
+    for row in range(3):  # the least sales; then the dearer market is filled, then the other
+        if row and (row == 1) == (case[_DAM_PRICE] > case[_ASM_PRICE]):
+            dam = max(dam, min(case[_MOST_DAM], limit - asm))
+        elif row:
+            asm = max(asm, min(sells * case[_CAP], limit - dam))
+        _put(a, row, dam + asm, terms.step_h * (case[_DAM_PRICE] * dam + case[_ASM_PRICE] * asm), whole(ASM), asm)
+        if a.shape[1] > DAM:
+            a[row, DAM] = dam
+    for row in range(2):
+        _put(b, row, (row - 1) * case[_PV], 0.0, whole(PV), (1 - row) * case[_PV])
+    market = c[: _convolved(a[:3], b[:2], c)]
+    return _convolved(market, a[: _missed(terms, 0.0, whole(SHORTFALL), a)], out)
+
+
+@inner(**BARE)
+def _missed(terms: Terms, owed: float, column: int, out: Floats) -> int:
+    """Profit by what is delivered against what is owed."""
+    count = 3 if terms.miss_mw > 0 else 1
+    for row in range(count):
+        short = (1 - row) * terms.miss_mw
+        _put(out, row, owed - short, -terms.step_h * terms.miss_eur_mwh * abs(short), column, short)
+    return count
+
+
+@inner(**BARE)
+def _put(out: Floats, row: int, place: float, profit: float, column: int, amount: float) -> None:
+    out[row, PLACE], out[row, PROFIT] = place, profit
+    for other in range(DAM, out.shape[1]):
+        out[row, other] = amount if other == column else 0.0
+
+
+@inner(**BARE)
+def _convolved(f: Floats, g: Floats, out: Floats) -> int:
+    """The best way to split each place between two curves: their pieces, by falling slope."""
+    if len(f) == 0:
+        return 0
+    i = j = count = 0
+    while True:
+        for column in range(out.shape[1]):
+            out[count, column] = f[i, column] + g[j, column]
+        if count == 0 or out[count, PLACE] > out[count - 1, PLACE]:
+            count += 1
+        if i + 1 < len(f) and j + 1 < len(g):
+            f_gain = (f[i + 1, PROFIT] - f[i, PROFIT]) * (g[j + 1, PLACE] - g[j, PLACE])
+            g_gain = (g[j + 1, PROFIT] - g[j, PROFIT]) * (f[i + 1, PLACE] - f[i, PLACE])
+            from_f = f_gain >= g_gain and g[j + 1, PLACE] > g[j, PLACE]  # a piece of no length has no slope
+        elif i + 1 < len(f) or j + 1 < len(g):
+            from_f = i + 1 < len(f)
+        else:
+            return count
+        i, j = i + from_f, j + 1 - from_f
+
+
+@inner(**BARE)
+def _cut(shapes: Shapes, shape: int, f: Floats, points: Floats, order: Ints, out: Floats) -> int:
+    """A shape's best profit by its first quantity, where `f` prices its second."""
+    if len(f) == 0:
+        return 0
+    corners, across, count, last = shapes.corners, shapes.across, 0, len(f) - 1
+    for corner in range(shapes.first_corner[shape], shapes.first_corner[shape + 1]):
+        if f[0, PLACE] - _REACH_MW <= across[corner] <= f[last, PLACE] + _REACH_MW:
+            low = 0
+            while low < last and f[low + 1, PLACE] <= across[corner]:
+                low += 1
+            high = min(low + 1, last)
+            share = max(across[corner] - f[low, PLACE], 0.0) / (f[high, PLACE] - f[low, PLACE]) if high > low else 0.0
+            for column in range(out.shape[1]):
+                points[count, column] = f[low, column] + share * (f[high, column] - f[low, column])
+                points[count, column] += corners[corner, column]
+            points[count, PLACE] = corners[corner, PLACE]
+            count += 1
+    for edge in range(shapes.first_edge[shape], shapes.first_edge[shape + 1]):
+        low, high = shapes.edges[edge, 0], shapes.edges[edge, 1]
+        for row in range(len(f)):
+            if across[low] < f[row, PLACE] < across[high]:
+                share = (f[row, PLACE] - across[low]) / (across[high] - across[low])
+                for column in range(out.shape[1]):
+                    points[count, column] = corners[low, column] + share * (
+                        corners[high, column] - corners[low, column]
+                    )
+                    points[count, column] += f[row, column] if column != PLACE else 0.0
+                count += 1
+    return _upper_hull(points[:count], order, out)
+
+
+@inner(**BARE)
+def _upper_hull(points: Floats, order: Ints, out: Floats) -> int:
+    for point in range(len(points)):
+        at = point
+        while at > 0 and points[order[at - 1], PLACE] > points[point, PLACE]:
+            order[at] = order[at - 1]
+            at -= 1
+        order[at] = point
+    count = 0
+    for point in order[: len(points)]:
+        place, profit = points[point, PLACE], points[point, PROFIT]
+        if count > 0 and place - out[count - 1, PLACE] < _SAME:
+            if profit <= out[count - 1, PROFIT]:
+                continue
+            count -= 1
+        while count > 1:
+            share = (out[count - 1, PLACE] - out[count - 2, PLACE]) / (place - out[count - 2, PLACE])
+            if out[count - 1, PROFIT] - out[count - 2, PROFIT] > share * (profit - out[count - 2, PROFIT]) + _SAME:
+                break
+            count -= 1
+        for column in range(out.shape[1]):
+            out[count, column] = points[point, column]
+        count += 1
+    return count

@@ -1,0 +1,61 @@
+"""The one door to every method."""
+
+import time
+from dataclasses import replace
+from typing import get_args
+
+from bidtree.check import check_plan
+from bidtree.errors import InputError, SolveError
+from bidtree.plan import Plan
+from bidtree.problem import Problem
+from bidtree.progress import Progress, silent
+from bidtree.settings import Method
+from bidtree.solve.clock import Deadline
+
+METHODS: tuple[str, ...] = get_args(Method)
+_CERTIFY_S = 300.0  # when no time limit is given
+
+
+def solve(
+    problem: Problem,
+    method: str = "auto",
+    time_limit_s: float | None = None,
+    *,
+    certify: bool = False,
+    progress: Progress = silent,
+) -> Plan:
+    """A plan that has passed the checker. Raises InfeasibleError if there is none, and SolveError if none is found.
+
+    `certify` spends minutes on a tighter bound. With a time limit, it gets half, and what the method leaves.
+    """
+    if method not in METHODS:
+        raise InputError(f"The method is {method!r}, but must be one of: {', '.join(METHODS)}.")
+    if time_limit_s is not None and not time_limit_s > 0:
+        raise InputError(f"The time limit is {time_limit_s}, but must be a positive number of seconds.")
+    began, deadline = time.monotonic(), Deadline.after(time_limit_s)
+    plan = _run(problem, method, time_limit_s / 2 if certify and time_limit_s else time_limit_s, progress)
+    if certify and not plan.details.get("optimal"):
+        from bidtree.solve.certify import certified_bound_eur
+
+        bound_eur = certified_bound_eur(
+            problem, plan, deadline.left_s if time_limit_s else _CERTIFY_S, progress=progress
+        )
+        plan = replace(plan, bound_eur=max(min(plan.bound_eur, bound_eur), plan.expected_profit_eur))
+    if faults := check_plan(problem, plan):
+        raise SolveError(f"The plan from the route {plan.route} failed the checker: {'; '.join(faults[:3])}")
+    return replace(plan, solve_time_s=time.monotonic() - began)
+
+
+def _run(problem: Problem, method: str, time_limit_s: float | None, progress: Progress) -> Plan:
+    # Numba and Pyomo are slow to import, and few runs need both.
+    if method == "auto":
+        from bidtree.solve.auto import solve_auto
+
+        return solve_auto(problem, time_limit_s, progress=progress)
+    if method == "extensive":
+        from bidtree.solve.extensive import solve_extensive
+
+        return solve_extensive(problem, time_limit_s, progress=progress)
+    from bidtree.solve.sequential import solve_sequential
+
+    return solve_sequential(problem, time_limit_s, progress=progress)
