@@ -31,6 +31,8 @@ LIGHT_SEARCH = {
     "mip_heuristic_run_feasibility_jump": False,
     "mip_heuristic_run_root_reduced_cost": False,
 }
+# On a few paths, so do the heuristics that solve smaller MILPs.
+PLAIN_SEARCH = LIGHT_SEARCH | {"mip_heuristic_run_rins": False, "mip_heuristic_run_rens": False}
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,11 +11,10 @@ from bidtree.model.stencil import stencil_for
 from bidtree.problem import Problem
 from bidtree.solve.clock import Deadline
 from bidtree.solve.derived import leanest_problem
-from bidtree.solve.highs import LIGHT_SEARCH, solve_program
+from bidtree.solve.highs import LIGHT_SEARCH, PLAIN_SEARCH, solve_program
 from bidtree.solve.prune import Excerpt, Pruner
 
 _NODE_GAP = 5e-4
-_NODE_SEARCH = LIGHT_SEARCH | {"mip_heuristic_run_rins": False, "mip_heuristic_run_rens": False}
 _LONGEST_NODE_S = 5.0
 _GUARD_WEIGHT = 0.005  # enough for the guard's dispatch to be a sensible one to fall back on
 _FIRST_PLAN_S = 4.0  # allowed for the first plan, however short the time limit
@@ -94,7 +93,7 @@ class Roller:
         digest = hashlib.blake2b(program.matrix.indices.tobytes() + (np.concatenate(numbers).round(6) + 0.0).tobytes())
         key = digest.digest()
         if key not in self._solved:
-            result = solve_program(program, deadline.share(1, _LONGEST_NODE_S), gap=_NODE_GAP, **_NODE_SEARCH)
+            result = solve_program(program, deadline.share(1, _LONGEST_NODE_S), gap=_NODE_GAP, **PLAIN_SEARCH)
             found = None if result.values is None else np.where(program.integer, result.values.round(), result.values)
             if not (result.optimal or result.infeasible):
                 return found
