@@ -72,7 +72,7 @@ def day_thumbnail_png(version: PlanVersion) -> bytes:
     axes.stairs(dam_mw + asm_mw, baseline=dam_mw, fill=True, color=ASM, label="Expected ASM sale")
     marks = clock_marks(solved.edges)
     axes.set_xticks(marks, [solved.edges[mark] for mark in marks])
-    axes.set(xlim=(0, len(dam_mw)), ylim=(0, None), ylabel="MW", axisbelow=True)
+    axes.set(xlim=(0, len(dam_mw)), ylim=(0, 1.1 * max((dam_mw + asm_mw).max(), 1)), ylabel="MW", axisbelow=True)
     axes.tick_params(colors=MUTED, labelsize=9)
     axes.grid(axis="y", color=GRID)
     axes.spines[["top", "right", "left"]].set_visible(False)

@@ -1,13 +1,12 @@
 """The offers as a person reads them: equal periods in a row make one line."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import groupby
 
 import pandas as pd
 
-from bidtree.report.wording import MISSING, interval, number
+from bidtree.report.wording import MISSING, interval, number, offered_mw
 
 
 @dataclass(frozen=True)
@@ -19,7 +18,9 @@ class OfferLine:
 def dam_lines(bids: pd.DataFrame, edges: Sequence[str]) -> list[OfferLine]:
     """Quantity, its part at the market's floor, and the price of the rest."""
     cells = [
-        (_mw(quantity), _mw(floor), number(price, 2) if quantity > floor else MISSING) if quantity > 0 else ()
+        (offered_mw(quantity), offered_mw(floor), number(price, 2) if quantity > floor else MISSING)
+        if quantity > 0
+        else ()
         for quantity, floor, price in zip(bids["quantity_mw"], bids["floor_mw"], bids["price_eur_mwh"], strict=True)
     ]
     return _merged(cells, [0] * len(cells), edges)
@@ -29,15 +30,10 @@ def asm_lines(offers: pd.DataFrame, edges: Sequence[str]) -> list[OfferLine]:
     """Quantity, least acceptance and price. No offer spans two sessions."""
     columns = offers["quantity_mw"], offers["minimum_mw"], offers["price_eur_mwh"]
     cells = [
-        (_mw(quantity), _mw(least), number(price, 2)) if quantity > 0 else ()
+        (offered_mw(quantity), offered_mw(least), number(price, 2)) if quantity > 0 else ()
         for quantity, least, price in zip(*columns, strict=True)
     ]
     return _merged(cells, list(offers["session"]), edges)
-
-
-def _mw(power_mw: float) -> str:
-    """Rounded down, so that an offer copied from the page can be delivered."""
-    return number(math.floor(round(10 * power_mw, 4)) / 10, 1)
 
 
 def _merged(cells: Sequence[tuple[str, ...]], sessions: Sequence[int], edges: Sequence[str]) -> list[OfferLine]:

@@ -51,7 +51,7 @@ def picker_figures(solved: Solved) -> dict[str, Figure]:
     sales = [
         bars("DAM sale", solved.plan.dispatch.dam_mw, DAM),
         bars("ASM sale", [], ASM, along={"y": "asm"}),
-        charts.call_above("Call", [], along={"y": "ceiling", "customdata": "call"}),
+        charts.call_above("Call, on top of the DAM", [], along={"y": "ceiling", "customdata": "call"}),
     ]
     power = _supply(solved, "power")
     if solved.tree.pv_available_mw.any():

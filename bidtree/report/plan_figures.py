@@ -33,7 +33,7 @@ def sales_figure(solved: Solved) -> Figure:
     traces = [
         bars("DAM bid", dispatch.dam_mw, DAM),
         bars("Expected ASM sale", solved.expected(dispatch.asm_mw), ASM),
-        charts.call_above("Expected call", dispatch.dam_mw + call_mw, customdata=values(call_mw)),
+        charts.call_above("Expected call, on top", dispatch.dam_mw + call_mw, customdata=values(call_mw)),
     ]
     return day_figure(solved.edges, traces, "MW")
 
@@ -42,12 +42,12 @@ def price_figure(solved: Solved, offer_eur_mwh: ArrayLike) -> Figure:
     called = solved.expected(solved.tree.asm_cap_mw)
     worth = solved.expected(solved.tree.asm_cap_mw * solved.tree.asm_price_eur_mwh)
     traces = [
-        steps("DAM price planned on", solved.problem.market.dam_price_eur_mwh, DAM),
-        steps("ASM price if called", worth / np.where(called > 0, called, np.nan), ASM),
+        steps("DAM price", solved.problem.market.dam_price_eur_mwh, DAM),
+        steps("Mean ASM price", worth / np.where(called > 0, called, np.nan), ASM),
     ]
     if np.isfinite(offer_eur_mwh).any():
         squares = {"symbol": "square", "color": MUTED, "size": 5}
-        traces.append(steps("DAM offer price", offer_eur_mwh, MUTED, mode="markers", marker=squares))
+        traces.append(steps("DAM offer", offer_eur_mwh, MUTED, mode="markers", marker=squares))
     return day_figure(solved.edges, traces, "EUR/MWh")
 
 

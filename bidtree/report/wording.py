@@ -19,6 +19,11 @@ def number(value: float | None, decimals: int = 0) -> str:
     return text.replace(",", THOUSANDS).replace("-", "\N{MINUS SIGN}")
 
 
+def offered_mw(power_mw: float) -> str:
+    """Rounded down, so that an offer copied from the page can be delivered."""
+    return number(math.floor(round(10 * power_mw, 4)) / 10, 1)
+
+
 def percent(share: float | None, decimals: int = 1) -> str:
     if share is None or not math.isfinite(share):
         return MISSING

@@ -20,7 +20,7 @@ from tests.settle.helpers import DAY, PV, hours, inputs, make_plant
 
 def test_the_first_screen_gives_the_bid_the_profit_and_the_risk(lake):
     page = page_of(lake, toy_version(lake))
-    assert "1 440 MWh 60 MW in 24 of 24 hours. On the ASM, offer up to 40 MW." in page.text("bid")
+    assert "1 440 MWh Up to 60.0 MW in 24 of 24 hours. On the ASM, offer up to 40.0 MW." in page.text("bid")
     assert "27 800 EUR" in page.text("expected")
     assert "worst 5 % 13 400 EUR At worst 13 400 EUR. No scenario makes a loss." in page.text("tail")
     assert page.rows("dam-offers") == [["00:00-24:00", "60.0", "50.0", "40.00"]]

@@ -1,0 +1,1 @@
+"""The paper's experiments, repeated on a home's data."""

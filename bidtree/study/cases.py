@@ -1,0 +1,60 @@
+"""The six cases, each solved by the three methods (Tables 5 to 10)."""
+
+from dataclasses import dataclass, replace
+
+from bidtree.errors import InfeasibleError, SolveError
+from bidtree.model.size import ModelSize, model_size
+from bidtree.plan import Plan
+from bidtree.problem import Problem
+from bidtree.progress import Progress
+from bidtree.scenarios.build import day_problem
+from bidtree.scenarios.cases import paper_equipment
+from bidtree.settle.economics import Economics, economics
+from bidtree.solve.methods import solve
+from bidtree.solve.value import Valuation, value_of_information
+from bidtree.study.conditions import GAS_PRICES_EUR_MWH, Effort, Setting
+
+
+@dataclass(frozen=True, eq=False)
+class Case:
+    plant: str
+    gas_eur_mwh: int
+    problem: Problem
+    plans: dict[str, Plan]  # by method, of those that found one in time
+    best: Plan  # with the tightest bound of them all
+    economics: Economics
+    valuation: Valuation
+    size: ModelSize
+
+
+def solve_cases(setting: Setting, effort: Effort, progress: Progress) -> list[Case]:
+    """One plant on one tree, at each gas price."""
+    plant, frames = setting.plant, setting.grown()
+    least_price = float(frames["dam_forecasts"]["price_eur_mwh"].min())
+    cases = []
+    for gas in GAS_PRICES_EUR_MWH:
+        priced = frames | {"day_profiles": frames["day_profiles"].assign(fuel_price_eur_mwh=float(gas))}
+        problem = day_problem(plant, setting.day, priced, paper_equipment(plant, gas, least_price))
+        cases.append(_solved(plant.name, gas, problem, effort, progress))
+    return cases
+
+
+def _solved(plant: str, gas_eur_mwh: int, problem: Problem, effort: Effort, progress: Progress) -> Case:
+    name, plans = f"{plant} at gas {gas_eur_mwh}", {}
+    for method, limit_s in effort.method_limits_s.items():
+        progress(f"{name}: {method}, for up to {limit_s:g} s")
+        try:
+            plans[method] = solve(problem, method, limit_s)
+        except InfeasibleError as error:
+            raise InfeasibleError(f"{name}: {error}") from None
+        except SolveError as error:
+            progress(f"{name}: {method}: {error}")
+    if not plans:
+        raise SolveError(f"{name}: no method found a plan in the time allowed")
+    best = max(plans.values(), key=lambda plan: plan.expected_profit_eur)
+    best = replace(best, bound_eur=max(best.expected_profit_eur, min(plan.bound_eur for plan in plans.values())))
+    progress(f"{name}: EVPI and VSS, for up to {effort.valuation_s:g} s")
+    valuation = value_of_information(problem, best, effort.valuation_s)
+    return Case(
+        plant, gas_eur_mwh, problem, plans, best, economics(problem, best.dispatch), valuation, model_size(problem)
+    )
