@@ -42,7 +42,7 @@ def solve_cases(setting: Setting, effort: Effort, progress: Progress) -> list[Ca
 def _solved(plant: str, gas_eur_mwh: int, problem: Problem, effort: Effort, progress: Progress) -> Case:
     name, plans = f"{plant} at gas {gas_eur_mwh}", {}
     for method, limit_s in effort.method_limits_s.items():
-        progress(f"{name}: {method}, for up to {limit_s:g} s")
+        progress(f"{name}: {method}" + (f", for up to {limit_s:g} s" if limit_s else ""))
         try:
             plans[method] = solve(problem, method, limit_s)
         except InfeasibleError as error:

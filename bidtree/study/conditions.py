@@ -26,11 +26,11 @@ _DAYS_TRIED = 5
 class Effort:
     branches: int  # of the trees that are solved
     compared_branches: tuple[int, ...]  # of Table 3's
-    method_limits_s: dict[str, float]
+    method_limits_s: dict[str, float | None]  # given a limit, auto would search until it is used up
     valuation_s: float
 
 
-FULL = Effort(3, (2, 3, 4, 5, 6), {"auto": 20, "sequential": 60, "extensive": 30}, valuation_s=30)
+FULL = Effort(3, (2, 3, 4, 5, 6), {"auto": None, "sequential": 60, "extensive": 30}, valuation_s=40)
 QUICK = Effort(2, (2, 3), {"auto": 3, "sequential": 4, "extensive": 2}, valuation_s=3)
 
 

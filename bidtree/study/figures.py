@@ -4,6 +4,7 @@ import pandas as pd
 
 from bidtree.report import charts
 from bidtree.report.charts import ASM, DAM, INK, LOSS, MUTED, Figure, axis, day_figure, steps
+from bidtree.report.wording import number
 from bidtree.study import paper
 
 
@@ -36,7 +37,7 @@ def iteration_figure(edges: list[str], profiles_mw: list[list[float]], best_mw: 
     for order, (first, end) in enumerate(zip(changes, [*changes[1:], len(profiles_mw)], strict=True)):
         name = f"Iteration {end}" if first + 1 == end else f"Iterations {first + 1} to {end}"
         colour = INK if end == len(profiles_mw) else charts.series_colour(order)
-        traces.append(steps(name, profiles_mw[first], colour))
+        traces.append(steps(f"{name}: {number(sum(profiles_mw[first]), 1)} MWh", profiles_mw[first], colour))
     figure = day_figure(edges, [*traces, steps("Best plan", best_mw, LOSS, dash="dot")], "MW")
     figure["layout"]["yaxis"]["rangemode"] = "normal"  # the changes are small beside the profile
     return figure
