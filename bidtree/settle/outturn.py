@@ -6,9 +6,10 @@ from datetime import date, timedelta
 import numpy as np
 import pandas as pd
 
-from bidtree.calendar import ROME, clock_utc, step_count
+from bidtree.calendar import ROME, clock_utc
 from bidtree.errors import InputError, MissingDataError
-from bidtree.features.day_series import implausible_pv
+from bidtree.features.day_series import implausible_pv, step_means
+from bidtree.features.fuel import carbon_eur_mwh
 from bidtree.layout import Floats
 from bidtree.plant import Plant
 from bidtree.problem import Problem
@@ -16,8 +17,6 @@ from bidtree.solve.derived import path_problem
 from bidtree.store.lake import Lake
 from bidtree.store.tables.market import ALL_UNITS
 from bidtree.store.versions import PlanVersion, standing_version
-
-_QUARTER = timedelta(minutes=15)
 
 
 def standing_plan(lake: Lake, plant: Plant, day: date) -> PlanVersion:
@@ -63,8 +62,8 @@ class Outturn:
 
     def fuel_price_eur_mwh(self) -> float:
         """With its carbon cost. The plan had only an earlier day's gas price."""
-        fuel, oldest = self.plant.fuel, self.day - timedelta(days=self.plant.operation.max_input_age_days)
-        if fuel.price_eur_mwh is not None or not self.problem.plant.units:
+        oldest = self.day - timedelta(days=self.plant.operation.max_input_age_days)
+        if self.plant.fuel.price_eur_mwh is not None or not self.problem.plant.units:
             return self.problem.market.fuel_price_eur_mwh
         rows = self.lake.read("gas_prices", oldest, self.day).query("price_eur_mwh > 0")
         if rows.empty:
@@ -73,7 +72,7 @@ class Outturn:
         self.simulated |= bool(newest["simulated"])
         if newest["day"] != self.day:
             self.notes.append(f"no gas price for the day, so that of {newest['day']} stands in")
-        return float(newest["price_eur_mwh"]) + fuel.carbon_price_eur_t * fuel.emission_t_mwh
+        return float(newest["price_eur_mwh"]) + carbon_eur_mwh(self.plant)
 
     def missing(self, cause: str) -> MissingDataError:
         return MissingDataError(f"{self.plant.name} {self.day}: {cause}")
@@ -123,13 +122,7 @@ class Outturn:
         return rows
 
     def _by_step(self, rows: pd.DataFrame, column: str, absent: float = np.nan) -> Floats:
-        """Each step's mean, from rows of any resolution."""
-        quarters, midnight = np.full(step_count(self.day, 15), absent), clock_utc(self.day)
-        for start, minutes, value in zip(rows["start_utc"], rows["minutes"], rows[column], strict=True):
-            first = (start - midnight) // _QUARTER
-            quarters[first : first + minutes // 15] = value
-        means: Floats = quarters.reshape(self.problem.step_count, -1).mean(axis=1)
-        return means
+        return step_means(rows, column, self.day, self._minutes, absent)
 
     def _complete(self, name: str, values: Floats, simulation: str | None = None) -> Floats:
         if (gaps := np.flatnonzero(np.isnan(values))).size:

@@ -103,26 +103,22 @@ def _run(policy: str, version: PlanVersion, problem: Problem, happened: Problem)
     if policy == "perfect_foresight":
         dispatch = best_dispatch(happened)
         return _Run(happened, dispatch, dispatch.dam_mw, closing_state(happened, dispatch))
-    edges = session_edges(problem)
     if policy == "plan":
-        expected, bids, planned_end = problem, version.table("dam_bids"), version.table("closing_state")
-        planned_end = planned_end[[column.name for column in STATE]]
+        expected, bids = problem, version.table("dam_bids")
+        planned_end = version.table("closing_state")[[column.name for column in STATE]]
     else:
         if policy == "dam_only":
-            happened = without_calls(happened)
-        expected = _without_asm(problem) if policy == "dam_only" else mean_value_problem(problem)
-        planned = best_dispatch(expected)
-        bids, planned_end = dam_bids(expected, planned, version.day), closing_state(expected, planned)
+            # A position must hold with the least PV, so that one path decides it.
+            path = leanest_problem(problem, lay_out(problem))
+            expected, happened = without_calls(problem), without_calls(happened)
+        else:
+            path = expected = mean_value_problem(problem)
+        planned = best_dispatch(path)
+        bids, planned_end = dam_bids(path, planned, version.day), closing_state(path, planned)
     position_mw = cleared_mw(bids, np.array(happened.market.dam_price_eur_mwh))
     today = expected.model_copy(update={"plant": happened.plant, "market": happened.market})
-    dispatch = roll(with_fixed_dam(today, position_mw), happened, edges).dispatch
+    dispatch = roll(with_fixed_dam(today, position_mw), happened, session_edges(problem)).dispatch
     return _Run(happened, dispatch, bids["quantity_mw"].to_numpy(), planned_end)
-
-
-def _without_asm(problem: Problem) -> Problem:
-    """Without PV, every scenario is then the same, and one path is much faster to solve."""
-    tree = lay_out(problem)
-    return without_calls(problem) if tree.pv_available_mw.any() else leanest_problem(problem, tree)
 
 
 def _accounts(run: _Run, imbalance_eur_mwh: Floats, penalty_eur_mwh: float) -> pd.DataFrame:
