@@ -11,7 +11,7 @@ from bidtree.calendar import days_between
 from bidtree.errors import MissingDataError
 from bidtree.plant import Plant
 from bidtree.report import charts
-from bidtree.report.charts import ASM, DAM, GAIN, INK, LOSS, MUTED, Figure, Trace, axis, values
+from bidtree.report.charts import ASM, DAM, GAIN, INK, LOSS, MUTED, STORE, Figure, Trace, axis, values
 from bidtree.report.page import records, write_page
 from bidtree.store.lake import Lake
 from bidtree.store.tables.market import ALL_UNITS
@@ -19,7 +19,7 @@ from bidtree.store.versions import standing_version
 
 _POLICIES = {
     "plan": ("The plan", DAM, "solid"),
-    "dam_only": ("DAM only", MUTED, "solid"),
+    "dam_only": ("DAM only", STORE, "solid"),
     "mean_value": ("Mean-value plan", ASM, "solid"),
     "perfect_foresight": ("Perfect foresight", INK, "dot"),
 }
@@ -42,6 +42,8 @@ def write_backtest_report(lake: Lake, plant: Plant, first: date, last: date, pat
         "calibration": _calibration_figure(plans.loc[current, "expected_profit_eur"], profit.loc[current, "plan"]),
     }
     months = profit.groupby(lambda day: day.replace(day=1))
+    simulated = set(own.index[own["simulated"]])
+    simulated_prices = lake.read("dam_prices", first, last, zone=plant.price_zone, simulated=True)
     notes = own["note"].dropna().value_counts()
     write_page(
         path,
@@ -52,8 +54,9 @@ def write_backtest_report(lake: Lake, plant: Plant, first: date, last: date, pat
         last=last,
         day_count=len(days),
         unsettled=sorted(set(asked) - set(days)),
-        simulated_days=int(own["simulated"].sum()),
-        simulated_call_days=len(_simulated_call_days(lake, plant, first, last) & set(own.index[own["simulated"]])),
+        simulated_days=len(simulated),
+        simulated_call_days=len(_simulated_call_days(lake, plant, first, last) & simulated),
+        simulated_price_days=len(set(simulated_prices["day"]) & simulated),
         hindsight_days=int(own["hindsight"].sum()),
         degraded_days=int(plans["degraded"].sum()),
         outdated_days=int((~current).sum()),

@@ -8,7 +8,7 @@ from bidtree.report.backtest import write_backtest_report
 from bidtree.store.tables.settlement import POLICIES
 from tests.browser import PHONE
 from tests.report.helpers import Page, assert_sound, drawn, toy_version
-from tests.settle.helpers import make_plant, put_calls
+from tests.settle.helpers import make_plant, put_calls, put_prices
 
 DAYS = [date(2023, 5, 30), date(2023, 5, 31), date(2023, 6, 1)]
 
@@ -47,11 +47,13 @@ def test_profit_stands_beside_the_yardsticks(home, visit):
 def test_what_weakens_the_result_is_said_first(home):
     put_calls(home.lake, 10, day=DAYS[0], simulated=True)
     put_calls(home.lake, 10, day=DAYS[2])
+    put_prices(home.lake, 50, day=DAYS[0], simulated=True)
     settle(home.lake, DAYS[0], (1, 1, 1, 1), simulated=True, hindsight=True)
     settle(home.lake, DAYS[2], (1, 1, 1, 1), simulated=True)
     toy_version(home.lake, day=DAYS[2])
     notices = backtest(home).notices
     assert "The calls are simulated on 1 of 2 days" in notices
+    assert "The DAM prices are simulated on 1 of 2 days" in notices
     assert "Simulated inputs are behind the result on every day." in notices
     assert "knew the realised prices on 1 of 2 days" in notices
     assert "no longer stands on 1 of 2 days" in notices

@@ -86,7 +86,7 @@ def test_stale_simulated_and_hindsight_inputs_are_named(lake):
     plant = make_plant(forecast={"dam": "realised"})
     version = toy_version(lake, plant, day_inputs=inputs(late=True, simulated=True, note="Monday's stands in"))
     notices = page_of(lake, version, plant).notices
-    assert "Stale input. gas_prices: Monday's stands in" in notices
+    assert "Degraded: an input was stale. gas_prices: Monday's stands in" in notices
     assert "Simulated: not for the market. Rests on simulated gas prices." in notices
     assert "Hindsight." in notices
 
