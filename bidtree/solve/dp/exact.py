@@ -1,4 +1,4 @@
-"""The best dispatch for a given DAM profile, or the best plan of a single path: one pass back through the tree and one forward.
+"""The best dispatch for a given DAM profile, or the best plan of a single path, by one pass back and one forward.
 
 It is the optimum of the problem without the ramp limits between two steps of the day.
 """

@@ -7,11 +7,14 @@ import numpy as np
 
 from bidtree.layout import Floats
 from bidtree.solve.clock import Deadline
+from bidtree.solve.dp.beam import beam_profiles, ending_effort
 from bidtree.solve.dp.climb import Candidate, Climber
 from bidtree.solve.dp.kicks import KICKS, Occasion, fresh_start, random_block
 from bidtree.solve.dp.lattice import Lattice
 
 _SIZE = 24
+_BEAM_SHARE = 0.3  # of the effort, at most
+_ANY_PARENT = 0.15  # how often a kick goes to any member, however poor
 _KICK_EFFORT = 200_000
 _MEMORY = 0.997  # of what each kind of kick has cost and found, from one kick to the next
 _NEAR = 0.03  # mean distance between two profiles, as a share of the largest sale possible
@@ -54,6 +57,7 @@ class Pool:
 
 @dataclass(frozen=True)
 class Budget:
+    beam: int  # its width
     starts: int  # fresh ones, after the seeds
     effort: float  # see `Climber.effort`
     patience: int  # kicks in a row that may fail to raise the best value
@@ -62,17 +66,19 @@ class Budget:
 def explore(climber: Climber, seeds_mw: list[Floats], budget: Budget, deadline: Deadline) -> list[Candidate]:
     """Each kind of kick gets a share of the effort that grows with what it has found."""
     pool, random, failures = Pool(climber.lattice), climber.random, 0
-    for start_mw in chain(seeds_mw, (fresh_start(climber, number) for number in range(budget.starts))):
+    width = min(budget.beam, int(_BEAM_SHARE * budget.effort / ending_effort(climber)))
+    beamed_mw = beam_profiles(climber, width, deadline.share(0.6)) if width > 2 else []
+    for start_mw in chain(beamed_mw, seeds_mw, (fresh_start(climber, number) for number in range(budget.starts))):
         pool.add(climber.climb(start_mw))
         if deadline.passed or climber.effort > budget.effort:
             break
     spent, found = np.zeros(len(KICKS)), np.zeros(len(KICKS))
     while climber.effort < budget.effort and failures < budget.patience and not deadline.passed:
         kind, before = int(np.argmin(spent / (1 + found))), climber.effort
-        parent, members = pool.next_parent(), pool.members
-        occasion = Occasion(
-            climber, parent, members[random.integers(len(members))], random_block(random, climber.steps)
-        )
+        members = pool.members
+        parent, mate = (members[rank] for rank in random.integers(len(members), size=2))
+        parent = parent if random.random() < _ANY_PARENT else pool.next_parent()
+        occasion = Occasion(climber, parent, mate, random_block(random, climber.steps))
         child = climber.climb_back(KICKS[kind](occasion), parent)
         climber.effort += _KICK_EFFORT
         spent, found = _MEMORY * spent, _MEMORY * found
@@ -80,5 +86,5 @@ def explore(climber: Climber, seeds_mw: list[Floats], budget: Budget, deadline: 
         failures += 1
         if child and pool.add(child) and child in pool.members[: _SIZE // 3]:
             found[kind] += 1
-            failures *= child is not pool.members[0]
+            failures *= child.value_eur <= members[0].value_eur
     return pool.members

@@ -19,6 +19,8 @@ _COARSE_LEVELS = (17, 13, 21, 15, 19, 25)  # islands take turns, as each grid mi
 _COARSE_WIDTH = 7  # cells a step
 _FINE_WIDTH = 70
 _FINE_VALUES = 4e6  # cells x states x levels
+_STORED_EFFORT, _PLAIN_EFFORT, _FINE_EFFORT = 3.5e9, 5e8, 1.2e9  # of one island; see `Climber.effort`
+_USUAL_STATES = 150  # with more, the effort grows
 _FINALISTS = 12
 _NEIGHBOURS = 3  # places on each side of a finalist's quantity that the fine menu keeps
 
@@ -34,7 +36,10 @@ class Round:
         day, steps = self.day, self.day.problem.step_count
         stored = day.store.capacity_mwh > 0
         graph = self._graph(_COARSE_WIDTH if stored else 3 * _COARSE_WIDTH)
-        budget = Budget(16, 4e9, 12 * steps) if stored else Budget(12, 4e8, 2 * steps)
+        effort = (_STORED_EFFORT if stored else _PLAIN_EFFORT) * np.clip(
+            len(day.machine.states) / _USUAL_STATES, 1, 2.5
+        )
+        budget = Budget(beam=24, starts=12, effort=effort, patience=(12 if stored else 2) * steps)
         shared = None if stored else self._lattice(graph, 1, seeds_mw, 0)
 
         def island(index: int) -> list[Candidate]:
@@ -56,7 +61,7 @@ class Round:
         room = _FINE_VALUES / (len(graph.data) * len(day.machine.states))
         levels = 1 + 4 * int(np.clip(room // 8, 3, 12)) if day.store.capacity_mwh else 1
         lattice = self._lattice(graph, levels, finalists_mw, self.number, near_only=True)
-        budget = Budget(0, 1.5e9, 3 * day.problem.step_count)
+        budget = Budget(beam=0, starts=0, effort=_FINE_EFFORT, patience=3 * day.problem.step_count)
 
         def island(index: int) -> list[Candidate]:
             return self._explore(lattice, finalists_mw[index::_ISLANDS] or finalists_mw, budget, _ISLANDS + index)

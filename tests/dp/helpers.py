@@ -1,0 +1,72 @@
+"""Seeded random days that the dynamic programme takes."""
+
+import numpy as np
+
+from tests.model.helpers import day, node, points, running, store, unit
+
+
+def random_day(seed, *, branches=2, sessions=3, ramps=False, **more):
+    """Every feature in some seed. A few of the days have no plan."""
+    rng = np.random.default_rng(seed)
+
+    def pick(*choices):
+        return choices[rng.integers(len(choices))]
+
+    lengths = [pick(1, 2, 3) for _ in range(sessions)]
+    count, heating, step_h = sum(lengths), pick(False, False, True), pick(1, 1, 1, 0.25)
+    units = [_unit(name, pick, heating, ramps, step_h) for name in "ABC"[: pick(0, 1, 1, 2, 2, 2, 3) or heating]]
+    market = {"min_bid_mw": pick(0, 1, 15), "startup_credit_eur": pick(0, 2000, 2000)}
+    market |= {"credit_rule": pick("clawback", "clawback", "literal")}
+    market |= {key: pick(False, True) for key in ("initial_credit_open", "initial_sold_asm")}
+    market |= {"shortfall_penalty_eur_mwh": pick(None, None, None, None, 100, 5000)}
+    limits = {
+        "max_power_mw": [pick(100, 100, 100, 100, 40, 0) for _ in range(count)],
+        "must_run": [bool(rng.random() < 0.06) for _ in range(count)],
+    }
+    return day(
+        rng.uniform(-20, 90, count).round(1).tolist(),
+        units,
+        [_store(pick, heating)][: pick(0, 1, 1)],
+        _tree(rng, pick, lengths, branches),
+        market,
+        {"reserve_share": pick(0, 0.1), "export_limit_mw": pick(90, 400)},
+        step_h=step_h,
+        heat_demand_mw=rng.uniform(0, 20, count).round(1).tolist() if heating else None,
+        unit_limits={"A": limits} if units and pick(False, False, True) else {},
+        **more,
+    )
+
+
+def _unit(name, pick, heating, ramps, step_h):
+    least, most = pick(10, 30), pick(60, 100)
+    corners = [(2.4 * least, least), (2 * most, most), *pick([], [(1.9 * 45, 45)])]
+    corners += [(2 * most, 0.8 * most, 40), *pick([], [(2.4 * least, 0.9 * least, 15)])] if heating else []
+    drawn = {key: pick(20, 50) / step_h if ramps else 1000 for key in ("ramp_up_mw_h", "ramp_down_mw_h")}
+    drawn |= {key: pick(30, 45, 200) for key in ("startup_limit_mw", "shutdown_limit_mw")}
+    drawn |= {key: pick(0, 1, 1.3, 3) * step_h for key in ("min_up_h", "min_down_h")}
+    drawn |= {"start_cost_eur": pick(0, 500), "om_cost_eur_mwh": pick(0, 3)}
+    hours = pick(step_h / 2, 24, 24)
+    initial = pick({"on": False, "hours_in_state": hours}, running(pick(least, most), hours))
+    leader = None if name == "A" else pick(None, "A")
+    return unit(name, operating_points=points(*corners), starts_after=leader, initial=initial, **drawn)
+
+
+def _store(pick, heating):
+    sizes = {"capacity_mwh": pick(30, 47), "charge_mw": pick(20, 50), "discharge_mw": pick(15, 50)}
+    losses = {"charge_efficiency": pick(1, 0.9), "discharge_efficiency": pick(1, 0.8)}
+    losses |= {"self_discharge_per_h": pick(0, 0.02), "throughput_cost_eur_mwh": pick(0, 2)}
+    levels = {"initial_mwh": pick(0, 11, 30), "final_min_mwh": pick(0, 0, 10)}
+    return store(carrier=pick("power", "heat", "heat") if heating else "power", **sizes, **losses, **levels)
+
+
+def _tree(rng, pick, lengths, branches):
+    nodes, parents, sunny = [], [None], pick(False, True)
+    for steps in lengths:
+        first = len(nodes)
+        for parent in parents:
+            shares = rng.dirichlet(np.full(branches, 2.0)) * [1, *(pick(0, *[1] * 7) for _ in range(branches - 1))]
+            for share in (shares / shares.sum()).tolist():
+                pv = rng.uniform(0, 25, steps).round(1).tolist() if sunny else None
+                nodes.append(node([pick(0, 0, 20, 70)] * steps, parent, share, pick(-5, 70, 110, 110), pv))
+        parents = range(first, len(nodes))
+    return nodes
