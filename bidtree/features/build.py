@@ -39,9 +39,10 @@ def day_profiles(
     heat_mw: Floats | None,
     pv_forecast_mw: Floats | None,
 ) -> pd.DataFrame:
-    minutes = plant.market.step_minutes
-    sky = clear_sky_w_m2(plant.pv, hours_between(day, day)).round().repeat(60 // minutes) if plant.pv else np.nan
+    minutes, hours = plant.market.step_minutes, hours_between(day, day)
+    sky = clear_sky_w_m2(plant.pv, hours).round().repeat(60 // minutes) if plant.pv else np.nan
     return period_frame(day, minutes).assign(
+        session=hours.session(plant.market.session_starts_h).repeat(60 // minutes) + 1,
         fuel_price_eur_mwh=fuel_price_eur_mwh,
         asm_reference_eur_mwh=asm_reference_eur_mwh,
         heat_mw=np.nan if heat_mw is None else heat_mw,

@@ -15,14 +15,20 @@ _LOOK_BACK_DAYS = 30
 _PV_MARGIN = 1.2
 
 
-def on_steps(rows: pd.DataFrame, column: str, day: date, minutes: int) -> Floats | None:
-    """A day's values, averaged or repeated to steps of this length; None unless the rows cover the whole day."""
-    quarters = np.full(step_count(day, 15), np.nan)
+def step_means(rows: pd.DataFrame, column: str, day: date, minutes: int, absent: float = np.nan) -> Floats:
+    """A day's values, averaged or repeated to steps of this length. Time without a row counts as `absent`."""
+    quarters = np.full(step_count(day, 15), absent, dtype=float)
     rows = rows[rows["day"] == day]
     firsts = (rows["start_utc"] - clock_utc(day)) // pd.Timedelta(minutes=15)
     for first, length, value in zip(firsts, rows["minutes"] // 15, rows[column], strict=True):
         quarters[first : first + length] = value
-    return None if np.isnan(quarters).any() else quarters.reshape(-1, minutes // 15).mean(axis=1)
+    return np.asarray(quarters.reshape(-1, minutes // 15).mean(axis=1))
+
+
+def on_steps(rows: pd.DataFrame, column: str, day: date, minutes: int) -> Floats | None:
+    """None unless the rows cover the whole day."""
+    values = step_means(rows, column, day, minutes)
+    return None if np.isnan(values).any() else values
 
 
 def from_clock(profile: Floats, day: date) -> Floats:

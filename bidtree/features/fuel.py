@@ -20,7 +20,7 @@ def read_fuel_price_eur_mwh(inputs: Inputs) -> float:
         return 0.0
     if plant.fuel.price_eur_mwh is not None:
         inputs.record_without_rows(_NAME, "plant file", f"fixed at {plant.fuel.price_eur_mwh:g} EUR/MWh")
-        return plant.fuel.price_eur_mwh + _carbon_eur_mwh(plant)
+        return plant.fuel.price_eur_mwh + carbon_eur_mwh(plant)
     first = inputs.days_back(_LOOK_BACK_DAYS + plant.operation.max_input_age_days)
     rows = _traded(inputs.lake.read(_NAME, first, inputs.days_back(1))).tail(1)
     if rows.empty:
@@ -29,18 +29,18 @@ def read_fuel_price_eur_mwh(inputs: Inputs) -> float:
     late = inputs.is_late(_NAME, newest, inputs.days_back(1 + _QUIET_DAYS))
     note = f"{price:.2f} EUR/MWh, the price of {newest}" + (", stands in: no later one is stored" if late else "")
     inputs.record(_NAME, rows, note, late=late)
-    return price + _carbon_eur_mwh(plant)
+    return price + carbon_eur_mwh(plant)
 
 
 def past_fuel_prices_eur_mwh(inputs: Inputs, hours: Hours) -> Floats:
     """NaN where no recent gas price is stored."""
     plant = inputs.plant
     if plant.fuel.price_eur_mwh is not None:
-        return np.full(len(hours), plant.fuel.price_eur_mwh + _carbon_eur_mwh(plant))
+        return np.full(len(hours), plant.fuel.price_eur_mwh + carbon_eur_mwh(plant))
     rows = inputs.as_real_as_the_rest(_traded(inputs.lake.read(_NAME, hours.first, hours.last)))
     by_day = pd.Series(rows["price_eur_mwh"].to_numpy(), [(day - hours.first).days for day in rows["day"]])
     filled: Floats = np.asarray(by_day.reindex(range(hours.day_count)).ffill(limit=_QUIET_DAYS), dtype=float)
-    return filled[hours.day] + _carbon_eur_mwh(plant)
+    return filled[hours.day] + carbon_eur_mwh(plant)
 
 
 def best_heat_rate(plant: Plant) -> float:
@@ -53,5 +53,6 @@ def _traded(rows: pd.DataFrame) -> pd.DataFrame:
     return rows[rows["price_eur_mwh"] > 0]
 
 
-def _carbon_eur_mwh(plant: Plant) -> float:
+def carbon_eur_mwh(plant: Plant) -> float:
+    """For each MWh of fuel."""
     return plant.fuel.carbon_price_eur_t * plant.fuel.emission_t_mwh

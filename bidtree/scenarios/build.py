@@ -5,7 +5,7 @@ from datetime import date
 import numpy as np
 import pandas as pd
 
-from bidtree.calendar import session_steps, step_count
+from bidtree.calendar import session_steps
 from bidtree.equipment import Equipment
 from bidtree.errors import MissingDataError
 from bidtree.plant import Plant
@@ -78,12 +78,15 @@ def _nodes(plant: Plant, day: date, frames: Frames) -> tuple[Node, ...]:
 
 def _require_current(plant: Plant, day: date, frames: Frames, by_session: str | None = None) -> None:
     """Stages can be run one at a time, so an earlier one may be absent, or older than the plant file."""
-    profiles, sessions = frames["day_profiles"], len(plant.market.session_starts_h)
+    profiles, spans = (
+        frames["day_profiles"],
+        session_steps(day, plant.market.step_minutes, plant.market.session_starts_h),
+    )
     if (
-        len(profiles) != step_count(day, plant.market.step_minutes)
+        profiles["session"].tolist() != [number for number, span in enumerate(spans, 1) for _ in span]
         or profiles["heat_mw"].notna().all() != bool(plant.heat)
         or profiles["pv_forecast_mw"].notna().all() != bool(plant.pv)
-        or (by_session and frames[by_session]["session"].max() != sessions)
+        or (by_session and frames[by_session]["session"].max() != len(spans))
     ):
         raise MissingDataError(
             f"{plant.name}, {day}: the day's features or scenarios are missing, or do not fit the plant file as it is "

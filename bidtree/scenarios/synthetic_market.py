@@ -14,6 +14,7 @@ PAPER_DAM_EUR_MWH = np.array(
         *(56.3, 55.2, 57.6, 60.5, 63.4, 68.1, 72.6, 75.32, 70.9, 65.7, 60.5, 54.81),
     ]
 )
+_SHAPE = PAPER_DAM_EUR_MWH / PAPER_DAM_EUR_MWH.mean()
 _BY_WEEKDAY = np.array([1.02, 1.04, 1.04, 1.04, 1.02, 0.95, 0.89])
 _ITALY_PV = PvSettings(capacity_mw=16_000, latitude=42.5, longitude=12.5)
 
@@ -23,13 +24,14 @@ def gas_eur_mwh(hours: Hours) -> Floats:
 
 
 def dam_eur_mwh(hours: Hours) -> Floats:
+    """Dearer and peakier than the paper's day, so that a combined cycle has reason to sell on both markets."""
     level = (gas_eur_mwh(hours) / 28) ** 0.7 * (1 + 0.04 * noise("dam level", hours, 0.8, per_day=1))
     scatter = 1 + 0.03 * noise("dam", hours, 0.8)
-    return np.asarray(PAPER_DAM_EUR_MWH[hours.clock] * _weekly(hours) * level * scatter).round(2)
+    return np.asarray(67 * _SHAPE[hours.clock] ** 2 * _weekly(hours) * level * scatter).round(2)
 
 
 def load_mw(zone: str, hours: Hours) -> Floats:
-    shape: Floats = PAPER_DAM_EUR_MWH[hours.clock] / PAPER_DAM_EUR_MWH.mean() * _weekly(hours) ** 2
+    shape: Floats = _SHAPE[hours.clock] * _weekly(hours) ** 2
     return (20_000 * shape * (1 + 0.05 * winter(hours) + 0.03 * noise(f"load {zone}", hours, 0.95))).round(1)
 
 

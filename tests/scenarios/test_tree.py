@@ -119,7 +119,7 @@ def test_the_problem_carries_the_plants_outages_and_risk(home):
 def test_stages_older_than_the_plant_file_are_refused(home):
     plant = stock(home)
     frames, _ = run_stages(home.lake, plant)
-    for market in ({"step_minutes": 15}, {"session_starts_h": (0, 12)}):
+    for market in ({"step_minutes": 15}, {"session_starts_h": (0, 4, 8, 12, 16, 21)}):
         with pytest.raises(MissingDataError, match="do not fit the plant file"):
             day_problem(changed(plant, market=market), DAY, frames, plant.equipment)
 

@@ -43,6 +43,7 @@ TABLES = (
         "day_profiles",
         "The other series that a day was planned on",
         *PERIOD,
+        SESSION,
         Column("fuel_price_eur_mwh", "DOUBLE", "Fuel with its carbon cost, EUR/MWh of fuel"),
         Column("asm_reference_eur_mwh", "DOUBLE", "What ASM prices are a spread over, EUR/MWh"),
         Column("heat_mw", "DOUBLE", "Heat demand, MW; null without heat", nullable=True),
