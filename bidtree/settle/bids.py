@@ -105,11 +105,12 @@ def _variable_cost_eur_mwh(problem: Problem, dispatch: Dispatch, path: Ints) -> 
     points = [(unit, point) for unit in units for point in unit.operating_points if point.power_mw > 0]
     best = min((fuel_price * p.fuel_mw / p.power_mw + unit.om_cost_eur_mwh for unit, p in points), default=0.0)
     generated, sold = power.sum(axis=0), dispatch.dam_mw + dispatch.asm_mw[path]
-    return np.select(
+    cost: Floats = np.select(
         [generated > _NOISE_MW, dispatch.dam_mw > _NOISE_MW],
         [running / np.maximum(generated, _NOISE_MW), wear / np.maximum(sold, _NOISE_MW)],
         best,
     )
+    return cost
 
 
 def _obligations(problem: Problem, dispatch: Dispatch, path: Ints) -> dict[str, Bools]:

@@ -109,8 +109,9 @@ def _run(policy: str, version: PlanVersion, problem: Problem, happened: Problem)
     else:
         if policy == "dam_only":
             # A position must hold with the least PV, so that one path decides it.
-            path = leanest_problem(problem, lay_out(problem))
-            expected, happened = without_calls(problem), without_calls(happened)
+            tree = lay_out(problem)
+            path, happened = leanest_problem(problem, tree), without_calls(happened)
+            expected = without_calls(problem) if tree.pv_available_mw.any() else path
         else:
             path = expected = mean_value_problem(problem)
         planned = best_dispatch(path)

@@ -68,7 +68,7 @@ def test_bids_clear_against_the_mean_of_the_hours_quarters(lake):
 
 
 def test_no_session_sees_a_later_one(lake):
-    """Bridging 07:00 at a loss would save a start if a call came at 08:00. The plan cannot know."""
+    """A call at 07:00 pays for its start only if it goes on after 08:00, which only foresight knows."""
     plant = make_plant(unit(start_cost_eur=4000))
     plan(lake, plant, 0, 30, [(0.9, 0), (0.1, 50)])
     put_prices(lake, 30)
