@@ -3,14 +3,13 @@
 from collections.abc import Sequence
 from datetime import date
 
-import duckdb
 import pandas as pd
 import pyarrow as pa
 
 from bidtree.market import ZONES, price_cap_eur_mwh, price_floor_eur_mwh
 from bidtree.plant import Plant
 from bidtree.store.frames import to_frame
-from bidtree.store.lake import Lake
+from bidtree.store.lake import Lake, cursor
 from bidtree.store.schema import Table
 from bidtree.store.sql import visible_rows
 from bidtree.store.tables import TABLES
@@ -64,7 +63,7 @@ def coverage(
             SELECT *, CASE WHEN is_sparse THEN 0 ELSE day - lag(day, 1, day - 1) OVER series_days - 1 END AS skipped
             FROM ({days}) WINDOW series_days AS (PARTITION BY "table", series ORDER BY day))
         GROUP BY ALL ORDER BY ALL"""
-    with duckdb.connect(config={"threads": 1}) as connection:
+    with cursor() as connection:
         connection.register("sizes", _sizes(plants))
         return to_frame(connection.sql(query, params={"first": first, "last": last}).to_arrow_table())
 

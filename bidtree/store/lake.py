@@ -3,8 +3,10 @@
 Every read names its days and opens only their files, so its cost does not grow with the history stored.
 """
 
+import os
 from dataclasses import dataclass
 from datetime import date
+from functools import cache
 from pathlib import Path
 from string import Formatter
 
@@ -19,6 +21,16 @@ from bidtree.store.frames import Frames, arrow_schema, to_arrow, to_frame
 from bidtree.store.schema import Table
 from bidtree.store.sql import scan, visible_rows
 from bidtree.store.tables import TABLES
+
+
+def cursor() -> duckdb.DuckDBPyConnection:
+    """A connection to one in-memory database a process, since opening a database costs more than most reads."""
+    return _database(os.getpid()).cursor()
+
+
+@cache
+def _database(pid: int) -> duckdb.DuckDBPyConnection:
+    return duckdb.connect(config={"threads": 1, "enable_external_file_cache": False})
 
 
 def write_parquet(path: Path, rows: pa.Table) -> None:
@@ -74,7 +86,7 @@ class Lake:
         rows = f"SELECT * FROM {stored[name]}" if hidden else visible_rows(table, stored)
         conditions = "".join(f' AND "{column}" = ?' for column in equal)
         query = f"SELECT * FROM ({rows}) WHERE day BETWEEN ? AND ?{conditions} ORDER BY {', '.join(_order(table))}"
-        with duckdb.connect(config={"threads": 1}) as connection:
+        with cursor() as connection:
             return to_frame(connection.sql(query, params=[first, last, *equal.values()]).to_arrow_table())
 
     def put_day(self, plant: str, day: date, frames: Frames) -> None:
