@@ -16,14 +16,40 @@ def add_cuts(day: Day) -> None:
         unused_mw = sum(unit.max_power_mw * m.on[u, s] - m.power_mw[u, s] for u, unit in enumerate(day.units))
         return unused_mw >= held_back_mw * all_on
 
-    @day.constraint(m.slots)
-    def asm_needs_a_unit(s: int) -> Term:
-        """A fraction of a unit cannot serve a whole call."""
-        return m.asm_mw[s] <= m.idle_asm_mw[s] + (m.asm_cap_mw[s] - m.idle_asm_mw[s]) * m.running[s]
-
+    _add_call_cuts(day)
     market = day.market
     if day.units and market.startup_credit_eur and market.fixed_dam_mw is None and not m.carriers:
         _add_credit_cuts(day)
+
+
+def _add_call_cuts(day: Day) -> None:
+    """A fraction of a unit serves no more than that fraction of what the whole unit could serve of a call."""
+    m, counts_plant_starts = day.model, day.market.startup_credit_eur > 0
+
+    def further_units(s: int) -> Term:
+        return sum(m.on[u, s] for u in m.units) - m.running[s]
+
+    def servable_mw(s: int, idle: Term, lone: Term, cap: Term, held: Term, holding: Term) -> Term:
+        """With no unit, one unit and more; in the share `holding`, the one unit can serve only `held`."""
+        return idle + (lone - idle) * m.running[s] - (lone - held) * holding + (cap - held) * further_units(s)
+
+    @day.constraint(m.slots)
+    def asm_needs_units(s: int) -> Term:
+        return m.asm_mw[s] <= servable_mw(s, m.idle_asm_mw[s], m.lone_asm_mw[s], m.asm_cap_mw[s], m.lone_asm_mw[s], 0)
+
+    @day.constraint(m.slots)
+    def asm_at_start(s: int) -> Term:
+        if not counts_plant_starts:
+            return None
+        sizes = (m.idle_asm_mw[s], m.lone_asm_mw[s], m.asm_cap_mw[s], m.starting_asm_mw[s])
+        return m.asm_mw[s] <= servable_mw(s, *sizes, m.plant_start[s])
+
+    @day.constraint(m.slots)
+    def asm_before_stop(s: int) -> Term:
+        if not counts_plant_starts or (last := day.previous[s]) < 0:
+            return None
+        sizes = (m.previous_idle_asm_mw[s], m.previous_lone_asm_mw[s], m.previous_asm_cap_mw[s])
+        return m.asm_mw[last] <= servable_mw(last, *sizes, m.previous_stopping_asm_mw[s], m.plant_stop[s])
 
 
 def _add_credit_cuts(day: Day) -> None:
@@ -35,9 +61,16 @@ def _add_credit_cuts(day: Day) -> None:
     def dam_from_units_mw(s: int) -> Term:
         return m.dam_mw[day.step[s]] - m.idle_mw[s] * m.sells_dam[day.step[s]]
 
+    def capacity_mw(s: int) -> Term:
+        return day.plant.power_ceiling_mw * (m.running[s] - holds_credit[s])
+
     @day.constraint(m.slots)
     def dam_capacity_without_credit(s: int) -> Term:
-        return dam_from_units_mw(s) <= day.plant.power_ceiling_mw * (m.running[s] - holds_credit[s])
+        return dam_from_units_mw(s) <= capacity_mw(s)
+
+    @day.constraint(m.slots)
+    def sales_capacity_without_credit(s: int) -> Term:
+        return dam_from_units_mw(s) + m.asm_mw[s] - m.asm_cap_mw[s] * (1 - m.sells_dam[day.step[s]]) <= capacity_mw(s)
 
     @day.constraint(m.slots)
     def dam_power_without_credit(s: int) -> Term:

@@ -45,12 +45,14 @@ def add_objective(day: Day) -> None:
 def _add_tail(day: Day) -> None:
     m = day.model
     m.value_at_risk_eur = Var()
+    m.profit_so_far_eur = Var(m.slots)
     m.tail_loss_eur = Var(m.slots, bounds=lambda _, s: (0, None if day.is_last(s) else 0))
 
     @day.constraint(m.slots)
+    def running_profit(s: int) -> Term:
+        return m.profit_so_far_eur[s] == day.before(m.profit_so_far_eur, s, initial=0) + m.profit_eur[s]
+
+    @day.constraint(m.slots)
     def tail_loss(s: int) -> Term:
-        """How far a scenario falls below the value at risk, after Rockafellar and Uryasev (2000)."""
-        if not day.is_last(s):
-            return None
-        day_profit = sum(m.profit_eur[k] for k in day.window(s, day.problem.step_count))
-        return m.tail_loss_eur[s] >= m.value_at_risk_eur - day_profit
+        """How far a scenario falls below the value at risk."""
+        return m.tail_loss_eur[s] >= m.value_at_risk_eur - m.profit_so_far_eur[s] if day.is_last(s) else None

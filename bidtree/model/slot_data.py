@@ -20,15 +20,24 @@ def slot_data(problem: Problem, tree: Layout) -> dict[str, Floats]:
     batteries = [store for store in plant.stores if store.carrier == "power"]
     # The most that can be sold with every unit off. A shortfall lets the plant sell what it does not have.
     idle = tree.pv_available_mw + sum(store.discharge_mw * store.discharge_efficiency for store in batteries)
+    idle = idle if problem.market.shortfall_penalty_eur_mwh is None else np.full_like(idle, plant.export_limit_mw)
     # The most that can be taken off the units with no DAM sale.
     intake = cap + sum(store.charge_mw / store.charge_efficiency for store in batteries)
     least_load = min((unit.min_power_mw for unit in plant.units), default=0.0)
+
+    def asm_with_one_unit(limit: str) -> Floats:
+        most = max((min(getattr(unit, limit), unit.max_power_mw) for unit in plant.units), default=0.0)
+        return np.minimum(cap, idle + most)
+
+    asm = {"asm_cap_mw": cap, "idle_asm_mw": np.minimum(cap, idle), "lone_asm_mw": asm_with_one_unit("max_power_mw")}
     return {
+        **asm,
+        **{f"previous_{name}": values[tree.previous] for name, values in asm.items()},
+        "starting_asm_mw": asm_with_one_unit("startup_limit_mw"),
+        "previous_stopping_asm_mw": asm_with_one_unit("shutdown_limit_mw")[tree.previous],
         "called": called.astype(float),
-        "asm_cap_mw": cap,
         "asm_price_eur_mwh": tree.asm_price_eur_mwh,
         "pv_available_mw": tree.pv_available_mw,
         "idle_mw": idle,
-        "idle_asm_mw": np.minimum(idle, cap) if problem.market.shortfall_penalty_eur_mwh is None else cap,
         "takes_least_load": (intake + COUNTED_SALE_MW >= least_load).astype(float),
     }

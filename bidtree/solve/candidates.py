@@ -5,12 +5,10 @@ from scipy.sparse import block_array, csr_array, eye_array
 
 from bidtree.layout import Floats, lay_out
 from bidtree.model.program import Program
-from bidtree.model.stencil import stencil_for
-from bidtree.solve.bounds import GROUPS_PER_SESSION
 from bidtree.solve.clock import Deadline
-from bidtree.solve.derived import leanest_problem, risk_neutral
+from bidtree.solve.derived import leanest_problem
 from bidtree.solve.highs import LIGHT_SEARCH, Result, solve_program
-from bidtree.solve.merging import MergedRelaxation, groups_by_call
+from bidtree.solve.merging import MergedRelaxation
 from bidtree.solve.prune import ROOT
 from bidtree.solve.rolling import Roller
 
@@ -24,8 +22,7 @@ class Candidates:
         self._roller, self._stencil = roller, roller.stencil
         problem, tree = roller.problem, roller.tree
         self._leanest = self._stencil.program(lay_out(leanest_problem(problem, tree)))
-        groups = groups_by_call(problem, tree, GROUPS_PER_SESSION)
-        self._merged = MergedRelaxation(stencil_for(risk_neutral(problem)), tree, groups)
+        self._merged = MergedRelaxation(problem)
         self._dam, self._flags = (self._stencil.shared_columns(name) for name in ("dam_mw", "sells_dam"))
 
     def promise_eur(self, path: Floats, deadline: Deadline) -> float:

@@ -14,13 +14,13 @@ from bidtree.solve.candidates import Candidates
 from bidtree.solve.clock import Deadline
 from bidtree.solve.extensive import offer_safe_plan, offer_whole_tree
 from bidtree.solve.incumbent import FEW_NODES, Incumbent
+from bidtree.solve.milp import SMALL_TREE_NODES
 from bidtree.solve.polish import Polisher
 from bidtree.solve.prune import ROOT
 from bidtree.solve.rolling import Roller
 
 _UNLIMITED_S = 60.0  # for the search, when no limit is given
 _UNLIMITED_WHOLE_S = 180.0  # for proving a small tree's optimum
-_SMALL_TREE_NODES = 100  # solved whole after a short search
 _POLISHED_SLOTS = 40_000
 _FIRST_SCENARIOS = 6
 _FEWEST_FUTURES = 3
@@ -30,7 +30,7 @@ def solve_general(
     problem: Problem, time_limit_s: float | None = None, start: Dispatch | None = None, *, progress: Progress = silent
 ) -> Plan:
     """`start` need not be valid: then only its commitments and its DAM profile are taken as hints."""
-    small, limited = len(problem.nodes) <= _SMALL_TREE_NODES, time_limit_s is not None
+    small, limited = len(problem.nodes) <= SMALL_TREE_NODES, time_limit_s is not None
     deadline = Deadline.after(time_limit_s if limited else _UNLIMITED_WHOLE_S if small else _UNLIMITED_S)
     best = Incumbent(problem, deadline, progress)
     best.offer(start, "the starting plan")
@@ -111,7 +111,7 @@ class _Search:
     def _plan_tree(self, path: Floats, scenarios: int, source: str, deadline: Deadline) -> None:
         """Likely nodes come first and look at more futures. Those that time does not reach follow a guard."""
         roller, pruner, reach = self.roller, self.roller.pruner, self.roller.tree.node_probability
-        values, rolling = roller.along(path, roller.tree), deadline.share(0.8)
+        values, rolling = roller.along(path, roller.tree), deadline.share(0.75)
         queue = sorted((-reach[node], node) for node in pruner.children[ROOT])
         while queue and not rolling.passed:
             _, node = heapq.heappop(queue)

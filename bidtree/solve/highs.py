@@ -13,7 +13,7 @@ from typing import IO, Any
 import numpy as np
 
 from bidtree.errors import SolveError
-from bidtree.layout import Floats
+from bidtree.layout import Floats, Ints
 from bidtree.model.program import Program
 from bidtree.solve import highs_job
 from bidtree.solve.clock import Deadline
@@ -22,7 +22,7 @@ from bidtree.solve.clock import Deadline
 _IN_PROCESS_ENTRIES = 60_000
 _GRACE_S = 1.0
 # Interior point copes best with the DAM columns, which touch every node. Bounds come from duals, so need no vertex.
-INTERIOR_POINT = {"solver": "hipo", "run_crossover": "off"}
+INTERIOR_POINT = {"solver": "hipo", "run_crossover": "off", "parallel": "off"}
 # On small trees, strong branching, restarts and these heuristics cost more time than they save.
 LIGHT_SEARCH = {
     "parallel": "off",
@@ -56,6 +56,24 @@ def solve_program(
     if is_small(program):
         return Result(**highs_job.run(job))
     return Result(**_run_apart(job, deadline))
+
+
+class WarmLp:
+    """An LP that is solved again and again with other bounds on some columns, each time from the last basis."""
+
+    def __init__(self, program: Program, columns: Ints) -> None:
+        self._columns = columns.astype(np.int32)
+        self.lower, self.upper = program.lower[columns], program.upper[columns]
+        self._highs = highs_job.load(arrays_of(program.relaxed()), {"parallel": "off"})
+
+    def solve(self, lower: Floats, upper: Floats, deadline: Deadline) -> Result:
+        if deadline.passed:
+            return Result()
+        self._highs.changeColsBounds(len(lower), self._columns, lower, upper)
+        # HiGHS's clock runs on from solve to solve.
+        highs_job.set_options(self._highs, {"time_limit": self._highs.getRunTime() + deadline.left_s})
+        self._highs.run()
+        return Result(**highs_job.read(self._highs, mixed=False))
 
 
 def is_small(program: Program) -> bool:

@@ -6,37 +6,25 @@ group have the same future.
 """
 
 from collections import defaultdict
-from dataclasses import replace
-from typing import Any
 
 import numpy as np
 from scipy.sparse import csr_array
 
-from bidtree.layout import Floats, Ints, Layout
+from bidtree.layout import Floats, Ints, Layout, lay_out
 from bidtree.model.program import Program
-from bidtree.model.stencil import SHARED, Stencil
+from bidtree.model.stencil import SHARED, stencil_for
 from bidtree.problem import Problem
 from bidtree.scenarios.kmedoids import weighted_kmedoids
 from bidtree.solve.clock import Deadline
+from bidtree.solve.derived import risk_neutral
 from bidtree.solve.highs import INTERIOR_POINT, Result, solve_program
 
+_GROUPS_PER_SESSION = 6
 _SIMPLEX_ENTRIES = 60_000
 
 
-def groups_by_future(problem: Problem, tree: Layout) -> Ints:
-    """For each node, a number that it shares with the nodes whose subtrees are the same."""
-    known: dict[Any, int] = {}
-    groups, below = np.zeros(len(problem.nodes), np.int64), defaultdict(list)
-    for index in reversed(range(len(problem.nodes))):
-        node = problem.nodes[index]
-        key = (node.asm_cap_mw, node.asm_price_eur_mwh, node.pv_available_mw, tuple(sorted(below.pop(index, []))))
-        groups[index] = known.setdefault(key, len(known))
-        below[int(tree.parent[index])].append((int(groups[index]), round(node.probability, 9)))
-    return groups
-
-
-def groups_by_call(problem: Problem, tree: Layout, most: int) -> Ints:
-    """At most so many groups for each session, of nodes whose calls are alike."""
+def _groups_by_call(problem: Problem, tree: Layout) -> Ints:
+    """For each node a number, which it shares with the nodes of its session whose calls are like its own."""
     sessions: dict[tuple[int, int], list[int]] = defaultdict(list)
     for index, node in enumerate(problem.nodes):
         sessions[int(tree.step[tree.first_slot[index]]), len(node.asm_cap_mw)].append(index)
@@ -44,13 +32,18 @@ def groups_by_call(problem: Problem, tree: Layout, most: int) -> Ints:
     for number, members in enumerate(sessions.values()):
         calls, which = np.unique([problem.nodes[index].asm_cap_mw for index in members], axis=0, return_inverse=True)
         weights = np.bincount(which.ravel(), tree.node_probability[members]) + 1e-12
-        groups[members] = number * most + weighted_kmedoids(calls, weights, most, sample=200)[1][which.ravel()]
+        _, labels = weighted_kmedoids(calls, weights, _GROUPS_PER_SESSION, sample=200)
+        groups[members] = number * _GROUPS_PER_SESSION + labels[which.ravel()]
     return groups
 
 
 class MergedRelaxation:
-    def __init__(self, stencil: Stencil, tree: Layout, node_groups: Ints) -> None:
-        self._whole = whole = stencil.program(tree)
+    """Of the expected profit, whatever weight the problem gives to risk."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.stencil, self.tree = stencil, tree = stencil_for(risk_neutral(problem)), lay_out(problem)
+        self.whole = whole = stencil.program(tree)
+        node_groups = _groups_by_call(problem, tree)
         _, group = np.unique(node_groups[tree.node] * stencil.problem.step_count + tree.step, return_inverse=True)
         weight = np.maximum(tree.probability, 1e-15)
         share = weight / np.bincount(group, weight)[group]
@@ -60,6 +53,7 @@ class MergedRelaxation:
         self._mean_row = rows = _gather(row, np.where(own, share[slot], 1.0))
         shared, width = stencil.shared, stencil.width
         column = np.concatenate([np.arange(shared), shared + (group[:, None] * width + np.arange(width)).ravel()])
+        self._column = column
         mean_column = _gather(column, np.concatenate([np.ones(shared), np.repeat(share, width)]))
         self._small = Program(
             gain=np.bincount(column, whole.gain),
@@ -76,11 +70,11 @@ class MergedRelaxation:
         options = {"parallel": "off"} if self._small.matrix.nnz < _SIMPLEX_ENTRIES else INTERIOR_POINT
         return solve_program(self._small.fixing(fixed), deadline, **options)
 
-    def solve(self, deadline: Deadline, fixed: dict[int, float]) -> Result:
-        """As `estimate`, but with a bound that holds for the whole tree."""
-        result = self.estimate(deadline, fixed)
-        duals = np.zeros(self._small.matrix.shape[0]) if result.duals is None else result.duals
-        return replace(result, bound=self._whole.fixing(fixed).bound_from(duals @ self._mean_row))
+    def spread(self, result: Result) -> tuple[Floats, Floats]:
+        """The small LP's values and duals on the whole tree; zeros for what it did not reach."""
+        values = np.zeros(len(self._small.gain)) if result.values is None else result.values
+        duals = np.zeros(len(self._small.row_lower)) if result.duals is None else result.duals
+        return values[self._column], duals @ self._mean_row
 
 
 def _gather(group: Ints, weight: Floats) -> csr_array:

@@ -2,15 +2,14 @@
 
 import numpy as np
 
-from bidtree.layout import Floats, lay_out
+from bidtree.layout import lay_out
 from bidtree.model.slot_data import least_sale_mw
 from bidtree.model.solution import binaries_of, to_dispatch
 from bidtree.model.stencil import stencil_for
 from bidtree.plan import Dispatch
 from bidtree.problem import Problem
-from bidtree.solve import highs_job
 from bidtree.solve.clock import Deadline
-from bidtree.solve.highs import arrays_of
+from bidtree.solve.highs import WarmLp
 
 
 class Polisher:
@@ -19,12 +18,11 @@ class Polisher:
     def __init__(self, problem: Problem) -> None:
         self._stencil = stencil_for(problem)
         program = self._stencil.program(lay_out(problem))
-        self._binaries = np.flatnonzero(program.integer).astype(np.int32)
-        self._lower, self._upper = program.lower[self._binaries], program.upper[self._binaries]
+        self._binaries = np.flatnonzero(program.integer)
         columns = self._stencil.by_slot(np.arange(len(program.gain)))
         self._asm = columns[:, self._stencil.places("asm_mw")].ravel()
         self._is_asm_flag = np.isin(self._binaries, columns[:, self._stencil.places("sells_asm")])
-        self._highs = highs_job.load(arrays_of(program.relaxed()), {"parallel": "off"})
+        self._lp = WarmLp(program, self._binaries)
 
     def polish(
         self, dispatch: Dispatch, time_limit_s: float | None = None, *, free_asm: bool = False
@@ -33,20 +31,13 @@ class Polisher:
 
         With `free_asm`, a first solve chooses anew where to sell on the ASM.
         """
-        deadline = Deadline.after(time_limit_s)
-        fixed = np.clip(binaries_of(self._stencil, dispatch)[self._binaries], self._lower, self._upper)
+        deadline, lp = Deadline.after(time_limit_s), self._lp
+        fixed = np.clip(binaries_of(self._stencil, dispatch)[self._binaries], lp.lower, lp.upper)
         if free_asm:
             free = self._is_asm_flag
-            values = self._solve(np.where(free, self._lower, fixed), np.where(free, self._upper, fixed), deadline)
+            values = lp.solve(np.where(free, lp.lower, fixed), np.where(free, lp.upper, fixed), deadline).values
             if values is None:
                 return None
             fixed[free] = values[self._asm] >= least_sale_mw(self._stencil.problem) - 1e-6
-        values = self._solve(fixed, fixed, deadline)
+        values = lp.solve(fixed, fixed, deadline).values
         return None if values is None else to_dispatch(self._stencil, values)
-
-    def _solve(self, lower: Floats, upper: Floats, deadline: Deadline) -> Floats | None:
-        self._highs.changeColsBounds(len(lower), self._binaries, lower, upper)
-        # HiGHS's clock runs on from solve to solve.
-        highs_job.set_options(self._highs, {"time_limit": self._highs.getRunTime() + deadline.left_s})
-        self._highs.run()
-        return highs_job.read(self._highs, mixed=False).get("values")

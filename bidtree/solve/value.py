@@ -1,5 +1,6 @@
 """What uncertainty costs, and what planning for it earns (section 6): EVPI and VSS, on expected profit."""
 
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -98,6 +99,10 @@ def _program(problem: Problem, series: Floats) -> Program:
     return stencil_for(problem).program(lay_out(path_problem(problem, *series)))
 
 
+def _path_limit_s(deadline: Deadline) -> float:
+    return deadline.share(1, _LONGEST_PATH_S).at_least(0.1).left_s
+
+
 def _solve_path(program: Program, deadline: Deadline) -> Result:
     return solve_program(program, deadline.share(1, _LONGEST_PATH_S), gap=_PATH_GAP, **PLAIN_SEARCH)
 
@@ -109,16 +114,22 @@ def _perfect_information(problem: Problem, paths: _Paths, plan_profit_eur: Float
     best_day = _program(problem, paths.series.max(axis=0))
     loosest = best_day.bound_from(np.zeros(len(best_day.row_lower)))
     high = np.full(len(low), min(loosest, _solve_path(best_day, deadline.share(0.1).at_least(1)).bound))
-    relaxing = deadline.share(0.3)
-    for path in paths.likeliest_first:
-        if relaxing.passed:
-            break
-        high[path] = min(high[path], _solve_path(_program(problem, paths.series[path]).relaxed(), relaxing).bound)
-    for path in np.argsort(paths.probability * (low - high)):
+    unsolved = paths.likeliest_first[::-1]
+
+    def solve_until(limit: Deadline) -> None:
+        while unsolved and not limit.passed:
+            path = unsolved.pop()
+            with suppress(SolveError):  # out of time, which leaves the interval as it was
+                alone = solve(path_problem(problem, *paths.series[path]), "auto", _path_limit_s(deadline))
+                low[path], high[path] = max(low[path], alone.expected_profit_eur), min(high[path], alone.bound_eur)
+
+    solve_until(deadline.share(0.6))
+    # Time may not reach the rest, and their LPs are quicker.
+    for path in unsolved[::-1]:
         if deadline.passed:
             break
-        result = _solve_path(_program(problem, paths.series[path]), deadline)
-        low[path], high[path] = max(low[path], result.objective), min(high[path], result.bound)
+        high[path] = min(high[path], _solve_path(_program(problem, paths.series[path]).relaxed(), deadline).bound)
+    solve_until(deadline)
     return Interval(float(paths.probability @ low), float(paths.probability @ np.maximum(low, high)))
 
 
@@ -136,8 +147,8 @@ def _mean_value(
         listed = ", ".join(map(str, numbers[:_SHOWN_SCENARIOS])) + (", ..." if numbers[_SHOWN_SCENARIOS:] else "")
         at_least = "" if all_tried else "at least "
         reason = (
-            f"the mean-value DAM profile cannot be delivered in {at_least}{len(numbers):,} of {len(paths.of_scenario):,}"
-            f" scenarios ({listed}), with a probability of {at_least}{paths.probability[failing].sum():.1%}"
+            f"the mean-value DAM profile cannot be delivered in {at_least}{len(numbers):,} of "
+            f"{len(paths.of_scenario):,} scenarios ({listed}), with a probability of {at_least}{paths.probability[failing].sum():.1%}"
         )
         return None, reason, failing
     try:

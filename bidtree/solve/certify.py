@@ -1,0 +1,114 @@
+"""A tight bound on the expected profit, for minutes of work.
+
+The whole tree's LP is solved to first order. With a start-up credit its slack lies mostly in fractional DAM flags, so
+those are branched on, highest bound first. A branch whose flags are whole goes to HiGHS as a MILP.
+"""
+
+import heapq
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from bidtree.model.solution import binaries_of
+from bidtree.plan import Plan
+from bidtree.problem import Problem
+from bidtree.progress import Progress, silent
+from bidtree.solve.clock import Deadline
+from bidtree.solve.derived import risk_neutral
+from bidtree.solve.first_order import FirstOrder, Iterate
+from bidtree.solve.highs import PLAIN_SEARCH, solve_program
+from bidtree.solve.merging import MergedRelaxation
+from bidtree.solve.milp import SMALL_TREE_NODES, solve_milp
+
+_UNLIMITED_S = 300.0
+_CLOSE_ENOUGH = 5e-4
+_ITERATIONS = 200  # of one round
+_MOST_ROUNDS = 25  # on one branch
+_FRACTIONAL = 0.02
+_MILP_SLOTS = 20_000  # above this, HiGHS would not get through the root in minutes
+_OPEN_BRANCH_BYTES = 6e8
+
+
+@dataclass(order=True)
+class _Branch:
+    rank: float  # minus its bound, so that the heap gives the highest first
+    fixed: dict[int, float] = field(compare=False)
+    point: Iterate = field(compare=False)
+    rounds: int = field(default=0, compare=False)
+    error_eur: float = field(default=np.inf, compare=False)  # roughly, how far its bound is above its LP's optimum
+    exhausted: bool = field(default=False, compare=False)
+
+
+def certified_bound_eur(
+    problem: Problem, plan: Plan, time_limit_s: float | None = None, progress: Progress = silent
+) -> float:
+    """Never above the plan's own bound. It stops early once within 0.05 % of the plan, or when nothing more helps."""
+    deadline, problem = Deadline.after(_UNLIMITED_S if time_limit_s is None else time_limit_s), risk_neutral(problem)
+    target_eur = plan.expected_profit_eur + _CLOSE_ENOUGH * abs(plan.expected_profit_eur) + 0.1
+    bound_eur = plan.bound_eur
+    if bound_eur > target_eur and len(problem.nodes) <= SMALL_TREE_NODES:
+        outcome = solve_milp(problem, deadline.share(0.7).left_s, start=plan.dispatch)
+        bound_eur = bound_eur if outcome.infeasible else min(bound_eur, outcome.bound_eur)
+        target_eur = np.inf if outcome.optimal else target_eur
+    if bound_eur > target_eur and not deadline.passed:
+        bound_eur = _Search(problem, plan, deadline).run(bound_eur, target_eur, progress)
+    return max(bound_eur, plan.expected_profit_eur)
+
+
+class _Search:
+    def __init__(self, problem: Problem, plan: Plan, deadline: Deadline) -> None:
+        self.problem, self.plan, self.deadline = problem, plan, deadline
+        merged = MergedRelaxation(problem)
+        self.stencil, self.program = merged.stencil, merged.whole
+        slots = self.stencil.rows(merged.tree)[0]
+        weights = np.append(np.maximum(merged.tree.probability, 1e-9), 1.0)[slots]
+        self.solver = FirstOrder(self.program, weights, *merged.spread(merged.estimate(deadline.share(0.3), {})))
+        self.flags = self.stencil.shared_columns("sells_dam")
+        self.milp_fits = merged.tree.slot_count <= _MILP_SLOTS
+
+    def run(self, bound_eur: float, target_eur: float, progress: Progress) -> float:
+        start = self.solver.start
+        heap, told_eur = [_Branch(-bound_eur, {}, start)], bound_eur
+        most_open = _OPEN_BRANCH_BYTES / (start.values.nbytes + start.duals.nbytes)
+        while -heap[0].rank > target_eur and not (heap[0].exhausted or self.deadline.passed):
+            branch = heapq.heappop(heap)
+            gap_eur = -branch.rank - self.plan.expected_profit_eur
+            column = self._branching_column(branch) if branch.rounds and len(heap) < most_open else None
+            # Before a branch is split, a rough bound is enough.
+            if branch.rounds < _MOST_ROUNDS and branch.error_eur > (0.01 if column is None else 0.15) * gap_eur:
+                results = [self._iterated(branch)]
+            elif column is not None:
+                results = [_Branch(branch.rank, branch.fixed | {column: side}, branch.point) for side in (0.0, 1.0)]
+            else:
+                results = [self._solved_as_milp(branch)]
+            for result in results:
+                heapq.heappush(heap, result)
+            if told_eur + heap[0].rank > 0.05 * (told_eur - self.plan.expected_profit_eur):
+                told_eur = -heap[0].rank
+                progress(f"bound {told_eur:,.0f} EUR, over {len(heap)} branches")
+        return -heap[0].rank
+
+    def _iterated(self, branch: _Branch) -> _Branch:
+        program = self.program.fixing(branch.fixed)
+        point = self.solver.advance(program, branch.point, _ITERATIONS + 20 * branch.rounds, self.deadline)
+        bound_eur = program.bound_from(point.duals.astype(float))
+        error_eur = abs(bound_eur - float(program.gain @ point.values))
+        return _Branch(max(branch.rank, -bound_eur), branch.fixed, point, branch.rounds + 1, error_eur)
+
+    def _branching_column(self, branch: _Branch) -> int | None:
+        """The most doubtful flag. One that is far from those already fixed tells more, as a credit spans hours."""
+        flags = branch.point.values[self.flags]
+        doubt = np.minimum(flags, 1 - flags)
+        if not self.problem.market.startup_credit_eur or doubt.max() < _FRACTIONAL:
+            return None
+        apart_h = self.problem.step_h * np.abs(self.flags[:, None] - np.array([*branch.fixed, np.inf])).min(axis=1)
+        return int(self.flags[np.argmax(doubt * np.sqrt(np.minimum(apart_h, 4.0)))])
+
+    def _solved_as_milp(self, branch: _Branch) -> _Branch:
+        if not self.milp_fits:
+            return replace(branch, exhausted=True)
+        start = binaries_of(self.stencil, self.plan.dispatch)
+        fits = all(start[column] == side for column, side in branch.fixed.items())
+        program = self.program.fixing(branch.fixed)
+        result = solve_program(program, self.deadline, gap=_CLOSE_ENOUGH, start=start if fits else None, **PLAIN_SEARCH)
+        return replace(branch, rank=max(branch.rank, -result.bound), exhausted=True)
