@@ -36,7 +36,7 @@ def picker_content(solved: Solved) -> dict[str, Any]:
         "series": {key: values(series[slots], 1) for key, series in _series(solved).items()},
         "scenarios": {
             int(leaves[index]): {
-                "number": str(index + 1),
+                "number": number(index + 1),
                 "probability": _chance(outcome.scenario_probability[index]),
                 "profit": number(outcome.scenario_profit_eur[index]),
             }

@@ -48,6 +48,7 @@ def test_hostile_names_stay_text_on_a_phone(lake, visit):
     assert HOSTILE in page.locator(".notices").text_content()
     assert page.locator("td", has_text=HOSTILE).count() == 1
     assert page.locator("img, a[href='x.html'], svg a").count() == 0
+    assert page.eval_on_selector_all(".compact", "all => all.map(e => e.scrollWidth - e.clientWidth)") == [0, 0]
     assert page.title().startswith("toy, Sunday 29 October 2023")
 
 

@@ -22,7 +22,9 @@ def test_the_first_screen_gives_the_bid_the_profit_and_the_risk(lake):
     page = page_of(lake, toy_version(lake))
     assert "1 440 MWh Up to 60.0 MW in 24 of 24 hours. On the ASM, offer up to 40.0 MW." in page.text("bid")
     assert "27 800 EUR" in page.text("expected")
-    assert "worst 5 % 13 400 EUR At worst 13 400 EUR. No scenario makes a loss." in page.text("tail")
+    assert "worst 5 % 13 400 EUR At worst 13 400 EUR, at forecast prices. No scenario makes a loss." in page.text(
+        "tail"
+    )
     assert page.rows("dam-offers") == [["00:00-24:00", "60.0", "50.0", "40.00"]]
     assert [row[:2] for row in page.rows("asm-offers")] == [
         [time, "40.0"] for time in ("00:00-08:00", "08:00-16:00", "16:00-24:00")
@@ -34,7 +36,7 @@ def test_the_first_screen_gives_the_bid_the_profit_and_the_risk(lake):
 
 def test_a_loss_shows_with_its_chance(lake):
     page = page_of(lake, toy_version(lake, price=35))
-    assert "At worst -8 200 EUR. The chance of a loss is 42.2 %." in page.text("tail")
+    assert "At worst -8 200 EUR, at forecast prices. The chance of a loss is 42.2 %." in page.text("tail")
 
 
 def test_the_distribution_marks_exactly_the_tail(lake):
@@ -84,7 +86,8 @@ def test_stale_simulated_and_hindsight_inputs_are_named(lake):
     assert "No input was stale. Nothing is simulated." in clean
     assert "Hindsight" not in clean
     plant = make_plant(forecast={"dam": "realised"})
-    version = toy_version(lake, plant, day_inputs=inputs(late=True, simulated=True, note="Monday's stands in"))
+    told = pd.concat([inputs(late=True, simulated=True, note="Monday's stands in"), inputs(input="dam_prices")])
+    version = toy_version(lake, plant, day_inputs=told)
     notices = page_of(lake, version, plant).notices
     assert "Degraded: an input was stale. gas_prices: Monday's stands in" in notices
     assert "Simulated: not for the market. Rests on simulated gas prices." in notices
