@@ -25,6 +25,7 @@ from bidtree.solve.dp.scope import obstacle, ramps_can_bind
 _FRUITLESS_ROUNDS = 8  # in a row, after which the search is exhausted
 _PROVEN_GAP = 1e-5
 _PROVABLE_NODES = 100
+_TINY_SLOTS, _TINY_PROOF_S = 50, 20.0  # the MILP proves such a tree's optimum at once, so it always gets to
 _MOST_REFINED_VALUES = 2e6  # cells x states, for a day of short steps
 _EXACT_MARGIN_EUR = 0.05  # more than merging nearly collinear pieces can lose
 
@@ -110,6 +111,8 @@ def _by_search(problem: Problem, deadline: Deadline, by_hours: bool, progress: P
     details = {"why": why, "optimal": proven(), "rounds": rounds}
     route = "dp-search-lp" if ramps or by_hours else "dp-search"
     plan = Plan(best.dispatch, best.profit_eur, max(bound_eur, best.profit_eur), "auto", route, details=details)
+    if deadline.at == math.inf and len(best.dispatch.asm_mw) <= _TINY_SLOTS:
+        deadline = Deadline.after(_TINY_PROOF_S)
     if not proven() and 1 < deadline.left_s < math.inf and (ramps or len(problem.nodes) <= _PROVABLE_NODES):
         return _better(plan, _by_milp(problem, deadline, plan.dispatch, "it improved on the search's plan", progress))
     return plan

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from bidtree.check import TOLERANCE, replay
+from bidtree.check import replay
 from bidtree.layout import Floats
 from bidtree.plan import Dispatch
 from bidtree.problem import Problem
@@ -112,17 +112,26 @@ class Search:
                 polished += self._polish(dispatch)
 
     def _weigh(self, dam_mw: Floats) -> list[tuple[float, Dispatch]]:
-        """What the profile promises, and its commitments. An estimate may miss a balance by a little."""
-        lenient = self._lenient_day
-        dispatch = best_dispatch(lenient, dam_mw, _TOLERANCE_EUR)
-        if dispatch is None:
+        """Commitments for the profile, with what they promise.
+
+        A profile from a lattice may miss a balance by a little. Mending that by a start would be dear, when the LP
+        can mend it by a small change of the profile, so the first pass puts up with small misses.
+        """
+        lenient = best_dispatch(self._lenient_day, dam_mw, _TOLERANCE_EUR)
+        if lenient is None:
             return []
-        if self.best.offer(dispatch, "the search") == -math.inf and dispatch.shortfall_mw.max() > TOLERANCE / 10:
-            lacking_mw = np.zeros_like(dam_mw)
-            np.maximum.at(lacking_mw, self.day.tree.step, dispatch.shortfall_mw)
-            lowered_mw = np.where(dam_mw - lacking_mw < self.day.terms.least_sale_mw, 0.0, dam_mw - lacking_mw)
-            self.best.offer(best_dispatch(self.day, lowered_mw, _TOLERANCE_EUR), "the search")
-        return [(replay(lenient.problem, dispatch).expected_profit_eur, dispatch)]
+        weighed = [(replay(self._lenient_day.problem, lenient).expected_profit_eur, lenient)]
+        if self.best.offer(lenient, "the search") > -math.inf or self._lenient_day is self.day:
+            return weighed
+        lacking_mw = np.zeros_like(dam_mw)
+        np.maximum.at(lacking_mw, self.day.tree.step, lenient.shortfall_mw)
+        lowered_mw = np.where(dam_mw - lacking_mw < self.day.terms.least_sale_mw, 0.0, dam_mw - lacking_mw)
+        for tried_mw in (lowered_mw, dam_mw) if lacking_mw.any() else (dam_mw,):
+            if strict := best_dispatch(self.day, tried_mw, _TOLERANCE_EUR):
+                profit_eur = self.best.offer(strict, "the search")
+                differs = (strict.on != lenient.on).any() and profit_eur > -math.inf
+                return [*weighed, (profit_eur, strict)] if differs else weighed
+        return weighed
 
     def _polish(self, dispatch: Dispatch) -> bool:
         """Take turns: the best quantities for the commitments, then the best commitments for the quantities."""
