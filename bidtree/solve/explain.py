@@ -7,7 +7,7 @@ import numpy as np
 from scipy.sparse import csr_array, hstack
 
 from bidtree.errors import InfeasibleError
-from bidtree.layout import Ints, Layout, lay_out
+from bidtree.layout import Floats, Ints, Layout, lay_out
 from bidtree.model.program import Program
 from bidtree.model.stencil import SHARED, stencil_for
 from bidtree.problem import Problem
@@ -80,12 +80,12 @@ def _causes(problem: Problem, deadline: Deadline) -> list[str]:
         found += [(*_place(tree, at), text.format(by=f"{missed[at]:.4g}")) for at in np.flatnonzero(missed > _NOTICED)]
     for row, by in zip(rows[stretch > _NOTICED], stretch[stretch > _NOTICED], strict=True):
         name, key = labels[place[row]]
-        at = (key[0], "") if slot[row] == SHARED else _place(tree, slot[row])
-        found.append((*at, _STRETCHY[name][1].format(by=f"{by:.4g}", **_names(problem, key))))
+        step, node = (key[0], "") if slot[row] == SHARED else _place(tree, slot[row])
+        found.append((step, node, _STRETCHY[name][1].format(by=f"{by:.4g}", **_names(problem, key))))
     return [f"period {step + 1}{node}: {text}" for step, node, text in sorted(found)]
 
 
-def _place(tree: Layout, slot: int) -> tuple[int, str]:
+def _place(tree: Layout, slot: Any) -> tuple[int, str]:
     return int(tree.step[slot]), f", node {tree.node[slot]}" if len(tree.leaves) > 1 else ""
 
 
@@ -94,7 +94,7 @@ def _names(problem: Problem, key: tuple[Any, ...]) -> dict[str, str]:
     return {kind: parts[key[0]].name for kind, parts in groups.items() if key and key[0] < len(parts)}
 
 
-def _stretched(program: Program, rows: Ints, cost: Any) -> Program:
+def _stretched(program: Program, rows: Ints, cost: Floats) -> Program:
     """One more column for each of these inequalities, which loosens it."""
     direction = np.where(np.isfinite(program.row_upper[rows]), -1.0, 1.0)
     slack = csr_array((direction, (rows, np.arange(len(rows)))), shape=(program.matrix.shape[0], len(rows)))

@@ -53,7 +53,7 @@ class FirstOrder:
             mirrored = 2 * stepped - values
             moved = duals + self._forward @ mirrored
             latest = Iterate(stepped, moved - np.minimum(np.maximum(moved, self._least), self._most))
-            share = count / (count + 1)
+            share = np.float32(count / (count + 1))
             values = anchor.values + share * (mirrored - anchor.values)
             duals = anchor.duals + share * (2 * latest.duals - duals - anchor.duals)
         return latest

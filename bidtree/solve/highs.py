@@ -22,9 +22,9 @@ from bidtree.solve.clock import Deadline
 _IN_PROCESS_ENTRIES = 60_000
 _GRACE_S = 1.0
 # Interior point copes best with the DAM columns, which touch every node. Bounds come from duals, so need no vertex.
-INTERIOR_POINT = {"solver": "hipo", "run_crossover": "off", "parallel": "off"}
+INTERIOR_POINT: dict[str, Any] = {"solver": "hipo", "run_crossover": "off", "parallel": "off"}
 # On small trees, strong branching, restarts and these heuristics cost more time than they save.
-LIGHT_SEARCH = {
+LIGHT_SEARCH: dict[str, Any] = {
     "parallel": "off",
     "mip_pscost_minreliable": 0,
     "mip_allow_restart": False,

@@ -6,6 +6,7 @@ group have the same future.
 """
 
 from collections import defaultdict
+from typing import Any
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -56,7 +57,7 @@ class MergedRelaxation:
         self._column = column
         mean_column = _gather(column, np.concatenate([np.ones(shared), np.repeat(share, width)]))
         self._small = Program(
-            gain=np.bincount(column, whole.gain),
+            gain=np.bincount(column, whole.gain).astype(float),
             matrix=csr_array((rows @ whole.matrix) @ _gather(column, np.ones(len(column))).T),
             row_lower=rows @ whole.row_lower,
             row_upper=rows @ whole.row_upper,
@@ -67,7 +68,7 @@ class MergedRelaxation:
 
     def estimate(self, deadline: Deadline, fixed: dict[int, float]) -> Result:
         """The small LP, with these shared columns fixed."""
-        options = {"parallel": "off"} if self._small.matrix.nnz < _SIMPLEX_ENTRIES else INTERIOR_POINT
+        options: dict[str, Any] = {"parallel": "off"} if self._small.matrix.nnz < _SIMPLEX_ENTRIES else INTERIOR_POINT
         return solve_program(self._small.fixing(fixed), deadline, **options)
 
     def spread(self, result: Result) -> tuple[Floats, Floats]:

@@ -79,7 +79,7 @@ class Pruner:
             return np.arange(len(futures)), weights
         points = np.hstack([self.tree.asm_cap_mw[futures], self.tree.pv_available_mw[futures]])
         medoids, labels = weighted_kmedoids(points, weights, count, sample=_CLUSTERED_SCENARIOS)
-        return medoids, np.bincount(labels, weights, len(medoids))
+        return medoids, np.bincount(labels, weights, len(medoids)).astype(float)
 
     def _branches(self, top: int, taken: int, futures: Ints, weights: Floats) -> list[tuple[int | None, float, Ints]]:
         """The nodes that these futures pass, numbered after the `taken` ones that lead to `top`."""

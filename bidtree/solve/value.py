@@ -148,7 +148,8 @@ def _mean_value(
         at_least = "" if all_tried else "at least "
         reason = (
             f"the mean-value DAM profile cannot be delivered in {at_least}{len(numbers):,} of "
-            f"{len(paths.of_scenario):,} scenarios ({listed}), with a probability of {at_least}{paths.probability[failing].sum():.1%}"
+            f"{len(paths.of_scenario):,} scenarios ({listed}), "
+            f"with a probability of {at_least}{paths.probability[failing].sum():.1%}"
         )
         return None, reason, failing
     try:
@@ -169,7 +170,7 @@ def _undeliverable(problem: Problem, paths: _Paths, deadline: Deadline) -> tuple
 
     if attempt(paths.series.min(axis=0)).values is not None:  # what the worst of all days allows, each allows
         return [], True
-    failing, all_decided = [], True
+    failing, all_decided = list[int](), True
     for path in paths.likeliest_first:
         if deadline.passed:
             return failing, False

@@ -1,0 +1,78 @@
+import json
+from dataclasses import asdict, replace
+
+import pytest
+
+from bidtree.plan import Plan
+from bidtree.solve import certify
+from bidtree.solve.bounds import quick_bound_eur
+from bidtree.solve.certify import certified_bound_eur
+from bidtree.solve.derived import mean_value_problem, without_calls
+from bidtree.solve.extensive import solve_extensive
+from bidtree.solve.milp import solve_milp
+from bidtree.solve.value import value_of_information
+from tests.model.helpers import day, node, optimum, random_day, unit
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_the_quick_bound_lies_above_the_whole_lp_even_with_no_time(seed):
+    problem = random_day(seed, branches=3)
+    relaxed_eur = solve_milp(problem, relax=True).bound_eur
+    assert relaxed_eur - 0.1 <= quick_bound_eur(problem) <= quick_bound_eur(problem, 0) < float("inf")
+
+
+def test_the_quick_bound_is_exact_where_like_nodes_have_like_futures_and_units_are_free():
+    nodes = [node([cap] * 2, probability=0.5) for cap in (60, 0)]
+    nodes += [node([cap] * 2, parent, 0.5) for parent in (0, 1) for cap in (60, 0)]
+    assert quick_bound_eur(day([60] * 4, nodes=nodes)) == pytest.approx(4 * (40 * 20 + 0.5 * 60 * 60))
+
+
+@pytest.mark.parametrize("small_tree_nodes", [0, 100])
+@pytest.mark.parametrize("seed", range(6))
+def test_a_certified_bound_closes_on_the_optimum_from_above_however_poor_the_plan(monkeypatch, seed, small_tree_nodes):
+    monkeypatch.setattr(certify, "SMALL_TREE_NODES", small_tree_nodes)
+    problem = random_day(seed, sessions=2)
+    best_eur, (idle, result) = optimum(problem)[1].expected_profit_eur, optimum(without_calls(problem))
+    bound_eur = certified_bound_eur(problem, Plan(idle, result.expected_profit_eur, 1e6, "test", "test"), 120)
+    assert best_eur - 0.01 <= bound_eur <= best_eur + 1e-3 * abs(best_eur) + 0.2
+
+
+def test_the_mean_path_weights_each_price_by_its_cap():
+    nodes = [node([40], probability=0.5, price=100, pv=[10]), node([120], probability=0.25, price=200)]
+    (mean,) = mean_value_problem(day([60], nodes=[*nodes, node([0], probability=0.25, price=0)])).nodes
+    assert (mean.asm_cap_mw, mean.asm_price_eur_mwh, mean.pv_available_mw) == ((50,), (160,), (5,))
+
+
+def ends(interval):
+    return pytest.approx([interval.low, interval.high], abs=0.5)
+
+
+def test_evpi_and_vss_of_a_day_worked_by_hand():
+    # An hour earns 2,600 EUR with 60 MW held back, 2,300 with the mean call of 30, and 3,200 with foresight.
+    problem = day([60] * 4, nodes=[node([cap] * 4, probability=0.5) for cap in (60, 0)])
+    plan = solve_extensive(problem)
+    value = value_of_information(problem, plan, 600)
+    assert (ends(value.evpi_eur), ends(value.vss_eur)) == ([2400, 2400], [1200, 1200])
+    assert json.loads(json.dumps(asdict(value)))["undeliverable_scenarios"] == []
+    loose = value_of_information(problem, replace(plan, bound_eur=plan.bound_eur + 500), 600)
+    assert (ends(loose.evpi_eur), ends(loose.vss_eur)) == ([1900, 2400], [1200, 1700])
+
+
+def test_vss_is_not_computable_where_the_mean_pv_does_not_come():
+    nodes = [node([0] * 4, probability=share, pv=[pv] * 4) for share, pv in ((0.6, 50), (0.1, 10), (0.3, 20))]
+    problem = day([60] * 4, [unit(min_down_h=99)], nodes=nodes)
+    value = value_of_information(problem, solve_extensive(problem), 600)
+    assert (value.vss_eur, value.undeliverable_scenarios) == (None, (2, 3))
+    assert value.undeliverable_probability == pytest.approx(0.4)
+    assert "not computable" in str(value)
+    assert "2 of 3 scenarios (2, 3), with a probability of 40.0%" in str(value)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_less_time_only_widens_the_intervals(seed):
+    problem = random_day(seed, sessions=2)
+    plan = solve_extensive(problem)
+    full, hurried = (value_of_information(problem, plan, limit_s) for limit_s in (600, 0))
+    assert full.mean_value_eur is None or full.mean_value_eur.low <= plan.bound_eur + 0.01
+    assert full.evpi_eur.high - full.evpi_eur.low < 1 + 1e-3 * abs(plan.bound_eur)
+    assert hurried.evpi_eur.low - 0.1 <= full.evpi_eur.low <= full.evpi_eur.high <= hurried.evpi_eur.high + 0.1
