@@ -45,6 +45,8 @@ def ingested_data(context: dg.AssetExecutionContext, home: HomeParam, gme: GmeRe
         context.log.warning(fault)
     sources = coverage(home.lake, day - _CHECKED, day, plants=home.plants()[0])
 
+    sources.loc[sources["table"] == "gas_prices", ["gaps", "first_gap"]] = [0, None]  # days without a trade are normal
+
     def counted(column: str) -> list[str]:
         found = sources[sources[column] > 0]
         return [f"{row['table']} {row['series']}: {row[column]} {column}" for _, row in found.iterrows()]

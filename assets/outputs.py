@@ -76,6 +76,5 @@ def reports_url_path(home: Home) -> Path:
 
 def _report_url(home: Home, path: Path) -> str:
     noted = reports_url_path(home)
-    return (
-        f"{noted.read_text()}/{quote(path.relative_to(home.reports).as_posix())}" if noted.exists() else path.as_uri()
-    )
+    server = noted.read_text() if noted.exists() else "http://127.0.0.1:3001"  # where `bidtree serve` will put it
+    return f"{server}/{quote(path.relative_to(home.reports).as_posix())}"

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from datetime import date
-from typing import Any
+from typing import Any, TypeAlias
 
 import dagster as dg
 
@@ -15,7 +15,8 @@ from bidtree.store.versions import PlanVersion, standing_version
 PLANT_TAG = "bidtree/plant"
 
 HomeParam = dg.ResourceParam[Home]
-Result = dg.MaterializeResult[None]
+# Without a subscript, which Dagster refuses on an asset that has checks.
+Result: TypeAlias = dg.MaterializeResult  # type: ignore[type-arg]
 
 
 def stage_key(plant: str, stage: str) -> dg.AssetKey:

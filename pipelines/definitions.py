@@ -1,5 +1,7 @@
 """What Dagster loads: the shared ingestion, and a group of assets for each plant file in the home."""
 
+import warnings
+
 import dagster as dg
 
 from assets.ingestion import ingested_data
@@ -17,6 +19,9 @@ from pipelines.sensors import certificate_sensor, failure_sensor, inbox_sensor, 
 from resources.gme import GmeResource
 from resources.home import home_resource
 from resources.terna import TernaResource
+
+# Dagster itself passes this beta parameter when it copies a sensor.
+warnings.filterwarnings("ignore", message="Parameter `owners`", category=dg.BetaWarning)
 
 _STAGES = (
     features_asset,

@@ -51,7 +51,9 @@ def serve(home: Home, port: int, reports_port: int, progress: Progress) -> None:
         reports_url = _serve_reports(stack, home, reports_port)
         children = {
             "web server": _start(stack, folder, "dagster_webserver", "-w", workspace, "-h", _HOST, "-p", port),
-            "daemon": _start(stack, folder, "dagster._daemon", "run", "-w", workspace),
+            "daemon": _start(
+                stack, folder, "dagster._daemon", "run", "--code-server-log-level", "warning", "-w", workspace
+            ),
         }
         progress(f"Dagster: http://{_HOST}:{port}\nReports: {reports_url}\nStop with Ctrl-C.")
         try:
@@ -87,7 +89,7 @@ def _serve_reports(stack: ExitStack, home: Home, port: int) -> str:
 
 def _start(stack: ExitStack, folder: Path, *module: object) -> subprocess.Popen[bytes]:
     # In the instance's folder, where nothing of the user's can shadow a package.
-    child = subprocess.Popen([sys.executable, "-m", *map(str, module)], cwd=folder)
+    child = subprocess.Popen([sys.executable, "-m", *map(str, module), "--log-level", "warning"], cwd=folder)
     stack.callback(_stop, child)
     return child
 
