@@ -10,15 +10,16 @@ import numpy as np
 
 from bidtree.check import TOLERANCE
 from bidtree.errors import InfeasibleError
+from bidtree.layout import lay_out
 from bidtree.plan import Dispatch, Plan
 from bidtree.problem import Problem
 from bidtree.progress import Progress, silent
 from bidtree.solve.clock import Deadline
-from bidtree.solve.derived import risk_neutral, with_market
+from bidtree.solve.derived import leanest_problem, risk_neutral, with_market
 from bidtree.solve.dp.compiler import kernels_ready
 from bidtree.solve.dp.day import prepare
 from bidtree.solve.dp.exact import best_dispatch
-from bidtree.solve.dp.hourly import hourly_problem, spread_over_steps, steps_per_hour
+from bidtree.solve.dp.hourly import hourly_problem, spread_over_steps, steps_per_hour, taken_at
 from bidtree.solve.dp.route import Best, Search
 from bidtree.solve.dp.scope import obstacle, ramps_can_bind
 
@@ -36,7 +37,7 @@ def solve_auto(problem: Problem, time_limit_s: float | None = None, *, progress:
     searched = problem.market.fixed_dam_mw is None and not one_path
     by_hours = searched and steps_per_hour(problem) > 1
     why = obstacle(hourly_problem(problem) if by_hours else problem)
-    if why is None and not kernels_ready(deadline, progress):
+    if why is None and not kernels_ready(deadline.share(0.7), progress):
         why = "the dynamic programme, which a new installation compiles once, was not ready within the time limit"
     if why:
         return _by_milp(problem, deadline, None, why, progress)
@@ -89,6 +90,8 @@ def _by_search(problem: Problem, deadline: Deadline, by_hours: bool, progress: P
     else:
         search = Search(prepare(problem), best, deadline.share(0.5) if ramps else deadline)
     search.start()
+    if best.dispatch is None and deadline.at < math.inf:
+        _offer_leanest(best, deadline)
     bound_eur = quick_bound_eur(problem, deadline.share(0.3, at_most_s=30).at_least(1.0).left_s)
 
     def proven() -> bool:
@@ -116,6 +119,16 @@ def _by_search(problem: Problem, deadline: Deadline, by_hours: bool, progress: P
     if not proven() and 1 < deadline.left_s < math.inf and (ramps or len(problem.nodes) <= _PROVABLE_NODES):
         return _better(plan, _by_milp(problem, deadline, plan.dispatch, "it improved on the search's plan", progress))
     return plan
+
+
+def _offer_leanest(best: Best, deadline: Deadline) -> None:
+    """Where ramps bind, the first valid plan needs the LP, for which a short time limit may leave no room."""
+    from bidtree.solve.milp import solve_milp
+
+    tree = lay_out(best.problem)
+    limit_s = deadline.share(0.1, at_most_s=3).at_least(1.5).left_s
+    if path := solve_milp(leanest_problem(best.problem, tree), limit_s, gap=0.01).dispatch:
+        best.offer(taken_at(path, tree.step, path.dam_mw), "the plan without calls")
 
 
 def _from_hours(best: Best, proposal: Dispatch, deadline: Deadline) -> None:

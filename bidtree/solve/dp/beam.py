@@ -20,7 +20,7 @@ _WORST_REGRET = 0.02  # as a share of the most that the day's sales could bring
 
 def ending_effort(climber: Climber) -> float:
     """What one more ending in the beam costs."""
-    return climber.backup_effort * len(climber.work.after) * (climber.lattice.landmarks.shape[1] + _SPREAD_TRIALS)
+    return climber.backup_effort * len(climber.work.after) * (len(climber.lattice.landmarks[0]) + _SPREAD_TRIALS)
 
 
 def beam_profiles(climber: Climber, width: int, deadline: Deadline) -> list[Floats]:
@@ -81,11 +81,12 @@ def _cover(scores: Singles, width: int, worst_eur: float) -> Ints:
     """Greedily, the rows that together leave the least regret against each column's best."""
     regrets = np.minimum(scores.max(axis=0) - scores, worst_eur)[:, scores.max(axis=0) > -1e3 * worst_eur]
     regrets = np.sqrt(regrets, dtype=np.float32)
-    left, kept = np.full(regrets.shape[1], np.inf, np.float32), []
+    left = np.full(regrets.shape[1], np.inf, np.float32)
+    kept: list[int] = []
     while len(kept) < width:
         totals = np.minimum(regrets, left).sum(axis=1)
         if kept and totals.min() >= left.sum() - 1:
             break
-        kept.append(np.argmin(totals))
+        kept.append(int(np.argmin(totals)))
         left = np.minimum(left, regrets[kept[-1]])
     return np.array(kept)

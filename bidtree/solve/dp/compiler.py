@@ -4,8 +4,10 @@ import os
 import subprocess
 import sys
 import threading
+from pathlib import Path
 from typing import Any
 
+from filelock import FileLock
 from numba import types
 from numba.core import event
 
@@ -61,7 +63,7 @@ def kernels_ready(deadline: Deadline, progress: Progress) -> bool:
     if not missing:
         return True
     progress("Compiling the dynamic programme, once for this installation")
-    if sweeps.sweep.stats.cache_path:  # type: ignore[attr-defined]
+    if _can_cache():
         if not any(waiter.is_alive() for waiter in _compiling):
             _compiling[:] = [_compile_apart(group) for group in missing]
         for waiter in _compiling:
@@ -72,6 +74,10 @@ def kernels_ready(deadline: Deadline, progress: Progress) -> bool:
                 return False
             _compile(group)
     return True
+
+
+def _can_cache() -> bool:
+    return all(kernel.stats.cache_path for group in GROUPS.values() for kernel, _ in group)
 
 
 class _NotCachedError(Exception):
@@ -124,4 +130,6 @@ def _compile_apart(group: str) -> threading.Thread:
 
 
 if __name__ == "__main__":
-    _compile(sys.argv[1])
+    # Runs that start together compile each group once; the others wait, and then find it in the cache.
+    with FileLock(Path(GROUPS[sys.argv[1]][0][0].stats.cache_path) / f"{sys.argv[1]}.lock"):
+        _compile(sys.argv[1])

@@ -43,7 +43,7 @@ def list_flows(
         for shift in range(len(at)):
             best = shift if at[shift] > at[best] else best
         for shift in range(len(at)):
-            leads_back = shift == best or shift == reach or shift == (best + reach) // 2  # noqa: SIM109 (compiles quicker)
+            leads_back = (shift == best) | (shift == reach) | (shift == (best + reach) // 2)
             if at[shift] > (_NONE if leads_back else floor_eur):
                 out[count, 0], out[count, 1], out[count, 2], out[count, 3] = shift - reach, 0.0, at[shift], 1.0
                 count += 1

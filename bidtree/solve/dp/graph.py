@@ -111,6 +111,6 @@ def _graph(tree: Layout, chance: Floats, label: Ints, weight: Floats) -> Graph:
         first_cell=np.searchsorted(keys // (label.max() + 1), np.arange(tree.step.max() + 2)),
         first=np.searchsorted(pairs // count, np.arange(count + 2)),
         child=pairs % count,
-        probability=np.bincount(link, share),
+        probability=np.bincount(link, share).astype(float),
     )
     return Graph(links, _means(cell, _data(tree), weight), cell)

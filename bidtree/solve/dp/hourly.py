@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from bidtree.layout import Floats, Ints
 from bidtree.plan import Dispatch
 from bidtree.problem import Problem, UnitLimits
 
@@ -24,7 +25,8 @@ def hourly_problem(problem: Problem) -> Problem:
         return None if values is None else tuple(how(np.reshape(values, (-1, count)), axis=1).tolist())
 
     series = ("asm_cap_mw", "asm_price_eur_mwh", "pv_available_mw")
-    steep = {"ramp_up_mw_h": np.inf, "ramp_down_mw_h": np.inf}
+    top_mw = max((max(unit.max_power_mw, unit.initial.power_mw) for unit in problem.plant.units), default=0.0)
+    steep = {"ramp_up_mw_h": top_mw, "ramp_down_mw_h": top_mw}
     units = tuple(unit.model_copy(update=steep) for unit in problem.plant.units)
     changes = {
         "step_h": 1.0,
@@ -43,4 +45,10 @@ def hourly_problem(problem: Problem) -> Problem:
 
 
 def spread_over_steps(dispatch: Dispatch, count: int) -> Dispatch:
-    return Dispatch(**{field.name: getattr(dispatch, field.name).repeat(count, axis=-1) for field in fields(dispatch)})
+    return taken_at(dispatch, np.arange(len(dispatch.asm_mw)).repeat(count), dispatch.dam_mw.repeat(count))
+
+
+def taken_at(dispatch: Dispatch, slots: Ints, dam_mw: Floats) -> Dispatch:
+    """A dispatch for another tree, each of whose slots does what one of these does."""
+    names = (field.name for field in fields(dispatch) if field.name != "dam_mw")
+    return Dispatch(dam_mw=dam_mw, **{name: getattr(dispatch, name)[..., slots] for name in names})

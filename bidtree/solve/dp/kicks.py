@@ -43,7 +43,7 @@ def fresh_start(climber: Climber, number: int) -> Floats:
 
 
 def random_block(random: np.random.Generator, steps: int) -> Bools:
-    length = random.integers(1, 1 + max(1, steps >> random.integers(1, 4)))
+    length = random.integers(1, 1 + max(1, steps >> int(random.integers(1, 4))))
     first = random.integers(1 - length, steps)
     return np.asarray((np.arange(steps) >= first) & (np.arange(steps) < first + length))
 

@@ -29,7 +29,7 @@ class Lattice:
     @cached_property
     def revenue_eur(self) -> Floats:
         problem = self.day.problem
-        return problem.step_h * np.array(problem.market.dam_price_eur_mwh)[:, None] * self.menu_mw
+        return self.menu_mw * np.array(problem.market.dam_price_eur_mwh, np.float64)[:, None] * problem.step_h
 
     def quantities_mw(self, profile: Ints) -> Floats:
         return self.menu_mw[np.arange(len(profile)), profile]

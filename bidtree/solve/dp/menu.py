@@ -57,7 +57,7 @@ def _powers_mw(day: Day, t: int) -> list[Floats]:
     power, heat = (shapes.corners[:, UNITS + part :: 3].sum(axis=1) for part in (1, 2))
     spare = heat - day.heat_mw[t]
     for region in np.unique(day.regions[t][day.regions[t] > 0]):
-        corners = np.arange(shapes.first_corner[region], shapes.first_corner[region + 1])
+        corners = np.arange(*shapes.first_corner[region : region + 2].tolist())
         edges = shapes.edges[shapes.first_edge[region] : shapes.first_edge[region + 1]]
         a, b = edges[spare[edges[:, 0]] * spare[edges[:, 1]] < 0].T
         meets_demand = power[a] + (power[b] - power[a]) * spare[a] / (spare[a] - spare[b])

@@ -24,7 +24,9 @@ if TYPE_CHECKING:
     from bidtree.solve.polish import Polisher
 
 _SEARCH_SHARE = 0.6  # of the time left; the rest is for the exact passes and the LP
-_WEIGHED, _POLISHED, _POLISH_ROUNDS = 4, 2, 3
+_WEIGHED = 4
+_SLOTS_PER_ROUND = 26_000  # what a round may put through the LP, though it always gets one solve
+_POLISHED, _POLISH_TURNS = 2, 3
 _WORTH_POLISHING = 0.004  # how far under the best plan a candidate may be, as a share of its profit
 _WORTH_REPEATING = 1e-5
 _MOST_POLISHED_SLOTS = 30_000  # the LP's time grows faster than the tree
@@ -78,6 +80,7 @@ class Search:
             or ramps_can_bind(problem)
         )
         self._seeds_mw: list[Floats] = []
+        self._solves_left = 0
         self._weighed: set[bytes] = set()
 
     def start(self) -> None:
@@ -106,9 +109,10 @@ class Search:
                 self._weighed.add(key)
                 weighed += self._weigh(candidate.dam_mw)
         weighed.sort(key=lambda pair: -pair[0])
-        polished = 0
+        polished, self._solves_left = 0, max(1, _SLOTS_PER_ROUND // self.day.tree.slot_count)
         for promise_eur, dispatch in weighed if self._needs_lp else []:
-            if polished < _POLISHED and promise_eur + _WORTH_POLISHING * abs(promise_eur) > self.best.profit_eur:
+            promising = promise_eur + _WORTH_POLISHING * abs(promise_eur) > self.best.profit_eur
+            if promising and polished < _POLISHED and self._solves_left:
                 polished += self._polish(dispatch)
 
     def _weigh(self, dam_mw: Floats) -> list[tuple[float, Dispatch]]:
@@ -135,10 +139,11 @@ class Search:
 
     def _polish(self, dispatch: Dispatch) -> bool:
         """Take turns: the best quantities for the commitments, then the best commitments for the quantities."""
-        for turn in range(_POLISH_ROUNDS):
+        for turn in range(min(_POLISH_TURNS, self._solves_left)):
             profit_eur, polished = self.best.polish(dispatch, self.deadline)
             if polished is None:
                 return turn > 0
+            self._solves_left -= 1
             following = None if self.deadline.passed else best_dispatch(self.day, polished.dam_mw, _TOLERANCE_EUR)
             if following is None:
                 break

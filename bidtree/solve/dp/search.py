@@ -35,7 +35,7 @@ class Round:
         """The best profiles of each island, in turns."""
         day, steps = self.day, self.day.problem.step_count
         stored = day.store.capacity_mwh > 0
-        graph = self._graph(_COARSE_WIDTH if stored else 3 * _COARSE_WIDTH)
+        graph = self._graph(_COARSE_WIDTH if stored else 4 * _COARSE_WIDTH)
         effort = (_STORED_EFFORT if stored else _PLAIN_EFFORT) * np.clip(
             len(day.machine.states) / _USUAL_STATES, 1, 2.5
         )
