@@ -1,5 +1,7 @@
 """DAM profiles that are worth planning a whole tree for. Each comes with a plan of the leanest path."""
 
+from functools import cached_property
+
 import numpy as np
 from scipy.sparse import block_array, csr_array, eye_array
 
@@ -22,14 +24,16 @@ class Candidates:
         self._roller, self._stencil = roller, roller.stencil
         problem, tree = roller.problem, roller.tree
         self._leanest = self._stencil.program(lay_out(leanest_problem(problem, tree)))
-        self._merged = MergedRelaxation(problem)
         self._dam, self._flags = (self._stencil.shared_columns(name) for name in ("dam_mw", "sells_dam"))
 
+    @cached_property
+    def _merged(self) -> MergedRelaxation:
+        return MergedRelaxation(self._roller.problem)
+
     def promise_eur(self, path: Floats, deadline: Deadline) -> float:
-        """An optimistic estimate of what the tree earns with this path's DAM profile; infinite if time ran out."""
+        """An optimistic estimate of what the tree earns with this path's DAM profile."""
         columns = np.concatenate([self._dam, self._flags])
-        result = self._merged.estimate(deadline, dict(zip(columns.tolist(), path[columns], strict=True)))
-        return result.objective if result.optimal else np.inf
+        return self._merged.estimate(deadline, dict(zip(columns.tolist(), path[columns], strict=True))).bound
 
     def nearest(self, dam_mw: Floats, deadline: Deadline) -> Floats | None:
         """The deliverable profile that is closest to this one."""
@@ -63,13 +67,15 @@ class Candidates:
             fixed |= {int(column): float(values[column] >= 0.5) for column in surest}
         return self.nearest(values[self._dam], deadline) if values is not None else None
 
-    def from_pruned_tree(self, scenarios: int, likes: list[Floats], deadline: Deadline) -> Floats | None:
+    def from_pruned_tree(
+        self, scenarios: int, likes: list[Floats], deadline: Deadline, *, two_stage: bool = False
+    ) -> Floats | None:
         """The MILP on a few scenarios.
 
         With a credit its relaxation is weak until the steps with a DAM sale are known, so it is first solved with the
         steps of each of these paths, and then set free from the best of them.
         """
-        excerpt = self._roller.pruner.excerpt(ROOT, scenarios)
+        excerpt = self._roller.pruner.excerpt(ROOT, scenarios, two_stage=two_stage, safe=not two_stage)
         program, tree = self._roller.program(excerpt)
         self._stencil.by_slot(program.integer)[: len(excerpt.origin), self._stencil.places("sells_asm")] = False
         starts = {(path[self._flags] > 0.5).tobytes(): self._roller.along(path, tree) for path in likes}

@@ -60,9 +60,8 @@ class _Search:
         self.problem, self.plan, self.deadline = problem, plan, deadline
         merged = MergedRelaxation(problem)
         self.stencil, self.program = merged.stencil, merged.whole
-        slots = self.stencil.rows(merged.tree)[0]
-        weights = np.append(np.maximum(merged.tree.probability, 1e-9), 1.0)[slots]
-        self.solver = FirstOrder(self.program, weights, *merged.spread(merged.estimate(deadline.share(0.3), {})))
+        start = merged.spread(merged.estimate(deadline.share(0.3), {}))
+        self.solver = FirstOrder(self.program, merged.row_weight, *start)
         self.flags = self.stencil.shared_columns("sells_dam")
         self.milp_fits = merged.tree.slot_count <= _MILP_SLOTS
 

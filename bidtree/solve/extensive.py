@@ -10,6 +10,7 @@ from bidtree.solve.incumbent import Incumbent
 from bidtree.solve.milp import solve_milp
 from bidtree.solve.rolling import Roller
 
+FEW_NODES = 15
 _FIRST_PLAN_S = 2.0  # allowed, however short the time limit, while there is no plan at all
 
 
@@ -22,17 +23,22 @@ def solve_extensive(problem: Problem, time_limit_s: float | None = None, *, prog
 
 
 def offer_safe_plan(best: Incumbent, roller: Roller, deadline: Deadline) -> Floats | None:
-    """The plan that ignores every call and counts on the least PV. Returns its columns on one path."""
+    """The plan that ignores every call and counts on the least PV. Returns its columns on one path.
+
+    The quick bound follows it, unless the tree is so small that its MILP will bring a better one at once.
+    """
     path = roller.leanest_path(deadline)
     if path is not None:
         best.offer(to_dispatch(roller.stencil, roller.along(path, roller.tree)), "the plan without calls")
+    if len(best.problem.nodes) > FEW_NODES:
+        best.find_quick_bound()
     return path
 
 
 def offer_whole_tree(best: Incumbent, deadline: Deadline, progress: Progress) -> bool:
     """Solve the whole MILP, starting from the best plan so far. Returns whether that is now proven optimal."""
-    if best.proven:
-        return True
+    if best.proven or (deadline.passed and best.dispatch is not None):
+        return best.proven
     progress(f"solving the whole tree of {len(best.problem.nodes):,} nodes")
     limit_s = deadline.at_least(_FIRST_PLAN_S if best.dispatch is None else 0).left_s
     outcome = solve_milp(best.problem, limit_s, start=best.dispatch)

@@ -14,7 +14,9 @@ from scipy.sparse import csr_array, diags_array
 from bidtree.layout import Floats
 from bidtree.model.program import Program
 from bidtree.solve.clock import Deadline
+from bidtree.solve.highs import Result
 
+_ROUNDS = (100, 200, 300, 500, 800, 1200)
 Singles = NDArray[np.float32]
 
 
@@ -35,7 +37,9 @@ class FirstOrder:
         # Diagonal step sizes, with each column measured by its range and each row by its size.
         dual_step = row_weight / row_size**2
         primal_step = span**2 / np.maximum((row_weight / row_size) @ sized, 1e-20)
-        balance = np.sqrt((duals**2 @ (1 / dual_step) + 1.0) / (span**2 @ (1 / primal_step)))
+        # How far the duals have to go, against the values. Before any are known, the gains give their scale.
+        reach = duals**2 @ (1 / dual_step) if duals.any() else program.gain**2 @ primal_step
+        balance = np.sqrt((reach + 1.0) / (span**2 @ (1 / primal_step)))
         dual_step, primal_step = dual_step * balance, primal_step / balance
         self._forward = csr_array(diags_array(dual_step) @ program.matrix, dtype=np.float32)
         self._backward = csr_array(diags_array(primal_step) @ program.matrix.T, dtype=np.float32)
@@ -57,6 +61,16 @@ class FirstOrder:
             values = anchor.values + share * (mirrored - anchor.values)
             duals = anchor.duals + share * (2 * latest.duals - duals - anchor.duals)
         return latest
+
+
+def solve_roughly(program: Program, row_weight: Floats, deadline: Deadline) -> Result:
+    """From nothing, in a fixed number of iterations. The bound is true; the values are only nearly feasible."""
+    values, duals = program.lower, np.zeros(len(row_weight))
+    for iterations in _ROUNDS:
+        solver = FirstOrder(program, row_weight, values, duals)
+        point = solver.advance(program, solver.start, iterations, deadline)
+        values, duals = point.values.astype(float), point.duals.astype(float)
+    return Result(values, float(program.gain @ values), program.bound_from(duals), duals)
 
 
 def _single(values: Floats) -> Singles:

@@ -1,10 +1,12 @@
 """The MILP route of the method `auto`. It takes any problem, and holds a valid plan from its first seconds on."""
 
 import heapq
+from contextlib import suppress
 from functools import cached_property
 
 import numpy as np
 
+from bidtree.errors import InfeasibleError, SolveError
 from bidtree.layout import Floats
 from bidtree.model.solution import to_dispatch
 from bidtree.plan import Dispatch, Plan
@@ -12,8 +14,9 @@ from bidtree.problem import Problem
 from bidtree.progress import Progress, silent
 from bidtree.solve.candidates import Candidates
 from bidtree.solve.clock import Deadline
-from bidtree.solve.extensive import offer_safe_plan, offer_whole_tree
-from bidtree.solve.incumbent import FEW_NODES, Incumbent
+from bidtree.solve.dp.hourly import hourly_problem, spread_over_steps, steps_per_hour
+from bidtree.solve.extensive import FEW_NODES, offer_safe_plan, offer_whole_tree
+from bidtree.solve.incumbent import Incumbent
 from bidtree.solve.milp import SMALL_TREE_NODES
 from bidtree.solve.polish import Polisher
 from bidtree.solve.prune import ROOT
@@ -39,6 +42,8 @@ def solve_general(
         roller = Roller(problem)
         leanest = offer_safe_plan(best, roller, deadline)
     if leanest is not None and len(problem.nodes) > FEW_NODES:
+        if start is None and problem.market.fixed_dam_mw is None and steps_per_hour(problem) > 1:
+            start = _from_hours(problem, deadline.share(0.5, _UNLIMITED_S), progress)
         search = _Search(best, roller, leanest, progress)
         search.first_round(start, deadline.share(0.3, at_most_s=20) if small else deadline)
         scenarios = _FIRST_SCENARIOS
@@ -49,6 +54,15 @@ def solve_general(
     if small or limited or leanest is None:
         optimal = offer_whole_tree(best, deadline, progress)
     return best.plan("auto", "milp", optimal=optimal)
+
+
+def _from_hours(problem: Problem, deadline: Deadline, progress: Progress) -> Dispatch | None:
+    """Short steps make every MILP far slower, so the same day is first planned by the hour."""
+    progress("planning the day by the hour first")
+    with suppress(InfeasibleError, SolveError):  # rounding to hours can close a way that short steps leave open
+        hourly = solve_general(hourly_problem(problem).model_copy(update={"plant": problem.plant}), deadline.left_s)
+        return spread_over_steps(hourly.dispatch, steps_per_hour(problem))
+    return None
 
 
 class _Search:
@@ -70,7 +84,9 @@ class _Search:
 
     def first_round(self, start: Dispatch | None, deadline: Deadline) -> None:
         if start is not None:
-            self.start_is_used = self._polish(start, "the starting plan", deadline.share(0.3))
+            self.start_is_used = self._polish(start, "the starting plan", deadline.share(0.7))
+        if deadline.passed or self.best.proven:
+            return
         tried: list[Floats] = []
         for path in self._proposals(start, deadline.share(0.4)) if self.dam_is_free else [self.leanest]:
             if not any(np.allclose(path[self.dam], other[self.dam], atol=0.1) for other in tried):

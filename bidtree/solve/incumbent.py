@@ -13,7 +13,6 @@ from bidtree.solve.bounds import quick_bound_eur
 from bidtree.solve.clock import Deadline
 from bidtree.solve.explain import explain_infeasible
 
-FEW_NODES = 15
 _EXPLAIN_AT_LEAST_S = 3.0
 
 
@@ -25,8 +24,7 @@ class Incumbent:
         self._began = time.monotonic()
         self.dispatch: Dispatch | None = None
         self.objective_eur = self.profit_eur = -math.inf
-        # On a few nodes the MILP will bring its own bound.
-        self.bound_eur = self._quick_bound_eur() if len(problem.nodes) > FEW_NODES else math.inf
+        self.bound_eur = math.inf
         self._last_fault: str | None = None
 
     def offer(self, dispatch: Dispatch | None, source: str) -> float:
@@ -61,8 +59,11 @@ class Incumbent:
             limit_s = self._deadline.share(1, at_most_s=60).at_least(_EXPLAIN_AT_LEAST_S).left_s
             cause = self._last_fault or "none was found in the time allowed; try a longer time limit"
             raise explain_infeasible(self.problem, limit_s) or SolveError(f"No plan: {cause}.")
-        bound = max(self._quick_bound_eur() if self.bound_eur == math.inf else self.bound_eur, self.profit_eur)
+        if self.bound_eur == math.inf:
+            self.find_quick_bound()
+        bound = max(self.bound_eur, self.profit_eur)
         return Plan(self.dispatch, self.profit_eur, bound, method, route, time.monotonic() - self._began, details)
 
-    def _quick_bound_eur(self) -> float:
-        return quick_bound_eur(self.problem, self._deadline.share(0.3, at_most_s=10).at_least(1.5).left_s)
+    def find_quick_bound(self) -> None:
+        limit_s = self._deadline.share(0.2, at_most_s=10).at_least(2).left_s
+        self.bound_eur = min(self.bound_eur, quick_bound_eur(self.problem, limit_s))

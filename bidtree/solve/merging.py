@@ -6,7 +6,6 @@ group have the same future.
 """
 
 from collections import defaultdict
-from typing import Any
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -18,10 +17,11 @@ from bidtree.problem import Problem
 from bidtree.scenarios.kmedoids import weighted_kmedoids
 from bidtree.solve.clock import Deadline
 from bidtree.solve.derived import risk_neutral
-from bidtree.solve.highs import INTERIOR_POINT, Result, solve_program
+from bidtree.solve.first_order import solve_roughly
+from bidtree.solve.highs import Result, solve_program
 
 _GROUPS_PER_SESSION = 6
-_SIMPLEX_ENTRIES = 60_000
+_SIMPLEX_ENTRIES = 12_000
 
 
 def _groups_by_call(problem: Problem, tree: Layout) -> Ints:
@@ -46,12 +46,14 @@ class MergedRelaxation:
         self.whole = whole = stencil.program(tree)
         node_groups = _groups_by_call(problem, tree)
         _, group = np.unique(node_groups[tree.node] * stencil.problem.step_count + tree.step, return_inverse=True)
-        weight = np.maximum(tree.probability, 1e-15)
+        weight = np.maximum(tree.probability, 1e-12)
         share = weight / np.bincount(group, weight)[group]
         slot, place, labels = stencil.rows(tree)
         own = slot != SHARED
         _, row = np.unique(np.where(own, group[slot], 0) * len(labels) + place, return_inverse=True)
         self._mean_row = rows = _gather(row, np.where(own, share[slot], 1.0))
+        self.row_weight = np.where(own, weight[slot], 1.0)
+        self._small_weight = np.bincount(row, self.row_weight).astype(float)
         shared, width = stencil.shared, stencil.width
         column = np.concatenate([np.arange(shared), shared + (group[:, None] * width + np.arange(width)).ravel()])
         self._column = column
@@ -67,9 +69,13 @@ class MergedRelaxation:
         )
 
     def estimate(self, deadline: Deadline, fixed: dict[int, float]) -> Result:
-        """The small LP, with these shared columns fixed."""
-        options: dict[str, Any] = {"parallel": "off"} if self._small.matrix.nnz < _SIMPLEX_ENTRIES else INTERIOR_POINT
-        return solve_program(self._small.fixing(fixed), deadline, **options)
+        """The small LP, with these shared columns fixed: exactly if that is quick, or else roughly."""
+        program = self._small.fixing(fixed)
+        if program.matrix.nnz < _SIMPLEX_ENTRIES:
+            result = solve_program(program, deadline.share(0.6), parallel="off")
+            if result.optimal or result.infeasible:
+                return result
+        return solve_roughly(program, self._small_weight, deadline)
 
     def spread(self, result: Result) -> tuple[Floats, Floats]:
         """The small LP's values and duals on the whole tree; zeros for what it did not reach."""

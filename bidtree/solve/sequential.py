@@ -16,6 +16,7 @@ from bidtree.model.solution import to_dispatch
 from bidtree.plan import Plan
 from bidtree.problem import Problem
 from bidtree.progress import Progress, silent
+from bidtree.solve.candidates import Candidates
 from bidtree.solve.clock import Deadline
 from bidtree.solve.derived import leanest_problem
 from bidtree.solve.extensive import offer_safe_plan, offer_whole_tree
@@ -25,7 +26,6 @@ from bidtree.solve.prune import ROOT
 from bidtree.solve.rolling import Roller
 
 DAM_SCENARIOS = 10  # the paper's k
-_DAM_GAP = 2e-3
 _LONGEST_DAM_S = 40.0
 _LONGEST_LOWERING_S = 10.0
 _PENALTY_FACTOR = 1e3  # of the highest price, for each MWh by which the DAM profile is lowered
@@ -67,12 +67,11 @@ class _Decomposition:
     def choose_dam(self, leanest: Floats, deadline: Deadline) -> None:
         """Steps 1 and 2."""
         self.progress(f"choosing the DAM profile on {DAM_SCENARIOS} scenarios")
-        excerpt = self.roller.pruner.excerpt(ROOT, DAM_SCENARIOS, two_stage=True, safe=False)
-        program, tree = self.roller.program(excerpt)
-        start = np.where(program.integer, self.roller.along(leanest, tree).round(), np.nan)
-        found = solve_program(program, deadline, gap=_DAM_GAP, start=start, **LIGHT_SEARCH).values
-        path = leanest if found is None else self.roller.guard_path(found, excerpt)
-        self.values = self.roller.along(path, self.roller.tree)
+        offers = Candidates(self.roller)
+        least = offers.nearest(np.zeros(len(self._dam)), deadline.share(0.1))
+        starts = [leanest] if least is None else [leanest, least]
+        path = offers.from_pruned_tree(DAM_SCENARIOS, starts, deadline, two_stage=True)
+        self.values = self.roller.along(leanest if path is None else path, self.roller.tree)
         self._record()
 
     def shrink_horizon(self, deadline: Deadline, *, safe: bool) -> bool:
