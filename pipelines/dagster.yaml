@@ -18,6 +18,9 @@ concurrency:
     granularity: run
     default_limit: 1
 
+run_queue:
+  dequeue_interval_seconds: 1
+
 run_monitoring:
   enabled: true
   poll_interval_seconds: 30
