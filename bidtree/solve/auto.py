@@ -17,8 +17,8 @@ from bidtree.progress import Progress, silent
 from bidtree.solve.clock import Deadline
 from bidtree.solve.derived import leanest_problem, risk_neutral, with_market
 from bidtree.solve.dp.compiler import kernels_ready
-from bidtree.solve.dp.day import prepare
-from bidtree.solve.dp.exact import best_dispatch
+from bidtree.solve.dp.day import Day, prepare
+from bidtree.solve.dp.exact import MARGIN_EUR, best_dispatch, open_profile_bound_eur
 from bidtree.solve.dp.hourly import hourly_problem, spread_over_steps, steps_per_hour, taken_at
 from bidtree.solve.dp.route import Best, Search
 from bidtree.solve.dp.scope import obstacle, ramps_can_bind
@@ -26,9 +26,9 @@ from bidtree.solve.dp.scope import obstacle, ramps_can_bind
 _FRUITLESS_ROUNDS = 8  # in a row, after which the search is exhausted
 _PROVEN_GAP = 1e-5
 _PROVABLE_NODES = 100
-_TINY_SLOTS, _TINY_PROOF_S = 50, 20.0  # the MILP proves such a tree's optimum at once, so it always gets to
+_TINY_SLOTS, _TINY_PROOF_S = 30, 5.0  # the MILP proves such a tree's optimum at once, so it always gets to
 _MOST_REFINED_VALUES = 2e6  # cells x states, for a day of short steps
-_EXACT_MARGIN_EUR = 0.05  # more than merging nearly collinear pieces can lose
+_MOST_BOUNDED_SLOTS = 40_000  # the LP's bound needs the whole tree's matrix
 
 
 def solve_auto(problem: Problem, time_limit_s: float | None = None, *, progress: Progress = silent) -> Plan:
@@ -56,7 +56,7 @@ def _exactly(problem: Problem, deadline: Deadline, progress: Progress) -> Plan:
     if best.offer(dispatch, "the dynamic programme") == -math.inf:
         return _by_milp(problem, deadline, dispatch, "the dynamic programme's plan breaks a ramp limit", progress)
     why = "the tree is a single path" if fixed is None else "the DAM profile is given"
-    bound_eur = best.profit_eur + _EXACT_MARGIN_EUR
+    bound_eur = best.profit_eur + MARGIN_EUR
     return Plan(dispatch, best.profit_eur, bound_eur, "auto", "dp", details={"why": why, "optimal": True})
 
 
@@ -81,8 +81,6 @@ def _refuse_undeliverable(problem: Problem) -> None:
 
 
 def _by_search(problem: Problem, deadline: Deadline, by_hours: bool, progress: Progress) -> Plan:
-    from bidtree.solve.bounds import quick_bound_eur
-
     best, ramps = Best(problem, progress), ramps_can_bind(problem)
     if by_hours:
         hourly = hourly_problem(problem)
@@ -92,13 +90,9 @@ def _by_search(problem: Problem, deadline: Deadline, by_hours: bool, progress: P
     search.start()
     if best.dispatch is None and deadline.at < math.inf:
         _offer_leanest(best, deadline)
-    bound_eur = quick_bound_eur(problem, deadline.share(0.3, at_most_s=30).at_least(1.0).left_s)
-
-    def proven() -> bool:
-        return math.isclose(best.profit_eur, bound_eur, rel_tol=_PROVEN_GAP, abs_tol=0.01)
-
+    bound_eur = _bound_eur(best, None if by_hours else search.day, deadline)
     rounds = fruitless = 0
-    while not (proven() or search.deadline.passed) and fruitless < _FRUITLESS_ROUNDS:
+    while not (_proves(bound_eur, best) or search.deadline.passed) and fruitless < _FRUITLESS_ROUNDS:
         before_eur = search.best.profit_eur
         search.run_round(rounds)
         rounds += 1
@@ -111,14 +105,33 @@ def _by_search(problem: Problem, deadline: Deadline, by_hours: bool, progress: P
         return _by_milp(problem, deadline, None, "the search found no valid plan", progress)
     why = "the DAM profile is searched for, and the dynamic programme values each"
     why += "; the LP then keeps its commitments within the ramp limits" if ramps else ""
-    details = {"why": why, "optimal": proven(), "rounds": rounds}
+    details = {"why": why, "optimal": _proves(bound_eur, best), "rounds": rounds}
     route = "dp-search-lp" if ramps or by_hours else "dp-search"
     plan = Plan(best.dispatch, best.profit_eur, max(bound_eur, best.profit_eur), "auto", route, details=details)
     if deadline.at == math.inf and len(best.dispatch.asm_mw) <= _TINY_SLOTS:
         deadline = Deadline.after(_TINY_PROOF_S)
-    if not proven() and 1 < deadline.left_s < math.inf and (ramps or len(problem.nodes) <= _PROVABLE_NODES):
+    if (
+        not _proves(bound_eur, best)
+        and 1 < deadline.left_s < math.inf
+        and (ramps or len(problem.nodes) <= _PROVABLE_NODES)
+    ):
         return _better(plan, _by_milp(problem, deadline, plan.dispatch, "it improved on the search's plan", progress))
     return plan
+
+
+def _bound_eur(best: Best, day: Day | None, deadline: Deadline) -> float:
+    """The dynamic programme's bound is the tighter where start-up credits count, the LP's where the DAM does."""
+    bound_eur = math.inf if day is None else open_profile_bound_eur(day)
+    large = day is not None and day.tree.slot_count > _MOST_BOUNDED_SLOTS
+    if bound_eur < math.inf and (large or _proves(bound_eur, best)):
+        return bound_eur
+    from bidtree.solve.bounds import quick_bound_eur
+
+    return min(bound_eur, quick_bound_eur(best.problem, deadline.share(0.3, at_most_s=30).at_least(1.0).left_s))
+
+
+def _proves(bound_eur: float, best: Best) -> bool:
+    return math.isclose(best.profit_eur, bound_eur, rel_tol=_PROVEN_GAP, abs_tol=2 * MARGIN_EUR)
 
 
 def _offer_leanest(best: Best, deadline: Deadline) -> None:

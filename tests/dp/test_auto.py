@@ -30,7 +30,7 @@ def perfect_information_eur(problem):
 
 @pytest.mark.parametrize("seed", range(300, 316))
 def test_the_methods_keep_their_order(seed):
-    problem = random_day(seed, ramps=seed % 4 == 0)
+    problem = random_day(seed, sessions=2, ramps=seed % 4 == 0)
     if solve_milp(problem).infeasible:
         with pytest.raises(InfeasibleError):
             solve(problem)

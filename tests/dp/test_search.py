@@ -37,7 +37,7 @@ def climber_of(problem):
 
 @pytest.mark.parametrize("seed", range(200, 216))
 def test_the_search_reaches_the_optimum_without_a_store_and_comes_close_with_one(seed):
-    problem = random_day(seed)
+    problem = random_day(seed, sessions=2)
     outcome, best = solve_milp(problem, gap=1e-9), searched(problem)
     assert (best.dispatch is None) == outcome.infeasible
     if best.dispatch is not None:

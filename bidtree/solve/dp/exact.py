@@ -13,21 +13,42 @@ from bidtree.solve.dp.day import Day
 from bidtree.solve.dp.values import SLACK_MWH, Step, Values, add_weighted, step_back, step_forward
 
 EXACT_EUR = 1e-4
+MARGIN_EUR = 0.05  # covers what merging nearly collinear pieces loses
 _OPENING_REACH_MWH = 1e-4  # an opening level taken from an earlier plan may be off by that plan's slack
 
 
 def best_dispatch(day: Day, dam_mw: Floats | None, tolerance_eur: float = EXACT_EUR) -> Dispatch | None:
     """None if some scenario cannot deliver the profile. On a single path the profile may be left open."""
-    count, least, limit = day.problem.step_count, day.terms.least_sale_mw, day.terms.export_limit_mw
-    if dam_mw is None:
-        ranges = [[(0.0, 0.0), (least, max(least, limit))]] * count
-    else:
-        ranges = [[(sold, sold)] for sold in dam_mw.tolist()]
-    steps: list[tuple[Step, ...]] = []  # for each cell, one a range
-    for t in range(count):
-        steps.extend(zip(*(_steps(day, t, *span, tolerance_eur) for span in ranges[t]), strict=True))
+    steps = _cell_steps(day, dam_mw, tolerance_eur)
     after = _backward(day, steps, _live_states(day, steps))
     return None if after is None else _forward(day, dam_mw, steps, after)
+
+
+def open_profile_bound_eur(day: Day) -> float:
+    """The optimum if each node could choose its own DAM quantities: a true bound, though a loose one."""
+    steps, links = _cell_steps(day, None, EXACT_EUR), day.graph.links
+    after = _backward(day, steps, _live_states(day, steps))
+    if after is None:
+        return np.inf
+
+    def value_eur(cell: int, step: Step) -> float:
+        rows = np.full((1, day.shapes.corners.shape[1]), float(day.store.initial_mwh))
+        return step_forward(step, day.machine.moves, after[cell], _OPENING_REACH_MWH, np.zeros(1, np.int64), rows)
+
+    values_eur = np.array([max(value_eur(cell, step) for step in steps[cell]) for cell in day.graph.cells(0)])
+    if not np.isfinite(values_eur).all():
+        return np.inf
+    return float(links.probability[links.first[-2] :] @ values_eur) + MARGIN_EUR
+
+
+def _cell_steps(day: Day, dam_mw: Floats | None, tolerance_eur: float) -> list[tuple[Step, ...]]:
+    """For each cell, a step for each range that its DAM quantity may lie in."""
+    least, limit = day.terms.least_sale_mw, day.terms.export_limit_mw
+    steps: list[tuple[Step, ...]] = []
+    for t in range(day.problem.step_count):
+        spans = [(0.0, 0.0), (least, max(least, limit))] if dam_mw is None else [(dam_mw[t], dam_mw[t])]
+        steps.extend(zip(*(_steps(day, t, *span, tolerance_eur) for span in spans), strict=True))
+    return steps
 
 
 def _steps(day: Day, t: int, least_mw: float, most_mw: float, tolerance_eur: float) -> list[Step]:
