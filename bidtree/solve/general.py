@@ -23,6 +23,7 @@ from bidtree.solve.prune import ROOT
 from bidtree.solve.rolling import Roller
 
 _UNLIMITED_S = 60.0  # for the search, when no limit is given
+_UNLIMITED_SHORT_STEPS_S = 90.0  # where one polish of a large tree takes half a minute
 _UNLIMITED_WHOLE_S = 180.0  # for proving a small tree's optimum
 _POLISHED_SLOTS = 40_000
 _FIRST_SCENARIOS = 6
@@ -34,7 +35,8 @@ def solve_general(
 ) -> Plan:
     """`start` need not be valid: then only its commitments and its DAM profile are taken as hints."""
     small, limited = len(problem.nodes) <= SMALL_TREE_NODES, time_limit_s is not None
-    deadline = Deadline.after(time_limit_s if limited else _UNLIMITED_WHOLE_S if small else _UNLIMITED_S)
+    unlimited_s = _UNLIMITED_WHOLE_S if small else _UNLIMITED_S if problem.step_h == 1 else _UNLIMITED_SHORT_STEPS_S
+    deadline = Deadline.after(time_limit_s if limited else unlimited_s)
     best = Incumbent(problem, deadline, progress)
     best.offer(start, "the starting plan")
     leanest = None
@@ -43,7 +45,7 @@ def solve_general(
         leanest = offer_safe_plan(best, roller, deadline)
     if leanest is not None and len(problem.nodes) > FEW_NODES:
         if start is None and problem.market.fixed_dam_mw is None and steps_per_hour(problem) > 1:
-            start = _from_hours(problem, deadline.share(0.5, _UNLIMITED_S), progress)
+            start = _from_hours(problem, deadline.share(0.35, _UNLIMITED_S), progress)
         search = _Search(best, roller, leanest, progress)
         search.first_round(start, deadline.share(0.3, at_most_s=20) if small else deadline)
         scenarios = _FIRST_SCENARIOS
@@ -84,7 +86,7 @@ class _Search:
 
     def first_round(self, start: Dispatch | None, deadline: Deadline) -> None:
         if start is not None:
-            self.start_is_used = self._polish(start, "the starting plan", deadline.share(0.7))
+            self.start_is_used = self._polish(start, "the starting plan", deadline.share(0.9))
         if deadline.passed or self.best.proven:
             return
         tried: list[Floats] = []
