@@ -28,6 +28,7 @@ _PROVEN_GAP = 1e-5
 _PROVABLE_NODES = 100
 _TINY_SLOTS, _TINY_PROOF_S = 30, 5.0  # the MILP proves such a tree's optimum at once, so it always gets to
 _MOST_REFINED_VALUES = 2e6  # cells x states, for a day of short steps
+_LP_BOUND_FROM_S = 15.0  # with less time left, the search needs it more
 _MOST_BOUNDED_SLOTS = 40_000  # the LP's bound needs the whole tree's matrix
 
 
@@ -123,7 +124,7 @@ def _bound_eur(best: Best, day: Day | None, deadline: Deadline) -> float:
     """The dynamic programme's bound is the tighter where start-up credits count, the LP's where the DAM does."""
     bound_eur = math.inf if day is None else open_profile_bound_eur(day)
     large = day is not None and day.tree.slot_count > _MOST_BOUNDED_SLOTS
-    if bound_eur < math.inf and (large or _proves(bound_eur, best)):
+    if bound_eur < math.inf and (large or deadline.left_s < _LP_BOUND_FROM_S or _proves(bound_eur, best)):
         return bound_eur
     from bidtree.solve.bounds import quick_bound_eur
 

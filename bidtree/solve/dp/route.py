@@ -105,7 +105,7 @@ class Search:
         weighing = self.deadline.share(0.4)
         for candidate in candidates[: _WEIGHED if self._needs_lp else 1]:
             key = candidate.dam_mw.tobytes()
-            if key not in self._weighed and not (weighing.passed and (weighed or self.deadline.passed)):
+            if key not in self._weighed and not (weighing.passed and weighed):
                 self._weighed.add(key)
                 weighed += self._weigh(candidate.dam_mw)
         weighed.sort(key=lambda pair: -pair[0])
