@@ -29,6 +29,7 @@ _PROVABLE_NODES = 100
 _TINY_SLOTS, _TINY_PROOF_S = 30, 5.0  # the MILP proves such a tree's optimum at once, so it always gets to
 _MOST_REFINED_VALUES = 2e6  # cells x states, for a day of short steps
 _LP_BOUND_FROM_S = 15.0  # with less time left, the search needs it more
+_RAMPED_FROM_S = 10.0
 _MOST_BOUNDED_SLOTS = 40_000  # the LP's bound needs the whole tree's matrix
 
 
@@ -38,6 +39,8 @@ def solve_auto(problem: Problem, time_limit_s: float | None = None, *, progress:
     searched = problem.market.fixed_dam_mw is None and not one_path
     by_hours = searched and steps_per_hour(problem) > 1
     why = obstacle(hourly_problem(problem) if by_hours else problem)
+    if by_hours and deadline.left_s < _RAMPED_FROM_S and len(problem.nodes) > _PROVABLE_NODES:
+        why = "the time limit is too short for the LP that dispatches steps shorter than an hour"
     if why is None and not kernels_ready(deadline.share(0.7), progress):
         why = "the dynamic programme, which a new installation compiles once, was not ready within the time limit"
     if why:

@@ -24,9 +24,9 @@ if TYPE_CHECKING:
     from bidtree.solve.polish import Polisher
 
 _SEARCH_SHARE = 0.6  # of the time left; the rest is for the exact passes and the LP
-_WEIGHED = 4
-_SLOTS_PER_ROUND = 26_000  # what a round may put through the LP, though it always gets one solve
-_POLISHED, _POLISH_TURNS = 2, 3
+_WEIGHED = 3
+_SLOTS_PER_ROUND = 14_000  # what a round may put through the LP, though it always gets one solve
+_POLISHED, _POLISH_TURNS = 2, 2
 _WORTH_POLISHING = 0.004  # how far under the best plan a candidate may be, as a share of its profit
 _WORTH_REPEATING = 1e-5
 _MOST_POLISHED_SLOTS = 30_000  # the LP's time grows faster than the tree
