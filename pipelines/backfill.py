@@ -1,5 +1,6 @@
 """Past days, one after another, since each starts from the end of the one before."""
 
+import gc
 from datetime import date
 
 from assets.stage import standing
@@ -26,6 +27,8 @@ def run_days(home: Home, name: str, first: date, last: date, *, settle: bool, fo
                     jobs.run(verb, day, quiet=True)
             except BidtreeError as error:
                 raise type(error)(f"{error}\nStopped at {day}. Earlier days are kept, and a new run resumes.") from None
+            if verbs and not gc.get_freeze_count():
+                gc.freeze()  # the libraries are loaded by now, and the collector would walk them many times a day
             note = "" if verbs else " (already done; --force does it again)"
             progress(f"[{count}/{len(days)}] {standing(home, name, day).headline()}{note}")
 

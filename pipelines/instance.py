@@ -1,6 +1,10 @@
 """Dagster's own records, which the command line and the UI share."""
 
+import atexit
+import glob
 import os
+import shutil
+import tempfile
 from pathlib import Path
 
 from bidtree.errors import InputError
@@ -31,5 +35,16 @@ def prepare_instance(home: Home) -> Path:
     if not (folder / "dagster.yaml").exists():
         settings = Path(__file__).with_name("dagster.yaml").read_text() + (_POSTGRES_STORAGE if on_postgres else "")
         write_bytes(folder / "dagster.yaml", settings.encode())
+    folder = _plain_path(folder)
     os.environ.update({HOME_VARIABLE: str(home.root), "DAGSTER_HOME": str(folder), "DAGSTER_DISABLE_TELEMETRY": "1"})
     return folder
+
+
+def _plain_path(folder: Path) -> Path:
+    """Dagster takes the folder's name for a pattern, and without its settings falls back to defaults and telemetry."""
+    if glob.escape(str(folder)) == str(folder):
+        return folder
+    link = Path(tempfile.mkdtemp(prefix="bidtree-")) / "dagster"
+    link.symlink_to(folder, target_is_directory=True)
+    atexit.register(shutil.rmtree, link.parent, ignore_errors=True)
+    return link

@@ -87,15 +87,14 @@ def sql(query: str) -> None:
 
     try:
         with connect(open_home().lake) as connection:
-            if (result := connection.sql(query)) is None:
-                say("The statement gave no rows. Nothing that it made in the database is kept.")
-            elif sys.stdout.isatty():
-                result.show(max_rows=200)
-            else:
-                writer = csv.writer(sys.stdout, lineterminator="\n")
-                writer.writerow(result.columns)
-                while rows := result.fetchmany(10_000):
-                    writer.writerows([str(v).lower() if isinstance(v, bool) else v for v in row] for row in rows)
+            if sys.stdout.isatty():
+                if (table := connection.sql(query)) is not None:
+                    table.show(max_rows=200)
+                return
+            result, writer = connection.execute(query), csv.writer(sys.stdout, lineterminator="\n")
+            writer.writerow(column[0] for column in result.description or ())
+            while rows := result.fetchmany(10_000):
+                writer.writerows([str(v).lower() if isinstance(v, bool) else v for v in row] for row in rows)
     except duckdb.Error as error:
         raise click.ClickException(str(error)) from None
 

@@ -30,6 +30,7 @@ def run():
             mock.patch.dict(os.environ, environment(home, **variables), clear=True),
             launcher(home, plant, print) as jobs,
         ):
+            assert not jobs.instance.telemetry_enabled
             jobs.run(verb, day)
             run_id = jobs.instance.get_runs(limit=1)[0].run_id
             return [entry.dagster_event for entry in jobs.instance.all_logs(run_id) if entry.dagster_event]

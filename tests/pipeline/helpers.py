@@ -15,7 +15,7 @@ from http.server import BaseHTTPRequestHandler, HTTPServer
 
 from bidtree.scenarios.demo import write_demo_files
 from bidtree.sources.ingest import ingest
-from bidtree.store.home import open_home
+from bidtree.store.home import Home, open_home
 from bidtree.store.warehouse import connect
 
 DAY = date(2019, 3, 12)
@@ -42,7 +42,7 @@ def edit_plant(home, name, old, new):
 def environment(home, **variables):
     """Without the credentials or addresses that whoever runs the tests may have set."""
     inherited = {key: value for key, value in os.environ.items() if not key.startswith(("BIDTREE_", "DAGSTER_"))}
-    return {**inherited, "BIDTREE_HOME": str(getattr(home, "root", home)), **variables}
+    return {**inherited, "BIDTREE_HOME": str(home.root if isinstance(home, Home) else home), **variables}
 
 
 def bidtree(home, *arguments, fails=False, **variables):

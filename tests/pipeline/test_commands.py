@@ -102,8 +102,8 @@ def test_a_backtest_resumes_in_order_and_exports_whole(home, tmp_path):
     assert "--force" in bidtree(home, "export", tmp_path / "sent.duckdb", fails=True).stderr
     home.root.rename(tmp_path / "gone")
     with duckdb.connect(tmp_path / "sent.duckdb", read_only=True) as sent:
-        assert sent.sql("SELECT count(*) FROM settlements").fetchone() == (12,)
-        assert sent.sql("SELECT count(*) FROM replan_offers WHERE from_session = 2").fetchone() == (16,)
-        assert sent.sql("SELECT count(*) FROM duckdb_columns() WHERE NOT internal AND comment IS NULL").fetchone() == (
-            0,
-        )
+        assert sent.execute("SELECT count(*) FROM settlements").fetchone() == (12,)
+        assert sent.execute("SELECT count(*) FROM replan_offers WHERE from_session = 2").fetchone() == (16,)
+        assert sent.execute(
+            "SELECT count(*) FROM duckdb_columns() WHERE NOT internal AND comment IS NULL"
+        ).fetchone() == (0,)

@@ -40,7 +40,7 @@ ANALYST = """
 import sys, duckdb
 connection = duckdb.connect(sys.argv[1], read_only=sys.argv[2] == "True")
 for query in sys.stdin:
-    print(connection.sql(query).fetchone()[0], flush=True)
+    print(connection.execute(query).fetchone()[0], flush=True)
 """
 
 
@@ -52,7 +52,7 @@ def whole_version(home):
             for name, table in TABLES.items()
             if table.kind == "plan"
         }
-        assert connection.sql("SELECT count(*) FROM dam_bids").fetchone() == (24,)
+        assert connection.execute("SELECT count(*) FROM dam_bids").fetchone() == (24,)
     ((version,),) = shown["plans"]
     assert all(found == [(version,)] for found in shown.values()), shown
     return version
