@@ -13,6 +13,7 @@ from bidtree.model.stencil import stencil_for
 from bidtree.plan import Plan
 from bidtree.problem import Problem
 from bidtree.progress import Progress, silent
+from bidtree.solve.bounds import best_day_bound_eur
 from bidtree.solve.clock import Deadline
 from bidtree.solve.derived import mean_value_problem, path_problem, risk_neutral, with_fixed_dam
 from bidtree.solve.highs import PLAIN_SEARCH, Result, solve_program
@@ -46,6 +47,7 @@ class Valuation:
     vss_eur: Interval | None  # None where the paper says "not computable"
     not_computable: str | None  # why
     # Where the mean-value DAM profile cannot be delivered even with foresight. From 1, in the order of the leaves.
+    # If time ran out there may be more, and `not_computable` then says "at least".
     undeliverable_scenarios: tuple[int, ...]
     undeliverable_probability: float
 
@@ -111,9 +113,7 @@ def _perfect_information(problem: Problem, paths: _Paths, plan_profit_eur: Float
     """Each scenario starts between the plan's profit in it and the bound of a day that has the best of them all."""
     low = np.full(len(paths.probability), -np.inf)
     np.maximum.at(low, paths.of_scenario, plan_profit_eur)
-    best_day = _program(problem, paths.series.max(axis=0))
-    loosest = best_day.bound_from(np.zeros(len(best_day.row_lower)))
-    high = np.full(len(low), min(loosest, _solve_path(best_day, deadline.share(0.1).at_least(1)).bound))
+    high = np.full(len(low), best_day_bound_eur(problem))
     unsolved = paths.likeliest_first[::-1]
 
     def solve_until(limit: Deadline) -> None:
