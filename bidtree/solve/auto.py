@@ -21,9 +21,10 @@ from bidtree.solve.dp.day import Day, prepare
 from bidtree.solve.dp.exact import MARGIN_EUR, best_dispatch, open_profile_bound_eur
 from bidtree.solve.dp.hourly import hourly_problem, spread_over_steps, steps_per_hour, taken_at
 from bidtree.solve.dp.route import Best, Search
-from bidtree.solve.dp.scope import obstacle, ramps_can_bind
+from bidtree.solve.dp.scope import obstacle, ramps_can_bind, too_large
 
 _FRUITLESS_ROUNDS = 8  # in a row, after which the search is exhausted
+_FEWEST_PASSES = 7  # what the first plan, the bound and one candidate cost
 _PROVEN_GAP = 1e-5
 _PROVABLE_NODES = 100
 _TINY_SLOTS, _TINY_PROOF_S = 30, 5.0  # the MILP proves such a tree's optimum at once, so it always gets to
@@ -53,7 +54,10 @@ def solve_auto(problem: Problem, time_limit_s: float | None = None, *, progress:
 
 def _exactly(problem: Problem, deadline: Deadline, progress: Progress) -> Plan:
     fixed, best = problem.market.fixed_dam_mw, Best(problem, progress)
-    dispatch = best_dispatch(prepare(problem), None if fixed is None else np.array(fixed, float))
+    day = prepare(problem)
+    if why := too_large(day, 1, deadline):
+        return _by_milp(problem, deadline, None, why, progress)
+    dispatch = best_dispatch(day, None if fixed is None else np.array(fixed, float))
     if dispatch is None:
         _refuse_undeliverable(problem)
         return _by_milp(problem, deadline, None, "the dynamic programme found no plan", progress)
@@ -91,6 +95,8 @@ def _by_search(problem: Problem, deadline: Deadline, by_hours: bool, progress: P
         search = Search(prepare(hourly), Best(hourly, silent), deadline.share(0.4))
     else:
         search = Search(prepare(problem), best, deadline.share(0.5) if ramps else deadline)
+    if why := too_large(search.day, _FEWEST_PASSES, deadline):
+        return _by_milp(problem, deadline, None, why, progress)
     search.start()
     if best.dispatch is None and deadline.at < math.inf:
         _offer_leanest(best, deadline)

@@ -11,7 +11,7 @@ from bidtree.layout import lay_out
 from bidtree.problem import save_problem
 from bidtree.solve import auto
 from bidtree.solve.derived import mean_value_problem, path_problem, with_fixed_dam
-from bidtree.solve.dp import compiler
+from bidtree.solve.dp import compiler, scope
 from bidtree.solve.methods import METHODS, solve
 from bidtree.solve.milp import solve_milp
 from tests.dp.helpers import random_day
@@ -118,3 +118,10 @@ def test_the_exact_route_does_without_pyomo(tmp_path):
     )
     done = subprocess.run([sys.executable, "-c", script, tmp_path / "day.json"], capture_output=True, text=True)
     assert done.stdout.split() == ["dp", "False"], done.stderr
+
+
+def test_passes_that_would_outlast_the_time_limit_are_not_started(monkeypatch):
+    monkeypatch.setattr(scope, "_VALUES_PER_S", {False: 3.0})
+    problem = day(PRICES, nodes=FORK)
+    assert "time limit is too short" in solve(problem, time_limit_s=5).details["why"]
+    assert solve(problem).route == "dp-search"
