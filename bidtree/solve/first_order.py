@@ -58,7 +58,7 @@ class FirstOrder:
             moved = duals + self._forward @ mirrored
             latest = Iterate(stepped, moved - np.minimum(np.maximum(moved, self._least), self._most))
             share = np.float32(count / (count + 1))
-            values = anchor.values + share * (mirrored - anchor.values)
+            values = anchor.values + share * _single(mirrored - anchor.values)
             duals = anchor.duals + share * (2 * latest.duals - duals - anchor.duals)
         return latest
 
@@ -73,5 +73,5 @@ def solve_roughly(program: Program, row_weight: Floats, deadline: Deadline) -> R
     return Result(values, float(program.gain @ values), program.bound_from(duals), duals)
 
 
-def _single(values: Floats) -> Singles:
-    return values.astype(np.float32)
+def _single(values: Floats | Singles) -> Singles:
+    return values.astype(np.float32, copy=False)

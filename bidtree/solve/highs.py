@@ -32,7 +32,7 @@ LIGHT_SEARCH: dict[str, Any] = {
     "mip_heuristic_run_root_reduced_cost": False,
 }
 # On a few paths, so do the heuristics that solve smaller MILPs.
-PLAIN_SEARCH = LIGHT_SEARCH | {"mip_heuristic_run_rins": False, "mip_heuristic_run_rens": False}
+PLAIN_SEARCH: dict[str, Any] = LIGHT_SEARCH | {"mip_heuristic_run_rins": False, "mip_heuristic_run_rens": False}
 
 
 @dataclass(frozen=True, eq=False)
