@@ -132,12 +132,16 @@ def _by_search(problem: Problem, deadline: Deadline, by_hours: bool, progress: P
 def _bound_eur(best: Best, day: Day | None, deadline: Deadline) -> float:
     """The dynamic programme's bound is the tighter where start-up credits count, the LP's where the DAM does."""
     bound_eur = math.inf if day is None else open_profile_bound_eur(day)
+    problem = best.problem
     large = day is not None and day.tree.slot_count > _MOST_BOUNDED_SLOTS
-    if bound_eur < math.inf and (large or deadline.left_s < _LP_BOUND_FROM_S or _proves(bound_eur, best)):
+    awaits_credit = problem.market.startup_credit_eur > 0 and not any(unit.initial.on for unit in problem.plant.units)
+    if bound_eur < math.inf and (
+        large or awaits_credit or deadline.left_s < _LP_BOUND_FROM_S or _proves(bound_eur, best)
+    ):
         return bound_eur
     from bidtree.solve.bounds import quick_bound_eur
 
-    return min(bound_eur, quick_bound_eur(best.problem, deadline.share(0.3, at_most_s=30).at_least(1.0).left_s))
+    return min(bound_eur, quick_bound_eur(problem, deadline.share(0.3, at_most_s=10).at_least(1.0).left_s))
 
 
 def _proves(bound_eur: float, best: Best) -> bool:
