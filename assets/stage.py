@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from datetime import date
-from typing import Any, TypeAlias
+from typing import TYPE_CHECKING, Any
 
 import dagster as dg
 
@@ -15,8 +15,10 @@ from bidtree.store.versions import PlanVersion, standing_version
 PLANT_TAG = "bidtree/plant"
 
 HomeParam = dg.ResourceParam[Home]
-# Without a subscript, which Dagster refuses on an asset that has checks.
-Result: TypeAlias = dg.MaterializeResult  # type: ignore[type-arg]
+if TYPE_CHECKING:
+    Result = dg.MaterializeResult[None]
+else:
+    Result = dg.MaterializeResult  # Dagster refuses the subscript on an asset that has checks
 
 
 def stage_key(plant: str, stage: str) -> dg.AssetKey:

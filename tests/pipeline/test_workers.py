@@ -20,7 +20,7 @@ BACKTEST = ["backtest", "--plant", "ccgt", "--from", DAY, "--to", DAY + timedelt
 
 def tables(home):
     with connect(home.lake) as connection:
-        kept = "COLUMNS(c -> c NOT IN ('created_utc', 'solve_time_s'))"
+        kept = "COLUMNS(lambda c: c NOT IN ('created_utc', 'solve_time_s'))"
         return {name: connection.sql(f"SELECT {kept} FROM {name} ORDER BY ALL").fetchall() for name in TABLES}
 
 
