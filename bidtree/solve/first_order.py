@@ -58,7 +58,7 @@ class FirstOrder:
             moved = duals + self._forward @ mirrored
             latest = Iterate(stepped, moved - np.minimum(np.maximum(moved, self._least), self._most))
             share = np.float32(count / (count + 1))
-            values = anchor.values + share * _single(mirrored - anchor.values)
+            values = _single(anchor.values + share * (mirrored - anchor.values))
             duals = anchor.duals + share * (2 * latest.duals - duals - anchor.duals)
         return latest
 
