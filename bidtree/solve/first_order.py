@@ -59,7 +59,7 @@ class FirstOrder:
             latest = Iterate(stepped, moved - np.minimum(np.maximum(moved, self._least), self._most))
             share = np.float32(count / (count + 1))
             values = _single(anchor.values + share * (mirrored - anchor.values))
-            duals = anchor.duals + share * (2 * latest.duals - duals - anchor.duals)
+            duals = _single(anchor.duals + share * (2 * latest.duals - duals - anchor.duals))
         return latest
 
 
