@@ -11,11 +11,12 @@ from bidtree.solve.milp import solve_milp
 from bidtree.solve.rolling import Roller
 
 FEW_NODES = 15
+WHOLE_TREE_S = 180.0  # when no limit is given: with a battery and a credit, even a small tree may never be proven
 _FIRST_PLAN_S = 2.0  # allowed, however short the time limit, while there is no plan at all
 
 
 def solve_extensive(problem: Problem, time_limit_s: float | None = None, *, progress: Progress = silent) -> Plan:
-    deadline = Deadline.after(time_limit_s)
+    deadline = Deadline.after(WHOLE_TREE_S if time_limit_s is None else time_limit_s)
     best = Incumbent(problem, deadline, progress)
     offer_safe_plan(best, Roller(problem), deadline)
     optimal = offer_whole_tree(best, deadline, progress)

@@ -15,7 +15,7 @@ from bidtree.progress import Progress, silent
 from bidtree.solve.candidates import Candidates
 from bidtree.solve.clock import Deadline
 from bidtree.solve.dp.hourly import hourly_problem, spread_over_steps, steps_per_hour
-from bidtree.solve.extensive import FEW_NODES, offer_safe_plan, offer_whole_tree
+from bidtree.solve.extensive import FEW_NODES, WHOLE_TREE_S, offer_safe_plan, offer_whole_tree
 from bidtree.solve.incumbent import Incumbent
 from bidtree.solve.milp import SMALL_TREE_NODES
 from bidtree.solve.polish import Polisher
@@ -24,7 +24,6 @@ from bidtree.solve.rolling import Roller
 
 _UNLIMITED_S = 60.0  # for the search, when no limit is given
 _UNLIMITED_SHORT_STEPS_S = 90.0  # where one polish of a large tree takes half a minute
-_UNLIMITED_WHOLE_S = 180.0  # for proving a small tree's optimum
 _POLISHED_SLOTS = 40_000
 _FIRST_SCENARIOS = 6
 _FEWEST_FUTURES = 3
@@ -35,7 +34,7 @@ def solve_general(
 ) -> Plan:
     """`start` need not be valid: then only its commitments and its DAM profile are taken as hints."""
     small, limited = len(problem.nodes) <= SMALL_TREE_NODES, time_limit_s is not None
-    unlimited_s = _UNLIMITED_WHOLE_S if small else _UNLIMITED_S if problem.step_h == 1 else _UNLIMITED_SHORT_STEPS_S
+    unlimited_s = WHOLE_TREE_S if small else _UNLIMITED_S if problem.step_h == 1 else _UNLIMITED_SHORT_STEPS_S
     deadline = Deadline.after(time_limit_s if limited else unlimited_s)
     best = Incumbent(problem, deadline, progress)
     best.offer(start, "the starting plan")

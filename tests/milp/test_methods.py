@@ -116,4 +116,5 @@ def test_extensive_reaches_the_proven_optimum(reference_problems, name):
     with (reference_problems / "best-known.csv").open() as table:
         best_eur = next(float(row["profit_eur"]) for row in csv.DictReader(table) if row["problem"] == name)
     problem = load_problem(reference_problems / f"{name}.json.gz")
-    assert valid(problem, solve_extensive(problem)).expected_profit_eur == pytest.approx(best_eur, rel=1e-4)
+    plan = solve_extensive(problem, time_limit_s=90)  # the battery case has its optimum by then, but no proof
+    assert valid(problem, plan).expected_profit_eur == pytest.approx(best_eur, rel=1e-4)
