@@ -47,7 +47,7 @@ def _cell_steps(day: Day, dam_mw: Floats | None, tolerance_eur: float) -> list[t
     steps: list[tuple[Step, ...]] = []
     for t in range(day.problem.step_count):
         spans = [(0.0, 0.0), (least, max(least, limit))] if dam_mw is None else [(dam_mw[t], dam_mw[t])]
-        steps.extend(zip(*(_steps(day, t, *span, tolerance_eur) for span in spans), strict=True))
+        steps.extend(zip(*(_steps(day, t, low, high, tolerance_eur) for low, high in spans), strict=True))
     return steps
 
 
