@@ -12,7 +12,9 @@ from bidtree.store.frames import Frames
 def records(frame: pd.DataFrame) -> list[dict[str, Any]]:
     """Rows of plain values, without the plant and day that the asset already names."""
     shown = frame.drop(columns=["plant", "day"], errors="ignore")
-    texts = {name: shown[name].map(str, na_action="ignore") for name in shown.columns if name.endswith(("_day", "_utc"))}
+    texts = {
+        name: shown[name].map(str, na_action="ignore") for name in shown.columns if name.endswith(("_day", "_utc"))
+    }
     rows: list[dict[str, Any]] = json.loads(shown.assign(**texts).to_json(orient="records", double_precision=4))
     return rows
 

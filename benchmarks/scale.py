@@ -5,7 +5,6 @@ Each case is built from simulated history, and then solved in a process of its o
 
 import argparse
 import resource
-import sys
 import tempfile
 import time
 from collections.abc import Callable
@@ -14,25 +13,17 @@ from multiprocessing import get_context
 from pathlib import Path
 from typing import TypeVar
 
-from benchmarks.solvers import write_case
+from benchmarks.solvers import RSS_PER_MB, warm_up, write_case
 from bidtree.problem import load_problem
 from bidtree.solve.methods import solve
 
 Result = TypeVar("Result")
 
-_RSS_PER_MB = 1024**2 if sys.platform == "darwin" else 1024
 _BRANCHES = {"ccgt": (3, 4, 6), "chp": (3, 4), "vpp": (3, 4)}
 _HEADER = (
     "| Plant | Scenarios | Nodes | Profit, EUR | Bound, EUR | Wall time, s | CPU time, s | Peak memory, MB |\n"
     "|---|--:|--:|--:|--:|--:|--:|--:|"
 )
-
-
-def _compile() -> None:
-    from bidtree.solve.clock import Deadline
-    from bidtree.solve.dp.compiler import kernels_ready
-
-    kernels_ready(Deadline(), lambda message: print(message, file=sys.stderr))
 
 
 def _row(plant: str, path: Path) -> str:
@@ -46,7 +37,7 @@ def _row(plant: str, path: Path) -> str:
     counts = " | ".join(
         f"{value:,.0f}" for value in (leaves, len(problem.nodes), plan.expected_profit_eur, plan.bound_eur)
     )
-    return f"| {plant} | {counts} | {seconds:.1f} | {cpu_s:.1f} | {peak / _RSS_PER_MB:,.0f} |"
+    return f"| {plant} | {counts} | {seconds:.1f} | {cpu_s:.1f} | {peak / RSS_PER_MB:,.0f} |"
 
 
 def _apart(function: Callable[..., Result], *arguments: object) -> Result:
@@ -59,7 +50,7 @@ def main() -> None:
     parser.add_argument("--plants", nargs="+", choices=_BRANCHES, default=list(_BRANCHES))
     parser.add_argument("--gas", default="30", help="EUR/MWh")
     arguments = parser.parse_args()
-    _apart(_compile)
+    warm_up()
     print(_HEADER, flush=True)
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "case.json"

@@ -22,12 +22,7 @@ from bidtree.problem import Problem, load_problem, save_problem
 CASES = tuple(f"{plant}-gas{gas}" for plant in ("ccgt", "chp", "vpp") for gas in (22, 30))
 METHODS = ("auto", "sequential", "extensive", "hedging")
 _SOLVE = [sys.executable, "-c", "from pipelines.cli import main; main()", "solve"]
-_COMPILE = """
-from bidtree.solve.clock import Deadline
-from bidtree.solve.dp.compiler import kernels_ready
-kernels_ready(Deadline(), lambda message: None)
-"""
-_RSS_PER_MB = 1024**2 if sys.platform == "darwin" else 1024
+RSS_PER_MB = 1024**2 if sys.platform == "darwin" else 1024
 _HEADER = (
     "| Case | Method | Route | Profit, EUR | Below best | Bound, EUR | Time, s | Time / auto | Peak memory, MB |\n"
     "|---|---|---|--:|--:|--:|--:|--:|--:|"
@@ -69,6 +64,11 @@ def _problem_files(arguments: argparse.Namespace, folder: Path) -> Iterator[Path
         yield path
 
 
+def warm_up() -> None:
+    """Untimed: an installation does it once."""
+    subprocess.run([sys.executable, "-m", "bidtree.solve.warm_up"], check=True)
+
+
 def write_case(plant: str, gas_eur_mwh: str, branches: str, path: str) -> None:
     from bidtree.scenarios.cases import paper_case
 
@@ -87,7 +87,7 @@ def _measure(method: str, command: list[str], kill_after_s: float, problem: Prob
     _, status, usage = os.wait4(child.pid, 0)
     cap.cancel()
     child.returncode = os.waitstatus_to_exitcode(status)
-    run = Run(method, time.monotonic() - began, usage.ru_maxrss / _RSS_PER_MB)
+    run = Run(method, time.monotonic() - began, usage.ru_maxrss / RSS_PER_MB)
     if child.returncode:
         print(log.read_text(errors="replace")[-600:], file=sys.stderr)
         return replace(run, failure="no plan in time" if run.seconds >= kill_after_s else "failed")
@@ -127,7 +127,7 @@ def _rows(case: str, runs: list[Run]) -> Iterator[str]:
 
 def main() -> None:
     arguments = _arguments()
-    subprocess.run([sys.executable, "-c", _COMPILE], check=True)  # untimed: an installation does it once
+    warm_up()
     print(_HEADER, flush=True)
     with tempfile.TemporaryDirectory() as folder:
         for path in _problem_files(arguments, Path(folder)):

@@ -24,6 +24,7 @@ from pipelines.instance import prepare_instance
 
 _HOST = "127.0.0.1"
 _STOP_S = 30
+_QUIET = ("--log-level", "warning", "--code-server-log-level", "error")
 
 
 class _QuietFiles(SimpleHTTPRequestHandler):
@@ -49,11 +50,10 @@ def serve(home: Home, port: int, reports_port: int, progress: Progress) -> None:
         _require_free(reports_port, "--reports-port")
         _create_storage(folder)
         reports_url = _serve_reports(stack, home, reports_port)
+        _start(stack, folder, "bidtree.solve.warm_up")  # or the first run would compile on its own clock
         children = {
-            "web server": _start(stack, folder, "dagster_webserver", "-w", workspace, "-h", _HOST, "-p", port),
-            "daemon": _start(
-                stack, folder, "dagster._daemon", "run", "--code-server-log-level", "warning", "-w", workspace
-            ),
+            "web server": _start(stack, folder, "dagster_webserver", "-w", workspace, "-h", _HOST, "-p", port, *_QUIET),
+            "daemon": _start(stack, folder, "dagster._daemon", "run", "-w", workspace, *_QUIET),
         }
         progress(f"Dagster: http://{_HOST}:{port}\nReports: {reports_url}\nStop with Ctrl-C.")
         try:
@@ -89,7 +89,7 @@ def _serve_reports(stack: ExitStack, home: Home, port: int) -> str:
 
 def _start(stack: ExitStack, folder: Path, *module: object) -> subprocess.Popen[bytes]:
     # In the instance's folder, where nothing of the user's can shadow a package.
-    child = subprocess.Popen([sys.executable, "-m", *map(str, module), "--log-level", "warning"], cwd=folder)
+    child = subprocess.Popen([sys.executable, "-m", *map(str, module)], cwd=folder)
     stack.callback(_stop, child)
     return child
 

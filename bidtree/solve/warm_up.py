@@ -1,0 +1,9 @@
+"""Compiles the solver's inner loops now, so that no time limit has to: `python -m bidtree.solve.warm_up`."""
+
+import sys
+
+from bidtree.solve.clock import Deadline
+from bidtree.solve.dp.compiler import kernels_ready
+
+if __name__ == "__main__":
+    kernels_ready(Deadline(), lambda message: print(message, file=sys.stderr))
