@@ -15,8 +15,8 @@ from bidtree.calendar import ONE_DAY, day_of, now_utc
 from bidtree.errors import BidtreeError, InputError
 from bidtree.progress import Progress
 from bidtree.store.home import Home
-from pipelines.definitions import defs
 from pipelines.instance import prepare_instance, uses_workers
+from pipelines.repository import build_definitions
 from resources.webhook import notify
 
 
@@ -69,4 +69,4 @@ def launcher(home: Home, plant: str, warn: Progress) -> Iterator[Launcher]:
     home.plant(plant)  # an unknown name or a broken file is reported before any run starts
     folder = prepare_instance(home)
     with dg.DagsterInstance.from_config(str(folder)) as instance:
-        yield Launcher(plant, instance, defs().get_repository_def(), warn)
+        yield Launcher(plant, instance, build_definitions().get_repository_def(), warn)

@@ -8,7 +8,7 @@ from bidtree import calendar
 from bidtree.calendar import ROME
 from bidtree.errors import InfeasibleError, MissingDataError
 from bidtree.market import gate_closure_utc
-from pipelines.definitions import defs
+from pipelines.repository import build_definitions
 from tests.pipeline.helpers import DAY, edit_plant, rows, webhook
 
 LAST_STORED_DAY = DAY + timedelta(8)
@@ -23,7 +23,7 @@ def checks(events):
 def repository(home, monkeypatch):
     monkeypatch.setenv("BIDTREE_HOME", str(home.root))
     monkeypatch.delenv("BIDTREE_SCHEDULE", raising=False)
-    return lambda: defs().get_repository_def()
+    return lambda: build_definitions().get_repository_def()
 
 
 def tick(repository, plant, moment):

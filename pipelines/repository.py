@@ -1,0 +1,63 @@
+"""The shared ingestion, and a group of assets for each plant file in the home."""
+
+import warnings
+
+import dagster as dg
+
+from assets.ingestion import ingested_data
+from assets.outputs import bids_asset, report_asset
+from assets.plan import plan_asset
+from assets.review import certificate_asset, settlement_asset
+from assets.scenarios import features_asset, matrices_asset, tree_asset
+from bidtree.plant import PLANT_NAME
+from bidtree.store.home import open_home
+from pipelines.instance import uses_workers
+from pipelines.jobs import ingest_inbox, plant_jobs
+from pipelines.loggers import terminal
+from pipelines.schedules import nightly_schedule
+from pipelines.sensors import certificate_sensor, failure_sensor, inbox_sensor, killed_run_sensor
+from resources.gme import GmeResource
+from resources.home import home_resource
+from resources.terna import TernaResource
+
+# Dagster itself passes this beta parameter when it copies a sensor.
+warnings.filterwarnings("ignore", message="Parameter `owners`", category=dg.BetaWarning)
+
+_STAGES = (
+    features_asset,
+    matrices_asset,
+    tree_asset,
+    plan_asset,
+    bids_asset,
+    report_asset,
+    certificate_asset,
+    settlement_asset,
+)
+
+
+def _executor() -> dg.ExecutorDefinition:
+    if not uses_workers():
+        return dg.in_process_executor  # a process a step would cost more than the steps do
+    from pipelines.workers import worker_executor
+
+    return worker_executor()
+
+
+def build_definitions() -> dg.Definitions:
+    # Plant files are read by each run, so an edit needs no reload and a broken file fails only its own plant.
+    plants = [name for name in open_home().plant_names() if PLANT_NAME.fullmatch(name)]
+    jobs = [job for name in plants for job in plant_jobs(name)]
+    return dg.Definitions(
+        assets=[ingested_data, *(stage(name) for name in plants for stage in _STAGES)],
+        jobs=[ingest_inbox, *jobs],
+        schedules=[nightly_schedule(name) for name in plants],
+        sensors=[
+            inbox_sensor,
+            killed_run_sensor,
+            failure_sensor,
+            certificate_sensor([job for job in jobs if job.name.endswith("_certify")]),
+        ],
+        resources={"home": home_resource, "gme": GmeResource(), "terna": TernaResource()},
+        loggers={"console": dg.colored_console_logger, "terminal": terminal},
+        executor=_executor(),
+    )
