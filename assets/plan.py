@@ -1,7 +1,6 @@
 """The day's plan."""
 
 import dagster as dg
-from bidtree.solve.methods import solve
 
 from assets.partitions import operating_day
 from assets.stage import HomeParam, Result, plant_asset, stage_key, standing, stored_frames, warning_check
@@ -12,6 +11,7 @@ from bidtree.problem import save_problem
 from bidtree.scenarios.build import day_problem
 from bidtree.settle.record import plan_frames
 from bidtree.settle.state import opening_state
+from bidtree.solve.methods import solve
 from bidtree.store.tables.features import FEATURE_TABLES
 from bidtree.store.tables.scenarios import TREE_TABLES
 from bidtree.store.versions import add_version

@@ -41,8 +41,7 @@ def solve(problem_path: Path, out: Path, method: str, time_limit_s: float | None
 @click.option("--quick", is_flag=True, help="Small trees and short time limits.")
 def study(day: date | None, quick: bool) -> None:
     """Repeat the paper's experiments on the home's data."""
-    from bidtree.study.run import run_study
-
     from bidtree.store.home import open_home
+    from bidtree.study.run import run_study
 
     click.echo(f"Report: {run_study(open_home(), day, quick=quick, progress=say)}")
