@@ -33,15 +33,15 @@ def paper_case(plant_name: str, gas_eur_mwh: float, branches: int = 3) -> Proble
     frames = paper_features(plant, gas_eur_mwh)
     frames |= build_matrices(plant, CASE_DAY, frames)
     frames |= build_tree(plant, CASE_DAY, frames)
-    return day_problem(plant, CASE_DAY, frames, paper_equipment(plant, gas_eur_mwh, PAPER_DAM_EUR_MWH.min()))
+    return day_problem(plant, CASE_DAY, frames, paper_equipment(plant, gas_eur_mwh))
 
 
-def paper_equipment(plant: Plant, gas_eur_mwh: float, least_price_eur_mwh: float) -> Equipment:
-    """A unit that pays even at the day's least DAM price is running at midnight; the others are as in the file."""
+def paper_equipment(plant: Plant, gas_eur_mwh: float) -> Equipment:
+    """A unit that pays even at the paper's least DAM price is running at midnight; the others are as in the file."""
     units = []
     for unit in plant.units:
         full = max(unit.operating_points, key=lambda point: point.power_mw)
-        pays = gas_eur_mwh * full.fuel_mw < (least_price_eur_mwh - unit.om_cost_eur_mwh) * full.power_mw
+        pays = gas_eur_mwh * full.fuel_mw < (PAPER_DAM_EUR_MWH.min() - unit.om_cost_eur_mwh) * full.power_mw
         running = UnitState(on=True, hours_in_state=24, power_mw=(1 - plant.reserve_share) * full.power_mw)
         units.append(unit.model_copy(update={"initial": running}) if pays else unit)
     return plant.equipment.model_copy(update={"units": tuple(units)})

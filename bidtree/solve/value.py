@@ -18,7 +18,6 @@ from bidtree.solve.clock import Deadline
 from bidtree.solve.derived import mean_value_problem, path_problem, risk_neutral, with_fixed_dam
 from bidtree.solve.highs import PLAIN_SEARCH, Result, solve_program
 from bidtree.solve.methods import solve
-from bidtree.solve.milp import solve_milp
 
 _UNLIMITED_S = 180.0
 _LONGEST_PATH_S = 10.0
@@ -137,8 +136,9 @@ def _mean_value(
     problem: Problem, paths: _Paths, deadline: Deadline, progress: Progress
 ) -> tuple[Interval | None, str | None, list[int]]:
     """What the mean scenario's DAM profile earns on the tree, or why it earns nothing and on which paths it fails."""
-    mean = solve_milp(mean_value_problem(problem), deadline.share(0.3).at_least(2).left_s)
-    if mean.dispatch is None:
+    try:
+        mean = solve(mean_value_problem(problem), time_limit_s=deadline.share(0.3).at_least(2).left_s)
+    except (InfeasibleError, SolveError):
         return None, "no plan was found for the mean scenario", []
     bound_to_it = with_fixed_dam(problem, mean.dispatch.dam_mw)
     failing, all_tried = _undeliverable(bound_to_it, paths, deadline)

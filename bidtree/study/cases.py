@@ -30,11 +30,10 @@ class Case:
 def solve_cases(setting: Setting, effort: Effort, progress: Progress) -> list[Case]:
     """One plant on one tree, at each gas price."""
     plant, frames = setting.plant, setting.grown()
-    least_price = float(frames["dam_forecasts"]["price_eur_mwh"].min())
     cases = []
     for gas in GAS_PRICES_EUR_MWH:
         priced = frames | {"day_profiles": frames["day_profiles"].assign(fuel_price_eur_mwh=float(gas))}
-        problem = day_problem(plant, setting.day, priced, paper_equipment(plant, gas, least_price))
+        problem = day_problem(plant, setting.day, priced, paper_equipment(plant, gas))
         cases.append(_solved(plant.name, gas, problem, effort, progress))
     return cases
 
