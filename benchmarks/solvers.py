@@ -46,7 +46,7 @@ def _arguments() -> argparse.Namespace:
     parser.add_argument("--branches", type=int, default=3, help="of each node of a case")
     parser.add_argument("--extensive-factor", type=float, default=10, help="its time limit, in times of auto")
     parser.add_argument("--sequential-limit", type=float, default=300, help="seconds")
-    parser.add_argument("--hedging-limit", type=float, default=30, help="seconds of iterations")
+    parser.add_argument("--hedging-limit", type=float, default=15, help="seconds of iterations")
     parser.add_argument("--hedging-scenarios", type=int, default=12, help="representative scenarios that it hedges")
     return parser.parse_args()
 
