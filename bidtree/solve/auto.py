@@ -26,6 +26,7 @@ from bidtree.solve.dp.scope import obstacle, ramps_can_bind, too_large
 _FRUITLESS_ROUNDS = 8  # in a row, after which the search is exhausted
 _FEWEST_PASSES = 7  # what the first plan, the bound and one candidate cost
 _PROVEN_GAP = 1e-5
+_NEGLIGIBLE_GAP = 2e-4  # not worth searching a large tree for, unless time was granted
 _PROVABLE_NODES = 100
 _TINY_SLOTS, _TINY_PROOF_S = 30, 5.0  # the MILP proves such a tree's optimum at once, so it always gets to
 _MOST_REFINED_VALUES = 2e6  # cells x states, for a day of short steps
@@ -102,7 +103,8 @@ def _by_search(problem: Problem, deadline: Deadline, by_hours: bool, progress: P
         _offer_leanest(best, deadline)
     bound_eur = _bound_eur(best, None if by_hours else search.day, deadline)
     rounds = fruitless = 0
-    while not (_proves(bound_eur, best) or search.deadline.passed) and fruitless < _FRUITLESS_ROUNDS:
+    enough = _NEGLIGIBLE_GAP if deadline.at == math.inf and len(problem.nodes) > _PROVABLE_NODES else _PROVEN_GAP
+    while not (_proves(bound_eur, best, enough) or search.deadline.passed) and fruitless < _FRUITLESS_ROUNDS:
         before_eur = search.best.profit_eur
         search.run_round(rounds)
         rounds += 1
@@ -144,8 +146,8 @@ def _bound_eur(best: Best, day: Day | None, deadline: Deadline) -> float:
     return min(bound_eur, quick_bound_eur(problem, deadline.share(0.3, at_most_s=10).at_least(1.0).left_s))
 
 
-def _proves(bound_eur: float, best: Best) -> bool:
-    return math.isclose(best.profit_eur, bound_eur, rel_tol=_PROVEN_GAP, abs_tol=2 * MARGIN_EUR)
+def _proves(bound_eur: float, best: Best, gap: float = _PROVEN_GAP) -> bool:
+    return math.isclose(best.profit_eur, bound_eur, rel_tol=gap, abs_tol=2 * MARGIN_EUR)
 
 
 def _offer_leanest(best: Best, deadline: Deadline) -> None:
