@@ -1,7 +1,7 @@
 """What a backfilled day costs besides its solve, with one year stored and with ten: `python -m benchmarks.pipeline`.
 
-Both homes hold simulated inputs and a plan for every past day, and fit their matrices on the same window. Their days are run in
-turns, so that both meet the same load.
+Both homes hold simulated inputs and a plan for every past day, and fit their matrices on the same window.
+Their days are run in turns, so that both meet the same load.
 """
 
 import os
