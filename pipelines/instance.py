@@ -7,6 +7,8 @@ import shutil
 import tempfile
 from pathlib import Path
 
+import dagster as dg
+
 from bidtree.errors import InputError
 from bidtree.files import write_bytes
 from bidtree.store.home import HOME_VARIABLE, Home
@@ -38,6 +40,15 @@ def prepare_instance(home: Home) -> Path:
     folder = _plain_path(folder)
     os.environ.update({HOME_VARIABLE: str(home.root), "DAGSTER_HOME": str(folder), "DAGSTER_DISABLE_TELEMETRY": "1"})
     return folder
+
+
+def open_instance(home: Home) -> dg.DagsterInstance:
+    """One process at a time, since Dagster creates its tables on first use and two would race to."""
+    folder = prepare_instance(home)
+    with home.lake.lock("dagster"):
+        instance = dg.DagsterInstance.from_config(str(folder))
+        instance.get_runs(limit=1)
+    return instance
 
 
 def _plain_path(folder: Path) -> Path:

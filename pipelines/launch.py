@@ -15,8 +15,9 @@ from bidtree.calendar import ONE_DAY, day_of, now_utc
 from bidtree.errors import BidtreeError, InputError
 from bidtree.progress import Progress
 from bidtree.store.home import Home
-from pipelines.instance import prepare_instance, uses_workers
+from pipelines.instance import open_instance, uses_workers
 from pipelines.repository import build_definitions
+from pipelines.sensors import failure_reasons
 from resources.webhook import notify
 
 
@@ -52,10 +53,9 @@ class Launcher:
         remote = ReconstructableRepository.for_module("pipelines.definitions", "defs").get_reconstructable_job(job.name)
         tags = {"dagster/partition": day.isoformat()}
         with dg.execute_job(remote, self.instance, config, tags=tags) as result:
-            errors = [event.step_failure_data.error for event in result.get_step_failure_events()]
             if not result.success:
-                reasons = [(error.cause or error).message.strip() for error in errors if error]
-                raise BidtreeError("\n".join(reasons) or f"run {result.run_id} failed on the workers")
+                reasons = failure_reasons(result.get_step_failure_events())
+                raise BidtreeError(reasons or f"run {result.run_id} failed on the workers")
 
 
 def check_operating_day(day: date) -> None:
@@ -67,6 +67,5 @@ def check_operating_day(day: date) -> None:
 @contextmanager
 def launcher(home: Home, plant: str, warn: Progress) -> Iterator[Launcher]:
     home.plant(plant)  # an unknown name or a broken file is reported before any run starts
-    folder = prepare_instance(home)
-    with dg.DagsterInstance.from_config(str(folder)) as instance:
+    with open_instance(home) as instance:
         yield Launcher(plant, instance, build_definitions().get_repository_def(), warn)

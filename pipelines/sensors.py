@@ -36,19 +36,23 @@ def killed_run_sensor(context: dg.SensorEvaluationContext) -> None:
             context.instance.report_run_failed(run, "The run's process died")
 
 
+def failure_reasons(step_failures: Sequence[dg.DagsterEvent]) -> str:
+    errors = [event.step_failure_data.error for event in step_failures]
+    return "\n".join((error.cause or error).message.strip() for error in errors if error)
+
+
 @dg.run_failure_sensor(default_status=_RUNNING)
 def failure_sensor(context: dg.RunFailureSensorContext) -> None:
     """Calls the webhook for a failed run."""
     run = context.dagster_run
-    errors = [event.step_failure_data.error for event in context.get_step_failure_events()]
-    reasons = [(error.cause or error).message.strip() for error in errors if error]
+    reasons = failure_reasons(context.get_step_failure_events())
     subject = {
         "job": run.job_name,
         "plant": run.tags.get(PLANT_TAG),
         "day": run.tags.get(_PARTITION_TAG),
         "run_id": run.run_id,
     }
-    notify("failed", subject, "\n".join(reasons) or str(context.failure_event.message), context.log.warning)
+    notify("failed", subject, reasons or str(context.failure_event.message), context.log.warning)
 
 
 def certificate_sensor(certify_jobs: Sequence[Any]) -> dg.SensorDefinition:

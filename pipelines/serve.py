@@ -12,7 +12,6 @@ from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
 from typing import Any
 
-import dagster as dg
 from filelock import Timeout
 
 from assets.outputs import reports_url_path
@@ -20,7 +19,7 @@ from bidtree.errors import BidtreeError, InputError
 from bidtree.files import write_bytes
 from bidtree.progress import Progress
 from bidtree.store.home import Home
-from pipelines.instance import prepare_instance
+from pipelines.instance import open_instance
 
 _HOST = "127.0.0.1"
 _STOP_S = 30
@@ -34,7 +33,8 @@ class _QuietFiles(SimpleHTTPRequestHandler):
 
 def serve(home: Home, port: int, reports_port: int, progress: Progress) -> None:
     """Run until interrupted, or until the web server or the daemon ends."""
-    folder = prepare_instance(home)
+    with open_instance(home) as instance:  # before the children start, or they would race to create its tables
+        folder = Path(instance.root_directory)
     # A fixed location name, because Dagster files the schedules' state under it.
     workspace = folder / "workspace.yaml"
     write_bytes(
@@ -48,7 +48,6 @@ def serve(home: Home, port: int, reports_port: int, progress: Progress) -> None:
             raise InputError(f"{home.root} is already being served; two daemons would launch each run twice") from None
         _require_free(port, "--port")
         _require_free(reports_port, "--reports-port")
-        _create_storage(folder)
         reports_url = _serve_reports(stack, home, reports_port)
         _start(stack, folder, "bidtree.solve.warm_up")  # or the first run would compile on its own clock
         children = {
@@ -71,12 +70,6 @@ def _require_free(port: int, flag: str) -> None:
         raise InputError(f"port {port} cannot be used ({error.strerror}); choose another with {flag}") from None
 
 
-def _create_storage(folder: Path) -> None:
-    """Before the children start, or they race to create the same tables."""
-    with dg.DagsterInstance.from_config(str(folder)) as instance:
-        instance.get_runs(limit=1)
-
-
 def _serve_reports(stack: ExitStack, home: Home, port: int) -> str:
     home.reports.mkdir(exist_ok=True)
     server = stack.enter_context(ThreadingHTTPServer((_HOST, port), partial(_QuietFiles, directory=home.reports)))
@@ -89,7 +82,7 @@ def _serve_reports(stack: ExitStack, home: Home, port: int) -> str:
 
 def _start(stack: ExitStack, folder: Path, *module: object) -> subprocess.Popen[bytes]:
     # In the instance's folder, where nothing of the user's can shadow a package.
-    child = subprocess.Popen([sys.executable, "-m", *map(str, module)], cwd=folder)
+    child = subprocess.Popen([sys.executable, "-m", "pipelines.process", *map(str, module)], cwd=folder)
     stack.callback(_stop, child)
     return child
 

@@ -3,11 +3,15 @@ from pathlib import Path
 
 import pytest
 
-from bidtree.store.home import open_home
+from pipelines.process import tune_process
+
+tune_process()
 
 
 @pytest.fixture
 def home(tmp_path, monkeypatch):
+    from bidtree.store.home import open_home  # loads NumPy, which must come after the tuning
+
     monkeypatch.setenv("BIDTREE_HOME", str(tmp_path / "home"))
     return open_home()
 

@@ -59,3 +59,7 @@ PROVENANCE = (
     Column("source_sha256", "VARCHAR", "SHA-256 of the ingested file; null for `bidtree simulate`", nullable=True),
 )
 PLAN_KEY = (PLANT, DAY, VERSION)
+
+
+def daily(name: str, comment: str, *columns: Column) -> Table:
+    return Table(name, "daily", comment, (PLANT, DAY, *columns, SIMULATED))

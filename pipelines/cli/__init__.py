@@ -4,6 +4,7 @@ import click
 
 from bidtree.errors import BidtreeError
 from pipelines.cli import data, operation, planning, solving
+from pipelines.process import tune_process
 
 
 class _Commands(click.Group):
@@ -50,3 +51,4 @@ def main() -> None:
 
     BIDTREE_HOME names the folder for plants, data and results (default: data/).
     """
+    tune_process()

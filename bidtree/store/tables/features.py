@@ -1,11 +1,6 @@
 """What a day's plan knew, and what was derived from it."""
 
-from bidtree.store.schema import DAY, PERIOD, PLANT, SESSION, SIMULATED, Column, Table
-
-
-def daily(name: str, comment: str, *columns: Column) -> Table:
-    return Table(name, "daily", comment, (PLANT, DAY, *columns, SIMULATED))
-
+from bidtree.store.schema import PERIOD, SESSION, Column, daily
 
 _HOUR = Column("start_utc", "TIMESTAMP", "Start of the past hour, UTC")
 _SERIES = Column("series", "VARCHAR", "asm, load (the zone's), pv (national), pv_output or pv_error (the plant's)")

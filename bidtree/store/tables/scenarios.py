@@ -1,7 +1,6 @@
 """The matrices and the tree."""
 
-from bidtree.store.schema import PERIOD, SESSION, Column
-from bidtree.store.tables.features import daily
+from bidtree.store.schema import PERIOD, SESSION, Column, daily
 
 _ASM_CLASS = Column("asm_class", "INTEGER", "Class of a session's mean accepted power; 0 is no call")
 _SKY_CLASS = Column("sky_class", "INTEGER", "Class of clear-sky irradiance, from 0 for the dimmest")

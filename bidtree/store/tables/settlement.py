@@ -1,6 +1,6 @@
 """Replans, and what a day really earned."""
 
-from bidtree.store.schema import DAY, PERIOD, PLANT, SESSION, SIMULATED, Column, Table
+from bidtree.store.schema import PERIOD, SESSION, Column, daily
 from bidtree.store.tables.plans import ACCOUNTS, ASM_OFFER, DISPATCH, HINDSIGHT, SALES, STATE
 
 POLICIES = ("plan", "dam_only", "mean_value", "perfect_foresight")
@@ -20,12 +20,8 @@ _IMBALANCE = (
 )
 
 
-def _table(name: str, comment: str, *columns: Column) -> Table:
-    return Table(name, "daily", comment, (PLANT, DAY, *columns, SIMULATED))
-
-
 TABLES = (
-    _table(
+    daily(
         "replans",
         "One row for each session that a day was replanned from",
         _FROM_SESSION,
@@ -35,7 +31,7 @@ TABLES = (
         Column("imbalance_mwh", "DOUBLE", "Expected shortfall and surplus of power and heat from then on, MWh"),
         _NOTE,
     ),
-    _table(
+    daily(
         "replan_offers",
         "What to offer on the ASM for the rest of the day. A later session's offer holds if no call comes before it",
         _FROM_SESSION,
@@ -44,7 +40,7 @@ TABLES = (
         Column("dam_mw", "DOUBLE", "The DAM position that is kept, MW"),
         *ASM_OFFER,
     ),
-    _table(
+    daily(
         "replan_dispatch",
         "How to run for the rest of the day, with and without a call in the first session left",
         _FROM_SESSION,
@@ -52,7 +48,7 @@ TABLES = (
         *PERIOD,
         *DISPATCH,
     ),
-    _table(
+    daily(
         "settlements",
         "What each policy earned when the day was replayed on what really happened",
         _POLICY,
@@ -63,7 +59,7 @@ TABLES = (
         HINDSIGHT,
         _NOTE,
     ),
-    _table(
+    daily(
         "settlement_periods",
         "Each policy's sales and earnings in each period",
         _POLICY,
@@ -74,7 +70,7 @@ TABLES = (
         *ACCOUNTS,
         *_IMBALANCE,
     ),
-    _table(
+    daily(
         "settlement_states",
         "Each policy's state at the end of the day, which its next day starts from",
         _POLICY,
