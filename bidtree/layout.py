@@ -25,6 +25,7 @@ class Layout:
     step: Ints
     previous: Ints  # the slot before, or -1 in the first step
     probability: Floats
+    chance: Floats  # given the slot before
     asm_cap_mw: Floats
     asm_price_eur_mwh: Floats
     pv_available_mw: Floats
@@ -56,6 +57,8 @@ def lay_out(problem: Problem) -> Layout:
     owner = np.repeat(np.arange(len(nodes)), lengths)
     previous = np.arange(first_slot[-1]) - 1
     previous[first_slot[:-1]] = first_slot[parent + 1] - 1
+    chance = np.ones(len(owner))
+    chance[first_slot[:-1]] = [node.probability for node in nodes]
     return Layout(
         parent=parent,
         session=session,
@@ -66,6 +69,7 @@ def lay_out(problem: Problem) -> Layout:
         step=first_step[owner] + np.arange(len(owner)) - first_slot[owner],
         previous=previous,
         probability=reach[owner],
+        chance=chance,
         asm_cap_mw=np.array([value for node in nodes for value in node.asm_cap_mw]),
         asm_price_eur_mwh=np.array([value for node in nodes for value in node.asm_price_eur_mwh]),
         pv_available_mw=np.array(

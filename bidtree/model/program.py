@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.sparse import csr_array
 
-from bidtree.layout import Bools, Floats
+from bidtree.layout import Bools, Floats, Ints
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,6 +46,24 @@ class Program:
             offset=self.offset + float(self.gain @ known),
         )
 
+    def tied(self, column: Ints) -> "Program":
+        """The programme in which the columns with the same number are one. Rows that then repeat are dropped."""
+        count = int(column.max()) + 1
+        lower, upper = np.full(count, -np.inf), np.full(count, np.inf)
+        np.maximum.at(lower, column, self.lower)
+        np.minimum.at(upper, column, self.upper)
+        matrix = csr_array(self.matrix @ gather(column, np.ones(len(column))).T)
+        matrix.sort_indices()
+        # Two different rows as good as never give the same product with a random vector.
+        marks = matrix @ np.random.default_rng(0).random(count)
+        order = np.lexsort((self.row_lower, self.row_upper, marks))
+        keys = np.stack([self.row_lower, self.row_upper, marks])[:, order]
+        rows = np.sort(order[np.append(True, (keys[:, 1:] != keys[:, :-1]).any(axis=0))])
+        gain, integer = np.bincount(column, self.gain).astype(float), np.bincount(column, self.integer) > 0
+        return Program(
+            gain, matrix[rows], self.row_lower[rows], self.row_upper[rows], lower, upper, integer, self.offset
+        )
+
     def bound_from(self, duals: Floats) -> float:
         """An upper bound that holds whatever the duals are, and is the LP's optimum if they are optimal."""
         side = np.where(duals > 0, self.row_upper, self.row_lower)
@@ -54,3 +72,9 @@ class Program:
         reduced = self.gain - prices @ self.matrix
         best = np.where(reduced > 0, self.upper, self.lower)
         return float(self.offset + prices[usable] @ side[usable] + reduced @ best)
+
+
+def gather(group: Ints, weight: Floats) -> csr_array:
+    """The matrix that sums weighted items by group."""
+    members = np.arange(len(group), dtype=np.int32)
+    return csr_array((weight, (group.astype(np.int32), members)))

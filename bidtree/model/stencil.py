@@ -106,6 +106,11 @@ class Stencil:
     def shared_columns(self, name: str) -> Ints:
         return np.flatnonzero([label[0] == name for label in self.shared_labels])
 
+    def columns_by_group(self, group: Ints) -> Ints:
+        """Each column's number in a programme that has one slot for each group of slots."""
+        own = self.shared + group[:, None] * self.width + np.arange(self.width)
+        return np.concatenate([np.arange(self.shared), own.ravel()])
+
     def by_slot(self, values: NDArray[T]) -> NDArray[T]:
         """A view of the columns that belong to slots: (slots, width)."""
         return values[self.shared :].reshape(-1, self.width)

@@ -11,7 +11,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from bidtree.layout import Floats, Ints, Layout, lay_out
-from bidtree.model.program import Program
+from bidtree.model.program import Program, gather
 from bidtree.model.stencil import SHARED, stencil_for
 from bidtree.problem import Problem
 from bidtree.scenarios.kmedoids import weighted_kmedoids
@@ -51,16 +51,15 @@ class MergedRelaxation:
         slot, place, labels = stencil.rows(tree)
         own = slot != SHARED
         _, row = np.unique(np.where(own, group[slot], 0) * len(labels) + place, return_inverse=True)
-        self._mean_row = rows = _gather(row, np.where(own, share[slot], 1.0))
+        self._mean_row = rows = gather(row, np.where(own, share[slot], 1.0))
         self.row_weight = np.where(own, weight[slot], 1.0)
         self._small_weight = np.bincount(row, self.row_weight).astype(float)
         shared, width = stencil.shared, stencil.width
-        column = np.concatenate([np.arange(shared), shared + (group[:, None] * width + np.arange(width)).ravel()])
-        self._column = column
-        mean_column = _gather(column, np.concatenate([np.ones(shared), np.repeat(share, width)]))
+        self._column = column = stencil.columns_by_group(group)
+        mean_column = gather(column, np.concatenate([np.ones(shared), np.repeat(share, width)]))
         self._small = Program(
             gain=np.bincount(column, whole.gain).astype(float),
-            matrix=csr_array((rows @ whole.matrix) @ _gather(column, np.ones(len(column))).T),
+            matrix=csr_array((rows @ whole.matrix) @ gather(column, np.ones(len(column))).T),
             row_lower=rows @ whole.row_lower,
             row_upper=rows @ whole.row_upper,
             lower=mean_column @ whole.lower,
@@ -82,9 +81,3 @@ class MergedRelaxation:
         values = np.zeros(len(self._small.gain)) if result.values is None else result.values
         duals = np.zeros(len(self._small.row_lower)) if result.duals is None else result.duals
         return values[self._column], duals @ self._mean_row
-
-
-def _gather(group: Ints, weight: Floats) -> csr_array:
-    """The matrix that sums weighted items by group."""
-    members = np.arange(len(group), dtype=np.int32)
-    return csr_array((weight, (group.astype(np.int32), members)))

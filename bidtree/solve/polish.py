@@ -1,28 +1,25 @@
-"""The best quantities for given commitments: the MILP with its binaries fixed, as an LP that stays warm."""
+"""The best quantities for given commitments: the MILP with its binaries fixed, as an LP."""
 
 import numpy as np
 
-from bidtree.layout import lay_out
+from bidtree.check import TOLERANCE, replay
+from bidtree.layout import Ints, lay_out
 from bidtree.model.slot_data import least_sale_mw
 from bidtree.model.solution import binaries_of, to_dispatch
 from bidtree.model.stencil import stencil_for
 from bidtree.plan import Dispatch
 from bidtree.problem import Problem
 from bidtree.solve.clock import Deadline
+from bidtree.solve.dp.graph import equal_futures
 from bidtree.solve.highs import WarmLp
+
+_UNTIED_SLOTS = 1_000  # up to here the LP is quick with every slot free
 
 
 class Polisher:
-    """Each solve starts from the basis of the one before, so similar dispatches in a row are cheap."""
-
     def __init__(self, problem: Problem) -> None:
-        self._stencil = stencil_for(problem)
-        program = self._stencil.program(lay_out(problem))
-        self._binaries = np.flatnonzero(program.integer)
-        columns = self._stencil.by_slot(np.arange(len(program.gain)))
-        self._asm = columns[:, self._stencil.places("asm_mw")].ravel()
-        self._is_asm_flag = np.isin(self._binaries, columns[:, self._stencil.places("sells_asm")])
-        self._lp = WarmLp(program, self._binaries)
+        self._problem, self._stencil, self._tree = problem, stencil_for(problem), lay_out(problem)
+        self._program = self._stencil.program(self._tree)
 
     def polish(
         self, dispatch: Dispatch, time_limit_s: float | None = None, *, free_asm: bool = False
@@ -31,13 +28,34 @@ class Polisher:
 
         With `free_asm`, a first solve chooses anew where to sell on the ASM.
         """
-        deadline, lp = Deadline.after(time_limit_s), self._lp
-        fixed = np.clip(binaries_of(self._stencil, dispatch)[self._binaries], lp.lower, lp.upper)
+        deadline, stencil = Deadline.after(time_limit_s), self._stencil
+        column = stencil.columns_by_group(self._groups(dispatch))
+        program = self._program.tied(column)
+        binaries, wanted = np.flatnonzero(program.integer), np.empty(len(program.gain))
+        wanted[column] = binaries_of(stencil, dispatch)
+        lp = WarmLp(program, binaries)
+        fixed = np.clip(wanted[binaries], lp.lower, lp.upper)
         if free_asm:
-            free = self._is_asm_flag
+            columns = stencil.by_slot(np.arange(len(program.gain)))
+            free = np.isin(binaries, columns[:, stencil.places("sells_asm")])
             values = lp.solve(np.where(free, lp.lower, fixed), np.where(free, lp.upper, fixed), deadline).values
             if values is None:
                 return None
-            fixed[free] = values[self._asm] >= least_sale_mw(self._stencil.problem) - 1e-6
+            fixed[free] = values[columns[:, stencil.places("asm_mw")].ravel()] >= least_sale_mw(self._problem) - 1e-6
         values = lp.solve(fixed, fixed, deadline).values
-        return None if values is None else to_dispatch(self._stencil, values)
+        return None if values is None else to_dispatch(stencil, values[column])
+
+    def _groups(self, dispatch: Dispatch) -> Ints:
+        """Slots that are entered alike, do the same and have the same future. The LP keeps them alike.
+
+        That shrinks it several times over, and still leaves it the dispatch that it starts from.
+        """
+        tree = self._tree
+        if tree.slot_count <= _UNTIED_SLOTS or self._problem.risk.cvar_weight:  # the tail depends on the whole past
+            return np.arange(tree.slot_count)
+        result = replay(self._problem, dispatch)
+        state = np.vstack([dispatch.on, dispatch.power_mw, result.level_mwh, result.credit_open])
+        state = np.vstack([state, dispatch.asm_mw > TOLERANCE]).T.round(4)
+        data = np.column_stack([tree.asm_cap_mw, tree.asm_price_eur_mwh, tree.pv_available_mw])
+        label = equal_futures(tree, np.hstack([data, state, state[tree.previous] * (tree.previous >= 0)[:, None]]))
+        return np.unique(tree.step * tree.slot_count + label, return_inverse=True)[1]

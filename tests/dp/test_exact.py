@@ -73,7 +73,7 @@ def test_equal_subtrees_are_valued_once():
 def test_thinning_keeps_each_steps_expected_data(seed):
     problem = random_day(seed, branches=4)
     tree = lay_out(problem)
-    graph = merge_similar(tree, prepare(problem).chance, 3)
+    graph = merge_similar(tree, 3)
     links, reach = graph.links, np.zeros(len(graph.data) + 1)
     reach[-1] = 1
     for cell in [len(graph.data), *range(len(graph.data))]:

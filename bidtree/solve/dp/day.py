@@ -32,7 +32,6 @@ _NO_STORE = Store(
 class Day:
     problem: Problem
     tree: Layout
-    chance: Floats  # of each slot, given the slot before
     graph: Graph
     store: Store  # of no size if the plant has none
     machine: Machine
@@ -54,8 +53,6 @@ class Day:
 def prepare(problem: Problem) -> Day:
     """For a plant with at most one store."""
     tree, market = lay_out(problem), problem.market
-    chance = np.ones(tree.slot_count)
-    chance[tree.first_slot[:-1]] = [node.probability for node in problem.nodes]
     store = problem.plant.stores[0] if problem.plant.stores else _NO_STORE
     machine = build_machine(problem)
     shapes, regions = build_shapes(problem, store, machine.bounds_mw)
@@ -68,7 +65,7 @@ def prepare(problem: Problem) -> Day:
         miss_eur_mwh=float(market.shortfall_penalty_eur_mwh or 0),
     )
     heat = np.array(problem.heat_demand_mw or [0] * problem.step_count, float)
-    return Day(problem, tree, chance, merge_equal(tree, chance), store, machine, shapes, regions, terms, heat)
+    return Day(problem, tree, merge_equal(tree), store, machine, shapes, regions, terms, heat)
 
 
 def _peak_mw(problem: Problem, tree: Layout, store: Store) -> float:

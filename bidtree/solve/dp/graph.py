@@ -33,24 +33,26 @@ def slots_by_step(tree: Layout) -> list[Ints]:
     return np.split(np.argsort(tree.step, kind="stable"), np.cumsum(np.bincount(tree.step))[:-1])
 
 
-def merge_equal(tree: Layout, chance: Floats) -> Graph:
-    """Slots with the same data and the same future share a cell, which loses nothing.
+def merge_equal(tree: Layout) -> Graph:
+    """Slots with the same data and the same future share a cell, which loses nothing."""
+    return _graph(tree, equal_futures(tree, _data(tree)), np.ones(tree.slot_count))
 
-    `chance` is each slot's probability given the slot before.
-    """
-    data, label = _data(tree), np.empty(tree.slot_count, np.int64)
+
+def equal_futures(tree: Layout, data: Floats) -> Ints:
+    """A label for each slot, which it shares with those of its step that have its row of data and its future."""
+    label = np.empty(tree.slot_count, np.int64)
     futures: dict[int, list[tuple[int, float]]] = {}
     for slots in reversed(slots_by_step(tree)):
         known: dict[tuple[object, ...], int] = {}
         rows = zip(slots.tolist(), data[slots].tolist(), strict=True)
         labels = [known.setdefault((*row, *sorted(futures.get(slot, ()))), len(known)) for slot, row in rows]
         label[slots], futures = labels, {}
-        for before, own, share in zip(tree.previous[slots].tolist(), labels, chance[slots].tolist(), strict=True):
+        for before, own, share in zip(tree.previous[slots].tolist(), labels, tree.chance[slots].tolist(), strict=True):
             futures.setdefault(before, []).append((own, share))
-    return _graph(tree, chance, label, np.ones(tree.slot_count))
+    return label
 
 
-def merge_similar(tree: Layout, chance: Floats, width: int) -> Graph:
+def merge_similar(tree: Layout, width: int) -> Graph:
     """About `width` cells a step, with their slots' mean data. The leanest scenario keeps cells of its own."""
     steps, data = slots_by_step(tree), _data(tree)
     weight = tree.probability + 1e-9
@@ -59,7 +61,7 @@ def merge_similar(tree: Layout, chance: Floats, width: int) -> Graph:
     ahead, lean = np.zeros((tree.slot_count + 1, own.shape[1])), np.zeros(tree.slot_count + 1)
     for slots in reversed(steps):
         ahead[slots] += own[slots]
-        np.add.at(ahead, tree.previous[slots], _LOOK_AHEAD * chance[slots, None] * ahead[slots])
+        np.add.at(ahead, tree.previous[slots], _LOOK_AHEAD * tree.chance[slots, None] * ahead[slots])
     for slots in steps:
         lean[slots] = lean[tree.previous[slots]] + 1e3 * data[slots, 0] + data[slots, 2]
     leanest = [steps[-1][np.argmin(lean[steps[-1]])]]
@@ -72,7 +74,7 @@ def merge_similar(tree: Layout, chance: Floats, width: int) -> Graph:
         else:
             label[slots] = _clusters(np.column_stack([ahead[slots], 2 * own[slots]]), weight[slots] ** 0.7, width)
             label[leanest[-1 - step]] = width
-    return _graph(tree, chance, label, weight)
+    return _graph(tree, label, weight)
 
 
 def _data(tree: Layout) -> Floats:
@@ -101,11 +103,11 @@ def _means(group: Ints, values: Floats, weight: Floats) -> Floats:
     return np.asarray(first + sums / np.bincount(group, weight)[:, None])
 
 
-def _graph(tree: Layout, chance: Floats, label: Ints, weight: Floats) -> Graph:
+def _graph(tree: Layout, label: Ints, weight: Floats) -> Graph:
     keys, cell = np.unique(tree.step * (label.max() + 1) + label, return_inverse=True)
     count = len(keys)
     source = np.append(cell, count)[tree.previous]
-    share = np.append(weight / np.bincount(cell, weight)[cell], 1.0)[tree.previous] * chance
+    share = np.append(weight / np.bincount(cell, weight)[cell], 1.0)[tree.previous] * tree.chance
     pairs, link = np.unique(source * count + cell, return_inverse=True)
     links = Links(
         first_cell=np.searchsorted(keys // (label.max() + 1), np.arange(tree.step.max() + 2)),

@@ -77,7 +77,7 @@ class Round:
         day = self.day
         if len(day.graph.data) <= (width + 1) * day.problem.step_count:
             return day.graph
-        return merge_similar(day.tree, day.chance, width)
+        return merge_similar(day.tree, width)
 
     def _lattice(
         self, graph: Graph, levels: int, seeds_mw: list[Floats], turn: int, near_only: bool = False

@@ -1,0 +1,112 @@
+"""The default method on days with a store, at a home's real prices: `python -m benchmarks.quality HOME`.
+
+No optimum is known for such a day, so its plan is held against two others: that of a search with more time, and that
+of the MILP on a few scenarios, whose DAM profile is then given its best dispatch on the whole tree.
+"""
+
+import time
+from collections.abc import Iterator, Sequence
+from datetime import date
+from itertools import cycle, islice
+from pathlib import Path
+
+import click
+import numpy as np
+
+from benchmarks.forecast import real_prices
+from bidtree.equipment import UnitState
+from bidtree.errors import InfeasibleError
+from bidtree.layout import Floats
+from bidtree.problem import Problem, load_problem
+from bidtree.scenarios.cases import paper_case
+from bidtree.solve.derived import with_fixed_dam, with_market
+from bidtree.solve.methods import solve
+from bidtree.solve.milp import solve_milp
+from bidtree.solve.polish import Polisher
+from bidtree.solve.prune import pruned
+from bidtree.store.home import open_home
+from pipelines.process import tune_process
+
+_MINIMUM_TIMES_H = ((4, 4), (3, 3), (2, 2), (6, 4), (4, 2), (5, 5))
+_FUEL_OVER_DAM = (0.42, 0.56)  # units of about 52 % efficiency are then near the margin, where the choice is hard
+_PRUNED_SCENARIOS = 8
+_HEADER = (
+    "| Day | Store | Up, down, h | Profit, EUR | Time, s | Longer search | Pruned MILP | Below best |\n"
+    "|---|---|---|--:|--:|--:|--:|--:|"
+)
+
+
+def varied(template: Problem, dam_eur_mwh: Floats, random: np.random.Generator) -> Problem:
+    """The template at these prices, with another fuel price, other minimum times and another state at midnight."""
+    fuel_eur_mwh = float(dam_eur_mwh.mean() * random.uniform(*_FUEL_OVER_DAM))
+    scale = fuel_eur_mwh / template.market.fuel_price_eur_mwh * random.uniform(0.85, 1.1)
+    up_h, down_h = _MINIMUM_TIMES_H[random.integers(len(_MINIMUM_TIMES_H))]
+    on = bool(random.random() < 0.5)
+    units = []
+    for unit in template.plant.units:
+        state = UnitState(on=on, hours_in_state=24, power_mw=0.9 * unit.max_power_mw * on)
+        units.append(unit.model_copy(update={"min_up_h": up_h, "min_down_h": down_h, "initial": state}))
+    nodes = [
+        node.model_copy(update={"asm_price_eur_mwh": tuple(scale * price for price in node.asm_price_eur_mwh)})
+        for node in template.nodes
+    ]
+    changes = {"plant": template.plant.model_copy(update={"units": tuple(units)}), "nodes": tuple(nodes)}
+    prices = {"fuel_price_eur_mwh": fuel_eur_mwh, "dam_price_eur_mwh": tuple(dam_eur_mwh.tolist())}
+    return with_market(template.model_copy(update=changes), **prices)
+
+
+def days(home: Path, templates: Sequence[Problem], seed: int) -> Iterator[tuple[date, Problem]]:
+    hours, prices = real_prices(open_home(home).lake, "NORD", date.min, date.max)
+    grid, random = hours.by_clock(prices), np.random.default_rng(seed)
+    known = random.permutation(np.flatnonzero(np.isfinite(grid).all(axis=1)))
+    for offset, day, template in zip(known, hours.dates(known), cycle(templates), strict=False):
+        yield day, varied(template, grid[offset], random)
+
+
+def from_pruned_tree_eur(problem: Problem, time_limit_s: float) -> float:
+    """Shares no code with the search."""
+    found = solve_milp(pruned(problem, _PRUNED_SCENARIOS), time_limit_s, gap=1e-3).dispatch
+    if found is None:
+        return -np.inf
+    plan = solve(with_fixed_dam(problem, found.dam_mw))
+    polished = Polisher(problem).polish(plan.dispatch) or plan.dispatch
+    return solve(with_fixed_dam(problem, polished.dam_mw)).expected_profit_eur
+
+
+def _row(day: date, problem: Problem, longer_s: float, milp_s: float) -> str:
+    began = time.monotonic()
+    profit_eur = solve(problem).expected_profit_eur
+    seconds = time.monotonic() - began
+    others = [solve(problem, time_limit_s=longer_s).expected_profit_eur, from_pruned_tree_eur(problem, milp_s)]
+    best_eur, unit = max(profit_eur, *others), problem.plant.units[0]
+    cells = [day, problem.plant.stores[0].carrier, f"{unit.min_up_h:g}, {unit.min_down_h:g}", f"{profit_eur:,.0f}"]
+    cells += [
+        f"{seconds:.1f}",
+        *(f"{other:,.0f}" for other in others),
+        f"{(best_eur - profit_eur) / abs(best_eur):.3%}",
+    ]
+    return f"| {' | '.join(map(str, cells))} |"
+
+
+@click.command(help=__doc__, context_settings={"show_default": True})
+@click.argument("home", type=click.Path(exists=True, file_okay=False, path_type=Path))
+@click.option("--template", "paths", multiple=True, help="A problem file of 24 hours.  [default: chp and vpp]")
+@click.option("--days", "count", default=12)
+@click.option("--seed", default=0)
+@click.option("--longer", "longer_s", default=60.0, help="Seconds for the longer search.")
+@click.option("--milp", "milp_s", default=20.0, help="Seconds for the MILP.")
+def main(home: Path, paths: tuple[str, ...], count: int, seed: int, longer_s: float, milp_s: float) -> None:
+    tune_process()
+    templates = [load_problem(path) for path in paths] or [paper_case(name, 30) for name in ("chp", "vpp")]
+    click.echo(_HEADER)
+    for day, problem in islice(days(home, templates, seed), count):
+        try:
+            click.echo(_row(day, problem, longer_s, milp_s))
+        except InfeasibleError:
+            click.echo(f"| {day} | no plan exists |")
+    if not paths:
+        click.echo("\nThe ASM calls and PV are simulated.")
+
+
+if __name__ == "__main__":
+    main()
