@@ -32,3 +32,8 @@ def market_data():
 def reference_problems():
     """Problem files with their best known profits in best-known.csv."""
     return _reference_folder("BIDTREE_PROBLEMS")
+
+
+def pytest_collection_modifyitems(items):
+    """The pipeline's long tests go first, so that no worker is left to finish one alone."""
+    items.sort(key=lambda item: item.path.parent.name != "pipeline")
