@@ -19,10 +19,11 @@ from bidtree.errors import InfeasibleError
 from bidtree.layout import Floats
 from bidtree.problem import Problem, load_problem
 from bidtree.scenarios.cases import paper_case
+from bidtree.solve.clock import Deadline
 from bidtree.solve.derived import with_fixed_dam, with_market
 from bidtree.solve.methods import solve
 from bidtree.solve.milp import solve_milp
-from bidtree.solve.polish import Polisher
+from bidtree.solve.polish import polish
 from bidtree.solve.prune import pruned
 from bidtree.store.home import open_home
 from pipelines.process import tune_process
@@ -69,7 +70,7 @@ def from_pruned_tree_eur(problem: Problem, time_limit_s: float) -> float:
     if found is None:
         return -np.inf
     plan = solve(with_fixed_dam(problem, found.dam_mw))
-    polished = Polisher(problem).polish(plan.dispatch) or plan.dispatch
+    polished = polish(problem, plan.dispatch, Deadline()) or plan.dispatch
     return solve(with_fixed_dam(problem, polished.dam_mw)).expected_profit_eur
 
 

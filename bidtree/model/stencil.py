@@ -4,6 +4,7 @@ Every slot of one step has the same rows, but for its parameters and its ancesto
 each step's rows are read from it once and repeated over the tree.
 """
 
+import threading
 from collections import defaultdict
 from dataclasses import dataclass
 from functools import lru_cache
@@ -26,6 +27,7 @@ from bidtree.problem import Node, Problem
 T = TypeVar("T", bound=np.generic)
 Label = tuple[str, tuple[Any, ...]]  # a component's name, and its index without the slot
 SHARED = -1  # in place of a step or a slot, for what belongs to none
+_ONE_AT_A_TIME = threading.Lock()  # Pyomo is not made for threads
 
 
 @dataclass(frozen=True, eq=False)
@@ -122,7 +124,8 @@ class Stencil:
 
 def stencil_for(problem: Problem) -> Stencil:
     """Problems that differ only in their tree share one."""
-    return _compiled(_on_one_path(problem).model_dump_json())
+    with _ONE_AT_A_TIME:
+        return _compiled(_on_one_path(problem).model_dump_json())
 
 
 @lru_cache(maxsize=4)

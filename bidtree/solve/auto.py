@@ -27,6 +27,7 @@ _FRUITLESS_ROUNDS = 8  # in a row, after which the search is exhausted
 _FEWEST_PASSES = 7  # what the first plan, the bound and one candidate cost
 _PROVEN_GAP = 1e-5
 _NEGLIGIBLE_GAP = 2e-4  # not worth searching a large tree for, unless time was granted
+_SMALL_GAP = 2e-3  # worth only a search near the first plan, on the same terms
 _PROVABLE_NODES = 100
 _TINY_SLOTS, _TINY_PROOF_S = 30, 5.0  # the MILP proves such a tree's optimum at once, so it always gets to
 _MOST_REFINED_VALUES = 2e6  # cells x states, for a day of short steps
@@ -103,10 +104,14 @@ def _by_search(problem: Problem, deadline: Deadline, by_hours: bool, progress: P
         _offer_leanest(best, deadline)
     bound_eur = _bound_eur(best, None if by_hours else search.day, deadline)
     rounds = fruitless = 0
-    enough = _NEGLIGIBLE_GAP if deadline.at == math.inf and len(problem.nodes) > _PROVABLE_NODES else _PROVEN_GAP
+    large_and_unlimited = deadline.at == math.inf and len(problem.nodes) > _PROVABLE_NODES
+    enough = _NEGLIGIBLE_GAP if large_and_unlimited else _PROVEN_GAP
     while not (_proves(bound_eur, best, enough) or search.deadline.passed) and fruitless < _FRUITLESS_ROUNDS:
         before_eur = search.best.profit_eur
-        search.run_round(rounds)
+        if large_and_unlimited and best.dispatch and _proves(bound_eur, best, _SMALL_GAP):
+            search.refine(rounds, best.dispatch.dam_mw)
+        else:
+            search.run_round(rounds)
         rounds += 1
         fruitless = 0 if search.best.profit_eur - before_eur > 0.5 else fruitless + 1
         if deadline.at == math.inf:

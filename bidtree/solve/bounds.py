@@ -22,8 +22,7 @@ def quick_bound_eur(problem: Problem, time_limit_s: float = 10.0) -> float:
     if sum(len(node.asm_cap_mw) for node in problem.nodes) > min(_MOST_SLOTS, _SLOTS_PER_S * time_limit_s):
         return best_day_bound_eur(problem)
     merged = MergedRelaxation(problem)
-    _, duals = merged.spread(merged.estimate(deadline, {}))
-    bound_eur = merged.whole.bound_from(duals)
+    bound_eur = merged.bound_eur(merged.estimate(deadline, {}).duals, {})
     return min(bound_eur, best_day_bound_eur(problem)) if deadline.passed else bound_eur
 
 

@@ -1,10 +1,11 @@
 """A tight bound on the expected profit, for minutes of work.
 
-The whole tree's LP is solved to first order. With a start-up credit its slack lies mostly in fractional DAM flags, so
-those are branched on, highest bound first. A branch whose flags are whole goes to HiGHS as a MILP.
+The LP, with equal subtrees merged, is solved to first order. With a start-up credit its slack lies mostly in
+fractional DAM flags, so those are branched on, highest bound first. A branch with whole flags goes to HiGHS as a MILP.
 """
 
 import heapq
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -15,12 +16,13 @@ from bidtree.problem import Problem
 from bidtree.progress import Progress, silent
 from bidtree.solve.clock import Deadline
 from bidtree.solve.derived import risk_neutral
-from bidtree.solve.first_order import FirstOrder, Iterate
+from bidtree.solve.first_order import FirstOrder, Iterate, rough_solution
 from bidtree.solve.highs import PLAIN_SEARCH, solve_program
 from bidtree.solve.merging import MergedRelaxation
 from bidtree.solve.milp import SMALL_TREE_NODES, solve_milp
 
 _UNLIMITED_S = 300.0
+_THREADS = 2
 _CLOSE_ENOUGH = 5e-4
 _ITERATIONS = 200  # of one round
 _MOST_ROUNDS = 25  # on one branch
@@ -58,56 +60,66 @@ def certified_bound_eur(
 class _Search:
     def __init__(self, problem: Problem, plan: Plan, deadline: Deadline) -> None:
         self.problem, self.plan, self.deadline = problem, plan, deadline
-        merged = MergedRelaxation(problem)
-        self.stencil, self.program = merged.stencil, merged.whole
-        start = merged.spread(merged.estimate(deadline.share(0.3), {}))
-        self.solver = FirstOrder(self.program, merged.row_weight, *start)
-        self.flags = self.stencil.shared_columns("sells_dam")
-        self.milp_fits = merged.tree.slot_count <= _MILP_SLOTS
+        self.merged = merged = MergedRelaxation(problem, closely=True)
+        root = rough_solution(merged.small, merged.row_weight, deadline)
+        self.solver = FirstOrder(merged.small, merged.row_weight, *root)
+        self.flags = merged.stencil.shared_columns("sells_dam")
+        self.flag_entries = abs(merged.small.matrix[:, self.flags]).T
+        self.most_open = _OPEN_BRANCH_BYTES / (self.solver.start.values.nbytes + self.solver.start.duals.nbytes)
 
     def run(self, bound_eur: float, target_eur: float, progress: Progress) -> float:
-        start = self.solver.start
-        heap, told_eur = [_Branch(-bound_eur, {}, start)], bound_eur
-        most_open = _OPEN_BRANCH_BYTES / (start.values.nbytes + start.duals.nbytes)
-        while -heap[0].rank > target_eur and not (heap[0].exhausted or self.deadline.passed):
-            branch = heapq.heappop(heap)
-            gap_eur = -branch.rank - self.plan.expected_profit_eur
-            column = self._branching_column(branch) if branch.rounds and len(heap) < most_open else None
-            # Before a branch is split, a rough bound is enough.
-            if branch.rounds < _MOST_ROUNDS and branch.error_eur > (0.01 if column is None else 0.15) * gap_eur:
-                results = [self._iterated(branch)]
-            elif column is not None:
-                results = [_Branch(branch.rank, branch.fixed | {column: side}, branch.point) for side in (0.0, 1.0)]
-            else:
-                results = [self._solved_as_milp(branch)]
-            for result in results:
-                heapq.heappush(heap, result)
-            if told_eur + heap[0].rank > 0.05 * (told_eur - self.plan.expected_profit_eur):
-                told_eur = -heap[0].rank
-                progress(f"bound {told_eur:,.0f} EUR, over {len(heap)} branches")
+        heap, told_eur = [_Branch(-bound_eur, {}, self.solver.start)], bound_eur
+        with ThreadPoolExecutor(_THREADS) as threads:
+            while -heap[0].rank > target_eur and not (heap[0].exhausted or self.deadline.passed):
+                for branch in threads.map(self._iterated, self._next_to_iterate(heap)):
+                    heapq.heappush(heap, branch)
+                if told_eur + heap[0].rank > 0.05 * (told_eur - self.plan.expected_profit_eur):
+                    told_eur = -heap[0].rank
+                    progress(f"bound {told_eur:,.0f} EUR, over {len(heap)} branches")
         return -heap[0].rank
 
+    def _next_to_iterate(self, heap: list[_Branch]) -> list[_Branch]:
+        """Take the highest branches off the heap. Those that iterating no longer helps are split first."""
+        taken: list[_Branch] = []
+        while heap and len(taken) < _THREADS and not heap[0].exhausted:
+            branch = heap[0]
+            gap_eur = -branch.rank - self.plan.expected_profit_eur
+            column = self._branching_column(branch) if branch.rounds and len(heap) < self.most_open else None
+            # Before a branch is split, a rough bound is enough.
+            if branch.rounds < _MOST_ROUNDS and branch.error_eur > (0.01 if column is None else 0.5) * gap_eur:
+                taken.append(heapq.heappop(heap))
+            elif column is not None:
+                heapq.heapreplace(heap, _Branch(branch.rank, branch.fixed | {column: 0.0}, branch.point))
+                heapq.heappush(heap, _Branch(branch.rank, branch.fixed | {column: 1.0}, branch.point))
+            elif taken:
+                break
+            else:
+                heapq.heapreplace(heap, self._solved_as_milp(branch))
+                break
+        return taken
+
     def _iterated(self, branch: _Branch) -> _Branch:
-        program = self.program.fixing(branch.fixed)
+        program = self.merged.small.fixing(branch.fixed)
         point = self.solver.advance(program, branch.point, _ITERATIONS + 20 * branch.rounds, self.deadline)
-        bound_eur = program.bound_from(point.duals.astype(float))
+        bound_eur = self.merged.bound_eur(point.duals.astype(float), branch.fixed)
         error_eur = abs(bound_eur - float(program.gain @ point.values))
         return _Branch(max(branch.rank, -bound_eur), branch.fixed, point, branch.rounds + 1, error_eur)
 
     def _branching_column(self, branch: _Branch) -> int | None:
-        """The most doubtful flag. One that is far from those already fixed tells more, as a credit spans hours."""
+        """A doubtful flag in dear rows. One far from those already fixed tells more, as a credit spans hours."""
         flags = branch.point.values[self.flags]
-        doubt = np.minimum(flags, 1 - flags)
-        if not self.problem.market.startup_credit_eur or doubt.max() < _FRACTIONAL:
+        doubt = flags * (1 - flags) * (np.minimum(flags, 1 - flags) >= _FRACTIONAL)
+        if not (self.problem.market.startup_credit_eur and doubt.any()):
             return None
         apart_h = self.problem.step_h * np.abs(self.flags[:, None] - np.array([*branch.fixed, np.inf])).min(axis=1)
-        return int(self.flags[np.argmax(doubt * np.sqrt(np.minimum(apart_h, 4.0)))])
+        stake_eur = 1 + self.flag_entries @ np.abs(branch.point.duals)
+        return int(self.flags[np.argmax(doubt * stake_eur * np.sqrt(np.minimum(apart_h, 4.0)))])
 
     def _solved_as_milp(self, branch: _Branch) -> _Branch:
-        if not self.milp_fits:
+        if self.merged.tree.slot_count > _MILP_SLOTS:
             return replace(branch, exhausted=True)
-        start = binaries_of(self.stencil, self.plan.dispatch)
+        start = binaries_of(self.merged.stencil, self.plan.dispatch)
         fits = all(start[column] == side for column, side in branch.fixed.items())
-        program = self.program.fixing(branch.fixed)
+        program = self.merged.whole.fixing(branch.fixed)
         result = solve_program(program, self.deadline, gap=_CLOSE_ENOUGH, start=start if fits else None, **PLAIN_SEARCH)
         return replace(branch, rank=max(branch.rank, -result.bound), exhausted=True)

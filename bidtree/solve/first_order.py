@@ -14,7 +14,6 @@ from scipy.sparse import csr_array, diags_array
 from bidtree.layout import Floats
 from bidtree.model.program import Program
 from bidtree.solve.clock import Deadline
-from bidtree.solve.highs import Result
 
 _ROUNDS = (100, 200, 300, 500, 800, 1200)
 Singles = NDArray[np.float32]
@@ -63,14 +62,14 @@ class FirstOrder:
         return latest
 
 
-def solve_roughly(program: Program, row_weight: Floats, deadline: Deadline) -> Result:
-    """From nothing, in a fixed number of iterations. The bound is true; the values are only nearly feasible."""
+def rough_solution(program: Program, row_weight: Floats, deadline: Deadline) -> tuple[Floats, Floats]:
+    """Values, which are only nearly feasible, and duals: from nothing, in a fixed number of iterations."""
     values, duals = program.lower, np.zeros(len(row_weight))
     for iterations in _ROUNDS:
         solver = FirstOrder(program, row_weight, values, duals)
         point = solver.advance(program, solver.start, iterations, deadline)
         values, duals = point.values.astype(float), point.duals.astype(float)
-    return Result(values, float(program.gain @ values), program.bound_from(duals), duals)
+    return values, duals
 
 
 def _single(values: Floats | Singles) -> Singles:

@@ -18,7 +18,7 @@ from bidtree.solve.dp.hourly import hourly_problem, spread_over_steps, steps_per
 from bidtree.solve.extensive import FEW_NODES, WHOLE_TREE_S, offer_safe_plan, offer_whole_tree
 from bidtree.solve.incumbent import Incumbent
 from bidtree.solve.milp import SMALL_TREE_NODES
-from bidtree.solve.polish import Polisher
+from bidtree.solve.polish import polish
 from bidtree.solve.prune import ROOT
 from bidtree.solve.rolling import Roller
 
@@ -78,10 +78,6 @@ class _Search:
     @cached_property
     def candidates(self) -> Candidates:
         return Candidates(self.roller)
-
-    @cached_property
-    def polisher(self) -> Polisher:
-        return Polisher(self.best.problem)
 
     def first_round(self, start: Dispatch | None, deadline: Deadline) -> None:
         if start is not None:
@@ -144,5 +140,5 @@ class _Search:
     def _polish(self, dispatch: Dispatch, source: str, deadline: Deadline) -> bool:
         if deadline.passed or self.roller.tree.slot_count > _POLISHED_SLOTS:
             return False
-        polished = self.polisher.polish(dispatch, deadline.left_s, free_asm=True)
+        polished = polish(self.best.problem, dispatch, deadline, free_asm=True)
         return self.best.offer(polished, f"{source}, polished") > -np.inf

@@ -17,10 +17,12 @@ from bidtree.problem import Problem
 from bidtree.scenarios.kmedoids import weighted_kmedoids
 from bidtree.solve.clock import Deadline
 from bidtree.solve.derived import risk_neutral
-from bidtree.solve.first_order import solve_roughly
+from bidtree.solve.dp.graph import merge_equal
+from bidtree.solve.first_order import rough_solution
 from bidtree.solve.highs import Result, solve_program
 
 _GROUPS_PER_SESSION = 6
+_NODES_APART = 100
 _SIMPLEX_ENTRIES = 12_000
 
 
@@ -38,13 +40,21 @@ def _groups_by_call(problem: Problem, tree: Layout) -> Ints:
     return groups
 
 
-class MergedRelaxation:
-    """Of the expected profit, whatever weight the problem gives to risk."""
+def _groups_by_future(tree: Layout) -> Ints:
+    """Nodes with the same data and the same future share a number. The likeliest, which weigh most, stay apart."""
+    groups = merge_equal(tree).cell[tree.first_slot[:-1]]
+    likeliest = np.argsort(-tree.node_probability, kind="stable")[:_NODES_APART]
+    groups[likeliest] = groups.max() + 1 + np.arange(len(likeliest))
+    return groups
 
-    def __init__(self, problem: Problem) -> None:
+
+class MergedRelaxation:
+    """Of the expected profit, whatever weight the problem gives to risk. `closely` gives a larger, tighter LP."""
+
+    def __init__(self, problem: Problem, *, closely: bool = False) -> None:
         self.stencil, self.tree = stencil, tree = stencil_for(risk_neutral(problem)), lay_out(problem)
         self.whole = whole = stencil.program(tree)
-        node_groups = _groups_by_call(problem, tree)
+        node_groups = _groups_by_future(tree) if closely else _groups_by_call(problem, tree)
         _, group = np.unique(node_groups[tree.node] * stencil.problem.step_count + tree.step, return_inverse=True)
         weight = np.maximum(tree.probability, 1e-12)
         share = weight / np.bincount(group, weight)[group]
@@ -52,12 +62,11 @@ class MergedRelaxation:
         own = slot != SHARED
         _, row = np.unique(np.where(own, group[slot], 0) * len(labels) + place, return_inverse=True)
         self._mean_row = rows = gather(row, np.where(own, share[slot], 1.0))
-        self.row_weight = np.where(own, weight[slot], 1.0)
-        self._small_weight = np.bincount(row, self.row_weight).astype(float)
+        self.row_weight = np.bincount(row, np.where(own, weight[slot], 1.0)).astype(float)
         shared, width = stencil.shared, stencil.width
-        self._column = column = stencil.columns_by_group(group)
+        column = stencil.columns_by_group(group)
         mean_column = gather(column, np.concatenate([np.ones(shared), np.repeat(share, width)]))
-        self._small = Program(
+        self.small = Program(
             gain=np.bincount(column, whole.gain).astype(float),
             matrix=csr_array((rows @ whole.matrix) @ gather(column, np.ones(len(column))).T),
             row_lower=rows @ whole.row_lower,
@@ -69,15 +78,15 @@ class MergedRelaxation:
 
     def estimate(self, deadline: Deadline, fixed: dict[int, float]) -> Result:
         """The small LP, with these shared columns fixed: exactly if that is quick, or else roughly."""
-        program = self._small.fixing(fixed)
+        program = self.small.fixing(fixed)
         if program.matrix.nnz < _SIMPLEX_ENTRIES:
             result = solve_program(program, deadline.share(0.6), parallel="off")
             if result.optimal or result.infeasible:
                 return result
-        return solve_roughly(program, self._small_weight, deadline)
+        values, duals = rough_solution(program, self.row_weight, deadline)
+        return Result(values, float(program.gain @ values), program.bound_from(duals), duals)
 
-    def spread(self, result: Result) -> tuple[Floats, Floats]:
-        """The small LP's values and duals on the whole tree; zeros for what it did not reach."""
-        values = np.zeros(len(self._small.gain)) if result.values is None else result.values
-        duals = np.zeros(len(self._small.row_lower)) if result.duals is None else result.duals
-        return values[self._column], duals @ self._mean_row
+    def bound_eur(self, duals: Floats | None, fixed: dict[int, float]) -> float:
+        """What these duals of the small LP prove for the whole tree, with these shared columns fixed."""
+        spread = np.zeros(len(self.whole.row_lower)) if duals is None else duals @ self._mean_row
+        return self.whole.fixing(fixed).bound_from(spread)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from bidtree.check import TOLERANCE, replay
-from bidtree.layout import Ints, lay_out
+from bidtree.layout import Ints, Layout, lay_out
 from bidtree.model.slot_data import least_sale_mw
 from bidtree.model.solution import binaries_of, to_dispatch
 from bidtree.model.stencil import stencil_for
@@ -16,46 +16,39 @@ from bidtree.solve.highs import WarmLp
 _UNTIED_SLOTS = 1_000  # up to here the LP is quick with every slot free
 
 
-class Polisher:
-    def __init__(self, problem: Problem) -> None:
-        self._problem, self._stencil, self._tree = problem, stencil_for(problem), lay_out(problem)
-        self._program = self._stencil.program(self._tree)
+def polish(problem: Problem, dispatch: Dispatch, deadline: Deadline, *, free_asm: bool = False) -> Dispatch | None:
+    """Keep which units are on and where anything is sold. None if that cannot be dispatched, or time runs out.
 
-    def polish(
-        self, dispatch: Dispatch, time_limit_s: float | None = None, *, free_asm: bool = False
-    ) -> Dispatch | None:
-        """Keep which units are on and where anything is sold. None if that cannot be dispatched, or time runs out.
+    With `free_asm`, a first solve chooses anew where to sell on the ASM.
+    """
+    stencil, tree = stencil_for(problem), lay_out(problem)
+    column = stencil.columns_by_group(_groups(problem, tree, dispatch))
+    program = stencil.program(tree).tied(column)
+    binaries, wanted = np.flatnonzero(program.integer), np.empty(len(program.gain))
+    wanted[column] = binaries_of(stencil, dispatch)
+    lp = WarmLp(program, binaries)
+    fixed = np.clip(wanted[binaries], lp.lower, lp.upper)
+    if free_asm:
+        columns = stencil.by_slot(np.arange(len(program.gain)))
+        free = np.isin(binaries, columns[:, stencil.places("sells_asm")])
+        values = lp.solve(np.where(free, lp.lower, fixed), np.where(free, lp.upper, fixed), deadline).values
+        if values is None:
+            return None
+        fixed[free] = values[columns[:, stencil.places("asm_mw")].ravel()] >= least_sale_mw(problem) - 1e-6
+    values = lp.solve(fixed, fixed, deadline).values
+    return None if values is None else to_dispatch(stencil, values[column])
 
-        With `free_asm`, a first solve chooses anew where to sell on the ASM.
-        """
-        deadline, stencil = Deadline.after(time_limit_s), self._stencil
-        column = stencil.columns_by_group(self._groups(dispatch))
-        program = self._program.tied(column)
-        binaries, wanted = np.flatnonzero(program.integer), np.empty(len(program.gain))
-        wanted[column] = binaries_of(stencil, dispatch)
-        lp = WarmLp(program, binaries)
-        fixed = np.clip(wanted[binaries], lp.lower, lp.upper)
-        if free_asm:
-            columns = stencil.by_slot(np.arange(len(program.gain)))
-            free = np.isin(binaries, columns[:, stencil.places("sells_asm")])
-            values = lp.solve(np.where(free, lp.lower, fixed), np.where(free, lp.upper, fixed), deadline).values
-            if values is None:
-                return None
-            fixed[free] = values[columns[:, stencil.places("asm_mw")].ravel()] >= least_sale_mw(self._problem) - 1e-6
-        values = lp.solve(fixed, fixed, deadline).values
-        return None if values is None else to_dispatch(stencil, values[column])
 
-    def _groups(self, dispatch: Dispatch) -> Ints:
-        """Slots that are entered alike, do the same and have the same future. The LP keeps them alike.
+def _groups(problem: Problem, tree: Layout, dispatch: Dispatch) -> Ints:
+    """Slots that are entered alike, do the same and have the same future. The LP keeps them alike.
 
-        That shrinks it several times over, and still leaves it the dispatch that it starts from.
-        """
-        tree = self._tree
-        if tree.slot_count <= _UNTIED_SLOTS or self._problem.risk.cvar_weight:  # the tail depends on the whole past
-            return np.arange(tree.slot_count)
-        result = replay(self._problem, dispatch)
-        state = np.vstack([dispatch.on, dispatch.power_mw, result.level_mwh, result.credit_open])
-        state = np.vstack([state, dispatch.asm_mw > TOLERANCE]).T.round(4)
-        data = np.column_stack([tree.asm_cap_mw, tree.asm_price_eur_mwh, tree.pv_available_mw])
-        label = equal_futures(tree, np.hstack([data, state, state[tree.previous] * (tree.previous >= 0)[:, None]]))
-        return np.unique(tree.step * tree.slot_count + label, return_inverse=True)[1]
+    That shrinks it several times over, and still leaves it the dispatch that it starts from.
+    """
+    if tree.slot_count <= _UNTIED_SLOTS or problem.risk.cvar_weight:  # the tail depends on the whole past
+        return np.arange(tree.slot_count)
+    result = replay(problem, dispatch)
+    state = np.vstack([dispatch.on, dispatch.power_mw, result.level_mwh, result.credit_open])
+    state = np.vstack([state, dispatch.asm_mw > TOLERANCE]).T.round(4)
+    data = np.column_stack([tree.asm_cap_mw, tree.asm_price_eur_mwh, tree.pv_available_mw])
+    label = equal_futures(tree, np.hstack([data, state, state[tree.previous] * (tree.previous >= 0)[:, None]]))
+    return np.unique(tree.step * tree.slot_count + label, return_inverse=True)[1]

@@ -8,11 +8,12 @@ import pytest
 from bidtree.check import check_plan, cvar_eur, replay
 from bidtree.problem import load_problem
 from bidtree.solve import general
+from bidtree.solve.clock import Deadline
 from bidtree.solve.derived import with_fixed_dam, without_calls
 from bidtree.solve.extensive import solve_extensive
 from bidtree.solve.general import solve_general
 from bidtree.solve.methods import solve
-from bidtree.solve.polish import Polisher
+from bidtree.solve.polish import polish
 from bidtree.solve.prune import pruned
 from bidtree.solve.sequential import solve_sequential
 from tests.model.helpers import day, node, optimum, random_day, running, store, unit
@@ -95,12 +96,11 @@ def test_a_pruned_trees_profile_can_be_delivered_on_the_whole(seed):
 
 def test_polish_keeps_commitments_and_frees_quantities():
     problem = day([60, 60, 30, 60], [unit(initial=running(50))], nodes=[node([0, 30, 0, 0])])
-    polisher = Polisher(problem)
     for fixed_mw, polished_mw in [([20, 20, 20, 0], [100, 100, 10, 0]), ([0, 20, 0, 20], [0, 100, 0, 100])]:
         dispatch = optimum(with_fixed_dam(without_calls(problem), fixed_mw))[0]
-        assert polisher.polish(dispatch).dam_mw.tolist() == polished_mw
-    assert polisher.polish(dispatch, free_asm=True).asm_mw.tolist() == [0, 30, 0, 0]
-    assert Polisher(day([60] * 4, [unit(min_up_h=2)])).polish(dispatch) is None
+        assert polish(problem, dispatch, Deadline()).dam_mw.tolist() == polished_mw
+    assert polish(problem, dispatch, Deadline(), free_asm=True).asm_mw.tolist() == [0, 30, 0, 0]
+    assert polish(day([60] * 4, [unit(min_up_h=2)]), dispatch, Deadline()) is None
 
 
 def test_a_start_that_breaks_a_ramp_is_mended(as_a_large_tree):

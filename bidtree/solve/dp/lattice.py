@@ -1,5 +1,6 @@
 """A quick, approximate copy of the day, on which the search values DAM profiles."""
 
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -84,13 +85,18 @@ def build_lattice(day: Day, graph: Graph, levels: int, menus: list[Floats], roun
     new_kind = np.append(True, (traits[1:] != traits[:-1]).any(axis=1))
     first_state = np.append(np.flatnonzero(new_kind), len(traits))
     heat_mw = _rounded_heat_mw(day, level_mwh, rounding)
-    flows, ends, first_row, rows, used = [], [np.zeros(1, np.int64)], [], 0, 0
-    for t, menu in enumerate(menus):
+
+    def of_step(t: int) -> tuple[Ints, Singles, Ints]:
         data, case = np.unique(graph.data[graph.cells(t)], axis=0, return_inverse=True)
-        dam_mw = np.tile(menu, len(data))
-        cases = cases_of(data.repeat(len(menu), axis=0), heat_mw[t], dam_mw, dam_mw, 0.0)
-        own, own_ends = _flows(day, t, cases, dam_mw > 0, first_state, level_mwh, pad)
-        first_row.append(rows + case.ravel() * len(menu) * (len(first_state) - 1))
+        dam_mw = np.tile(menus[t], len(data))
+        cases = cases_of(data.repeat(len(menus[t]), axis=0), heat_mw[t], dam_mw, dam_mw, 0.0)
+        return case.ravel(), *_flows(day, t, cases, dam_mw > 0, first_state, level_mwh, pad)
+
+    with ThreadPoolExecutor(2) as threads:
+        by_step = list(threads.map(of_step, range(steps)))
+    flows, ends, first_row, rows, used = [], [np.zeros(1, np.int64)], [], 0, 0
+    for menu, (case, own, own_ends) in zip(menus, by_step, strict=True):
+        first_row.append(rows + case * len(menu) * (len(first_state) - 1))
         flows.append(own)
         ends.append(used + own_ends)
         rows, used = rows + len(own_ends), used + len(own)

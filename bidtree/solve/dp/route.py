@@ -1,9 +1,12 @@
 """From the search's estimates to plans that the checker accepts."""
 
 import math
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from functools import cached_property
-from typing import TYPE_CHECKING
+from itertools import chain
+from typing import TypeVar
 
 import numpy as np
 
@@ -11,7 +14,7 @@ from bidtree.check import replay
 from bidtree.layout import Floats
 from bidtree.plan import Dispatch
 from bidtree.problem import Problem
-from bidtree.progress import Progress
+from bidtree.progress import Progress, silent
 from bidtree.solve.clock import Deadline
 from bidtree.solve.derived import leanest_problem, mean_value_problem, with_market
 from bidtree.solve.dp.climb import Candidate
@@ -20,15 +23,15 @@ from bidtree.solve.dp.exact import best_dispatch
 from bidtree.solve.dp.scope import ramps_can_bind
 from bidtree.solve.dp.search import Round
 
-if TYPE_CHECKING:
-    from bidtree.solve.polish import Polisher
+Item = TypeVar("Item")
+Done = TypeVar("Done")
 
 _SEARCH_SHARE = 0.6  # of the time left; the rest is for the exact passes and the LP
-_WEIGHED = 3
-_SLOTS_PER_ROUND = 14_000  # what a round may put through the LP, though it always gets one solve
-_POLISHED, _POLISH_TURNS = 2, 2
+_WEIGHED = 4
+_MOST_PAIRED_SLOTS = 10_000  # on a larger tree, two passes or LPs at once would take too much memory
+_POLISH_TURNS = 2
 _WORTH_POLISHING = 0.004  # how far under the best plan a candidate may be, as a share of its profit
-_WORTH_REPEATING = 1e-5
+_WORTH_REPEATING = 5e-5
 _MOST_POLISHED_SLOTS = 30_000  # the LP's time grows faster than the tree
 _TOLERANCE_EUR = 0.002
 
@@ -55,14 +58,10 @@ class Best:
         """Offer the best quantities for the dispatch's commitments."""
         if deadline.passed or len(dispatch.asm_mw) > _MOST_POLISHED_SLOTS:
             return -math.inf, None
-        polished = self._polisher.polish(dispatch, deadline.left_s, free_asm=ramps_can_bind(self.problem))
+        from bidtree.solve.polish import polish  # Pyomo is slow to import
+
+        polished = polish(self.problem, dispatch, deadline, free_asm=ramps_can_bind(self.problem))
         return self.offer(polished, "the LP's quantities"), polished
-
-    @cached_property
-    def _polisher(self) -> "Polisher":
-        from bidtree.solve.polish import Polisher  # Pyomo is slow to import
-
-        return Polisher(self.problem)
 
 
 class Search:
@@ -80,7 +79,7 @@ class Search:
             or ramps_can_bind(problem)
         )
         self._seeds_mw: list[Floats] = []
-        self._solves_left = 0
+        self._width = 2 if day.tree.slot_count <= _MOST_PAIRED_SLOTS else 1
         self._weighed: set[bytes] = set()
 
     def start(self) -> None:
@@ -101,21 +100,34 @@ class Search:
         self._settle(Round(self.day, number, self.deadline.share(_SEARCH_SHARE)).narrow([dam_mw]))
 
     def _settle(self, candidates: list[Candidate]) -> None:
-        weighed: list[tuple[float, Dispatch]] = []
+        profiles_mw = [candidate.dam_mw for candidate in candidates[: _WEIGHED if self._needs_lp else 1]]
+        profiles_mw = [dam_mw for dam_mw in profiles_mw if dam_mw.tobytes() not in self._weighed]
+        self._weighed.update(dam_mw.tobytes() for dam_mw in profiles_mw)
         weighing = self.deadline.share(0.4)
-        for candidate in candidates[: _WEIGHED if self._needs_lp else 1]:
-            key = candidate.dam_mw.tobytes()
-            if key not in self._weighed and not (weighing.passed and weighed):
-                self._weighed.add(key)
-                weighed += self._weigh(candidate.dam_mw)
-        weighed.sort(key=lambda pair: -pair[0])
-        polished, self._solves_left = 0, max(1, _SLOTS_PER_ROUND // self.day.tree.slot_count)
-        for promise_eur, dispatch in weighed if self._needs_lp else []:
-            promising = promise_eur + _WORTH_POLISHING * abs(promise_eur) > self.best.profit_eur
-            if promising and polished < _POLISHED and self._solves_left:
-                polished += self._polish(dispatch)
 
-    def _weigh(self, dam_mw: Floats) -> list[tuple[float, Dispatch]]:
+        def weigh(own: Best, dam_mw: Floats) -> list[tuple[float, Dispatch]]:
+            return self._weigh(own, dam_mw) if dam_mw is profiles_mw[0] or not weighing.passed else []
+
+        weighed = sorted(chain(*self._side_by_side(weigh, profiles_mw, "the search")), key=lambda pair: -pair[0])
+        promising = [
+            dispatch
+            for promise_eur, dispatch in weighed
+            if self._needs_lp and promise_eur + _WORTH_POLISHING * abs(promise_eur) > self.best.profit_eur
+        ]
+        for first in range(0, len(promising), self._width):
+            if any(self._side_by_side(self._polish, promising[first : first + self._width], "the LP's quantities")):
+                break
+
+    def _side_by_side(self, work: Callable[[Best, Item], Done], items: list[Item], source: str) -> list[Done]:
+        """Each piece of work keeps a best plan of its own, so that the outcome does not depend on which ends first."""
+        bests = [Best(self.day.problem, silent) for _ in items]
+        with ThreadPoolExecutor(self._width) as threads:
+            done = list(threads.map(work, bests, items))
+        for own in bests:
+            self.best.offer(own.dispatch, source)
+        return done
+
+    def _weigh(self, best: Best, dam_mw: Floats) -> list[tuple[float, Dispatch]]:
         """Commitments for the profile, with what they promise.
 
         A profile from a lattice may miss a balance by a little. Mending that by a start would be dear, when the LP
@@ -125,29 +137,28 @@ class Search:
         if lenient is None:
             return []
         weighed = [(replay(self._lenient_day.problem, lenient).expected_profit_eur, lenient)]
-        if self.best.offer(lenient, "the search") > -math.inf or self._lenient_day is self.day:
+        if best.offer(lenient, "the search") > -math.inf or self._lenient_day is self.day:
             return weighed
         lacking_mw = np.zeros_like(dam_mw)
         np.maximum.at(lacking_mw, self.day.tree.step, lenient.shortfall_mw)
         lowered_mw = np.where(dam_mw - lacking_mw < self.day.terms.least_sale_mw, 0.0, dam_mw - lacking_mw)
         for tried_mw in (lowered_mw, dam_mw) if lacking_mw.any() else (dam_mw,):
             if strict := best_dispatch(self.day, tried_mw, _TOLERANCE_EUR):
-                profit_eur = self.best.offer(strict, "the search")
+                profit_eur = best.offer(strict, "the search")
                 differs = (strict.on != lenient.on).any() and profit_eur > -math.inf
                 return [*weighed, (profit_eur, strict)] if differs else weighed
         return weighed
 
-    def _polish(self, dispatch: Dispatch) -> bool:
+    def _polish(self, best: Best, dispatch: Dispatch) -> bool:
         """Take turns: the best quantities for the commitments, then the best commitments for the quantities."""
-        for turn in range(min(_POLISH_TURNS, self._solves_left)):
-            profit_eur, polished = self.best.polish(dispatch, self.deadline)
+        for turn in range(_POLISH_TURNS if self._width > 1 else 1):
+            profit_eur, polished = best.polish(dispatch, self.deadline)
             if polished is None:
                 return turn > 0
-            self._solves_left -= 1
             following = None if self.deadline.passed else best_dispatch(self.day, polished.dam_mw, _TOLERANCE_EUR)
             if following is None:
                 break
-            self.best.offer(following, "the polished profile")
+            best.offer(following, "the polished profile")
             gain_eur, dispatch = replay(self.day.problem, following).expected_profit_eur - profit_eur, following
             if gain_eur < 0.01 + _WORTH_REPEATING * abs(profit_eur):
                 break
