@@ -4,7 +4,6 @@ No optimum is known for such a day, so its plan is held against two others: that
 of the MILP on a few scenarios, whose DAM profile is then given its best dispatch on the whole tree.
 """
 
-import time
 from collections.abc import Iterator, Sequence
 from datetime import date
 from itertools import cycle, islice
@@ -32,8 +31,8 @@ _MINIMUM_TIMES_H = ((4, 4), (3, 3), (2, 2), (6, 4), (4, 2), (5, 5))
 _FUEL_OVER_DAM = (0.42, 0.56)  # units of about 52 % efficiency are then near the margin, where the choice is hard
 _PRUNED_SCENARIOS = 8
 _HEADER = (
-    "| Day | Store | Up, down, h | Profit, EUR | Time, s | Longer search | Pruned MILP | Below best |\n"
-    "|---|---|---|--:|--:|--:|--:|--:|"
+    "| Day | Store | Up, down, h | Profit, EUR | Longer search | Pruned MILP | Below best |\n"
+    "|---|---|---|--:|--:|--:|--:|"
 )
 
 
@@ -75,14 +74,11 @@ def from_pruned_tree_eur(problem: Problem, time_limit_s: float) -> float:
 
 
 def _row(day: date, problem: Problem, longer_s: float, milp_s: float) -> str:
-    began = time.monotonic()
     profit_eur = solve(problem).expected_profit_eur
-    seconds = time.monotonic() - began
     others = [solve(problem, time_limit_s=longer_s).expected_profit_eur, from_pruned_tree_eur(problem, milp_s)]
     best_eur, unit = max(profit_eur, *others), problem.plant.units[0]
     cells = [day, problem.plant.stores[0].carrier, f"{unit.min_up_h:g}, {unit.min_down_h:g}", f"{profit_eur:,.0f}"]
     cells += [
-        f"{seconds:.1f}",
         *(f"{other:,.0f}" for other in others),
         f"{(best_eur - profit_eur) / abs(best_eur):.3%}",
     ]
@@ -92,9 +88,9 @@ def _row(day: date, problem: Problem, longer_s: float, milp_s: float) -> str:
 @click.command(help=__doc__, context_settings={"show_default": True})
 @click.argument("home", type=click.Path(exists=True, file_okay=False, path_type=Path))
 @click.option("--template", "paths", multiple=True, help="A problem file of 24 hours.  [default: chp and vpp]")
-@click.option("--days", "count", default=12)
+@click.option("--days", "count", default=10)
 @click.option("--seed", default=0)
-@click.option("--longer", "longer_s", default=60.0, help="Seconds for the longer search.")
+@click.option("--longer", "longer_s", default=80.0, help="Seconds for the longer search.")
 @click.option("--milp", "milp_s", default=20.0, help="Seconds for the MILP.")
 def main(home: Path, paths: tuple[str, ...], count: int, seed: int, longer_s: float, milp_s: float) -> None:
     tune_process()

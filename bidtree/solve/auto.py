@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from bidtree.check import TOLERANCE
-from bidtree.errors import InfeasibleError
+from bidtree.errors import InfeasibleError, SolveError
 from bidtree.layout import lay_out
 from bidtree.plan import Dispatch, Plan
 from bidtree.problem import Problem
@@ -31,8 +31,9 @@ _SMALL_GAP = 2e-3  # worth only a search near the first plan, on the same terms
 _PROVABLE_NODES = 100
 _TINY_SLOTS, _TINY_PROOF_S = 30, 5.0  # the MILP proves such a tree's optimum at once, so it always gets to
 _MOST_REFINED_VALUES = 2e6  # cells x states, for a day of short steps
-_LP_BOUND_FROM_S = 15.0  # with less time left, the search needs it more
+_LP_BOUND_FROM_S = {False: 2.0, True: 15.0}  # without and with a store; with less time left, the search needs it more
 _RAMPED_FROM_S = 10.0
+_SECOND_ROUTE_FROM_S = 4.0
 _MOST_BOUNDED_SLOTS = 40_000  # the LP's bound needs the whole tree's matrix
 
 
@@ -47,11 +48,32 @@ def solve_auto(problem: Problem, time_limit_s: float | None = None, *, progress:
     if why is None and not kernels_ready(deadline.share(0.7), progress):
         why = "the dynamic programme, which a new installation compiles once, was not ready within the time limit"
     if why:
-        return _by_milp(problem, deadline, None, why, progress)
+        return _by_milp(problem, deadline, _with_one_store(problem, deadline, progress), why, progress)
     if problem.risk.cvar_weight and not one_path:
         neutral = solve_auto(risk_neutral(problem), _limit_s(deadline.share(0.3)), progress=progress)
         return _by_milp(problem, deadline, neutral.dispatch, "the objective gives weight to CVaR", progress)
     return _by_search(problem, deadline, by_hours, progress) if searched else _exactly(problem, deadline, progress)
+
+
+def _with_one_store(problem: Problem, deadline: Deadline, progress: Progress) -> Dispatch | None:
+    """A start for a large tree with several stores: the plan in which all but one stand idle."""
+    stores = problem.plant.stores
+    if len(stores) < 2 or len(problem.nodes) <= _PROVABLE_NODES or deadline.left_s < _SECOND_ROUTE_FROM_S:
+        return None
+    # Without its tank a plant may not meet the heat demand at all.
+    kept = max(range(len(stores)), key=lambda row: (stores[row].carrier == "heat", stores[row].capacity_mwh))
+    lesser = risk_neutral(
+        problem.model_copy(update={"plant": problem.plant.model_copy(update={"stores": stores[kept : kept + 1]})})
+    )
+    if obstacle(hourly_problem(lesser) if steps_per_hour(lesser) > 1 else lesser):
+        return None
+    progress(f"Planning first with the store {stores[kept].name} alone")
+    try:
+        dispatch = solve_auto(lesser, _limit_s(deadline.share(0.5))).dispatch
+    except (InfeasibleError, SolveError):
+        return None
+    used = np.arange(len(stores))[:, None] == kept
+    return replace(dispatch, charge_mw=used * dispatch.charge_mw, discharge_mw=used * dispatch.discharge_mw)
 
 
 def _exactly(problem: Problem, deadline: Deadline, progress: Progress) -> Plan:
@@ -100,7 +122,7 @@ def _by_search(problem: Problem, deadline: Deadline, by_hours: bool, progress: P
     if why := too_large(search.day, _FEWEST_PASSES, deadline):
         return _by_milp(problem, deadline, None, why, progress)
     search.start()
-    if best.dispatch is None and deadline.at < math.inf:
+    if best.dispatch is None:
         _offer_leanest(best, deadline)
     bound_eur = _bound_eur(best, None if by_hours else search.day, deadline)
     rounds = fruitless = 0
@@ -142,9 +164,8 @@ def _bound_eur(best: Best, day: Day | None, deadline: Deadline) -> float:
     problem = best.problem
     large = day is not None and day.tree.slot_count > _MOST_BOUNDED_SLOTS
     awaits_credit = problem.market.startup_credit_eur > 0 and not any(unit.initial.on for unit in problem.plant.units)
-    if bound_eur < math.inf and (
-        large or awaits_credit or deadline.left_s < _LP_BOUND_FROM_S or _proves(bound_eur, best)
-    ):
+    hurried = deadline.left_s < _LP_BOUND_FROM_S[bool(problem.plant.stores)]
+    if bound_eur < math.inf and (large or awaits_credit or hurried or _proves(bound_eur, best)):
         return bound_eur
     from bidtree.solve.bounds import quick_bound_eur
 

@@ -61,10 +61,10 @@ def solve_program(
 class WarmLp:
     """An LP that is solved again and again with other bounds on some columns, each time from the last basis."""
 
-    def __init__(self, program: Program, columns: Ints) -> None:
+    def __init__(self, program: Program, columns: Ints, options: dict[str, Any]) -> None:
         self._columns = columns.astype(np.int32)
         self.lower, self.upper = program.lower[columns], program.upper[columns]
-        self._highs = highs_job.load(arrays_of(program.relaxed()), {"parallel": "off"})
+        self._highs = highs_job.load(arrays_of(program.relaxed()), {"parallel": "off", **options})
 
     def solve(self, lower: Floats, upper: Floats, deadline: Deadline) -> Result:
         if deadline.passed:

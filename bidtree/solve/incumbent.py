@@ -65,5 +65,5 @@ class Incumbent:
         return Plan(self.dispatch, self.profit_eur, bound, method, route, time.monotonic() - self._began, details)
 
     def find_quick_bound(self) -> None:
-        limit_s = self._deadline.share(0.2, at_most_s=10).at_least(2).left_s
+        limit_s = self._deadline.share(0.2, at_most_s=10).at_least(0.8).left_s
         self.bound_eur = min(self.bound_eur, quick_bound_eur(self.problem, limit_s))

@@ -11,9 +11,10 @@ from bidtree.plan import Dispatch
 from bidtree.problem import Problem
 from bidtree.solve.clock import Deadline
 from bidtree.solve.dp.graph import equal_futures
-from bidtree.solve.highs import WarmLp
+from bidtree.solve.highs import INTERIOR_POINT, WarmLp
 
 _UNTIED_SLOTS = 1_000  # up to here the LP is quick with every slot free
+_SIMPLEX_ROWS = 200_000  # above this, with the ASM free, the interior-point method is quicker
 
 
 def polish(problem: Problem, dispatch: Dispatch, deadline: Deadline, *, free_asm: bool = False) -> Dispatch | None:
@@ -26,7 +27,7 @@ def polish(problem: Problem, dispatch: Dispatch, deadline: Deadline, *, free_asm
     program = stencil.program(tree).tied(column)
     binaries, wanted = np.flatnonzero(program.integer), np.empty(len(program.gain))
     wanted[column] = binaries_of(stencil, dispatch)
-    lp = WarmLp(program, binaries)
+    lp = WarmLp(program, binaries, INTERIOR_POINT if free_asm and len(program.row_lower) > _SIMPLEX_ROWS else {})
     fixed = np.clip(wanted[binaries], lp.lower, lp.upper)
     if free_asm:
         columns = stencil.by_slot(np.arange(len(program.gain)))
@@ -34,7 +35,11 @@ def polish(problem: Problem, dispatch: Dispatch, deadline: Deadline, *, free_asm
         values = lp.solve(np.where(free, lp.lower, fixed), np.where(free, lp.upper, fixed), deadline).values
         if values is None:
             return None
-        fixed[free] = values[columns[:, stencil.places("asm_mw")].ravel()] >= least_sale_mw(problem) - 1e-6
+        asm_mw = values[columns[:, stencil.places("asm_mw")].ravel()]
+        fixed[free] = sold = asm_mw >= least_sale_mw(problem) - 1e-6
+        if asm_mw[~sold].max(initial=0) < 1e-6:  # no sale is under the minimum bid, so nothing is left to mend
+            values[binaries] = fixed
+            return to_dispatch(stencil, values[column])
     values = lp.solve(fixed, fixed, deadline).values
     return None if values is None else to_dispatch(stencil, values[column])
 

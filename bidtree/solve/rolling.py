@@ -17,7 +17,7 @@ from bidtree.solve.prune import Excerpt, Pruner
 _NODE_GAP = 5e-4
 _LONGEST_NODE_S = 5.0
 _GUARD_WEIGHT = 0.005  # enough for the guard's dispatch to be a sensible one to fall back on
-_FIRST_PLAN_S = 4.0  # allowed for the first plan, however short the time limit
+_FIRST_PLAN_S, _ANY_PLAN_S = 1.0, 4.0  # allowed, however short the time limit
 
 
 class Roller:
@@ -34,7 +34,11 @@ class Roller:
     def leanest_path(self, deadline: Deadline) -> Floats | None:
         """The columns of the best plan with no call and each step's least PV, if there is one."""
         program = self.stencil.program(lay_out(leanest_problem(self.problem, self.tree)))
-        return solve_program(program, deadline.share(0.3, 20).at_least(_FIRST_PLAN_S), **LIGHT_SEARCH).values
+        result = solve_program(program, deadline.share(0.3, 20).at_least(_FIRST_PLAN_S), **LIGHT_SEARCH)
+        if result.values is None and not result.infeasible:  # any plan will do, and no plan would be worse than late
+            late = deadline.share(0.5, 60).at_least(_ANY_PLAN_S)
+            result = solve_program(program, late, mip_max_improving_sols=1, parallel="off")
+        return result.values
 
     def along(self, path: Floats, tree: Layout) -> Floats:
         """One path's columns, copied to every node of a tree."""
