@@ -5,6 +5,7 @@ Pyomo is slow to import, and the exact route does without it, so what needs it i
 
 import math
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -18,8 +19,9 @@ from bidtree.solve.clock import Deadline
 from bidtree.solve.derived import leanest_problem, risk_neutral, with_market
 from bidtree.solve.dp.compiler import kernels_ready
 from bidtree.solve.dp.day import Day, prepare
-from bidtree.solve.dp.exact import MARGIN_EUR, best_dispatch, open_profile_bound_eur
+from bidtree.solve.dp.exact import MARGIN_EUR, best_dispatch
 from bidtree.solve.dp.hourly import hourly_problem, spread_over_steps, steps_per_hour, taken_at
+from bidtree.solve.dp.priced import priced_bound_eur
 from bidtree.solve.dp.route import Best, Search
 from bidtree.solve.dp.scope import obstacle, ramps_can_bind, too_large
 
@@ -159,17 +161,20 @@ def _by_search(problem: Problem, deadline: Deadline, by_hours: bool, progress: P
 
 
 def _bound_eur(best: Best, day: Day | None, deadline: Deadline) -> float:
-    """The dynamic programme's bound is the tighter where start-up credits count, the LP's where the DAM does."""
-    bound_eur = math.inf if day is None else open_profile_bound_eur(day)
-    problem = best.problem
-    large = day is not None and day.tree.slot_count > _MOST_BOUNDED_SLOTS
-    awaits_credit = problem.market.startup_credit_eur > 0 and not any(unit.initial.on for unit in problem.plant.units)
-    hurried = deadline.left_s < _LP_BOUND_FROM_S[bool(problem.plant.stores)]
-    if bound_eur < math.inf and (large or awaits_credit or hurried or _proves(bound_eur, best)):
-        return bound_eur
+    """The dynamic programme's bound at the market's prices needs no LP. At the LP's prices it is far tighter."""
+    problem, bound_eur = best.problem, math.inf
+    stored = bool(problem.plant.stores)
+    if day is not None:
+        awaits_credit = problem.market.startup_credit_eur and not any(unit.initial.on for unit in problem.plant.units)
+        no_lp = awaits_credit or day.tree.slot_count > _MOST_BOUNDED_SLOTS or deadline.left_s < _LP_BOUND_FROM_S[stored]
+        if no_lp or not stored:
+            bound_eur = priced_bound_eur(day)
+        if bound_eur < math.inf and (no_lp or _proves(bound_eur, best)):
+            return bound_eur
     from bidtree.solve.bounds import quick_bound_eur
 
-    return min(bound_eur, quick_bound_eur(problem, deadline.share(0.3, at_most_s=10).at_least(1.0).left_s))
+    limit_s = deadline.share(0.3, at_most_s=10).at_least(1.0).left_s
+    return min(bound_eur, quick_bound_eur(problem, limit_s, partial(priced_bound_eur, day) if day else None))
 
 
 def _proves(bound_eur: float, best: Best, gap: float = _PROVEN_GAP) -> bool:

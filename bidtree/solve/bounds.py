@@ -1,8 +1,10 @@
 """Cheap upper bounds on the expected profit, for every method."""
 
+from collections.abc import Callable
+
 import numpy as np
 
-from bidtree.layout import lay_out
+from bidtree.layout import Floats, lay_out
 from bidtree.model.stencil import stencil_for
 from bidtree.problem import Problem
 from bidtree.solve.clock import Deadline
@@ -16,13 +18,21 @@ _SLOTS_PER_S = 20_000
 _ONE_PATH_S = 1.0
 
 
-def quick_bound_eur(problem: Problem, time_limit_s: float = 10.0) -> float:
-    """Always true, but loose on a huge tree or if the limit cuts its LP short."""
+def quick_bound_eur(
+    problem: Problem, time_limit_s: float = 10.0, from_pulls: Callable[[Floats], float] | None = None
+) -> float:
+    """Always true, but loose on a huge tree or if the limit cuts its LP short.
+
+    `from_pulls` may prove a lower one from what the LP's duals make the DAM worth in each slot.
+    """
     deadline = Deadline.after(time_limit_s)
     if sum(len(node.asm_cap_mw) for node in problem.nodes) > min(_MOST_SLOTS, _SLOTS_PER_S * time_limit_s):
         return best_day_bound_eur(problem)
     merged = MergedRelaxation(problem)
-    bound_eur = merged.bound_eur(merged.estimate(deadline, {}).duals, {})
+    duals = merged.estimate(deadline, {}).duals
+    bound_eur = merged.bound_eur(duals, {})
+    if from_pulls:
+        return min(bound_eur, from_pulls(merged.pulls(duals)))
     return min(bound_eur, best_day_bound_eur(problem)) if deadline.passed else bound_eur
 
 

@@ -1,7 +1,8 @@
 """A tight bound on the expected profit, for minutes of work.
 
 The LP, with equal subtrees merged, is solved to first order. With a start-up credit its slack lies mostly in
-fractional DAM flags, so those are branched on, highest bound first. A branch with whole flags goes to HiGHS as a MILP.
+fractional DAM flags, so those are branched on, highest bound first. A branch with whole flags goes to the dynamic
+programme, and then to HiGHS as a MILP.
 """
 
 import heapq
@@ -16,6 +17,10 @@ from bidtree.problem import Problem
 from bidtree.progress import Progress, silent
 from bidtree.solve.clock import Deadline
 from bidtree.solve.derived import risk_neutral
+from bidtree.solve.dp.compiler import kernels_ready
+from bidtree.solve.dp.day import prepare
+from bidtree.solve.dp.priced import lowered_bound_eur
+from bidtree.solve.dp.scope import obstacle, too_large
 from bidtree.solve.first_order import FirstOrder, Iterate, rough_solution
 from bidtree.solve.highs import PLAIN_SEARCH, solve_program
 from bidtree.solve.merging import MergedRelaxation
@@ -26,6 +31,7 @@ _THREADS = 2
 _CLOSE_ENOUGH = 5e-4
 _ITERATIONS = 200  # of one round
 _MOST_ROUNDS = 25  # on one branch
+_FEWEST_PASSES = 10
 _FRACTIONAL = 0.02
 _MILP_SLOTS = 20_000  # above this, HiGHS would not get through the root in minutes
 _OPEN_BRANCH_BYTES = 6e8
@@ -38,6 +44,7 @@ class _Branch:
     point: Iterate = field(compare=False)
     rounds: int = field(default=0, compare=False)
     error_eur: float = field(default=np.inf, compare=False)  # roughly, how far its bound is above its LP's optimum
+    priced: bool = field(default=False, compare=False)
     exhausted: bool = field(default=False, compare=False)
 
 
@@ -53,13 +60,13 @@ def certified_bound_eur(
         bound_eur = bound_eur if outcome.infeasible else min(bound_eur, outcome.bound_eur)
         target_eur = np.inf if outcome.optimal else target_eur
     if bound_eur > target_eur and not deadline.passed:
-        bound_eur = _Search(problem, plan, deadline).run(bound_eur, target_eur, progress)
+        bound_eur = _Search(problem, plan, target_eur, deadline).run(bound_eur, progress)
     return max(bound_eur, plan.expected_profit_eur)
 
 
 class _Search:
-    def __init__(self, problem: Problem, plan: Plan, deadline: Deadline) -> None:
-        self.problem, self.plan, self.deadline = problem, plan, deadline
+    def __init__(self, problem: Problem, plan: Plan, target_eur: float, deadline: Deadline) -> None:
+        self.problem, self.plan, self.target_eur, self.deadline = problem, plan, target_eur, deadline
         self.merged = merged = MergedRelaxation(problem, closely=True)
         root = rough_solution(merged.small, merged.row_weight, deadline)
         self.solver = FirstOrder(merged.small, merged.row_weight, *root)
@@ -67,10 +74,10 @@ class _Search:
         self.flag_entries = abs(merged.small.matrix[:, self.flags]).T
         self.most_open = _OPEN_BRANCH_BYTES / (self.solver.start.values.nbytes + self.solver.start.duals.nbytes)
 
-    def run(self, bound_eur: float, target_eur: float, progress: Progress) -> float:
+    def run(self, bound_eur: float, progress: Progress) -> float:
         heap, told_eur = [_Branch(-bound_eur, {}, self.solver.start)], bound_eur
         with ThreadPoolExecutor(_THREADS) as threads:
-            while -heap[0].rank > target_eur and not (heap[0].exhausted or self.deadline.passed):
+            while -heap[0].rank > self.target_eur and not (heap[0].exhausted or self.deadline.passed):
                 for branch in threads.map(self._iterated, self._next_to_iterate(heap)):
                     heapq.heappush(heap, branch)
                 if told_eur + heap[0].rank > 0.05 * (told_eur - self.plan.expected_profit_eur):
@@ -94,7 +101,7 @@ class _Search:
             elif taken:
                 break
             else:
-                heapq.heapreplace(heap, self._solved_as_milp(branch))
+                heapq.heapreplace(heap, self._solved_as_milp(branch) if branch.priced else self._priced(branch))
                 break
         return taken
 
@@ -114,6 +121,19 @@ class _Search:
         apart_h = self.problem.step_h * np.abs(self.flags[:, None] - np.array([*branch.fixed, np.inf])).min(axis=1)
         stake_eur = 1 + self.flag_entries @ np.abs(branch.point.duals)
         return int(self.flags[np.argmax(doubt * stake_eur * np.sqrt(np.minimum(apart_h, 4.0)))])
+
+    def _priced(self, branch: _Branch) -> _Branch:
+        """The dynamic programme runs whole units only, so it bounds below the LP."""
+        deadline, branch = self.deadline.share(0.7), replace(branch, priced=True)
+        if self.problem.market.fixed_dam_mw is not None or obstacle(self.problem):
+            return branch
+        day = prepare(self.problem)
+        if too_large(day, _FEWEST_PASSES, deadline) or not kernels_ready(deadline, silent):
+            return branch
+        pulls = self.merged.pulls(branch.point.duals.astype(float))
+        sells = {t: bool(branch.fixed[flag]) for t, flag in enumerate(self.flags.tolist()) if flag in branch.fixed}
+        bound_eur = lowered_bound_eur(day, pulls, sells, self.plan.expected_profit_eur, self.target_eur, deadline)
+        return replace(branch, rank=max(branch.rank, -bound_eur))
 
     def _solved_as_milp(self, branch: _Branch) -> _Branch:
         if self.merged.tree.slot_count > _MILP_SLOTS:

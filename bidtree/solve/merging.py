@@ -59,7 +59,7 @@ class MergedRelaxation:
         weight = np.maximum(tree.probability, 1e-12)
         share = weight / np.bincount(group, weight)[group]
         slot, place, labels = stencil.rows(tree)
-        own = slot != SHARED
+        self._slot, own = slot, slot != SHARED
         _, row = np.unique(np.where(own, group[slot], 0) * len(labels) + place, return_inverse=True)
         self._mean_row = rows = gather(row, np.where(own, share[slot], 1.0))
         self.row_weight = np.bincount(row, np.where(own, weight[slot], 1.0)).astype(float)
@@ -88,5 +88,15 @@ class MergedRelaxation:
 
     def bound_eur(self, duals: Floats | None, fixed: dict[int, float]) -> float:
         """What these duals of the small LP prove for the whole tree, with these shared columns fixed."""
-        spread = np.zeros(len(self.whole.row_lower)) if duals is None else duals @ self._mean_row
-        return self.whole.fixing(fixed).bound_from(spread)
+        return self.whole.fixing(fixed).bound_from(self._spread(duals))
+
+    def pulls(self, duals: Floats | None) -> Floats:
+        """A row a slot: what its rows charge, at these duals, for a MW on the DAM and for selling there at all."""
+        own, charges = self._slot != SHARED, []
+        for name in ("dam_mw", "sells_dam"):
+            entries = self.whole.matrix[:, self.stencil.shared_columns(name)].sum(axis=1)
+            charges.append(np.bincount(self._slot[own], (self._spread(duals) * entries)[own]))
+        return np.column_stack(charges)
+
+    def _spread(self, duals: Floats | None) -> Floats:
+        return np.zeros(len(self.whole.row_lower)) if duals is None else duals @ self._mean_row

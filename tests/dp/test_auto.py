@@ -76,6 +76,15 @@ def test_quarter_hours_with_binding_ramps_are_proposed_by_hours_and_dispatched_b
     assert plan.expected_profit_eur >= 0.9 * solve_milp(problem).bound_eur
 
 
+def test_a_plant_with_two_stores_starts_from_the_plan_with_its_larger_one(monkeypatch):
+    monkeypatch.setattr(auto, "_PROVABLE_NODES", 0)
+    large, said = store("large", capacity_mwh=40), []
+    plan = solve(day(PRICES, stores=[store(), large], nodes=FORK), progress=said.append)
+    alone_eur = solve(day(PRICES, stores=[large], nodes=FORK)).expected_profit_eur
+    assert f"the starting plan: expected profit {alone_eur:,.0f} EUR" in said
+    assert plan.expected_profit_eur > alone_eur
+
+
 @pytest.mark.parametrize("method", METHODS)
 def test_every_method_agrees_on_a_plain_day(method):
     plan = solve(day(PRICES, nodes=FORK), method, 30, certify=True)

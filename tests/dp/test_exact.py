@@ -8,7 +8,7 @@ from bidtree.errors import InfeasibleError
 from bidtree.layout import lay_out
 from bidtree.solve.derived import with_fixed_dam, with_market
 from bidtree.solve.dp.day import prepare
-from bidtree.solve.dp.exact import best_dispatch, open_profile_bound_eur
+from bidtree.solve.dp.exact import best_dispatch
 from bidtree.solve.dp.graph import merge_similar
 from bidtree.solve.methods import solve
 from bidtree.solve.milp import solve_milp
@@ -82,12 +82,3 @@ def test_thinning_keeps_each_steps_expected_data(seed):
     assert np.diff(links.first_cell).max() <= 4
     expected = [tree.probability @ tree.asm_cap_mw, tree.probability @ tree.pv_available_mw]
     assert reach[:-1] @ graph.data[:, [0, 2]] == pytest.approx(expected, rel=1e-5)
-
-
-@pytest.mark.parametrize("seed", range(400, 412))
-def test_the_open_profile_bound_is_true_and_tight_on_a_path(seed):
-    tree, path = random_day(seed, sessions=2), random_day(seed, branches=1)
-    assert open_profile_bound_eur(prepare(tree)) >= solve_milp(tree, gap=1e-9).bound_eur or solve_milp(tree).infeasible
-    if dispatch := best_dispatch(prepare(path), None):
-        earned_eur = replay(path, dispatch).expected_profit_eur
-        assert earned_eur <= open_profile_bound_eur(prepare(path)) <= earned_eur + 0.1

@@ -6,8 +6,10 @@ import numpy as np
 import pytest
 
 from bidtree.check import check_plan, cvar_eur, replay
+from bidtree.layout import lay_out
 from bidtree.problem import load_problem
 from bidtree.solve import general
+from bidtree.solve import polish as polishing
 from bidtree.solve.clock import Deadline
 from bidtree.solve.derived import with_fixed_dam, without_calls
 from bidtree.solve.extensive import solve_extensive
@@ -101,6 +103,22 @@ def test_polish_keeps_commitments_and_frees_quantities():
         assert polish(problem, dispatch, Deadline()).dam_mw.tolist() == polished_mw
     assert polish(problem, dispatch, Deadline(), free_asm=True).asm_mw.tolist() == [0, 30, 0, 0]
     assert polish(day([60] * 4, [unit(min_up_h=2)]), dispatch, Deadline()) is None
+
+
+@pytest.mark.parametrize("simplex_rows", [0, 10**6])
+def test_polish_with_like_slots_tied_reaches_the_same_quantities(monkeypatch, simplex_rows):
+    nodes = [node([cap] * 2, probability=0.5) for cap in (30, 0)]
+    nodes += [node([cap] * 2, parent, 0.5) for parent in range(6) for cap in (30, 0)]
+    problem = day([45, 70, 50, 65, 30, 60], [unit(initial=running(50))], [store()], nodes)
+    start = solve(with_fixed_dam(problem, [20] * 6)).dispatch
+    untied_eur = replay(problem, polish(problem, start, Deadline())).expected_profit_eur
+    monkeypatch.setattr(polishing, "_UNTIED_SLOTS", 0)
+    monkeypatch.setattr(polishing, "_SIMPLEX_ROWS", simplex_rows)
+    assert len(set(polishing._groups(problem, lay_out(problem), start))) < len(start.asm_mw)
+    tied = replay(problem, polish(problem, start, Deadline(), free_asm=True))
+    assert tied.faults == []
+    assert tied.expected_profit_eur == pytest.approx(untied_eur, abs=0.01)
+    assert untied_eur > replay(problem, start).expected_profit_eur + 100
 
 
 def test_a_start_that_breaks_a_ramp_is_mended(as_a_large_tree):

@@ -14,52 +14,47 @@ from bidtree.solve.dp.values import SLACK_MWH, Step, Values, add_weighted, step_
 
 EXACT_EUR = 1e-4
 MARGIN_EUR = 0.05  # covers what merging nearly collinear pieces loses
-_OPENING_REACH_MWH = 1e-4  # an opening level taken from an earlier plan may be off by that plan's slack
+OPENING_REACH_MWH = 1e-4  # an opening level taken from an earlier plan may be off by that plan's slack
 
 
 def best_dispatch(day: Day, dam_mw: Floats | None, tolerance_eur: float = EXACT_EUR) -> Dispatch | None:
     """None if some scenario cannot deliver the profile. On a single path the profile may be left open."""
     steps = _cell_steps(day, dam_mw, tolerance_eur)
-    after = _backward(day, steps, _live_states(day, steps))
+    after = backward(day, steps)
     return None if after is None else _forward(day, dam_mw, steps, after)
 
 
-def open_profile_bound_eur(day: Day) -> float:
-    """The optimum if each node could choose its own DAM quantities: a true bound, though a loose one."""
-    steps, links = _cell_steps(day, None, EXACT_EUR), day.graph.links
-    after = _backward(day, steps, _live_states(day, steps))
-    if after is None:
-        return np.inf
-
-    def value_eur(cell: int, step: Step) -> float:
-        rows = np.full((1, day.shapes.corners.shape[1]), float(day.store.initial_mwh))
-        return step_forward(step, day.machine.moves, after[cell], _OPENING_REACH_MWH, np.zeros(1, np.int64), rows)
-
-    values_eur = np.array([max(value_eur(cell, step) for step in steps[cell]) for cell in day.graph.cells(0)])
-    if not np.isfinite(values_eur).all():
-        return np.inf
-    return float(links.probability[links.first[-2] :] @ values_eur) + MARGIN_EUR
+def open_spans_mw(day: Day) -> list[tuple[float, float]]:
+    """The ranges that a DAM quantity may lie in: without a sale, and with one."""
+    least = day.terms.least_sale_mw
+    return [(0.0, 0.0), (least, max(least, day.terms.export_limit_mw))]
 
 
 def _cell_steps(day: Day, dam_mw: Floats | None, tolerance_eur: float) -> list[tuple[Step, ...]]:
     """For each cell, a step for each range that its DAM quantity may lie in."""
-    least, limit = day.terms.least_sale_mw, day.terms.export_limit_mw
     steps: list[tuple[Step, ...]] = []
     for t in range(day.problem.step_count):
-        spans = [(0.0, 0.0), (least, max(least, limit))] if dam_mw is None else [(dam_mw[t], dam_mw[t])]
-        steps.extend(zip(*(_steps(day, t, low, high, tolerance_eur) for low, high in spans), strict=True))
+        spans = open_spans_mw(day) if dam_mw is None else [(dam_mw[t], dam_mw[t])]
+        steps.extend(zip(*(steps_of(day, t, low, high, tolerance_eur) for low, high in spans), strict=True))
     return steps
 
 
-def _steps(day: Day, t: int, least_mw: float, most_mw: float, tolerance_eur: float) -> list[Step]:
+def steps_of(
+    day: Day, t: int, least_mw: float, most_mw: float, tolerance_eur: float, markups: Floats | None = None
+) -> list[Step]:
+    """One for each cell of step t. `markups` gives each more EUR for a MW on the DAM, and EUR for selling there."""
+    data, on_dam = day.graph.data[day.graph.cells(t)], int(least_mw > TOLERANCE)
+    data = np.column_stack([data, np.zeros((len(data), 2)) if markups is None else on_dam * markups])
     known: dict[tuple[float, ...], int] = {}
-    case_of = [known.setdefault(tuple(row), len(known)) for row in day.graph.data[day.graph.cells(t)].tolist()]
-    price = day.problem.market.dam_price_eur_mwh[t]
-    cases = rewards.cases_of(np.array(list(known)), day.heat_mw[t], least_mw, most_mw, price)
+    case_of = [known.setdefault(tuple(row), len(known)) for row in data.tolist()]
+    data, size = np.array(list(known)), 2 * day.regions.shape[1]
+    price = day.problem.market.dam_price_eur_mwh[t] + data[:, -2] / day.problem.step_h
+    cases = rewards.cases_of(data[:, :-2], day.heat_mw[t], least_mw, most_mw, price)
     curves, first = rewards.reward_curves(day.shapes, day.terms, cases, day.regions[t])
     curves = curves.copy()  # frees the spare room
-    size, fixed = 2 * day.regions.shape[1], (int(least_mw > TOLERANCE), day.kept, float(day.store.capacity_mwh))
-    steps = [Step(curves, first[at : at + size + 1], *fixed, tolerance_eur) for at in range(0, len(first) - 1, size)]
+    curves[:, rewards.PROFIT] += data[:, -1].repeat(np.diff(first[::size]))
+    fixed = (on_dam, day.kept, float(day.store.capacity_mwh), tolerance_eur)
+    steps = [Step(curves, first[at : at + size + 1], *fixed) for at in range(0, len(first) - 1, size)]
     return [steps[case] for case in case_of]
 
 
@@ -75,8 +70,9 @@ def _live_states(day: Day, steps: list[tuple[Step, ...]]) -> Bools:
     return live
 
 
-def _backward(day: Day, steps: list[tuple[Step, ...]], live: Bools) -> dict[int, Values] | None:
+def backward(day: Day, steps: list[tuple[Step, ...]]) -> dict[int, Values] | None:
     """The values after each cell's step."""
+    live = _live_states(day, steps)
     links, states = day.graph.links, live.shape[1]
     first, child, probability = links.first.tolist(), links.child.tolist(), links.probability.tolist()
 
@@ -118,7 +114,7 @@ def _forward(
     by_cell = np.split(np.argsort(day.graph.cell, kind="stable"), np.cumsum(np.bincount(day.graph.cell))[:-1])
     for cell, slots in enumerate(by_cell):
         previous = tree.previous[slots]
-        reach = _OPENING_REACH_MWH if previous[0] < 0 else 2 * SLACK_MWH
+        reach = OPENING_REACH_MWH if previous[0] < 0 else 2 * SLACK_MWH
         best, openings = -np.inf, [(states[previous], rows[previous]) for _ in steps[cell]]
         for step, (own_states, own_rows) in zip(steps[cell], openings, strict=True):
             value = step_forward(step, day.machine.moves, after[cell], reach, own_states, own_rows)

@@ -38,7 +38,9 @@ class Terms(NamedTuple):
     miss_eur_mwh: float
 
 
-def cases_of(data: Floats, heat_mw: float, least_mw: Floats | float, most_mw: Floats | float, price: float) -> Floats:
+def cases_of(
+    data: Floats, heat_mw: float, least_mw: Floats | float, most_mw: Floats | float, price: Floats | float
+) -> Floats:
     """Add the heat demand and the DAM's range and price to rows of (ASM cap, ASM price, PV)."""
     cases = np.empty((len(data), _DAM_PRICE + 1))
     cases[:, :_HEAT], cases[:, _HEAT], cases[:, _DAM_PRICE] = data, heat_mw, price
