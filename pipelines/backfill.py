@@ -27,8 +27,9 @@ def run_days(home: Home, name: str, first: date, last: date, *, settle: bool, fo
                     jobs.run(verb, day, quiet=True)
             except BidtreeError as error:
                 raise type(error)(f"{error}\nStopped at {day}. Earlier days are kept, and a new run resumes.") from None
+            gc.collect()  # the collector seldom runs by itself (see `tune_process`), and a day leaves large arrays
             if verbs and not gc.get_freeze_count():
-                gc.freeze()  # the libraries are loaded by now, and the collector would walk them many times a day
+                gc.freeze()  # the libraries are loaded by now, and need not be walked again
             note = "" if verbs else " (already done; --force does it again)"
             progress(f"[{count}/{len(days)}] {standing(home, name, day).headline()}{note}")
 

@@ -1,4 +1,4 @@
-"""What a dispatch sells, earns and costs (eq. 47-52)."""
+"""What a dispatch sells, earns and costs (eq. 47-50)."""
 
 from dataclasses import dataclass
 
@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from bidtree.check import cvar_eur, replay
-from bidtree.layout import Floats, lay_out
+from bidtree.layout import lay_out
 from bidtree.plan import Dispatch
 from bidtree.problem import Problem
 
@@ -91,10 +91,3 @@ def economics(problem: Problem, dispatch: Dispatch) -> Economics:
         tail_share=problem.risk.tail_share,
         loss_probability=float(probability[profit < -_CENT_EUR].sum()),
     )
-
-
-def expected_asm_mw(problem: Problem, dispatch: Dispatch) -> tuple[Floats, Floats]:
-    """Each step's expected call (eq. 51) and expected sale (eq. 52)."""
-    layout = lay_out(problem)
-    calls, sales = (np.bincount(layout.step, layout.probability * mw) for mw in (layout.asm_cap_mw, dispatch.asm_mw))
-    return calls.astype(float), sales.astype(float)

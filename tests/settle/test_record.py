@@ -5,7 +5,7 @@ import pytest
 from openpyxl import load_workbook
 
 from bidtree.settle.bid_files import write_bid_files
-from bidtree.settle.economics import economics, expected_asm_mw
+from bidtree.settle.economics import economics
 from tests.settle.helpers import dispatch_of, hours, inputs, make_plant, make_problem, store_plan
 
 
@@ -18,7 +18,6 @@ def test_economics_of_one_call_that_may_come():
     assert (result.dam_mwh, result.asm_mwh, result.asm_revenue_eur, result.credit_eur) == (0, 300, 30_000, 125)
     assert (result.opex_eur, result.profit_eur, result.tail_profit_eur) == (12_250, 17_875, 0)
     assert result.coe_min_eur_mwh == result.coe_mean_eur_mwh == pytest.approx(49_000 / 1200)
-    assert [set(profile) for profile in expected_asm_mw(problem, dispatch)] == [{12.5}, {12.5}]
 
 
 def test_a_losing_day_and_an_idle_one():
