@@ -22,9 +22,10 @@ from bidtree.solve.dp.day import prepare
 from bidtree.solve.dp.priced import lowered_bound_eur
 from bidtree.solve.dp.scope import obstacle, too_large
 from bidtree.solve.first_order import FirstOrder, Iterate, rough_solution
+from bidtree.solve.handover import SMALL_TREE_NODES
 from bidtree.solve.highs import PLAIN_SEARCH, solve_program
 from bidtree.solve.merging import MergedRelaxation
-from bidtree.solve.milp import SMALL_TREE_NODES, solve_milp
+from bidtree.solve.milp import solve_milp
 
 _UNLIMITED_S = 300.0
 _THREADS = 2

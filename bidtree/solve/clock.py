@@ -18,6 +18,11 @@ class Deadline:
         return max(0.0, self.at - time.monotonic())
 
     @property
+    def limit_s(self) -> float | None:
+        """The time left, for what takes a time limit."""
+        return None if self.at == math.inf else self.left_s
+
+    @property
     def passed(self) -> bool:
         return self.left_s == 0
 

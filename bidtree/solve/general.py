@@ -16,8 +16,8 @@ from bidtree.solve.candidates import Candidates
 from bidtree.solve.clock import Deadline
 from bidtree.solve.dp.hourly import hourly_problem, spread_over_steps, steps_per_hour
 from bidtree.solve.extensive import FEW_NODES, WHOLE_TREE_S, offer_safe_plan, offer_whole_tree
+from bidtree.solve.handover import SMALL_TREE_NODES
 from bidtree.solve.incumbent import Incumbent
-from bidtree.solve.milp import SMALL_TREE_NODES
 from bidtree.solve.polish import polish
 from bidtree.solve.prune import ROOT
 from bidtree.solve.rolling import Roller
@@ -140,5 +140,5 @@ class _Search:
     def _polish(self, dispatch: Dispatch, source: str, deadline: Deadline) -> bool:
         if deadline.passed or self.roller.tree.slot_count > _POLISHED_SLOTS:
             return False
-        polished = polish(self.best.problem, dispatch, deadline, free_asm=True)
+        polished = polish(self.best.problem, dispatch, deadline, free_sales=True)
         return self.best.offer(polished, f"{source}, polished") > -np.inf

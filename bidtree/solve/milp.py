@@ -10,8 +10,6 @@ from bidtree.problem import Problem
 from bidtree.solve.clock import Deadline
 from bidtree.solve.highs import INTERIOR_POINT, LIGHT_SEARCH, is_small, solve_program
 
-SMALL_TREE_NODES = 100  # up to which the optimum can usually be proven in a minute or two
-
 
 @dataclass(frozen=True, eq=False)
 class Outcome:

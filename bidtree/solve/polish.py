@@ -6,7 +6,7 @@ from bidtree.check import TOLERANCE, replay
 from bidtree.layout import Ints, Layout, lay_out
 from bidtree.model.slot_data import least_sale_mw
 from bidtree.model.solution import binaries_of, to_dispatch
-from bidtree.model.stencil import stencil_for
+from bidtree.model.stencil import Stencil, stencil_for
 from bidtree.plan import Dispatch
 from bidtree.problem import Problem
 from bidtree.solve.clock import Deadline
@@ -14,34 +14,42 @@ from bidtree.solve.dp.graph import equal_futures
 from bidtree.solve.highs import INTERIOR_POINT, WarmLp
 
 _UNTIED_SLOTS = 1_000  # up to here the LP is quick with every slot free
-_SIMPLEX_ROWS = 200_000  # above this, with the ASM free, the interior-point method is quicker
+_SIMPLEX_ROWS = 200_000  # above this, with the sales free, the interior-point method is quicker
 
 
-def polish(problem: Problem, dispatch: Dispatch, deadline: Deadline, *, free_asm: bool = False) -> Dispatch | None:
+def polish(problem: Problem, dispatch: Dispatch, deadline: Deadline, *, free_sales: bool = False) -> Dispatch | None:
     """Keep which units are on and where anything is sold. None if that cannot be dispatched, or time runs out.
 
-    With `free_asm`, a first solve chooses anew where to sell on the ASM.
+    With `free_sales`, a first solve chooses anew where to sell.
     """
     stencil, tree = stencil_for(problem), lay_out(problem)
     column = stencil.columns_by_group(_groups(problem, tree, dispatch))
     program = stencil.program(tree).tied(column)
     binaries, wanted = np.flatnonzero(program.integer), np.empty(len(program.gain))
     wanted[column] = binaries_of(stencil, dispatch)
-    lp = WarmLp(program, binaries, INTERIOR_POINT if free_asm and len(program.row_lower) > _SIMPLEX_ROWS else {})
+    lp = WarmLp(program, binaries, INTERIOR_POINT if free_sales and len(program.row_lower) > _SIMPLEX_ROWS else {})
     fixed = np.clip(wanted[binaries], lp.lower, lp.upper)
-    if free_asm:
-        columns = stencil.by_slot(np.arange(len(program.gain)))
-        free = np.isin(binaries, columns[:, stencil.places("sells_asm")])
+    if free_sales:
+        flags, sales = _sale_columns(stencil, len(program.gain))
+        free = np.isin(binaries, flags)
         values = lp.solve(np.where(free, lp.lower, fixed), np.where(free, lp.upper, fixed), deadline).values
         if values is None:
             return None
-        asm_mw = values[columns[:, stencil.places("asm_mw")].ravel()]
-        fixed[free] = sold = asm_mw >= least_sale_mw(problem) - 1e-6
-        if asm_mw[~sold].max(initial=0) < 1e-6:  # no sale is under the minimum bid, so nothing is left to mend
+        fixed[free] = sold = values[sales] >= least_sale_mw(problem) - 1e-6
+        if values[sales][~sold].max(initial=0) < 1e-6:  # no sale is under the minimum bid, so nothing is left to mend
             values[binaries] = fixed
             return to_dispatch(stencil, values[column])
     values = lp.solve(fixed, fixed, deadline).values
     return None if values is None else to_dispatch(stencil, values[column])
+
+
+def _sale_columns(stencil: Stencil, count: int) -> tuple[Ints, Ints]:
+    """The flags that may be chosen anew, in order, and their quantities. A fractional DAM flag would win credits."""
+    problem, by_slot = stencil.problem, stencil.by_slot(np.arange(count))
+    flags, sales = (by_slot[:, stencil.places(name)].ravel() for name in ("sells_asm", "asm_mw"))
+    if problem.market.fixed_dam_mw is not None or (problem.market.startup_credit_eur and problem.plant.units):
+        return flags, sales
+    return np.append(stencil.shared_columns("sells_dam"), flags), np.append(stencil.shared_columns("dam_mw"), sales)
 
 
 def _groups(problem: Problem, tree: Layout, dispatch: Dispatch) -> Ints:

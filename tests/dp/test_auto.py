@@ -9,7 +9,7 @@ from bidtree.check import check_plan
 from bidtree.errors import InfeasibleError, InputError, SolveError
 from bidtree.layout import lay_out
 from bidtree.problem import save_problem
-from bidtree.solve import auto
+from bidtree.solve import auto, searched
 from bidtree.solve.derived import mean_value_problem, path_problem, with_fixed_dam
 from bidtree.solve.dp import compiler, scope
 from bidtree.solve.methods import METHODS, solve
@@ -67,7 +67,7 @@ def test_the_plan_says_which_route_ran_and_why(problem, route, why):
 
 
 def test_quarter_hours_with_binding_ramps_are_proposed_by_hours_and_dispatched_by_the_lp(monkeypatch):
-    monkeypatch.setattr(auto, "_TINY_SLOTS", 0)
+    monkeypatch.setattr(searched, "_TINY_SLOTS", 0)
     slow = unit(ramp_up_mw_h=120, ramp_down_mw_h=120, startup_limit_mw=40, shutdown_limit_mw=40, min_up_h=1)
     nodes = [node([0] * 4), node([0] * 8, 0, 0.6), node([40] * 8, 0, 0.4)]
     problem = day([20] * 4 + [70] * 8, [slow], nodes=nodes, step_h=0.25)
@@ -77,7 +77,7 @@ def test_quarter_hours_with_binding_ramps_are_proposed_by_hours_and_dispatched_b
 
 
 def test_a_plant_with_two_stores_starts_from_the_plan_with_its_larger_one(monkeypatch):
-    monkeypatch.setattr(auto, "_PROVABLE_NODES", 0)
+    monkeypatch.setattr(auto, "SMALL_TREE_NODES", 0)
     large, said = store("large", capacity_mwh=40), []
     plan = solve(day(PRICES, stores=[store(), large], nodes=FORK), progress=said.append)
     alone_eur = solve(day(PRICES, stores=[large], nodes=FORK)).expected_profit_eur

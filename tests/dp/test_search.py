@@ -70,6 +70,11 @@ def test_a_profile_that_only_the_calls_make_deliverable_is_found():
     assert best.dispatch.asm_mw == pytest.approx([10, 10, 30, 30])
 
 
+def test_a_day_that_the_lattice_misjudges_is_mended_by_the_lp():
+    problem = random_day(1143)  # a battery that loses 2 % an hour, and no units
+    assert searched(problem).profit_eur == pytest.approx(solve_milp(problem).bound_eur, abs=0.1)
+
+
 def test_the_search_repeats_exactly():
     problem = next(found for seed in range(20) if (found := random_day(seed, branches=3)).plant.stores)
     first, second = searched(problem), searched(problem)

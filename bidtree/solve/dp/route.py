@@ -33,6 +33,7 @@ _POLISH_TURNS = 2
 _WORTH_POLISHING = 0.004  # how far under the best plan a candidate may be, as a share of its profit
 _WORTH_REPEATING = 5e-5
 _MOST_POLISHED_SLOTS = 30_000  # the LP's time grows faster than the tree
+_CHEAP_SLOTS = 500
 _TOLERANCE_EUR = 0.002
 
 
@@ -60,8 +61,13 @@ class Best:
             return -math.inf, None
         from bidtree.solve.polish import polish  # Pyomo is slow to import
 
-        polished = polish(self.problem, dispatch, deadline, free_asm=ramps_can_bind(self.problem))
-        return self.offer(polished, "the LP's quantities"), polished
+        ramps, found = ramps_can_bind(self.problem), []
+        # Choosing the sales anew makes the LP several times slower, and rounding them can lose.
+        cheap = len(dispatch.asm_mw) <= _CHEAP_SLOTS or not self.problem.plant.units
+        for free_sales in (False, True) if cheap else (ramps,):
+            polished = polish(self.problem, dispatch, deadline, free_sales=free_sales)
+            found.append((self.offer(polished, "the LP's quantities"), polished))
+        return max(found, key=lambda pair: (pair[0], pair[1] is not None))
 
 
 class Search:
@@ -80,6 +86,7 @@ class Search:
         )
         self._seeds_mw: list[Floats] = []
         self._width = 2 if day.tree.slot_count <= _MOST_PAIRED_SLOTS else 1
+        self._polished = False
         self._weighed: set[bytes] = set()
 
     def start(self) -> None:
@@ -114,6 +121,9 @@ class Search:
             for promise_eur, dispatch in weighed
             if self._needs_lp and promise_eur + _WORTH_POLISHING * abs(promise_eur) > self.best.profit_eur
         ]
+        if self._needs_lp and not (promising or self._polished) and self.best.dispatch:
+            promising = [self.best.dispatch]  # the lattice misjudged this day, but the LP may still find more
+        self._polished |= bool(promising)
         for first in range(0, len(promising), self._width):
             if any(self._side_by_side(self._polish, promising[first : first + self._width], "the LP's quantities")):
                 break
