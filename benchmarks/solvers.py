@@ -20,7 +20,7 @@ from bidtree.plan import Plan, load_plan
 from bidtree.problem import Problem, load_problem, save_problem
 
 CASES = tuple(f"{plant}-gas{gas}" for plant in ("ccgt", "chp", "vpp") for gas in (22, 30))
-METHODS = ("auto", "sequential", "extensive", "hedging")
+METHODS = ("auto", "sequential", "extensive", "hedging", "certified")
 _SOLVE = [sys.executable, "-c", "from pipelines.cli import main; main()", "solve"]
 RSS_PER_MB = 1024**2 if sys.platform == "darwin" else 1024
 _HEADER = (
@@ -42,7 +42,7 @@ def _arguments() -> argparse.Namespace:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.ArgumentDefaultsHelpFormatter)
     parser.add_argument("files", nargs="*", type=Path, help="problem files, in place of the cases")
     parser.add_argument("--cases", nargs="+", choices=CASES, default=CASES, help="built from simulated history")
-    parser.add_argument("--methods", nargs="+", choices=METHODS, default=METHODS, help="auto always runs")
+    parser.add_argument("--methods", nargs="+", choices=METHODS, default=METHODS[:-1], help="auto always runs")
     parser.add_argument("--branches", type=int, default=3, help="of each node of a case")
     parser.add_argument("--extensive-factor", type=float, default=10, help="its time limit, in times of auto")
     parser.add_argument("--sequential-limit", type=float, default=300, help="seconds")
@@ -103,12 +103,12 @@ def _compare(path: Path, arguments: argparse.Namespace, folder: Path) -> list[Ru
         "sequential": ([*solve, "--method", "sequential"], arguments.sequential_limit),
         "extensive": ([*solve, "--method", "extensive"], arguments.extensive_factor * runs[0].seconds),
         "hedging": (hedging, arguments.hedging_limit),
+        "certified": ([*solve, "--certify"], None),
     }
     for method, (command, limit_s) in others.items():
         if method in arguments.methods:
-            runs.append(
-                _measure(method, [*command, "--time-limit", f"{limit_s:.1f}"], 2 * limit_s + 60, problem, folder)
-            )
+            limit = ["--time-limit", f"{limit_s:.1f}"] if limit_s else []
+            runs.append(_measure(method, [*command, *limit], 2 * (limit_s or 1800) + 60, problem, folder))
     return runs
 
 

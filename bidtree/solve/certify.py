@@ -35,6 +35,7 @@ _MOST_ROUNDS = 25  # on one branch
 _FEWEST_PASSES = 10
 _FRACTIONAL = 0.02
 _MILP_SLOTS = 20_000  # above this, HiGHS would not get through the root in minutes
+_TIGHT_GAP, _QUICK_MILP_SLOTS = 5e-3, 1_000  # on a larger tree, HiGHS spends minutes and lowers no such bound
 _OPEN_BRANCH_BYTES = 6e8
 
 
@@ -137,7 +138,9 @@ class _Search:
         return replace(branch, rank=max(branch.rank, -bound_eur))
 
     def _solved_as_milp(self, branch: _Branch) -> _Branch:
-        if self.merged.tree.slot_count > _MILP_SLOTS:
+        slots, profit_eur = self.merged.tree.slot_count, self.plan.expected_profit_eur
+        tight = -branch.rank - profit_eur < _TIGHT_GAP * abs(profit_eur)
+        if slots > (_QUICK_MILP_SLOTS if tight else _MILP_SLOTS):
             return replace(branch, exhausted=True)
         start = binaries_of(self.merged.stencil, self.plan.dispatch)
         fits = all(start[column] == side for column, side in branch.fixed.items())
