@@ -1,0 +1,76 @@
+"""Promise 2: what a release stored opens, whole, and can be worked on."""
+
+import csv
+import tarfile
+from pathlib import Path
+
+import pytest
+
+from bidtree import api
+from bidtree.store.home import open_home
+from bidtree.store.views import VIEWS
+from bidtree.store.warehouse import connect
+from tests.pipeline.helpers import bidtree, rows
+
+RELEASES = sorted(Path(__file__).parent.glob("*/home.tar.xz"))
+
+
+@pytest.fixture(params=RELEASES, ids=lambda path: path.parent.name)
+def unpacked(request, tmp_path):
+    with tarfile.open(request.param) as archive:
+        archive.extractall(tmp_path, filter="data")
+    return tmp_path
+
+
+def differences(home, shown, names="*"):
+    """By relation, how many rows have been lost and gained, judged on the columns that the release had."""
+    found = {}
+    with connect(home.lake) as connection:
+        for path in shown.glob(f"{names}.parquet"):
+            then = connection.read_parquet(str(path))
+            # A view's sum depends on the order in which files are read.
+            form = 'round("{}", 6)' if path.stem in [view.name for view in VIEWS] else '"{}"'
+            kinds = zip(then.columns, then.types, strict=True)
+            columns = ", ".join((form if kind == "DOUBLE" else '"{}"').format(name) for name, kind in kinds)
+            then, now = then.select(columns), connection.table(path.stem).select(columns)
+            found[path.stem] = (len(then), len(then.except_(now)), len(now) - len(then))
+    return found
+
+
+def test_every_row_and_value_is_there(unpacked):
+    found = differences(open_home(unpacked / "home"), unpacked / "shown")
+    assert {name: counts for name, counts in found.items() if any(counts[1:])} == {}
+    assert all(found[name][0] for name in ("plans", "replans", "settlements", "declared_state", "tree_pv"))
+
+
+def test_plant_problem_and_plan_files_load(unpacked):
+    home = open_home(unpacked / "home")
+    plants, faults = home.plants()
+    assert ([plant.name for plant in plants], faults) == (["ccgt", "chp", "myplant", "vpp"], [])
+    paths = list(home.lake.root.glob("plans/*/*/*/problem.json.gz"))
+    assert len(paths) == 6
+    for path in paths:
+        problem = api.load_problem(path)
+        assert api.check_plan(problem, api.load_plan(problem, path.with_name("plan.json.gz"))) == []
+
+
+@pytest.mark.slow
+def test_it_plans_replans_and_backtests_on(unpacked):
+    root = unpacked / "home"
+    old_files = {path.name.rpartition("12-")[2]: header(path) for path in root.glob("bids/ccgt/*03-12-*.csv")}
+    bidtree(root, "plan", "--plant", "ccgt", "--day", "2019-03-15")
+    bidtree(root, "replan", "--plant", "ccgt", "--day", "2019-03-12", "--session", 1)
+    home = open_home(root)
+    assert rows(home, "SELECT state_source FROM plans WHERE day = '2019-03-15'") == [("simulated_plan",)]
+    assert rows(home, "SELECT from_session FROM replans ORDER BY 1") == [(1,), (2,), (3,)]
+    assert len(old_files) == 2
+    for ending, columns in old_files.items():
+        assert header(home.bids / "ccgt" / f"ccgt-2019-03-15-{ending}")[: len(columns)] == columns
+
+    bidtree(root, "backtest", "--plant", "ccgt", "--from", "2019-03-14", "--to", "2019-03-15")
+    assert rows(home, "SELECT count(DISTINCT day) FROM settlements WHERE plant = 'ccgt'") == [(4,)]
+    assert {lost for _, lost, _ in differences(home, unpacked / "shown", "*_versions").values()} == {0}
+
+
+def header(path):
+    return next(csv.reader(path.read_text().splitlines()))
