@@ -38,7 +38,7 @@ def matrices_asset(name: str) -> dg.AssetsDefinition:
 
 
 def tree_asset(name: str) -> dg.AssetsDefinition:
-    check = "The tree keeps the chain's null-day probability and expected energy; history is shown beside them"
+    check = "The tree keeps the chain's null days and energy, and both keep the share of calls under the least load"
 
     @plant_asset(name, "tree", [stage_key(name, "matrices")], checks={"faithful": check})
     def tree(context: dg.AssetExecutionContext, home: HomeParam) -> Result:
@@ -49,9 +49,10 @@ def tree_asset(name: str) -> dg.AssetsDefinition:
         frames = build_tree(home.plant(name), day, known)
         home.lake.put_day(name, day, frames)
         (quality,) = records(frames["tree_quality"])
-        faults = [] if quality.pop("passed") else ["The tree strays from the fitted chain"]
+        faults = [] if quality.pop("passed") else [quality["fault"]]
+        shown = {**quality, "thresholds": table(frames["tree_thresholds"])}
         return dg.MaterializeResult(
-            metadata=row_counts(frames), check_results=[warning_check("faithful", faults, quality)]
+            metadata=row_counts(frames), check_results=[warning_check("faithful", faults, shown)]
         )
 
     return tree

@@ -10,6 +10,7 @@ from bidtree.errors import MissingDataError
 from bidtree.layout import Floats, Ints
 from bidtree.plant import Plant
 from bidtree.scenarios.borrowing import borrowed_share, row_probabilities, topped_up
+from bidtree.scenarios.thresholds import thresholds_mw
 from bidtree.store.frames import Frames
 
 _MIN_PRICE_CASES = 10
@@ -20,7 +21,8 @@ def asm_matrices(plant: Plant, day: date, sessions: pd.DataFrame, reference_eur_
     if sessions.empty:
         raise MissingDataError(f"{plant.name}, {day}: asm_accepted: no whole session is known; ingest a longer history")
     settings, per_day = plant.scenarios, len(plant.market.session_starts_h)
-    found = np.ceil((sessions["accepted_mw"].to_numpy() / settings.class_width_mw).round(9)).astype(np.int64)
+    edges_mw = _class_edges_mw(plant, sessions["accepted_mw"].max())
+    found = np.searchsorted(edges_mw, sessions["accepted_mw"].to_numpy().round(9))
     classes = np.union1d(found, [0])
     state = np.searchsorted(classes, found)
     session = sessions["session"].to_numpy(np.int64) - 1
@@ -36,8 +38,10 @@ def asm_matrices(plant: Plant, day: date, sessions: pd.DataFrame, reference_eur_
     for unknown in range(number[-1] + 1, 0):
         opening = opening @ matrices[unknown % per_day]
     cells = pd.MultiIndex.from_product([range(1, per_day + 1), classes, classes])
+    described = _classes(plant, day, sessions, classes, session * len(classes) + state, reference_eur_mwh)
+    shown_mw, rank = edges_mw.round(3), described["asm_class"].to_numpy()
     return {
-        "asm_classes": _classes(plant, day, sessions, classes, session * len(classes) + state, reference_eur_mwh),
+        "asm_classes": described.assign(low_mw=shown_mw[(rank - 1).clip(0)], high_mw=shown_mw[rank]),
         "asm_transitions": cells.to_frame(index=False, name=["session", "previous_class", "asm_class"]).assign(
             count=counts.ravel().astype(int),
             borrowed_share=borrowed_share(counts.sum(axis=2), settings.min_row_count).repeat(len(classes)),
@@ -47,6 +51,14 @@ def asm_matrices(plant: Plant, day: date, sessions: pd.DataFrame, reference_eur_
             {"asm_class": classes, "probability": opening, "sessions_carried": -number[-1] - 1}
         ),
     }
+
+
+def _class_edges_mw(plant: Plant, largest_mw: float) -> Floats:
+    """From 0, in even steps. The plant's thresholds cut them further, except in the paper's plain reduction."""
+    settings = plant.scenarios
+    even_mw = (settings.class_width_mw * np.arange(largest_mw // settings.class_width_mw + 2)).round(9)
+    cuts_mw = np.array([] if settings.reduction == "plain" else thresholds_mw(plant))
+    return np.union1d(even_mw[~np.isclose(even_mw[:, None], cuts_mw).any(axis=1)], cuts_mw)
 
 
 def _classes(
@@ -68,12 +80,10 @@ def _classes(
     if classes[-1] > 0 and not spread_cases.any():
         raise MissingDataError(f"{plant.name}, {day}: asm_accepted: no past call has a usable price")
     reference = np.array([[reference_eur_mwh[span].mean()] for span in steps])
-    called, width = classes > 0, plant.scenarios.class_width_mw
+    called = classes > 0
     columns = {
         "session": np.arange(1, len(steps) + 1)[:, None],
         "asm_class": classes,
-        "low_mw": np.maximum(classes - 1, 0) * width,
-        "high_mw": classes * width,
         "mean_mw": power.sum(axis=0) / np.maximum(count.sum(axis=0), 1),
         "count": count.astype(int),
         "mean_price_eur_mwh": paid / np.where(priced > 0, priced, np.nan),

@@ -22,6 +22,7 @@ class State:
     classes: Floats
     pairs: Floats
     pv_mw: Floats  # one value an hour of the session
+    uncalled: bool  # the day has had no call so far
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,7 +41,7 @@ def branch(
     """Each child's probability and state.
 
     The plain reduction lets a medoid speak for its cluster. The preserving one lets the whole cluster speak, and keeps
-    draws without a call apart, so that neither energy nor null days are gained or lost.
+    bands of calls apart, so that no energy, null days or starts are gained or lost.
     """
     draws = _draw(chain, session, parent, settings, rng)
     points, cluster = _points(chain, session, draws), BACK_ENDS[settings.clustering]
@@ -48,7 +49,10 @@ def branch(
         medoids, labels = cluster(points, draws.weight, settings.branches)
         speaking = np.isin(np.arange(len(labels)), medoids) * 1.0
     else:
-        labels = labels_apart(cluster, points, draws.weight, settings.branches, draws.asm_class > 0)
+        band, most = np.minimum(chain.band[draws.asm_class], settings.branches - 1), settings.branches
+        # The thresholds may leave PV no branch. Until the first call, where the DAM bid is at stake, it gets one.
+        most += bool(parent.uncalled and points.shape[1] > 1 and 2 < len(np.unique(band)) == most)
+        labels = labels_apart(cluster, points, draws.weight, most, band)
         speaking = draws.weight
     children = []
     for label, probability in enumerate(np.bincount(labels, draws.weight).tolist()):
@@ -56,8 +60,32 @@ def branch(
         shares /= shares.sum()
         classes = np.bincount(draws.asm_class, shares, len(chain.opening)).astype(float)
         pairs = np.bincount(draws.pair, shares, PAIRS).astype(float)
-        children.append((probability, State(classes, pairs, shares @ draws.pv_mw)))
+        children.append(
+            (probability, State(classes, pairs, shares @ draws.pv_mw, parent.uncalled and not classes[1:].any()))
+        )
     return children
+
+
+def with_calls_merged(children: list[tuple[float, State]]) -> list[tuple[float, State]]:
+    """The same children, but one stands for all that have a call."""
+    called = [child for child in children if child[1].classes[1:].any()]
+    if len(called) < 2:
+        return children
+    return [
+        *(child for child in children if child not in called),
+        (sum(odds for odds, _ in called), mean_state(called)),
+    ]
+
+
+def mean_state(weighted: list[tuple[float, State]]) -> State:
+    weights, states = zip(*weighted, strict=True)
+    if len(states) == 1:
+        return states[0]
+    means = (
+        np.average([getattr(s, key) for s in states], axis=0, weights=weights) for key in ("classes", "pairs", "pv_mw")
+    )
+    classes, pairs, pv_mw = means
+    return State(classes, pairs, pv_mw, states[0].uncalled)
 
 
 def _draw(chain: Chain, session: int, parent: State, settings: ScenarioSettings, rng: np.random.Generator) -> _Draws:

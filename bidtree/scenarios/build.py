@@ -31,7 +31,7 @@ def build_tree(plant: Plant, day: date, frames: Frames) -> Frames:
     _require_current(plant, day, frames, "asm_classes")
     chain = read_chain(plant, day, frames)
     tree = grow_tree(plant, day, chain, frames["day_profiles"]["pv_forecast_mw"].to_numpy(float))
-    return _labelled(tree | tree_quality(plant.scenarios, chain, tree["tree_nodes"], frames["asm_sessions"]), frames)
+    return _labelled(tree | tree_quality(plant, chain, tree["tree_nodes"], frames["asm_sessions"]), frames)
 
 
 def day_problem(plant: Plant, day: date, frames: Frames, equipment: Equipment) -> Problem:

@@ -7,9 +7,10 @@ import numpy as np
 
 from bidtree.calendar import session_steps
 from bidtree.features.pv_history import is_daylight
-from bidtree.layout import Bools, Floats
+from bidtree.layout import Bools, Floats, Ints
 from bidtree.plant import Plant
 from bidtree.scenarios.pv_matrices import ERROR_CLASSES, SKY_CLASSES, sky_class
+from bidtree.scenarios.thresholds import kept_thresholds_mw
 from bidtree.store.frames import Frames
 
 
@@ -21,6 +22,7 @@ class Chain:
     opening: Floats  # (classes,)
     matrices: Floats  # (sessions, class before, class)
     power_mw: Floats  # (classes,)
+    band: Ints  # (classes,): 0 for no call, then from 1 between the thresholds that the tree keeps
     price_eur_mwh: Floats  # (sessions, classes)
     pv_uncertain: Bools  # (hours,)
     pv_mw: Floats  # (hours, error classes)
@@ -31,11 +33,13 @@ def read_chain(plant: Plant, day: date, frames: Frames) -> Chain:
     sessions = session_steps(day, 60, plant.market.session_starts_h)
     opening = frames["asm_opening"]["probability"].to_numpy(float)
     classes = frames["asm_classes"]
+    power_mw = classes["mean_mw"].to_numpy(float)[: len(opening)]
     return Chain(
         sessions,
         opening,
         frames["asm_transitions"]["probability"].to_numpy(float).reshape(len(sessions), len(opening), -1),
-        classes["mean_mw"].to_numpy(float)[: len(opening)],
+        power_mw,
+        np.searchsorted([0, *kept_thresholds_mw(plant)], power_mw),
         classes["price_eur_mwh"].to_numpy(float).reshape(len(sessions), -1),
         *_pv_chain(plant, frames, sessions[-1].stop),
     )

@@ -1,12 +1,14 @@
-"""The clustering back ends, and clustering that keeps calls apart from no calls."""
+"""The clustering back ends, and clustering that keeps bands of calls apart."""
 
 import warnings
 from collections.abc import Callable
+from functools import cache
+from itertools import combinations_with_replacement
 
 import numpy as np
 
 from bidtree.errors import InputError
-from bidtree.layout import Bools, Floats, Ints
+from bidtree.layout import Floats, Ints
 from bidtree.scenarios.kmedoids import distances, even_draws, weighted_kmedoids
 
 Clustering = Callable[[Floats, Floats, int], tuple[Ints, Ints]]  # points, weights, k -> medoids, labels
@@ -41,17 +43,26 @@ def sklearn_extra_kmedoids(points: Floats, weights: Floats, k: int) -> tuple[Int
 BACK_ENDS: dict[str, Clustering] = {"builtin": builtin_kmedoids, "sklearn-extra": sklearn_extra_kmedoids}
 
 
-def labels_apart(cluster: Clustering, points: Floats, weights: Floats, k: int, called: Bools) -> Ints:
-    """Labels for up to k clusters, none of which mixes called points with others: the cheapest way to share k."""
-    if k == 1 or called.all() or not called.any():
+def labels_apart(cluster: Clustering, points: Floats, weights: Floats, k: int, band: Ints) -> Ints:
+    """Labels for up to k clusters, none of which mixes two bands: the cheapest way to share k among the bands."""
+    groups = [band == value for value in np.unique(band)]
+    if len(groups) == 1:
         return cluster(points, weights, k)[1]
-    best_cost, best = np.inf, np.zeros(len(points), np.int64)
-    for quiet_k in range(1, min(k - 1, int((~called).sum())) + 1):
-        cost, labels = 0.0, np.zeros(len(points), np.int64)
-        for group, clusters, first in ((~called, quiet_k, 0), (called, k - quiet_k, quiet_k)):
-            medoids, found = cluster(points[group], weights[group], clusters)
-            cost += weights[group] @ np.linalg.norm(points[group] - points[group][medoids[found]], axis=1)
-            labels[group] = first + found
-        if cost < best_cost:
-            best_cost, best = cost, labels
-    return np.unique(best, return_inverse=True)[1]
+    if not (spare := k - len(groups)):
+        return np.unique(band, return_inverse=True)[1]
+
+    @cache
+    def split(group: int, clusters: int) -> tuple[float, Ints]:
+        own, mass = points[groups[group]], weights[groups[group]]
+        medoids, found = cluster(own, mass, clusters)
+        return mass @ np.linalg.norm(own - own[medoids[found]], axis=1), found
+
+    shares = (
+        1 + np.bincount(lucky, minlength=len(groups))
+        for lucky in combinations_with_replacement(range(len(groups)), spare)
+    )
+    best = min(shares, key=lambda sizes: sum(split(group, size)[0] for group, size in enumerate(sizes.tolist())))
+    labels = np.zeros(len(points), np.int64)
+    for group, size in enumerate(best.tolist()):
+        labels[groups[group]] = group * k + split(group, size)[1]
+    return np.unique(labels, return_inverse=True)[1]

@@ -1,7 +1,7 @@
 """The scenario tree, grown a session at a time."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 
 import numpy as np
@@ -10,11 +10,13 @@ import pandas as pd
 from bidtree.errors import InputError
 from bidtree.layout import Floats, Ints
 from bidtree.plant import Plant
-from bidtree.scenarios.branching import DARK_PAIR, PAIRS, State, branch
+from bidtree.scenarios.branching import DARK_PAIR, PAIRS, State, branch, mean_state, with_calls_merged
 from bidtree.scenarios.chain import Chain
 from bidtree.store.frames import Frames
 
 _MOST_SCENARIOS = 300_000
+_TRIMMED_PROBABILITY = 0.05  # of the last session, so the day's shares of calls move by about a point at most
+_Children = list[list[tuple[float, State]]]  # of each state, with their probabilities
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,10 +60,12 @@ def grow_tree(plant: Plant, day: date, chain: Chain, pv_forecast_mw: Floats) -> 
 def _levels(plant: Plant, day: date, chain: Chain) -> Iterator[_Level]:
     settings = plant.scenarios
     rng = np.random.default_rng([settings.seed, day.toordinal()])
-    root = State(chain.opening, np.eye(PAIRS)[DARK_PAIR], np.zeros(0))
+    root = State(chain.opening, np.eye(PAIRS)[DARK_PAIR], np.zeros(0), True)
     level = _Level([root], np.zeros(1, np.int64), np.zeros(1, np.int64), np.ones(1), np.ones(1))
     for session, hours in enumerate(chain.sessions):
         children = [branch(chain, session, state, settings, rng) for state in level.states]
+        if session == len(chain.sessions) - 1:
+            level, children = _trimmed(level, children, settings.branches ** len(chain.sessions))
         level = _next_level(level, children, share_states=not chain.pv_uncertain[hours].any())
         if len(level.state) > _MOST_SCENARIOS:
             raise InputError(
@@ -71,7 +75,21 @@ def _levels(plant: Plant, day: date, chain: Chain) -> Iterator[_Level]:
         yield level
 
 
-def _next_level(above: _Level, children: list[list[tuple[float, State]]], share_states: bool) -> _Level:
+def _trimmed(above: _Level, children: _Children, most_leaves: int) -> tuple[_Level, _Children]:
+    """Pays for PV's extra branches: the rarest nodes get one branch for all calls, until few enough leaves are left."""
+    merged = [with_calls_merged(branches) for branches in children]
+    full, short = (np.array([len(branches) for branches in kind])[above.state] for kind in (children, merged))
+    rarest = np.argsort(above.path_probability, kind="stable")
+    saved = (full - short)[rarest]
+    needed = saved.cumsum() - saved < full.sum() - most_leaves
+    state = above.state.copy()
+    state[rarest[needed & (above.path_probability[rarest].cumsum() <= _TRIMMED_PROBABILITY)]] += len(children)
+    used, state = np.unique(state, return_inverse=True)
+    states, choices = above.states * 2, children + merged
+    return replace(above, states=[states[at] for at in used], state=state), [choices[at] for at in used]
+
+
+def _next_level(above: _Level, children: _Children, share_states: bool) -> _Level:
     """Children that stand for the same classes share one state, their mean by probability.
 
     That keeps each class's total probability, and leaves few distinct subtrees for the solver to value.
@@ -81,7 +99,7 @@ def _next_level(above: _Level, children: list[list[tuple[float, State]]], share_
     keys: list[object] = []
     for weight, branches in zip(reach.tolist(), children, strict=True):
         for probability, state in branches:
-            keys.append((state.classes > 0).tobytes() if share_states else len(keys))
+            keys.append(((state.classes > 0).tobytes(), state.uncalled) if share_states else len(keys))
             groups.setdefault(keys[-1], []).append((weight * probability, state))
     number = {key: position for position, key in enumerate(groups)}
     sizes = np.array([len(branches) for branches in children])
@@ -90,13 +108,8 @@ def _next_level(above: _Level, children: list[list[tuple[float, State]]], share_
     parent = np.arange(len(above.state)).repeat(sizes[above.state])
     probabilities = np.array([probability for branches in children for probability, _ in branches])[chosen]
     state_of = np.array([number[key] for key in keys])[chosen]
-    states = [_mean_state(group) for group in groups.values()]
+    states = [mean_state(group) for group in groups.values()]
     return _Level(states, state_of, parent, probabilities, above.path_probability[parent] * probabilities)
-
-
-def _mean_state(group: list[tuple[float, State]]) -> State:
-    classes = np.average([state.classes for _, state in group], axis=0, weights=[weight for weight, _ in group])
-    return State(classes, group[0][1].pairs, group[0][1].pv_mw)
 
 
 def _pv_rows(plant: Plant, hours: range, level: _Level, index: Ints, forecast_mw: Floats) -> pd.DataFrame:

@@ -42,9 +42,10 @@ def test_the_opening_is_the_last_known_class_carried_through_the_unknown_session
     assert set(row(frames, 2, 2)["borrowed_share"]) == {1}
 
 
-def test_classes_have_their_mean_power_and_price_and_follow_the_width():
+def test_classes_have_their_mean_power_and_price_and_follow_the_width_and_the_least_load():
     classes = matrices()["asm_classes"].query("session == 2")
-    assert classes[["high_mw", "mean_mw", "count"]].to_numpy().tolist() == [[0, 0, 1], [40, 30, 2], [80, 40.5, 0]]
+    assert classes[["high_mw", "mean_mw", "count"]].to_numpy().tolist() == [[0, 0, 1], [40, 30, 2], [48, 40.5, 0]]
+    assert matrices(reduction="plain")["asm_classes"]["high_mw"].max() == 80
     assert classes["mean_price_eur_mwh"].dropna().tolist() == [100]
     assert matrices(class_width_mw=10)["asm_opening"]["asm_class"].tolist() == [0, 2, 4, 5]
 

@@ -25,7 +25,7 @@ def tree(name, **settings):
 def test_without_it_the_message_says_what_to_install(monkeypatch):
     monkeypatch.setitem(sys.modules, "sklearn_extra.cluster", None)
     with pytest.raises(InputError, match=r"bidtree\[sklearn-extra\]"):
-        tree("ccgt")
+        tree("vpp")
 
 
 @pytest.mark.parametrize("name", ["ccgt", "vpp"])

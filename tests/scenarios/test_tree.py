@@ -50,7 +50,7 @@ def test_the_tree_keeps_the_chains_null_days_and_energy(name, settings):
     assert energy == pytest.approx(chain_energy, rel=0.01)
     quality = frames["tree_quality"].iloc[0]
     assert (quality.tree_null_probability, quality.tree_energy_mwh) == pytest.approx((null, energy))
-    assert (quality.scenarios, quality.passed) == (settings.get("branches", 3) ** 6, True)
+    assert (quality.scenarios, quality.passed) == (settings.get("branches", 3) ** 6, "branches" not in settings)
 
 
 def test_the_plain_reduction_overstates_null_days_and_fails_the_check():
@@ -138,3 +138,55 @@ def test_the_papers_cases():
     assert (chp.heat_demand_mw[8], sum(chp.heat_demand_mw)) == pytest.approx((70.43, 578.52))
     assert len(lay_out(dear).leaves) == 46_656
     assert cheap.simulated
+
+
+def share_under(problem, threshold_mw):
+    """Of the time with a call."""
+    layout = lay_out(problem)
+    called = layout.probability * (layout.asm_cap_mw > 0)
+    return called @ (layout.asm_cap_mw < threshold_mw) / called.sum()
+
+
+@pytest.mark.parametrize(
+    ("name", "settings", "thresholds_mw"),
+    [
+        ("ccgt", {}, [48]),
+        ("ccgt", {"class_width_mw": 100}, [48]),
+        ("ccgt", {"branches": 4}, [48, 120]),
+        ("chp", {}, [None]),
+        ("vpp", {}, [48]),
+    ],
+)
+def test_the_tree_keeps_the_share_of_calls_on_each_side_of_the_plants_thresholds(name, settings, thresholds_mw):
+    frames, problem, _ = grown(name, **settings)
+    past_mw = frames["asm_sessions"].query("accepted_mw > 0")["accepted_mw"]
+    for threshold_mw in thresholds_mw:
+        threshold_mw = threshold_mw or problem.plant.units[0].min_power_mw
+        assert share_under(problem, threshold_mw) == pytest.approx((past_mw < threshold_mw).mean(), abs=0.03)
+    rows = frames["tree_thresholds"].query("judged")
+    assert rows["tree_share"].tolist() == pytest.approx([share_under(problem, mw) for mw in rows["threshold_mw"]])
+    assert (len(rows), rows["passed"].all()) == (len(thresholds_mw), True)
+
+
+def test_a_tree_that_merges_small_calls_with_large_ones_fails_the_check():
+    frames, problem, _ = grown(branches=2)
+    quality = frames["tree_quality"].iloc[0]
+    assert quality.tree_energy_mwh == pytest.approx(quality.chain_energy_mwh, rel=0.01)
+    assert (share_under(problem, 48), quality.passed) == (0, False)
+    assert "0.0% of the tree's calls are under 48 MW" in quality.fault
+
+
+def test_a_chain_that_strays_from_its_history_fails_the_check():
+    frames, _, _ = grown()
+    frames["asm_sessions"]["accepted_mw"] /= 2
+    quality = build_tree(paper_plant("ccgt"), CASE_DAY, frames)["tree_quality"].iloc[0]
+    assert not quality.passed
+    assert "of the history's" in quality.fault
+
+
+@pytest.mark.parametrize(("call_mw", "share"), [(47.9, 1), (48.0, 0)])
+def test_a_call_of_exactly_the_least_load_can_start_a_unit(home, call_mw, share):
+    plant = stock(home, without=["asm"])
+    put_calls(home.lake, plant, ago(30), ago(1), call_mw)
+    row = run_stages(home.lake, plant)[0]["tree_thresholds"].iloc[0]
+    assert row[["history_share", "chain_share", "tree_share"]].tolist() == [share] * 3

@@ -20,7 +20,7 @@ _MATRICES = (
         SESSION,
         _ASM_CLASS,
         Column("low_mw", "DOUBLE", "The class holds powers above this, MW"),
-        Column("high_mw", "DOUBLE", "The class holds powers up to this, MW"),
+        Column("high_mw", "DOUBLE", "It holds powers up to this, but the least load itself is in the class above, MW"),
         Column("mean_mw", "DOUBLE", "Mean accepted power of the class over all sessions, MW"),
         _COUNT,
         Column("mean_price_eur_mwh", "DOUBLE", "Mean accepted price in the history, EUR/MWh", nullable=True),
@@ -93,7 +93,25 @@ _TREE = (
         Column("chain_energy_mwh", "DOUBLE", "The same in the fitted chain, MWh"),
         Column("history_energy_mwh", "DOUBLE", "Mean energy called in 24 past hours, MWh"),
         Column("duration_gap_mw", "DOUBLE", "Mean distance between the tree's and the history's duration curve, MW"),
-        Column("passed", "BOOLEAN", "Whether the tree is within 1 point and 3 % of the chain's two figures"),
+        Column(
+            "passed", "BOOLEAN", "Within 1 point and 3 % of the chain's two figures, and every judged threshold kept"
+        ),
+        Column("fault", "VARCHAR", "Why it did not pass", nullable=True),
+    ),
+    daily(
+        "tree_thresholds",
+        "The share of the called time that lies under each size of call at which the plant must start another unit",
+        Column("threshold_mw", "DOUBLE", "The least load, or the most that some of the units give together, MW"),
+        Column("history_share", "DOUBLE", "In the history's sessions, 0 to 1; null without calls", nullable=True),
+        Column("usual_chain_share", "DOUBLE", "In the fitted chain on an ordinary day, 0 to 1", nullable=True),
+        Column("chain_share", "DOUBLE", "In the fitted chain on this day, 0 to 1", nullable=True),
+        Column("tree_share", "DOUBLE", "In the tree, 0 to 1", nullable=True),
+        Column(
+            "judged", "BOOLEAN", "True for the least load, and for any other threshold that the tree has a branch for"
+        ),
+        Column(
+            "passed", "BOOLEAN", "The tree is within 5 points of the day's chain, and the usual chain of the history"
+        ),
     ),
     daily(
         "duration_curves",
