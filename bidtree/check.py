@@ -173,7 +173,8 @@ def _check_sales(walk: _Walk) -> None:
 def _check_balances(walk: _Walk) -> None:
     problem, done, tree = walk.problem, walk.dispatch, walk.tree
     walk.between("the available PV", 0.0, done.pv_mw, tree.pv_available_mw)
-    walk.between("the reserve", 0.0, done.power_mw.sum(axis=0), problem.plant.power_ceiling_mw)
+    ceiling_mw = np.array([problem.power_ceiling_mw(step) for step in range(problem.step_count)])
+    walk.between("the reserve", 0.0, done.power_mw.sum(axis=0), ceiling_mw[tree.step])
     delivered = {"power": done.power_mw.sum(axis=0) + done.pv_mw, "heat": done.heat_mw.sum(axis=0)}
     for store, charge, discharge in zip(problem.plant.stores, done.charge_mw, done.discharge_mw, strict=True):
         net = discharge * store.discharge_efficiency - charge / store.charge_efficiency
@@ -195,18 +196,20 @@ def _check_unit(walk: _Walk, row: int) -> Floats:
     starts, stops = on & ~was_on, was_on & ~on
     hours = walk.carry(unit.initial.hours_in_state, on == was_on, problem.step_h)
     hours_before = walk.before(hours, unit.initial.hours_in_state)
+    rise, fall = unit.ramp_up_mw_h * problem.step_h, np.full(len(step), unit.ramp_down_mw_h * problem.step_h)
     if limits := problem.unit_limits.get(unit.name):
         limit = np.array(limits.max_power_mw)[step]
         walk.between(f"{unit.name}'s power limit", -np.inf, power, limit)
         walk.refuse(f"{unit.name}'s outage", on & (limit == 0))
         walk.refuse(f"{unit.name}'s must-run period", ~on & np.array(limits.must_run)[step])
-        # Nothing could have prepared the unit for an outage that is in force when the day opens.
-        stops &= (step > 0) | (limit > 0)
+        tripped = np.array(limits.trips or [False] * problem.step_count)[step]
+        # Nothing could have prepared the unit for a trip, or for an outage that is in force when the day opens.
+        stops &= ~np.where(tripped, (limit == 0) | (limit < unit.min_power_mw), (step == 0) & (limit == 0))
+        fall = np.where(tripped, np.inf, fall)
     points = np.stack([done.fuel_mw[row], power, done.heat_mw[row]], axis=1)
     astray = np.abs(points).max(axis=1)
     astray[on] = _distance_from_map(unit, points[on])
     walk.between(f"{unit.name}'s operating map", 0.0, astray, 0.0)
-    rise, fall = unit.ramp_up_mw_h * problem.step_h, unit.ramp_down_mw_h * problem.step_h
     walk.between(f"{unit.name}'s ramp limit", -fall, power - power_before, rise, where=on & was_on)
     walk.between(f"{unit.name}'s start-up limit", 0.0, power, unit.startup_limit_mw, where=starts)
     walk.between(f"{unit.name}'s shut-down limit", 0.0, power_before, unit.shutdown_limit_mw, where=stops)

@@ -98,5 +98,5 @@ class Equipment(Record):
 
     @property
     def power_ceiling_mw(self) -> float:
-        """What the units may give together once the reserve is set aside (eq. 4)."""
+        """What the units may give together once the reserve is set aside (eq. 4), with none of them restricted."""
         return (1 - self.reserve_share) * sum(unit.max_power_mw for unit in self.units)

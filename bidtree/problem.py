@@ -6,7 +6,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, StrictBool, StrictInt, model_validator
 
-from bidtree.equipment import Amount, Equipment, Number, Share
+from bidtree.equipment import Amount, Equipment, Number, Share, Unit
 from bidtree.files import read_json, write_json
 from bidtree.validation import Record, validated
 
@@ -43,6 +43,11 @@ class UnitLimits(Record):
 
     max_power_mw: tuple[Amount, ...]
     must_run: tuple[StrictBool, ...]
+    # Where true, the limit falls without warning: no minimum up time, shut-down limit or ramp holds the unit above it.
+    trips: tuple[StrictBool, ...] | None = None
+
+    def trips_at(self, step: int) -> bool:
+        return self.trips is not None and self.trips[step]
 
 
 class Risk(Record):
@@ -67,6 +72,29 @@ class Problem(Record):
     def step_count(self) -> int:
         return len(self.market.dam_price_eur_mwh)
 
+    def is_forced_off(self, unit: Unit, step: int) -> bool:
+        """By a trip, or by an outage that is in force as the day opens. Nothing could prepare the unit for either."""
+        if (limits := self.unit_limits.get(unit.name)) is None:
+            return False
+        if limits.trips_at(step):
+            return not _available_mw(unit, limits.max_power_mw[step])
+        return step == 0 and limits.max_power_mw[0] == 0
+
+    def power_ceiling_mw(self, step: int) -> float:
+        """What the units may give together once the reserve is set aside from the power that is available (eq. 4)."""
+        if not self.unit_limits:
+            return self.plant.power_ceiling_mw
+        limit_mw = {name: limits.max_power_mw[step] for name, limits in self.unit_limits.items()}
+        sizes = [(u, mw) for u in self.plant.units if (mw := _available_mw(u, limit_mw.get(u.name, u.max_power_mw)))]
+        # The reserve gives way where it would stop a unit that can run, or ask for more than its ramp from midnight.
+        least_mw = max((unit.min_power_mw for unit, _ in sizes), default=0.0)
+        ramped_mw = sum(
+            min(mw, max(0.0, unit.initial.power_mw - unit.ramp_down_mw_h * self.step_h * (step + 1)))
+            for unit, mw in sizes
+        )
+        unreserved_mw = (1 - self.plant.reserve_share) * sum(mw for _, mw in sizes)
+        return min(self.plant.power_ceiling_mw, max(unreserved_mw, least_mw, ramped_mw))
+
     @model_validator(mode="after")
     def _series_cover_the_day(self) -> Self:
         series: dict[str, Sequence[float] | None] = {
@@ -78,6 +106,7 @@ class Problem(Record):
                 raise ValueError(f"unit_limits.{name}: the plant has no such unit")
             series[f"unit_limits.{name}.max_power_mw"] = limits.max_power_mw
             series[f"unit_limits.{name}.must_run"] = limits.must_run
+            series[f"unit_limits.{name}.trips"] = limits.trips
         for key, values in series.items():
             if values is not None and len(values) != self.step_count:
                 raise ValueError(f"{key}: has {len(values)} values, but the day has {self.step_count} steps")
@@ -106,6 +135,10 @@ class Problem(Record):
         return self
 
 
+def _available_mw(unit: Unit, limit_mw: float) -> float:
+    return min(limit_mw, unit.max_power_mw) if limit_mw >= unit.min_power_mw else 0.0
+
+
 def load_problem(path: str | Path) -> Problem:
     """Read a problem file: JSON, or JSON in gzip."""
     return validated(Problem, read_json(Path(path)), path)
@@ -123,4 +156,7 @@ def save_problem(problem: Problem, path: str | Path) -> None:
     for node in content["nodes"]:
         if node["pv_available_mw"] is None:
             del node["pv_available_mw"]
+    for limits in content.get("unit_limits", {}).values():
+        if limits["trips"] is None:
+            del limits["trips"]
     write_json(Path(path), content)

@@ -47,9 +47,19 @@ def is_out(day: Day, u: int, step: int) -> bool:
     return limits is not None and limits.max_power_mw[step] == 0
 
 
+def is_forced_off(day: Day, u: int, step: int) -> bool:
+    return day.problem.is_forced_off(day.units[u], step)
+
+
+def up_window(day: Day, u: int, s: int) -> list[int]:
+    """The slots, newest first, in which a start would keep the unit on in this one. A trip ends that duty."""
+    window = day.window(s, up_steps(day, u))
+    return next((window[: age + 1] for age, k in enumerate(window) if is_forced_off(day, u, day.step[k])), window)
+
+
 def _add_minimum_times(day: Day) -> None:
     m = day.model
-    up = [up_steps(day, u) for u in m.units]
+    forced = [next((t for t in m.steps if is_forced_off(day, u, t)), len(m.steps)) for u in m.units]
     down = [max(1, day.steps_to_last(unit.min_down_h)) for unit in day.units]
     held = [
         day.steps_to_last(unit.min_up_h if unit.initial.on else unit.min_down_h, unit.initial.hours_in_state)
@@ -58,9 +68,9 @@ def _add_minimum_times(day: Day) -> None:
 
     @day.constraint(m.units, m.slots)
     def minimum_up_time(u: int, s: int) -> Term:
-        """Eq. 17. An outage in force in the first step ends the time carried over from the day before."""
-        carried = day.units[u].initial.on and day.step[s] < held[u] and not is_out(day, u, 0)
-        return sum(m.start[u, k] for k in day.window(s, up[u])) + int(carried) <= m.on[u, s]
+        """Eq. 17. Being forced off also ends the time carried over from the day before."""
+        carried = day.units[u].initial.on and day.step[s] < min(held[u], forced[u])
+        return sum(m.start[u, k] for k in up_window(day, u, s)) + int(carried) <= m.on[u, s]
 
     @day.constraint(m.units, m.slots)
     def minimum_down_time(u: int, s: int) -> Term:

@@ -30,6 +30,8 @@ def add_credit(day: Day) -> None:
 
 def least_run_steps(day: Day) -> int:
     """For how long the plant runs, at least, once it has started."""
+    if any(limits.trips for limits in day.problem.unit_limits.values()):
+        return 1
     return max(1, min((up_steps(day, u) for u in _first_units(day)), default=1))
 
 

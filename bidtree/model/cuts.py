@@ -1,5 +1,6 @@
 """Rows that every plan meets anyway, and that cut fractional units and fractional DAM flags out of the relaxation."""
 
+from bidtree.model.commitment import is_forced_off
 from bidtree.model.day import Day, Term
 
 
@@ -47,6 +48,8 @@ def _add_call_cuts(day: Day) -> None:
     @day.constraint(m.slots)
     def asm_before_stop(s: int) -> Term:
         if not counts_plant_starts or (last := day.previous[s]) < 0:
+            return None
+        if any(is_forced_off(day, u, day.step[s]) for u in m.units):  # then no shut-down limit holds
             return None
         sizes = (m.previous_idle_asm_mw[s], m.previous_lone_asm_mw[s], m.previous_asm_cap_mw[s])
         return m.asm_mw[last] <= servable_mw(last, *sizes, m.previous_stopping_asm_mw[s], m.plant_stop[s])

@@ -39,4 +39,4 @@ def add_operating_map(day: Day) -> None:
         """Eq. 4."""
         if not day.units:
             return None
-        return sum(m.power_mw[u, s] for u in m.units) <= day.plant.power_ceiling_mw * m.running[s]
+        return sum(m.power_mw[u, s] for u in m.units) <= day.problem.power_ceiling_mw(day.step[s]) * m.running[s]

@@ -1,6 +1,6 @@
 """How fast a unit's power moves (eq. 13-14), split into four rows that leave the relaxation less room."""
 
-from bidtree.model.commitment import is_out, up_steps
+from bidtree.model.commitment import is_forced_off, up_steps, up_window
 from bidtree.model.day import Day, Term
 
 
@@ -18,7 +18,7 @@ def _add_first_and_last_steps(day: Day) -> None:
         """Eq. 13 in the first step on, and the climb after it for as long as the unit must stay on."""
         unit = day.units[u]
         gap, rise = unit.max_power_mw - unit.startup_limit_mw, unit.ramp_up_mw_h * day.step_h
-        lost = [(gap - age * rise) * m.start[u, k] for age, k in enumerate(day.window(s, up[u])) if gap > age * rise]
+        lost = [(gap - age * rise) * m.start[u, k] for age, k in enumerate(up_window(day, u, s)) if gap > age * rise]
         return m.power_mw[u, s] <= unit.max_power_mw * m.on[u, s] - sum(lost) if lost else None
 
     @day.constraint(m.units, m.slots)
@@ -26,9 +26,10 @@ def _add_first_and_last_steps(day: Day) -> None:
         """Eq. 14 in the last step on."""
         unit, last = day.units[u], day.previous[s]
         top = unit.max_power_mw
+        if is_forced_off(day, u, day.step[s]):
+            return None
         if last < 0:
-            too_high = unit.initial.power_mw > unit.shutdown_limit_mw and not is_out(day, u, 0)
-            return m.stop[u, s] <= 0 if too_high else None
+            return m.stop[u, s] <= 0 if unit.initial.power_mw > unit.shutdown_limit_mw else None
         if unit.shutdown_limit_mw >= top:
             return None
         lost = (top - unit.shutdown_limit_mw) * m.stop[u, s]
@@ -61,7 +62,8 @@ def _add_steps_between(day: Day) -> None:
         """Eq. 14 between two steps on."""
         unit, (_, most) = day.units[u], range_before_mw(u, s)
         fall, last = unit.ramp_down_mw_h * day.step_h, min(unit.shutdown_limit_mw, most) if day.step[s] else most
-        if most - fall <= unit.min_power_mw:
+        limits = day.problem.unit_limits.get(unit.name)
+        if most - fall <= unit.min_power_mw or (limits and limits.trips_at(day.step[s])):
             return None
         stays_on = m.on[u, s] - m.start[u, s]
         return -change_mw(u, s) <= fall * stays_on + last * m.stop[u, s] - unit.min_power_mw * m.start[u, s]

@@ -23,6 +23,7 @@ def random_day(seed, *, branches=2, sessions=3, ramps=False, **more):
         "max_power_mw": [pick(100, 100, 100, 100, 40, 0) for _ in range(count)],
         "must_run": [bool(rng.random() < 0.06) for _ in range(count)],
     }
+    limits["trips"] = (np.random.default_rng([seed, 1]).random(count) < 0.4).tolist()
     return day(
         rng.uniform(-20, 90, count).round(1).tolist(),
         units,

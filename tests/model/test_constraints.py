@@ -1,5 +1,6 @@
 """One behaviour a test, over four steps. Power costs 40 EUR/MWh."""
 
+import numpy as np
 import pytest
 from pytest import approx  # noqa: PT013
 
@@ -128,3 +129,33 @@ def test_a_shortfall_or_surplus_is_charged():
     dispatch, result = optimum(day([60] * 4, [unit(min_up_h=3)], market=market, heat_demand_mw=[0, 0, 0, 2]))
     assert dispatch.shortfall_mw.tolist() == [20, 0, -10, 0]
     assert result.penalty_eur.tolist() == [10_000, 0, 5_000, 1_000]
+
+
+def tripping(max_power_mw, step):
+    return {"A": {**limits(max_power_mw)["A"], "trips": [at == step for at in range(4)]}}
+
+
+@pytest.mark.parametrize("initial", [running(100, 1), {"on": False, "hours_in_state": 24}])
+def test_a_trip_obeys_no_minimum_up_time_or_shutdown_limit_but_the_down_time_holds(initial):
+    caught = unit(min_up_h=4, min_down_h=2, shutdown_limit_mw=20, ramp_down_mw_h=10, initial=initial)
+    problem = day([60] * 4, [caught], unit_limits=tripping([100, 0, 100, 100], 1))
+    assert power(problem) == [[100, 0, 0, 100]]
+
+
+@pytest.mark.parametrize(("step", "powers"), [(0, [40, 40, 40, 40]), (2, [100, 100, 40, 40])])
+def test_a_sudden_derating_obeys_no_ramp(step, powers):
+    slow = unit(ramp_down_mw_h=10, min_up_h=9, initial=running(100, 1))
+    assert power(day([60] * 4, [slow], unit_limits=tripping(powers, step))) == [powers]
+
+
+def test_the_reserve_is_a_share_of_the_power_that_is_available():
+    problem = day([60] * 4, [unit(), unit("B")], plant={"reserve_share": 0.1}, unit_limits=limits([100, 0, 50, 5]))
+    assert np.sum(power(problem), axis=0).tolist() == pytest.approx([180, 90, 135, 90])
+
+
+def test_the_reserve_gives_way_to_the_least_load_and_to_a_ramp_from_midnight():
+    held = day([60] * 4, plant={"reserve_share": 0.1}, unit_limits=limits([10] * 4, [1] * 4))
+    assert power(held) == [[10] * 4]
+    slow = unit("B", ramp_down_mw_h=4, min_up_h=9, initial=running(100, 1))
+    problem = day([60] * 4, [unit(), slow], plant={"reserve_share": 0.1}, unit_limits=limits([0] * 4))
+    assert power(problem)[1] == [96, 92, 90, 90]

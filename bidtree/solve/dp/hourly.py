@@ -34,7 +34,11 @@ def hourly_problem(problem: Problem) -> Problem:
         "market": problem.market.model_copy(update={"dam_price_eur_mwh": merged(problem.market.dam_price_eur_mwh)}),
         "heat_demand_mw": merged(problem.heat_demand_mw),
         "unit_limits": {
-            name: UnitLimits(max_power_mw=merged(limits.max_power_mw, np.min), must_run=merged(limits.must_run, np.any))
+            name: UnitLimits(
+                max_power_mw=merged(limits.max_power_mw, np.min),
+                must_run=merged(limits.must_run, np.any),
+                trips=merged(limits.trips, np.any),
+            )
             for name, limits in problem.unit_limits.items()
         },
         "nodes": tuple(

@@ -17,12 +17,13 @@ def build_shapes(problem: Problem, store: Store, bounds_mw: Floats) -> tuple[Sha
     """The shapes, and the shape of each (step, mode); 0 where the mode is impossible."""
     width = UNITS + 3 * len(problem.plant.units) + 1
     polytopes = [_store_corners(store, problem.step_h, width)]
-    known: dict[bytes, int] = {}
+    ceiling_mw = [problem.power_ceiling_mw(step) for step in range(problem.step_count)]
+    known: dict[tuple[bytes, float], int] = {}
     regions = np.zeros(bounds_mw.shape[1::-1], np.int64)
     for step, mode in np.ndindex(regions.shape):
-        key = bounds_mw[mode, step].tobytes()
+        key = bounds_mw[mode, step].tobytes(), ceiling_mw[step]
         if key not in known:
-            corners, edges = _region(problem, bounds_mw[mode, step], width)
+            corners, edges = _region(problem, bounds_mw[mode, step], ceiling_mw[step], width)
             if store.carrier == "heat":
                 corners[:, [_POWER, _HEAT]] = corners[:, [_HEAT, _POWER]]
             corners[:, PLACE] *= -1  # what the units give, the store need not
@@ -49,7 +50,7 @@ def _store_corners(store: Store, step_h: float, width: int) -> tuple[Floats, Int
     return corners, np.array([(0, 1), (0, 2), (1, 3), (2, 3)])
 
 
-def _region(problem: Problem, bounds_mw: Floats, width: int) -> tuple[Floats, Ints]:
+def _region(problem: Problem, bounds_mw: Floats, ceiling_mw: float, width: int) -> tuple[Floats, Ints]:
     corners = np.zeros((int((bounds_mw[:, 0] <= bounds_mw[:, 1]).all()), width))
     for row, (unit, (least, most)) in enumerate(zip(problem.plant.units, bounds_mw, strict=True)):
         if most >= 0 and len(corners):
@@ -60,7 +61,7 @@ def _region(problem: Problem, bounds_mw: Floats, width: int) -> tuple[Floats, In
             own[:, PROFIT] = -problem.step_h * points @ (problem.market.fuel_price_eur_mwh, unit.om_cost_eur_mwh, 0)
             own = _clipped(_clipped(own, 1, most), -1, least)
             corners = _hull((corners[:, None] + own).reshape(-1, width))[0]
-    return _hull(_clipped(corners, 1, problem.plant.power_ceiling_mw))
+    return _hull(_clipped(corners, 1, ceiling_mw))
 
 
 def _clipped(points: Floats, sign: int, limit_mw: float) -> Floats:

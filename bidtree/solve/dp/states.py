@@ -23,6 +23,7 @@ class Phase(NamedTuple):
     starting: bool = False
     # Held at or under its shut-down limit. It may then stop or run on, as the next session is not known yet.
     may_stop: bool = False
+    tripped: bool = False  # stopped although it might not, which only a step with a trip allows
 
 
 class State(NamedTuple):
@@ -95,8 +96,8 @@ def _steps(problem: Problem, hours: float) -> int:
 def _midnight(problem: Problem) -> State:
     phases = []
     for unit in problem.plant.units:
-        was, limits = unit.initial, problem.unit_limits.get(unit.name)
-        if was.on and limits and limits.max_power_mw[0] == 0:  # an outage at midnight overrides the stopping rules
+        was = unit.initial
+        if was.on and problem.is_forced_off(unit, 0):
             phases.append(Phase(True, 0, may_stop=True))
         else:
             wait = _steps(problem, (unit.min_up_h if was.on else unit.min_down_h) - was.hours_in_state)
@@ -110,6 +111,8 @@ def _next_phases(problem: Problem, unit: Unit, phase: Phase) -> Iterator[Phase]:
     options = [(phase.on, max(phase.wait - 1, 0))]
     if phase.may_stop if phase.on else not phase.wait:
         options.append((not phase.on, max(_steps(problem, unit.min_down_h if phase.on else unit.min_up_h) - 1, 0)))
+    if phase.on and not phase.may_stop and (limits := problem.unit_limits.get(unit.name)) and any(limits.trips or ()):
+        yield Phase(False, max(_steps(problem, unit.min_down_h) - 1, 0), tripped=True)
     for on, wait in options:
         starting, free = on and not phase.on, on and not wait
         if free:
@@ -153,6 +156,8 @@ def _power_bounds(problem: Problem, unit: Unit, phase: Phase) -> Floats:
         bounds[:] = -1
         if limits:
             least[np.array(limits.must_run)] = np.inf
+        if phase.tripped:
+            least[[not problem.is_forced_off(unit, step) for step in range(problem.step_count)]] = np.inf
         return bounds.T
     least[:] = unit.min_power_mw
     most[:] = min(
@@ -161,7 +166,8 @@ def _power_bounds(problem: Problem, unit: Unit, phase: Phase) -> Floats:
         unit.shutdown_limit_mw if phase.may_stop else np.inf,
     )
     if unit.initial.on and not phase.starting:
-        least[0] = max(least[0], unit.initial.power_mw - unit.ramp_down_mw_h * problem.step_h)
+        if not (limits and limits.trips_at(0)):
+            least[0] = max(least[0], unit.initial.power_mw - unit.ramp_down_mw_h * problem.step_h)
         most[0] = min(most[0], unit.initial.power_mw + unit.ramp_up_mw_h * problem.step_h)
     if limits:
         np.minimum(most, limits.max_power_mw, out=most)
