@@ -3,18 +3,17 @@
 import dagster as dg
 
 from assets.partitions import operating_day
-from assets.stage import HomeParam, Result, plant_asset, stage_key, standing, stored_frames, warning_check
+from assets.stage import HomeParam, Result, plant_asset, stage_key, warning_check
 from bidtree import calendar
 from bidtree.deadline import time_limit_s
 from bidtree.errors import InfeasibleError, SolveError
 from bidtree.problem import save_problem
 from bidtree.scenarios.build import day_problem
-from bidtree.settle.record import plan_frames
-from bidtree.settle.state import opening_state
+from bidtree.scenarios.stages import current_stages
+from bidtree.settle.opening import opening_state
+from bidtree.settle.planning import store_plan
 from bidtree.solve.methods import solve
-from bidtree.store.tables.features import FEATURE_TABLES
-from bidtree.store.tables.scenarios import TREE_TABLES
-from bidtree.store.versions import add_version
+from bidtree.store.versions import standing_plan
 from resources.webhook import notify
 
 
@@ -25,7 +24,7 @@ def plan_asset(name: str) -> dg.AssetsDefinition:
     def plan(context: dg.AssetExecutionContext, home: HomeParam) -> Result:
         """The checked solution of the day's problem, stored as a new version."""
         plant, day = home.plant(name), operating_day(context)
-        frames = stored_frames(home, name, day, {"features": FEATURE_TABLES, "tree": TREE_TABLES})
+        frames = current_stages(home.lake, plant, day, context.log.warning)
         state = opening_state(home.lake, plant, day)
         problem = day_problem(plant, day, frames, state.equipment)
         waiting = sum(other.operation.nightly for other in home.plants()[0])
@@ -36,8 +35,7 @@ def plan_asset(name: str) -> dg.AssetsDefinition:
         except (InfeasibleError, SolveError) as error:
             save_problem(problem, path := home.root / "unsolved" / f"{name}-{day}.json.gz")
             raise type(error)(f"{name} {day}: {error}\nThe problem is kept in {path}") from None
-        tables = plan_frames(plant, day, problem, solved, frames["day_inputs"], state.source, state.note)
-        version = add_version(home.lake, name, day, problem, solved, tables)
+        version = store_plan(home.lake, plant, day, frames, state, problem, solved)
         reason = version.summary()["degraded_reason"]
         if reason:
             run = {"job": context.job_name, "plant": name, "day": str(day), "run_id": context.run.run_id}
@@ -45,7 +43,7 @@ def plan_asset(name: str) -> dg.AssetsDefinition:
         return dg.MaterializeResult(
             metadata={
                 "version": version.number,
-                "stands": standing(home, name, day) == version,
+                "stands": standing_plan(home.lake, name, day) == version,
                 "expected profit, EUR": round(solved.expected_profit_eur, 2),
                 "bound, EUR": round(solved.bound_eur, 2),
                 "route": solved.route,

@@ -4,10 +4,11 @@ import dagster as dg
 import pandas as pd
 
 from assets.metadata import table
-from assets.outputs import write_reports
 from assets.partitions import operating_day
-from assets.stage import HomeParam, Result, plant_asset, stage_key, standing
-from bidtree.settle.settlement import settle_day
+from assets.stage import HomeParam, Result, plant_asset, stage_key
+from bidtree.report.publish import publish
+from bidtree.settle.freshness import store_settlement
+from bidtree.store.versions import standing_plan
 
 
 class CertificateConfig(dg.Config):
@@ -22,7 +23,7 @@ def certificate_asset(name: str) -> dg.AssetsDefinition:
         from bidtree.solve.certify import certified_bound_eur  # loads Pyomo, which most runs do not need
 
         day = operating_day(context)
-        version = standing(home, name, day)
+        version = standing_plan(home.lake, name, day)
         problem, plan = version.load()
         bound_eur = certified_bound_eur(problem, plan, config.time_limit_s, progress=context.log.info)
         row = {
@@ -32,7 +33,7 @@ def certificate_asset(name: str) -> dg.AssetsDefinition:
             "simulated": version.summary()["simulated_inputs"],
         }
         home.lake.put_day(name, day, {"certificates": pd.DataFrame([row])})
-        write_reports(home, name, day)
+        publish(home, name, day)
         return dg.MaterializeResult(metadata=row)
 
     return certificate
@@ -43,8 +44,7 @@ def settlement_asset(name: str) -> dg.AssetsDefinition:
     def settlement(context: dg.AssetExecutionContext, home: HomeParam) -> Result:
         """The day replayed on what really happened, for the plan and three yardsticks."""
         day = operating_day(context)
-        frames = settle_day(home.lake, home.plant(name), day, progress=context.log.debug)
-        home.lake.put_day(name, day, frames)
+        frames = store_settlement(home.lake, home.plant(name), day, progress=context.log.debug)
         return dg.MaterializeResult(metadata={"settlement": table(frames["settlements"])})
 
     return settlement

@@ -5,11 +5,8 @@ import dagster as dg
 from assets.ingestion import INGESTED_DATA
 from assets.metadata import records, row_counts, table
 from assets.partitions import operating_day
-from assets.stage import HomeParam, Result, plant_asset, stage_key, stored_frames, warning_check
-from bidtree.features.build import build_features
-from bidtree.scenarios.build import build_matrices, build_tree
-from bidtree.store.tables.features import FEATURE_TABLES
-from bidtree.store.tables.scenarios import MATRIX_TABLES
+from assets.stage import HomeParam, Result, plant_asset, stage_key, warning_check
+from bidtree.scenarios.stages import make_stage
 
 
 def features_asset(name: str) -> dg.AssetsDefinition:
@@ -18,8 +15,7 @@ def features_asset(name: str) -> dg.AssetsDefinition:
         """What was known at gate closure: cleaned history, its correlations and the day's forecasts."""
         day = operating_day(context)
         context.log.info(f"{name} {day}: reading what was known at gate closure")
-        frames = build_features(home.lake, home.plant(name), day)
-        home.lake.put_day(name, day, frames)
+        frames = make_stage(home.lake, home.plant(name), day, "features")
         return dg.MaterializeResult(metadata={"inputs": table(frames["day_inputs"]), **row_counts(frames)})
 
     return features
@@ -30,8 +26,7 @@ def matrices_asset(name: str) -> dg.AssetsDefinition:
     def matrices(context: dg.AssetExecutionContext, home: HomeParam) -> Result:
         """The probability of each class of call, given the session before."""
         day = operating_day(context)
-        frames = build_matrices(home.plant(name), day, stored_frames(home, name, day, {"features": FEATURE_TABLES}))
-        home.lake.put_day(name, day, frames)
+        frames = make_stage(home.lake, home.plant(name), day, "matrices", context.log.warning)
         return dg.MaterializeResult(metadata=row_counts(frames))
 
     return matrices
@@ -45,9 +40,7 @@ def tree_asset(name: str) -> dg.AssetsDefinition:
         """The day's scenarios of ASM calls and PV."""
         day = operating_day(context)
         context.log.info(f"{name} {day}: growing the scenario tree")
-        known = stored_frames(home, name, day, {"features": FEATURE_TABLES, "matrices": MATRIX_TABLES})
-        frames = build_tree(home.plant(name), day, known)
-        home.lake.put_day(name, day, frames)
+        frames = make_stage(home.lake, home.plant(name), day, "tree", context.log.warning)
         (quality,) = records(frames["tree_quality"])
         faults = [] if quality.pop("passed") else [quality["fault"]]
         shown = {**quality, "thresholds": table(frames["tree_thresholds"])}

@@ -1,16 +1,12 @@
 """What every plant's assets share."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from datetime import date
+from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import dagster as dg
 
 from assets.partitions import OPERATING_DAYS, THE_DAY_BEFORE
-from bidtree.errors import MissingDataError
-from bidtree.store.frames import Frames
 from bidtree.store.home import Home
-from bidtree.store.versions import PlanVersion, standing_version
 
 PLANT_TAG = "bidtree/plant"
 
@@ -46,23 +42,6 @@ def plant_asset(
         pool=pool or f"plant_{plant}",  # one run of a plant at a time, which also keeps a backfill in day order
         check_specs=[dg.AssetCheckSpec(name, asset=key, description=text) for name, text in (checks or {}).items()],
     )
-
-
-def stored_frames(home: Home, plant: str, day: date, stages: Mapping[str, Iterable[str]]) -> Frames:
-    """The tables that earlier stages stored for the day."""
-    frames = {}
-    for stage, names in stages.items():
-        for name in names:
-            if not home.lake.has_day(name, plant, day):
-                raise MissingDataError(f"{plant} has no {name} for {day}: materialise {plant}/{stage} first")
-            frames[name] = home.lake.read_day(name, plant, day)
-    return frames
-
-
-def standing(home: Home, plant: str, day: date) -> PlanVersion:
-    if (version := standing_version(home.lake, plant, day)) is None:
-        raise MissingDataError(f"{plant} has no plan for {day}: run `bidtree plan --plant {plant} --day {day}`")
-    return version
 
 
 def warning_check(name: str, faults: Sequence[str], metadata: Mapping[str, Any] | None = None) -> dg.AssetCheckResult:

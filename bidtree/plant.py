@@ -2,17 +2,18 @@
 
 import re
 import tomllib
-from datetime import date, datetime, timedelta
+from datetime import date, datetime
 from pathlib import Path
-from typing import Literal, Self
+from typing import Self
 
 from pydantic import field_validator, model_validator
 
-from bidtree.calendar import ROME, step_starts_utc
-from bidtree.equipment import Amount, Equipment, Name
+from bidtree.calendar import ONE_DAY, clock_utc
+from bidtree.equipment import Equipment, Name
 from bidtree.errors import InputError
 from bidtree.market import ZONES
 from bidtree.problem import Risk, UnitLimits
+from bidtree.restrictions import Restriction, step_limits
 from bidtree.settings import (
     ForecastSettings,
     FuelSettings,
@@ -24,33 +25,10 @@ from bidtree.settings import (
     SolverSettings,
 )
 from bidtree.table_mapping import TableMapping
-from bidtree.validation import Record, validated
+from bidtree.validation import validated
 
 PLANT_NAME = re.compile(r"[A-Za-z][A-Za-z0-9_]{0,39}")  # safe as a folder, an asset key and a group
 PLANT_NAME_RULE = "a plant's name starts with a letter and has up to 40 letters, digits or _"
-
-
-class Restriction(Record):
-    """An outage, a derating or a must-run period, from `start` up to but not including `end`."""
-
-    unit: Name
-    kind: Literal["outage", "derating", "must_run"]
-    start: datetime
-    end: datetime
-    max_power_mw: Amount | None = None
-
-    @field_validator("start", "end")
-    @classmethod
-    def _italian_time_unless_stated(cls, moment: datetime) -> datetime:
-        return moment if moment.tzinfo else moment.replace(tzinfo=ROME)
-
-    @model_validator(mode="after")
-    def _makes_sense(self) -> Self:
-        if self.end <= self.start:
-            raise ValueError("end must be after start")
-        if (self.kind == "derating") != (self.max_power_mw is not None):
-            raise ValueError("max_power_mw goes with kind = 'derating', and only with it")
-        return self
 
 
 class Plant(Equipment):
@@ -110,23 +88,22 @@ class Plant(Equipment):
     def equipment(self) -> Equipment:
         return Equipment(**{key: getattr(self, key) for key in Equipment.model_fields})
 
+    def known_by(self, moment: datetime) -> Self:
+        """Without the restrictions that became known later."""
+        known = tuple(each for each in self.restrictions if (each.known_utc or moment) <= moment)
+        return self.model_copy(update={"restrictions": known})
+
+    def restrictions_on(self, day: date) -> list[Restriction]:
+        return [each for each in self.restrictions if each.touches(clock_utc(day), clock_utc(day + ONE_DAY))]
+
     def unit_limits(self, day: date) -> dict[str, UnitLimits]:
-        """The restrictions that touch this day. A step is restricted if any part of it is."""
-        starts = step_starts_utc(day, self.market.step_minutes)
-        length = timedelta(minutes=self.market.step_minutes)
-        limits = {}
-        for unit in self.units:
-            own = [restriction for restriction in self.restrictions if restriction.unit == unit.name]
-            active = [[r for r in own if r.start < start + length and start < r.end] for start in starts]
-            if any(active):
-                limits[unit.name] = UnitLimits(
-                    max_power_mw=tuple(
-                        min([unit.max_power_mw, *(r.max_power_mw or 0.0 for r in now if r.kind != "must_run")])
-                        for now in active
-                    ),
-                    must_run=tuple(any(r.kind == "must_run" for r in now) for now in active),
-                )
-        return limits
+        """The restrictions that touch this day, step by step."""
+        touching = self.restrictions_on(day)
+        return {
+            unit.name: step_limits(unit, own, day, self.market.step_minutes)
+            for unit in self.units
+            if (own := [each for each in touching if each.unit == unit.name])
+        }
 
 
 def load_plant(path: Path) -> Plant:

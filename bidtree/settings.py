@@ -21,7 +21,7 @@ class MarketSettings(Record):
     min_bid_mw: Amount = 1.0
     startup_credit_eur: Amount = 0.0
     credit_rule: CreditRule = "clawback"
-    shortfall_penalty_eur_mwh: Amount = 500.0  # charged in a backtest where no imbalance price is stored
+    shortfall_penalty_eur_mwh: Amount = 500.0  # where no imbalance price is known
 
     @field_validator("session_starts_h")
     @classmethod
@@ -34,9 +34,13 @@ class MarketSettings(Record):
 
 
 class FuelSettings(Record):
+    """Fuel is counted by its net heating value, as efficiencies are."""
+
     price_eur_mwh: Number | None = None  # absent: the ingested gas price
-    carbon_price_eur_t: Amount = 0.0
-    emission_t_mwh: Amount = 0.202  # natural gas, by its lower heating value
+    # Gross over net. GME quotes gas by the gross value, so this multiplies an ingested price.
+    heating_value_ratio: Annotated[float, Field(strict=True, ge=1, le=1.25)] = 1.108
+    carbon_price_eur_t: Amount | None = None  # absent: the ingested carbon price
+    emission_t_mwh: Amount = 0.202  # natural gas
 
 
 class PvSettings(Record):

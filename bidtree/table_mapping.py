@@ -16,7 +16,7 @@ OwnTable = Literal[
 Unit = Literal["W", "kW", "MW", "GW", "Wh", "kWh", "MWh", "GWh", "EUR/MWh", "EUR/kWh"]
 
 TIME_ROLES = ("day", "time", "hour", "period", "minutes")
-STATE_ROLES = ("day", "plant", "name", "is_on", "hours_in_state", "power_mw", "level_mwh")
+STATE_ROLES = ("day", "plant", "name", "is_on", "hours_in_state", "power_mw", "level_mwh", "known_from")
 _IN_MEGA = {"W": 1e-6, "kW": 1e-3, "MW": 1.0, "GW": 1e3, "EUR/MW": 1.0, "EUR/kW": 1e3}
 
 

@@ -7,11 +7,13 @@ from bidtree.sources.coverage import coverage
 from bidtree.sources.ingest import ingest
 from bidtree.store.home import PAPER_PLANTS, Home, open_home, shipped_plant
 from pipelines.launch import launcher
+from pipelines.mending import mend_outputs
 
 
 def run_demo(progress: Progress) -> Home:
     """Returns the home that it used."""
     home = open_home()
+    mend_outputs(home, progress)
     if _is_in_use(home):
         home = open_home(home.root / "demo")
         progress(f"This home holds real data or edited plants, so the demo runs apart, in {home.root}")

@@ -15,7 +15,7 @@ from pipelines.instance import uses_workers
 from pipelines.jobs import ingest_inbox, plant_jobs
 from pipelines.loggers import terminal
 from pipelines.schedules import nightly_schedule
-from pipelines.sensors import certificate_sensor, failure_sensor, inbox_sensor, killed_run_sensor
+from pipelines.sensors import certificate_sensor, failure_sensor, inbox_sensor, killed_run_sensor, outputs_sensor
 from resources.gme import GmeResource
 from resources.home import home_resource
 from resources.terna import TernaResource
@@ -54,6 +54,7 @@ def build_definitions() -> dg.Definitions:
         sensors=[
             inbox_sensor,
             killed_run_sensor,
+            outputs_sensor,
             failure_sensor,
             certificate_sensor([job for job in jobs if job.name.endswith("_certify")]),
         ],

@@ -11,6 +11,7 @@ from bidtree.calendar import now_utc
 from bidtree.sources.inbox import waiting_files
 from bidtree.store.home import open_home
 from pipelines.jobs import PRIORITY_TAG, ingest_inbox
+from pipelines.mending import mend_outputs
 from resources.home import killed_runs
 from resources.webhook import notify
 
@@ -34,6 +35,12 @@ def killed_run_sensor(context: dg.SensorEvaluationContext) -> None:
         run = context.instance.get_run_by_id(run_id)
         if run and not run.is_finished:
             context.instance.report_run_failed(run, "The run's process died")
+
+
+@dg.sensor(default_status=_RUNNING)
+def outputs_sensor(context: dg.SensorEvaluationContext) -> None:
+    """Writes the bid files and the report of a plan whose run stored it and went no further."""
+    mend_outputs(open_home(), context.log.warning)
 
 
 def failure_reasons(step_failures: Sequence[dg.DagsterEvent]) -> str:

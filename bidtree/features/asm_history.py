@@ -8,14 +8,14 @@ import pandas as pd
 from bidtree.errors import InputError
 from bidtree.features.hours import Hours, hours_between
 from bidtree.features.inputs import Inputs
-from bidtree.layout import Floats, Ints
+from bidtree.layout import Bools, Floats, Ints
 from bidtree.market import PUBLIC_OFFERS_DELAY_DAYS, gate_closure_utc
 from bidtree.plant import Plant
 from bidtree.store.tables.market import ALL_UNITS
 
 _NAME = "asm_accepted"
 _OWN, _GME, _SIMULATED, _UNKNOWN = 0, 1, 2, 4  # an hour's source ranks by origin, plus 2 if simulated; least is best
-_POWER_MARGIN = 1.2
+POWER_MARGIN = 1.2
 _PRICE_FACTOR, _PRICE_NEIGHBOURS = 5, 201
 _ENOUGH_DAYS = 180
 
@@ -100,7 +100,7 @@ def _best_source(inputs: Inputs, hours: Hours, days: pd.DataFrame) -> Ints:
 
 
 def _possible_power(inputs: Inputs, hours: Hours, accepted_mw: Floats) -> Floats:
-    limit_mw = _POWER_MARGIN * inputs.plant.export_limit_mw
+    limit_mw = POWER_MARGIN * inputs.plant.export_limit_mw
     impossible = (accepted_mw < 0) | (accepted_mw > limit_mw)
     if impossible.sum() > max(24, 0.25 * (accepted_mw > 0).sum()):
         raise InputError(
@@ -112,11 +112,15 @@ def _possible_power(inputs: Inputs, hours: Hours, accepted_mw: Floats) -> Floats
     return np.where(impossible, np.nan, accepted_mw)
 
 
-def _usable_prices(inputs: Inputs, hours: Hours, price: Floats) -> Floats:
-    """Judged against the calls around them, so that a dear year is not taken for a fault."""
+def odd_prices(price: Floats) -> tuple[Bools, Floats]:
+    """Which hours' prices are outliers, and the median of the calls around each. So a dear year is no fault."""
     usual = pd.Series(price).dropna().rolling(_PRICE_NEIGHBOURS, min_periods=1, center=True).median()
     usual_price = usual.reindex(range(len(price))).to_numpy()
-    odd = (price > _PRICE_FACTOR * usual_price) | (price < usual_price / _PRICE_FACTOR)
+    return (price > _PRICE_FACTOR * usual_price) | (price < usual_price / _PRICE_FACTOR), usual_price
+
+
+def _usable_prices(inputs: Inputs, hours: Hours, price: Floats) -> Floats:
+    odd, _ = odd_prices(price)
     inputs.remove(_NAME, hours, odd, f"price over {_PRICE_FACTOR} times off that of nearby calls; the power is kept")
     return np.where(odd, np.nan, price)
 

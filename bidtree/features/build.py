@@ -10,7 +10,7 @@ from bidtree.features.asm_history import AsmHistory, by_session, read_asm_histor
 from bidtree.features.dam_prices import PastPrices, forecast_prices, read_past_prices
 from bidtree.features.day_series import read_heat_mw, read_pv_forecast_mw
 from bidtree.features.diagnostics import WINDOW_DAYS, diagnose, read_system_series
-from bidtree.features.fuel import best_heat_rate, past_fuel_prices_eur_mwh, read_fuel_price_eur_mwh
+from bidtree.features.fuel import FuelCost, best_heat_rate, past_fuel_prices_eur_mwh, read_fuel_cost
 from bidtree.features.hours import hours_between
 from bidtree.features.inputs import Inputs
 from bidtree.features.pv_history import clear_sky_w_m2, pv_errors, read_pv_history
@@ -55,9 +55,10 @@ def _features(inputs: Inputs) -> Frames:
     plant, day = inputs.plant, inputs.day
     past = read_past_prices(inputs)
     forecast = forecast_prices(inputs, past)
-    fuel_price = read_fuel_price_eur_mwh(inputs)
+    fuel = read_fuel_cost(inputs)
+    fuel_price = fuel.price_eur_mwh if fuel else 0.0
     asm = read_asm_history(inputs)
-    pricing, past_reference = _pricing(inputs, asm, past)
+    pricing, past_reference = _pricing(inputs, asm, past, fuel)
     fuel_cost = fuel_price * best_heat_rate(plant)
     references: dict[str, Floats | float] = {"dam_spread": forecast.price_eur_mwh, "fuel_spread": fuel_cost}
     heat_mw = read_heat_mw(inputs) if plant.heat else None
@@ -69,6 +70,7 @@ def _features(inputs: Inputs) -> Frames:
         errors = pv_errors(plant.pv, pv)
     frames = {
         "day_profiles": day_profiles(plant, day, fuel_price, references.get(pricing, 0.0), heat_mw, pv_mw),
+        "day_fuel": pd.DataFrame([fuel.parts] if fuel else []),
         "asm_sessions": by_session(plant, asm, past_reference).assign(pricing=pricing),
         "pv_errors": errors,
         **_diagnostics(inputs, series),
@@ -83,7 +85,7 @@ def _features(inputs: Inputs) -> Frames:
     return {**labelled, "dam_forecasts": prices, **inputs.frames()}
 
 
-def _pricing(inputs: Inputs, asm: AsmHistory, past: PastPrices) -> tuple[str, Floats]:
+def _pricing(inputs: Inputs, asm: AsmHistory, past: PastPrices, fuel: FuelCost | None) -> tuple[str, Floats]:
     """How calls are priced, and what each past hour's price is a spread over."""
     pricing, zero = inputs.plant.scenarios.pricing, np.zeros(len(asm.hours))
     if pricing == "absolute":
@@ -91,7 +93,7 @@ def _pricing(inputs: Inputs, asm: AsmHistory, past: PastPrices) -> tuple[str, Fl
     if pricing == "dam_spread":
         reference = past.price_eur_mwh[-len(asm.hours) :]
     else:
-        reference = past_fuel_prices_eur_mwh(inputs, asm.hours) * best_heat_rate(inputs.plant)
+        reference = past_fuel_prices_eur_mwh(inputs, asm.hours, fuel) * best_heat_rate(inputs.plant) if fuel else zero
     priced = np.isfinite(asm.price_eur_mwh)
     if (paired := int((priced & np.isfinite(reference)).sum())) >= min(_LEAST_PRICED_HOURS, priced.sum()):
         return pricing, reference

@@ -1,46 +1,149 @@
-"""The price of fuel, with its carbon cost."""
+"""The price of fuel by its net heating value, with its carbon cost."""
+
+from dataclasses import dataclass
+from datetime import date, datetime, timedelta
 
 import numpy as np
 import pandas as pd
 
+from bidtree.calendar import day_of
 from bidtree.features.hours import Hours
 from bidtree.features.inputs import Inputs
 from bidtree.layout import Floats
+from bidtree.market import gate_closure_utc
 from bidtree.plant import Plant
+from bidtree.settings import FuelSettings
+from bidtree.store.lake import Lake
+from bidtree.store.versions import PlanVersion
 
-_NAME = "gas_prices"
-_QUIET_DAYS = 4  # so many days without a trade are normal
+_GAS, _CARBON = "gas_prices", "carbon_prices"
+_QUIET_DAYS = 4  # so many days without a gas trade are normal
+CARBON_QUIET_DAYS = 28  # auctions pause for up to four weeks over the new year
 _LOOK_BACK_DAYS = 60
+NO_CARBON_PRICE = (
+    "no carbon price is known, so fuel is taken to be cheaper than it is; "
+    "ingest carbon prices, or set fuel.carbon_price_eur_t"
+)
+ZERO_CARBON_PRICE = (
+    "the plant file sets fuel.carbon_price_eur_t to 0; remove that key to use the ingested carbon prices"
+)
 
 
-def read_fuel_price_eur_mwh(inputs: Inputs) -> float:
+@dataclass(frozen=True)
+class FuelCost:
+    """What the plant file does not fix comes from the market."""
+
+    settings: FuelSettings
+    gas_eur_mwh: float = np.nan
+    allowance_eur_t: float | None = None
+
+    @property
+    def parts(self) -> dict[str, float | None]:
+        """By the columns of `FUEL`."""
+        fuel, carbon_eur_t = self.settings, self.settings.carbon_price_eur_t
+        quoted, ratio = (
+            (self.gas_eur_mwh, fuel.heating_value_ratio) if fuel.price_eur_mwh is None else (fuel.price_eur_mwh, 1.0)
+        )
+        carbon_eur_t = self.allowance_eur_t if carbon_eur_t is None else carbon_eur_t
+        carbon_eur_mwh = (carbon_eur_t or 0.0) * fuel.emission_t_mwh
+        return {
+            "quoted_eur_mwh": quoted,
+            "heating_value_ratio": ratio,
+            "net_eur_mwh": quoted * ratio,
+            "carbon_price_eur_t": carbon_eur_t,
+            "emission_t_mwh": fuel.emission_t_mwh,
+            "carbon_eur_mwh": carbon_eur_mwh,
+            "fuel_price_eur_mwh": quoted * ratio + carbon_eur_mwh,
+        }
+
+    @property
+    def price_eur_mwh(self) -> float:
+        return self.parts["fuel_price_eur_mwh"] or 0.0
+
+
+def carbon_warning(carbon_price_eur_t: float | None, emission_t_mwh: float) -> str | None:
+    """Why a plant that emits pays nothing for it, if so."""
+    if carbon_price_eur_t or not emission_t_mwh:
+        return None
+    return NO_CARBON_PRICE if carbon_price_eur_t is None else ZERO_CARBON_PRICE
+
+
+def plan_carbon_warning(version: PlanVersion) -> str | None:
+    fuel = version.table("plan_fuel").replace(np.nan, None).to_dict("records")
+    return carbon_warning(fuel[0]["carbon_price_eur_t"], fuel[0]["emission_t_mwh"]) if fuel else None
+
+
+def needs_carbon_prices(plant: Plant) -> bool:
+    return bool(plant.units) and plant.fuel.carbon_price_eur_t is None and plant.fuel.emission_t_mwh > 0
+
+
+def read_fuel_cost(inputs: Inputs) -> FuelCost | None:
+    """None for a plant that burns nothing."""
+    plant = inputs.plant
+    return FuelCost(plant.fuel, _read_gas_eur_mwh(inputs), read_allowance_eur_t(inputs)) if plant.units else None
+
+
+def _read_gas_eur_mwh(inputs: Inputs) -> float:
     """A gas day trades until the night before it starts, so the newest one known at gate closure is yesterday's."""
     plant = inputs.plant
-    if not plant.units:
-        return 0.0
     if plant.fuel.price_eur_mwh is not None:
-        inputs.record_without_rows(_NAME, "plant file", f"fixed at {plant.fuel.price_eur_mwh:g} EUR/MWh")
-        return plant.fuel.price_eur_mwh + carbon_eur_mwh(plant)
+        inputs.record_without_rows(_GAS, "plant file", f"fixed at {plant.fuel.price_eur_mwh:g} EUR/MWh")
+        return np.nan
     first = inputs.days_back(_LOOK_BACK_DAYS + plant.operation.max_input_age_days)
-    rows = _traded(inputs.lake.read(_NAME, first, inputs.days_back(1))).tail(1)
+    rows = traded_gas(inputs.lake, first, inputs.days_back(1)).tail(1)
     if rows.empty:
-        raise inputs.missing(_NAME, f"no price from {first} to {inputs.days_back(1)}")
+        raise inputs.missing(_GAS, f"no price from {first} to {inputs.days_back(1)}")
     newest, price = rows["day"].iloc[0], float(rows["price_eur_mwh"].iloc[0])
-    late = inputs.is_late(_NAME, newest, inputs.days_back(1 + _QUIET_DAYS))
+    late = inputs.is_late(_GAS, newest, inputs.days_back(1 + _QUIET_DAYS))
     note = f"{price:.2f} EUR/MWh, the price of {newest}" + (", stands in: no later one is stored" if late else "")
-    inputs.record(_NAME, rows, note, late=late)
-    return price + carbon_eur_mwh(plant)
+    inputs.record(_GAS, rows, note, late=late)
+    return price
 
 
-def past_fuel_prices_eur_mwh(inputs: Inputs, hours: Hours) -> Floats:
-    """NaN where no recent gas price is stored."""
-    plant = inputs.plant
-    if plant.fuel.price_eur_mwh is not None:
-        return np.full(len(hours), plant.fuel.price_eur_mwh + carbon_eur_mwh(plant))
-    rows = inputs.as_real_as_the_rest(_traded(inputs.lake.read(_NAME, hours.first, hours.last)))
-    by_day = pd.Series(rows["price_eur_mwh"].to_numpy(), [(day - hours.first).days for day in rows["day"]])
-    filled: Floats = np.asarray(by_day.reindex(range(hours.day_count)).ffill(limit=_QUIET_DAYS), dtype=float)
-    return filled[hours.day] + carbon_eur_mwh(plant)
+def read_allowance_eur_t(inputs: Inputs) -> float | None:
+    """However old, the last price is nearer the truth than none, so it degrades the plan and never stops it."""
+    fixed_eur_t = inputs.plant.fuel.carbon_price_eur_t
+    if not needs_carbon_prices(inputs.plant):
+        if fixed_eur_t is not None:
+            inputs.record_without_rows(_CARBON, "plant file", f"fixed at {fixed_eur_t:g} EUR/t")
+        return None
+    rows = last_carbon_price(inputs.lake, gate_closure_utc(inputs.day))
+    if rows.empty:
+        inputs.record(_CARBON, rows, NO_CARBON_PRICE)
+        return None
+    newest, price = rows["day"].iloc[0], float(rows["price_eur_t"].iloc[0])
+    late = newest < inputs.days_back(1 + CARBON_QUIET_DAYS)
+    note = f"{price:.2f} EUR/t, the price of {newest}" + (", stands in: no later one is stored" if late else "")
+    inputs.record(_CARBON, rows, note, late=late)
+    return price
+
+
+def last_carbon_price(lake: Lake, moment_utc: datetime) -> pd.DataFrame:
+    """The newest row known by then, or none. An old simulated price, such as the demo leaves, is passed over."""
+    last = day_of(moment_utc - timedelta(seconds=1))
+    rows = lake.read(_CARBON, last - timedelta(days=CARBON_QUIET_DAYS), last)
+    if (known := rows[rows["known_utc"] <= moment_utc]).empty:
+        rows = lake.read(_CARBON, date.min, last, simulated=False)
+        known = rows[rows["known_utc"] <= moment_utc]
+    return known.tail(1)
+
+
+def past_fuel_prices_eur_mwh(inputs: Inputs, hours: Hours, today: FuelCost) -> Floats:
+    """Made up as today's is. NaN where a price that this needs is not stored."""
+
+    def by_day(rows: pd.DataFrame, column: str, quiet_days: int) -> list[float]:
+        rows = inputs.as_real_as_the_rest(rows)
+        prices = pd.Series(rows[column].to_numpy(float), [(day - hours.first).days for day in rows["day"]])
+        return prices.reindex(range(hours.day_count)).ffill(limit=quiet_days).tolist()
+
+    gas = by_day(traded_gas(inputs.lake, hours.first, hours.last), "price_eur_mwh", _QUIET_DAYS)
+    carbon = [0.0] * hours.day_count
+    if today.allowance_eur_t is not None:
+        rows = inputs.lake.read(_CARBON, hours.first, hours.last)
+        carbon = by_day(rows[rows["known_utc"] <= gate_closure_utc(inputs.day)], "price_eur_t", CARBON_QUIET_DAYS)
+    return np.array([FuelCost(today.settings, *pair).price_eur_mwh for pair in zip(gas, carbon, strict=True)])[
+        hours.day
+    ]
 
 
 def best_heat_rate(plant: Plant) -> float:
@@ -49,10 +152,5 @@ def best_heat_rate(plant: Plant) -> float:
     return min((point.fuel_mw / point.power_mw for point in points), default=0.0)
 
 
-def _traded(rows: pd.DataFrame) -> pd.DataFrame:
-    return rows[rows["price_eur_mwh"] > 0]
-
-
-def carbon_eur_mwh(plant: Plant) -> float:
-    """For each MWh of fuel."""
-    return plant.fuel.carbon_price_eur_t * plant.fuel.emission_t_mwh
+def traded_gas(lake: Lake, first: date, last: date) -> pd.DataFrame:
+    return lake.read(_GAS, first, last).query("price_eur_mwh > 0")

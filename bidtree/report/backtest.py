@@ -1,5 +1,6 @@
 """The backtest's page: what the plans earned, beside three yardsticks."""
 
+import re
 from collections.abc import Sequence
 from datetime import date
 from pathlib import Path
@@ -9,12 +10,13 @@ import pandas as pd
 
 from bidtree.calendar import days_between
 from bidtree.errors import MissingDataError
+from bidtree.features.fuel import NO_CARBON_PRICE, ZERO_CARBON_PRICE, carbon_warning
 from bidtree.plant import Plant
 from bidtree.report import charts
 from bidtree.report.charts import ASM, DAM, GAIN, INK, LOSS, MUTED, STORE, Figure, Trace, axis, values
 from bidtree.report.page import records, write_page
+from bidtree.store.home import Home
 from bidtree.store.lake import Lake
-from bidtree.store.tables.market import ALL_UNITS
 from bidtree.store.versions import standing_version
 
 _POLICIES = {
@@ -24,6 +26,18 @@ _POLICIES = {
     "perfect_foresight": ("Perfect foresight", INK, "dot"),
 }
 _SHOWN_NOTES = 10
+
+
+def write_backtest_reports(home: Home, plant: Plant, first: date, last: date, changed: Sequence[date]) -> Path:
+    """The page of these days, which is returned, and again every earlier page that shows a day that has changed."""
+    folder, spans = home.reports / plant.name, {(first, last)}
+    for path in folder.glob("backtest-*.html"):
+        if named := re.fullmatch(r"backtest-(\d{4}-\d\d-\d\d)-(\d{4}-\d\d-\d\d)", path.stem):
+            start, end = map(date.fromisoformat, named.groups())
+            spans |= {(start, end) for day in changed if start <= day <= end}
+    for start, end in spans:
+        write_backtest_report(home.lake, plant, start, end, folder / f"backtest-{start}-{end}.html")
+    return folder / f"backtest-{first}-{last}.html"
 
 
 def write_backtest_report(lake: Lake, plant: Plant, first: date, last: date, path: Path) -> None:
@@ -42,8 +56,7 @@ def write_backtest_report(lake: Lake, plant: Plant, first: date, last: date, pat
         "calibration": _calibration_figure(plans.loc[current, "expected_profit_eur"], profit.loc[current, "plan"]),
     }
     months = profit.groupby(lambda day: day.replace(day=1))
-    simulated = set(own.index[own["simulated"]])
-    simulated_prices = lake.read("dam_prices", first, last, zone=plant.price_zone, simulated=True)
+    carbon = carbon_warning(plant.fuel.carbon_price_eur_t, plant.fuel.emission_t_mwh) if plant.units else None
     notes = own["note"].dropna().value_counts()
     write_page(
         path,
@@ -54,12 +67,17 @@ def write_backtest_report(lake: Lake, plant: Plant, first: date, last: date, pat
         last=last,
         day_count=len(days),
         unsettled=sorted(set(asked) - set(days)),
-        simulated_days=len(simulated),
-        simulated_call_days=len(_simulated_call_days(lake, plant, first, last) & simulated),
-        simulated_price_days=len(set(simulated_prices["day"]) & simulated),
+        simulated_days=int(own["simulated"].sum()),
+        simulated_call_days=int(own["simulated_calls"].eq(True).sum()),
+        simulated_price_days=int(own["simulated_prices"].eq(True).sum()),
+        no_carbon_days=int(own["note"].str.contains(NO_CARBON_PRICE, regex=False).sum()),
+        zero_carbon=carbon == ZERO_CARBON_PRICE,
+        fuel_eur_mwh=own["fuel_price_eur_mwh"].dropna().tolist() if plant.units else [],
+        hindsight_reasons=list(plans["hindsight_reason"].dropna().unique()),
         hindsight_days=int(own["hindsight"].sum()),
         degraded_days=int(plans["degraded"].sum()),
         outdated_days=int((~current).sum()),
+        expected_credit_eur=plans["credit_eur"].sum(),
         expected_eur=plans["expected_profit_eur"].sum(),
         policies={policy: _totals(rows[rows["policy"] == policy], name) for policy, (name, _, _) in _POLICIES.items()},
         months=records(months.sum().assign(days=months.size()).rename_axis("month").reset_index()),
@@ -70,15 +88,13 @@ def write_backtest_report(lake: Lake, plant: Plant, first: date, last: date, pat
 
 def _plans(lake: Lake, plant: Plant, days: list[date]) -> pd.DataFrame:
     standing = (standing_version(lake, plant.name, day) for day in days)
-    summaries = [version.summary() for version in standing if version]
-    columns = ["day", "version", "expected_profit_eur", "degraded"]
+    summaries = [
+        {**version.summary(), "credit_eur": version.table("plan_economics")["credit_eur"].sum()}
+        for version in standing
+        if version
+    ]
+    columns = ["day", "version", "expected_profit_eur", "credit_eur", "degraded", "hindsight_reason"]
     return pd.DataFrame(summaries, columns=columns).set_index("day").reindex(days)
-
-
-def _simulated_call_days(lake: Lake, plant: Plant, first: date, last: date) -> set[date]:
-    known = lake.read("asm_days", first, last)
-    covering = known[known["unit"].isin([plant.unit_code, ALL_UNITS])]
-    return set(covering["day"]) - set(covering.loc[~covering["simulated"], "day"])
 
 
 def _totals(rows: pd.DataFrame, name: str) -> dict[str, Any]:

@@ -6,6 +6,7 @@ from typing import Any
 
 import pandas as pd
 
+from bidtree.features.fuel import plan_carbon_warning
 from bidtree.market import gate_closure_utc
 from bidtree.plant import Plant
 from bidtree.report import matrices, plan_figures
@@ -16,6 +17,7 @@ from bidtree.report.picker import picker_content, picker_figures
 from bidtree.report.solved import Solved, solved_day
 from bidtree.report.wording import long_day
 from bidtree.store.lake import Lake
+from bidtree.store.lineage import stage_lineage
 from bidtree.store.versions import PlanVersion, standing_version, versions
 
 
@@ -24,7 +26,7 @@ def write_day_report(lake: Lake, plant: Plant, version: PlanVersion, path: Path)
     bids, offers = version.table("dam_bids"), version.table("asm_offers")
     economics = records(version.table("plan_economics"))[0]
     # The daily tables are replaced by each run, so they only describe the newest version.
-    is_newest = versions(lake, plant.name, version.day)[-1] == version
+    is_newest = versions(lake, plant.name, version.day)[-1] == version and _stages_fit(lake, version)
     figures = {
         "sales": plan_figures.sales_figure(solved),
         "prices": plan_figures.price_figure(
@@ -56,6 +58,9 @@ def write_day_report(lake: Lake, plant: Plant, version: PlanVersion, path: Path)
         sessions=solved.sessions(),
         scenario_count=len(solved.tree.leaves),
         quality=quality[0] if quality else None,
+        thresholds=records(lake.read_day("tree_thresholds", plant.name, version.day)) if is_newest else [],
+        fuel=next(iter(records(version.table("plan_fuel"))), None),
+        carbon_warning=plan_carbon_warning(version),
         picker=picker_content(solved),
     )
 
@@ -82,6 +87,14 @@ def day_thumbnail_png(version: PlanVersion) -> bytes:
     image = BytesIO()
     plot.savefig(image, format="png")
     return image.getvalue()
+
+
+def _stages_fit(lake: Lake, version: PlanVersion) -> bool:
+    """False once a stage has been run alone on other inputs than the version's."""
+    features, tree = (stage_lineage(lake, version.plant, version.day, stage) for stage in ("features", "tree"))
+    return features.empty or (
+        not tree.empty and set(features["sha256"]) <= set(version.table("plan_lineage")["sha256"])
+    )
 
 
 def _bound(lake: Lake, version: PlanVersion, solved: Solved) -> dict[str, Any]:

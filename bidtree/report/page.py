@@ -14,9 +14,19 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from bidtree.files import write_bytes
 from bidtree.report.charts import THEME, Figure
-from bidtree.report.wording import clock_time, input_name, long_day, number, offered_mw, percent, short_day, span
+from bidtree.report.wording import (
+    clock_time,
+    input_name,
+    long_day,
+    number,
+    offered_mw,
+    percent,
+    sentence,
+    short_day,
+    span,
+)
 
-_FILTERS = (clock_time, input_name, long_day, number, offered_mw, percent, short_day, span)
+_FILTERS = (clock_time, input_name, long_day, number, offered_mw, percent, sentence, short_day, span)
 
 
 def write_page(path: Path, template: str, figures: Mapping[str, Figure], **context: Any) -> None:

@@ -35,6 +35,10 @@ def span(figures: Sequence[float], decimals: int = 0) -> str:
     return ends[0] if ends[0] == ends[1] else " to ".join(ends)
 
 
+def sentence(clause: str) -> str:
+    return f"{clause[:1].upper()}{clause[1:]}."
+
+
 def input_name(table: str) -> str:
     return " ".join(word.upper() if word in ("dam", "asm", "pv") else word for word in table.split("_"))
 

@@ -80,7 +80,7 @@ def with_calls_merged(children: list[tuple[float, State]]) -> list[tuple[float, 
 def mean_state(weighted: list[tuple[float, State]]) -> State:
     weights, states = zip(*weighted, strict=True)
     if len(states) == 1:
-        return states[0]
+        return weighted[0][1]
     means = (
         np.average([getattr(s, key) for s in states], axis=0, weights=weights) for key in ("classes", "pairs", "pv_mw")
     )

@@ -7,7 +7,7 @@ import pandas as pd
 
 from bidtree.calendar import session_steps
 from bidtree.equipment import Equipment
-from bidtree.errors import MissingDataError
+from bidtree.market import gate_closure_utc
 from bidtree.plant import Plant
 from bidtree.problem import Market, Node, Problem
 from bidtree.scenarios.asm_matrices import asm_matrices
@@ -20,7 +20,6 @@ from bidtree.store.frames import Frames
 
 def build_matrices(plant: Plant, day: date, frames: Frames) -> Frames:
     """The tables of MATRIX_TABLES."""
-    _require_current(plant, day, frames)
     reference = frames["day_profiles"]["asm_reference_eur_mwh"].to_numpy(float)
     asm = asm_matrices(plant, day, frames["asm_sessions"], reference)
     return _labelled(asm | pv_matrices(frames["pv_errors"], plant.scenarios.min_row_count), frames)
@@ -28,7 +27,6 @@ def build_matrices(plant: Plant, day: date, frames: Frames) -> Frames:
 
 def build_tree(plant: Plant, day: date, frames: Frames) -> Frames:
     """The tables of TREE_TABLES. The same frames, seed and day give the same tree."""
-    _require_current(plant, day, frames, "asm_classes")
     chain = read_chain(plant, day, frames)
     tree = grow_tree(plant, day, chain, frames["day_profiles"]["pv_forecast_mw"].to_numpy(float))
     return _labelled(tree | tree_quality(plant, chain, tree["tree_nodes"], frames["asm_sessions"]), frames)
@@ -36,7 +34,6 @@ def build_tree(plant: Plant, day: date, frames: Frames) -> Frames:
 
 def day_problem(plant: Plant, day: date, frames: Frames, equipment: Equipment) -> Problem:
     """`equipment` is the plant's, in its state at midnight."""
-    _require_current(plant, day, frames, "tree_nodes")
     profiles, market = frames["day_profiles"], plant.market
     return Problem(
         step_h=market.step_minutes / 60,
@@ -49,7 +46,7 @@ def day_problem(plant: Plant, day: date, frames: Frames, equipment: Equipment) -
             credit_rule=market.credit_rule,
         ),
         heat_demand_mw=tuple(profiles["heat_mw"].tolist()) if plant.heat else None,
-        unit_limits=plant.unit_limits(day),
+        unit_limits=plant.known_by(gate_closure_utc(day)).unit_limits(day),
         risk=plant.risk,
         simulated=bool(profiles["simulated"].any()),
         nodes=_nodes(plant, day, frames),
@@ -74,24 +71,6 @@ def _nodes(plant: Plant, day: date, frames: Frames) -> tuple[Node, ...]:
             *columns, lengths.tolist(), lengths.cumsum().tolist(), strict=True
         )
     )
-
-
-def _require_current(plant: Plant, day: date, frames: Frames, by_session: str | None = None) -> None:
-    """Stages can be run one at a time, so an earlier one may be absent, or older than the plant file."""
-    profiles, spans = (
-        frames["day_profiles"],
-        session_steps(day, plant.market.step_minutes, plant.market.session_starts_h),
-    )
-    if (
-        profiles["session"].tolist() != [number for number, span in enumerate(spans, 1) for _ in span]
-        or profiles["heat_mw"].notna().all() != bool(plant.heat)
-        or profiles["pv_forecast_mw"].notna().all() != bool(plant.pv)
-        or (by_session and frames[by_session]["session"].max() != len(spans))
-    ):
-        raise MissingDataError(
-            f"{plant.name}, {day}: the day's features or scenarios are missing, or do not fit the plant file as it is "
-            f"now. Make them again with `bidtree plan --plant {plant.name} --day {day}`."
-        )
 
 
 def _labelled(tables: Frames, frames: Frames) -> Frames:

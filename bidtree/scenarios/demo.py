@@ -39,6 +39,7 @@ def _market_files(folder: Path, plants: list[Plant], hours: Hours) -> list[Path]
     prices = pd.concat(periods.assign(zone=zone, price_eur_mwh=dam) for zone in ("PUN", *zones))
     recent = prices["day"] > hours.last - timedelta(days=_DAILY_FILE_DAYS)
     gas = periods.assign(price_eur_mwh=synthetic_market.gas_eur_mwh(hours)).drop_duplicates("day")
+    carbon = periods.assign(price_eur_t=synthetic_market.carbon_eur_t(hours)).drop_duplicates("day")
     load = pd.concat(periods.assign(zone=zone, load_mw=synthetic_market.load_mw(zone, hours)) for zone in zones)
     generation = periods.assign(source="photovoltaic", power_mw=synthetic_market.national_pv_mw(hours))
     calls = []
@@ -49,6 +50,7 @@ def _market_files(folder: Path, plants: list[Plant], hours: Hours) -> list[Path]
         *writers.write_price_workbook(folder, prices[~recent]),
         writers.write_price_zip(folder, prices[recent]),
         *writers.write_gas_workbook(folder, gas[["day", "price_eur_mwh"]]),
+        writers.write_carbon_table(folder, carbon[["day", "price_eur_t"]]),
         writers.write_offers_zip(folder, pd.concat(calls), gas["day"].tolist()),
         writers.write_load_export(folder, load),
         writers.write_generation_export(folder, generation),

@@ -5,7 +5,7 @@ import numpy as np
 from bidtree.features.hours import Hours
 from bidtree.layout import Floats
 from bidtree.scenarios.synthetic import noise, pv_power_mw, winter
-from bidtree.settings import PvSettings
+from bidtree.settings import FuelSettings, PvSettings
 
 # A working day with the paper's mean (60), minimum (46.97) and maximum (75.32), by the clock.
 PAPER_DAM_EUR_MWH = np.array(
@@ -19,13 +19,24 @@ _BY_WEEKDAY = np.array([1.02, 1.04, 1.04, 1.04, 1.02, 0.95, 0.89])
 _ITALY_PV = PvSettings(capacity_mw=16_000, latitude=42.5, longitude=12.5)
 
 
-def gas_eur_mwh(hours: Hours) -> Floats:
+def _fuel_eur_mwh(hours: Hours) -> Floats:
+    """With carbon, by net heating value."""
     return (28 + winter(hours) + 0.8 * noise("gas", hours, 0.95, per_day=1)).round(3)
+
+
+def carbon_eur_t(hours: Hours) -> Floats:
+    return (22 + noise("carbon", hours, 0.95, per_day=1)).round(2)
+
+
+def gas_eur_mwh(hours: Hours) -> Floats:
+    """As GME quotes it."""
+    usual = FuelSettings()
+    return ((_fuel_eur_mwh(hours) - usual.emission_t_mwh * carbon_eur_t(hours)) / usual.heating_value_ratio).round(3)
 
 
 def dam_eur_mwh(hours: Hours) -> Floats:
     """Dearer and peakier than the paper's day, so that a combined cycle has reason to sell on both markets."""
-    level = (gas_eur_mwh(hours) / 28) ** 0.7 * (1 + 0.04 * noise("dam level", hours, 0.8, per_day=1))
+    level = (_fuel_eur_mwh(hours) / 28) ** 0.7 * (1 + 0.04 * noise("dam level", hours, 0.8, per_day=1))
     scatter = 1 + 0.03 * noise("dam", hours, 0.8)
     return np.asarray(67 * _SHAPE[hours.clock] ** 2 * _weekly(hours) * level * scatter).round(2)
 

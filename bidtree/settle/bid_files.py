@@ -10,7 +10,9 @@ from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
 from openpyxl.styles import Font
 
 from bidtree.calendar import TIMEZONE
+from bidtree.features.fuel import NO_CARBON_PRICE, plan_carbon_warning
 from bidtree.files import replacing, write_bytes
+from bidtree.store.outputs import bid_paths
 from bidtree.store.versions import PlanVersion
 
 _SHEETS = {"dam_bids": "DAM bids", "asm_offers": "ASM offers"}
@@ -20,18 +22,19 @@ _WIDEST_COLUMN = 100
 def write_bid_files(version: PlanVersion, folder: Path) -> list[Path]:
     """A CSV for each market, and one workbook with both."""
     summary = version.summary()
-    tables = {name: _for_people(version.table(name), summary) for name in _SHEETS}
-    stem = f"{version.plant}-{version.day}"
-    paths = [folder / f"{stem}-{name.replace('_', '-')}.csv" for name in tables]
+    carbon, paths = plan_carbon_warning(version), bid_paths(folder, version.plant, version.day)
+    tables = {
+        name: _for_people(version.table(name), summary).assign(no_carbon_price=carbon == NO_CARBON_PRICE)
+        for name in _SHEETS
+    }
     # The CSV files hold no free text: a plant's name starts with a letter, so no cell can be taken for a formula.
-    for path, table in zip(paths, tables.values(), strict=True):
+    for path, table in zip(paths[:-1], tables.values(), strict=True):
         write_bytes(path, table.to_csv(index=False, lineterminator="\n").encode())
     workbook = Workbook()
     workbook.remove(workbook.active)
     for name, table in tables.items():
         _add_sheet(workbook, _SHEETS[name], table)
-    _add_sheet(workbook, "About", _about(summary))
-    paths.append(folder / f"{stem}-bids.xlsx")
+    _add_sheet(workbook, "About", _about(summary, carbon))
     with replacing(paths[-1]) as scratch:
         workbook.save(scratch)
     return paths
@@ -53,11 +56,12 @@ def _for_people(table: pd.DataFrame, summary: dict[str, Any]) -> pd.DataFrame:
     )
 
 
-def _about(summary: dict[str, Any]) -> pd.DataFrame:
+def _about(summary: dict[str, Any], carbon: str | None) -> pd.DataFrame:
     warnings = [
         ("SIMULATED", summary["simulated_inputs"] and "Made from simulated data: not for the market."),
         ("DEGRADED", summary["degraded_reason"]),
-        ("HINDSIGHT", summary["hindsight"] and "Made on the day's realised prices, which no bidder knows in time."),
+        ("HINDSIGHT", summary["hindsight_reason"]),
+        ("NO CARBON COST", carbon),
         ("LATE", not summary["before_gate_closure"] and "Made after gate closure."),
     ]
     facts = [
@@ -68,7 +72,7 @@ def _about(summary: dict[str, Any]) -> pd.DataFrame:
         ("State at midnight", summary["state_source"]),
         ("Changes to that state", summary["state_note"]),
         ("DAM bids", "Offer floor_mw at floor_price_eur_mwh, and the rest of quantity_mw at price_eur_mwh."),
-        ("ASM offers", "Each session's offer holds if no earlier session brought a call. After a call, replan."),
+        ("ASM offers", "Each holds until a call comes, a unit trips or the state departs from the plan. Then replan."),
     ]
     rows = [*(row for row in warnings if row[1]), *(row for row in facts if row[1] is not None)]
     return pd.DataFrame(rows, columns=["item", "value"])

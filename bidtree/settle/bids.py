@@ -1,4 +1,4 @@
-"""From a dispatch to offers. docs/bids.md gives the rules and their reasons."""
+"""From a dispatch to DAM bids. docs/bids.md gives the rules and their reasons."""
 
 from datetime import date
 
@@ -57,36 +57,6 @@ def cleared_mw(bids: pd.DataFrame, price_eur_mwh: Floats) -> Floats:
     """What the DAM takes at its clearing prices. An offer at exactly that price is taken whole."""
     taken = bids["price_eur_mwh"].to_numpy() <= price_eur_mwh + 1e-9
     return np.where(taken, bids["quantity_mw"], bids["floor_mw"])
-
-
-def offer_nodes(layout: Layout, dispatch: Dispatch) -> list[int]:
-    """For each session, the node that sells most among those that can follow the quiet path so far."""
-    sold = np.bincount(layout.node, dispatch.asm_mw)
-    siblings = (
-        np.flatnonzero(layout.parent == layout.parent[node]) for node in np.unique(layout.node[quiet_path(layout)])
-    )
-    return [int(nodes[sold[nodes].argmax()]) for nodes in siblings]
-
-
-def asm_offers(problem: Problem, dispatch: Dispatch, day: date) -> pd.DataFrame:
-    """A row a step, with `session` and the columns of `ASM_OFFER`. A session's offer is one node's checked sale."""
-    layout = lay_out(problem)
-    slots = np.concatenate([np.flatnonzero(layout.node == node) for node in offer_nodes(layout, dispatch)])
-    parents = layout.parent[layout.node]
-    alike = ((parents == parents[slot]) & (layout.step == layout.step[slot]) for slot in slots)
-    sure_pv_mw = np.array([layout.pv_available_mw[others].min() for others in alike])
-    quantity = dispatch.asm_mw[slots] - np.maximum(dispatch.pv_mw[slots] - sure_pv_mw, 0)
-    offered = quantity > max(problem.market.min_bid_mw - _NOISE_MW, _NOISE_MW)
-    least_mw = np.array([unit.min_power_mw for unit in problem.plant.units]) @ dispatch.on[:, slots]
-    price = layout.asm_price_eur_mwh[slots].round(2).clip(price_floor_eur_mwh(day), price_cap_eur_mwh(day))
-    return pd.DataFrame(
-        {
-            "session": layout.session[layout.node[slots]] + 1,
-            "quantity_mw": np.where(offered, quantity, 0.0),
-            "price_eur_mwh": np.where(offered, price, np.nan),
-            "minimum_mw": np.where(offered, np.minimum(np.maximum(least_mw - dispatch.dam_mw, 0), quantity), 0.0),
-        }
-    )
 
 
 def _cents_down(price_eur_mwh: Floats) -> Floats:

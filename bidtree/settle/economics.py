@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from bidtree.check import cvar_eur, replay
-from bidtree.layout import lay_out
+from bidtree.check import TOLERANCE, cvar_eur, replay
+from bidtree.layout import Floats, lay_out
 from bidtree.plan import Dispatch
 from bidtree.problem import Problem
 
@@ -54,6 +54,21 @@ def slot_accounts(problem: Problem, dispatch: Dispatch) -> pd.DataFrame:
         }
     )
     return accounts.assign(profit_eur=accounts["revenue_eur"] - accounts["opex_eur"])
+
+
+def imbalance_accounts(
+    dispatch: Dispatch, step_h: float, price_eur_mwh: Floats | float, penalty_eur_mwh: float
+) -> pd.DataFrame:
+    """A row a slot. Where the price is NaN, a shortfall pays the penalty and a surplus earns nothing."""
+    short_mwh, surplus_mwh, cold_mwh = (
+        np.where(mw > TOLERANCE, mw, 0.0) * step_h
+        for mw in (dispatch.shortfall_mw, -dispatch.shortfall_mw, dispatch.heat_shortfall_mw)
+    )
+    power_eur = np.where(
+        np.isnan(price_eur_mwh), penalty_eur_mwh * short_mwh, price_eur_mwh * (short_mwh - surplus_mwh)
+    )
+    volumes = {"shortfall_mwh": short_mwh, "surplus_mwh": surplus_mwh, "heat_shortfall_mwh": cold_mwh}
+    return pd.DataFrame({**volumes, "imbalance_eur": power_eur + penalty_eur_mwh * cold_mwh})
 
 
 def scenario_economics(problem: Problem, dispatch: Dispatch) -> pd.DataFrame:

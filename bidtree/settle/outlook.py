@@ -25,19 +25,24 @@ def after(problem: Problem, dispatch: Dispatch, steps: int) -> Problem:
         "initial_credit_open": bool(played.credit_open[last]),
         "initial_sold_asm": bool(dispatch.asm_mw[last] > TOLERANCE),
     }
-    limits = {
-        name: UnitLimits(max_power_mw=unit.max_power_mw[steps:], must_run=unit.must_run[steps:])
-        for name, unit in problem.unit_limits.items()
-    }
     return problem.model_copy(
         update={
             "plant": carry_over(problem.plant, state_after(problem, dispatch, played, last))[0],
             "market": market.model_copy(update=rest),
             "heat_demand_mw": problem.heat_demand_mw and problem.heat_demand_mw[steps:],
-            "unit_limits": limits,
+            "unit_limits": limits_from(problem.unit_limits, steps),
             "nodes": (),
         }
     )
+
+
+def limits_from(limits: dict[str, UnitLimits], step: int) -> dict[str, UnitLimits]:
+    return {
+        name: UnitLimits(
+            max_power_mw=own.max_power_mw[step:], must_run=own.must_run[step:], trips=own.trips and own.trips[step:]
+        )
+        for name, own in limits.items()
+    }
 
 
 def nodes_ahead(expected: Problem, tree: Layout, seen: Node, start: int, parent: int | None = None) -> list[Node]:

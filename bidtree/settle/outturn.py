@@ -6,25 +6,26 @@ from datetime import date, timedelta
 import numpy as np
 import pandas as pd
 
-from bidtree.calendar import ROME, clock_utc
+from bidtree.calendar import ONE_DAY, ROME, clock_utc
 from bidtree.errors import InputError, MissingDataError
+from bidtree.features.asm_history import POWER_MARGIN, odd_prices
 from bidtree.features.day_series import implausible_pv, step_means
-from bidtree.features.fuel import carbon_eur_mwh
-from bidtree.layout import Floats
+from bidtree.features.fuel import (
+    CARBON_QUIET_DAYS,
+    NO_CARBON_PRICE,
+    FuelCost,
+    last_carbon_price,
+    needs_carbon_prices,
+    traded_gas,
+)
+from bidtree.features.hours import hours_between
+from bidtree.layout import Bools, Floats
+from bidtree.market import price_cap_eur_mwh, price_floor_eur_mwh
 from bidtree.plant import Plant
 from bidtree.problem import Problem
-from bidtree.solve.derived import path_problem
+from bidtree.solve.derived import path_problem, with_calls
 from bidtree.store.lake import Lake
 from bidtree.store.tables.market import ALL_UNITS
-from bidtree.store.versions import PlanVersion, standing_version
-
-
-def standing_plan(lake: Lake, plant: Plant, day: date) -> PlanVersion:
-    if (version := standing_version(lake, plant.name, day)) is None:
-        raise MissingDataError(
-            f"{plant.name} {day}: there is no plan; run `bidtree plan --plant {plant.name} --day {day}`"
-        )
-    return version
 
 
 @dataclass
@@ -36,6 +37,8 @@ class Outturn:
     day: date
     problem: Problem  # the plan's
     simulated: bool = False
+    simulated_calls: bool = False
+    simulated_prices: bool = False
     notes: list[str] = field(default_factory=list)
 
     def until(self, end: int) -> Problem:
@@ -53,7 +56,20 @@ class Outturn:
     def dam_price_eur_mwh(self) -> Floats | None:
         """None if the day's prices are not in. An hourly offer clears against the mean of its quarter-hours."""
         rows = self._read("dam_prices", zone=self.plant.price_zone)
-        return None if rows.empty else self._complete("dam_prices", self._by_step(rows, "price_eur_mwh"))
+        if rows.empty:
+            return None
+        self.simulated_prices = bool(rows["simulated"].any())
+        wrong = rows[~rows["price_eur_mwh"].between(price_floor_eur_mwh(self.day), price_cap_eur_mwh(self.day))]
+        if len(wrong):
+            first = wrong.iloc[0]
+            raise InputError(
+                f"{first['source_file']}: dam_prices on {self.day}, period {first['period']}: "
+                f"{first['price_eur_mwh']:g} EUR/MWh is outside the market's limits; check the file"
+            )
+        return self._complete("dam_prices", self._by_step(rows, "price_eur_mwh"))
+
+    def declared_state(self) -> pd.DataFrame:
+        return self._read("declared_state", plant=self.plant.name)
 
     def imbalance_price_eur_mwh(self) -> Floats:
         """NaN where none is stored."""
@@ -61,18 +77,26 @@ class Outturn:
         return self._by_step(rows, "price_eur_mwh")
 
     def fuel_price_eur_mwh(self) -> float:
-        """With its carbon cost. The plan had only an earlier day's gas price."""
-        oldest = self.day - timedelta(days=self.plant.operation.max_input_age_days)
-        if self.plant.fuel.price_eur_mwh is not None or not self.problem.plant.units:
+        """With its carbon cost, at the day's own prices. The plan had only earlier ones."""
+        if not self.problem.plant.units:
             return self.problem.market.fuel_price_eur_mwh
-        rows = self.lake.read("gas_prices", oldest, self.day).query("price_eur_mwh > 0")
-        if rows.empty:
-            raise self.missing(f"gas_prices has no price from {oldest} on; ingest GME's gas results")
-        newest = rows.iloc[-1]
-        self.simulated |= bool(newest["simulated"])
-        if newest["day"] != self.day:
-            self.notes.append(f"no gas price for the day, so that of {newest['day']} stands in")
-        return float(newest["price_eur_mwh"]) + carbon_eur_mwh(self.plant)
+        gas_eur_mwh = self._gas_eur_mwh() if self.plant.fuel.price_eur_mwh is None else np.nan
+        allowance_eur_t = self._allowance_eur_t() if needs_carbon_prices(self.plant) else None
+        return FuelCost(self.plant.fuel, gas_eur_mwh, allowance_eur_t).price_eur_mwh
+
+    def cleaned(self, happened: Problem) -> Problem:
+        """Without the calls and the call prices that cleaning keeps out of a plan's history."""
+        path = happened.nodes[0]
+        cap_mw, price_eur_mwh = np.array(path.asm_cap_mw), np.array(path.asm_price_eur_mwh)
+        if (impossible := cap_mw > POWER_MARGIN * happened.plant.export_limit_mw).any():
+            self.notes.append("a call far above the export limit is taken as a wrong record, and earns nothing")
+            cap_mw[impossible] = 0.0
+        if cap_mw.any():
+            odd, usual_eur_mwh = self._odd_prices()
+            if (odd := odd & (cap_mw > 0)).any():
+                self.notes.append("a call's price is an outlier, so the median of the calls around it stands in")
+                price_eur_mwh[odd] = usual_eur_mwh[odd]
+        return with_calls(happened, cap_mw, price_eur_mwh)
 
     def missing(self, cause: str) -> MissingDataError:
         return MissingDataError(f"{self.plant.name} {self.day}: {cause}")
@@ -80,6 +104,36 @@ class Outturn:
     @property
     def _minutes(self) -> int:
         return round(60 * self.problem.step_h)
+
+    def _odd_prices(self) -> tuple[Bools, Floats]:
+        """By step. No later day is read, so a day's result does not change as the history grows."""
+        hours = hours_between(self.day - timedelta(days=self.plant.scenarios.window_days), self.day)
+        rows = self.lake.read("asm_accepted", hours.first, hours.last, unit=self.plant.unit_code)
+        power_mw, price_eur_mwh = rows["accepted_mw"].to_numpy(float), rows["price_eur_mwh"].to_numpy(float)
+        energy_mwh, paid_eur = hours.total(rows, power_mw), hours.total(rows, power_mw * price_eur_mwh)
+        odd, usual_eur_mwh = odd_prices(paid_eur / np.where(energy_mwh > 0, energy_mwh, np.nan))
+        steps = np.flatnonzero(hours.day == hours.day[-1]).repeat(60 // self._minutes)
+        return odd[steps], usual_eur_mwh[steps]
+
+    def _gas_eur_mwh(self) -> float:
+        oldest = self.day - timedelta(days=self.plant.operation.max_input_age_days)
+        if (rows := traded_gas(self.lake, oldest, self.day)).empty:
+            raise self.missing(f"gas_prices has no price from {oldest} on; ingest GME's gas results")
+        newest = rows.iloc[-1]
+        self.simulated |= bool(newest["simulated"])
+        if newest["day"] != self.day:
+            self.notes.append(f"no gas price for the day, so that of {newest['day']} stands in")
+        return float(newest["price_eur_mwh"])
+
+    def _allowance_eur_t(self) -> float | None:
+        if (rows := last_carbon_price(self.lake, clock_utc(self.day + ONE_DAY))).empty:
+            self.notes.append(NO_CARBON_PRICE)
+            return None
+        newest = rows.iloc[-1]
+        self.simulated |= bool(newest["simulated"])
+        if (self.day - newest["day"]).days > CARBON_QUIET_DAYS:
+            self.notes.append(f"no recent carbon price, so that of {newest['day']} stands in")
+        return float(newest["price_eur_t"])
 
     def _calls(self, end: int) -> tuple[Floats, Floats]:
         code, midnight, step = self.plant.unit_code, clock_utc(self.day), timedelta(minutes=self._minutes)
@@ -92,7 +146,8 @@ class Outturn:
                 f"the ASM acceptances of {code} are unknown from {known:%H:%M}, and unknown does not mean none; "
                 "ingest the plant's accepted quantities, with 0 where there was no call, or GME's public offers"
             )
-        self.simulated |= bool(covering["simulated"].all())
+        self.simulated_calls = bool(covering["simulated"].all())
+        self.simulated |= self.simulated_calls
         rows = self.lake.read("asm_accepted", self.day, self.day, unit=code)
         rows = rows.assign(worth_eur_h=rows["accepted_mw"] * rows["price_eur_mwh"])
         cap, worth = (self._by_step(rows, column, 0.0)[:end] for column in ("accepted_mw", "worth_eur_h"))

@@ -1,5 +1,6 @@
 """A solved day as the rows of the plan tables."""
 
+from collections.abc import Sequence
 from dataclasses import asdict
 from datetime import date
 
@@ -9,9 +10,9 @@ import pandas as pd
 from bidtree.check import replay
 from bidtree.layout import Ints, lay_out
 from bidtree.plan import Dispatch, Plan
-from bidtree.plant import Plant
 from bidtree.problem import Problem
-from bidtree.settle.bids import asm_offers, dam_bids
+from bidtree.settle.asm_offers import asm_offers
+from bidtree.settle.bids import dam_bids
 from bidtree.settle.economics import economics, scenario_economics
 from bidtree.settle.state import closing_state
 from bidtree.store.frames import Frames, period_frame
@@ -21,15 +22,18 @@ _INPUT_COLUMNS = ["input", "source", "newest_day", "age_days", "simulated", "lat
 
 
 def plan_frames(
-    plant: Plant,
     day: date,
     problem: Problem,
     plan: Plan,
     day_inputs: pd.DataFrame,
     state_source: str,
     state_note: str | None = None,
+    *,
+    fuel: pd.DataFrame | None = None,
+    hindsight: Sequence[str] = (),
+    lineage: pd.DataFrame | None = None,
 ) -> Frames:
-    """A frame for every plan table, for `add_version`."""
+    """A frame for every plan table, for `add_version`. `hindsight` names what may not have been known in time."""
     dispatch, layout = plan.dispatch, lay_out(problem)
     simulated = problem.simulated or bool(day_inputs["simulated"].any()) or state_source == "simulated_plan"
     periods = period_frame(day, round(60 * problem.step_h))
@@ -38,6 +42,7 @@ def plan_frames(
     frames = {
         "dam_bids": periods.join(dam_bids(problem, dispatch, day)),
         "asm_offers": periods.join(asm_offers(problem, dispatch, day)),
+        "plan_fuel": pd.DataFrame() if fuel is None else fuel,
         "plan_economics": pd.DataFrame([asdict(economics(problem, dispatch))]),
         "plan_scenarios": scenario_economics(problem, dispatch),
         "scenario_nodes": _scenario_nodes(problem),
@@ -52,7 +57,8 @@ def plan_frames(
         "expected_profit_eur": plan.expected_profit_eur,
         "bound_eur": plan.bound_eur,
         "simulated_inputs": simulated,
-        "hindsight": plant.forecast.dam == "realised",
+        "hindsight": bool(hindsight),
+        "hindsight_reason": "; ".join(hindsight) or None,
         "degraded": bool(late),
         "degraded_reason": "; ".join(late) or None,
         "state_source": state_source,
@@ -60,7 +66,11 @@ def plan_frames(
         "solve_time_s": plan.solve_time_s,
     }
     labelled = {name: frame.assign(simulated=simulated) for name, frame in frames.items()}
-    return {"plans": pd.DataFrame([summary]), "plan_inputs": day_inputs[_INPUT_COLUMNS], **labelled}
+    origins = {
+        "plan_inputs": day_inputs[_INPUT_COLUMNS],
+        "plan_lineage": pd.DataFrame() if lineage is None else lineage,
+    }
+    return {"plans": pd.DataFrame([summary]), **origins, **labelled}
 
 
 def sales_rows(problem: Problem, dispatch: Dispatch) -> pd.DataFrame:

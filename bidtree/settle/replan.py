@@ -1,8 +1,10 @@
 """New offers and dispatch for the rest of a day that has begun (the paper's stages 1 to 6)."""
 
+from dataclasses import replace
 from datetime import date
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from bidtree import calendar
@@ -13,21 +15,24 @@ from bidtree.plan import Dispatch
 from bidtree.plant import Plant
 from bidtree.problem import Problem, load_problem
 from bidtree.progress import Progress, silent
-from bidtree.settle.bids import asm_offers, cleared_mw, offer_nodes, quiet_path
-from bidtree.settle.economics import slot_accounts
-from bidtree.settle.outlook import session_edges
-from bidtree.settle.outturn import Outturn, standing_plan
+from bidtree.settle.asm_offers import asm_offers, offer_nodes
+from bidtree.settle.bids import cleared_mw, quiet_path
+from bidtree.settle.economics import imbalance_accounts, slot_accounts
+from bidtree.settle.outlook import limits_from, session_edges
+from bidtree.settle.outturn import Outturn
 from bidtree.settle.record import dispatch_rows
-from bidtree.settle.rolling import Rolled, best_dispatch, roll
-from bidtree.settle.state import declare
+from bidtree.settle.rolling import RunningDay, best_dispatch
+from bidtree.settle.state import carry_over, closing_state, declare, describe, initial_state
+from bidtree.settle.surprises import limits_at, with_surprises
 from bidtree.solve.derived import with_fixed_dam, with_market
 from bidtree.store.frames import Frames, period_frame
 from bidtree.store.lake import Lake
+from bidtree.store.versions import standing_plan
 
 
 def replan(lake: Lake, plant: Plant, day: date, session: int, progress: Progress = silent) -> Frames:
     """The day's replan tables, with this session's rows made anew and those of other sessions kept."""
-    version = standing_plan(lake, plant, day)
+    version = standing_plan(lake, plant.name, day)
     problem, summary = load_problem(version.problem_path), version.summary()
     edges = session_edges(problem)
     if not 1 <= session < len(edges):
@@ -38,17 +43,24 @@ def replan(lake: Lake, plant: Plant, day: date, session: int, progress: Progress
     if price_eur_mwh is None:
         outturn.notes.append("the day's DAM prices are not in, so every bid is taken as accepted")
     position_mw = bids["quantity_mw"].to_numpy() if price_eur_mwh is None else cleared_mw(bids, price_eur_mwh)
-    expected = _as_things_stand(with_fixed_dam(problem, position_mw), outturn, price_eur_mwh)
+    planned = _as_the_day_began(with_fixed_dam(problem, position_mw), outturn, price_eur_mwh)
     progress(f"{plant.name} {day}: replanning from session {session}")
-    rolled = roll(expected, happened, edges[:session], accepted=True)
-    dispatch = best_dispatch(rolled.rest)
-    periods = period_frame(day, round(60 * problem.step_h)).iloc[edges[session - 1] :].reset_index(drop=True)
-    offers = asm_offers(rolled.rest, dispatch, day)
-    outlook = _outlook(rolled, dispatch, outturn.notes)
+    running = RunningDay(planned, limits_at(plant, day, problem, keep_planned=False))
+    for end in edges[1:session]:
+        running.run(happened, end)
+    rest, position_mw = _as_things_stand(running, outturn), position_mw[running.step :]
+    dispatch = best_dispatch(rest)
+    periods = period_frame(day, round(60 * problem.step_h)).iloc[running.step :].reset_index(drop=True)
+    offers, now = asm_offers(rest, dispatch, day), calendar.now_utc()
+    notes = [*outturn.notes, *_past_misses(running, happened)]
+    outlook = _outlook(rest, _owing(rest, dispatch, position_mw), plant.market.shortfall_penalty_eur_mwh, notes)
+    news_utc = [each.known_utc for each in with_surprises(plant, day, problem).restrictions if each.known_utc]
+    known_utc = min(now, max([periods["start_utc"].iloc[0], *news_utc]))
     frames = {
-        "replans": pd.DataFrame([{"version": version.number, "created_utc": calendar.now_utc(), **outlook}]),
-        "replan_offers": periods.join(offers).assign(session=offers["session"] + session - 1, dam_mw=dispatch.dam_mw),
-        "replan_dispatch": _schedules(rolled.rest, dispatch, periods),
+        "replans": pd.DataFrame([{"version": version.number, "created_utc": now, **outlook}]),
+        "replan_offers": periods.join(offers).assign(session=offers["session"] + session - 1, dam_mw=position_mw),
+        "replan_dispatch": _schedules(rest, dispatch, periods),
+        "replan_states": closing_state(rest, dispatch).assign(known_utc=known_utc),
     }
     labels: dict[str, Any] = {"plant": plant.name, "day": day, "from_session": session, "simulated": outturn.simulated}
     return {
@@ -57,34 +69,67 @@ def replan(lake: Lake, plant: Plant, day: date, session: int, progress: Progress
     }
 
 
-def _as_things_stand(problem: Problem, outturn: Outturn, price_eur_mwh: Floats | None) -> Problem:
-    """With the cleared prices, and any state declared or restriction added since the plan was made."""
+def _as_the_day_began(problem: Problem, outturn: Outturn, price_eur_mwh: Floats | None) -> Problem:
+    """With the cleared prices, and any state declared since the plan was made."""
     plant, day = outturn.plant, outturn.day
     if plant.market.step_minutes != round(60 * problem.step_h):
         raise InputError(f"{plant.name} {day}: market.step_minutes has changed since the day was planned")
     if price_eur_mwh is not None:
         problem = with_market(problem, dam_price_eur_mwh=tuple(price_eur_mwh.tolist()))
-    planned = {unit.name for unit in problem.plant.units}
-    limits = {name: limit for name, limit in plant.unit_limits(day).items() if name in planned}
-    if limits != problem.unit_limits:
-        outturn.notes.append("the plant file's restrictions have changed since the plan, and the new ones apply")
-    equipment = declare(problem.plant, outturn.lake.read("declared_state", day, day, plant=plant.name))[0]
+    equipment = declare(problem.plant, outturn.declared_state())[0]
     if equipment != problem.plant:
         outturn.notes.append("the state declared since the plan applies")
-    return problem.model_copy(update={"plant": equipment, "unit_limits": limits})
+    return problem.model_copy(update={"plant": equipment})
 
 
-def _outlook(rolled: Rolled, dispatch: Dispatch, notes: list[str]) -> dict[str, object]:
-    probability = lay_out(rolled.rest).probability
-    *past, ahead = (abs(done.shortfall_mw) + abs(done.heat_shortfall_mw) for done in (*rolled.sessions, dispatch))
-    past_mwh, ahead_mwh = rolled.rest.step_h * sum(map(sum, past)), rolled.rest.step_h * probability @ ahead
-    if past_mwh > TOLERANCE:
-        notes = [*notes, f"the plant as modelled misses earlier sessions by {past_mwh:.1f} MWh; check its state"]
-    if ahead_mwh > TOLERANCE:
-        notes = [*notes, f"the position cannot always be met: expect {ahead_mwh:.1f} MWh of imbalance"]
+def _as_things_stand(running: RunningDay, outturn: Outturn) -> Problem:
+    """The rest of the day by the plant file as it is now. A position above its export limit is cut down to it."""
+    plant, day, planned, rest = outturn.plant, outturn.day, outturn.problem, running.rest()
+    limits = with_surprises(plant, day, planned).unit_limits(day)
+    if limits != planned.unit_limits:
+        outturn.notes.append("the plant file's restrictions have changed since the plan, and the new ones apply")
+    equipment, misfits = carry_over(plant.equipment, initial_state(rest.plant))
+    credit = {key: getattr(plant.market, key) for key in ("startup_credit_eur", "credit_rule")}
+    if equipment != rest.plant or with_market(rest, **credit).market != rest.market:
+        outturn.notes.append("the plant file's equipment or start-up credit has changed since the plan, and applies")
+        outturn.notes += filter(None, [describe(misfits)])
+    rest = rest.model_copy(update={"plant": equipment, "unit_limits": limits_from(limits, running.step)})
+    most_mw = equipment.export_limit_mw if equipment.export_limit_mw >= rest.market.min_bid_mw else 0.0
+    return with_fixed_dam(with_market(rest, **credit), np.minimum(rest.market.fixed_dam_mw or (), most_mw))
+
+
+def _owing(rest: Problem, dispatch: Dispatch, position_mw: Floats) -> Dispatch:
+    """With the whole position sold, and what the export limit keeps from it as a shortfall."""
+    over_mw = (position_mw - dispatch.dam_mw)[lay_out(rest).step]
+    return replace(dispatch, dam_mw=position_mw, shortfall_mw=dispatch.shortfall_mw + over_mw)
+
+
+def _past_misses(running: RunningDay, happened: Problem) -> list[str]:
+    if not running.step:
+        return []
+    done = running.dispatch
+    unserved_mw = np.array(happened.nodes[0].asm_cap_mw[: running.step]) - done.asm_mw
+    missed_mwh = happened.step_h * (abs(done.shortfall_mw) + abs(done.heat_shortfall_mw) + unserved_mw).sum()
+    note = f"the plant as modelled misses earlier sessions by {missed_mwh:.1f} MWh; check its state"
+    return [note] if missed_mwh > TOLERANCE else []
+
+
+def _outlook(rest: Problem, dispatch: Dispatch, penalty_eur_mwh: float, notes: list[str]) -> dict[str, object]:
+    """No imbalance price of these hours is known yet, so a shortfall is charged the penalty."""
+    probability = lay_out(rest).probability
+    missed_mwh = rest.step_h * probability @ (abs(dispatch.shortfall_mw) + abs(dispatch.heat_shortfall_mw))
+    profit_eur = probability @ slot_accounts(rest, dispatch)["profit_eur"].to_numpy()
+    charges = imbalance_accounts(dispatch, rest.step_h, np.nan, penalty_eur_mwh)
+    if missed_mwh > TOLERANCE:
+        notes = [
+            *notes,
+            f"the position cannot always be met: expect {missed_mwh:.1f} MWh of imbalance, "
+            f"with a shortfall charged at {penalty_eur_mwh:g} EUR/MWh",
+        ]
     return {
-        "remaining_profit_eur": probability @ slot_accounts(rolled.rest, dispatch)["profit_eur"].to_numpy(),
-        "imbalance_mwh": ahead_mwh,
+        "remaining_profit_eur": profit_eur,
+        "remaining_net_eur": profit_eur - probability @ charges["imbalance_eur"].to_numpy(),
+        "imbalance_mwh": missed_mwh,
         "note": "; ".join(notes) or None,
     }
 

@@ -1,18 +1,20 @@
 """Running a day session by session, knowing only the past and the session at hand."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import fields
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
 from bidtree.check import TOLERANCE
+from bidtree.equipment import Equipment
 from bidtree.errors import InfeasibleError
 from bidtree.layout import lay_out
 from bidtree.plan import Dispatch
 from bidtree.problem import Node, Problem
-from bidtree.settle.outlook import after, nodes_ahead, piece
+from bidtree.settle.outlook import after, limits_from, nodes_ahead, piece
+from bidtree.settle.surprises import LimitsAt, all_as_trips
 from bidtree.solve.derived import risk_neutral, with_market
 from bidtree.solve.methods import solve
 
@@ -20,39 +22,51 @@ from bidtree.solve.methods import solve
 _LAST_RESORT_EUR_MWH = 10_000.0
 
 
-@dataclass(frozen=True, eq=False)
-class Rolled:
-    sessions: list[Dispatch]  # what was done in each
-    rest: Problem  # the steps that are left, from the state reached
+class RunningDay:
+    """A day under way. `expected` has the opening state, the fixed DAM position and the tree that is the future."""
+
+    def __init__(self, expected: Problem, limits_at: LimitsAt) -> None:
+        self._expected, self._tree, self._limits_at = expected, lay_out(expected), limits_at
+        self._rest = risk_neutral(expected)
+        self._ahead: Sequence[Node] = expected.nodes
+        self._done: list[Dispatch] = []
+        self.step = 0  # the next to be run
+
+    @property
+    def equipment(self) -> Equipment:
+        """In the state that has been reached."""
+        return self._rest.plant
 
     @property
     def dispatch(self) -> Dispatch:
-        """All the sessions, as one path."""
+        """All that has been run, as one path."""
         names = [field.name for field in fields(Dispatch)]
-        return Dispatch(**{name: np.concatenate([getattr(s, name) for s in self.sessions], axis=-1) for name in names})
+        return Dispatch(**{name: np.concatenate([getattr(s, name) for s in self._done], axis=-1) for name in names})
 
+    def rest(self) -> Problem:
+        """The steps that are left, as they look before the next session's calls are seen."""
+        limits = limits_from(self._limits_at(self.step - 1), self.step)
+        return self._rest.model_copy(update={"nodes": tuple(self._ahead), "unit_limits": limits})
 
-def roll(expected: Problem, happened: Problem, edges: Sequence[int], *, accepted: bool = False) -> Rolled:
-    """Run the sessions between `edges`, each with the nearest part of `expected`'s tree as its future.
-
-    `expected` has the opening state and the fixed DAM position; `happened` is one path. Its calls are the most that
-    may be sold or, if `accepted`, what was sold and is owed.
-    """
-    tree, path = lay_out(expected), happened.nodes[0]
-    rest, sessions = risk_neutral(expected), []
-    for start, end in pairwise(edges):
-        root = piece(path, slice(start, end))
-        update: dict[str, Any] = {"nodes": (root, *nodes_ahead(expected, tree, piece(path, slice(end)), start, 0))}
-        if happened.heat_demand_mw and expected.heat_demand_mw:
-            update["heat_demand_mw"] = happened.heat_demand_mw[start:end] + expected.heat_demand_mw[end:]
-        now = rest.model_copy(update=update)
-        dispatch = _honour_calls(now) if accepted else best_dispatch(now)
-        sessions.append(_first_steps(dispatch, end - start))
-        rest = after(now, dispatch, end - start)
-    ahead: Sequence[Node] = expected.nodes
-    if sessions:
-        ahead = nodes_ahead(expected, tree, piece(path, slice(edges[-1])), edges[-2])
-    return Rolled(sessions, rest.model_copy(update={"nodes": tuple(ahead)}))
+    def run(self, happened: Problem, end: int) -> None:
+        """Run a session, up to step `end`. `happened` is one path, whose calls were accepted and so are owed."""
+        path, start, expected = happened.nodes[0], self.step, self._expected
+        seen = piece(path, slice(end))
+        future = nodes_ahead(expected, self._tree, seen, start, 0)
+        # A trip is not seen coming, so the session is solved again from each one.
+        news = [step for step in range(start + 1, end) if self._limits_at(step) != self._limits_at(step - 1)]
+        for first, last in pairwise([start, *news, end]):
+            update: dict[str, Any] = {
+                "nodes": (piece(path, slice(first, end)), *future),
+                "unit_limits": limits_from(self._limits_at(first), first),
+            }
+            if happened.heat_demand_mw and expected.heat_demand_mw:
+                update["heat_demand_mw"] = happened.heat_demand_mw[first:end] + expected.heat_demand_mw[end:]
+            now = self._rest.model_copy(update=update)
+            dispatch = _honour_calls(now)
+            self._done.append(_first_steps(dispatch, last - first))
+            self._rest = after(now, dispatch, last - first)
+        self._ahead, self.step = nodes_ahead(expected, self._tree, seen, start), end
 
 
 def best_dispatch(problem: Problem) -> Dispatch:
@@ -78,7 +92,13 @@ def _honour_calls(problem: Problem) -> Dispatch:
 
 
 def _least_imbalance(problem: Problem) -> Dispatch:
-    return solve(with_market(problem, shortfall_penalty_eur_mwh=_LAST_RESORT_EUR_MWH)).dispatch
+    soft = with_market(problem, shortfall_penalty_eur_mwh=_LAST_RESORT_EUR_MWH)
+    try:
+        return solve(soft).dispatch
+    except InfeasibleError:
+        if not problem.unit_limits:
+            raise
+        return solve(all_as_trips(soft)).dispatch
 
 
 def _first_steps(dispatch: Dispatch, steps: int) -> Dispatch:

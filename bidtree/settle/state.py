@@ -1,52 +1,19 @@
-"""The state of the units and stores at midnight."""
+"""The state of units and stores: read from a dispatch or a declaration, and put into equipment."""
 
-from dataclasses import dataclass
-from datetime import date
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from bidtree.calendar import ONE_DAY
 from bidtree.check import Replay, replay
 from bidtree.equipment import Equipment, Store, Unit, UnitState
 from bidtree.errors import InputError
 from bidtree.layout import lay_out
 from bidtree.plan import Dispatch
-from bidtree.plant import Plant
 from bidtree.problem import Problem, UnitLimits
-from bidtree.store.lake import Lake
 from bidtree.store.tables.plans import STATE
-from bidtree.store.versions import standing_version
 
-StateSource = Literal["declared", "previous_plan", "simulated_plan", "plant_file"]
 _NOISE = 1e-3  # MW or MWh; solvers miss a limit by less
-
-
-@dataclass(frozen=True)
-class OpeningState:
-    equipment: Equipment
-    source: StateSource
-    note: str | None = None  # what came from elsewhere or was changed
-
-
-def opening_state(lake: Lake, plant: Plant, day: date) -> OpeningState:
-    """The declared state, else the most probable end of the day before, else the plant file's.
-
-    A declaration may name only some units and stores: the others take the next source.
-    """
-    equipment, source, notes = _undeclared_state(lake, plant, day)
-    equipment, changes = ready_for(equipment, plant.unit_limits(day), plant.market.step_minutes / 60)
-    notes |= changes
-    rows = lake.read("declared_state", day, day, plant=plant.name)
-    if not rows.empty:
-        equipment, declared = declare(equipment, rows)
-        others = [part.name for part in _parts(equipment) if part.name not in declared]
-        notes = {
-            name: notes.get(name, f"not declared, so taken from the {source.replace('_', ' ')}") for name in others
-        }
-        source = "declared"
-    return OpeningState(equipment, source, describe(notes))
 
 
 def describe(notes: dict[str, str]) -> str | None:
@@ -60,8 +27,33 @@ def state_after(problem: Problem, dispatch: Dispatch, played: Replay, slot: int)
         for row, unit in enumerate(problem.plant.units)
     ]
     stores = [(s.name, None, None, None, played.level_mwh[row, slot]) for row, s in enumerate(problem.plant.stores)]
-    rows = pd.DataFrame([*units, *stores], columns=[column.name for column in STATE])
-    return rows.astype({"is_on": "boolean", "hours_in_state": float, "power_mw": float, "level_mwh": float})
+    return _state_frame([*units, *stores])
+
+
+def initial_state(equipment: Equipment) -> pd.DataFrame:
+    """The state that the equipment holds, in the same form."""
+    units = [(u.name, u.initial.on, u.initial.hours_in_state, u.initial.power_mw, None) for u in equipment.units]
+    return _state_frame([*units, *((store.name, None, None, None, store.initial_mwh) for store in equipment.stores)])
+
+
+def _state_frame(rows: list[Any]) -> pd.DataFrame:
+    frame = pd.DataFrame(rows, columns=[column.name for column in STATE])
+    return frame.astype({"is_on": "boolean", "hours_in_state": float, "power_mw": float, "level_mwh": float})
+
+
+def acts_alike(one: Equipment, other: Equipment, step_h: float) -> bool:
+    """Whether two states of one plant leave it the same choices."""
+
+    def traits(equipment: Equipment) -> list[float]:
+        found = [store.initial_mwh for store in equipment.stores]
+        for unit in equipment.units:
+            state, span_mw = unit.initial, unit.max_power_mw - unit.min_power_mw
+            is_slow = min(unit.ramp_up_mw_h, unit.ramp_down_mw_h) * step_h < span_mw
+            wait_h = max((unit.min_up_h if state.on else unit.min_down_h) - state.hours_in_state, 0)
+            found += [state.on, wait_h, state.power_mw * is_slow]
+        return found
+
+    return np.allclose(traits(one), traits(other), rtol=0, atol=_NOISE)
 
 
 def closing_state(problem: Problem, dispatch: Dispatch) -> pd.DataFrame:
@@ -126,16 +118,6 @@ def _ready(unit: Unit, limits: UnitLimits, step_h: float) -> UnitState:
         hours = max(hours, unit.min_up_h - step_h * len(caps))
     reachable_mw = (caps + unit.ramp_down_mw_h * step_h * np.arange(1, len(caps) + 1)).min()
     return UnitState(on=True, hours_in_state=hours, power_mw=min(state.power_mw, float(reachable_mw)))
-
-
-def _undeclared_state(lake: Lake, plant: Plant, day: date) -> tuple[Equipment, StateSource, dict[str, str]]:
-    before = standing_version(lake, plant.name, day - ONE_DAY)
-    if before is None:
-        return plant.equipment, "plant_file", {}
-    equipment, notes = carry_over(plant.equipment, before.table("closing_state"))
-    # Only that plan's own data counts, or one simulated day would label every later one.
-    simulated = before.table("plan_inputs")["simulated"].any()
-    return equipment, "simulated_plan" if simulated else "previous_plan", notes
 
 
 def declare(equipment: Equipment, rows: pd.DataFrame) -> tuple[Equipment, set[str]]:

@@ -28,6 +28,12 @@ def without_calls(problem: Problem) -> Problem:
     return problem.model_copy(update={"nodes": nodes})
 
 
+def with_calls(path: Problem, cap_mw: Floats, price_eur_mwh: Floats) -> Problem:
+    """A problem of one node, with other calls."""
+    (node,) = path.nodes
+    return path_problem(path, cap_mw, price_eur_mwh, np.array(node.pv_available_mw or (0.0,) * path.step_count))
+
+
 def mean_value_problem(problem: Problem) -> Problem:
     """One path, in one node, with each step's expected cap and PV. A price is weighted by the cap that it is for."""
     tree = lay_out(problem)

@@ -21,6 +21,7 @@ _IMPLAUSIBLE = {
     "dam_prices": f"price_eur_mwh NOT BETWEEN {_FLOOR} AND {_CAP}",
     "own_price_forecast": f"price_eur_mwh NOT BETWEEN {_FLOOR} AND {_CAP}",
     "gas_prices": "price_eur_mwh NOT BETWEEN 1 AND 500",
+    "carbon_prices": "price_eur_t > 500",
     "imbalance_prices": "abs(price_eur_mwh) > 20000",
     "asm_accepted": _OFFER,
     "asm_accepted_down": _OFFER,
@@ -34,7 +35,7 @@ _IMPLAUSIBLE = {
     "heat_measured": "heat_mw NOT BETWEEN 0 AND 1.5 * heat_size_mw",
 }
 _BY_UNIT = ("asm_accepted", "asm_accepted_down", "asm_fees")  # hundreds of units, shown together
-_SPARSE = (*_BY_UNIT, "asm_zonal_results", "declared_state")  # a day without a row is no gap
+_SPARSE = (*_BY_UNIT, "asm_zonal_results", "carbon_prices", "declared_state")  # a day without a row is no gap
 _LARGEST_PLANT_MW = 5000.0
 _CHANGE_DAY = "month(day) = {} AND day(day) >= 25 AND dayofweek(day) = 0"
 _DAY_MINUTES = f"CASE WHEN {_CHANGE_DAY.format(3)} THEN 1380 WHEN {_CHANGE_DAY.format(10)} THEN 1500 ELSE 1440 END"

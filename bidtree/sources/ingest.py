@@ -85,7 +85,8 @@ def _read_file(path: Path, plants: Plants, progress: Progress) -> tuple[list[Out
                     raise InputError(member.cause)
                 if member.inner_path and (number % 500 == 0 or member.size > 20_000_000):
                     progress(f"Reading {_printable(path.name + member.inner_path)}")
-                readings.append((_printable(path.name + member.inner_path), read_member(member, plants)))
+                name = _printable(path.name + member.inner_path)
+                readings.append((name, read_member(member, plants, name)))
             except InputError as fault:
                 refusals.append(Outcome.refusal(_printable(f"{path}{member.inner_path}"), fault))
         stream.seek(0)

@@ -159,20 +159,25 @@ class OwnColumns:
             return [end and end - step for end, step in zip(ends_utc, steps, strict=True)]
 
     def _check_date_order(self, column: int, days: Sequence[date]) -> None:
-        """Where no day is above 12, the month may come first. Two things give that away.
+        if not self.mapping.date_order:
+            check_date_order(self.records, column, days, ", or set date_order in the plant file's [[tables]]")
 
-        01/02, 01/03, 01/04 are then days in a row; and American Excel writes 1/2/2025 where Italian writes 01/02/2025.
-        """
-        if self.mapping.date_order or any(day.day > 12 for day in days):
-            return
-        swapped = self.records.parsed(column, lambda cell: parse_stamp(cell, month_first=True).date())
-        lead = _neighbours(days) - _neighbours(swapped)
-        looks_american = any(_AMERICAN.search(str(cell)) for cell in self.records.cells(column))
-        if swapped != list(days) and (lead < 0 or (lead == 0 and looks_american)):
-            raise InputError(
-                f"has ambiguous dates, such as {str(self.records.cells(column)[0])!r}, in which the month may come "
-                "first; write them as 2025-03-31, or set date_order in the plant file's [[tables]]"
-            )
+
+def check_date_order(records: Records, column: int, days: Sequence[date], other_remedy: str = "") -> None:
+    """Where no day is above 12, the month may come first. Two things give that away.
+
+    01/02, 01/03, 01/04 are then days in a row; and American Excel writes 1/2/2025 where Italian writes 01/02/2025.
+    """
+    if any(day.day > 12 for day in days):
+        return
+    swapped = records.parsed(column, lambda cell: parse_stamp(cell, month_first=True).date())
+    lead = _neighbours(days) - _neighbours(swapped)
+    looks_american = any(_AMERICAN.search(str(cell)) for cell in records.cells(column))
+    if swapped != list(days) and (lead < 0 or (lead == 0 and looks_american)):
+        raise InputError(
+            f"has ambiguous dates, such as {str(records.cells(column)[0])!r}, in which the month may come "
+            f"first; write them as 2025-03-31{other_remedy}"
+        )
 
 
 def _step(stamps: Sequence[datetime]) -> timedelta:

@@ -1,13 +1,18 @@
 """The state that an operator declares for the start of a day."""
 
 from collections import defaultdict
-from datetime import date
+from datetime import UTC, date, datetime
+from functools import partial
 from typing import NamedTuple
 
+from bidtree import calendar
+from bidtree.market import gate_closure_utc
 from bidtree.plant import Plant
-from bidtree.sources.numbers import parse_switch
+from bidtree.sources.dates import parse_stamp
+from bidtree.sources.numbers import is_blank, parse_switch
 from bidtree.sources.own_columns import OwnColumns, Plants
 from bidtree.sources.reading import Block
+from bidtree.table_mapping import TableMapping
 
 
 class _State(NamedTuple):
@@ -16,6 +21,7 @@ class _State(NamedTuple):
     hours_in_state: float | None
     power_mw: float | None
     level_mwh: float | None
+    known_utc: datetime | None = None
 
 
 def read_state(columns: OwnColumns, plants: Plants) -> list[Block]:
@@ -27,9 +33,11 @@ def read_state(columns: OwnColumns, plants: Plants) -> list[Block]:
         *(columns.numbers(role) for role in ("hours_in_state", "power_mw", "level_mwh")),
     )
     found: dict[tuple[str, date], dict[str, _State]] = defaultdict(dict)
+    stated = columns.find("known_from")
+    moments = [None] * len(records) if stated is None else records.parsed(stated, partial(_moment, columns.mapping))
     for row, (plant, day, given) in enumerate(zip(columns.plants(plants), columns.days(), states, strict=True)):
         try:
-            state = _checked(plant, given)
+            state = _checked(plant, given)._replace(known_utc=moments[row] or _now_if_in_time(day))
         except ValueError as error:
             raise records.fault(row, f"{given.name}: {error}") from None
         if found[plant.name, day].setdefault(state.name, state) is not state:
@@ -43,6 +51,19 @@ def read_state(columns: OwnColumns, plants: Plants) -> list[Block]:
         )
         for (plant, day), rows in found.items()
     ]
+
+
+def _moment(mapping: TableMapping, cell: object) -> datetime | None:
+    if is_blank(cell):
+        return None
+    stamp = parse_stamp(cell, mapping.date_order == "month_first")
+    return (stamp if stamp.tzinfo else stamp.replace(tzinfo=mapping.zone)).astimezone(UTC)
+
+
+def _now_if_in_time(day: date) -> datetime | None:
+    """A later arrival proves nothing: in a backfill, everything arrives late."""
+    now = calendar.now_utc()
+    return now if now <= gate_closure_utc(day) else None
 
 
 def _checked(plant: Plant, state: _State) -> _State:

@@ -7,7 +7,7 @@ from dataclasses import replace
 from itertools import chain
 
 from bidtree.errors import InputError
-from bidtree.sources import gme_gas, gme_offers, gme_prices, gme_results, limits, terna
+from bidtree.sources import carbon, gme_gas, gme_offers, gme_prices, gme_results, limits, terna
 from bidtree.sources.own_columns import VALUE_COLUMNS, Plants
 from bidtree.sources.own_tables import holds_own, read_own
 from bidtree.sources.reading import SIMULATED_MARK, Reading
@@ -30,7 +30,10 @@ LAYOUTS: Sequence[tuple[Callable[[Records], bool], Callable[[Records], Reading]]
     (gme_results.holds_results, gme_results.read_results),
     (gme_prices.holds_prices, gme_prices.read_prices),
     (gme_gas.holds_gas_session, gme_gas.read_gas_session),
-    (gme_gas.holds_gas_days, gme_gas.read_gas_days),
+    (gme_gas.holds_gas_days, lambda records: _with_carbon(records, gme_gas.read_gas_days(records))),
+    (carbon.holds_auctions, carbon.read_auctions),
+    (carbon.holds_list, carbon.read_list),
+    (carbon.holds_export, carbon.read_export),
     (terna.holds_load, terna.read_load),
     (terna.holds_generation, terna.read_generation),
     (terna.holds_imbalance, terna.read_imbalance),
@@ -38,7 +41,7 @@ LAYOUTS: Sequence[tuple[Callable[[Records], bool], Callable[[Records], Reading]]
 _WEB_PAGE = re.compile(r"<(!doctype\s+html|html|head|body)\b", re.IGNORECASE)
 
 
-def read_member(member: Member, plants: Plants) -> Reading:
+def read_member(member: Member, plants: Plants, file_name: str) -> Reading:
     with zip_faults():
         if member.head.startswith(WORKBOOK_SIGNATURES):
             sheets = workbook_sheets(_whole(member))
@@ -47,7 +50,17 @@ def read_member(member: Member, plants: Plants) -> Reading:
         else:
             top = decode(member.head, errors="ignore").lstrip()
             reading = _read_text(member, top, plants)
+    if reading.kind == carbon.EXPORT_KIND:
+        carbon.check_export_name(file_name)
     return replace(reading, simulated=reading.simulated or SIMULATED_MARK.lower() in top.lower())
+
+
+def _with_carbon(records: Records, gas: Reading) -> Reading:
+    """One plain list may give both prices."""
+    if not carbon.holds_list(records):
+        return gas
+    other = carbon.read_list(records)
+    return Reading(f"{gas.kind}, {other.kind}", [*gas.blocks, *other.blocks], [*gas.notes, *other.notes])
 
 
 def _whole(member: Member) -> bytes:
@@ -127,5 +140,5 @@ def _unknown(sheets: Sequence[Sheet]) -> str:
     return (
         f"is not a GME or Terna file that bidtree reads, nor a table of your own (its header seems to be {found!r}). "
         f"Your own needs a column {', '.join(VALUE_COLUMNS.values())} or hours_in_state, "
-        "or a [[tables]] entry in its plant file"
+        "or a [[tables]] entry in its plant file. Daily prices need `day` and gas_price_eur_mwh or carbon_price_eur_t"
     )

@@ -65,6 +65,11 @@ def write_gas_workbook(folder: Path, gas: pd.DataFrame) -> list[Path]:
     ]
 
 
+def write_carbon_table(folder: Path, carbon: pd.DataFrame) -> Path:
+    table = carbon.rename(columns={"price_eur_t": "carbon_price_eur_t"})
+    return _csv(folder / f"Carbon prices {_span(carbon['day'])} simulated.csv", table)
+
+
 def write_offers_zip(folder: Path, accepted: pd.DataFrame, days: Iterable[date]) -> Path:
     """An MSD offers file for each of `days`. Each has a rejected offer, so that a day without calls has a date."""
     offers = {day: [_offer("REJ", "UP_SIMULATED_1", day, 1, 60, 0.0, 500.0)] for day in days}

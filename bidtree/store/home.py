@@ -9,9 +9,12 @@ from bidtree.errors import InputError
 from bidtree.files import read_json, write_bytes, write_json
 from bidtree.plant import PLANT_NAME, PLANT_NAME_RULE, Plant, load_plant
 from bidtree.store.lake import Lake
+from bidtree.store.migration import add_missing_columns
+from bidtree.store.outputs import bid_paths, version_in_bids, version_in_report
+from bidtree.store.versions import mark_unpublished, standing_version
 from bidtree.store.warehouse import refresh_warehouse
 
-FORMAT = 1
+FORMAT = 2
 HOME_VARIABLE = "BIDTREE_HOME"
 PAPER_PLANTS = ("ccgt", "chp", "vpp")
 SHIPPED_PLANTS = Path(__file__).parents[1] / "plants"
@@ -48,6 +51,11 @@ class Home:
     def report_path(self, plant: str, day: date) -> Path:
         return self.reports / plant / f"{day}.html"
 
+    def versions_shown(self, plant: str, day: date) -> set[int | None]:
+        """The versions that the day's CSV files and report name, and None for any that is missing."""
+        tables = bid_paths(self.bids / plant, plant, day)[:2]
+        return {*map(version_in_bids, tables), version_in_report(self.report_path(plant, day))}
+
     def plant_names(self) -> list[str]:
         return sorted(path.stem for path in (self.root / "plants").glob("[!.]*.toml"))
 
@@ -76,12 +84,8 @@ def open_home(root: str | Path | None = None, *, schedule_examples: bool = True)
     home = Home(Path(root or os.environ.get(HOME_VARIABLE) or "data").expanduser().resolve())
     marker = home.lake.root / "format.json"
     if marker.exists():
-        content = read_json(marker)
-        if (found := content.get("format") if isinstance(content, dict) else None) != FORMAT:
-            raise InputError(
-                f"{marker}: this home has format version {found!r}, and this release reads {FORMAT}. "
-                "Nothing was changed; upgrade bidtree to open it."
-            )
+        if _format(marker) < FORMAT:
+            _migrate(home, marker)
     else:
         write_json(marker, {"format": FORMAT})
     home.inbox.mkdir(exist_ok=True)
@@ -91,6 +95,31 @@ def open_home(root: str | Path | None = None, *, schedule_examples: bool = True)
             write_bytes(home.plant_path(name), text if schedule_examples else text.replace(*_UNSCHEDULED))
     refresh_warehouse(home.lake, home.warehouse_path)
     return home
+
+
+def _format(marker: Path) -> int:
+    content = read_json(marker)
+    found = content.get("format") if isinstance(content, dict) else None
+    if not isinstance(found, int) or not 1 <= found <= FORMAT:
+        raise InputError(
+            f"{marker}: this home has format version {found!r}, and this release reads 1 to {FORMAT}. "
+            "Nothing was changed; upgrade bidtree to open it."
+        )
+    return found
+
+
+def _migrate(home: Home, marker: Path) -> None:
+    with home.lake.lock("format"):
+        if _format(marker) == FORMAT:  # another process was first
+            return
+        add_missing_columns(home.lake)
+        # Format 1 kept no word of a run that died before it wrote its files.
+        for second in home.lake.root.glob("plans/*/*/2"):
+            plant, day = second.parent.parent.name, date.fromisoformat(second.parent.name)
+            version = standing_version(home.lake, plant, day)
+            if version and home.versions_shown(plant, day) - {None, version.number}:
+                mark_unpublished(home.lake, version)
+        write_json(marker, {"format": FORMAT})
 
 
 def init_home(plant: str) -> Home:

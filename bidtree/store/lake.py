@@ -81,8 +81,7 @@ class Lake:
         table = TABLES[name]
         if unknown := set(equal) - {column.name for column in table.columns}:
             raise ValueError(f"{name} has no column {sorted(unknown)}")
-        needed = {name, *(field for _, field, _, _ in Formatter().parse(table.select or "") if field)}
-        stored = {other: self.months_scan(other, first, last) for other in needed}
+        stored = {other: self.months_scan(other, first, last) for other in _needed(table)}
         rows = f"SELECT * FROM {stored[name]}" if hidden else visible_rows(table, stored)
         conditions = "".join(f' AND "{column}" = ?' for column in equal)
         query = f"SELECT * FROM ({rows}) WHERE day BETWEEN ? AND ?{conditions} ORDER BY {', '.join(_order(table))}"
@@ -119,9 +118,19 @@ class Lake:
 
     def months_scan(self, name: str, first: date, last: date) -> str:
         """A table expression over every stored row of the months that these days touch."""
-        stored = (path.stem for path in (self.root / name).glob("[0-9]*.parquet"))
-        months = [month for month in stored if first.isoformat()[:7] <= month <= last.isoformat()[:7]]
-        return scan(self.root / name, [f"{stem}.parquet" for stem in ("_empty", *months)])
+        return scan(self.root / name, ["_empty.parquet", *(path.name for path in self._months(name, first, last))])
+
+    def input_paths(self, name: str, first: date, last: date) -> list[Path]:
+        """Every file that a read of these days depends on."""
+        return [path for other in _needed(TABLES[name]) for path in self._months(other, first, last)]
+
+    def _months(self, name: str, first: date, last: date) -> list[Path]:
+        stored = (self.root / name).glob("[0-9]*.parquet")
+        return sorted(path for path in stored if first.isoformat()[:7] <= path.stem <= last.isoformat()[:7])
+
+
+def _needed(table: Table) -> list[str]:
+    return sorted({table.name, *(field for _, field, _, _ in Formatter().parse(table.select or "") if field)})
 
 
 def _order(table: Table) -> list[str]:

@@ -61,5 +61,6 @@ PROVENANCE = (
 PLAN_KEY = (PLANT, DAY, VERSION)
 
 
-def daily(name: str, comment: str, *columns: Column) -> Table:
-    return Table(name, "daily", comment, (PLANT, DAY, *columns, SIMULATED))
+def daily(name: str, comment: str, *columns: Column, added: tuple[Column, ...] = ()) -> Table:
+    """Columns `added` to a released table come last, so that the others keep their places."""
+    return Table(name, "daily", comment, (PLANT, DAY, *columns, SIMULATED, *added))

@@ -9,12 +9,17 @@ from typing import Any
 import pandas as pd
 
 from bidtree import calendar
+from bidtree.errors import MissingDataError
+from bidtree.files import write_bytes
 from bidtree.market import gate_closure_utc
 from bidtree.plan import Plan, load_plan, save_plan
 from bidtree.problem import Problem, load_problem, save_problem
-from bidtree.store.frames import Frames, to_arrow, to_frame
+from bidtree.store.frames import Frames, arrow_schema, to_arrow, to_frame
 from bidtree.store.lake import Lake, read_parquet, write_parquet
 from bidtree.store.tables import TABLES
+
+_UNPUBLISHED = ".unpublished"
+_SINCE_FORMAT_2 = ("plan_fuel", "plan_lineage")
 
 
 @dataclass(frozen=True)
@@ -33,16 +38,26 @@ class PlanVersion:
         return self.folder / "plan.json.gz"
 
     def table(self, name: str) -> pd.DataFrame:
-        return to_frame(read_parquet(self.folder / f"{name}.parquet"))
+        """Empty if the version is older than the table."""
+        path = self.folder / f"{name}.parquet"
+        return to_frame(
+            arrow_schema(TABLES[name]).empty_table()
+            if name in _SINCE_FORMAT_2 and not path.exists()
+            else read_parquet(path)
+        )
 
     def summary(self) -> dict[str, Any]:
         """Its row of `plans`."""
         row: dict[str, Any] = read_parquet(self.folder / "plans.parquet").to_pylist()[0]
         return row
 
+    def stood(self) -> bool:
+        """Whether it was stored in time and the gate has closed since. If it stands then, it stands for good."""
+        return bool(self.summary()["before_gate_closure"]) and calendar.now_utc() >= gate_closure_utc(self.day)
+
     def headline(self) -> str:
         summary = self.summary()
-        marks = {"SIMULATED inputs": "simulated_inputs", "DEGRADED": "degraded", "HINDSIGHT prices": "hindsight"}
+        marks = {"SIMULATED inputs": "simulated_inputs", "DEGRADED": "degraded", "HINDSIGHT": "hindsight"}
         labels = "".join(f" [{label}]" for label, column in marks.items() if summary[column])
         return f"{self.plant} {self.day}: expected profit {summary['expected_profit_eur']:,.0f} EUR{labels}"
 
@@ -62,6 +77,13 @@ def standing_version(lake: Lake, plant: str, day: date) -> PlanVersion | None:
     return max(versions(lake, plant, day), key=lambda v: (v.summary()["before_gate_closure"], v.number), default=None)
 
 
+def standing_plan(lake: Lake, plant: str, day: date) -> PlanVersion:
+    """The same, for work that cannot do without one."""
+    if (version := standing_version(lake, plant, day)) is None:
+        raise MissingDataError(f"{plant} {day}: there is no plan; run `bidtree plan --plant {plant} --day {day}`")
+    return version
+
+
 def add_version(lake: Lake, plant: str, day: date, problem: Problem, plan: Plan, frames: Frames) -> PlanVersion:
     """Store a plan with a frame for every plan table. The key columns and the time are filled in here."""
     if unmatched := set(frames) ^ {name for name, table in TABLES.items() if table.kind == "plan"}:
@@ -79,8 +101,32 @@ def add_version(lake: Lake, plant: str, day: date, problem: Problem, plan: Plan,
             write_parquet(draft.folder / f"{name}.parquet", rows)
         folder = _day_folder(lake, plant, day) / str(number)
         folder.parent.mkdir(parents=True, exist_ok=True)
+        mark_unpublished(lake, version := PlanVersion(plant, day, number, folder))
         draft.folder.rename(folder)
-    return PlanVersion(plant, day, number, folder)
+    return version
+
+
+def mark_unpublished(lake: Lake, version: PlanVersion) -> None:
+    """Leave word that the bid files and the report do not show this version yet. It outlives a killed run."""
+    write_bytes(_marker(lake, version), b"")
+
+
+def mark_published(lake: Lake, version: PlanVersion) -> None:
+    _marker(lake, version).unlink(missing_ok=True)
+
+
+def unpublished_versions(lake: Lake) -> list[PlanVersion]:
+    found = []
+    for marker in sorted((lake.root / _UNPUBLISHED).glob("[!.]*.*.*")):
+        plant, day, number = marker.name.split(".")
+        version = PlanVersion(plant, date.fromisoformat(day), int(number), lake.root / "plans" / plant / day / number)
+        if version.folder.exists():  # else its run is about to store it, or died first
+            found.append(version)
+    return found
+
+
+def _marker(lake: Lake, version: PlanVersion) -> Path:
+    return lake.root / _UNPUBLISHED / f"{version.plant}.{version.day}.{version.number}"
 
 
 def _day_folder(lake: Lake, plant: str, day: date) -> Path:

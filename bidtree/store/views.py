@@ -61,7 +61,7 @@ _PROFIT_BY_MONTH = _view(
         *(Column(f"{name}_eur", "DOUBLE", f"Realised profit of the policy {name}, EUR") for name in POLICIES),
         Column("gain_over_dam_only_eur", "DOUBLE", "plan_eur less dam_only_eur, EUR"),
         Column("gain_over_mean_value_eur", "DOUBLE", "plan_eur less mean_value_eur, EUR"),
-        replace(HINDSIGHT, comment="True if any day was planned on its realised prices"),
+        replace(HINDSIGHT, comment="True if any day was planned with hindsight"),
         replace(SIMULATED, comment="True if any day rests on simulated data"),
     ),
     f"""SELECT plant, date_trunc('month', day) AS month, count(DISTINCT day) AS days,

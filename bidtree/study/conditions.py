@@ -70,7 +70,7 @@ def _as_in_the_paper(plant: Plant, effort: Effort, has_pun: bool) -> Plant:
     scenarios = {"branches": effort.branches, "class_width_mw": paper.CLASS_WIDTH_MW, "pricing": "dam_spread"}
     changes = {
         "market": plant.market.model_copy(update={"step_minutes": 60, "sales_price": "pun" if has_pun else "zonal"}),
-        "fuel": FuelSettings(price_eur_mwh=GAS_PRICES_EUR_MWH[0]),
+        "fuel": FuelSettings(price_eur_mwh=GAS_PRICES_EUR_MWH[0], carbon_price_eur_t=0),
         "forecast": ForecastSettings(dam="representative", representative_mean_eur_mwh=paper.DAM_MEAN_EUR_MWH),
         "scenarios": plant.scenarios.model_copy(update=scenarios),
         "restrictions": (),

@@ -52,7 +52,7 @@ def run_study(home: Home, day: date | None = None, *, quick: bool = False, progr
 
 def _inputs(settings: dict[str, Setting]) -> list[dict[str, Any]]:
     rows = pd.concat([setting.features["day_inputs"] for setting in settings.values()])
-    return records(rows[rows["input"] != "gas_prices"].drop_duplicates())
+    return records(rows[~rows["input"].isin(["gas_prices", "carbon_prices"])].drop_duplicates())
 
 
 def _series(setting: Setting, table: str, name: str) -> pd.DataFrame:

@@ -8,7 +8,7 @@ from typing import Literal
 
 import click
 
-from pipelines.cli.options import DAY, plant_option, range_options, say
+from pipelines.cli.options import DAY, current_home, plant_option, range_options, say
 
 
 @click.command()
@@ -17,7 +17,8 @@ def init(name: str) -> None:
     """Make a home with a commented plant file."""
     from bidtree.store.home import init_home
 
-    home = init_home(name)
+    init_home(name)
+    home = current_home()
     click.echo(f"Home: {home.root}\nDescribe your plant in {home.plant_path(name)}, then run `bidtree status`.")
 
 
@@ -26,10 +27,9 @@ def init(name: str) -> None:
 @click.option("--day", type=DAY, help="The day to be planned.  [default: tomorrow]")
 def status(name: str | None, day: date | None) -> None:
     """Show what is stored, and what each plant still needs."""
-    from bidtree.store.home import open_home
     from pipelines.cli.status import echo_status
 
-    echo_status(open_home(), name, day)
+    echo_status(current_home(), name, day)
 
 
 @click.command()
@@ -38,17 +38,15 @@ def status(name: str | None, day: date | None) -> None:
 def ingest(paths: tuple[Path, ...], name: str | None) -> None:
     """Read GME's, Terna's and your own files, zips and folders."""
     from bidtree.sources.ingest import ingest as run
-    from bidtree.store.home import open_home
     from pipelines.cli.printing import echo_outcomes
 
-    echo_outcomes(run(open_home(), paths, plant=name, progress=say))
+    echo_outcomes(run(current_home(), paths, plant=name, progress=say))
 
 
 @click.command()
 @range_options
 def fetch(first: date, last: date) -> None:
     """Download days from GME's and Terna's APIs."""
-    from bidtree.store.home import open_home
     from pipelines.cli.printing import echo_outcomes
     from resources.gme import GmeResource
     from resources.terna import TernaResource
@@ -57,7 +55,7 @@ def fetch(first: date, last: date) -> None:
     services = [kind(time_limit_s=a_day_s) for kind in (GmeResource, TernaResource) if kind().configured]
     if not services:
         raise click.ClickException("no credentials are set; docs/data.md names the environment variables")
-    home = open_home()
+    home = current_home()
     echo_outcomes([outcome for service in services for outcome in service.fetch(home, first, last, progress=say)])
 
 
@@ -68,9 +66,8 @@ def fetch(first: date, last: date) -> None:
 def simulate(kind: Literal["asm", "pv", "heat"], name: str, first: date, last: date) -> None:
     """Store labelled stand-in history for days without real rows."""
     from bidtree.scenarios.simulate import simulate as run
-    from bidtree.store.home import open_home
 
-    home = open_home()
+    home = current_home()
     written, asked = run(home.lake, home.plant(name), kind, first, last), (last - first).days + 1
     kept = f"; the other {asked - written:,} have real data, which is kept" if written < asked else ""
     click.echo(f"Stored SIMULATED {kind} history for {name} on {written:,} days{kept}")
@@ -82,11 +79,10 @@ def sql(query: str) -> None:
     """Query the tables. Piped output is CSV with a header."""
     import duckdb
 
-    from bidtree.store.home import open_home
     from bidtree.store.warehouse import connect
 
     try:
-        with connect(open_home().lake) as connection:
+        with connect(current_home().lake) as connection:
             if sys.stdout.isatty():
                 if (table := connection.sql(query)) is not None:
                     table.show(max_rows=200)
@@ -104,10 +100,9 @@ def sql(query: str) -> None:
 @click.option("--force", is_flag=True, help="Replace the file if it exists.")
 def export(path: Path, force: bool) -> None:
     """Write a self-contained DuckDB file to send to someone."""
-    from bidtree.store.home import open_home
     from bidtree.store.warehouse import export as run
 
-    home = open_home()
+    home = current_home()
     if path.resolve() == home.warehouse_path:
         raise click.ClickException(f"{path} is the home's own warehouse; choose another name")
     if path.exists() and not force:

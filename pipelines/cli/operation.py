@@ -2,7 +2,7 @@
 
 import click
 
-from pipelines.cli.options import say
+from pipelines.cli.options import current_home, say
 
 
 @click.command()
@@ -10,22 +10,20 @@ from pipelines.cli.options import say
 @click.option("--reports-port", type=click.IntRange(1, 65535), help="For the reports.  [default: the next port]")
 def serve(port: int, reports_port: int | None) -> None:
     """Run the UI, the nightly schedule and the inbox sensor, on loopback."""
-    from bidtree.store.home import open_home
     from pipelines.serve import serve as run
 
-    run(open_home(), port, reports_port or port + 1, say)
+    run(current_home(), port, reports_port or port + 1, say)
 
 
 @click.command()
 @click.option("--name", default="bidtree", help="Tells this worker from others on its machine.")
 def worker(name: str) -> None:
     """Run steps for a Celery set-up (optional)."""
-    from bidtree.store.home import open_home
     from pipelines.instance import BROKER_VARIABLE, prepare_instance, uses_workers
 
     if not uses_workers():
         raise click.ClickException(f"set {BROKER_VARIABLE} to the Redis URL that the workers share")
     from pipelines.workers import run_worker
 
-    prepare_instance(open_home())
+    prepare_instance(current_home())
     run_worker(name)

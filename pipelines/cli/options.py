@@ -2,9 +2,12 @@
 
 from collections.abc import Callable
 from datetime import date
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import click
+
+if TYPE_CHECKING:
+    from bidtree.store.home import Home
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -39,3 +42,13 @@ def range_options(command: F) -> F:
 def say(message: str) -> None:
     """Progress goes to standard error, so that results can be piped."""
     click.echo(message, err=True)
+
+
+def current_home() -> "Home":
+    """The home, with any bid files and report that a killed run left behind brought up to date."""
+    from bidtree.store.home import open_home
+    from pipelines.mending import mend_outputs
+
+    home = open_home()
+    mend_outputs(home, say)
+    return home

@@ -7,6 +7,7 @@ import click
 import pandas as pd
 
 from bidtree.calendar import TIMEZONE, days_between
+from bidtree.features.fuel import NO_CARBON_PRICE, plan_carbon_warning
 from bidtree.sources.ingest import Outcome
 from bidtree.store.home import Home
 from bidtree.store.versions import PlanVersion, versions
@@ -40,6 +41,10 @@ def echo_plan(home: Home, version: PlanVersion) -> None:
     click.echo(f"No plan earns more than {summary['bound_eur']:,.0f} EUR. Route: {summary['route']}.")
     if summary["degraded"]:
         click.echo(f"Degraded: {summary['degraded_reason']}")
+    if summary["hindsight"]:
+        click.echo(f"Hindsight: {summary['hindsight_reason']}")
+    if warning := plan_carbon_warning(version):
+        click.echo(f"Warning: {warning}")
     if (latest := versions(home.lake, name, day)[-1]) != version:
         click.echo(f"The gate has closed, so version {version.number} stands; this run is version {latest.number}.")
     bids, offers = version.table("dam_bids"), version.table("asm_offers")
@@ -62,7 +67,9 @@ def echo_replan(home: Home, name: str, day: date, session: int) -> None:
 
     (summary,) = rows("replans").to_dict("records")
     label = " [SIMULATED inputs]" if summary["simulated"] else ""
-    click.echo(f"{name} {day} from session {session}: {summary['remaining_profit_eur']:,.0f} EUR expected{label}")
+    click.echo(f"{name} {day} from session {session}: {summary['remaining_net_eur']:,.0f} EUR expected{label}")
+    if (charge_eur := summary["remaining_profit_eur"] - summary["remaining_net_eur"]) > 0.5:
+        click.echo(f"That is after {charge_eur:,.0f} EUR for imbalance.")
     if pd.notna(summary["note"]):
         click.echo(summary["note"])
     click.echo("\nASM offers")
@@ -76,8 +83,10 @@ def echo_replan(home: Home, name: str, day: date, session: int) -> None:
 def echo_backtest(home: Home, name: str, first: date, last: date) -> None:
     rows = pd.concat(home.lake.read_day("settlements", name, day) for day in days_between(first, last))
     label = " [SIMULATED inputs]" if rows["simulated"].any() else ""
-    label += " [HINDSIGHT prices]" if rows["hindsight"].any() else ""
+    label += " [HINDSIGHT]" if rows["hindsight"].any() else ""
     click.echo(f"{name}, {first} to {last}{label}")
     columns = ["profit_eur", "dam_mwh", "asm_mwh", "credit_eur", "imbalance_eur", "starts"]
     echo_table(rows.groupby("policy", sort=False)[columns].sum().reset_index())
+    if rows["note"].str.contains(NO_CARBON_PRICE, regex=False).any():
+        click.echo(f"Warning: {NO_CARBON_PRICE}")
     click.echo("Past acceptances depended on the plant's own past offers: other offers would have had other calls.")

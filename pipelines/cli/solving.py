@@ -6,7 +6,7 @@ from pathlib import Path
 
 import click
 
-from pipelines.cli.options import DAY, say
+from pipelines.cli.options import DAY, current_home, say
 
 
 @click.command()
@@ -41,7 +41,6 @@ def solve(problem_path: Path, out: Path, method: str, time_limit_s: float | None
 @click.option("--quick", is_flag=True, help="Small trees and short time limits.")
 def study(day: date | None, quick: bool) -> None:
     """Repeat the paper's experiments on the home's data."""
-    from bidtree.store.home import open_home
     from bidtree.study.run import run_study
 
-    click.echo(f"Report: {run_study(open_home(), day, quick=quick, progress=say)}")
+    click.echo(f"Report: {run_study(current_home(), day, quick=quick, progress=say)}")

@@ -5,8 +5,9 @@ from datetime import date
 import click
 
 from bidtree.calendar import ONE_DAY, day_of, now_utc
-from bidtree.features.readiness import missing_inputs
+from bidtree.features.readiness import carbon_caution, missing_inputs
 from bidtree.plant import Plant
+from bidtree.settle.freshness import plan_changes
 from bidtree.sources.coverage import coverage
 from bidtree.sources.inbox import waiting_files
 from bidtree.store.home import Home
@@ -38,5 +39,9 @@ def _echo_plant(home: Home, plant: Plant, day: date) -> None:
     click.echo(f"\n{plant.name}{unscheduled}: {'cannot be planned yet' if missing else 'can be planned'} for {day}")
     for need in missing:
         click.echo(f"  - {need}")
+    if caution := carbon_caution(home.lake, plant, day):
+        click.echo(f"  Warning: {caution}")
     if version := standing_version(home.lake, plant.name, day):
         click.echo(f"  Standing plan, version {version.number}: {version.headline()}")
+        if not version.stood() and (changed := plan_changes(home.lake, plant, version)):
+            click.echo(f"  It is OUT OF DATE: {', '.join(changed)} changed. Plan the day again.")

@@ -59,7 +59,8 @@ def test_a_unit_that_was_never_called_gets_one_scenario_and_a_warning(home, plan
 
 
 @pytest.mark.parametrize(
-    ("pricing", "price"), [("absolute", 100), ("dam_spread", 300 + 40), ("fuel_spread", 100 + (135 - 25) / 0.55)]
+    ("pricing", "price"),
+    [("absolute", 100), ("dam_spread", 300 + 40), ("fuel_spread", 100 + 1.108 * (135 - 25) / 0.55)],
 )
 def test_calls_from_a_cheap_year_are_priced_for_a_dear_one(home, pricing, price):
     forecast = {"dam": "representative", "representative_mean_eur_mwh": 300}

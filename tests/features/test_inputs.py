@@ -12,7 +12,6 @@ from tests.features.helpers import (
     DAY,
     ago,
     by_clock,
-    changed,
     input_row,
     put,
     put_calls,
@@ -81,12 +80,6 @@ def test_a_stand_in_day_follows_the_clock_across_its_change(home):
     frames, problem = run_stages(home.lake, plant, day)
     assert problem.heat_demand_mw == (0, 1, 2, 2, *range(3, 24))
     assert "2021-10-30 stands in" in input_row(frames, "heat_demand").note
-
-
-@pytest.mark.parametrize(("fuel", "price"), [({}, 25), ({"price_eur_mwh": 30, "carbon_price_eur_t": 50}, 40.1)])
-def test_fuel_is_gas_or_fixed_plus_carbon(home, fuel, price):
-    _, problem = run_stages(home.lake, changed(stock(home), fuel=fuel))
-    assert problem.market.fuel_price_eur_mwh == pytest.approx(price)
 
 
 def test_a_pv_forecast_in_the_wrong_unit_is_refused(home):

@@ -8,7 +8,7 @@ import pytest
 
 from bidtree.errors import InputError
 from bidtree.store import lake
-from bidtree.store.home import open_home
+from bidtree.store.home import FORMAT, open_home
 from bidtree.store.tables import TABLES
 from bidtree.store.warehouse import connect
 from resources.home import killed_runs
@@ -121,10 +121,10 @@ def test_an_analysts_open_session_blocks_nothing_and_sees_new_days(home, run, re
 
 
 def test_a_later_format_is_refused_untouched(home):
-    (home.lake.root / "format.json").write_text(json.dumps({"format": 2}))
+    (home.lake.root / "format.json").write_text(json.dumps({"format": FORMAT + 1}))
     home.plant_path("vpp").unlink()
     before = {path: path.stat().st_mtime_ns for path in home.root.rglob("*")}
-    assert "format version 2" in bidtree(home, *PLAN, fails=True).stderr
+    assert f"format version {FORMAT + 1}" in bidtree(home, *PLAN, fails=True).stderr
     with pytest.raises(InputError, match="upgrade"):
         open_home(home.root)
     assert {path: path.stat().st_mtime_ns for path in home.root.rglob("*")} == before

@@ -55,6 +55,7 @@ def toy_version(
     day_inputs=None,
     slack_eur=0,
     noisy=False,
+    labels=None,
     **series,
 ):
     """`slack_eur` loosens the bound. With `noisy`, no two slots use the same PV, so that nothing compresses."""
@@ -64,7 +65,9 @@ def toy_version(
     dispatch = dispatch_of(problem, dam_mw, pv_mw=pv_mw * (np.random.default_rng(0).random(len(pv_mw)) if noisy else 1))
     profit_eur = replay(problem, dispatch).expected_profit_eur
     plan = Plan(dispatch, profit_eur, profit_eur + slack_eur, "auto", "given")
-    frames = plan_frames(plant, day, problem, plan, inputs() if day_inputs is None else day_inputs, "plant_file")
+    frames = plan_frames(
+        day, problem, plan, inputs() if day_inputs is None else day_inputs, "plant_file", **labels or {}
+    )
     return add_version(lake, plant.name, day, problem, plan, frames)
 
 

@@ -4,6 +4,7 @@ import pandas as pd
 import pytest
 
 from bidtree.errors import MissingDataError
+from bidtree.features.fuel import NO_CARBON_PRICE
 from bidtree.report.backtest import write_backtest_report
 from bidtree.store.tables.settlement import POLICIES
 from tests.browser import PHONE
@@ -19,6 +20,7 @@ def settle(lake, day, profits_eur, **labels):
     amounts = dict.fromkeys(lake.read_day("settlements", "toy", day).select_dtypes("number"), 0)
     rows = pd.DataFrame({**amounts, "policy": POLICIES, "profit_eur": profits_eur, "version": version.number})
     plain = {"state_source": "plant_file", "hindsight": False, "note": None, "simulated": False}
+    plain |= {"simulated_calls": False, "simulated_prices": False}
     lake.put_day("toy", day, {"settlements": rows.assign(**plain | labels)})
 
 
@@ -45,17 +47,19 @@ def test_profit_stands_beside_the_yardsticks(home, visit):
 
 
 def test_what_weakens_the_result_is_said_first(home):
-    put_calls(home.lake, 10, day=DAYS[0], simulated=True)
-    put_calls(home.lake, 10, day=DAYS[2])
-    put_prices(home.lake, 50, day=DAYS[0], simulated=True)
-    settle(home.lake, DAYS[0], (1, 1, 1, 1), simulated=True, hindsight=True)
-    settle(home.lake, DAYS[2], (1, 1, 1, 1), simulated=True)
+    put_calls(home.lake, 10, day=DAYS[0])  # real data that came later does not make the stored result real
+    put_prices(home.lake, 50, day=DAYS[0])
+    settle(
+        home.lake, DAYS[0], (1, 1, 1, 1), simulated=True, hindsight=True, simulated_calls=True, simulated_prices=True
+    )
+    settle(home.lake, DAYS[2], (1, 1, 1, 1), simulated=True, note=NO_CARBON_PRICE)
     toy_version(home.lake, day=DAYS[2])
     notices = backtest(home).notices
     assert "The calls are simulated on 1 of 2 days" in notices
     assert "The DAM prices are simulated on 1 of 2 days" in notices
     assert "Simulated inputs are behind the result on every day." in notices
-    assert "knew the realised prices on 1 of 2 days" in notices
+    assert "may have known too much on 1 of 2 days" in notices
+    assert "No carbon price was known on 1 of 2 days" in notices
     assert "no longer stands on 1 of 2 days" in notices
     assert "Days left out: 1. They are not settled; the first is 31 May 2023." in notices
 

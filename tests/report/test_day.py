@@ -8,10 +8,12 @@ from matplotlib.colors import to_rgb
 from matplotlib.image import imread
 
 from bidtree import calendar
+from bidtree.features.fuel import FuelCost
 from bidtree.report import picker
 from bidtree.report.charts import ASM, DAM
 from bidtree.report.day import day_thumbnail_png
 from bidtree.report.wording import clock_edges, number
+from bidtree.settings import FuelSettings
 from tests.report.helpers import page_of, toy_version, words
 from tests.settle.helpers import DAY, PV, hours, inputs, make_plant
 
@@ -85,13 +87,13 @@ def test_stale_simulated_and_hindsight_inputs_are_named(lake):
     clean = page_of(lake, toy_version(lake)).notices
     assert "No input was stale. Nothing is simulated." in clean
     assert "Hindsight" not in clean
-    plant = make_plant(forecast={"dam": "realised"})
+    plant = make_plant()
     told = pd.concat([inputs(late=True, simulated=True, note="Monday's stands in"), inputs(input="dam_prices")])
-    version = toy_version(lake, plant, day_inputs=told)
+    version = toy_version(lake, plant, day_inputs=told, labels={"hindsight": ["it knew <b>all</b>"]})
     notices = page_of(lake, version, plant).notices
     assert "Degraded: an input was stale. gas_prices: Monday's stands in" in notices
     assert "Simulated: not for the market. Rests on simulated gas prices." in notices
-    assert "Hindsight." in notices
+    assert "Hindsight. It knew <b>all</b>." in notices
 
 
 def test_the_clock_skips_and_repeats_its_hour():
@@ -139,3 +141,14 @@ def test_the_thumbnail_draws_the_sales_to_scale(lake):
     pixels = imread(BytesIO(day_thumbnail_png(toy_version(lake))))[..., :3]
     dam, asm = (np.isclose(pixels, to_rgb(colour), atol=0.01).all(axis=2).sum() for colour in (DAM, ASM))
     assert dam / asm == pytest.approx(60 / 10, rel=0.15)
+
+
+def test_the_fuel_price_is_shown_in_its_parts_and_a_missing_carbon_price_comes_first(lake):
+    def page(carbon_eur_t):
+        fuel = pd.DataFrame([FuelCost(FuelSettings(), 40, carbon_eur_t).parts])
+        return page_of(lake, toy_version(lake, labels={"fuel": fuel}))
+
+    priced = page(70)
+    assert [row[1] for row in priced.rows("fuel")] == ["40.00", "4.32", "14.14", "58.46"]
+    assert "carbon" not in priced.notices
+    assert "No carbon price is known" in page(None).notices

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from bidtree.calendar import step_count
-from bidtree.errors import InputError, MissingDataError
+from bidtree.errors import InputError
 from bidtree.layout import lay_out
 from bidtree.plant import Plant
 from bidtree.scenarios.build import build_matrices, build_tree, day_problem
@@ -116,12 +116,14 @@ def test_the_problem_carries_the_plants_outages_and_risk(home):
     assert problem.risk.cvar_weight == 0.3
 
 
-def test_stages_older_than_the_plant_file_are_refused(home):
-    plant = stock(home)
-    frames, _ = run_stages(home.lake, plant)
-    for market in ({"step_minutes": 15}, {"session_starts_h": (0, 4, 8, 12, 16, 21)}):
-        with pytest.raises(MissingDataError, match="do not fit the plant file"):
-            day_problem(changed(plant, market=market), DAY, frames, plant.equipment)
+@pytest.mark.parametrize(
+    ("keys", "seen"),
+    [({"known_from": f"{ago(1)}T12:00"}, True), ({"known_from": f"{ago(1)}T12:01"}, False), ({"kind": "trip"}, False)],
+)
+def test_the_problem_has_only_the_outages_that_were_known_at_gate_closure(home, keys, seen):
+    outage = {"unit": "U2", "kind": "outage", "start": f"{DAY}T10:00", "end": f"{DAY}T12:00", **keys}
+    plant = Plant.model_validate(stock(home).model_dump() | {"restrictions": [outage]})
+    assert bool(run_stages(home.lake, plant)[1].unit_limits) == seen
 
 
 def test_a_tree_too_large_to_solve_is_refused(home):

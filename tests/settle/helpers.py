@@ -13,6 +13,7 @@ from bidtree.plan import Dispatch, Plan
 from bidtree.plant import Plant
 from bidtree.problem import Market, Node, Problem
 from bidtree.settle.record import plan_frames
+from bidtree.solve.methods import solve
 from bidtree.store.frames import period_frame
 from bidtree.store.versions import add_version
 
@@ -61,7 +62,7 @@ def unit(**changes):
 
 def make_plant(*units, market=None, **changes):
     content = {"name": "toy", "zone": "NORD", "unit_code": "UP_TOY", "reserve_share": 0, "export_limit_mw": 300}
-    content |= {"units": units or [unit()], "fuel": {"price_eur_mwh": 20}}
+    content |= {"units": units or [unit()], "fuel": {"price_eur_mwh": 20, "emission_t_mwh": 0}}
     return Plant.model_validate({**content, "market": {"session_starts_h": (0, 8, 16), **(market or {})}, **changes})
 
 
@@ -126,11 +127,11 @@ def inputs(**changes):
     return pd.DataFrame([{**row, "simulated": False, **changes}])
 
 
-def store_plan(lake, plant, problem, dispatch, *, day=DAY, day_inputs=None, source="plant_file"):
+def store_plan(lake, plant, problem, dispatch, *, day=DAY, day_inputs=None, source="plant_file", **more):
     played = replay(problem, dispatch)
     assert played.faults == []
     plan = Plan(dispatch, played.expected_profit_eur, played.expected_profit_eur, "auto", "by hand")
-    frames = plan_frames(plant, day, problem, plan, inputs() if day_inputs is None else day_inputs, source)
+    frames = plan_frames(day, problem, plan, inputs() if day_inputs is None else day_inputs, source, **more)
     return add_version(lake, plant.name, day, problem, plan, frames)
 
 
@@ -140,12 +141,12 @@ def put_series(lake, table, column, values, *, day=DAY, minutes=60, **keys):
     lake.put(table, rows.assign(**{column: series(values, len(rows)), **SOURCE, **keys}))
 
 
-def put_prices(lake, price, **keys):
-    put_series(lake, "dam_prices", "price_eur_mwh", price, zone="NORD", **keys)
+def put_prices(lake, price, zone="NORD", **keys):
+    put_series(lake, "dam_prices", "price_eur_mwh", price, zone=zone, **keys)
 
 
-def put_calls(lake, mw, *, day=DAY, minutes=60, known_until_h=None, price=100.0, simulated=False):
-    keys = {"unit": "UP_TOY", "origin": "own", **SOURCE, "simulated": simulated}
+def put_calls(lake, mw, *, day=DAY, minutes=60, known_until_h=None, price=100.0, simulated=False, code="UP_TOY"):
+    keys = {"unit": code, "origin": "own", **SOURCE, "simulated": simulated}
     until = clock_utc(day + ONE_DAY) if known_until_h is None else clock_utc(day, known_until_h)
     known = pd.DataFrame([{"day": day, "known_until_utc": until, **keys}])
     rows = period_frame(day, minutes)
@@ -155,5 +156,24 @@ def put_calls(lake, mw, *, day=DAY, minutes=60, known_until_h=None, price=100.0,
 
 
 def declare(lake, *rows, day=DAY):
-    blank = {"plant": "toy", "day": day, **dict.fromkeys(("is_on", "hours_in_state", "power_mw", "level_mwh"))}
+    blank = {
+        "plant": "toy",
+        "day": day,
+        **dict.fromkeys(("is_on", "hours_in_state", "power_mw", "level_mwh", "known_utc")),
+    }
     lake.put("declared_state", pd.DataFrame([{**blank, **SOURCE, **row} for row in rows]))
+
+
+def put_carbon(lake, day, price_eur_t, known_utc=None, **keys):
+    row = {"day": day, "price_eur_t": price_eur_t, "known_utc": known_utc or clock_utc(day + ONE_DAY)}
+    lake.put("carbon_prices", pd.DataFrame([{**row, **SOURCE, **keys}]))
+
+
+def restriction(start_h, kind="outage", name="U1", day=DAY, **keys):
+    """Until noon of the next day."""
+    return {"unit": name, "kind": kind, "start": clock_utc(day, start_h), "end": clock_utc(day + ONE_DAY, 12), **keys}
+
+
+def solve_and_store(lake, plant, *args, day=DAY, **keys):
+    problem = make_problem(plant, *args, day=day, **keys)
+    return store_plan(lake, plant, problem, solve(problem).dispatch, day=day)

@@ -1,11 +1,10 @@
-from dataclasses import replace
 from datetime import date
 
 import numpy as np
 import pytest
 
 from bidtree.check import replay
-from bidtree.settle.bids import asm_offers, cleared_mw, dam_bids
+from bidtree.settle.bids import cleared_mw, dam_bids
 from tests.settle.helpers import (
     BATTERY,
     DAY,
@@ -83,23 +82,3 @@ def test_whatever_the_market_rejects_the_rest_can_be_delivered(seed):
 def test_an_offer_at_the_clearing_price_is_taken():
     bids = bids_of(make_problem(make_plant(), 60), 100)
     assert cleared_mw(bids, np.array(hours((0, 39.99), (1, 40))))[:2].tolist() == [50, 100]
-
-
-def test_asm_offers_are_the_largest_planned_sale_of_each_session():
-    problem = make_problem(make_plant(), 30, [(0.5, 0), (0.3, 60), (0.2, 80)])
-    offers = asm_offers(problem, dispatch_of(problem, 0), DAY)
-    assert offers["session"].tolist() == hours((0, 1), (8, 2), (16, 3))
-    assert offers.drop(columns="session").drop_duplicates().to_numpy().tolist() == [[80, 100, 50]]
-
-
-def test_a_call_that_the_plan_declines_is_not_offered():
-    problem = make_problem(make_plant(), 60, [(0.5, 0), (0.5, 60)])
-    dispatch = dispatch_of(problem, 100)
-    offers = asm_offers(problem, replace(dispatch, asm_mw=0 * dispatch.asm_mw), DAY)
-    assert (offers["quantity_mw"] == 0).all()
-    assert offers["price_eur_mwh"].isna().all()
-
-
-def test_an_asm_offer_counts_only_on_the_least_pv():
-    problem = make_problem(make_plant(pv=PV), 30, [(0.5, 10), (0.5, 25)], pv=[10, 25])
-    assert set(asm_offers(problem, dispatch_of(problem, 0), DAY)["quantity_mw"]) == {10}

@@ -11,6 +11,7 @@ from tests.settle.helpers import (
     DAY,
     ON,
     PV,
+    declare,
     dispatch_of,
     hours,
     make_plant,
@@ -18,6 +19,7 @@ from tests.settle.helpers import (
     put_calls,
     put_prices,
     put_series,
+    restriction,
     store_plan,
     unit,
 )
@@ -110,3 +112,58 @@ def test_the_future_is_that_of_the_nearest_node_and_a_small_call_is_a_call(call_
     ahead = nodes_ahead(problem.model_copy(update={"nodes": marked}), lay_out(problem), seen, 0)
     assert [node.parent for node in ahead] == [None] * 3 + [0] * 3 + [1] * 3 + [2] * 3
     assert {node.asm_price_eur_mwh[0] for node in ahead[:3]} == {followed}
+
+
+@pytest.mark.parametrize("kind", ["outage", "trip"])
+@pytest.mark.parametrize(("session", "delivered_h"), [(1, 2), (2, 2), (3, 0)])
+def test_a_trip_within_the_minimum_up_time_is_replanned_and_its_imbalance_charged(lake, kind, session, delivered_h):
+    """The unit starts at 08:00 for 100 MW at 50 EUR/MWh, and trips at 10:00."""
+    tight = unit(min_up_h=12, shutdown_limit_mw=50, ramp_down_mw_h=10)
+    plan(lake, make_plant(tight), hours((0, 0), (8, 100)), 0)
+    put_calls(lake, 0)
+    frames = replan(lake, make_plant(tight, restrictions=[restriction(10, kind)]), DAY, session)
+    sold_h = 16 if delivered_h else 8
+    gross_eur = sold_h * 100 * 50 - delivered_h * 100 * 40 - 1000 * bool(delivered_h)
+    missed_mwh = (sold_h - delivered_h) * 100
+    outlook = frames["replans"].loc[0, ["remaining_profit_eur", "imbalance_mwh", "remaining_net_eur"]]
+    assert outlook.tolist() == pytest.approx([gross_eur, missed_mwh, gross_eur - 500 * missed_mwh])
+    assert not frames["replan_states"]["is_on"].any()
+
+
+def test_an_outage_that_was_announced_still_comes_if_the_unit_cannot_prepare_for_it(lake):
+    plant = make_plant(unit(min_up_h=4), restrictions=[restriction(2, known_from="2023-05-01T00:00")])
+    plan(lake, plant, 0, 0)
+    declare(lake, {"name": "U1", "is_on": True, "hours_in_state": 1, "power_mw": 50})
+    power = replan(lake, plant, DAY, 1)["replan_dispatch"].query("not called")["power_mw"]
+    assert power.tolist() == hours((0, 50), (2, 0))
+
+
+def test_a_lowered_export_limit_cuts_the_offers_and_then_the_position(lake):
+    plan(lake)
+    put_calls(lake, 0)
+    for limit_mw, offer_mw, missed_mw in ((80, 10, 0), (60, 0, 10)):
+        frames = replan(lake, make_plant(unit(initial=ON), export_limit_mw=limit_mw), DAY, 3)
+        assert frames["replan_offers"][["dam_mw", "quantity_mw"]].to_numpy() == pytest.approx(
+            np.array([[70, offer_mw]] * 8)
+        )
+        assert frames["replan_dispatch"]["power_mw"].max() == pytest.approx(limit_mw)
+        (outlook,) = frames["replans"].to_dict("records")
+        net_eur = 8 * (70 * 50 - (70 - missed_mw) * 40 + 0.4 * offer_mw * 60 - missed_mw * 500)
+        assert (outlook["imbalance_mwh"], outlook["remaining_net_eur"]) == pytest.approx((8 * missed_mw, net_eur))
+        assert "has changed since the plan" in outlook["note"]
+
+
+def test_with_a_unit_out_the_other_holds_the_reserve(lake):
+    units = unit(initial=ON), unit(name="U2")
+    plan(lake, make_plant(*units, reserve_share=0.1))
+    put_calls(lake, 0)
+    frames = replan(lake, make_plant(*units, reserve_share=0.1, restrictions=[restriction(9, name="U2")]), DAY, 3)
+    assert frames["replan_offers"]["quantity_mw"].tolist() == pytest.approx([20] * 8)
+
+
+def test_a_day_that_goes_as_planned_has_no_note_and_no_charge(lake):
+    plan(lake)
+    put_prices(lake, 50)
+    put_calls(lake, hours((0, 30), (8, 0)))
+    (outlook,) = replan(lake, PLANT, DAY, 2)["replans"].to_dict("records")
+    assert (outlook["note"], outlook["remaining_net_eur"]) == (None, outlook["remaining_profit_eur"])

@@ -3,7 +3,10 @@ from datetime import date
 import pandas as pd
 import pytest
 
+from bidtree.calendar import clock_utc
 from bidtree.errors import InputError, MissingDataError
+from bidtree.market import gate_closure_utc
+from bidtree.settle.replan import replan
 from bidtree.settle.settlement import settle_day
 from tests.settle.helpers import (
     DAY,
@@ -18,8 +21,11 @@ from tests.settle.helpers import (
     make_plant,
     make_problem,
     put_calls,
+    put_carbon,
     put_prices,
     put_series,
+    restriction,
+    solve_and_store,
     store_plan,
     unit,
 )
@@ -67,21 +73,6 @@ def test_bids_clear_against_the_mean_of_the_hours_quarters(lake):
     assert result["profit_eur"] == pytest.approx(23 * 100 * 20 - 50 * 10)
 
 
-def test_no_session_sees_a_later_one(lake):
-    """A call at 07:00 pays for its start only if it goes on after 08:00, which only foresight knows."""
-    plant = make_plant(unit(start_cost_eur=4000))
-    plan(lake, plant, 0, 30, [(0.9, 0), (0.1, 50)])
-    put_prices(lake, 30)
-    mornings = []
-    for later_mw in (0, 50):
-        put_calls(lake, hours((0, 0), (7, 50), (8, later_mw)))
-        periods = settle_day(lake, plant, DAY)["settlement_periods"]
-        mornings.append(periods[periods["period"] <= 8].groupby("policy")["asm_mw"].sum().to_dict())
-    assert [morning["perfect_foresight"] for morning in mornings] == [0, 50]
-    assert [morning["plan"] for morning in mornings] == [0, 0]
-    assert mornings[0]["mean_value"] == mornings[1]["mean_value"]
-
-
 @pytest.mark.parametrize(("imbalance_price", "charge"), [(None, 10 * 500), (80, 10 * 80)])
 def test_a_shortfall_costs_the_imbalance_price_or_else_the_penalty(lake, imbalance_price, charge):
     plant = make_plant(unit(initial=ON), pv=PV)
@@ -127,7 +118,7 @@ def test_each_policy_pays_for_its_own_starts_once(lake):
 
 def test_a_credit_is_paid_back_in_a_later_session(lake):
     plant = make_plant(unit(start_cost_eur=9000, min_down_h=4), market={"startup_credit_eur": 700})
-    plan(lake, plant, hours((0, 0), (8, 100)), 60)
+    plan(lake, plant, hours((0, 0), (8, 50)), 60, MAYBE_CALLED)
     put_prices(lake, 60)
     put_calls(lake, hours((0, 50), (8, 0)))
     periods = settle_day(lake, plant, DAY)["settlement_periods"].query("policy == 'plan'")
@@ -143,7 +134,7 @@ def test_fuel_is_settled_at_the_days_gas_price_with_its_carbon(lake):
         settle_day(lake, plant, DAY)
     lake.put("gas_prices", pd.DataFrame({"day": [DAY, NEXT_DAY], "price_eur_mwh": [23.0, 99.0], **SOURCE}))
     result = settle(lake, plant)
-    assert result.loc["plan", "fuel_cost_eur"] == pytest.approx(24 * 200 * 25)
+    assert result.loc["plan", "fuel_cost_eur"] == pytest.approx(24 * 200 * (23 * 1.108 + 2))
     assert result["simulated"].all()
 
 
@@ -193,3 +184,123 @@ def test_pv_output_in_the_wrong_unit_is_refused(lake):
     put_series(lake, "pv_output", "power_mw", hours((0, 0), (6, 20_000)), plant="toy")
     with pytest.raises(InputError, match=r"own\.csv: pv_output on 2023-05-10, period 7: 20000 MW"):
         settle_day(lake, plant, DAY)
+
+
+def test_carbon_is_settled_at_the_days_own_price_and_a_stand_in_is_named(lake):
+    plant = make_plant(unit(initial=ON), fuel={"price_eur_mwh": 20, "emission_t_mwh": 0.2})
+    plan(lake, plant, 100, 60)
+    put_prices(lake, 60)
+    put_calls(lake, 0)
+    put_carbon(lake, NEXT_DAY, 99.0, clock_utc(NEXT_DAY, 11))
+    for day, price, note in (
+        (None, 0, "no carbon price is known"),
+        (date(2023, 4, 11), 5, "2023-04-11 stands in"),
+        (DAY, 10, None),
+    ):
+        if day:
+            put_carbon(lake, day, float(price), simulated=day == DAY)
+        result = settle(lake, plant).loc["plan"]
+        assert result["fuel_cost_eur"] == pytest.approx(24 * 200 * (20 + 0.2 * price))
+        assert note in result["note"] if note else pd.isna(result["note"])
+        assert result["simulated"] == (day == DAY)
+
+
+def periods_of(lake, plant, policy="plan"):
+    return settle_day(lake, plant, DAY)["settlement_periods"].query(f"policy == '{policy}'")
+
+
+def test_an_offer_binds_even_where_the_call_loses_money(lake):
+    """One hour's call does not pay for the start, but the offer was made before that was known."""
+    plant = make_plant(unit(start_cost_eur=4000))
+    plan(lake, plant, 0, 30, [(0.9, 0), (0.1, 50)])
+    put_prices(lake, 30)
+    put_calls(lake, hours((0, 0), (7, 90), (8, 0)))
+    profit = settle(lake, plant)["profit_eur"]
+    assert profit[["plan", "perfect_foresight"]].tolist() == pytest.approx([50 * 60 - 4000, 90 * 60 - 4000])
+
+
+def test_the_written_offers_hold_until_the_first_call_and_then_a_replans(lake):
+    """The stored plan offers less than it could, so the two can be told apart."""
+    plant = make_plant(unit(initial=ON))
+    problem = make_problem(plant, 50, MAYBE_CALLED)
+    modest = dispatch_of(make_problem(plant, 50, [(0.6, 0), (0.4, 20)]), 50)
+    store_plan(lake, plant, problem, modest)
+    put_prices(lake, 50)
+    put_calls(lake, hours((0, 0), (8, 70)))
+    periods = periods_of(lake, plant)
+    assert periods["offer_source"].tolist() == hours((0, "plan"), (16, "replan"))
+    assert periods["asm_mw"].tolist() == pytest.approx(hours((0, 0), (8, 20), (16, 50)))
+    put_calls(lake, hours((0, 0), (8, 20)))
+    assert replan(lake, plant, DAY, 3)["replan_offers"]["quantity_mw"].tolist() == periods["offer_mw"][16:].tolist()
+
+
+def test_the_written_offers_lapse_if_the_day_opens_in_another_state(lake):
+    plant = make_plant(unit(min_down_h=4))
+    plan(lake, plant, 0, 30, MAYBE_CALLED)
+    declare(lake, {"name": "U1", "is_on": False, "hours_in_state": 1})
+    put_prices(lake, 30)
+    put_calls(lake, 50)
+    periods = periods_of(lake, plant)
+    assert periods["asm_mw"].tolist() == pytest.approx(hours((0, 0), (3, 50)))
+    assert periods["imbalance_eur"].sum() == 0
+
+
+@pytest.mark.parametrize(("call_price", "paid"), [(80, 80), (130, 100)])
+def test_a_call_pays_no_more_than_the_offers_price_or_its_own(lake, call_price, paid):
+    plant = make_plant(unit(initial=ON))
+    plan(lake, plant, 50, 50, MAYBE_CALLED)
+    put_prices(lake, 50)
+    put_calls(lake, 50, price=call_price)
+    assert settle(lake, plant).loc["plan", "asm_revenue_eur"] == pytest.approx(24 * 50 * paid)
+
+
+@pytest.mark.parametrize(("call_mw", "price", "revenue"), [(50, 9999, 50 * 90), (50, 1, 50 * 90), (5000, 90, 0)])
+def test_what_cleaning_rejects_is_not_paid(lake, call_mw, price, revenue):
+    plant = make_plant(unit(initial=ON))
+    plan(lake, plant, 50, 50, MAYBE_CALLED)
+    put_prices(lake, 50)
+    put_calls(lake, 50, day=date(2023, 3, 1), price=90.0)
+    for later in (NEXT_DAY, date(2023, 5, 12)):
+        put_calls(lake, 50, day=later, price=price)
+    put_calls(lake, hours((0, call_mw), (1, 0)), price=price)
+    result = settle(lake, plant)
+    assert result.loc[["plan", "perfect_foresight"], "asm_revenue_eur"].tolist() == pytest.approx([revenue] * 2)
+    assert ("outlier" if revenue else "wrong record") in result.loc["plan", "note"]
+
+
+def test_a_dam_price_outside_the_markets_limits_is_refused(lake):
+    plan(lake, make_plant(), 0, 30)
+    put_prices(lake, hours((0, 50), (3, 50_000), (4, 50)))
+    with pytest.raises(InputError, match=r"own\.csv: dam_prices on 2023-05-10, period 4: 50000"):
+        settle_day(lake, make_plant(), DAY)
+
+
+@pytest.mark.parametrize("kind", ["outage", "trip"])
+def test_a_trip_is_settled_as_a_shortfall_that_nobody_saw_coming(lake, kind):
+    tight = unit(min_up_h=8, shutdown_limit_mw=50)
+    plan(lake, make_plant(tight), hours((0, 0), (8, 100)), hours((0, 0), (8, 60)))
+    put_prices(lake, hours((0, 0), (8, 60)))
+    put_calls(lake, 0)
+    result = settle(lake, make_plant(tight, restrictions=[restriction(10, kind)]))
+    assert result["shortfall_mwh"].tolist() == pytest.approx([1400, 1400, 1400, 0])
+    assert result.loc["plan", "profit_eur"] == pytest.approx(1600 * 60 - 200 * 40 - 1000 - 1400 * 500)
+    assert "did not know of" in result.loc["plan", "note"]
+
+
+def test_a_planned_outage_holds_after_it_has_left_the_plant_file(lake):
+    solve_and_store(lake, make_plant(unit(initial=ON), restrictions=[restriction(10)]), 60)
+    put_prices(lake, 60)
+    put_calls(lake, 0)
+    assert settle(lake, make_plant(unit(initial=ON)))["dam_mwh"].tolist() == pytest.approx([1000] * 4)
+
+
+def test_a_state_declared_after_gate_closure_is_run_from_but_not_bid_from(lake):
+    plant = make_plant(unit(start_cost_eur=90_000))
+    plan(lake, plant, 0, 60)
+    put_prices(lake, 60)
+    put_calls(lake, 0)
+    sold = []
+    for known_utc in (gate_closure_utc(DAY), clock_utc(DAY)):
+        declare(lake, {"name": "U1", "is_on": True, "hours_in_state": 9, "power_mw": 50, "known_utc": known_utc})
+        sold.append(settle(lake, plant).loc[["dam_only", "perfect_foresight"], "dam_mwh"].tolist())
+    assert sold == [[2400, 2400], [0, 2400]]

@@ -4,7 +4,10 @@ import pytest
 from bidtree.calendar import ONE_DAY
 from bidtree.equipment import UnitState
 from bidtree.errors import InputError
-from bidtree.settle.state import closing_state, opening_state
+from bidtree.market import gate_closure_utc
+from bidtree.settle.opening import OpeningState, opening_state
+from bidtree.settle.replan import replan
+from bidtree.settle.state import closing_state
 from tests.settle.helpers import (
     BATTERY,
     DAY,
@@ -15,10 +18,13 @@ from tests.settle.helpers import (
     inputs,
     make_plant,
     make_problem,
+    put_calls,
+    restriction,
     store_plan,
     unit,
 )
 
+SECOND = ONE_DAY / 86_400
 PLANT = make_plant(unit(min_up_h=4), stores=[BATTERY])
 RUNNING = {"name": "U1", "is_on": True, "hours_in_state": 7, "power_mw": 60}
 
@@ -30,10 +36,74 @@ def plan_a_late_start(lake, day=DAY, **keys):
     return store_plan(lake, PLANT, problem, dispatch, day=day, **keys)
 
 
-def test_the_plant_file_serves_when_the_day_before_has_no_plan(lake):
+def test_the_plant_file_serves_when_nothing_else_is_known(lake):
     plan_a_late_start(lake)
-    state = opening_state(lake, PLANT, NEXT_DAY + ONE_DAY)
-    assert (state.equipment, state.source, state.note) == (PLANT.equipment, "plant_file", None)
+    for day in (DAY, DAY + 100 * ONE_DAY):
+        assert opening_state(lake, PLANT, day) == OpeningState(PLANT.equipment, "plant_file")
+
+
+@pytest.mark.parametrize("gap_days", [1, 7])
+def test_after_nights_without_a_plan_the_last_state_is_carried_forward_as_late(lake, gap_days):
+    plan_a_late_start(lake)
+    state = opening_state(lake, PLANT, NEXT_DAY + gap_days * ONE_DAY)
+    assert state.equipment.units[0].initial == UnitState(on=True, hours_in_state=2 + 24 * gap_days, power_mw=90)
+    assert (state.source, state.equipment.stores[0].initial_mwh) == ("previous_plan", 20)
+    assert "the state as 2023-05-11 began is carried forward" in state.late
+
+
+def test_a_state_that_is_too_old_gives_way_to_the_plant_file_as_late(lake):
+    plan_a_late_start(lake)
+    state = opening_state(lake, PLANT, NEXT_DAY + 8 * ONE_DAY)
+    assert (state.equipment, state.source) == (PLANT.equipment, "plant_file")
+    assert "max_input_age_days" in state.late
+
+
+def test_only_a_whole_declaration_makes_up_for_a_night_without_a_plan(lake):
+    plan_a_late_start(lake)
+    day = NEXT_DAY + ONE_DAY
+    declare(lake, RUNNING, day=day)
+    assert opening_state(lake, PLANT, day).late
+    declare(lake, RUNNING, {"name": "battery", "level_mwh": 5}, day=day)
+    assert opening_state(lake, PLANT, day).late is None
+    carried = opening_state(lake, PLANT, day + ONE_DAY)
+    assert (carried.equipment.units[0].initial.hours_in_state, carried.equipment.stores[0].initial_mwh) == (31, 5)
+    assert carried.late
+
+
+def test_a_declaration_counts_only_if_it_was_known_at_gate_closure(lake):
+    gate = gate_closure_utc(DAY)
+    for known_utc, source, undated in (
+        (gate, "declared", False),
+        (gate + SECOND, "plant_file", False),
+        (None, "declared", True),
+    ):
+        declare(lake, {**RUNNING, "known_utc": known_utc})
+        state = opening_state(lake, PLANT, DAY)
+        assert (state.source, state.undated) == (source, undated)
+
+
+@pytest.mark.parametrize(("trip_h", "is_on"), [(11, False), (13, True)])
+def test_a_trip_on_the_day_before_counts_if_it_came_before_gate_closure(lake, trip_h, is_on):
+    plan_a_late_start(lake)
+    plant = make_plant(unit(min_up_h=4), restrictions=[restriction(trip_h, "trip")])
+    initial = opening_state(lake, plant, NEXT_DAY).equipment.units[0].initial
+    assert (initial.on, initial.hours_in_state) == (is_on, 2 if is_on else 13)
+
+
+def test_the_latest_replan_before_gate_closure_gives_the_state(lake):
+    """The plan keeps the battery full. Calls in the first two sessions take 10 MWh each."""
+    plant = make_plant(stores=[{**BATTERY, "initial_mwh": 40}])
+    problem = make_problem(plant, 1)
+    store_plan(lake, plant, problem, dispatch_of(problem, 0))
+    put_calls(lake, hours((0, 10), (1, 0), (8, 10), (9, 0)))
+    levels = []
+    for session in (1, 2, 3):  # the third starts at 16:00
+        lake.put_day("toy", DAY, replan(lake, plant, DAY, session))
+        levels.append(opening_state(lake, plant, NEXT_DAY).equipment.stores[0].initial_mwh)
+    assert levels == pytest.approx([40, 30, 30])
+    assert opening_state(lake, plant, NEXT_DAY).note == "as replanned from session 2"
+    store_plan(lake, plant, problem, dispatch_of(problem, 0))  # the replans were of another version
+    assert opening_state(lake, plant, NEXT_DAY).equipment.stores[0].initial_mwh == 40
 
 
 def test_minimum_times_and_levels_carry_over(lake):

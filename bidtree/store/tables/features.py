@@ -5,6 +5,15 @@ from bidtree.store.schema import PERIOD, SESSION, Column, daily
 _HOUR = Column("start_utc", "TIMESTAMP", "Start of the past hour, UTC")
 _SERIES = Column("series", "VARCHAR", "asm, load (the zone's), pv (national), pv_output or pv_error (the plant's)")
 _HOURS_USED = Column("hours", "INTEGER", "Hours of history behind the figure")
+FUEL = (
+    Column("quoted_eur_mwh", "DOUBLE", "The ingested gas price, or the plant file's fixed price, EUR/MWh"),
+    Column("heating_value_ratio", "DOUBLE", "Gross over net heating value; 1 for a fixed price"),
+    Column("net_eur_mwh", "DOUBLE", "The price by net heating value, EUR/MWh of fuel"),
+    Column("carbon_price_eur_t", "DOUBLE", "EUR a tonne of CO2; null if none was known", nullable=True),
+    Column("emission_t_mwh", "DOUBLE", "CO2, tonnes for each MWh of fuel"),
+    Column("carbon_eur_mwh", "DOUBLE", "The cost of that CO2, EUR/MWh of fuel"),
+    Column("fuel_price_eur_mwh", "DOUBLE", "Fuel with its carbon cost, EUR/MWh of fuel"),
+)
 
 TABLES = (
     daily(
@@ -45,6 +54,7 @@ TABLES = (
         Column("pv_forecast_mw", "DOUBLE", "PV forecast, MW; null without PV", nullable=True),
         Column("clear_sky_w_m2", "DOUBLE", "Clear-sky irradiance in the hour, W/m2; null without PV", nullable=True),
     ),
+    daily("day_fuel", "How the day's fuel price is made up; no row for a plant without units", *FUEL),
     daily(
         "asm_sessions",
         "The cleaned ASM history that a day's matrices are fitted on. An unknown session has no row",

@@ -39,7 +39,18 @@ TABLES = (
         "gas_prices",
         "input",
         "MGP-GAS prices. A day with no trade has no row",
-        (DAY, Column("price_eur_mwh", "DOUBLE", "Weighted mean price, EUR/MWh"), *PROVENANCE),
+        (DAY, Column("price_eur_mwh", "DOUBLE", "Weighted mean price, EUR/MWh of gross heating value"), *PROVENANCE),
+    ),
+    Table(
+        "carbon_prices",
+        "input",
+        "Prices of EU emission allowances. A day with no auction or trade has no row",
+        (
+            DAY,
+            Column("price_eur_t", "DOUBLE", "Price, EUR a tonne of CO2; of several auctions, the mean by volume"),
+            Column("known_utc", "TIMESTAMP", "When the auction ended or, if no time is given, the day, UTC"),
+            *PROVENANCE,
+        ),
     ),
     Table(
         "asm_days",

@@ -26,6 +26,12 @@ TABLES = (
             Column("power_mw", "DOUBLE", "The unit's power in the last period, MW", nullable=True),
             Column("level_mwh", "DOUBLE", "The store's level, MWh; null for a unit", nullable=True),
             *PROVENANCE,
+            Column(
+                "known_utc",
+                "TIMESTAMP",
+                "The file's known_from, else when it was ingested if that was by gate closure, UTC; else null",
+                nullable=True,
+            ),
         ),
         series=("plant",),
     ),

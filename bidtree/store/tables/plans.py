@@ -1,8 +1,10 @@
 """A day's plan. Each table shows the version that stands; its `_versions` twin shows them all."""
 
 from bidtree.store.schema import PERIOD, PLAN_KEY, SESSION, SIMULATED, Column, Table
+from bidtree.store.tables.features import FUEL
 
-HINDSIGHT = Column("hindsight", "BOOLEAN", "True if the plan was made on the day's realised prices, not a forecast")
+REALISED_PRICES = "planned on the day's realised prices, which no bidder knows in time"
+HINDSIGHT = Column("hindsight", "BOOLEAN", "True if the plan used what may not have been known at gate closure")
 SCENARIO = Column("scenario", "INTEGER", "Scenario, from 1: one path through the tree")
 PROBABILITY = Column("probability", "DOUBLE", "Probability of the scenario, 0 to 1")
 _NODE = Column("node", "INTEGER", "Node of the tree, from 0, as in the problem file")
@@ -25,7 +27,7 @@ DAM_BID = (
 ASM_OFFER = (
     Column("quantity_mw", "DOUBLE", "Upward power to offer on top of the DAM position, MW; 0 means no offer"),
     Column("price_eur_mwh", "DOUBLE", "Offer price, EUR/MWh; null with no offer", nullable=True),
-    Column("minimum_mw", "DOUBLE", "Least acceptance that keeps the units it needs at their least load, MW"),
+    Column("minimum_mw", "DOUBLE", "Least acceptance: it keeps a unit at its least load, and pays by the plan, MW"),
 )
 SALES = (
     Column("dam_mw", "DOUBLE", "Sold on the DAM, MW"),
@@ -88,7 +90,9 @@ TABLES = (
             Column("bound_eur", "DOUBLE", "Proven upper bound on any plan's expected profit, EUR"),
             Column("simulated_inputs", "BOOLEAN", "Whether any input was simulated"),
             HINDSIGHT,
-            Column("degraded", "BOOLEAN", "Whether an input was late, so that older data stood in"),
+            Column(
+                "degraded", "BOOLEAN", "Whether an input or the state at midnight was late, so that older data stood in"
+            ),
             Column("degraded_reason", "VARCHAR", "Which inputs were late, and what stood in", nullable=True),
             Column(
                 "state_source",
@@ -97,6 +101,7 @@ TABLES = (
             ),
             Column("state_note", "VARCHAR", "What in that state came from elsewhere or was changed", nullable=True),
             Column("solve_time_s", "DOUBLE", "Time in the solver, seconds"),
+            Column("hindsight_reason", "VARCHAR", "What may not have been known at gate closure", nullable=True),
         ),
     ),
     _table("dam_bids", "What to offer on the DAM, for every period of the day", *PERIOD, *DAM_BID),
@@ -122,6 +127,7 @@ TABLES = (
             Column("note", "VARCHAR", "What stood in for missing data, or another remark", nullable=True),
         ),
     ),
+    _table("plan_fuel", "How the plan's fuel price is made up; no row for a plant without units", *FUEL),
     _table(
         "plan_economics",
         "Expected quantities, revenues and costs, and the risk",

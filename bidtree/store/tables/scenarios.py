@@ -84,7 +84,7 @@ _TREE = (
         "tree_quality",
         "How well the tree keeps the fitted chain and the history. A null day has no ASM call",
         Column("reduction", "VARCHAR", "preserving, or plain for the paper's"),
-        Column("branches", "INTEGER", "Most branches of a node"),
+        Column("branches", "INTEGER", "The setting scenarios.branches"),
         Column("scenarios", "INTEGER", "Leaves of the tree"),
         Column("tree_null_probability", "DOUBLE", "Probability of a null day in the tree, 0 to 1"),
         Column("chain_null_probability", "DOUBLE", "The same in the fitted chain, from the same opening, 0 to 1"),
@@ -96,7 +96,7 @@ _TREE = (
         Column(
             "passed", "BOOLEAN", "Within 1 point and 3 % of the chain's two figures, and every judged threshold kept"
         ),
-        Column("fault", "VARCHAR", "Why it did not pass", nullable=True),
+        added=(Column("fault", "VARCHAR", "Why it did not pass", nullable=True),),
     ),
     daily(
         "tree_thresholds",

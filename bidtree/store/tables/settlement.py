@@ -30,6 +30,14 @@ TABLES = (
         Column("remaining_profit_eur", "DOUBLE", "Expected profit from that session on, before any imbalance, EUR"),
         Column("imbalance_mwh", "DOUBLE", "Expected shortfall and surplus of power and heat from then on, MWh"),
         _NOTE,
+        added=(
+            Column(
+                "remaining_net_eur",
+                "DOUBLE",
+                "That profit after imbalance, at market.shortfall_penalty_eur_mwh, EUR; null if it was not kept",
+                nullable=True,
+            ),
+        ),
     ),
     daily(
         "replan_offers",
@@ -49,6 +57,13 @@ TABLES = (
         *DISPATCH,
     ),
     daily(
+        "replan_states",
+        "The most probable state at the end of the day, as each replan sees it",
+        _FROM_SESSION,
+        Column("known_utc", "TIMESTAMP", "By when all that the replan rests on was known, UTC"),
+        *STATE,
+    ),
+    daily(
         "settlements",
         "What each policy earned when the day was replayed on what really happened",
         _POLICY,
@@ -58,6 +73,13 @@ TABLES = (
         Column("state_source", "VARCHAR", "previous_settlement, or the source of the plan's state at midnight"),
         HINDSIGHT,
         _NOTE,
+        added=(
+            Column("simulated_calls", "BOOLEAN", "Whether the day's own calls were simulated", nullable=True),
+            Column("simulated_prices", "BOOLEAN", "Whether the day's DAM prices were simulated", nullable=True),
+            Column(
+                "fuel_price_eur_mwh", "DOUBLE", "The day's fuel with its carbon cost, EUR/MWh of fuel", nullable=True
+            ),
+        ),
     ),
     daily(
         "settlement_periods",
@@ -69,6 +91,14 @@ TABLES = (
         *SALES,
         *ACCOUNTS,
         *_IMBALANCE,
+        added=(
+            Column(
+                "offer_source", "VARCHAR", "plan or replan; null for a policy that makes no ASM offer", nullable=True
+            ),
+            Column("offer_mw", "DOUBLE", "Offered on the ASM before the session's calls were seen, MW", nullable=True),
+            Column("offer_minimum_mw", "DOUBLE", "That offer's least acceptance, MW", nullable=True),
+            Column("offer_price_eur_mwh", "DOUBLE", "Its price, which caps what a call pays, EUR/MWh", nullable=True),
+        ),
     ),
     daily(
         "settlement_states",

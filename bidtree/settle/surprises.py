@@ -1,0 +1,62 @@
+"""Restrictions that the plan did not know of, and what was known of them at each step of the day."""
+
+from collections.abc import Callable
+from datetime import date, timedelta
+
+import numpy as np
+
+from bidtree.calendar import clock_utc
+from bidtree.plant import Plant
+from bidtree.problem import Problem, UnitLimits
+from bidtree.restrictions import Restriction, step_limits
+
+Limits = dict[str, UnitLimits]
+LimitsAt = Callable[[int], Limits]  # the whole day's, as known by the end of a step
+
+
+def with_surprises(plant: Plant, day: date, planned: Problem) -> Plant:
+    """An undated restriction that the plan did not have is taken to have come without warning."""
+    units, minutes = {unit.name: unit for unit in planned.plant.units}, round(60 * planned.step_h)
+
+    def dated(restriction: Restriction) -> Restriction:
+        if restriction.known_utc or (unit := units.get(restriction.unit)) is None:
+            return restriction
+        own, known = step_limits(unit, [restriction], day, minutes), planned.unit_limits.get(unit.name)
+        is_planned = known is not None and _tighter(known, own) == known
+        return restriction if is_planned else restriction.model_copy(update={"known_from": restriction.start})
+
+    restrictions = tuple(map(dated, plant.restrictions_on(day)))
+    market = plant.market.model_copy(update={"step_minutes": minutes})
+    return plant.model_copy(update={"restrictions": restrictions, "market": market})
+
+
+def limits_at(plant: Plant, day: date, planned: Problem, *, keep_planned: bool) -> LimitsAt:
+    """With `keep_planned`, the plan's own hold even if they have since been tidied out of the plant file."""
+    dated, names = with_surprises(plant, day, planned), [unit.name for unit in planned.plant.units]
+
+    def known(step: int) -> Limits:
+        moment = clock_utc(day) + timedelta(hours=planned.step_h * (step + 1), seconds=-1)
+        limits = {name: own for name, own in dated.known_by(moment).unit_limits(day).items() if name in names}
+        kept = planned.unit_limits.items() if keep_planned else ()
+        return limits | {name: _tighter(own, limits.get(name, own)) for name, own in kept}
+
+    return known
+
+
+def all_as_trips(problem: Problem) -> Problem:
+    """Every fall of a limit takes effect at once: an outage comes, whatever state a unit has been brought to."""
+    limits = {
+        name: own.model_copy(update={"trips": tuple((np.diff(own.max_power_mw, prepend=np.inf) < 0).tolist())})
+        for name, own in problem.unit_limits.items()
+    }
+    return problem.model_copy(update={"unit_limits": limits})
+
+
+def _tighter(one: UnitLimits, other: UnitLimits) -> UnitLimits:
+    max_power_mw = np.minimum(one.max_power_mw, other.max_power_mw)
+    trips = tuple(one.trips_at(step) or other.trips_at(step) for step in range(len(max_power_mw)))
+    return UnitLimits(
+        max_power_mw=tuple(max_power_mw.tolist()),
+        must_run=tuple((np.logical_or(one.must_run, other.must_run) & (max_power_mw > 0)).tolist()),
+        trips=trips if any(trips) else None,
+    )

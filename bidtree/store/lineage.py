@@ -1,0 +1,110 @@
+"""Records what a result was made from, and tells which of that has changed since."""
+
+import hashlib
+import json
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from datetime import date
+from functools import cache, lru_cache
+from pathlib import Path
+
+import pandas as pd
+
+from bidtree.plant import Plant
+from bidtree.store.frames import Frames
+from bidtree.store.lake import Lake
+from bidtree.store.tables.lineage import ORIGIN
+
+Facts = Mapping[str, object]  # what else a result rests on, by the name that users are told; compared by its text
+_COLUMNS = [column.name for column in ORIGIN]
+
+
+@dataclass(frozen=True)
+class TracedLake(Lake):
+    """Notes every read of an input table, so that no input can be left out of the record."""
+
+    _reads: dict[tuple[str, str], tuple[str, str]] = field(default_factory=dict)
+
+    def read(self, name: str, first: date, last: date, *, hidden: bool = False, **equal: object) -> pd.DataFrame:
+        files = _files_sha256(self, name, first, last)  # first, so that a file replaced meanwhile counts as changed
+        rows = super().read(name, first, last, hidden=hidden, **equal)
+        query = json.dumps({"first": str(first), "last": str(last), "hidden": hidden, **equal})
+        self._reads[name, query] = (_rows_sha256(rows), files)
+        return rows
+
+    def lineage(self, facts: Facts) -> pd.DataFrame:
+        reads = [(*read, *digests) for read, digests in self._reads.items()]
+        return pd.concat([pd.DataFrame(reads, columns=_COLUMNS), fact_rows(facts)], ignore_index=True)
+
+
+def fact_rows(facts: Facts) -> pd.DataFrame:
+    return pd.DataFrame([(name, None, _text_sha256(fact), None) for name, fact in facts.items()], columns=_COLUMNS)
+
+
+def basic_facts(plant: Plant) -> Facts:
+    """What every result rests on. Restrictions are left to each day, so a new outage outdates its own days only."""
+    settings = plant.model_dump(exclude={"restrictions": True, "tables": True, "operation": {"nightly"}})
+    return {"bidtree itself": _code_sha256(), "the plant file": settings}
+
+
+def changes(lake: Lake, lineage: pd.DataFrame, facts: Facts) -> list[str]:
+    """The names of the sources that are no longer what they were. None, if the result is up to date."""
+    stored = dict(zip(lineage["source"], lineage["sha256"], strict=True))
+    if not stored:
+        return ["bidtree itself"]  # an earlier release kept no record, or a run died before it wrote one
+    changed = [name for name, fact in facts.items() if stored.get(name) != _text_sha256(fact)]
+    for read in lineage[lineage["query"].notna()].to_dict("records"):
+        name, query = read["source"], json.loads(read["query"])
+        days = date.fromisoformat(query.pop("first")), date.fromisoformat(query.pop("last"))
+        if name in changed or _files_sha256(lake, name, *days) == read["files_sha256"]:
+            continue
+        if _rows_sha256(lake.read(name, *days, **query)) != read["sha256"]:
+            changed.append(name)
+    return changed
+
+
+def stage_lineage(lake: Lake, plant: str, day: date, stage: str) -> pd.DataFrame:
+    rows = lake.read_day("lineage", plant, day)
+    return rows.loc[rows["stage"] == stage, _COLUMNS].reset_index(drop=True)
+
+
+def put_stage(
+    lake: Lake, plant: str, day: date, stage: str, frames: Frames, lineage: pd.DataFrame, outdates: Iterable[str] = ()
+) -> None:
+    """The old record goes first and the new one comes last, so that a stage that is half written has none."""
+    with lake.lock(f"lineage-{plant}"):
+        rows = lake.read_day("lineage", plant, day).drop(columns=["plant", "day"])
+        kept = rows[~rows["stage"].isin([stage, *outdates])]
+        if len(kept) < len(rows):
+            lake.put_day(plant, day, {"lineage": kept})
+        lake.put_day(plant, day, frames)
+        lake.put_day(plant, day, {"lineage": pd.concat([kept, lineage.assign(stage=stage)])})
+
+
+def _rows_sha256(rows: pd.DataFrame) -> str:
+    """The same values from another file are no change."""
+    values = rows.drop(columns=["source_file", "source_sha256"])
+    return hashlib.sha256(
+        pd.util.hash_pandas_object(values, index=False).sort_values().to_numpy().tobytes()
+    ).hexdigest()
+
+
+def _text_sha256(fact: object) -> str:
+    return hashlib.sha256(json.dumps(fact, default=repr, sort_keys=True).encode()).hexdigest()
+
+
+def _files_sha256(lake: Lake, name: str, first: date, last: date) -> str:
+    """Far quicker than the read itself, which need not be repeated while this holds."""
+    states = [(path, path.stat()) for path in lake.input_paths(name, first, last)]
+    return _text_sha256([_file_sha256(path, state.st_ino, state.st_mtime_ns, state.st_size) for path, state in states])
+
+
+@lru_cache(maxsize=4096)
+def _file_sha256(path: Path, *state: int) -> str:
+    return hashlib.sha256(path.read_bytes()).hexdigest()
+
+
+@cache
+def _code_sha256() -> str:
+    """Of the source, since a version number can stay the same while results change."""
+    return _text_sha256([_file_sha256(path) for path in sorted(Path(__file__).parents[1].rglob("*.py"))])

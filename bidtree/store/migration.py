@@ -1,0 +1,36 @@
+"""Brings an older home's files to the current format. It may be killed and run again: no stored value changes."""
+
+from collections.abc import Callable
+
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.parquet as pq
+
+from bidtree.store.frames import arrow_schema
+from bidtree.store.lake import Lake, read_parquet, write_parquet
+from bidtree.store.tables import TABLES
+from bidtree.store.tables.plans import REALISED_PRICES
+
+_NO_IMBALANCE_MWH = 1e-3
+# Other new columns are null in old rows.
+_DERIVED: dict[tuple[str, str], Callable[[pa.Table], pa.Array]] = {
+    ("replans", "remaining_net_eur"): lambda rows: pc.if_else(
+        pc.less(rows["imbalance_mwh"], _NO_IMBALANCE_MWH), rows["remaining_profit_eur"], None
+    ),
+    ("plans", "hindsight_reason"): lambda rows: pc.if_else(rows["hindsight"], REALISED_PRICES, None),
+}
+
+
+def add_missing_columns(lake: Lake) -> None:
+    for table in TABLES.values():
+        schema, empty = arrow_schema(table), lake.empty_path(table)
+        if empty.exists() and pq.read_schema(empty).names == schema.names:
+            continue
+        # The empty file goes last, since it tells whether the table is done.
+        for path in sorted(lake.root.glob(lake.pattern(table)), key=lambda path: path == empty):
+            rows = read_parquet(path)
+            for field in (missing := [field for field in schema if field.name not in rows.column_names]):
+                derive = _DERIVED.get((table.name, field.name))
+                rows = rows.append_column(field, derive(rows) if derive else pa.nulls(len(rows), field.type))
+            if missing:
+                write_parquet(path, rows.select(schema.names))

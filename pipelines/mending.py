@@ -1,0 +1,19 @@
+"""Finishes what a killed run left: a stored plan whose bid files and report still show an older version."""
+
+from bidtree.errors import BidtreeError
+from bidtree.progress import Progress
+from bidtree.store.home import Home
+from bidtree.store.versions import unpublished_versions
+
+
+def mend_outputs(home: Home, warn: Progress) -> None:
+    """Never raises, since it runs ahead of other work. What it cannot mend is reported, and tried again next time."""
+    for name, day in dict.fromkeys((version.plant, version.day) for version in unpublished_versions(home.lake)):
+        from bidtree.report.publish import publish  # slow to import, and seldom needed
+
+        try:
+            version = publish(home, name, day)
+        except (BidtreeError, OSError) as error:
+            warn(f"{name} {day}: the bid files or the report are OUT OF DATE, and could not be written: {error}")
+        else:
+            warn(f"{name} {day}: the bid files and the report were behind, and now show version {version.number}")
