@@ -4,13 +4,16 @@ BIN := $(VENV)/bin
 EXTRAS ?= test,lint
 INSTALLED := $(VENV)/.installed-$(EXTRAS)
 
-.PHONY: demo test lint install docs
+.PHONY: demo test quick lint install docs
 
 demo: install
 	$(BIN)/bidtree demo
 
 test: install
 	$(BIN)/pytest -n 2 --dist loadfile --no-loadscope-reorder $(ARGS)
+
+quick: install
+	$(BIN)/pytest -n 2 -q -m "not slow" --ignore tests/pipeline --ignore tests/milp --ignore tests/dp $(ARGS)
 
 lint: install
 	$(BIN)/ruff check .

@@ -8,6 +8,7 @@ from bidtree.plant import Plant
 from bidtree.progress import Progress, silent
 from bidtree.settle.opening import OpeningState, opening_state
 from bidtree.settle.settlement import settle_day
+from bidtree.settle.state import initial_state
 from bidtree.store.frames import Frames
 from bidtree.store.lake import Lake
 from bidtree.store.lineage import Facts, TracedLake, basic_facts, changes, put_stage, stage_lineage
@@ -18,7 +19,10 @@ STATE, EARLIER_SETTLEMENT = "the state at midnight", "the day before's settlemen
 
 
 def plan_facts(plant: Plant, day: date, state: OpeningState) -> Facts:
-    return {"the restrictions": plant.known_by(gate_closure_utc(day)).restrictions_on(day), STATE: state}
+    return {
+        "the restrictions": plant.known_by(gate_closure_utc(day)).restrictions_on(day),
+        STATE: {**vars(state), "equipment": initial_state(state.equipment).to_csv()},
+    }
 
 
 def plan_changes(lake: Lake, plant: Plant, version: PlanVersion) -> list[str]:

@@ -1,4 +1,7 @@
+import re
+import shutil
 from datetime import date
+from pathlib import Path
 
 import pytest
 
@@ -32,3 +35,19 @@ def test_real_files_give_a_bid_for_the_25_hour_day(tmp_path, market_data):
     (plan,) = piped_sql(tmp_path, "FROM plans")
     assert (plan["simulated_inputs"], plan["degraded"]) == ("true", "false")
     assert open_home(tmp_path).report_path("ccgt", date(2020, 10, 25)).exists()
+
+
+def test_the_tutorial_works_with_the_files_that_it_asks_for(tmp_path, market_data):
+    text = (Path(__file__).parents[2] / "docs" / "tutorial.md").read_text()
+    names = re.findall(r"`([^`]+\.xlsx)`", text)
+    (downloads := tmp_path / "downloads").mkdir()
+    for name in names:
+        shutil.copy(next(path for path in market_data.rglob("*") if path.name == name), downloads)
+    commands = re.findall(r"(?m)(?:^|`)bidtree ((?:init|ingest|simulate asm|plan|backtest) [^`\n]+)", text)
+    assert [command.split()[0] for command in commands] == ["init", "ingest", "simulate", "plan", "backtest"]
+    for command in commands:  # the backtest's first day needs the earliest data
+        bidtree(
+            tmp_path / "home", *command.replace("~/Downloads/gme", str(downloads)).replace("10-31", "10-02").split()
+        )
+    shown = "SELECT count(*), bool_or(degraded), count(carbon_price_eur_t) FROM plans JOIN plan_fuel USING (day)"
+    assert rows(open_home(tmp_path / "home"), shown) == [(3, False, 3)]

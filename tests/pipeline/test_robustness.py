@@ -77,6 +77,18 @@ def test_a_killed_run_leaves_the_old_plan_or_the_new_one(home, run):
     assert list(killed_runs(home)) == []
 
 
+@pytest.mark.parametrize(
+    ("ending", "command"), [(f"plans/ccgt/{DAY}/2", ["sql", "SELECT 1"]), ("dam-bids.csv", ["status"])]
+)
+def test_the_next_command_mends_the_files_of_a_run_killed_after_storing_its_plan(home, run, ending, command):
+    run(home, DAY)
+    subprocess.run([sys.executable, "-c", KILLER, ending, "after", *PLAN], env=environment(home))
+    assert 1 in home.versions_shown("ccgt", DAY)
+    assert "now show version 2" in bidtree(home, *command).stderr
+    assert home.versions_shown("ccgt", DAY) == {2}
+    assert bidtree(home, *command).stderr == ""
+
+
 def test_a_failed_write_leaves_the_old_plan(home, run, monkeypatch):
     run(home, DAY)
     write_table = lake.pq.write_table

@@ -2,11 +2,13 @@
 
 import csv
 import tarfile
+from datetime import date
 from pathlib import Path
 
 import pytest
 
 from bidtree import api
+from bidtree.store import migration
 from bidtree.store.home import open_home
 from bidtree.store.views import VIEWS
 from bidtree.store.warehouse import connect
@@ -74,3 +76,26 @@ def test_it_plans_replans_and_backtests_on(unpacked):
 
 def header(path):
     return next(csv.reader(path.read_text().splitlines()))
+
+
+def test_a_migration_that_was_cut_short_goes_on(unpacked, monkeypatch):
+    write, budget = migration.write_parquet, iter(range(9))
+
+    def dies(path, rows):
+        next(budget)
+        write(path, rows)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(migration, "write_parquet", dies)
+        with pytest.raises(StopIteration):
+            open_home(unpacked / "home")
+    home = open_home(unpacked / "home")
+    assert not [counts for counts in differences(home, unpacked / "shown").values() if any(counts[1:])]
+    assert rows(home, "SELECT DISTINCT remaining_net_eur = remaining_profit_eur FROM replans") == [(True,)]
+
+
+def test_bid_files_that_an_older_release_left_behind_are_mended(unpacked):
+    path = unpacked / "home" / "bids" / "ccgt" / "ccgt-2019-03-14-dam-bids.csv"
+    path.write_text(path.read_text().replace("2019-03-14,2,", "2019-03-14,1,"))
+    assert "now show version 2" in bidtree(unpacked / "home", "sql", "SELECT 1").stderr
+    assert open_home(unpacked / "home").versions_shown("ccgt", date(2019, 3, 14)) == {2}

@@ -4,6 +4,7 @@ from pathlib import Path
 
 import pytest
 
+from bidtree import calendar
 from bidtree.calendar import ROME, step_starts_utc
 from bidtree.errors import InputError
 from tests.sources.helpers import (
@@ -212,3 +213,16 @@ def test_the_manuals_examples_are_read(home):
         {"asm_accepted": 2, "asm_days": 2},
         {"declared_state": 3},
     ]
+
+
+@pytest.mark.parametrize(
+    ("cell", "now_h", "known_h"),
+    [("", 10, 10), ("", 11, None), ("2024-06-16 11:00", 20, 9), ("2024-06-16T15:00Z", 8, 15)],
+)
+def test_a_declared_state_is_known_from_when_it_says_or_else_from_a_timely_arrival(
+    home, monkeypatch, cell, now_h, known_h
+):
+    """The gate closes at 10:00 UTC."""
+    monkeypatch.setattr(calendar, "now_utc", lambda: datetime(2024, 6, 16, now_h, tzinfo=UTC))
+    taken(home, lines("day,name,is_on,hours_in_state,known_from", f"{DAY},U1,false,3,{cell}"), plant="ccgt")
+    assert stored(home, "declared_state")["known_utc"].dt.hour.dropna().tolist() == ([known_h] if known_h else [])

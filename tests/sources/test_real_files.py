@@ -92,6 +92,28 @@ def test_yearly_prices(home, read, name):
     assert round(prices(home, "PUN").mean(), 2) == pun
 
 
+@pytest.mark.parametrize("year", ["2018-data.xls", "2020-data.xlsx", "2022-data.xlsx"])
+def test_auction_reports(home, read, year):
+    path, _ = read(f"emission-spot-primary-market-auction-report-{year}")
+    auctions = pd.read_excel(path, header=5, engine="calamine").dropna(subset="Auction Price €/tCO2")
+    general = auctions[auctions["Contract"] == "T3PA"].sort_values("Date")
+    rows = stored(home, "carbon_prices")
+    assert rows["day"].tolist() == general["Date"].dt.date.tolist()
+    assert rows["price_eur_t"].tolist() == general["Auction Price €/tCO2"].tolist()
+
+
+def test_carbon_tables(home, read):
+    path, _ = read("Carbon Emissions Futures Historical Data.csv")
+    export, rows = pd.read_csv(path)[::-1], stored(home, "carbon_prices")
+    assert rows["day"].tolist() == pd.to_datetime(export["Date"], format="%m/%d/%Y").dt.date.tolist()
+    assert rows["price_eur_t"].tolist() == export["Price"].tolist()
+    path, _ = read("EU_carbon_permit_price.csv")
+    alone = pd.read_csv(path, parse_dates=["Date"]).dropna().assign(day=lambda rows: rows["Date"].dt.date)
+    both = alone.drop_duplicates("day", keep=False).merge(stored(home, "carbon_prices"))
+    assert len(both) > 2800
+    assert both["price_eur_t"].tolist() == both["Auction Price €/tCO2"].tolist()
+
+
 def test_the_long_day(home, read):
     read("MGP_Prezzi2019102720191027(1).zip")
     assert (len(prices(home, "NORD")), round(prices(home, "NORD").sum(), 3)) == (25, 976.197)
