@@ -13,7 +13,7 @@ _MAX_LABELLED_CLASSES = 9
 def asm_matrices(classes: pd.DataFrame, transitions: pd.DataFrame) -> dict[str, Figure]:
     """One a session, as `matrix1`, `matrix2`..."""
     names = {
-        index: f"\N{LESS-THAN OR EQUAL TO}{high_mw:g}" if index else "none"
+        index: f"\N{LESS-THAN OR EQUAL TO}{round(high_mw, 1):g}" if index else "none"
         for index, high_mw in zip(classes["asm_class"], classes["high_mw"], strict=True)
     }
     figures = {}

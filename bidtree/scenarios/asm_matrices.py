@@ -58,7 +58,10 @@ def _class_edges_mw(plant: Plant, largest_mw: float) -> Floats:
     settings = plant.scenarios
     even_mw = (settings.class_width_mw * np.arange(largest_mw // settings.class_width_mw + 2)).round(9)
     cuts_mw = np.array([] if settings.reduction == "plain" else thresholds_mw(plant))
-    return np.union1d(even_mw[~np.isclose(even_mw[:, None], cuts_mw).any(axis=1)], cuts_mw)
+    apart = (even_mw == 0) | ~np.isclose(even_mw[:, None], cuts_mw, atol=0.1).any(
+        axis=1
+    )  # or a class would be a sliver
+    return np.union1d(even_mw[apart], cuts_mw)
 
 
 def _classes(

@@ -8,13 +8,25 @@ _JUST_UNDER_MW = 1e-6
 
 
 def thresholds_mw(plant: Plant) -> list[float]:
-    """The largest call that no unit can serve, then the largest that one unit can, two units can, and so on."""
-    least_mw = min((unit.min_power_mw for unit in plant.units), default=0.0)
+    """The weightiest first. Calls up to each are served with fewer units than calls above it.
+
+    They are the least load; that less what batteries can take in for a minimum up time; and the most that one unit
+    gives, that two give, and so on.
+    """
+    if not plant.units:
+        return []
+    smallest = min(plant.units, key=lambda unit: unit.min_power_mw)
+    stored_mw = sum(
+        min(store.charge_mw, store.capacity_mwh / max(smallest.min_up_h, 1)) / store.charge_efficiency
+        for store in plant.stores
+        if store.carrier == "power"
+    )
     sizes_mw = sorted((unit.max_power_mw for unit in plant.units), reverse=True)
-    found = [least_mw - _JUST_UNDER_MW, *accumulate(sizes_mw[:-1])]
+    least_mw = smallest.min_power_mw - _JUST_UNDER_MW
+    found = dict.fromkeys([least_mw, least_mw - stored_mw, *accumulate(sizes_mw[:-1])])
     return [mw for mw in found if 0 < mw < min(plant.power_ceiling_mw, plant.export_limit_mw)]
 
 
 def kept_thresholds_mw(plant: Plant) -> list[float]:
-    """Those that the tree has branches for: one is for no call, and one more is needed than there are thresholds."""
-    return thresholds_mw(plant)[: max(0, plant.scenarios.branches - 2)]
+    """Those that the tree has branches for, rising. No call takes a branch, and so does each side of a threshold."""
+    return sorted(thresholds_mw(plant)[: max(0, plant.scenarios.branches - 2)])

@@ -157,6 +157,7 @@ def share_under(problem, threshold_mw):
         ("ccgt", {"branches": 4}, [48, 120]),
         ("chp", {}, [None]),
         ("vpp", {}, [48]),
+        ("vpp", {"branches": 4, "draws": 500}, [48, 48 - 25 / 0.97]),
     ],
 )
 def test_the_tree_keeps_the_share_of_calls_on_each_side_of_the_plants_thresholds(name, settings, thresholds_mw):

@@ -101,7 +101,9 @@ _TREE = (
     daily(
         "tree_thresholds",
         "The share of the called time that lies under each size of call at which the plant must start another unit",
-        Column("threshold_mw", "DOUBLE", "The least load, or the most that some of the units give together, MW"),
+        Column(
+            "threshold_mw", "DOUBLE", "The least load, that less what batteries absorb, or the most of some units, MW"
+        ),
         Column("history_share", "DOUBLE", "In the history's sessions, 0 to 1; null without calls", nullable=True),
         Column("usual_chain_share", "DOUBLE", "In the fitted chain on an ordinary day, 0 to 1", nullable=True),
         Column("chain_share", "DOUBLE", "In the fitted chain on this day, 0 to 1", nullable=True),
