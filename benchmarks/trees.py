@@ -18,6 +18,7 @@ _HEADINGS = (
     "Chain's, %",
     "Energy against the chain's, %",
     "Duration gap, MW",
+    "Calls under each threshold, %: history, chain, tree",
     "CPU, s",
     "Paper: null days, time",
 )
@@ -28,8 +29,9 @@ def measure(name: str, reduction: str, branches: int) -> list[object]:
     frames = paper_features(plant, 30.0)
     started = time.process_time()
     frames |= build_matrices(plant, CASE_DAY, frames)
-    quality = build_tree(plant, CASE_DAY, frames)["tree_quality"].iloc[0]
-    cpu_s = time.process_time() - started
+    frames |= build_tree(plant, CASE_DAY, frames)
+    cpu_s, quality = time.process_time() - started, frames["tree_quality"].iloc[0]
+    shares = frames["tree_thresholds"].set_index("threshold_mw")[["history_share", "chain_share", "tree_share"]] * 100
     null, seconds = _PAPER[branches]
     return [
         *(name, reduction, branches, f"{quality.scenarios:,}"),
@@ -37,6 +39,7 @@ def measure(name: str, reduction: str, branches: int) -> list[object]:
         f"{100 * quality.chain_null_probability:.2f}",
         f"{100 * (quality.tree_energy_mwh / quality.chain_energy_mwh - 1):+z.1f}",
         f"{quality.duration_gap_mw:.1f}",
+        "; ".join(f"{mw:.0f} MW: {', '.join(f'{share:.1f}' for share in row)}" for mw, row in shares.iterrows()),
         f"{cpu_s:.2f}",
         f"{null:.2f} %, {seconds:,} s" if (name, reduction) == ("ccgt", "plain") else "",
     ]

@@ -54,9 +54,10 @@ def all_as_trips(problem: Problem) -> Problem:
 
 def _tighter(one: UnitLimits, other: UnitLimits) -> UnitLimits:
     max_power_mw = np.minimum(one.max_power_mw, other.max_power_mw)
+    still_due = np.array(one.must_run) & (max_power_mw == one.max_power_mw)  # where the limit fell, `other` decides
     trips = tuple(one.trips_at(step) or other.trips_at(step) for step in range(len(max_power_mw)))
     return UnitLimits(
         max_power_mw=tuple(max_power_mw.tolist()),
-        must_run=tuple((np.logical_or(one.must_run, other.must_run) & (max_power_mw > 0)).tolist()),
+        must_run=tuple(((still_due | np.array(other.must_run)) & (max_power_mw > 0)).tolist()),
         trips=trips if any(trips) else None,
     )

@@ -5,6 +5,7 @@ from datetime import date
 import click
 
 from bidtree.calendar import ONE_DAY, day_of, now_utc
+from bidtree.errors import InputError
 from bidtree.features.readiness import carbon_caution, missing_inputs
 from bidtree.plant import Plant
 from bidtree.settle.freshness import plan_changes
@@ -43,5 +44,8 @@ def _echo_plant(home: Home, plant: Plant, day: date) -> None:
         click.echo(f"  Warning: {caution}")
     if version := standing_version(home.lake, plant.name, day):
         click.echo(f"  Standing plan, version {version.number}: {version.headline()}")
-        if not version.stood() and (changed := plan_changes(home.lake, plant, version)):
-            click.echo(f"  It is OUT OF DATE: {', '.join(changed)} changed. Plan the day again.")
+        try:
+            if not version.stood() and (changed := plan_changes(home.lake, plant, version)):
+                click.echo(f"  It is OUT OF DATE: {', '.join(changed)} changed. Plan the day again.")
+        except InputError as fault:  # a declared state that does not fit must not hide the other plants
+            click.echo(f"  - {fault}")
