@@ -4,6 +4,7 @@ import pytest
 
 from bidtree.features.build import build_features
 from bidtree.features.hours import hours_between
+from bidtree.scenarios.simulate import simulate
 from tests.features.helpers import (
     DAY,
     ago,
@@ -69,3 +70,21 @@ def test_real_calls_displace_simulated_ones_once_published(home):
     put_calls(home.lake, plant, ago(8), ago(7), 77.7, origin="gme")
     sessions = build_features(home.lake, plant, DAY)["asm_sessions"]
     assert set(sessions.loc[np.isclose(sessions["accepted_mw"], 77.7), "past_day"]) == {ago(8)}
+
+
+@pytest.mark.parametrize(("sales_price", "zone"), [("zonal", "SICI"), ("pun", "PUN")])
+def test_other_zones_units_and_plants_change_nothing(home, sales_price, zone):
+    lake, plant = home.lake, changed(stock(home, "vpp", without=["prices"]), market={"sales_price": sales_price})
+    plant = plant.model_copy(update={"zone": "SICI"})
+    put_prices(lake, ago(40), ago(1), zone=zone)
+    before = build_features(lake, plant, DAY)
+    for other in {"NORD", "PUN", "SICI", "SUD"} - {zone}:
+        put_prices(lake, ago(40), ago(1), 400.0, zone=other)
+    neighbour = plant.model_copy(update={"name": "zother", "unit_code": "UP_OTHER"})
+    simulate(lake, neighbour, "asm", ago(40), ago(1))
+    for table in ("pv_forecast", "pv_output"):
+        put(lake, table, ago(40), DAY, plant="zother", power_mw=77.0)
+    put(lake, "own_price_forecast", DAY, DAY, plant="zother", price_eur_mwh=5.0)
+    put(lake, "zonal_load", ago(40), ago(2), zone="NORD", load_mw=9000.0, forecast_mw=None)
+    for table, rows in build_features(lake, plant, DAY).items():
+        pd.testing.assert_frame_equal(rows, before[table], obj=table)

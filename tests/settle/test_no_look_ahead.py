@@ -11,7 +11,6 @@ from bidtree.solve.methods import solve
 from tests.settle.helpers import (
     BATTERY,
     DAY,
-    HEATING,
     NEXT_DAY,
     ON,
     PV,
@@ -24,16 +23,22 @@ from tests.settle.helpers import (
     put_prices,
     put_series,
     restriction,
+    solve_and_store,
     store_plan,
     unit,
 )
 
 PRICE = hours((0, 42), (8, 48), (16, 70))
 TANK = {**BATTERY, "name": "tank", "carrier": "heat", "throughput_cost_eur_mwh": 1}
+CHP = [{"fuel_mw": 2 * mw + heat, "power_mw": mw, "heat_mw": heat} for mw in (50, 100) for heat in (0, 30)]
 # Each has a store and a dear start, so that what it does now depends on what it expects.
 PLANTS = {
     "pv": {"units": [unit(initial=ON, start_cost_eur=6000, min_down_h=3)], "stores": [BATTERY], "pv": PV},
-    "heat": {"units": [unit(initial=ON, start_cost_eur=6000, **HEATING)], "stores": [TANK], "heat": {"peak_mw": 30}},
+    "heat": {
+        "units": [unit(initial=ON, start_cost_eur=6000, operating_points=CHP)],
+        "stores": [TANK],
+        "heat": {"peak_mw": 30},
+    },
 }
 OFFERS = ["offer_source", "offer_mw", "offer_minimum_mw", "offer_price_eur_mwh"]
 DEEDS = ["dam_mw", "asm_mw", "fuel_cost_eur", "throughput_cost_eur", "starts", "shortfall_mwh", "heat_shortfall_mwh"]
@@ -108,6 +113,17 @@ def test_nothing_is_done_or_offered_in_view_of_a_trip_that_is_yet_to_come(lake, 
     assert other.query("policy == 'plan' and period > 16")["offer_mw"].max() <= BATTERY["discharge_mw"]
 
 
+def test_a_trip_is_not_seen_coming_even_within_its_own_session(lake):
+    """Whoever knew of it would start the dearer unit at once, and save a start."""
+    units = unit(), unit(name="U2", start_cost_eur=1500)
+    solve_and_store(lake, make_plant(*units, export_limit_mw=100), hours((0, 0), (8, 60)))
+    put_prices(lake, hours((0, 0), (8, 60)))
+    put_calls(lake, 0)
+    tripped = make_plant(*units, export_limit_mw=100, restrictions=[restriction(10, "trip")])
+    starts_eur = periods(lake, tripped).query("policy == 'plan'")["start_cost_eur"]
+    assert starts_eur.tolist() == hours((0, 0), (8, 1000), (9, 0), (10, 1500), (11, 0))
+
+
 def test_prices_that_are_only_known_afterwards_change_the_accounts_but_no_decision(lake):
     plant = stocked(lake, "pv", fuel={"emission_t_mwh": 0.2})
     happen(lake, 8, call_mw=60, pv_mw=0)
@@ -144,3 +160,12 @@ def test_other_zones_units_plants_and_days_change_nothing(lake, changes, macrozo
         put_series(lake, "pv_output", "power_mw", 30, plant="toy", day=day)
     pd.testing.assert_frame_equal(periods(lake, plant), usual)
     pd.testing.assert_frame_equal(replan(lake, plant, DAY, 3)["replan_offers"], usual_replan["replan_offers"])
+
+
+def test_no_policy_bids_from_the_days_own_prices(lake):
+    plant = stocked(lake, "pv")
+    offered = []
+    for price in (PRICE, PRICE[::-1]):
+        put_prices(lake, price)
+        offered.append(periods(lake, plant).eval("bid_mw = dam_mw + rejected_mwh"))
+    assert_same(*offered, ["bid_mw"])

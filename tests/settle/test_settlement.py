@@ -145,6 +145,7 @@ def test_measured_heat_replaces_the_expected_demand(lake):
     put_calls(lake, 0)
     assert "no measured heat" in settle(lake, plant).loc["plan", "note"]
     put_series(lake, "heat_measured", "heat_mw", hours((0, 20), (23, 34)), plant="toy")
+    put_series(lake, "heat_measured", "heat_mw", 99, plant="zother")
     result = settle(lake, plant).loc["plan"]
     assert result[["heat_shortfall_mwh", "imbalance_eur"]].tolist() == pytest.approx([4, 4 * 500])
 
@@ -304,3 +305,14 @@ def test_a_state_declared_after_gate_closure_is_run_from_but_not_bid_from(lake):
         declare(lake, {"name": "U1", "is_on": True, "hours_in_state": 9, "power_mw": 50, "known_utc": known_utc})
         sold.append(settle(lake, plant).loc[["dam_only", "perfect_foresight"], "dam_mwh"].tolist())
     assert sold == [[2400, 2400], [0, 2400]]
+
+
+def test_a_policy_bids_from_the_end_that_it_expected_and_runs_from_the_one_that_it_reached(lake):
+    plant = make_plant(unit(start_cost_eur=90_000))
+    plan(lake, plant, 0, 60, day=NEXT_DAY)
+    put_prices(lake, 60, day=NEXT_DAY)
+    put_calls(lake, 0, day=NEXT_DAY)
+    state = {"policy": "dam_only", "name": "U1", "hours_in_state": 9.0, "level_mwh": None, "simulated": False}
+    ends = pd.DataFrame({"basis": ["planned", "realised"], "is_on": [True, False], "power_mw": [50.0, 0.0], **state})
+    lake.put_day("toy", DAY, {"settlement_states": ends})
+    assert settle(lake, plant, NEXT_DAY).loc["dam_only", ["dam_mwh", "starts"]].tolist() == [2400, 1]
