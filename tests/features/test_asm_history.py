@@ -3,6 +3,7 @@ import pytest
 
 from bidtree.errors import InputError
 from bidtree.features.build import build_features
+from bidtree.features.readiness import missing_inputs
 from tests.features.helpers import DAY, ago, changed, input_row, put_calls, put_gas, put_prices, run_stages, stock
 
 
@@ -79,3 +80,16 @@ def test_a_spread_without_past_prices_falls_back_in_the_open(home):
     frames = build_features(home.lake, plant, DAY)
     assert set(frames["asm_sessions"]["pricing"]) == {"absolute"}
     assert "past prices are used as they were" in input_row(frames, "asm_accepted").note
+
+
+@pytest.mark.parametrize(("wrong_h", "refused"), [(60, False), (61, True)])
+def test_a_history_is_refused_once_over_a_quarter_of_its_calls_are_too_large(home, plant, wrong_h, refused):
+    put_calls(home.lake, plant, ago(11), ago(2), np.where(np.arange(240) < wrong_h, 800.0, 50.0))
+    assert bool(missing_inputs(home.lake, plant, DAY)) == refused
+
+
+def test_each_run_of_unknown_days_has_its_own_row(home, plant):
+    for days in (12, 9, 8, 4):
+        put_calls(home.lake, plant, ago(days), ago(days), 50.0)
+    spans = build_features(home.lake, plant, DAY)["cleaning"][["first_day", "last_day"]].to_numpy().tolist()
+    assert spans == [[ago(11), ago(10)], [ago(7), ago(5)]]

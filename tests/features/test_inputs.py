@@ -3,6 +3,7 @@ from datetime import date
 import numpy as np
 import pytest
 
+from bidtree.calendar import clock_utc
 from bidtree.errors import InputError, MissingDataError
 from bidtree.features.build import build_features
 from bidtree.features.readiness import missing_inputs
@@ -95,3 +96,17 @@ def test_pv_without_measured_output_is_its_forecast_and_says_so(home):
     frames, problem = run_stages(home.lake, plant)
     assert {node.pv_available_mw for node in problem.nodes} == {(0,) * 4, (40,) * 4}
     assert input_row(frames, "pv_output").late
+
+
+def test_a_day_of_prices_with_a_hole_is_late(home):
+    plant = stock(home)
+    home.lake.put("dam_prices", home.lake.read("dam_prices", ago(1), ago(1)).head(20))
+    assert input_row(build_features(home.lake, plant, DAY), "dam_prices").late
+
+
+def test_pv_counts_up_to_gate_closure_and_an_inverters_draw_at_night_is_no_fault(home):
+    plant = stock(home, "vpp")
+    put(home.lake, "pv_forecast", DAY, DAY, plant="vpp", power_mw=by_clock(DAY, DAY, [-0.5] * 8 + [40] * 16))
+    frames = build_features(home.lake, plant, DAY)
+    assert frames["pv_errors"]["start_utc"].max() == clock_utc(ago(1), 11)
+    assert frames["day_profiles"].loc[[0, 23], ["session", "pv_forecast_mw"]].to_numpy().tolist() == [[1, 0], [6, 40]]

@@ -11,6 +11,7 @@ from bidtree.store import lake
 from bidtree.store.home import FORMAT, open_home
 from bidtree.store.tables import TABLES
 from bidtree.store.warehouse import connect
+from pipelines.mending import mend_outputs
 from resources.home import killed_runs
 from tests.pipeline.helpers import BIDTREE, DAY, bidtree, environment, rows
 
@@ -71,6 +72,8 @@ def test_a_killed_run_leaves_the_old_plan_or_the_new_one(home, run):
         assert done.returncode == -9
         assert whole_version(home) == standing
         assert home.report_path("ccgt", DAY).read_text().rstrip().endswith("</html>")
+        mend_outputs(home, print)  # or the next run would be killed while it does this
+        assert home.versions_shown("ccgt", DAY) == {standing}
     assert len(set(killed_runs(home))) == 5
     run(home, DAY)
     assert whole_version(home) == 4

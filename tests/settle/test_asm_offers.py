@@ -116,3 +116,23 @@ def test_over_other_simulated_years_a_days_first_start_comes_as_often_as_the_pla
     ]
     # Three fitted years and four tried ones each have their sampling error.
     assert np.mean(started) == pytest.approx(expected, abs=2.5 * np.sqrt(0.25 / 1095 + 0.25 / len(days)))
+
+
+def test_one_running_unit_takes_a_short_call_whatever_the_others_do():
+    offers, plant = (
+        pd.DataFrame({"quantity_mw": [80.0] * 4, "minimum_mw": 50.0}),
+        make_plant(unit(min_up_h=4), unit(name="U2", min_up_h=4, initial=ON)),
+    )
+    assert accepted_mw(offers, np.array([60.0, 0, 0, 0]), plant, 1.0, 1.0).sum() == 60
+
+
+def test_each_step_has_its_own_minimum_and_its_own_room_before_a_stop():
+    """The DAM position ends at 12:00, and the call at 20:00. The unit must be at 60 MW to stop."""
+    plant = make_plant(unit(initial=ON, shutdown_limit_mw=60), pv=PV, market={"session_starts_h": [0]})
+    problem = make_problem(plant, 30, [(1.0, 0)], pv=[20])
+    call_mw = hours((0, 10), (12, 75), (20, 0))
+    problem = problem.model_copy(update={"nodes": (problem.nodes[0].model_copy(update={"asm_cap_mw": call_mw}),)})
+    dispatch = dispatch_of(problem, hours((0, 80), (12, 0)), pv_mw=np.array(hours((0, 20.0), (20, 0))))
+    offers = asm_offers(problem, dispatch, DAY)
+    assert offers["quantity_mw"].tolist() == hours((0, 10), (12, 75), (19, 60), (20, 0))
+    assert offers["minimum_mw"].tolist() == hours((0, 0), (12, 50), (20, 0))

@@ -86,3 +86,8 @@ def test_the_files_name_their_version_and_say_if_carbon_costs_nothing(lake, tmp_
     about = dict(load_workbook(workbook_path)["About"].values)
     assert about["Version"] == 2
     assert said in about["NO CARBON COST"] if said else "NO CARBON COST" not in about
+
+
+def test_the_cost_of_electricity_does_not_depend_on_the_step():
+    problem = make_problem(make_plant(market={"step_minutes": 15}), 60)
+    assert economics(problem, dispatch_of(problem, 50)).coe_mean_eur_mwh == pytest.approx(49_000 / 1200)

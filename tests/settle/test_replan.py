@@ -167,3 +167,23 @@ def test_a_day_that_goes_as_planned_has_no_note_and_no_charge(lake):
     put_calls(lake, hours((0, 30), (8, 0)))
     (outlook,) = replan(lake, PLANT, DAY, 2)["replans"].to_dict("records")
     assert (outlook["note"], outlook["remaining_net_eur"]) == (None, outlook["remaining_profit_eur"])
+
+
+def test_a_call_in_part_of_a_session_is_a_call():
+    problem = make_problem(PLANT, 50, [(0.5, 0), (0.5, 80)])
+    marked = [node.model_copy(update={"asm_price_eur_mwh": (node.parent or 0,) * 8}) for node in problem.nodes]
+    partly = marked[1] = marked[1].model_copy(update={"asm_cap_mw": (0,) + (80,) * 7})
+    problem, seen = (
+        problem.model_copy(update={"nodes": marked}),
+        partly.model_copy(update={"asm_cap_mw": (5,) + (0,) * 7}),
+    )
+    assert nodes_ahead(problem, lay_out(problem), seen, 0)[0].asm_price_eur_mwh[0] == 1
+
+
+def test_a_trip_in_a_day_of_quarter_hours(lake):
+    fast = unit(initial=ON, ramp_up_mw_h=400, ramp_down_mw_h=400)
+    plan(lake, make_plant(fast, market={"step_minutes": 15}), 70, 0)
+    put_calls(lake, 0)
+    trip = {**restriction(22, "trip"), "start": "2023-05-10T22:45"}
+    frames = replan(lake, make_plant(fast, market={"step_minutes": 15}, restrictions=[trip]), DAY, 3)
+    assert frames["replans"].loc[0, "imbalance_mwh"] == pytest.approx(1.25 * 70)

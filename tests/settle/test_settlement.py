@@ -135,7 +135,14 @@ def test_fuel_is_settled_at_the_days_gas_price_with_its_carbon(lake):
     lake.put("gas_prices", pd.DataFrame({"day": [DAY, NEXT_DAY], "price_eur_mwh": [23.0, 99.0], **SOURCE}))
     result = settle(lake, plant)
     assert result.loc["plan", "fuel_cost_eur"] == pytest.approx(24 * 200 * (23 * 1.108 + 2))
-    assert result["simulated"].all()
+    assert result[["simulated", "simulated_calls"]].all(axis=None)
+    assert result["note"].isna().all()
+    lake.put(
+        "gas_prices",
+        pd.DataFrame({"day": [date(2023, 5, 8)], "price_eur_mwh": 21.0, **SOURCE}),
+        replaces=pd.DataFrame({"day": [DAY]}),
+    )
+    assert "that of 2023-05-08 stands in" in settle(lake, plant).loc["plan", "note"]
 
 
 def test_measured_heat_replaces_the_expected_demand(lake):
