@@ -58,10 +58,8 @@ def _class_edges_mw(plant: Plant, largest_mw: float) -> Floats:
     settings = plant.scenarios
     even_mw = (settings.class_width_mw * np.arange(largest_mw // settings.class_width_mw + 2)).round(9)
     cuts_mw = np.array([] if settings.reduction == "plain" else thresholds_mw(plant))
-    apart = (even_mw == 0) | ~np.isclose(even_mw[:, None], cuts_mw, atol=0.1).any(
-        axis=1
-    )  # or a class would be a sliver
-    return np.union1d(even_mw[apart], cuts_mw)
+    slivers = (even_mw > 0) & np.isclose(even_mw[:, None], cuts_mw, atol=0.1).any(axis=1)
+    return np.union1d(even_mw[~slivers], cuts_mw)
 
 
 def _classes(

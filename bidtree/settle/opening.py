@@ -119,9 +119,7 @@ def _after_outages(equipment: Equipment, plant: Plant, yesterday: date) -> tuple
         if unit.initial.on and caps_mw[-1] == 0:
             steps = next((back for back, mw in enumerate(reversed(caps_mw)) if mw), len(caps_mw))
             off = UnitState(on=False, hours_in_state=steps * plant.market.step_minutes / 60)
-            unit, notes[unit.name] = (
-                unit.model_copy(update={"initial": off}),
-                "taken as off, since it is out of service",
-            )
+            unit = unit.model_copy(update={"initial": off})
+            notes[unit.name] = "taken as off, since it is out of service"
         units.append(unit)
     return equipment.model_copy(update={"units": tuple(units)}), notes

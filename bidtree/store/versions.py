@@ -40,11 +40,9 @@ class PlanVersion:
     def table(self, name: str) -> pd.DataFrame:
         """Empty if the version is older than the table."""
         path = self.folder / f"{name}.parquet"
-        return to_frame(
-            arrow_schema(TABLES[name]).empty_table()
-            if name in _SINCE_FORMAT_2 and not path.exists()
-            else read_parquet(path)
-        )
+        if name in _SINCE_FORMAT_2 and not path.exists():
+            return to_frame(arrow_schema(TABLES[name]).empty_table())
+        return to_frame(read_parquet(path))
 
     def summary(self) -> dict[str, Any]:
         """Its row of `plans`."""
