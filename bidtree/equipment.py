@@ -55,6 +55,9 @@ class Unit(Record):
     def max_power_mw(self) -> float:
         return max(point.power_mw for point in self.operating_points)
 
+    def ramps_can_bind(self, step_h: float) -> bool:
+        return min(self.ramp_up_mw_h, self.ramp_down_mw_h) * step_h < self.max_power_mw - self.min_power_mw
+
 
 class Store(Record):
     name: Name

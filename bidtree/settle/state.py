@@ -47,10 +47,9 @@ def acts_alike(one: Equipment, other: Equipment, step_h: float) -> bool:
     def traits(equipment: Equipment) -> list[float]:
         found = [store.initial_mwh for store in equipment.stores]
         for unit in equipment.units:
-            state, span_mw = unit.initial, unit.max_power_mw - unit.min_power_mw
-            is_slow = min(unit.ramp_up_mw_h, unit.ramp_down_mw_h) * step_h < span_mw
+            state = unit.initial
             wait_h = max((unit.min_up_h if state.on else unit.min_down_h) - state.hours_in_state, 0)
-            found += [state.on, wait_h, state.power_mw * is_slow]
+            found += [state.on, wait_h, state.power_mw * unit.ramps_can_bind(step_h)]
         return found
 
     return np.allclose(traits(one), traits(other), rtol=0, atol=_NOISE)

@@ -32,7 +32,4 @@ def too_large(day: Day, passes: int, deadline: Deadline) -> str | None:
 
 
 def ramps_can_bind(problem: Problem) -> bool:
-    return any(
-        min(unit.ramp_up_mw_h, unit.ramp_down_mw_h) * problem.step_h < unit.max_power_mw - unit.min_power_mw
-        for unit in problem.plant.units
-    )
+    return any(unit.ramps_can_bind(problem.step_h) for unit in problem.plant.units)
