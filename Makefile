@@ -13,7 +13,7 @@ test: install
 	$(BIN)/pytest -n 2 --dist loadfile --no-loadscope-reorder $(ARGS)
 
 quick: install
-	$(BIN)/pytest -n 2 -q -m "not slow" --ignore tests/pipeline --ignore tests/milp --ignore tests/dp $(ARGS)
+	$(BIN)/pytest -n 2 -q -m "not slow" --ignore tests/pipelines --ignore tests/solve $(ARGS)
 
 lint: install
 	$(BIN)/ruff check .

@@ -1,4 +1,4 @@
-"""Ingested data: what the inbox holds and the APIs have published."""
+"""The asset that stores the inbox's files and the APIs' new data."""
 
 from datetime import timedelta
 
@@ -7,8 +7,8 @@ import dagster as dg
 from assets.metadata import table
 from assets.partitions import OPERATING_DAYS, operating_day
 from assets.stage import HomeParam, Result, warning_check
-from bidtree.calendar import ONE_DAY, now_utc
-from bidtree.deadline import fetch_limit_s
+from bidtree.market.calendar import ONE_DAY, now_utc
+from bidtree.market.gate_closure import fetch_limit_s
 from bidtree.sources.coverage import coverage
 from bidtree.sources.inbox import sweep_inbox
 from resources.gme import GmeResource

@@ -1,4 +1,4 @@
-"""Frames as Dagster shows them."""
+"""Turns a table into metadata that the Dagster UI can show."""
 
 import json
 from typing import Any

@@ -1,4 +1,4 @@
-"""What people take away: the bid files and the report. Both show the version that stands."""
+"""The assets that write a day's bid files and report, for the version in force."""
 
 from base64 import b64encode
 from pathlib import Path
@@ -9,8 +9,8 @@ import dagster as dg
 from assets.metadata import table
 from assets.partitions import operating_day
 from assets.stage import HomeParam, Result, plant_asset, stage_key
-from bidtree.report.day import day_thumbnail_png
 from bidtree.report.publish import publish, publish_bids
+from bidtree.report.thumbnail import day_thumbnail_png
 from bidtree.store.home import Home
 
 

@@ -1,10 +1,10 @@
-"""Operating days."""
+"""The partitions of every asset: one for each operating day."""
 
 from datetime import date
 
 import dagster as dg
 
-from bidtree.calendar import TIMEZONE
+from bidtree.market.calendar import TIMEZONE
 
 FIRST_DAY = date(2015, 1, 1)
 # A partition exists once its day has ended, so tomorrow's needs two more.

@@ -1,19 +1,19 @@
-"""The day's plan."""
+"""The asset that solves a day's problem and stores its plan."""
 
 import dagster as dg
 
 from assets.partitions import operating_day
 from assets.stage import HomeParam, Result, plant_asset, stage_key, warning_check
-from bidtree import calendar
-from bidtree.deadline import time_limit_s
 from bidtree.errors import InfeasibleError, SolveError
-from bidtree.problem import save_problem
+from bidtree.market import calendar
+from bidtree.market.gate_closure import time_limit_s
+from bidtree.problem.day_problem import save_problem
 from bidtree.scenarios.build import day_problem
 from bidtree.scenarios.stages import current_stages
-from bidtree.settle.opening import opening_state
-from bidtree.settle.planning import store_plan
+from bidtree.settle.opening_state import opening_state
+from bidtree.settle.plan_storage import store_plan
 from bidtree.solve.methods import solve
-from bidtree.store.versions import standing_plan
+from bidtree.store.versions import plan_in_force
 from resources.webhook import notify
 
 
@@ -28,7 +28,7 @@ def plan_asset(name: str) -> dg.AssetsDefinition:
         state = opening_state(home.lake, plant, day)
         problem = day_problem(plant, day, frames, state.equipment)
         waiting = sum(other.operation.nightly for other in home.plants()[0])
-        limit_s = time_limit_s(plant.solver, day, calendar.now_utc(), waiting)
+        limit_s = time_limit_s(plant.solver.method, plant.solver.time_limit_s, day, calendar.now_utc(), waiting)
         context.log.info(f"{name} {day}: solving" + (f" for up to {limit_s:.0f} s" if limit_s else ""))
         try:
             solved = solve(problem, plant.solver.method, limit_s, progress=context.log.info)
@@ -43,7 +43,7 @@ def plan_asset(name: str) -> dg.AssetsDefinition:
         return dg.MaterializeResult(
             metadata={
                 "version": version.number,
-                "stands": standing_plan(home.lake, name, day) == version,
+                "stands": plan_in_force(home.lake, name, day) == version,
                 "expected profit, EUR": round(solved.expected_profit_eur, 2),
                 "bound, EUR": round(solved.bound_eur, 2),
                 "route": solved.route,

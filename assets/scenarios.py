@@ -1,4 +1,4 @@
-"""From what was known at gate closure to the day's scenario tree."""
+"""The assets that make a day's features, probability matrices and scenario tree."""
 
 import dagster as dg
 

@@ -1,4 +1,4 @@
-"""What every plant's assets share."""
+"""The decorator, keys and checks that all of a plant's assets use."""
 
 from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any

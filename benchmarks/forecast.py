@@ -7,12 +7,12 @@ from pathlib import Path
 import click
 import numpy as np
 
-from bidtree.features.hours import Hours, hours_between
 from bidtree.features.price_profile import representative_profile
 from bidtree.features.price_regression import naive_forecast, regression_forecast
-from bidtree.layout import Floats
+from bidtree.market.hours import Hours, hours_between
 from bidtree.store.home import open_home
 from bidtree.store.lake import Lake
+from bidtree.util.arrays import Floats
 
 
 def real_prices(lake: Lake, zone: str, first: date, last: date) -> tuple[Hours, Floats]:

@@ -13,16 +13,17 @@ import numpy as np
 from mpisppy.opt.ph import PH
 from mpisppy.scenario_tree import ScenarioNode
 
-from bidtree.layout import Floats, lay_out
 from bidtree.model.build import build_model
-from bidtree.plan import save_plan
-from bidtree.problem import Problem, load_problem
-from bidtree.solve.candidates import Candidates
-from bidtree.solve.clock import Deadline
-from bidtree.solve.derived import path_problem, with_fixed_dam
+from bidtree.problem.day_problem import Problem, load_problem
+from bidtree.problem.layout import lay_out
+from bidtree.problem.plan import save_plan
+from bidtree.problem.subproblems import path_problem, with_fixed_dam
+from bidtree.solve.deadline import Deadline
 from bidtree.solve.methods import solve
-from bidtree.solve.prune import pruned
-from bidtree.solve.rolling import Roller
+from bidtree.solve.milp.dam_profiles import Candidates
+from bidtree.solve.milp.node_by_node import Roller
+from bidtree.solve.milp.reduced_tree import pruned
+from bidtree.util.arrays import Floats
 
 # Penalties on disagreement, of the size of the costs at stake: EUR for each MW or MWh squared, and for each unit.
 _RHO = {"dam_mw": 0.2, "asm_mw": 0.2, "level_mwh": 0.2, "on": 2_000.0}

@@ -19,7 +19,7 @@ from random import Random
 
 from lxml import etree
 
-from bidtree.sources.gme_offers import RECORD
+from bidtree.sources.gme.offers import RECORD
 from bidtree.sources.ingest import ingest
 from bidtree.store.home import Home, open_home
 

@@ -12,8 +12,8 @@ from datetime import date, timedelta
 from pathlib import Path
 from statistics import median
 
-from bidtree.calendar import days_between
-from bidtree.scenarios.demo import write_demo_files
+from bidtree.market.calendar import days_between
+from bidtree.simulate.demo_files import write_demo_files
 from bidtree.sources.ingest import ingest
 from bidtree.store.home import Home, open_home
 from bidtree.store.versions import versions

@@ -13,18 +13,18 @@ import click
 import numpy as np
 
 from benchmarks.forecast import real_prices
-from bidtree.equipment import UnitState
 from bidtree.errors import InfeasibleError
-from bidtree.layout import Floats
-from bidtree.problem import Problem, load_problem
-from bidtree.scenarios.cases import paper_case
-from bidtree.solve.clock import Deadline
-from bidtree.solve.derived import with_fixed_dam, with_market
+from bidtree.plant.unit import UnitState
+from bidtree.problem.day_problem import Problem, load_problem
+from bidtree.problem.subproblems import with_fixed_dam, with_market
+from bidtree.solve.deadline import Deadline
 from bidtree.solve.methods import solve
-from bidtree.solve.milp import solve_milp
-from bidtree.solve.polish import polish
-from bidtree.solve.prune import pruned
+from bidtree.solve.milp.polish import polish
+from bidtree.solve.milp.reduced_tree import pruned
+from bidtree.solve.milp.whole_tree import solve_milp
 from bidtree.store.home import open_home
+from bidtree.study.paper_cases import paper_case
+from bidtree.util.arrays import Floats
 from pipelines.process import tune_process
 
 _MINIMUM_TIMES_H = ((4, 4), (3, 3), (2, 2), (6, 4), (4, 2), (5, 5))

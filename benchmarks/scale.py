@@ -14,7 +14,7 @@ from pathlib import Path
 from typing import TypeVar
 
 from benchmarks.solvers import RSS_PER_MB, warm_up, write_case
-from bidtree.problem import load_problem
+from bidtree.problem.day_problem import load_problem
 from bidtree.solve.methods import solve
 
 Result = TypeVar("Result")

@@ -15,9 +15,9 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from bidtree.check import check_plan
-from bidtree.plan import Plan, load_plan
-from bidtree.problem import Problem, load_problem, save_problem
+from bidtree.problem.check import check_plan
+from bidtree.problem.day_problem import Problem, load_problem, save_problem
+from bidtree.problem.plan import Plan, load_plan
 
 CASES = tuple(f"{plant}-gas{gas}" for plant in ("ccgt", "chp", "vpp") for gas in (22, 30))
 METHODS = ("auto", "sequential", "extensive", "hedging", "certified")
@@ -70,7 +70,7 @@ def warm_up() -> None:
 
 
 def write_case(plant: str, gas_eur_mwh: str, branches: str, path: str) -> None:
-    from bidtree.scenarios.cases import paper_case
+    from bidtree.study.paper_cases import paper_case
 
     save_problem(paper_case(plant, float(gas_eur_mwh), int(branches)), path)
 

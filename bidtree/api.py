@@ -5,10 +5,10 @@ plan = solve(problem)
 assert check_plan(problem, plan) == []
 """
 
-from bidtree.check import check_plan
 from bidtree.errors import BidtreeError, InfeasibleError, InputError, SolveError
-from bidtree.plan import Plan, load_plan, save_plan
-from bidtree.problem import Problem, load_problem, save_problem
+from bidtree.problem.check import check_plan
+from bidtree.problem.day_problem import Problem, load_problem, save_problem
+from bidtree.problem.plan import Plan, load_plan, save_plan
 from bidtree.solve.methods import solve
 
 __all__ = [

@@ -4,14 +4,14 @@ import gc
 from dataclasses import dataclass, field
 from datetime import date
 
-from bidtree.calendar import ONE_DAY, days_between
 from bidtree.errors import BidtreeError
-from bidtree.progress import Progress
+from bidtree.market.calendar import ONE_DAY, days_between
 from bidtree.report.publish import publish
 from bidtree.settle.freshness import EARLIER_SETTLEMENT, STATE, plan_changes, settlement_changes
 from bidtree.sources.inbox import sweep_inbox
 from bidtree.store.home import Home
-from bidtree.store.versions import standing_plan, standing_version
+from bidtree.store.versions import plan_in_force, version_in_force
+from bidtree.util.progress import Progress
 from pipelines.launch import Launcher, check_operating_day, launcher
 
 
@@ -47,10 +47,10 @@ class Backfill:
     def _do(self, jobs: Launcher, day: date, label: str, *, settle: bool, force: bool = False) -> None:
         lake, changed, verbs = self.home.lake, list[str](), []
         try:
-            if force or not standing_version(lake, self.name, day) or (changed := self._plan_changes(day)):
+            if force or not version_in_force(lake, self.name, day) or (changed := self._plan_changes(day)):
                 verbs.append("plan")
                 jobs.run("plan", day, quiet=True)
-            elif self.home.versions_shown(self.name, day) != {standing_plan(lake, self.name, day).number}:
+            elif self.home.versions_shown(self.name, day) != {plan_in_force(lake, self.name, day).number}:
                 publish(self.home, self.name, day)
             stale = self._settlement_changes(day)
             if settle and (force or stale or not self._is_settled(day)):
@@ -68,14 +68,14 @@ class Backfill:
             notes.append(f"done again: {_said(changed)}")
         if stale and not settle:
             notes.append("its settlement is OUT OF DATE: run `bidtree backtest`")
-        if (version := standing_plan(lake, self.name, day)).stood():
-            notes.append("the bid that stood at gate closure is kept")
+        if (version := plan_in_force(lake, self.name, day)).is_final():
+            notes.append("the bid in force at gate closure is kept")
         self.progress(f"{label} {version.headline()}" + (f" ({'; '.join(notes)})" if notes else ""))
 
     def _follows(self, day: date) -> bool:
         """Whether a stored day beyond the range starts from a state that has changed. An open bid is left alone."""
-        version = standing_version(self.home.lake, self.name, day)
-        if version is None or (version.summary()["before_gate_closure"] and not version.stood()):
+        version = version_in_force(self.home.lake, self.name, day)
+        if version is None or (version.summary()["before_gate_closure"] and not version.is_final()):
             return False
         return STATE in self._plan_changes(day) or (self.settle and EARLIER_SETTLEMENT in self._settlement_changes(day))
 
@@ -83,8 +83,8 @@ class Backfill:
         return self.home.lake.has_day("settlements", self.name, day)
 
     def _plan_changes(self, day: date) -> list[str]:
-        version = standing_version(self.home.lake, self.name, day)
-        if version is None or version.stood():
+        version = version_in_force(self.home.lake, self.name, day)
+        if version is None or version.is_final():
             return []
         return plan_changes(self.home.lake, self.home.plant(self.name), version)
 

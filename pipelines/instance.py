@@ -1,4 +1,4 @@
-"""Dagster's own records, which the command line and the UI share."""
+"""Opens Dagster's run history, which the command line and the UI share."""
 
 import atexit
 import glob
@@ -10,8 +10,8 @@ from pathlib import Path
 import dagster as dg
 
 from bidtree.errors import InputError
-from bidtree.files import write_bytes
 from bidtree.store.home import HOME_VARIABLE, Home
+from bidtree.util.files import write_bytes
 
 BROKER_VARIABLE = "BIDTREE_BROKER_URL"
 POSTGRES_VARIABLE = "BIDTREE_POSTGRES_URL"

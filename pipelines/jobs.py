@@ -35,8 +35,8 @@ def plant_jobs(name: str) -> list[Any]:
     plan = [INGESTED_DATA, *(stage_key(name, stage) for stage in PLAN_STAGES)]
     selections = {
         "plan": (plan, "From ingested data to the day's bids and report."),
-        "certify": ([stage_key(name, "certificate")], "A tight bound for the plan that stands."),
-        "settle": ([stage_key(name, "settlement")], "What the plan that stands earned."),
+        "certify": ([stage_key(name, "certificate")], "A tight bound for the plan in force."),
+        "settle": ([stage_key(name, "settlement")], "What the plan in force earned."),
     }
     asset_jobs = [
         dg.define_asset_job(f"{name}_{verb}", selection=keys, description=description, tags={PLANT_TAG: name})

@@ -11,10 +11,10 @@ import dagster as dg
 from dagster._core.definitions.reconstruct import ReconstructableRepository
 
 from assets.partitions import FIRST_DAY
-from bidtree.calendar import ONE_DAY, day_of, now_utc
 from bidtree.errors import BidtreeError, InputError
-from bidtree.progress import Progress
+from bidtree.market.calendar import ONE_DAY, day_of, now_utc
 from bidtree.store.home import Home
+from bidtree.util.progress import Progress
 from pipelines.instance import open_instance, uses_workers
 from pipelines.repository import build_definitions
 from pipelines.sensors import failure_reasons

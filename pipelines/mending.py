@@ -1,9 +1,9 @@
-"""Finishes what a killed run left: a stored plan whose bid files and report still show an older version."""
+"""Writes the bid files and reports that a killed run left out of date."""
 
 from bidtree.errors import BidtreeError
-from bidtree.progress import Progress
 from bidtree.store.home import Home
 from bidtree.store.versions import unpublished_versions
+from bidtree.util.progress import Progress
 
 
 def mend_outputs(home: Home, warn: Progress) -> None:

@@ -9,7 +9,7 @@ from assets.outputs import bids_asset, report_asset
 from assets.plan import plan_asset
 from assets.review import certificate_asset, settlement_asset
 from assets.scenarios import features_asset, matrices_asset, tree_asset
-from bidtree.plant import PLANT_NAME
+from bidtree.plant.plant_file import PLANT_NAME
 from bidtree.store.home import open_home
 from pipelines.instance import uses_workers
 from pipelines.jobs import ingest_inbox, plant_jobs

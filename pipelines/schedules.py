@@ -4,8 +4,8 @@ import os
 
 import dagster as dg
 
-from bidtree.calendar import ONE_DAY, TIMEZONE, day_of
 from bidtree.errors import InputError
+from bidtree.market.calendar import ONE_DAY, TIMEZONE, day_of
 from bidtree.store.home import open_home
 from pipelines.jobs import PRIORITY_TAG
 

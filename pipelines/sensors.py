@@ -1,4 +1,4 @@
-"""What the daemon watches: the inbox, runs that end, and runs that die."""
+"""Sensors for new files in the inbox, finished runs, killed runs and outdated bid files."""
 
 import hashlib
 from collections.abc import Iterator, Sequence
@@ -7,7 +7,7 @@ from typing import Any
 import dagster as dg
 
 from assets.stage import PLANT_TAG
-from bidtree.calendar import now_utc
+from bidtree.market.calendar import now_utc
 from bidtree.sources.inbox import waiting_files
 from bidtree.store.home import open_home
 from pipelines.jobs import PRIORITY_TAG, ingest_inbox

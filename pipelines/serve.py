@@ -16,9 +16,9 @@ from filelock import Timeout
 
 from assets.outputs import reports_url_path
 from bidtree.errors import BidtreeError, InputError
-from bidtree.files import write_bytes
-from bidtree.progress import Progress
 from bidtree.store.home import Home
+from bidtree.util.files import write_bytes
+from bidtree.util.progress import Progress
 from pipelines.instance import open_instance
 
 _HOST = "127.0.0.1"

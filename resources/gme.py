@@ -2,8 +2,8 @@
 
 from typing import ClassVar
 
-from bidtree.sources.api import Client
-from bidtree.sources.gme_api import GmeClient
+from bidtree.sources.api_client import Client
+from bidtree.sources.gme.gme_api import GmeClient
 from resources.market_api import MarketApiResource
 
 

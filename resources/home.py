@@ -1,4 +1,4 @@
-"""The home, as a run sees it."""
+"""The home folder as a Dagster resource."""
 
 import os
 from collections.abc import Iterator

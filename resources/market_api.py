@@ -5,11 +5,11 @@ from typing import ClassVar
 
 import dagster as dg
 
-from bidtree.progress import Progress, silent
-from bidtree.sources.api import Client
+from bidtree.sources.api_client import Client
 from bidtree.sources.fetch import TIME_LIMIT_S, fetch
 from bidtree.sources.ingest import Outcome
 from bidtree.store.home import Home
+from bidtree.util.progress import Progress, silent
 
 
 class MarketApiResource(dg.ConfigurableResource):  # type: ignore[type-arg]

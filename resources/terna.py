@@ -2,8 +2,8 @@
 
 from typing import ClassVar
 
-from bidtree.sources.api import Client
-from bidtree.sources.terna_api import TernaClient
+from bidtree.sources.api_client import Client
+from bidtree.sources.terna.terna_api import TernaClient
 from resources.market_api import MarketApiResource
 
 

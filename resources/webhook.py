@@ -1,4 +1,4 @@
-"""Tells someone that a run failed or was degraded."""
+"""Posts to the operator's webhook when a run fails or is degraded."""
 
 import logging
 import os
@@ -7,7 +7,7 @@ from typing import Literal
 
 import httpx
 
-from bidtree.progress import Progress
+from bidtree.util.progress import Progress
 
 URL_VARIABLE = "BIDTREE_WEBHOOK_URL"
 _TIMEOUT_S = 10.0

@@ -36,4 +36,4 @@ def reference_problems():
 
 def pytest_collection_modifyitems(items):
     """The pipeline's long tests go first, so that no worker is left to finish one alone."""
-    items.sort(key=lambda item: item.path.parent.name != "pipeline")
+    items.sort(key=lambda item: item.path.parent.name != "pipelines")

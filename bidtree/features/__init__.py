@@ -1,1 +1,1 @@
-"""What was known at gate closure, cleaned and analysed."""
+"""A day's inputs as they were known at gate closure: cleaned history and forecasts."""

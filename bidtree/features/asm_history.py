@@ -6,12 +6,13 @@ import numpy as np
 import pandas as pd
 
 from bidtree.errors import InputError
-from bidtree.features.hours import Hours, hours_between
 from bidtree.features.inputs import Inputs
-from bidtree.layout import Bools, Floats, Ints
-from bidtree.market import PUBLIC_OFFERS_DELAY_DAYS, gate_closure_utc
-from bidtree.plant import Plant
+from bidtree.market.gate_closure import gate_closure_utc
+from bidtree.market.hours import Hours, hours_between
+from bidtree.market.rules import PUBLIC_OFFERS_DELAY_DAYS
+from bidtree.plant.plant_file import Plant
 from bidtree.store.tables.market import ALL_UNITS
+from bidtree.util.arrays import Bools, Floats, Ints
 
 _NAME = "asm_accepted"
 _OWN, _GME, _SIMULATED, _UNKNOWN = 0, 1, 2, 4  # an hour's source ranks by origin, plus 2 if simulated; least is best

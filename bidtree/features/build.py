@@ -1,4 +1,4 @@
-"""A day's features, from what was published by its gate closure. No later stage reads an input table."""
+"""Builds a day's features from what was published by gate closure. No later stage reads an input table."""
 
 from datetime import date
 
@@ -11,14 +11,15 @@ from bidtree.features.dam_prices import PastPrices, forecast_prices, read_past_p
 from bidtree.features.day_series import read_heat_mw, read_pv_forecast_mw
 from bidtree.features.diagnostics import WINDOW_DAYS, diagnose, read_system_series
 from bidtree.features.fuel import FuelCost, best_heat_rate, past_fuel_prices_eur_mwh, read_fuel_cost
-from bidtree.features.hours import hours_between
 from bidtree.features.inputs import Inputs
-from bidtree.features.pv_history import clear_sky_w_m2, pv_errors, read_pv_history
+from bidtree.features.pv_history import pv_errors, read_pv_history
 from bidtree.features.readiness import missing_inputs
-from bidtree.layout import Floats
-from bidtree.plant import Plant
+from bidtree.market.hours import hours_between
+from bidtree.plant.plant_file import Plant
+from bidtree.plant.sunlight import clear_sky_w_m2
 from bidtree.store.frames import Frames, period_frame
 from bidtree.store.lake import Lake
+from bidtree.util.arrays import Floats
 
 _LEAST_PRICED_HOURS = 48
 

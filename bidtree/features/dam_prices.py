@@ -6,12 +6,12 @@ import numpy as np
 import pandas as pd
 
 from bidtree.features.day_series import from_clock, on_steps, to_clock
-from bidtree.features.hours import Hours, hours_between
 from bidtree.features.inputs import Inputs
 from bidtree.features.price_profile import representative_profile
 from bidtree.features.price_regression import HISTORY_DAYS, naive_forecast, regression_forecast
-from bidtree.layout import Floats
-from bidtree.market import price_cap_eur_mwh, price_floor_eur_mwh
+from bidtree.market.hours import Hours, hours_between
+from bidtree.market.rules import price_cap_eur_mwh, price_floor_eur_mwh
+from bidtree.util.arrays import Floats
 
 _NAME = "dam_prices"
 _PROFILE_DAYS = 1095

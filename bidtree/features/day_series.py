@@ -5,11 +5,11 @@ from datetime import date
 import numpy as np
 import pandas as pd
 
-from bidtree.calendar import clock_utc, step_count
 from bidtree.errors import InputError
-from bidtree.features.hours import hours_between
 from bidtree.features.inputs import Inputs
-from bidtree.layout import Bools, Floats
+from bidtree.market.calendar import clock_utc, step_count
+from bidtree.market.hours import hours_between
+from bidtree.util.arrays import Bools, Floats
 
 _LOOK_BACK_DAYS = 30
 _PV_MARGIN = 1.2

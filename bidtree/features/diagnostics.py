@@ -3,10 +3,10 @@
 import numpy as np
 import pandas as pd
 
-from bidtree.features.hours import Hours
 from bidtree.features.inputs import Inputs
-from bidtree.layout import Floats
+from bidtree.market.hours import Hours
 from bidtree.store.frames import Frames
+from bidtree.util.arrays import Floats
 
 WINDOW_DAYS = 365
 _WEEK_H = 168

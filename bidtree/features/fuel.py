@@ -6,15 +6,15 @@ from datetime import date, datetime, timedelta
 import numpy as np
 import pandas as pd
 
-from bidtree.calendar import day_of
-from bidtree.features.hours import Hours
 from bidtree.features.inputs import Inputs
-from bidtree.layout import Floats
-from bidtree.market import gate_closure_utc
-from bidtree.plant import Plant
-from bidtree.settings import FuelSettings
+from bidtree.market.calendar import day_of
+from bidtree.market.gate_closure import gate_closure_utc
+from bidtree.market.hours import Hours
+from bidtree.plant.plant_file import Plant
+from bidtree.plant.settings import FuelSettings
 from bidtree.store.lake import Lake
 from bidtree.store.versions import PlanVersion
+from bidtree.util.arrays import Floats
 
 _GAS, _CARBON = "gas_prices", "carbon_prices"
 _QUIET_DAYS = 4  # so many days without a gas trade are normal
@@ -148,8 +148,7 @@ def past_fuel_prices_eur_mwh(inputs: Inputs, hours: Hours, today: FuelCost) -> F
 
 def best_heat_rate(plant: Plant) -> float:
     """Fuel for each MWh of power at the plant's most efficient point; 0 if it burns none."""
-    points = [point for unit in plant.units for point in unit.operating_points if point.power_mw > 0]
-    return min((point.fuel_mw / point.power_mw for point in points), default=0.0)
+    return min((rate for unit in plant.units for rate in unit.heat_rates), default=0.0)
 
 
 def traded_gas(lake: Lake, first: date, last: date) -> pd.DataFrame:

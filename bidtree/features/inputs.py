@@ -1,4 +1,4 @@
-"""The account of a day's inputs: what was used, how old it was, and what was left out."""
+"""Records which inputs a day's plan used, how old they were, and what was left out."""
 
 from dataclasses import dataclass, field
 from datetime import date, timedelta
@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 
 from bidtree.errors import MissingDataError
-from bidtree.features.hours import Hours
-from bidtree.layout import Bools
-from bidtree.plant import Plant
+from bidtree.market.hours import Hours
+from bidtree.plant.plant_file import Plant
 from bidtree.store.frames import Frames
 from bidtree.store.lake import Lake
+from bidtree.util.arrays import Bools
 
 _HOW_TO_GET = {
     "dam_prices": "Ingest GME's MGP prices (a yearly workbook or daily XML) with `bidtree ingest`",

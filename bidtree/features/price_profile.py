@@ -3,7 +3,7 @@
 import numpy as np
 
 from bidtree.errors import MissingDataError
-from bidtree.layout import Floats
+from bidtree.util.arrays import Floats
 
 _CLUSTERS, _RESTARTS = 12, 20
 

@@ -4,10 +4,11 @@ from datetime import date, timedelta
 from functools import cache
 from itertools import pairwise
 
+import holidays
 import numpy as np
 import pandas as pd
 
-from bidtree.layout import Bools, Floats, Ints
+from bidtree.util.arrays import Bools, Floats, Ints
 
 HISTORY_DAYS = 760
 _LEAST_DAYS = 14
@@ -15,7 +16,6 @@ _LONG_GAP_DAYS = 14
 _HALF_LIFE_DAYS = 240
 _POOLED_RIDGE, _HOURLY_RIDGE, _JOINT_RIDGE = 5.0, 2.0, 10.0
 _WEEKDAY, _SATURDAY, _SUNDAY = 0, 5, 6
-_HOLIDAYS = {(1, 1), (1, 6), (4, 25), (5, 1), (6, 2), (8, 15), (11, 1), (12, 8), (12, 25), (12, 26)}
 
 
 def naive_forecast(history: Floats, day: date) -> Floats:
@@ -129,10 +129,14 @@ def _calendar(last: date, days: int) -> tuple[Ints, Floats]:
 
 @cache
 def _day_terms(day: date) -> tuple[float, ...]:
-    after_easter = pd.offsets.Easter().is_on_offset(pd.Timestamp(day - timedelta(days=1)))
-    holiday = (day.month, day.day) in _HOLIDAYS or after_easter
+    holiday = day in _holidays(day.year)
     working = day.weekday() < _SATURDAY
     shut_down = (8, 10) <= (day.month, day.day) <= (8, 20) or not (1, 5) < (day.month, day.day) < (12, 24)
     season = 2 * np.pi * day.timetuple().tm_yday / 365.25
     kind = _SUNDAY if holiday else day.weekday()
     return kind, holiday and working, shut_down and working and not holiday, np.sin(season) / 2, np.cos(season) / 2
+
+
+@cache
+def _holidays(year: int) -> frozenset[date]:
+    return frozenset(holidays.country_holidays("IT", years=year))

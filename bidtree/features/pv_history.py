@@ -6,13 +6,13 @@ import numpy as np
 import pandas as pd
 
 from bidtree.features.day_series import implausible_pv
-from bidtree.features.hours import Hours, hours_between
 from bidtree.features.inputs import Inputs
-from bidtree.layout import Bools, Floats
-from bidtree.market import gate_closure_utc
-from bidtree.settings import PvSettings
+from bidtree.market.gate_closure import gate_closure_utc
+from bidtree.market.hours import Hours, hours_between
+from bidtree.plant.settings import PvSettings
+from bidtree.plant.sunlight import clear_sky_w_m2, is_daylight
+from bidtree.util.arrays import Floats
 
-_DAYLIGHT_W_M2 = 50.0
 _LEAST_HOURS = 100
 
 
@@ -21,19 +21,6 @@ class PvHistory:
     hours: Hours
     forecast_mw: Floats
     output_mw: Floats
-
-
-def clear_sky_w_m2(pv: PvSettings, hours: Hours) -> Floats:
-    """Global horizontal irradiance in the middle of each hour, by Haurwitz's model."""
-    from pvlib import clearsky, solarposition  # slow to import, and only plants with PV need it
-
-    sun = solarposition.ephemeris(hours.start_utc + pd.Timedelta(minutes=30), pv.latitude, pv.longitude)
-    return np.asarray(clearsky.haurwitz(sun["apparent_zenith"])["ghi"], dtype=float)
-
-
-def is_daylight(sky_w_m2: Floats, forecast_mw: Floats) -> Bools:
-    """The hours in which PV is uncertain. In the others it is taken to be its forecast."""
-    return (sky_w_m2 > _DAYLIGHT_W_M2) & (forecast_mw > 0)
 
 
 def read_pv_history(inputs: Inputs, pv: PvSettings) -> PvHistory:

@@ -9,7 +9,7 @@ from bidtree.features.dam_prices import forecast_prices, read_past_prices
 from bidtree.features.day_series import read_heat_mw, read_pv_forecast_mw
 from bidtree.features.fuel import carbon_warning, read_allowance_eur_t, read_fuel_cost
 from bidtree.features.inputs import Inputs
-from bidtree.plant import Plant
+from bidtree.plant.plant_file import Plant
 from bidtree.store.lake import Lake
 
 

@@ -1,14 +1,14 @@
-"""The power and heat balances (eq. 5-6), and what may be missing from them when the problem prices a shortfall."""
+"""The power and heat balances (eq. 5-6), with shortfall and surplus where the problem prices them."""
 
 from pyomo.core import Set, Var
 
-from bidtree.model.day import Day, Term
+from bidtree.model.day_model import DayModel, Term
 
 
-def add_balances(day: Day) -> None:
+def add_balances(day: DayModel) -> None:
     m = day.model
     demand = day.problem.heat_demand_mw or (0.0,) * day.problem.step_count
-    m.pv_mw = Var(m.slots, bounds=lambda _, s: (0, m.pv_available_mw[s]))
+    m.pv_mw = Var(m.slots, bounds=lambda _, s: (0, m.pv_available_mw[s]))  # the rule `available_pv`
     # Missing power, missing heat; and a surplus of either, which no more than the units and stores can make.
     soft = day.market.shortfall_penalty_eur_mwh is not None
     m.carriers = Set(initialize=["power", "heat"] if soft else [], dimen=1)

@@ -6,13 +6,13 @@ from bidtree.model.balances import add_balances
 from bidtree.model.commitment import add_commitment
 from bidtree.model.credit import add_credit
 from bidtree.model.cuts import add_cuts
-from bidtree.model.day import Day
+from bidtree.model.day_model import DayModel
 from bidtree.model.objective import add_objective
 from bidtree.model.operating_map import add_operating_map
 from bidtree.model.ramps import add_ramps
 from bidtree.model.sales import add_sales
 from bidtree.model.storage import add_storage
-from bidtree.problem import Problem
+from bidtree.problem.day_problem import Problem
 
 _FAMILIES = (
     add_commitment,
@@ -28,7 +28,7 @@ _FAMILIES = (
 
 
 def build_model(problem: Problem) -> ConcreteModel:
-    day = Day(problem)
+    day = DayModel(problem)
     for add in _FAMILIES:
         add(day)
     return day.model

@@ -2,10 +2,10 @@
 
 from pyomo.core import Binary, Var
 
-from bidtree.model.day import Day, Term
+from bidtree.model.day_model import DayModel, Term
 
 
-def add_commitment(day: Day) -> None:
+def add_commitment(day: DayModel) -> None:
     m = day.model
     m.on = Var(m.units, m.slots, domain=Binary)
     # These are whole wherever `on` is, so the solver need not branch on them.
@@ -38,26 +38,26 @@ def add_commitment(day: Day) -> None:
     _add_availability(day)
 
 
-def up_steps(day: Day, u: int) -> int:
+def up_steps(day: DayModel, u: int) -> int:
     return max(1, day.steps_to_last(day.units[u].min_up_h))
 
 
-def is_out(day: Day, u: int, step: int) -> bool:
+def is_out(day: DayModel, u: int, step: int) -> bool:
     limits = day.problem.unit_limits.get(day.units[u].name)
     return limits is not None and limits.max_power_mw[step] == 0
 
 
-def is_forced_off(day: Day, u: int, step: int) -> bool:
+def is_forced_off(day: DayModel, u: int, step: int) -> bool:
     return day.problem.is_forced_off(day.units[u], step)
 
 
-def up_window(day: Day, u: int, s: int) -> list[int]:
+def up_window(day: DayModel, u: int, s: int) -> list[int]:
     """The slots, newest first, in which a start would keep the unit on in this one. A trip ends that duty."""
     window = day.window(s, up_steps(day, u))
     return next((window[: age + 1] for age, k in enumerate(window) if is_forced_off(day, u, day.step[k])), window)
 
 
-def _add_minimum_times(day: Day) -> None:
+def _add_minimum_times(day: DayModel) -> None:
     m = day.model
     forced = [next((t for t in m.steps if is_forced_off(day, u, t)), len(m.steps)) for u in m.units]
     down = [max(1, day.steps_to_last(unit.min_down_h)) for unit in day.units]
@@ -79,7 +79,7 @@ def _add_minimum_times(day: Day) -> None:
         return sum(m.stop[u, k] for k in day.window(s, down[u])) + int(carried) <= 1 - m.on[u, s]
 
 
-def _add_availability(day: Day) -> None:
+def _add_availability(day: DayModel) -> None:
     m = day.model
 
     @day.constraint(m.units, m.slots)

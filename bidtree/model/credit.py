@@ -1,4 +1,4 @@
-"""The start-up credit (eq. 25-31), under either rule.
+"""The rule `startup_credit` (eq. 25-31), in both of its forms.
 
 Earning is allowed here and not forced, as in eq. 27: a credit never costs more than it gave, so an optimum takes it.
 """
@@ -6,10 +6,10 @@ Earning is allowed here and not forced, as in eq. 27: a credit never costs more 
 from pyomo.core import Var
 
 from bidtree.model.commitment import up_steps
-from bidtree.model.day import Day, Term
+from bidtree.model.day_model import DayModel, Term
 
 
-def add_credit(day: Day) -> None:
+def add_credit(day: DayModel) -> None:
     m = day.model
     if day.market.startup_credit_eur == 0:
         return
@@ -28,19 +28,19 @@ def add_credit(day: Day) -> None:
         _add_clawback(day)
 
 
-def least_run_steps(day: Day) -> int:
+def least_run_steps(day: DayModel) -> int:
     """For how long the plant runs, at least, once it has started."""
     if any(limits.trips for limits in day.problem.unit_limits.values()):
         return 1
     return max(1, min((up_steps(day, u) for u in _first_units(day)), default=1))
 
 
-def open_before(day: Day, s: int) -> Term:
-    carried = day.market.initial_credit_open and any(unit.initial.on for unit in day.units)
+def open_before(day: DayModel, s: int) -> Term:
+    carried = day.market.initial_credit_open and day.plant.runs_at_midnight
     return day.before(day.model.credit_open, s, initial=carried)
 
 
-def _first_units(day: Day) -> list[int]:
+def _first_units(day: DayModel) -> list[int]:
     """Units of which one must start whenever the plant does: those that wait for none, or for each other."""
     leader = {unit.name: unit.starts_after for unit in day.units}
 
@@ -53,10 +53,10 @@ def _first_units(day: Day) -> list[int]:
     return [u for u, unit in enumerate(day.units) if unit.starts_after is None or waits_for_itself(unit.name)]
 
 
-def _add_plant_starts(day: Day) -> None:
+def _add_plant_starts(day: DayModel) -> None:
     """The plant as a whole switches like a unit: it starts when a unit does and none was on before."""
     m, first, run = day.model, _first_units(day), least_run_steps(day)
-    ran = any(unit.initial.on for unit in day.units)
+    ran = day.plant.runs_at_midnight
     m.plant_start = Var(m.slots, bounds=(0, 1))
     m.plant_stop = Var(m.slots, bounds=(0, 1))
 
@@ -81,7 +81,7 @@ def _add_plant_starts(day: Day) -> None:
         return m.plant_stop[s] <= 1 - m.running[s]
 
 
-def _add_literal(day: Day) -> None:
+def _add_literal(day: DayModel) -> None:
     m = day.model
 
     @day.constraint(m.slots)
@@ -96,7 +96,7 @@ def _add_literal(day: Day) -> None:
         return m.repaid[s] >= sold_asm + m.sells_dam[day.step[s]] - 1
 
 
-def _add_clawback(day: Day) -> None:
+def _add_clawback(day: DayModel) -> None:
     """A credit flows: it is earned, stays open, and is then paid back, or kept when the plant stops."""
     m, run = day.model, least_run_steps(day)
     m.credit_open = Var(m.slots, bounds=(0, 1))

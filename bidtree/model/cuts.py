@@ -1,10 +1,10 @@
-"""Rows that every plan meets anyway, and that cut fractional units and fractional DAM flags out of the relaxation."""
+"""Extra constraints that exclude no valid plan, but bring the LP relaxation closer to the MILP."""
 
 from bidtree.model.commitment import is_forced_off
-from bidtree.model.day import Day, Term
+from bidtree.model.day_model import DayModel, Term
 
 
-def add_cuts(day: Day) -> None:
+def add_cuts(day: DayModel) -> None:
     m = day.model
     held_back_mw = sum(unit.max_power_mw for unit in day.units) - day.plant.power_ceiling_mw
 
@@ -23,7 +23,7 @@ def add_cuts(day: Day) -> None:
         _add_credit_cuts(day)
 
 
-def _add_call_cuts(day: Day) -> None:
+def _add_call_cuts(day: DayModel) -> None:
     """A fraction of a unit serves no more than that fraction of what the whole unit could serve of a call."""
     m, counts_plant_starts = day.model, day.market.startup_credit_eur > 0
 
@@ -55,11 +55,11 @@ def _add_call_cuts(day: Day) -> None:
         return m.asm_mw[last] <= servable_mw(last, *sizes, m.previous_stopping_asm_mw[s], m.plant_stop[s])
 
 
-def _add_credit_cuts(day: Day) -> None:
+def _add_credit_cuts(day: DayModel) -> None:
     """The share of the plant that holds a credit sells nothing on the DAM, and must put its least load elsewhere."""
     m = day.model
     holds_credit = m.earned if day.market.credit_rule == "literal" else m.credit_open
-    least_load_mw = min(unit.min_power_mw for unit in day.units)
+    least_load_mw = day.plant.least_load_mw
 
     def dam_from_units_mw(s: int) -> Term:
         return m.dam_mw[day.step[s]] - m.idle_mw[s] * m.sells_dam[day.step[s]]

@@ -2,13 +2,13 @@
 
 from pyomo.core import Objective, Var, maximize
 
-from bidtree.model.day import Day, Term
+from bidtree.model.day_model import DayModel, Term
 
 # At a CVaR weight of 1 the scenarios outside the tail would be run anyhow; this much weight keeps them sensible.
 _LEAST_MEAN_WEIGHT = 1e-4
 
 
-def add_objective(day: Day) -> None:
+def add_objective(day: DayModel) -> None:
     m, market, risk = day.model, day.market, day.problem.risk
 
     @day.expression(m.slots)
@@ -42,7 +42,7 @@ def add_objective(day: Day) -> None:
     m.objective = Objective(expr=weighted, sense=maximize)
 
 
-def _add_tail(day: Day) -> None:
+def _add_tail(day: DayModel) -> None:
     m = day.model
     m.value_at_risk_eur = Var()
     m.profit_so_far_eur = Var(m.slots)

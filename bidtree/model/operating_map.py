@@ -1,11 +1,11 @@
-"""What a unit that is on burns and gives (eq. 7-12), its derating, and the plant's reserve (eq. 4)."""
+"""A running unit's fuel, power and heat (eq. 7-12), its derating, and the plant's reserve (eq. 4)."""
 
 from pyomo.core import Expression, Set, Var
 
-from bidtree.model.day import Day, Term
+from bidtree.model.day_model import DayModel, Term
 
 
-def add_operating_map(day: Day) -> None:
+def add_operating_map(day: DayModel) -> None:
     m = day.model
     corners = [(u, v) for u, unit in enumerate(day.units) for v in range(len(unit.operating_points))]
     m.corners = Set(initialize=corners, dimen=2)

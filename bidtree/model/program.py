@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.sparse import csr_array
 
-from bidtree.layout import Bools, Floats, Ints
+from bidtree.util.arrays import Bools, Floats, Ints
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,15 +1,15 @@
-"""How fast a unit's power moves (eq. 13-14), split into four rows that leave the relaxation less room."""
+"""Ramp, start-up and shut-down limits (eq. 13-14), as four constraints, which gives a tighter LP."""
 
 from bidtree.model.commitment import is_forced_off, up_steps, up_window
-from bidtree.model.day import Day, Term
+from bidtree.model.day_model import DayModel, Term
 
 
-def add_ramps(day: Day) -> None:
+def add_ramps(day: DayModel) -> None:
     _add_first_and_last_steps(day)
     _add_steps_between(day)
 
 
-def _add_first_and_last_steps(day: Day) -> None:
+def _add_first_and_last_steps(day: DayModel) -> None:
     m = day.model
     up = [up_steps(day, u) for u in m.units]
 
@@ -38,7 +38,7 @@ def _add_first_and_last_steps(day: Day) -> None:
         return m.power_mw[u, last] <= top * m.on[u, last] - lost
 
 
-def _add_steps_between(day: Day) -> None:
+def _add_steps_between(day: DayModel) -> None:
     m = day.model
 
     def range_before_mw(u: int, s: int) -> tuple[float, float]:

@@ -2,11 +2,11 @@
 
 from pyomo.core import Binary, Var
 
-from bidtree.model.day import Day, Term
+from bidtree.model.day_model import DayModel, Term
 from bidtree.model.slot_data import COUNTED_SALE_MW, least_sale_mw
 
 
-def add_sales(day: Day) -> None:
+def add_sales(day: DayModel) -> None:
     _add_dam(day)
     m, least = day.model, least_sale_mw(day.problem)
     m.asm_mw = Var(m.slots, bounds=lambda _, s: (0, m.asm_cap_mw[s]))
@@ -27,13 +27,13 @@ def add_sales(day: Day) -> None:
         return m.dam_mw[day.step[s]] + m.asm_mw[s] <= day.plant.export_limit_mw
 
 
-def _add_dam(day: Day) -> None:
+def _add_dam(day: DayModel) -> None:
     m, fixed, least = day.model, day.market.fixed_dam_mw, least_sale_mw(day.problem)
     most = day.plant.export_limit_mw
     if fixed is None:
         m.dam_mw = Var(m.steps, bounds=(0, most))
         m.sells_dam = Var(m.steps, domain=Binary)
-    else:
+    else:  # the rule `fixed_dam`
         m.dam_mw = Var(m.steps, bounds=lambda _, t: (fixed[t], fixed[t]))
         m.sells_dam = Var(m.steps, domain=Binary, bounds=lambda _, t: (int(fixed[t] > COUNTED_SALE_MW),) * 2)
         least = day.market.min_bid_mw - COUNTED_SALE_MW  # a stored position may have been rounded

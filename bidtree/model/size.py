@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass
 
-from bidtree.layout import lay_out
 from bidtree.model.stencil import stencil_for
-from bidtree.problem import Problem
+from bidtree.problem.day_problem import Problem
+from bidtree.problem.layout import lay_out
 
 
 @dataclass(frozen=True)

@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from bidtree.layout import Floats, Layout
-from bidtree.problem import Problem
+from bidtree.problem.day_problem import Problem
+from bidtree.problem.layout import Layout
+from bidtree.util.arrays import Floats
 
 COUNTED_SALE_MW = 1e-3  # the credit rules see a sale only above this
 
@@ -23,7 +24,6 @@ def slot_data(problem: Problem, tree: Layout) -> dict[str, Floats]:
     idle = idle if problem.market.shortfall_penalty_eur_mwh is None else np.full_like(idle, plant.export_limit_mw)
     # The most that can be taken off the units with no DAM sale.
     intake = cap + sum(store.charge_mw / store.charge_efficiency for store in batteries)
-    least_load = min((unit.min_power_mw for unit in plant.units), default=0.0)
 
     def asm_with_one_unit(limit: str) -> Floats:
         most = max((min(getattr(unit, limit), unit.max_power_mw) for unit in plant.units), default=0.0)
@@ -39,5 +39,5 @@ def slot_data(problem: Problem, tree: Layout) -> dict[str, Floats]:
         "asm_price_eur_mwh": tree.asm_price_eur_mwh,
         "pv_available_mw": tree.pv_available_mw,
         "idle_mw": idle,
-        "takes_least_load": (intake + COUNTED_SALE_MW >= least_load).astype(float),
+        "takes_least_load": (intake + COUNTED_SALE_MW >= plant.least_load_mw).astype(float),
     }

@@ -1,11 +1,11 @@
-"""From the model's columns to a dispatch, and back."""
+"""Converts between the values of the model's variables and a dispatch."""
 
 import numpy as np
 
-from bidtree.layout import Floats
 from bidtree.model.slot_data import COUNTED_SALE_MW
 from bidtree.model.stencil import Stencil
-from bidtree.plan import Dispatch
+from bidtree.problem.plan import Dispatch
+from bidtree.util.arrays import Floats
 
 _DECIMALS = 7  # drops the solver's noise, and stays far inside the checker's tolerance when summed over a day
 

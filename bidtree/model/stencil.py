@@ -1,4 +1,4 @@
-"""The Pyomo model as sparse matrices, for any tree, in milliseconds.
+"""Builds the model's sparse matrices for any scenario tree in milliseconds, from the Pyomo model of one path.
 
 Every slot of one step has the same rows, but for its parameters and its ancestors. So Pyomo builds a single path, and
 each step's rows are read from it once and repeated over the tree.
@@ -17,12 +17,13 @@ from pyomo.core.expr import identify_mutable_parameters
 from pyomo.repn import generate_standard_repn
 from scipy.sparse import csr_array
 
-from bidtree.layout import Floats, Ints, Layout, lay_out
 from bidtree.model.build import build_model
-from bidtree.model.day import Term
+from bidtree.model.day_model import Term
 from bidtree.model.program import Program
 from bidtree.model.slot_data import slot_data
-from bidtree.problem import Node, Problem
+from bidtree.problem.day_problem import Node, Problem
+from bidtree.problem.layout import Layout, lay_out
+from bidtree.util.arrays import Floats, Ints
 
 T = TypeVar("T", bound=np.generic)
 Label = tuple[str, tuple[Any, ...]]  # a component's name, and its index without the slot

@@ -2,12 +2,12 @@
 
 from pyomo.core import Var
 
-from bidtree.model.day import Day, Term
+from bidtree.model.day_model import DayModel, Term
 
 
-def add_storage(day: Day) -> None:
+def add_storage(day: DayModel) -> None:
     m = day.model
-    # Eq. 20-22.
+    # Eq. 20-22, and the rule `store_rates`.
     m.discharge_mw = Var(m.stores, m.slots, bounds=lambda _, k, s: (0, day.stores[k].discharge_mw))
     m.charge_mw = Var(m.stores, m.slots, bounds=lambda _, k, s: (0, day.stores[k].charge_mw))
     m.level_mwh = Var(m.stores, m.slots, bounds=lambda _, k, s: (0, day.stores[k].capacity_mwh))

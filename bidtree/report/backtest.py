@@ -1,4 +1,4 @@
-"""The backtest's page: what the plans earned, beside three yardsticks."""
+"""The backtest's page: what the plans earned, beside three other ways to bid."""
 
 import re
 from collections.abc import Sequence
@@ -8,16 +8,16 @@ from typing import Any
 
 import pandas as pd
 
-from bidtree.calendar import days_between
 from bidtree.errors import MissingDataError
 from bidtree.features.fuel import NO_CARBON_PRICE, ZERO_CARBON_PRICE, carbon_warning
-from bidtree.plant import Plant
+from bidtree.market.calendar import days_between
+from bidtree.plant.plant_file import Plant
 from bidtree.report import charts
 from bidtree.report.charts import ASM, DAM, GAIN, INK, LOSS, MUTED, STORE, Figure, Trace, axis, values
 from bidtree.report.page import records, write_page
 from bidtree.store.home import Home
 from bidtree.store.lake import Lake
-from bidtree.store.versions import standing_version
+from bidtree.store.versions import version_in_force
 
 _POLICIES = {
     "plan": ("The plan", DAM, "solid"),
@@ -87,10 +87,10 @@ def write_backtest_report(lake: Lake, plant: Plant, first: date, last: date, pat
 
 
 def _plans(lake: Lake, plant: Plant, days: list[date]) -> pd.DataFrame:
-    standing = (standing_version(lake, plant.name, day) for day in days)
+    in_force = (version_in_force(lake, plant.name, day) for day in days)
     summaries = [
         {**version.summary(), "credit_eur": version.table("plan_economics")["credit_eur"].sum()}
-        for version in standing
+        for version in in_force
         if version
     ]
     columns = ["day", "version", "expected_profit_eur", "credit_eur", "degraded", "hindsight_reason"]

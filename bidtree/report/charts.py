@@ -1,4 +1,4 @@
-"""Plotly figures as plain dicts, in one look."""
+"""The colours, axes and traces that all Plotly figures share."""
 
 import html
 from collections.abc import Sequence
@@ -43,7 +43,7 @@ THEME = {
 }
 
 
-def plain(text: str) -> str:
+def as_label(text: str) -> str:
     """Plotly reads tags, %{fields} and $TeX$ in a label; as entities they stay text."""
     return html.escape(text, quote=False).replace("%", "&#37;").replace("$", "&#36;")
 
@@ -61,12 +61,12 @@ def series_colour(index: int) -> str:
 
 
 def bars(name: str, y: ArrayLike, colour: str, **more: Any) -> Trace:
-    return {"type": "bar", "name": plain(name), "y": values(y), "marker": {"color": colour}, **more}
+    return {"type": "bar", "name": as_label(name), "y": values(y), "marker": {"color": colour}, **more}
 
 
 def line(name: str, y: ArrayLike, colour: str, *, dash: str = "solid", shape: str = "linear", **more: Any) -> Trace:
     style = {"color": colour, "dash": dash, "shape": shape, "width": 2}
-    return {"type": "scatter", "mode": "lines", "name": plain(name), "y": values(y), "line": style, **more}
+    return {"type": "scatter", "mode": "lines", "name": as_label(name), "y": values(y), "line": style, **more}
 
 
 def steps(name: str, y: ArrayLike, colour: str, *, dash: str = "solid", **more: Any) -> Trace:

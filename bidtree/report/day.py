@@ -1,24 +1,22 @@
 """The day's report: one page for one version of a plan."""
 
-from io import BytesIO
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from bidtree.features.fuel import plan_carbon_warning
-from bidtree.market import gate_closure_utc
-from bidtree.plant import Plant
+from bidtree.market.gate_closure import gate_closure_utc
+from bidtree.plant.plant_file import Plant
 from bidtree.report import matrices, plan_figures
-from bidtree.report.charts import ASM, DAM, GRID, INK, MUTED, Figure, clock_marks
+from bidtree.report.charts import Figure
 from bidtree.report.offers import asm_lines, dam_lines
 from bidtree.report.page import records, write_page
 from bidtree.report.picker import picker_content, picker_figures
 from bidtree.report.solved import Solved, solved_day
-from bidtree.report.wording import long_day
 from bidtree.store.lake import Lake
 from bidtree.store.lineage import stage_lineage
-from bidtree.store.versions import PlanVersion, standing_version, versions
+from bidtree.store.versions import PlanVersion, version_in_force, versions
 
 
 def write_day_report(lake: Lake, plant: Plant, version: PlanVersion, path: Path) -> None:
@@ -46,7 +44,7 @@ def write_day_report(lake: Lake, plant: Plant, version: PlanVersion, path: Path)
         plant=plant,
         problem=solved.problem,
         summary=version.summary(),
-        standing=standing_version(lake, plant.name, version.day),
+        in_force=version_in_force(lake, plant.name, version.day),
         gate_closure=gate_closure_utc(version.day),
         economics=economics,
         bound=_bound(lake, version, solved),
@@ -63,30 +61,6 @@ def write_day_report(lake: Lake, plant: Plant, version: PlanVersion, path: Path)
         carbon_warning=plan_carbon_warning(version),
         picker=picker_content(solved),
     )
-
-
-def day_thumbnail_png(version: PlanVersion) -> bytes:
-    """The DAM bid and the expected ASM sale."""
-    from matplotlib.figure import Figure as Plot  # slow to load, and the page does not need it
-
-    solved, summary = solved_day(version.day, *version.load()), version.summary()
-    dam_mw, asm_mw = solved.plan.dispatch.dam_mw, solved.expected(solved.plan.dispatch.asm_mw)
-    plot = Plot(figsize=(6, 2.4), dpi=90)
-    axes = plot.add_axes((0.1, 0.12, 0.87, 0.66))
-    axes.stairs(dam_mw, fill=True, color=DAM, label="DAM bid")
-    axes.stairs(dam_mw + asm_mw, baseline=dam_mw, fill=True, color=ASM, label="Expected ASM sale")
-    marks = clock_marks(solved.edges)
-    axes.set_xticks(marks, [solved.edges[mark] for mark in marks])
-    axes.set(xlim=(0, len(dam_mw)), ylim=(0, 1.1 * max((dam_mw + asm_mw).max(), 1)), ylabel="MW", axisbelow=True)
-    axes.tick_params(colors=MUTED, labelsize=9)
-    axes.grid(axis="y", color=GRID)
-    axes.spines[["top", "right", "left"]].set_visible(False)
-    axes.legend(loc=(0, 1.0), ncols=2, frameon=False, fontsize=9)
-    marked = " (simulated)" if summary["simulated_inputs"] else ""
-    plot.text(0.1, 0.91, f"{version.plant}, {long_day(version.day)}{marked}", color=INK, weight="bold")
-    image = BytesIO()
-    plot.savefig(image, format="png")
-    return image.getvalue()
 
 
 def _stages_fit(lake: Lake, version: PlanVersion) -> bool:
@@ -110,7 +84,7 @@ def _history_figures(lake: Lake, version: PlanVersion) -> dict[str, Figure]:
     def stored(name: str) -> pd.DataFrame:
         return lake.read_day(name, version.plant, version.day)
 
-    figures = matrices.asm_matrices(stored("asm_classes"), stored("asm_transitions"))
+    figures = matrices.asm_matrix_figures(stored("asm_classes"), stored("asm_transitions"))
     if not (pv_transitions := stored("pv_transitions")).empty:
         figures["pv_matrix"] = matrices.pv_matrix(stored("pv_classes"), pv_transitions)
     if not (curves := stored("duration_curves")).empty:

@@ -10,7 +10,7 @@ _MOSTLY_BORROWED = 0.5
 _MAX_LABELLED_CLASSES = 9
 
 
-def asm_matrices(classes: pd.DataFrame, transitions: pd.DataFrame) -> dict[str, Figure]:
+def asm_matrix_figures(classes: pd.DataFrame, transitions: pd.DataFrame) -> dict[str, Figure]:
     """One a session, as `matrix1`, `matrix2`..."""
     names = {
         index: f"\N{LESS-THAN OR EQUAL TO}{round(high_mw, 1):g}" if index else "none"

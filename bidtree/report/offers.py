@@ -1,4 +1,4 @@
-"""The offers as a person reads them: equal periods in a row make one line."""
+"""The report's tables of offers, in which equal periods in a row make one line."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass

@@ -12,7 +12,6 @@ from typing import Any
 import pandas as pd
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from bidtree.files import write_bytes
 from bidtree.report.charts import THEME, Figure
 from bidtree.report.wording import (
     clock_time,
@@ -25,6 +24,7 @@ from bidtree.report.wording import (
     short_day,
     span,
 )
+from bidtree.util.files import write_bytes
 
 _FILTERS = (clock_time, input_name, long_day, number, offered_mw, percent, sentence, short_day, span)
 

@@ -1,4 +1,4 @@
-"""The scenario picker (the paper's Figs. 19, 21-23 and 25): figures without numbers, and the series that fill them.
+"""The report's figures of one chosen scenario (the paper's Figs. 19, 21-23 and 25).
 
 A trace's `along` names the series that the page's script joins along the picked scenario.
 """
@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from bidtree.equipment import Unit
-from bidtree.layout import Floats, Ints
+from bidtree.plant.unit import Unit
 from bidtree.report import charts
 from bidtree.report.charts import ASM, DAM, INK, PALE, PV, STORE, Figure, Trace, axis, bars, day_figure, steps, values
 from bidtree.report.solved import Solved
 from bidtree.report.wording import intervals, number, percent
+from bidtree.util.arrays import Floats, Ints
 
 _MAX_SCENARIO_STEPS = 4096 * 25  # keeps the page small whatever the tree
 
@@ -93,8 +93,7 @@ def _series(solved: Solved) -> dict[str, Floats]:
         if solved.problem.heat_demand_mw:
             series[f"heat{row}"] = np.where(on, dispatch.heat_mw[row], np.nan)
     for row, store in enumerate(solved.problem.plant.stores):
-        given = dispatch.discharge_mw[row] * store.discharge_efficiency
-        series[f"store{row}"] = given - dispatch.charge_mw[row] / store.charge_efficiency
+        series[f"store{row}"] = store.delivered_mw(dispatch.charge_mw[row], dispatch.discharge_mw[row])
         series[f"level{row}"] = solved.outcome.level_mwh[row]
     return series
 

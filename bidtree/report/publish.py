@@ -1,31 +1,31 @@
-"""Writes a day's bid files and report, so that they show the version that stands."""
+"""Writes a day's bid files and report for the version of its plan that is in force."""
 
 from datetime import date
 from pathlib import Path
 
+from bidtree.bids.bid_files import write_bid_files
 from bidtree.report.day import write_day_report
-from bidtree.settle.bid_files import write_bid_files
 from bidtree.store.home import Home
 from bidtree.store.outputs import version_in_report
-from bidtree.store.versions import PlanVersion, mark_published, standing_plan, versions
+from bidtree.store.versions import PlanVersion, mark_published, plan_in_force, versions
 
 
 def publish_bids(home: Home, name: str, day: date) -> tuple[PlanVersion, list[Path]]:
     with home.lake.lock(f"outputs-{name}"):  # or a slower run could write an older version last
-        version = standing_plan(home.lake, name, day)
+        version = plan_in_force(home.lake, name, day)
         return version, write_bid_files(version, home.bids / name)
 
 
 def publish(home: Home, name: str, day: date) -> PlanVersion:
-    """The bid files, the page of the version that stands, which is returned, and one for a later version."""
+    """The bid files, the page of the version in force, which is returned, and one for a later version."""
     path = home.report_path(name, day)
     with home.lake.lock(f"outputs-{name}"):
         stored = versions(home.lake, name, day)  # first, so that a version stored meanwhile stays unpublished
-        version, latest = standing_plan(home.lake, name, day), stored[-1]
+        version, latest = plan_in_force(home.lake, name, day), stored[-1]
         write_bid_files(version, home.bids / name)  # they matter most, and need no plant file
         if name in home.plant_names():
             plant = home.plant(name)
-            # A late run has replaced the day's matrices, so the page of the bid that stood is left as it was.
+            # A late run has replaced the day's matrices, so the page of the bid in force is left as it was.
             if latest == version or version_in_report(path) != version.number:
                 write_day_report(home.lake, plant, version, path)
             if latest.number > version.number:

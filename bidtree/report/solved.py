@@ -1,15 +1,16 @@
-"""A solved day, with what several of its figures need."""
+"""A plan with its problem and the checker's accounts, as the report's figures use them."""
 
 from dataclasses import dataclass
 from datetime import date
 
 import numpy as np
 
-from bidtree.check import Replay, replay
-from bidtree.layout import Floats, Ints, Layout, lay_out
-from bidtree.plan import Plan
-from bidtree.problem import Problem
+from bidtree.problem.check import Replay, replay
+from bidtree.problem.day_problem import Problem
+from bidtree.problem.layout import Layout, lay_out
+from bidtree.problem.plan import Plan
 from bidtree.report.wording import clock_edges, interval
+from bidtree.util.arrays import Floats, Ints
 
 
 @dataclass(frozen=True, eq=False)

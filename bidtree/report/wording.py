@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from datetime import UTC, date, datetime
 from itertools import pairwise
 
-from bidtree.calendar import ROME, step_starts_utc
+from bidtree.market.calendar import ROME, step_starts_utc
 
 # A comma is the decimal mark in Italy, so thousands are set apart by a narrow space.
 THOUSANDS = "\N{NARROW NO-BREAK SPACE}"

@@ -1,17 +1,17 @@
-"""The ASM chain (section 4.1.1): each session's class of call, given the class of the session before."""
+"""Fits the Markov chain of ASM calls (section 4.1.1): a session's size of call, given that of the one before."""
 
 from datetime import date
 
 import numpy as np
 import pandas as pd
 
-from bidtree.calendar import session_steps
 from bidtree.errors import MissingDataError
-from bidtree.layout import Floats, Ints
-from bidtree.plant import Plant
+from bidtree.market.calendar import session_steps
+from bidtree.plant.plant_file import Plant
 from bidtree.scenarios.borrowing import borrowed_share, row_probabilities, topped_up
 from bidtree.scenarios.thresholds import thresholds_mw
 from bidtree.store.frames import Frames
+from bidtree.util.arrays import Floats, Ints
 
 _MIN_PRICE_CASES = 10
 

@@ -1,8 +1,8 @@
-"""How thin data borrows from pooled data."""
+"""Fills a matrix row that has few observations from the pooled data of other rows."""
 
 import numpy as np
 
-from bidtree.layout import Floats
+from bidtree.util.arrays import Floats
 
 
 def borrowed_share(cases: Floats, min_cases: int) -> Floats:

@@ -1,22 +1,22 @@
-"""One node's children: draws from the chains, reduced by k-medoids (section 4.1)."""
+"""Makes a node's branches: random calls and PV errors, clustered by k-medoids (section 4.1)."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from bidtree.layout import Floats, Ints
+from bidtree.plant.settings import ScenarioSettings
 from bidtree.scenarios.chain import Chain
 from bidtree.scenarios.clustering import BACK_ENDS, labels_apart
 from bidtree.scenarios.kmedoids import even_draws
 from bidtree.scenarios.pv_matrices import ERROR_CLASSES, NO_ERROR
-from bidtree.settings import ScenarioSettings
+from bidtree.util.arrays import Floats, Ints
 
 PAIRS = ERROR_CLASSES**2
 DARK_PAIR = NO_ERROR * ERROR_CLASSES + NO_ERROR
 
 
 @dataclass(frozen=True, eq=False)
-class State:
+class ChainState:
     """What a node stands for: its share of each ASM class and of each pair of last PV errors, and its PV."""
 
     classes: Floats
@@ -36,8 +36,8 @@ class _Draws:
 
 
 def branch(
-    chain: Chain, session: int, parent: State, settings: ScenarioSettings, rng: np.random.Generator
-) -> list[tuple[float, State]]:
+    chain: Chain, session: int, parent: ChainState, settings: ScenarioSettings, rng: np.random.Generator
+) -> list[tuple[float, ChainState]]:
     """Each child's probability and state.
 
     The plain reduction lets a medoid speak for its cluster. The preserving one lets the whole cluster speak, and keeps
@@ -61,12 +61,12 @@ def branch(
         classes = np.bincount(draws.asm_class, shares, len(chain.opening)).astype(float)
         pairs = np.bincount(draws.pair, shares, PAIRS).astype(float)
         children.append(
-            (probability, State(classes, pairs, shares @ draws.pv_mw, parent.uncalled and not classes[1:].any()))
+            (probability, ChainState(classes, pairs, shares @ draws.pv_mw, parent.uncalled and not classes[1:].any()))
         )
     return children
 
 
-def with_calls_merged(children: list[tuple[float, State]]) -> list[tuple[float, State]]:
+def with_calls_merged(children: list[tuple[float, ChainState]]) -> list[tuple[float, ChainState]]:
     """The same children, but one stands for all that have a call."""
     called = [child for child in children if child[1].classes[1:].any()]
     if len(called) < 2:
@@ -77,7 +77,7 @@ def with_calls_merged(children: list[tuple[float, State]]) -> list[tuple[float, 
     ]
 
 
-def mean_state(weighted: list[tuple[float, State]]) -> State:
+def mean_state(weighted: list[tuple[float, ChainState]]) -> ChainState:
     weights, states = zip(*weighted, strict=True)
     if len(states) == 1:
         return weighted[0][1]
@@ -85,10 +85,12 @@ def mean_state(weighted: list[tuple[float, State]]) -> State:
         np.average([getattr(s, key) for s in states], axis=0, weights=weights) for key in ("classes", "pairs", "pv_mw")
     )
     classes, pairs, pv_mw = means
-    return State(classes, pairs, pv_mw, states[0].uncalled)
+    return ChainState(classes, pairs, pv_mw, states[0].uncalled)
 
 
-def _draw(chain: Chain, session: int, parent: State, settings: ScenarioSettings, rng: np.random.Generator) -> _Draws:
+def _draw(
+    chain: Chain, session: int, parent: ChainState, settings: ScenarioSettings, rng: np.random.Generator
+) -> _Draws:
     hours, odds = chain.sessions[session], parent.classes @ chain.matrices[session]
     if settings.reduction == "plain":
         counts = rng.multinomial(settings.draws, odds / odds.sum())

@@ -5,11 +5,11 @@ from datetime import date
 import numpy as np
 import pandas as pd
 
-from bidtree.calendar import session_steps
-from bidtree.equipment import Equipment
-from bidtree.market import gate_closure_utc
-from bidtree.plant import Plant
-from bidtree.problem import Market, Node, Problem
+from bidtree.market.calendar import session_steps
+from bidtree.market.gate_closure import gate_closure_utc
+from bidtree.plant.equipment import Equipment
+from bidtree.plant.plant_file import Plant
+from bidtree.problem.day_problem import Market, Node, Problem
 from bidtree.scenarios.asm_matrices import asm_matrices
 from bidtree.scenarios.chain import read_chain
 from bidtree.scenarios.pv_matrices import pv_matrices

@@ -1,17 +1,17 @@
-"""A day's fitted chains as arrays, read back from the matrix tables."""
+"""A day's fitted Markov chains of calls and PV errors, as arrays."""
 
 from dataclasses import dataclass
 from datetime import date
 
 import numpy as np
 
-from bidtree.calendar import session_steps
-from bidtree.features.pv_history import is_daylight
-from bidtree.layout import Bools, Floats, Ints
-from bidtree.plant import Plant
+from bidtree.market.calendar import session_steps
+from bidtree.plant.plant_file import Plant
+from bidtree.plant.sunlight import is_daylight
 from bidtree.scenarios.pv_matrices import ERROR_CLASSES, SKY_CLASSES, sky_class
 from bidtree.scenarios.thresholds import kept_thresholds_mw
 from bidtree.store.frames import Frames
+from bidtree.util.arrays import Bools, Floats, Ints
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,4 +1,4 @@
-"""The clustering back ends, and clustering that keeps bands of calls apart."""
+"""Clusters random draws into branches, without mixing calls from both sides of a threshold."""
 
 import warnings
 from collections.abc import Callable
@@ -8,8 +8,8 @@ from itertools import combinations_with_replacement
 import numpy as np
 
 from bidtree.errors import InputError
-from bidtree.layout import Floats, Ints
 from bidtree.scenarios.kmedoids import distances, even_draws, weighted_kmedoids
+from bidtree.util.arrays import Floats, Ints
 
 Clustering = Callable[[Floats, Floats, int], tuple[Ints, Ints]]  # points, weights, k -> medoids, labels
 _SAMPLE = 200

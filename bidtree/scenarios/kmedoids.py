@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bidtree.layout import Floats, Ints
+from bidtree.util.arrays import Floats, Ints
 
 _BLOCK_VALUES = 2_000_000  # of the differences held at once
 

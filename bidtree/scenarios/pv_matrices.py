@@ -1,11 +1,11 @@
-"""The PV chain (section 4.1.2): an hour's forecast error, given clear-sky irradiance and the last two errors."""
+"""Fits the Markov chain of PV forecast errors (section 4.1.2), given the clear sky and the last two errors."""
 
 import numpy as np
 import pandas as pd
 
-from bidtree.layout import Floats, Ints
 from bidtree.scenarios.borrowing import borrowed_share, row_probabilities
 from bidtree.store.frames import Frames
+from bidtree.util.arrays import Floats, Ints
 
 _SKY_EDGES_W_M2 = (200, 450, 700)
 _ERROR_QUANTILES = (0.1, 0.3, 0.7, 0.9)

@@ -1,4 +1,4 @@
-"""How well a tree keeps its chain and the history (section 4.1.3)."""
+"""Compares a tree's calls with those of the fitted Markov chain and of the history (section 4.1.3)."""
 
 from itertools import accumulate
 from typing import Any
@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bidtree.layout import Floats
-from bidtree.plant import Plant
+from bidtree.plant.plant_file import Plant
 from bidtree.scenarios.chain import Chain
 from bidtree.scenarios.thresholds import kept_thresholds_mw, thresholds_mw
 from bidtree.store.frames import Frames
+from bidtree.util.arrays import Floats
 
 NULL_TOLERANCE, ENERGY_TOLERANCE, SHARE_TOLERANCE = 0.01, 0.03, 0.05
 _TIME_SHARES = np.arange(1, 400, 2) / 400

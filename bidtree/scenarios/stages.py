@@ -1,16 +1,16 @@
-"""Stores a day's features, matrices and tree, each made from the stages before it as they are now."""
+"""Makes and stores a day's features, matrices and tree, redoing any that is out of date."""
 
 from datetime import date
 
 from bidtree.features.build import build_features
-from bidtree.plant import Plant
-from bidtree.progress import Progress, silent
+from bidtree.plant.plant_file import Plant
 from bidtree.scenarios.build import build_matrices, build_tree
 from bidtree.store.frames import Frames
 from bidtree.store.lake import Lake
 from bidtree.store.lineage import TracedLake, basic_facts, changes, put_stage, stage_lineage
 from bidtree.store.tables.features import FEATURE_TABLES
 from bidtree.store.tables.scenarios import MATRIX_TABLES, TREE_TABLES
+from bidtree.util.progress import Progress, silent
 
 _TABLES = {"features": FEATURE_TABLES, "matrices": MATRIX_TABLES, "tree": TREE_TABLES}
 _STAGES = list(_TABLES)

@@ -1,8 +1,8 @@
-"""The sizes of call at which a plant must start another unit. A mean taken across one misjudges starts and credits."""
+"""The sizes of call at which a plant must start another unit, which a tree's branches should not average over."""
 
 from itertools import accumulate
 
-from bidtree.plant import Plant
+from bidtree.plant.plant_file import Plant
 
 _JUST_UNDER_MW = 1e-6
 
@@ -17,7 +17,7 @@ def thresholds_mw(plant: Plant) -> list[float]:
         return []
     smallest = min(plant.units, key=lambda unit: unit.min_power_mw)
     stored_mw = sum(
-        min(store.charge_mw, store.capacity_mwh / max(smallest.min_up_h, 1)) / store.charge_efficiency
+        -store.delivered_mw(min(store.charge_mw, store.capacity_mwh / max(smallest.shortest_run_h, 1)), 0.0)
         for store in plant.stores
         if store.carrier == "power"
     )

@@ -8,22 +8,22 @@ import numpy as np
 import pandas as pd
 
 from bidtree.errors import InputError
-from bidtree.layout import Floats, Ints
-from bidtree.plant import Plant
-from bidtree.scenarios.branching import DARK_PAIR, PAIRS, State, branch, mean_state, with_calls_merged
+from bidtree.plant.plant_file import Plant
+from bidtree.scenarios.branching import DARK_PAIR, PAIRS, ChainState, branch, mean_state, with_calls_merged
 from bidtree.scenarios.chain import Chain
 from bidtree.store.frames import Frames
+from bidtree.util.arrays import Floats, Ints
 
 _MOST_SCENARIOS = 300_000
 _TRIMMED_PROBABILITY = 0.05  # of the last session, so the day's shares of calls move by about a point at most
-_Children = list[list[tuple[float, State]]]  # of each state, with their probabilities
+_Children = list[list[tuple[float, ChainState]]]  # of each state, with their probabilities
 
 
 @dataclass(frozen=True, eq=False)
 class _Level:
     """A session's nodes. Many share a state."""
 
-    states: list[State]
+    states: list[ChainState]
     state: Ints
     parent: Ints  # within the level before
     probability: Floats
@@ -60,7 +60,7 @@ def grow_tree(plant: Plant, day: date, chain: Chain, pv_forecast_mw: Floats) -> 
 def _levels(plant: Plant, day: date, chain: Chain) -> Iterator[_Level]:
     settings = plant.scenarios
     rng = np.random.default_rng([settings.seed, day.toordinal()])
-    root = State(chain.opening, np.eye(PAIRS)[DARK_PAIR], np.zeros(0), True)
+    root = ChainState(chain.opening, np.eye(PAIRS)[DARK_PAIR], np.zeros(0), True)
     level = _Level([root], np.zeros(1, np.int64), np.zeros(1, np.int64), np.ones(1), np.ones(1))
     for session, hours in enumerate(chain.sessions):
         children = [branch(chain, session, state, settings, rng) for state in level.states]
@@ -95,7 +95,7 @@ def _next_level(above: _Level, children: _Children, share_states: bool) -> _Leve
     That keeps each class's total probability, and leaves few distinct subtrees for the solver to value.
     """
     reach = np.bincount(above.state, above.path_probability)
-    groups: dict[object, list[tuple[float, State]]] = {}
+    groups: dict[object, list[tuple[float, ChainState]]] = {}
     keys: list[object] = []
     for weight, branches in zip(reach.tolist(), children, strict=True):
         for probability, state in branches:

@@ -1,1 +1,1 @@
-"""From a plan to bids, and from what happened to money."""
+"""What happens after the bid: replans, settlement, and the state that the next day opens with."""

@@ -5,10 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from bidtree.check import TOLERANCE, cvar_eur, replay
-from bidtree.layout import Floats, lay_out
-from bidtree.plan import Dispatch
-from bidtree.problem import Problem
+from bidtree.problem.check import cvar_eur, replay
+from bidtree.problem.day_problem import Problem
+from bidtree.problem.layout import lay_out
+from bidtree.problem.plan import TOLERANCE, Dispatch
+from bidtree.util.arrays import Floats
 
 _REVENUES = ("dam_revenue_eur", "asm_revenue_eur", "credit_eur")
 _UNIT_COSTS = ("fuel_cost_eur", "om_cost_eur", "start_cost_eur")

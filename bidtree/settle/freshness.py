@@ -1,18 +1,18 @@
-"""What a plan and a settlement rest on besides input tables, and whether a stored one is still up to date."""
+"""Tells whether a stored plan or settlement is out of date, and records what a new settlement was made from."""
 
 from datetime import date
 
-from bidtree.calendar import ONE_DAY
-from bidtree.market import gate_closure_utc
-from bidtree.plant import Plant
-from bidtree.progress import Progress, silent
-from bidtree.settle.opening import OpeningState, opening_state
+from bidtree.market.calendar import ONE_DAY
+from bidtree.market.gate_closure import gate_closure_utc
+from bidtree.plant.plant_file import Plant
+from bidtree.settle.opening_state import OpeningState, opening_state
 from bidtree.settle.settlement import settle_day
 from bidtree.settle.state import initial_state
 from bidtree.store.frames import Frames
 from bidtree.store.lake import Lake
 from bidtree.store.lineage import Facts, TracedLake, basic_facts, changes, put_stage, stage_lineage
-from bidtree.store.versions import PlanVersion, standing_plan
+from bidtree.store.versions import PlanVersion, plan_in_force
+from bidtree.util.progress import Progress, silent
 
 # The sources that change when an earlier day is done again.
 STATE, EARLIER_SETTLEMENT = "the state at midnight", "the day before's settlement"
@@ -47,6 +47,6 @@ def _settlement_facts(lake: Lake, plant: Plant, day: date) -> Facts:
     return {
         **basic_facts(plant),
         "the restrictions": plant.restrictions_on(day),
-        "the plan": standing_plan(lake, plant.name, day).number,
+        "the plan": plan_in_force(lake, plant.name, day).number,
         EARLIER_SETTLEMENT: lake.read_day("settlement_states", plant.name, day - ONE_DAY).to_csv(),
     }

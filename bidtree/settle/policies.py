@@ -8,27 +8,28 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
-from bidtree.check import replay
-from bidtree.equipment import Equipment
-from bidtree.layout import Floats, lay_out
-from bidtree.plan import Dispatch
-from bidtree.problem import Problem
-from bidtree.settle.asm_offers import accepted_mw, asm_offers
-from bidtree.settle.bids import cleared_mw, dam_bids, quiet_path
-from bidtree.settle.outlook import session_edges
-from bidtree.settle.rolling import RunningDay, best_dispatch
-from bidtree.settle.state import acts_alike, carry_over, closing_state, state_after
-from bidtree.settle.surprises import LimitsAt
-from bidtree.solve.derived import (
-    leanest_problem,
+from bidtree.bids.asm_offers import accepted_mw, asm_offers
+from bidtree.bids.dam_bids import cleared_mw, dam_bids
+from bidtree.plant.equipment import Equipment
+from bidtree.problem.check import replay
+from bidtree.problem.day_problem import Problem
+from bidtree.problem.layout import lay_out, least_called_path
+from bidtree.problem.plan import Dispatch
+from bidtree.problem.subproblems import (
     mean_value_problem,
+    safe_path_problem,
     with_calls,
     with_fixed_dam,
     with_market,
     without_calls,
 )
+from bidtree.settle.remaining_day import session_edges
+from bidtree.settle.running_day import RunningDay, best_effort_dispatch
+from bidtree.settle.state import acts_alike, carry_over, closing_state, state_after
+from bidtree.settle.surprises import LimitsAt
 from bidtree.store.tables.plans import STATE
 from bidtree.store.versions import PlanVersion
+from bidtree.util.arrays import Floats
 
 _Written = Callable[[RunningDay], pd.DataFrame | None]  # the offers from the next step on, if they still hold
 _OFFER_COLUMNS = {
@@ -54,15 +55,15 @@ def run_policy(
     """Bid on `problem`, clear, and run the day. Each problem has the state that is known when it is used."""
     no_offers = pd.DataFrame(np.nan, range(problem.step_count), list(_OFFER_COLUMNS.values()))
     if policy == "perfect_foresight":
-        dispatch = best_dispatch(happened)
+        dispatch = best_effort_dispatch(happened)
         return PolicyDay(happened, dispatch, dispatch.dam_mw, closing_state(happened, dispatch), no_offers)
     tree = lay_out(problem)
     if policy == "plan":
         bids, planned_end = version.table("dam_bids"), version.table("closing_state")[[c.name for c in STATE]]
     else:
         # A position must hold with the least PV, so that one path decides it for `dam_only`.
-        path = leanest_problem(problem, tree) if policy == "dam_only" else mean_value_problem(problem)
-        planned = best_dispatch(path)
+        path = safe_path_problem(problem, tree) if policy == "dam_only" else mean_value_problem(problem)
+        planned = best_effort_dispatch(path)
         bids, planned_end = dam_bids(path, planned, version.day), closing_state(path, planned)
     edges, bid_mw, prices = session_edges(problem), bids["quantity_mw"].to_numpy(), happened.market.dam_price_eur_mwh
     if policy == "dam_only":
@@ -92,7 +93,7 @@ def _run_on_offers(
         offers = written(running) if written and not taken_mw.any() else None
         if offers is None:
             written, rest = None, running.rest()
-            offers = asm_offers(rest, best_dispatch(rest), day).assign(source="replan")
+            offers = asm_offers(rest, best_effort_dispatch(rest), day).assign(source="replan")
         sessions.append(offers := offers.head(end - start))
         terms = running.equipment, happened.step_h, happened.market.min_bid_mw
         taken_mw[start:end] = accepted_mw(offers, call_mw[start:end], *terms)
@@ -106,7 +107,7 @@ def _plans_offers(version: PlanVersion, limits_at: LimitsAt) -> _Written:
     """The offers in the bid files, for as long as the plant is as the plan expected."""
     problem, plan = version.load()
     offers, played = version.table("asm_offers").assign(source="plan"), replay(problem, plan.dispatch)
-    quiet = quiet_path(lay_out(problem))
+    quiet = least_called_path(lay_out(problem))
 
     def expected_before(step: int) -> Equipment:
         if not step:

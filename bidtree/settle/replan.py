@@ -7,92 +7,92 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bidtree import calendar
-from bidtree.check import TOLERANCE
+from bidtree.bids.asm_offers import asm_offers, offer_nodes
+from bidtree.bids.dam_bids import cleared_mw
 from bidtree.errors import InputError
-from bidtree.layout import Floats, lay_out
-from bidtree.plan import Dispatch
-from bidtree.plant import Plant
-from bidtree.problem import Problem, load_problem
-from bidtree.progress import Progress, silent
-from bidtree.settle.asm_offers import asm_offers, offer_nodes
-from bidtree.settle.bids import cleared_mw, quiet_path
+from bidtree.market import calendar
+from bidtree.plant.plant_file import Plant
+from bidtree.problem.day_problem import Problem, load_problem
+from bidtree.problem.layout import lay_out, least_called_path
+from bidtree.problem.plan import TOLERANCE, Dispatch
+from bidtree.problem.subproblems import with_fixed_dam, with_market
+from bidtree.settle.actuals import Actuals
 from bidtree.settle.economics import imbalance_accounts, slot_accounts
-from bidtree.settle.outlook import limits_from, session_edges
-from bidtree.settle.outturn import Outturn
-from bidtree.settle.record import dispatch_rows
-from bidtree.settle.rolling import RunningDay, best_dispatch
+from bidtree.settle.plan_rows import dispatch_rows
+from bidtree.settle.remaining_day import limits_from, session_edges
+from bidtree.settle.running_day import RunningDay, best_effort_dispatch
 from bidtree.settle.state import carry_over, closing_state, declare, describe, initial_state
 from bidtree.settle.surprises import limits_at, with_surprises
-from bidtree.solve.derived import with_fixed_dam, with_market
 from bidtree.store.frames import Frames, period_frame
 from bidtree.store.lake import Lake
-from bidtree.store.versions import standing_plan
+from bidtree.store.versions import plan_in_force
+from bidtree.util.arrays import Floats
+from bidtree.util.progress import Progress, silent
 
 
 def replan(lake: Lake, plant: Plant, day: date, session: int, progress: Progress = silent) -> Frames:
     """The day's replan tables, with this session's rows made anew and those of other sessions kept."""
-    version = standing_plan(lake, plant.name, day)
+    version = plan_in_force(lake, plant.name, day)
     problem, summary = load_problem(version.problem_path), version.summary()
     edges = session_edges(problem)
     if not 1 <= session < len(edges):
         raise InputError(f"{plant.name} {day}: there is no session {session}; the plan has 1 to {len(edges) - 1}")
-    outturn = Outturn(lake, plant, day, problem, simulated=summary["simulated_inputs"])
-    happened = outturn.until(edges[session - 1])
-    bids, price_eur_mwh = version.table("dam_bids"), outturn.dam_price_eur_mwh()
+    actuals = Actuals(lake, plant, day, problem, simulated=summary["simulated_inputs"])
+    happened = actuals.until(edges[session - 1])
+    bids, price_eur_mwh = version.table("dam_bids"), actuals.dam_price_eur_mwh()
     if price_eur_mwh is None:
-        outturn.notes.append("the day's DAM prices are not in, so every bid is taken as accepted")
+        actuals.notes.append("the day's DAM prices are not in, so every bid is taken as accepted")
     position_mw = bids["quantity_mw"].to_numpy() if price_eur_mwh is None else cleared_mw(bids, price_eur_mwh)
-    planned = _as_the_day_began(with_fixed_dam(problem, position_mw), outturn, price_eur_mwh)
+    planned = _as_the_day_began(with_fixed_dam(problem, position_mw), actuals, price_eur_mwh)
     progress(f"{plant.name} {day}: replanning from session {session}")
     running = RunningDay(planned, limits_at(plant, day, problem, keep_planned=False))
     for end in edges[1:session]:
         running.run(happened, end)
-    rest, position_mw = _as_things_stand(running, outturn), position_mw[running.step :]
-    dispatch = best_dispatch(rest)
+    rest, position_mw = _as_things_stand(running, actuals), position_mw[running.step :]
+    dispatch = best_effort_dispatch(rest)
     periods = period_frame(day, round(60 * problem.step_h)).iloc[running.step :].reset_index(drop=True)
     offers, now = asm_offers(rest, dispatch, day), calendar.now_utc()
-    notes = [*outturn.notes, *_past_misses(running, happened)]
-    outlook = _outlook(rest, _owing(rest, dispatch, position_mw), plant.market.shortfall_penalty_eur_mwh, notes)
+    notes = [*actuals.notes, *_past_misses(running, happened)]
+    expectation = _expectation(rest, _owing(rest, dispatch, position_mw), plant.market.shortfall_penalty_eur_mwh, notes)
     news_utc = [each.known_utc for each in with_surprises(plant, day, problem).restrictions if each.known_utc]
     known_utc = min(now, max([periods["start_utc"].iloc[0], *news_utc]))
     frames = {
-        "replans": pd.DataFrame([{"version": version.number, "created_utc": now, **outlook}]),
+        "replans": pd.DataFrame([{"version": version.number, "created_utc": now, **expectation}]),
         "replan_offers": periods.join(offers).assign(session=offers["session"] + session - 1, dam_mw=position_mw),
         "replan_dispatch": _schedules(rest, dispatch, periods),
         "replan_states": closing_state(rest, dispatch).assign(known_utc=known_utc),
     }
-    labels: dict[str, Any] = {"plant": plant.name, "day": day, "from_session": session, "simulated": outturn.simulated}
+    labels: dict[str, Any] = {"plant": plant.name, "day": day, "from_session": session, "simulated": actuals.simulated}
     return {
         name: _beside_others(lake.read_day(name, plant.name, day), rows.assign(**labels), session)
         for name, rows in frames.items()
     }
 
 
-def _as_the_day_began(problem: Problem, outturn: Outturn, price_eur_mwh: Floats | None) -> Problem:
+def _as_the_day_began(problem: Problem, actuals: Actuals, price_eur_mwh: Floats | None) -> Problem:
     """With the cleared prices, and any state declared since the plan was made."""
-    plant, day = outturn.plant, outturn.day
+    plant, day = actuals.plant, actuals.day
     if plant.market.step_minutes != round(60 * problem.step_h):
         raise InputError(f"{plant.name} {day}: market.step_minutes has changed since the day was planned")
     if price_eur_mwh is not None:
         problem = with_market(problem, dam_price_eur_mwh=tuple(price_eur_mwh.tolist()))
-    equipment = declare(problem.plant, outturn.declared_state())[0]
+    equipment = declare(problem.plant, actuals.declared_state())[0]
     if equipment != problem.plant:
-        outturn.notes.append("the state declared since the plan applies")
+        actuals.notes.append("the state declared since the plan applies")
     return problem.model_copy(update={"plant": equipment})
 
 
-def _as_things_stand(running: RunningDay, outturn: Outturn) -> Problem:
+def _as_things_stand(running: RunningDay, actuals: Actuals) -> Problem:
     """The rest of the day by the plant file as it is now. A position above its export limit is cut down to it."""
-    plant, day, planned, rest = outturn.plant, outturn.day, outturn.problem, running.rest()
+    plant, day, planned, rest = actuals.plant, actuals.day, actuals.problem, running.rest()
     limits = with_surprises(plant, day, planned).unit_limits(day)
     if limits != planned.unit_limits:
-        outturn.notes.append("the plant file's restrictions have changed since the plan, and the new ones apply")
+        actuals.notes.append("the plant file's restrictions have changed since the plan, and the new ones apply")
     equipment, misfits = carry_over(plant.equipment, initial_state(rest.plant))
     credit = {key: getattr(plant.market, key) for key in ("startup_credit_eur", "credit_rule")}
     if equipment != rest.plant or with_market(rest, **credit).market != rest.market:
-        outturn.notes.append("the plant file's equipment or start-up credit has changed since the plan, and applies")
-        outturn.notes += filter(None, [describe(misfits)])
+        actuals.notes.append("the plant file's equipment or start-up credit has changed since the plan, and applies")
+        actuals.notes += filter(None, [describe(misfits)])
     rest = rest.model_copy(update={"plant": equipment, "unit_limits": limits_from(limits, running.step)})
     most_mw = equipment.export_limit_mw if equipment.export_limit_mw >= rest.market.min_bid_mw else 0.0
     return with_fixed_dam(with_market(rest, **credit), np.minimum(rest.market.fixed_dam_mw or (), most_mw))
@@ -114,7 +114,7 @@ def _past_misses(running: RunningDay, happened: Problem) -> list[str]:
     return [note] if missed_mwh > TOLERANCE else []
 
 
-def _outlook(rest: Problem, dispatch: Dispatch, penalty_eur_mwh: float, notes: list[str]) -> dict[str, object]:
+def _expectation(rest: Problem, dispatch: Dispatch, penalty_eur_mwh: float, notes: list[str]) -> dict[str, object]:
     """No imbalance price of these hours is known yet, so a shortfall is charged the penalty."""
     probability = lay_out(rest).probability
     missed_mwh = rest.step_h * probability @ (abs(dispatch.shortfall_mw) + abs(dispatch.heat_shortfall_mw))
@@ -136,7 +136,10 @@ def _outlook(rest: Problem, dispatch: Dispatch, penalty_eur_mwh: float, notes: l
 
 def _schedules(problem: Problem, dispatch: Dispatch, periods: pd.DataFrame) -> pd.DataFrame:
     layout = lay_out(problem)
-    paths = {False: quiet_path(layout), True: quiet_path(layout, through=offer_nodes(layout, dispatch)[0])}
+    paths = {
+        False: least_called_path(layout),
+        True: least_called_path(layout, through=offer_nodes(layout, dispatch)[0]),
+    }
     rows = [dispatch_rows(problem, dispatch, slots, periods.assign(called=called)) for called, slots in paths.items()]
     return pd.concat(rows, ignore_index=True)
 

@@ -1,42 +1,41 @@
-"""What a day's plan earned on what really happened, beside three yardsticks. docs/backtest.md gives the method."""
+"""What a day's plan really earned, beside three other ways to bid. docs/backtest.md gives the method."""
 
 from datetime import date
 
-import numpy as np
 import pandas as pd
 
-from bidtree.calendar import ONE_DAY
-from bidtree.check import replay
-from bidtree.equipment import Equipment
 from bidtree.errors import SolveError
-from bidtree.layout import Floats
-from bidtree.plant import Plant
-from bidtree.problem import Problem, load_problem
-from bidtree.progress import Progress, silent
+from bidtree.market.calendar import ONE_DAY
+from bidtree.plant.equipment import Equipment
+from bidtree.plant.plant_file import Plant
+from bidtree.problem.check import replay
+from bidtree.problem.day_problem import Problem, load_problem
+from bidtree.problem.subproblems import with_market
+from bidtree.settle.actuals import Actuals
 from bidtree.settle.economics import imbalance_accounts, slot_accounts
-from bidtree.settle.opening import known_at_gate
-from bidtree.settle.outturn import Outturn
+from bidtree.settle.opening_state import known_at_gate
+from bidtree.settle.plan_rows import sales_rows
 from bidtree.settle.policies import PolicyDay, run_policy
-from bidtree.settle.record import sales_rows
 from bidtree.settle.state import carry_over, closing_state, declare, describe, ready_for
 from bidtree.settle.surprises import all_as_trips, limits_at
-from bidtree.solve.derived import with_market
 from bidtree.store.frames import Frames, period_frame
 from bidtree.store.lake import Lake
 from bidtree.store.tables.settlement import POLICIES
-from bidtree.store.versions import standing_plan
+from bidtree.store.versions import plan_in_force
+from bidtree.util.arrays import Floats
+from bidtree.util.progress import Progress, silent
 
 
 def settle_day(lake: Lake, plant: Plant, day: date, progress: Progress = silent) -> Frames:
-    version = standing_plan(lake, plant.name, day)
+    version = plan_in_force(lake, plant.name, day)
     problem, summary = load_problem(version.problem_path), version.summary()
-    outturn = Outturn(lake, plant, day, problem, simulated=summary["simulated_inputs"])
-    happened, imbalance_eur_mwh = _whole_day(outturn), outturn.imbalance_price_eur_mwh()
+    actuals = Actuals(lake, plant, day, problem, simulated=summary["simulated_inputs"])
+    happened, imbalance_eur_mwh = _whole_day(actuals), actuals.imbalance_price_eur_mwh()
     known_limits = limits_at(plant, day, problem, keep_planned=True)
     happened = happened.model_copy(update={"unit_limits": known_limits(problem.step_count)})
     if happened.unit_limits != problem.unit_limits:
-        outturn.notes.append("a restriction came that the plan did not know of")
-    yesterday, declared = lake.read_day("settlement_states", plant.name, day - ONE_DAY), outturn.declared_state()
+        actuals.notes.append("a restriction came that the plan did not know of")
+    yesterday, declared = lake.read_day("settlement_states", plant.name, day - ONE_DAY), actuals.declared_state()
     source = "declared" if len(declared) else "previous_settlement" if len(yesterday) else summary["state_source"]
     prices = period_frame(day, round(60 * problem.step_h)).assign(
         dam_price_eur_mwh=happened.market.dam_price_eur_mwh, imbalance_price_eur_mwh=imbalance_eur_mwh
@@ -55,14 +54,14 @@ def settle_day(lake: Lake, plant: Plant, day: date, progress: Progress = silent)
         )
         ends = {"planned": run.planned_end, "realised": closing_state(run.happened, run.dispatch)}
         states += [end.assign(policy=policy, basis=basis) for basis, end in ends.items()]
-        note = "; ".join(filter(None, [*outturn.notes, changes])) or None
+        note = "; ".join(filter(None, [*actuals.notes, changes])) or None
         totals.append({"policy": policy, **{name: accounts[name].sum() for name in accounts}, "note": note})
     labels = {
         "version": version.number,
         "state_source": source,
         "hindsight": summary["hindsight"],
-        "simulated_calls": outturn.simulated_calls,
-        "simulated_prices": outturn.simulated_prices,
+        "simulated_calls": actuals.simulated_calls,
+        "simulated_prices": actuals.simulated_prices,
         "fuel_price_eur_mwh": happened.market.fuel_price_eur_mwh,
     }
     frames = {
@@ -70,15 +69,15 @@ def settle_day(lake: Lake, plant: Plant, day: date, progress: Progress = silent)
         "settlement_periods": pd.concat(periods, ignore_index=True),
         "settlement_states": pd.concat(states, ignore_index=True),
     }
-    return {name: frame.assign(simulated=outturn.simulated) for name, frame in frames.items()}
+    return {name: frame.assign(simulated=actuals.simulated) for name, frame in frames.items()}
 
 
-def _whole_day(outturn: Outturn) -> Problem:
-    price_eur_mwh = outturn.dam_price_eur_mwh()
+def _whole_day(actuals: Actuals) -> Problem:
+    price_eur_mwh = actuals.dam_price_eur_mwh()
     if price_eur_mwh is None:
-        raise outturn.missing(f"dam_prices has no prices for {outturn.plant.price_zone}; ingest GME's MGP prices")
-    happened = outturn.cleaned(outturn.until(outturn.problem.step_count))
-    fuel_eur_mwh = outturn.fuel_price_eur_mwh()
+        raise actuals.missing(f"dam_prices has no prices for {actuals.plant.price_zone}; ingest GME's MGP prices")
+    happened = actuals.cleaned(actuals.until(actuals.problem.step_count))
+    fuel_eur_mwh = actuals.fuel_price_eur_mwh()
     return with_market(happened, dam_price_eur_mwh=tuple(price_eur_mwh.tolist()), fuel_price_eur_mwh=fuel_eur_mwh)
 
 
@@ -99,12 +98,11 @@ def _accounts(run: PolicyDay, imbalance_eur_mwh: Floats, penalty_eur_mwh: float)
     if problem.unit_limits:  # after a trip, the reserve comes back at the units' ramps: each session has checked it
         unreserved = problem.plant.model_copy(update={"reserve_share": 0.0})
         problem = all_as_trips(problem.model_copy(update={"plant": unreserved}))
-    if faults := replay(problem, done).faults:
-        raise SolveError(f"the replayed day breaks the plant's rules: {'; '.join(faults)}")
-    was_on = np.column_stack([np.array([unit.initial.on for unit in problem.plant.units], bool), done.on[:, :-1]])
+    if (played := replay(problem, done)).faults:
+        raise SolveError(f"the replayed day breaks the plant's rules: {'; '.join(played.faults)}")
     accounts = slot_accounts(problem, done).join(imbalance_accounts(done, step_h, imbalance_eur_mwh, penalty_eur_mwh))
     return accounts.assign(
         profit_eur=accounts["profit_eur"] - accounts["imbalance_eur"],
         rejected_mwh=(run.bid_mw - done.dam_mw).round(6) * step_h,
-        starts=(done.on & ~was_on).sum(axis=0),
+        starts=played.starts.sum(axis=0),
     )

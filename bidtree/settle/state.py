@@ -1,16 +1,17 @@
-"""The state of units and stores: read from a dispatch or a declaration, and put into equipment."""
+"""Reads the state of units and stores from a dispatch or a declaration, and starts a plant from it."""
 
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from bidtree.check import Replay, replay
-from bidtree.equipment import Equipment, Store, Unit, UnitState
 from bidtree.errors import InputError
-from bidtree.layout import lay_out
-from bidtree.plan import Dispatch
-from bidtree.problem import Problem, UnitLimits
+from bidtree.plant.equipment import Equipment, Store
+from bidtree.plant.unit import Unit, UnitLimits, UnitState
+from bidtree.problem.check import Replay, replay
+from bidtree.problem.day_problem import Problem
+from bidtree.problem.layout import lay_out
+from bidtree.problem.plan import Dispatch
 from bidtree.store.tables.plans import STATE
 
 _NOISE = 1e-3  # MW or MWh; solvers miss a limit by less
@@ -45,12 +46,8 @@ def acts_alike(one: Equipment, other: Equipment, step_h: float) -> bool:
     """Whether two states of one plant leave it the same choices."""
 
     def traits(equipment: Equipment) -> list[float]:
-        found = [store.initial_mwh for store in equipment.stores]
-        for unit in equipment.units:
-            state = unit.initial
-            wait_h = max((unit.min_up_h if state.on else unit.min_down_h) - state.hours_in_state, 0)
-            found += [state.on, wait_h, state.power_mw * unit.ramps_can_bind(step_h)]
-        return found
+        levels_mwh = [store.initial_mwh for store in equipment.stores]
+        return [*levels_mwh, *(trait for unit in equipment.units for trait in unit.state_traits(step_h))]
 
     return np.allclose(traits(one), traits(other), rtol=0, atol=_NOISE)
 
@@ -88,8 +85,10 @@ def carry_over(equipment: Equipment, state: pd.DataFrame) -> tuple[Equipment, di
 
 def ready_for(equipment: Equipment, limits: dict[str, UnitLimits], step_h: float) -> tuple[Equipment, dict[str, str]]:
     """A plan ends at midnight and cannot see the next day's restrictions. The operator can, and is taken to prepare."""
-    states = {unit.name: _ready(unit, limits[unit.name], step_h) for unit in equipment.units if unit.name in limits}
-    units = [unit.model_copy(update={"initial": states.get(unit.name, unit.initial)}) for unit in equipment.units]
+    units = [
+        unit.in_state(unit.state_ready_for(limits[unit.name], step_h)) if unit.name in limits else unit
+        for unit in equipment.units
+    ]
     notes = {
         unit.name: f"taken as {'on' if unit.initial.on else 'off'} for {unit.initial.hours_in_state:g} h "
         f"at {unit.initial.power_mw:g} MW, to meet the day's restrictions"
@@ -97,26 +96,6 @@ def ready_for(equipment: Equipment, limits: dict[str, UnitLimits], step_h: float
         if unit.initial != before.initial
     }
     return _with_parts(equipment, [*units, *equipment.stores]), notes
-
-
-def _ready(unit: Unit, limits: UnitLimits, step_h: float) -> UnitState:
-    state = unit.initial
-    if not state.on:
-        waited_h = state.hours_in_state + step_h * np.flatnonzero(limits.must_run)
-        return (
-            state.model_copy(update={"hours_in_state": unit.min_down_h}) if any(waited_h < unit.min_down_h) else state
-        )
-    caps = np.array(limits.max_power_mw)
-    out = np.flatnonzero((caps <= 0) | (caps < unit.min_power_mw))
-    hours = state.hours_in_state
-    if out.size:
-        if out[0] == 0:  # the model itself stops a unit for an outage in the first step
-            return state if caps[0] <= 0 else UnitState(on=False, hours_in_state=0.0)
-        caps = caps[: out[0]]
-        caps[-1] = min(caps[-1], unit.shutdown_limit_mw)
-        hours = max(hours, unit.min_up_h - step_h * len(caps))
-    reachable_mw = (caps + unit.ramp_down_mw_h * step_h * np.arange(1, len(caps) + 1)).min()
-    return UnitState(on=True, hours_in_state=hours, power_mw=min(state.power_mw, float(reachable_mw)))
 
 
 def declare(equipment: Equipment, rows: pd.DataFrame) -> tuple[Equipment, set[str]]:
@@ -165,7 +144,7 @@ def _with_state(part: Unit | Store, row: dict[Any, Any]) -> Unit | Store:
         return part.model_copy(update={"initial_mwh": float(row["level_mwh"])})
     on = bool(row["is_on"])
     state = UnitState(on=on, hours_in_state=float(row["hours_in_state"]), power_mw=float(row["power_mw"] if on else 0))
-    return part.model_copy(update={"initial": state})
+    return part.in_state(state)
 
 
 def _with_parts(equipment: Equipment, parts: list[Unit | Store]) -> Equipment:

@@ -1,14 +1,13 @@
-"""Restrictions that the plan did not know of, and what was known of them at each step of the day."""
+"""Trips and other restrictions that came after the plan, and which of them were known at each step."""
 
 from collections.abc import Callable
 from datetime import date, timedelta
 
-import numpy as np
-
-from bidtree.calendar import clock_utc
-from bidtree.plant import Plant
-from bidtree.problem import Problem, UnitLimits
-from bidtree.restrictions import Restriction, step_limits
+from bidtree.market.calendar import clock_utc
+from bidtree.plant.plant_file import Plant
+from bidtree.plant.restrictions import Restriction, step_limits
+from bidtree.plant.unit import UnitLimits
+from bidtree.problem.day_problem import Problem
 
 Limits = dict[str, UnitLimits]
 LimitsAt = Callable[[int], Limits]  # the whole day's, as known by the end of a step
@@ -22,7 +21,7 @@ def with_surprises(plant: Plant, day: date, planned: Problem) -> Plant:
         if restriction.known_utc or (unit := units.get(restriction.unit)) is None:
             return restriction
         own, known = step_limits(unit, [restriction], day, minutes), planned.unit_limits.get(unit.name)
-        is_planned = known is not None and _tighter(known, own) == known
+        is_planned = known is not None and known.tightened_by(own) == known
         return restriction if is_planned else restriction.model_copy(update={"known_from": restriction.start})
 
     restrictions = tuple(map(dated, plant.restrictions_on(day)))
@@ -38,26 +37,12 @@ def limits_at(plant: Plant, day: date, planned: Problem, *, keep_planned: bool) 
         moment = clock_utc(day) + timedelta(hours=planned.step_h * (step + 1), seconds=-1)
         limits = {name: own for name, own in dated.known_by(moment).unit_limits(day).items() if name in names}
         kept = planned.unit_limits.items() if keep_planned else ()
-        return limits | {name: _tighter(own, limits.get(name, own)) for name, own in kept}
+        return limits | {name: own.tightened_by(limits.get(name, own)) for name, own in kept}
 
     return known
 
 
 def all_as_trips(problem: Problem) -> Problem:
     """Every fall of a limit takes effect at once: an outage comes, whatever state a unit has been brought to."""
-    limits = {
-        name: own.model_copy(update={"trips": tuple((np.diff(own.max_power_mw, prepend=np.inf) < 0).tolist())})
-        for name, own in problem.unit_limits.items()
-    }
+    limits = {name: own.as_trips() for name, own in problem.unit_limits.items()}
     return problem.model_copy(update={"unit_limits": limits})
-
-
-def _tighter(one: UnitLimits, other: UnitLimits) -> UnitLimits:
-    max_power_mw = np.minimum(one.max_power_mw, other.max_power_mw)
-    still_due = np.array(one.must_run) & (max_power_mw == one.max_power_mw)  # where the limit fell, `other` decides
-    trips = tuple(one.trips_at(step) or other.trips_at(step) for step in range(len(max_power_mw)))
-    return UnitLimits(
-        max_power_mw=tuple(max_power_mw.tolist()),
-        must_run=tuple(((still_due | np.array(other.must_run)) & (max_power_mw > 0)).tolist()),
-        trips=trips if any(trips) else None,
-    )

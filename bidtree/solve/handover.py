@@ -2,16 +2,16 @@
 
 from dataclasses import replace
 
-from bidtree.plan import Dispatch, Plan
-from bidtree.problem import Problem
-from bidtree.progress import Progress
-from bidtree.solve.clock import Deadline
+from bidtree.problem.day_problem import Problem
+from bidtree.problem.plan import Dispatch, Plan
+from bidtree.solve.deadline import Deadline
+from bidtree.util.progress import Progress
 
 SMALL_TREE_NODES = 100  # up to which the MILP can usually prove the optimum in a minute or two
 
 
 def by_milp(problem: Problem, deadline: Deadline, start: Dispatch | None, why: str, progress: Progress) -> Plan:
-    from bidtree.solve.general import solve_general
+    from bidtree.solve.strategies.milp_route import solve_general
 
     progress(f"Taking the MILP route: {why}")
     plan = solve_general(problem, deadline.limit_s, start, progress=progress)

@@ -4,14 +4,14 @@ import math
 import time
 from typing import Any
 
-from bidtree.check import cvar_eur, replay
 from bidtree.errors import SolveError
-from bidtree.plan import Dispatch, Plan
-from bidtree.problem import Problem
-from bidtree.progress import Progress
-from bidtree.solve.bounds import quick_bound_eur
-from bidtree.solve.clock import Deadline
-from bidtree.solve.explain import explain_infeasible
+from bidtree.problem.check import cvar_eur, replay
+from bidtree.problem.day_problem import Problem
+from bidtree.problem.plan import Dispatch, Plan
+from bidtree.solve.bounds.quick import quick_bound_eur
+from bidtree.solve.deadline import Deadline
+from bidtree.solve.milp.infeasibility import explain_infeasible
+from bidtree.util.progress import Progress
 
 _EXPLAIN_AT_LEAST_S = 3.0
 

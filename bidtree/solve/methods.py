@@ -1,16 +1,16 @@
-"""The one door to every method."""
+"""`solve()`: runs the chosen method and checks its plan."""
 
 import time
 from dataclasses import replace
 from typing import get_args
 
-from bidtree.check import check_plan
 from bidtree.errors import InputError, SolveError
-from bidtree.plan import Plan
-from bidtree.problem import Problem
-from bidtree.progress import Progress, silent
-from bidtree.settings import Method
-from bidtree.solve.clock import Deadline
+from bidtree.plant.settings import Method
+from bidtree.problem.check import check_plan
+from bidtree.problem.day_problem import Problem
+from bidtree.problem.plan import Plan
+from bidtree.solve.deadline import Deadline
+from bidtree.util.progress import Progress, silent
 
 METHODS: tuple[str, ...] = get_args(Method)
 _CERTIFY_S = 300.0  # when no time limit is given
@@ -35,7 +35,7 @@ def solve(
     began, deadline = time.monotonic(), Deadline.after(time_limit_s)
     plan = _run(problem, method, time_limit_s / 2 if certify and time_limit_s else time_limit_s, progress)
     if certify and not plan.details.get("optimal"):
-        from bidtree.solve.certify import certified_bound_eur
+        from bidtree.solve.bounds.certify import certified_bound_eur
 
         bound_eur = certified_bound_eur(
             problem, plan, deadline.left_s if time_limit_s else _CERTIFY_S, progress=progress
@@ -49,13 +49,13 @@ def solve(
 def _run(problem: Problem, method: str, time_limit_s: float | None, progress: Progress) -> Plan:
     # Numba and Pyomo are slow to import, and few runs need both.
     if method == "auto":
-        from bidtree.solve.auto import solve_auto
+        from bidtree.solve.strategies.auto import solve_auto
 
         return solve_auto(problem, time_limit_s, progress=progress)
     if method == "extensive":
-        from bidtree.solve.extensive import solve_extensive
+        from bidtree.solve.strategies.extensive import solve_extensive
 
         return solve_extensive(problem, time_limit_s, progress=progress)
-    from bidtree.solve.sequential import solve_sequential
+    from bidtree.solve.strategies.sequential import solve_sequential
 
     return solve_sequential(problem, time_limit_s, progress=progress)

@@ -2,8 +2,8 @@
 
 import sys
 
-from bidtree.solve.clock import Deadline
-from bidtree.solve.dp.compiler import kernels_ready
+from bidtree.solve.compiler import kernels_ready
+from bidtree.solve.deadline import Deadline
 
 if __name__ == "__main__":
     kernels_ready(Deadline(), lambda message: print(message, file=sys.stderr))

@@ -1,4 +1,4 @@
-"""Rows on their way into the lake. Many files go in together, so that a month's Parquet file is written once."""
+"""Collects the rows of many files and stores them together, so that a month's Parquet file is written once."""
 
 from collections import defaultdict
 from collections.abc import Sequence
@@ -8,7 +8,7 @@ from itertools import chain
 import numpy as np
 import pandas as pd
 
-from bidtree.calendar import clock_utc
+from bidtree.market.calendar import clock_utc
 from bidtree.sources.reading import Block
 from bidtree.store.lake import Lake
 
@@ -24,7 +24,7 @@ class Traced:
 
 
 def store(lake: Lake, blocks: Sequence[Traced]) -> None:
-    """Of two blocks for the same rows, the later stands."""
+    """Of two blocks for the same rows, the later wins."""
     latest = {(traced.block.identity, traced.simulated): traced for traced in blocks}
     alike = defaultdict(list)
     for traced in latest.values():

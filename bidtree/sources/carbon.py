@@ -8,12 +8,12 @@ from functools import partial
 from itertools import pairwise
 from statistics import fmean, median
 
-from bidtree.calendar import ONE_DAY, ROME, clock_utc
 from bidtree.errors import InputError
-from bidtree.sources.dates import parse_clock, parse_day, parse_stamp
-from bidtree.sources.own_columns import check_date_order
+from bidtree.market.calendar import ONE_DAY, ROME, clock_utc
+from bidtree.sources.parsers.date_order import check_date_order
+from bidtree.sources.parsers.dates import parse_clock, parse_day, parse_stamp
+from bidtree.sources.parsers.records import Records, plain
 from bidtree.sources.reading import Block, Reading, some_days
-from bidtree.sources.records import Records, plain
 
 EXPORT_KIND = "carbon prices (a price site's export)"
 _DAY_NAMES = ("day", "date", "data", "giorno")

@@ -1,4 +1,4 @@
-"""What the lake holds of each input, and what looks wrong in it."""
+"""Lists the days that are stored of each input, with gaps and implausible values."""
 
 from collections.abc import Sequence
 from datetime import date
@@ -6,8 +6,8 @@ from datetime import date
 import pandas as pd
 import pyarrow as pa
 
-from bidtree.market import ZONES, price_cap_eur_mwh, price_floor_eur_mwh
-from bidtree.plant import Plant
+from bidtree.market.rules import ZONES, price_cap_eur_mwh, price_floor_eur_mwh
+from bidtree.plant.plant_file import Plant
 from bidtree.store.frames import to_frame
 from bidtree.store.lake import Lake, cursor
 from bidtree.store.schema import Table

@@ -11,13 +11,13 @@ from pathlib import Path
 
 from filelock import Timeout
 
-from bidtree.calendar import ONE_DAY, day_of, days_between, now_utc
 from bidtree.errors import InputError
-from bidtree.files import write_bytes
-from bidtree.progress import Progress, silent
-from bidtree.sources.api import Client, Clock, Dataset, RequestError, ServiceError
+from bidtree.market.calendar import ONE_DAY, day_of, days_between, now_utc
+from bidtree.sources.api_client import Client, Clock, Dataset, RequestError, ServiceError
 from bidtree.sources.ingest import Outcome, ingest
 from bidtree.store.home import Home
+from bidtree.util.files import write_bytes
+from bidtree.util.progress import Progress, silent
 
 TIME_LIMIT_S = 300.0
 

@@ -4,11 +4,11 @@ import shutil
 import time
 from pathlib import Path
 
-from bidtree.calendar import now_utc
-from bidtree.files import write_bytes
-from bidtree.progress import Progress, silent
+from bidtree.market.calendar import now_utc
 from bidtree.sources.ingest import Outcome, ingest
 from bidtree.store.home import Home
+from bidtree.util.files import write_bytes
+from bidtree.util.progress import Progress, silent
 
 _QUIET_S = 2.0  # a file that changed more recently may still be arriving
 _UNFINISHED = (".part", ".crdownload", ".download", ".tmp")

@@ -1,4 +1,4 @@
-"""Files in, rows in the lake. Each file, and each member of an archive, is taken whole or refused whole."""
+"""Reads files and stores their rows. Each file, and each member of an archive, is taken whole or refused whole."""
 
 import hashlib
 from collections import Counter
@@ -8,13 +8,13 @@ from datetime import date
 from pathlib import Path
 
 from bidtree.errors import InputError
-from bidtree.progress import Progress, silent
 from bidtree.sources.batch import Traced, store
-from bidtree.sources.own_columns import Plants
+from bidtree.sources.own.columns import Plants
 from bidtree.sources.reading import Reading
 from bidtree.sources.recognise import read_member
 from bidtree.sources.unpack import Unpacker, Unreadable, files_under
 from bidtree.store.home import Home
+from bidtree.util.progress import Progress, silent
 
 _BATCH_ROWS = 300_000
 _SHOWN_NOTES = 5

@@ -1,4 +1,4 @@
-"""Caps on what is read, each well above real use. docs/data.md states them."""
+"""The largest files and tables that are read, each well above real use. docs/data.md states them."""
 
 from bidtree.errors import InputError
 

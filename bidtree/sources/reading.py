@@ -1,10 +1,10 @@
-"""What a reader makes of a file."""
+"""The result of reading one file: its rows by table, and notes for the user."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date, datetime
 
-from bidtree.calendar import ONE_DAY, clock_utc
+from bidtree.market.calendar import ONE_DAY, clock_utc
 
 SIMULATED_MARK = "SIMULATED DATA made by bidtree"  # a file that says this near its top is stored as simulated
 

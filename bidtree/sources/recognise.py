@@ -7,12 +7,15 @@ from dataclasses import replace
 from itertools import chain
 
 from bidtree.errors import InputError
-from bidtree.sources import carbon, gme_gas, gme_offers, gme_prices, gme_results, limits, terna
-from bidtree.sources.own_columns import VALUE_COLUMNS, Plants
-from bidtree.sources.own_tables import holds_own, read_own
-from bidtree.sources.reading import SIMULATED_MARK, Reading
-from bidtree.sources.records import Records, plain
-from bidtree.sources.sheets import (
+from bidtree.sources import carbon, limits
+from bidtree.sources.gme import gas as gme_gas
+from bidtree.sources.gme import msd_results as gme_results
+from bidtree.sources.gme import offers as gme_offers
+from bidtree.sources.gme import prices as gme_prices
+from bidtree.sources.own.columns import VALUE_COLUMNS, Plants
+from bidtree.sources.own.tables import holds_own, read_own
+from bidtree.sources.parsers.records import Records, plain
+from bidtree.sources.parsers.sheets import (
     WORKBOOK_SIGNATURES,
     Sheet,
     csv_sheet,
@@ -21,8 +24,10 @@ from bidtree.sources.sheets import (
     workbook_sheets,
     xml_sheets,
 )
+from bidtree.sources.parsers.xml_stream import local_name, xml_records
+from bidtree.sources.reading import SIMULATED_MARK, Reading
+from bidtree.sources.terna import exports as terna
 from bidtree.sources.unpack import Member, zip_faults
-from bidtree.sources.xml_stream import local_name, xml_records
 
 HEADER_ROWS = 30  # how far down a header may be
 # The market's tables, each as (does this header have it?, read it). A new source is one more line.

@@ -43,7 +43,7 @@ class Unreadable:
 
 
 def files_under(path: Path) -> list[Path]:
-    """Oldest first, so that of two files with the same day the newer one stands."""
+    """Oldest first, so that of two files with the same day the newer one wins."""
     if not path.is_dir():
         return [path]
     found = [file for file in path.rglob("*") if file.is_file() and not _is_clutter(file.relative_to(path).parts)]

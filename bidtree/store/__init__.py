@@ -1,1 +1,1 @@
-"""The home folder: Parquet as the record, DuckDB views over it."""
+"""The home folder: all data as Parquet files (the *lake*), and DuckDB views over them."""

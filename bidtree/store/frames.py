@@ -1,11 +1,11 @@
-"""Between pandas and a table's declared types. In a frame, days are `date` objects and times are aware, in UTC."""
+"""Converts between pandas and a table's declared types. In pandas, days are `date` objects and times are in UTC."""
 
 from datetime import date
 
 import pandas as pd
 import pyarrow as pa
 
-from bidtree.calendar import step_starts_utc
+from bidtree.market.calendar import step_starts_utc
 from bidtree.store.schema import Table
 
 Frames = dict[str, pd.DataFrame]  # by table name

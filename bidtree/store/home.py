@@ -6,18 +6,18 @@ from datetime import date
 from pathlib import Path
 
 from bidtree.errors import InputError
-from bidtree.files import read_json, write_bytes, write_json
-from bidtree.plant import PLANT_NAME, PLANT_NAME_RULE, Plant, load_plant
+from bidtree.plant.plant_file import PLANT_NAME, PLANT_NAME_RULE, Plant, load_plant
 from bidtree.store.lake import Lake
 from bidtree.store.migration import add_missing_columns
 from bidtree.store.outputs import bid_paths, version_in_bids, version_in_report
-from bidtree.store.versions import mark_unpublished, standing_version
+from bidtree.store.versions import mark_unpublished, version_in_force
 from bidtree.store.warehouse import refresh_warehouse
+from bidtree.util.files import read_json, write_bytes, write_json
 
 FORMAT = 2
 HOME_VARIABLE = "BIDTREE_HOME"
 PAPER_PLANTS = ("ccgt", "chp", "vpp")
-SHIPPED_PLANTS = Path(__file__).parents[1] / "plants"
+SHIPPED_PLANTS = Path(__file__).parents[1] / "plant" / "examples"
 _UNSCHEDULED = (b"nightly = true", b"nightly = false")
 
 
@@ -116,7 +116,7 @@ def _migrate(home: Home, marker: Path) -> None:
         # Format 1 kept no word of a run that died before it wrote its files.
         for second in home.lake.root.glob("plans/*/*/2"):
             plant, day = second.parent.parent.name, date.fromisoformat(second.parent.name)
-            version = standing_version(home.lake, plant, day)
+            version = version_in_force(home.lake, plant, day)
             if version and home.versions_shown(plant, day) - {None, version.number}:
                 mark_unpublished(home.lake, version)
         write_json(marker, {"format": FORMAT})

@@ -1,4 +1,4 @@
-"""The record: Parquet files, each written whole and renamed into place.
+"""Reads and writes the Parquet files that hold all data. Each is written whole and renamed into place.
 
 Every read names its days and opens only their files, so its cost does not grow with the history stored.
 """
@@ -16,11 +16,11 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 from filelock import FileLock
 
-from bidtree.files import replacing
 from bidtree.store.frames import Frames, arrow_schema, to_arrow, to_frame
 from bidtree.store.schema import Table
 from bidtree.store.sql import scan, visible_rows
 from bidtree.store.tables import TABLES
+from bidtree.util.files import replacing
 
 
 def cursor() -> duckdb.DuckDBPyConnection:

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from bidtree.plant import Plant
+from bidtree.plant.plant_file import Plant
 from bidtree.store.frames import Frames
 from bidtree.store.lake import Lake
 from bidtree.store.tables.lineage import ORIGIN

@@ -1,4 +1,4 @@
-"""Which version of a day's plan its bid files and its report name."""
+"""Reads which version of a day's plan its bid files and its report show."""
 
 import csv
 import re
@@ -22,9 +22,10 @@ def version_in_bids(path: Path) -> int | None:
 
 
 def version_in_report(path: Path) -> int | None:
-    """The version that the page says stands; None if it is missing."""
+    """The version that the page says is in force; None if it is missing."""
     if not path.exists():
         return None
     with path.open("rb") as page:
-        found = re.search(rb"<b>Version (\d+) stands", page.read(_REPORT_TOP_BYTES))
+        # Pages of older releases say "stands".
+        found = re.search(rb"<b>Version (\d+) (?:is in force|stands)", page.read(_REPORT_TOP_BYTES))
     return int(found[1]) if found else None

@@ -1,4 +1,4 @@
-"""A day's plans. A version is one folder, renamed into place, so its tables and files appear together or not at all."""
+"""Stores the versions of a day's plan, each as one folder that appears whole, and tells which is in force."""
 
 import shutil
 from dataclasses import dataclass
@@ -8,15 +8,15 @@ from typing import Any
 
 import pandas as pd
 
-from bidtree import calendar
 from bidtree.errors import MissingDataError
-from bidtree.files import write_bytes
-from bidtree.market import gate_closure_utc
-from bidtree.plan import Plan, load_plan, save_plan
-from bidtree.problem import Problem, load_problem, save_problem
+from bidtree.market import calendar
+from bidtree.market.gate_closure import gate_closure_utc
+from bidtree.problem.day_problem import Problem, load_problem, save_problem
+from bidtree.problem.plan import Plan, load_plan, save_plan
 from bidtree.store.frames import Frames, arrow_schema, to_arrow, to_frame
 from bidtree.store.lake import Lake, read_parquet, write_parquet
 from bidtree.store.tables import TABLES
+from bidtree.util.files import write_bytes
 
 _UNPUBLISHED = ".unpublished"
 _SINCE_FORMAT_2 = ("plan_fuel", "plan_lineage")
@@ -49,8 +49,8 @@ class PlanVersion:
         row: dict[str, Any] = read_parquet(self.folder / "plans.parquet").to_pylist()[0]
         return row
 
-    def stood(self) -> bool:
-        """Whether it was stored in time and the gate has closed since. If it stands then, it stands for good."""
+    def is_final(self) -> bool:
+        """Whether it was stored in time and the gate has closed since. If it is in force then, it stays so."""
         return bool(self.summary()["before_gate_closure"]) and calendar.now_utc() >= gate_closure_utc(self.day)
 
     def headline(self) -> str:
@@ -70,14 +70,14 @@ def versions(lake: Lake, plant: str, day: date) -> list[PlanVersion]:
     return [PlanVersion(plant, day, int(folder.name), folder) for folder in folders]
 
 
-def standing_version(lake: Lake, plant: str, day: date) -> PlanVersion | None:
+def version_in_force(lake: Lake, plant: str, day: date) -> PlanVersion | None:
     """The last version stored before gate closure or, if there is none, the last of all."""
     return max(versions(lake, plant, day), key=lambda v: (v.summary()["before_gate_closure"], v.number), default=None)
 
 
-def standing_plan(lake: Lake, plant: str, day: date) -> PlanVersion:
+def plan_in_force(lake: Lake, plant: str, day: date) -> PlanVersion:
     """The same, for work that cannot do without one."""
-    if (version := standing_version(lake, plant, day)) is None:
+    if (version := version_in_force(lake, plant, day)) is None:
         raise MissingDataError(f"{plant} {day}: there is no plan; run `bidtree plan --plant {plant} --day {day}`")
     return version
 

@@ -42,7 +42,7 @@ def _by_scenario(name: str, comment: str, table: str, columns: tuple[Column, ...
 
 _TOMORROWS_BIDS = _view(
     "tomorrows_bids",
-    "The DAM bids that stand for the next Italian day",
+    "The DAM bids in force for the next Italian day",
     (PLANT, DAY, VERSION, *PERIOD, *DAM_BID, SIMULATED, *_of_plans("hindsight", "degraded", "degraded_reason")),
     f"""SELECT * FROM dam_bids JOIN plans USING (plant, day, version)
         WHERE day = {italian_day("make_timestamp(epoch_us(now()))")} + 1""",
@@ -52,7 +52,7 @@ _TOMORROWS_BIDS = _view(
 _MONTH = Column("month", "DATE", "First day of the month")
 _PROFIT_BY_MONTH = _view(
     "profit_by_month",
-    "What the plans earned on the settled days of each month, beside the yardsticks",
+    "What the plans earned on the settled days of each month, beside the other policies",
     (
         PLANT,
         _MONTH,

@@ -9,15 +9,15 @@ from pathlib import Path
 
 import duckdb
 
-from bidtree.calendar import now_utc
-from bidtree.files import replacing, write_bytes
-from bidtree.progress import Progress, silent
+from bidtree.market.calendar import now_utc
 from bidtree.store.frames import arrow_schema
 from bidtree.store.lake import Lake, write_parquet
 from bidtree.store.schema import View
 from bidtree.store.sql import literal, scan, visible_rows
 from bidtree.store.tables import TABLES
 from bidtree.store.views import VIEWS
+from bidtree.util.files import replacing, write_bytes
+from bidtree.util.progress import Progress, silent
 
 
 def relations(lake: Lake) -> Iterator[View]:
@@ -26,7 +26,7 @@ def relations(lake: Lake) -> Iterator[View]:
     for name, table in TABLES.items():
         yield View(name, table.comment, table.columns, visible_rows(table, stored))
         if table.kind == "plan":
-            comment = f"Every version of {name}, also those that do not stand"
+            comment = f"Every version of {name}, also those not in force"
             yield View(f"{name}_versions", comment, table.columns, f"SELECT * FROM {stored[name]}")
     yield from VIEWS
 

@@ -4,15 +4,15 @@ from dataclasses import dataclass, replace
 
 from bidtree.errors import InfeasibleError, SolveError
 from bidtree.model.size import ModelSize, model_size
-from bidtree.plan import Plan
-from bidtree.problem import Problem
-from bidtree.progress import Progress
+from bidtree.problem.day_problem import Problem
+from bidtree.problem.plan import Plan
 from bidtree.scenarios.build import day_problem
-from bidtree.scenarios.cases import paper_equipment
 from bidtree.settle.economics import Economics, economics
 from bidtree.solve.methods import solve
-from bidtree.solve.value import Valuation, value_of_information
+from bidtree.solve.value_of_information import Valuation, value_of_information
 from bidtree.study.conditions import GAS_PRICES_EUR_MWH, Effort, Setting
+from bidtree.study.paper_cases import paper_equipment
+from bidtree.util.progress import Progress
 
 
 @dataclass(frozen=True, eq=False)

@@ -3,15 +3,14 @@
 from dataclasses import dataclass
 from datetime import date
 
-from bidtree import calendar
-from bidtree.calendar import ONE_DAY, step_count
 from bidtree.errors import MissingDataError
 from bidtree.features.build import build_features
 from bidtree.features.readiness import missing_inputs
-from bidtree.plant import Plant
-from bidtree.problem import Risk
+from bidtree.market import calendar
+from bidtree.market.calendar import ONE_DAY, step_count
+from bidtree.plant.plant_file import Plant
+from bidtree.plant.settings import ForecastSettings, FuelSettings, Risk
 from bidtree.scenarios.build import build_matrices, build_tree
-from bidtree.settings import ForecastSettings, FuelSettings
 from bidtree.store.frames import Frames
 from bidtree.store.home import PAPER_PLANTS, Home
 from bidtree.store.lake import Lake
@@ -49,7 +48,7 @@ class Setting:
         return frames | build_tree(plant, self.day, frames)
 
 
-def prepare(home: Home, day: date | None, effort: Effort) -> dict[str, Setting]:
+def paper_settings(home: Home, day: date | None, effort: Effort) -> dict[str, Setting]:
     """By plant. Raises MissingDataError with everything that any of the three lacks."""
     lake = home.lake
     pun_days = _days(lake, "dam_prices", zone="PUN")

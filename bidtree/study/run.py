@@ -6,7 +6,6 @@ from typing import Any
 
 import pandas as pd
 
-from bidtree.progress import Progress, silent
 from bidtree.report.charts import Figure
 from bidtree.report.page import records, write_page
 from bidtree.report.plan_figures import sales_figure
@@ -15,15 +14,16 @@ from bidtree.report.wording import clock_edges
 from bidtree.store.home import Home
 from bidtree.study import paper, trees
 from bidtree.study.cases import Case, solve_cases
-from bidtree.study.conditions import FULL, QUICK, Setting, prepare
+from bidtree.study.conditions import FULL, QUICK, Setting, paper_settings
 from bidtree.study.figures import iteration_figure, pacf_figure, profile_figure
+from bidtree.util.progress import Progress, silent
 
 
 def run_study(home: Home, day: date | None = None, *, quick: bool = False, progress: Progress = silent) -> Path:
     """Returns the page's path. Nothing is stored in the lake."""
     effort = QUICK if quick else FULL
     progress("Reading the history")
-    settings = prepare(home, day, effort)
+    settings = paper_settings(home, day, effort)
     reference = settings["ccgt"]
     day = reference.day
     progress(f"Studying {day}")

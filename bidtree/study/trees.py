@@ -4,12 +4,12 @@ from dataclasses import dataclass
 from time import perf_counter
 from typing import Any
 
-from bidtree.progress import Progress
 from bidtree.report.charts import Figure
 from bidtree.report.matrices import duration_figure
 from bidtree.report.page import records
 from bidtree.study import paper
 from bidtree.study.conditions import Setting
+from bidtree.util.progress import Progress
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,4 @@
-"""Commands that fill the home and look into it."""
+"""The commands that set up a home, ingest or simulate data, and query it."""
 
 import csv
 import sys
@@ -65,7 +65,7 @@ def fetch(first: date, last: date) -> None:
 @range_options
 def simulate(kind: Literal["asm", "pv", "heat"], name: str, first: date, last: date) -> None:
     """Store labelled stand-in history for days without real rows."""
-    from bidtree.scenarios.simulate import simulate as run
+    from bidtree.simulate.history import simulate as run
 
     home = current_home()
     written, asked = run(home.lake, home.plant(name), kind, first, last), (last - first).days + 1

@@ -1,4 +1,4 @@
-"""Commands that keep running."""
+"""The commands `serve` and `worker`, which keep running."""
 
 import click
 

@@ -12,15 +12,15 @@ _force_option = click.option("--force", is_flag=True, help="Do again the days th
 @click.command()
 def demo() -> None:
     """Plan a day for the paper's three plants on simulated data."""
-    from bidtree.scenarios.demo import DEMO_DAY
+    from bidtree.simulate.demo_files import DEMO_DAY
     from bidtree.store.home import PAPER_PLANTS
-    from bidtree.store.versions import standing_plan
+    from bidtree.store.versions import plan_in_force
     from pipelines.cli.printing import echo_plan
     from pipelines.demo import run_demo
 
     home = run_demo(say)
     for name in PAPER_PLANTS:
-        echo_plan(home, standing_plan(home.lake, name, DEMO_DAY))
+        echo_plan(home, plan_in_force(home.lake, name, DEMO_DAY))
     click.echo(f"\nAll of this is simulated. The reports are in {home.reports}")
 
 
@@ -29,13 +29,13 @@ def demo() -> None:
 @day_option
 def plan(name: str, day: date) -> None:
     """Plan a day and write its bids and report."""
-    from bidtree.store.versions import standing_plan
+    from bidtree.store.versions import plan_in_force
     from pipelines.cli.printing import echo_plan
     from pipelines.launch import launcher
 
     with launcher(home := current_home(), name, say) as jobs:
         jobs.run("plan", day)
-    echo_plan(home, standing_plan(home.lake, name, day))
+    echo_plan(home, plan_in_force(home.lake, name, day))
 
 
 @click.command()
@@ -70,7 +70,7 @@ def backfill(name: str, first: date, last: date, force: bool) -> None:
 @range_options
 @_force_option
 def backtest(name: str, first: date, last: date, force: bool) -> None:
-    """Plan and settle past days, beside three yardsticks."""
+    """Plan and settle past days, beside three other policies."""
     from bidtree.report.backtest import write_backtest_reports
     from pipelines.backfill import Backfill
     from pipelines.cli.printing import echo_backtest

@@ -6,8 +6,8 @@ from datetime import date
 import click
 import pandas as pd
 
-from bidtree.calendar import TIMEZONE, days_between
 from bidtree.features.fuel import NO_CARBON_PRICE, plan_carbon_warning
+from bidtree.market.calendar import TIMEZONE, days_between
 from bidtree.sources.ingest import Outcome
 from bidtree.store.home import Home
 from bidtree.store.versions import PlanVersion, versions
@@ -46,7 +46,9 @@ def echo_plan(home: Home, version: PlanVersion) -> None:
     if warning := plan_carbon_warning(version):
         click.echo(f"Warning: {warning}")
     if (latest := versions(home.lake, name, day)[-1]) != version:
-        click.echo(f"The gate has closed, so version {version.number} stands; this run is version {latest.number}.")
+        click.echo(
+            f"The gate has closed, so version {version.number} stays in force; this run is version {latest.number}."
+        )
     bids, offers = version.table("dam_bids"), version.table("asm_offers")
     shown = bids[["period", "start_utc"]].assign(
         dam_mw=bids["quantity_mw"],

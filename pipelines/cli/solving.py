@@ -29,7 +29,7 @@ def solve(problem_path: Path, out: Path, method: str, time_limit_s: float | None
     click.echo(f"Expected profit {plan.expected_profit_eur:,.2f} EUR{label}, bound {plan.bound_eur:,.2f} EUR")
     click.echo(f"Route: {plan.route}, {plan.solve_time_s:.1f} s. Plan: {out}")
     if value:
-        from bidtree.solve.value import value_of_information
+        from bidtree.solve.value_of_information import value_of_information
 
         valuation = value_of_information(problem, plan, time_limit_s, progress=say)
         api.save_plan(problem, replace(plan, details={**plan.details, "value": asdict(valuation)}), out)

@@ -4,15 +4,15 @@ from datetime import date
 
 import click
 
-from bidtree.calendar import ONE_DAY, day_of, now_utc
 from bidtree.errors import InputError
 from bidtree.features.readiness import carbon_caution, missing_inputs
-from bidtree.plant import Plant
+from bidtree.market.calendar import ONE_DAY, day_of, now_utc
+from bidtree.plant.plant_file import Plant
 from bidtree.settle.freshness import plan_changes
 from bidtree.sources.coverage import coverage
 from bidtree.sources.inbox import waiting_files
 from bidtree.store.home import Home
-from bidtree.store.versions import standing_version
+from bidtree.store.versions import version_in_force
 from pipelines.cli.printing import echo_table
 
 
@@ -42,10 +42,10 @@ def _echo_plant(home: Home, plant: Plant, day: date) -> None:
         click.echo(f"  - {need}")
     if caution := carbon_caution(home.lake, plant, day):
         click.echo(f"  Warning: {caution}")
-    if version := standing_version(home.lake, plant.name, day):
+    if version := version_in_force(home.lake, plant.name, day):
         click.echo(f"  Standing plan, version {version.number}: {version.headline()}")
         try:
-            if not version.stood() and (changed := plan_changes(home.lake, plant, version)):
+            if not version.is_final() and (changed := plan_changes(home.lake, plant, version)):
                 click.echo(f"  It is OUT OF DATE: {', '.join(changed)} changed. Plan the day again.")
         except InputError as fault:  # a declared state that does not fit must not hide the other plants
             click.echo(f"  - {fault}")

@@ -3,13 +3,13 @@ from datetime import date, timedelta
 import numpy as np
 import pandas as pd
 
-from bidtree.calendar import ONE_DAY, clock_utc, days_between
 from bidtree.features.build import build_features
-from bidtree.features.hours import hours_between
-from bidtree.plant import Plant
+from bidtree.market.calendar import ONE_DAY, clock_utc, days_between
+from bidtree.market.hours import hours_between
+from bidtree.plant.plant_file import Plant
 from bidtree.scenarios.build import build_matrices, build_tree, day_problem
-from bidtree.scenarios.simulate import simulate
-from bidtree.scenarios.synthetic_market import dam_eur_mwh
+from bidtree.simulate.history import simulate
+from bidtree.simulate.market_series import dam_eur_mwh
 
 DAY = date(2021, 6, 16)
 REAL = {"simulated": False, "source_file": "a file", "source_sha256": "0" * 64}

@@ -3,8 +3,8 @@ import pytest
 from statsmodels.tsa.stattools import pacf
 
 from bidtree.features.diagnostics import diagnose
-from bidtree.features.hours import hours_between
-from bidtree.scenarios.synthetic import noise
+from bidtree.market.hours import hours_between
+from bidtree.simulate.plant_series import noise
 from tests.features.helpers import DAY, ago
 
 HOURS = hours_between(ago(250), DAY)  # with both clock changes

@@ -1,4 +1,4 @@
-from datetime import date
+from datetime import date, timedelta
 
 import numpy as np
 import pytest
@@ -6,10 +6,10 @@ import pytest
 from benchmarks.forecast import real_prices, year_errors
 from bidtree.errors import MissingDataError
 from bidtree.features.build import build_features
-from bidtree.features.hours import hours_between
 from bidtree.features.price_profile import representative_profile
 from bidtree.features.price_regression import naive_forecast, regression_forecast
-from bidtree.scenarios.synthetic_market import dam_eur_mwh
+from bidtree.market.hours import hours_between
+from bidtree.simulate.market_series import dam_eur_mwh
 from bidtree.sources.ingest import ingest
 from tests.features.helpers import DAY, ago, changed, input_row, periods, put, put_prices, stock
 
@@ -110,3 +110,13 @@ def test_on_real_nord_prices_the_error_is_at_most_four_fifths_of_the_naive(home,
     errors = year_errors(*real_prices(home.lake, "NORD", date.min, date.max), year)
     assert len(errors) >= 8760
     assert errors[:, 0].mean() <= 0.8 * errors[:, 1].mean()
+
+
+@pytest.mark.parametrize(
+    ("day", "is_holiday"),
+    [(date(2027, 10, 4), True), (date(2024, 10, 4), False), (date(2025, 4, 21), True), (date(2025, 4, 22), False)],
+)
+def test_a_holiday_is_forecast_like_a_sunday(day, is_holiday):
+    sundays = np.array([(day - timedelta(back)).weekday() == 6 for back in range(84, 0, -1)])
+    history = np.where(sundays, 40.0, 100.0)[:, None] + np.arange(24)
+    assert (regression_forecast(history, day)[0][0] < 70) == is_holiday

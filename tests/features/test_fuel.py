@@ -1,10 +1,10 @@
 import pytest
 
-from bidtree.calendar import clock_utc
 from bidtree.features.build import build_features
 from bidtree.features.readiness import carbon_caution
-from bidtree.scenarios.cases import paper_case
+from bidtree.market.calendar import clock_utc
 from bidtree.store.home import PAPER_PLANTS, shipped_plant
+from bidtree.study.paper_cases import paper_case
 from tests.features.helpers import DAY, ago, changed, input_row, put_calls, put_gas, run_stages, stock
 from tests.settle.helpers import put_carbon
 

@@ -3,11 +3,11 @@ from datetime import date
 import numpy as np
 import pytest
 
-from bidtree.calendar import clock_utc
 from bidtree.errors import InputError, MissingDataError
 from bidtree.features.build import build_features
 from bidtree.features.readiness import missing_inputs
-from bidtree.scenarios.simulate import simulate
+from bidtree.market.calendar import clock_utc
+from bidtree.simulate.history import simulate
 from bidtree.store.tables.features import FEATURE_TABLES
 from tests.features.helpers import (
     DAY,

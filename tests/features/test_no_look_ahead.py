@@ -3,8 +3,8 @@ import pandas as pd
 import pytest
 
 from bidtree.features.build import build_features
-from bidtree.features.hours import hours_between
-from bidtree.scenarios.simulate import simulate
+from bidtree.market.hours import hours_between
+from bidtree.simulate.history import simulate
 from tests.features.helpers import (
     DAY,
     ago,

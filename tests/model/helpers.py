@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from bidtree.check import replay
-from bidtree.problem import Problem
-from bidtree.solve.milp import solve_milp
+from bidtree.problem.check import replay
+from bidtree.problem.day_problem import Problem
+from bidtree.solve.milp.whole_tree import solve_milp
 
 OFF = {"on": False, "hours_in_state": 24}
 

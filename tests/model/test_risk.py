@@ -3,7 +3,7 @@ from itertools import pairwise
 import numpy as np
 import pytest
 
-from bidtree.check import cvar_eur
+from bidtree.problem.check import cvar_eur
 from tests.model.helpers import day, node, optimum, random_day
 
 

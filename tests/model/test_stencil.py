@@ -5,15 +5,15 @@ import numpy as np
 import pytest
 from pyomo.core import Constraint, Var, value
 
-from bidtree.layout import lay_out
 from bidtree.model import build
 from bidtree.model.cuts import add_cuts
 from bidtree.model.size import ModelSize, model_size
 from bidtree.model.stencil import Stencil
-from bidtree.solve.clock import Deadline
-from bidtree.solve.derived import with_market
-from bidtree.solve.highs import PLAIN_SEARCH, solve_program
-from bidtree.solve.milp import solve_milp
+from bidtree.problem.layout import lay_out
+from bidtree.problem.subproblems import with_market
+from bidtree.solve.deadline import Deadline
+from bidtree.solve.milp.highs import PLAIN_SEARCH, solve_program
+from bidtree.solve.milp.whole_tree import solve_milp
 from tests.model.helpers import day, node, optimum, random_day, unit
 
 AVERSE = {"cvar_weight": 0.4, "tail_share": 0.2}

@@ -12,7 +12,7 @@ import tempfile
 from datetime import date
 from pathlib import Path
 
-from bidtree.scenarios.demo import write_demo_files
+from bidtree.simulate.demo_files import write_demo_files
 from bidtree.store.home import open_home
 from bidtree.store.warehouse import connect, relations
 from tests.release.surface import surface

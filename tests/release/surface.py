@@ -7,7 +7,7 @@ import click
 from pydantic import BaseModel
 
 from bidtree import api
-from bidtree.plant import Plant
+from bidtree.plant.plant_file import Plant
 from bidtree.store.warehouse import connect
 from pipelines.cli import main
 from pipelines.repository import build_definitions

@@ -12,7 +12,7 @@ from bidtree.store import migration
 from bidtree.store.home import open_home
 from bidtree.store.views import VIEWS
 from bidtree.store.warehouse import connect
-from tests.pipeline.helpers import bidtree, rows
+from tests.pipelines.helpers import bidtree, rows
 
 RELEASES = sorted(Path(__file__).parent.glob("*/home.tar.xz"))
 

@@ -7,11 +7,11 @@ import json
 import numpy as np
 from lxml import html
 
-from bidtree.check import replay
-from bidtree.layout import lay_out
-from bidtree.plan import Plan
+from bidtree.problem.check import replay
+from bidtree.problem.layout import lay_out
+from bidtree.problem.plan import Plan
 from bidtree.report.day import write_day_report
-from bidtree.settle.record import plan_frames
+from bidtree.settle.plan_rows import plan_frames
 from bidtree.store.versions import add_version
 from tests.settle.helpers import DAY, dispatch_of, inputs, make_plant, make_problem
 

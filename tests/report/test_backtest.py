@@ -30,7 +30,7 @@ def backtest(home):
     return Page(path)
 
 
-def test_profit_stands_beside_the_yardsticks(home, visit):
+def test_profit_stands_beside_the_other_policies(home, visit):
     for day, profits in zip(DAYS, [(100, 50, 120, 300), (-30, 0, -10, 20), (1000, 0, 990, 2000)], strict=True):
         settle(home.lake, day, profits, note="<img src=x.png>")
     page = backtest(home)
@@ -60,7 +60,7 @@ def test_what_weakens_the_result_is_said_first(home):
     assert "Simulated inputs are behind the result on every day." in notices
     assert "may have known too much on 1 of 2 days" in notices
     assert "No carbon price was known on 1 of 2 days" in notices
-    assert "no longer stands on 1 of 2 days" in notices
+    assert "is no longer in force on 1 of 2 days" in notices
     assert "Days left out: 1. They are not settled; the first is 31 May 2023." in notices
 
 

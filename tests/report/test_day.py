@@ -7,13 +7,13 @@ import pytest
 from matplotlib.colors import to_rgb
 from matplotlib.image import imread
 
-from bidtree import calendar
 from bidtree.features.fuel import FuelCost
+from bidtree.market import calendar
+from bidtree.plant.settings import FuelSettings
 from bidtree.report import picker
 from bidtree.report.charts import ASM, DAM
-from bidtree.report.day import day_thumbnail_png
+from bidtree.report.thumbnail import day_thumbnail_png
 from bidtree.report.wording import clock_edges, number
-from bidtree.settings import FuelSettings
 from tests.report.helpers import page_of, toy_version, words
 from tests.settle.helpers import DAY, PV, hours, inputs, make_plant
 
@@ -73,14 +73,14 @@ def test_a_certificate_counts_only_for_its_version(lake):
     assert "2 780 EUR · 10.0 % No plan can expect more than 30 580 EUR." in page_of(lake, second).text("gap")
 
 
-def test_a_version_after_gate_closure_says_that_it_does_not_stand(lake, monkeypatch):
+def test_a_version_after_gate_closure_says_that_it_is_not_in_force(lake, monkeypatch):
     monkeypatch.setattr(calendar, "now_utc", lambda: datetime(2023, 5, 9, 9, 59, tzinfo=UTC))
     in_time = toy_version(lake)
     monkeypatch.setattr(calendar, "now_utc", lambda: datetime(2023, 5, 9, 10, 1, tzinfo=UTC))
     late = page_of(lake, toy_version(lake))
-    assert "Version 2 does not stand. The bid is version 1" in late.notices
+    assert "Version 2 is not in force. The bid is version 1" in late.notices
     assert "stored on 9 May 2023, 12:01 CEST" in words(late.root.text_content())
-    assert "Version 1 stands. Gate closure: 9 May 2023, 12:00 CEST." in page_of(lake, in_time).notices
+    assert "Version 1 is in force. Gate closure: 9 May 2023, 12:00 CEST." in page_of(lake, in_time).notices
 
 
 def test_stale_simulated_and_hindsight_inputs_are_named(lake):

@@ -2,9 +2,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from bidtree.report.matrices import asm_matrices
+from bidtree.report.matrices import asm_matrix_figures
 from bidtree.scenarios.build import build_matrices, build_tree
-from bidtree.scenarios.cases import CASE_DAY, paper_features, paper_plant
+from bidtree.study.paper_cases import CASE_DAY, paper_features, paper_plant
 from tests.report.helpers import assert_sound, drawn, page_of, toy_version
 from tests.settle.helpers import make_plant
 
@@ -13,7 +13,7 @@ def test_a_row_is_the_call_before_and_a_borrowed_one_is_marked():
     classes = pd.DataFrame({"asm_class": [0, 3], "high_mw": [0.0, 120.0]})
     cells = [(3, 3, 0.6, 1, 0.9), (0, 0, 0.9, 90, 0.0), (3, 0, 0.4, 1, 0.9), (0, 3, 0.1, 10, 0.0)]
     columns = ["previous_class", "asm_class", "probability", "count", "borrowed_share"]
-    (shown,) = asm_matrices(classes, pd.DataFrame(cells, columns=columns).assign(session=2))["matrix2"]["data"]
+    (shown,) = asm_matrix_figures(classes, pd.DataFrame(cells, columns=columns).assign(session=2))["matrix2"]["data"]
     assert (shown["x"], shown["y"]) == (["none", "≤120"], ["none", "≤120*"])
     assert shown["z"] == [[90, 10], [40, 60]]
     assert shown["customdata"] == [[90, 10], [1, 1]]

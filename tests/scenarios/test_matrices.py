@@ -3,8 +3,8 @@ import pandas as pd
 import pytest
 
 from bidtree.scenarios.asm_matrices import asm_matrices
-from bidtree.scenarios.cases import paper_plant
 from bidtree.scenarios.pv_matrices import pv_matrices
+from bidtree.study.paper_cases import paper_plant
 from tests.features.helpers import DAY, ago, changed
 
 # Two sessions a day. The last day stops after its first.

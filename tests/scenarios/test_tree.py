@@ -3,15 +3,15 @@ from datetime import date
 import numpy as np
 import pytest
 
-from bidtree.calendar import step_count
 from bidtree.errors import InputError
-from bidtree.layout import lay_out
-from bidtree.plant import Plant
+from bidtree.market.calendar import step_count
+from bidtree.plant.plant_file import Plant
+from bidtree.problem.layout import lay_out
 from bidtree.scenarios.build import build_matrices, build_tree, day_problem
-from bidtree.scenarios.cases import CASE_DAY, paper_case, paper_features, paper_plant
 from bidtree.scenarios.chain import read_chain
 from bidtree.scenarios.pv_matrices import ERROR_CLASSES, NO_ERROR
 from bidtree.store.tables.scenarios import MATRIX_TABLES, TREE_TABLES
+from bidtree.study.paper_cases import CASE_DAY, paper_case, paper_features, paper_plant
 from tests.features.helpers import DAY, ago, changed, put_calls, run_stages, stock
 
 

@@ -6,13 +6,13 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
-from bidtree.calendar import ONE_DAY, clock_utc, session_steps, step_count
-from bidtree.check import replay
-from bidtree.layout import lay_out
-from bidtree.plan import Dispatch, Plan
-from bidtree.plant import Plant
-from bidtree.problem import Market, Node, Problem
-from bidtree.settle.record import plan_frames
+from bidtree.market.calendar import ONE_DAY, clock_utc, session_steps, step_count
+from bidtree.plant.plant_file import Plant
+from bidtree.problem.check import replay
+from bidtree.problem.day_problem import Market, Node, Problem
+from bidtree.problem.layout import lay_out
+from bidtree.problem.plan import Dispatch, Plan
+from bidtree.settle.plan_rows import plan_frames
 from bidtree.solve.methods import solve
 from bidtree.store.frames import period_frame
 from bidtree.store.versions import add_version

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from bidtree.calendar import ONE_DAY
+from bidtree.market.calendar import ONE_DAY
 from bidtree.settle.replan import replan
 from bidtree.settle.settlement import settle_day
 from bidtree.solve.methods import solve

@@ -3,8 +3,8 @@ import pandas as pd
 import pytest
 
 from bidtree.errors import InputError, MissingDataError
-from bidtree.layout import lay_out
-from bidtree.settle.outlook import nodes_ahead, piece
+from bidtree.problem.layout import lay_out
+from bidtree.settle.remaining_day import nodes_ahead, piece
 from bidtree.settle.replan import replan
 from tests.settle.helpers import (
     BATTERY,

@@ -3,9 +3,9 @@ from datetime import date
 import pandas as pd
 import pytest
 
-from bidtree.calendar import clock_utc
 from bidtree.errors import InputError, MissingDataError
-from bidtree.market import gate_closure_utc
+from bidtree.market.calendar import clock_utc
+from bidtree.market.gate_closure import gate_closure_utc
 from bidtree.settle.replan import replan
 from bidtree.settle.settlement import settle_day
 from tests.settle.helpers import (

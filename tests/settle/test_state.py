@@ -1,11 +1,11 @@
 import numpy as np
 import pytest
 
-from bidtree.calendar import ONE_DAY
-from bidtree.equipment import UnitState
 from bidtree.errors import InputError
-from bidtree.market import gate_closure_utc
-from bidtree.settle.opening import OpeningState, opening_state
+from bidtree.market.calendar import ONE_DAY
+from bidtree.market.gate_closure import gate_closure_utc
+from bidtree.plant.unit import UnitState
+from bidtree.settle.opening_state import OpeningState, opening_state
 from bidtree.settle.replan import replan
 from bidtree.settle.state import closing_state
 from tests.settle.helpers import (

@@ -6,7 +6,7 @@ from datetime import date
 
 from openpyxl import Workbook
 
-from bidtree.calendar import step_count
+from bidtree.market.calendar import step_count
 from bidtree.sources.ingest import ingest
 from bidtree.store.tables import TABLES
 

@@ -8,8 +8,8 @@ from datetime import date, datetime
 from http.server import BaseHTTPRequestHandler, HTTPServer
 from urllib.parse import parse_qs, urlsplit
 
-from bidtree.calendar import ROME, days_between, step_count, step_starts_utc
-from bidtree.sources.api import Clock
+from bidtree.market.calendar import ROME, days_between, step_count, step_starts_utc
+from bidtree.sources.api_client import Clock
 from tests.sources.helpers import offer, offers_xml, zipped
 
 ACCOUNT, SECRET = "operator", 'pa ss&"word'

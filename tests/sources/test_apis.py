@@ -5,11 +5,11 @@ from itertools import pairwise
 
 import pytest
 
-from bidtree.calendar import day_of, now_utc
+from bidtree.market.calendar import day_of, now_utc
 from bidtree.sources.fetch import fetch
-from bidtree.sources.gme_api import GmeClient
+from bidtree.sources.gme.gme_api import GmeClient
 from bidtree.sources.ingest import ingest
-from bidtree.sources.terna_api import TernaClient
+from bidtree.sources.terna.terna_api import TernaClient
 from resources.gme import GmeResource
 from resources.terna import TernaResource
 from tests.sources.helpers import AUTUMN, DAY, stored, zipped

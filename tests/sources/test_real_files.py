@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from bidtree.check import check_plan
 from bidtree.features.build import build_features
+from bidtree.problem.check import check_plan
 from bidtree.scenarios.build import build_matrices, build_tree, day_problem
-from bidtree.scenarios.simulate import simulate
+from bidtree.simulate.history import simulate
 from bidtree.solve.methods import solve
 from bidtree.sources.ingest import ingest
 from tests.sources.helpers import add_mapping, stored

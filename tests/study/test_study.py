@@ -4,10 +4,10 @@ from datetime import date, timedelta
 import pytest
 
 from bidtree.errors import MissingDataError, SolveError
-from bidtree.scenarios.simulate import simulate
+from bidtree.simulate.history import simulate
 from bidtree.store.home import PAPER_PLANTS, open_home
 from bidtree.study import cases, run
-from bidtree.study.conditions import QUICK, Effort, prepare
+from bidtree.study.conditions import QUICK, Effort, paper_settings
 from bidtree.study.figures import iteration_figure
 from bidtree.study.run import run_study
 from tests.browser import PHONE
@@ -39,7 +39,7 @@ def figure(text):
 
 
 def test_the_day_is_the_newest_ordinary_one_that_all_inputs_reach(stocked):
-    setting = prepare(stocked, None, QUICK)["vpp"]
+    setting = paper_settings(stocked, None, QUICK)["vpp"]
     assert setting.day == LAST - timedelta(days=1)
     assert setting.features["dam_forecasts"]["price_eur_mwh"].tolist() == pytest.approx(PRICES)
 

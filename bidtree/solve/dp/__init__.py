@@ -1,1 +1,1 @@
-"""The fast route: dynamic programming on the tree, and a search over the DAM profile."""
+"""The dynamic programme: the exact best dispatch of a tree for given DAM quantities."""

@@ -5,33 +5,32 @@ It is the optimum of the problem without the ramp limits between two steps of th
 
 import numpy as np
 
-from bidtree.check import TOLERANCE
-from bidtree.layout import Bools, Floats
-from bidtree.plan import Dispatch
+from bidtree.problem.plan import TOLERANCE, Dispatch
 from bidtree.solve.dp import rewards
-from bidtree.solve.dp.day import Day
+from bidtree.solve.dp.dp_problem import DpProblem
 from bidtree.solve.dp.values import SLACK_MWH, Step, Values, add_weighted, step_back, step_forward
+from bidtree.util.arrays import Bools, Floats
 
 EXACT_EUR = 1e-4
 MARGIN_EUR = 0.05  # covers what merging nearly collinear pieces loses
 OPENING_REACH_MWH = 1e-4  # an opening level taken from an earlier plan may be off by that plan's slack
 
 
-def best_dispatch(day: Day, dam_mw: Floats | None, tolerance_eur: float = EXACT_EUR) -> Dispatch | None:
+def best_dispatch(day: DpProblem, dam_mw: Floats | None, tolerance_eur: float = EXACT_EUR) -> Dispatch | None:
     """None if some scenario cannot deliver the profile. On a single path the profile may be left open."""
     steps = _cell_steps(day, dam_mw, tolerance_eur)
     after = backward(day, steps)
     return None if after is None else _forward(day, dam_mw, steps, after)
 
 
-def open_spans_mw(day: Day) -> list[tuple[float, float]]:
-    """The ranges that a DAM quantity may lie in: without a sale, and with one."""
+def open_spans_mw(day: DpProblem) -> list[tuple[float, float]]:
+    """The rule `minimum_dam_bid`: the ranges of a DAM quantity, without a sale and with one."""
     least = day.terms.least_sale_mw
     return [(0.0, 0.0), (least, max(least, day.terms.export_limit_mw))]
 
 
-def _cell_steps(day: Day, dam_mw: Floats | None, tolerance_eur: float) -> list[tuple[Step, ...]]:
-    """For each cell, a step for each range that its DAM quantity may lie in."""
+def _cell_steps(day: DpProblem, dam_mw: Floats | None, tolerance_eur: float) -> list[tuple[Step, ...]]:
+    """For each cell, a step for each range that its DAM quantity may lie in: one, under the rule `fixed_dam`."""
     steps: list[tuple[Step, ...]] = []
     for t in range(day.problem.step_count):
         spans = open_spans_mw(day) if dam_mw is None else [(dam_mw[t], dam_mw[t])]
@@ -40,7 +39,7 @@ def _cell_steps(day: Day, dam_mw: Floats | None, tolerance_eur: float) -> list[t
 
 
 def steps_of(
-    day: Day, t: int, least_mw: float, most_mw: float, tolerance_eur: float, markups: Floats | None = None
+    day: DpProblem, t: int, least_mw: float, most_mw: float, tolerance_eur: float, markups: Floats | None = None
 ) -> list[Step]:
     """One for each cell of step t. `markups` gives each more EUR for a MW on the DAM, and EUR for selling there."""
     data, on_dam = day.graph.data[day.graph.cells(t)], int(least_mw > TOLERANCE)
@@ -58,7 +57,7 @@ def steps_of(
     return [steps[case] for case in case_of]
 
 
-def _live_states(day: Day, steps: list[tuple[Step, ...]]) -> Bools:
+def _live_states(day: DpProblem, steps: list[tuple[Step, ...]]) -> Bools:
     """The states that can be reached before each step."""
     moves = day.machine.moves
     source, on_dam = np.divmod(np.repeat(np.arange(len(moves.first) - 1), np.diff(moves.first)), 2)
@@ -70,7 +69,7 @@ def _live_states(day: Day, steps: list[tuple[Step, ...]]) -> Bools:
     return live
 
 
-def backward(day: Day, steps: list[tuple[Step, ...]]) -> dict[int, Values] | None:
+def backward(day: DpProblem, steps: list[tuple[Step, ...]]) -> dict[int, Values] | None:
     """The values after each cell's step."""
     live = _live_states(day, steps)
     links, states = day.graph.links, live.shape[1]
@@ -80,7 +79,7 @@ def backward(day: Day, steps: list[tuple[Step, ...]]) -> dict[int, Values] | Non
         piece = (level_mwh - SLACK_MWH, day.store.capacity_mwh + SLACK_MWH, 0.0, 0.0)
         return Values(np.tile(piece, (states, 1)), np.arange(states + 1))
 
-    zero, final = nothing_from(0.0), nothing_from(day.store.final_min_mwh)
+    zero, final = nothing_from(0.0), nothing_from(day.store.final_min_mwh)  # the rule `final_level`
     after: dict[int, Values] = {}
     later: dict[int, Values] = {}
     for t in reversed(range(len(live) - 1)):
@@ -105,7 +104,7 @@ def backward(day: Day, steps: list[tuple[Step, ...]]) -> dict[int, Values] | Non
 
 
 def _forward(
-    day: Day, dam_mw: Floats | None, steps: list[tuple[Step, ...]], after: dict[int, Values]
+    day: DpProblem, dam_mw: Floats | None, steps: list[tuple[Step, ...]], after: dict[int, Values]
 ) -> Dispatch | None:
     tree = day.tree
     # The last entry stands before the first step.

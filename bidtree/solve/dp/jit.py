@@ -1,4 +1,4 @@
-"""How the inner loops are compiled. They keep to plain loops, which is what numba compiles quickest."""
+"""The numba decorators of the inner loops. Those keep to plain loops, which compile quickest."""
 
 from collections.abc import Callable
 from typing import Any, TypeVar, cast

@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bidtree.layout import Floats, Ints
 from bidtree.solve.dp.jit import BARE, inner, kernel, whole
+from bidtree.util.arrays import Floats, Ints
 
 PLACE, PROFIT, DAM, ASM, PV, SHORTFALL, HEAT_SHORTFALL, CHARGE, DISCHARGE, UNITS = range(10)
 _CAP, _ASM_PRICE, _PV, _HEAT, _LEAST_DAM, _MOST_DAM, _DAM_PRICE = range(7)  # the columns of a case
@@ -89,7 +89,10 @@ def grown(rows: Floats) -> Floats:
 
 @inner(**BARE)
 def _power_balance(terms: Terms, case: Floats, sells: int, a: Floats, b: Floats, c: Floats, out: Floats) -> int:
-    """Profit by the power that the units and the store give together."""
+    """Profit by the power that the units and the store give together.
+
+    The rules `power_balance`, `asm_cap`, `minimum_asm_bid`, `export_limit` and `available_pv`.
+    """
     dam, asm, limit = case[_LEAST_DAM], sells * terms.least_sale_mw, terms.export_limit_mw
     if asm > min(case[_CAP], limit - dam) + _REACH_MW or dam > limit + _REACH_MW:
         return 0
@@ -109,7 +112,7 @@ def _power_balance(terms: Terms, case: Floats, sells: int, a: Floats, b: Floats,
 
 @inner(**BARE)
 def _missed(terms: Terms, owed: float, column: int, out: Floats) -> int:
-    """Profit by what is delivered against what is owed."""
+    """Profit by what is delivered against what is owed. For heat, this is the rule `heat_balance`."""
     count = 3 if terms.miss_mw > 0 else 1
     for row in range(count):
         short = (1 - row) * terms.miss_mw

@@ -1,8 +1,8 @@
 """Which problems the dynamic programme takes."""
 
-from bidtree.problem import Problem
-from bidtree.solve.clock import Deadline
-from bidtree.solve.dp.day import Day
+from bidtree.problem.day_problem import Problem
+from bidtree.solve.deadline import Deadline
+from bidtree.solve.dp.dp_problem import DpProblem
 from bidtree.solve.dp.states import state_estimate
 
 _MOST_STATES = 5_000
@@ -21,7 +21,7 @@ def obstacle(problem: Problem) -> str | None:
     return None
 
 
-def too_large(day: Day, passes: int, deadline: Deadline) -> str | None:
+def too_large(day: DpProblem, passes: int, deadline: Deadline) -> str | None:
     """Why this many exact passes, which cannot be interrupted, do not fit, if they do not."""
     pass_s = len(day.graph.data) * len(day.machine.states) / _VALUES_PER_S[day.store.capacity_mwh > 0]
     if pass_s > _LONGEST_PASS_S:

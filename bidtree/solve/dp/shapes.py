@@ -1,13 +1,13 @@
-"""What the units can give together in each mode, and what the store can do, as polytopes."""
+"""The operating region of the units together in each on/off mode, and that of the store, as polytopes."""
 
 from itertools import combinations, product
 
 import numpy as np
 
-from bidtree.equipment import Store
-from bidtree.layout import Floats, Ints
-from bidtree.problem import Problem
+from bidtree.plant.equipment import Store
+from bidtree.problem.day_problem import Problem
 from bidtree.solve.dp.rewards import CHARGE, DISCHARGE, PLACE, PROFIT, UNITS, Shapes
+from bidtree.util.arrays import Floats, Ints
 
 _POWER, _HEAT = PLACE, -1  # columns of a corner while a region is built
 _FEW = 6  # up to this many corners, every pair serves as an edge
@@ -40,17 +40,18 @@ def build_shapes(problem: Problem, store: Store, bounds_mw: Floats) -> tuple[Sha
 
 
 def _store_corners(store: Store, step_h: float, width: int) -> tuple[Floats, Ints]:
-    """Change of level against delivery. Charging while discharging is allowed, and can burn a surplus."""
+    """The rules `store_rates` and `store_level`. Charging while discharging is allowed, and can burn a surplus."""
     corners = np.zeros((4, width))
     charge, discharge = np.array(list(product((0, store.charge_mw), (0, store.discharge_mw)))).T
     corners[:, CHARGE], corners[:, DISCHARGE] = charge, discharge
     corners[:, PLACE] = step_h * (charge - discharge)
     corners[:, PROFIT] = -step_h * store.throughput_cost_eur_mwh * discharge
-    corners[:, -1] = discharge * store.discharge_efficiency - charge / store.charge_efficiency
+    corners[:, -1] = store.delivered_mw(charge, discharge)
     return corners, np.array([(0, 1), (0, 2), (1, 3), (2, 3)])
 
 
 def _region(problem: Problem, bounds_mw: Floats, ceiling_mw: float, width: int) -> tuple[Floats, Ints]:
+    """The rule `operating_map`: the sum of the running units' maps, each cut to its power limits."""
     corners = np.zeros((int((bounds_mw[:, 0] <= bounds_mw[:, 1]).all()), width))
     for row, (unit, (least, most)) in enumerate(zip(problem.plant.units, bounds_mw, strict=True)):
         if most >= 0 and len(corners):
@@ -61,7 +62,7 @@ def _region(problem: Problem, bounds_mw: Floats, ceiling_mw: float, width: int) 
             own[:, PROFIT] = -problem.step_h * points @ (problem.market.fuel_price_eur_mwh, unit.om_cost_eur_mwh, 0)
             own = _clipped(_clipped(own, 1, most), -1, least)
             corners = _hull((corners[:, None] + own).reshape(-1, width))[0]
-    return _hull(_clipped(corners, 1, ceiling_mw))
+    return _hull(_clipped(corners, 1, ceiling_mw))  # the rule `reserve`
 
 
 def _clipped(points: Floats, sign: int, limit_mw: float) -> Floats:

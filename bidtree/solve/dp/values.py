@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bidtree.layout import Bools, Floats, Ints
 from bidtree.solve.dp.jit import inner, kernel, whole
 from bidtree.solve.dp.rewards import PLACE, PROFIT, grown
 from bidtree.solve.dp.states import Moves
+from bidtree.util.arrays import Bools, Floats, Ints
 
 SLACK_MWH = 1e-6  # every feasible range is widened by this, so that a single feasible level is still a piece
 _FROM, _TO, _VALUE, _SLOPE = range(4)

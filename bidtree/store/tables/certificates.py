@@ -1,4 +1,4 @@
-"""Tight bounds, which take minutes and so follow the bids."""
+"""The table of tight bounds on a day's profit, which take minutes and so follow the bids."""
 
 from bidtree.store.schema import PLAN_KEY, SIMULATED, Column, Table
 
@@ -6,7 +6,7 @@ TABLES = (
     Table(
         "certificates",
         "daily",
-        "A tight bound on the day's best expected profit, for the plan that stood when it was computed",
+        "A tight bound on the day's best expected profit, for the plan in force when it was computed",
         (
             *PLAN_KEY,
             Column("bound_eur", "DOUBLE", "Proven upper bound on any plan's expected profit, EUR"),

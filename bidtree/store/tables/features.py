@@ -1,4 +1,4 @@
-"""What a day's plan knew, and what was derived from it."""
+"""The tables of a day's inputs, forecasts and cleaned history."""
 
 from bidtree.store.schema import PERIOD, SESSION, Column, daily
 

@@ -1,4 +1,4 @@
-"""What each stored result was made from, so that one that is out of date can be told."""
+"""The table of what each stored result was made from, which shows when it is out of date."""
 
 from bidtree.store.schema import DAY, PLAN_KEY, PLANT, Column, Table
 

@@ -1,6 +1,6 @@
-"""What GME and Terna publish."""
+"""The tables of GME's and Terna's data."""
 
-from bidtree.market import QUARTER_HOURS_FROM
+from bidtree.market.rules import QUARTER_HOURS_FROM
 from bidtree.store.schema import DAY, PERIOD, PROVENANCE, Column, Table
 
 ALL_UNITS = "*"

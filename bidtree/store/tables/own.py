@@ -1,4 +1,4 @@
-"""What a plant's operator supplies."""
+"""The tables of a plant's own data: PV, heat, price forecasts and declared states."""
 
 from bidtree.store.schema import DAY, PERIOD, PLANT, PROVENANCE, Column, Table
 

@@ -1,4 +1,4 @@
-"""A day's plan. Each table shows the version that stands; its `_versions` twin shows them all."""
+"""The tables of a day's plan. Each shows the version in force; its `_versions` twin shows them all."""
 
 from bidtree.store.schema import PERIOD, PLAN_KEY, SESSION, SIMULATED, Column, Table
 from bidtree.store.tables.features import FUEL

@@ -1,4 +1,4 @@
-"""The matrices and the tree."""
+"""The tables of the probability matrices and the scenario tree."""
 
 from bidtree.store.schema import PERIOD, SESSION, Column, daily
 
@@ -87,10 +87,14 @@ _TREE = (
         Column("branches", "INTEGER", "The setting scenarios.branches"),
         Column("scenarios", "INTEGER", "Leaves of the tree"),
         Column("tree_null_probability", "DOUBLE", "Probability of a null day in the tree, 0 to 1"),
-        Column("chain_null_probability", "DOUBLE", "The same in the fitted chain, from the same opening, 0 to 1"),
+        Column(
+            "chain_null_probability",
+            "DOUBLE",
+            "The same in the pattern fitted on past calls, from the same opening, 0 to 1",
+        ),
         Column("history_null_share", "DOUBLE", "Null days among the wholly known past days, 0 to 1", nullable=True),
         Column("tree_energy_mwh", "DOUBLE", "Expected energy called in the tree, MWh"),
-        Column("chain_energy_mwh", "DOUBLE", "The same in the fitted chain, MWh"),
+        Column("chain_energy_mwh", "DOUBLE", "The same in the pattern fitted on past calls, MWh"),
         Column("history_energy_mwh", "DOUBLE", "Mean energy called in 24 past hours, MWh"),
         Column("duration_gap_mw", "DOUBLE", "Mean distance between the tree's and the history's duration curve, MW"),
         Column(

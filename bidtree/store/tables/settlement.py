@@ -1,4 +1,4 @@
-"""Replans, and what a day really earned."""
+"""The tables of replans, and of what each day really earned."""
 
 from bidtree.store.schema import PERIOD, SESSION, Column, daily
 from bidtree.store.tables.plans import ACCOUNTS, ASM_OFFER, DISPATCH, HINDSIGHT, SALES, STATE
@@ -6,7 +6,7 @@ from bidtree.store.tables.plans import ACCOUNTS, ASM_OFFER, DISPATCH, HINDSIGHT,
 POLICIES = ("plan", "dam_only", "mean_value", "perfect_foresight")
 
 _POLICY = Column("policy", "VARCHAR", f"One of {', '.join(POLICIES)}")
-_VERSION = Column("version", "INTEGER", "Version of the plan that stood")
+_VERSION = Column("version", "INTEGER", "Version of the plan that was in force")
 _NOTE = Column("note", "VARCHAR", "What stood in for missing data, and other remarks", nullable=True)
 _FROM_SESSION = Column("from_session", "INTEGER", "The session that was replanned from")
 _CALLED = Column("called", "BOOLEAN", "True if Terna takes that session's whole offer; false if it calls the least")

@@ -1,0 +1,1 @@
+"""From a plan to DAM bids, ASM offers and their files."""

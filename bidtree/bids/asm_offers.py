@@ -1,0 +1,112 @@
+"""Turns a dispatch into ASM offers, and works out what Terna accepts of them. docs/bids.md gives the rules."""
+
+from datetime import date
+
+import numpy as np
+import pandas as pd
+
+from bidtree.market.rules import price_cap_eur_mwh, price_floor_eur_mwh
+from bidtree.plant.equipment import Equipment
+from bidtree.problem.day_problem import Problem
+from bidtree.problem.layout import Layout, lay_out, least_called_path
+from bidtree.problem.plan import TOLERANCE, Dispatch
+from bidtree.util.arrays import Floats, Ints
+
+_NOISE_MW = 1e-6
+
+
+def offer_nodes(layout: Layout, dispatch: Dispatch) -> list[int]:
+    """For each session, the node that sells most among those that can follow the quiet path so far."""
+    sold = np.bincount(layout.node, dispatch.asm_mw)
+    siblings = (
+        np.flatnonzero(layout.parent == layout.parent[node])
+        for node in np.unique(layout.node[least_called_path(layout)])
+    )
+    return [int(nodes[sold[nodes].argmax()]) for nodes in siblings]
+
+
+def asm_offers(problem: Problem, dispatch: Dispatch, day: date) -> pd.DataFrame:
+    """A row a step, with `session` and the columns of `ASM_OFFER`. A session's offer is one node's checked sale."""
+    layout = lay_out(problem)
+    sessions = [np.flatnonzero(layout.node == node) for node in offer_nodes(layout, dispatch)]
+    slots = np.concatenate(sessions)
+    quantity = np.concatenate([_firm_mw(problem, layout, dispatch, own) for own in sessions])
+    offered = quantity > max(problem.market.min_bid_mw - _NOISE_MW, _NOISE_MW)
+    minimum = [
+        _minimum_mw(problem, layout, dispatch, *pair) for pair in zip(slots, least_called_path(layout), strict=True)
+    ]
+    price = layout.asm_price_eur_mwh[slots].round(2).clip(price_floor_eur_mwh(day), price_cap_eur_mwh(day))
+    return pd.DataFrame(
+        {
+            "session": layout.session[layout.node[slots]] + 1,
+            "quantity_mw": np.where(offered, quantity, 0.0),
+            "price_eur_mwh": np.where(offered, price, np.nan),
+            "minimum_mw": np.where(offered, np.minimum(minimum, quantity), 0.0),
+        }
+    )
+
+
+def accepted_mw(
+    offers: pd.DataFrame, call_mw: Floats, equipment: Equipment, step_h: float, min_bid_mw: float
+) -> Floats:
+    """What Terna takes of one session's offers. The plant has no say in it. `equipment` is as the session opens."""
+    minimum_mw = offers["minimum_mw"].to_numpy(float)
+    taken_mw: Floats = np.minimum(call_mw, offers["quantity_mw"].to_numpy(float))
+    if minimum_mw.any() and not equipment.runs_at_midnight:
+        # No unit is started for a call that could not take its least load for its minimum up time.
+        run_h = min([step_h * len(call_mw), *(unit.shortest_run_h for unit in equipment.units)])
+        if call_mw.sum() * step_h < run_h * minimum_mw[minimum_mw > 0].mean() - _NOISE_MW:
+            taken_mw = np.where(minimum_mw > 0, 0.0, taken_mw)
+    return np.where(taken_mw >= np.maximum(minimum_mw, min_bid_mw) - _NOISE_MW, taken_mw, 0.0)
+
+
+def _firm_mw(problem: Problem, layout: Layout, dispatch: Dispatch, slots: Ints) -> Floats:
+    """As much of a node's sale as it delivers with no sun at all, since a real hour can have less than any node."""
+    batteries = [row for row, store in enumerate(problem.plant.stores) if store.carrier == "power"]
+    firm_mw, uncharged_mw = [], 0.0  # the second is summed over steps
+    for slot in slots:
+        lacking_mw = max(dispatch.shortfall_mw[slot], 0.0)
+        if dispatch.pv_mw[slot] > _NOISE_MW:
+            lacking_mw += max(dispatch.pv_mw[slot] - _headroom_mw(problem, layout, dispatch, slot), 0.0)
+        undelivered_mw = min(uncharged_mw, dispatch.discharge_mw[batteries, slot].sum())
+        left_mw = dispatch.asm_mw[slot] - lacking_mw - undelivered_mw
+        uncharged_mw += min(max(-left_mw, 0.0), dispatch.charge_mw[batteries, slot].sum()) - undelivered_mw
+        firm_mw.append(max(left_mw, 0.0))
+    return np.array(firm_mw)
+
+
+def _headroom_mw(problem: Problem, layout: Layout, dispatch: Dispatch, slot: int) -> float:
+    """How much more the running units can give in this slot, with the slots on either side as they are."""
+    step, before, following = int(layout.step[slot]), layout.previous[slot], np.flatnonzero(layout.previous == slot)
+    spare_mw = 0.0
+    for unit, on, power in zip(problem.plant.units, dispatch.on, dispatch.power_mw, strict=True):
+        if not on[slot] or unit.makes_heat:  # more power would cost heat
+            continue
+        was_on, was_mw = (on[before], power[before]) if before >= 0 else (unit.initial.on, unit.initial.power_mw)
+        after_mw = [power[later] if on[later] else None for later in following]
+        most_mw = unit.most_mw_between(was_mw if was_on else None, after_mw, problem.step_h)
+        if limits := problem.unit_limits.get(unit.name):
+            most_mw = min(most_mw, limits.max_power_mw[step])
+        spare_mw += max(most_mw - power[slot], 0.0)
+    return float(min(spare_mw, problem.power_ceiling_mw(step) - dispatch.power_mw[:, slot].sum()))
+
+
+def _minimum_mw(problem: Problem, layout: Layout, dispatch: Dispatch, slot: int, quiet: int) -> float:
+    """The least acceptance that the plant can deliver, or more if the plan turns a smaller call down."""
+    units, quiet_on = problem.plant.units, dispatch.on[:, quiet]
+    needed_mw = least_mw = most_mw = 0.0
+    for row in sorted(
+        np.flatnonzero(dispatch.on[:, slot]), key=lambda row: (not quiet_on[row], units[row].min_power_mw)
+    ):
+        least_mw += units[row].min_power_mw
+        if quiet_on[row] or least_mw > most_mw:  # else the units before it serve every smaller call
+            needed_mw = least_mw
+        most_mw += units[row].max_power_mw
+    minimum_mw = max(needed_mw - dispatch.dam_mw[layout.step[slot]] - max(-dispatch.shortfall_mw[quiet], 0.0), 0.0)
+    parents = layout.parent[layout.node]
+    alike = (parents == parents[slot]) & (layout.step == layout.step[slot])
+    sold_mw, call_mw = dispatch.asm_mw[alike], layout.asm_cap_mw[alike]
+    declined_mw = call_mw[(sold_mw <= TOLERANCE) & (call_mw < layout.asm_cap_mw[slot])].max(initial=0.0)
+    if declined_mw:  # a node with a call under the least load stands for every such call
+        minimum_mw = max(minimum_mw, declined_mw, problem.plant.least_load_mw)
+    return float(sold_mw[sold_mw > TOLERANCE].min(initial=minimum_mw))  # a battery may let a smaller one be served

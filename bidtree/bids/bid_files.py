@@ -1,0 +1,95 @@
+"""A plan's bids as CSV and xlsx, for the person who enters them."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from openpyxl import Workbook
+from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
+from openpyxl.styles import Font
+
+from bidtree.features.fuel import NO_CARBON_PRICE, plan_carbon_warning
+from bidtree.market.calendar import TIMEZONE
+from bidtree.store.outputs import bid_paths
+from bidtree.store.versions import PlanVersion
+from bidtree.util.files import replacing, write_bytes
+
+_SHEETS = {"dam_bids": "DAM bids", "asm_offers": "ASM offers"}
+_WIDEST_COLUMN = 100
+
+
+def write_bid_files(version: PlanVersion, folder: Path) -> list[Path]:
+    """A CSV for each market, and one workbook with both."""
+    summary = version.summary()
+    carbon, paths = plan_carbon_warning(version), bid_paths(folder, version.plant, version.day)
+    tables = {
+        name: _for_people(version.table(name), summary).assign(no_carbon_price=carbon == NO_CARBON_PRICE)
+        for name in _SHEETS
+    }
+    # The CSV files hold no free text: a plant's name starts with a letter, so no cell can be taken for a formula.
+    for path, table in zip(paths[:-1], tables.values(), strict=True):
+        write_bytes(path, table.to_csv(index=False, lineterminator="\n").encode())
+    workbook = Workbook()
+    workbook.remove(workbook.active)
+    for name, table in tables.items():
+        _add_sheet(workbook, _SHEETS[name], table)
+    _add_sheet(workbook, "About", _about(summary, carbon))
+    with replacing(paths[-1]) as scratch:
+        workbook.save(scratch)
+    return paths
+
+
+def _for_people(table: pd.DataFrame, summary: dict[str, Any]) -> pd.DataFrame:
+    start = table["start_utc"]
+    # Down to the kW, so that rounding never offers more than was planned.
+    quantities = {name: np.floor((table[name] * 1000).round(2)) / 1000 for name in table if str(name).endswith("_mw")}
+    prices = {name: table[name].round(2) for name in table if str(name).endswith("_eur_mwh")}
+    shown = table.assign(**{str(name): values for name, values in {**quantities, **prices}.items()})
+    local = [moment.isoformat(timespec="minutes") for moment in start.dt.tz_convert(TIMEZONE)]
+    shown.insert(list(shown.columns).index("start_utc"), "start_local", local)
+    return shown.assign(
+        day=table["day"].map(str),
+        start_utc=start.dt.strftime("%Y-%m-%dT%H:%MZ"),
+        degraded=summary["degraded"],
+        hindsight=summary["hindsight"],
+    )
+
+
+def _about(summary: dict[str, Any], carbon: str | None) -> pd.DataFrame:
+    warnings = [
+        ("SIMULATED", summary["simulated_inputs"] and "Made from simulated data: not for the market."),
+        ("DEGRADED", summary["degraded_reason"]),
+        ("HINDSIGHT", summary["hindsight_reason"]),
+        ("NO CARBON COST", carbon),
+        ("LATE", not summary["before_gate_closure"] and "Made after gate closure."),
+    ]
+    facts = [
+        ("Plant", summary["plant"]),
+        ("Day", str(summary["day"])),
+        ("Version", summary["version"]),
+        ("Expected profit, EUR", round(summary["expected_profit_eur"])),
+        ("State at midnight", summary["state_source"]),
+        ("Changes to that state", summary["state_note"]),
+        ("DAM bids", "Offer floor_mw at floor_price_eur_mwh, and the rest of quantity_mw at price_eur_mwh."),
+        ("ASM offers", "Each holds until a call comes, a unit trips or the state departs from the plan. Then replan."),
+    ]
+    rows = [*(row for row in warnings if row[1]), *(row for row in facts if row[1] is not None)]
+    return pd.DataFrame(rows, columns=["item", "value"])
+
+
+def _add_sheet(workbook: Any, title: str, table: pd.DataFrame) -> None:
+    sheet = workbook.create_sheet(title)
+    for number, row in enumerate([tuple(table.columns), *table.itertuples(index=False)], start=1):
+        for column, value in enumerate(row, start=1):
+            cell = sheet.cell(number, column)
+            if isinstance(value, str):
+                cell.value = ILLEGAL_CHARACTERS_RE.sub(" ", value)
+                cell.data_type = "s"  # or text that starts with = would be a formula
+            elif pd.notna(value):
+                cell.value = value
+    for cells in sheet.columns:
+        cells[0].font = Font(bold=True)
+        width = max(len(str(cell.value)) for cell in cells) + 2
+        sheet.column_dimensions[cells[0].column_letter].width = min(width, _WIDEST_COLUMN)
+    sheet.freeze_panes = "A2"

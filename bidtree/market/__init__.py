@@ -1,0 +1,1 @@
+"""The Italian market's days, dated rules and gate closure."""

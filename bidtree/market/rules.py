@@ -1,0 +1,19 @@
+"""The market's zones, price limits and dates of change."""
+
+from datetime import date
+
+QUARTER_HOURS_FROM = date(2025, 10, 1)
+PUBLIC_OFFERS_DELAY_DAYS = 7
+ZONES = ("NORD", "CNOR", "CSUD", "SUD", "CALA", "SICI", "SARD", "BRNN", "FOGN", "MFTV", "PRGP", "ROSN")
+
+# Newest first: (first delivery day, EUR/MWh).
+_PRICE_FLOORS = ((date(2026, 5, 29), -600.0), (date(2021, 9, 22), -500.0), (date.min, 0.0))
+_PRICE_CAPS = ((date(2022, 5, 11), 4000.0), (date.min, 3000.0))
+
+
+def price_floor_eur_mwh(day: date) -> float:
+    return next(price for since, price in _PRICE_FLOORS if day >= since)
+
+
+def price_cap_eur_mwh(day: date) -> float:
+    return next(price for since, price in _PRICE_CAPS if day >= since)

@@ -1,0 +1,1 @@
+"""A plant as its owner describes it: units, stores, restrictions and settings."""

@@ -1,0 +1,118 @@
+"""A plant file: equipment, place in the market and settings. docs/plants.md describes it."""
+
+import re
+import tomllib
+from datetime import date, datetime
+from pathlib import Path
+from typing import Self
+
+from pydantic import field_validator, model_validator
+
+from bidtree.errors import InputError
+from bidtree.market.calendar import ONE_DAY, clock_utc
+from bidtree.market.rules import ZONES
+from bidtree.plant.equipment import Equipment
+from bidtree.plant.restrictions import Restriction, step_limits
+from bidtree.plant.settings import (
+    ForecastSettings,
+    FuelSettings,
+    HeatSettings,
+    MarketSettings,
+    OperationSettings,
+    PvSettings,
+    Risk,
+    ScenarioSettings,
+    SolverSettings,
+)
+from bidtree.plant.table_mapping import TableMapping
+from bidtree.plant.unit import UnitLimits
+from bidtree.util.validation import Name, validated
+
+PLANT_NAME = re.compile(r"[A-Za-z][A-Za-z0-9_]{0,39}")  # safe as a folder, an asset key and a group
+PLANT_NAME_RULE = "a plant's name starts with a letter and has up to 40 letters, digits or _"
+
+
+class Plant(Equipment):
+    name: str  # the file's stem
+    zone: str
+    unit_code: Name
+    market: MarketSettings = MarketSettings()
+    fuel: FuelSettings = FuelSettings()
+    pv: PvSettings | None = None
+    heat: HeatSettings | None = None
+    restrictions: tuple[Restriction, ...] = ()
+    scenarios: ScenarioSettings = ScenarioSettings()
+    forecast: ForecastSettings = ForecastSettings()
+    solver: SolverSettings = SolverSettings()
+    risk: Risk = Risk()
+    operation: OperationSettings = OperationSettings()
+    tables: tuple[TableMapping, ...] = ()
+
+    @field_validator("zone")
+    @classmethod
+    def _known_zone(cls, zone: str) -> str:
+        if zone.upper() not in ZONES:
+            raise ValueError(f"must be one of {', '.join(ZONES)}")
+        return zone.upper()
+
+    @field_validator("unit_code")
+    @classmethod
+    def _as_gme_spells_it(cls, code: str) -> str:
+        return code.strip().upper()
+
+    @model_validator(mode="after")
+    def _parts_agree(self) -> Self:
+        if not (self.units or self.stores or self.pv):
+            raise ValueError("units: a plant needs a unit, a store or a [pv] section")
+        makes_heat = any(unit.makes_heat for unit in self.units)
+        if makes_heat and not self.heat:
+            raise ValueError("heat: a unit has heat_mw in its operating points, so the plant needs a [heat] section")
+        if self.heat and not makes_heat:
+            raise ValueError("heat: no unit has heat_mw in its operating points")
+        for index, unit in enumerate(self.units):
+            if fault := unit.fault():
+                raise ValueError(f"units[{index}].{fault}")
+        for index, restriction in enumerate(self.restrictions):
+            if restriction.unit not in [unit.name for unit in self.units]:
+                raise ValueError(f"restrictions[{index}].unit: no unit is named {restriction.unit!r}")
+        return self
+
+    @property
+    def price_zone(self) -> str:
+        """The zone in `dam_prices` that values this plant's sales."""
+        return "PUN" if self.market.sales_price == "pun" else self.zone
+
+    @property
+    def equipment(self) -> Equipment:
+        return Equipment(**{key: getattr(self, key) for key in Equipment.model_fields})
+
+    def known_by(self, moment: datetime) -> Self:
+        """Without the restrictions that became known later."""
+        known = tuple(each for each in self.restrictions if (each.known_utc or moment) <= moment)
+        return self.model_copy(update={"restrictions": known})
+
+    def restrictions_on(self, day: date) -> list[Restriction]:
+        return [each for each in self.restrictions if each.touches(clock_utc(day), clock_utc(day + ONE_DAY))]
+
+    def unit_limits(self, day: date) -> dict[str, UnitLimits]:
+        """The restrictions that touch this day, step by step."""
+        touching = self.restrictions_on(day)
+        return {
+            unit.name: step_limits(unit, own, day, self.market.step_minutes)
+            for unit in self.units
+            if (own := [each for each in touching if each.unit == unit.name])
+        }
+
+
+def load_plant(path: Path) -> Plant:
+    if not PLANT_NAME.fullmatch(path.stem):
+        raise InputError(f"{path}: {PLANT_NAME_RULE}")
+    try:
+        content = tomllib.loads(path.read_text(encoding="utf-8-sig"))
+    except UnicodeError:
+        raise InputError(f"{path}: is not UTF-8 text; save it again as UTF-8") from None
+    except (OSError, tomllib.TOMLDecodeError) as error:
+        raise InputError(f"{path}: {error}") from None
+    if "name" in content:
+        raise InputError(f"{path}: name: a plant takes its name from the file's; remove this key")
+    return validated(Plant, {**content, "name": path.stem}, path)

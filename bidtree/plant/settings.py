@@ -1,0 +1,86 @@
+"""The sections of a plant file that are not equipment."""
+
+from itertools import pairwise
+from typing import Annotated, Literal
+
+from pydantic import Field, StrictInt, field_validator
+
+from bidtree.util.validation import Amount, Number, Record, Share
+
+Positive = Annotated[float, Field(strict=True, gt=0)]
+Count = Annotated[int, Field(strict=True, ge=1)]
+CreditRule = Literal["clawback", "literal"]
+Method = Literal["auto", "extensive", "sequential"]
+
+
+class MarketSettings(Record):
+    sales_price: Literal["zonal", "pun"] = "zonal"
+    step_minutes: Literal[15, 60] = 60
+    session_starts_h: tuple[StrictInt, ...] = (0, 4, 8, 12, 16, 20)
+    min_bid_mw: Amount = 1.0
+    startup_credit_eur: Amount = 0.0
+    credit_rule: CreditRule = "clawback"
+    shortfall_penalty_eur_mwh: Amount = 500.0  # where no imbalance price is known
+
+    @field_validator("session_starts_h")
+    @classmethod
+    def _sessions_cover_the_day(cls, hours: tuple[int, ...]) -> tuple[int, ...]:
+        if hours[:1] != (0,) or any(start >= end for start, end in pairwise((*hours, 24))):
+            raise ValueError("must start at 0 and rise, staying below 24")
+        if 2 in hours and 3 in hours:
+            raise ValueError("a session from 2 to 3 would be empty on the day that clocks go forward")
+        return hours
+
+
+class FuelSettings(Record):
+    """Fuel is counted by its net heating value, as efficiencies are."""
+
+    price_eur_mwh: Number | None = None  # absent: the ingested gas price
+    # Gross over net. GME quotes gas by the gross value, so this multiplies an ingested price.
+    heating_value_ratio: Annotated[float, Field(strict=True, ge=1, le=1.25)] = 1.108
+    carbon_price_eur_t: Amount | None = None  # absent: the ingested carbon price
+    emission_t_mwh: Amount = 0.202  # natural gas
+
+
+class PvSettings(Record):
+    capacity_mw: Positive
+    latitude: Annotated[float, Field(strict=True, ge=-90, le=90)]
+    longitude: Annotated[float, Field(strict=True, ge=-180, le=180)]
+
+
+class HeatSettings(Record):
+    peak_mw: Positive  # sizes simulated demand, and flags implausible rows
+
+
+class ScenarioSettings(Record):
+    branches: Count = 3
+    draws: Count = 10_000
+    class_width_mw: Positive = 40.0
+    window_days: Count = 1095
+    min_row_count: Count = 20  # a matrix row with fewer cases borrows the rest from pooled data
+    pricing: Literal["dam_spread", "fuel_spread", "absolute"] = "dam_spread"
+    reduction: Literal["preserving", "plain"] = "preserving"  # plain: the paper's
+    clustering: Literal["builtin", "sklearn-extra"] = "builtin"
+    seed: Annotated[int, Field(strict=True, ge=0)] = 0
+
+
+class ForecastSettings(Record):
+    dam: Literal["auto", "regression", "representative", "realised"] = "auto"  # auto: the user's own, if given
+    representative_mean_eur_mwh: Positive | None = None  # absent: the mean of the last seven known days
+
+
+class Risk(Record):
+    """The objective is (1 - cvar_weight) x expected profit + cvar_weight x mean profit of the worst tail_share."""
+
+    cvar_weight: Share = 0.0
+    tail_share: Annotated[float, Field(strict=True, gt=0, le=1)] = 0.05
+
+
+class SolverSettings(Record):
+    method: Method = "auto"
+    time_limit_s: Positive | None = None
+
+
+class OperationSettings(Record):
+    nightly: bool = True
+    max_input_age_days: Count = 7  # how late an input may be before a run refuses

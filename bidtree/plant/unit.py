@@ -1,0 +1,189 @@
+"""A generating unit: its data, and the answers that the rest of the code needs about it.
+
+Only this module, the model, the dynamic programme and the checker read a unit's ramps, limits, times and costs.
+"""
+
+from collections.abc import Sequence
+from typing import Self
+
+import numpy as np
+from pydantic import Field, StrictBool, model_validator
+
+from bidtree.util.arrays import Floats
+from bidtree.util.validation import Amount, Name, Record
+
+
+class OperatingPoint(Record):
+    fuel_mw: Amount
+    power_mw: Amount
+    heat_mw: Amount = 0.0
+
+
+class UnitState(Record):
+    """A unit just before the first step."""
+
+    on: StrictBool
+    hours_in_state: Amount
+    power_mw: Amount = 0.0
+
+    @model_validator(mode="after")
+    def _no_power_when_off(self) -> Self:
+        if not self.on and self.power_mw > 0:
+            raise ValueError("power_mw must be 0 for a unit that is off")
+        return self
+
+
+class UnitLimits(Record):
+    """Outages, derating and must-run periods: one value a step. A unit is off where its limit is 0."""
+
+    max_power_mw: tuple[Amount, ...]
+    must_run: tuple[StrictBool, ...]
+    # Where true, the limit falls without warning: no minimum up time, shut-down limit or ramp holds the unit above it.
+    trips: tuple[StrictBool, ...] | None = None
+
+    def trips_at(self, step: int) -> bool:
+        return self.trips is not None and self.trips[step]
+
+    def from_step(self, step: int) -> "UnitLimits":
+        """For what remains of the day."""
+        trips = self.trips and self.trips[step:]
+        return UnitLimits(max_power_mw=self.max_power_mw[step:], must_run=self.must_run[step:], trips=trips)
+
+    def tightened_by(self, other: "UnitLimits") -> "UnitLimits":
+        """Both at once. Where `other` lowers the limit, it alone says whether the unit must run."""
+        max_power_mw = np.minimum(self.max_power_mw, other.max_power_mw)
+        still_due = np.array(self.must_run) & (max_power_mw == self.max_power_mw)
+        trips = tuple(self.trips_at(step) or other.trips_at(step) for step in range(len(max_power_mw)))
+        return UnitLimits(
+            max_power_mw=tuple(max_power_mw.tolist()),
+            must_run=tuple(((still_due | np.array(other.must_run)) & (max_power_mw > 0)).tolist()),
+            trips=trips if any(trips) else None,
+        )
+
+    def as_trips(self) -> Self:
+        """With every fall of the limit taking effect at once."""
+        return self.model_copy(update={"trips": tuple((np.diff(self.max_power_mw, prepend=np.inf) < 0).tolist())})
+
+
+class Unit(Record):
+    name: Name
+    operating_points: tuple[OperatingPoint, ...] = Field(min_length=1)
+    ramp_up_mw_h: Amount
+    ramp_down_mw_h: Amount
+    startup_limit_mw: Amount
+    shutdown_limit_mw: Amount
+    min_up_h: Amount
+    min_down_h: Amount
+    start_cost_eur: Amount
+    om_cost_eur_mwh: Amount
+    starts_after: str | None = None
+    initial: UnitState
+
+    def fault(self) -> str | None:
+        """The key that a real unit cannot have so, and why. A problem file may."""
+        for key in ("startup_limit_mw", "shutdown_limit_mw"):
+            if getattr(self, key) < self.min_power_mw:
+                return f"{key}: is below the least power, {self.min_power_mw:g} MW"
+        if self.initial.on and not self.min_power_mw <= self.initial.power_mw <= self.max_power_mw:
+            return "initial.power_mw: is outside the unit's operating points"
+        return None
+
+    # Load.
+
+    @property
+    def min_power_mw(self) -> float:
+        return min(point.power_mw for point in self.operating_points)
+
+    @property
+    def max_power_mw(self) -> float:
+        return max(point.power_mw for point in self.operating_points)
+
+    @property
+    def makes_heat(self) -> bool:
+        return any(point.heat_mw > 0 for point in self.operating_points)
+
+    @property
+    def shortest_run_h(self) -> float:
+        """For how long a start commits the unit."""
+        return self.min_up_h
+
+    def available_mw(self, limit_mw: float) -> float:
+        """The most that it gives under a limit: nothing, if that is below its least load."""
+        return min(limit_mw, self.max_power_mw) if limit_mw >= self.min_power_mw else 0.0
+
+    def least_mw_between(self, before_mw: Floats, after_mw: Floats, step_h: float) -> Floats:
+        """How low it can run in a step, given its power in the steps on either side."""
+        ramped_mw = np.maximum(before_mw - self.ramp_down_mw_h * step_h, after_mw - self.ramp_up_mw_h * step_h)
+        return np.maximum(ramped_mw, self.min_power_mw)
+
+    def most_mw_between(self, before_mw: float | None, after_mw: Sequence[float | None], step_h: float) -> float:
+        """How high it can run in a step, given its power before and in each step that may follow. None is off."""
+        from_before = self.startup_limit_mw if before_mw is None else before_mw + self.ramp_up_mw_h * step_h
+        to_next = (self.shutdown_limit_mw if mw is None else mw + self.ramp_down_mw_h * step_h for mw in after_mw)
+        return min(self.max_power_mw, from_before, *to_next)
+
+    def ramps_can_bind(self, step_h: float) -> bool:
+        return min(self.ramp_up_mw_h, self.ramp_down_mw_h) * step_h < self.max_power_mw - self.min_power_mw
+
+    def without_hourly_ramps(self) -> Self:
+        """A copy that can reach any power within an hour."""
+        top_mw = max(self.max_power_mw, self.initial.power_mw)
+        return self.model_copy(update={"ramp_up_mw_h": top_mw, "ramp_down_mw_h": top_mw})
+
+    # Cost.
+
+    def running_cost_eur_h(self, fuel_price_eur_mwh: float, fuel_mw: Floats, power_mw: Floats) -> Floats:
+        return fuel_price_eur_mwh * fuel_mw + self.om_cost_eur_mwh * power_mw
+
+    @property
+    def heat_rates(self) -> list[float]:
+        """MWh of fuel for each MWh of power, at each operating point that gives any."""
+        return [point.fuel_mw / point.power_mw for point in self.operating_points if point.power_mw > 0]
+
+    def costs_eur_mwh(self, fuel_price_eur_mwh: float) -> list[float]:
+        """The mean cost of a MWh at each of those points."""
+        return [fuel_price_eur_mwh * rate + self.om_cost_eur_mwh for rate in self.heat_rates]
+
+    # The state at midnight, and what remains of the day.
+
+    def in_state(self, state: UnitState) -> Self:
+        return self.model_copy(update={"initial": state})
+
+    @property
+    def wait_h(self) -> float:
+        """The time from midnight until it may start or stop."""
+        return max((self.min_up_h if self.initial.on else self.min_down_h) - self.initial.hours_in_state, 0.0)
+
+    def ramped_down_mw(self, hours: float) -> float:
+        """The least power that its ramp reaches from midnight in so many hours."""
+        return max(0.0, self.initial.power_mw - self.ramp_down_mw_h * hours)
+
+    def state_traits(self, step_h: float) -> list[float]:
+        """What of its state at midnight limits its choices. Two states with equal traits are as good as one."""
+        return [self.initial.on, self.wait_h, self.initial.power_mw * self.ramps_can_bind(step_h)]
+
+    def is_forced_off(self, limits: UnitLimits | None, step: int) -> bool:
+        """By a trip, or by an outage that is in force as the day opens. Nothing could prepare the unit for either."""
+        if limits is None:
+            return False
+        if limits.trips_at(step):
+            return not self.available_mw(limits.max_power_mw[step])
+        return step == 0 and limits.max_power_mw[0] == 0
+
+    def state_ready_for(self, limits: UnitLimits, step_h: float) -> UnitState:
+        """The state nearest to its own from which it can keep to these limits."""
+        state = self.initial
+        if not state.on:
+            too_soon = any(state.hours_in_state + step_h * np.flatnonzero(limits.must_run) < self.min_down_h)
+            return state.model_copy(update={"hours_in_state": self.min_down_h}) if too_soon else state
+        caps = np.array(limits.max_power_mw)
+        out = np.flatnonzero((caps <= 0) | (caps < self.min_power_mw))
+        hours = state.hours_in_state
+        if out.size:
+            if out[0] == 0:  # the model itself stops a unit for an outage in the first step
+                return state if caps[0] <= 0 else UnitState(on=False, hours_in_state=0.0)
+            caps = caps[: out[0]]
+            caps[-1] = min(caps[-1], self.shutdown_limit_mw)
+            hours = max(hours, self.min_up_h - step_h * len(caps))
+        reachable_mw = (caps + self.ramp_down_mw_h * step_h * np.arange(1, len(caps) + 1)).min()
+        return UnitState(on=True, hours_in_state=hours, power_mw=min(state.power_mw, float(reachable_mw)))

@@ -1,0 +1,1 @@
+"""One day's optimisation problem, its plan, and the checker that judges a plan."""

@@ -1,0 +1,121 @@
+"""The plan checker: replays a dispatch by the rules of docs/model.md. It shares no code with the model."""
+
+from dataclasses import dataclass, fields
+from itertools import product
+
+import numpy as np
+
+from bidtree.problem import rules
+from bidtree.problem.day_problem import Problem
+from bidtree.problem.plan import Dispatch, Plan
+from bidtree.problem.walk import StoreWalk, UnitWalk, Walk
+from bidtree.util.arrays import Bools, Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Replay:
+    """What a dispatch does. Money is by slot and not weighted by probability; costs are positive."""
+
+    faults: list[str]
+    expected_profit_eur: float
+    dam_revenue_eur: Floats
+    asm_revenue_eur: Floats
+    credit_eur: Floats  # negative where paid back
+    fuel_cost_eur: Floats
+    om_cost_eur: Floats
+    start_cost_eur: Floats
+    throughput_cost_eur: Floats
+    penalty_eur: Floats
+    profit_eur: Floats
+    starts: Bools  # (units, slots)
+    # As each slot ends.
+    credit_open: Bools
+    level_mwh: Floats  # (stores, slots)
+    hours_in_state: Floats  # (units, slots)
+    # One value a leaf, in the nodes' order.
+    scenario_profit_eur: Floats
+    scenario_probability: Floats
+
+
+def check_plan(problem: Problem, plan: Plan) -> list[str]:
+    """The rules that the plan breaks; none if it is valid."""
+    result = replay(problem, plan.dispatch)
+    faults, earned = list(result.faults), result.expected_profit_eur
+    if np.isnan(earned):
+        return faults
+    if not abs(plan.expected_profit_eur - earned) <= 0.5 + 1e-6 * abs(earned):
+        faults.append(f"the plan states a profit of {plan.expected_profit_eur:.2f} EUR, but earns {earned:.2f}")
+    if not earned - 0.5 <= plan.bound_eur < np.inf:
+        faults.append(f"the bound of {plan.bound_eur:.2f} EUR is not a number at or above the profit of {earned:.2f}")
+    return faults
+
+
+def cvar_eur(profits: Floats, probabilities: Floats, tail_share: float) -> float:
+    """The mean profit of the worst `tail_share` of the probability."""
+    order = np.argsort(profits)
+    reached = np.minimum(np.cumsum(np.asarray(probabilities)[order]), tail_share)
+    return float(np.diff(reached, prepend=0.0) @ np.asarray(profits)[order] / reached[-1])
+
+
+def replay(problem: Problem, dispatch: Dispatch) -> Replay:
+    """Walk the tree with this dispatch. If its arrays are malformed, the faults say how and the profit is NaN."""
+    walk = Walk(problem, dispatch)
+    malformed = _malformed(problem, dispatch, walk.tree.slot_count)
+    if malformed:
+        blank = {field.name: np.empty(0) for field in fields(Replay)}
+        return Replay(**{**blank, "faults": malformed, "expected_profit_eur": np.nan})  # type: ignore[arg-type]
+    tree, market, hours = walk.tree, problem.market, problem.step_h
+    units, stores = problem.plant.units, problem.plant.stores
+    unit_runs = [UnitWalk(walk, row) for row in range(len(units))]
+    store_runs = [StoreWalk(walk, row) for row in range(len(stores))]
+    for plant_rule in rules.PLANT_RULES:
+        plant_rule(walk)
+    for unit_run, unit_rule in product(unit_runs, rules.UNIT_RULES):
+        unit_rule(walk, unit_run)
+    for store_run, store_rule in product(store_runs, rules.STORE_RULES):
+        store_rule(walk, store_run)
+    credits, credit_open = rules.startup_credit(walk)
+    starts = np.array([run.starts for run in unit_runs], bool).reshape(walk.on.shape)
+    missed_mw = np.abs(dispatch.shortfall_mw) + np.abs(dispatch.heat_shortfall_mw)
+    income = {
+        "dam_revenue_eur": hours * (np.array(market.dam_price_eur_mwh) * dispatch.dam_mw)[tree.step],
+        "asm_revenue_eur": hours * tree.asm_price_eur_mwh * dispatch.asm_mw,
+        "credit_eur": market.startup_credit_eur * credits,
+    }
+    costs = {
+        "fuel_cost_eur": hours * market.fuel_price_eur_mwh * dispatch.fuel_mw.sum(axis=0),
+        "om_cost_eur": hours * np.array([unit.om_cost_eur_mwh for unit in units]) @ dispatch.power_mw,
+        "start_cost_eur": np.array([unit.start_cost_eur for unit in units]) @ starts,
+        "throughput_cost_eur": hours * np.array([s.throughput_cost_eur_mwh for s in stores]) @ dispatch.discharge_mw,
+        "penalty_eur": hours * (market.shortfall_penalty_eur_mwh or 0.0) * missed_mw,
+    }
+    profit = np.sum(list(income.values()), axis=0) - np.sum(list(costs.values()), axis=0)
+    return Replay(
+        faults=walk.faults,
+        expected_profit_eur=float(tree.probability @ profit),
+        **income,
+        **costs,
+        profit_eur=profit,
+        credit_open=credit_open,
+        level_mwh=np.reshape([run.level_mwh for run in store_runs], dispatch.charge_mw.shape),
+        starts=starts,
+        hours_in_state=np.reshape([run.hours for run in unit_runs], walk.on.shape),
+        scenario_profit_eur=walk.carry(0.0, 1.0, profit)[walk.slots_by_step[-1]],
+        scenario_probability=tree.node_probability[tree.leaves],
+    )
+
+
+def _malformed(problem: Problem, dispatch: Dispatch, slots: int) -> list[str]:
+    shapes: dict[str, tuple[int, ...]] = {"dam_mw": (problem.step_count,)}
+    shapes |= dict.fromkeys(("on", "fuel_mw", "power_mw", "heat_mw"), (len(problem.plant.units), slots))
+    shapes |= dict.fromkeys(("charge_mw", "discharge_mw"), (len(problem.plant.stores), slots))
+    faults = []
+    for field in fields(dispatch):
+        values, shape = getattr(dispatch, field.name), shapes.get(field.name, (slots,))
+        if np.shape(values) != shape:
+            faults.append(f"{field.name} has the shape {np.shape(values)}, but the problem needs {shape}")
+        elif not np.isfinite(values).all():
+            faults.append(f"{field.name} holds a value that is not a finite number")
+        elif field.name == "on" and not np.isin(values, (0, 1)).all():
+            faults.append("on holds a value that is neither true nor false")
+    return faults

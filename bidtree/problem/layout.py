@@ -1,0 +1,84 @@
+"""A problem's scenario tree as flat arrays. A *slot* is one step of one node; slots follow the nodes' order."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from bidtree.problem.day_problem import Problem
+from bidtree.util.arrays import Floats, Ints
+
+
+@dataclass(frozen=True, eq=False)
+class Layout:
+    # One value a node.
+    parent: Ints  # -1 in the first session
+    session: Ints  # from 0
+    node_probability: Floats  # of reaching the node
+    first_slot: Ints  # with one more entry: the number of slots
+    leaves: Ints  # the nodes that end the day: one a scenario
+    # One value a slot.
+    node: Ints
+    step: Ints
+    previous: Ints  # the slot before, or -1 in the first step
+    probability: Floats
+    chance: Floats  # given the slot before
+    asm_cap_mw: Floats
+    asm_price_eur_mwh: Floats
+    pv_available_mw: Floats
+
+    @property
+    def slot_count(self) -> int:
+        return len(self.node)
+
+    def scenario_slots(self) -> Ints:
+        """The slots along each scenario: (scenarios, steps)."""
+        columns = [self.first_slot[self.leaves + 1] - 1]
+        for _ in range(int(self.step.max())):
+            columns.append(self.previous[columns[-1]])
+        return np.stack(columns[::-1], axis=1)
+
+
+def lay_out(problem: Problem) -> Layout:
+    nodes = problem.nodes
+    parent = np.array([-1 if node.parent is None else node.parent for node in nodes])
+    lengths = np.array([len(node.asm_cap_mw) for node in nodes])
+    first_slot = np.concatenate([[0], np.cumsum(lengths)])
+    session, first_step = np.zeros(len(nodes), np.int64), np.zeros(len(nodes), np.int64)
+    reach = np.array([node.probability for node in nodes])
+    for index, above in enumerate(parent.tolist()):
+        if above >= 0:
+            session[index] = session[above] + 1
+            first_step[index] = first_step[above] + lengths[above]
+            reach[index] *= reach[above]
+    owner = np.repeat(np.arange(len(nodes)), lengths)
+    previous = np.arange(first_slot[-1]) - 1
+    previous[first_slot[:-1]] = first_slot[parent + 1] - 1
+    chance = np.ones(len(owner))
+    chance[first_slot[:-1]] = [node.probability for node in nodes]
+    return Layout(
+        parent=parent,
+        session=session,
+        node_probability=reach,
+        first_slot=first_slot,
+        leaves=np.flatnonzero(first_step + lengths == problem.step_count),
+        node=owner,
+        step=first_step[owner] + np.arange(len(owner)) - first_slot[owner],
+        previous=previous,
+        probability=reach[owner],
+        chance=chance,
+        asm_cap_mw=np.array([value for node in nodes for value in node.asm_cap_mw]),
+        asm_price_eur_mwh=np.array([value for node in nodes for value in node.asm_price_eur_mwh]),
+        pv_available_mw=np.array(
+            [value for node in nodes for value in node.pv_available_mw or (0.0,) * len(node.asm_cap_mw)]
+        ),
+    )
+
+
+def least_called_path(layout: Layout, through: int | None = None) -> Ints:
+    """The slots of the scenario with the least energy called, the most probable of equals; through a node, if given."""
+    paths = layout.scenario_slots()
+    if through is not None:
+        paths = paths[(layout.node[paths] == through).any(axis=1)]
+    called = layout.asm_cap_mw[paths].sum(axis=1).round(6)
+    path: Ints = paths[np.lexsort((-layout.probability[paths[:, -1]], called))[0]]
+    return path

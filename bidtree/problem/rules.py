@@ -1,0 +1,193 @@
+"""The checker's rules, a function each. A rule has the same name here, in the model and in the dynamic programme."""
+
+from itertools import combinations
+
+import numpy as np
+
+from bidtree.plant.unit import Unit
+from bidtree.problem.plan import TOLERANCE
+from bidtree.problem.walk import StoreWalk, UnitWalk, Walk
+from bidtree.util.arrays import Bools, Floats
+
+
+def asm_cap(walk: Walk) -> None:
+    walk.between("the ASM cap", 0.0, walk.dispatch.asm_mw, walk.tree.asm_cap_mw)
+
+
+def export_limit(walk: Walk) -> None:
+    walk.between("the export limit", 0.0, walk.dam_mw + walk.dispatch.asm_mw, walk.problem.plant.export_limit_mw)
+
+
+def minimum_dam_bid(walk: Walk) -> None:
+    _minimum_bid(walk, "DAM", walk.dam_mw)
+
+
+def minimum_asm_bid(walk: Walk) -> None:
+    _minimum_bid(walk, "ASM", walk.dispatch.asm_mw)
+
+
+def fixed_dam(walk: Walk) -> None:
+    if walk.problem.market.fixed_dam_mw is not None:
+        fixed = np.array(walk.problem.market.fixed_dam_mw)[walk.tree.step]
+        walk.between("the fixed DAM position", fixed, walk.dam_mw, fixed)
+
+
+def available_pv(walk: Walk) -> None:
+    walk.between("the available PV", 0.0, walk.dispatch.pv_mw, walk.tree.pv_available_mw)
+
+
+def reserve(walk: Walk) -> None:
+    ceiling_mw = np.array([walk.problem.power_ceiling_mw(step) for step in range(walk.problem.step_count)])
+    walk.between("the reserve", 0.0, walk.dispatch.power_mw.sum(axis=0), ceiling_mw[walk.tree.step])
+
+
+def power_balance(walk: Walk) -> None:
+    done = walk.dispatch
+    _balance(walk, "power", done.power_mw.sum(axis=0) + done.pv_mw, walk.dam_mw + done.asm_mw, done.shortfall_mw)
+
+
+def heat_balance(walk: Walk) -> None:
+    demand_mw = np.array(walk.problem.heat_demand_mw or [0.0] * walk.problem.step_count)[walk.tree.step]
+    _balance(walk, "heat", walk.dispatch.heat_mw.sum(axis=0), demand_mw, walk.dispatch.heat_shortfall_mw)
+
+
+def derating(walk: Walk, run: UnitWalk) -> None:
+    walk.between(f"{run.unit.name}'s power limit", -np.inf, run.power_mw, run.limit_mw)
+
+
+def outage(walk: Walk, run: UnitWalk) -> None:
+    walk.refuse(f"{run.unit.name}'s outage", run.on & (run.limit_mw == 0))
+
+
+def must_run(walk: Walk, run: UnitWalk) -> None:
+    walk.refuse(f"{run.unit.name}'s must-run period", ~run.on & run.must_run)
+
+
+def operating_map(walk: Walk, run: UnitWalk) -> None:
+    astray_mw = np.abs(run.points_mw).max(axis=1)
+    astray_mw[run.on] = _distance_from_map(run.unit, run.points_mw[run.on])
+    walk.between(f"{run.unit.name}'s operating map", 0.0, astray_mw, 0.0)
+
+
+def ramp_up(walk: Walk, run: UnitWalk) -> None:
+    most_mw = run.power_before_mw + run.unit.ramp_up_mw_h * walk.problem.step_h
+    walk.between(f"{run.unit.name}'s ramp limit", -np.inf, run.power_mw, most_mw, where=run.stays_on)
+
+
+def ramp_down(walk: Walk, run: UnitWalk) -> None:
+    least_mw = run.power_before_mw - run.unit.ramp_down_mw_h * walk.problem.step_h
+    walk.between(f"{run.unit.name}'s ramp limit", least_mw, run.power_mw, np.inf, where=run.stays_on & ~run.trips)
+
+
+def startup_limit(walk: Walk, run: UnitWalk) -> None:
+    walk.between(f"{run.unit.name}'s start-up limit", 0.0, run.power_mw, run.unit.startup_limit_mw, where=run.starts)
+
+
+def shutdown_limit(walk: Walk, run: UnitWalk) -> None:
+    most_mw = run.unit.shutdown_limit_mw
+    walk.between(f"{run.unit.name}'s shut-down limit", 0.0, run.power_before_mw, most_mw, where=run.stops)
+
+
+def minimum_up_time(walk: Walk, run: UnitWalk) -> None:
+    early_h = run.unit.min_up_h - run.hours_before
+    walk.refuse(f"{run.unit.name}'s minimum up time", run.stops & (early_h > 0), early_h, "h")
+
+
+def minimum_down_time(walk: Walk, run: UnitWalk) -> None:
+    early_h = run.unit.min_down_h - run.hours_before
+    walk.refuse(f"{run.unit.name}'s minimum down time", run.starts & (early_h > 0), early_h, "h")
+
+
+def start_order(walk: Walk, run: UnitWalk) -> None:
+    if run.unit.starts_after is not None:
+        leader = [other.name for other in walk.problem.plant.units].index(run.unit.starts_after)
+        walk.refuse(f"{run.unit.name}'s start order", run.starts & ~walk.on[leader])
+
+
+def store_rates(walk: Walk, run: StoreWalk) -> None:
+    walk.between(f"{run.store.name}'s charge limit", 0.0, run.charge_mw, run.store.charge_mw)
+    walk.between(f"{run.store.name}'s discharge limit", 0.0, run.discharge_mw, run.store.discharge_mw)
+
+
+def store_level(walk: Walk, run: StoreWalk) -> None:
+    walk.between(f"{run.store.name}'s level", 0.0, run.level_mwh, run.store.capacity_mwh, unit="MWh")
+
+
+def final_level(walk: Walk, run: StoreWalk) -> None:
+    last = walk.tree.step == walk.problem.step_count - 1
+    walk.between(f"{run.store.name}'s final level", run.store.final_min_mwh, run.level_mwh, np.inf, last, unit="MWh")
+
+
+PLANT_RULES = (
+    asm_cap,
+    export_limit,
+    minimum_dam_bid,
+    minimum_asm_bid,
+    fixed_dam,
+    available_pv,
+    reserve,
+    power_balance,
+    heat_balance,
+)
+UNIT_RULES = (
+    derating,
+    outage,
+    must_run,
+    operating_map,
+    ramp_up,
+    ramp_down,
+    startup_limit,
+    shutdown_limit,
+    minimum_up_time,
+    minimum_down_time,
+    start_order,
+)
+STORE_RULES = (store_rates, store_level, final_level)
+
+
+def startup_credit(walk: Walk) -> tuple[Floats, Bools]:
+    """Credits earned less credits paid back in each slot, and whether one can still be clawed back after it."""
+    market, ran_at_midnight = walk.problem.market, walk.problem.plant.runs_at_midnight
+    running = np.any(walk.on, axis=0)
+    on_dam, on_asm = walk.dam_mw > TOLERANCE, walk.dispatch.asm_mw > TOLERANCE
+    earned = running & ~walk.before(running, ran_at_midnight) & ~on_dam
+    if market.credit_rule == "literal":
+        fined = on_dam & walk.before(on_asm, market.initial_sold_asm)
+        return earned.astype(float) - fined, np.zeros_like(running)
+    earned &= on_asm
+    open_at_midnight = market.initial_credit_open and ran_at_midnight
+    is_open = walk.carry(open_at_midnight, running & ~on_dam, earned) > 0
+    return earned.astype(float) - (walk.before(is_open, open_at_midnight) & running & on_dam), is_open
+
+
+def _minimum_bid(walk: Walk, market: str, sold_mw: Floats) -> None:
+    least_mw = walk.problem.market.min_bid_mw
+    walk.between(f"the minimum {market} bid", least_mw, sold_mw, np.inf, where=np.abs(sold_mw) > TOLERANCE)
+
+
+def _balance(walk: Walk, carrier: str, given_mw: Floats, owed_mw: Floats, shortfall_mw: Floats) -> None:
+    done = walk.dispatch
+    for store, charge, discharge in zip(walk.problem.plant.stores, done.charge_mw, done.discharge_mw, strict=True):
+        if store.carrier == carrier:
+            given_mw = given_mw + store.delivered_mw(charge, discharge)
+    if walk.problem.market.shortfall_penalty_eur_mwh is None:
+        walk.between(f"the ban on a {carrier} shortfall", 0.0, shortfall_mw, 0.0)
+        shortfall_mw = np.zeros_like(shortfall_mw)
+    walk.between(f"the {carrier} balance", owed_mw, given_mw + shortfall_mw, owed_mw)
+
+
+def _distance_from_map(unit: Unit, points: Floats) -> Floats:
+    """How far each (fuel, power, heat) is from the unit's map; exact wherever it is above the tolerance."""
+    corners = np.array([(point.fuel_mw, point.power_mw, point.heat_mw) for point in unit.operating_points])
+    distance = np.full(len(points), np.inf)
+    # In three dimensions, the nearest point of a convex hull is a mix of at most four corners.
+    for size in range(min(4, len(corners)), 0, -1):
+        for base, *others in combinations(corners, size):
+            pending = np.flatnonzero(distance > TOLERANCE)
+            if not len(pending):
+                return distance
+            edges, offsets = np.reshape(others, (-1, 3)) - base, points[pending] - base
+            shares = np.maximum(offsets @ np.linalg.pinv(edges), 0.0)
+            shares /= np.maximum(shares.sum(axis=1, keepdims=True), 1.0)
+            distance[pending] = np.minimum(distance[pending], np.linalg.norm(offsets - shares @ edges, axis=1))
+    return distance

@@ -1,0 +1,70 @@
+"""Copies of a problem with a fixed DAM profile, one scenario or no calls."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from bidtree.plant.settings import Risk
+from bidtree.problem.day_problem import Node, Problem
+from bidtree.problem.layout import Layout, lay_out
+from bidtree.util.arrays import Floats
+
+
+def with_fixed_dam(problem: Problem, dam_mw: Sequence[float] | Floats) -> Problem:
+    if len(dam_mw) != problem.step_count:
+        raise ValueError(f"the DAM profile has {len(dam_mw)} values, but the day has {problem.step_count} steps")
+    return with_market(problem, fixed_dam_mw=tuple(max(0.0, float(value)) for value in dam_mw))
+
+
+def with_market(problem: Problem, **changes: object) -> Problem:
+    return problem.model_copy(update={"market": problem.market.model_copy(update=changes)})
+
+
+def risk_neutral(problem: Problem) -> Problem:
+    return problem.model_copy(update={"risk": Risk()})
+
+
+def without_calls(problem: Problem) -> Problem:
+    """The same tree, with no ASM call anywhere."""
+    nodes = tuple(node.model_copy(update={"asm_cap_mw": (0.0,) * len(node.asm_cap_mw)}) for node in problem.nodes)
+    return problem.model_copy(update={"nodes": nodes})
+
+
+def with_calls(path: Problem, cap_mw: Floats, price_eur_mwh: Floats) -> Problem:
+    """A problem of one node, with other calls."""
+    (node,) = path.nodes
+    return path_problem(path, cap_mw, price_eur_mwh, np.array(node.pv_available_mw or (0.0,) * path.step_count))
+
+
+def mean_value_problem(problem: Problem) -> Problem:
+    """One path, in one node, with each step's expected cap and PV. A price is weighted by the cap that it is for."""
+    tree = lay_out(problem)
+
+    def mean(values: Floats) -> Floats:
+        return np.bincount(tree.step, tree.probability * values) / np.bincount(tree.step, tree.probability)
+
+    cap, worth = mean(tree.asm_cap_mw), mean(tree.asm_cap_mw * tree.asm_price_eur_mwh)
+    price = np.divide(worth, cap, out=np.zeros_like(cap), where=cap > 0)
+    return path_problem(problem, cap, price, mean(tree.pv_available_mw))
+
+
+def safe_path_problem(problem: Problem, tree: Layout) -> Problem:
+    """One path with no call and each step's least PV. Any plan of it can be followed in every scenario."""
+    least_pv = np.full(problem.step_count, np.inf)
+    np.minimum.at(least_pv, tree.step, tree.pv_available_mw)
+    return path_problem(problem, np.zeros_like(least_pv), np.zeros_like(least_pv), least_pv)
+
+
+def path_problem(problem: Problem, cap_mw: Floats, price_eur_mwh: Floats, pv_mw: Floats) -> Problem:
+    """The same plant and market on one certain path, where risk has no meaning."""
+    return problem.model_copy(update={"nodes": (node_of(None, 1.0, cap_mw, price_eur_mwh, pv_mw),), "risk": Risk()})
+
+
+def node_of(parent: int | None, probability: float, cap_mw: Floats, price_eur_mwh: Floats, pv_mw: Floats) -> Node:
+    return Node(
+        parent=parent,
+        probability=float(probability),
+        asm_cap_mw=tuple(cap_mw.tolist()),
+        asm_price_eur_mwh=tuple(price_eur_mwh.tolist()),
+        pv_available_mw=tuple(pv_mw.tolist()) if pv_mw.any() else None,
+    )

@@ -1,0 +1,187 @@
+"""A day's real prices, calls, PV and heat, at the plan's steps."""
+
+from dataclasses import dataclass, field
+from datetime import date, timedelta
+
+import numpy as np
+import pandas as pd
+
+from bidtree.errors import InputError, MissingDataError
+from bidtree.features.asm_history import POWER_MARGIN, odd_prices
+from bidtree.features.day_series import implausible_pv, step_means
+from bidtree.features.fuel import (
+    CARBON_QUIET_DAYS,
+    NO_CARBON_PRICE,
+    FuelCost,
+    last_carbon_price,
+    needs_carbon_prices,
+    traded_gas,
+)
+from bidtree.market.calendar import ONE_DAY, ROME, clock_utc
+from bidtree.market.hours import hours_between
+from bidtree.market.rules import price_cap_eur_mwh, price_floor_eur_mwh
+from bidtree.plant.plant_file import Plant
+from bidtree.problem.day_problem import Problem
+from bidtree.problem.subproblems import path_problem, with_calls
+from bidtree.store.lake import Lake
+from bidtree.store.tables.market import ALL_UNITS
+from bidtree.util.arrays import Bools, Floats
+
+
+@dataclass
+class Actuals:
+    """Reads one day's records, and keeps track of those that were simulated or had a stand-in."""
+
+    lake: Lake
+    plant: Plant
+    day: date
+    problem: Problem  # the plan's
+    simulated: bool = False
+    simulated_calls: bool = False
+    simulated_prices: bool = False
+    notes: list[str] = field(default_factory=list)
+
+    def until(self, end: int) -> Problem:
+        """The plan's problem on the one path that happened. No record from step `end` on is used."""
+        cap_mw, price_eur_mwh, pv_mw = np.zeros((3, self.problem.step_count))
+        heat_mw = self.problem.heat_demand_mw
+        if end:
+            cap_mw[:end], price_eur_mwh[:end] = self._calls(end)
+        if end and self.plant.pv:
+            pv_mw[:end] = self._pv_mw(end, self.plant.pv.capacity_mw)
+        if end and heat_mw:
+            heat_mw = (*self._heat_mw(heat_mw[:end]), *heat_mw[end:])
+        return path_problem(self.problem, cap_mw, price_eur_mwh, pv_mw).model_copy(update={"heat_demand_mw": heat_mw})
+
+    def dam_price_eur_mwh(self) -> Floats | None:
+        """None if the day's prices are not in. An hourly offer clears against the mean of its quarter-hours."""
+        rows = self._read("dam_prices", zone=self.plant.price_zone)
+        if rows.empty:
+            return None
+        self.simulated_prices = bool(rows["simulated"].any())
+        wrong = rows[~rows["price_eur_mwh"].between(price_floor_eur_mwh(self.day), price_cap_eur_mwh(self.day))]
+        if len(wrong):
+            first = wrong.iloc[0]
+            raise InputError(
+                f"{first['source_file']}: dam_prices on {self.day}, period {first['period']}: "
+                f"{first['price_eur_mwh']:g} EUR/MWh is outside the market's limits; check the file"
+            )
+        return self._complete("dam_prices", self._by_step(rows, "price_eur_mwh"))
+
+    def declared_state(self) -> pd.DataFrame:
+        return self._read("declared_state", plant=self.plant.name)
+
+    def imbalance_price_eur_mwh(self) -> Floats:
+        """NaN where none is stored."""
+        rows = self._read("imbalance_prices", macrozone="NORD" if self.plant.zone == "NORD" else "SUD")
+        return self._by_step(rows, "price_eur_mwh")
+
+    def fuel_price_eur_mwh(self) -> float:
+        """With its carbon cost, at the day's own prices. The plan had only earlier ones."""
+        if not self.problem.plant.units:
+            return self.problem.market.fuel_price_eur_mwh
+        gas_eur_mwh = self._gas_eur_mwh() if self.plant.fuel.price_eur_mwh is None else np.nan
+        allowance_eur_t = self._allowance_eur_t() if needs_carbon_prices(self.plant) else None
+        return FuelCost(self.plant.fuel, gas_eur_mwh, allowance_eur_t).price_eur_mwh
+
+    def cleaned(self, happened: Problem) -> Problem:
+        """Without the calls and the call prices that cleaning keeps out of a plan's history."""
+        path = happened.nodes[0]
+        cap_mw, price_eur_mwh = np.array(path.asm_cap_mw), np.array(path.asm_price_eur_mwh)
+        if (impossible := cap_mw > POWER_MARGIN * happened.plant.export_limit_mw).any():
+            self.notes.append("a call far above the export limit is taken as a wrong record, and earns nothing")
+            cap_mw[impossible] = 0.0
+        if cap_mw.any():
+            odd, usual_eur_mwh = self._odd_prices()
+            if (odd := odd & (cap_mw > 0)).any():
+                self.notes.append("a call's price is an outlier, so the median of the calls around it stands in")
+                price_eur_mwh[odd] = usual_eur_mwh[odd]
+        return with_calls(happened, cap_mw, price_eur_mwh)
+
+    def missing(self, cause: str) -> MissingDataError:
+        return MissingDataError(f"{self.plant.name} {self.day}: {cause}")
+
+    @property
+    def _minutes(self) -> int:
+        return round(60 * self.problem.step_h)
+
+    def _odd_prices(self) -> tuple[Bools, Floats]:
+        """By step. No later day is read, so a day's result does not change as the history grows."""
+        hours = hours_between(self.day - timedelta(days=self.plant.scenarios.window_days), self.day)
+        rows = self.lake.read("asm_accepted", hours.first, hours.last, unit=self.plant.unit_code)
+        power_mw, price_eur_mwh = rows["accepted_mw"].to_numpy(float), rows["price_eur_mwh"].to_numpy(float)
+        energy_mwh, paid_eur = hours.total(rows, power_mw), hours.total(rows, power_mw * price_eur_mwh)
+        odd, usual_eur_mwh = odd_prices(paid_eur / np.where(energy_mwh > 0, energy_mwh, np.nan))
+        steps = np.flatnonzero(hours.day == hours.day[-1]).repeat(60 // self._minutes)
+        return odd[steps], usual_eur_mwh[steps]
+
+    def _gas_eur_mwh(self) -> float:
+        oldest = self.day - timedelta(days=self.plant.operation.max_input_age_days)
+        if (rows := traded_gas(self.lake, oldest, self.day)).empty:
+            raise self.missing(f"gas_prices has no price from {oldest} on; ingest GME's gas results")
+        newest = rows.iloc[-1]
+        self.simulated |= bool(newest["simulated"])
+        if newest["day"] != self.day:
+            self.notes.append(f"no gas price for the day, so that of {newest['day']} stands in")
+        return float(newest["price_eur_mwh"])
+
+    def _allowance_eur_t(self) -> float | None:
+        if (rows := last_carbon_price(self.lake, clock_utc(self.day + ONE_DAY))).empty:
+            self.notes.append(NO_CARBON_PRICE)
+            return None
+        newest = rows.iloc[-1]
+        self.simulated |= bool(newest["simulated"])
+        if (self.day - newest["day"]).days > CARBON_QUIET_DAYS:
+            self.notes.append(f"no recent carbon price, so that of {newest['day']} stands in")
+        return float(newest["price_eur_t"])
+
+    def _calls(self, end: int) -> tuple[Floats, Floats]:
+        code, midnight, step = self.plant.unit_code, clock_utc(self.day), timedelta(minutes=self._minutes)
+        records = self.lake.read("asm_days", self.day, self.day, hidden=True)
+        records = records[records["unit"].isin([code, ALL_UNITS])]
+        covering = records[records["known_until_utc"] >= midnight + end * step]
+        if covering.empty:
+            known = max([midnight, *records["known_until_utc"]]).astimezone(ROME)
+            raise self.missing(
+                f"the ASM acceptances of {code} are unknown from {known:%H:%M}, and unknown does not mean none; "
+                "ingest the plant's accepted quantities, with 0 where there was no call, or GME's public offers"
+            )
+        self.simulated_calls = bool(covering["simulated"].all())
+        self.simulated |= self.simulated_calls
+        rows = self.lake.read("asm_accepted", self.day, self.day, unit=code)
+        rows = rows.assign(worth_eur_h=rows["accepted_mw"] * rows["price_eur_mwh"])
+        cap, worth = (self._by_step(rows, column, 0.0)[:end] for column in ("accepted_mw", "worth_eur_h"))
+        return cap, np.divide(worth, cap, out=np.zeros_like(cap), where=cap > 0)
+
+    def _pv_mw(self, end: int, capacity_mw: float) -> Floats:
+        rows = self._read("pv_output", plant=self.plant.name)
+        pv_mw = self._complete("pv_output", self._by_step(rows, "power_mw")[:end], "pv")
+        if (wrong := implausible_pv(pv_mw, capacity_mw)).any():
+            raise InputError(
+                f"{rows['source_file'].iloc[0]}: pv_output on {self.day}, period {wrong.argmax() + 1}: "
+                f"{pv_mw[wrong][0]:g} MW cannot come from {capacity_mw:g} MW of PV; check the file's unit and scale"
+            )
+        return pv_mw.clip(0)
+
+    def _heat_mw(self, expected_mw: tuple[float, ...]) -> list[float]:
+        rows = self._read("heat_measured", plant=self.plant.name)
+        if rows.empty:
+            self.notes.append("no measured heat, so the expected demand stands in")
+            return list(expected_mw)
+        measured_mw = self._complete("heat_measured", self._by_step(rows, "heat_mw")[: len(expected_mw)])
+        return [max(0.0, float(value)) for value in measured_mw]
+
+    def _read(self, name: str, **equal: str) -> pd.DataFrame:
+        rows = self.lake.read(name, self.day, self.day, hidden=False, **equal)
+        self.simulated |= bool(rows["simulated"].any())
+        return rows
+
+    def _by_step(self, rows: pd.DataFrame, column: str, absent: float = np.nan) -> Floats:
+        return step_means(rows, column, self.day, self._minutes, absent)
+
+    def _complete(self, name: str, values: Floats, simulation: str | None = None) -> Floats:
+        if (gaps := np.flatnonzero(np.isnan(values))).size:
+            start = (clock_utc(self.day) + timedelta(minutes=self._minutes * int(gaps[0]))).astimezone(ROME)
+            remedy = f", or run `bidtree simulate {simulation}`" if simulation else ""
+            raise self.missing(f"{name} lacks {gaps.size} periods, the first at {start:%H:%M}; ingest them{remedy}")
+        return values

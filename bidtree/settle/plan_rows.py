@@ -1,0 +1,116 @@
+"""Turns a solved day into the rows of the plan tables."""
+
+from collections.abc import Sequence
+from dataclasses import asdict
+from datetime import date
+
+import numpy as np
+import pandas as pd
+
+from bidtree.bids.asm_offers import asm_offers
+from bidtree.bids.dam_bids import dam_bids
+from bidtree.problem.check import replay
+from bidtree.problem.day_problem import Problem
+from bidtree.problem.layout import lay_out
+from bidtree.problem.plan import Dispatch, Plan
+from bidtree.settle.economics import economics, scenario_economics
+from bidtree.settle.state import closing_state
+from bidtree.store.frames import Frames, period_frame
+from bidtree.store.tables.plans import DISPATCH
+from bidtree.util.arrays import Ints
+
+_INPUT_COLUMNS = ["input", "source", "newest_day", "age_days", "simulated", "late", "note"]
+
+
+def plan_frames(
+    day: date,
+    problem: Problem,
+    plan: Plan,
+    day_inputs: pd.DataFrame,
+    state_source: str,
+    state_note: str | None = None,
+    *,
+    fuel: pd.DataFrame | None = None,
+    hindsight: Sequence[str] = (),
+    lineage: pd.DataFrame | None = None,
+) -> Frames:
+    """A frame for every plan table, for `add_version`. `hindsight` names what may not have been known in time."""
+    dispatch, layout = plan.dispatch, lay_out(problem)
+    simulated = problem.simulated or bool(day_inputs["simulated"].any()) or state_source == "simulated_plan"
+    periods = period_frame(day, round(60 * problem.step_h))
+    slots = np.arange(layout.slot_count)
+    slot_keys = periods.iloc[layout.step].reset_index(drop=True).assign(node=layout.node)
+    frames = {
+        "dam_bids": periods.join(dam_bids(problem, dispatch, day)),
+        "asm_offers": periods.join(asm_offers(problem, dispatch, day)),
+        "plan_fuel": pd.DataFrame() if fuel is None else fuel,
+        "plan_economics": pd.DataFrame([asdict(economics(problem, dispatch))]),
+        "plan_scenarios": scenario_economics(problem, dispatch),
+        "scenario_nodes": _scenario_nodes(problem),
+        "node_sales": slot_keys.join(sales_rows(problem, dispatch)),
+        "node_dispatch": dispatch_rows(problem, dispatch, slots, slot_keys),
+        "closing_state": closing_state(problem, dispatch),
+    }
+    late = [f"{row['input']}: {_why_late(row)}" for row in day_inputs.to_dict("records") if row["late"]]
+    summary = {
+        "method": plan.method,
+        "route": plan.route,
+        "expected_profit_eur": plan.expected_profit_eur,
+        "bound_eur": plan.bound_eur,
+        "simulated_inputs": simulated,
+        "hindsight": bool(hindsight),
+        "hindsight_reason": "; ".join(hindsight) or None,
+        "degraded": bool(late),
+        "degraded_reason": "; ".join(late) or None,
+        "state_source": state_source,
+        "state_note": state_note,
+        "solve_time_s": plan.solve_time_s,
+    }
+    labelled = {name: frame.assign(simulated=simulated) for name, frame in frames.items()}
+    origins = {
+        "plan_inputs": day_inputs[_INPUT_COLUMNS],
+        "plan_lineage": pd.DataFrame() if lineage is None else lineage,
+    }
+    return {"plans": pd.DataFrame([summary]), **origins, **labelled}
+
+
+def sales_rows(problem: Problem, dispatch: Dispatch) -> pd.DataFrame:
+    """A row a slot, with the columns of `SALES`."""
+    layout = lay_out(problem)
+    return pd.DataFrame(
+        {
+            "dam_mw": dispatch.dam_mw[layout.step],
+            "asm_mw": dispatch.asm_mw,
+            "asm_cap_mw": layout.asm_cap_mw,
+            "asm_price_eur_mwh": layout.asm_price_eur_mwh,
+        }
+    )
+
+
+def dispatch_rows(problem: Problem, dispatch: Dispatch, slots: Ints, keys: pd.DataFrame) -> pd.DataFrame:
+    """A row for each of these slots and each unit, store and PV field: the slot's row of `keys`, and `DISPATCH`."""
+    level_mwh = replay(problem, dispatch).level_mwh[:, slots]
+    blank = keys.assign(is_on=None, fuel_mw=0.0, power_mw=0.0, heat_mw=0.0, level_mwh=np.nan)
+    parts = []
+    for row, unit in enumerate(problem.plant.units):
+        flows = {key: getattr(dispatch, key)[row, slots] for key in ("fuel_mw", "power_mw", "heat_mw")}
+        parts.append(blank.assign(name=unit.name, kind="unit", is_on=dispatch.on[row, slots], **flows))
+    for row, store in enumerate(problem.plant.stores):
+        flows = {f"{store.carrier}_mw": store.delivered_mw(dispatch.charge_mw[row], dispatch.discharge_mw[row])[slots]}
+        parts.append(blank.assign(name=store.name, kind="store", level_mwh=level_mwh[row], **flows))
+    if any(node.pv_available_mw for node in problem.nodes):
+        parts.append(blank.assign(name="PV", kind="pv", power_mw=dispatch.pv_mw[slots]))
+    rows = pd.concat([part.astype({"is_on": "boolean"}) for part in parts], ignore_index=True)
+    return rows[[*keys.columns, *(column.name for column in DISPATCH)]]
+
+
+def _scenario_nodes(problem: Problem) -> pd.DataFrame:
+    layout = lay_out(problem)
+    paths = layout.scenario_slots()
+    scenario, step = np.nonzero(np.isin(paths, layout.first_slot))
+    node = layout.node[paths[scenario, step]]
+    return pd.DataFrame({"scenario": scenario + 1, "session": layout.session[node] + 1, "node": node})
+
+
+def _why_late(row: dict[object, object]) -> object:
+    return row["note"] if isinstance(row["note"], str) and row["note"] else f"its data ends on {row['newest_day']}"

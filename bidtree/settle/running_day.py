@@ -1,0 +1,104 @@
+"""Dispatches a day session by session, knowing only the past and the current session."""
+
+from collections.abc import Sequence
+from dataclasses import fields
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from bidtree.errors import InfeasibleError
+from bidtree.plant.equipment import Equipment
+from bidtree.problem.day_problem import Node, Problem
+from bidtree.problem.layout import lay_out
+from bidtree.problem.plan import TOLERANCE, Dispatch
+from bidtree.problem.subproblems import risk_neutral, with_market
+from bidtree.settle.remaining_day import after, limits_from, nodes_ahead, piece
+from bidtree.settle.surprises import LimitsAt, all_as_trips
+from bidtree.solve.methods import solve
+
+# Above any price, so that an imbalance is never chosen for gain. What one costs is settled apart.
+_LAST_RESORT_EUR_MWH = 10_000.0
+
+
+class RunningDay:
+    """A day under way. `expected` has the opening state, the fixed DAM position and the tree that is the future."""
+
+    def __init__(self, expected: Problem, limits_at: LimitsAt) -> None:
+        self._expected, self._tree, self._limits_at = expected, lay_out(expected), limits_at
+        self._rest = risk_neutral(expected)
+        self._ahead: Sequence[Node] = expected.nodes
+        self._done: list[Dispatch] = []
+        self.step = 0  # the next to be run
+
+    @property
+    def equipment(self) -> Equipment:
+        """In the state that has been reached."""
+        return self._rest.plant
+
+    @property
+    def dispatch(self) -> Dispatch:
+        """All that has been run, as one path."""
+        names = [field.name for field in fields(Dispatch)]
+        return Dispatch(**{name: np.concatenate([getattr(s, name) for s in self._done], axis=-1) for name in names})
+
+    def rest(self) -> Problem:
+        """The steps that are left, as they look before the next session's calls are seen."""
+        limits = limits_from(self._limits_at(self.step - 1), self.step)
+        return self._rest.model_copy(update={"nodes": tuple(self._ahead), "unit_limits": limits})
+
+    def run(self, happened: Problem, end: int) -> None:
+        """Run a session, up to step `end`. `happened` is one path, whose calls were accepted and so are owed."""
+        path, start, expected = happened.nodes[0], self.step, self._expected
+        seen = piece(path, slice(end))
+        future = nodes_ahead(expected, self._tree, seen, start, 0)
+        # A trip is not seen coming, so the session is solved again from each one.
+        news = [step for step in range(start + 1, end) if self._limits_at(step) != self._limits_at(step - 1)]
+        for first, last in pairwise([start, *news, end]):
+            update: dict[str, Any] = {
+                "nodes": (piece(path, slice(first, end)), *future),
+                "unit_limits": limits_from(self._limits_at(first), first),
+            }
+            if happened.heat_demand_mw and expected.heat_demand_mw:
+                update["heat_demand_mw"] = happened.heat_demand_mw[first:end] + expected.heat_demand_mw[end:]
+            now = self._rest.model_copy(update=update)
+            dispatch = _honour_calls(now)
+            self._done.append(_first_steps(dispatch, last - first))
+            self._rest = after(now, dispatch, last - first)
+        self._ahead, self.step = nodes_ahead(expected, self._tree, seen, start), end
+
+
+def best_effort_dispatch(problem: Problem) -> Dispatch:
+    """The best that meets every balance or, if none does, the one that misses them least."""
+    try:
+        return solve(problem).dispatch
+    except InfeasibleError:
+        return _least_imbalance(problem)
+
+
+def _honour_calls(problem: Problem) -> Dispatch:
+    """An accepted offer cannot be taken back, so the first node's calls are priced above what it costs to miss them."""
+    root, *others = problem.nodes
+    owed_mw = [value for value in root.asm_cap_mw if value > 0]
+    if not owed_mw:
+        return best_effort_dispatch(problem)
+    binding = root.model_copy(update={"asm_price_eur_mwh": (2 * _LAST_RESORT_EUR_MWH,) * len(root.asm_cap_mw)})
+    problem = with_market(problem, min_bid_mw=min(problem.market.min_bid_mw, *owed_mw))
+    problem = problem.model_copy(update={"nodes": (binding, *others)})
+    dispatch = best_effort_dispatch(problem)
+    served = np.allclose(dispatch.asm_mw[: len(root.asm_cap_mw)], root.asm_cap_mw, atol=TOLERANCE)
+    return dispatch if served else _least_imbalance(problem)
+
+
+def _least_imbalance(problem: Problem) -> Dispatch:
+    soft = with_market(problem, shortfall_penalty_eur_mwh=_LAST_RESORT_EUR_MWH)
+    try:
+        return solve(soft).dispatch
+    except InfeasibleError:
+        if not problem.unit_limits:
+            raise
+        return solve(all_as_trips(soft)).dispatch
+
+
+def _first_steps(dispatch: Dispatch, steps: int) -> Dispatch:
+    return Dispatch(**{field.name: getattr(dispatch, field.name)[..., :steps] for field in fields(Dispatch)})

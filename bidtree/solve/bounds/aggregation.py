@@ -1,0 +1,103 @@
+"""An upper bound from a small LP, in which nodes with similar calls are merged.
+
+Averaging the rows and columns of a group of nodes gives a small LP. Its duals are spread back over the whole tree and
+priced there, so the bound is true however the groups were chosen. It equals the small LP's value when the nodes of a
+group have the same future.
+"""
+
+from collections import defaultdict
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from bidtree.model.program import Program, gather
+from bidtree.model.stencil import SHARED, stencil_for
+from bidtree.problem.day_problem import Problem
+from bidtree.problem.layout import Layout, lay_out
+from bidtree.problem.subproblems import risk_neutral
+from bidtree.scenarios.kmedoids import weighted_kmedoids
+from bidtree.solve.bounds.first_order import rough_solution
+from bidtree.solve.deadline import Deadline
+from bidtree.solve.dp.merged_tree import merge_equal
+from bidtree.solve.milp.highs import Result, solve_program
+from bidtree.util.arrays import Floats, Ints
+
+_GROUPS_PER_SESSION = 6
+_NODES_APART = 100
+_SIMPLEX_ENTRIES = 12_000
+
+
+def _groups_by_call(problem: Problem, tree: Layout) -> Ints:
+    """For each node a number, which it shares with the nodes of its session whose calls are like its own."""
+    sessions: dict[tuple[int, int], list[int]] = defaultdict(list)
+    for index, node in enumerate(problem.nodes):
+        sessions[int(tree.step[tree.first_slot[index]]), len(node.asm_cap_mw)].append(index)
+    groups = np.zeros(len(problem.nodes), np.int64)
+    for number, members in enumerate(sessions.values()):
+        calls, which = np.unique([problem.nodes[index].asm_cap_mw for index in members], axis=0, return_inverse=True)
+        weights = np.bincount(which.ravel(), tree.node_probability[members]) + 1e-12
+        _, labels = weighted_kmedoids(calls, weights, _GROUPS_PER_SESSION, sample=200)
+        groups[members] = number * _GROUPS_PER_SESSION + labels[which.ravel()]
+    return groups
+
+
+def _groups_by_future(tree: Layout) -> Ints:
+    """Nodes with the same data and the same future share a number. The likeliest, which weigh most, stay apart."""
+    groups = merge_equal(tree).cell[tree.first_slot[:-1]]
+    likeliest = np.argsort(-tree.node_probability, kind="stable")[:_NODES_APART]
+    groups[likeliest] = groups.max() + 1 + np.arange(len(likeliest))
+    return groups
+
+
+class MergedRelaxation:
+    """Of the expected profit, whatever weight the problem gives to risk. `closely` gives a larger, tighter LP."""
+
+    def __init__(self, problem: Problem, *, closely: bool = False) -> None:
+        self.stencil, self.tree = stencil, tree = stencil_for(risk_neutral(problem)), lay_out(problem)
+        self.whole = whole = stencil.program(tree)
+        node_groups = _groups_by_future(tree) if closely else _groups_by_call(problem, tree)
+        _, group = np.unique(node_groups[tree.node] * stencil.problem.step_count + tree.step, return_inverse=True)
+        weight = np.maximum(tree.probability, 1e-12)
+        share = weight / np.bincount(group, weight)[group]
+        slot, place, labels = stencil.rows(tree)
+        self._slot, own = slot, slot != SHARED
+        _, row = np.unique(np.where(own, group[slot], 0) * len(labels) + place, return_inverse=True)
+        self._mean_row = rows = gather(row, np.where(own, share[slot], 1.0))
+        self.row_weight = np.bincount(row, np.where(own, weight[slot], 1.0)).astype(float)
+        shared, width = stencil.shared, stencil.width
+        column = stencil.columns_by_group(group)
+        mean_column = gather(column, np.concatenate([np.ones(shared), np.repeat(share, width)]))
+        self.small = Program(
+            gain=np.bincount(column, whole.gain).astype(float),
+            matrix=csr_array((rows @ whole.matrix) @ gather(column, np.ones(len(column))).T),
+            row_lower=rows @ whole.row_lower,
+            row_upper=rows @ whole.row_upper,
+            lower=mean_column @ whole.lower,
+            upper=mean_column @ whole.upper,
+            integer=np.zeros(column.max() + 1, bool),
+        )
+
+    def estimate(self, deadline: Deadline, fixed: dict[int, float]) -> Result:
+        """The small LP, with these shared columns fixed: exactly if that is quick, or else roughly."""
+        program = self.small.fixing(fixed)
+        if program.matrix.nnz < _SIMPLEX_ENTRIES:
+            result = solve_program(program, deadline.share(0.6), parallel="off")
+            if result.optimal or result.infeasible:
+                return result
+        values, duals = rough_solution(program, self.row_weight, deadline)
+        return Result(values, float(program.gain @ values), program.bound_from(duals), duals)
+
+    def bound_eur(self, duals: Floats | None, fixed: dict[int, float]) -> float:
+        """What these duals of the small LP prove for the whole tree, with these shared columns fixed."""
+        return self.whole.fixing(fixed).bound_from(self._spread(duals))
+
+    def pulls(self, duals: Floats | None) -> Floats:
+        """A row a slot: what its rows charge, at these duals, for a MW on the DAM and for selling there at all."""
+        own, charges = self._slot != SHARED, []
+        for name in ("dam_mw", "sells_dam"):
+            entries = self.whole.matrix[:, self.stencil.shared_columns(name)].sum(axis=1)
+            charges.append(np.bincount(self._slot[own], (self._spread(duals) * entries)[own]))
+        return np.column_stack(charges)
+
+    def _spread(self, duals: Floats | None) -> Floats:
+        return np.zeros(len(self.whole.row_lower)) if duals is None else duals @ self._mean_row

@@ -1,0 +1,149 @@
+"""A tight upper bound on the expected profit, which takes minutes: `--certify`.
+
+The LP, with equal subtrees merged, is solved to first order. With a start-up credit its slack lies mostly in
+fractional DAM flags, so those are branched on, highest bound first. A branch with whole flags goes to the dynamic
+programme, and then to HiGHS as a MILP.
+"""
+
+import heapq
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from bidtree.model.solution import binaries_of
+from bidtree.problem.day_problem import Problem
+from bidtree.problem.plan import Plan
+from bidtree.problem.subproblems import risk_neutral
+from bidtree.solve.bounds.aggregation import MergedRelaxation
+from bidtree.solve.bounds.first_order import FirstOrder, Iterate, rough_solution
+from bidtree.solve.bounds.lagrangian import lowered_bound_eur
+from bidtree.solve.compiler import kernels_ready
+from bidtree.solve.deadline import Deadline
+from bidtree.solve.dp.dp_problem import prepare
+from bidtree.solve.dp.scope import obstacle, too_large
+from bidtree.solve.handover import SMALL_TREE_NODES
+from bidtree.solve.milp.highs import PLAIN_SEARCH, solve_program
+from bidtree.solve.milp.whole_tree import solve_milp
+from bidtree.util.progress import Progress, silent
+
+_UNLIMITED_S = 300.0
+_THREADS = 2
+_CLOSE_ENOUGH = 5e-4
+_ITERATIONS = 200  # of one round
+_MOST_ROUNDS = 25  # on one branch
+_FEWEST_PASSES = 10
+_FRACTIONAL = 0.02
+_MILP_SLOTS = 20_000  # above this, HiGHS would not get through the root in minutes
+_TIGHT_GAP, _QUICK_MILP_SLOTS = 5e-3, 1_000  # on a larger tree, HiGHS spends minutes and lowers no such bound
+_OPEN_BRANCH_BYTES = 6e8
+
+
+@dataclass(order=True)
+class _Branch:
+    rank: float  # minus its bound, so that the heap gives the highest first
+    fixed: dict[int, float] = field(compare=False)
+    point: Iterate = field(compare=False)
+    rounds: int = field(default=0, compare=False)
+    error_eur: float = field(default=np.inf, compare=False)  # roughly, how far its bound is above its LP's optimum
+    priced: bool = field(default=False, compare=False)
+    exhausted: bool = field(default=False, compare=False)
+
+
+def certified_bound_eur(
+    problem: Problem, plan: Plan, time_limit_s: float | None = None, progress: Progress = silent
+) -> float:
+    """Never above the plan's own bound. It stops early once within 0.05 % of the plan, or when nothing more helps."""
+    deadline, problem = Deadline.after(_UNLIMITED_S if time_limit_s is None else time_limit_s), risk_neutral(problem)
+    target_eur = plan.expected_profit_eur + _CLOSE_ENOUGH * abs(plan.expected_profit_eur) + 0.1
+    bound_eur = plan.bound_eur
+    if bound_eur > target_eur and len(problem.nodes) <= SMALL_TREE_NODES:
+        outcome = solve_milp(problem, deadline.share(0.7).left_s, start=plan.dispatch)
+        bound_eur = bound_eur if outcome.infeasible else min(bound_eur, outcome.bound_eur)
+        target_eur = np.inf if outcome.optimal else target_eur
+    if bound_eur > target_eur and not deadline.passed:
+        bound_eur = _Search(problem, plan, target_eur, deadline).run(bound_eur, progress)
+    return max(bound_eur, plan.expected_profit_eur)
+
+
+class _Search:
+    def __init__(self, problem: Problem, plan: Plan, target_eur: float, deadline: Deadline) -> None:
+        self.problem, self.plan, self.target_eur, self.deadline = problem, plan, target_eur, deadline
+        self.merged = merged = MergedRelaxation(problem, closely=True)
+        root = rough_solution(merged.small, merged.row_weight, deadline)
+        self.solver = FirstOrder(merged.small, merged.row_weight, *root)
+        self.flags = merged.stencil.shared_columns("sells_dam")
+        self.flag_entries = abs(merged.small.matrix[:, self.flags]).T
+        self.most_open = _OPEN_BRANCH_BYTES / (self.solver.start.values.nbytes + self.solver.start.duals.nbytes)
+
+    def run(self, bound_eur: float, progress: Progress) -> float:
+        heap, told_eur = [_Branch(-bound_eur, {}, self.solver.start)], bound_eur
+        with ThreadPoolExecutor(_THREADS) as threads:
+            while -heap[0].rank > self.target_eur and not (heap[0].exhausted or self.deadline.passed):
+                for branch in threads.map(self._iterated, self._next_to_iterate(heap)):
+                    heapq.heappush(heap, branch)
+                if told_eur + heap[0].rank > 0.05 * (told_eur - self.plan.expected_profit_eur):
+                    told_eur = -heap[0].rank
+                    progress(f"bound {told_eur:,.0f} EUR, over {len(heap)} branches")
+        return -heap[0].rank
+
+    def _next_to_iterate(self, heap: list[_Branch]) -> list[_Branch]:
+        """Take the highest branches off the heap. Those that iterating no longer helps are split first."""
+        taken: list[_Branch] = []
+        while heap and len(taken) < _THREADS and not heap[0].exhausted:
+            branch = heap[0]
+            gap_eur = -branch.rank - self.plan.expected_profit_eur
+            column = self._branching_column(branch) if branch.rounds and len(heap) < self.most_open else None
+            # Before a branch is split, a rough bound is enough.
+            if branch.rounds < _MOST_ROUNDS and branch.error_eur > (0.01 if column is None else 0.5) * gap_eur:
+                taken.append(heapq.heappop(heap))
+            elif column is not None:
+                heapq.heapreplace(heap, _Branch(branch.rank, branch.fixed | {column: 0.0}, branch.point))
+                heapq.heappush(heap, _Branch(branch.rank, branch.fixed | {column: 1.0}, branch.point))
+            elif taken:
+                break
+            else:
+                heapq.heapreplace(heap, self._solved_as_milp(branch) if branch.priced else self._priced(branch))
+                break
+        return taken
+
+    def _iterated(self, branch: _Branch) -> _Branch:
+        program = self.merged.small.fixing(branch.fixed)
+        point = self.solver.advance(program, branch.point, _ITERATIONS + 20 * branch.rounds, self.deadline)
+        bound_eur = self.merged.bound_eur(point.duals.astype(float), branch.fixed)
+        error_eur = abs(bound_eur - float(program.gain @ point.values))
+        return _Branch(max(branch.rank, -bound_eur), branch.fixed, point, branch.rounds + 1, error_eur)
+
+    def _branching_column(self, branch: _Branch) -> int | None:
+        """A doubtful flag in dear rows. One far from those already fixed tells more, as a credit spans hours."""
+        flags = branch.point.values[self.flags]
+        doubt = flags * (1 - flags) * (np.minimum(flags, 1 - flags) >= _FRACTIONAL)
+        if not (self.problem.market.startup_credit_eur and doubt.any()):
+            return None
+        apart_h = self.problem.step_h * np.abs(self.flags[:, None] - np.array([*branch.fixed, np.inf])).min(axis=1)
+        stake_eur = 1 + self.flag_entries @ np.abs(branch.point.duals)
+        return int(self.flags[np.argmax(doubt * stake_eur * np.sqrt(np.minimum(apart_h, 4.0)))])
+
+    def _priced(self, branch: _Branch) -> _Branch:
+        """The dynamic programme runs whole units only, so it bounds below the LP."""
+        deadline, branch = self.deadline.share(0.7), replace(branch, priced=True)
+        if self.problem.market.fixed_dam_mw is not None or obstacle(self.problem):
+            return branch
+        day = prepare(self.problem)
+        if too_large(day, _FEWEST_PASSES, deadline) or not kernels_ready(deadline, silent):
+            return branch
+        pulls = self.merged.pulls(branch.point.duals.astype(float))
+        sells = {t: bool(branch.fixed[flag]) for t, flag in enumerate(self.flags.tolist()) if flag in branch.fixed}
+        bound_eur = lowered_bound_eur(day, pulls, sells, self.plan.expected_profit_eur, self.target_eur, deadline)
+        return replace(branch, rank=max(branch.rank, -bound_eur))
+
+    def _solved_as_milp(self, branch: _Branch) -> _Branch:
+        slots, profit_eur = self.merged.tree.slot_count, self.plan.expected_profit_eur
+        tight = -branch.rank - profit_eur < _TIGHT_GAP * abs(profit_eur)
+        if slots > (_QUICK_MILP_SLOTS if tight else _MILP_SLOTS):
+            return replace(branch, exhausted=True)
+        start = binaries_of(self.merged.stencil, self.plan.dispatch)
+        fits = all(start[column] == side for column, side in branch.fixed.items())
+        program = self.merged.whole.fixing(branch.fixed)
+        result = solve_program(program, self.deadline, gap=_CLOSE_ENOUGH, start=start if fits else None, **PLAIN_SEARCH)
+        return replace(branch, rank=max(branch.rank, -result.bound), exhausted=True)

@@ -1,0 +1,35 @@
+"""A time limit that can be split among the steps of a solve."""
+
+import math
+import time
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Deadline:
+    at: float = math.inf  # on the monotonic clock
+
+    @classmethod
+    def after(cls, seconds: float | None) -> "Deadline":
+        return cls() if seconds is None else cls(time.monotonic() + seconds)
+
+    @property
+    def left_s(self) -> float:
+        return max(0.0, self.at - time.monotonic())
+
+    @property
+    def limit_s(self) -> float | None:
+        """The time left, for what takes a time limit."""
+        return None if self.at == math.inf else self.left_s
+
+    @property
+    def passed(self) -> bool:
+        return self.left_s == 0
+
+    def share(self, fraction: float, at_most_s: float = math.inf) -> "Deadline":
+        """An earlier deadline, after this fraction of the time that is left."""
+        return Deadline.after(min(fraction * self.left_s, at_most_s))
+
+    def at_least(self, seconds: float) -> "Deadline":
+        """For work without which there would be no plan at all."""
+        return Deadline.after(max(self.left_s, seconds))

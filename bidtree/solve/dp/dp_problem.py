@@ -1,0 +1,79 @@
+"""A problem with the states, operating regions and merged tree that the dynamic programme needs."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from bidtree.plant.equipment import Store
+from bidtree.problem.day_problem import Problem
+from bidtree.problem.layout import Layout, lay_out
+from bidtree.problem.plan import TOLERANCE
+from bidtree.solve.dp.merged_tree import Graph, merge_equal
+from bidtree.solve.dp.rewards import Shapes, Terms
+from bidtree.solve.dp.shapes import build_shapes
+from bidtree.solve.dp.states import Machine, build_machine
+from bidtree.util.arrays import Floats, Ints
+
+_NO_STORE = Store(
+    name="none",
+    carrier="power",
+    capacity_mwh=0,
+    charge_mw=0,
+    discharge_mw=0,
+    charge_efficiency=1,
+    discharge_efficiency=1,
+    self_discharge_per_h=0,
+    throughput_cost_eur_mwh=0,
+    initial_mwh=0,
+    final_min_mwh=0,
+)
+
+
+@dataclass(frozen=True, eq=False)
+class DpProblem:
+    problem: Problem
+    tree: Layout
+    graph: Graph
+    store: Store  # of no size if the plant has none
+    machine: Machine
+    shapes: Shapes
+    regions: Ints  # (steps, modes)
+    terms: Terms
+    heat_mw: Floats
+
+    @property
+    def kept(self) -> float:
+        """The share of the store's level that outlasts a step."""
+        return float((1 - self.store.self_discharge_per_h) ** self.problem.step_h)
+
+    @property
+    def peak_mw(self) -> float:
+        return _peak_mw(self.problem, self.tree, self.store)
+
+
+def prepare(problem: Problem) -> DpProblem:
+    """For a plant with at most one store."""
+    tree, market = lay_out(problem), problem.market
+    store = problem.plant.stores[0] if problem.plant.stores else _NO_STORE
+    machine = build_machine(problem)
+    shapes, regions = build_shapes(problem, store, machine.bounds_mw)
+    terms = Terms(
+        step_h=float(problem.step_h),
+        least_sale_mw=float(max(market.min_bid_mw, 2 * TOLERANCE)),
+        export_limit_mw=float(problem.plant.export_limit_mw),
+        heat_store=store.carrier == "heat",
+        miss_mw=0.0 if market.shortfall_penalty_eur_mwh is None else 2 * _peak_mw(problem, tree, store),
+        miss_eur_mwh=float(market.shortfall_penalty_eur_mwh or 0),
+    )
+    heat = np.array(problem.heat_demand_mw or [0] * problem.step_count, float)
+    return DpProblem(problem, tree, merge_equal(tree), store, machine, shapes, regions, terms, heat)
+
+
+def _peak_mw(problem: Problem, tree: Layout, store: Store) -> float:
+    """More than any balance can be missed by."""
+    units = sum(max(point.power_mw + point.heat_mw for point in unit.operating_points) for unit in problem.plant.units)
+    market = problem.market
+    unbacked = 0 if market.shortfall_penalty_eur_mwh is None else np.inf  # what a free DAM may sell beyond the plant
+    sold = min(problem.plant.export_limit_mw, max(market.fixed_dam_mw or [unbacked]) + tree.asm_cap_mw.max())
+    flows = store.charge_mw / store.charge_efficiency + store.discharge_mw + tree.pv_available_mw.max()
+    return float(1 + units + sold + flows + max(problem.heat_demand_mw or [0]))

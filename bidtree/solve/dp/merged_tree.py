@@ -1,0 +1,119 @@
+"""The scenario tree with equal or similar slots merged. A *cell* is a group of slots that are valued as one."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from bidtree.problem.layout import Layout
+from bidtree.util.arrays import Floats, Ints
+
+_LOOK_AHEAD = 0.85  # weight of the next step's data in a slot's likeness to another
+
+
+class Links(NamedTuple):
+    """Cells are in order of time. The cell after the last stands before the day, and links to the first step."""
+
+    first_cell: Ints  # of each step, and then the number of cells
+    first: Ints  # of each cell's links
+    child: Ints
+    probability: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Graph:
+    links: Links
+    data: Floats  # (cells, 3): ASM cap, ASM price, PV
+    cell: Ints  # of each slot
+
+    def cells(self, step: int) -> range:
+        return range(self.links.first_cell[step], self.links.first_cell[step + 1])
+
+
+def slots_by_step(tree: Layout) -> list[Ints]:
+    return np.split(np.argsort(tree.step, kind="stable"), np.cumsum(np.bincount(tree.step))[:-1])
+
+
+def merge_equal(tree: Layout) -> Graph:
+    """Slots with the same data and the same future share a cell, which loses nothing."""
+    return _graph(tree, equal_futures(tree, _data(tree)), np.ones(tree.slot_count))
+
+
+def equal_futures(tree: Layout, data: Floats) -> Ints:
+    """A label for each slot, which it shares with those of its step that have its row of data and its future."""
+    label = np.empty(tree.slot_count, np.int64)
+    futures: dict[int, list[tuple[int, float]]] = {}
+    for slots in reversed(slots_by_step(tree)):
+        known: dict[tuple[object, ...], int] = {}
+        rows = zip(slots.tolist(), data[slots].tolist(), strict=True)
+        labels = [known.setdefault((*row, *sorted(futures.get(slot, ()))), len(known)) for slot, row in rows]
+        label[slots], futures = labels, {}
+        for before, own, share in zip(tree.previous[slots].tolist(), labels, tree.chance[slots].tolist(), strict=True):
+            futures.setdefault(before, []).append((own, share))
+    return label
+
+
+def merge_similar(tree: Layout, width: int) -> Graph:
+    """About `width` cells a step, with their slots' mean data. The leanest scenario keeps cells of its own."""
+    steps, data = slots_by_step(tree), _data(tree)
+    weight = tree.probability + 1e-9
+    price = data[:, 1] / max(np.abs(data[:, 1]).max(), 1.0)
+    own = np.column_stack([data[:, 0], data[:, 0] * price, (data[:, 0] > 0) * data[:, 0].max(), 3 * data[:, 2]])
+    ahead, lean = np.zeros((tree.slot_count + 1, own.shape[1])), np.zeros(tree.slot_count + 1)
+    for slots in reversed(steps):
+        ahead[slots] += own[slots]
+        np.add.at(ahead, tree.previous[slots], _LOOK_AHEAD * tree.chance[slots, None] * ahead[slots])
+    for slots in steps:
+        lean[slots] = lean[tree.previous[slots]] + 1e3 * data[slots, 0] + data[slots, 2]
+    leanest = [steps[-1][np.argmin(lean[steps[-1]])]]
+    for _ in steps[1:]:
+        leanest.append(tree.previous[leanest[-1]])
+    label = np.zeros(tree.slot_count, np.int64)
+    for step, slots in enumerate(steps):
+        if step and len(slots) == len(steps[step - 1]):  # no news, so the groups stay
+            label[slots] = label[tree.previous[slots]]
+        else:
+            label[slots] = _clusters(np.column_stack([ahead[slots], 2 * own[slots]]), weight[slots] ** 0.7, width)
+            label[leanest[-1 - step]] = width
+    return _graph(tree, label, weight)
+
+
+def _data(tree: Layout) -> Floats:
+    price = np.where(tree.asm_cap_mw > 0, tree.asm_price_eur_mwh, 0.0)
+    return np.column_stack([tree.asm_cap_mw, price, tree.pv_available_mw])
+
+
+def _clusters(points: Floats, weight: Floats, count: int) -> Ints:
+    """Weighted k-means, started from the points that are worst served."""
+    label = np.zeros(len(points), np.int64)
+    distance = ((points - points[np.argmax(weight)]) ** 2).sum(axis=1)
+    for cluster in range(1, count):
+        to_new = ((points - points[np.argmax(weight * distance)]) ** 2).sum(axis=1)
+        label[to_new < distance - 1e-9] = cluster
+        distance = np.minimum(distance, to_new)
+    for _ in range(4):
+        centres = _means(np.unique(label, return_inverse=True)[1], points, weight)
+        label = np.argmin((centres**2).sum(axis=1) - 2 * points @ centres.T, axis=1)
+    return label
+
+
+def _means(group: Ints, values: Floats, weight: Floats) -> Floats:
+    """Each group's weighted mean, which is exact where its members are equal."""
+    first = values[np.unique(group, return_index=True)[1]]
+    sums = np.column_stack([np.bincount(group, weight * column) for column in (values - first[group]).T])
+    return np.asarray(first + sums / np.bincount(group, weight)[:, None])
+
+
+def _graph(tree: Layout, label: Ints, weight: Floats) -> Graph:
+    keys, cell = np.unique(tree.step * (label.max() + 1) + label, return_inverse=True)
+    count = len(keys)
+    source = np.append(cell, count)[tree.previous]
+    share = np.append(weight / np.bincount(cell, weight)[cell], 1.0)[tree.previous] * tree.chance
+    pairs, link = np.unique(source * count + cell, return_inverse=True)
+    links = Links(
+        first_cell=np.searchsorted(keys // (label.max() + 1), np.arange(tree.step.max() + 2)),
+        first=np.searchsorted(pairs // count, np.arange(count + 2)),
+        child=pairs % count,
+        probability=np.bincount(link, share).astype(float),
+    )
+    return Graph(links, _means(cell, _data(tree), weight), cell)

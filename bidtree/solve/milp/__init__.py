@@ -1,0 +1,1 @@
+"""Solving the model, or a part of it, with HiGHS."""

@@ -1,0 +1,109 @@
+"""Explains why a day has no plan, by finding the smallest breach of its balances and limits."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from scipy.sparse import csr_array, hstack
+
+from bidtree.errors import InfeasibleError
+from bidtree.model.program import Program
+from bidtree.model.stencil import SHARED, stencil_for
+from bidtree.problem.day_problem import Problem
+from bidtree.problem.layout import Layout, lay_out
+from bidtree.problem.subproblems import path_problem, risk_neutral, with_market
+from bidtree.solve.deadline import Deadline
+from bidtree.solve.milp.highs import LIGHT_SEARCH, solve_program
+from bidtree.util.arrays import Floats, Ints
+
+_NOTICED = 1e-4
+_SHOWN_CAUSES = 6
+# Rows that may stretch: the cost of stretching by one, and what that says. A balance is the first to give.
+_STRETCHY = {
+    "final_level": (1.5, "{store} ends {by} MWh below its final level"),
+    "export_limit": (1e2, "the DAM position is {by} MW above the export limit"),
+    "minimum_dam_bid": (1e2, "the DAM position is {by} MW below the minimum bid"),
+    "derating": (1e2, "{unit} cannot come down to its power limit, and stays {by} MW above it"),
+    "must_run": (1e4, "{unit} must run, but its outage, minimum down time, start order or start-up limit forbids it"),
+    "outage": (2e4, "{unit} is out of service, but its minimum up time or its ramps keep it on"),
+    "reserve": (1e3, "the units' power is {by} MW above what the reserve leaves"),
+    "ramp_up": (1e5, "{unit} would exceed its ramp-up limit by {by} MW"),
+    "ramp_down": (1e5, "{unit} would exceed its ramp-down limit by {by} MW"),
+}
+_BALANCES = {
+    ("lacking_mw", "power"): "the power balance is {by} MW short",
+    ("surplus_mw", "power"): "the power balance has {by} MW that can be neither sold nor stored",
+    ("lacking_mw", "heat"): "the heat balance is {by} MW short of the demand",
+    ("surplus_mw", "heat"): "the heat balance has {by} MW more than the demand and the stores can take",
+}
+
+
+def explain_infeasible(problem: Problem, time_limit_s: float = 60.0) -> InfeasibleError | None:
+    """The error to raise, or None if the day is not shown to be infeasible."""
+    deadline, tree = Deadline.after(time_limit_s), lay_out(problem)
+    paths = tree.scenario_slots()
+    pv, calls = tree.pv_available_mw[paths].sum(axis=1), tree.asm_cap_mw[paths].sum(axis=1)
+    # One hard scenario usually fails on its own, and is far quicker to examine than the tree.
+    for scenario in dict.fromkeys([np.lexsort((calls, pv))[0], np.lexsort((pv, calls))[0]]):
+        slots = paths[scenario]
+        path = path_problem(problem, tree.asm_cap_mw[slots], tree.asm_price_eur_mwh[slots], tree.pv_available_mw[slots])
+        if causes := _causes(path, deadline):
+            where = f" in the scenario that ends at node {tree.leaves[scenario]}" if len(paths) > 1 else ""
+            return _error(where, causes)
+    causes = _causes(problem, deadline) if len(paths) > 1 else []
+    return _error("", causes) if causes else None
+
+
+def _error(where: str, causes: list[str]) -> InfeasibleError:
+    more = [f"and {len(causes) - _SHOWN_CAUSES} more"] if len(causes) > _SHOWN_CAUSES else []
+    return InfeasibleError(f"No plan exists{where}. At best:\n  " + "\n  ".join([*causes[:_SHOWN_CAUSES], *more]))
+
+
+def _causes(problem: Problem, deadline: Deadline) -> list[str]:
+    soft = with_market(risk_neutral(problem), shortfall_penalty_eur_mwh=1.0, startup_credit_eur=0.0)
+    stencil, tree = stencil_for(soft), lay_out(problem)
+    program = stencil.program(tree)
+    slot, place, labels = stencil.rows(tree)
+    cost = np.array([_STRETCHY.get(name, (0.0,))[0] for name, _ in labels])[place]
+    rows = np.flatnonzero(cost)
+    gain = np.zeros_like(program.gain)
+    # A miss costs a little less the later it comes, so that it shows where the stores have run out.
+    for name, carrier in _BALANCES if problem.market.shortfall_penalty_eur_mwh is None else ():
+        stencil.by_slot(gain)[:, stencil.places(name, carrier)[0]] = 0.01 * tree.step / problem.step_count - 1
+    cost = cost[rows] / np.where([labels[k][0] == "final_level" for k in place[rows]], problem.step_h, 1)
+    result = solve_program(_stretched(replace(program, gain=gain), rows, cost), deadline, **LIGHT_SEARCH)
+    if result.values is None or result.bound > -_NOTICED:
+        return []
+    table, stretch = stencil.by_slot(result.values[: len(gain)] * (gain < 0)), result.values[len(gain) :]
+    found = []
+    for (name, carrier), text in _BALANCES.items():
+        missed = table[:, stencil.places(name, carrier)[0]]
+        found += [(*_place(tree, at), text.format(by=f"{missed[at]:.4g}")) for at in np.flatnonzero(missed > _NOTICED)]
+    for row, by in zip(rows[stretch > _NOTICED], stretch[stretch > _NOTICED], strict=True):
+        name, key = labels[place[row]]
+        step, node = (key[0], "") if slot[row] == SHARED else _place(tree, slot[row])
+        found.append((step, node, _STRETCHY[name][1].format(by=f"{by:.4g}", **_names(problem, key))))
+    return [f"period {step + 1}{node}: {text}" for step, node, text in sorted(found)]
+
+
+def _place(tree: Layout, slot: Any) -> tuple[int, str]:
+    return int(tree.step[slot]), f", node {tree.node[slot]}" if len(tree.leaves) > 1 else ""
+
+
+def _names(problem: Problem, key: tuple[Any, ...]) -> dict[str, str]:
+    groups = {"unit": problem.plant.units, "store": problem.plant.stores}
+    return {kind: parts[key[0]].name for kind, parts in groups.items() if key and key[0] < len(parts)}
+
+
+def _stretched(program: Program, rows: Ints, cost: Floats) -> Program:
+    """One more column for each of these inequalities, which loosens it."""
+    direction = np.where(np.isfinite(program.row_upper[rows]), -1.0, 1.0)
+    slack = csr_array((direction, (rows, np.arange(len(rows)))), shape=(program.matrix.shape[0], len(rows)))
+    return replace(
+        program,
+        gain=np.concatenate([program.gain, -cost]),
+        matrix=csr_array(hstack([program.matrix, slack])),
+        lower=np.concatenate([program.lower, np.zeros(len(rows))]),
+        upper=np.concatenate([program.upper, np.full(len(rows), np.inf)]),
+        integer=np.concatenate([program.integer, np.zeros(len(rows), bool)]),
+    )

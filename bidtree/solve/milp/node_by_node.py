@@ -1,0 +1,106 @@
+"""Plans a tree one node at a time, each by a small MILP over the node and a few of its future scenarios."""
+
+import hashlib
+from dataclasses import replace
+
+import numpy as np
+
+from bidtree.model.program import Program
+from bidtree.model.stencil import stencil_for
+from bidtree.problem.day_problem import Problem
+from bidtree.problem.layout import Layout, lay_out
+from bidtree.problem.subproblems import safe_path_problem
+from bidtree.solve.deadline import Deadline
+from bidtree.solve.milp.highs import LIGHT_SEARCH, PLAIN_SEARCH, solve_program
+from bidtree.solve.milp.reduced_tree import Excerpt, Pruner
+from bidtree.util.arrays import Floats
+
+_NODE_GAP = 5e-4
+_LONGEST_NODE_S = 5.0
+_GUARD_WEIGHT = 0.005  # enough for the guard's dispatch to be a sensible one to fall back on
+_FIRST_PLAN_S, _ANY_PLAN_S = 1.0, 4.0  # allowed, however short the time limit
+
+
+class Roller:
+    """Its `values` are the model's columns on the whole tree, with NaN for what is still undecided."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem, self.stencil, self.pruner = problem, stencil_for(problem), Pruner(problem)
+        self.tree = self.pruner.tree
+        self._solved: dict[bytes, Floats | None] = {}
+
+    def blank(self, tree: Layout | None = None) -> Floats:
+        return np.full(self.stencil.shared + self.stencil.width * (tree or self.tree).slot_count, np.nan)
+
+    def safe_path(self, deadline: Deadline) -> Floats | None:
+        """The columns of the best plan with no call and each step's least PV, if there is one."""
+        program = self.stencil.program(lay_out(safe_path_problem(self.problem, self.tree)))
+        result = solve_program(program, deadline.share(0.3, 20).at_least(_FIRST_PLAN_S), **LIGHT_SEARCH)
+        if result.values is None and not result.infeasible:  # any plan will do, and no plan would be worse than late
+            late = deadline.share(0.5, 60).at_least(_ANY_PLAN_S)
+            result = solve_program(program, late, mip_max_improving_sols=1, parallel="off")
+        return result.values
+
+    def along(self, path: Floats, tree: Layout) -> Floats:
+        """One path's columns, copied to every node of a tree."""
+        return np.concatenate([path[: self.stencil.shared], self.stencil.by_slot(path)[tree.step].ravel()])
+
+    def guard_path(self, values: Floats, excerpt: Excerpt) -> Floats:
+        """From the solution of an excerpt at the root: the shared columns and the guard's, as one path."""
+        guard = self.stencil.by_slot(values)[len(excerpt.origin) :]
+        return np.concatenate([values[: self.stencil.shared], guard.ravel()])
+
+    def program(self, excerpt: Excerpt) -> tuple[Program, Layout]:
+        tree = lay_out(excerpt.problem)
+        weights = tree.probability.copy()
+        weights[len(excerpt.origin) :] = _GUARD_WEIGHT
+        return self.stencil.program(replace(tree, probability=weights)), tree
+
+    def known(self, values: Floats, node: int, excerpt: Excerpt, tree: Layout) -> Floats:
+        """The excerpt's columns that are settled before the node: the shared ones, and those on the way to it."""
+        known, first_step = self.blank(tree), self.tree.step[self.tree.first_slot[node]]
+        known[: self.stencil.shared] = values[: self.stencil.shared]
+        self.stencil.by_slot(known)[:first_step] = self.stencil.by_slot(values)[excerpt.origin[:first_step]]
+        return known
+
+    def decide(self, values: Floats, node: int, excerpt: Excerpt, deadline: Deadline, *, roughly: bool = False) -> bool:
+        """Write the node's dispatch into `values`, and below it the guard's, or the whole subtree's if it was seen.
+
+        `roughly` lets units run in fractions from two sessions ahead, which is several times faster.
+        """
+        program, tree = self.program(excerpt)
+        if roughly and excerpt.guarded:
+            far = tree.session[tree.node[: len(excerpt.origin)]] > self.tree.session[node] + 1
+            self.stencil.by_slot(program.integer)[np.flatnonzero(far)] = False
+        solution = self.known(values, node, excerpt, tree)
+        found = self._solve(replace(program.given(solution), offset=0.0), deadline)
+        if found is None:
+            return False
+        solution[np.isnan(solution)] = found
+        table, own = self.stencil.by_slot(values), self.stencil.by_slot(solution)
+        seen, futures = len(excerpt.origin), self.pruner.future_slots(node)
+        if excerpt.guarded:
+            table[futures] = own[seen:]
+            seen = self.problem.step_count - futures.shape[1]
+        table[excerpt.origin[:seen]] = own[:seen]
+        return True
+
+    def _solve(self, program: Program, deadline: Deadline) -> Floats | None:
+        """Equal subtrees that are entered in the same state give the same programme, which is solved once."""
+        numbers = (
+            program.gain,
+            program.matrix.data,
+            program.row_lower,
+            program.row_upper,
+            program.upper,
+            program.integer,
+        )
+        digest = hashlib.blake2b(program.matrix.indices.tobytes() + (np.concatenate(numbers).round(6) + 0.0).tobytes())
+        key = digest.digest()
+        if key not in self._solved:
+            result = solve_program(program, deadline.share(1, _LONGEST_NODE_S), gap=_NODE_GAP, **PLAIN_SEARCH)
+            found = None if result.values is None else np.where(program.integer, result.values.round(), result.values)
+            if not (result.optimal or result.infeasible):
+                return found
+            self._solved[key] = found
+        return self._solved[key]

@@ -1,0 +1,68 @@
+"""Improves a plan's quantities by an LP, keeping which units are on."""
+
+import numpy as np
+
+from bidtree.model.slot_data import least_sale_mw
+from bidtree.model.solution import binaries_of, to_dispatch
+from bidtree.model.stencil import Stencil, stencil_for
+from bidtree.problem.check import replay
+from bidtree.problem.day_problem import Problem
+from bidtree.problem.layout import Layout, lay_out
+from bidtree.problem.plan import TOLERANCE, Dispatch
+from bidtree.solve.deadline import Deadline
+from bidtree.solve.dp.merged_tree import equal_futures
+from bidtree.solve.milp.highs import INTERIOR_POINT, WarmLp
+from bidtree.util.arrays import Ints
+
+_UNTIED_SLOTS = 1_000  # up to here the LP is quick with every slot free
+_SIMPLEX_ROWS = 200_000  # above this, with the sales free, the interior-point method is quicker
+
+
+def polish(problem: Problem, dispatch: Dispatch, deadline: Deadline, *, free_sales: bool = False) -> Dispatch | None:
+    """Keep which units are on and where anything is sold. None if that cannot be dispatched, or time runs out.
+
+    With `free_sales`, a first solve chooses anew where to sell.
+    """
+    stencil, tree = stencil_for(problem), lay_out(problem)
+    column = stencil.columns_by_group(_groups(problem, tree, dispatch))
+    program = stencil.program(tree).tied(column)
+    binaries, wanted = np.flatnonzero(program.integer), np.empty(len(program.gain))
+    wanted[column] = binaries_of(stencil, dispatch)
+    lp = WarmLp(program, binaries, INTERIOR_POINT if free_sales and len(program.row_lower) > _SIMPLEX_ROWS else {})
+    fixed = np.clip(wanted[binaries], lp.lower, lp.upper)
+    if free_sales:
+        flags, sales = _sale_columns(stencil, len(program.gain))
+        free = np.isin(binaries, flags)
+        values = lp.solve(np.where(free, lp.lower, fixed), np.where(free, lp.upper, fixed), deadline).values
+        if values is None:
+            return None
+        fixed[free] = sold = values[sales] >= least_sale_mw(problem) - 1e-6
+        if values[sales][~sold].max(initial=0) < 1e-6:  # no sale is under the minimum bid, so nothing is left to mend
+            values[binaries] = fixed
+            return to_dispatch(stencil, values[column])
+    values = lp.solve(fixed, fixed, deadline).values
+    return None if values is None else to_dispatch(stencil, values[column])
+
+
+def _sale_columns(stencil: Stencil, count: int) -> tuple[Ints, Ints]:
+    """The flags that may be chosen anew, in order, and their quantities. A fractional DAM flag would win credits."""
+    problem, by_slot = stencil.problem, stencil.by_slot(np.arange(count))
+    flags, sales = (by_slot[:, stencil.places(name)].ravel() for name in ("sells_asm", "asm_mw"))
+    if problem.market.fixed_dam_mw is not None or (problem.market.startup_credit_eur and problem.plant.units):
+        return flags, sales
+    return np.append(stencil.shared_columns("sells_dam"), flags), np.append(stencil.shared_columns("dam_mw"), sales)
+
+
+def _groups(problem: Problem, tree: Layout, dispatch: Dispatch) -> Ints:
+    """Slots that are entered alike, do the same and have the same future. The LP keeps them alike.
+
+    That shrinks it several times over, and still leaves it the dispatch that it starts from.
+    """
+    if tree.slot_count <= _UNTIED_SLOTS or problem.risk.cvar_weight:  # the tail depends on the whole past
+        return np.arange(tree.slot_count)
+    result = replay(problem, dispatch)
+    state = np.vstack([dispatch.on, dispatch.power_mw, result.level_mwh, result.credit_open])
+    state = np.vstack([state, dispatch.asm_mw > TOLERANCE]).T.round(4)
+    data = np.column_stack([tree.asm_cap_mw, tree.asm_price_eur_mwh, tree.pv_available_mw])
+    label = equal_futures(tree, np.hstack([data, state, state[tree.previous] * (tree.previous >= 0)[:, None]]))
+    return np.unique(tree.step * tree.slot_count + label, return_inverse=True)[1]

@@ -1,0 +1,1 @@
+"""The search for the best DAM quantities on a scenario tree."""

@@ -1,0 +1,163 @@
+"""A quick, approximate model of the day, with fewer scenarios and store levels, for valuing DAM profiles."""
+
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from bidtree.solve.dp.dp_problem import DpProblem
+from bidtree.solve.dp.merged_tree import Graph, Links
+from bidtree.solve.dp.rewards import DAM, PLACE, PROFIT, cases_of, reward_curves
+from bidtree.solve.search.quantity_choices import landmarks_mw
+from bidtree.solve.search.store_flows import list_flows
+from bidtree.solve.search.sweeps import NEVER, Grid, Work
+from bidtree.util.arrays import Bools, Floats, Ints, Singles
+
+_LEAST_CHANCE = 1e-3  # even a branch that never happens must be served
+
+
+@dataclass(frozen=True, eq=False)
+class Lattice:
+    day: DpProblem
+    graph: Graph
+    grid: Grid
+    menu_mw: Floats  # (steps, places), with a short menu's last quantity repeated
+    landmarks: Ints  # (steps, places): where each menu has its landmarks
+    first_row: Ints
+    lean_path: Ints  # each step's cell with the least to sell
+
+    @cached_property
+    def revenue_eur(self) -> Floats:
+        problem = self.day.problem
+        return self.menu_mw * np.array(problem.market.dam_price_eur_mwh, np.float64)[:, None] * problem.step_h
+
+    def quantities_mw(self, profile: Ints) -> Floats:
+        return self.menu_mw[np.arange(len(profile)), profile]
+
+    def nearest(self, dam_mw: Floats) -> Ints:
+        return np.asarray(np.abs(self.menu_mw - dam_mw[:, None]).argmin(axis=1))
+
+    def new_work(self) -> Work:
+        return self._work(self.graph.links, self.first_row)
+
+    def new_path_work(self) -> Work:
+        """Room for passes over one cell a step."""
+        order = np.arange(len(self.menu_mw) + 1)
+        last = order[-1]
+        links = Links(order, np.append(order[:-1], [last - 1, last]), order[1:] % last, np.ones(last))
+        return self._work(links, self.first_row[self.lean_path])
+
+    def _work(self, links: Links, first_row: Ints) -> Work:
+        grid, steps, states = self.grid, len(self.menu_mw), len(self.grid.kind)
+        links = links._replace(probability=np.maximum(links.probability, _LEAST_CHANCE * (links.probability < 1e-9)))
+        size, widest = states * grid.stride + grid.pad + 2, int(np.diff(links.first_cell).max())
+        after = np.full((len(first_row), size), NEVER)
+        level_mwh, store = level_size_mwh(self.day, grid.levels), self.day.store
+        least = round(store.final_min_mwh / level_mwh) if level_mwh else 0
+        for level in range(least, grid.levels):
+            after[links.first_cell[-2] :, grid.pad + level : states * grid.stride : grid.stride] = 0
+        most_visits = len(first_row) * states * grid.levels  # only what is visited takes up memory
+        return Work(
+            links=links,
+            first_row=first_row,
+            revenue_eur=self.revenue_eur,
+            after=after,
+            before=np.empty((2 * widest, size), np.float32),
+            entered=np.empty(size, np.float32),
+            visits=np.empty((most_visits, 3), np.int64),
+            mass=np.empty(most_visits),
+            first_visit=np.zeros(steps + 1, np.int64),
+            seen=np.zeros((widest, states * grid.levels), np.int32),
+        )
+
+
+def level_size_mwh(day: DpProblem, levels: int) -> float:
+    return day.store.capacity_mwh / max(levels - 1, 1)
+
+
+def build_lattice(day: DpProblem, graph: Graph, levels: int, menus: list[Floats], rounding: float = 0.5) -> Lattice:
+    """`rounding` is the share of a level at which summed heat demand is rounded up."""
+    moves, level_mwh, steps = day.machine.moves, level_size_mwh(day, levels), len(menus)
+    rate_mwh = day.problem.step_h * max(day.store.charge_mw, day.store.discharge_mw)
+    pad = min(int(np.ceil(rate_mwh / level_mwh - 1e-9)), levels - 1) if level_mwh else 0
+    traits = np.column_stack([moves.mode, moves.sales, [state.flag for state in day.machine.states]])
+    new_kind = np.append(True, (traits[1:] != traits[:-1]).any(axis=1))
+    first_state = np.append(np.flatnonzero(new_kind), len(traits))
+    heat_mw = _rounded_heat_mw(day, level_mwh, rounding)
+
+    def of_step(t: int) -> tuple[Ints, Singles, Ints]:
+        data, case = np.unique(graph.data[graph.cells(t)], axis=0, return_inverse=True)
+        dam_mw = np.tile(menus[t], len(data))
+        cases = cases_of(data.repeat(len(menus[t]), axis=0), heat_mw[t], dam_mw, dam_mw, 0.0)
+        return case.ravel(), *_flows(day, t, cases, dam_mw > 0, first_state, level_mwh, pad)
+
+    with ThreadPoolExecutor(2) as threads:
+        by_step = list(threads.map(of_step, range(steps)))
+    flows, ends, first_row, rows, used = [], [np.zeros(1, np.int64)], [], 0, 0
+    for menu, (case, own, own_ends) in zip(menus, by_step, strict=True):
+        first_row.append(rows + case * len(menu) * (len(first_state) - 1))
+        flows.append(own)
+        ends.append(used + own_ends)
+        rows, used = rows + len(own_ends), used + len(own)
+    lost = np.floor(np.outer(np.arange(steps + 1), np.arange(levels)) * (1 - day.kept) + 0.5).astype(np.int64)
+    grid = Grid(
+        levels=levels,
+        pad=pad,
+        stride=levels + pad,
+        opening=round(day.store.initial_mwh / level_mwh) if level_mwh else 0,
+        kept=np.maximum(np.arange(levels) - np.diff(lost, axis=0), 0),
+        first_state=first_state,
+        kind=np.cumsum(new_kind) - 1,
+        flows=np.concatenate(flows),
+        first_flow=np.concatenate(ends).astype(np.int32),
+        menu_size=np.array([len(menu) for menu in menus]),
+    )
+    menu_mw = _stacked(menus)
+    marks = _stacked([landmarks_mw(day, graph, t) for t in range(steps)])
+    landmarks = np.abs(menu_mw[:, None] - marks[..., None]).argmin(axis=2)
+    lean = [graph.cells(t)[np.argmin(graph.data[graph.cells(t)] @ (1e3, 0, 1))] for t in range(steps)]
+    return Lattice(day, graph, grid, menu_mw, landmarks, np.concatenate(first_row), np.array(lean))
+
+
+def _stacked(rows: list[Floats]) -> Floats:
+    places = np.arange(max(map(len, rows)))
+    return np.array([row.take(places, mode="clip") for row in rows])
+
+
+def _rounded_heat_mw(day: DpProblem, level_mwh: float, rounding: float) -> Floats:
+    """Demand in whole levels, so that the tank alone can meet it. No run of steps is off by a level or more."""
+    if not (day.terms.heat_store and level_mwh):
+        return day.heat_mw
+    level_mw = level_mwh * day.store.discharge_efficiency / day.problem.step_h
+    return np.diff(np.floor(np.cumsum(day.heat_mw) / level_mw + 1 - rounding), prepend=0.0) * level_mw
+
+
+def _flows(
+    day: DpProblem, t: int, cases: Floats, on_dam: Bools, first_state: Ints, level_mwh: float, pad: int
+) -> tuple[Singles, Ints]:
+    moves, modes, terms = day.machine.moves, day.regions.shape[1], day.terms
+    floor_eur = -np.inf
+    if not terms.miss_mw:  # a miss is allowed here too, but at a price that no gain can pay for
+        floor_eur = -(1 + np.abs(day.shapes.corners[:, PROFIT]).max() + day.peak_mw * np.abs(cases[:, 1]).max())
+        terms = terms._replace(miss_mw=2 * day.peak_mw, miss_eur_mwh=_miss_price_eur_mwh(day))
+    narrow = day.shapes._replace(corners=day.shapes.corners[:, :DAM].copy())
+    curves, first = reward_curves(narrow, terms, cases, day.regions[t])
+    curves[:, PLACE] /= level_mwh or 1.0
+    # Which kinds of state a move can lead to, without and with a DAM sale.
+    entered = np.zeros((2, len(moves.mode)), bool)
+    entered[np.repeat(np.arange(len(moves.first) - 1) % 2, np.diff(moves.first)), moves.target] = True
+    open_kinds = np.logical_or.reduceat(entered, first_state[:-1], axis=1)[on_dam.astype(int)]
+    sells, leaders = np.arange(2), first_state[:-1, None]
+    curve = (2 * np.arange(len(cases))[:, None, None] + sells) * modes + moves.mode[leaders]
+    options = np.where(open_kinds[..., None] & (moves.sales[leaders] >> sells & 1 > 0), curve, -1).reshape(-1, 2)
+    most = len(options) * (2 * pad + 1) + int(np.diff(first)[options].sum())
+    flows, ends = np.empty((most, 4), np.float32), np.empty(len(options), np.int64)
+    count = list_flows(curves, first, options, float(max(floor_eur, -1e29)), np.empty(2 * pad + 1), flows, ends)
+    return flows[:count].copy(), ends
+
+
+def _miss_price_eur_mwh(day: DpProblem) -> float:
+    market = day.problem.market
+    prices = (*market.dam_price_eur_mwh, market.fuel_price_eur_mwh, day.graph.data[:, 1].max(), 10.0)
+    return float(2e4 * np.abs(prices).max())

@@ -1,0 +1,77 @@
+"""The DAM quantities that the search picks from."""
+
+import numpy as np
+
+from bidtree.solve.dp.dp_problem import DpProblem
+from bidtree.solve.dp.merged_tree import Graph
+from bidtree.solve.dp.rewards import UNITS
+from bidtree.util.arrays import Floats
+
+_MOST_CAPS = 6
+_EVEN_STEPS = 48
+
+
+def landmarks_mw(day: DpProblem, graph: Graph, t: int) -> Floats:
+    """Nothing, and the least and most that each mode gives, on top of the least PV."""
+    loads = [load for powers in _powers_mw(day, t) for load in (powers.min(), powers.max())]
+    return _biddable(day, np.array(loads) + graph.data[graph.cells(t), 2].min())
+
+
+def menu_mw(day: DpProblem, graph: Graph, t: int, level_mwh: float) -> Floats:
+    """Quantities at which some cell's reward bends, and with a store enough between them. The first is 0."""
+    store, (caps, _, pv) = day.store, graph.data[graph.cells(t)].T
+    powers = _powers_mw(day, t)
+    loads = _spread(np.concatenate([[0.0], *powers]), 16)
+    calls = np.append(0.0, _spread(caps, _MOST_CAPS))
+    flows = np.zeros(1)
+    if store.carrier == "power":
+        flows = np.array(
+            [0, store.discharge_mw * store.discharge_efficiency, -store.charge_mw / store.charge_efficiency]
+        )
+    parts = [
+        landmarks_mw(day, graph, t),
+        np.add.outer(loads, flows).ravel() + pv.min(),
+        np.subtract.outer(np.add.outer([power.max() for power in powers], flows[:2]), calls).ravel() + pv.min(),
+        np.subtract.outer(loads, calls).ravel(),
+        day.terms.export_limit_mw - calls,
+        np.array([day.terms.least_sale_mw]),
+    ]
+    if not level_mwh:
+        parts.append(np.subtract.outer(np.add.outer(loads, _spread(pv, 3)), [*calls, day.terms.least_sale_mw]).ravel())
+    elif store.carrier == "power":  # what the grid's flows deliver exactly, with the units off or flat out
+        moved = np.arange(0, store.capacity_mwh + 1e-9, level_mwh) / day.problem.step_h
+        given = moved[moved <= store.discharge_mw] * store.discharge_efficiency
+        taken = moved[moved <= store.charge_mw] / store.charge_efficiency
+        parts.append(np.add.outer([0, loads.max()], [*given, *-taken]).ravel() + pv.min())
+    if level_mwh or day.terms.miss_mw:
+        parts.append(np.linspace(0, loads.max() + flows.max() + pv.min(), _EVEN_STEPS + 1))
+    if day.problem.market.shortfall_penalty_eur_mwh is None:  # no scenario can deliver more
+        top = loads.max() + flows.max() + pv.min()
+        parts = [part[part <= top + 1e-9] for part in parts]
+    return _biddable(day, np.concatenate(parts))
+
+
+def _powers_mw(day: DpProblem, t: int) -> list[Floats]:
+    """For each possible mode, the total powers at which its cost bends."""
+    shapes, found = day.shapes, []
+    power, heat = (shapes.corners[:, UNITS + part :: 3].sum(axis=1) for part in (1, 2))
+    spare = heat - day.heat_mw[t]
+    for region in np.unique(day.regions[t][day.regions[t] > 0]):
+        corners = np.arange(*shapes.first_corner[region : region + 2].tolist())
+        edges = shapes.edges[shapes.first_edge[region] : shapes.first_edge[region + 1]]
+        a, b = edges[spare[edges[:, 0]] * spare[edges[:, 1]] < 0].T
+        meets_demand = power[a] + (power[b] - power[a]) * spare[a] / (spare[a] - spare[b])
+        if not day.terms.heat_store:
+            meets_demand = np.append(meets_demand, power[corners[np.abs(spare[corners]) < 1e-9]])
+        found.append(power[corners] if day.terms.heat_store or not len(meets_demand) else meets_demand)
+    return found or [np.zeros(1)]
+
+
+def _spread(values: Floats, most: int) -> Floats:
+    distinct = np.unique(values.round(6))
+    return np.asarray(distinct[np.unique(np.linspace(0, len(distinct) - 1, most).round().astype(int))])
+
+
+def _biddable(day: DpProblem, quantities_mw: Floats) -> Floats:
+    capped = np.minimum(quantities_mw, day.terms.export_limit_mw).round(6)
+    return np.unique(np.append(capped[capped >= day.terms.least_sale_mw], 0.0))

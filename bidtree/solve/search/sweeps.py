@@ -1,0 +1,211 @@
+"""The compiled passes over the coarse model, which value a DAM profile and improve its quantities.
+
+A value array has a row a cell. In a row, each state owns `stride` places: its levels, and padding that no flow can
+cross. A flow is then one shift of a whole block of states, which the processor does many places at a time.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bidtree.solve.dp.jit import BARE, inner, kernel, whole
+from bidtree.solve.dp.merged_tree import Links
+from bidtree.solve.dp.states import Moves
+from bidtree.util.arrays import Floats, Ints, Singles
+
+NEVER = np.float32(-1e30)
+# What a pass does with a step's DAM quantity. RELAX lets every cell and state pick its own, which no plan may.
+KEEP, NUDGE, CHOOSE, RELAX = range(4)
+
+
+class Grid(NamedTuple):
+    levels: int
+    pad: int
+    stride: int
+    opening: int  # the level at midnight
+    kept: Ints  # (steps, levels): the level after self-discharge
+    first_state: Ints  # of each kind: a run of states that share their flows
+    kind: Ints  # of each state
+    flows: Singles  # rows of (whole levels moved, share of one more, profit, 1 - share)
+    first_flow: NDArray[np.int32]  # by case, place on the menu and kind
+    menu_size: Ints  # of each step; place 0 sells nothing
+
+
+class Work(NamedTuple):
+    """What passes over one set of links read and write."""
+
+    links: Links
+    first_row: Ints  # of each cell, in `first_flow`
+    revenue_eur: Floats  # (steps, menu)
+    after: Singles  # values after each cell's step
+    before: Singles  # values before it, for two steps' cells
+    entered: Singles  # scratch
+    # Where the last forward pass went: rows of (cell, state, level), and their probabilities.
+    visits: Ints
+    mass: Floats
+    first_visit: Ints  # of each step
+    seen: NDArray[np.int32]  # scratch: each (cell of a step, place)'s latest visit
+
+
+@kernel(**BARE)
+def sweep(grid: Grid, moves: Moves, work: Work, profile: Ints, actions: Ints, trials: Ints, forward: bool) -> float:
+    """One pass, which may change the profile, and returns its value.
+
+    Going back, a quantity is chosen for the states that the last forward pass visited. Going forward, it is chosen
+    for the values that the last backward pass left. `trials` are the places on each step's menu to try.
+    """
+    steps, total = len(profile), 0.0
+    if forward:
+        work.first_visit[0] = 0
+        work.first_visit[1] = _arrive(
+            grid, work, work.links.first_cell[steps], whole(0), grid.opening, 1.0, whole(0), whole(0)
+        )
+    for turn in range(steps):
+        t = turn if forward else steps - 1 - turn
+        if not forward:
+            _gather(work, t)
+        if actions[t] != KEEP and (forward or actions[t] != RELAX):
+            profile[t] = _choose(grid, moves, work, t, profile[t], trials[t, : trials.shape[1] * (actions[t] != NUDGE)])
+        if forward:
+            value = _expect(grid, moves, work, t, profile[t], whole(t + 1 < steps))
+            total = value if t == 0 else total
+            continue
+        for cell in range(work.links.first_cell[t], work.links.first_cell[t + 1]):
+            before = work.before[_slot(work, t, cell)]
+            for place in range(len(before)):
+                before[place] = NEVER
+            for trial in range(trials.shape[1] + 1 if actions[t] == RELAX else 1):
+                place = profile[t] if trial == 0 else trials[t, trial - 1]
+                if trial == 0 or place != profile[t]:
+                    _back_up(grid, moves, work, t, cell, place, before)
+            for level in range(grid.levels - 1, 0, -1):
+                for place in range(
+                    grid.pad, len(grid.kind) * grid.stride if grid.kept[t, level] < level else 0, grid.stride
+                ):
+                    before[place + level] = before[place + grid.kept[t, level]]
+    if not forward:
+        root = work.links.first_cell[steps]
+        for link in range(work.links.first[root], work.links.first[root + 1]):
+            total += work.links.probability[link] * work.before[work.links.child[link], grid.pad + grid.opening]
+    return total
+
+
+@inner(**BARE)
+def _slot(work: Work, t: int, cell: int) -> int:
+    return int(t % 2 * (len(work.before) // 2) + cell - work.links.first_cell[t])
+
+
+@inner(**BARE)
+def _gather(work: Work, t: int) -> None:
+    """The values after step t: the mean over each cell's children. The last step's never change."""
+    links = work.links
+    for cell in range(links.first_cell[t], links.first_cell[t + 1]):
+        after = work.after[cell]
+        for link in range(links.first[cell], links.first[cell + 1]):
+            before, weight = work.before[_slot(work, t + 1, links.child[link])], np.float32(links.probability[link])
+            old = np.float32(link > links.first[cell])
+            for place in range(len(after)):
+                after[place] = old * after[place] + weight * before[place]
+
+
+@inner(**BARE)
+def _back_up(grid: Grid, moves: Moves, work: Work, t: int, cell: int, quantity: int, before: Singles) -> None:
+    """Raise the values before a cell's step to what this place on the menu gives."""
+    after, entered, kinds = work.after[cell], work.entered, len(grid.first_state) - 1
+    row = work.first_row[cell] + quantity * kinds
+    for place in range(len(entered)):
+        entered[place] = NEVER
+    for kind in range(kinds):
+        start = grid.pad + grid.first_state[kind] * grid.stride
+        block = entered[start : grid.first_state[kind + 1] * grid.stride]
+        for flow in range(grid.first_flow[row + kind], grid.first_flow[row + kind + 1]):
+            share, profit, rest = grid.flows[flow, 1], grid.flows[flow, 2], grid.flows[flow, 3]
+            low, high = after[start + int(grid.flows[flow, 0]) :], after[start + int(grid.flows[flow, 0]) + 1 :]
+            for place in range(len(block)):
+                block[place] = max(block[place], profit + rest * low[place] + share * high[place])
+    for state in range(len(grid.kind)):
+        own, out = before[grid.pad + state * grid.stride :], 2 * state + (quantity > 0)
+        for move in range(moves.first[out], moves.first[out + 1]):
+            cash = np.float32(moves.cash_eur[move] + work.revenue_eur[t, quantity])
+            target = entered[grid.pad + moves.target[move] * grid.stride :]
+            for level in range(grid.levels):
+                own[level] = max(own[level], cash + target[level])
+
+
+@inner(**BARE)
+def _choose(grid: Grid, moves: Moves, work: Work, t: int, current: int, trials: Ints) -> int:
+    """The best of the trials, and then of ever closer neighbours on the menu."""
+    best, best_value, turn = current, -1e38, -1
+    stride, failures = 6 if len(trials) else 1, 0
+    while stride != 0:
+        place = current if turn < 0 else trials[turn] if turn < len(trials) else best + stride
+        failures += turn >= len(trials)
+        if turn < 0 or (place != current and place != best and 0 <= place < grid.menu_size[t]):
+            value = _expect(grid, moves, work, t, place, whole(0))
+            if value > best_value + 0.02:
+                best, best_value, failures = place, value, 0
+        if failures == 1:
+            stride = -stride
+        elif failures == 2:
+            stride, failures = (abs(stride) + 1) // 3, 0
+        turn += 1
+    return best
+
+
+@inner(**BARE)
+def _expect(grid: Grid, moves: Moves, work: Work, t: int, quantity: int, advance: int) -> float:
+    """The mean value of the states visited at step t. With `advance`, also record where their best moves lead."""
+    total, start = 0.0, work.first_visit[t + 1]
+    end = start
+    for visit in range(work.first_visit[t], start):
+        cell, level = work.visits[visit, 0], grid.kept[t, work.visits[visit, 2]]
+        after, out = work.after[cell], 2 * work.visits[visit, 1] + (quantity > 0)
+        row = work.first_row[cell] + quantity * (len(grid.first_state) - 1)
+        best, best_state = np.float32(-1e25), 0
+        for move in range(moves.first[out], moves.first[out + 1]):
+            state, top = moves.target[move], NEVER
+            base, kind = grid.pad + state * grid.stride + level, row + grid.kind[state]
+            for flow in range(grid.first_flow[kind], grid.first_flow[kind + 1]):
+                top = max(top, _through(grid.flows, np.uint64(flow), after, base))
+            top += np.float32(moves.cash_eur[move])
+            best_state, best = state if top > best else best_state, max(best, top)
+        total += work.mass[visit] * (best + work.revenue_eur[t, quantity])
+        if advance:
+            base, kind, top = (
+                grid.pad + best_state * grid.stride + level,
+                row + grid.kind[best_state],
+                np.float32(-1e25),
+            )
+            reached = level
+            for flow in range(grid.first_flow[kind], grid.first_flow[kind + 1]):
+                value = _through(grid.flows, np.uint64(flow), after, base)
+                if value > top:
+                    top, reached = value, level + int(grid.flows[flow, 0]) + (grid.flows[flow, 1] > 0.5)
+            end = _arrive(grid, work, cell, best_state, reached, work.mass[visit], start, end)
+    if advance:
+        work.first_visit[t + 2] = end
+    return total
+
+
+@inner(**BARE)
+def _through(flows: Singles, flow: np.uint64, after: Singles, base: int) -> np.float32:
+    place = np.uint64(base + int(flows[flow, 0]))
+    value: np.float32 = flows[flow, 2] + flows[flow, 3] * after[place] + flows[flow, 1] * after[place + np.uint64(1)]
+    return value
+
+
+@inner(**BARE)
+def _arrive(grid: Grid, work: Work, cell: int, state: int, level: int, mass: float, start: int, end: int) -> int:
+    """Pass probability to the cell's children, among the visits from `start` to `end`. Returns their new end."""
+    for link in range(work.links.first[cell], work.links.first[cell + 1]):
+        child = work.links.child[link]
+        seen, place = work.seen[child % len(work.seen)], state * grid.levels + level
+        visit = seen[place]
+        known = start <= visit < end and work.visits[visit, 0] == child
+        if not (known and work.visits[visit, 1] == state and work.visits[visit, 2] == level):
+            visit = seen[place] = end
+            work.visits[visit, 0], work.visits[visit, 1], work.visits[visit, 2] = child, state, level
+            work.mass[visit], end = 0.0, end + 1
+        work.mass[visit] += mass * work.links.probability[link]
+    return end

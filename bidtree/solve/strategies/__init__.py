@@ -1,0 +1,1 @@
+"""The methods `auto`, `extensive` and `sequential`, and the routes of `auto`."""

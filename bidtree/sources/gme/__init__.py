@@ -1,0 +1,1 @@
+"""Readers of GME's files, and its API."""

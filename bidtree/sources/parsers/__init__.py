@@ -1,0 +1,1 @@
+"""Parsers of sheets, XML, numbers and dates, which all readers share."""

@@ -1,0 +1,33 @@
+"""The names that GME and Terna give to each bidding zone."""
+
+_SPELT_OUT = {
+    "PUN": "italia italy punindex punindexgme",
+    "NORD": "north northernitaly",
+    "CNOR": "centronord centrenord centrenorth centernorth centralnorthernitaly",
+    "CSUD": "centrosud centresouth centersouth centralsouthernitaly",
+    "SUD": "south southernitaly",
+    "CALA": "calabria",
+    "SICI": "sicilia sicily",
+    "SARD": "sardegna sardinia",
+    "BRNN": "brindisi",
+    "FOGN": "foggia",
+    "MFTV": "monfalcone",
+    "PRGP": "priolo priologargallo",
+    "ROSN": "rossano",
+    "AUST": "austria",
+    "COAC": "corsicaac",
+    "CORS": "corsica",
+    "FRAN": "francia france",
+    "GREC": "grecia greece",
+    "SLOV": "slovenia",
+    "SVIZ": "svizzera switzerland",
+    "MALT": "malta",
+    "MONT": "montenegro",
+    "BSP": "sloveniacoupling",
+    "XAUS": "austriacoupling",
+    "XFRA": "franciacoupling",
+    "XGRE": "greciacoupling",
+    "XSVI": "svizzeracoupling",
+    "COUP": "italiacoupling",
+}
+ZONE_CODES = {name: code for code, names in _SPELT_OUT.items() for name in (code.lower(), *names.split())}

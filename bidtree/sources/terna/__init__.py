@@ -1,0 +1,1 @@
+"""Readers of Terna's files, and its API."""

@@ -1,0 +1,134 @@
+"""Terna's load, generation and imbalance prices: both export layouts, their CSV copies, and the API's records."""
+
+import re
+from collections.abc import Mapping, Sequence
+from datetime import datetime, timedelta, timezone
+
+from bidtree.errors import InputError
+from bidtree.market.calendar import ROME
+from bidtree.market.rules import ZONES
+from bidtree.sources.parsers.dates import parse_stamp
+from bidtree.sources.parsers.numbers import is_blank
+from bidtree.sources.parsers.periods import series_days
+from bidtree.sources.parsers.records import Records, plain
+from bidtree.sources.parsers.stamps import instants, stamped_slots
+from bidtree.sources.parsers.zones import ZONE_CODES
+from bidtree.sources.reading import Reading, some_days
+
+ZONE_NAMES = {
+    "NORD": "North",
+    "CNOR": "Centre-North",
+    "CSUD": "Centre-South",
+    "SUD": "South",
+    "CALA": "Calabria",
+    "SICI": "Sicily",
+    "SARD": "Sardinia",
+    "ITALY": "Italy",
+}
+_STAMP_NAMES = ("date", "datariferimento", "referencedate", "data")
+_LOAD_NAMES = ("totalloadmw", "totalload")
+_SOURCE_NAMES = ("primarysource", "energysource")
+_IMBALANCE_NAMES = ("prezzodisbilanciamento", "unbalancepriceeurxmwh", "imbalanceprice")
+_GENERATION = re.compile("(actualgeneration|renewablegeneration|energybalance)(gwh?|mwh?)?")
+
+Values = Mapping[str, Sequence[float | None]]
+
+
+def holds_load(records: Records) -> bool:
+    is_other_load = any(name.startswith("marketload") or "bznit" in name for name in records.names)
+    return is_other_load or (records.has(*_STAMP_NAMES) and records.has(*_LOAD_NAMES))
+
+
+def read_load(records: Records) -> Reading:
+    if not records.has(*_LOAD_NAMES):
+        raise InputError("holds Market Load or ENTSO-E's data, which lack self-consumption; get Terna's Total Load")
+    forecast = records.find("forecasttotalloadmw", "forecasttotalload")
+    values = {
+        "load_mw": records.numbers(records.column(*_LOAD_NAMES)),
+        "forecast_mw": [None] * len(records) if forecast is None else records.numbers(forecast),
+    }
+    return _read(records, "Terna load", "zonal_load", "zone", _zones(records), values)
+
+
+def _zones(records: Records) -> list[str]:
+    if (column := records.find("biddingzone")) is not None:
+        return records.parsed(column, _zone)
+    named = re.search(r"Bidding zone is ([\w-]+) *(;|$)", records.remarks, re.IGNORECASE | re.MULTILINE)
+    if not named or plain(named[1]) not in ZONE_CODES:
+        raise InputError("has no column 'Bidding Zone', and no filter note that names one zone")
+    return [_zone(named[1])] * len(records)
+
+
+def _zone(cell: object) -> str:
+    code = ZONE_CODES.get(plain(cell))
+    if code is None or code not in (*ZONES, "PUN"):
+        raise ValueError("is not an Italian bidding zone")
+    return "ITALY" if code == "PUN" else code
+
+
+def holds_generation(records: Records) -> bool:
+    return records.has(*_STAMP_NAMES) and records.has(*_SOURCE_NAMES) and any(map(_GENERATION.fullmatch, records.names))
+
+
+def read_generation(records: Records) -> Reading:
+    """The values are mean power in GW at any resolution, also where the header says GWh."""
+    name = next(filter(_GENERATION.fullmatch, records.names))
+    to_mw = 1 if "mw" in name else 1000
+    power = [None if value is None else round(value * to_mw, 6) for value in records.numbers(records.column(name))]
+    sources = [source.lower() for source in records.texts(records.column(*_SOURCE_NAMES))]
+    return _read(records, "Terna generation", "generation", "source", sources, {"power_mw": power})
+
+
+def holds_imbalance(records: Records) -> bool:
+    return records.has(*_STAMP_NAMES) and records.has(*_IMBALANCE_NAMES)
+
+
+def read_imbalance(records: Records) -> Reading:
+    macrozones = records.parsed(records.column("macrozona", "macrozone"), _zone)
+    prices = {"price_eur_mwh": records.numbers(records.column(*_IMBALANCE_NAMES))}
+    return _read(records, "Terna imbalance prices", "imbalance_prices", "macrozone", macrozones, prices)
+
+
+def _read(records: Records, kind: str, table: str, key: str, series: Sequence[str], values: Values) -> Reading:
+    measured = next(iter(values.values()))
+    stamps = _stamps(records)
+    smooth = None if table == "imbalance_prices" else measured  # prices jump, so their order is all there is
+    slots = stamped_slots(records, instants(records, series, stamps, ROME, smooth))
+    if len(set(stamps)) > 1 and all(slot and slot.period == 1 for slot in slots):
+        raise InputError("holds one value a day, not hourly or quarter-hourly values")
+    days = [found for listed in series_days(records, series, slots) if (found := listed.having(measured)).rows]
+    notes = []
+    if partial := [day.day for day in days if not day.is_whole]:
+        notes.append(f"periods are missing on {some_days(partial)}")
+    if smooth and (repeated := [stamp.date() for stamp in stamps if not stamp.tzinfo and _is_repeated(stamp)]):
+        notes.append(f"the two copies of the repeated hour of {some_days(repeated)} were ordered by continuity")
+    return Reading(kind, [day.block(table, {key: day.series}, values) for day in days], notes)
+
+
+def _stamps(records: Records) -> list[datetime]:
+    stamps = records.parsed(records.column(*_STAMP_NAMES), parse_stamp)
+    if (column := records.find("dateoffset", "offset")) is not None:
+        zones = records.parsed(column, _offset)
+        stamps = [stamp.replace(tzinfo=zone or stamp.tzinfo) for stamp, zone in zip(stamps, zones, strict=True)]
+    marked = {stamp.date() for stamp in stamps if stamp.second == 1 and _is_repeated(stamp)}
+    return [_unmarked(stamp) if stamp.date() in marked and _is_repeated(stamp) else stamp for stamp in stamps]
+
+
+def _offset(cell: object) -> timezone | None:
+    if is_blank(cell):
+        return None
+    if not (match := re.fullmatch(r"\+?0?([12])(:?00)?", str(cell))):
+        raise ValueError("is neither +01:00 nor +02:00")
+    return timezone(timedelta(hours=int(match[1])))
+
+
+def _is_repeated(stamp: datetime) -> bool:
+    return stamp.hour == 2 and stamp.month == 10 and stamp.day >= 25 and stamp.weekday() == 6
+
+
+def _unmarked(stamp: datetime) -> datetime:
+    """Older exports stamp the second 02:00 as 02:00:01, or its quarters as 02:46:01 to 02:49:01."""
+    if stamp.second != 1:
+        return stamp.replace(tzinfo=timezone(timedelta(hours=2)))
+    minute = 15 * (stamp.minute - 46) if 46 <= stamp.minute <= 49 else stamp.minute
+    return stamp.replace(minute=minute, second=0, tzinfo=timezone(timedelta(hours=1)))

@@ -1,0 +1,46 @@
+"""Terna's developer API: total load by zone, and national generation."""
+
+from datetime import date
+
+from bidtree.sources.api_client import Client, Dataset, Reply, RequestError, ServiceError
+from bidtree.sources.terna.exports import ZONE_NAMES
+
+LOAD = Dataset("load", window_days=60, delay_days=0, final_after_days=2)
+GENERATION = Dataset("generation", window_days=60, delay_days=0, final_after_days=10)  # it comes late and is revised
+_PATHS = {LOAD: "load/v2.0/total-load", GENERATION: "generation/v2.0/actual-generation"}
+_TOKEN_LIFE_S = 300.0
+
+
+class TernaClient(Client):
+    name = "Terna"
+    variables = ("BIDTREE_TERNA_CLIENT_ID", "BIDTREE_TERNA_CLIENT_SECRET")
+    url_variable = "BIDTREE_TERNA_URL"
+    url = "https://api.terna.it/"
+    pace = (1, 1.2)
+    datasets = (LOAD, GENERATION)
+
+    def download(self, dataset: Dataset, first: date, last: date) -> bytes | None:
+        zones = {"biddingZone": list(ZONE_NAMES.values())} if dataset == LOAD else {}
+        days = {"dateFrom": f"{first:%d/%m/%Y}", "dateTo": f"{last:%d/%m/%Y}"}
+        reply = self._authorised("GET", _PATHS[dataset], params={**days, **zones})
+        if reply.status in (200, 204) and reply.content.strip() in (b"", b"[]", b"{}"):
+            return None
+        fields = reply.fields
+        if reply.status != 200 or not fields or "'ERROR'" in str(fields.get("result")).upper():
+            raise RequestError(f"answered {self._quoted(reply.text)}")
+        return reply.content if any(isinstance(value, list) and value for value in fields.values()) else None
+
+    def _log_in(self) -> tuple[str, float]:
+        form = {"grant_type": "client_credentials", "client_id": self._account, "client_secret": self._secret}
+        reply = self._send("POST", "public-api/access-token", data=form)
+        if not (token := reply.fields.get("access_token")):
+            raise self._refused_account(reply.text)
+        life = str(reply.fields.get("expires_in"))
+        return str(token), float(life) if life.isdecimal() else _TOKEN_LIFE_S
+
+    def _throttle_s(self, reply: Reply) -> float | None:
+        """Terna throttles with 403, and says which limit in the status line or the body."""
+        words = reply.text.lower() if reply.status in (403, 429) else ""
+        if "over rate" in words:
+            raise ServiceError("has spent today's quota, which returns at midnight UTC; the next fetch resumes here")
+        return 3.0 if "over qps" in words or reply.status == 429 else None

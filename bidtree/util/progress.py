@@ -1,0 +1,9 @@
+"""The callback through which long work reports its progress."""
+
+from collections.abc import Callable
+
+Progress = Callable[[str], None]
+
+
+def silent(message: str) -> None:
+    """Drop a progress message."""

@@ -1,0 +1,69 @@
+from datetime import date
+
+import pandas as pd
+import pytest
+from openpyxl import load_workbook
+
+from bidtree.bids.bid_files import write_bid_files
+from bidtree.features.fuel import FuelCost
+from bidtree.plant.settings import FuelSettings
+from tests.settle.helpers import dispatch_of, hours, inputs, make_plant, make_problem, store_plan
+
+
+@pytest.mark.parametrize(("day", "minutes", "rows"), [(date(2020, 10, 25), 60, 25), (date(2026, 3, 29), 15, 92)])
+def test_every_period_has_a_row(lake, tmp_path, day, minutes, rows):
+    plant = make_plant(market={"step_minutes": minutes})
+    problem = make_problem(plant, 60, [(0.5, 0), (0.5, 20)], day=day)
+    version = store_plan(lake, plant, problem, dispatch_of(problem, 80), day=day)
+    for path in write_bid_files(version, tmp_path)[:2]:
+        table = pd.read_csv(path)
+        assert table["period"].tolist() == list(range(1, rows + 1))
+        assert table["start_local"].is_unique
+    scenarios = version.table("plan_scenarios")
+    assert scenarios["probability"] @ scenarios["profit_eur"] == pytest.approx(version.summary()["expected_profit_eur"])
+
+
+def test_warnings_reach_the_tables_and_the_files_as_text(lake, tmp_path):
+    plant = make_plant()
+    problem = make_problem(plant, 60)
+    late = inputs(input="=1+1", late=True, simulated=True, note="old\x07 data")
+    version = store_plan(lake, plant, problem, dispatch_of(problem, 99.9999), day_inputs=late, hindsight=["prices"])
+    assert version.summary()["degraded_reason"] == "=1+1: old\x07 data"
+    bids_path, _, workbook_path = write_bid_files(version, tmp_path)
+    bids = pd.read_csv(bids_path)
+    assert bids[["simulated", "degraded", "hindsight"]].all(axis=None)
+    assert set(bids["quantity_mw"]) == {99.999}
+    workbook = load_workbook(workbook_path)
+    about = {item.value: value for item, value in workbook["About"].iter_rows()}
+    assert {"SIMULATED", "HINDSIGHT", "LATE"} <= set(about)
+    assert (about["DEGRADED"].value, about["DEGRADED"].data_type) == ("=1+1: old  data", "s")
+    assert (
+        pd.read_excel(workbook_path, "DAM bids", engine="calamine")["quantity_mw"].tolist()
+        == bids["quantity_mw"].tolist()
+    )
+
+
+def test_a_clean_plan_carries_no_warning(lake, tmp_path):
+    plant = make_plant()
+    problem = make_problem(plant, 60)
+    version = store_plan(lake, plant, problem, dispatch_of(problem, hours((0, 0), (8, 100))))
+    bids_path, _, workbook_path = write_bid_files(version, tmp_path)
+    assert not pd.read_csv(bids_path)[["simulated", "degraded", "hindsight"]].any(axis=None)
+    assert not {"SIMULATED", "DEGRADED", "HINDSIGHT"} & set(
+        pd.read_excel(workbook_path, "About", engine="calamine")["item"]
+    )
+
+
+@pytest.mark.parametrize(
+    ("carbon_eur_t", "flag", "said"), [(None, True, "no carbon price"), (0, False, "to 0"), (70, False, "")]
+)
+def test_the_files_name_their_version_and_say_if_carbon_costs_nothing(lake, tmp_path, carbon_eur_t, flag, said):
+    problem, fuel = make_problem(make_plant(), 60), pd.DataFrame([FuelCost(FuelSettings(), 30, carbon_eur_t).parts])
+    for _ in range(2):
+        version = store_plan(lake, make_plant(), problem, dispatch_of(problem, 80), fuel=fuel)
+    *tables, workbook_path = write_bid_files(version, tmp_path)
+    for path in tables:
+        assert pd.read_csv(path)[["version", "no_carbon_price"]].drop_duplicates().to_numpy().tolist() == [[2, flag]]
+    about = dict(load_workbook(workbook_path)["About"].values)
+    assert about["Version"] == 2
+    assert said in about["NO CARBON COST"] if said else "NO CARBON COST" not in about

@@ -1,0 +1,97 @@
+"""Small homes, and the command line as a user runs it."""
+
+import csv
+import io
+import json
+import os
+import socket
+import subprocess
+import sys
+import threading
+import time
+from contextlib import contextmanager
+from datetime import date
+from http.server import BaseHTTPRequestHandler, HTTPServer
+
+from bidtree.simulate.demo_files import write_demo_files
+from bidtree.sources.ingest import ingest
+from bidtree.store.home import Home, open_home
+from bidtree.store.warehouse import connect
+
+DAY = date(2019, 3, 12)
+BIDTREE = [sys.executable, "-m", "pipelines.cli"]
+
+
+def small_home(root, day=DAY, plants=("ccgt",)):
+    """Simulated history around a day, and plants with 8 scenarios. Only the named plants run nightly."""
+    home = open_home(root, schedule_examples=False)
+    for name in plants:
+        edit_plant(home, name, "nightly = false", "nightly = true\n[scenarios]\nbranches = 2")
+        edit_plant(home, name, "[0, 4, 8, 12, 16, 20]", "[0, 8, 16]")
+    paths = write_demo_files(root / "files", [home.plant(name) for name in plants], day, history_days=60)
+    assert not [outcome.error for outcome in ingest(home, paths) if outcome.error]
+    return home
+
+
+def edit_plant(home, name, old, new):
+    text = home.plant_path(name).read_text()
+    assert old in text
+    home.plant_path(name).write_text(text.replace(old, new, 1))
+
+
+def environment(home, **variables):
+    """Without the credentials or addresses that whoever runs the tests may have set."""
+    inherited = {key: value for key, value in os.environ.items() if not key.startswith(("BIDTREE_", "DAGSTER_"))}
+    return {**inherited, "BIDTREE_HOME": str(home.root if isinstance(home, Home) else home), **variables}
+
+
+def bidtree(home, *arguments, fails=False, **variables):
+    command = [*BIDTREE, *map(str, arguments)]
+    done = subprocess.run(command, env=environment(home, **variables), capture_output=True, text=True, timeout=900)
+    assert (done.returncode != 0) == fails, done.stdout + done.stderr
+    assert "Traceback" not in done.stderr, done.stderr
+    return done
+
+
+def piped_sql(home, query):
+    return list(csv.DictReader(io.StringIO(bidtree(home, "sql", query).stdout)))
+
+
+def rows(home, query):
+    with connect(home.lake) as connection:
+        return connection.sql(query).fetchall()
+
+
+def free_port():
+    with socket.create_server(("127.0.0.1", 0)) as listener:
+        return listener.getsockname()[1]
+
+
+def wait_until(condition, what, patience_s=420):
+    deadline = time.monotonic() + patience_s
+    while not (found := condition()):
+        assert time.monotonic() < deadline, f"gave up waiting for {what}"
+        time.sleep(1)
+    return found
+
+
+@contextmanager
+def webhook(status=200):
+    """A loopback server. Yields its URL and the list of what it receives."""
+    received = []
+
+    class Handler(BaseHTTPRequestHandler):
+        def do_POST(self):
+            received.append(json.loads(self.rfile.read(int(self.headers["Content-Length"]))))
+            self.send_response(status)
+            self.end_headers()
+
+        def log_message(self, *arguments):
+            pass
+
+    with HTTPServer(("127.0.0.1", 0), Handler) as server:
+        threading.Thread(target=server.serve_forever, daemon=True).start()
+        try:
+            yield f"http://127.0.0.1:{server.server_port}/secret-token", received
+        finally:
+            server.shutdown()

@@ -1,0 +1,53 @@
+import re
+import shutil
+from datetime import date
+from pathlib import Path
+
+import pytest
+
+from bidtree.store.home import PAPER_PLANTS, open_home
+from tests.pipelines.helpers import bidtree, edit_plant, piped_sql, rows, small_home
+
+pytestmark = pytest.mark.slow
+
+
+@pytest.mark.parametrize(("day", "hours"), [(date(2019, 3, 31), 23), (date(2019, 10, 27), 25)])
+def test_every_stage_takes_a_clock_change(tmp_path, run, day, hours):
+    home = small_home(tmp_path, day, PAPER_PLANTS)
+    edit_plant(home, "ccgt", "min_bid_mw", "step_minutes = 15\nmin_bid_mw")
+    for name in PAPER_PLANTS:
+        run(home, day, name)
+        run(home, day, name, "settle")
+        assert home.report_path(name, day).exists()
+    periods = [("ccgt", 4 * hours), ("chp", hours), ("vpp", hours)]
+    assert rows(home, "SELECT plant, count(*) FROM dam_bids GROUP BY 1 ORDER BY 1") == periods
+    assert rows(home, "SELECT plant, count(*) / 4 FROM settlement_periods GROUP BY 1 ORDER BY 1") == periods
+
+
+def test_real_files_give_a_bid_for_the_25_hour_day(tmp_path, market_data):
+    prices = [market_data / "gme" / "prices" / f"Anno {year}_12.xlsx" for year in (2018, 2019, 2020)]
+    gas = (market_data / "gme" / "gas").glob("Annotermico*.xlsx")
+    bidtree(tmp_path, "ingest", *prices, *gas, *(market_data / "terna").glob("*-2020.xlsx"))
+    bidtree(tmp_path, "simulate", "asm", "--plant", "ccgt", "--from", "2018-01-01", "--to", "2020-12-31")
+    bidtree(tmp_path, "plan", "--plant", "ccgt", "--day", "2020-10-25")
+
+    assert [int(row["period"]) for row in piped_sql(tmp_path, "FROM dam_bids ORDER BY period")] == list(range(1, 26))
+    (plan,) = piped_sql(tmp_path, "FROM plans")
+    assert (plan["simulated_inputs"], plan["degraded"]) == ("true", "false")
+    assert open_home(tmp_path).report_path("ccgt", date(2020, 10, 25)).exists()
+
+
+def test_the_tutorial_works_with_the_files_that_it_asks_for(tmp_path, market_data):
+    text = (Path(__file__).parents[2] / "docs" / "tutorial.md").read_text()
+    names = re.findall(r"`([^`]+\.xlsx)`", text)
+    (downloads := tmp_path / "downloads").mkdir()
+    for name in names:
+        shutil.copy(next(path for path in market_data.rglob("*") if path.name == name), downloads)
+    commands = re.findall(r"(?m)(?:^|`)bidtree ((?:init|ingest|simulate asm|plan|backtest) [^`\n]+)", text)
+    assert [command.split()[0] for command in commands] == ["init", "ingest", "simulate", "plan", "backtest"]
+    for command in commands:  # the backtest's first day needs the earliest data
+        bidtree(
+            tmp_path / "home", *command.replace("~/Downloads/gme", str(downloads)).replace("10-31", "10-02").split()
+        )
+    shown = "SELECT count(*), bool_or(degraded), count(carbon_price_eur_t) FROM plans JOIN plan_fuel USING (day)"
+    assert rows(open_home(tmp_path / "home"), shown) == [(3, False, 3)]

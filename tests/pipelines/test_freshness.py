@@ -1,0 +1,154 @@
+"""Stored results follow their inputs, and say what they could not have known."""
+
+import os
+import shutil
+from datetime import timedelta
+from unittest import mock
+
+import dagster as dg
+import pytest
+
+from assets.plan import plan_asset
+from bidtree.market import calendar
+from bidtree.market.gate_closure import gate_closure_utc
+from bidtree.sources.ingest import ingest
+from bidtree.store.home import open_home
+from bidtree.store.versions import unpublished_versions
+from pipelines.backfill import Backfill
+from pipelines.sensors import outputs_sensor
+from tests.pipelines.helpers import DAY, bidtree, edit_plant, environment, rows
+from tests.report.helpers import Page
+
+pytestmark = pytest.mark.slow
+
+RESULTS = (
+    "SELECT * EXCLUDE (version) FROM settlements ORDER BY day, policy",
+    "SELECT * EXCLUDE (version) FROM dam_bids ORDER BY day, period",
+    "SELECT * EXCLUDE (version, created_utc, solve_time_s) FROM plans ORDER BY day",
+)
+
+
+def days(first, last):
+    return DAY + timedelta(first), DAY + timedelta(last)
+
+
+def backtest(home, first, last):
+    """What it says."""
+    said = []
+    with mock.patch.dict(os.environ, environment(home), clear=True):
+        Backfill(home, "ccgt", True, said.append).run(*days(first, last), force=False)
+    return "\n".join(said)
+
+
+def give(home, text, plant=None):
+    (path := home.root / "given.csv").write_text(text)
+    assert not ingest(home, [path], plant=plant)[0].error
+
+
+def new_gas(home):
+    give(home, f"day,gas_price_eur_mwh\n{DAY},8\n")
+
+
+def cheap_starts(home):
+    edit_plant(home, "ccgt", "start_cost_eur = 19000", "start_cost_eur = 500")
+
+
+@pytest.mark.parametrize(
+    ("before", "change", "after", "said"),
+    [
+        ((0, 1), new_gas, (0, 1), "done again: gas_prices changed"),
+        ((0, 1), cheap_starts, (0, 1), "done again: the plant file changed"),
+        ((1, 1), None, (0, 1), "done again: the state at midnight changed"),
+        ((1, 1), None, (0, 0), "[follows] ccgt 2019-03-13"),
+    ],
+)
+def test_a_backtest_run_again_equals_a_fresh_homes(home, tmp_path, before, change, after, said):
+    edit_plant(home, "ccgt", "# price_eur_mwh = 30", "emission_t_mwh = 0.05 #")  # so that it runs through midnight
+    fresh = open_home(shutil.copytree(home.root, tmp_path / "fresh"))
+    backtest(home, *before)
+    old = rows(home, f"SELECT profit_eur FROM settlements WHERE day = '{DAY + timedelta(1)}' ORDER BY policy")
+    for each in (home, fresh) if change else ():
+        change(each)
+    assert said in backtest(home, *after)
+    backtest(fresh, 0, 1)
+    assert [rows(home, query) for query in RESULTS] == [rows(fresh, query) for query in RESULTS]
+    if change is not cheap_starts:
+        assert (
+            rows(home, f"SELECT profit_eur FROM settlements WHERE day = '{DAY + timedelta(1)}' ORDER BY policy") != old
+        )
+    assert backtest(home, 0, 1).count("already done") == 2
+
+
+def test_stale_days_beside_the_range_are_named_and_older_pages_follow(home):
+    def earned(last):
+        return Page(home.reports / "ccgt" / f"backtest-{DAY}-{last}.html").text("plan")
+
+    first, last = days(0, 1)
+    bidtree(home, "backtest", "--plant", "ccgt", "--from", first, "--to", last)
+    before = earned(last)
+    new_gas(home)
+    assert "It is OUT OF DATE: gas_prices changed" in bidtree(home, "status", "--day", last).stdout
+    said = bidtree(home, "backtest", "--plant", "ccgt", "--from", last, "--to", last).stderr
+    assert f"The stored day before these, {first}, is OUT OF DATE (gas_prices changed)" in said
+    assert earned(last) != before
+
+
+def test_a_bid_that_stood_is_kept_and_settled_anew(home, run, monkeypatch):
+    with monkeypatch.context() as patch:
+        patch.setattr(calendar, "now_utc", lambda: gate_closure_utc(DAY) - timedelta(hours=1))
+        run(home, DAY)
+    backtest(home, 0, 0)
+    give(home, f"day,gas_price_eur_mwh\n{DAY - timedelta(1)},8\n{DAY},8\n")
+    assert "the bid in force at gate closure is kept" in backtest(home, 0, 0)
+    assert rows(home, "SELECT version FROM plans_versions") == [(1,)]
+    assert rows(home, "SELECT DISTINCT fuel_price_eur_mwh < 15 FROM settlements") == [(True,)]
+
+
+def plan_alone(home):
+    dg.materialize(
+        [plan_asset("ccgt")],
+        partition_key=str(DAY),
+        resources={"home": home},
+        instance=dg.DagsterInstance.ephemeral(settings={"telemetry": {"enabled": False}}),
+    )
+
+
+def test_the_plan_asset_alone_follows_its_inputs_and_the_daemon_publishes_it(home, monkeypatch):
+    labels = "SELECT DISTINCT hindsight, f.method FROM plans, dam_forecasts AS f"
+    edit_plant(home, "ccgt", "[operation]", '[forecast]\ndam = "realised"\n[operation]')
+    plan_alone(home)
+    assert rows(home, labels) == [(True, "hindsight")]
+    edit_plant(home, "ccgt", '"realised"', '"auto"')
+    plan_alone(home)
+    assert rows(home, labels) == [(False, "regression")]
+    monkeypatch.setenv("BIDTREE_HOME", str(home.root))
+    outputs_sensor(dg.build_sensor_context())
+    assert (home.versions_shown("ccgt", DAY), unpublished_versions(home.lake)) == ({2}, [])
+
+
+def test_a_night_without_a_plan_degrades_the_next_unless_the_state_is_declared(home, run):
+    edit_plant(home, "ccgt", "# price_eur_mwh = 30", "price_eur_mwh = 5 #")
+    day = DAY + timedelta(2)
+    shown = "SELECT degraded, hindsight, round(quantity_mw) FROM plans JOIN dam_bids USING (day)"
+    shown += f" WHERE day = '{day}' AND period = 1"
+    run(home, DAY)
+    run(home, day)
+    assert rows(home, shown) == [(True, False, 226)]
+    for known_from, hindsight in (("", True), (f"{DAY} 09:00", False)):
+        state = "".join(f"{day},{name},true,30,110,{known_from}\n" for name in ("U1", "U2"))
+        give(home, f"day,name,is_on,hours_in_state,power_mw,known_from\n{state}", "ccgt")
+        run(home, day)
+        assert rows(home, shown) == [(False, hindsight, 226)]
+
+
+@pytest.mark.parametrize(
+    ("known", "foreseen", "hindsight"), [("", True, True), (f", known_from = {DAY}T01:00:00", False, False)]
+)
+def test_an_outage_of_unknown_date_is_labelled_and_a_late_one_is_not_foreseen(home, run, known, foreseen, hindsight):
+    outage = f'{{ unit = "U1", kind = "outage", start = {DAY}T10:00:00, end = {DAY}T23:00:00{known} }}'
+    edit_plant(home, "ccgt", "zone", f"restrictions = [{outage}]\nzone")
+    edit_plant(home, "ccgt", "# price_eur_mwh = 30", "price_eur_mwh = 5 #")
+    run(home, DAY)
+    assert rows(home, "SELECT hindsight, quantity_mw < 120 FROM plans JOIN dam_bids USING (day) WHERE period = 14") == [
+        (hindsight, foreseen)
+    ]

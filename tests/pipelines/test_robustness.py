@@ -1,0 +1,153 @@
+import errno
+import json
+import subprocess
+import sys
+from datetime import timedelta
+
+import pytest
+
+from bidtree.errors import InputError
+from bidtree.store import lake
+from bidtree.store.home import FORMAT, open_home
+from bidtree.store.tables import TABLES
+from bidtree.store.warehouse import connect
+from pipelines.mending import mend_outputs
+from resources.home import killed_runs
+from tests.pipelines.helpers import BIDTREE, DAY, bidtree, environment, rows
+
+pytestmark = pytest.mark.slow
+
+PLAN = ["plan", "--plant", "ccgt", "--day", str(DAY)]
+
+# Kills the process just before or after it renames something onto a path with the given ending.
+KILLER = """
+import os, pathlib, signal, sys
+ending, moment = sys.argv[1:3]
+def deadly(rename):
+    def wrapped(source, target):
+        hit = str(target).endswith(ending)
+        if not (hit and moment == "before"):
+            rename(source, target)
+        if hit:
+            os.kill(os.getpid(), signal.SIGKILL)
+        return target
+    return wrapped
+pathlib.Path.replace, pathlib.Path.rename = deadly(pathlib.Path.replace), deadly(pathlib.Path.rename)
+from pipelines.cli import main
+main(sys.argv[3:])
+"""
+
+ANALYST = """
+import sys, duckdb
+connection = duckdb.connect(sys.argv[1], read_only=sys.argv[2] == "True")
+for query in sys.stdin:
+    print(connection.execute(query).fetchone()[0], flush=True)
+"""
+
+
+def whole_version(home):
+    """The version in force, which every plan table must show, and show once."""
+    with connect(home.lake) as connection:
+        shown = {
+            name: connection.sql(f"SELECT DISTINCT version FROM {name}").fetchall()
+            for name, table in TABLES.items()
+            if table.kind == "plan"
+        }
+        assert connection.execute("SELECT count(*) FROM dam_bids").fetchone() == (24,)
+    ((version,),) = shown["plans"]
+    assert all(found == [(version,)] for found in shown.values()), shown
+    return version
+
+
+def test_a_killed_run_leaves_the_old_plan_or_the_new_one(home, run):
+    run(home, DAY)
+    for ending, moment, standing in [
+        (f"tree_nodes/ccgt/{DAY}.parquet", "after", 1),
+        ("dam_bids.parquet", "after", 1),
+        (f"plans/ccgt/{DAY}/2", "before", 1),
+        (f"plans/ccgt/{DAY}/2", "after", 2),
+        (f"{DAY}.html", "before", 3),
+    ]:
+        done = subprocess.run([sys.executable, "-c", KILLER, ending, moment, *PLAN], env=environment(home))
+        assert done.returncode == -9
+        assert whole_version(home) == standing
+        assert home.report_path("ccgt", DAY).read_text().rstrip().endswith("</html>")
+        mend_outputs(home, print)  # or the next run would be killed while it does this
+        assert home.versions_shown("ccgt", DAY) == {standing}
+    assert len(set(killed_runs(home))) == 5
+    run(home, DAY)
+    assert whole_version(home) == 4
+    assert list(killed_runs(home)) == []
+
+
+@pytest.mark.parametrize(
+    ("ending", "command"), [(f"plans/ccgt/{DAY}/2", ["sql", "SELECT 1"]), ("dam-bids.csv", ["status"])]
+)
+def test_the_next_command_mends_the_files_of_a_run_killed_after_storing_its_plan(home, run, ending, command):
+    run(home, DAY)
+    subprocess.run([sys.executable, "-c", KILLER, ending, "after", *PLAN], env=environment(home))
+    assert 1 in home.versions_shown("ccgt", DAY)
+    assert "now show version 2" in bidtree(home, *command).stderr
+    assert home.versions_shown("ccgt", DAY) == {2}
+    assert bidtree(home, *command).stderr == ""
+
+
+def test_a_failed_write_leaves_the_old_plan(home, run, monkeypatch):
+    run(home, DAY)
+    write_table = lake.pq.write_table
+
+    def disk_fills(table, path, **options):
+        if "quantity_mw" in table.column_names:
+            path.write_bytes(b"PAR1 and no more")
+            raise OSError(errno.ENOSPC, "No space left on device")
+        write_table(table, path, **options)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(lake.pq, "write_table", disk_fills)
+        with pytest.raises(OSError, match="No space"):
+            run(home, DAY)
+    assert whole_version(home) == 1
+    run(home, DAY)
+    assert whole_version(home) == 2
+
+
+def test_two_runs_of_one_day_at_once(home):
+    runs = [subprocess.Popen([*BIDTREE, *PLAN], env=environment(home), stdout=subprocess.DEVNULL) for _ in range(2)]
+    assert [process.wait() for process in runs] == [0, 0]
+    assert whole_version(home) == 2
+    assert rows(home, "SELECT count(*), count(DISTINCT expected_profit_eur) FROM plans_versions") == [(2, 1)]
+    assert f"ccgt,{DAY},2," in next(home.bids.rglob("*dam-bids.csv")).read_text()
+
+
+@pytest.mark.parametrize("read_only", [True, False])
+def test_an_analysts_open_session_blocks_nothing_and_sees_new_days(home, run, read_only):
+    command = [sys.executable, "-c", ANALYST, home.warehouse_path, str(read_only)]
+    with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True) as analyst:
+
+        def days_seen():
+            print("SELECT count(DISTINCT day) FROM dam_bids", file=analyst.stdin, flush=True)
+            return int(analyst.stdout.readline())
+
+        assert days_seen() == 0
+        run(home, DAY)
+        assert days_seen() == 1
+        bidtree(home, "backfill", "--plant", "ccgt", "--from", DAY + timedelta(1), "--to", DAY + timedelta(2))
+        assert days_seen() == 3
+
+
+def test_a_later_format_is_refused_untouched(home):
+    (home.lake.root / "format.json").write_text(json.dumps({"format": FORMAT + 1}))
+    home.plant_path("vpp").unlink()
+    before = {path: path.stat().st_mtime_ns for path in home.root.rglob("*")}
+    assert f"format version {FORMAT + 1}" in bidtree(home, *PLAN, fails=True).stderr
+    with pytest.raises(InputError, match="upgrade"):
+        open_home(home.root)
+    assert {path: path.stat().st_mtime_ns for path in home.root.rglob("*")} == before
+
+
+def test_a_moved_home_works(home, run, tmp_path):
+    run(home, DAY)
+    moved = open_home(home.root.rename(tmp_path / "l'altra [casa] *"))
+    run(moved, DAY + timedelta(1))
+    command = [sys.executable, "-c", ANALYST, moved.warehouse_path, "True"]
+    assert subprocess.check_output(command, input="SELECT count(*) FROM dam_bids\n", text=True) == "48\n"

@@ -1,0 +1,3 @@
+from tests.sources.conftest import empty_home, home
+
+__all__ = ["empty_home", "home"]

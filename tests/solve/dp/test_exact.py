@@ -1,0 +1,84 @@
+"""Where the dynamic programme claims the optimum, the MILP agrees."""
+
+import numpy as np
+import pytest
+
+from bidtree.errors import InfeasibleError
+from bidtree.problem.check import replay
+from bidtree.problem.layout import lay_out
+from bidtree.problem.subproblems import with_fixed_dam, with_market
+from bidtree.solve.dp.dp_problem import prepare
+from bidtree.solve.dp.exact import best_dispatch
+from bidtree.solve.dp.merged_tree import merge_similar
+from bidtree.solve.methods import solve
+from bidtree.solve.milp.whole_tree import solve_milp
+from tests.model.helpers import day, node, running, store, unit
+from tests.solve.helpers import random_day
+
+
+def assert_as_milp(problem, dam_mw):
+    outcome, dispatch = solve_milp(problem, gap=1e-9), best_dispatch(prepare(problem), dam_mw)
+    assert (dispatch is None) == outcome.infeasible
+    if dispatch is not None:
+        result = replay(problem, dispatch)
+        assert result.faults == []
+        assert result.expected_profit_eur == pytest.approx(outcome.bound_eur, abs=0.02, rel=1e-6)
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_a_single_path_is_solved_exactly(seed):
+    assert_as_milp(random_day(seed, branches=1, sessions=4), None)
+
+
+@pytest.mark.parametrize("seed", range(100, 130))
+def test_a_tree_with_a_given_profile_is_solved_exactly(seed):
+    problem = random_day(seed)
+    path = best_dispatch(prepare(random_day(seed, branches=1)), None)  # the same plant, so often deliverable
+    dam_mw = np.zeros(problem.step_count) if path is None or seed % 3 == 0 else path.dam_mw.round(5)
+    assert_as_milp(with_fixed_dam(problem, dam_mw), dam_mw)
+
+
+def test_a_unit_held_at_its_shutdown_limit_may_stop_or_run_on():
+    nodes = [node([100]), node([100], 0, 0.5), node([0], 0, 0.5)]
+    problem = with_fixed_dam(day([0, 0], [unit(shutdown_limit_mw=30)], nodes=nodes), [0, 0])
+    plan = solve(problem)
+    assert plan.dispatch.power_mw[0] == pytest.approx([30, 100, 0])
+    assert (plan.route, plan.details["optimal"]) == ("dp", True)
+    assert plan.bound_eur - plan.expected_profit_eur < 0.1
+
+
+def test_a_full_lossy_battery_burns_a_surplus():
+    must_stay = unit(min_up_h=4, initial=running(10, hours=1))
+    battery = store(initial_mwh=10, charge_efficiency=0.8)
+    dispatch = solve(with_fixed_dam(day([50], [must_stay], [battery]), [8])).dispatch
+    assert (dispatch.charge_mw / 0.8 - dispatch.discharge_mw).item() == pytest.approx(2, abs=1e-4)
+
+
+def test_an_undeliverable_position_is_named_or_paid_for():
+    problem = with_fixed_dam(day([50, 50]), [100, 130])
+    with pytest.raises(InfeasibleError, match="period 2, node 0, the power balance is 30 MW short"):
+        solve(problem)
+    plan = solve(with_market(problem, shortfall_penalty_eur_mwh=500))
+    assert plan.dispatch.shortfall_mw == pytest.approx([0, 30])
+    assert plan.expected_profit_eur == pytest.approx(230 * 50 - 200 * 40 - 30 * 500)
+
+
+def test_equal_subtrees_are_valued_once():
+    nodes = [node([0], None, 0.5), node([20], None, 0.5)]
+    nodes += [node([cap], parent, 0.5) for parent in (0, 1) for cap in (0, 20)]
+    assert len(prepare(day([50, 50], nodes=nodes)).graph.data) == 4
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_thinning_keeps_each_steps_expected_data(seed):
+    problem = random_day(seed, branches=4)
+    tree = lay_out(problem)
+    graph = merge_similar(tree, 3)
+    links, reach = graph.links, np.zeros(len(graph.data) + 1)
+    reach[-1] = 1
+    for cell in [len(graph.data), *range(len(graph.data))]:
+        own = slice(links.first[cell], links.first[cell + 1])
+        reach[links.child[own]] += reach[cell] * links.probability[own]
+    assert np.diff(links.first_cell).max() <= 4
+    expected = [tree.probability @ tree.asm_cap_mw, tree.probability @ tree.pv_available_mw]
+    assert reach[:-1] @ graph.data[:, [0, 2]] == pytest.approx(expected, rel=1e-5)

@@ -1,0 +1,138 @@
+"""The door to the methods, and the routes of `auto`."""
+
+import subprocess
+import sys
+
+import pytest
+
+from bidtree.errors import InfeasibleError, InputError, SolveError
+from bidtree.problem.check import check_plan
+from bidtree.problem.day_problem import save_problem
+from bidtree.problem.layout import lay_out
+from bidtree.problem.subproblems import mean_value_problem, path_problem, with_fixed_dam
+from bidtree.solve import compiler
+from bidtree.solve.dp import scope
+from bidtree.solve.methods import METHODS, solve
+from bidtree.solve.milp.whole_tree import solve_milp
+from bidtree.solve.strategies import auto
+from bidtree.solve.strategies import search_route as searched
+from tests.model.helpers import day, node, store, unit
+from tests.solve.helpers import random_day
+
+PRICES = [30, 70, 45, 60]
+FORK = [node([0, 0]), node([0, 0], 0, 0.6), node([40, 40], 0, 0.4)]
+
+
+def perfect_information_eur(problem):
+    tree = lay_out(problem)
+    series = (tree.asm_cap_mw, tree.asm_price_eur_mwh, tree.pv_available_mw)
+    paths = (path_problem(problem, *(values[slots] for values in series)) for slots in tree.scenario_slots())
+    return tree.node_probability[tree.leaves] @ [solve(path).bound_eur for path in paths]
+
+
+@pytest.mark.parametrize("seed", range(300, 316))
+def test_the_methods_keep_their_order(seed):
+    problem = random_day(seed, sessions=2, ramps=seed % 4 == 0)
+    if solve_milp(problem).infeasible:
+        with pytest.raises(InfeasibleError):
+            solve(problem)
+        return
+    plan = solve(problem)
+    slack_eur = 0.05 + 2e-5 * abs(plan.expected_profit_eur)
+    assert check_plan(problem, plan) == []
+    assert plan.expected_profit_eur <= min(plan.bound_eur, perfect_information_eur(problem)) + slack_eur
+    assert solve(problem, "sequential").expected_profit_eur <= plan.expected_profit_eur + slack_eur
+    try:
+        mean_value = solve(with_fixed_dam(problem, solve(mean_value_problem(problem)).dispatch.dam_mw))
+    except InfeasibleError:
+        return  # the paper's "not computable"
+    assert mean_value.expected_profit_eur <= plan.expected_profit_eur + slack_eur
+
+
+@pytest.mark.parametrize(
+    ("problem", "route", "why"),
+    [
+        (day(PRICES), "dp", "single path"),
+        (with_fixed_dam(day(PRICES, nodes=FORK), [0, 50, 50, 50]), "dp", "is given"),
+        (day(PRICES, nodes=FORK), "dp-search", "searched"),
+        (day(PRICES, [], [store(initial_mwh=5)], FORK), "dp-search", "searched"),
+        (day(PRICES, [unit(ramp_up_mw_h=20, startup_limit_mw=30)]), "milp", "ramp limit"),
+        (day(PRICES, stores=[store(), store("T")], nodes=FORK), "milp", "more than one store"),
+        (day(PRICES, [unit(name) for name in "ABCDE"], nodes=FORK), "milp", "too many states"),
+        (day(PRICES, nodes=FORK, risk={"cvar_weight": 0.5}), "milp", "CVaR"),
+    ],
+)
+def test_the_plan_says_which_route_ran_and_why(problem, route, why):
+    plan = solve(problem)
+    assert (plan.method, plan.route) == ("auto", route)
+    assert why in plan.details["why"]
+
+
+def test_quarter_hours_with_binding_ramps_are_proposed_by_hours_and_dispatched_by_the_lp(monkeypatch):
+    monkeypatch.setattr(searched, "_TINY_SLOTS", 0)
+    slow = unit(ramp_up_mw_h=120, ramp_down_mw_h=120, startup_limit_mw=40, shutdown_limit_mw=40, min_up_h=1)
+    nodes = [node([0] * 4), node([0] * 8, 0, 0.6), node([40] * 8, 0, 0.4)]
+    problem = day([20] * 4 + [70] * 8, [slow], nodes=nodes, step_h=0.25)
+    plan = solve(problem)
+    assert plan.route == "dp-search-lp"
+    assert plan.expected_profit_eur >= 0.9 * solve_milp(problem).bound_eur
+
+
+def test_a_plant_with_two_stores_starts_from_the_plan_with_its_larger_one(monkeypatch):
+    monkeypatch.setattr(auto, "SMALL_TREE_NODES", 0)
+    large, said = store("large", capacity_mwh=40), []
+    plan = solve(day(PRICES, stores=[store(), large], nodes=FORK), progress=said.append)
+    alone_eur = solve(day(PRICES, stores=[large], nodes=FORK)).expected_profit_eur
+    assert f"the starting plan: expected profit {alone_eur:,.0f} EUR" in said
+    assert plan.expected_profit_eur > alone_eur
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_every_method_agrees_on_a_plain_day(method):
+    plan = solve(day(PRICES, nodes=FORK), method, 30, certify=True)
+    assert plan.method == method
+    assert plan.expected_profit_eur == pytest.approx(solve_milp(day(PRICES, nodes=FORK)).bound_eur, abs=0.1)
+
+
+@pytest.mark.parametrize(("arguments", "message"), [(("fast",), "auto, extensive"), (("auto", 0), "positive")])
+def test_bad_arguments_are_refused(arguments, message):
+    with pytest.raises(InputError, match=message):
+        solve(day(PRICES), *arguments)
+
+
+def test_a_plan_that_fails_the_checker_is_never_returned(monkeypatch):
+    other_days_plan = solve(day(PRICES))
+    monkeypatch.setattr(auto, "solve_auto", lambda *_, **__: other_days_plan)
+    with pytest.raises(SolveError, match="failed the checker"):
+        solve(day(PRICES, plant={"export_limit_mw": 50}))
+
+
+def test_a_time_limit_too_short_to_compile_in_takes_the_milp_route(monkeypatch):
+    monkeypatch.setattr(compiler, "_loads", lambda group: False)
+    monkeypatch.setattr(compiler, "_can_cache", lambda: False)
+    plan = solve(day(PRICES, nodes=FORK), time_limit_s=5)
+    assert plan.route == "milp"
+    assert "compiles once" in plan.details["why"]
+
+
+def test_no_solve_compiles_anything_but_the_declared_kernels():
+    solve(day(PRICES, stores=[store()], nodes=FORK))
+    for kernel, signature in (pair for group in compiler.GROUPS.values() for pair in group):
+        assert kernel.signatures == [signature]
+
+
+def test_the_exact_route_does_without_pyomo(tmp_path):
+    save_problem(with_fixed_dam(day(PRICES, stores=[store()], nodes=FORK), [0, 50, 50, 50]), tmp_path / "day.json")
+    script = (
+        "import sys; from bidtree.problem import load_problem; from bidtree.solve.methods import solve;"
+        "print(solve(load_problem(sys.argv[1])).route, 'pyomo' in sys.modules)"
+    )
+    done = subprocess.run([sys.executable, "-c", script, tmp_path / "day.json"], capture_output=True, text=True)
+    assert done.stdout.split() == ["dp", "False"], done.stderr
+
+
+def test_passes_that_would_outlast_the_time_limit_are_not_started(monkeypatch):
+    monkeypatch.setattr(scope, "_VALUES_PER_S", {False: 3.0})
+    problem = day(PRICES, nodes=FORK)
+    assert "time limit is too short" in solve(problem, time_limit_s=5).details["why"]
+    assert solve(problem).route == "dp-search"
