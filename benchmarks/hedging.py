@@ -20,9 +20,9 @@ from bidtree.problem.plan import save_plan
 from bidtree.problem.subproblems import path_problem, with_fixed_dam
 from bidtree.solve.deadline import Deadline
 from bidtree.solve.methods import solve
-from bidtree.solve.milp.dam_profiles import Candidates
-from bidtree.solve.milp.node_by_node import Roller
-from bidtree.solve.milp.reduced_tree import pruned
+from bidtree.solve.milp.dam_profiles import nearest_deliverable
+from bidtree.solve.milp.node_by_node import NodePlanner
+from bidtree.solve.milp.reduced_tree import reduced_problem
 from bidtree.util.arrays import Floats
 
 # Penalties on disagreement, of the size of the costs at stake: EUR for each MW or MWh squared, and for each unit.
@@ -98,12 +98,12 @@ def main() -> None:
     parser.add_argument("--scenarios", type=int, required=True, help="hedge over so many representative scenarios")
     arguments = parser.parse_args()
     problem = load_problem(arguments.problem)
-    wanted_mw, iterations = hedged_dam_mw(pruned(problem, arguments.scenarios), arguments.time_limit)
-    roller = Roller(problem)
-    path = Candidates(roller).nearest(wanted_mw, Deadline.after(10))
+    wanted_mw, iterations = hedged_dam_mw(reduced_problem(problem, arguments.scenarios), arguments.time_limit)
+    planner = NodePlanner(problem)
+    path = nearest_deliverable(planner, wanted_mw, Deadline.after(10))
     if path is None:
         raise SystemExit("no deliverable DAM profile was found near that of hedging")
-    plan = solve(with_fixed_dam(problem, path[roller.stencil.shared_columns("dam_mw")].round(6)))
+    plan = solve(with_fixed_dam(problem, path[planner.stencil.shared_columns("dam_mw")].round(6)))
     save_plan(problem, replace(plan, method="hedging", route=f"{iterations} iterations"), arguments.out)
 
 

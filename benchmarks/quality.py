@@ -1,7 +1,8 @@
 """The default method on days with a store, at a home's real prices: `python -m benchmarks.quality HOME`.
 
 No optimum is known for such a day, so its plan is held against two others: that of a search with more time, and that
-of the MILP on a few scenarios, whose DAM profile is then given its best dispatch on the whole tree.
+of the MILP on a few scenarios, whose DAM profile is then given its best dispatch on the whole tree. Neither is
+independent: both use the default method's exact programme and LP, so they test only its choice of DAM profile.
 """
 
 from collections.abc import Iterator, Sequence
@@ -19,8 +20,8 @@ from bidtree.problem.day_problem import Problem, load_problem
 from bidtree.problem.subproblems import with_fixed_dam, with_market
 from bidtree.solve.deadline import Deadline
 from bidtree.solve.methods import solve
-from bidtree.solve.milp.polish import polish
-from bidtree.solve.milp.reduced_tree import pruned
+from bidtree.solve.milp.polish import Polisher
+from bidtree.solve.milp.reduced_tree import reduced_problem
 from bidtree.solve.milp.whole_tree import solve_milp
 from bidtree.store.home import open_home
 from bidtree.study.paper_cases import paper_case
@@ -29,9 +30,9 @@ from pipelines.process import tune_process
 
 _MINIMUM_TIMES_H = ((4, 4), (3, 3), (2, 2), (6, 4), (4, 2), (5, 5))
 _FUEL_OVER_DAM = (0.42, 0.56)  # units of about 52 % efficiency are then near the margin, where the choice is hard
-_PRUNED_SCENARIOS = 8
+_REDUCED_SCENARIOS = 8
 _HEADER = (
-    "| Day | Store | Up, down, h | Profit, EUR | Longer search | Pruned MILP | Below best |\n"
+    "| Day | Store | Up, down, h | Profit, EUR | Longer search | Reduced MILP | Below best |\n"
     "|---|---|---|--:|--:|--:|--:|"
 )
 
@@ -63,19 +64,19 @@ def days(home: Path, templates: Sequence[Problem], seed: int) -> Iterator[tuple[
         yield day, varied(template, grid[offset], random)
 
 
-def from_pruned_tree_eur(problem: Problem, time_limit_s: float) -> float:
-    """Shares no code with the search."""
-    found = solve_milp(pruned(problem, _PRUNED_SCENARIOS), time_limit_s, gap=1e-3).dispatch
+def from_reduced_tree_eur(problem: Problem, time_limit_s: float) -> float:
+    """The profile is found without the search, but is dispatched and polished by the code that the search uses too."""
+    found = solve_milp(reduced_problem(problem, _REDUCED_SCENARIOS), time_limit_s, gap=1e-3).dispatch
     if found is None:
         return -np.inf
     plan = solve(with_fixed_dam(problem, found.dam_mw))
-    polished = polish(problem, plan.dispatch, Deadline()) or plan.dispatch
+    polished = Polisher(problem).polish(plan.dispatch, Deadline()) or plan.dispatch
     return solve(with_fixed_dam(problem, polished.dam_mw)).expected_profit_eur
 
 
 def _row(day: date, problem: Problem, longer_s: float, milp_s: float) -> str:
     profit_eur = solve(problem).expected_profit_eur
-    others = [solve(problem, time_limit_s=longer_s).expected_profit_eur, from_pruned_tree_eur(problem, milp_s)]
+    others = [solve(problem, time_limit_s=longer_s).expected_profit_eur, from_reduced_tree_eur(problem, milp_s)]
     best_eur, unit = max(profit_eur, *others), problem.plant.units[0]
     cells = [day, problem.plant.stores[0].carrier, f"{unit.min_up_h:g}, {unit.min_down_h:g}", f"{profit_eur:,.0f}"]
     cells += [

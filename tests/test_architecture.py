@@ -21,10 +21,10 @@ MODULES = {
 }
 RULE_HOMES = {
     "model": ["bidtree.model"],
-    "programme": ["bidtree.solve.dp"],
+    "programme": ["bidtree.solve.dp", "bidtree.solve.routes"],
     "checker": ["bidtree.problem.rules", "bidtree.problem.walk", "bidtree.problem.check"],
 }
-UNIT_KEYS = "ramp_(up|down)_mw_h|(startup|shutdown)_limit_mw|min_(up|down)_h|(start|om)_cost_eur(_mwh)?|starts_after"
+UNIT_KEYS = (
     "ramp_(up|down)_mw_h|(startup|shutdown)_limit_mw|min_(up|down)_h|start_cost_eur|om_cost_eur_mwh|starts_after"
 )
 

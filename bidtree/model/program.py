@@ -47,22 +47,27 @@ class Program:
         )
 
     def tied(self, column: Ints) -> "Program":
-        """The programme in which the columns with the same number are one. Rows that then repeat are dropped."""
+        """The programme in which the columns with the same number are one."""
         count = int(column.max()) + 1
         lower, upper = np.full(count, -np.inf), np.full(count, np.inf)
         np.maximum.at(lower, column, self.lower)
         np.minimum.at(upper, column, self.upper)
         matrix = csr_array(self.matrix @ gather(column, np.ones(len(column))).T)
-        matrix.sort_indices()
+        gain, integer = np.bincount(column, self.gain).astype(float), np.bincount(column, self.integer) > 0
+        return replace(self, gain=gain, matrix=matrix, lower=lower, upper=upper, integer=integer)
+
+    def with_rows_mixed(self, mix: csr_array) -> "Program":
+        """Each new row is a weighted sum of old ones."""
+        return replace(self, matrix=mix @ self.matrix, row_lower=mix @ self.row_lower, row_upper=mix @ self.row_upper)
+
+    def without_repeated_rows(self) -> "Program":
+        matrix = self.matrix.sorted_indices()
         # Two different rows as good as never give the same product with a random vector.
-        marks = matrix @ np.random.default_rng(0).random(count)
+        marks = matrix @ np.random.default_rng(0).random(len(self.gain))
         order = np.lexsort((self.row_lower, self.row_upper, marks))
         keys = np.stack([self.row_lower, self.row_upper, marks])[:, order]
         rows = np.sort(order[np.append(True, (keys[:, 1:] != keys[:, :-1]).any(axis=0))])
-        gain, integer = np.bincount(column, self.gain).astype(float), np.bincount(column, self.integer) > 0
-        return Program(
-            gain, matrix[rows], self.row_lower[rows], self.row_upper[rows], lower, upper, integer, self.offset
-        )
+        return replace(self, matrix=matrix[rows], row_lower=self.row_lower[rows], row_upper=self.row_upper[rows])
 
     def bound_from(self, duals: Floats) -> float:
         """An upper bound that holds whatever the duals are, and is the LP's optimum if they are optimal."""

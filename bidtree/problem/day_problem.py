@@ -54,6 +54,10 @@ class Problem(Record):
     def step_count(self) -> int:
         return len(self.market.dam_price_eur_mwh)
 
+    @property
+    def ramps_can_bind(self) -> bool:
+        return any(unit.ramps_can_bind(self.step_h) for unit in self.plant.units)
+
     def is_forced_off(self, unit: Unit, step: int) -> bool:
         return unit.is_forced_off(self.unit_limits.get(unit.name), step)
 

@@ -24,6 +24,12 @@ def risk_neutral(problem: Problem) -> Problem:
     return problem.model_copy(update={"risk": Risk()})
 
 
+def with_one_store(problem: Problem) -> Problem:
+    """The largest; a heat store first, since without it the plant may not meet the heat demand at all."""
+    kept = max(problem.plant.stores, key=lambda store: (store.carrier == "heat", store.capacity_mwh))
+    return problem.model_copy(update={"plant": problem.plant.model_copy(update={"stores": (kept,)})})
+
+
 def without_calls(problem: Problem) -> Problem:
     """The same tree, with no ASM call anywhere."""
     nodes = tuple(node.model_copy(update={"asm_cap_mw": (0.0,) * len(node.asm_cap_mw)}) for node in problem.nodes)
@@ -49,7 +55,7 @@ def mean_value_problem(problem: Problem) -> Problem:
 
 
 def safe_path_problem(problem: Problem, tree: Layout) -> Problem:
-    """One path with no call and each step's least PV. Any plan of it can be followed in every scenario."""
+    """The *safe path*: no call, and each step's least PV. Any plan of it can be followed in every scenario."""
     least_pv = np.full(problem.step_count, np.inf)
     np.minimum.at(least_pv, tree.step, tree.pv_available_mw)
     return path_problem(problem, np.zeros_like(least_pv), np.zeros_like(least_pv), least_pv)

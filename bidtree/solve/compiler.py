@@ -15,8 +15,7 @@ from bidtree.solve.deadline import Deadline
 from bidtree.solve.dp import rewards, values
 from bidtree.solve.dp.merged_tree import Links
 from bidtree.solve.dp.states import Moves
-from bidtree.solve.search import store_flows as flows
-from bidtree.solve.search import sweeps
+from bidtree.solve.search import store_flows, sweeps
 from bidtree.util.progress import Progress
 
 _IN_PROCESS_S = 60.0  # compiling here cannot be interrupted, so it needs this much time left
@@ -43,7 +42,7 @@ def _signatures() -> dict[str, list[tuple[Any, tuple[Any, ...]]]]:
     return {
         "rewards": [
             (rewards.reward_curves, (shapes, terms, table, wholes)),
-            (flows.list_flows, (table, wholes, pairs, real, reals, singles, wholes)),
+            (store_flows.list_flows, (table, wholes, pairs, real, reals, singles, wholes)),
         ],
         "values": [
             (values.step_back, (step, moves, future, types.boolean[::1])),

@@ -18,9 +18,13 @@ class Deadline:
         return max(0.0, self.at - time.monotonic())
 
     @property
+    def is_set(self) -> bool:
+        return self.at < math.inf
+
+    @property
     def limit_s(self) -> float | None:
         """The time left, for what takes a time limit."""
-        return None if self.at == math.inf else self.left_s
+        return self.left_s if self.is_set else None
 
     @property
     def passed(self) -> bool:

@@ -1,7 +1,11 @@
-"""Seeded random days that the dynamic programme takes."""
+"""Seeded random days that the dynamic programme takes, and the MILP route as a method."""
 
 import numpy as np
 
+from bidtree.solve.deadline import Deadline
+from bidtree.solve.incumbent import Incumbent
+from bidtree.solve.strategies.milp_route import run_milp_route
+from bidtree.util.progress import silent
 from tests.model.helpers import day, node, points, running, store, unit
 
 
@@ -71,3 +75,9 @@ def _tree(rng, pick, lengths, branches):
                 nodes.append(node([pick(0, 0, 20, 70)] * steps, parent, share, pick(-5, 70, 110, 110), pv))
         parents = range(first, len(nodes))
     return nodes
+
+
+def solve_by_milp(problem, time_limit_s=None, start=None, progress=silent):
+    best = Incumbent(problem, progress)
+    optimal = run_milp_route(best, start, Deadline.after(time_limit_s))
+    return best.plan("auto", "milp", optimal=optimal)

@@ -6,11 +6,11 @@ group have the same future.
 """
 
 from collections import defaultdict
+from dataclasses import replace
 
 import numpy as np
-from scipy.sparse import csr_array
 
-from bidtree.model.program import Program, gather
+from bidtree.model.program import gather
 from bidtree.model.stencil import SHARED, stencil_for
 from bidtree.problem.day_problem import Problem
 from bidtree.problem.layout import Layout, lay_out
@@ -19,7 +19,7 @@ from bidtree.scenarios.kmedoids import weighted_kmedoids
 from bidtree.solve.bounds.first_order import rough_solution
 from bidtree.solve.deadline import Deadline
 from bidtree.solve.dp.merged_tree import merge_equal
-from bidtree.solve.milp.highs import Result, solve_program
+from bidtree.solve.milp.highs import solve_program
 from bidtree.util.arrays import Floats, Ints
 
 _GROUPS_PER_SESSION = 6
@@ -49,7 +49,7 @@ def _groups_by_future(tree: Layout) -> Ints:
     return groups
 
 
-class MergedRelaxation:
+class AggregatedLp:
     """Of the expected profit, whatever weight the problem gives to risk. `closely` gives a larger, tighter LP."""
 
     def __init__(self, problem: Problem, *, closely: bool = False) -> None:
@@ -67,36 +67,27 @@ class MergedRelaxation:
         shared, width = stencil.shared, stencil.width
         column = stencil.columns_by_group(group)
         mean_column = gather(column, np.concatenate([np.ones(shared), np.repeat(share, width)]))
-        self.small = Program(
-            gain=np.bincount(column, whole.gain).astype(float),
-            matrix=csr_array((rows @ whole.matrix) @ gather(column, np.ones(len(column))).T),
-            row_lower=rows @ whole.row_lower,
-            row_upper=rows @ whole.row_upper,
-            lower=mean_column @ whole.lower,
-            upper=mean_column @ whole.upper,
-            integer=np.zeros(column.max() + 1, bool),
-        )
+        small = whole.with_rows_mixed(rows).tied(column).relaxed()
+        self.small = replace(small, lower=mean_column @ whole.lower, upper=mean_column @ whole.upper)
 
-    def estimate(self, deadline: Deadline, fixed: dict[int, float]) -> Result:
-        """The small LP, with these shared columns fixed: exactly if that is quick, or else roughly."""
-        program = self.small.fixing(fixed)
-        if program.matrix.nnz < _SIMPLEX_ENTRIES:
-            result = solve_program(program, deadline.share(0.6), parallel="off")
+    def duals(self, deadline: Deadline) -> Floats | None:
+        """Of the small LP: exact if that is quick, or else rough. None if it has no solution."""
+        if self.small.matrix.nnz < _SIMPLEX_ENTRIES:
+            result = solve_program(self.small, deadline.share(0.6), parallel="off")
             if result.optimal or result.infeasible:
-                return result
-        values, duals = rough_solution(program, self.row_weight, deadline)
-        return Result(values, float(program.gain @ values), program.bound_from(duals), duals)
+                return result.duals
+        return rough_solution(self.small, self.row_weight, deadline)[1]
 
     def bound_eur(self, duals: Floats | None, fixed: dict[int, float]) -> float:
         """What these duals of the small LP prove for the whole tree, with these shared columns fixed."""
         return self.whole.fixing(fixed).bound_from(self._spread(duals))
 
-    def pulls(self, duals: Floats | None) -> Floats:
+    def dam_duals(self, duals: Floats | None) -> Floats:
         """A row a slot: what its rows charge, at these duals, for a MW on the DAM and for selling there at all."""
-        own, charges = self._slot != SHARED, []
+        own, spread, charges = self._slot != SHARED, self._spread(duals), []
         for name in ("dam_mw", "sells_dam"):
             entries = self.whole.matrix[:, self.stencil.shared_columns(name)].sum(axis=1)
-            charges.append(np.bincount(self._slot[own], (self._spread(duals) * entries)[own]))
+            charges.append(np.bincount(self._slot[own], (spread * entries)[own]))
         return np.column_stack(charges)
 
     def _spread(self, duals: Floats | None) -> Floats:

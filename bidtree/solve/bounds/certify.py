@@ -8,6 +8,7 @@ programme, and then to HiGHS as a MILP.
 import heapq
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -15,16 +16,14 @@ from bidtree.model.solution import binaries_of
 from bidtree.problem.day_problem import Problem
 from bidtree.problem.plan import Plan
 from bidtree.problem.subproblems import risk_neutral
-from bidtree.solve.bounds.aggregation import MergedRelaxation
+from bidtree.solve.bounds.aggregation import AggregatedLp
 from bidtree.solve.bounds.first_order import FirstOrder, Iterate, rough_solution
-from bidtree.solve.bounds.lagrangian import lowered_bound_eur
+from bidtree.solve.bounds.lagrangian import subgradient_bound_eur
 from bidtree.solve.compiler import kernels_ready
 from bidtree.solve.deadline import Deadline
-from bidtree.solve.dp.dp_problem import prepare
-from bidtree.solve.dp.scope import obstacle, too_large
-from bidtree.solve.handover import SMALL_TREE_NODES
+from bidtree.solve.dp.dp_problem import DpProblem, prepare
 from bidtree.solve.milp.highs import PLAIN_SEARCH, solve_program
-from bidtree.solve.milp.whole_tree import solve_milp
+from bidtree.solve.routes import dp_obstacle, dp_too_large
 from bidtree.util.progress import Progress, silent
 
 _UNLIMITED_S = 300.0
@@ -46,7 +45,7 @@ class _Branch:
     point: Iterate = field(compare=False)
     rounds: int = field(default=0, compare=False)
     error_eur: float = field(default=np.inf, compare=False)  # roughly, how far its bound is above its LP's optimum
-    priced: bool = field(default=False, compare=False)
+    dp_tried: bool = field(default=False, compare=False)
     exhausted: bool = field(default=False, compare=False)
 
 
@@ -57,19 +56,15 @@ def certified_bound_eur(
     deadline, problem = Deadline.after(_UNLIMITED_S if time_limit_s is None else time_limit_s), risk_neutral(problem)
     target_eur = plan.expected_profit_eur + _CLOSE_ENOUGH * abs(plan.expected_profit_eur) + 0.1
     bound_eur = plan.bound_eur
-    if bound_eur > target_eur and len(problem.nodes) <= SMALL_TREE_NODES:
-        outcome = solve_milp(problem, deadline.share(0.7).left_s, start=plan.dispatch)
-        bound_eur = bound_eur if outcome.infeasible else min(bound_eur, outcome.bound_eur)
-        target_eur = np.inf if outcome.optimal else target_eur
     if bound_eur > target_eur and not deadline.passed:
-        bound_eur = _Search(problem, plan, target_eur, deadline).run(bound_eur, progress)
+        bound_eur = _BranchAndBound(problem, plan, target_eur, deadline).run(bound_eur, progress)
     return max(bound_eur, plan.expected_profit_eur)
 
 
-class _Search:
+class _BranchAndBound:
     def __init__(self, problem: Problem, plan: Plan, target_eur: float, deadline: Deadline) -> None:
         self.problem, self.plan, self.target_eur, self.deadline = problem, plan, target_eur, deadline
-        self.merged = merged = MergedRelaxation(problem, closely=True)
+        self.merged = merged = AggregatedLp(problem, closely=True)
         root = rough_solution(merged.small, merged.row_weight, deadline)
         self.solver = FirstOrder(merged.small, merged.row_weight, *root)
         self.flags = merged.stencil.shared_columns("sells_dam")
@@ -103,7 +98,9 @@ class _Search:
             elif taken:
                 break
             else:
-                heapq.heapreplace(heap, self._solved_as_milp(branch) if branch.priced else self._priced(branch))
+                heapq.heapreplace(
+                    heap, self._solved_as_milp(branch) if branch.dp_tried else self._bounded_by_dp(branch)
+                )
                 break
         return taken
 
@@ -124,17 +121,25 @@ class _Search:
         stake_eur = 1 + self.flag_entries @ np.abs(branch.point.duals)
         return int(self.flags[np.argmax(doubt * stake_eur * np.sqrt(np.minimum(apart_h, 4.0)))])
 
-    def _priced(self, branch: _Branch) -> _Branch:
+    @cached_property
+    def _dp(self) -> DpProblem | None:
+        takes_it = self.problem.market.fixed_dam_mw is None and not dp_obstacle(self.problem)
+        return prepare(self.problem) if takes_it else None
+
+    def _bounded_by_dp(self, branch: _Branch) -> _Branch:
         """The dynamic programme runs whole units only, so it bounds below the LP."""
-        deadline, branch = self.deadline.share(0.7), replace(branch, priced=True)
-        if self.problem.market.fixed_dam_mw is not None or obstacle(self.problem):
+        deadline, branch = self.deadline.share(0.7), replace(branch, dp_tried=True)
+        if (
+            (day := self._dp) is None
+            or dp_too_large(day, _FEWEST_PASSES, deadline)
+            or not kernels_ready(deadline, silent)
+        ):
             return branch
-        day = prepare(self.problem)
-        if too_large(day, _FEWEST_PASSES, deadline) or not kernels_ready(deadline, silent):
-            return branch
-        pulls = self.merged.pulls(branch.point.duals.astype(float))
+        dam_duals = self.merged.dam_duals(branch.point.duals.astype(float))
         sells = {t: bool(branch.fixed[flag]) for t, flag in enumerate(self.flags.tolist()) if flag in branch.fixed}
-        bound_eur = lowered_bound_eur(day, pulls, sells, self.plan.expected_profit_eur, self.target_eur, deadline)
+        bound_eur = subgradient_bound_eur(
+            day, dam_duals, sells, self.plan.expected_profit_eur, self.target_eur, deadline
+        )
         return replace(branch, rank=max(branch.rank, -bound_eur))
 
     def _solved_as_milp(self, branch: _Branch) -> _Branch:

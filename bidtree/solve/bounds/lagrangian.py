@@ -22,17 +22,17 @@ _PATIENCE = 15  # passes without a lower bound, after which the steps are halved
 _SHORTEST_STEP = 0.002
 
 
-def priced_bound_eur(day: DpProblem, pulls: Floats | None = None) -> float:
-    """`pulls` has a row a slot: what an LP's duals make its MW on the DAM worth, and its selling at all."""
-    return _Pricing(day, {}).optimum(_markups(day, pulls), 1)[0]
+def lagrangian_bound_eur(day: DpProblem, dam_duals: Floats | None = None) -> float:
+    """`dam_duals` has a row a slot: what an LP's duals make its MW on the DAM worth, and its selling at all."""
+    return _Pricing(day, {}).optimum(_markups(day, dam_duals), 1)[0]
 
 
-def lowered_bound_eur(
-    day: DpProblem, pulls: Floats, sells: dict[int, bool], profit_eur: float, target_eur: float, deadline: Deadline
+def subgradient_bound_eur(
+    day: DpProblem, dam_duals: Floats, sells: dict[int, bool], profit_eur: float, target_eur: float, deadline: Deadline
 ) -> float:
     """For the plans that sell, or do not, in these steps. Cells that sell more than others get worse terms."""
-    pricing, markups = _Pricing(day, sells), _markups(day, pulls)
-    reach, scale = _reach(day)[:, None], np.array([1.0, (day.terms.export_limit_mw / 4) ** 2])
+    pricing, markups = _Pricing(day, sells), _markups(day, dam_duals)
+    reach, scale = day.cell_probability[:, None], np.array([1.0, (day.terms.export_limit_mw / 4) ** 2])
     lowest_eur, length, failures, direction = math.inf, 1.0, 0, np.zeros_like(markups)
     while lowest_eur > target_eur and length > _SHORTEST_STEP and not deadline.passed:
         bound_eur, sales = pricing.optimum(markups, day.problem.step_count)
@@ -49,25 +49,21 @@ def lowered_bound_eur(
     return lowest_eur
 
 
-def _reach(day: DpProblem) -> Floats:
-    return np.bincount(day.graph.cell, day.tree.probability).astype(float)
-
-
 def _centred(day: DpProblem, values: Floats) -> Floats:
     """A row a cell, less the mean of its step."""
-    reach, firsts = _reach(day)[:, None], day.graph.links.first_cell
+    reach, firsts = day.cell_probability[:, None], day.graph.links.first_cell
     means = np.add.reduceat(reach * values, firsts[:-1]) / np.add.reduceat(reach, firsts[:-1])
     return np.asarray((values - means.repeat(np.diff(firsts), axis=0)) * (reach > 0))
 
 
-def _markups(day: DpProblem, pulls: Floats | None) -> Floats:
+def _markups(day: DpProblem, dam_duals: Floats | None) -> Floats:
     """A row a cell: EUR for each MW on top of the price, and EUR for selling at all."""
-    if pulls is None:
+    if dam_duals is None:
         return np.zeros((len(day.graph.data), 2))
-    sums = np.column_stack([np.bincount(day.graph.cell, column) for column in pulls.T])
+    sums = np.column_stack([np.bincount(day.graph.cell, column) for column in dam_duals.T])
     highest = np.abs([1.0, *day.problem.market.dam_price_eur_mwh]).max()
     most = _MOST_MARKUP * highest * np.array([1.0, day.terms.export_limit_mw])
-    return _centred(day, np.clip(sums / np.maximum(_reach(day), 1e-12)[:, None], -most, most))
+    return _centred(day, np.clip(sums / np.maximum(day.cell_probability, 1e-12)[:, None], -most, most))
 
 
 class _Pricing:
@@ -105,7 +101,7 @@ class _Pricing:
                 total_eur += mass * value_eur * (cell < links.first_cell[1])
                 sales[cell] += (mass * row[DAM], mass * (row[DAM] > 0))
                 leave(cell, (state, round(row[PLACE], 6)), mass)
-        return float(total_eur), sales / np.maximum(_reach(day), 1e-300)[:, None]
+        return float(total_eur), sales / np.maximum(day.cell_probability, 1e-300)[:, None]
 
     def _move(self, step: Step, after: Values, state: int, level_mwh: float) -> tuple[float, int, Floats]:
         states, rows = np.array([state]), np.full((1, self.day.shapes.corners.shape[1]), float(level_mwh))

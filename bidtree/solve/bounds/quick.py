@@ -8,7 +8,7 @@ from bidtree.model.stencil import stencil_for
 from bidtree.problem.day_problem import Problem
 from bidtree.problem.layout import lay_out
 from bidtree.problem.subproblems import path_problem
-from bidtree.solve.bounds.aggregation import MergedRelaxation
+from bidtree.solve.bounds.aggregation import AggregatedLp
 from bidtree.solve.deadline import Deadline
 from bidtree.solve.milp.highs import solve_program
 from bidtree.util.arrays import Floats
@@ -20,20 +20,20 @@ _ONE_PATH_S = 1.0
 
 
 def quick_bound_eur(
-    problem: Problem, time_limit_s: float = 10.0, from_pulls: Callable[[Floats], float] | None = None
+    problem: Problem, time_limit_s: float = 10.0, from_duals: Callable[[Floats], float] | None = None
 ) -> float:
     """Always true, but loose on a huge tree or if the limit cuts its LP short.
 
-    `from_pulls` may prove a lower one from what the LP's duals make the DAM worth in each slot.
+    `from_duals` may prove a lower one from what the LP's duals make the DAM worth in each slot.
     """
     deadline = Deadline.after(time_limit_s)
     if sum(len(node.asm_cap_mw) for node in problem.nodes) > min(_MOST_SLOTS, _SLOTS_PER_S * time_limit_s):
         return best_day_bound_eur(problem)
-    merged = MergedRelaxation(problem)
-    duals = merged.estimate(deadline, {}).duals
+    merged = AggregatedLp(problem)
+    duals = merged.duals(deadline)
     bound_eur = merged.bound_eur(duals, {})
-    if from_pulls:
-        return min(bound_eur, from_pulls(merged.pulls(duals)))
+    if from_duals:
+        return min(bound_eur, from_duals(merged.dam_duals(duals)))
     return min(bound_eur, best_day_bound_eur(problem)) if deadline.passed else bound_eur
 
 

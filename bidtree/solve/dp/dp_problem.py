@@ -1,6 +1,7 @@
 """A problem with the states, operating regions and merged tree that the dynamic programme needs."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -8,10 +9,10 @@ from bidtree.plant.equipment import Store
 from bidtree.problem.day_problem import Problem
 from bidtree.problem.layout import Layout, lay_out
 from bidtree.problem.plan import TOLERANCE
-from bidtree.solve.dp.merged_tree import Graph, merge_equal
+from bidtree.solve.dp.merged_tree import MergedTree, merge_equal
 from bidtree.solve.dp.rewards import Shapes, Terms
 from bidtree.solve.dp.shapes import build_shapes
-from bidtree.solve.dp.states import Machine, build_machine
+from bidtree.solve.dp.states import StateMachine, build_machine
 from bidtree.util.arrays import Floats, Ints
 
 _NO_STORE = Store(
@@ -33,9 +34,9 @@ _NO_STORE = Store(
 class DpProblem:
     problem: Problem
     tree: Layout
-    graph: Graph
+    graph: MergedTree
     store: Store  # of no size if the plant has none
-    machine: Machine
+    machine: StateMachine
     shapes: Shapes
     regions: Ints  # (steps, modes)
     terms: Terms
@@ -45,6 +46,15 @@ class DpProblem:
     def kept(self) -> float:
         """The share of the store's level that outlasts a step."""
         return float((1 - self.store.self_discharge_per_h) ** self.problem.step_h)
+
+    @property
+    def value_count(self) -> int:
+        """How many values a pass works out: one for each cell and state."""
+        return len(self.graph.data) * len(self.machine.states)
+
+    @cached_property
+    def cell_probability(self) -> Floats:
+        return np.bincount(self.graph.cell, self.tree.probability).astype(float)
 
     @property
     def peak_mw(self) -> float:

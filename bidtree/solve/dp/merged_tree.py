@@ -21,7 +21,7 @@ class Links(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Graph:
+class MergedTree:
     links: Links
     data: Floats  # (cells, 3): ASM cap, ASM price, PV
     cell: Ints  # of each slot
@@ -34,9 +34,9 @@ def slots_by_step(tree: Layout) -> list[Ints]:
     return np.split(np.argsort(tree.step, kind="stable"), np.cumsum(np.bincount(tree.step))[:-1])
 
 
-def merge_equal(tree: Layout) -> Graph:
+def merge_equal(tree: Layout) -> MergedTree:
     """Slots with the same data and the same future share a cell, which loses nothing."""
-    return _graph(tree, equal_futures(tree, _data(tree)), np.ones(tree.slot_count))
+    return _graph(tree, equal_futures(tree, slot_rows(tree)), np.ones(tree.slot_count))
 
 
 def equal_futures(tree: Layout, data: Floats) -> Ints:
@@ -53,32 +53,33 @@ def equal_futures(tree: Layout, data: Floats) -> Ints:
     return label
 
 
-def merge_similar(tree: Layout, width: int) -> Graph:
-    """About `width` cells a step, with their slots' mean data. The leanest scenario keeps cells of its own."""
-    steps, data = slots_by_step(tree), _data(tree)
+def merge_similar(tree: Layout, width: int) -> MergedTree:
+    """About `width` cells a step, with their slots' mean data. The scenario with least to sell stays apart."""
+    steps, data = slots_by_step(tree), slot_rows(tree)
     weight = tree.probability + 1e-9
     price = data[:, 1] / max(np.abs(data[:, 1]).max(), 1.0)
     own = np.column_stack([data[:, 0], data[:, 0] * price, (data[:, 0] > 0) * data[:, 0].max(), 3 * data[:, 2]])
-    ahead, lean = np.zeros((tree.slot_count + 1, own.shape[1])), np.zeros(tree.slot_count + 1)
+    ahead, to_sell = np.zeros((tree.slot_count + 1, own.shape[1])), np.zeros(tree.slot_count + 1)
     for slots in reversed(steps):
         ahead[slots] += own[slots]
         np.add.at(ahead, tree.previous[slots], _LOOK_AHEAD * tree.chance[slots, None] * ahead[slots])
     for slots in steps:
-        lean[slots] = lean[tree.previous[slots]] + 1e3 * data[slots, 0] + data[slots, 2]
-    leanest = [steps[-1][np.argmin(lean[steps[-1]])]]
+        to_sell[slots] = to_sell[tree.previous[slots]] + 1e3 * data[slots, 0] + data[slots, 2]
+    safest = [steps[-1][np.argmin(to_sell[steps[-1]])]]
     for _ in steps[1:]:
-        leanest.append(tree.previous[leanest[-1]])
+        safest.append(tree.previous[safest[-1]])
     label = np.zeros(tree.slot_count, np.int64)
     for step, slots in enumerate(steps):
         if step and len(slots) == len(steps[step - 1]):  # no news, so the groups stay
             label[slots] = label[tree.previous[slots]]
         else:
             label[slots] = _clusters(np.column_stack([ahead[slots], 2 * own[slots]]), weight[slots] ** 0.7, width)
-            label[leanest[-1 - step]] = width
+            label[safest[-1 - step]] = width
     return _graph(tree, label, weight)
 
 
-def _data(tree: Layout) -> Floats:
+def slot_rows(tree: Layout) -> Floats:
+    """(slots, 3): ASM cap, ASM price, PV."""
     price = np.where(tree.asm_cap_mw > 0, tree.asm_price_eur_mwh, 0.0)
     return np.column_stack([tree.asm_cap_mw, price, tree.pv_available_mw])
 
@@ -104,7 +105,7 @@ def _means(group: Ints, values: Floats, weight: Floats) -> Floats:
     return np.asarray(first + sums / np.bincount(group, weight)[:, None])
 
 
-def _graph(tree: Layout, label: Ints, weight: Floats) -> Graph:
+def _graph(tree: Layout, label: Ints, weight: Floats) -> MergedTree:
     keys, cell = np.unique(tree.step * (label.max() + 1) + label, return_inverse=True)
     count = len(keys)
     source = np.append(cell, count)[tree.previous]
@@ -116,4 +117,4 @@ def _graph(tree: Layout, label: Ints, weight: Floats) -> Graph:
         child=pairs % count,
         probability=np.bincount(link, share).astype(float),
     )
-    return Graph(links, _means(cell, _data(tree), weight), cell)
+    return MergedTree(links, _means(cell, slot_rows(tree), weight), cell)

@@ -35,7 +35,7 @@ class Moves(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Machine:
+class StateMachine:
     states: list[State]
     moves: Moves
     bounds_mw: Floats  # (modes, steps, units, 2), from `power_bounds_mw`
@@ -50,7 +50,7 @@ def state_estimate(problem: Problem) -> int:
     return prod(phases) * (2 if problem.market.startup_credit_eur else 1)
 
 
-def build_machine(problem: Problem) -> Machine:
+def build_machine(problem: Problem) -> StateMachine:
     midnight = _midnight(problem)
     found: dict[State, list[list[tuple[State, float]]]] = {}
     pending = [midnight]
@@ -80,7 +80,7 @@ def build_machine(problem: Problem) -> Machine:
         sales=np.array([state.sales for state in states]),
     )
     shape = (len(modes), len(problem.plant.units), problem.step_count, 2)
-    return Machine(states, moves, np.frombuffer(b"".join(modes)).reshape(shape).swapaxes(1, 2))
+    return StateMachine(states, moves, np.frombuffer(b"".join(modes)).reshape(shape).swapaxes(1, 2))
 
 
 def _midnight(problem: Problem) -> State:

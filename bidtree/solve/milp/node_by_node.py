@@ -12,21 +12,22 @@ from bidtree.problem.layout import Layout, lay_out
 from bidtree.problem.subproblems import safe_path_problem
 from bidtree.solve.deadline import Deadline
 from bidtree.solve.milp.highs import LIGHT_SEARCH, PLAIN_SEARCH, solve_program
-from bidtree.solve.milp.reduced_tree import Excerpt, Pruner
+from bidtree.solve.milp.reduced_tree import ReducedTree, TreeReducer
 from bidtree.util.arrays import Floats
 
 _NODE_GAP = 5e-4
 _LONGEST_NODE_S = 5.0
-_GUARD_WEIGHT = 0.005  # enough for the guard's dispatch to be a sensible one to fall back on
+_FALLBACK_WEIGHT = 0.005  # enough for the fallback branch to be dispatched sensibly
 _FIRST_PLAN_S, _ANY_PLAN_S = 1.0, 4.0  # allowed, however short the time limit
 
 
-class Roller:
+class NodePlanner:
     """Its `values` are the model's columns on the whole tree, with NaN for what is still undecided."""
 
     def __init__(self, problem: Problem) -> None:
-        self.problem, self.stencil, self.pruner = problem, stencil_for(problem), Pruner(problem)
-        self.tree = self.pruner.tree
+        self.problem, self.stencil, self.reducer = problem, stencil_for(problem), TreeReducer(problem)
+        self.tree = self.reducer.tree
+        self.safe_program = self.stencil.program(lay_out(safe_path_problem(problem, self.tree)))
         self._solved: dict[bytes, Floats | None] = {}
 
     def blank(self, tree: Layout | None = None) -> Floats:
@@ -34,7 +35,7 @@ class Roller:
 
     def safe_path(self, deadline: Deadline) -> Floats | None:
         """The columns of the best plan with no call and each step's least PV, if there is one."""
-        program = self.stencil.program(lay_out(safe_path_problem(self.problem, self.tree)))
+        program = self.safe_program
         result = solve_program(program, deadline.share(0.3, 20).at_least(_FIRST_PLAN_S), **LIGHT_SEARCH)
         if result.values is None and not result.infeasible:  # any plan will do, and no plan would be worse than late
             late = deadline.share(0.5, 60).at_least(_ANY_PLAN_S)
@@ -45,44 +46,46 @@ class Roller:
         """One path's columns, copied to every node of a tree."""
         return np.concatenate([path[: self.stencil.shared], self.stencil.by_slot(path)[tree.step].ravel()])
 
-    def guard_path(self, values: Floats, excerpt: Excerpt) -> Floats:
-        """From the solution of an excerpt at the root: the shared columns and the guard's, as one path."""
-        guard = self.stencil.by_slot(values)[len(excerpt.origin) :]
-        return np.concatenate([values[: self.stencil.shared], guard.ravel()])
+    def fallback_path(self, values: Floats, reduced: ReducedTree) -> Floats:
+        """From the solution of a reduced tree at the root: the shared columns and the fallback's, as one path."""
+        fallback = self.stencil.by_slot(values)[len(reduced.origin) :]
+        return np.concatenate([values[: self.stencil.shared], fallback.ravel()])
 
-    def program(self, excerpt: Excerpt) -> tuple[Program, Layout]:
-        tree = lay_out(excerpt.problem)
+    def program(self, reduced: ReducedTree) -> tuple[Program, Layout]:
+        tree = lay_out(reduced.problem)
         weights = tree.probability.copy()
-        weights[len(excerpt.origin) :] = _GUARD_WEIGHT
+        weights[len(reduced.origin) :] = _FALLBACK_WEIGHT
         return self.stencil.program(replace(tree, probability=weights)), tree
 
-    def known(self, values: Floats, node: int, excerpt: Excerpt, tree: Layout) -> Floats:
-        """The excerpt's columns that are settled before the node: the shared ones, and those on the way to it."""
+    def known(self, values: Floats, node: int, reduced: ReducedTree, tree: Layout) -> Floats:
+        """The reduced tree's columns that are settled before the node: the shared ones, and those on the way to it."""
         known, first_step = self.blank(tree), self.tree.step[self.tree.first_slot[node]]
         known[: self.stencil.shared] = values[: self.stencil.shared]
-        self.stencil.by_slot(known)[:first_step] = self.stencil.by_slot(values)[excerpt.origin[:first_step]]
+        self.stencil.by_slot(known)[:first_step] = self.stencil.by_slot(values)[reduced.origin[:first_step]]
         return known
 
-    def decide(self, values: Floats, node: int, excerpt: Excerpt, deadline: Deadline, *, roughly: bool = False) -> bool:
-        """Write the node's dispatch into `values`, and below it the guard's, or the whole subtree's if it was seen.
+    def decide(
+        self, values: Floats, node: int, reduced: ReducedTree, deadline: Deadline, *, roughly: bool = False
+    ) -> bool:
+        """Write the node's dispatch into `values`, and below it the fallback's, or the whole subtree's if it was seen.
 
         `roughly` lets units run in fractions from two sessions ahead, which is several times faster.
         """
-        program, tree = self.program(excerpt)
-        if roughly and excerpt.guarded:
-            far = tree.session[tree.node[: len(excerpt.origin)]] > self.tree.session[node] + 1
+        program, tree = self.program(reduced)
+        if roughly and reduced.has_fallback:
+            far = tree.session[tree.node[: len(reduced.origin)]] > self.tree.session[node] + 1
             self.stencil.by_slot(program.integer)[np.flatnonzero(far)] = False
-        solution = self.known(values, node, excerpt, tree)
+        solution = self.known(values, node, reduced, tree)
         found = self._solve(replace(program.given(solution), offset=0.0), deadline)
         if found is None:
             return False
         solution[np.isnan(solution)] = found
         table, own = self.stencil.by_slot(values), self.stencil.by_slot(solution)
-        seen, futures = len(excerpt.origin), self.pruner.future_slots(node)
-        if excerpt.guarded:
+        seen, futures = len(reduced.origin), self.reducer.future_slots(node)
+        if reduced.has_fallback:
             table[futures] = own[seen:]
             seen = self.problem.step_count - futures.shape[1]
-        table[excerpt.origin[:seen]] = own[:seen]
+        table[reduced.origin[:seen]] = own[:seen]
         return True
 
     def _solve(self, program: Program, deadline: Deadline) -> Floats | None:

@@ -10,7 +10,7 @@ from bidtree.problem.day_problem import Problem
 from bidtree.problem.layout import Layout, lay_out
 from bidtree.problem.plan import TOLERANCE, Dispatch
 from bidtree.solve.deadline import Deadline
-from bidtree.solve.dp.merged_tree import equal_futures
+from bidtree.solve.dp.merged_tree import equal_futures, slot_rows
 from bidtree.solve.milp.highs import INTERIOR_POINT, WarmLp
 from bidtree.util.arrays import Ints
 
@@ -18,30 +18,37 @@ _UNTIED_SLOTS = 1_000  # up to here the LP is quick with every slot free
 _SIMPLEX_ROWS = 200_000  # above this, with the sales free, the interior-point method is quicker
 
 
-def polish(problem: Problem, dispatch: Dispatch, deadline: Deadline, *, free_sales: bool = False) -> Dispatch | None:
-    """Keep which units are on and where anything is sold. None if that cannot be dispatched, or time runs out.
+class Polisher:
+    """Builds the whole tree's matrix once, for any number of dispatches."""
 
-    With `free_sales`, a first solve chooses anew where to sell.
-    """
-    stencil, tree = stencil_for(problem), lay_out(problem)
-    column = stencil.columns_by_group(_groups(problem, tree, dispatch))
-    program = stencil.program(tree).tied(column)
-    binaries, wanted = np.flatnonzero(program.integer), np.empty(len(program.gain))
-    wanted[column] = binaries_of(stencil, dispatch)
-    lp = WarmLp(program, binaries, INTERIOR_POINT if free_sales and len(program.row_lower) > _SIMPLEX_ROWS else {})
-    fixed = np.clip(wanted[binaries], lp.lower, lp.upper)
-    if free_sales:
-        flags, sales = _sale_columns(stencil, len(program.gain))
-        free = np.isin(binaries, flags)
-        values = lp.solve(np.where(free, lp.lower, fixed), np.where(free, lp.upper, fixed), deadline).values
-        if values is None:
-            return None
-        fixed[free] = sold = values[sales] >= least_sale_mw(problem) - 1e-6
-        if values[sales][~sold].max(initial=0) < 1e-6:  # no sale is under the minimum bid, so nothing is left to mend
-            values[binaries] = fixed
-            return to_dispatch(stencil, values[column])
-    values = lp.solve(fixed, fixed, deadline).values
-    return None if values is None else to_dispatch(stencil, values[column])
+    def __init__(self, problem: Problem) -> None:
+        self.problem, self._stencil, self._tree = problem, stencil_for(problem), lay_out(problem)
+        self._program = self._stencil.program(self._tree)
+
+    def polish(self, dispatch: Dispatch, deadline: Deadline, *, free_sales: bool = False) -> Dispatch | None:
+        """Keep which units are on and where anything is sold. None if that cannot be dispatched, or time runs out.
+
+        With `free_sales`, a first solve chooses anew where to sell.
+        """
+        problem, stencil = self.problem, self._stencil
+        column = stencil.columns_by_group(_groups(problem, self._tree, dispatch))
+        program = self._program.tied(column).without_repeated_rows()
+        binaries, wanted = np.flatnonzero(program.integer), np.empty(len(program.gain))
+        wanted[column] = binaries_of(stencil, dispatch)
+        lp = WarmLp(program, binaries, INTERIOR_POINT if free_sales and len(program.row_lower) > _SIMPLEX_ROWS else {})
+        fixed = np.clip(wanted[binaries], lp.lower, lp.upper)
+        if free_sales:
+            flags, sales = _sale_columns(stencil, len(program.gain))
+            free = np.isin(binaries, flags)
+            values = lp.solve(np.where(free, lp.lower, fixed), np.where(free, lp.upper, fixed), deadline).values
+            if values is None:
+                return None
+            fixed[free] = sold = values[sales] >= least_sale_mw(problem) - 1e-6
+            if values[sales][~sold].max(initial=0) < 1e-6:  # no sale is under the minimum bid
+                values[binaries] = fixed
+                return to_dispatch(stencil, values[column])
+        values = lp.solve(fixed, fixed, deadline).values
+        return None if values is None else to_dispatch(stencil, values[column])
 
 
 def _sale_columns(stencil: Stencil, count: int) -> tuple[Ints, Ints]:
@@ -63,6 +70,7 @@ def _groups(problem: Problem, tree: Layout, dispatch: Dispatch) -> Ints:
     result = replay(problem, dispatch)
     state = np.vstack([dispatch.on, dispatch.power_mw, result.level_mwh, result.credit_open])
     state = np.vstack([state, dispatch.asm_mw > TOLERANCE]).T.round(4)
-    data = np.column_stack([tree.asm_cap_mw, tree.asm_price_eur_mwh, tree.pv_available_mw])
-    label = equal_futures(tree, np.hstack([data, state, state[tree.previous] * (tree.previous >= 0)[:, None]]))
+    label = equal_futures(
+        tree, np.hstack([slot_rows(tree), state, state[tree.previous] * (tree.previous >= 0)[:, None]])
+    )
     return np.unique(tree.step * tree.slot_count + label, return_inverse=True)[1]

@@ -15,24 +15,24 @@ _CLUSTERED_SCENARIOS = 800  # k-medoids is quadratic, so it searches a sample of
 
 
 @dataclass(frozen=True, eq=False)
-class Excerpt:
-    """The way to a node, the node, some of the futures below it and, unless they are its whole subtree, a guard.
+class ReducedTree:
+    """The way to a node, the node, some of the futures below it and, unless they are its whole subtree, a fallback.
 
-    The guard is one node to the end of the day, of probability zero, with no call and the least PV. Its dispatch
+    The fallback is one node to the end of the day, of probability zero, with no call and the least PV. Its dispatch
     suits every future with at least that PV, so whatever is decided before it leaves them all a way out.
     """
 
     problem: Problem
-    origin: Ints  # for each slot but the guard's: the same slot in the whole tree
-    guarded: bool
+    origin: Ints  # for each slot but the fallback's: the same slot in the whole tree
+    has_fallback: bool
 
 
-def pruned(problem: Problem, scenarios: int) -> Problem:
-    """A tree of so many representative scenarios and a guard, so its DAM profiles can be delivered on the whole."""
-    return Pruner(problem).excerpt(ROOT, scenarios).problem
+def reduced_problem(problem: Problem, scenarios: int) -> Problem:
+    """A tree of so many representative scenarios and a fallback, so its DAM profiles can be delivered on the whole."""
+    return TreeReducer(problem).reduce(ROOT, scenarios).problem
 
 
-class Pruner:
+class TreeReducer:
     def __init__(self, problem: Problem) -> None:
         self.problem, self.tree = problem, lay_out(problem)
         self._paths = self.tree.scenario_slots()
@@ -52,10 +52,10 @@ class Pruner:
         first_step = 0 if node == ROOT else self.tree.step[self.tree.first_slot[node + 1] - 1] + 1
         return self._paths[self._below[node], first_step:]
 
-    def excerpt(self, node: int, scenarios: int, *, two_stage: bool = False, safe: bool = True) -> Excerpt:
+    def reduce(self, node: int, scenarios: int, *, two_stage: bool = False, safe: bool = True) -> ReducedTree:
         """With `two_stage` each future is known whole once the node ends; otherwise they branch as in the tree.
 
-        Unless `safe`, the guard has the least PV of the chosen futures only, and may fail the others.
+        Unless `safe`, the fallback has the least PV of the chosen futures only, and may fail the others.
         """
         tree, way, futures = self.tree, self._way_to(node), self.future_slots(node)
         pieces = [(index - 1 if index else None, 1.0, self._slots(at)) for index, at in enumerate(way)]
@@ -96,11 +96,11 @@ class Pruner:
             for node, parent in zip(kept, parents, strict=True)
         ]
 
-    def _assemble(self, pieces: list[tuple[int | None, float, Ints]], guard: list[Node]) -> Excerpt:
+    def _assemble(self, pieces: list[tuple[int | None, float, Ints]], fallback: list[Node]) -> ReducedTree:
         data = (self.tree.asm_cap_mw, self.tree.asm_price_eur_mwh, self.tree.pv_available_mw)
         nodes = [node_of(parent, share, *(series[slots] for series in data)) for parent, share, slots in pieces]
-        problem = self.problem.model_copy(update={"nodes": (*nodes, *guard)})
-        return Excerpt(problem, np.concatenate([slots for _, _, slots in pieces]), bool(guard))
+        problem = self.problem.model_copy(update={"nodes": (*nodes, *fallback)})
+        return ReducedTree(problem, np.concatenate([slots for _, _, slots in pieces]), bool(fallback))
 
     def _way_to(self, node: int) -> list[int]:
         return [] if node == ROOT else [*self._way_to(int(self.tree.parent[node])), node]

@@ -12,7 +12,7 @@ from bidtree.solve.milp.highs import INTERIOR_POINT, LIGHT_SEARCH, is_small, sol
 
 
 @dataclass(frozen=True, eq=False)
-class Outcome:
+class MilpResult:
     dispatch: Dispatch | None
     bound_eur: float  # on the objective, which is the expected profit unless CVaR has a weight
     optimal: bool
@@ -26,7 +26,7 @@ def solve_milp(
     gap: float = 1e-5,
     start: Dispatch | None = None,
     relax: bool = False,
-) -> Outcome:
+) -> MilpResult:
     """With `relax` the LP is solved, and the dispatch is no plan: only its DAM profile means anything."""
     deadline, stencil = Deadline.after(time_limit_s), stencil_for(problem)
     program = stencil.program(lay_out(problem))
@@ -41,4 +41,4 @@ def solve_milp(
             program, deadline, gap=gap, start=binaries, **(LIGHT_SEARCH if is_small(program) else {})
         )
     dispatch = None if result.values is None else to_dispatch(stencil, result.values)
-    return Outcome(dispatch, result.bound, result.optimal, result.infeasible)
+    return MilpResult(dispatch, result.bound, result.optimal, result.infeasible)

@@ -1,6 +1,6 @@
 """Beam search for starting DAM profiles, built from the last step of the day back to the first.
 
-The values of an ending are exact on the lattice. Only the choice of which endings to keep is a guess: those that
+The values of an ending are exact on the coarse model. Only the choice of which endings to keep is a guess: those that
 together serve best every state that the plant might be in, supposing that it is in the same one in all scenarios.
 """
 
@@ -8,7 +8,7 @@ import numpy as np
 
 from bidtree.solve.deadline import Deadline
 from bidtree.solve.dp.merged_tree import Links
-from bidtree.solve.search.local_search import Climber
+from bidtree.solve.search.local_search import LocalSearch
 from bidtree.solve.search.sweeps import KEEP
 from bidtree.util.arrays import Floats, Ints, Singles
 
@@ -18,35 +18,35 @@ _SPREAD_TRIALS = 12
 _WORST_REGRET = 0.02  # as a share of the most that the day's sales could bring
 
 
-def ending_effort(climber: Climber) -> float:
+def ending_effort(search: LocalSearch) -> float:
     """What one more ending in the beam costs."""
-    return climber.backup_effort * len(climber.work.after) * (len(climber.lattice.landmarks[0]) + _SPREAD_TRIALS)
+    return search.backup_effort * len(search.work.after) * (len(search.coarse.load_points[0]) + _SPREAD_TRIALS)
 
 
-def beam_profiles(climber: Climber, width: int, deadline: Deadline) -> list[Floats]:
+def beam_profiles(search: LocalSearch, width: int, deadline: Deadline) -> list[Floats]:
     """The best few profiles of a beam of `width` endings; none if time runs out."""
-    lattice, grid = climber.lattice, climber.lattice.grid
-    transitions = _transitions(climber.work.links)
+    coarse, grid = search.coarse, search.coarse.grid
+    transitions = _transitions(search.work.links)
     reach = [transitions[0][0]]
     for transition in transitions[1:]:
         reach.append(np.einsum("c,cd->d", reach[-1], transition))
     levels = np.unique(np.linspace(0, grid.levels - 1, _PROBED_LEVELS).round().astype(np.int64))
     probes = np.add.outer(grid.pad + grid.stride * np.arange(1, len(grid.kind)), levels).ravel()
-    worst_eur = 1 + _WORST_REGRET * np.abs(lattice.revenue_eur).max(axis=1).sum()
-    after, endings = climber.work.after[None, lattice.graph.cells(climber.steps - 1)], np.zeros((1, 0), np.int64)
-    for t in reversed(range(climber.steps)):
+    worst_eur = 1 + _WORST_REGRET * np.abs(coarse.revenue_eur).max(axis=1).sum()
+    after, endings = search.work.after[None, coarse.graph.cells(search.steps - 1)], np.zeros((1, 0), np.int64)
+    for t in reversed(range(search.steps)):
         if deadline.passed:
             return []
-        places = np.unique(climber.spread_trials(_SPREAD_TRIALS)[t])
+        places = np.unique(search.spread_trials(_SPREAD_TRIALS)[t])
         probed = probes if t else [grid.pad + grid.opening]
-        scores = [np.einsum("c,ecp->ep", reach[t], _before(climber, t, after, place)[..., probed]) for place in places]
+        scores = [np.einsum("c,ecp->ep", reach[t], _before(search, t, after, place)[..., probed]) for place in places]
         kept = _cover(np.concatenate(scores), width, worst_eur) if t else np.argsort(-np.ravel(scores))[:_RESULTS]
         trial, ending = np.divmod(np.sort(kept) if t else kept, len(after))
         endings = np.column_stack([places[trial], endings[ending]])
         if t:
-            before = [_before(climber, t, after[ending[trial == own]], places[own]) for own in np.unique(trial)]
+            before = [_before(search, t, after[ending[trial == own]], places[own]) for own in np.unique(trial)]
             after = np.einsum("bc,ecp->ebp", transitions[t], np.concatenate(before))
-    return [lattice.quantities_mw(profile) for profile in endings]
+    return [coarse.quantities_mw(profile) for profile in endings]
 
 
 def _transitions(links: Links) -> list[Singles]:
@@ -61,19 +61,19 @@ def _transitions(links: Links) -> list[Singles]:
     return matrices
 
 
-def _before(climber: Climber, t: int, after: Singles, place: int) -> Singles:
+def _before(search: LocalSearch, t: int, after: Singles, place: int) -> Singles:
     """The values before step t of each ending: one sweep over a day of one step, with a cell for each ending's cell."""
-    lattice, flat = climber.lattice, np.ascontiguousarray(after.reshape(-1, after.shape[2]))
+    coarse, flat = search.coarse, np.ascontiguousarray(after.reshape(-1, after.shape[2]))
     unlinked = np.zeros(len(flat) + 2, np.int64)
-    work = climber.work._replace(
+    work = search.work._replace(
         links=Links(np.array([0, len(flat)]), unlinked, unlinked, np.zeros(0)),
-        first_row=np.tile(lattice.first_row[lattice.graph.cells(t)], len(after)),
-        revenue_eur=lattice.revenue_eur[t:],
+        first_row=np.tile(coarse.first_row[coarse.graph.cells(t)], len(after)),
+        revenue_eur=coarse.revenue_eur[t:],
         after=flat,
         before=np.empty_like(flat),
         first_visit=unlinked[:2],
     )
-    climber.sweep(work, np.array([place]), np.array([KEEP]), lattice.landmarks, forward=False, first_step=t)
+    search.sweep(work, np.array([place]), np.array([KEEP]), coarse.load_points, forward=False, first_step=t)
     return work.before.reshape(after.shape)
 
 

@@ -7,9 +7,9 @@ from functools import cached_property
 import numpy as np
 
 from bidtree.solve.dp.dp_problem import DpProblem
-from bidtree.solve.dp.merged_tree import Graph, Links
+from bidtree.solve.dp.merged_tree import Links, MergedTree
 from bidtree.solve.dp.rewards import DAM, PLACE, PROFIT, cases_of, reward_curves
-from bidtree.solve.search.quantity_choices import landmarks_mw
+from bidtree.solve.search.quantity_choices import load_points_mw
 from bidtree.solve.search.store_flows import list_flows
 from bidtree.solve.search.sweeps import NEVER, Grid, Work
 from bidtree.util.arrays import Bools, Floats, Ints, Singles
@@ -18,38 +18,38 @@ _LEAST_CHANCE = 1e-3  # even a branch that never happens must be served
 
 
 @dataclass(frozen=True, eq=False)
-class Lattice:
+class CoarseModel:
     day: DpProblem
-    graph: Graph
+    graph: MergedTree
     grid: Grid
-    menu_mw: Floats  # (steps, places), with a short menu's last quantity repeated
-    landmarks: Ints  # (steps, places): where each menu has its landmarks
+    choices_mw: Floats  # (steps, places), with a short list's last quantity repeated
+    load_points: Ints  # (steps, places): where the load points are among the choices
     first_row: Ints
-    lean_path: Ints  # each step's cell with the least to sell
+    safe_path: Ints  # each step's cell with the least call and PV
 
     @cached_property
     def revenue_eur(self) -> Floats:
         problem = self.day.problem
-        return self.menu_mw * np.array(problem.market.dam_price_eur_mwh, np.float64)[:, None] * problem.step_h
+        return self.choices_mw * np.array(problem.market.dam_price_eur_mwh, np.float64)[:, None] * problem.step_h
 
     def quantities_mw(self, profile: Ints) -> Floats:
-        return self.menu_mw[np.arange(len(profile)), profile]
+        return self.choices_mw[np.arange(len(profile)), profile]
 
     def nearest(self, dam_mw: Floats) -> Ints:
-        return np.asarray(np.abs(self.menu_mw - dam_mw[:, None]).argmin(axis=1))
+        return np.asarray(np.abs(self.choices_mw - dam_mw[:, None]).argmin(axis=1))
 
     def new_work(self) -> Work:
         return self._work(self.graph.links, self.first_row)
 
     def new_path_work(self) -> Work:
         """Room for passes over one cell a step."""
-        order = np.arange(len(self.menu_mw) + 1)
+        order = np.arange(len(self.choices_mw) + 1)
         last = order[-1]
         links = Links(order, np.append(order[:-1], [last - 1, last]), order[1:] % last, np.ones(last))
-        return self._work(links, self.first_row[self.lean_path])
+        return self._work(links, self.first_row[self.safe_path])
 
     def _work(self, links: Links, first_row: Ints) -> Work:
-        grid, steps, states = self.grid, len(self.menu_mw), len(self.grid.kind)
+        grid, steps, states = self.grid, len(self.choices_mw), len(self.grid.kind)
         links = links._replace(probability=np.maximum(links.probability, _LEAST_CHANCE * (links.probability < 1e-9)))
         size, widest = states * grid.stride + grid.pad + 2, int(np.diff(links.first_cell).max())
         after = np.full((len(first_row), size), NEVER)
@@ -76,27 +76,26 @@ def level_size_mwh(day: DpProblem, levels: int) -> float:
     return day.store.capacity_mwh / max(levels - 1, 1)
 
 
-def build_lattice(day: DpProblem, graph: Graph, levels: int, menus: list[Floats], rounding: float = 0.5) -> Lattice:
-    """`rounding` is the share of a level at which summed heat demand is rounded up."""
-    moves, level_mwh, steps = day.machine.moves, level_size_mwh(day, levels), len(menus)
+def build_coarse_model(day: DpProblem, graph: MergedTree, levels: int, choices_by_step: list[Floats]) -> CoarseModel:
+    moves, level_mwh, steps = day.machine.moves, level_size_mwh(day, levels), len(choices_by_step)
     rate_mwh = day.problem.step_h * max(day.store.charge_mw, day.store.discharge_mw)
     pad = min(int(np.ceil(rate_mwh / level_mwh - 1e-9)), levels - 1) if level_mwh else 0
     traits = np.column_stack([moves.mode, moves.sales, [state.flag for state in day.machine.states]])
     new_kind = np.append(True, (traits[1:] != traits[:-1]).any(axis=1))
     first_state = np.append(np.flatnonzero(new_kind), len(traits))
-    heat_mw = _rounded_heat_mw(day, level_mwh, rounding)
+    heat_mw = _rounded_heat_mw(day, level_mwh)
 
     def of_step(t: int) -> tuple[Ints, Singles, Ints]:
         data, case = np.unique(graph.data[graph.cells(t)], axis=0, return_inverse=True)
-        dam_mw = np.tile(menus[t], len(data))
-        cases = cases_of(data.repeat(len(menus[t]), axis=0), heat_mw[t], dam_mw, dam_mw, 0.0)
+        dam_mw = np.tile(choices_by_step[t], len(data))
+        cases = cases_of(data.repeat(len(choices_by_step[t]), axis=0), heat_mw[t], dam_mw, dam_mw, 0.0)
         return case.ravel(), *_flows(day, t, cases, dam_mw > 0, first_state, level_mwh, pad)
 
     with ThreadPoolExecutor(2) as threads:
         by_step = list(threads.map(of_step, range(steps)))
     flows, ends, first_row, rows, used = [], [np.zeros(1, np.int64)], [], 0, 0
-    for menu, (case, own, own_ends) in zip(menus, by_step, strict=True):
-        first_row.append(rows + case * len(menu) * (len(first_state) - 1))
+    for choices, (case, own, own_ends) in zip(choices_by_step, by_step, strict=True):
+        first_row.append(rows + case * len(choices) * (len(first_state) - 1))
         flows.append(own)
         ends.append(used + own_ends)
         rows, used = rows + len(own_ends), used + len(own)
@@ -111,13 +110,13 @@ def build_lattice(day: DpProblem, graph: Graph, levels: int, menus: list[Floats]
         kind=np.cumsum(new_kind) - 1,
         flows=np.concatenate(flows),
         first_flow=np.concatenate(ends).astype(np.int32),
-        menu_size=np.array([len(menu) for menu in menus]),
+        choice_count=np.array([len(choices) for choices in choices_by_step]),
     )
-    menu_mw = _stacked(menus)
-    marks = _stacked([landmarks_mw(day, graph, t) for t in range(steps)])
-    landmarks = np.abs(menu_mw[:, None] - marks[..., None]).argmin(axis=2)
-    lean = [graph.cells(t)[np.argmin(graph.data[graph.cells(t)] @ (1e3, 0, 1))] for t in range(steps)]
-    return Lattice(day, graph, grid, menu_mw, landmarks, np.concatenate(first_row), np.array(lean))
+    choices_mw = _stacked(choices_by_step)
+    marks = _stacked([load_points_mw(day, graph, t) for t in range(steps)])
+    load_points = np.abs(choices_mw[:, None] - marks[..., None]).argmin(axis=2)
+    safe = [graph.cells(t)[np.argmin(graph.data[graph.cells(t)] @ (1e3, 0, 1))] for t in range(steps)]
+    return CoarseModel(day, graph, grid, choices_mw, load_points, np.concatenate(first_row), np.array(safe))
 
 
 def _stacked(rows: list[Floats]) -> Floats:
@@ -125,12 +124,12 @@ def _stacked(rows: list[Floats]) -> Floats:
     return np.array([row.take(places, mode="clip") for row in rows])
 
 
-def _rounded_heat_mw(day: DpProblem, level_mwh: float, rounding: float) -> Floats:
+def _rounded_heat_mw(day: DpProblem, level_mwh: float) -> Floats:
     """Demand in whole levels, so that the tank alone can meet it. No run of steps is off by a level or more."""
     if not (day.terms.heat_store and level_mwh):
         return day.heat_mw
     level_mw = level_mwh * day.store.discharge_efficiency / day.problem.step_h
-    return np.diff(np.floor(np.cumsum(day.heat_mw) / level_mw + 1 - rounding), prepend=0.0) * level_mw
+    return np.diff(np.floor(np.cumsum(day.heat_mw) / level_mw + 0.5), prepend=0.0) * level_mw
 
 
 def _flows(

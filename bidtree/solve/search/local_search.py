@@ -4,77 +4,66 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bidtree.solve.search.coarse_model import Lattice
+from bidtree.solve.search.coarse_model import CoarseModel
 from bidtree.solve.search.sweeps import CHOOSE, KEEP, NUDGE, RELAX, Work, sweep
 from bidtree.util.arrays import Bools, Floats, Ints
 
 _MOST_ROUNDS = 8
 _SPREAD_TRIALS = 10
-_OVERHEAD = 70_000  # a sweep's cost in Python, in the units of `Climber.effort`
+_OVERHEAD = 70_000  # a sweep's cost in Python, in the units of `LocalSearch.effort`
 
 
 @dataclass(frozen=True, eq=False)
 class Candidate:
-    value_eur: float  # on a lattice, so only an estimate
+    value_eur: float  # on the coarse model, so only an estimate
     dam_mw: Floats
 
 
 @dataclass(frozen=True, eq=False)
-class Kicked:
+class Perturbed:
     """A profile that was pushed off a local optimum."""
 
     dam_mw: Floats
     held: Bools  # these steps wait for one pass, while the others adapt
-    worth_climbing_eur: float = -np.inf
 
 
 def around(steps: Bools, reach: int) -> Bools:
     return np.convolve(steps, np.ones(2 * reach + 1))[reach : reach + len(steps)] > 0
 
 
-class Climber:
-    """One thread's passes over one lattice."""
+class LocalSearch:
+    """One thread's passes over one coarse model. To *climb* is to repeat them while the profit rises."""
 
-    def __init__(self, lattice: Lattice, random: np.random.Generator) -> None:
-        self.lattice, self.random, self.steps = lattice, random, len(lattice.menu_mw)
+    def __init__(self, coarse: CoarseModel, random: np.random.Generator) -> None:
+        self.coarse, self.random, self.steps = coarse, random, len(coarse.choices_mw)
         self.effort = 0.0  # roughly nanoseconds, but counted from the work done, so that it repeats exactly
-        self.work, self._path_work = lattice.new_work(), lattice.new_path_work()
-        self.backup_effort = len(lattice.day.machine.moves.target) * (7 + lattice.grid.levels / 2)
+        self.work, self._path_work = coarse.new_work(), coarse.new_path_work()
+        self.backup_effort = len(coarse.day.machine.moves.target) * (7 + coarse.grid.levels / 2)
         self._everywhere = np.full(self.steps, CHOOSE)
         self._tried: set[bytes] = set()
 
     def climb(self, dam_mw: Floats) -> Candidate:
-        profile = self.lattice.nearest(dam_mw)
+        profile = self.coarse.nearest(dam_mw)
         return self._ascend(profile, self._value(profile), self._everywhere, self._everywhere, -np.inf)
 
-    def climb_back(self, kicked: Kicked, parent: Candidate) -> Candidate | None:
-        """Climb after a kick, mostly near it, for as long as the parent's value is within reach."""
-        profile = self.lattice.nearest(kicked.dam_mw)
-        moved = np.abs(self.lattice.quantities_mw(profile) - parent.dam_mw) > 1e-6
+    def climb_back(self, perturbed: Perturbed, parent: Candidate) -> Candidate | None:
+        """Climb after a perturbation, mostly near it, for as long as the parent's value is within reach."""
+        profile = self.coarse.nearest(perturbed.dam_mw)
+        moved = np.abs(self.coarse.quantities_mw(profile) - parent.dam_mw) > 1e-6
         if not moved.any() or profile.tobytes() in self._tried:
             return None
         self._tried.add(profile.tobytes())
         value, later = self._value(profile), np.where(around(moved, 2), CHOOSE, NUDGE)
-        if value < kicked.worth_climbing_eur:
-            return None
-        return self._ascend(profile, value, np.where(kicked.held, KEEP, later), later, parent.value_eur)
+        return self._ascend(profile, value, np.where(perturbed.held, KEEP, later), later, parent.value_eur)
 
-    def loosened(self, dam_mw: Floats, free: Bools, change_mw: float) -> Floats:
-        """Let each cell and state move the free steps' quantities, then settle on common ones going forward."""
-        profile = self.lattice.nearest(dam_mw)
-        trials = np.column_stack([self.lattice.nearest(dam_mw + change) for change in (-change_mw, change_mw)])
-        self.sweep(self.work, profile, np.where(free, RELAX, KEEP), trials, False)
-        self.sweep(self.work, profile, self._everywhere, trials, True)
-        return self.lattice.quantities_mw(profile)
-
-    def replanned(self, dam_mw: Floats, free: Bools, path: Ints, revenue_eur: Floats) -> Floats:
-        """Make the free steps the best for one scenario, given the revenue of each place on the menus."""
-        lattice, profile = self.lattice, self.lattice.nearest(dam_mw)
-        work = self._path_work._replace(first_row=lattice.first_row[path], revenue_eur=revenue_eur)
+    def replanned(self, dam_mw: Floats, free: Bools, revenue_eur: Floats) -> Floats:
+        """Make the free steps the best for a day with no call and the least PV, given each choice's revenue."""
+        coarse, profile = self.coarse, self.coarse.nearest(dam_mw)
+        work = self._path_work._replace(revenue_eur=revenue_eur)
         trials = self.spread_trials(_SPREAD_TRIALS)
         for forward in (False, True):
             self.sweep(work, profile, np.where(free, RELAX, KEEP), trials, forward)
-        return lattice.quantities_mw(profile)
+        return coarse.quantities_mw(profile)
 
     def _ascend(self, profile: Ints, value: float, first: Ints, later: Ints, target_eur: float) -> Candidate:
         actions = first
@@ -86,24 +75,24 @@ class Climber:
             hopeless = value + 3 * (value - before) < target_eur
             if hopeless or value <= before + 0.1 + 1e-5 * abs(value) or (turn > 2 and value < target_eur):
                 break
-        return Candidate(value, self.lattice.quantities_mw(profile))
+        return Candidate(value, self.coarse.quantities_mw(profile))
 
     def _value(self, profile: Ints) -> float:
-        return self.sweep(self.work, profile, np.full(self.steps, KEEP), self.lattice.landmarks, False)
+        return self.sweep(self.work, profile, np.full(self.steps, KEEP), self.coarse.load_points, False)
 
     def spread_trials(self, count: int) -> Ints:
-        """The landmarks, and places all over each menu: closer at its low end, where a store sells alone."""
+        """The load points, and places all over the choices: closer at the low end, where a store sells alone."""
         spread = ((self.random.random((self.steps, 1)) + np.arange(count)) / count) ** 2
-        return np.hstack([self.lattice.landmarks, (spread * self.lattice.grid.menu_size[:, None]).astype(np.int64)])
+        return np.hstack([self.coarse.load_points, (spread * self.coarse.grid.choice_count[:, None]).astype(np.int64)])
 
     def _trials(self) -> Ints:
-        anywhere = self.random.random((self.steps, 2)) * self.lattice.grid.menu_size[:, None]
-        return np.hstack([self.lattice.landmarks, anywhere.astype(np.int64)])
+        anywhere = self.random.random((self.steps, 2)) * self.coarse.grid.choice_count[:, None]
+        return np.hstack([self.coarse.load_points, anywhere.astype(np.int64)])
 
     def sweep(
         self, work: Work, profile: Ints, actions: Ints, trials: Ints, forward: bool, first_step: int = 0
     ) -> float:
-        grid, moves = self.lattice.grid, self.lattice.day.machine.moves
+        grid, moves = self.coarse.grid, self.coarse.day.machine.moves
         grid = grid._replace(kept=grid.kept[first_step:]) if first_step else grid
         value = sweep(grid, moves, work, profile, actions, trials, forward)
         tried = np.array([0, 3, trials.shape[1] + 7, (trials.shape[1] + 7) * forward])[actions] + forward

@@ -1,9 +1,9 @@
-"""The DAM quantities that the search picks from."""
+"""The DAM quantities that the search may choose from in each step."""
 
 import numpy as np
 
 from bidtree.solve.dp.dp_problem import DpProblem
-from bidtree.solve.dp.merged_tree import Graph
+from bidtree.solve.dp.merged_tree import MergedTree
 from bidtree.solve.dp.rewards import UNITS
 from bidtree.util.arrays import Floats
 
@@ -11,25 +11,23 @@ _MOST_CAPS = 6
 _EVEN_STEPS = 48
 
 
-def landmarks_mw(day: DpProblem, graph: Graph, t: int) -> Floats:
-    """Nothing, and the least and most that each mode gives, on top of the least PV."""
+def load_points_mw(day: DpProblem, graph: MergedTree, t: int) -> Floats:
+    """The *load points*: nothing, and the least and most that each set of units gives, on top of the least PV."""
     loads = [load for powers in _powers_mw(day, t) for load in (powers.min(), powers.max())]
     return _biddable(day, np.array(loads) + graph.data[graph.cells(t), 2].min())
 
 
-def menu_mw(day: DpProblem, graph: Graph, t: int, level_mwh: float) -> Floats:
-    """Quantities at which some cell's reward bends, and with a store enough between them. The first is 0."""
+def choices_mw(day: DpProblem, graph: MergedTree, t: int, level_mwh: float) -> Floats:
+    """Quantities at which some cell's profit bends, and with a store enough between them. The first is 0."""
     store, (caps, _, pv) = day.store, graph.data[graph.cells(t)].T
     powers = _powers_mw(day, t)
     loads = _spread(np.concatenate([[0.0], *powers]), 16)
     calls = np.append(0.0, _spread(caps, _MOST_CAPS))
     flows = np.zeros(1)
     if store.carrier == "power":
-        flows = np.array(
-            [0, store.discharge_mw * store.discharge_efficiency, -store.charge_mw / store.charge_efficiency]
-        )
+        flows = np.array([0, store.delivered_mw(0.0, store.discharge_mw), store.delivered_mw(store.charge_mw, 0.0)])
     parts = [
-        landmarks_mw(day, graph, t),
+        load_points_mw(day, graph, t),
         np.add.outer(loads, flows).ravel() + pv.min(),
         np.subtract.outer(np.add.outer([power.max() for power in powers], flows[:2]), calls).ravel() + pv.min(),
         np.subtract.outer(loads, calls).ravel(),

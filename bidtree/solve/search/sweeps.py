@@ -28,8 +28,8 @@ class Grid(NamedTuple):
     first_state: Ints  # of each kind: a run of states that share their flows
     kind: Ints  # of each state
     flows: Singles  # rows of (whole levels moved, share of one more, profit, 1 - share)
-    first_flow: NDArray[np.int32]  # by case, place on the menu and kind
-    menu_size: Ints  # of each step; place 0 sells nothing
+    first_flow: NDArray[np.int32]  # by case, choice and kind
+    choice_count: Ints  # of each step; place 0 sells nothing
 
 
 class Work(NamedTuple):
@@ -37,7 +37,7 @@ class Work(NamedTuple):
 
     links: Links
     first_row: Ints  # of each cell, in `first_flow`
-    revenue_eur: Floats  # (steps, menu)
+    revenue_eur: Floats  # (steps, choices)
     after: Singles  # values after each cell's step
     before: Singles  # values before it, for two steps' cells
     entered: Singles  # scratch
@@ -53,7 +53,7 @@ def sweep(grid: Grid, moves: Moves, work: Work, profile: Ints, actions: Ints, tr
     """One pass, which may change the profile, and returns its value.
 
     Going back, a quantity is chosen for the states that the last forward pass visited. Going forward, it is chosen
-    for the values that the last backward pass left. `trials` are the places on each step's menu to try.
+    for the values that the last backward pass left. `trials` are the places among each step's choices to try.
     """
     steps, total = len(profile), 0.0
     if forward:
@@ -111,7 +111,7 @@ def _gather(work: Work, t: int) -> None:
 
 @inner(**BARE)
 def _back_up(grid: Grid, moves: Moves, work: Work, t: int, cell: int, quantity: int, before: Singles) -> None:
-    """Raise the values before a cell's step to what this place on the menu gives."""
+    """Raise the values before a cell's step to what this choice gives."""
     after, entered, kinds = work.after[cell], work.entered, len(grid.first_state) - 1
     row = work.first_row[cell] + quantity * kinds
     for place in range(len(entered)):
@@ -135,13 +135,13 @@ def _back_up(grid: Grid, moves: Moves, work: Work, t: int, cell: int, quantity: 
 
 @inner(**BARE)
 def _choose(grid: Grid, moves: Moves, work: Work, t: int, current: int, trials: Ints) -> int:
-    """The best of the trials, and then of ever closer neighbours on the menu."""
+    """The best of the trials, and then of ever closer neighbouring choices."""
     best, best_value, turn = current, -1e38, -1
     stride, failures = 6 if len(trials) else 1, 0
     while stride != 0:
         place = current if turn < 0 else trials[turn] if turn < len(trials) else best + stride
         failures += turn >= len(trials)
-        if turn < 0 or (place != current and place != best and 0 <= place < grid.menu_size[t]):
+        if turn < 0 or (place != current and place != best and 0 <= place < grid.choice_count[t]):
             value = _expect(grid, moves, work, t, place, whole(0))
             if value > best_value + 0.02:
                 best, best_value, failures = place, value, 0

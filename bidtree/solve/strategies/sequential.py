@@ -2,8 +2,8 @@
 
 The DAM profile comes from a two-stage model on a few scenarios. Then the horizon shrinks a session at a time, and each
 node is decided against a few of its futures. With the profile fixed the nodes of a session do not interact, so each is
-solved apart. Every model also holds a guard (see `Excerpt`), without which a node could start a unit that a future with
-no call has no buyer for.
+solved apart. Every model also holds a fallback branch (see `ReducedTree`), without which a node could start a unit that
+a future with no call has no buyer for.
 """
 
 from dataclasses import replace
@@ -13,16 +13,14 @@ import numpy as np
 from bidtree.model.program import Program
 from bidtree.model.solution import to_dispatch
 from bidtree.problem.day_problem import Problem
-from bidtree.problem.layout import lay_out
 from bidtree.problem.plan import Plan
-from bidtree.problem.subproblems import safe_path_problem
 from bidtree.solve.deadline import Deadline
 from bidtree.solve.incumbent import Incumbent
-from bidtree.solve.milp.dam_profiles import Candidates
+from bidtree.solve.milp.dam_profiles import from_reduced_tree, nearest_deliverable
 from bidtree.solve.milp.highs import LIGHT_SEARCH, solve_program
-from bidtree.solve.milp.node_by_node import Roller
+from bidtree.solve.milp.node_by_node import NodePlanner
 from bidtree.solve.milp.reduced_tree import ROOT
-from bidtree.solve.strategies.extensive import offer_safe_plan, offer_whole_tree
+from bidtree.solve.strategies.milp_steps import offer_safe_plan, offer_whole_tree, require_plan_and_bound
 from bidtree.util.arrays import Floats
 from bidtree.util.progress import Progress, silent
 
@@ -34,60 +32,61 @@ _PENALTY_FACTOR = 1e3  # of the highest price, for each MWh by which the DAM pro
 
 def solve_sequential(problem: Problem, time_limit_s: float | None = None, *, progress: Progress = silent) -> Plan:
     deadline = Deadline.after(time_limit_s)
-    best, roller = Incumbent(problem, deadline, progress), Roller(problem)
-    leanest = offer_safe_plan(best, roller, deadline)
-    if leanest is None:  # no guard can hold, so the decomposition has nothing to stand on
-        offer_whole_tree(best, deadline, progress)
+    best, planner = Incumbent(problem, progress), NodePlanner(problem)
+    safe_path = offer_safe_plan(best, planner, deadline)
+    if safe_path is None:  # no fallback branch can be met, and the decomposition needs one
+        offer_whole_tree(best, deadline)
+        require_plan_and_bound(best, deadline)
         return best.plan("sequential", "extensive")
-    run = _Decomposition(roller, progress)
-    run.choose_dam(leanest, deadline.share(0.35, _LONGEST_DAM_S))
-    safe = _pv_is_certain(roller)
+    run = _Decomposition(planner, progress)
+    run.choose_dam(safe_path, deadline.share(0.35, _LONGEST_DAM_S))
+    safe = _pv_is_certain(planner)
     complete = run.shrink_horizon(deadline.share(1 if safe else 0.5), safe=safe)
     lowered = any(profile != run.dam_by_iteration[0] for profile in run.dam_by_iteration)
     second_pass = not safe and (lowered or not complete)
     if second_pass:
         progress("second pass, with the DAM profile as lowered")
-        run.make_deliverable(leanest, deadline)
+        run.make_deliverable(safe_path, deadline)
         complete = run.shrink_horizon(deadline, safe=True)
-    best.offer(to_dispatch(roller.stencil, run.values), "the decomposition")
+    best.offer(to_dispatch(planner.stencil, run.values), "the decomposition")
+    require_plan_and_bound(best, deadline)
     details = {"dam_by_iteration_mw": run.dam_by_iteration, "second_pass": second_pass, "complete": complete}
     return best.plan("sequential", "sequential", **details)
 
 
-def _pv_is_certain(roller: Roller) -> bool:
-    return not np.ptp(roller.tree.pv_available_mw[roller.pruner.future_slots(ROOT)], axis=0).any()
+def _pv_is_certain(planner: NodePlanner) -> bool:
+    return not np.ptp(planner.tree.pv_available_mw[planner.reducer.future_slots(ROOT)], axis=0).any()
 
 
 class _Decomposition:
-    def __init__(self, roller: Roller, progress: Progress) -> None:
-        self.roller, self.stencil, self.progress = roller, roller.stencil, progress
-        self.values = roller.blank()
+    def __init__(self, planner: NodePlanner, progress: Progress) -> None:
+        self.planner, self.stencil, self.progress = planner, planner.stencil, progress
+        self.values = planner.blank()
         self.dam_by_iteration: list[list[float]] = []
         self._dam = self.stencil.shared_columns("dam_mw")
 
-    def choose_dam(self, leanest: Floats, deadline: Deadline) -> None:
+    def choose_dam(self, safe_path: Floats, deadline: Deadline) -> None:
         """Steps 1 and 2."""
         self.progress(f"choosing the DAM profile on {DAM_SCENARIOS} scenarios")
-        offers = Candidates(self.roller)
-        least = offers.nearest(np.zeros(len(self._dam)), deadline.share(0.1))
-        starts = [leanest] if least is None else [leanest, least]
-        path = offers.from_pruned_tree(DAM_SCENARIOS, starts, deadline, two_stage=True)
-        self.values = self.roller.along(leanest if path is None else path, self.roller.tree)
+        least = nearest_deliverable(self.planner, np.zeros(len(self._dam)), deadline.share(0.1))
+        starts = [safe_path] if least is None else [safe_path, least]
+        path = from_reduced_tree(self.planner, DAM_SCENARIOS, starts, deadline, two_stage=True)
+        self.values = self.planner.along(safe_path if path is None else path, self.planner.tree)
         self._record()
 
     def shrink_horizon(self, deadline: Deadline, *, safe: bool) -> bool:
-        """Steps 3 to 5. Returns whether every node was decided; if `safe`, the others follow a guard."""
-        pruner, complete = self.roller.pruner, True
-        nodes, session = pruner.children[ROOT], 1
+        """Steps 3 to 5. Returns whether every node was decided; if `safe`, the others follow a fallback."""
+        reducer, complete = self.planner.reducer, True
+        nodes, session = reducer.children[ROOT], 1
         while nodes:
             self.progress(f"session {session}: {len(nodes):,} nodes")
             undecided = []
-            for node in sorted(nodes, key=lambda node: -self.roller.tree.node_probability[node]):
+            for node in sorted(nodes, key=lambda node: -self.planner.tree.node_probability[node]):
                 if deadline.passed:
                     return False
-                children = pruner.children[node]
+                children = reducer.children[node]
                 # Where only leaves follow, two stages are the whole subtree, and the leaves are decided with it.
-                deep = any(pruner.children[child] for child in children)
+                deep = any(reducer.children[child] for child in children)
                 complete &= self._decide(node, deep, safe, deadline)
                 if not (complete or safe):
                     return False
@@ -96,30 +95,30 @@ class _Decomposition:
             nodes, session = undecided, session + 1
         return complete
 
-    def make_deliverable(self, leanest: Floats, deadline: Deadline) -> None:
+    def make_deliverable(self, safe_path: Floats, deadline: Deadline) -> None:
         """Lower the profile until the least PV can meet it, so that the second pass cannot fail."""
-        tree = lay_out(safe_path_problem(self.roller.problem, self.roller.tree))
-        found = self._lowered(self.stencil.program(tree), self.roller.blank(tree), deadline)
-        self.values = self.roller.along(leanest if found is None else found, self.roller.tree)
+        program = self.planner.safe_program
+        found = self._lowered(program, np.full(len(program.gain), np.nan), deadline)
+        self.values = self.planner.along(safe_path if found is None else found, self.planner.tree)
         self._record()
 
     def _decide(self, node: int, deep: bool, safe: bool, deadline: Deadline) -> bool:
-        pruner = self.roller.pruner
-        branches = max(2, len(pruner.children[node])) if deep else pruner.scenario_count(node)
-        excerpt = pruner.excerpt(node, branches, two_stage=deep, safe=safe)
-        if self.roller.decide(self.values, node, excerpt, deadline):
+        reducer = self.planner.reducer
+        branches = max(2, len(reducer.children[node])) if deep else reducer.scenario_count(node)
+        reduced = reducer.reduce(node, branches, two_stage=deep, safe=safe)
+        if self.planner.decide(self.values, node, reduced, deadline):
             return True
         if safe:
             return False
-        program, tree = self.roller.program(excerpt)
-        found = self._lowered(program, self.roller.known(self.values, node, excerpt, tree), deadline)
+        program, tree = self.planner.program(reduced)
+        found = self._lowered(program, self.planner.known(self.values, node, reduced, tree), deadline)
         if found is not None:
             self.values[: self.stencil.shared] = found[: self.stencil.shared]
-        return found is not None and self.roller.decide(self.values, node, excerpt, deadline)
+        return found is not None and self.planner.decide(self.values, node, reduced, deadline)
 
     def _lowered(self, program: Program, known: Floats, deadline: Deadline) -> Floats | None:
         """Solve with the DAM profile free to fall, at a penalty, in the steps that are not yet settled."""
-        problem, dam = self.roller.problem, self.values[self._dam]
+        problem, dam = self.planner.problem, self.values[self._dam]
         settled_steps = int((~np.isnan(self.stencil.by_slot(known)[:, 0])).sum())
         known[self._dam[settled_steps:]] = known[self.stencil.shared_columns("sells_dam")[settled_steps:]] = np.nan
         highest = np.abs([1.0, problem.market.fuel_price_eur_mwh, *problem.market.dam_price_eur_mwh]).max()

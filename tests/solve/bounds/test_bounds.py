@@ -2,7 +2,6 @@ import pytest
 
 from bidtree.problem.plan import Plan
 from bidtree.problem.subproblems import without_calls
-from bidtree.solve.bounds import certify
 from bidtree.solve.bounds.certify import certified_bound_eur
 from bidtree.solve.bounds.quick import quick_bound_eur
 from bidtree.solve.milp.whole_tree import solve_milp
@@ -23,10 +22,8 @@ def test_the_quick_bound_is_exact_where_like_nodes_have_like_futures_and_units_a
     assert quick_bound_eur(day([60] * 4, nodes=nodes)) == pytest.approx(4 * (40 * 20 + 0.5 * 60 * 60))
 
 
-@pytest.mark.parametrize("small_tree_nodes", [0, 100])
 @pytest.mark.parametrize("seed", range(6))
-def test_a_certified_bound_closes_on_the_optimum_from_above_however_poor_the_plan(monkeypatch, seed, small_tree_nodes):
-    monkeypatch.setattr(certify, "SMALL_TREE_NODES", small_tree_nodes)
+def test_a_certified_bound_closes_on_the_optimum_from_above_however_poor_the_plan(seed):
     problem = random_day(seed, sessions=2)
     best_eur, (idle, result) = optimum(problem)[1].expected_profit_eur, optimum(without_calls(problem))
     bound_eur = certified_bound_eur(problem, Plan(idle, result.expected_profit_eur, 1e6, "test", "test"), 120)

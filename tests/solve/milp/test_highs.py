@@ -52,9 +52,9 @@ def test_a_script_needs_no_main_guard(tmp_path, pytestconfig):
     script = tmp_path / "script.py"
     script.write_text(
         f"import sys; sys.path.insert(0, {str(pytestconfig.rootpath)!r})\n"
-        "from bidtree.solve import highs, milp\n"
+        "from bidtree.solve.milp import highs, whole_tree\n"
         "from tests.model.helpers import day\n"
         "highs._IN_PROCESS_ENTRIES = 0\n"
-        "print(round(milp.solve_milp(day([60] * 4)).bound_eur))\n"
+        "print(round(whole_tree.solve_milp(day([60] * 4)).bound_eur))\n"
     )
     assert subprocess.run([sys.executable, script], capture_output=True, text=True, check=True).stdout == "8000\n"

@@ -3,9 +3,9 @@ import pytest
 from bidtree.errors import InfeasibleError
 from bidtree.solve.milp.infeasibility import explain_infeasible
 from bidtree.solve.strategies.extensive import solve_extensive
-from bidtree.solve.strategies.milp_route import solve_general
 from bidtree.solve.strategies.sequential import solve_sequential
 from tests.model.helpers import day, limits, node, points, running, store, unit
+from tests.solve.helpers import solve_by_milp
 
 CHP = unit(operating_points=points((100, 50, 0), (200, 80, 80)))
 TANK = store(carrier="heat", initial_mwh=10)
@@ -60,7 +60,7 @@ def test_a_failure_that_foresight_would_avoid_names_its_node():
     assert "period 3, node 2: the power balance has 10 MW" in str(explain_infeasible(problem))
 
 
-@pytest.mark.parametrize("method", [solve_extensive, solve_sequential, solve_general])
+@pytest.mark.parametrize("method", [solve_extensive, solve_sequential, solve_by_milp])
 def test_every_method_raises_it_and_names_the_scenario(method):
     nodes = [node([0] * 4, probability=0.5, pv=[pv] * 4) for pv in (40, 25)]
     with pytest.raises(InfeasibleError, match=r"ends at node 1\. At best:\s+period 2: the power balance is 5 MW short"):

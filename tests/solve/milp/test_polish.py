@@ -6,8 +6,12 @@ from bidtree.problem.subproblems import with_fixed_dam, without_calls
 from bidtree.solve.deadline import Deadline
 from bidtree.solve.methods import solve
 from bidtree.solve.milp import polish as polishing
-from bidtree.solve.milp.polish import polish
+from bidtree.solve.milp.polish import Polisher
 from tests.model.helpers import day, node, optimum, running, store, unit
+
+
+def polish(problem, *arguments, **options):
+    return Polisher(problem).polish(*arguments, **options)
 
 
 def test_polish_keeps_commitments_and_frees_quantities():

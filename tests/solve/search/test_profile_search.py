@@ -10,29 +10,29 @@ from bidtree.problem.day_problem import load_problem
 from bidtree.solve.deadline import Deadline
 from bidtree.solve.dp.dp_problem import prepare
 from bidtree.solve.dp.exact import best_dispatch
+from bidtree.solve.incumbent import Incumbent
 from bidtree.solve.methods import solve
 from bidtree.solve.milp.whole_tree import solve_milp
 from bidtree.solve.search.beam import beam_profiles
-from bidtree.solve.search.coarse_model import build_lattice
-from bidtree.solve.search.local_search import Climber
-from bidtree.solve.search.profile_search import Best, Search
-from bidtree.solve.search.quantity_choices import menu_mw
-from bidtree.util.progress import silent
+from bidtree.solve.search.coarse_model import build_coarse_model
+from bidtree.solve.search.local_search import LocalSearch
+from bidtree.solve.search.profile_search import ProfileSearch
+from bidtree.solve.search.quantity_choices import choices_mw
 from tests.model.helpers import day, node, running, unit
 from tests.solve.helpers import random_day
 
 
 def searched(problem):
-    search = Search(prepare(problem), Best(problem, silent), Deadline())
+    search = ProfileSearch(prepare(problem), Incumbent(problem), Deadline())
     search.start()
     search.run_round(0)
     return search.best
 
 
-def climber_of(problem):
+def local_search_of(problem):
     prepared = prepare(problem)
-    menus = [menu_mw(prepared, prepared.graph, t, 0.0) for t in range(problem.step_count)]
-    return Climber(build_lattice(prepared, prepared.graph, 1, menus), np.random.default_rng(0))
+    choices_by_step = [choices_mw(prepared, prepared.graph, t, 0.0) for t in range(problem.step_count)]
+    return LocalSearch(build_coarse_model(prepared, prepared.graph, 1, choices_by_step), np.random.default_rng(0))
 
 
 @pytest.mark.parametrize("seed", range(200, 216))
@@ -45,11 +45,11 @@ def test_the_search_reaches_the_optimum_without_a_store_and_comes_close_with_one
         assert outcome.bound_eur - allowed_eur <= best.profit_eur <= outcome.bound_eur + 0.05
 
 
-def test_without_a_store_the_lattice_values_a_profile_exactly():
+def test_without_a_store_the_coarse_model_values_a_profile_exactly():
     nodes = [node([0, 0], None, 0.7), node([70, 70], None, 0.3)]
     nodes += [node([cap, cap], parent, 0.5) for parent in (0, 1) for cap in (0, 20)]
     problem = day([30, 70, 45, 60], [unit(min_up_h=2, start_cost_eur=300)], nodes=nodes)
-    found = climber_of(problem).climb(np.zeros(4))
+    found = local_search_of(problem).climb(np.zeros(4))
     earned_eur = replay(problem, best_dispatch(prepare(problem), found.dam_mw)).expected_profit_eur
     assert earned_eur > 0
     assert found.value_eur == pytest.approx(earned_eur, abs=0.05)
@@ -57,9 +57,9 @@ def test_without_a_store_the_lattice_values_a_profile_exactly():
 
 def test_the_beam_finds_a_run_that_no_single_step_pays_for():
     problem = day([20, 50, 50, 50, 50, 20], [unit(start_cost_eur=3000, min_up_h=3)])
-    climber = climber_of(problem)
-    assert not climber.climb(np.zeros(6)).dam_mw.any()
-    assert beam_profiles(climber, 8, Deadline())[0] == pytest.approx([0, 100, 100, 100, 100, 0])
+    search = local_search_of(problem)
+    assert not search.climb(np.zeros(6)).dam_mw.any()
+    assert beam_profiles(search, 8, Deadline())[0] == pytest.approx([0, 100, 100, 100, 100, 0])
 
 
 def test_a_profile_that_only_the_calls_make_deliverable_is_found():
@@ -70,7 +70,7 @@ def test_a_profile_that_only_the_calls_make_deliverable_is_found():
     assert best.dispatch.asm_mw == pytest.approx([10, 10, 30, 30])
 
 
-def test_a_day_that_the_lattice_misjudges_is_mended_by_the_lp():
+def test_a_day_that_the_coarse_model_misjudges_is_mended_by_the_lp():
     problem = random_day(1143)  # a battery that loses 2 % an hour, and no units
     assert searched(problem).profit_eur == pytest.approx(solve_milp(problem).bound_eur, abs=0.1)
 

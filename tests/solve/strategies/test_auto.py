@@ -10,12 +10,10 @@ from bidtree.problem.check import check_plan
 from bidtree.problem.day_problem import save_problem
 from bidtree.problem.layout import lay_out
 from bidtree.problem.subproblems import mean_value_problem, path_problem, with_fixed_dam
-from bidtree.solve import compiler
-from bidtree.solve.dp import scope
+from bidtree.solve import compiler, routes
 from bidtree.solve.methods import METHODS, solve
 from bidtree.solve.milp.whole_tree import solve_milp
-from bidtree.solve.strategies import auto
-from bidtree.solve.strategies import search_route as searched
+from bidtree.solve.strategies import auto, search_route
 from tests.model.helpers import day, node, store, unit
 from tests.solve.helpers import random_day
 
@@ -69,7 +67,7 @@ def test_the_plan_says_which_route_ran_and_why(problem, route, why):
 
 
 def test_quarter_hours_with_binding_ramps_are_proposed_by_hours_and_dispatched_by_the_lp(monkeypatch):
-    monkeypatch.setattr(searched, "_TINY_SLOTS", 0)
+    monkeypatch.setattr(routes, "_TINY_TREE_SLOTS", 0)
     slow = unit(ramp_up_mw_h=120, ramp_down_mw_h=120, startup_limit_mw=40, shutdown_limit_mw=40, min_up_h=1)
     nodes = [node([0] * 4), node([0] * 8, 0, 0.6), node([40] * 8, 0, 0.4)]
     problem = day([20] * 4 + [70] * 8, [slow], nodes=nodes, step_h=0.25)
@@ -78,10 +76,19 @@ def test_quarter_hours_with_binding_ramps_are_proposed_by_hours_and_dispatched_b
     assert plan.expected_profit_eur >= 0.9 * solve_milp(problem).bound_eur
 
 
+def test_a_quarter_hour_day_whose_first_plan_is_nearly_optimal_is_refined_by_hours(monkeypatch):
+    monkeypatch.setattr(routes, "SMALL_TREE_NODES", 0)
+    monkeypatch.setattr(routes, "_TINY_TREE_SLOTS", 0)
+    nodes = [node([0] * 4), node([0] * 4, 0, 0.998), node([40] * 4, 0, 0.002, price=200)]
+    problem = day([70] * 4 + [39] * 4, nodes=nodes, step_h=0.25)
+    monkeypatch.setattr(search_route, "_SMALL_GAP", 0.01)
+    assert solve(problem).expected_profit_eur == pytest.approx(solve_milp(problem).bound_eur, abs=0.1)
+
+
 def test_a_plant_with_two_stores_starts_from_the_plan_with_its_larger_one(monkeypatch):
-    monkeypatch.setattr(auto, "SMALL_TREE_NODES", 0)
+    monkeypatch.setattr(routes, "SMALL_TREE_NODES", 0)
     large, said = store("large", capacity_mwh=40), []
-    plan = solve(day(PRICES, stores=[store(), large], nodes=FORK), progress=said.append)
+    plan = solve(day(PRICES, stores=[store(), large], nodes=FORK), time_limit_s=60, progress=said.append)
     alone_eur = solve(day(PRICES, stores=[large], nodes=FORK)).expected_profit_eur
     assert f"the starting plan: expected profit {alone_eur:,.0f} EUR" in said
     assert plan.expected_profit_eur > alone_eur
@@ -124,7 +131,7 @@ def test_no_solve_compiles_anything_but_the_declared_kernels():
 def test_the_exact_route_does_without_pyomo(tmp_path):
     save_problem(with_fixed_dam(day(PRICES, stores=[store()], nodes=FORK), [0, 50, 50, 50]), tmp_path / "day.json")
     script = (
-        "import sys; from bidtree.problem import load_problem; from bidtree.solve.methods import solve;"
+        "import sys; from bidtree.api import load_problem, solve;"
         "print(solve(load_problem(sys.argv[1])).route, 'pyomo' in sys.modules)"
     )
     done = subprocess.run([sys.executable, "-c", script, tmp_path / "day.json"], capture_output=True, text=True)
@@ -132,7 +139,7 @@ def test_the_exact_route_does_without_pyomo(tmp_path):
 
 
 def test_passes_that_would_outlast_the_time_limit_are_not_started(monkeypatch):
-    monkeypatch.setattr(scope, "_VALUES_PER_S", {False: 3.0})
+    monkeypatch.setattr(routes, "_VALUES_PER_S", {False: 3.0})
     problem = day(PRICES, nodes=FORK)
     assert "time limit is too short" in solve(problem, time_limit_s=5).details["why"]
     assert solve(problem).route == "dp-search"

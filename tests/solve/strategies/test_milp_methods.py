@@ -8,15 +8,16 @@ import pytest
 from bidtree.problem.check import check_plan, cvar_eur, replay
 from bidtree.problem.day_problem import load_problem
 from bidtree.problem.subproblems import with_fixed_dam, without_calls
+from bidtree.solve import routes
 from bidtree.solve.methods import solve
-from bidtree.solve.milp.reduced_tree import pruned
-from bidtree.solve.strategies import milp_route as general
+from bidtree.solve.milp.reduced_tree import reduced_problem
+from bidtree.solve.strategies import milp_route
 from bidtree.solve.strategies.extensive import solve_extensive
-from bidtree.solve.strategies.milp_route import solve_general
 from bidtree.solve.strategies.sequential import solve_sequential
 from tests.model.helpers import day, node, optimum, random_day, store, unit
+from tests.solve.helpers import solve_by_milp
 
-METHODS = (solve_extensive, solve_sequential, solve_general)
+METHODS = (solve_extensive, solve_sequential, solve_by_milp)
 
 
 def valid(problem, plan):
@@ -26,8 +27,8 @@ def valid(problem, plan):
 
 @pytest.fixture
 def as_a_large_tree(monkeypatch):
-    monkeypatch.setattr(general, "SMALL_TREE_NODES", 0)
-    monkeypatch.setattr(general, "FEW_NODES", 0)
+    monkeypatch.setattr(routes, "SMALL_TREE_NODES", 0)
+    monkeypatch.setattr(milp_route, "FEW_NODES", 0)
 
 
 @pytest.mark.parametrize("seed", range(6))
@@ -45,7 +46,7 @@ def test_every_method_lies_between_ignoring_calls_and_the_optimum(seed, as_a_lar
 @pytest.mark.parametrize("seed", range(3))
 def test_the_milp_route_proves_a_small_tree_optimal(seed):
     problem = random_day(seed, sessions=4, steps=1)
-    plan = valid(problem, solve_general(problem))
+    plan = valid(problem, solve_by_milp(problem))
     assert plan.details["optimal"]
     assert plan.expected_profit_eur == pytest.approx(optimum(problem)[1].expected_profit_eur, rel=1e-4)
 
@@ -67,7 +68,7 @@ def test_every_method_weighs_risk_and_still_bounds_the_expected_profit(method, a
 
 
 @pytest.mark.parametrize("method", METHODS)
-def test_a_day_that_the_leanest_path_fails_can_still_be_planned(method):
+def test_a_day_that_the_safe_path_fails_can_still_be_planned(method):
     nodes = [node([0] * 4, probability=0.5, pv=pv) for pv in ([10, 0, 0, 0], [0, 10, 0, 0])]
     problem = day([60] * 4, [], [store(final_min_mwh=6)], nodes)
     assert valid(problem, method(problem)).expected_profit_eur == pytest.approx(240)
@@ -84,9 +85,9 @@ def test_sequential_lowers_a_profile_that_a_rare_cloud_cannot_deliver():
 
 
 @pytest.mark.parametrize("seed", range(4))
-def test_a_pruned_trees_profile_can_be_delivered_on_the_whole(seed):
+def test_a_reduced_trees_profile_can_be_delivered_on_the_whole(seed):
     problem = random_day(seed)
-    small = pruned(problem, 2)
+    small = reduced_problem(problem, 2)
     assert len(type(small).model_validate(small.model_dump()).nodes) < len(problem.nodes)
     dam_mw = optimum(small)[0].dam_mw
     np.testing.assert_array_equal(optimum(with_fixed_dam(problem, dam_mw))[0].dam_mw, dam_mw)
@@ -95,7 +96,7 @@ def test_a_pruned_trees_profile_can_be_delivered_on_the_whole(seed):
 def test_a_start_that_breaks_a_ramp_is_mended(as_a_large_tree):
     nodes = [node([0] * 2), *(node([cap] * 2, 0, 0.5) for cap in (60, 0))]
     problem, said = day([60] * 4, [unit(startup_limit_mw=10, ramp_up_mw_h=40)], nodes=nodes), []
-    plan = solve_general(problem, None, optimum(day([60] * 4, nodes=nodes))[0], progress=said.append)
+    plan = solve_by_milp(problem, None, optimum(day([60] * 4, nodes=nodes))[0], progress=said.append)
     assert any(message.startswith("the starting plan, polished") for message in said)
     assert valid(problem, plan).expected_profit_eur == pytest.approx(optimum(problem)[1].expected_profit_eur)
 
