@@ -25,6 +25,7 @@ class Perturbed:
 
     dam_mw: Floats
     held: Bools  # these steps wait for one pass, while the others adapt
+    most_loss: float | None = None  # as a share of its parent's value; a profile that starts lower is dropped
 
 
 def around(steps: Bools, reach: int) -> Bools:
@@ -54,12 +55,14 @@ class LocalSearch:
             return None
         self._tried.add(profile.tobytes())
         value, later = self._value(profile), np.where(around(moved, 2), CHOOSE, NUDGE)
+        if perturbed.most_loss and value < parent.value_eur - perturbed.most_loss * abs(parent.value_eur):
+            return None
         return self._ascend(profile, value, np.where(perturbed.held, KEEP, later), later, parent.value_eur)
 
-    def replanned(self, dam_mw: Floats, free: Bools, revenue_eur: Floats) -> Floats:
-        """Make the free steps the best for a day with no call and the least PV, given each choice's revenue."""
+    def replanned(self, dam_mw: Floats, free: Bools, path: Ints, revenue_eur: Floats) -> Floats:
+        """Make the free steps the best for one scenario, given each choice's revenue."""
         coarse, profile = self.coarse, self.coarse.nearest(dam_mw)
-        work = self._path_work._replace(revenue_eur=revenue_eur)
+        work = self._path_work._replace(first_row=coarse.first_row[path], revenue_eur=revenue_eur)
         trials = self.spread_trials(_SPREAD_TRIALS)
         for forward in (False, True):
             self.sweep(work, profile, np.where(free, RELAX, KEEP), trials, forward)

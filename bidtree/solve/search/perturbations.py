@@ -5,6 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from bidtree.solve.search.local_search import LocalSearch, Perturbed, around
+from bidtree.solve.search.starts import random_plan_mw
 from bidtree.util.arrays import Bools, Floats
 
 # Each takes the profile to change, another good profile, and a random block of steps.
@@ -42,12 +43,29 @@ def _cross_over(_: LocalSearch, dam_mw: Floats, other_mw: Floats, block: Bools) 
     return Perturbed(np.where(block, other_mw, dam_mw), block)
 
 
+def _replan(search: LocalSearch, dam_mw: Floats, _: Floats, block: Bools) -> Perturbed:
+    """Sell what is best for one scenario at disturbed prices."""
+    free = around(block, 2)
+    return Perturbed(random_plan_mw(search, dam_mw, free), free)
+
+
 def _change_selling_steps(search: LocalSearch, dam_mw: Floats, other_mw: Floats, block: Bools) -> Perturbed:
     """Change which steps sell at all, which decides the start-up credits, and replan around the change."""
     sells = _new_selling_steps(search.random, dam_mw > 0, other_mw > 0, block)
-    free, revenue_eur = around(sells != (dam_mw > 0), 6), search.coarse.revenue_eur.copy()
+    free = around(sells != (dam_mw > 0), 6)
+    return Perturbed(_selling_in(search, dam_mw, sells, free), free)
+
+
+def _screen_selling_steps(search: LocalSearch, dam_mw: Floats, other_mw: Floats, block: Bools) -> Perturbed:
+    """The same, but replan the whole day and drop the result at once unless it is good, which allows many tries."""
+    sells, all_steps = _new_selling_steps(search.random, dam_mw > 0, other_mw > 0, block), np.ones_like(block)
+    return Perturbed(_selling_in(search, dam_mw, sells, all_steps), ~all_steps, most_loss=0.03)
+
+
+def _selling_in(search: LocalSearch, dam_mw: Floats, sells: Bools, free: Bools) -> Floats:
+    revenue_eur = search.coarse.revenue_eur.copy()
     revenue_eur[sells, 0] = -np.abs(revenue_eur[sells, -1]) / 10  # a fine for selling nothing there
-    return Perturbed(search.replanned(dam_mw * sells, free & sells, revenue_eur), free)
+    return search.replanned(dam_mw * sells, free & sells, search.coarse.safe_path, revenue_eur)
 
 
 def _new_selling_steps(random: np.random.Generator, before: Bools, other: Bools, block: Bools) -> Bools:
@@ -74,5 +92,7 @@ PERTURBATIONS: tuple[Perturbation, ...] = (
     _raise_or_lower,
     _shift_in_time,
     _cross_over,
+    _replan,
     _change_selling_steps,
+    _screen_selling_steps,
 )

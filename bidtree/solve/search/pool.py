@@ -1,6 +1,7 @@
 """Iterated local search: perturbs and improves the best DAM profiles so far, which are kept unlike one another."""
 
 from dataclasses import dataclass
+from itertools import chain
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from bidtree.solve.search.beam import beam_profiles, ending_effort
 from bidtree.solve.search.coarse_model import CoarseModel
 from bidtree.solve.search.local_search import Candidate, LocalSearch
 from bidtree.solve.search.perturbations import PERTURBATIONS, random_block
+from bidtree.solve.search.starts import fresh_starts_mw
 from bidtree.util.arrays import Floats
 
 _SIZE = 24
@@ -56,11 +58,12 @@ class Budget:
 def explore(search: LocalSearch, starts_mw: list[Floats], budget: Budget, deadline: Deadline) -> list[Candidate]:
     """The best profiles found, best first. The kinds of perturbation get equal effort."""
     pool, random, failures = Pool(search.coarse), search.random, 0
+    all_starts_mw = iter(starts_mw)
     if budget.beam_width:
         width = min(budget.beam_width, int(_BEAM_SHARE * budget.effort / ending_effort(search)))
         beamed_mw = beam_profiles(search, width, deadline.share(0.6)) if width > 2 else []
-        starts_mw = [*beamed_mw, *starts_mw, np.zeros(search.steps)]
-    for start_mw in starts_mw:
+        all_starts_mw = chain(beamed_mw, starts_mw, fresh_starts_mw(search))
+    for start_mw in all_starts_mw:
         pool.add(search.climb(start_mw))
         if deadline.passed or search.effort > budget.effort:
             break

@@ -1,13 +1,16 @@
 """The route `milp`, which takes any problem: MILPs on parts of the tree, and on all of it if time allows."""
 
 import heapq
+from contextlib import suppress
 from functools import cached_property
 
 import numpy as np
 
+from bidtree.errors import InfeasibleError, SolveError
 from bidtree.model.solution import to_dispatch
 from bidtree.problem.plan import Dispatch
 from bidtree.solve.deadline import Deadline
+from bidtree.solve.hourly import hourly_problem, spread_over_steps, steps_per_hour
 from bidtree.solve.incumbent import Incumbent
 from bidtree.solve.milp.dam_profiles import from_reduced_tree, nearest_deliverable
 from bidtree.solve.milp.node_by_node import NodePlanner
@@ -41,6 +44,8 @@ def run_milp_route(best: Incumbent, start: Dispatch | None, given: Deadline) -> 
         planner = NodePlanner(problem)
         safe_path = offer_safe_plan(best, planner, deadline)
     if safe_path is not None and len(problem.nodes) > FEW_NODES:
+        if start is None and problem.market.fixed_dam_mw is None and steps_per_hour(problem) > 1:
+            start = _plan_by_hours(best, deadline.share(0.35, _LARGE_TREE_S))
         rounds = _Rounds(best, planner)
         rounds.first(start, safe_path, deadline.share(0.3, at_most_s=20) if small else deadline)
         scenarios = _FIRST_SCENARIOS
@@ -50,6 +55,15 @@ def run_milp_route(best: Incumbent, start: Dispatch | None, given: Deadline) -> 
     optimal = offer_whole_tree(best, deadline) if small or given.is_set or safe_path is None else best.proven
     require_plan_and_bound(best, deadline)
     return optimal
+
+
+def _plan_by_hours(best: Incumbent, deadline: Deadline) -> Dispatch | None:
+    """Short steps make every MILP far slower, so the same day is first planned by the hour."""
+    best.progress("planning the day by the hour first")
+    hourly = Incumbent(hourly_problem(best.problem).model_copy(update={"plant": best.problem.plant}))
+    with suppress(InfeasibleError, SolveError):  # rounding to hours can close a way that short steps leave open
+        run_milp_route(hourly, None, deadline)
+    return hourly.dispatch and spread_over_steps(hourly.dispatch, steps_per_hour(best.problem))
 
 
 class _Rounds:

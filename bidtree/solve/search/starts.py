@@ -1,0 +1,48 @@
+"""DAM profiles for the search to start from, each the best for one scenario."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from bidtree.solve.search.coarse_model import CoarseModel
+from bidtree.solve.search.local_search import LocalSearch
+from bidtree.util.arrays import Bools, Floats, Ints
+
+_STARTS = 12
+
+
+def fresh_starts_mw(search: LocalSearch) -> Iterator[Floats]:
+    """No sales; the best profile without calls; the same under each load point as a cap; then random ones."""
+    coarse, nothing, all_steps = search.coarse, np.zeros(search.steps), np.ones(search.steps, bool)
+    caps = range(coarse.load_points.shape[1] - 1, 0, -1)[: _STARTS - 2]
+    yield nothing
+    for revenue_eur in (coarse.revenue_eur, *(_capped(coarse, coarse.revenue_eur, cap) for cap in caps)):
+        yield search.replanned(nothing, all_steps, coarse.safe_path, revenue_eur)
+    for _ in range(_STARTS - 2 - len(caps)):
+        yield random_plan_mw(search, nothing, all_steps)
+
+
+def random_plan_mw(search: LocalSearch, dam_mw: Floats, free: Bools) -> Floats:
+    """Replan the free steps for one scenario at disturbed prices, often under a cap that leaves room for calls."""
+    coarse, random = search.coarse, search.random
+    errors = random.normal(0, random.uniform(0, 0.4), 5)
+    revenue_eur = coarse.revenue_eur * (1 + np.interp(np.linspace(0, 4, search.steps), range(5), errors))[:, None]
+    if random.random() < 0.5:
+        revenue_eur = _capped(coarse, revenue_eur, int(random.integers(coarse.load_points.shape[1])))
+    path = coarse.safe_path if random.random() < 0.7 else _random_path(search)
+    return search.replanned(dam_mw, free, path, revenue_eur)
+
+
+def _capped(coarse: CoarseModel, revenue_eur: Floats, load_point: int) -> Floats:
+    """Sales above the load point earn nothing, but stay possible, as the plant may be unable to give less."""
+    cap_mw = coarse.quantities_mw(coarse.load_points[:, load_point])
+    return revenue_eur * np.minimum(1, cap_mw[:, None] / np.maximum(coarse.choices_mw, 1e-9))
+
+
+def _random_path(search: LocalSearch) -> Ints:
+    links = search.coarse.graph.links
+    path = [links.first_cell[-1]]
+    for _ in range(search.steps):
+        first, end = links.first[path[-1] : path[-1] + 2]
+        path.append(links.child[first + np.argmax(links.probability[first:end] * search.random.random(end - first))])
+    return np.array(path[1:])
