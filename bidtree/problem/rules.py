@@ -168,8 +168,8 @@ def _minimum_bid(walk: Walk, market: str, sold_mw: Floats) -> None:
 def _balance(walk: Walk, carrier: str, given_mw: Floats, owed_mw: Floats, shortfall_mw: Floats) -> None:
     done = walk.dispatch
     for store, charge, discharge in zip(walk.problem.plant.stores, done.charge_mw, done.discharge_mw, strict=True):
-        if store.carrier == carrier:
-            given_mw = given_mw + store.delivered_mw(charge, discharge)
+        if store.carrier == carrier:  # not by `Store.delivered_mw`, which the programme uses and this must check
+            given_mw = given_mw + discharge * store.discharge_efficiency - charge / store.charge_efficiency
     if walk.problem.market.shortfall_penalty_eur_mwh is None:
         walk.between(f"the ban on a {carrier} shortfall", 0.0, shortfall_mw, 0.0)
         shortfall_mw = np.zeros_like(shortfall_mw)
