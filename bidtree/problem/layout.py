@@ -30,6 +30,9 @@ class Layout:
     def slot_count(self) -> int:
         return len(self.node)
 
+    def slots_by_step(self) -> list[Ints]:
+        return np.split(np.argsort(self.step, kind="stable"), np.cumsum(np.bincount(self.step))[:-1])
+
     def scenario_slots(self) -> Ints:
         """The slots along each scenario: (scenarios, steps)."""
         columns = [self.first_slot[self.leaves + 1] - 1]

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from bidtree.problem.day_problem import Problem
 from bidtree.problem.layout import lay_out
 from bidtree.problem.plan import TOLERANCE, Dispatch
-from bidtree.util.arrays import Bools, Floats, Ints
+from bidtree.util.arrays import Bools, Floats
 
 _SHOWN_PER_RULE = 5
 
@@ -19,8 +19,7 @@ class Walk:
     def __init__(self, problem: Problem, dispatch: Dispatch) -> None:
         self.problem, self.dispatch, self.tree = problem, dispatch, lay_out(problem)
         self.on: Bools = np.asarray(dispatch.on, dtype=bool)
-        order = np.argsort(self.tree.step, kind="stable")
-        self.slots_by_step: list[Ints] = np.split(order, np.cumsum(np.bincount(self.tree.step))[:-1])
+        self.slots_by_step = self.tree.slots_by_step()
         self.faults: list[str] = []
 
     @property

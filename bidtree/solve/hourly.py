@@ -8,7 +8,6 @@ import numpy as np
 from bidtree.plant.unit import UnitLimits
 from bidtree.problem.day_problem import Problem
 from bidtree.problem.plan import Dispatch
-from bidtree.util.arrays import Floats, Ints
 
 
 def steps_per_hour(problem: Problem) -> int:
@@ -19,8 +18,10 @@ def steps_per_hour(problem: Problem) -> int:
 
 
 def hourly_problem(problem: Problem) -> Problem:
-    """For a free DAM. Ramps are lifted, since only the commitments are kept."""
+    """For a free DAM. Ramps are lifted, since only the commitments are kept. A day of hours is returned as it is."""
     count = steps_per_hour(problem)
+    if count == 1:
+        return problem
 
     def merged(values: tuple[Any, ...] | None, how: Any = np.mean) -> Any:
         return None if values is None else tuple(how(np.reshape(values, (-1, count)), axis=1).tolist())
@@ -48,10 +49,4 @@ def hourly_problem(problem: Problem) -> Problem:
 
 
 def spread_over_steps(dispatch: Dispatch, count: int) -> Dispatch:
-    return taken_at(dispatch, np.arange(len(dispatch.asm_mw)).repeat(count), dispatch.dam_mw.repeat(count))
-
-
-def taken_at(dispatch: Dispatch, slots: Ints, dam_mw: Floats) -> Dispatch:
-    """A dispatch for another tree, each of whose slots does what one of these does."""
-    names = (field.name for field in fields(dispatch) if field.name != "dam_mw")
-    return Dispatch(dam_mw=dam_mw, **{name: getattr(dispatch, name)[..., slots] for name in names})
+    return Dispatch(**{field.name: getattr(dispatch, field.name).repeat(count, axis=-1) for field in fields(dispatch)})

@@ -8,7 +8,7 @@ from bidtree.problem.day_problem import Problem
 from bidtree.problem.plan import Dispatch, Plan
 from bidtree.util.progress import Progress, silent
 
-_PROVEN_GAP, _PROVEN_EUR = 1e-5, 0.1
+_PROVEN_GAP, _PROVEN_EUR = 1e-5, 0.1  # the dynamic programme's bounds carry a margin of 5 cents
 
 
 class Incumbent:

@@ -51,7 +51,7 @@ def choose_route(problem: Problem, deadline: Deadline, progress: Progress) -> Ro
     one_path = len({node.parent for node in problem.nodes}) == len(problem.nodes)
     needs_search = problem.market.fixed_dam_mw is None and not one_path
     by_hours = needs_search and steps_per_hour(problem) > 1
-    modelled = hourly_problem(problem) if by_hours else problem
+    modelled = hourly_problem(problem) if needs_search else problem
     if why := dp_obstacle(modelled):
         return Route("milp", why, simpler=_one_store_first(problem, deadline), simpler_share=0.5)
     if by_hours and deadline.left_s < _QUARTER_HOUR_LP_S and not is_small_tree(problem):
@@ -124,4 +124,4 @@ def _one_store_first(problem: Problem, deadline: Deadline) -> Problem | None:
     if len(problem.plant.stores) < 2 or is_small_tree(problem) or deadline.left_s < _ONE_STORE_FIRST_S:
         return None
     simpler = with_one_store(risk_neutral(problem))
-    return None if dp_obstacle(hourly_problem(simpler) if steps_per_hour(simpler) > 1 else simpler) else simpler
+    return None if dp_obstacle(hourly_problem(simpler)) else simpler

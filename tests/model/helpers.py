@@ -2,8 +2,12 @@
 
 import numpy as np
 
+from bidtree.model.stencil import stencil_for
 from bidtree.problem.check import replay
 from bidtree.problem.day_problem import Problem
+from bidtree.problem.layout import lay_out
+from bidtree.solve.deadline import Deadline
+from bidtree.solve.milp.highs import solve_program
 from bidtree.solve.milp.whole_tree import solve_milp
 
 OFF = {"on": False, "hours_in_state": 24}
@@ -63,6 +67,10 @@ def optimum(problem):
     if not problem.risk.cvar_weight:
         assert abs(result.expected_profit_eur - outcome.bound_eur) < 0.01
     return outcome.dispatch, result
+
+
+def relaxed_optimum_eur(problem):
+    return solve_program(stencil_for(problem).program(lay_out(problem)).relaxed(), Deadline()).bound
 
 
 def random_day(seed, sessions=3, branches=2, steps=2, **more):

@@ -13,8 +13,7 @@ from bidtree.problem.layout import lay_out
 from bidtree.problem.subproblems import with_market
 from bidtree.solve.deadline import Deadline
 from bidtree.solve.milp.highs import PLAIN_SEARCH, solve_program
-from bidtree.solve.milp.whole_tree import solve_milp
-from tests.model.helpers import day, node, optimum, random_day, unit
+from tests.model.helpers import day, node, optimum, random_day, relaxed_optimum_eur, unit
 
 AVERSE = {"cvar_weight": 0.4, "tail_share": 0.2}
 
@@ -80,7 +79,7 @@ def test_the_relaxation_stays_as_tight_as_it_is():
     market, plant = {"startup_credit_eur": 3000}, {"reserve_share": 0.1}
     problem = day([30, 45, 50, 35, 55, 45], units, nodes=nodes, market=market, plant=plant)
     assert optimum(problem)[1].expected_profit_eur == pytest.approx(13_700)
-    assert solve_milp(problem, relax=True).bound_eur <= 13_877
+    assert relaxed_optimum_eur(problem) <= 13_877
 
 
 def test_size_counts_a_flag_for_each_unit_and_market():

@@ -30,10 +30,6 @@ class MergedTree:
         return range(self.links.first_cell[step], self.links.first_cell[step + 1])
 
 
-def slots_by_step(tree: Layout) -> list[Ints]:
-    return np.split(np.argsort(tree.step, kind="stable"), np.cumsum(np.bincount(tree.step))[:-1])
-
-
 def merge_equal(tree: Layout) -> MergedTree:
     """Slots with the same data and the same future share a cell, which loses nothing."""
     return _graph(tree, equal_futures(tree, slot_rows(tree)), np.ones(tree.slot_count))
@@ -43,7 +39,7 @@ def equal_futures(tree: Layout, data: Floats) -> Ints:
     """A label for each slot, which it shares with those of its step that have its row of data and its future."""
     label = np.empty(tree.slot_count, np.int64)
     futures: dict[int, list[tuple[int, float]]] = {}
-    for slots in reversed(slots_by_step(tree)):
+    for slots in reversed(tree.slots_by_step()):
         known: dict[tuple[object, ...], int] = {}
         rows = zip(slots.tolist(), data[slots].tolist(), strict=True)
         labels = [known.setdefault((*row, *sorted(futures.get(slot, ()))), len(known)) for slot, row in rows]
@@ -55,7 +51,7 @@ def equal_futures(tree: Layout, data: Floats) -> Ints:
 
 def merge_similar(tree: Layout, width: int) -> MergedTree:
     """About `width` cells a step, with their slots' mean data. The scenario with least to sell stays apart."""
-    steps, data = slots_by_step(tree), slot_rows(tree)
+    steps, data = tree.slots_by_step(), slot_rows(tree)
     weight = tree.probability + 1e-9
     price = data[:, 1] / max(np.abs(data[:, 1]).max(), 1.0)
     own = np.column_stack([data[:, 0], data[:, 0] * price, (data[:, 0] > 0) * data[:, 0].max(), 3 * data[:, 2]])

@@ -1,4 +1,4 @@
-"""One call of HiGHS. Run as a module, it is the child process of `bidtree.solve.highs`, so it imports little."""
+"""One call of HiGHS. Run as a module, it is the child process of `highs.py`, so it imports little."""
 
 import math
 import os

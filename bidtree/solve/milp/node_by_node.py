@@ -6,11 +6,13 @@ from dataclasses import replace
 import numpy as np
 
 from bidtree.model.program import Program
+from bidtree.model.solution import to_dispatch
 from bidtree.model.stencil import stencil_for
 from bidtree.problem.day_problem import Problem
 from bidtree.problem.layout import Layout, lay_out
 from bidtree.problem.subproblems import safe_path_problem
 from bidtree.solve.deadline import Deadline
+from bidtree.solve.incumbent import Incumbent
 from bidtree.solve.milp.highs import LIGHT_SEARCH, PLAIN_SEARCH, solve_program
 from bidtree.solve.milp.reduced_tree import ReducedTree, TreeReducer
 from bidtree.util.arrays import Floats
@@ -33,13 +35,15 @@ class NodePlanner:
     def blank(self, tree: Layout | None = None) -> Floats:
         return np.full(self.stencil.shared + self.stencil.width * (tree or self.tree).slot_count, np.nan)
 
-    def safe_path(self, deadline: Deadline) -> Floats | None:
-        """The columns of the best plan with no call and each step's least PV, if there is one."""
+    def offer_safe_plan(self, best: Incumbent, deadline: Deadline) -> Floats | None:
+        """Offer the best plan with no call and each step's least PV, if there is one. Returns its path's columns."""
         program = self.safe_program
         result = solve_program(program, deadline.share(0.3, 20).at_least(_FIRST_PLAN_S), **LIGHT_SEARCH)
         if result.values is None and not result.infeasible:  # any plan will do, and no plan would be worse than late
             late = deadline.share(0.5, 60).at_least(_ANY_PLAN_S)
             result = solve_program(program, late, mip_max_improving_sols=1, parallel="off")
+        if result.values is not None:
+            best.offer(to_dispatch(self.stencil, self.along(result.values, self.tree)), "the plan without calls")
         return result.values
 
     def along(self, path: Floats, tree: Layout) -> Floats:

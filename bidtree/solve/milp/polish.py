@@ -1,7 +1,10 @@
 """Improves a plan's quantities by an LP, keeping which units are on."""
 
+from functools import cached_property
+
 import numpy as np
 
+from bidtree.model.program import Program
 from bidtree.model.slot_data import least_sale_mw
 from bidtree.model.solution import binaries_of, to_dispatch
 from bidtree.model.stencil import Stencil, stencil_for
@@ -11,9 +14,11 @@ from bidtree.problem.layout import Layout, lay_out
 from bidtree.problem.plan import TOLERANCE, Dispatch
 from bidtree.solve.deadline import Deadline
 from bidtree.solve.dp.merged_tree import equal_futures, slot_rows
+from bidtree.solve.incumbent import Incumbent
 from bidtree.solve.milp.highs import INTERIOR_POINT, WarmLp
 from bidtree.util.arrays import Ints
 
+_MOST_SLOTS = 40_000  # the LP's time grows faster than the tree
 _UNTIED_SLOTS = 1_000  # up to here the LP is quick with every slot free
 _SIMPLEX_ROWS = 200_000  # above this, with the sales free, the interior-point method is quicker
 
@@ -23,7 +28,21 @@ class Polisher:
 
     def __init__(self, problem: Problem) -> None:
         self.problem, self._stencil, self._tree = problem, stencil_for(problem), lay_out(problem)
-        self._program = self._stencil.program(self._tree)
+
+    @cached_property
+    def _program(self) -> Program:
+        return self._stencil.program(self._tree)
+
+    def offer(self, best: Incumbent, dispatch: Dispatch, deadline: Deadline, *, free_sales: bool = False) -> bool:
+        """Offer the polished dispatch to `best`. Returns whether the LP had a solution."""
+        if deadline.passed or self._tree.slot_count > _MOST_SLOTS:
+            return False
+        # Choosing anew where to sell is slow and can lose, but ramps need it. Without units both ways are quick.
+        ways = (free_sales or self.problem.ramps_can_bind,) if self.problem.plant.units else (False, True)
+        polished = [self.polish(dispatch, deadline, free_sales=way) for way in ways]
+        for each in polished:
+            best.offer(each, "the LP's quantities")
+        return any(polished)
 
     def polish(self, dispatch: Dispatch, deadline: Deadline, *, free_sales: bool = False) -> Dispatch | None:
         """Keep which units are on and where anything is sold. None if that cannot be dispatched, or time runs out.

@@ -8,7 +8,7 @@ from bidtree.problem.day_problem import Problem
 from bidtree.problem.layout import lay_out
 from bidtree.problem.plan import Dispatch
 from bidtree.solve.deadline import Deadline
-from bidtree.solve.milp.highs import INTERIOR_POINT, LIGHT_SEARCH, is_small, solve_program
+from bidtree.solve.milp.highs import LIGHT_SEARCH, is_small, solve_program
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,25 +20,10 @@ class MilpResult:
 
 
 def solve_milp(
-    problem: Problem,
-    time_limit_s: float | None = None,
-    *,
-    gap: float = 1e-5,
-    start: Dispatch | None = None,
-    relax: bool = False,
+    problem: Problem, time_limit_s: float | None = None, *, gap: float = 1e-5, start: Dispatch | None = None
 ) -> MilpResult:
-    """With `relax` the LP is solved, and the dispatch is no plan: only its DAM profile means anything."""
     deadline, stencil = Deadline.after(time_limit_s), stencil_for(problem)
-    program = stencil.program(lay_out(problem))
-    if relax:
-        result = solve_program(program.relaxed(), deadline, **INTERIOR_POINT)
-        if result.values is not None:
-            sold = result.values[stencil.shared_columns("dam_mw")] >= problem.market.min_bid_mw
-            result.values[stencil.shared_columns("sells_dam")] = sold
-    else:
-        binaries = None if start is None else binaries_of(stencil, start)
-        result = solve_program(
-            program, deadline, gap=gap, start=binaries, **(LIGHT_SEARCH if is_small(program) else {})
-        )
+    program, binaries = stencil.program(lay_out(problem)), None if start is None else binaries_of(stencil, start)
+    result = solve_program(program, deadline, gap=gap, start=binaries, **(LIGHT_SEARCH if is_small(program) else {}))
     dispatch = None if result.values is None else to_dispatch(stencil, result.values)
     return MilpResult(dispatch, result.bound, result.optimal, result.infeasible)

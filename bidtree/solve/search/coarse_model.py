@@ -53,7 +53,7 @@ class CoarseModel:
         links = links._replace(probability=np.maximum(links.probability, _LEAST_CHANCE * (links.probability < 1e-9)))
         size, widest = states * grid.stride + grid.pad + 2, int(np.diff(links.first_cell).max())
         after = np.full((len(first_row), size), NEVER)
-        level_mwh, store = level_size_mwh(self.day, grid.levels), self.day.store
+        level_mwh, store = _level_size_mwh(self.day, grid.levels), self.day.store
         least = round(store.final_min_mwh / level_mwh) if level_mwh else 0
         for level in range(least, grid.levels):
             after[links.first_cell[-2] :, grid.pad + level : states * grid.stride : grid.stride] = 0
@@ -72,23 +72,22 @@ class CoarseModel:
         )
 
 
-def level_size_mwh(day: DpProblem, levels: int) -> float:
+def _level_size_mwh(day: DpProblem, levels: int) -> float:
     return day.store.capacity_mwh / max(levels - 1, 1)
 
 
 def build_coarse_model(day: DpProblem, graph: MergedTree, levels: int, choices_by_step: list[Floats]) -> CoarseModel:
-    moves, level_mwh, steps = day.machine.moves, level_size_mwh(day, levels), len(choices_by_step)
+    moves, level_mwh, steps = day.machine.moves, _level_size_mwh(day, levels), len(choices_by_step)
     rate_mwh = day.problem.step_h * max(day.store.charge_mw, day.store.discharge_mw)
     pad = min(int(np.ceil(rate_mwh / level_mwh - 1e-9)), levels - 1) if level_mwh else 0
     traits = np.column_stack([moves.mode, moves.sales, [state.flag for state in day.machine.states]])
     new_kind = np.append(True, (traits[1:] != traits[:-1]).any(axis=1))
     first_state = np.append(np.flatnonzero(new_kind), len(traits))
-    heat_mw = _rounded_heat_mw(day, level_mwh)
 
     def of_step(t: int) -> tuple[Ints, Singles, Ints]:
         data, case = np.unique(graph.data[graph.cells(t)], axis=0, return_inverse=True)
         dam_mw = np.tile(choices_by_step[t], len(data))
-        cases = cases_of(data.repeat(len(choices_by_step[t]), axis=0), heat_mw[t], dam_mw, dam_mw, 0.0)
+        cases = cases_of(data.repeat(len(choices_by_step[t]), axis=0), day.heat_mw[t], dam_mw, dam_mw, 0.0)
         return case.ravel(), *_flows(day, t, cases, dam_mw > 0, first_state, level_mwh, pad)
 
     with ThreadPoolExecutor(2) as threads:
@@ -122,14 +121,6 @@ def build_coarse_model(day: DpProblem, graph: MergedTree, levels: int, choices_b
 def _stacked(rows: list[Floats]) -> Floats:
     places = np.arange(max(map(len, rows)))
     return np.array([row.take(places, mode="clip") for row in rows])
-
-
-def _rounded_heat_mw(day: DpProblem, level_mwh: float) -> Floats:
-    """Demand in whole levels, so that the tank alone can meet it. No run of steps is off by a level or more."""
-    if not (day.terms.heat_store and level_mwh):
-        return day.heat_mw
-    level_mw = level_mwh * day.store.discharge_efficiency / day.problem.step_h
-    return np.diff(np.floor(np.cumsum(day.heat_mw) / level_mw + 0.5), prepend=0.0) * level_mw
 
 
 def _flows(

@@ -59,10 +59,10 @@ class LocalSearch:
             return None
         return self._ascend(profile, value, np.where(perturbed.held, KEEP, later), later, parent.value_eur)
 
-    def replanned(self, dam_mw: Floats, free: Bools, path: Ints, revenue_eur: Floats) -> Floats:
-        """Make the free steps the best for one scenario, given each choice's revenue."""
+    def replanned(self, dam_mw: Floats, free: Bools, revenue_eur: Floats) -> Floats:
+        """Make the free steps the best for the safe path, given each choice's revenue."""
         coarse, profile = self.coarse, self.coarse.nearest(dam_mw)
-        work = self._path_work._replace(first_row=coarse.first_row[path], revenue_eur=revenue_eur)
+        work = self._path_work._replace(revenue_eur=revenue_eur)
         trials = self.spread_trials(_SPREAD_TRIALS)
         for forward in (False, True):
             self.sweep(work, profile, np.where(free, RELAX, KEEP), trials, forward)

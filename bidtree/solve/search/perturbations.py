@@ -8,8 +8,8 @@ from bidtree.solve.search.local_search import LocalSearch, Perturbed, around
 from bidtree.solve.search.starts import random_plan_mw
 from bidtree.util.arrays import Bools, Floats
 
-# Each takes the profile to change, another good profile, and a random block of steps.
-Perturbation = Callable[[LocalSearch, Floats, Floats, Bools], Perturbed]
+# Each takes the profile to change and a random block of steps.
+Perturbation = Callable[[LocalSearch, Floats, Bools], Perturbed]
 
 
 def random_block(random: np.random.Generator, steps: int) -> Bools:
@@ -19,67 +19,60 @@ def random_block(random: np.random.Generator, steps: int) -> Bools:
     return np.asarray((np.arange(steps) >= first) & (np.arange(steps) < first + length))
 
 
-def _set_load(search: LocalSearch, dam_mw: Floats, _: Floats, block: Bools) -> Perturbed:
+def _set_load(search: LocalSearch, dam_mw: Floats, block: Bools) -> Perturbed:
     """Sell nothing, or the least or most load of one set of units."""
     points = search.coarse.load_points
     point = search.random.integers(points.shape[1]) * (search.random.random() < 0.75)
     return Perturbed(np.where(block, search.coarse.quantities_mw(points[:, point]), dam_mw), block)
 
 
-def _raise_or_lower(search: LocalSearch, dam_mw: Floats, _: Floats, block: Bools) -> Perturbed:
+def _raise_or_lower(search: LocalSearch, dam_mw: Floats, block: Bools) -> Perturbed:
     """Sell more or less, by up to half of the largest sale."""
     change_mw = search.random.choice([-2, 2]) * search.random.uniform(0.02, 0.25) * search.coarse.choices_mw.max()
     return Perturbed(dam_mw + block * change_mw, block)
 
 
-def _shift_in_time(search: LocalSearch, dam_mw: Floats, _: Floats, block: Bools) -> Perturbed:
+def _shift_in_time(search: LocalSearch, dam_mw: Floats, block: Bools) -> Perturbed:
     """Sell the same one or two steps earlier or later."""
     source = np.arange(len(block)) + search.random.choice([-2, -1, -1, 1, 1, 2])
     return Perturbed(np.where(block, dam_mw.take(source, mode="clip"), dam_mw), block)
 
 
-def _cross_over(_: LocalSearch, dam_mw: Floats, other_mw: Floats, block: Bools) -> Perturbed:
-    """Sell what the other profile sells."""
-    return Perturbed(np.where(block, other_mw, dam_mw), block)
-
-
-def _replan(search: LocalSearch, dam_mw: Floats, _: Floats, block: Bools) -> Perturbed:
-    """Sell what is best for one scenario at disturbed prices."""
+def _replan(search: LocalSearch, dam_mw: Floats, block: Bools) -> Perturbed:
+    """Sell what is best for the safe path at disturbed prices."""
     free = around(block, 2)
     return Perturbed(random_plan_mw(search, dam_mw, free), free)
 
 
-def _change_selling_steps(search: LocalSearch, dam_mw: Floats, other_mw: Floats, block: Bools) -> Perturbed:
+def _change_selling_steps(search: LocalSearch, dam_mw: Floats, block: Bools) -> Perturbed:
     """Change which steps sell at all, which decides the start-up credits, and replan around the change."""
-    sells = _new_selling_steps(search.random, dam_mw > 0, other_mw > 0, block)
+    sells = _new_selling_steps(search.random, dam_mw > 0, block)
     free = around(sells != (dam_mw > 0), 6)
     return Perturbed(_selling_in(search, dam_mw, sells, free), free)
 
 
-def _screen_selling_steps(search: LocalSearch, dam_mw: Floats, other_mw: Floats, block: Bools) -> Perturbed:
+def _screen_selling_steps(search: LocalSearch, dam_mw: Floats, block: Bools) -> Perturbed:
     """The same, but replan the whole day and drop the result at once unless it is good, which allows many tries."""
-    sells, all_steps = _new_selling_steps(search.random, dam_mw > 0, other_mw > 0, block), np.ones_like(block)
+    sells, all_steps = _new_selling_steps(search.random, dam_mw > 0, block), np.ones_like(block)
     return Perturbed(_selling_in(search, dam_mw, sells, all_steps), ~all_steps, most_loss=0.03)
 
 
 def _selling_in(search: LocalSearch, dam_mw: Floats, sells: Bools, free: Bools) -> Floats:
     revenue_eur = search.coarse.revenue_eur.copy()
     revenue_eur[sells, 0] = -np.abs(revenue_eur[sells, -1]) / 10  # a fine for selling nothing there
-    return search.replanned(dam_mw * sells, free & sells, search.coarse.safe_path, revenue_eur)
+    return search.replanned(dam_mw * sells, free & sells, revenue_eur)
 
 
-def _new_selling_steps(random: np.random.Generator, before: Bools, other: Bools, block: Bools) -> Bools:
+def _new_selling_steps(random: np.random.Generator, before: Bools, block: Bools) -> Bools:
     sells = before.copy()
     for _ in range(8):
-        way = random.integers(5)
+        way = random.integers(4)
         if way == 0:
             sells[block] = random.random() < 0.5
         elif way == 1:
-            sells[block] = other[block]
-        elif way == 2:
             sells[random.integers(len(sells))] ^= True
         else:
-            moved = around(block, 2) if way == 3 else (np.cumsum(block) > 0) ^ (random.random() < 0.5)
+            moved = around(block, 2) if way == 2 else (np.cumsum(block) > 0) ^ (random.random() < 0.5)
             sells[moved] = np.roll(sells, random.choice([-4, -3, -2, -1, -1, 1, 1, 2, 3, 4]))[moved]
         if (sells != before).any() and random.random() < 0.6:
             break
@@ -91,7 +84,6 @@ PERTURBATIONS: tuple[Perturbation, ...] = (
     _set_load,
     _raise_or_lower,
     _shift_in_time,
-    _cross_over,
     _replan,
     _change_selling_steps,
     _screen_selling_steps,

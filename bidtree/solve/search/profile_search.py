@@ -1,12 +1,9 @@
 """Runs the search for DAM profiles, and turns the best into checked plans by the exact programme and the LP."""
 
 import math
-from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from functools import cached_property
-from itertools import chain
-from typing import TypeVar
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -18,15 +15,13 @@ from bidtree.solve.dp.dp_problem import DpProblem, prepare
 from bidtree.solve.dp.exact import best_dispatch
 from bidtree.solve.incumbent import Incumbent
 from bidtree.solve.search.local_search import Candidate
-from bidtree.solve.search.lp_step import LpStep
 from bidtree.solve.search.rounds import Round
 from bidtree.util.arrays import Floats
 
-Item = TypeVar("Item")
-Done = TypeVar("Done")
+if TYPE_CHECKING:
+    from bidtree.solve.milp.polish import Polisher
 
 _SEARCH_SHARE = 0.6  # of the time left; the rest is for the exact passes and the LP
-_MOST_PAIRED_SLOTS = 10_000  # on a larger tree, two passes or LPs at once would take too much memory
 _WORTH_POLISHING = 0.004  # how far under the best plan a candidate may be, as a share of its profit
 _TOLERANCE_EUR = 0.002  # of an exact pass that need not prove anything
 
@@ -34,8 +29,8 @@ _TOLERANCE_EUR = 0.002  # of an exact pass that need not prove anything
 class ProfileSearch:
     """Offers what it finds to `best`."""
 
-    def __init__(self, day: DpProblem, best: Incumbent, deadline: Deadline, lp: LpStep | None = None) -> None:
-        self.day, self.best, self.deadline, self._lp = day, best, deadline, lp or LpStep(day.problem)
+    def __init__(self, day: DpProblem, best: Incumbent, deadline: Deadline) -> None:
+        self.day, self.best, self.deadline = day, best, deadline
         # Otherwise the choices hold every quantity at which the profit bends, and an LP has nothing to add.
         self._needs_lp = bool(
             day.store.capacity_mwh
@@ -45,7 +40,6 @@ class ProfileSearch:
             or day.problem.ramps_can_bind
         )
         self._safe_mw: list[Floats] = []
-        self._threads = 2 if day.tree.slot_count <= _MOST_PAIRED_SLOTS else 1
         self._has_polished = False
         self._dispatched: set[bytes] = set()
 
@@ -58,26 +52,19 @@ class ProfileSearch:
 
     def run_round(self, number: int) -> None:
         starts_mw = [self.best.dispatch.dam_mw] if number and self.best.dispatch else self._safe_mw
-        self._make_plans(Round(self.day, number, self.deadline.share(_SEARCH_SHARE)).broad(starts_mw))
+        self._make_plan(Round(self.day, number, self.deadline.share(_SEARCH_SHARE)).broad(starts_mw))
 
     def refine(self, number: int, dam_mw: Floats) -> None:
         """A round that only searches near this profile."""
-        self._make_plans(Round(self.day, number, self.deadline.share(_SEARCH_SHARE)).narrow([dam_mw]))
+        self._make_plan(Round(self.day, number, self.deadline.share(_SEARCH_SHARE)).narrow([dam_mw]))
 
-    def _make_plans(self, candidates: list[Candidate]) -> None:
-        """Dispatch the best two exactly, and polish them until one gives a plan."""
-        profiles_mw = [candidate.dam_mw for candidate in candidates[: 2 if self._needs_lp else 1]]
-        profiles_mw = [dam_mw for dam_mw in profiles_mw if dam_mw.tobytes() not in self._dispatched]
-        self._dispatched.update(dam_mw.tobytes() for dam_mw in profiles_mw)
-        dispatching = self.deadline.share(0.4)
-
-        def dispatch_in_time(own: Incumbent, dam_mw: Floats) -> list[tuple[float, Dispatch]]:
-            return self._dispatch(own, dam_mw) if dam_mw is profiles_mw[0] or not dispatching.passed else []
-
-        def polish(own: Incumbent, dispatch: Dispatch) -> bool:
-            return self._lp.offer_polished(own, dispatch, self.deadline)
-
-        found = chain(*self._side_by_side(dispatch_in_time, profiles_mw, "the search"))
+    def _make_plan(self, candidates: list[Candidate]) -> None:
+        """Dispatch the best new profile exactly, and polish its dispatches until one gives a plan."""
+        dam_mw = next((each.dam_mw for each in candidates if each.dam_mw.tobytes() not in self._dispatched), None)
+        if dam_mw is None:
+            return
+        self._dispatched.add(dam_mw.tobytes())
+        found = self._dispatch(dam_mw)
         if not self._needs_lp:
             return
         promising = [
@@ -88,20 +75,17 @@ class ProfileSearch:
         if not (promising or self._has_polished) and self.best.dispatch:
             promising = [self.best.dispatch]  # the coarse model misjudged this day, but the LP may still find more
         self._has_polished |= bool(promising)
-        for first in range(0, len(promising), self._threads):
-            if any(self._side_by_side(polish, promising[first : first + self._threads], "the LP's quantities")):
+        for dispatch in promising:
+            if self._polisher.offer(self.best, dispatch, self.deadline):
                 break
 
-    def _side_by_side(self, work: Callable[[Incumbent, Item], Done], items: list[Item], source: str) -> list[Done]:
-        """Each piece of work keeps a best plan of its own, so that the outcome does not depend on which ends first."""
-        bests = [Incumbent(self.day.problem) for _ in items]
-        with ThreadPoolExecutor(self._threads) as threads:
-            done = list(threads.map(work, bests, items))
-        for own in bests:
-            self.best.offer(own.dispatch, source)
-        return done
+    @cached_property
+    def _polisher(self) -> "Polisher":
+        from bidtree.solve.milp.polish import Polisher  # loads Pyomo, which is slow and often not needed
 
-    def _dispatch(self, best: Incumbent, dam_mw: Floats) -> list[tuple[float, Dispatch]]:
+        return Polisher(self.day.problem)
+
+    def _dispatch(self, dam_mw: Floats) -> list[tuple[float, Dispatch]]:
         """Dispatches of the profile that are worth polishing, with their profits.
 
         A profile from the coarse model may miss a balance by a little. Mending that by a start would be dear, when the
@@ -111,14 +95,14 @@ class ProfileSearch:
         if lenient is None:
             return []
         found = [(replay(self._lenient_day.problem, lenient).expected_profit_eur, lenient)]
-        if best.offer(lenient, "the search") > -math.inf or self._lenient_day is self.day:
+        if self.best.offer(lenient, "the search") > -math.inf or self._lenient_day is self.day:
             return found
         lacking_mw = np.zeros_like(dam_mw)
         np.maximum.at(lacking_mw, self.day.tree.step, lenient.shortfall_mw)
         lowered_mw = np.where(dam_mw - lacking_mw < self.day.terms.least_sale_mw, 0.0, dam_mw - lacking_mw)
         for tried_mw in (lowered_mw, dam_mw) if lacking_mw.any() else (dam_mw,):
             if strict := best_dispatch(self.day, tried_mw, _TOLERANCE_EUR):
-                profit_eur = best.offer(strict, "the search")
+                profit_eur = self.best.offer(strict, "the search")
                 differs = (strict.on != lenient.on).any() and profit_eur > -math.inf
                 return [*found, (profit_eur, strict)] if differs else found
         return found

@@ -2,15 +2,16 @@
 
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
+from itertools import chain
 
 import numpy as np
 
 from bidtree.solve.deadline import Deadline
 from bidtree.solve.dp.dp_problem import DpProblem
 from bidtree.solve.dp.merged_tree import MergedTree, merge_similar
-from bidtree.solve.search.coarse_model import CoarseModel, build_coarse_model, level_size_mwh
+from bidtree.solve.search.coarse_model import CoarseModel, build_coarse_model
+from bidtree.solve.search.iterated_search import FINALISTS, Budget, best_first, distinct, explore
 from bidtree.solve.search.local_search import Candidate, LocalSearch
-from bidtree.solve.search.pool import Budget, explore
 from bidtree.solve.search.quantity_choices import choices_mw, load_points_mw
 from bidtree.util.arrays import Floats
 
@@ -21,7 +22,6 @@ _FINE_VALUES = 4e6  # cells x states x levels
 # Of one search: with a store, without one, and on the finer model. See `LocalSearch.effort`.
 _STORED_EFFORT, _PLAIN_EFFORT, _FINE_EFFORT = 3.5e9, 5e8, 1.2e9
 _USUAL_STATES = 150  # with more, the effort grows
-_FINALISTS = 12  # profiles that go on to the finer model
 _NEIGHBOURS = 3  # places on each side of a finalist's quantity that the narrow search keeps
 
 
@@ -51,9 +51,9 @@ class Round:
         with ThreadPoolExecutor(_SEARCHES) as threads:
             found = list(threads.map(run, range(_SEARCHES)))
         if shared and graph is day.graph:  # the coarse model is exact
-            return _distinct(sorted(found[0] + found[1], key=lambda candidate: -candidate.value_eur))
-        finalists = _distinct([pool[rank] for rank in range(_FINALISTS) for pool in found if rank < len(pool)])
-        return finalists if self.deadline.passed else self.narrow([each.dam_mw for each in finalists[:_FINALISTS]])
+            return best_first(chain(*found))
+        finalists = distinct(own[rank] for rank in range(FINALISTS) for own in found if rank < len(own))
+        return finalists if self.deadline.passed else self.narrow([each.dam_mw for each in finalists[:FINALISTS]])
 
     def narrow(self, finalists_mw: list[Floats]) -> list[Candidate]:
         """Search near these profiles with the tree and the store in more detail. The best comes first."""
@@ -67,8 +67,7 @@ class Round:
             return self._explore(coarse, finalists_mw[index::_SEARCHES] or finalists_mw, budget, _SEARCHES + index)
 
         with ThreadPoolExecutor(_SEARCHES) as threads:
-            found = [candidate for pool in threads.map(run, range(_SEARCHES)) for candidate in pool]
-        return _distinct(sorted(found, key=lambda candidate: -candidate.value_eur))
+            return best_first(chain(*threads.map(run, range(_SEARCHES))))
 
     def _explore(self, coarse: CoarseModel, starts_mw: list[Floats], budget: Budget, stream: int) -> list[Candidate]:
         search = LocalSearch(coarse, np.random.default_rng([self.number, stream]))
@@ -85,17 +84,10 @@ class Round:
     ) -> CoarseModel:
         choices_by_step = []
         for t in range(self.day.problem.step_count):
-            choices = choices_mw(self.day, graph, t, level_size_mwh(self.day, levels))
+            choices = choices_mw(self.day, graph, t)
             started_mw = [mw[t] for mw in starts_mw]
             if near_only:
                 near = np.add.outer(np.searchsorted(choices, started_mw), np.arange(-_NEIGHBOURS, _NEIGHBOURS + 1))
                 choices = np.append(choices.take(near, mode="clip"), load_points_mw(self.day, graph, t))
             choices_by_step.append(np.unique(np.append(choices, started_mw).round(6)))
         return build_coarse_model(self.day, graph, levels, choices_by_step)
-
-
-def _distinct(candidates: list[Candidate]) -> list[Candidate]:
-    first: dict[bytes, Candidate] = {}
-    for candidate in candidates:
-        first.setdefault(candidate.dam_mw.round(3).tobytes(), candidate)
-    return list(first.values())

@@ -1,4 +1,4 @@
-"""DAM profiles for the search to start from, each the best for one scenario."""
+"""DAM profiles for the search to start from, each the best for the scenario with no call and the least PV."""
 
 from collections.abc import Iterator
 
@@ -6,7 +6,7 @@ import numpy as np
 
 from bidtree.solve.search.coarse_model import CoarseModel
 from bidtree.solve.search.local_search import LocalSearch
-from bidtree.util.arrays import Bools, Floats, Ints
+from bidtree.util.arrays import Bools, Floats
 
 _STARTS = 12
 
@@ -17,32 +17,22 @@ def fresh_starts_mw(search: LocalSearch) -> Iterator[Floats]:
     caps = range(coarse.load_points.shape[1] - 1, 0, -1)[: _STARTS - 2]
     yield nothing
     for revenue_eur in (coarse.revenue_eur, *(_capped(coarse, coarse.revenue_eur, cap) for cap in caps)):
-        yield search.replanned(nothing, all_steps, coarse.safe_path, revenue_eur)
+        yield search.replanned(nothing, all_steps, revenue_eur)
     for _ in range(_STARTS - 2 - len(caps)):
         yield random_plan_mw(search, nothing, all_steps)
 
 
 def random_plan_mw(search: LocalSearch, dam_mw: Floats, free: Bools) -> Floats:
-    """Replan the free steps for one scenario at disturbed prices, often under a cap that leaves room for calls."""
+    """Replan the free steps for the safe path at disturbed prices, often under a cap that leaves room for calls."""
     coarse, random = search.coarse, search.random
     errors = random.normal(0, random.uniform(0, 0.4), 5)
     revenue_eur = coarse.revenue_eur * (1 + np.interp(np.linspace(0, 4, search.steps), range(5), errors))[:, None]
     if random.random() < 0.5:
         revenue_eur = _capped(coarse, revenue_eur, int(random.integers(coarse.load_points.shape[1])))
-    path = coarse.safe_path if random.random() < 0.7 else _random_path(search)
-    return search.replanned(dam_mw, free, path, revenue_eur)
+    return search.replanned(dam_mw, free, revenue_eur)
 
 
 def _capped(coarse: CoarseModel, revenue_eur: Floats, load_point: int) -> Floats:
     """Sales above the load point earn nothing, but stay possible, as the plant may be unable to give less."""
     cap_mw = coarse.quantities_mw(coarse.load_points[:, load_point])
     return revenue_eur * np.minimum(1, cap_mw[:, None] / np.maximum(coarse.choices_mw, 1e-9))
-
-
-def _random_path(search: LocalSearch) -> Ints:
-    links = search.coarse.graph.links
-    path = [links.first_cell[-1]]
-    for _ in range(search.steps):
-        first, end = links.first[path[-1] : path[-1] + 2]
-        path.append(links.child[first + np.argmax(links.probability[first:end] * search.random.random(end - first))])
-    return np.array(path[1:])

@@ -5,14 +5,19 @@ from bidtree.problem.plan import Plan
 from bidtree.solve.deadline import Deadline
 from bidtree.solve.incumbent import Incumbent
 from bidtree.solve.milp.node_by_node import NodePlanner
-from bidtree.solve.strategies.milp_steps import WHOLE_TREE_S, offer_safe_plan, offer_whole_tree, require_plan_and_bound
+from bidtree.solve.strategies.milp_steps import (
+    WHOLE_TREE_S,
+    first_plan_and_bound,
+    offer_whole_tree,
+    require_plan_and_bound,
+)
 from bidtree.util.progress import Progress, silent
 
 
 def solve_extensive(problem: Problem, time_limit_s: float | None = None, *, progress: Progress = silent) -> Plan:
     deadline = Deadline.after(WHOLE_TREE_S if time_limit_s is None else time_limit_s)
     best = Incumbent(problem, progress)
-    offer_safe_plan(best, NodePlanner(problem), deadline)
+    first_plan_and_bound(best, NodePlanner(problem), deadline)
     optimal = offer_whole_tree(best, deadline)
     require_plan_and_bound(best, deadline)
     return best.plan("extensive", "extensive", optimal=optimal)

@@ -2,7 +2,6 @@
 
 import heapq
 from contextlib import suppress
-from functools import cached_property
 
 import numpy as np
 
@@ -20,7 +19,7 @@ from bidtree.solve.routes import is_small_tree
 from bidtree.solve.strategies.milp_steps import (
     FEW_NODES,
     WHOLE_TREE_S,
-    offer_safe_plan,
+    first_plan_and_bound,
     offer_whole_tree,
     require_plan_and_bound,
 )
@@ -28,7 +27,6 @@ from bidtree.util.arrays import Floats
 
 _LARGE_TREE_S = 60.0  # when no limit is given
 _LARGE_TREE_SHORT_STEPS_S = 90.0  # where one polish takes half a minute
-_MOST_POLISHED_SLOTS = 40_000  # the LP's time grows faster than the tree
 _FIRST_SCENARIOS = 6  # of a reduced tree; each further round doubles them
 _FEWEST_FUTURES = 3  # that even the rarest node is decided against
 
@@ -42,7 +40,7 @@ def run_milp_route(best: Incumbent, start: Dispatch | None, given: Deadline) -> 
     safe_path = None
     if len(problem.nodes) > 1:
         planner = NodePlanner(problem)
-        safe_path = offer_safe_plan(best, planner, deadline)
+        safe_path = first_plan_and_bound(best, planner, deadline)
     if safe_path is not None and len(problem.nodes) > FEW_NODES:
         if start is None and problem.market.fixed_dam_mw is None and steps_per_hour(problem) > 1:
             start = _plan_by_hours(best, deadline.share(0.35, _LARGE_TREE_S))
@@ -70,16 +68,12 @@ class _Rounds:
     """Each takes a DAM profile, plans the tree node by node for it, and polishes the quantities."""
 
     def __init__(self, best: Incumbent, planner: NodePlanner) -> None:
-        self.best, self.planner = best, planner
+        self.best, self.planner, self.polisher = best, planner, Polisher(best.problem)
         self.dam_is_free = best.problem.market.fixed_dam_mw is None
-
-    @cached_property
-    def _polisher(self) -> Polisher:
-        return Polisher(self.best.problem)
 
     def first(self, start: Dispatch | None, safe_path: Floats, deadline: Deadline) -> None:
         if start is not None:
-            self._polish(start, "the starting plan", deadline.share(0.9))
+            self.polisher.offer(self.best, start, deadline.share(0.9), free_sales=True)
         if self.dam_is_free:
             self._plan_new_profile(safe_path, _FIRST_SCENARIOS, deadline.share(0.4), deadline)
         self._plan_tree(safe_path, _FIRST_SCENARIOS, "the DAM profile without calls", deadline)
@@ -117,8 +111,4 @@ class _Rounds:
                     heapq.heappush(queue, (-reach[child], child))
         dispatch = to_dispatch(planner.stencil, values)
         self.best.offer(dispatch, source)
-        self._polish(dispatch, source, deadline)
-
-    def _polish(self, dispatch: Dispatch, source: str, deadline: Deadline) -> None:
-        if not deadline.passed and self.planner.tree.slot_count <= _MOST_POLISHED_SLOTS:
-            self.best.offer(self._polisher.polish(dispatch, deadline, free_sales=True), f"{source}, polished")
+        self.polisher.offer(self.best, dispatch, deadline, free_sales=True)

@@ -3,7 +3,6 @@
 import math
 
 from bidtree.errors import SolveError
-from bidtree.model.solution import to_dispatch
 from bidtree.solve.bounds.quick import quick_bound_eur
 from bidtree.solve.deadline import Deadline
 from bidtree.solve.incumbent import Incumbent
@@ -17,12 +16,10 @@ WHOLE_TREE_S = 180.0  # when no limit is given: with a battery and a credit, eve
 _FIRST_PLAN_S, _EXPLANATION_S, _BOUND_S = 2.0, 3.0, 0.8  # allowed, however short the time limit
 
 
-def offer_safe_plan(best: Incumbent, planner: NodePlanner, deadline: Deadline) -> Floats | None:
-    """Offer the plan that ignores every call and counts on the least PV, and bound it. Returns its path's columns."""
-    path = planner.safe_path(deadline)
-    if path is not None:
-        best.offer(to_dispatch(planner.stencil, planner.along(path, planner.tree)), "the plan without calls")
-    if len(best.problem.nodes) > FEW_NODES:
+def first_plan_and_bound(best: Incumbent, planner: NodePlanner, deadline: Deadline) -> Floats | None:
+    """Returns the columns of the safe plan's path, if there is such a plan."""
+    path = planner.offer_safe_plan(best, deadline)
+    if len(best.problem.nodes) > FEW_NODES and best.bound_eur == math.inf:
         _find_quick_bound(best, deadline)
     return path
 

@@ -3,16 +3,13 @@
 import math
 from functools import partial
 
-from bidtree.problem.layout import lay_out
 from bidtree.problem.plan import Dispatch
-from bidtree.problem.subproblems import safe_path_problem
 from bidtree.solve.bounds.lagrangian import lagrangian_bound_eur
 from bidtree.solve.deadline import Deadline
 from bidtree.solve.dp.dp_problem import DpProblem, prepare
-from bidtree.solve.hourly import spread_over_steps, steps_per_hour, taken_at
+from bidtree.solve.hourly import spread_over_steps, steps_per_hour
 from bidtree.solve.incumbent import Incumbent
 from bidtree.solve.routes import dp_obstacle, is_small_tree
-from bidtree.solve.search.lp_step import LpStep
 from bidtree.solve.search.profile_search import ProfileSearch
 
 _FRUITLESS_ROUNDS = 8  # in a row, after which more time would be wasted
@@ -30,8 +27,10 @@ def run_search_route(best: Incumbent, day: DpProblem, deadline: Deadline) -> Dis
     else:
         search = ProfileSearch(day, best, deadline.share(0.5) if problem.ramps_can_bind else deadline)
     search.start()
-    if best.dispatch is None:
-        _offer_safe_plan(best, deadline)
+    if best.dispatch is None:  # with ramps its first valid plan needs the LP, for which a time limit may leave no room
+        from bidtree.solve.milp.node_by_node import NodePlanner  # loads Pyomo, which is slow to import
+
+        NodePlanner(problem).offer_safe_plan(best, deadline.share(0.3, at_most_s=10))
     _find_bound(best, None if by_hours else day, deadline)
     rounds = fruitless = 0
     while not (best.proven or search.deadline.passed) and fruitless < _FRUITLESS_ROUNDS:
@@ -66,22 +65,13 @@ def _find_bound(best: Incumbent, day: DpProblem | None, deadline: Deadline) -> N
     best.tighten(quick_bound_eur(problem, limit_s, partial(lagrangian_bound_eur, day) if day else None))
 
 
-def _offer_safe_plan(best: Incumbent, deadline: Deadline) -> None:
-    """Where ramps bind, the search's first valid plan needs the LP, for which a short time limit may leave no room."""
-    from bidtree.solve.milp.whole_tree import solve_milp  # loads Pyomo
-
-    tree = lay_out(best.problem)
-    limit_s = deadline.share(0.1, at_most_s=3).at_least(1.5).left_s
-    if path := solve_milp(safe_path_problem(best.problem, tree), limit_s, gap=0.01).dispatch:
-        best.offer(taken_at(path, tree.step, path.dam_mw), "the plan without calls")
-
-
 def _from_hours(best: Incumbent, hourly: Dispatch, deadline: Deadline) -> None:
     """Dispatch the hourly commitments; then, where it is affordable, move them by single steps."""
-    lp = LpStep(best.problem)
+    from bidtree.solve.milp.polish import Polisher  # loads Pyomo
+
     best.offer(hourly, "the hourly plan", may_fail=True)
-    lp.offer_polished(best, hourly, deadline.share(0.9))
+    Polisher(best.problem).offer(best, hourly, deadline.share(0.9))
     if dp_obstacle(best.problem) is None and not deadline.passed:
         day = prepare(best.problem)
         if day.value_count * (8 if day.store.capacity_mwh else 1) <= _MOST_REFINED_VALUES:
-            ProfileSearch(day, best, deadline, lp).refine(0, (best.dispatch or hourly).dam_mw)
+            ProfileSearch(day, best, deadline).refine(0, (best.dispatch or hourly).dam_mw)

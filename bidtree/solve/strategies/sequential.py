@@ -20,7 +20,7 @@ from bidtree.solve.milp.dam_profiles import from_reduced_tree, nearest_deliverab
 from bidtree.solve.milp.highs import LIGHT_SEARCH, solve_program
 from bidtree.solve.milp.node_by_node import NodePlanner
 from bidtree.solve.milp.reduced_tree import ROOT
-from bidtree.solve.strategies.milp_steps import offer_safe_plan, offer_whole_tree, require_plan_and_bound
+from bidtree.solve.strategies.milp_steps import first_plan_and_bound, offer_whole_tree, require_plan_and_bound
 from bidtree.util.arrays import Floats
 from bidtree.util.progress import Progress, silent
 
@@ -33,7 +33,7 @@ _PENALTY_FACTOR = 1e3  # of the highest price, for each MWh by which the DAM pro
 def solve_sequential(problem: Problem, time_limit_s: float | None = None, *, progress: Progress = silent) -> Plan:
     deadline = Deadline.after(time_limit_s)
     best, planner = Incumbent(problem, progress), NodePlanner(problem)
-    safe_path = offer_safe_plan(best, planner, deadline)
+    safe_path = first_plan_and_bound(best, planner, deadline)
     if safe_path is None:  # no fallback branch can be met, and the decomposition needs one
         offer_whole_tree(best, deadline)
         require_plan_and_bound(best, deadline)

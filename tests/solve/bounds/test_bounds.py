@@ -4,14 +4,13 @@ from bidtree.problem.plan import Plan
 from bidtree.problem.subproblems import without_calls
 from bidtree.solve.bounds.certify import certified_bound_eur
 from bidtree.solve.bounds.quick import quick_bound_eur
-from bidtree.solve.milp.whole_tree import solve_milp
-from tests.model.helpers import day, node, optimum, random_day
+from tests.model.helpers import day, node, optimum, random_day, relaxed_optimum_eur
 
 
 @pytest.mark.parametrize("seed", range(8))
 def test_the_quick_bound_lies_above_the_whole_lp_even_with_no_time(seed):
     problem = random_day(seed, branches=3)
-    relaxed_eur = solve_milp(problem, relax=True).bound_eur
+    relaxed_eur = relaxed_optimum_eur(problem)
     assert relaxed_eur - 0.1 <= quick_bound_eur(problem) < float("inf")
     assert relaxed_eur - 0.1 <= quick_bound_eur(problem, 0) < float("inf")
 

@@ -31,7 +31,7 @@ def searched(problem):
 
 def local_search_of(problem):
     prepared = prepare(problem)
-    choices_by_step = [choices_mw(prepared, prepared.graph, t, 0.0) for t in range(problem.step_count)]
+    choices_by_step = [choices_mw(prepared, prepared.graph, t) for t in range(problem.step_count)]
     return LocalSearch(build_coarse_model(prepared, prepared.graph, 1, choices_by_step), np.random.default_rng(0))
 
 

@@ -97,7 +97,8 @@ def test_a_start_that_breaks_a_ramp_is_mended(as_a_large_tree):
     nodes = [node([0] * 2), *(node([cap] * 2, 0, 0.5) for cap in (60, 0))]
     problem, said = day([60] * 4, [unit(startup_limit_mw=10, ramp_up_mw_h=40)], nodes=nodes), []
     plan = solve_by_milp(problem, None, optimum(day([60] * 4, nodes=nodes))[0], progress=said.append)
-    assert any(message.startswith("the starting plan, polished") for message in said)
+    before_own_plans = said[: said.index("choosing the DAM profile of 6 scenarios")]
+    assert any(message.startswith("the LP's quantities") for message in before_own_plans)
     assert valid(problem, plan).expected_profit_eur == pytest.approx(optimum(problem)[1].expected_profit_eur)
 
 
