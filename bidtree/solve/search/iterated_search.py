@@ -16,6 +16,7 @@ from bidtree.util.arrays import Floats
 FINALISTS = 12  # profiles that a search hands on
 _BEAM_SHARE = 0.3  # of the effort, at most
 _PERTURBATION_EFFORT = 200_000  # what one costs in Python
+_REAL_GAIN = 2e-4  # as a share of the profit; a smaller one does not prolong the search
 
 
 @dataclass(frozen=True)
@@ -45,7 +46,7 @@ def explore(search: LocalSearch, starts_mw: list[Floats], budget: Budget, deadli
             kept = best_first([*kept, child])
         search.effort += _PERTURBATION_EFFORT
         spent[kind] += search.effort - before
-        failures = failures + 1 if kept[0] is best else 0
+        failures = 0 if kept[0].value_eur - best.value_eur > _REAL_GAIN * abs(best.value_eur) else failures + 1
     return kept
 
 

@@ -19,7 +19,7 @@ _FIRST_PLAN_S, _EXPLANATION_S, _BOUND_S = 2.0, 3.0, 0.8  # allowed, however shor
 def first_plan_and_bound(best: Incumbent, planner: NodePlanner, deadline: Deadline) -> Floats | None:
     """Returns the columns of the safe plan's path, if there is such a plan."""
     path = planner.offer_safe_plan(best, deadline)
-    if len(best.problem.nodes) > FEW_NODES and best.bound_eur == math.inf:
+    if len(best.problem.nodes) > FEW_NODES:
         _find_quick_bound(best, deadline)
     return path
 
