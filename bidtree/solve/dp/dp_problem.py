@@ -43,6 +43,10 @@ class DpProblem:
     heat_mw: Floats
 
     @property
+    def has_battery(self) -> bool:
+        return self.store.capacity_mwh > 0 and self.store.carrier == "power"
+
+    @property
     def kept(self) -> float:
         """The share of the store's level that outlasts a step."""
         return float((1 - self.store.self_discharge_per_h) ** self.problem.step_h)

@@ -53,7 +53,7 @@ class CoarseModel:
         links = links._replace(probability=np.maximum(links.probability, _LEAST_CHANCE * (links.probability < 1e-9)))
         size, widest = states * grid.stride + grid.pad + 2, int(np.diff(links.first_cell).max())
         after = np.full((len(first_row), size), NEVER)
-        level_mwh, store = _level_size_mwh(self.day, grid.levels), self.day.store
+        level_mwh, store = level_size_mwh(self.day, grid.levels), self.day.store
         least = round(store.final_min_mwh / level_mwh) if level_mwh else 0
         for level in range(least, grid.levels):
             after[links.first_cell[-2] :, grid.pad + level : states * grid.stride : grid.stride] = 0
@@ -72,12 +72,12 @@ class CoarseModel:
         )
 
 
-def _level_size_mwh(day: DpProblem, levels: int) -> float:
+def level_size_mwh(day: DpProblem, levels: int) -> float:
     return day.store.capacity_mwh / max(levels - 1, 1)
 
 
 def build_coarse_model(day: DpProblem, graph: MergedTree, levels: int, choices_by_step: list[Floats]) -> CoarseModel:
-    moves, level_mwh, steps = day.machine.moves, _level_size_mwh(day, levels), len(choices_by_step)
+    moves, level_mwh, steps = day.machine.moves, level_size_mwh(day, levels), len(choices_by_step)
     rate_mwh = day.problem.step_h * max(day.store.charge_mw, day.store.discharge_mw)
     pad = min(int(np.ceil(rate_mwh / level_mwh - 1e-9)), levels - 1) if level_mwh else 0
     traits = np.column_stack([moves.mode, moves.sales, [state.flag for state in day.machine.states]])

@@ -59,12 +59,18 @@ class ProfileSearch:
         self._make_plan(Round(self.day, number, self.deadline.share(_SEARCH_SHARE)).narrow([dam_mw]))
 
     def _make_plan(self, candidates: list[Candidate]) -> None:
-        """Dispatch the best new profile exactly, and polish its dispatches until one gives a plan."""
-        dam_mw = next((each.dam_mw for each in candidates if each.dam_mw.tobytes() not in self._dispatched), None)
-        if dam_mw is None:
+        """Dispatch the best new profile exactly, and polish the dispatches until one gives a plan.
+
+        With a battery the next is dispatched too if it sells in other steps, which the LP cannot make up for.
+        """
+        new_mw = [each.dam_mw for each in candidates if each.dam_mw.tobytes() not in self._dispatched]
+        if not new_mw:
             return
-        self._dispatched.add(dam_mw.tobytes())
-        found = self._dispatch(dam_mw)
+        dispatching = self.deadline.share(0.4)
+        found = self._dispatch(new_mw[0])
+        for second_mw in new_mw[1:2]:
+            if self.day.has_battery and ((second_mw > 0) != (new_mw[0] > 0)).any() and not dispatching.passed:
+                found += self._dispatch(second_mw)
         if not self._needs_lp:
             return
         promising = [
@@ -91,6 +97,7 @@ class ProfileSearch:
         A profile from the coarse model may miss a balance by a little. Mending that by a start would be dear, when the
         LP can mend it by a small change of the profile, so the first pass puts up with small misses.
         """
+        self._dispatched.add(dam_mw.tobytes())
         lenient = best_dispatch(self._lenient_day, dam_mw, _TOLERANCE_EUR)
         if lenient is None:
             return []

@@ -17,7 +17,7 @@ def load_points_mw(day: DpProblem, graph: MergedTree, t: int) -> Floats:
     return _biddable(day, np.array(loads) + graph.data[graph.cells(t), 2].min())
 
 
-def choices_mw(day: DpProblem, graph: MergedTree, t: int) -> Floats:
+def choices_mw(day: DpProblem, graph: MergedTree, t: int, level_mwh: float) -> Floats:
     """Quantities at which some cell's profit bends, and with a store enough between them. The first is 0."""
     store, (caps, _, pv) = day.store, graph.data[graph.cells(t)].T
     powers = _powers_mw(day, t)
@@ -36,6 +36,11 @@ def choices_mw(day: DpProblem, graph: MergedTree, t: int) -> Floats:
     ]
     if not store.capacity_mwh:
         parts.append(np.subtract.outer(np.add.outer(loads, _spread(pv, 3)), [*calls, day.terms.least_sale_mw]).ravel())
+    if day.has_battery and level_mwh:  # what whole levels of the grid deliver, with the units off or flat out
+        moved = np.arange(0, store.capacity_mwh + 1e-9, level_mwh) / day.problem.step_h
+        given = moved[moved <= store.discharge_mw] * store.discharge_efficiency
+        taken = moved[moved <= store.charge_mw] / store.charge_efficiency
+        parts.append(np.add.outer([0, loads.max()], [*given, *-taken]).ravel() + pv.min())
     if store.capacity_mwh or day.terms.miss_mw:
         parts.append(np.linspace(0, loads.max() + flows.max() + pv.min(), _EVEN_STEPS + 1))
     if day.problem.market.shortfall_penalty_eur_mwh is None:  # no scenario can deliver more

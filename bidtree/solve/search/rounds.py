@@ -9,7 +9,7 @@ import numpy as np
 from bidtree.solve.deadline import Deadline
 from bidtree.solve.dp.dp_problem import DpProblem
 from bidtree.solve.dp.merged_tree import MergedTree, merge_similar
-from bidtree.solve.search.coarse_model import CoarseModel, build_coarse_model
+from bidtree.solve.search.coarse_model import CoarseModel, build_coarse_model, level_size_mwh
 from bidtree.solve.search.iterated_search import FINALISTS, Budget, best_first, distinct, explore
 from bidtree.solve.search.local_search import Candidate, LocalSearch
 from bidtree.solve.search.quantity_choices import choices_mw, load_points_mw
@@ -53,7 +53,11 @@ class Round:
         if shared and graph is day.graph:  # the coarse model is exact
             return best_first(chain(*found))
         finalists = distinct(own[rank] for rank in range(FINALISTS) for own in found if rank < len(own))
-        return finalists if self.deadline.passed else self.narrow([each.dam_mw for each in finalists[:FINALISTS]])
+        if self.deadline.passed:
+            return finalists
+        best, *others = self.narrow([each.dam_mw for each in finalists[:FINALISTS]])
+        # Each grid misjudges a battery in its own way, so the broad search's best stays in second place.
+        return [best, *best_first(chain(*found))[:1], *others] if day.has_battery else [best, *others]
 
     def narrow(self, finalists_mw: list[Floats]) -> list[Candidate]:
         """Search near these profiles with the tree and the store in more detail. The best comes first."""
@@ -84,7 +88,7 @@ class Round:
     ) -> CoarseModel:
         choices_by_step = []
         for t in range(self.day.problem.step_count):
-            choices = choices_mw(self.day, graph, t)
+            choices = choices_mw(self.day, graph, t, level_size_mwh(self.day, levels))
             started_mw = [mw[t] for mw in starts_mw]
             if near_only:
                 near = np.add.outer(np.searchsorted(choices, started_mw), np.arange(-_NEIGHBOURS, _NEIGHBOURS + 1))

@@ -15,10 +15,11 @@ from bidtree.solve.methods import solve
 from bidtree.solve.milp.whole_tree import solve_milp
 from bidtree.solve.search.beam import beam_profiles
 from bidtree.solve.search.coarse_model import build_coarse_model
-from bidtree.solve.search.local_search import LocalSearch
+from bidtree.solve.search.local_search import Candidate, LocalSearch
 from bidtree.solve.search.profile_search import ProfileSearch
 from bidtree.solve.search.quantity_choices import choices_mw
-from tests.model.helpers import day, node, running, unit
+from bidtree.solve.search.rounds import Round
+from tests.model.helpers import day, node, running, store, unit
 from tests.solve.helpers import random_day
 
 
@@ -31,7 +32,7 @@ def searched(problem):
 
 def local_search_of(problem):
     prepared = prepare(problem)
-    choices_by_step = [choices_mw(prepared, prepared.graph, t) for t in range(problem.step_count)]
+    choices_by_step = [choices_mw(prepared, prepared.graph, t, 0.0) for t in range(problem.step_count)]
     return LocalSearch(build_coarse_model(prepared, prepared.graph, 1, choices_by_step), np.random.default_rng(0))
 
 
@@ -60,6 +61,20 @@ def test_the_beam_finds_a_run_that_no_single_step_pays_for():
     search = local_search_of(problem)
     assert not search.climb(np.zeros(6)).dam_mw.any()
     assert beam_profiles(search, 8, Deadline())[0] == pytest.approx([0, 100, 100, 100, 100, 0])
+
+
+def test_a_battery_may_sell_what_whole_levels_of_its_grid_deliver():
+    prepared = prepare(day([50], [], [store(discharge_efficiency=0.9)]))
+    choices = choices_mw(prepared, prepared.graph, 0, level_mwh=10 / 7)
+    assert all(np.isclose(choices, 0.9 * levels * 10 / 7).any() for levels in range(1, 8))
+
+
+def test_a_battery_profile_that_the_finer_model_misjudges_is_still_dispatched(monkeypatch):
+    monkeypatch.setattr(Round, "narrow", lambda *_: [Candidate(1e6, np.array([0.0, 10.0, 0.0]))])
+    problem = day([90, 50, 20], [unit(start_cost_eur=1e6)], [store(initial_mwh=10)])
+    search = ProfileSearch(prepare(problem), Incumbent(problem), Deadline())
+    search.run_round(0)
+    assert search.best.dispatch.dam_mw == pytest.approx([10, 0, 0])
 
 
 def test_a_profile_that_only_the_calls_make_deliverable_is_found():
