@@ -38,9 +38,9 @@ def choices_mw(day: DpProblem, graph: MergedTree, t: int, level_mwh: float) -> F
         parts.append(np.subtract.outer(np.add.outer(loads, _spread(pv, 3)), [*calls, day.terms.least_sale_mw]).ravel())
     if day.has_battery and level_mwh:  # what whole levels of the grid deliver, with the units off or flat out
         moved = np.arange(0, store.capacity_mwh + 1e-9, level_mwh) / day.problem.step_h
-        given = moved[moved <= store.discharge_mw] * store.discharge_efficiency
-        taken = moved[moved <= store.charge_mw] / store.charge_efficiency
-        parts.append(np.add.outer([0, loads.max()], [*given, *-taken]).ravel() + pv.min())
+        given = [store.delivered_mw(0.0, mw) for mw in moved if mw <= store.discharge_mw]
+        taken = [store.delivered_mw(mw, 0.0) for mw in moved if mw <= store.charge_mw]
+        parts.append(np.add.outer([0, loads.max()], [*given, *taken]).ravel() + pv.min())
     if store.capacity_mwh or day.terms.miss_mw:
         parts.append(np.linspace(0, loads.max() + flows.max() + pv.min(), _EVEN_STEPS + 1))
     if day.problem.market.shortfall_penalty_eur_mwh is None:  # no scenario can deliver more
