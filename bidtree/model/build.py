@@ -7,6 +7,7 @@ from bidtree.model.commitment import add_commitment
 from bidtree.model.credit import add_credit
 from bidtree.model.cuts import add_cuts
 from bidtree.model.day_model import DayModel
+from bidtree.model.end_value import add_end_value
 from bidtree.model.objective import add_objective
 from bidtree.model.operating_map import add_operating_map
 from bidtree.model.ramps import add_ramps
@@ -23,6 +24,7 @@ _FAMILIES = (
     add_balances,
     add_credit,
     add_cuts,
+    add_end_value,
     add_objective,
 )
 

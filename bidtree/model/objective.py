@@ -1,4 +1,4 @@
-"""Profit (eq. 1-2, with the sign turned), and its mix with the conditional value at risk."""
+"""Profit (eq. 1-2, with the sign turned) with the end and curve values, and its mix with the conditional value at risk."""
 
 from pyomo.core import Objective, Var, maximize
 
@@ -26,13 +26,22 @@ def add_objective(day: DayModel) -> None:
         credit = market.startup_credit_eur * (m.earned[s] - m.repaid[s]) if market.startup_credit_eur else 0
         return day.step_h * hourly - starts + credit
 
+    @day.expression(m.slots)
+    def worth_eur(s: int) -> Term:
+        """With the end value, and the rule `curve_value`."""
+        values = day.problem.curve_value_eur_h
+        hourly = sum(
+            values[unit.name][day.step[s]] * m.on[u, s] for u, unit in enumerate(day.units) if unit.name in values
+        )
+        return m.profit_eur[s] + m.end_value_eur[s] + day.step_h * hourly
+
     if risk.cvar_weight:
         _add_tail(day)
 
     @day.expression(m.slots)
     def gain_eur(s: int) -> Term:
         """What the slot adds to the objective, before its probability."""
-        mean = max(1 - risk.cvar_weight, _LEAST_MEAN_WEIGHT) * m.profit_eur[s]
+        mean = max(1 - risk.cvar_weight, _LEAST_MEAN_WEIGHT) * m.worth_eur[s]
         if not (risk.cvar_weight and day.is_last(s)):
             return mean
         return mean + risk.cvar_weight * (m.value_at_risk_eur - m.tail_loss_eur[s] / risk.tail_share)
@@ -45,14 +54,14 @@ def add_objective(day: DayModel) -> None:
 def _add_tail(day: DayModel) -> None:
     m = day.model
     m.value_at_risk_eur = Var()
-    m.profit_so_far_eur = Var(m.slots)
+    m.worth_so_far_eur = Var(m.slots)
     m.tail_loss_eur = Var(m.slots, bounds=lambda _, s: (0, None if day.is_last(s) else 0))
 
     @day.constraint(m.slots)
-    def running_profit(s: int) -> Term:
-        return m.profit_so_far_eur[s] == day.before(m.profit_so_far_eur, s, initial=0) + m.profit_eur[s]
+    def running_worth(s: int) -> Term:
+        return m.worth_so_far_eur[s] == day.before(m.worth_so_far_eur, s, initial=0) + m.worth_eur[s]
 
     @day.constraint(m.slots)
     def tail_loss(s: int) -> Term:
         """How far a scenario falls below the value at risk."""
-        return m.tail_loss_eur[s] >= m.value_at_risk_eur - m.profit_so_far_eur[s] if day.is_last(s) else None
+        return m.tail_loss_eur[s] >= m.value_at_risk_eur - m.worth_so_far_eur[s] if day.is_last(s) else None

@@ -4,6 +4,9 @@ import numpy as np
 
 from bidtree.model.slot_data import COUNTED_SALE_MW
 from bidtree.model.stencil import Stencil
+from bidtree.problem.check import replay
+from bidtree.problem.day_problem import Problem
+from bidtree.problem.layout import lay_out
 from bidtree.problem.plan import Dispatch
 from bidtree.util.arrays import Floats
 
@@ -46,12 +49,15 @@ def to_dispatch(stencil: Stencil, values: Floats) -> Dispatch:
     )
 
 
-def binaries_of(stencil: Stencil, dispatch: Dispatch) -> Floats:
+def binaries_of(stencil: Stencil, problem: Problem, dispatch: Dispatch) -> Floats:
     """The dispatch's value for each binary column, and NaN for the others."""
     values = np.full(stencil.shared + stencil.width * len(dispatch.asm_mw), np.nan)
     values[stencil.shared_columns("sells_dam")] = dispatch.dam_mw > COUNTED_SALE_MW
     stencil.by_slot(values)[:, stencil.places("on")] = dispatch.on.T
     stencil.by_slot(values)[:, stencil.places("sells_asm")] = dispatch.asm_mw[:, None] > COUNTED_SALE_MW
+    if stopping := [key[0] for name, key in stencil.slot_labels if name == "may_stop"]:
+        at_midnight = replay(problem, dispatch).may_stop & (lay_out(problem).step == problem.step_count - 1)
+        stencil.by_slot(values)[:, stencil.places("may_stop")] = at_midnight[stopping].T
     return values
 
 

@@ -44,6 +44,7 @@ class _Block:
     row_upper: Floats
     lower: Floats
     upper: Floats
+    constant: Floats  # of the objective
 
 
 class Stencil:
@@ -69,6 +70,7 @@ class Stencil:
         size = self.shared + self.width * tree.slot_count
         gain, lower, upper = np.zeros(size), np.empty(size), np.empty(size)
         parts: dict[str, list[Any]] = defaultdict(list)
+        offset = 0.0
         # For each slot of the step: the first column of each of its ancestors, then 0 for the shared columns.
         ancestry, position = np.zeros((1, self.problem.step_count + 1), np.int32), np.zeros(tree.slot_count + 1, int)
         for step, block in self._blocks.items():
@@ -82,6 +84,7 @@ class Stencil:
             columns, entries = ancestry[:, block.entry_step] + block.entry_place, own @ block.entries
             in_rows = block.row_sizes.sum()
             np.add.at(gain, columns[:, in_rows:], weight[:, None] * entries[:, in_rows:])
+            offset += float(weight @ own @ block.constant)
             mine = first[:, None] + np.arange(block.lower.shape[1])
             lower[mine], upper[mine] = _evaluate(own, block.lower), _evaluate(own, block.upper)
             parts["columns"].append(columns[:, :in_rows].ravel())
@@ -94,7 +97,7 @@ class Stencil:
         matrix = csr_array((whole["entries"], whole["columns"], starts), shape=(len(starts) - 1, size))
         matrix.eliminate_zeros()
         integer = np.concatenate([self._integer[SHARED], np.tile(self._integer[0], tree.slot_count)])
-        return Program(gain, matrix, whole["lower"], whole["upper"], lower, upper, integer)
+        return Program(gain, matrix, whole["lower"], whole["upper"], lower, upper, integer, offset)
 
     def rows(self, tree: Layout) -> tuple[Ints, Ints, list[Label]]:
         """For each row its slot, and its place in the list of one path's row labels, which comes third."""
@@ -186,6 +189,7 @@ def _read_block(
         row_upper=factors([high for _, _, high in bounded], np.inf) - constants,
         lower=factors([var.lower for _, var in columns], -np.inf),
         upper=factors([var.upper for _, var in columns], np.inf),
+        constant=factors([forms[-1].constant])[:, 0],
     )
 
 

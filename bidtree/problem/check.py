@@ -18,6 +18,8 @@ class Replay:
 
     faults: list[str]
     expected_profit_eur: float
+    end_value_eur: float  # expected, as is the next
+    curve_value_eur: float
     dam_revenue_eur: Floats
     asm_revenue_eur: Floats
     credit_eur: Floats  # negative where paid back
@@ -32,9 +34,16 @@ class Replay:
     credit_open: Bools
     level_mwh: Floats  # (stores, slots)
     hours_in_state: Floats  # (units, slots)
+    may_stop: Bools  # (units, slots)
     # One value a leaf, in the nodes' order.
     scenario_profit_eur: Floats
+    scenario_worth_eur: Floats
     scenario_probability: Floats
+
+    @property
+    def worth_eur(self) -> float:
+        """What a plan maximises, unless it gives weight to risk."""
+        return self.expected_profit_eur + self.end_value_eur + self.curve_value_eur
 
 
 def check_plan(problem: Problem, plan: Plan) -> list[str]:
@@ -45,6 +54,12 @@ def check_plan(problem: Problem, plan: Plan) -> list[str]:
         return faults
     if not abs(plan.expected_profit_eur - earned) <= 0.5 + 1e-6 * abs(earned):
         faults.append(f"the plan states a profit of {plan.expected_profit_eur:.2f} EUR, but earns {earned:.2f}")
+    for name, stated, found in (
+        ("an end value", plan.end_value_eur, result.end_value_eur),
+        ("a curve value", plan.curve_value_eur, result.curve_value_eur),
+    ):
+        if not abs(stated - found) <= 0.5 + 1e-6 * abs(found):
+            faults.append(f"the plan states {name} of {stated:.2f} EUR, but has {found:.2f}")
     if not earned - 0.5 <= plan.bound_eur < np.inf:
         faults.append(f"the bound of {plan.bound_eur:.2f} EUR is not a number at or above the profit of {earned:.2f}")
     return faults
@@ -63,7 +78,8 @@ def replay(problem: Problem, dispatch: Dispatch) -> Replay:
     malformed = _malformed(problem, dispatch, walk.tree.slot_count)
     if malformed:
         blank = {field.name: np.empty(0) for field in fields(Replay)}
-        return Replay(**{**blank, "faults": malformed, "expected_profit_eur": np.nan})  # type: ignore[arg-type]
+        unknown = dict.fromkeys(("expected_profit_eur", "end_value_eur", "curve_value_eur"), np.nan)
+        return Replay(**{**blank, **unknown, "faults": malformed})  # type: ignore[arg-type]
     tree, market, hours = walk.tree, problem.market, problem.step_h
     units, stores = problem.plant.units, problem.plant.stores
     unit_runs = [UnitWalk(walk, row) for row in range(len(units))]
@@ -90,9 +106,12 @@ def replay(problem: Problem, dispatch: Dispatch) -> Replay:
         "penalty_eur": hours * (market.shortfall_penalty_eur_mwh or 0.0) * missed_mw,
     }
     profit = np.sum(list(income.values()), axis=0) - np.sum(list(costs.values()), axis=0)
+    end_eur, curve_eur = rules.end_value(walk, unit_runs, store_runs), rules.curve_value(walk)
     return Replay(
         faults=walk.faults,
         expected_profit_eur=float(tree.probability @ profit),
+        end_value_eur=float(tree.probability @ end_eur),
+        curve_value_eur=float(tree.probability @ curve_eur),
         **income,
         **costs,
         profit_eur=profit,
@@ -100,7 +119,9 @@ def replay(problem: Problem, dispatch: Dispatch) -> Replay:
         level_mwh=np.reshape([run.level_mwh for run in store_runs], dispatch.charge_mw.shape),
         starts=starts,
         hours_in_state=np.reshape([run.hours for run in unit_runs], walk.on.shape),
+        may_stop=np.array([run.may_stop for run in unit_runs], bool).reshape(walk.on.shape),
         scenario_profit_eur=walk.carry(0.0, 1.0, profit)[walk.slots_by_step[-1]],
+        scenario_worth_eur=walk.carry(0.0, 1.0, profit + end_eur + curve_eur)[walk.slots_by_step[-1]],
         scenario_probability=tree.node_probability[tree.leaves],
     )
 

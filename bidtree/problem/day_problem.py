@@ -9,6 +9,7 @@ from pydantic import Field, StrictBool, StrictInt, model_validator
 from bidtree.plant.equipment import Equipment
 from bidtree.plant.settings import CreditRule, Risk
 from bidtree.plant.unit import Unit, UnitLimits
+from bidtree.problem.end_value import EndValue
 from bidtree.util.files import read_json, write_json
 from bidtree.util.validation import Amount, Number, Record, validated
 
@@ -46,6 +47,9 @@ class Problem(Record):
     market: Market
     heat_demand_mw: tuple[Amount, ...] | None = None
     unit_limits: dict[str, UnitLimits] = Field(default_factory=dict)
+    end_value: EndValue | None = None
+    # By unit and step: what an hour on is expected to add to the profit at the forecast, as its bids follow the price.
+    curve_value_eur_h: dict[str, tuple[Number, ...]] = Field(default_factory=dict)
     risk: Risk = Risk()
     simulated: StrictBool = False  # some input was simulated, so every result is too
     nodes: tuple[Node, ...] = Field(min_length=1)
@@ -74,14 +78,27 @@ class Problem(Record):
         return min(self.plant.power_ceiling_mw, max(unreserved_mw, least_mw, ramped_mw))
 
     @model_validator(mode="after")
+    def _names_resolve(self) -> Self:
+        end = self.end_value or EndValue()
+        known = {"unit": [unit.name for unit in self.plant.units], "store": [store.name for store in self.plant.stores]}
+        for key, names, kind in (
+            ("unit_limits", list(self.unit_limits), "unit"),
+            ("curve_value_eur_h", list(self.curve_value_eur_h), "unit"),
+            ("end_value.units", list(end.units), "unit"),
+            ("end_value.stores", list(end.stores), "store"),
+        ):
+            if unknown := [name for name in names if name not in known[kind]]:
+                raise ValueError(f"{key}.{unknown[0]}: the plant has no such {kind}")
+        return self
+
+    @model_validator(mode="after")
     def _series_cover_the_day(self) -> Self:
         series: dict[str, Sequence[float] | None] = {
             "heat_demand_mw": self.heat_demand_mw,
             "market.fixed_dam_mw": self.market.fixed_dam_mw,
         }
+        series |= {f"curve_value_eur_h.{name}": values for name, values in self.curve_value_eur_h.items()}
         for name, limits in self.unit_limits.items():
-            if name not in [unit.name for unit in self.plant.units]:
-                raise ValueError(f"unit_limits.{name}: the plant has no such unit")
             series[f"unit_limits.{name}.max_power_mw"] = limits.max_power_mw
             series[f"unit_limits.{name}.must_run"] = limits.must_run
             series[f"unit_limits.{name}.trips"] = limits.trips

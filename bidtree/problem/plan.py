@@ -39,12 +39,23 @@ class Dispatch:
 @dataclass(frozen=True, eq=False)
 class Plan:
     dispatch: Dispatch
-    expected_profit_eur: float
-    bound_eur: float  # no plan of this problem has a higher expected profit
+    expected_profit_eur: float  # the day's own money, at the problem's prices
+    bound_eur: float  # no plan is worth more than this one by more than bound_eur - expected_profit_eur
     method: str  # what was asked for
     route: str  # what ran
     solve_time_s: float = 0.0
     details: dict[str, Any] = field(default_factory=dict)  # what the method adds to the file; plain JSON
+    end_value_eur: float = 0.0
+    curve_value_eur: float = 0.0
+
+    @property
+    def worth_eur(self) -> float:
+        """What a plan maximises, unless it gives weight to risk."""
+        return self.expected_profit_eur + self.end_value_eur + self.curve_value_eur
+
+    @property
+    def worth_bound_eur(self) -> float:
+        return self.bound_eur + self.end_value_eur + self.curve_value_eur
 
 
 def _groups(problem: Problem) -> list[tuple[str, list[str], tuple[str, ...]]]:
@@ -67,6 +78,8 @@ def save_plan(problem: Problem, plan: Plan, path: str | Path) -> None:
     content = {
         "format": 1,
         "expected_profit_eur": plan.expected_profit_eur,
+        "end_value_eur": plan.end_value_eur,
+        "curve_value_eur": plan.curve_value_eur,
         "bound_eur": plan.bound_eur,
         "method": plan.method,
         "route": plan.route,
@@ -93,6 +106,8 @@ def load_plan(problem: Problem, path: str | Path) -> Plan:
             route=content.get("route", "unknown"),
             solve_time_s=content.get("solve_time_s", 0.0),
             details=content.get("details", {}),
+            end_value_eur=float(content.get("end_value_eur", 0.0)),
+            curve_value_eur=float(content.get("curve_value_eur", 0.0)),
         )
     except KeyError as error:
         raise InputError(f"{path}: the key {error} is missing") from None

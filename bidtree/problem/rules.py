@@ -1,5 +1,6 @@
 """The checker's rules, a function each. A rule has the same name here, in the model and in the dynamic programme."""
 
+from collections.abc import Sequence
 from itertools import combinations
 
 import numpy as np
@@ -158,6 +159,32 @@ def startup_credit(walk: Walk) -> tuple[Floats, Bools]:
     open_at_midnight = market.initial_credit_open and ran_at_midnight
     is_open = walk.carry(open_at_midnight, running & ~on_dam, earned) > 0
     return earned.astype(float) - (walk.before(is_open, open_at_midnight) & running & on_dam), is_open
+
+
+def end_value(walk: Walk, units: Sequence[UnitWalk], stores: Sequence[StoreWalk]) -> Floats:
+    """A value a slot, which is 0 before the last step."""
+    values_eur, last, step_h = np.zeros(walk.tree.slot_count), walk.slots_by_step[-1], walk.problem.step_h
+    if (end := walk.problem.end_value) is None:
+        return values_eur
+    values_eur[last] = end.running_eur * walk.on[:, last].any(axis=0)
+    for run in units:
+        if own := end.units.get(run.unit.name):
+            wait_h = np.ceil(np.ceil(run.left_h[last] / step_h) * step_h).astype(int)
+            on_eur, off_eur = (np.take(table, wait_h, mode="clip") for table in (own.on_eur, own.off_eur))
+            values_eur[last] += np.where(run.on[last], on_eur, off_eur) + own.may_stop_eur * run.may_stop[last]
+    for each in stores:
+        if stored := end.stores.get(each.store.name):
+            values_eur[last] += np.min([base + slope * each.level_mwh[last] for base, slope in stored.lines], axis=0)
+    return values_eur
+
+
+def curve_value(walk: Walk) -> Floats:
+    """A value a slot."""
+    values_eur = np.zeros(walk.tree.slot_count)
+    for unit, on in zip(walk.problem.plant.units, walk.on, strict=True):
+        if hourly_eur := walk.problem.curve_value_eur_h.get(unit.name):
+            values_eur += walk.problem.step_h * on * np.array(hourly_eur)[walk.tree.step]
+    return values_eur
 
 
 def _minimum_bid(walk: Walk, market: str, sold_mw: Floats) -> None:

@@ -27,7 +27,9 @@ def risk_neutral(problem: Problem) -> Problem:
 def with_one_store(problem: Problem) -> Problem:
     """The largest; a heat store first, since without it the plant may not meet the heat demand at all."""
     kept = max(problem.plant.stores, key=lambda store: (store.carrier == "heat", store.capacity_mwh))
-    return problem.model_copy(update={"plant": problem.plant.model_copy(update={"stores": (kept,)})})
+    if end := problem.end_value:
+        end = end.model_copy(update={"stores": {name: own for name, own in end.stores.items() if name == kept.name}})
+    return problem.model_copy(update={"plant": problem.plant.model_copy(update={"stores": (kept,)}), "end_value": end})
 
 
 def without_calls(problem: Problem) -> Problem:

@@ -75,6 +75,10 @@ class UnitWalk:
         # Nothing could have prepared the unit for a trip, or for an outage that is in force when the day opens.
         forced_off = np.where(self.trips, out | (self.limit_mw < unit.min_power_mw), out & (step == 0))
         self.starts, self.stays_on, self.stops = self.on & ~was_on, self.on & was_on, was_on & ~self.on & ~forced_off
+        self.left_h = np.maximum(
+            np.where(self.on, unit.min_up_h, unit.min_down_h) - self.hours, 0
+        )  # until it may switch
+        self.may_stop = self.on & (self.left_h == 0) & (self.power_mw <= unit.shutdown_limit_mw + TOLERANCE)
 
 
 class StoreWalk:

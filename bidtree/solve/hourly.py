@@ -33,6 +33,7 @@ def hourly_problem(problem: Problem) -> Problem:
         "plant": problem.plant.model_copy(update={"units": units}),
         "market": problem.market.model_copy(update={"dam_price_eur_mwh": merged(problem.market.dam_price_eur_mwh)}),
         "heat_demand_mw": merged(problem.heat_demand_mw),
+        "curve_value_eur_h": {name: merged(values) for name, values in problem.curve_value_eur_h.items()},
         "unit_limits": {
             name: UnitLimits(
                 max_power_mw=merged(limits.max_power_mw, np.min),

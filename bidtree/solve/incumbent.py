@@ -3,7 +3,7 @@
 import math
 from typing import Any
 
-from bidtree.problem.check import cvar_eur, replay
+from bidtree.problem.check import Replay, cvar_eur, replay
 from bidtree.problem.day_problem import Problem
 from bidtree.problem.plan import Dispatch, Plan
 from bidtree.util.progress import Progress, silent
@@ -17,8 +17,9 @@ class Incumbent:
     def __init__(self, problem: Problem, progress: Progress = silent) -> None:
         self.problem, self.progress = problem, progress
         self.dispatch: Dispatch | None = None
-        self.objective_eur = self.profit_eur = -math.inf
-        self.bound_eur = math.inf
+        self.objective_eur = self.worth_eur = -math.inf
+        self.bound_eur = math.inf  # on the worth
+        self._accounts: Replay | None = None
         self.last_fault: str | None = None
 
     def offer(self, dispatch: Dispatch | None, source: str, *, may_fail: bool = False) -> float:
@@ -34,21 +35,23 @@ class Incumbent:
                 self.last_fault = f"{source} failed the checker: {result.faults[0]}"
                 self.progress(self.last_fault)
             return -math.inf
-        profit_eur = result.expected_profit_eur
-        tail_eur = cvar_eur(result.scenario_profit_eur, result.scenario_probability, risk.tail_share)
-        objective_eur = (1 - risk.cvar_weight) * profit_eur + risk.cvar_weight * tail_eur
+        worth_eur = result.worth_eur
+        tail_eur = cvar_eur(result.scenario_worth_eur, result.scenario_probability, risk.tail_share)
+        objective_eur = (1 - risk.cvar_weight) * worth_eur + risk.cvar_weight * tail_eur
         gain_eur = objective_eur - self.objective_eur
-        if gain_eur > 0.005 or (gain_eur > -0.001 and profit_eur > self.profit_eur + 0.005):
-            self.dispatch, self.objective_eur, self.profit_eur = dispatch, objective_eur, profit_eur
-            self.progress(f"{source}: expected profit {profit_eur:,.0f} EUR")
+        if gain_eur > 0.005 or (gain_eur > -0.001 and worth_eur > self.worth_eur + 0.005):
+            self.dispatch, self._accounts = dispatch, result
+            self.objective_eur, self.worth_eur = objective_eur, worth_eur
+            later = f", worth {worth_eur:,.0f} in all" if worth_eur != result.expected_profit_eur else ""
+            self.progress(f"{source}: expected profit {result.expected_profit_eur:,.0f} EUR{later}")
         return objective_eur
 
-    def tighten(self, profit_bound_eur: float) -> None:
-        self.bound_eur = min(self.bound_eur, profit_bound_eur)
+    def tighten(self, worth_bound_eur: float) -> None:
+        self.bound_eur = min(self.bound_eur, worth_bound_eur)
 
     def is_within(self, gap: float) -> bool:
         """Whether the bound shows the dispatch to be within this share of the optimum. With CVaR it cannot."""
-        close = math.isclose(self.bound_eur, self.profit_eur, rel_tol=gap, abs_tol=_PROVEN_EUR)
+        close = math.isclose(self.bound_eur, self.worth_eur, rel_tol=gap, abs_tol=_PROVEN_EUR)
         return close and self.dispatch is not None and not self.problem.risk.cvar_weight
 
     @property
@@ -56,6 +59,8 @@ class Incumbent:
         return self.is_within(_PROVEN_GAP)
 
     def plan(self, method: str, route: str, **details: Any) -> Plan:
-        assert self.dispatch is not None
-        bound_eur = max(self.bound_eur, self.profit_eur)
-        return Plan(self.dispatch, self.profit_eur, bound_eur, method, route, details=details)
+        assert self.dispatch is not None and self._accounts is not None
+        profit_eur = self._accounts.expected_profit_eur
+        bound_eur = profit_eur + max(self.bound_eur - self.worth_eur, 0.0)
+        values = {"end_value_eur": self._accounts.end_value_eur, "curve_value_eur": self._accounts.curve_value_eur}
+        return Plan(self.dispatch, profit_eur, bound_eur, method, route, details=details, **values)

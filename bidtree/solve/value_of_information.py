@@ -40,10 +40,10 @@ class Interval:
 
 @dataclass(frozen=True)
 class Valuation:
-    stochastic_eur: Interval  # the best expected profit of the problem as it is
+    stochastic_eur: Interval  # the best worth of the problem as it is
     perfect_information_eur: Interval  # the same, were each scenario known before the DAM bid
     evpi_eur: Interval
-    mean_value_eur: Interval | None  # the best expected profit with the mean-value plan's DAM profile
+    mean_value_eur: Interval | None  # the best worth with the mean-value plan's DAM profile
     vss_eur: Interval | None  # None where the paper says "not computable"
     not_computable: str | None  # why
     # Where the mean-value DAM profile cannot be delivered even with foresight. From 1, in the order of the leaves.
@@ -61,12 +61,12 @@ def value_of_information(
 ) -> Valuation:
     """Less time gives wider intervals, never wrong ones. A certified plan gives narrower ones."""
     deadline = Deadline.after(_UNLIMITED_S if time_limit_s is None else time_limit_s)
-    problem, best = risk_neutral(problem), Interval(plan.expected_profit_eur, plan.bound_eur)
+    problem, best = risk_neutral(problem), Interval(plan.worth_eur, plan.worth_bound_eur)
     paths = _Paths(problem)
     progress("planning for the mean scenario")
     mean_value, reason, failing = _mean_value(problem, paths, deadline.share(0.4), progress)
     progress(f"planning {len(paths.probability):,} scenarios with perfect information")
-    perfect = _perfect_information(problem, paths, replay(problem, plan.dispatch).scenario_profit_eur, deadline)
+    perfect = _perfect_information(problem, paths, replay(problem, plan.dispatch).scenario_worth_eur, deadline)
     undeliverable = np.flatnonzero(np.isin(paths.of_scenario, failing))
     return Valuation(
         stochastic_eur=best,
@@ -109,10 +109,10 @@ def _solve_path(program: Program, deadline: Deadline) -> Result:
     return solve_program(program, deadline.share(1, _LONGEST_PATH_S), gap=_PATH_GAP, **PLAIN_SEARCH)
 
 
-def _perfect_information(problem: Problem, paths: _Paths, plan_profit_eur: Floats, deadline: Deadline) -> Interval:
-    """Each scenario starts between the plan's profit in it and the bound of a day that has the best of them all."""
+def _perfect_information(problem: Problem, paths: _Paths, plan_worth_eur: Floats, deadline: Deadline) -> Interval:
+    """Each scenario starts between the plan's worth in it and the bound of a day that has the best of them all."""
     low = np.full(len(paths.probability), -np.inf)
-    np.maximum.at(low, paths.of_scenario, plan_profit_eur)
+    np.maximum.at(low, paths.of_scenario, plan_worth_eur)
     high = np.full(len(low), best_day_bound_eur(problem))
     unsolved = paths.likeliest_first[::-1]
 
@@ -121,7 +121,7 @@ def _perfect_information(problem: Problem, paths: _Paths, plan_profit_eur: Float
             path = unsolved.pop()
             with suppress(SolveError):  # out of time, which leaves the interval as it was
                 alone = solve(path_problem(problem, *paths.series[path]), "auto", _path_limit_s(deadline))
-                low[path], high[path] = max(low[path], alone.expected_profit_eur), min(high[path], alone.bound_eur)
+                low[path], high[path] = max(low[path], alone.worth_eur), min(high[path], alone.worth_bound_eur)
 
     solve_until(deadline.share(0.6))
     # Time may not reach the rest, and their LPs are quicker.
@@ -159,7 +159,7 @@ def _mean_value(
         return None, "the mean-value DAM profile cannot be delivered without knowing the scenario in advance", []
     except SolveError:
         return None, "no way to deliver the mean-value DAM profile was found in the time allowed", []
-    return Interval(followed.expected_profit_eur, followed.bound_eur), None, []
+    return Interval(followed.worth_eur, followed.worth_bound_eur), None, []
 
 
 def _undeliverable(problem: Problem, paths: _Paths, deadline: Deadline) -> tuple[list[int], bool]:

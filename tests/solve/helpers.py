@@ -42,6 +42,28 @@ def random_day(seed, *, branches=2, sessions=3, ramps=False, **more):
     )
 
 
+def with_later_values(problem, seed):
+    """With a random end value and random curve values, as large as a few steps' profit."""
+    rng, plant = np.random.default_rng([seed, 2]), problem.plant
+
+    def money(count):
+        return (problem.step_h * rng.uniform(-3000, 3000, count)).round().tolist()
+
+    units = {
+        unit.name: {"on_eur": money(rng.integers(1, 5)), "off_eur": money(3), "may_stop_eur": max(0, *money(1))}
+        for unit in plant.units
+    }
+    slopes = np.sort(rng.uniform(-30, 120, 3))[::-1]
+    stores = {
+        s.name: {"level_mwh": [2, 9, 20, 26], "value_eur": [0, *np.cumsum(slopes * [7, 11, 6])]} for s in plant.stores
+    }
+    keys = {
+        "end_value": {"running_eur": money(1)[0], "units": units, "stores": stores},
+        "curve_value_eur_h": {unit.name: rng.uniform(-200, 600, problem.step_count).tolist() for unit in plant.units},
+    }
+    return type(problem).model_validate(problem.model_dump() | keys)
+
+
 def _unit(name, pick, heating, ramps, step_h):
     least, most = pick(10, 30), pick(60, 100)
     corners = [(2.4 * least, least), (2 * most, most), *pick([], [(1.9 * 45, 45)])]

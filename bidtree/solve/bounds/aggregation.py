@@ -50,7 +50,7 @@ def _groups_by_future(tree: Layout) -> Ints:
 
 
 class AggregatedLp:
-    """Of the expected profit, whatever weight the problem gives to risk. `closely` gives a larger, tighter LP."""
+    """Of the expected worth, whatever weight the problem gives to risk. `closely` gives a larger, tighter LP."""
 
     def __init__(self, problem: Problem, *, closely: bool = False) -> None:
         self.stencil, self.tree = stencil, tree = stencil_for(risk_neutral(problem)), lay_out(problem)

@@ -1,4 +1,4 @@
-"""A tight upper bound on the expected profit, which takes minutes: `--certify`.
+"""A tight upper bound on a plan's worth, which takes minutes: `--certify`.
 
 The LP, with equal subtrees merged, is solved to first order. With a start-up credit its slack lies mostly in
 fractional DAM flags, so those are branched on, highest bound first. A branch with whole flags goes to the dynamic
@@ -52,13 +52,13 @@ class _Branch:
 def certified_bound_eur(
     problem: Problem, plan: Plan, time_limit_s: float | None = None, progress: Progress = silent
 ) -> float:
-    """Never above the plan's own bound. It stops early once within 0.05 % of the plan, or when nothing more helps."""
+    """In the terms of `Plan.bound_eur`, and never above it. It stops within 0.05 %, or when nothing more helps."""
     deadline, problem = Deadline.after(_UNLIMITED_S if time_limit_s is None else time_limit_s), risk_neutral(problem)
-    target_eur = plan.expected_profit_eur + _CLOSE_ENOUGH * abs(plan.expected_profit_eur) + 0.1
-    bound_eur = plan.bound_eur
-    if bound_eur > target_eur and not deadline.passed:
-        bound_eur = _BranchAndBound(problem, plan, target_eur, deadline).run(bound_eur, progress)
-    return max(bound_eur, plan.expected_profit_eur)
+    target_eur = plan.worth_eur + _CLOSE_ENOUGH * abs(plan.worth_eur) + 0.1
+    if plan.worth_bound_eur <= target_eur or deadline.passed:
+        return max(plan.bound_eur, plan.expected_profit_eur)
+    bound_eur = _BranchAndBound(problem, plan, target_eur, deadline).run(plan.worth_bound_eur, progress)
+    return min(plan.bound_eur, plan.expected_profit_eur + max(bound_eur - plan.worth_eur, 0.0))
 
 
 class _BranchAndBound:
@@ -77,7 +77,7 @@ class _BranchAndBound:
             while -heap[0].rank > self.target_eur and not (heap[0].exhausted or self.deadline.passed):
                 for branch in threads.map(self._iterated, self._next_to_iterate(heap)):
                     heapq.heappush(heap, branch)
-                if told_eur + heap[0].rank > 0.05 * (told_eur - self.plan.expected_profit_eur):
+                if told_eur + heap[0].rank > 0.05 * (told_eur - self.plan.worth_eur):
                     told_eur = -heap[0].rank
                     progress(f"bound {told_eur:,.0f} EUR, over {len(heap)} branches")
         return -heap[0].rank
@@ -87,7 +87,7 @@ class _BranchAndBound:
         taken: list[_Branch] = []
         while heap and len(taken) < _THREADS and not heap[0].exhausted:
             branch = heap[0]
-            gap_eur = -branch.rank - self.plan.expected_profit_eur
+            gap_eur = -branch.rank - self.plan.worth_eur
             column = self._branching_column(branch) if branch.rounds and len(heap) < self.most_open else None
             # Before a branch is split, a rough bound is enough.
             if branch.rounds < _MOST_ROUNDS and branch.error_eur > (0.01 if column is None else 0.5) * gap_eur:
@@ -108,7 +108,7 @@ class _BranchAndBound:
         program = self.merged.small.fixing(branch.fixed)
         point = self.solver.advance(program, branch.point, _ITERATIONS + 20 * branch.rounds, self.deadline)
         bound_eur = self.merged.bound_eur(point.duals.astype(float), branch.fixed)
-        error_eur = abs(bound_eur - float(program.gain @ point.values))
+        error_eur = abs(bound_eur - program.offset - float(program.gain @ point.values))
         return _Branch(max(branch.rank, -bound_eur), branch.fixed, point, branch.rounds + 1, error_eur)
 
     def _branching_column(self, branch: _Branch) -> int | None:
@@ -137,17 +137,15 @@ class _BranchAndBound:
             return branch
         dam_duals = self.merged.dam_duals(branch.point.duals.astype(float))
         sells = {t: bool(branch.fixed[flag]) for t, flag in enumerate(self.flags.tolist()) if flag in branch.fixed}
-        bound_eur = subgradient_bound_eur(
-            day, dam_duals, sells, self.plan.expected_profit_eur, self.target_eur, deadline
-        )
+        bound_eur = subgradient_bound_eur(day, dam_duals, sells, self.plan.worth_eur, self.target_eur, deadline)
         return replace(branch, rank=max(branch.rank, -bound_eur))
 
     def _solved_as_milp(self, branch: _Branch) -> _Branch:
-        slots, profit_eur = self.merged.tree.slot_count, self.plan.expected_profit_eur
-        tight = -branch.rank - profit_eur < _TIGHT_GAP * abs(profit_eur)
+        slots, worth_eur = self.merged.tree.slot_count, self.plan.worth_eur
+        tight = -branch.rank - worth_eur < _TIGHT_GAP * abs(worth_eur)
         if slots > (_QUICK_MILP_SLOTS if tight else _MILP_SLOTS):
             return replace(branch, exhausted=True)
-        start = binaries_of(self.merged.stencil, self.plan.dispatch)
+        start = binaries_of(self.merged.stencil, self.problem, self.plan.dispatch)
         fits = all(start[column] == side for column, side in branch.fixed.items())
         program = self.merged.whole.fixing(branch.fixed)
         result = solve_program(program, self.deadline, gap=_CLOSE_ENOUGH, start=start if fits else None, **PLAIN_SEARCH)

@@ -28,7 +28,7 @@ def lagrangian_bound_eur(day: DpProblem, dam_duals: Floats | None = None) -> flo
 
 
 def subgradient_bound_eur(
-    day: DpProblem, dam_duals: Floats, sells: dict[int, bool], profit_eur: float, target_eur: float, deadline: Deadline
+    day: DpProblem, dam_duals: Floats, sells: dict[int, bool], worth_eur: float, target_eur: float, deadline: Deadline
 ) -> float:
     """For the plans that sell, or do not, in these steps. Cells that sell more than others get worse terms."""
     pricing, markups = _Pricing(day, sells), _markups(day, dam_duals)
@@ -45,7 +45,7 @@ def subgradient_bound_eur(
         slope = float((reach * scale * excess**2).sum())
         if slope < 1e-9 or bound_eur == math.inf:
             break
-        markups = _centred(day, markups - length * (bound_eur - profit_eur) / slope * scale * direction)
+        markups = _centred(day, markups - length * (bound_eur - worth_eur) / slope * scale * direction)
     return lowest_eur
 
 

@@ -1,4 +1,4 @@
-"""Cheap upper bounds on the expected profit, for every method."""
+"""Cheap upper bounds on a plan's worth, for every method."""
 
 from collections.abc import Callable
 

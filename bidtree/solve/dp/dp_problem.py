@@ -9,8 +9,9 @@ from bidtree.plant.equipment import Store
 from bidtree.problem.day_problem import Problem
 from bidtree.problem.layout import Layout, lay_out
 from bidtree.problem.plan import TOLERANCE
+from bidtree.solve.dp import rules
 from bidtree.solve.dp.merged_tree import MergedTree, merge_equal
-from bidtree.solve.dp.rewards import Shapes, Terms
+from bidtree.solve.dp.rewards import PROFIT, Shapes, Terms, reward_curves
 from bidtree.solve.dp.shapes import build_shapes
 from bidtree.solve.dp.states import StateMachine, build_machine
 from bidtree.util.arrays import Floats, Ints
@@ -59,6 +60,29 @@ class DpProblem:
     @cached_property
     def cell_probability(self) -> Floats:
         return np.bincount(self.graph.cell, self.tree.probability).astype(float)
+
+    @cached_property
+    def curve_value_eur(self) -> Floats:
+        """(steps, modes)."""
+        return rules.curve_value(self.problem, self.machine.bounds_mw)
+
+    @cached_property
+    def end_value_eur(self) -> Floats:
+        """The units' part, for each state."""
+        return np.array([rules.end_value(self.problem, state.phases) for state in self.machine.states])
+
+    def stored_value_eur(self, level_mwh: Floats) -> Floats:
+        """The store's part of the end value."""
+        end = self.problem.end_value
+        lines = end.stores[self.store.name].lines if end and self.store.name in end.stores else [(0.0, 0.0)]
+        return np.asarray(np.min([base + slope * level_mwh for base, slope in lines], axis=0))
+
+    def rewards(self, t: int, cases: Floats) -> tuple[Floats, Ints]:
+        """The step's `reward_curves`, with the curve value."""
+        curves, first = reward_curves(self.shapes, self.terms, cases, self.regions[t])
+        if self.problem.curve_value_eur_h:
+            curves[:, PROFIT] += np.tile(self.curve_value_eur[t], 2 * len(cases)).repeat(np.diff(first))
+        return curves, first
 
     @property
     def peak_mw(self) -> float:

@@ -49,7 +49,7 @@ def steps_of(
     data, size = np.array(list(known)), 2 * day.regions.shape[1]
     price = day.problem.market.dam_price_eur_mwh[t] + data[:, -2] / day.problem.step_h
     cases = rewards.cases_of(data[:, :-2], day.heat_mw[t], least_mw, most_mw, price)
-    curves, first = rewards.reward_curves(day.shapes, day.terms, cases, day.regions[t])
+    curves, first = day.rewards(t, cases)
     curves = curves.copy()  # frees the spare room
     curves[:, rewards.PROFIT] += data[:, -1].repeat(np.diff(first[::size]))
     fixed = (on_dam, day.kept, float(day.store.capacity_mwh), tolerance_eur)
@@ -69,17 +69,24 @@ def _live_states(day: DpProblem, steps: list[tuple[Step, ...]]) -> Bools:
     return live
 
 
+def end_values(day: DpProblem) -> Values:
+    """The values after the last step: the rules `final_level` and `end_value`."""
+    low, high, end = day.store.final_min_mwh - SLACK_MWH, day.store.capacity_mwh + SLACK_MWH, day.problem.end_value
+    bends = end.stores[day.store.name].level_mwh if end and day.store.name in end.stores else ()
+    levels = np.array([low, *(level for level in bends if low + 2 * SLACK_MWH < level < high - 2 * SLACK_MWH), high])
+    stored = day.stored_value_eur(levels)
+    own = np.column_stack([levels[:-1], levels[1:], stored[:-1], np.diff(stored) / np.diff(levels)])
+    pieces = own + day.end_value_eur[:, None, None] * (0, 0, 1, 0)
+    return Values(pieces.reshape(-1, 4), len(own) * np.arange(len(pieces) + 1))
+
+
 def backward(day: DpProblem, steps: list[tuple[Step, ...]]) -> dict[int, Values] | None:
     """The values after each cell's step."""
     live = _live_states(day, steps)
     links, states = day.graph.links, live.shape[1]
     first, child, probability = links.first.tolist(), links.child.tolist(), links.probability.tolist()
-
-    def nothing_from(level_mwh: float) -> Values:
-        piece = (level_mwh - SLACK_MWH, day.store.capacity_mwh + SLACK_MWH, 0.0, 0.0)
-        return Values(np.tile(piece, (states, 1)), np.arange(states + 1))
-
-    zero, final = nothing_from(0.0), nothing_from(day.store.final_min_mwh)  # the rule `final_level`
+    whole_range = (-SLACK_MWH, day.store.capacity_mwh + SLACK_MWH, 0.0, 0.0)
+    zero, final = Values(np.tile(whole_range, (states, 1)), np.arange(states + 1)), end_values(day)
     after: dict[int, Values] = {}
     later: dict[int, Values] = {}
     for t in reversed(range(len(live) - 1)):

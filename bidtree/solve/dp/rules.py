@@ -119,5 +119,27 @@ def power_bounds_mw(problem: Problem, unit: Unit, phase: Phase) -> Floats:
     return np.column_stack([power.least_mw, power.most_mw])
 
 
+def end_value(problem: Problem, phases: Sequence[Phase]) -> float:
+    """The units' part of it, if the day ends in these phases."""
+    if (end := problem.end_value) is None:
+        return 0.0
+    value_eur = end.running_eur * any(phase.on for phase in phases)
+    for unit, phase in zip(problem.plant.units, phases, strict=True):
+        if own := end.units.get(unit.name):
+            value_eur += own.waiting_eur(phase.on, ceil(phase.wait * problem.step_h))
+            value_eur += own.may_stop_eur * (phase.on and phase.may_stop)
+    return value_eur
+
+
+def curve_value(problem: Problem, bounds_mw: Floats) -> Floats:
+    """(steps, modes), from each mode's power bounds."""
+    nothing = (0.0,) * problem.step_count
+    hourly_eur = [problem.curve_value_eur_h.get(unit.name, nothing) for unit in problem.plant.units]
+    on = bounds_mw[..., 1] != _OFF_MW
+    return np.asarray(problem.step_h * np.einsum("mtu,ut->tm", on, np.reshape(hourly_eur, (-1, len(nothing)))))
+
+
 def _steps(problem: Problem, hours: float) -> int:
-    return min(max(ceil(hours / problem.step_h), 0), problem.step_count)
+    """Longer waits are all alike, once they outlast the day and what its end value tells apart."""
+    beyond = ceil(problem.end_value.longest_wait_h / problem.step_h) if problem.end_value else 0
+    return min(max(ceil(hours / problem.step_h), 0), problem.step_count + beyond)

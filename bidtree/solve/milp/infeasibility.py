@@ -71,7 +71,7 @@ def _causes(problem: Problem, deadline: Deadline) -> list[str]:
     for name, carrier in _BALANCES if problem.market.shortfall_penalty_eur_mwh is None else ():
         stencil.by_slot(gain)[:, stencil.places(name, carrier)[0]] = 0.01 * tree.step / problem.step_count - 1
     cost = cost[rows] / np.where([labels[k][0] == "final_level" for k in place[rows]], problem.step_h, 1)
-    result = solve_program(_stretched(replace(program, gain=gain), rows, cost), deadline, **LIGHT_SEARCH)
+    result = solve_program(_stretched(replace(program, gain=gain, offset=0.0), rows, cost), deadline, **LIGHT_SEARCH)
     if result.values is None or result.bound > -_NOTICED:
         return []
     table, stretch = stencil.by_slot(result.values[: len(gain)] * (gain < 0)), result.values[len(gain) :]

@@ -53,7 +53,7 @@ class Polisher:
         column = stencil.columns_by_group(_groups(problem, self._tree, dispatch))
         program = self._program.tied(column).without_repeated_rows()
         binaries, wanted = np.flatnonzero(program.integer), np.empty(len(program.gain))
-        wanted[column] = binaries_of(stencil, dispatch)
+        wanted[column] = binaries_of(stencil, problem, dispatch)
         lp = WarmLp(program, binaries, INTERIOR_POINT if free_sales and len(program.row_lower) > _SIMPLEX_ROWS else {})
         fixed = np.clip(wanted[binaries], lp.lower, lp.upper)
         if free_sales:
@@ -88,7 +88,8 @@ def _groups(problem: Problem, tree: Layout, dispatch: Dispatch) -> Ints:
         return np.arange(tree.slot_count)
     result = replay(problem, dispatch)
     state = np.vstack([dispatch.on, dispatch.power_mw, result.level_mwh, result.credit_open])
-    state = np.vstack([state, dispatch.asm_mw > TOLERANCE]).T.round(4)
+    at_midnight = result.may_stop & (tree.step == problem.step_count - 1) & bool(problem.end_value)
+    state = np.vstack([state, at_midnight, dispatch.asm_mw > TOLERANCE]).T.round(4)
     label = equal_futures(
         tree, np.hstack([slot_rows(tree), state, state[tree.previous] * (tree.previous >= 0)[:, None]])
     )

@@ -14,7 +14,7 @@ from bidtree.solve.milp.highs import LIGHT_SEARCH, is_small, solve_program
 @dataclass(frozen=True, eq=False)
 class MilpResult:
     dispatch: Dispatch | None
-    bound_eur: float  # on the objective, which is the expected profit unless CVaR has a weight
+    bound_eur: float  # on the objective, which is the worth unless CVaR has a weight
     optimal: bool
     infeasible: bool
 
@@ -23,7 +23,8 @@ def solve_milp(
     problem: Problem, time_limit_s: float | None = None, *, gap: float = 1e-5, start: Dispatch | None = None
 ) -> MilpResult:
     deadline, stencil = Deadline.after(time_limit_s), stencil_for(problem)
-    program, binaries = stencil.program(lay_out(problem)), None if start is None else binaries_of(stencil, start)
+    program = stencil.program(lay_out(problem))
+    binaries = None if start is None else binaries_of(stencil, problem, start)
     result = solve_program(program, deadline, gap=gap, start=binaries, **(LIGHT_SEARCH if is_small(program) else {}))
     dispatch = None if result.values is None else to_dispatch(stencil, result.values)
     return MilpResult(dispatch, result.bound, result.optimal, result.infeasible)

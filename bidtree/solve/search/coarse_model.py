@@ -1,14 +1,14 @@
 """A quick, approximate model of the day, with fewer scenarios and store levels, for valuing DAM profiles."""
 
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from bidtree.solve.dp.dp_problem import DpProblem
 from bidtree.solve.dp.merged_tree import Links, MergedTree
-from bidtree.solve.dp.rewards import DAM, PLACE, PROFIT, cases_of, reward_curves
+from bidtree.solve.dp.rewards import DAM, PLACE, PROFIT, cases_of
 from bidtree.solve.search.quantity_choices import load_points_mw
 from bidtree.solve.search.store_flows import list_flows
 from bidtree.solve.search.sweeps import NEVER, Grid, Work
@@ -55,8 +55,10 @@ class CoarseModel:
         after = np.full((len(first_row), size), NEVER)
         level_mwh, store = level_size_mwh(self.day, grid.levels), self.day.store
         least = round(store.final_min_mwh / level_mwh) if level_mwh else 0
+        stored_eur = self.day.stored_value_eur(np.linspace(0, store.capacity_mwh, grid.levels))
         for level in range(least, grid.levels):
-            after[links.first_cell[-2] :, grid.pad + level : states * grid.stride : grid.stride] = 0
+            places = slice(grid.pad + level, grid.pad + states * grid.stride, grid.stride)
+            after[links.first_cell[-2] :, places] = self.day.end_value_eur + stored_eur[level]
         most_visits = len(first_row) * states * grid.levels  # only what is visited takes up memory
         return Work(
             links=links,
@@ -130,9 +132,10 @@ def _flows(
     floor_eur = -np.inf
     if not terms.miss_mw:  # a miss is allowed here too, but at a price that no gain can pay for
         floor_eur = -(1 + np.abs(day.shapes.corners[:, PROFIT]).max() + day.peak_mw * np.abs(cases[:, 1]).max())
+        floor_eur += min(day.curve_value_eur[t].min(), 0.0)
         terms = terms._replace(miss_mw=2 * day.peak_mw, miss_eur_mwh=_miss_price_eur_mwh(day))
     narrow = day.shapes._replace(corners=day.shapes.corners[:, :DAM].copy())
-    curves, first = reward_curves(narrow, terms, cases, day.regions[t])
+    curves, first = replace(day, shapes=narrow, terms=terms).rewards(t, cases)
     curves[:, PLACE] /= level_mwh or 1.0
     # Which kinds of state a move can lead to, without and with a DAM sale.
     entered = np.zeros((2, len(moves.mode)), bool)

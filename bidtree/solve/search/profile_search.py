@@ -75,8 +75,8 @@ class ProfileSearch:
             return
         promising = [
             dispatch
-            for profit_eur, dispatch in sorted(found, key=lambda pair: -pair[0])
-            if profit_eur + _WORTH_POLISHING * abs(profit_eur) > self.best.profit_eur
+            for worth_eur, dispatch in sorted(found, key=lambda pair: -pair[0])
+            if worth_eur + _WORTH_POLISHING * abs(worth_eur) > self.best.worth_eur
         ]
         if not (promising or self._has_polished) and self.best.dispatch:
             promising = [self.best.dispatch]  # the coarse model misjudged this day, but the LP may still find more
@@ -92,7 +92,7 @@ class ProfileSearch:
         return Polisher(self.day.problem)
 
     def _dispatch(self, dam_mw: Floats) -> list[tuple[float, Dispatch]]:
-        """Dispatches of the profile that are worth polishing, with their profits.
+        """Dispatches of the profile that are worth polishing, with their worth.
 
         A profile from the coarse model may miss a balance by a little. Mending that by a start would be dear, when the
         LP can mend it by a small change of the profile, so the first pass puts up with small misses.
@@ -101,7 +101,7 @@ class ProfileSearch:
         lenient = best_dispatch(self._lenient_day, dam_mw, _TOLERANCE_EUR)
         if lenient is None:
             return []
-        found = [(replay(self._lenient_day.problem, lenient).expected_profit_eur, lenient)]
+        found = [(replay(self._lenient_day.problem, lenient).worth_eur, lenient)]
         if self.best.offer(lenient, "the search") > -math.inf or self._lenient_day is self.day:
             return found
         lacking_mw = np.zeros_like(dam_mw)
@@ -109,9 +109,9 @@ class ProfileSearch:
         lowered_mw = np.where(dam_mw - lacking_mw < self.day.terms.least_sale_mw, 0.0, dam_mw - lacking_mw)
         for tried_mw in (lowered_mw, dam_mw) if lacking_mw.any() else (dam_mw,):
             if strict := best_dispatch(self.day, tried_mw, _TOLERANCE_EUR):
-                profit_eur = self.best.offer(strict, "the search")
-                differs = (strict.on != lenient.on).any() and profit_eur > -math.inf
-                return [*found, (profit_eur, strict)] if differs else found
+                worth_eur = self.best.offer(strict, "the search")
+                differs = (strict.on != lenient.on).any() and worth_eur > -math.inf
+                return [*found, (worth_eur, strict)] if differs else found
         return found
 
     @cached_property

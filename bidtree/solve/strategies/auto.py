@@ -31,9 +31,9 @@ def solve_auto(problem: Problem, time_limit_s: float | None = None, *, progress:
     from bidtree.solve.strategies.milp_route import run_milp_route  # loads Pyomo, which is slow to import
 
     progress(f"Taking the MILP route: {follow_up.why}")
-    before_eur = best.profit_eur
+    before_eur = best.worth_eur
     optimal = run_milp_route(best, start, follow_up.deadline)
-    if best.profit_eur > before_eur + 0.01:
+    if best.worth_eur > before_eur + 0.01:
         return best.plan("auto", "milp", why=follow_up.why, optimal=optimal)
     return best.plan("auto", route.name, why=route.why, optimal=optimal)
 

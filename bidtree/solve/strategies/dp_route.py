@@ -20,7 +20,7 @@ def run_dp_route(best: Incumbent, dp: DpProblem) -> Dispatch | None:
     if dispatch is None:
         _refuse_undeliverable(best.problem)
     elif best.offer(dispatch, "the dynamic programme", may_fail=True) > -math.inf:
-        best.tighten(best.profit_eur + MARGIN_EUR)
+        best.tighten(best.worth_eur + MARGIN_EUR)
     return dispatch
 
 

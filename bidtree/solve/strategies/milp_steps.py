@@ -32,7 +32,7 @@ def offer_whole_tree(best: Incumbent, deadline: Deadline) -> bool:
     limit_s = deadline.at_least(_FIRST_PLAN_S if best.dispatch is None else 0).left_s
     result = solve_milp(best.problem, limit_s, start=best.dispatch)
     is_valid = best.offer(result.dispatch, "the whole tree") > -math.inf
-    # With a weight on CVaR, a bound on the objective says nothing of the expected profit.
+    # With a weight on CVaR, a bound on the objective says nothing of the worth.
     if not best.problem.risk.cvar_weight and result.bound_eur > -math.inf:
         best.tighten(result.bound_eur)
     return result.optimal and is_valid

@@ -34,13 +34,13 @@ def run_search_route(best: Incumbent, day: DpProblem, deadline: Deadline) -> Dis
     _find_bound(best, None if by_hours else day, deadline)
     rounds = fruitless = 0
     while not (best.proven or search.deadline.passed) and fruitless < _FRUITLESS_ROUNDS:
-        before_eur = search.best.profit_eur
+        before_eur = search.best.worth_eur
         if search.best.dispatch and best.is_within(_SMALL_GAP) and not (deadline.is_set or is_small_tree(problem)):
             search.refine(rounds, search.best.dispatch.dam_mw)
         else:
             search.run_round(rounds)
         rounds += 1
-        fruitless = 0 if search.best.profit_eur - before_eur > 0.5 else fruitless + 1
+        fruitless = 0 if search.best.worth_eur - before_eur > 0.5 else fruitless + 1
         if not deadline.is_set:
             break
     if by_hours and search.best.dispatch:

@@ -126,7 +126,7 @@ class _Decomposition:
         gain, upper = program.gain.copy(), program.upper.copy()
         gain[self._dam] += penalty
         upper[self._dam] = np.maximum(dam, program.lower[self._dam])
-        lowering = replace(program, gain=gain, upper=upper, offset=-penalty * dam.sum()).given(known)
+        lowering = replace(program, gain=gain, upper=upper, offset=program.offset - penalty * dam.sum()).given(known)
         found = solve_program(lowering, deadline.share(1, _LONGEST_LOWERING_S), gap=1e-4, **LIGHT_SEARCH).values
         if found is None:
             return None

@@ -13,7 +13,7 @@ from bidtree.solve.dp.merged_tree import merge_similar
 from bidtree.solve.methods import solve
 from bidtree.solve.milp.whole_tree import solve_milp
 from tests.model.helpers import day, node, running, store, unit
-from tests.solve.helpers import random_day
+from tests.solve.helpers import random_day, with_later_values
 
 
 def assert_as_milp(problem, dam_mw):
@@ -22,7 +22,7 @@ def assert_as_milp(problem, dam_mw):
     if dispatch is not None:
         result = replay(problem, dispatch)
         assert result.faults == []
-        assert result.expected_profit_eur == pytest.approx(outcome.bound_eur, abs=0.02, rel=1e-6)
+        assert result.worth_eur == pytest.approx(outcome.bound_eur, abs=0.02, rel=1e-6)
 
 
 @pytest.mark.parametrize("seed", range(40))
@@ -36,6 +36,15 @@ def test_a_tree_with_a_given_profile_is_solved_exactly(seed):
     path = best_dispatch(prepare(random_day(seed, branches=1)), None)  # the same plant, so often deliverable
     dam_mw = np.zeros(problem.step_count) if path is None or seed % 3 == 0 else path.dam_mw.round(5)
     assert_as_milp(with_fixed_dam(problem, dam_mw), dam_mw)
+
+
+@pytest.mark.parametrize("seed", range(200, 240))
+def test_end_and_curve_values_count_alike_on_a_path_and_on_a_tree(seed):
+    path = with_later_values(random_day(seed, branches=1, sessions=1 + seed % 3), seed)
+    assert_as_milp(path, None)
+    best = best_dispatch(prepare(path), None)
+    dam_mw = np.zeros(path.step_count) if best is None else best.dam_mw.round(5)
+    assert_as_milp(with_fixed_dam(with_later_values(random_day(seed, sessions=1 + seed % 3), seed), dam_mw), dam_mw)
 
 
 def test_a_unit_held_at_its_shutdown_limit_may_stop_or_run_on():

@@ -43,7 +43,7 @@ def test_the_search_reaches_the_optimum_without_a_store_and_comes_close_with_one
     assert (best.dispatch is None) == outcome.infeasible
     if best.dispatch is not None:
         allowed_eur = max(50, 0.01 * abs(outcome.bound_eur)) if problem.plant.stores else 0.05
-        assert outcome.bound_eur - allowed_eur <= best.profit_eur <= outcome.bound_eur + 0.05
+        assert outcome.bound_eur - allowed_eur <= best.worth_eur <= outcome.bound_eur + 0.05
 
 
 def test_without_a_store_the_coarse_model_values_a_profile_exactly():
@@ -87,14 +87,14 @@ def test_a_profile_that_only_the_calls_make_deliverable_is_found():
 
 def test_a_day_that_the_coarse_model_misjudges_is_mended_by_the_lp():
     problem = random_day(1143)  # a battery that loses 2 % an hour, and no units
-    assert searched(problem).profit_eur == pytest.approx(solve_milp(problem).bound_eur, abs=0.1)
+    assert searched(problem).worth_eur == pytest.approx(solve_milp(problem).bound_eur, abs=0.1)
 
 
 def test_the_search_repeats_exactly():
     problem = next(found for seed in range(20) if (found := random_day(seed, branches=3)).plant.stores)
     first, second = searched(problem), searched(problem)
     assert first.dispatch.dam_mw.tolist() == second.dispatch.dam_mw.tolist()
-    assert first.profit_eur == second.profit_eur
+    assert first.worth_eur == second.worth_eur
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,59 @@
+"""What the state at the end of the day is worth to the days after it. docs/files.md describes the key."""
+
+from itertools import pairwise
+from typing import Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from bidtree.util.validation import Amount, Number, Record
+
+_CONCAVE_EUR_MWH = 1e-6
+
+
+class UnitEndValue(Record):
+    """By the hours, rounded up, until the unit may switch: none, one, and so on. The last entry holds for more."""
+
+    on_eur: tuple[Number, ...] = Field(default=(0.0,), min_length=1)
+    off_eur: tuple[Number, ...] = Field(default=(0.0,), min_length=1)
+    may_stop_eur: Amount = 0.0  # on top, if it is on, has no time left to wait and is within its shut-down limit
+
+    def waiting_eur(self, on: bool, wait_h: int) -> float:
+        values = self.on_eur if on else self.off_eur
+        return values[min(wait_h, len(values) - 1)]
+
+
+class StoreEndValue(Record):
+    """A line through these points, which goes on straight beyond them."""
+
+    level_mwh: tuple[Amount, ...] = Field(min_length=2)
+    value_eur: tuple[Number, ...]
+
+    @model_validator(mode="after")
+    def _is_concave(self) -> Self:
+        if len(self.value_eur) != len(self.level_mwh):
+            raise ValueError(f"value_eur has {len(self.value_eur)} values, unlike level_mwh")
+        if (np.diff(self.level_mwh) <= 0).any():
+            raise ValueError("level_mwh must rise")
+        if any(later > earlier + _CONCAVE_EUR_MWH for (_, earlier), (_, later) in pairwise(self.lines)):
+            raise ValueError("value_eur: a further MWh may not be worth more than the one before")
+        return self
+
+    @property
+    def lines(self) -> list[tuple[float, float]]:
+        """Each stretch's value at a level of 0, and its slope in EUR/MWh. The value is the least of them."""
+        slopes = np.diff(self.value_eur) / np.diff(self.level_mwh)
+        return list(zip((self.value_eur[:-1] - slopes * self.level_mwh[:-1]).tolist(), slopes.tolist(), strict=True))
+
+
+class EndValue(Record):
+    """The sum of its parts. A unit or store that is not named adds nothing."""
+
+    running_eur: Number = 0.0  # if any unit is on
+    units: dict[str, UnitEndValue] = Field(default_factory=dict)
+    stores: dict[str, StoreEndValue] = Field(default_factory=dict)
+
+    @property
+    def longest_wait_h(self) -> int:
+        """Beyond it, no value changes."""
+        return max((max(len(own.on_eur), len(own.off_eur)) - 1 for own in self.units.values()), default=0)
