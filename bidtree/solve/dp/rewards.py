@@ -141,7 +141,8 @@ def _convolved(f: Floats, g: Floats, out: Floats) -> int:
         if i + 1 < len(f) and j + 1 < len(g):
             f_gain = (f[i + 1, PROFIT] - f[i, PROFIT]) * (g[j + 1, PLACE] - g[j, PLACE])
             g_gain = (g[j + 1, PROFIT] - g[j, PROFIT]) * (f[i + 1, PLACE] - f[i, PLACE])
-            from_f = f_gain >= g_gain and g[j + 1, PLACE] > g[j, PLACE]  # a piece of no length has no slope
+            # A piece of no length has no slope, whatever rounding has made of its profit, so it goes first.
+            from_f = f[i + 1, PLACE] <= f[i, PLACE] or (f_gain >= g_gain and g[j + 1, PLACE] > g[j, PLACE])
         elif i + 1 < len(f) or j + 1 < len(g):
             from_f = i + 1 < len(f)
         else:

@@ -91,3 +91,8 @@ def test_thinning_keeps_each_steps_expected_data(seed):
     assert np.diff(links.first_cell).max() <= 4
     expected = [tree.probability @ tree.asm_cap_mw, tree.probability @ tree.pv_available_mw]
     assert reach[:-1] @ graph.data[:, [0, 2]] == pytest.approx(expected, rel=1e-5)
+
+
+def test_a_call_under_the_dam_price_is_served_beside_pv():
+    """Rounding once gave the fixed DAM sale a falling piece of no length, behind which the call was lost."""
+    assert_as_milp(with_fixed_dam(random_day(273, sessions=1), [90.0]), np.array([90.0]))
