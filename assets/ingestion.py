@@ -5,8 +5,8 @@ from datetime import timedelta
 import dagster as dg
 
 from assets.metadata import table
-from assets.partitions import OPERATING_DAYS, operating_day
-from assets.stage import HomeParam, Result, warning_check
+from assets.partitions import DAYS_IN_A_RUN, OPERATING_DAYS, operating_days
+from assets.stage import HomeParam, Result, shown, warning_check
 from bidtree.market.calendar import ONE_DAY, now_utc
 from bidtree.market.gate_closure import fetch_limit_s
 from bidtree.sources.coverage import coverage
@@ -27,6 +27,7 @@ _CHECKS = {
 @dg.asset(
     key=INGESTED_DATA,
     partitions_def=OPERATING_DAYS,
+    backfill_policy=DAYS_IN_A_RUN,
     group_name="market",
     check_specs=[dg.AssetCheckSpec(name, asset=INGESTED_DATA, description=text) for name, text in _CHECKS.items()],
 )
@@ -35,15 +36,18 @@ def ingested_data(context: dg.AssetExecutionContext, home: HomeParam, gme: GmeRe
 
     A failure here shows as a failed check and does not stop the run, which plans from the last good data.
     """
-    day = operating_day(context)
+    days = operating_days(context)
+    first, last = days[0], days[-1]
     outcomes = sweep_inbox(home, context.log.info)
     for service in (gme, terna):
-        hurried = service.model_copy(update={"time_limit_s": fetch_limit_s(service.time_limit_s, day, now_utc())})
-        outcomes += hurried.fetch(home, day - _FETCHED, day - ONE_DAY, progress=context.log.info)
+        hurried = service.model_copy(
+            update={"time_limit_s": fetch_limit_s(service.time_limit_s * len(days), last, now_utc())}
+        )
+        outcomes += hurried.fetch(home, first - _FETCHED, last - ONE_DAY, progress=context.log.info)
     faults = [outcome.error for outcome in outcomes if outcome.error]
     for fault in faults:
         context.log.warning(fault)
-    sources = coverage(home.lake, day - _CHECKED, day, plants=home.plants()[0])
+    sources = coverage(home.lake, first - _CHECKED, last, plants=home.plants()[0])
 
     sources.loc[sources["table"] == "gas_prices", ["gaps", "first_gap"]] = [0, None]  # days without a trade are normal
 
@@ -52,7 +56,7 @@ def ingested_data(context: dg.AssetExecutionContext, home: HomeParam, gme: GmeRe
         return [f"{row['table']} {row['series']}: {row[column]} {column}" for _, row in found.iterrows()]
 
     return dg.MaterializeResult(
-        metadata={"files read": len(outcomes), "coverage": table(sources)},
+        metadata=shown(days, lambda: {"files read": len(outcomes), "coverage": table(sources)}),
         check_results=[
             warning_check("all_read", faults),
             warning_check("no_gaps", counted("gaps")),

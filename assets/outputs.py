@@ -1,31 +1,35 @@
 """The assets that write a day's bid files and report, for the version in force."""
 
 from base64 import b64encode
+from functools import partial
 from pathlib import Path
+from typing import Any
 from urllib.parse import quote
 
 import dagster as dg
 
 from assets.metadata import table
-from assets.partitions import operating_day
-from assets.stage import HomeParam, Result, plant_asset, stage_key
+from assets.partitions import operating_days
+from assets.stage import ON_DEMAND_TAG, HomeParam, Result, plant_asset, shown, stage_key
 from bidtree.report.publish import publish, publish_bids
 from bidtree.report.thumbnail import day_thumbnail_png
 from bidtree.store.home import Home
+from bidtree.store.versions import PlanVersion
+from bidtree.util.parallel import shared_out
 
 
 def bids_asset(name: str) -> dg.AssetsDefinition:
     @plant_asset(name, "bids", [stage_key(name, "plan")])
     def bids(context: dg.AssetExecutionContext, home: HomeParam) -> Result:
         """The DAM bids and ASM offers, as CSV and xlsx."""
-        version, paths = publish_bids(home, name, operating_day(context))
-        return dg.MaterializeResult(
-            metadata={
-                "version": version.number,
-                "DAM bids": table(version.table("dam_bids")),
-                **{path.name: dg.MetadataValue.path(path) for path in paths},
-            }
-        )
+        days = operating_days(context)
+        *_, (version, paths) = shared_out(partial(publish_bids, home, name), days, len(days))
+
+        def details() -> dict[str, Any]:
+            files = {path.name: dg.MetadataValue.path(path) for path in paths}
+            return {"version": version.number, "DAM bids": table(version.table("dam_bid_steps")), **files}
+
+        return dg.MaterializeResult(metadata=shown(days, details))
 
     return bids
 
@@ -34,22 +38,25 @@ def report_asset(name: str) -> dg.AssetsDefinition:
     @plant_asset(name, "report", [stage_key(name, "bids")])
     def report(context: dg.AssetExecutionContext, home: HomeParam) -> Result:
         """One page that says what to bid, what it should earn and how bad it can get."""
-        day = operating_day(context)
-        version, path = publish(home, name, day), home.report_path(name, day)
-        summary, plot = version.summary(), b64encode(day_thumbnail_png(version)).decode()
-        return dg.MaterializeResult(
-            metadata={
-                "report": dg.MetadataValue.url(_report_url(home, path)),
-                "file": dg.MetadataValue.path(path),
-                "plot": dg.MetadataValue.md(f"![DAM bids and expected ASM sales](data:image/png;base64,{plot})"),
-                "expected profit, EUR": round(summary["expected_profit_eur"], 2),
-                "bound, EUR": round(summary["bound_eur"], 2),
-                "degraded": summary["degraded"],
-                "simulated inputs": summary["simulated_inputs"],
-            }
-        )
+        days, at_once = operating_days(context), ON_DEMAND_TAG not in context.run.tags
+        *_, version = shared_out(partial(publish, home, name, report=at_once), days, len(days))
+        return dg.MaterializeResult(metadata=shown(days, lambda: _report_metadata(home, version)))
 
     return report
+
+
+def _report_metadata(home: Home, version: PlanVersion) -> dict[str, Any]:
+    summary, plot = version.summary(), b64encode(day_thumbnail_png(version)).decode()
+    path = home.report_path(version.plant, version.day)
+    return {
+        "report": dg.MetadataValue.url(_report_url(home, path)),
+        "file": dg.MetadataValue.path(path),
+        "plot": dg.MetadataValue.md(f"![DAM bids and expected ASM sales](data:image/png;base64,{plot})"),
+        "expected profit, EUR": round(summary["expected_profit_eur"], 2),
+        "bound, EUR": round(summary["bound_eur"], 2),
+        "degraded": summary["degraded"],
+        "simulated inputs": summary["simulated_inputs"],
+    }
 
 
 def reports_url_path(home: Home) -> Path:

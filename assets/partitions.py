@@ -1,16 +1,28 @@
 """The partitions of every asset: one for each operating day."""
 
+import warnings
 from datetime import date
 
 import dagster as dg
 
-from bidtree.market.calendar import TIMEZONE
+from bidtree.market.calendar import TIMEZONE, days_between
 
 FIRST_DAY = date(2015, 1, 1)
+PARTITION_TAG = "dagster/partition"
+RANGE_TAGS = ("dagster/asset_partition_range_start", "dagster/asset_partition_range_end")
 # A partition exists once its day has ended, so tomorrow's needs two more.
 OPERATING_DAYS = dg.DailyPartitionsDefinition(start_date=FIRST_DAY.isoformat(), timezone=TIMEZONE, end_offset=2)
+# A run holds its plant, so a backfill in the UI keeps its runs short enough for the nightly run to get its turn.
+DAYS_IN_A_RUN = dg.BackfillPolicy.multi_run(10)
+warnings.filterwarnings("ignore", message="Parameter `backfill_policy`", category=dg.BetaWarning)
 THE_DAY_BEFORE = dg.TimeWindowPartitionMapping(start_offset=-1, end_offset=-1)
 
 
 def operating_day(context: dg.AssetExecutionContext | dg.OpExecutionContext) -> date:
     return date.fromisoformat(context.partition_key)
+
+
+def operating_days(context: dg.AssetExecutionContext) -> list[date]:
+    """A run covers one day, or a range of them."""
+    keys = context.partition_key_range
+    return days_between(date.fromisoformat(keys.start), date.fromisoformat(keys.end))

@@ -1,19 +1,26 @@
-"""The asset that solves a day's problem and stores its plan."""
+"""The asset that solves each day's problem and stores its plan."""
+
+from datetime import date
+from functools import partial
+from typing import Any
 
 import dagster as dg
 
-from assets.partitions import operating_day
-from assets.stage import HomeParam, Result, plant_asset, stage_key, warning_check
+from assets.partitions import operating_days
+from assets.stage import HomeParam, Result, plant_asset, shown, stage_key, warning_check
 from bidtree.errors import InfeasibleError, SolveError
 from bidtree.market import calendar
 from bidtree.market.gate_closure import time_limit_s
+from bidtree.plant.plant_file import Plant
 from bidtree.problem.day_problem import save_problem
-from bidtree.scenarios.build import day_problem
-from bidtree.scenarios.stages import current_stages
+from bidtree.settle.day_setup import DaySetup, set_up_day
 from bidtree.settle.opening_state import opening_state
 from bidtree.settle.plan_storage import store_plan
 from bidtree.solve.methods import solve
-from bidtree.store.versions import plan_in_force
+from bidtree.store.home import Home
+from bidtree.store.versions import PlanVersion, plan_in_force
+from bidtree.util.parallel import shared_out
+from bidtree.util.progress import Progress, silent
 from resources.webhook import notify
 
 
@@ -23,35 +30,51 @@ def plan_asset(name: str) -> dg.AssetsDefinition:
     @plant_asset(name, "plan", [stage_key(name, "tree")], follows_the_day_before=True, checks=checks)
     def plan(context: dg.AssetExecutionContext, home: HomeParam) -> Result:
         """The checked solution of the day's problem, stored as a new version."""
-        plant, day = home.plant(name), operating_day(context)
-        frames = current_stages(home.lake, plant, day, context.log.warning)
-        state = opening_state(home.lake, plant, day)
-        problem = day_problem(plant, day, frames, state.equipment)
+        plant, days, faults = home.plant(name), operating_days(context), []
         waiting = sum(other.operation.nightly for other in home.plants()[0])
-        limit_s = time_limit_s(plant.solver.method, plant.solver.time_limit_s, day, calendar.now_utc(), waiting)
-        context.log.info(f"{name} {day}: solving" + (f" for up to {limit_s:.0f} s" if limit_s else ""))
-        try:
-            solved = solve(problem, plant.solver.method, limit_s, progress=context.log.info)
-        except (InfeasibleError, SolveError) as error:
-            save_problem(problem, path := home.root / "unsolved" / f"{name}-{day}.json.gz")
-            raise type(error)(f"{name} {day}: {error}\nThe problem is kept in {path}") from None
-        version = store_plan(home.lake, plant, day, frames, state, problem, solved)
-        reason = version.summary()["degraded_reason"]
-        if reason:
-            run = {"job": context.job_name, "plant": name, "day": str(day), "run_id": context.run.run_id}
-            notify("degraded", run, reason, context.log.warning)
+        compile_limit_s = time_limit_s("auto", None, days[-1], calendar.now_utc(), waiting)
+        set_up = partial(set_up_day, home.lake, plant, compile_limit_s=compile_limit_s)
+        for day, setup in zip(days, shared_out(set_up, days, len(days)), strict=True):
+            for warning in setup.warnings:
+                context.log.warning(warning)
+            limit_s = time_limit_s(plant.solver.method, plant.solver.time_limit_s, day, calendar.now_utc(), waiting)
+            version = _plan_day(home, plant, day, setup, limit_s, silent if days[1:] else context.log.info)
+            if reason := version.summary()["degraded_reason"]:
+                faults.append(f"{day}: {reason}" if days[1:] else reason)
+                run = {"job": context.job_name, "plant": name, "day": str(day), "run_id": context.run.run_id}
+                notify("degraded", run, reason, context.log.warning)
         return dg.MaterializeResult(
-            metadata={
-                "version": version.number,
-                "stands": plan_in_force(home.lake, name, day) == version,
-                "expected profit, EUR": round(solved.expected_profit_eur, 2),
-                "bound, EUR": round(solved.bound_eur, 2),
-                "route": solved.route,
-                "time limit, s": limit_s,
-                "simulated inputs": version.summary()["simulated_inputs"],
-                "problem file": dg.MetadataValue.path(version.problem_path),
-            },
-            check_results=[warning_check("inputs_on_time", [reason] if reason else [])],
+            metadata=shown(days, lambda: _metadata(home, version, limit_s)),
+            check_results=[warning_check("inputs_on_time", faults)],
         )
 
     return plan
+
+
+def _plan_day(
+    home: Home, plant: Plant, day: date, setup: DaySetup, limit_s: float | None, progress: Progress
+) -> PlanVersion:
+    state = opening_state(home.lake, plant, day)
+    problem = setup.problem(state.equipment)
+    progress(f"{plant.name} {day}: solving" + (f" for up to {limit_s:.0f} s" if limit_s else ""))
+    try:
+        solved = solve(problem, plant.solver.method, limit_s, progress=progress)
+    except (InfeasibleError, SolveError) as error:
+        save_problem(problem, path := home.root / "unsolved" / f"{plant.name}-{day}.json.gz")
+        raise type(error)(f"{plant.name} {day}: {error}\nThe problem is kept in {path}") from None
+    return store_plan(home.lake, plant, day, setup.stages, state, problem, solved)
+
+
+def _metadata(home: Home, version: PlanVersion, limit_s: float | None) -> dict[str, Any]:
+    summary = version.summary()
+    return {
+        "version": version.number,
+        "stands": plan_in_force(home.lake, version.plant, version.day) == version,
+        "expected profit, EUR": round(summary["expected_profit_eur"], 2),
+        "end value, EUR": round(summary["end_value_eur"], 2),
+        "bound, EUR": round(summary["bound_eur"], 2),
+        "route": summary["route"],
+        "time limit, s": limit_s,
+        "simulated inputs": summary["simulated_inputs"],
+        "problem file": dg.MetadataValue.path(version.problem_path),
+    }

@@ -1,14 +1,16 @@
 """The decorator, keys and checks that all of a plant's assets use."""
 
 from collections.abc import Callable, Mapping, Sequence
+from datetime import date
 from typing import TYPE_CHECKING, Any
 
 import dagster as dg
 
-from assets.partitions import OPERATING_DAYS, THE_DAY_BEFORE
+from assets.partitions import DAYS_IN_A_RUN, OPERATING_DAYS, THE_DAY_BEFORE
 from bidtree.store.home import Home
 
 PLANT_TAG = "bidtree/plant"
+ON_DEMAND_TAG = "bidtree/reports_on_demand"
 
 HomeParam = dg.ResourceParam[Home]
 if TYPE_CHECKING:
@@ -38,10 +40,16 @@ def plant_asset(
         key=key,
         deps=[*after, *yesterday],
         partitions_def=OPERATING_DAYS,
+        backfill_policy=DAYS_IN_A_RUN,
         group_name=f"{plant}_review" if review else plant,
         pool=pool or f"plant_{plant}",  # one run of a plant at a time, which also keeps a backfill in day order
         check_specs=[dg.AssetCheckSpec(name, asset=key, description=text) for name, text in (checks or {}).items()],
     )
+
+
+def shown(days: Sequence[date], details: Callable[[], dict[str, Any]]) -> dict[str, Any]:
+    """Dagster shows a run's metadata on each of its days, so one day's details are for a run of that day alone."""
+    return {"made with": f"{days[0]} to {days[-1]}"} if days[1:] else details()
 
 
 def warning_check(name: str, faults: Sequence[str], metadata: Mapping[str, Any] | None = None) -> dg.AssetCheckResult:

@@ -1,18 +1,22 @@
 """The built-in DAM forecast against the naive one, on a home's real prices: `python -m benchmarks.forecast HOME`."""
 
-import time
 from datetime import date
 from pathlib import Path
 
 import click
 import numpy as np
 
+from bidtree.features.fuel import market_fuel_prices_eur_mwh
+from bidtree.features.inputs import Inputs
 from bidtree.features.price_profile import representative_profile
-from bidtree.features.price_regression import naive_forecast, regression_forecast
+from bidtree.features.price_regression import HISTORY_DAYS, PriceRegression, naive_forecast
+from bidtree.features.price_scenarios import scenario_errors_eur_mwh
 from bidtree.market.hours import Hours, hours_between
-from bidtree.store.home import open_home
+from bidtree.plant.plant_file import load_plant
+from bidtree.store.home import SHIPPED_PLANTS, open_home
 from bidtree.store.lake import Lake
 from bidtree.util.arrays import Floats
+from bidtree.util.process import tune_process
 
 
 def real_prices(lake: Lake, zone: str, first: date, last: date) -> tuple[Hours, Floats]:
@@ -24,17 +28,28 @@ def real_prices(lake: Lake, zone: str, first: date, last: date) -> tuple[Hours, 
     return hours, hours.mean(rows, "price_eur_mwh")
 
 
-def year_errors(hours: Hours, prices: Floats, year: int) -> Floats:
-    """(hours, 2): the absolute errors of the built-in and the naive forecast, each fitted on earlier days only."""
-    grid = hours.by_clock(prices)
-    errors = [np.zeros((0, 2))]
+def year_scores(lake: Lake, zone: str, year: int) -> Floats:
+    """(hours, 3): the absolute errors of the built-in and the naive forecast, and 1 inside the 80 % band, else 0.
+
+    Each day sees only what was known at its gate closure. The third is NaN on a day without price scenarios.
+    """
+    hours, prices = real_prices(lake, zone, date(year - 3, 1, 1), date(year, 12, 31))
+    plant = load_plant(SHIPPED_PLANTS / "template.toml")
+    grid, scores = hours.by_clock(prices), [np.zeros((0, 3))]
     for offset, day in enumerate(hours.dates(np.arange(hours.day_count))):
         if day.year == year and offset >= 7 and np.isfinite(grid[[offset, offset - 1, offset - 7]]).all():
-            naive = naive_forecast(grid[:offset], day)
-            fitted = regression_forecast(grid[:offset], day)
-            forecasts = np.column_stack([fitted[0] if fitted else naive, naive])
-            errors.append(np.abs(forecasts[hours.clock[hours.day == offset]] - prices[hours.day == offset, None]))
-    return np.concatenate(errors)
+            fuel_eur_mwh = market_fuel_prices_eur_mwh(Inputs(lake, plant, day), HISTORY_DAYS)
+            regression, naive = PriceRegression(grid[:offset], day, fuel_eur_mwh), naive_forecast(grid[:offset], day)
+            ours = regression.forecast() if regression.has_enough_days else naive
+            errors = scenario_errors_eur_mwh(regression.past_errors(plant.forecast.price_scenarios))
+            band = ours + np.quantile(errors, (0.1, 0.9), axis=0) if len(errors) else np.full((2, 24), np.nan)
+            came, (ours, naive, low, high) = (
+                prices[hours.day == offset],
+                np.vstack([ours, naive, band])[:, hours.clock[hours.day == offset]],
+            )
+            inside = np.where(np.isnan(low), np.nan, (low <= came) & (came <= high))
+            scores.append(np.column_stack([np.abs(ours - came), np.abs(naive - came), inside]))
+    return np.concatenate(scores)
 
 
 @click.command(help=__doc__)
@@ -42,14 +57,14 @@ def year_errors(hours: Hours, prices: Floats, year: int) -> Floats:
 @click.option("--zone", default="NORD", show_default=True)
 @click.option("--year", "years", type=int, multiple=True, help="Default: every year with prices.")
 def main(home: Path, zone: str, years: tuple[int, ...]) -> None:
+    tune_process()
     lake = open_home(home).lake
     hours, prices = real_prices(lake, zone, date.min, date.max)
-    click.echo("| Year | Days | MAE, EUR/MWh | Naive MAE | Ratio | CPU a day, ms |\n|---|---|---|---|---|---|")
-    for year in years or range(hours.first.year, hours.last.year + 1):
-        started = time.process_time()
-        if days := round(len(errors := year_errors(hours, prices, year)) / 24):
-            (ours, naive), cpu_ms = errors.mean(axis=0), 1000 * (time.process_time() - started) / days
-            click.echo(f"| {year} | {days} | {ours:.2f} | {naive:.2f} | {ours / naive:.3f} | {cpu_ms:.0f} |")
+    click.echo("| Year | Days | MAE, EUR/MWh | Naive MAE | Ratio | Inside the 80 % band |\n|---|--:|--:|--:|--:|--:|")
+    for year in years or sorted({day.year for day in hours.dates(hours.day[np.isfinite(prices)])}):
+        if days := round(len(scores := year_scores(lake, zone, year)) / 24):
+            ours, naive, inside = np.nanmean(scores, axis=0)
+            click.echo(f"| {year} | {days} | {ours:.2f} | {naive:.2f} | {ours / naive:.3f} | {100 * inside:.1f} % |")
     hours, prices = real_prices(lake, "PUN", date(2017, 1, 1), date(2019, 12, 31))
     grid = hours.by_clock(prices)
     whole = grid[np.isfinite(grid).all(axis=1)]

@@ -26,7 +26,7 @@ from bidtree.solve.milp.whole_tree import solve_milp
 from bidtree.store.home import open_home
 from bidtree.study.paper_cases import paper_case
 from bidtree.util.arrays import Floats
-from pipelines.process import tune_process
+from bidtree.util.process import tune_process
 
 _MINIMUM_TIMES_H = ((4, 4), (3, 3), (2, 2), (6, 4), (4, 2), (5, 5))
 _FUEL_OVER_DAM = (0.42, 0.56)  # units of about 52 % efficiency are then near the margin, where the choice is hard

@@ -1,6 +1,6 @@
 """What Dagster loads. Importing it opens the home that BIDTREE_HOME names."""
 
-from pipelines.process import tune_process
+from bidtree.util.process import tune_process
 
 tune_process()
 

@@ -10,7 +10,8 @@ from uuid import uuid4
 import dagster as dg
 from dagster._core.definitions.reconstruct import ReconstructableRepository
 
-from assets.partitions import FIRST_DAY
+from assets.partitions import FIRST_DAY, PARTITION_TAG, RANGE_TAGS
+from assets.stage import ON_DEMAND_TAG
 from bidtree.errors import BidtreeError, InputError
 from bidtree.market.calendar import ONE_DAY, day_of, now_utc
 from bidtree.store.home import Home
@@ -28,17 +29,29 @@ class Launcher:
     repository: dg.RepositoryDefinition
     warn: Progress
 
-    def run(self, verb: str, day: date, *, quiet: bool = False, ops: dict[str, Any] | None = None) -> None:
-        """Run the job `<plant>_<verb>` for a day, and raise what made it fail."""
+    def run(
+        self,
+        verb: str,
+        day: date,
+        *,
+        last: date | None = None,
+        quiet: bool = False,
+        reports: bool = True,
+        ops: dict[str, Any] | None = None,
+    ) -> None:
+        """Run the job `<plant>_<verb>` for a day, or from it to `last`, and raise what made it fail."""
         check_operating_day(day)
-        job = self.repository.get_job(f"{self.plant}_{verb}")
+        job, run_id = self.repository.get_job(f"{self.plant}_{verb}"), str(uuid4())
         config = {"loggers": {"terminal": {"config": {"level": "WARNING" if quiet else "INFO"}}}, "ops": ops or {}}
-        run_id = str(uuid4())
+        is_range = last not in (None, day)
+        tags = dict(zip(RANGE_TAGS, map(str, (day, last)), strict=True)) if is_range else {PARTITION_TAG: str(day)}
+        tags |= {} if reports else {ON_DEMAND_TAG: "true"}
         try:
             if uses_workers():
-                self._run_on_workers(job, day, config)
+                self._run_on_workers(job, config, tags)
             else:
-                job.execute_in_process(config, self.instance, partition_key=day.isoformat(), run_id=run_id)
+                key = tags.get(PARTITION_TAG)
+                job.execute_in_process(config, self.instance, partition_key=key, run_id=run_id, tags=tags)
         except Exception as error:
             subject = {
                 "job": job.name,
@@ -46,12 +59,12 @@ class Launcher:
                 "day": str(day),
                 "run_id": None if uses_workers() else run_id,
             }
-            notify("failed", subject, str(error), self.warn)
+            if not (is_range and isinstance(error, BidtreeError)):  # a backfill then runs the failing day alone
+                notify("failed", subject, str(error), self.warn)
             raise
 
-    def _run_on_workers(self, job: dg.JobDefinition, day: date, config: dict[str, Any]) -> None:
+    def _run_on_workers(self, job: dg.JobDefinition, config: dict[str, Any], tags: dict[str, str]) -> None:
         remote = ReconstructableRepository.for_module("pipelines.definitions", "defs").get_reconstructable_job(job.name)
-        tags = {"dagster/partition": day.isoformat()}
         with dg.execute_job(remote, self.instance, config, tags=tags) as result:
             if not result.success:
                 reasons = failure_reasons(result.get_step_failure_events())

@@ -1,22 +1,11 @@
-"""Settings for a process that bidtree owns. A program that imports bidtree as a library keeps its own."""
+"""Runs the module that the first argument names, in a tuned process."""
 
-import atexit
-import gc
-import os
 import runpy
 import sys
 
+from bidtree.util.process import tune_process
 
-def tune_process() -> None:
-    """Call it before the heavy imports."""
-    # Imports make millions of objects that never die. Searching them for cycles doubles the time to start and to exit.
-    gc.set_threshold(100_000)
-    atexit.register(gc.freeze)
-    # No matrix here is large enough to share out, and BLAS's waiting threads take a core from the search.
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-
-
-if __name__ == "__main__":  # runs the module that the first argument names, tuned
+if __name__ == "__main__":
     tune_process()
     del sys.argv[0]
     runpy.run_module(sys.argv[0], run_name="__main__", alter_sys=True)

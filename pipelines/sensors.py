@@ -6,6 +6,7 @@ from typing import Any
 
 import dagster as dg
 
+from assets.partitions import PARTITION_TAG, RANGE_TAGS
 from assets.stage import PLANT_TAG
 from bidtree.market.calendar import now_utc
 from bidtree.sources.inbox import waiting_files
@@ -16,7 +17,6 @@ from resources.home import killed_runs
 from resources.webhook import notify
 
 _RUNNING = dg.DefaultSensorStatus.RUNNING
-_PARTITION_TAG = "dagster/partition"
 
 
 @dg.sensor(job=ingest_inbox, default_status=_RUNNING)
@@ -56,7 +56,7 @@ def failure_sensor(context: dg.RunFailureSensorContext) -> None:
     subject = {
         "job": run.job_name,
         "plant": run.tags.get(PLANT_TAG),
-        "day": run.tags.get(_PARTITION_TAG),
+        "day": run.tags.get(PARTITION_TAG) or run.tags.get(RANGE_TAGS[0]),
         "run_id": run.run_id,
     }
     notify("failed", subject, reasons or str(context.failure_event.message), context.log.warning)
@@ -75,7 +75,7 @@ def certificate_sensor(certify_jobs: Sequence[Any]) -> dg.SensorDefinition:
         if "dagster/schedule_name" in run.tags:
             yield dg.RunRequest(
                 job_name=f"{run.tags[PLANT_TAG]}_certify",
-                partition_key=run.tags[_PARTITION_TAG],
+                partition_key=run.tags[PARTITION_TAG],
                 tags={PRIORITY_TAG: "-10"},
             )
 

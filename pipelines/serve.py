@@ -1,5 +1,6 @@
 """The web server, the daemon and the reports, together on loopback."""
 
+import re
 import signal
 import socket
 import subprocess
@@ -7,16 +8,21 @@ import sys
 import threading
 import time
 from contextlib import ExitStack
+from datetime import date
 from functools import partial
+from http import HTTPStatus
 from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
 from typing import Any
+from urllib.parse import urlsplit
 
 from filelock import Timeout
 
 from assets.outputs import reports_url_path
 from bidtree.errors import BidtreeError, InputError
+from bidtree.report.publish import publish
 from bidtree.store.home import Home
+from bidtree.store.versions import version_in_force
 from bidtree.util.files import write_bytes
 from bidtree.util.progress import Progress
 from pipelines.instance import open_instance
@@ -26,7 +32,23 @@ _STOP_S = 30
 _QUIET = ("--log-level", "warning", "--code-server-log-level", "error")
 
 
-class _QuietFiles(SimpleHTTPRequestHandler):
+class _Reports(SimpleHTTPRequestHandler):
+    def __init__(self, *args: Any, home: Home) -> None:
+        self._home = home
+        super().__init__(*args, directory=home.reports)
+
+    def do_GET(self) -> None:
+        """A planned day that has no page yet gets one."""
+        asked = re.fullmatch(r"/(\w+)/(\d{4}-\d\d-\d\d)\.html", urlsplit(self.path).path)
+        if asked and asked[1] in self._home.plant_names() and not Path(self.translate_path(self.path)).exists():
+            try:
+                if version_in_force(self._home.lake, asked[1], day := date.fromisoformat(asked[2])):
+                    publish(self._home, asked[1], day)
+            except (BidtreeError, OSError, ValueError) as error:
+                self.send_error(HTTPStatus.NOT_FOUND, explain=str(error))
+                return
+        super().do_GET()
+
     def log_message(self, format: str, *args: Any) -> None:
         """Requests for reports would only bury the daemon's log."""
 
@@ -72,7 +94,7 @@ def _require_free(port: int, flag: str) -> None:
 
 def _serve_reports(stack: ExitStack, home: Home, port: int) -> str:
     home.reports.mkdir(exist_ok=True)
-    server = stack.enter_context(ThreadingHTTPServer((_HOST, port), partial(_QuietFiles, directory=home.reports)))
+    server = stack.enter_context(ThreadingHTTPServer((_HOST, port), partial(_Reports, home=home)))
     threading.Thread(target=server.serve_forever, daemon=True).start()
     stack.callback(server.shutdown)
     url = f"http://{_HOST}:{port}"

@@ -3,7 +3,7 @@ from pathlib import Path
 
 import pytest
 
-from pipelines.process import tune_process
+from bidtree.util.process import tune_process
 
 tune_process()
 

@@ -25,15 +25,15 @@ def offer_nodes(layout: Layout, dispatch: Dispatch) -> list[int]:
     return [int(nodes[sold[nodes].argmax()]) for nodes in siblings]
 
 
-def asm_offers(problem: Problem, dispatch: Dispatch, day: date) -> pd.DataFrame:
-    """A row a step, with `session` and the columns of `ASM_OFFER`. A session's offer is one node's checked sale."""
+def asm_offers(problem: Problem, dispatch: Dispatch, day: date, sessions: int | None = None) -> pd.DataFrame:
+    """A row a step of the first sessions, with `session` and `ASM_OFFER`. Each rests on one node's checked sale."""
     layout = lay_out(problem)
-    sessions = [np.flatnonzero(layout.node == node) for node in offer_nodes(layout, dispatch)]
-    slots = np.concatenate(sessions)
-    quantity = np.concatenate([_firm_mw(problem, layout, dispatch, own) for own in sessions])
+    by_session = [np.flatnonzero(layout.node == node) for node in offer_nodes(layout, dispatch)[:sessions]]
+    slots = np.concatenate(by_session)
+    quantity = np.concatenate([firm_mw(problem, layout, dispatch, own) for own in by_session])
     offered = quantity > max(problem.market.min_bid_mw - _NOISE_MW, _NOISE_MW)
     minimum = [
-        _minimum_mw(problem, layout, dispatch, *pair) for pair in zip(slots, least_called_path(layout), strict=True)
+        _minimum_mw(problem, layout, dispatch, *pair) for pair in zip(slots, least_called_path(layout), strict=False)
     ]
     price = layout.asm_price_eur_mwh[slots].round(2).clip(price_floor_eur_mwh(day), price_cap_eur_mwh(day))
     return pd.DataFrame(
@@ -60,35 +60,49 @@ def accepted_mw(
     return np.where(taken_mw >= np.maximum(minimum_mw, min_bid_mw) - _NOISE_MW, taken_mw, 0.0)
 
 
-def _firm_mw(problem: Problem, layout: Layout, dispatch: Dispatch, slots: Ints) -> Floats:
-    """As much of a node's sale as it delivers with no sun at all, since a real hour can have less than any node."""
+def firm_mw(problem: Problem, layout: Layout, dispatch: Dispatch, slots: Ints) -> Floats:
+    """A node's sale, and all that its running units can add if that pays, since a real call may exceed the node's.
+
+    Both hold with no sun at all, since a real hour can have less than any node.
+    """
     batteries = [row for row, store in enumerate(problem.plant.stores) if store.carrier == "power"]
-    firm_mw, uncharged_mw = [], 0.0  # the second is summed over steps
+    offers_mw, uncharged_mw = [], 0.0  # the second is summed over steps
     for slot in slots:
-        lacking_mw = max(dispatch.shortfall_mw[slot], 0.0)
-        if dispatch.pv_mw[slot] > _NOISE_MW:
-            lacking_mw += max(dispatch.pv_mw[slot] - _headroom_mw(problem, layout, dispatch, slot), 0.0)
+        sold_mw, (room_mw, cost_eur_mwh) = dispatch.asm_mw[slot], _headroom(problem, layout, dispatch, slot)
+        lacking_mw = max(dispatch.shortfall_mw[slot], 0.0) + max(dispatch.pv_mw[slot] - room_mw, 0.0)
+        takes_all = sold_mw > max(layout.asm_cap_mw[slot] - TOLERANCE, 0)
+        # Where ramps bind, the room in one step depends on what is taken in the next.
+        wants_more = takes_all and layout.asm_price_eur_mwh[slot] > cost_eur_mwh and not problem.ramps_can_bind
+        exportable_mw = problem.plant.export_limit_mw - dispatch.dam_mw[layout.step[slot]] - sold_mw
+        more_mw = wants_more * max(min(room_mw - dispatch.pv_mw[slot], exportable_mw), 0.0)
         undelivered_mw = min(uncharged_mw, dispatch.discharge_mw[batteries, slot].sum())
-        left_mw = dispatch.asm_mw[slot] - lacking_mw - undelivered_mw
+        left_mw = sold_mw + more_mw - lacking_mw - undelivered_mw
         uncharged_mw += min(max(-left_mw, 0.0), dispatch.charge_mw[batteries, slot].sum()) - undelivered_mw
-        firm_mw.append(max(left_mw, 0.0))
-    return np.array(firm_mw)
+        offers_mw.append(max(left_mw, 0.0))
+    return np.array(offers_mw)
 
 
-def _headroom_mw(problem: Problem, layout: Layout, dispatch: Dispatch, slot: int) -> float:
-    """How much more the running units can give in this slot, with the slots on either side as they are."""
+def _headroom(problem: Problem, layout: Layout, dispatch: Dispatch, slot: int) -> tuple[float, float]:
+    """The MW that the running units can add, with their heat and the slots on either side as they are, and its cost."""
     step, before, following = int(layout.step[slot]), layout.previous[slot], np.flatnonzero(layout.previous == slot)
-    spare_mw = 0.0
-    for unit, on, power in zip(problem.plant.units, dispatch.on, dispatch.power_mw, strict=True):
-        if not on[slot] or unit.makes_heat:  # more power would cost heat
-            continue
+    spare_mw, cost_eur_mwh, end = 0.0, 0.0, problem.end_value
+    for row in np.flatnonzero(dispatch.on[:, slot]).tolist():
+        unit, on, power = problem.plant.units[row], dispatch.on[row], dispatch.power_mw[row]
         was_on, was_mw = (on[before], power[before]) if before >= 0 else (unit.initial.on, unit.initial.power_mw)
         after_mw = [power[later] if on[later] else None for later in following]
-        most_mw = unit.most_mw_between(was_mw if was_on else None, after_mw, problem.step_h)
+        if not len(following) and end and unit.name in end.units and end.units[unit.name].may_stop_eur:
+            after_mw = [None] if unit.may_stop_from(power[slot]) else []
+        corners_mw, costs_eur = unit.cost_curve(problem.market.fuel_price_eur_mwh, dispatch.heat_mw[row, slot])
+        most_mw = min(corners_mw[-1], unit.most_mw_between(was_mw if was_on else None, after_mw, problem.step_h))
         if limits := problem.unit_limits.get(unit.name):
             most_mw = min(most_mw, limits.max_power_mw[step])
-        spare_mw += max(most_mw - power[slot], 0.0)
-    return float(min(spare_mw, problem.power_ceiling_mw(step) - dispatch.power_mw[:, slot].sum()))
+        if most_mw > power[slot] + _NOISE_MW:
+            added_eur = np.diff(np.interp([power[slot], most_mw], corners_mw, costs_eur)).item()
+            spare_mw, cost_eur_mwh = (
+                spare_mw + most_mw - power[slot],
+                max(cost_eur_mwh, added_eur / (most_mw - power[slot])),
+            )
+    return float(min(spare_mw, problem.power_ceiling_mw(step) - dispatch.power_mw[:, slot].sum())), float(cost_eur_mwh)
 
 
 def _minimum_mw(problem: Problem, layout: Layout, dispatch: Dispatch, slot: int, quiet: int) -> float:

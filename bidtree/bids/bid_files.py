@@ -3,28 +3,28 @@
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 from openpyxl import Workbook
 from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
 from openpyxl.styles import Font
 
+from bidtree.bids.day_bid import stored_bid, with_asm_offers
 from bidtree.features.fuel import NO_CARBON_PRICE, plan_carbon_warning
 from bidtree.market.calendar import TIMEZONE
 from bidtree.store.outputs import bid_paths
 from bidtree.store.versions import PlanVersion
 from bidtree.util.files import replacing, write_bytes
 
-_SHEETS = {"dam_bids": "DAM bids", "asm_offers": "ASM offers"}
+_SHEETS = {"dam_bids": "DAM bids", "asm_offers": "ASM offers", "dam_bid_steps": "DAM bid steps"}
 _WIDEST_COLUMN = 100
 
 
 def write_bid_files(version: PlanVersion, folder: Path) -> list[Path]:
-    """A CSV for each market, and one workbook with both."""
+    """A CSV for each table, and one workbook with them all."""
     summary = version.summary()
     carbon, paths = plan_carbon_warning(version), bid_paths(folder, version.plant, version.day)
     tables = {
-        name: _for_people(version.table(name), summary).assign(no_carbon_price=carbon == NO_CARBON_PRICE)
+        name: _for_people(_table(version, name), summary).assign(no_carbon_price=carbon == NO_CARBON_PRICE)
         for name in _SHEETS
     }
     # The CSV files hold no free text: a plant's name starts with a letter, so no cell can be taken for a formula.
@@ -40,10 +40,26 @@ def write_bid_files(version: PlanVersion, folder: Path) -> list[Path]:
     return paths
 
 
+def _table(version: PlanVersion, name: str) -> pd.DataFrame:
+    rows = version.table(name)
+    if name != "dam_bid_steps":
+        return rows
+    if rows.empty:  # a version from before there were curves, or a day without an offer
+        keys, bid = version.table("dam_bids")[[*rows.columns[:6], "simulated"]], stored_bid(version)
+        rows = keys.merge(with_asm_offers(bid, version.table("asm_offers"), 0.0), on="period")[rows.columns]
+    # Rounded as totals, so that the steps still add up to them.
+    total_mw = _kw_down(rows["total_mw"])
+    return rows.assign(quantity_mw=total_mw - total_mw.groupby(rows["period"]).shift(fill_value=0))
+
+
+def _kw_down(power_mw: "pd.Series[float]") -> "pd.Series[float]":
+    """So that rounding never offers more than was planned."""
+    return (power_mw * 1000).round(2) // 1 / 1000
+
+
 def _for_people(table: pd.DataFrame, summary: dict[str, Any]) -> pd.DataFrame:
     start = table["start_utc"]
-    # Down to the kW, so that rounding never offers more than was planned.
-    quantities = {name: np.floor((table[name] * 1000).round(2)) / 1000 for name in table if str(name).endswith("_mw")}
+    quantities = {name: _kw_down(table[name]) for name in table if str(name).endswith("_mw")}
     prices = {name: table[name].round(2) for name in table if str(name).endswith("_eur_mwh")}
     shown = table.assign(**{str(name): values for name, values in {**quantities, **prices}.items()})
     local = [moment.isoformat(timespec="minutes") for moment in start.dt.tz_convert(TIMEZONE)]
@@ -69,10 +85,18 @@ def _about(summary: dict[str, Any], carbon: str | None) -> pd.DataFrame:
         ("Day", str(summary["day"])),
         ("Version", summary["version"]),
         ("Expected profit, EUR", round(summary["expected_profit_eur"])),
+        ("End value, EUR", round(summary["end_value_eur"])),
         ("State at midnight", summary["state_source"]),
         ("Changes to that state", summary["state_note"]),
-        ("DAM bids", "Offer floor_mw at floor_price_eur_mwh, and the rest of quantity_mw at price_eur_mwh."),
-        ("ASM offers", "Each holds until a call comes, a unit trips or the state departs from the plan. Then replan."),
+        (
+            "DAM bid steps",
+            "The bid: offer each row's quantity_mw at its price_eur_mwh. Once the DAM has cleared, replan.",
+        ),
+        (
+            "DAM bids",
+            "Instead, with two steps: floor_mw at floor_price_eur_mwh, and the rest of quantity_mw at price_eur_mwh.",
+        ),
+        ("ASM offers", "Each holds on top of the planned sale, until a call, a trip or another state. Then replan."),
     ]
     rows = [*(row for row in warnings if row[1]), *(row for row in facts if row[1] is not None)]
     return pd.DataFrame(rows, columns=["item", "value"])

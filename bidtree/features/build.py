@@ -12,6 +12,7 @@ from bidtree.features.day_series import read_heat_mw, read_pv_forecast_mw
 from bidtree.features.diagnostics import WINDOW_DAYS, diagnose, read_system_series
 from bidtree.features.fuel import FuelCost, best_heat_rate, past_fuel_prices_eur_mwh, read_fuel_cost
 from bidtree.features.inputs import Inputs
+from bidtree.features.price_outlook import price_outlook
 from bidtree.features.pv_history import pv_errors, read_pv_history
 from bidtree.features.readiness import missing_inputs
 from bidtree.market.hours import hours_between
@@ -21,6 +22,7 @@ from bidtree.store.frames import Frames, period_frame
 from bidtree.store.lake import Lake
 from bidtree.util.arrays import Floats
 
+_CENTS = {"price_eur_mwh": 2, "reference_eur_mwh": 2}  # every day stores its whole history, so digits cost space
 _LEAST_PRICED_HOURS = 48
 
 
@@ -56,6 +58,7 @@ def _features(inputs: Inputs) -> Frames:
     plant, day = inputs.plant, inputs.day
     past = read_past_prices(inputs)
     forecast = forecast_prices(inputs, past)
+    outlook = price_outlook(inputs, past, forecast)
     fuel = read_fuel_cost(inputs)
     fuel_price = fuel.price_eur_mwh if fuel else 0.0
     asm = read_asm_history(inputs)
@@ -72,8 +75,9 @@ def _features(inputs: Inputs) -> Frames:
     frames = {
         "day_profiles": day_profiles(plant, day, fuel_price, references.get(pricing, 0.0), heat_mw, pv_mw),
         "day_fuel": pd.DataFrame([fuel.parts] if fuel else []),
-        "asm_sessions": by_session(plant, asm, past_reference).assign(pricing=pricing),
+        "asm_sessions": by_session(plant, asm, past_reference).round(_CENTS).assign(pricing=pricing),
         "pv_errors": errors,
+        **outlook,
         **_diagnostics(inputs, series),
     }
     prices = period_frame(day, plant.market.step_minutes).assign(

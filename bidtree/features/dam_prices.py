@@ -6,9 +6,10 @@ import numpy as np
 import pandas as pd
 
 from bidtree.features.day_series import from_clock, on_steps, to_clock
+from bidtree.features.fuel import market_fuel_prices_eur_mwh
 from bidtree.features.inputs import Inputs
 from bidtree.features.price_profile import representative_profile
-from bidtree.features.price_regression import HISTORY_DAYS, naive_forecast, regression_forecast
+from bidtree.features.price_regression import HISTORY_DAYS, PriceRegression, naive_forecast
 from bidtree.market.hours import Hours, hours_between
 from bidtree.market.rules import price_cap_eur_mwh, price_floor_eur_mwh
 from bidtree.util.arrays import Floats
@@ -32,6 +33,7 @@ class Forecast:
     method: str
     price_eur_mwh: Floats  # at the plant's step
     rows: pd.DataFrame  # the input rows behind it
+    regression: PriceRegression | None = None  # that made it
 
 
 def read_past_prices(inputs: Inputs) -> PastPrices:
@@ -60,6 +62,13 @@ def forecast_prices(inputs: Inputs, past: PastPrices) -> Forecast:
     return _built_in(inputs, past)
 
 
+def price_regression(inputs: Inputs, past: PastPrices) -> PriceRegression | None:
+    """None if too few days are known."""
+    history, fuel_eur_mwh = past.hours.by_clock(past.price_eur_mwh), market_fuel_prices_eur_mwh(inputs, HISTORY_DAYS)
+    regression = PriceRegression(history, inputs.day, fuel_eur_mwh)
+    return regression if regression.has_enough_days else None
+
+
 def _own_forecast(inputs: Inputs) -> Forecast | None:
     name, plant, day = "own_price_forecast", inputs.plant, inputs.day
     rows = inputs.lake.read(name, inputs.days_back(1), day, plant=plant.name)
@@ -81,7 +90,8 @@ def _built_in(inputs: Inputs, past: PastPrices) -> Forecast:
         raise inputs.missing(_NAME, f"{plant.price_zone} has no whole day from {hours.first} to {hours.last}")
     (newest,) = hours.dates(whole[-1:])
     late = inputs.is_late(_NAME, newest, hours.last)
-    method, profile, note = _clock_forecast(inputs, history, len(whole))
+    regression = None if plant.forecast.dam == "representative" else price_regression(inputs, past)
+    method, profile, note = _clock_forecast(inputs, history, len(whole), regression)
     if gaps := _RECENT_DAYS - int((whole > whole[-1] - _RECENT_DAYS).sum()):
         note += f"; {gaps} of the last {_RECENT_DAYS} days have no prices, so it is less accurate"
     if late:
@@ -89,22 +99,25 @@ def _built_in(inputs: Inputs, past: PastPrices) -> Forecast:
     inputs.record(_NAME, past.rows, note, late=late)
     steps = profile[:, None] + (_quarter_shape(inputs, past) if plant.market.step_minutes == 15 else 0)
     price = from_clock(steps, day).clip(price_floor_eur_mwh(day), price_cap_eur_mwh(day))
-    return Forecast(method, price.round(2), past.rows)
+    return Forecast(method, price.round(2), past.rows, regression)
 
 
-def _clock_forecast(inputs: Inputs, history: Floats, known_days: int) -> tuple[str, Floats, str]:
+def _clock_forecast(
+    inputs: Inputs, history: Floats, known_days: int, regression: PriceRegression | None
+) -> tuple[str, Floats, str]:
     settings = inputs.plant.forecast
     if settings.dam == "representative":
         days = history[-_PROFILE_DAYS:][np.isfinite(history[-_PROFILE_DAYS:]).all(axis=1)]
         mean = settings.representative_mean_eur_mwh or float(days[-7:].mean())
         note = f"the representative profile of {len(days)} days, scaled to a mean of {mean:.2f} EUR/MWh"
         return "representative", representative_profile(days, mean), note
-    if not (fitted := regression_forecast(history, inputs.day)):
+    if not regression:
         note = f"{known_days} days are too few for the regression, so a like day's prices are the forecast"
         return "naive", naive_forecast(history, inputs.day), note
-    profile, fitted_days = fitted
-    short = ", which is under a year" if fitted_days < _FULL_YEAR_DAYS else ""
-    return "regression", profile, f"a regression fitted on {fitted_days} days{short}"
+    short = ", which is under a year" if regression.fitted_days < _FULL_YEAR_DAYS else ""
+    fuel = "with" if regression.sees_fuel else "without"
+    note = f"a regression {fuel} gas prices, fitted on {regression.fitted_days} days{short}"
+    return "regression", regression.forecast(), note
 
 
 def _quarter_shape(inputs: Inputs, past: PastPrices) -> Floats:

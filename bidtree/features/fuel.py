@@ -130,20 +130,33 @@ def last_carbon_price(lake: Lake, moment_utc: datetime) -> pd.DataFrame:
 
 def past_fuel_prices_eur_mwh(inputs: Inputs, hours: Hours, today: FuelCost) -> Floats:
     """Made up as today's is. NaN where a price that this needs is not stored."""
-
-    def by_day(rows: pd.DataFrame, column: str, quiet_days: int) -> list[float]:
-        rows = inputs.as_real_as_the_rest(rows)
-        prices = pd.Series(rows[column].to_numpy(float), [(day - hours.first).days for day in rows["day"]])
-        return prices.reindex(range(hours.day_count)).ffill(limit=quiet_days).tolist()
-
-    gas = by_day(traded_gas(inputs.lake, hours.first, hours.last), "price_eur_mwh", _QUIET_DAYS)
-    carbon = [0.0] * hours.day_count
+    gas = _by_day(inputs, traded_gas(inputs.lake, hours.first, hours.last), "price_eur_mwh", hours.first, _QUIET_DAYS)
+    carbon = np.zeros(hours.day_count)
     if today.allowance_eur_t is not None:
-        rows = inputs.lake.read(_CARBON, hours.first, hours.last)
-        carbon = by_day(rows[rows["known_utc"] <= gate_closure_utc(inputs.day)], "price_eur_t", CARBON_QUIET_DAYS)
-    return np.array([FuelCost(today.settings, *pair).price_eur_mwh for pair in zip(gas, carbon, strict=True)])[
-        hours.day
-    ]
+        carbon = _known_carbon_eur_t(inputs, hours.first, CARBON_QUIET_DAYS)
+    prices = [FuelCost(today.settings, *pair).price_eur_mwh for pair in zip(gas.tolist(), carbon.tolist(), strict=True)]
+    return np.array(prices)[hours.day]
+
+
+def market_fuel_prices_eur_mwh(inputs: Inputs, days: int) -> Floats:
+    """What gas and its carbon cost any plant on each of the last days, as known by that day's noon. NaN without gas."""
+    first, usual = inputs.days_back(days), FuelSettings()
+    gas = _by_day(inputs, traded_gas(inputs.lake, first, inputs.days_back(1)), "price_eur_mwh", first, _QUIET_DAYS)
+    # A day's carbon price may come after noon. Where none is stored, the nearest stands in, as only changes count.
+    carbon = pd.Series(_known_carbon_eur_t(inputs, first, days)).shift(1).bfill().fillna(0).to_numpy(float)
+    return np.asarray(usual.heating_value_ratio * gas + usual.emission_t_mwh * carbon)
+
+
+def _known_carbon_eur_t(inputs: Inputs, first: date, quiet_days: int) -> Floats:
+    rows = inputs.lake.read(_CARBON, first, inputs.days_back(1))
+    return _by_day(inputs, rows[rows["known_utc"] <= gate_closure_utc(inputs.day)], "price_eur_t", first, quiet_days)
+
+
+def _by_day(inputs: Inputs, rows: pd.DataFrame, column: str, first: date, quiet_days: int) -> Floats:
+    """From `first` to the day before the operating day. A price stands for so many days without one."""
+    rows = inputs.as_real_as_the_rest(rows)
+    prices = pd.Series(rows[column].to_numpy(float), [(day - first).days for day in rows["day"]])
+    return prices.reindex(range((inputs.day - first).days)).ffill(limit=quiet_days).to_numpy(float)
 
 
 def best_heat_rate(plant: Plant) -> float:

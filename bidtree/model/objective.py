@@ -1,4 +1,4 @@
-"""Profit (eq. 1-2, with the sign turned) with the end and curve values, and its mix with the conditional value at risk."""
+"""Profit (eq. 1-2, with the sign turned), the end and curve values, and their mix with CVaR."""
 
 from pyomo.core import Objective, Var, maximize
 

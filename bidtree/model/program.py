@@ -60,14 +60,17 @@ class Program:
         """Each new row is a weighted sum of old ones."""
         return replace(self, matrix=mix @ self.matrix, row_lower=mix @ self.row_lower, row_upper=mix @ self.row_upper)
 
+    def without_rows(self, dropped: Bools) -> "Program":
+        kept = np.flatnonzero(~dropped)
+        return replace(self, matrix=self.matrix[kept], row_lower=self.row_lower[kept], row_upper=self.row_upper[kept])
+
     def without_repeated_rows(self) -> "Program":
         matrix = self.matrix.sorted_indices()
         # Two different rows as good as never give the same product with a random vector.
         marks = matrix @ np.random.default_rng(0).random(len(self.gain))
         order = np.lexsort((self.row_lower, self.row_upper, marks))
         keys = np.stack([self.row_lower, self.row_upper, marks])[:, order]
-        rows = np.sort(order[np.append(True, (keys[:, 1:] != keys[:, :-1]).any(axis=0))])
-        return replace(self, matrix=matrix[rows], row_lower=self.row_lower[rows], row_upper=self.row_upper[rows])
+        return self.without_rows(~np.append(True, (keys[:, 1:] != keys[:, :-1]).any(axis=0))[np.argsort(order)])
 
     def bound_from(self, duals: Floats) -> float:
         """An upper bound that holds whatever the duals are, and is the LP's optimum if they are optimal."""

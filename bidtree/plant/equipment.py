@@ -60,6 +60,11 @@ class Equipment(Record):
         return any(unit.initial.on for unit in self.units)
 
     @property
+    def longest_wait_h(self) -> float:
+        """The longest minimum up or down time."""
+        return max((max(unit.min_up_h, unit.min_down_h) for unit in self.units), default=0.0)
+
+    @property
     def least_load_mw(self) -> float:
         """The least power at which the plant can run a unit."""
         return min((unit.min_power_mw for unit in self.units), default=0.0)

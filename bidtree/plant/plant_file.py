@@ -91,8 +91,12 @@ class Plant(Equipment):
         known = tuple(each for each in self.restrictions if (each.known_utc or moment) <= moment)
         return self.model_copy(update={"restrictions": known})
 
-    def restrictions_on(self, day: date) -> list[Restriction]:
-        return [each for each in self.restrictions if each.touches(clock_utc(day), clock_utc(day + ONE_DAY))]
+    def restrictions_on(self, day: date, days: int = 1) -> list[Restriction]:
+        return [each for each in self.restrictions if each.touches(clock_utc(day), clock_utc(day + days * ONE_DAY))]
+
+    def restrictions_in_sight(self, day: date) -> list[Restriction]:
+        """On the day, and on those that its plan looks ahead to."""
+        return self.restrictions_on(day, 1 + self.forecast.look_ahead_days)
 
     def unit_limits(self, day: date) -> dict[str, UnitLimits]:
         """The restrictions that touch this day, step by step."""

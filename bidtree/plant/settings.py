@@ -7,15 +7,19 @@ from pydantic import Field, StrictInt, field_validator
 
 from bidtree.util.validation import Amount, Number, Record, Share
 
+LEAST_PRICE_SCENARIOS = 14
+
 Positive = Annotated[float, Field(strict=True, gt=0)]
 Count = Annotated[int, Field(strict=True, ge=1)]
 CreditRule = Literal["clawback", "literal"]
+DamBid = Literal["curve", "two_steps"]
 Method = Literal["auto", "extensive", "sequential"]
 
 
 class MarketSettings(Record):
     sales_price: Literal["zonal", "pun"] = "zonal"
     step_minutes: Literal[15, 60] = 60
+    dam_bid: DamBid = "curve"  # which table is entered: dam_bid_steps or dam_bids
     session_starts_h: tuple[StrictInt, ...] = (0, 4, 8, 12, 16, 20)
     min_bid_mw: Amount = 1.0
     startup_credit_eur: Amount = 0.0
@@ -67,6 +71,15 @@ class ScenarioSettings(Record):
 class ForecastSettings(Record):
     dam: Literal["auto", "regression", "representative", "realised"] = "auto"  # auto: the user's own, if given
     representative_mean_eur_mwh: Positive | None = None  # absent: the mean of the last seven known days
+    look_ahead_days: Annotated[int, Field(strict=True, ge=0, le=6)] = 2  # 0 is the paper's single day
+    price_scenarios: Annotated[int, Field(strict=True, ge=0, le=365)] = 112
+
+    @field_validator("price_scenarios")
+    @classmethod
+    def _none_or_enough(cls, count: int) -> int:
+        if 0 < count < LEAST_PRICE_SCENARIOS:
+            raise ValueError(f"must be 0, or at least {LEAST_PRICE_SCENARIOS}")
+        return count
 
 
 class Risk(Record):

@@ -9,7 +9,7 @@ from typing import Self
 import numpy as np
 from pydantic import Field, StrictBool, model_validator
 
-from bidtree.util.arrays import Floats
+from bidtree.util.arrays import Bools, Floats
 from bidtree.util.validation import Amount, Name, Record
 
 
@@ -33,6 +33,9 @@ class UnitState(Record):
         return self
 
 
+LONG_OFF = UnitState(on=False, hours_in_state=1e4)
+
+
 class UnitLimits(Record):
     """Outages, derating and must-run periods: one value a step. A unit is off where its limit is 0."""
 
@@ -48,6 +51,14 @@ class UnitLimits(Record):
         """For what remains of the day."""
         trips = self.trips and self.trips[step:]
         return UnitLimits(max_power_mw=self.max_power_mw[step:], must_run=self.must_run[step:], trips=trips)
+
+    def resized(self, steps: int) -> "UnitLimits":
+        """For a day of another length: cut short, or with the last step repeated. No fall comes as a trip."""
+        picked = np.minimum(np.arange(steps), len(self.must_run) - 1).tolist()
+        return UnitLimits(
+            max_power_mw=tuple(self.max_power_mw[step] for step in picked),
+            must_run=tuple(self.must_run[step] for step in picked),
+        )
 
     def tightened_by(self, other: "UnitLimits") -> "UnitLimits":
         """Both at once. Where `other` lowers the limit, it alone says whether the unit must run."""
@@ -99,8 +110,12 @@ class Unit(Record):
         return max(point.power_mw for point in self.operating_points)
 
     @property
+    def max_heat_mw(self) -> float:
+        return max(point.heat_mw for point in self.operating_points)
+
+    @property
     def makes_heat(self) -> bool:
-        return any(point.heat_mw > 0 for point in self.operating_points)
+        return self.max_heat_mw > 0
 
     @property
     def shortest_run_h(self) -> float:
@@ -111,10 +126,34 @@ class Unit(Record):
         """The most that it gives under a limit: nothing, if that is below its least load."""
         return min(limit_mw, self.max_power_mw) if limit_mw >= self.min_power_mw else 0.0
 
-    def least_mw_between(self, before_mw: Floats, after_mw: Floats, step_h: float) -> Floats:
-        """How low it can run in a step, given its power in the steps on either side."""
-        ramped_mw = np.maximum(before_mw - self.ramp_down_mw_h * step_h, after_mw - self.ramp_up_mw_h * step_h)
-        return np.maximum(ramped_mw, self.min_power_mw)
+    def power_range_mw(self, heat_mw: Floats) -> tuple[Floats, Floats]:
+        """The least and the most power at which it gives each heat."""
+        power_mw = self._mixes_at(heat_mw)[..., 1]
+        return np.nanmin(power_mw, axis=1), np.nanmax(power_mw, axis=1)
+
+    def _mixes_at(self, heat_mw: Floats) -> Floats:
+        """(heats, pairs of operating points, fuel | power): the mix that gives the heat, or NaN if none does."""
+        points = np.array([(point.fuel_mw, point.power_mw, point.heat_mw) for point in self.operating_points])
+        low, high = np.array([(a, b) for a in points for b in points if a[2] < b[2] or (a == b).all()]).swapaxes(0, 1)
+        above_mw = heat_mw.clip(points[:, 2].min(), points[:, 2].max())[:, None] - low[:, 2]
+        share = (above_mw / np.maximum(high[:, 2] - low[:, 2], 1e-9)).clip(0, 1)
+        fits = np.abs(share * (high[:, 2] - low[:, 2]) - above_mw) < 1e-6
+        return np.where(fits[..., None], (low + share[..., None] * (high - low))[..., :2], np.nan)
+
+    def switching_limit_mw(self, starts: Bools, stops_next: Bools) -> Floats:
+        """The most power in steps that are its first or its last on."""
+        first_mw, last_mw = (
+            np.where(starts, self.startup_limit_mw, np.inf),
+            np.where(stops_next, self.shutdown_limit_mw, np.inf),
+        )
+        return np.minimum(first_mw, last_mw)
+
+    def may_stop_from(self, power_mw: Floats) -> Bools:
+        return power_mw <= self.shutdown_limit_mw + 1e-3
+
+    def ramp_slack_mw(self, rise_mw: Floats, step_h: float) -> tuple[Floats, Floats]:
+        """By how much more it could rise, and by how much more fall, between two steps on."""
+        return (self.ramp_up_mw_h * step_h - rise_mw).clip(0), (self.ramp_down_mw_h * step_h + rise_mw).clip(0)
 
     def most_mw_between(self, before_mw: float | None, after_mw: Sequence[float | None], step_h: float) -> float:
         """How high it can run in a step, given its power before and in each step that may follow. None is off."""
@@ -130,10 +169,30 @@ class Unit(Record):
         top_mw = max(self.max_power_mw, self.initial.power_mw)
         return self.model_copy(update={"ramp_up_mw_h": top_mw, "ramp_down_mw_h": top_mw})
 
+    def alone(self) -> Self:
+        """A copy that waits for no other unit to start."""
+        return self.model_copy(update={"starts_after": None})
+
     # Cost.
 
-    def running_cost_eur_h(self, fuel_price_eur_mwh: float, fuel_mw: Floats, power_mw: Floats) -> Floats:
-        return fuel_price_eur_mwh * fuel_mw + self.om_cost_eur_mwh * power_mw
+    def cost_curve(self, fuel_price_eur_mwh: float, heat_mw: float = 0.0) -> tuple[Floats, Floats]:
+        """The rising powers at which its cost bends while it gives this heat, and an hour's cost at each, EUR."""
+        corners: list[tuple[float, float]] = []
+        mixes = self._mixes_at(np.array([heat_mw]))[0]
+        costs = [(mw, fuel_price_eur_mwh * fuel + self.om_cost_eur_mwh * mw) for fuel, mw in mixes.tolist() if mw == mw]
+        for mw, eur in sorted(costs):
+            if corners and mw - corners[-1][0] < 1e-6:
+                continue
+            while len(corners) > 1 and _slope(*corners[-2:]) >= _slope(corners[-1], (mw, eur)):
+                corners.pop()
+            corners.append((mw, eur))
+        power_mw, cost_eur = np.array(corners).T
+        return power_mw, cost_eur
+
+    @property
+    def running_start_eur(self) -> float:
+        """What being on already saves a day that needs the unit."""
+        return self.start_cost_eur
 
     @property
     def heat_rates(self) -> list[float]:
@@ -187,3 +246,7 @@ class Unit(Record):
             hours = max(hours, self.min_up_h - step_h * len(caps))
         reachable_mw = (caps + self.ramp_down_mw_h * step_h * np.arange(1, len(caps) + 1)).min()
         return UnitState(on=True, hours_in_state=hours, power_mw=min(state.power_mw, float(reachable_mw)))
+
+
+def _slope(low: tuple[float, float], high: tuple[float, float]) -> float:
+    return (high[1] - low[1]) / (high[0] - low[0])

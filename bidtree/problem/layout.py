@@ -1,10 +1,11 @@
 """A problem's scenario tree as flat arrays. A *slot* is one step of one node; slots follow the nodes' order."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
-from bidtree.problem.day_problem import Problem
+from bidtree.problem.day_problem import Node, Problem
 from bidtree.util.arrays import Floats, Ints
 
 
@@ -41,8 +42,27 @@ class Layout:
         return np.stack(columns[::-1], axis=1)
 
 
+class _Tree:
+    """Equal to another with the very same nodes, which is far quicker to tell than whether their values are."""
+
+    def __init__(self, nodes: tuple[Node, ...]) -> None:
+        self.nodes = nodes
+
+    def __hash__(self) -> int:
+        return id(self.nodes)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, _Tree) and other.nodes is self.nodes
+
+
 def lay_out(problem: Problem) -> Layout:
-    nodes = problem.nodes
+    """Copies of a problem share one, so its arrays are read-only."""
+    return _laid_out(_Tree(problem.nodes), problem.step_count)
+
+
+@lru_cache(maxsize=8)
+def _laid_out(tree: _Tree, step_count: int) -> Layout:
+    nodes = tree.nodes
     parent = np.array([-1 if node.parent is None else node.parent for node in nodes])
     lengths = np.array([len(node.asm_cap_mw) for node in nodes])
     first_slot = np.concatenate([[0], np.cumsum(lengths)])
@@ -58,12 +78,12 @@ def lay_out(problem: Problem) -> Layout:
     previous[first_slot[:-1]] = first_slot[parent + 1] - 1
     chance = np.ones(len(owner))
     chance[first_slot[:-1]] = [node.probability for node in nodes]
-    return Layout(
+    layout = Layout(
         parent=parent,
         session=session,
         node_probability=reach,
         first_slot=first_slot,
-        leaves=np.flatnonzero(first_step + lengths == problem.step_count),
+        leaves=np.flatnonzero(first_step + lengths == step_count),
         node=owner,
         step=first_step[owner] + np.arange(len(owner)) - first_slot[owner],
         previous=previous,
@@ -75,6 +95,9 @@ def lay_out(problem: Problem) -> Layout:
             [value for node in nodes for value in node.pv_available_mw or (0.0,) * len(node.asm_cap_mw)]
         ),
     )
+    for values in vars(layout).values():
+        values.flags.writeable = False
+    return layout
 
 
 def least_called_path(layout: Layout, through: int | None = None) -> Ints:

@@ -1,6 +1,7 @@
 """Copies of a problem with a fixed DAM profile, one scenario or no calls."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -22,6 +23,37 @@ def with_market(problem: Problem, **changes: object) -> Problem:
 
 def risk_neutral(problem: Problem) -> Problem:
     return problem.model_copy(update={"risk": Risk()})
+
+
+def single_day(problem: Problem) -> Problem:
+    """As in the paper: nothing after midnight counts, and the prices are certain."""
+    return problem.model_copy(update={"end_value": None, "curve_value_eur_h": {}})
+
+
+def all_as_trips(problem: Problem) -> Problem:
+    """Every fall of a limit takes effect at once: an outage comes, whatever state a unit has been brought to."""
+    limits = {name: own.as_trips() for name, own in problem.unit_limits.items()}
+    return problem.model_copy(update={"unit_limits": limits})
+
+
+def with_step_before(path: Problem) -> Problem:
+    """A problem of one node, with a copy of its first step in front, in which the DAM pays nothing."""
+    (node,) = path.nodes
+
+    def longer(values: Sequence[Any] | None) -> Any:
+        return values and (values[0], *values)
+
+    limits = {
+        name: own.model_copy(update={key: longer(getattr(own, key)) for key in type(own).model_fields})
+        for name, own in path.unit_limits.items()
+    }
+    series = {key: longer(getattr(node, key)) for key in ("asm_cap_mw", "asm_price_eur_mwh", "pv_available_mw")}
+    changes = {
+        "nodes": (node.model_copy(update=series),),
+        "heat_demand_mw": longer(path.heat_demand_mw),
+        "unit_limits": limits,
+    }
+    return with_market(path, dam_price_eur_mwh=(0.0, *path.market.dam_price_eur_mwh)).model_copy(update=changes)
 
 
 def with_one_store(problem: Problem) -> Problem:

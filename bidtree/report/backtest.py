@@ -1,4 +1,4 @@
-"""The backtest's page: what the plans earned, beside three other ways to bid."""
+"""The backtest's page: what the plans earned, beside other ways to bid."""
 
 import re
 from collections.abc import Sequence
@@ -8,22 +8,24 @@ from typing import Any
 
 import pandas as pd
 
-from bidtree.errors import MissingDataError
 from bidtree.features.fuel import NO_CARBON_PRICE, ZERO_CARBON_PRICE, carbon_warning
 from bidtree.market.calendar import days_between
 from bidtree.plant.plant_file import Plant
 from bidtree.report import charts
 from bidtree.report.charts import ASM, DAM, GAIN, INK, LOSS, MUTED, STORE, Figure, Trace, axis, values
 from bidtree.report.page import records, write_page
+from bidtree.settle.backtest import BLOCK_DAYS, LEAST_BLOCKS, backtest_rows, settled_rows, store_backtest
 from bidtree.store.home import Home
 from bidtree.store.lake import Lake
+from bidtree.store.tables.settlement import PERIOD_FORESIGHT
 from bidtree.store.versions import version_in_force
 
 _POLICIES = {
     "plan": ("The plan", DAM, "solid"),
     "dam_only": ("DAM only", STORE, "solid"),
     "mean_value": ("Mean-value plan", ASM, "solid"),
-    "perfect_foresight": ("Perfect foresight", INK, "dot"),
+    "single_day": ("The paper's single day", GAIN, "solid"),
+    "perfect_foresight": ("Foresight of each day", INK, "dot"),
 }
 _SHOWN_NOTES = 10
 
@@ -36,18 +38,18 @@ def write_backtest_reports(home: Home, plant: Plant, first: date, last: date, ch
             start, end = map(date.fromisoformat, named.groups())
             spans |= {(start, end) for day in changed if start <= day <= end}
     for start, end in spans:
+        store_backtest(home.lake, plant, start, end)
         write_backtest_report(home.lake, plant, start, end, folder / f"backtest-{start}-{end}.html")
     return folder / f"backtest-{first}-{last}.html"
 
 
 def write_backtest_report(lake: Lake, plant: Plant, first: date, last: date, path: Path) -> None:
-    asked = days_between(first, last)
-    days = [day for day in asked if lake.has_day("settlements", plant.name, day)]
-    if not days:
-        raise MissingDataError(f"{plant.name}: no day from {first} to {last} is settled; run `bidtree backtest`")
-    rows = pd.concat([lake.read_day("settlements", plant.name, day) for day in days], ignore_index=True)
+    """From the range's rows of `settlements` and `backtests`."""
+    asked, rows = days_between(first, last), settled_rows(lake, plant.name, first, last)
+    totals = {row["policy"]: row for row in records(backtest_rows(lake, plant.name, first, last))}
+    days, shown = sorted(set(rows["day"])), [policy for policy in _POLICIES if policy in set(rows["policy"])]
     own = rows[rows["policy"] == "plan"].set_index("day")
-    profit = rows.pivot(index="day", columns="policy", values="profit_eur")[list(_POLICIES)]
+    profit = rows.pivot(index="day", columns="policy", values="profit_eur")[shown]
     plans = _plans(lake, plant, days)
     current = plans["version"] == own["version"]
     figures = {
@@ -79,7 +81,11 @@ def write_backtest_report(lake: Lake, plant: Plant, first: date, last: date, pat
         outdated_days=int((~current).sum()),
         expected_credit_eur=plans["credit_eur"].sum(),
         expected_eur=plans["expected_profit_eur"].sum(),
-        policies={policy: _totals(rows[rows["policy"] == policy], name) for policy, (name, _, _) in _POLICIES.items()},
+        policies={policy: _totals(rows[rows["policy"] == policy], _POLICIES[policy][0]) for policy in shown},
+        totals=totals,
+        foresight=totals[PERIOD_FORESIGHT],
+        block_days=BLOCK_DAYS,
+        least_days=LEAST_BLOCKS * BLOCK_DAYS,
         months=records(months.sum().assign(days=months.size()).rename_axis("month").reset_index()),
         notes=list(notes.head(_SHOWN_NOTES).items()),
         more_notes=len(notes) > _SHOWN_NOTES,
@@ -118,6 +124,7 @@ def _cumulative_figure(profit: pd.DataFrame) -> Figure:
     traces = [
         charts.line(name, profit[policy].cumsum(), colour, dash=dash, mode=mode)
         for policy, (name, colour, dash) in _POLICIES.items()
+        if policy in profit
     ]
     return _calendar_figure(list(profit.index), traces, "EUR")
 

@@ -5,6 +5,7 @@ from typing import Any
 
 import pandas as pd
 
+from bidtree.bids.day_bid import stored_bid
 from bidtree.features.fuel import plan_carbon_warning
 from bidtree.market.gate_closure import gate_closure_utc
 from bidtree.plant.plant_file import Plant
@@ -14,6 +15,8 @@ from bidtree.report.offers import asm_lines, dam_lines
 from bidtree.report.page import records, write_page
 from bidtree.report.picker import picker_content, picker_figures
 from bidtree.report.solved import Solved, solved_day
+from bidtree.settle.economics import price_swings_eur
+from bidtree.settle.outlook import price_scenarios_eur_mwh
 from bidtree.store.lake import Lake
 from bidtree.store.lineage import stage_lineage
 from bidtree.store.versions import PlanVersion, version_in_force, versions
@@ -21,16 +24,16 @@ from bidtree.store.versions import PlanVersion, version_in_force, versions
 
 def write_day_report(lake: Lake, plant: Plant, version: PlanVersion, path: Path) -> None:
     solved = solved_day(version.day, *version.load())
-    bids, offers = version.table("dam_bids"), version.table("asm_offers")
+    bid, offers = stored_bid(version), version.table("asm_offers")
+    prices = price_scenarios_eur_mwh(version.table("plan_price_scenarios"), solved.problem.step_count)
+    swings_eur = price_swings_eur(solved.problem, bid.curves, prices)
     economics = records(version.table("plan_economics"))[0]
     # The daily tables are replaced by each run, so they only describe the newest version.
     is_newest = versions(lake, plant.name, version.day)[-1] == version and _stages_fit(lake, version)
     figures = {
         "sales": plan_figures.sales_figure(solved),
-        "prices": plan_figures.price_figure(
-            solved, bids["price_eur_mwh"].where(bids["quantity_mw"] > bids["floor_mw"])
-        ),
-        "profit": plan_figures.profit_figure(solved, economics["tail_share"], economics["tail_profit_eur"]),
+        "prices": plan_figures.price_figure(solved, bid.curves, prices),
+        "profit": plan_figures.profit_figure(solved, swings_eur, economics["tail_share"], economics["tail_profit_eur"]),
         "tree": plan_figures.tree_figure(solved),
         **({"pv": plan_figures.pv_figure(solved)} if solved.tree.pv_available_mw.any() else {}),
         **picker_figures(solved),
@@ -49,9 +52,12 @@ def write_day_report(lake: Lake, plant: Plant, version: PlanVersion, path: Path)
         economics=economics,
         bound=_bound(lake, version, solved),
         inputs=records(version.table("plan_inputs")),
-        bids=records(bids),
+        bids=records(bid.two_steps),
+        most_offered_mw=max(bid.curves["total_mw"], default=0.0),
+        price_scenario_count=len(prices),
+        look_ahead_days=version.table("plan_look_ahead")["for_day"].nunique(),
         offers=records(offers),
-        dam_lines=dam_lines(bids, solved.edges),
+        dam_lines=dam_lines(bid.curves, solved.edges),
         asm_lines=asm_lines(offers, solved.edges),
         sessions=solved.sessions(),
         scenario_count=len(solved.tree.leaves),

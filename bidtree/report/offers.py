@@ -1,5 +1,6 @@
 """The report's tables of offers, in which equal periods in a row make one line."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import groupby
@@ -15,14 +16,22 @@ class OfferLine:
     cells: tuple[str, ...]  # none where there is no offer
 
 
-def dam_lines(bids: pd.DataFrame, edges: Sequence[str]) -> list[OfferLine]:
-    """Quantity, its part at the market's floor, and the price of the rest."""
-    cells = [
-        (offered_mw(quantity), offered_mw(floor), number(price, 2) if quantity > floor else MISSING)
-        if quantity > 0
-        else ()
-        for quantity, floor, price in zip(bids["quantity_mw"], bids["floor_mw"], bids["price_eur_mwh"], strict=True)
-    ]
+def dam_lines(curves: pd.DataFrame, edges: Sequence[str]) -> list[OfferLine]:
+    """The quantity at the market's floor, then each priced step's quantity and price."""
+    cells: list[tuple[str, ...]] = [()] * (len(edges) - 1)
+    for period, steps in groupby(curves.to_dict("records"), key=lambda step: step["period"]):
+        firm_mw, priced, below_mw = 0.0, [], 0.0
+        for step in steps:
+            total_mw = (
+                math.floor(round(10 * step["total_mw"], 4)) / 10
+            )  # so that the steps add up to what is deliverable
+            if pd.isna(step["cost_eur_mwh"]):
+                firm_mw = total_mw
+            else:
+                words = number(total_mw - below_mw, 1), "at", number(step["price_eur_mwh"], 2)
+                priced.append("\N{NO-BREAK SPACE}".join(words))
+            below_mw = total_mw
+        cells[period - 1] = (number(firm_mw, 1), ", ".join(priced) or MISSING)
     return _merged(cells, [0] * len(cells), edges)
 
 

@@ -1,7 +1,7 @@
 """Figures of a plan over all its scenarios."""
 
 import numpy as np
-from numpy.typing import ArrayLike
+import pandas as pd
 
 from bidtree.report import charts
 from bidtree.report.charts import (
@@ -21,7 +21,10 @@ from bidtree.report.charts import (
     values,
 )
 from bidtree.report.solved import Solved
+from bidtree.settle.economics import outcomes
+from bidtree.util.arrays import Floats
 
+_BAND = "#d6e3f0"
 _PROFIT_BINS = 40
 _TREE_ROWS = 500
 _OUTLINED_PROBABILITY = 0.01
@@ -31,29 +34,46 @@ def sales_figure(solved: Solved) -> Figure:
     """The paper's Figs. 18, 20 and 24."""
     dispatch, call_mw = solved.plan.dispatch, solved.expected(solved.tree.asm_cap_mw)
     traces = [
-        bars("DAM bid", dispatch.dam_mw, DAM),
+        bars("DAM sale at the forecast", dispatch.dam_mw, DAM),
         bars("Expected ASM sale", solved.expected(dispatch.asm_mw), ASM),
         charts.call_above("Expected call, on top", dispatch.dam_mw + call_mw, customdata=values(call_mw)),
     ]
     return day_figure(solved.edges, traces, "MW")
 
 
-def price_figure(solved: Solved, offer_eur_mwh: ArrayLike) -> Figure:
+def price_figure(solved: Solved, curves: pd.DataFrame, scenarios_eur_mwh: Floats) -> Figure:
     called = solved.expected(solved.tree.asm_cap_mw)
     worth = solved.expected(solved.tree.asm_cap_mw * solved.tree.asm_price_eur_mwh)
     traces = [
         steps("DAM price", solved.problem.market.dam_price_eur_mwh, DAM),
         steps("Mean ASM price", worth / np.where(called > 0, called, np.nan), ASM),
     ]
-    if np.isfinite(offer_eur_mwh).any():
+    if len(scenarios_eur_mwh):
+        low, high = np.quantile(scenarios_eur_mwh, (0.1, 0.9), axis=0)
+        edge = {"color": _BAND, "shape": "hvh", "width": 0}
+        band = {"fill": "tonexty", "fillcolor": _BAND, "hovertemplate": "%{customdata:.1f} to %{y:.1f}"}
+        traces[:0] = [
+            {**steps("", low, _BAND, hoverinfo="skip"), "line": edge},
+            {**steps("80 % band", high, _BAND, customdata=values(low), **band), "line": edge},
+        ]
+    priced = curves[curves["cost_eur_mwh"].notna()]
+    for rank, rows in priced.groupby(priced.groupby("period").cumcount()):
+        offer_eur_mwh = np.full(solved.problem.step_count, np.nan)
+        offer_eur_mwh[rows["period"] - 1] = rows["price_eur_mwh"]
         squares = {"symbol": "square", "color": MUTED, "size": 5}
-        traces.append(steps("DAM offer", offer_eur_mwh, MUTED, mode="markers", marker=squares))
+        hover = "DAM step: %{y:.2f}<extra></extra>"
+        traces.append(
+            steps(
+                "" if rank else "DAM steps", offer_eur_mwh, MUTED, mode="markers", marker=squares, hovertemplate=hover
+            )
+        )
     return day_figure(solved.edges, traces, "EUR/MWh")
 
 
-def profit_figure(solved: Solved, tail_share: float, tail_profit_eur: float) -> Figure:
+def profit_figure(solved: Solved, swings_eur: Floats, tail_share: float, tail_profit_eur: float) -> Figure:
     possible = solved.outcome.scenario_probability > 0
     profits, chances = solved.outcome.scenario_profit_eur[possible], solved.outcome.scenario_probability[possible]
+    profits, chances = outcomes(profits, chances, swings_eur)
     order = np.argsort(profits)
     profits, chances = profits[order], chances[order]
     in_tail = np.diff(np.minimum(np.cumsum(chances), tail_share), prepend=0.0)

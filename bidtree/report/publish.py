@@ -6,24 +6,29 @@ from pathlib import Path
 from bidtree.bids.bid_files import write_bid_files
 from bidtree.report.day import write_day_report
 from bidtree.store.home import Home
-from bidtree.store.outputs import version_in_report
+from bidtree.store.lake import day_lock
+from bidtree.store.outputs import version_in_bid_files, version_in_report
 from bidtree.store.versions import PlanVersion, mark_published, plan_in_force, versions
 
 
 def publish_bids(home: Home, name: str, day: date) -> tuple[PlanVersion, list[Path]]:
-    with home.lake.lock(f"outputs-{name}"):  # or a slower run could write an older version last
+    with home.lake.lock(_lock(name, day)):  # or a slower run could write an older version last
         version = plan_in_force(home.lake, name, day)
         return version, write_bid_files(version, home.bids / name)
 
 
-def publish(home: Home, name: str, day: date) -> PlanVersion:
-    """The bid files, the page of the version in force, which is returned, and one for a later version."""
+def publish(home: Home, name: str, day: date, report: bool = True) -> PlanVersion:
+    """The bid files, the page of the version in force, which is returned, and one for a later version.
+
+    Without `report`, a day that has no page gets none.
+    """
     path = home.report_path(name, day)
-    with home.lake.lock(f"outputs-{name}"):
+    with home.lake.lock(_lock(name, day)):
         stored = versions(home.lake, name, day)  # first, so that a version stored meanwhile stays unpublished
         version, latest = plan_in_force(home.lake, name, day), stored[-1]
-        write_bid_files(version, home.bids / name)  # they matter most, and need no plant file
-        if name in home.plant_names():
+        if version_in_bid_files(home.bids / name, name, day) != version.number:
+            write_bid_files(version, home.bids / name)  # they matter most, and need no plant file
+        if name in home.plant_names() and (report or path.exists()):
             plant = home.plant(name)
             # A late run has replaced the day's matrices, so the page of the bid in force is left as it was.
             if latest == version or version_in_report(path) != version.number:
@@ -33,3 +38,14 @@ def publish(home: Home, name: str, day: date) -> PlanVersion:
         for each in stored:
             mark_published(home.lake, each)
     return version
+
+
+def is_published(home: Home, name: str, day: date, report: bool = True) -> bool:
+    """Whether the day's files show the version in force. Without `report`, it may have no page."""
+    number, path = plan_in_force(home.lake, name, day).number, home.report_path(name, day)
+    page_holds = version_in_report(path) == number or not (report or path.exists())
+    return page_holds and version_in_bid_files(home.bids / name, name, day) == number
+
+
+def _lock(name: str, day: date) -> str:
+    return day_lock(f"outputs-{name}", day)

@@ -9,6 +9,7 @@ from bidtree.errors import MissingDataError
 from bidtree.market.calendar import session_steps
 from bidtree.plant.plant_file import Plant
 from bidtree.scenarios.borrowing import borrowed_share, row_probabilities, topped_up
+from bidtree.scenarios.call_activity import activity_factor
 from bidtree.scenarios.thresholds import thresholds_mw
 from bidtree.store.frames import Frames
 from bidtree.util.arrays import Floats, Ints
@@ -31,9 +32,15 @@ def asm_matrices(plant: Plant, day: date, sessions: pd.DataFrame, reference_eur_
     after = np.flatnonzero(np.diff(number) == 1) + 1
     counts = np.zeros((per_day, len(classes), len(classes)))
     np.add.at(counts, (session[after], state[after - 1], state[after]), 1)
-    overall = np.bincount(state, minlength=len(classes)) / len(state)
-    pooled = row_probabilities(counts.sum(axis=0), overall, settings.min_row_count)
+    overall, by_class = np.bincount(state, minlength=len(classes)) / len(state), counts.sum(axis=0)
+    # Calls come in runs, so a rare size of call leans on what follows any call, not on all sessions.
+    after_any = row_probabilities(by_class[1:].sum(axis=0, keepdims=True), overall, settings.min_row_count)
+    pooled = row_probabilities(by_class, np.where(classes[:, None] > 0, after_any, overall), settings.min_row_count)
     matrices = row_probabilities(counts, pooled, settings.min_row_count)
+    quiet = after[state[after - 1] == 0]
+    activity = 1.0 if settings.reduction == "plain" else activity_factor(-(number[quiet] // per_day), state[quiet] > 0)
+    matrices[:, 0, 1:] *= activity  # as odds, so that no probability passes 1
+    matrices[:, 0] /= matrices[:, 0].sum(axis=1, keepdims=True)
     opening = np.eye(len(classes))[state[-1]]
     for unknown in range(number[-1] + 1, 0):
         opening = opening @ matrices[unknown % per_day]
@@ -48,7 +55,12 @@ def asm_matrices(plant: Plant, day: date, sessions: pd.DataFrame, reference_eur_
             probability=matrices.ravel(),
         ),
         "asm_opening": pd.DataFrame(
-            {"asm_class": classes, "probability": opening, "sessions_carried": -number[-1] - 1}
+            {
+                "asm_class": classes,
+                "probability": opening,
+                "sessions_carried": -number[-1] - 1,
+                "activity_factor": activity,
+            }
         ),
     }
 

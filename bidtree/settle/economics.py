@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from bidtree.bids.dam_curves import margin_eur
 from bidtree.problem.check import cvar_eur, replay
 from bidtree.problem.day_problem import Problem
 from bidtree.problem.layout import lay_out
@@ -90,20 +91,36 @@ def scenario_economics(problem: Problem, dispatch: Dispatch) -> pd.DataFrame:
     )
 
 
-def economics(problem: Problem, dispatch: Dispatch) -> Economics:
+def price_swings_eur(problem: Problem, curves: pd.DataFrame, scenarios_eur_mwh: Floats) -> Floats:
+    """What the bid earns in each price scenario above what it earns at the forecast; a single 0 without scenarios."""
+    if not len(scenarios_eur_mwh):
+        return np.zeros(1)
+    prices = np.vstack([problem.market.dam_price_eur_mwh, scenarios_eur_mwh])
+    margins_eur = margin_eur(curves, prices, problem.step_h)
+    return np.asarray(margins_eur[1:] - margins_eur[0])
+
+
+def outcomes(profit_eur: Floats, probability: Floats, swings_eur: Floats) -> tuple[Floats, Floats]:
+    """Each scenario of calls and PV with each of prices, taken as independent: their profits and probabilities."""
+    return np.add.outer(profit_eur, swings_eur).ravel(), probability.repeat(len(swings_eur)) / len(swings_eur)
+
+
+def economics(problem: Problem, dispatch: Dispatch, swings_eur: Floats | None = None) -> Economics:
+    """The risk includes that of the price swings."""
     scenarios = scenario_economics(problem, dispatch).query("probability > 0")
     probability, profit = scenarios["probability"].to_numpy(), scenarios["profit_eur"].to_numpy()
     accounts = scenarios.drop(columns=["scenario", "probability", "coe_eur_mwh"])
     # Eq. 47 divides by zero where no unit runs, so the mean is taken over the other scenarios.
     running = scenarios.dropna(subset="coe_eur_mwh")
     coe = running["coe_eur_mwh"].to_numpy()
+    profit, chance = outcomes(profit, probability, np.zeros(1) if swings_eur is None else swings_eur)
     return Economics(
         **{name: float(probability @ accounts[name].to_numpy()) for name in accounts.columns},
         coe_min_eur_mwh=float(coe.min()) if coe.size else None,
         coe_mean_eur_mwh=float(np.average(coe, weights=running["probability"])) if coe.size else None,
         coe_max_eur_mwh=float(coe.max()) if coe.size else None,
         worst_profit_eur=float(profit.min()),
-        tail_profit_eur=cvar_eur(profit, probability, problem.risk.tail_share),
+        tail_profit_eur=cvar_eur(profit, chance, problem.risk.tail_share),
         tail_share=problem.risk.tail_share,
-        loss_probability=float(probability[profit < -_CENT_EUR].sum()),
+        loss_probability=float(chance[profit < -_CENT_EUR].sum()),
     )

@@ -2,18 +2,18 @@
 
 from collections.abc import Sequence
 from dataclasses import asdict
-from datetime import date
 
 import numpy as np
 import pandas as pd
 
 from bidtree.bids.asm_offers import asm_offers
-from bidtree.bids.dam_bids import dam_bids
+from bidtree.bids.day_bid import day_bid, with_asm_offers
 from bidtree.problem.check import replay
 from bidtree.problem.day_problem import Problem
 from bidtree.problem.layout import lay_out
 from bidtree.problem.plan import Dispatch, Plan
-from bidtree.settle.economics import economics, scenario_economics
+from bidtree.settle.economics import economics, price_swings_eur, scenario_economics
+from bidtree.settle.outlook import Outlook
 from bidtree.settle.state import closing_state
 from bidtree.store.frames import Frames, period_frame
 from bidtree.store.tables.plans import DISPATCH
@@ -23,7 +23,7 @@ _INPUT_COLUMNS = ["input", "source", "newest_day", "age_days", "simulated", "lat
 
 
 def plan_frames(
-    day: date,
+    outlook: Outlook,
     problem: Problem,
     plan: Plan,
     day_inputs: pd.DataFrame,
@@ -35,16 +35,20 @@ def plan_frames(
     lineage: pd.DataFrame | None = None,
 ) -> Frames:
     """A frame for every plan table, for `add_version`. `hindsight` names what may not have been known in time."""
-    dispatch, layout = plan.dispatch, lay_out(problem)
+    day, dispatch, layout = outlook.day, plan.dispatch, lay_out(problem)
     simulated = problem.simulated or bool(day_inputs["simulated"].any()) or state_source == "simulated_plan"
     periods = period_frame(day, round(60 * problem.step_h))
     slots = np.arange(layout.slot_count)
     slot_keys = periods.iloc[layout.step].reset_index(drop=True).assign(node=layout.node)
+    bid, offers = day_bid(problem, dispatch, day, outlook.plant.market.dam_bid), asm_offers(problem, dispatch, day)
+    swings_eur = price_swings_eur(problem, bid.curves, outlook.scenarios_eur_mwh)
     frames = {
-        "dam_bids": periods.join(dam_bids(problem, dispatch, day)),
-        "asm_offers": periods.join(asm_offers(problem, dispatch, day)),
+        "dam_bids": periods.join(bid.two_steps),
+        "dam_bid_steps": periods.merge(with_asm_offers(bid, offers, problem.market.min_bid_mw), on="period"),
+        "asm_offers": periods.join(offers),
+        **outlook.tables,
         "plan_fuel": pd.DataFrame() if fuel is None else fuel,
-        "plan_economics": pd.DataFrame([asdict(economics(problem, dispatch))]),
+        "plan_economics": pd.DataFrame([asdict(economics(problem, dispatch, swings_eur))]),
         "plan_scenarios": scenario_economics(problem, dispatch),
         "scenario_nodes": _scenario_nodes(problem),
         "node_sales": slot_keys.join(sales_rows(problem, dispatch)),
@@ -56,6 +60,8 @@ def plan_frames(
         "method": plan.method,
         "route": plan.route,
         "expected_profit_eur": plan.expected_profit_eur,
+        "end_value_eur": plan.end_value_eur,
+        "curve_value_eur": plan.curve_value_eur,
         "bound_eur": plan.bound_eur,
         "simulated_inputs": simulated,
         "hindsight": bool(hindsight),

@@ -11,6 +11,7 @@ from bidtree.problem.day_problem import Problem
 from bidtree.problem.plan import Plan
 from bidtree.settle.freshness import plan_facts
 from bidtree.settle.opening_state import OpeningState
+from bidtree.settle.outlook import Outlook
 from bidtree.settle.plan_rows import plan_frames
 from bidtree.store.frames import Frames
 from bidtree.store.lake import Lake
@@ -29,7 +30,7 @@ def store_plan(
         row |= {"late": bool(state.late), "note": state.late or "simulated"}
         inputs = pd.DataFrame([*inputs.to_dict("records"), row])
     frames = plan_frames(
-        day,
+        Outlook.of_stages(plant, day, stages),
         problem,
         plan,
         inputs,
@@ -50,6 +51,6 @@ def _hindsight(plant: Plant, day: date, stages: Frames, state: OpeningState) -> 
         return reasons
     if state.undated:
         reasons.append("the state was declared after gate closure, and its table has no known_from")
-    if any(each.known_utc is None and each.start > gate for each in plant.restrictions_on(day)):
+    if any(each.known_utc is None and each.start > gate for each in plant.restrictions_in_sight(day)):
         reasons.append('a restriction was taken as foreseen: give it known_from, or kind = "trip"')
     return reasons

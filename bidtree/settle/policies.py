@@ -9,22 +9,27 @@ import numpy as np
 import pandas as pd
 
 from bidtree.bids.asm_offers import accepted_mw, asm_offers
-from bidtree.bids.dam_bids import cleared_mw, dam_bids
+from bidtree.bids.dam_curves import cleared_mw
+from bidtree.bids.day_bid import DayBid, day_bid, stored_bid
 from bidtree.plant.equipment import Equipment
 from bidtree.problem.check import replay
 from bidtree.problem.day_problem import Problem
+from bidtree.problem.end_value import EndValue
 from bidtree.problem.layout import lay_out, least_called_path
-from bidtree.problem.plan import Dispatch
+from bidtree.problem.plan import TOLERANCE, Dispatch
 from bidtree.problem.subproblems import (
     mean_value_problem,
+    risk_neutral,
     safe_path_problem,
+    single_day,
     with_calls,
     with_fixed_dam,
     with_market,
     without_calls,
 )
+from bidtree.settle.outlook import Outlook
 from bidtree.settle.remaining_day import session_edges
-from bidtree.settle.running_day import RunningDay, best_effort_dispatch
+from bidtree.settle.running_day import RunningDay, best_effort_dispatch, end_values_at
 from bidtree.settle.state import acts_alike, carry_over, closing_state, state_after
 from bidtree.settle.surprises import LimitsAt
 from bidtree.store.tables.plans import STATE
@@ -44,43 +49,57 @@ _OFFER_COLUMNS = {
 class PolicyDay:
     happened: Problem  # from the policy's own state at midnight, with the call prices that it is paid
     dispatch: Dispatch
-    bid_mw: Floats  # on the DAM
+    offered_mw: Floats  # on the DAM, at any price
     planned_end: pd.DataFrame
     offers: pd.DataFrame  # on the ASM, a row a step
 
 
 def run_policy(
-    policy: str, version: PlanVersion, problem: Problem, happened: Problem, limits_at: LimitsAt
+    policy: str, version: PlanVersion, outlook: Outlook, problem: Problem, happened: Problem, limits_at: LimitsAt
 ) -> PolicyDay:
     """Bid on `problem`, clear, and run the day. Each problem has the state that is known when it is used."""
+    end_value, problem, happened = problem.end_value, single_day(problem), single_day(happened)
     no_offers = pd.DataFrame(np.nan, range(problem.step_count), list(_OFFER_COLUMNS.values()))
     if policy == "perfect_foresight":
         dispatch = best_effort_dispatch(happened)
         return PolicyDay(happened, dispatch, dispatch.dam_mw, closing_state(happened, dispatch), no_offers)
-    tree = lay_out(problem)
     if policy == "plan":
-        bids, planned_end = version.table("dam_bids"), version.table("closing_state")[[c.name for c in STATE]]
+        bid, planned_end = stored_bid(version), version.table("closing_state")[[column.name for column in STATE]]
     else:
-        # A position must hold with the least PV, so that one path decides it for `dam_only`.
-        path = safe_path_problem(problem, tree) if policy == "dam_only" else mean_value_problem(problem)
-        planned = best_effort_dispatch(path)
-        bids, planned_end = dam_bids(path, planned, version.day), closing_state(path, planned)
-    edges, bid_mw, prices = session_edges(problem), bids["quantity_mw"].to_numpy(), happened.market.dam_price_eur_mwh
+        bid, planned_end, own_end_value = _rival_bid(policy, outlook, problem)
+        end_value = end_value if policy == "mean_value" else own_end_value  # which replans on the plan's tree
+    edges, prices, tree = session_edges(problem), happened.market.dam_price_eur_mwh, lay_out(problem)
+    offered_mw, position_mw = (cleared_mw(bid.curves, np.array(each)) for each in ([np.inf] * len(prices), prices))
     if policy == "dam_only":
         happened = without_calls(happened)
-        problem = without_calls(problem) if tree.pv_available_mw.any() else path
+        problem = without_calls(problem) if tree.pv_available_mw.any() else safe_path_problem(problem, tree)
+    end_at = end_values_at(outlook, problem.model_copy(update={"end_value": end_value})) if end_value else None
     # As in a replan, the DAM's prices are known by now, but fuel costs what the plan expected.
     expected = with_market(problem.model_copy(update={"plant": happened.plant}), dam_price_eur_mwh=prices)
-    running = RunningDay(with_fixed_dam(expected, cleared_mw(bids, np.array(prices))), limits_at)
+    running = RunningDay(with_fixed_dam(expected, position_mw), limits_at, end_at)
     if policy == "dam_only":
         for end in edges[1:]:
             running.run(happened, end)
-        return PolicyDay(happened, running.dispatch, bid_mw, planned_end, no_offers)
-    written = _plans_offers(version, limits_at) if policy == "plan" else None
-    paid, offers = _run_on_offers(running, happened, edges, version.day, written)
+        return PolicyDay(happened, running.dispatch, offered_mw, planned_end, no_offers)
+    as_planned = policy == "plan" and np.allclose(position_mw, bid.two_steps["quantity_mw"], rtol=0, atol=TOLERANCE)
+    written = _plans_offers(version, limits_at) if as_planned else None
+    paid, offers = _run_on_offers(running, happened, edges, outlook.day, written)
     return PolicyDay(
-        paid, running.dispatch, bid_mw, planned_end, offers[list(_OFFER_COLUMNS)].rename(columns=_OFFER_COLUMNS)
+        paid, running.dispatch, offered_mw, planned_end, offers[list(_OFFER_COLUMNS)].rename(columns=_OFFER_COLUMNS)
     )
+
+
+def _rival_bid(policy: str, outlook: Outlook, problem: Problem) -> tuple[DayBid, pd.DataFrame, EndValue | None]:
+    """The policy's DAM bid, the state in which it then expects to end the day, and how it values such states."""
+    if policy == "single_day":
+        problem = risk_neutral(problem)
+    elif policy == "dam_only":  # a position must hold with the least PV, so that one path decides it
+        problem = outlook.for_bidding(safe_path_problem(problem, lay_out(problem)))
+    else:
+        problem = outlook.for_bidding(mean_value_problem(problem))
+    planned, kind = best_effort_dispatch(problem), outlook.plant.market.dam_bid
+    bid = day_bid(problem, planned, outlook.day, "two_steps" if policy == "single_day" else kind)
+    return bid, closing_state(problem, planned), problem.end_value
 
 
 def _run_on_offers(
@@ -92,8 +111,7 @@ def _run_on_offers(
     for start, end in pairwise(edges):
         offers = written(running) if written and not taken_mw.any() else None
         if offers is None:
-            written, rest = None, running.rest()
-            offers = asm_offers(rest, best_effort_dispatch(rest), day).assign(source="replan")
+            written, offers = None, asm_offers(*running.replanned(), day, sessions=1).assign(source="replan")
         sessions.append(offers := offers.head(end - start))
         terms = running.equipment, happened.step_h, happened.market.min_bid_mw
         taken_mw[start:end] = accepted_mw(offers, call_mw[start:end], *terms)
@@ -115,7 +133,8 @@ def _plans_offers(version: PlanVersion, limits_at: LimitsAt) -> _Written:
         return carry_over(problem.plant, state_after(problem, plan.dispatch, played, int(quiet[step - 1])))[0]
 
     def written(running: RunningDay) -> pd.DataFrame | None:
-        as_planned = acts_alike(running.equipment, expected_before(running.step), problem.step_h)
-        return offers[running.step :] if as_planned and limits_at(running.step - 1) == problem.unit_limits else None
+        no_news = limits_at(running.step - 1) == problem.unit_limits and running.rest().end_value == problem.end_value
+        as_planned = no_news and acts_alike(running.equipment, expected_before(running.step), problem.step_h)
+        return offers[running.step :] if as_planned else None
 
     return written

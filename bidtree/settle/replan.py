@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 
 from bidtree.bids.asm_offers import asm_offers, offer_nodes
-from bidtree.bids.dam_bids import cleared_mw
+from bidtree.bids.dam_curves import cleared_mw, two_step_curves
+from bidtree.bids.day_bid import DayBid, stored_bid
 from bidtree.errors import InputError
 from bidtree.market import calendar
 from bidtree.plant.plant_file import Plant
@@ -18,11 +19,13 @@ from bidtree.problem.plan import TOLERANCE, Dispatch
 from bidtree.problem.subproblems import with_fixed_dam, with_market
 from bidtree.settle.actuals import Actuals
 from bidtree.settle.economics import imbalance_accounts, slot_accounts
+from bidtree.settle.outlook import Outlook
 from bidtree.settle.plan_rows import dispatch_rows
 from bidtree.settle.remaining_day import limits_from, session_edges
-from bidtree.settle.running_day import RunningDay, best_effort_dispatch
+from bidtree.settle.running_day import RunningDay, best_effort_dispatch, end_values_at
 from bidtree.settle.state import carry_over, closing_state, declare, describe, initial_state
 from bidtree.settle.surprises import limits_at, with_surprises
+from bidtree.solve.look_ahead.end_values import with_end_value
 from bidtree.store.frames import Frames, period_frame
 from bidtree.store.lake import Lake
 from bidtree.store.versions import plan_in_force
@@ -39,22 +42,25 @@ def replan(lake: Lake, plant: Plant, day: date, session: int, progress: Progress
         raise InputError(f"{plant.name} {day}: there is no session {session}; the plan has 1 to {len(edges) - 1}")
     actuals = Actuals(lake, plant, day, problem, simulated=summary["simulated_inputs"])
     happened = actuals.until(edges[session - 1])
-    bids, price_eur_mwh = version.table("dam_bids"), actuals.dam_price_eur_mwh()
-    if price_eur_mwh is None:
-        actuals.notes.append("the day's DAM prices are not in, so every bid is taken as accepted")
-    position_mw = bids["quantity_mw"].to_numpy() if price_eur_mwh is None else cleared_mw(bids, price_eur_mwh)
+    price_eur_mwh = actuals.dam_price_eur_mwh()
+    position_mw = _position_mw(stored_bid(version), price_eur_mwh, actuals)
     planned = _as_the_day_began(with_fixed_dam(problem, position_mw), actuals, price_eur_mwh)
     progress(f"{plant.name} {day}: replanning from session {session}")
-    running = RunningDay(planned, limits_at(plant, day, problem, keep_planned=False))
+    outlook = Outlook.of_version(plant, version, problem)
+    running = RunningDay(planned, limits_at(plant, day, problem, keep_planned=False), end_values_at(outlook, problem))
     for end in edges[1:session]:
         running.run(happened, end)
     rest, position_mw = _as_things_stand(running, actuals), position_mw[running.step :]
+    whole_day = with_market(problem, **_credit(plant)).model_copy(update={"plant": rest.plant})
+    end_value = with_end_value(whole_day, outlook.later_days(calendar.now_utc())).end_value
+    rest = rest.model_copy(update={"end_value": end_value})
     dispatch = best_effort_dispatch(rest)
     periods = period_frame(day, round(60 * problem.step_h)).iloc[running.step :].reset_index(drop=True)
     offers, now = asm_offers(rest, dispatch, day), calendar.now_utc()
     notes = [*actuals.notes, *_past_misses(running, happened)]
     expectation = _expectation(rest, _owing(rest, dispatch, position_mw), plant.market.shortfall_penalty_eur_mwh, notes)
-    news_utc = [each.known_utc for each in with_surprises(plant, day, problem).restrictions if each.known_utc]
+    restrictions = [*with_surprises(plant, day, problem).restrictions, *plant.known_by(now).restrictions_in_sight(day)]
+    news_utc = [each.known_utc for each in restrictions if each.known_utc]
     known_utc = min(now, max([periods["start_utc"].iloc[0], *news_utc]))
     frames = {
         "replans": pd.DataFrame([{"version": version.number, "created_utc": now, **expectation}]),
@@ -67,6 +73,26 @@ def replan(lake: Lake, plant: Plant, day: date, session: int, progress: Progress
         name: _beside_others(lake.read_day(name, plant.name, day), rows.assign(**labels), session)
         for name, rows in frames.items()
     }
+
+
+def _position_mw(bid: DayBid, price_eur_mwh: Floats | None, actuals: Actuals) -> Floats:
+    """By the bid that the plant file says is entered."""
+    if price_eur_mwh is None:
+        actuals.notes.append("the day's DAM prices are not in, so the planned sales are taken as accepted")
+        return bid.two_steps["quantity_mw"].to_numpy(float)
+    by_two_steps_mw = cleared_mw(two_step_curves(bid.two_steps), price_eur_mwh)
+    if actuals.plant.market.dam_bid == "two_steps":
+        return by_two_steps_mw
+    position_mw = cleared_mw(bid.curves, price_eur_mwh)
+    if not np.allclose(position_mw, by_two_steps_mw, rtol=0, atol=TOLERANCE):
+        actuals.notes.append(
+            'the position is that of dam_bid_steps; if dam_bids was entered, set market.dam_bid = "two_steps"'
+        )
+    return position_mw
+
+
+def _credit(plant: Plant) -> dict[str, object]:
+    return {key: getattr(plant.market, key) for key in ("startup_credit_eur", "credit_rule")}
 
 
 def _as_the_day_began(problem: Problem, actuals: Actuals, price_eur_mwh: Floats | None) -> Problem:
@@ -89,7 +115,7 @@ def _as_things_stand(running: RunningDay, actuals: Actuals) -> Problem:
     if limits != planned.unit_limits:
         actuals.notes.append("the plant file's restrictions have changed since the plan, and the new ones apply")
     equipment, misfits = carry_over(plant.equipment, initial_state(rest.plant))
-    credit = {key: getattr(plant.market, key) for key in ("startup_credit_eur", "credit_rule")}
+    credit = _credit(plant)
     if equipment != rest.plant or with_market(rest, **credit).market != rest.market:
         actuals.notes.append("the plant file's equipment or start-up credit has changed since the plan, and applies")
         actuals.notes += filter(None, [describe(misfits)])

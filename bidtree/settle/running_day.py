@@ -1,32 +1,53 @@
 """Dispatches a day session by session, knowing only the past and the current session."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import fields
+from datetime import timedelta
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
 from bidtree.errors import InfeasibleError
+from bidtree.market.calendar import ONE_DAY, clock_utc
 from bidtree.plant.equipment import Equipment
 from bidtree.problem.day_problem import Node, Problem
+from bidtree.problem.end_value import EndValue
 from bidtree.problem.layout import lay_out
 from bidtree.problem.plan import TOLERANCE, Dispatch
-from bidtree.problem.subproblems import risk_neutral, with_market
+from bidtree.problem.subproblems import all_as_trips, risk_neutral, single_day, with_market
+from bidtree.settle.outlook import Outlook
 from bidtree.settle.remaining_day import after, limits_from, nodes_ahead, piece
-from bidtree.settle.surprises import LimitsAt, all_as_trips
+from bidtree.settle.surprises import LimitsAt
+from bidtree.solve.look_ahead.end_values import with_end_value
 from bidtree.solve.methods import solve
 
 # Above any price, so that an imbalance is never chosen for gain. What one costs is settled apart.
 _LAST_RESORT_EUR_MWH = 10_000.0
+EndAt = Callable[[int], EndValue | None]  # as known by the end of a step
+
+
+def end_values_at(outlook: Outlook, problem: Problem) -> EndAt:
+    """The problem's own, but the later days are valued anew with each of their restrictions that becomes known."""
+    found = {0: problem.end_value}
+
+    def known(step: int) -> EndValue | None:
+        moment = clock_utc(outlook.day) + timedelta(hours=problem.step_h * (step + 1), seconds=-1)
+        plant = outlook.plant.known_by(moment)
+        if (count := len(plant.restrictions_on(outlook.day + ONE_DAY, plant.forecast.look_ahead_days))) not in found:
+            found[count] = with_end_value(problem, outlook.later_days(moment)).end_value
+        return found[count]
+
+    return known
 
 
 class RunningDay:
     """A day under way. `expected` has the opening state, the fixed DAM position and the tree that is the future."""
 
-    def __init__(self, expected: Problem, limits_at: LimitsAt) -> None:
+    def __init__(self, expected: Problem, limits_at: LimitsAt, end_at: EndAt | None = None) -> None:
         self._expected, self._tree, self._limits_at = expected, lay_out(expected), limits_at
-        self._rest = risk_neutral(expected)
+        self._end_at, self._rest = end_at or (lambda _: None), single_day(risk_neutral(expected))
+        self._foreseen: Dispatch | None = None  # of the rest, by the solve that ran the last session
         self._ahead: Sequence[Node] = expected.nodes
         self._done: list[Dispatch] = []
         self.step = 0  # the next to be run
@@ -45,7 +66,13 @@ class RunningDay:
     def rest(self) -> Problem:
         """The steps that are left, as they look before the next session's calls are seen."""
         limits = limits_from(self._limits_at(self.step - 1), self.step)
-        return self._rest.model_copy(update={"nodes": tuple(self._ahead), "unit_limits": limits})
+        return self._rest.model_copy(
+            update={"nodes": tuple(self._ahead), "unit_limits": limits, "end_value": self._end_at(self.step - 1)}
+        )
+
+    def replanned(self) -> tuple[Problem, Dispatch]:
+        rest = self.rest()
+        return rest, self._foreseen or best_effort_dispatch(rest)
 
     def run(self, happened: Problem, end: int) -> None:
         """Run a session, up to step `end`. `happened` is one path, whose calls were accepted and so are owed."""
@@ -58,13 +85,18 @@ class RunningDay:
             update: dict[str, Any] = {
                 "nodes": (piece(path, slice(first, end)), *future),
                 "unit_limits": limits_from(self._limits_at(first), first),
+                "end_value": self._end_at(first),
             }
             if happened.heat_demand_mw and expected.heat_demand_mw:
                 update["heat_demand_mw"] = happened.heat_demand_mw[first:end] + expected.heat_demand_mw[end:]
             now = self._rest.model_copy(update=update)
             dispatch = _honour_calls(now)
-            self._done.append(_first_steps(dispatch, last - first))
+            self._done.append(_slots(dispatch, slice(last - first)))
             self._rest = after(now, dispatch, last - first)
+        # A small call lowers the least bid for that solve, and news of a later day changes the end value.
+        unchanged = not any(0 < mw < expected.market.min_bid_mw for mw in path.asm_cap_mw[start:end])
+        unchanged &= self._end_at(end - 1) is now.end_value
+        self._foreseen = _slots(dispatch, slice(end - first, None)) if unchanged else None
         self._ahead, self.step = nodes_ahead(expected, self._tree, seen, start), end
 
 
@@ -100,5 +132,6 @@ def _least_imbalance(problem: Problem) -> Dispatch:
         return solve(all_as_trips(soft)).dispatch
 
 
-def _first_steps(dispatch: Dispatch, steps: int) -> Dispatch:
-    return Dispatch(**{field.name: getattr(dispatch, field.name)[..., :steps] for field in fields(Dispatch)})
+def _slots(dispatch: Dispatch, part: slice) -> Dispatch:
+    """`part` begins or ends within the first node, whose slots are its steps."""
+    return Dispatch(**{field.name: getattr(dispatch, field.name)[..., part] for field in fields(Dispatch)})

@@ -40,9 +40,3 @@ def limits_at(plant: Plant, day: date, planned: Problem, *, keep_planned: bool) 
         return limits | {name: own.tightened_by(limits.get(name, own)) for name, own in kept}
 
     return known
-
-
-def all_as_trips(problem: Problem) -> Problem:
-    """Every fall of a limit takes effect at once: an outage comes, whatever state a unit has been brought to."""
-    limits = {name: own.as_trips() for name, own in problem.unit_limits.items()}
-    return problem.model_copy(update={"unit_limits": limits})

@@ -37,7 +37,7 @@ def _signatures() -> dict[str, list[tuple[Any, tuple[Any, ...]]]]:
     step, future = record(values.Step, table, wholes, whole, real, real, real), record(values.Values, table, wholes)
     moves, links = record(Moves, wholes, wholes, reals, wholes, wholes), record(Links, wholes, wholes, wholes, reals)
     singles = single[:, ::1]
-    grid = record(sweeps.Grid, *[whole] * 4, pairs, wholes, wholes, singles, types.int32[::1], wholes)
+    grid = record(sweeps.Grid, *[whole] * 5, pairs, wholes, wholes, singles, types.int32[::1], wholes)
     arrays = (wholes, table, singles, singles, single[::1], pairs, reals, wholes, types.int32[:, ::1])
     return {
         "rewards": [

@@ -59,7 +59,8 @@ class Incumbent:
         return self.is_within(_PROVEN_GAP)
 
     def plan(self, method: str, route: str, **details: Any) -> Plan:
-        assert self.dispatch is not None and self._accounts is not None
+        assert self.dispatch
+        assert self._accounts
         profit_eur = self._accounts.expected_profit_eur
         bound_eur = profit_eur + max(self.bound_eur - self.worth_eur, 0.0)
         values = {"end_value_eur": self._accounts.end_value_eur, "curve_value_eur": self._accounts.curve_value_eur}

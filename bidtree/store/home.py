@@ -14,7 +14,7 @@ from bidtree.store.versions import mark_unpublished, version_in_force
 from bidtree.store.warehouse import refresh_warehouse
 from bidtree.util.files import read_json, write_bytes, write_json
 
-FORMAT = 2
+FORMAT = 3
 HOME_VARIABLE = "BIDTREE_HOME"
 PAPER_PLANTS = ("ccgt", "chp", "vpp")
 SHIPPED_PLANTS = Path(__file__).parents[1] / "plant" / "examples"

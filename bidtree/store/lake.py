@@ -4,15 +4,17 @@ Every read names its days and opens only their files, so its cost does not grow 
 """
 
 import os
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date
-from functools import cache
+from functools import cache, lru_cache
 from pathlib import Path
 from string import Formatter
 
 import duckdb
 import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
 import pyarrow.parquet as pq
 from filelock import FileLock
 
@@ -21,6 +23,10 @@ from bidtree.store.schema import Table
 from bidtree.store.sql import scan, visible_rows
 from bidtree.store.tables import TABLES
 from bidtree.util.files import replacing
+
+_PRUNED_BY = ("plant", "day", "zone", "unit", "start_utc")
+_LEAST_DICTIONARY_ROWS = 1000
+_MOST_KEPT_FILES = 80  # a longer read is a rare one, and would hold on to much memory
 
 
 def cursor() -> duckdb.DuckDBPyConnection:
@@ -35,7 +41,17 @@ def _database(pid: int) -> duckdb.DuckDBPyConnection:
 
 def write_parquet(path: Path, rows: pa.Table) -> None:
     with replacing(path) as scratch:
-        pq.write_table(rows, scratch, compression="zstd")
+        # Most files are small, so Arrow's copy of the schema, statistics and dictionaries would be most of them.
+        texts = [field.name for field in rows.schema if pa.types.is_string(field.type)]
+        pq.write_table(
+            rows,
+            scratch,
+            compression="zstd",
+            compression_level=9,
+            store_schema=False,
+            write_statistics=[name for name in rows.column_names if name in _PRUNED_BY],
+            use_dictionary=texts if len(rows) >= _LEAST_DICTIONARY_ROWS else False,
+        )
 
 
 def read_parquet(path: Path) -> pa.Table:
@@ -81,12 +97,12 @@ class Lake:
         table = TABLES[name]
         if unknown := set(equal) - {column.name for column in table.columns}:
             raise ValueError(f"{name} has no column {sorted(unknown)}")
-        stored = {other: self.months_scan(other, first, last) for other in _needed(table)}
-        rows = f"SELECT * FROM {stored[name]}" if hidden else visible_rows(table, stored)
-        conditions = "".join(f' AND "{column}" = ?' for column in equal)
-        query = f"SELECT * FROM ({rows}) WHERE day BETWEEN ? AND ?{conditions} ORDER BY {', '.join(_order(table))}"
-        with cursor() as connection:
-            return to_frame(connection.sql(query, params=[first, last, *equal.values()]).to_arrow_table())
+        stored = tuple((other, self.months_scan(other, first, last)) for other in _needed(table))
+        # The next day's run asks for much the same days, so whole months are read, and kept while their files stay.
+        files = tuple(file_state(path) for path in self.input_paths(name, first, last))
+        read = _read_months if len(files) <= _MOST_KEPT_FILES else _read_months.__wrapped__
+        rows = read(name, stored, hidden, tuple(equal.items()), files)
+        return to_frame(rows.filter((pc.field("day") >= first) & (pc.field("day") <= last)))
 
     def put_day(self, plant: str, day: date, frames: Frames) -> None:
         """Replace a plant's day in daily tables. The `plant` and `day` columns are filled in here."""
@@ -101,6 +117,10 @@ class Lake:
         """A plant's day in a daily table; empty if it was never stored."""
         path = self._day_path(name, plant, day)
         return to_frame(read_parquet(path) if path.exists() else arrow_schema(TABLES[name]).empty_table())
+
+    def read_days(self, name: str, plant: str, days: Sequence[date]) -> pd.DataFrame:
+        """Stored days of a daily table, in this order."""
+        return to_frame(pa.concat_tables(read_parquet(self._day_path(name, plant, day)) for day in days))
 
     def empty_path(self, table: Table) -> Path:
         """A file without rows that every scan of the table matches, since DuckDB refuses a scan of no files."""
@@ -125,8 +145,32 @@ class Lake:
         return [path for other in _needed(TABLES[name]) for path in self._months(other, first, last)]
 
     def _months(self, name: str, first: date, last: date) -> list[Path]:
-        stored = (self.root / name).glob("[0-9]*.parquet")
-        return sorted(path for path in stored if first.isoformat()[:7] <= path.stem <= last.isoformat()[:7])
+        low, high, folder = first.isoformat()[:7], last.isoformat()[:7], self.root / name
+        stored = os.listdir(folder) if folder.exists() else []  # noqa: PTH208 - a Path for each file is slow
+        return [folder / file for file in sorted(stored) if low <= file[:7] <= high and file.endswith(".parquet")]
+
+
+def day_lock(name: str, day: date) -> str:
+    """The name of a lock that lets days in a row be worked on side by side, without a file for every day."""
+    return f"{name}-{day.toordinal() % 8}"
+
+
+def file_state(path: Path) -> tuple[int, int, int]:
+    """Changes whenever the file is replaced."""
+    state = path.stat()
+    return state.st_ino, state.st_mtime_ns, state.st_size
+
+
+@lru_cache(maxsize=32)
+def _read_months(
+    name: str, scans: tuple[tuple[str, str], ...], hidden: bool, equal: tuple[tuple[str, object], ...], _files: object
+) -> pa.Table:
+    table, stored = TABLES[name], dict(scans)
+    rows = f"SELECT * FROM {stored[name]}" if hidden else visible_rows(table, stored)
+    conditions = "".join(f' AND "{column}" = ?' for column, _ in equal)
+    query = f"SELECT * FROM ({rows}) WHERE true{conditions} ORDER BY {', '.join(_order(table))}"
+    with cursor() as connection:
+        return connection.sql(query, params=[value for _, value in equal]).to_arrow_table()
 
 
 def _needed(table: Table) -> list[str]:

@@ -12,7 +12,7 @@ import pandas as pd
 
 from bidtree.plant.plant_file import Plant
 from bidtree.store.frames import Frames
-from bidtree.store.lake import Lake
+from bidtree.store.lake import Lake, day_lock, file_state
 from bidtree.store.tables.lineage import ORIGIN
 
 Facts = Mapping[str, object]  # what else a result rests on, by the name that users are told; compared by its text
@@ -72,7 +72,7 @@ def put_stage(
     lake: Lake, plant: str, day: date, stage: str, frames: Frames, lineage: pd.DataFrame, outdates: Iterable[str] = ()
 ) -> None:
     """The old record goes first and the new one comes last, so that a stage that is half written has none."""
-    with lake.lock(f"lineage-{plant}"):
+    with lake.lock(day_lock(f"lineage-{plant}", day)):
         rows = lake.read_day("lineage", plant, day).drop(columns=["plant", "day"])
         kept = rows[~rows["stage"].isin([stage, *outdates])]
         if len(kept) < len(rows):
@@ -95,8 +95,7 @@ def _text_sha256(fact: object) -> str:
 
 def _files_sha256(lake: Lake, name: str, first: date, last: date) -> str:
     """Far quicker than the read itself, which need not be repeated while this holds."""
-    states = [(path, path.stat()) for path in lake.input_paths(name, first, last)]
-    return _text_sha256([_file_sha256(path, state.st_ino, state.st_mtime_ns, state.st_size) for path, state in states])
+    return _text_sha256([_file_sha256(path, *file_state(path)) for path in lake.input_paths(name, first, last)])
 
 
 @lru_cache(maxsize=4096)

@@ -18,6 +18,8 @@ _DERIVED: dict[tuple[str, str], Callable[[pa.Table], pa.Array]] = {
         pc.less(rows["imbalance_mwh"], _NO_IMBALANCE_MWH), rows["remaining_profit_eur"], None
     ),
     ("plans", "hindsight_reason"): lambda rows: pc.if_else(rows["hindsight"], REALISED_PRICES, None),
+    ("asm_opening", "activity_factor"): lambda rows: pa.repeat(1.0, len(rows)),
+    **{("plans", name): lambda rows: pa.repeat(0.0, len(rows)) for name in ("end_value_eur", "curve_value_eur")},
 }
 
 

@@ -9,8 +9,17 @@ _REPORT_TOP_BYTES = 100_000
 
 
 def bid_paths(folder: Path, plant: str, day: date) -> list[Path]:
-    """The DAM bids, the ASM offers and the workbook, in the order in which they are written."""
-    return [folder / f"{plant}-{day}-{ending}" for ending in ("dam-bids.csv", "asm-offers.csv", "bids.xlsx")]
+    """In the order in which they are written."""
+    endings = ("dam-bids.csv", "asm-offers.csv", "dam-bid-steps.csv", "bids.xlsx")
+    return [folder / f"{plant}-{day}-{ending}" for ending in endings]
+
+
+def version_in_bid_files(folder: Path, plant: str, day: date) -> int | None:
+    """None unless they were written to the last, and so all show one version."""
+    first, second, *_ = paths = bid_paths(folder, plant, day)
+    if not all(path.exists() for path in paths) or paths[-1].stat().st_mtime_ns <= first.stat().st_mtime_ns:
+        return None
+    return number if (number := version_in_bids(first)) == version_in_bids(second) else None
 
 
 def version_in_bids(path: Path) -> int | None:

@@ -19,7 +19,7 @@ from bidtree.store.tables import TABLES
 from bidtree.util.files import write_bytes
 
 _UNPUBLISHED = ".unpublished"
-_SINCE_FORMAT_2 = ("plan_fuel", "plan_lineage")
+_LATER_TABLES = ("plan_fuel", "plan_lineage", "dam_bid_steps", "plan_look_ahead", "plan_price_scenarios")
 
 
 @dataclass(frozen=True)
@@ -40,7 +40,7 @@ class PlanVersion:
     def table(self, name: str) -> pd.DataFrame:
         """Empty if the version is older than the table."""
         path = self.folder / f"{name}.parquet"
-        if name in _SINCE_FORMAT_2 and not path.exists():
+        if name in _LATER_TABLES and not path.exists():
             return to_frame(arrow_schema(TABLES[name]).empty_table())
         return to_frame(read_parquet(path))
 

@@ -50,6 +50,7 @@ _TOMORROWS_BIDS = _view(
 )
 
 _MONTH = Column("month", "DATE", "First day of the month")
+_EARNED = [Column(f"{name}_eur", "DOUBLE", f"Realised profit of the policy {name}, EUR") for name in POLICIES]
 _PROFIT_BY_MONTH = _view(
     "profit_by_month",
     "What the plans earned on the settled days of each month, beside the other policies",
@@ -58,11 +59,12 @@ _PROFIT_BY_MONTH = _view(
         _MONTH,
         Column("days", "INTEGER", "Number of days settled"),
         Column("expected_eur", "DOUBLE", "Profit that the plans expected, EUR"),
-        *(Column(f"{name}_eur", "DOUBLE", f"Realised profit of the policy {name}, EUR") for name in POLICIES),
+        *_EARNED[:-1],
         Column("gain_over_dam_only_eur", "DOUBLE", "plan_eur less dam_only_eur, EUR"),
         Column("gain_over_mean_value_eur", "DOUBLE", "plan_eur less mean_value_eur, EUR"),
         replace(HINDSIGHT, comment="True if any day was planned with hindsight"),
         replace(SIMULATED, comment="True if any day rests on simulated data"),
+        _EARNED[-1],
     ),
     f"""SELECT plant, date_trunc('month', day) AS month, count(DISTINCT day) AS days,
             sum(expected_profit_eur) FILTER (policy = 'plan') AS expected_eur,
@@ -92,6 +94,28 @@ _FORECAST_ERROR = _view(
         FROM dam_forecasts AS f JOIN dam_prices AS p ON p.zone = f.zone AND p.day = f.day
             AND p.start_utc < f.start_utc + to_minutes(f.minutes) AND f.start_utc < p.start_utc + to_minutes(p.minutes)
         GROUP BY 1, 2, 3, 4, 5, 6, 7, 8 HAVING sum(p.minutes) >= f.minutes""",
+    "plant, day, period",
+)
+
+_PERCENTS = (5, 10, 25, 50, 75, 90, 95)
+_PRICE_QUANTILES = _view(
+    "dam_price_quantiles",
+    "Each DAM price forecast with the quantiles of its scenarios. From p10 to p90 is the 80 % band",
+    (
+        PLANT,
+        DAY,
+        *PERIOD,
+        Column("forecast_eur_mwh", "DOUBLE", "Forecast price, EUR/MWh"),
+        *(
+            Column(f"p{n:02}_eur_mwh", "DOUBLE", f"The price stays under it {n} times in 100, EUR/MWh")
+            for n in _PERCENTS
+        ),
+        SIMULATED,
+    ),
+    f"""SELECT plant, day, period, start_utc, minutes, f.simulated, f.price_eur_mwh AS forecast_eur_mwh,
+            {", ".join(f"quantile_cont(s.price_eur_mwh, {n / 100}) AS p{n:02}_eur_mwh" for n in _PERCENTS)}
+        FROM dam_forecasts AS f JOIN dam_price_scenarios AS s USING (plant, day, period)
+        GROUP BY 1, 2, 3, 4, 5, 6, 7""",
     "plant, day, period",
 )
 
@@ -133,5 +157,6 @@ VIEWS = (
     _by_scenario("sales_by_scenario", "Calls and sales in each scenario", "node_sales", SALES),
     _PROFIT_BY_MONTH,
     _FORECAST_ERROR,
+    _PRICE_QUANTILES,
     _DATA_COVERAGE,
 )

@@ -8,6 +8,7 @@ from bidtree.problem.day_problem import Problem
 from bidtree.problem.plan import Plan
 from bidtree.scenarios.build import day_problem
 from bidtree.settle.economics import Economics, economics
+from bidtree.settle.outlook import Outlook
 from bidtree.solve.methods import solve
 from bidtree.solve.value_of_information import Valuation, value_of_information
 from bidtree.study.conditions import GAS_PRICES_EUR_MWH, Effort, Setting
@@ -34,6 +35,7 @@ def solve_cases(setting: Setting, effort: Effort, progress: Progress) -> list[Ca
     for gas in GAS_PRICES_EUR_MWH:
         priced = frames | {"day_profiles": frames["day_profiles"].assign(fuel_price_eur_mwh=float(gas))}
         problem = day_problem(plant, setting.day, priced, paper_equipment(plant, gas))
+        problem = Outlook.of_stages(plant, setting.day, frames).for_bidding(problem)
         cases.append(_solved(plant.name, gas, problem, effort, progress))
     return cases
 

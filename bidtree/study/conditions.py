@@ -70,7 +70,12 @@ def _as_in_the_paper(plant: Plant, effort: Effort, has_pun: bool) -> Plant:
     changes = {
         "market": plant.market.model_copy(update={"step_minutes": 60, "sales_price": "pun" if has_pun else "zonal"}),
         "fuel": FuelSettings(price_eur_mwh=GAS_PRICES_EUR_MWH[0], carbon_price_eur_t=0),
-        "forecast": ForecastSettings(dam="representative", representative_mean_eur_mwh=paper.DAM_MEAN_EUR_MWH),
+        "forecast": ForecastSettings(
+            dam="representative",
+            representative_mean_eur_mwh=paper.DAM_MEAN_EUR_MWH,
+            look_ahead_days=0,
+            price_scenarios=0,
+        ),
         "scenarios": plant.scenarios.model_copy(update=scenarios),
         "restrictions": (),
         "risk": Risk(),

@@ -3,8 +3,8 @@
 import click
 
 from bidtree.errors import BidtreeError
+from bidtree.util.process import tune_process
 from pipelines.cli import data, operation, planning, solving
-from pipelines.process import tune_process
 
 
 class _Commands(click.Group):
@@ -37,6 +37,7 @@ class _Commands(click.Group):
         planning.replan,
         planning.backfill,
         planning.backtest,
+        planning.report,
         operation.serve,
         operation.worker,
         data.sql,

@@ -61,7 +61,7 @@ def backfill(name: str, first: date, last: date, force: bool) -> None:
     from pipelines.backfill import Backfill
 
     home = current_home()
-    Backfill(home, name, settle=False, progress=say).run(first, last, force=force)
+    Backfill(home, name, settle=False, progress=say, force=force).run(first, last)
     click.echo(f"Reports: {home.reports / name}")
 
 
@@ -69,15 +69,29 @@ def backfill(name: str, first: date, last: date, force: bool) -> None:
 @plant_option
 @range_options
 @_force_option
-def backtest(name: str, first: date, last: date, force: bool) -> None:
-    """Plan and settle past days, beside three other policies."""
+@click.option("--reports", is_flag=True, help="Write each day's report too, which `bidtree report` does on demand.")
+def backtest(name: str, first: date, last: date, force: bool, reports: bool) -> None:
+    """Plan and settle past days, beside other policies and foresight."""
     from bidtree.report.backtest import write_backtest_reports
     from pipelines.backfill import Backfill
     from pipelines.cli.printing import echo_backtest
 
     home = current_home()
-    backfill = Backfill(home, name, settle=True, progress=say)
-    backfill.run(first, last, force=force)
+    backfill = Backfill(home, name, settle=True, progress=say, reports=reports, force=force)
+    backfill.run(first, last)
+    say("Planning the whole range with foresight")
     path = write_backtest_reports(home, home.plant(name), first, last, backfill.done)
     echo_backtest(home, name, first, last)
     click.echo(f"Report: {path}")
+
+
+@click.command()
+@plant_option
+@day_option
+def report(name: str, day: date) -> None:
+    """Write the report of a day that is planned."""
+    from bidtree.report.publish import publish
+
+    (home := current_home()).plant(name)
+    publish(home, name, day)
+    click.echo(f"Report: {home.report_path(name, day)}")

@@ -6,8 +6,10 @@ from datetime import date
 import click
 import pandas as pd
 
+from bidtree.bids.day_bid import stored_bid
 from bidtree.features.fuel import NO_CARBON_PRICE, plan_carbon_warning
-from bidtree.market.calendar import TIMEZONE, days_between
+from bidtree.market.calendar import TIMEZONE
+from bidtree.settle.backtest import backtest_rows, settled_rows
 from bidtree.sources.ingest import Outcome
 from bidtree.store.home import Home
 from bidtree.store.versions import PlanVersion, versions
@@ -38,7 +40,13 @@ def echo_outcomes(outcomes: Sequence[Outcome]) -> None:
 def echo_plan(home: Home, version: PlanVersion) -> None:
     name, day, summary = version.plant, version.day, version.summary()
     click.echo(f"\n{version.headline()}")
-    click.echo(f"No plan earns more than {summary['bound_eur']:,.0f} EUR. Route: {summary['route']}.")
+    later_eur = summary["end_value_eur"], summary["curve_value_eur"]
+    if any(later_eur):
+        click.echo(
+            "Beside that: an end value of {:,.0f} EUR, and {:,.0f} EUR from following the price.".format(*later_eur)
+        )
+    gap_eur = summary["bound_eur"] - summary["expected_profit_eur"]
+    click.echo(f"No plan is better by more than {gap_eur:,.0f} EUR. Route: {summary['route']}.")
     if summary["degraded"]:
         click.echo(f"Degraded: {summary['degraded_reason']}")
     if summary["hindsight"]:
@@ -49,13 +57,16 @@ def echo_plan(home: Home, version: PlanVersion) -> None:
         click.echo(
             f"The gate has closed, so version {version.number} stays in force; this run is version {latest.number}."
         )
-    bids, offers = version.table("dam_bids"), version.table("asm_offers")
-    shown = bids[["period", "start_utc"]].assign(
-        dam_mw=bids["quantity_mw"],
-        of_which_at_floor_mw=bids["floor_mw"],
-        dam_eur_mwh=bids["price_eur_mwh"].where(bids["quantity_mw"] > 0),
+    bid, offers = stored_bid(version), version.table("asm_offers")
+    curves = {
+        period: "  ".join(f"{mw:.1f} at {price:.2f}" for mw, price in rows[["quantity_mw", "price_eur_mwh"]].to_numpy())
+        for period, rows in bid.curves.groupby("period")
+    }
+    shown = bid.two_steps[["period", "start_utc"]].assign(
+        dam_mw=bid.two_steps["quantity_mw"],
         asm_offer_mw=offers["quantity_mw"],
         asm_eur_mwh=offers["price_eur_mwh"],
+        dam_steps_mw_at_eur_mwh=[curves.get(period, "-") for period in bid.two_steps["period"]],
     )
     echo_table(shown)
     click.echo(f"Bid files: {home.bids / name}\nProblem:   {version.problem_path}")
@@ -83,12 +94,18 @@ def echo_replan(home: Home, name: str, day: date, session: int) -> None:
 
 
 def echo_backtest(home: Home, name: str, first: date, last: date) -> None:
-    rows = pd.concat(home.lake.read_day("settlements", name, day) for day in days_between(first, last))
+    rows = settled_rows(home.lake, name, first, last)
     label = " [SIMULATED inputs]" if rows["simulated"].any() else ""
     label += " [HINDSIGHT]" if rows["hindsight"].any() else ""
     click.echo(f"{name}, {first} to {last}{label}")
     columns = ["profit_eur", "dam_mwh", "asm_mwh", "credit_eur", "imbalance_eur", "starts"]
     echo_table(rows.groupby("policy", sort=False)[columns].sum().reset_index())
+    totals = backtest_rows(home.lake, name, first, last)
+    leads = totals[["policy", "profit_eur", "lead_eur", "lead_low_eur", "lead_high_eur"]]
+    click.echo("\nThe plan's lead over each, with its 95 % interval")
+    echo_table(leads.assign(percent_of_foresight=100 * totals["foresight_share"]))
+    if totals["is_bound"].any():
+        click.echo("Foresight over the period is an upper bound here.")
     if rows["note"].str.contains(NO_CARBON_PRICE, regex=False).any():
         click.echo(f"Warning: {NO_CARBON_PRICE}")
     click.echo("Past acceptances depended on the plant's own past offers: other offers would have had other calls.")

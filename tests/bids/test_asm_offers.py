@@ -20,11 +20,17 @@ def offers_of(plant, branches, dam_mw=0, **keys):
     return asm_offers(problem, solve(problem).dispatch, DAY)
 
 
-def test_asm_offers_are_the_largest_planned_sale_of_each_session():
+def test_an_offer_is_all_that_the_units_of_the_largest_planned_sale_can_give():
     problem = make_problem(make_plant(), 30, [(0.5, 0), (0.3, 60), (0.2, 80)])
     offers = asm_offers(problem, dispatch_of(problem, 0), DAY)
     assert offers["session"].tolist() == hours((0, 1), (8, 2), (16, 3))
-    assert offers.drop(columns="session").drop_duplicates().to_numpy().tolist() == [[80, 100, 50]]
+    assert offers.drop(columns="session").drop_duplicates().to_numpy().tolist() == [[100, 100, 50]]
+
+
+@pytest.mark.parametrize("changes", [{"om_cost_eur_mwh": 61}, {"ramp_up_mw_h": 40}])
+def test_no_more_than_the_planned_sale_is_offered_if_more_would_lose_money_or_needs_a_ramp(changes):
+    problem = make_problem(make_plant(unit(**changes)), 30, [(0.5, 0), (0.5, 80)])
+    assert set(asm_offers(problem, dispatch_of(problem, 0), DAY)["quantity_mw"]) == {80}
 
 
 def test_a_call_that_the_plan_declines_is_not_offered():
@@ -71,7 +77,7 @@ def test_one_unit_sets_the_minimum_unless_a_call_could_fall_between_one_and_two(
     points = [{"fuel_mw": 100, "power_mw": 50}, {"fuel_mw": 2 * most_mw, "power_mw": most_mw}]
     plant = make_plant(unit(operating_points=points), unit(name="U2", operating_points=points))
     offers = offers_of(plant, [(0.5, 0), (0.5, 150)])
-    assert offers[["quantity_mw", "minimum_mw"]].drop_duplicates().to_numpy().tolist() == [[150, minimum_mw]]
+    assert offers[["quantity_mw", "minimum_mw"]].drop_duplicates().to_numpy().tolist() == [[2 * most_mw, minimum_mw]]
 
 
 @pytest.mark.parametrize(("start_cost_eur", "minimum_mw"), [(1000, 0), (9000, 50)])
@@ -80,7 +86,7 @@ def test_a_small_call_that_does_not_pay_for_a_second_start_is_under_the_minimum(
         unit(initial=ON), unit(name="U2", start_cost_eur=start_cost_eur), market={"session_starts_h": [0]}
     )
     offers = offers_of(plant, [(0.5, 0), (0.2, 5), (0.3, 80)], 100)
-    assert offers.loc[0, ["quantity_mw", "minimum_mw"]].tolist() == pytest.approx([80, minimum_mw])
+    assert offers.loc[0, ["quantity_mw", "minimum_mw"]].tolist() == pytest.approx([100, minimum_mw])
 
 
 @pytest.mark.parametrize(
@@ -134,5 +140,5 @@ def test_each_step_has_its_own_minimum_and_its_own_room_before_a_stop():
     problem = problem.model_copy(update={"nodes": (problem.nodes[0].model_copy(update={"asm_cap_mw": call_mw}),)})
     dispatch = dispatch_of(problem, hours((0, 80), (12, 0)), pv_mw=np.array(hours((0, 20.0), (20, 0))))
     offers = asm_offers(problem, dispatch, DAY)
-    assert offers["quantity_mw"].tolist() == hours((0, 10), (12, 75), (19, 60), (20, 0))
+    assert offers["quantity_mw"].tolist() == hours((0, 20), (12, 100), (19, 60), (20, 0))
     assert offers["minimum_mw"].tolist() == hours((0, 0), (12, 50), (20, 0))

@@ -29,7 +29,7 @@ def test_warnings_reach_the_tables_and_the_files_as_text(lake, tmp_path):
     late = inputs(input="=1+1", late=True, simulated=True, note="old\x07 data")
     version = store_plan(lake, plant, problem, dispatch_of(problem, 99.9999), day_inputs=late, hindsight=["prices"])
     assert version.summary()["degraded_reason"] == "=1+1: old\x07 data"
-    bids_path, _, workbook_path = write_bid_files(version, tmp_path)
+    bids_path, *_, workbook_path = write_bid_files(version, tmp_path)
     bids = pd.read_csv(bids_path)
     assert bids[["simulated", "degraded", "hindsight"]].all(axis=None)
     assert set(bids["quantity_mw"]) == {99.999}
@@ -47,7 +47,7 @@ def test_a_clean_plan_carries_no_warning(lake, tmp_path):
     plant = make_plant()
     problem = make_problem(plant, 60)
     version = store_plan(lake, plant, problem, dispatch_of(problem, hours((0, 0), (8, 100))))
-    bids_path, _, workbook_path = write_bid_files(version, tmp_path)
+    bids_path, *_, workbook_path = write_bid_files(version, tmp_path)
     assert not pd.read_csv(bids_path)[["simulated", "degraded", "hindsight"]].any(axis=None)
     assert not {"SIMULATED", "DEGRADED", "HINDSIGHT"} & set(
         pd.read_excel(workbook_path, "About", engine="calamine")["item"]
@@ -67,3 +67,19 @@ def test_the_files_name_their_version_and_say_if_carbon_costs_nothing(lake, tmp_
     about = dict(load_workbook(workbook_path)["About"].values)
     assert about["Version"] == 2
     assert said in about["NO CARBON COST"] if said else "NO CARBON COST" not in about
+
+
+def test_the_steps_in_the_file_add_up_to_their_totals_and_an_older_version_gets_its_two(lake, tmp_path):
+    problem = make_problem(make_plant(), 60)
+    version = store_plan(lake, make_plant(), problem, dispatch_of(problem, 70.0007))
+    columns = ["step", "quantity_mw", "total_mw", "price_eur_mwh"]
+    steps = pd.read_csv(write_bid_files(version, tmp_path)[2]).query("period == 2")[columns]
+    assert steps.to_numpy().tolist() == [[1, 50, 50, -500], [2, 20, 70, 40], [3, 30, 100, 60.01]]
+    (version.folder / "dam_bid_steps.parquet").unlink()
+    assert pd.read_csv(write_bid_files(version, tmp_path)[2]).query("period == 2")["total_mw"].tolist() == [50, 70]
+
+
+def test_a_day_without_an_offer_has_a_file_of_steps_without_rows(lake, tmp_path):
+    problem = make_problem(make_plant(), 10)
+    steps = pd.read_csv(write_bid_files(store_plan(lake, make_plant(), problem, dispatch_of(problem, 0)), tmp_path)[2])
+    assert (len(steps), "price_eur_mwh" in steps) == (0, True)

@@ -3,13 +3,14 @@ from datetime import date
 import numpy as np
 import pytest
 
-from bidtree.bids.dam_bids import cleared_mw, dam_bids
+from bidtree.bids.dam_curves import cleared_mw, two_step_curves
+from bidtree.bids.day_bid import day_bid
 from bidtree.problem.check import replay
+from bidtree.solve.methods import solve
 from tests.settle.helpers import (
     BATTERY,
     DAY,
     FLOOR,
-    HEATING,
     ON,
     PV,
     dispatch_of,
@@ -25,7 +26,7 @@ STEPS = ["quantity_mw", "price_eur_mwh", "floor_mw", "price_basis"]
 def bids_of(problem, dam_mw, day=DAY, **given):
     dispatch = dispatch_of(problem, dam_mw, **given)
     assert replay(problem, dispatch).faults == []
-    return dam_bids(problem, dispatch, day)
+    return day_bid(problem, dispatch, day, "curve").two_steps
 
 
 def test_least_load_goes_at_the_floor_and_the_rest_at_variable_cost():
@@ -39,19 +40,27 @@ def test_least_load_goes_at_the_floor_and_the_rest_at_variable_cost():
 
 
 @pytest.mark.parametrize(("day", "floor"), [(date(2019, 5, 1), 0), (DAY, -500), (date(2026, 6, 1), -600)])
-def test_heat_puts_the_whole_bid_at_the_floor_of_its_day(day, floor):
-    plant = make_plant(unit(**HEATING), heat={"peak_mw": 30})
-    bids = bids_of(make_problem(plant, 60, heat=hours((0, 20), (12, 0))), 100, day)[STEPS]
-    assert bids.loc[11].tolist() == [100, floor, 100, "heat"]
+def test_the_load_that_heat_needs_goes_at_the_floor_of_its_day(day, floor):
+    """Heat takes a MW of power for each MW."""
+    points = [
+        {"fuel_mw": 100, "power_mw": 50},
+        {"fuel_mw": 200, "power_mw": 100},
+        {"fuel_mw": 200, "power_mw": 70, "heat_mw": 30},
+    ]
+    plant = make_plant(unit(operating_points=points), heat={"peak_mw": 30})
+    problem = make_problem(plant, 60, heat=hours((0, 30), (6, 15), (12, 0)))
+    bids = day_bid(problem, solve(problem).dispatch, day, "curve").two_steps[STEPS]
+    assert bids.loc[5].tolist() == [70, floor, 70, "heat"]
+    assert bids.loc[11].tolist() == [85, 40, 60, "variable_cost"]
     assert bids.loc[12].tolist() == [100, 40, 50, "variable_cost"]
 
 
-def test_a_minimum_time_from_yesterday_and_a_must_run_period_go_at_the_floor():
+def test_a_minimum_time_from_yesterday_and_a_must_run_period_explain_a_least_load():
     must_run = {"unit": "U1", "kind": "must_run", "start": "2023-05-10T05:00", "end": "2023-05-10T06:00"}
     plant = make_plant(unit(min_up_h=4, initial={**ON, "hours_in_state": 2}), restrictions=[must_run])
-    bids = bids_of(make_problem(plant, 60), 100)
-    assert bids["price_eur_mwh"][:7].tolist() == [FLOOR, FLOOR, 40, 40, 40, FLOOR, 40]
-    assert bids["price_basis"][[1, 5]].tolist() == ["min_up_time", "must_run"]
+    bids = bids_of(make_problem(plant, 30), 50)
+    assert set(bids["price_eur_mwh"]) == {FLOOR}
+    assert bids["price_basis"][[1, 2, 5]].tolist() == ["min_up_time", "least_load", "must_run"]
 
 
 def test_a_price_stays_under_the_cap():
@@ -74,11 +83,11 @@ def test_whatever_the_market_rejects_the_rest_can_be_delivered(seed):
     planned = [100.0]
     for move in random.uniform(-25, 20, 24):
         planned.append(float(np.clip(planned[-1] + move + 5 * (move < 0), 50, 100)))
-    position = cleared_mw(bids_of(problem, planned[1:]), random.choice([30.0, 60.0], 24))
+    position = cleared_mw(two_step_curves(bids_of(problem, planned[1:])), random.choice([30.0, 60.0], 24))
     assert position.sum() < sum(planned[1:])
     assert replay(problem, dispatch_of(problem, position)).faults == []
 
 
 def test_an_offer_at_the_clearing_price_is_taken():
-    bids = bids_of(make_problem(make_plant(), 60), 100)
+    bids = two_step_curves(bids_of(make_problem(make_plant(), 60), 100))
     assert cleared_mw(bids, np.array(hours((0, 39.99), (1, 40))))[:2].tolist() == [50, 100]

@@ -3,11 +3,11 @@ from datetime import date, timedelta
 import numpy as np
 import pytest
 
-from benchmarks.forecast import real_prices, year_errors
+from benchmarks.forecast import year_scores
 from bidtree.errors import MissingDataError
 from bidtree.features.build import build_features
 from bidtree.features.price_profile import representative_profile
-from bidtree.features.price_regression import naive_forecast, regression_forecast
+from bidtree.features.price_regression import PriceRegression, naive_forecast
 from bidtree.market.hours import hours_between
 from bidtree.simulate.market_series import dam_eur_mwh
 from bidtree.sources.ingest import ingest
@@ -35,7 +35,7 @@ def test_the_regression_beats_the_naive_forecast(missing_days):
     for back in range(1, 29):
         history = grid[:-back].copy()
         history[len(history) - missing_days :] = np.nan
-        both = regression_forecast(history, ago(back - 1))[0], naive_forecast(history, ago(back - 1))
+        both = PriceRegression(history, ago(back - 1)).forecast(), naive_forecast(history, ago(back - 1))
         errors.append(np.abs(np.array(both) - grid[-back]).mean(axis=1))
     ours, naive = np.mean(errors, axis=0)
     assert ours < 0.9 * naive
@@ -44,12 +44,12 @@ def test_the_regression_beats_the_naive_forecast(missing_days):
 def test_prices_before_a_long_gap_do_not_pass_for_last_week():
     grid = simulated_grid(400)
     grid[200:-3], grid[-3:] = np.nan, 5 * grid[-3:]
-    assert regression_forecast(grid[:-1], DAY)[0].mean() == pytest.approx(grid[-1].mean(), rel=0.15)
+    assert PriceRegression(grid[:-1], DAY).forecast().mean() == pytest.approx(grid[-1].mean(), rel=0.15)
 
 
 @pytest.mark.parametrize("price", [0.0, -20.0, 55.0])
 def test_a_constant_history_forecasts_itself(price):
-    assert regression_forecast(np.full((40, 24), price), DAY)[0] == pytest.approx(price)
+    assert PriceRegression(np.full((40, 24), price), DAY).forecast() == pytest.approx(price)
 
 
 def test_the_representative_profile_is_the_commonest_shape_at_the_mean_asked():
@@ -103,13 +103,14 @@ def test_a_quarter_hour_plant_gets_the_recent_shape_within_the_hour(home):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("year", [2019, 2020, 2025])
-def test_on_real_nord_prices_the_error_is_at_most_four_fifths_of_the_naive(home, market_data, year):
-    names = (f"Anno {year - 1}_12.xlsx", f"Anno {year}_12{'_60' if year == 2025 else ''}.xlsx")
-    ingest(home, [market_data / "gme" / "prices" / name for name in names])
-    errors = year_errors(*real_prices(home.lake, "NORD", date.min, date.max), year)
-    assert len(errors) >= 8760
-    assert errors[:, 0].mean() <= 0.8 * errors[:, 1].mean()
+def test_on_a_real_year_the_forecast_beats_the_naive_by_a_quarter_and_its_band_holds(home, market_data):
+    prices, gas = market_data / "gme" / "prices", (market_data / "gme" / "gas").glob("Annotermico_202[345]*")
+    ingest(home, [prices / "Anno 2024_12.xlsx", prices / "Anno 2025_12_60.xlsx", *gas])
+    scores = year_scores(home.lake, "NORD", 2025)
+    ours, naive, inside = scores.mean(axis=0)
+    assert len(scores) == 8760
+    assert ours <= 0.73 * naive
+    assert 0.75 <= inside <= 0.85
 
 
 @pytest.mark.parametrize(
@@ -119,4 +120,4 @@ def test_on_real_nord_prices_the_error_is_at_most_four_fifths_of_the_naive(home,
 def test_a_holiday_is_forecast_like_a_sunday(day, is_holiday):
     sundays = np.array([(day - timedelta(back)).weekday() == 6 for back in range(84, 0, -1)])
     history = np.where(sundays, 40.0, 100.0)[:, None] + np.arange(24)
-    assert (regression_forecast(history, day)[0][0] < 70) == is_holiday
+    assert (PriceRegression(history, day).forecast()[0] < 70) == is_holiday

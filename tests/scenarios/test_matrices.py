@@ -36,9 +36,33 @@ def test_a_thin_row_borrows_from_all_sessions_and_shows_it():
     assert set(after_none["borrowed_share"]) == {0.25}
 
 
+def history(called):
+    """Six sessions a day up to the day before, with a call of 30 to 230 MW where `called`."""
+    count, sizes_mw = len(called), np.random.default_rng(0).uniform(30, 230, len(called))
+    days = [ago(count // 6 - number // 6) for number in range(count)]
+    columns = {"past_day": days, "session": np.arange(count) % 6 + 1, "accepted_mw": sizes_mw * called}
+    sessions = pd.DataFrame(columns).assign(price_eur_mwh=100.0, reference_eur_mwh=0.0)
+    return asm_matrices(paper_plant("ccgt"), DAY, sessions, np.zeros(24))
+
+
+def test_long_runs_of_calls_stay_long_though_each_size_of_call_is_rare():
+    rows = history(np.arange(720) % 60 < 10)["asm_transitions"].query("previous_class > 0 and asm_class == 0")
+    assert rows["probability"].mean() == pytest.approx(1 / 10, abs=0.03)
+
+
+def test_a_quiet_month_makes_a_call_less_likely_only_if_the_history_has_had_busy_and_quiet_months():
+    even, busy = np.random.default_rng(1).random(2160) < 0.15, np.arange(2160) // 180 % 2 == 0
+    steady, quiet, lively = (history(called) for called in (even, even & busy, even & ~busy))
+    factors = [frames["asm_opening"]["activity_factor"][0] for frames in (quiet, steady, lively)]
+    assert factors[0] < 0.5 < factors[1] == 1 < 1.2 < factors[2]
+    assert row(quiet, 1, 0)["probability"].iloc[0] > 0.96
+    assert row(quiet, 1, 0)["probability"].sum() == pytest.approx(1)
+
+
 def test_the_opening_is_the_last_known_class_carried_through_the_unknown_session():
     frames = matrices(min_row_count=1)
-    assert frames["asm_opening"]["probability"].tolist() == pytest.approx([4 / 7, 2 / 7, 1 / 7])
+    # Nothing has followed the last class, so it goes on as the two other calls did.
+    assert frames["asm_opening"]["probability"].tolist() == pytest.approx([1 / 2, 0, 1 / 2])
     assert set(row(frames, 2, 2)["borrowed_share"]) == {1}
 
 

@@ -12,6 +12,7 @@ from bidtree.problem.check import replay
 from bidtree.problem.day_problem import Market, Node, Problem
 from bidtree.problem.layout import lay_out
 from bidtree.problem.plan import Dispatch, Plan
+from bidtree.settle.outlook import Outlook
 from bidtree.settle.plan_rows import plan_frames
 from bidtree.solve.methods import solve
 from bidtree.store.frames import period_frame
@@ -127,11 +128,39 @@ def inputs(**changes):
     return pd.DataFrame([{**row, "simulated": False, **changes}])
 
 
-def store_plan(lake, plant, problem, dispatch, *, day=DAY, day_inputs=None, source="plant_file", **more):
+def outlook_of(plant, problem, later=(), scenarios=(), day=DAY):
+    """`later` has a price or a list of them for each later day, and `scenarios` for each scenario."""
+    days = [period_frame(day + ONE_DAY * (at + 1), plant.market.step_minutes) for at in range(len(later))]
+    days = [rows.assign(price_eur_mwh=series(price, len(rows))) for rows, price in zip(days, later, strict=True)]
+    drawn = [
+        {"price_scenario": number + 1, "period": step + 1, "price_eur_mwh": price}
+        for number, prices in enumerate(scenarios)
+        for step, price in enumerate(series(prices, problem.step_count))
+    ]
+    look_ahead = pd.concat(days).rename(columns={"day": "for_day"}) if days else pd.DataFrame()
+    tables = {"plan_look_ahead": look_ahead, "plan_price_scenarios": pd.DataFrame(drawn)}
+    return Outlook(plant, day, np.array(problem.market.dam_price_eur_mwh), tables)
+
+
+def store_plan(lake, plant, problem, dispatch, *, day=DAY, day_inputs=None, source="plant_file", outlook=None, **more):
     played = replay(problem, dispatch)
     assert played.faults == []
-    plan = Plan(dispatch, played.expected_profit_eur, played.expected_profit_eur, "auto", "by hand")
-    frames = plan_frames(day, problem, plan, inputs() if day_inputs is None else day_inputs, source, **more)
+    plan = Plan(
+        dispatch,
+        played.expected_profit_eur,
+        played.expected_profit_eur,
+        "auto",
+        "by hand",
+        end_value_eur=played.end_value_eur,
+    )
+    frames = plan_frames(
+        outlook or outlook_of(plant, problem, day=day),
+        problem,
+        plan,
+        inputs() if day_inputs is None else day_inputs,
+        source,
+        **more,
+    )
     return add_version(lake, plant.name, day, problem, plan, frames)
 
 

@@ -41,7 +41,7 @@ def test_the_cleared_position_is_kept_and_the_room_above_it_offered(lake):
     assert offers["period"].tolist() == list(range(9, 25))
     assert offers["session"].tolist() == [2] * 8 + [3] * 8
     assert offers["dam_mw"].tolist() == [70] * 15 + [50]
-    assert offers["quantity_mw"].tolist() == pytest.approx([30] * 16)
+    assert offers["quantity_mw"].tolist() == pytest.approx([30] * 15 + [50])
     power = frames["replan_dispatch"].pivot(index="period", columns="called", values="power_mw")
     assert power.loc[[9, 17]].to_numpy() == pytest.approx(np.array([[70, 100], [70, 70]]))
     assert frames["replans"].loc[0, "remaining_profit_eur"] == pytest.approx(15 * 700 - 500 + 16 * 0.4 * 30 * 60)
@@ -53,8 +53,8 @@ def test_an_accepted_call_binds_even_if_it_lost_money(lake):
     plan(lake, plant, 0, 60)
     put_calls(lake, hours((0, 0), (5, 60), (7, 0)), known_until_h=8, price=10.0)
     frames = replan(lake, plant, DAY, 2)
-    assert frames["replan_offers"]["quantity_mw"][:5].tolist() == pytest.approx([0, 0, 0, 60, 60])
-    assert "every bid is taken as accepted" in frames["replans"].loc[0, "note"]
+    assert frames["replan_offers"]["quantity_mw"][:5].tolist() == pytest.approx([0, 0, 0, 100, 100])
+    assert "the planned sales are taken as accepted" in frames["replans"].loc[0, "note"]
 
 
 def test_a_call_that_the_plant_could_not_have_met_is_reported(lake):

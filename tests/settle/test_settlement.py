@@ -43,7 +43,7 @@ def settle(lake, plant, day=DAY):
     return lake.read_day("settlements", plant.name, day).set_index("policy")
 
 
-def test_the_four_policies_on_a_day_with_one_call(lake):
+def test_the_policies_on_a_day_with_one_call(lake):
     """The DAM pays 10 over cost and the ASM 60. Terna calls for 50 MW from 08:00 to 16:00."""
     plant = make_plant(unit(initial=ON))
     plan(lake, plant, 50, 50, MAYBE_CALLED)
@@ -56,6 +56,7 @@ def test_the_four_policies_on_a_day_with_one_call(lake):
             "dam_only": 24 * 100 * 10,
             "mean_value": 24 * 80 * 10 + 8 * 20 * 60,  # it keeps room for the mean call, 20 MW
             "perfect_foresight": 16 * 100 * 10 + 8 * (50 * 10 + 50 * 60),
+            "single_day": 24 * 50 * 10 + 8 * 50 * 60,
         }
     )
     assert not result["simulated"].any()
@@ -111,8 +112,8 @@ def test_each_policy_pays_for_its_own_starts_once(lake):
         put_prices(lake, 60, day=day)
         put_calls(lake, 0, day=day)
     first, second = settle(lake, plant), settle(lake, plant, NEXT_DAY)
-    assert first["start_cost_eur"].tolist() == [0, 1000, 1000, 1000]
-    assert second["start_cost_eur"].tolist() == [1000, 0, 0, 0]
+    assert first["start_cost_eur"].tolist() == [0, 1000, 1000, 1000, 1000]
+    assert second["start_cost_eur"].tolist() == [1000, 0, 0, 0, 0]
     assert set(second["state_source"]) == {"previous_settlement"}
 
 
@@ -222,9 +223,9 @@ def test_an_offer_binds_even_where_the_call_loses_money(lake):
     plant = make_plant(unit(start_cost_eur=4000))
     plan(lake, plant, 0, 30, [(0.9, 0), (0.1, 50)])
     put_prices(lake, 30)
-    put_calls(lake, hours((0, 0), (7, 90), (8, 0)))
+    put_calls(lake, hours((0, 0), (7, 55), (8, 0)))
     profit = settle(lake, plant)["profit_eur"]
-    assert profit[["plan", "perfect_foresight"]].tolist() == pytest.approx([50 * 60 - 4000, 90 * 60 - 4000])
+    assert profit[["plan", "perfect_foresight"]].tolist() == pytest.approx([55 * 60 - 4000, 0])
 
 
 def test_the_written_offers_hold_until_the_first_call_and_then_a_replans(lake):
@@ -290,7 +291,7 @@ def test_a_trip_is_settled_as_a_shortfall_that_nobody_saw_coming(lake, kind):
     put_prices(lake, hours((0, 0), (8, 60)))
     put_calls(lake, 0)
     result = settle(lake, make_plant(tight, restrictions=[restriction(10, kind)]))
-    assert result["shortfall_mwh"].tolist() == pytest.approx([1400, 1400, 1400, 0])
+    assert result["shortfall_mwh"].tolist() == pytest.approx([1400, 1400, 1400, 0, 1400])
     assert result.loc["plan", "profit_eur"] == pytest.approx(1600 * 60 - 200 * 40 - 1000 - 1400 * 500)
     assert "did not know of" in result.loc["plan", "note"]
 
@@ -299,7 +300,7 @@ def test_a_planned_outage_holds_after_it_has_left_the_plant_file(lake):
     solve_and_store(lake, make_plant(unit(initial=ON), restrictions=[restriction(10)]), 60)
     put_prices(lake, 60)
     put_calls(lake, 0)
-    assert settle(lake, make_plant(unit(initial=ON)))["dam_mwh"].tolist() == pytest.approx([1000] * 4)
+    assert settle(lake, make_plant(unit(initial=ON)))["dam_mwh"].tolist() == pytest.approx([1000] * 5)
 
 
 def test_a_state_declared_after_gate_closure_is_run_from_but_not_bid_from(lake):

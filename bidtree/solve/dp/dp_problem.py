@@ -1,6 +1,6 @@
 """A problem with the states, operating regions and merged tree that the dynamic programme needs."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -42,6 +42,7 @@ class DpProblem:
     regions: Ints  # (steps, modes)
     terms: Terms
     heat_mw: Floats
+    bends_mw: dict[tuple[int, float], Floats] = field(default_factory=dict)  # the search's, by region and heat
 
     @property
     def has_battery(self) -> bool:
@@ -89,9 +90,9 @@ class DpProblem:
         return _peak_mw(self.problem, self.tree, self.store)
 
 
-def prepare(problem: Problem) -> DpProblem:
-    """For a plant with at most one store."""
-    tree, market = lay_out(problem), problem.market
+def prepare(problem: Problem, tree: Layout | None = None, graph: MergedTree | None = None) -> DpProblem:
+    """For a plant with at most one store. Its layout and merged tree may be given."""
+    tree, market = tree or lay_out(problem), problem.market
     store = problem.plant.stores[0] if problem.plant.stores else _NO_STORE
     machine = build_machine(problem)
     shapes, regions = build_shapes(problem, store, machine.bounds_mw)
@@ -104,7 +105,7 @@ def prepare(problem: Problem) -> DpProblem:
         miss_eur_mwh=float(market.shortfall_penalty_eur_mwh or 0),
     )
     heat = np.array(problem.heat_demand_mw or [0] * problem.step_count, float)
-    return DpProblem(problem, tree, merge_equal(tree), store, machine, shapes, regions, terms, heat)
+    return DpProblem(problem, tree, graph or merge_equal(tree), store, machine, shapes, regions, terms, heat)
 
 
 def _peak_mw(problem: Problem, tree: Layout, store: Store) -> float:

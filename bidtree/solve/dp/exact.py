@@ -82,11 +82,24 @@ def end_values(day: DpProblem) -> Values:
 
 def backward(day: DpProblem, steps: list[tuple[Step, ...]]) -> dict[int, Values] | None:
     """The values after each cell's step."""
-    live = _live_states(day, steps)
+    found = _pass_back(day, steps, _live_states(day, steps), end_values(day))
+    return found and found[0]
+
+
+def opening_values(day: DpProblem, final: Values, tolerance_eur: float) -> Values | None:
+    """Of a single path with these values after its last step: those of every state before its first."""
+    live = np.ones((day.problem.step_count + 1, len(day.machine.states)), bool)
+    found = _pass_back(day, _cell_steps(day, None, tolerance_eur), live, final)
+    return found and found[1]
+
+
+def _pass_back(
+    day: DpProblem, steps: list[tuple[Step, ...]], live: Bools, final: Values
+) -> tuple[dict[int, Values], Values] | None:
     links, states = day.graph.links, live.shape[1]
     first, child, probability = links.first.tolist(), links.child.tolist(), links.probability.tolist()
     whole_range = (-SLACK_MWH, day.store.capacity_mwh + SLACK_MWH, 0.0, 0.0)
-    zero, final = Values(np.tile(whole_range, (states, 1)), np.arange(states + 1)), end_values(day)
+    zero = Values(np.tile(whole_range, (states, 1)), np.arange(states + 1))
     after: dict[int, Values] = {}
     later: dict[int, Values] = {}
     for t in reversed(range(len(live) - 1)):
@@ -107,7 +120,7 @@ def backward(day: DpProblem, steps: list[tuple[Step, ...]]) -> dict[int, Values]
                 return None
             before[cell] = best
         later = before
-    return after
+    return after, later[0]
 
 
 def _forward(

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bidtree.plant.settings import CreditRule
 from bidtree.plant.unit import Unit
 from bidtree.problem.day_problem import Problem
 from bidtree.util.arrays import Floats
@@ -55,12 +56,14 @@ def start_order(units: Sequence[Unit], phases: Sequence[Phase]) -> bool:
     return all(unit.starts_after is None or unit.starts_after in running for unit in started)
 
 
-def startup_credit(problem: Problem, flag: bool, ran: bool, runs: bool, on_dam: bool) -> list[tuple[bool, int, int]]:
+def startup_credit(
+    rule: CreditRule | None, flag: bool, ran: bool, runs: bool, on_dam: bool
+) -> list[tuple[bool, int, int]]:
     """Each way to go on: the new flag, the ASM sales that it allows, and the credits earned less those paid back."""
-    if not problem.market.startup_credit_eur:
+    if rule is None:
         return [(False, EITHER, 0)]
     earns = runs and not on_dam and not ran
-    if problem.market.credit_rule == "literal":
+    if rule == "literal":
         credits = earns - (flag and on_dam)
         return [(False, NO_SALE, credits), (True, SALE, credits)]
     if earns:

@@ -106,6 +106,7 @@ def build_coarse_model(day: DpProblem, graph: MergedTree, levels: int, choices_b
         pad=pad,
         stride=levels + pad,
         opening=round(day.store.initial_mwh / level_mwh) if level_mwh else 0,
+        opening_state=0,
         kept=np.maximum(np.arange(levels) - np.diff(lost, axis=0), 0),
         first_state=first_state,
         kind=np.cumsum(new_kind) - 1,

@@ -42,6 +42,18 @@ class LocalSearch:
         self.backup_effort = len(coarse.day.machine.moves.target) * (7 + coarse.grid.levels / 2)
         self._everywhere = np.full(self.steps, CHOOSE)
         self._tried: set[bytes] = set()
+        self._grid = coarse.grid
+
+    def open_in(self, state: int, level: int) -> None:
+        """Let the day begin so, in place of the problem's own midnight."""
+        self._grid = self._grid._replace(opening_state=state, opening=level)
+
+    def opening_values_eur(self) -> Floats:
+        """(states, levels), as the last backward pass left them."""
+        links, grid = self.work.links, self._grid
+        first = slice(*links.first[-2:])
+        values_eur = links.probability[first] @ self.work.before[links.child[first], grid.pad :].astype(float)
+        return np.asarray(values_eur[: len(grid.kind) * grid.stride].reshape(-1, grid.stride)[:, : grid.levels])
 
     def climb(self, dam_mw: Floats) -> Candidate:
         profile = self.coarse.nearest(dam_mw)
@@ -95,7 +107,7 @@ class LocalSearch:
     def sweep(
         self, work: Work, profile: Ints, actions: Ints, trials: Ints, forward: bool, first_step: int = 0
     ) -> float:
-        grid, moves = self.coarse.grid, self.coarse.day.machine.moves
+        grid, moves = self._grid, self.coarse.day.machine.moves
         grid = grid._replace(kept=grid.kept[first_step:]) if first_step else grid
         value = sweep(grid, moves, work, profile, actions, trials, forward)
         tried = np.array([0, 3, trials.shape[1] + 7, (trials.shape[1] + 7) * forward])[actions] + forward

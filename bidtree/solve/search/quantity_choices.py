@@ -4,7 +4,7 @@ import numpy as np
 
 from bidtree.solve.dp.dp_problem import DpProblem
 from bidtree.solve.dp.merged_tree import MergedTree
-from bidtree.solve.dp.rewards import UNITS
+from bidtree.solve.dp.rewards import UNITS, Shapes
 from bidtree.util.arrays import Floats
 
 _MOST_CAPS = 6
@@ -52,17 +52,23 @@ def choices_mw(day: DpProblem, graph: MergedTree, t: int, level_mwh: float) -> F
 def _powers_mw(day: DpProblem, t: int) -> list[Floats]:
     """For each possible mode, the total powers at which its cost bends."""
     shapes, found = day.shapes, []
-    power, heat = (shapes.corners[:, UNITS + part :: 3].sum(axis=1) for part in (1, 2))
-    spare = heat - day.heat_mw[t]
-    for region in np.unique(day.regions[t][day.regions[t] > 0]):
-        corners = np.arange(*shapes.first_corner[region : region + 2].tolist())
-        edges = shapes.edges[shapes.first_edge[region] : shapes.first_edge[region + 1]]
-        a, b = edges[spare[edges[:, 0]] * spare[edges[:, 1]] < 0].T
-        meets_demand = power[a] + (power[b] - power[a]) * spare[a] / (spare[a] - spare[b])
-        if not day.terms.heat_store:
-            meets_demand = np.append(meets_demand, power[corners[np.abs(spare[corners]) < 1e-9]])
-        found.append(power[corners] if day.terms.heat_store or not len(meets_demand) else meets_demand)
+    for region in np.unique(day.regions[t][day.regions[t] > 0]).tolist():
+        if (key := (region, float(day.heat_mw[t]))) not in day.bends_mw:
+            day.bends_mw[key] = _bends_mw(shapes, *key, day.terms.heat_store)
+        found.append(day.bends_mw[key])
     return found or [np.zeros(1)]
+
+
+def _bends_mw(shapes: Shapes, region: int, heat_mw: float, heat_store: bool) -> Floats:
+    first, end = shapes.first_corner[region : region + 2].tolist()
+    power, heat = (shapes.corners[first:end, UNITS + part :: 3].sum(axis=1) for part in (1, 2))
+    if heat_store:
+        return np.asarray(power)
+    spare, edges = heat - heat_mw, shapes.edges[shapes.first_edge[region] : shapes.first_edge[region + 1]] - first
+    a, b = edges[spare[edges[:, 0]] * spare[edges[:, 1]] < 0].T
+    meets_demand = power[a] + (power[b] - power[a]) * spare[a] / (spare[a] - spare[b])
+    meets_demand = np.append(meets_demand, power[np.abs(spare) < 1e-9])
+    return meets_demand if len(meets_demand) else np.asarray(power)
 
 
 def _spread(values: Floats, most: int) -> Floats:

@@ -24,6 +24,7 @@ class Grid(NamedTuple):
     pad: int
     stride: int
     opening: int  # the level at midnight
+    opening_state: int
     kept: Ints  # (steps, levels): the level after self-discharge
     first_state: Ints  # of each kind: a run of states that share their flows
     kind: Ints  # of each state
@@ -59,7 +60,7 @@ def sweep(grid: Grid, moves: Moves, work: Work, profile: Ints, actions: Ints, tr
     if forward:
         work.first_visit[0] = 0
         work.first_visit[1] = _arrive(
-            grid, work, work.links.first_cell[steps], whole(0), grid.opening, 1.0, whole(0), whole(0)
+            grid, work, work.links.first_cell[steps], grid.opening_state, grid.opening, 1.0, whole(0), whole(0)
         )
     for turn in range(steps):
         t = turn if forward else steps - 1 - turn
@@ -85,9 +86,9 @@ def sweep(grid: Grid, moves: Moves, work: Work, profile: Ints, actions: Ints, tr
                 ):
                     before[place + level] = before[place + grid.kept[t, level]]
     if not forward:
-        root = work.links.first_cell[steps]
+        root, place = work.links.first_cell[steps], grid.pad + grid.opening_state * grid.stride + grid.opening
         for link in range(work.links.first[root], work.links.first[root + 1]):
-            total += work.links.probability[link] * work.before[work.links.child[link], grid.pad + grid.opening]
+            total += work.links.probability[link] * work.before[work.links.child[link], place]
     return total
 
 

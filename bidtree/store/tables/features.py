@@ -14,6 +14,16 @@ FUEL = (
     Column("carbon_eur_mwh", "DOUBLE", "The cost of that CO2, EUR/MWh of fuel"),
     Column("fuel_price_eur_mwh", "DOUBLE", "Fuel with its carbon cost, EUR/MWh of fuel"),
 )
+LOOK_AHEAD = (
+    Column("for_day", "DATE", "The later day"),
+    *PERIOD,
+    Column("price_eur_mwh", "DOUBLE", "Forecast price, EUR/MWh"),
+)
+PRICE_SCENARIO = (
+    Column("price_scenario", "INTEGER", "A whole day of prices, from 1. All are equally likely"),
+    PERIOD[0],
+    Column("price_eur_mwh", "DOUBLE", "Clearing price, EUR/MWh"),
+)
 
 TABLES = (
     daily(
@@ -42,6 +52,10 @@ TABLES = (
         Column("zone", "VARCHAR", "Zone in dam_prices that is forecast"),
         Column("method", "VARCHAR", "own, regression, naive, representative, or hindsight for the realised prices"),
         Column("price_eur_mwh", "DOUBLE", "Forecast price, EUR/MWh"),
+    ),
+    daily("dam_look_ahead", "The DAM prices foreseen for the days after a day, at its gate closure", *LOOK_AHEAD),
+    daily(
+        "dam_price_scenarios", "The DAM prices that may come: the forecast with its past days' errors", *PRICE_SCENARIO
     ),
     daily(
         "day_profiles",

@@ -1,7 +1,7 @@
 """The tables of a day's plan. Each shows the version in force; its `_versions` twin shows them all."""
 
 from bidtree.store.schema import PERIOD, PLAN_KEY, SESSION, SIMULATED, Column, Table
-from bidtree.store.tables.features import FUEL
+from bidtree.store.tables.features import FUEL, LOOK_AHEAD, PRICE_SCENARIO
 
 REALISED_PRICES = "planned on the day's realised prices, which no bidder knows in time"
 HINDSIGHT = Column("hindsight", "BOOLEAN", "True if the plan used what may not have been known at gate closure")
@@ -86,8 +86,12 @@ TABLES = (
             Column("before_gate_closure", "BOOLEAN", "Whether it was stored in time to be bid"),
             Column("method", "VARCHAR", "Solver method that was asked for"),
             Column("route", "VARCHAR", "Route that the method took"),
-            Column("expected_profit_eur", "DOUBLE", "Expected profit, EUR"),
-            Column("bound_eur", "DOUBLE", "Proven upper bound on any plan's expected profit, EUR"),
+            Column("expected_profit_eur", "DOUBLE", "Expected profit of the day itself, at the forecast prices, EUR"),
+            Column(
+                "bound_eur",
+                "DOUBLE",
+                "Proven upper bound on the expected profit of any plan with as much end and curve value, EUR",
+            ),
             Column("simulated_inputs", "BOOLEAN", "Whether any input was simulated"),
             HINDSIGHT,
             Column(
@@ -102,9 +106,29 @@ TABLES = (
             Column("state_note", "VARCHAR", "What in that state came from elsewhere or was changed", nullable=True),
             Column("solve_time_s", "DOUBLE", "Time in the solver, seconds"),
             Column("hindsight_reason", "VARCHAR", "What may not have been known at gate closure", nullable=True),
+            Column(
+                "end_value_eur", "DOUBLE", "Expected worth of the state at the end of the day to the next days, EUR"
+            ),
+            Column("curve_value_eur", "DOUBLE", "What the bid is expected to add by following uncertain prices, EUR"),
         ),
     ),
-    _table("dam_bids", "What to offer on the DAM, for every period of the day", *PERIOD, *DAM_BID),
+    _table("dam_bids", "The planned sale as a DAM bid of two steps, for every period of the day", *PERIOD, *DAM_BID),
+    _table(
+        "dam_bid_steps",
+        "What to offer on the DAM: up to four steps a period, and no row for a period without an offer",
+        *PERIOD,
+        Column("step", "INTEGER", "Step of the period's curve, from 1, by rising price"),
+        Column("quantity_mw", "DOUBLE", "Quantity of this step alone, MW"),
+        Column("total_mw", "DOUBLE", "The sale if this step and all below it are taken, MW"),
+        Column("price_eur_mwh", "DOUBLE", "Offer price, EUR/MWh"),
+        Column(
+            "cost_eur_mwh",
+            "DOUBLE",
+            "Its incremental cost with what it could earn elsewhere, EUR/MWh; null if it cannot be shed",
+            nullable=True,
+        ),
+        Column("asm_offer_mw", "DOUBLE", "What holds of the period's ASM offer if this is the last step taken, MW"),
+    ),
     _table(
         "asm_offers",
         "What to offer on the ASM in each session if no earlier one brought a call. After a call, replan",
@@ -128,6 +152,8 @@ TABLES = (
         ),
     ),
     _table("plan_fuel", "How the plan's fuel price is made up; no row for a plant without units", *FUEL),
+    _table("plan_look_ahead", "The DAM prices of the later days that gave the end value", *LOOK_AHEAD),
+    _table("plan_price_scenarios", "The DAM prices that gave the curve value and the price risk", *PRICE_SCENARIO),
     _table(
         "plan_economics",
         "Expected quantities, revenues and costs, and the risk",
@@ -135,8 +161,12 @@ TABLES = (
         _coe("coe_min_eur_mwh", "Lowest cost of electricity of a scenario"),
         _coe("coe_mean_eur_mwh", "Expected cost of electricity, given that a unit runs"),
         _coe("coe_max_eur_mwh", "Highest cost of electricity of a scenario"),
-        Column("worst_profit_eur", "DOUBLE", "Profit of the worst scenario, EUR"),
-        Column("tail_profit_eur", "DOUBLE", "Mean profit over the worst tail_share of outcomes (CVaR), EUR"),
+        Column("worst_profit_eur", "DOUBLE", "Profit of the worst scenario of calls and PV, at the worst prices, EUR"),
+        Column(
+            "tail_profit_eur",
+            "DOUBLE",
+            "Mean profit over the worst tail_share of outcomes, prices included (CVaR), EUR",
+        ),
         Column("tail_share", "DOUBLE", "Probability of that tail, 0 to 1"),
         Column("loss_probability", "DOUBLE", "Probability that the day loses money, 0 to 1"),
     ),

@@ -41,6 +41,7 @@ _MATRICES = (
         _ASM_CLASS,
         Column("probability", "DOUBLE", "Probability, 0 to 1"),
         Column("sessions_carried", "INTEGER", "Unknown sessions between the last known one and the operating day"),
+        added=(Column("activity_factor", "DOUBLE", "By which recent weeks scale the odds that a run of calls begins"),),
     ),
     daily(
         "pv_classes",

@@ -3,7 +3,8 @@
 from bidtree.store.schema import PERIOD, SESSION, Column, daily
 from bidtree.store.tables.plans import ACCOUNTS, ASM_OFFER, DISPATCH, HINDSIGHT, SALES, STATE
 
-POLICIES = ("plan", "dam_only", "mean_value", "perfect_foresight")
+POLICIES = ("plan", "dam_only", "mean_value", "perfect_foresight", "single_day")
+PERIOD_FORESIGHT = "period_foresight"
 
 _POLICY = Column("policy", "VARCHAR", f"One of {', '.join(POLICIES)}")
 _VERSION = Column("version", "INTEGER", "Version of the plan that was in force")
@@ -106,5 +107,20 @@ TABLES = (
         _POLICY,
         Column("basis", "VARCHAR", "planned (what its next bid assumes) or realised (what its next day runs from)"),
         *STATE,
+    ),
+    daily(
+        "backtests",
+        "Each range that `bidtree backtest` was run on, from `day` to `last_day`: what each policy earned over it",
+        Column("last_day", "DATE", "Last day of the range"),
+        Column("days", "INTEGER", "Number of its days that are settled"),
+        Column("policy", "VARCHAR", f"As in settlements, or {PERIOD_FORESIGHT}: all the days known in advance"),
+        Column("profit_eur", "DOUBLE", "Profit over the range, EUR"),
+        Column("is_bound", "BOOLEAN", "True if the profit is an upper bound, which no dispatch may reach"),
+        Column(
+            "foresight_share", "DOUBLE", f"Over that of {PERIOD_FORESIGHT}; null if that is 0 or less", nullable=True
+        ),
+        Column("lead_eur", "DOUBLE", "The plan's profit less this, EUR"),
+        Column("lead_low_eur", "DOUBLE", "Low end of its 95 % interval, EUR; null under 28 days", nullable=True),
+        Column("lead_high_eur", "DOUBLE", "High end of that interval, EUR", nullable=True),
     ),
 )

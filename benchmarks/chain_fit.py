@@ -1,0 +1,33 @@
+"""How well each day's chain, fitted on earlier days only, foretold the calls that came."""
+
+import numpy as np
+
+from benchmarks.earning_cases import Case
+from bidtree.market.calendar import days_between
+from bidtree.market.hours import hours_between
+
+HEADINGS = ("Called sessions", "Sessions in a run of calls", "Days without", "Brier score")
+
+
+def chain_fit(case: Case) -> list[str]:
+    """The chain's figure, then the real one. For the Brier score, the second is that of the history's share."""
+    lake, plant, hours = case.home.lake, case.home.plant(case.plant), hours_between(case.first, case.last)
+    per_day, calls = len(plant.market.session_starts_h), lake.read("asm_accepted", case.first, case.last)
+    called_mw = np.bincount(hours.day * per_day + hours.session(plant.market.session_starts_h), hours.total(calls, 1.0))
+    called, chances, beginnings, null_days, usual = called_mw.reshape(-1, per_day) > 0, [], 0.0, [], []
+    for day in days_between(case.first, case.last):
+        state = lake.read_day("asm_opening", case.plant, day)["probability"].to_numpy(float)
+        rows, quiet = lake.read_day("asm_transitions", case.plant, day), state
+        for matrix in rows["probability"].to_numpy(float).reshape(per_day, len(state), -1):
+            beginnings += state[0] * (1 - matrix[0, 0])
+            state, quiet = state @ matrix, (quiet @ matrix) * (np.arange(len(state)) == 0)
+            chances.append(1 - state[0])
+        null_days.append(quiet[0])
+        usual += [(lake.read_day("asm_sessions", case.plant, day)["accepted_mw"] > 0).mean()] * per_day
+    runs = np.count_nonzero(np.diff(called.ravel().astype(int), prepend=0) > 0)
+    return [
+        f"{100 * np.mean(chances):.0f} %, {100 * called.mean():.0f} %",
+        f"{sum(chances) / beginnings:.1f}, {called.sum() / runs:.1f}",
+        f"{100 * np.mean(null_days):.0f} %, {100 * np.mean(~called.any(axis=1)):.0f} %",
+        ", ".join(f"{np.mean((np.array(each) - called.ravel()) ** 2):.3f}" for each in (chances, usual)),
+    ]

@@ -1,0 +1,143 @@
+"""What the bids earn at real prices: `python -m benchmarks.earnings [--keep FOLDER] HOME COMMAND`.
+
+HOME holds GME's prices of power and gas, and carbon prices. Each case runs `bidtree backtest` in a home of its own.
+"""
+
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from dataclasses import dataclass
+from datetime import date, datetime
+from pathlib import Path
+from statistics import mean
+
+import click
+import pandas as pd
+
+from benchmarks.chain_fit import HEADINGS, chain_fit
+from benchmarks.earning_cases import Case, german_calls, german_case, german_units, simulated_case, unit_case
+from bidtree.settle.backtest import backtest_rows, settled_rows
+from bidtree.store.home import open_home
+from bidtree.store.lake import Lake
+from bidtree.store.versions import plan_in_force
+
+_RIVALS = ("dam_only", "mean_value", "single_day")
+_DAY = click.DateTime(["%Y-%m-%d"])
+
+
+@dataclass(frozen=True)
+class Bench:
+    real: Lake
+    folder: Path
+
+
+@click.group(help=__doc__)
+@click.argument("home", type=click.Path(exists=True, file_okay=False, path_type=Path))
+@click.option("--keep", type=click.Path(file_okay=False, path_type=Path), help="Keep the homes, and resume in them.")
+@click.pass_context
+def main(context: click.Context, home: Path, keep: Path | None) -> None:
+    folder = keep or Path(context.with_resource(tempfile.TemporaryDirectory()))
+    context.obj = Bench(open_home(home).lake, folder.resolve())
+
+
+@main.command()
+@click.argument("years", type=int, nargs=-1, required=True)
+@click.option("--fuel", "fuel_eur_mwh", type=float, help="EUR/MWh. Default: each day's gas and carbon.")
+@click.pass_obj
+def unit(bench: Bench, years: tuple[int, ...], fuel_eur_mwh: float | None) -> None:
+    """The template's unit without calls, as a share of foresight over each year."""
+    click.echo("| Year | Foresight, EUR | `plan` | `single_day` | Lead, EUR | Minutes | MB |\n|---|" + "--:|" * 6)
+    shares = []
+    for year in years:
+        case = unit_case(bench.folder / f"unit-{year}-{fuel_eur_mwh or 'real'}", bench.real, year, fuel_eur_mwh)
+        totals, cost = _backtest(case)
+        shares.append(100 * totals["foresight_share"])
+        own = [f"{shares[-1][policy]:.1f} %" for policy in ("plan", "single_day")]
+        _row(case.label, _foresight(totals), *own, _lead(totals, "single_day"), *cost)
+    _row(
+        "Mean", "", *(f"{mean(each[policy] for each in shares):.1f} %" for policy in ("plan", "single_day")), *[""] * 3
+    )
+
+
+@main.command()
+@click.argument("name", type=click.Choice(["ccgt", "chp", "vpp"]))
+@click.argument("first", type=_DAY)
+@click.argument("last", type=_DAY)
+@click.pass_obj
+def plant(bench: Bench, name: str, first: datetime, last: datetime) -> None:
+    """An example plant with simulated calls, against the other policies."""
+    _echo_leads([simulated_case(bench.folder / f"{name}-{first:%F}", bench.real, name, first.date(), last.date())])
+
+
+@main.command()
+@click.argument("calls", type=click.Path(exists=True, dir_okay=False, path_type=Path))
+@click.option("--unit", "units", multiple=True, help="Default: every unit in the file.")
+@click.pass_obj
+def german(bench: Bench, calls: Path, units: tuple[str, ...]) -> None:
+    """The combined cycle on German units' real calls. CALLS has start_utc, dam_de_eur_mwh and MW for each unit."""
+    rows = german_calls(calls)
+    numbered = [(number, name) for number, name in enumerate(german_units(rows)) if name in units or not units]
+    cases = [german_case(bench.folder / f"german-{number}", bench.real, rows, name) for number, name in numbered]
+    _echo_leads(cases)
+    click.echo(f"\n| Case | {' | '.join(HEADINGS)} |\n|---|" + "--:|" * len(HEADINGS))
+    for case in cases:
+        _row(case.label, *chain_fit(case))
+
+
+def _echo_leads(cases: list[Case]) -> None:
+    leads = [f"Lead over `{policy}`" for policy in _RIVALS]
+    _row("Case", "Days", "`plan`", *leads, "Expected", "Foresight", "Minutes", "MB")
+    click.echo("|---|---|" + "--:|" * 8)
+    for case in cases:
+        totals, cost = _backtest(case)
+        days: set[date] = set(settled_rows(case.home.lake, case.plant, case.first, case.last)["day"])
+        expected_eur = sum(
+            plan_in_force(case.home.lake, case.plant, day).summary()["expected_profit_eur"] for day in days
+        )
+        _row(
+            case.label,
+            f"{case.first} to {case.last}",
+            f"{totals['profit_eur']['plan']:,.0f}",
+            *(_lead(totals, policy) for policy in _RIVALS),
+            f"{expected_eur:,.0f}",
+            _foresight(totals),
+            *cost,
+        )
+
+
+def _backtest(case: Case) -> tuple[pd.DataFrame, list[str]]:
+    """The rows of `backtests`, and the minutes and megabytes that the command took."""
+    command = ["backtest", "--plant", case.plant, "--from", str(case.first), "--to", str(case.last)]
+    before_mb, began = _size_mb(case.home.root), time.perf_counter()
+    subprocess.run(
+        [sys.executable, "-m", "pipelines.cli", *command],
+        env={**os.environ, "BIDTREE_HOME": str(case.home.root)},
+        stdout=sys.stderr,
+        check=True,
+    )
+    cost = [f"{(time.perf_counter() - began) / 60:.1f}", f"{_size_mb(case.home.root) - before_mb:.0f}"]
+    return backtest_rows(case.home.lake, case.plant, case.first, case.last).set_index("policy"), cost
+
+
+def _size_mb(folder: Path) -> float:
+    return sum(path.stat().st_size for path in folder.rglob("*") if path.is_file()) / 1e6
+
+
+def _lead(totals: pd.DataFrame, policy: str) -> str:
+    return "{:,.0f} ({:,.0f} to {:,.0f})".format(
+        *totals.loc[[policy], ["lead_eur", "lead_low_eur", "lead_high_eur"]].iloc[0]
+    )
+
+
+def _foresight(totals: pd.DataFrame) -> str:
+    return f"{'at most ' * bool(totals['is_bound'].any())}{totals['profit_eur']['period_foresight']:,.0f}"
+
+
+def _row(*cells: str) -> None:
+    click.echo(f"| {' | '.join(cells)} |")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,129 @@
+"""Sums up a day's opening values as the end value of the day before, which has a part for each unit and store."""
+
+from itertools import product
+
+import numpy as np
+
+from bidtree.problem.end_value import EndValue, StoreEndValue, UnitEndValue
+from bidtree.solve.dp.states import Opening
+from bidtree.solve.look_ahead.opening_values import OpeningValues
+from bidtree.util.arrays import Floats
+
+_MOST_WAITS = 3  # that are valued for a unit; those between are interpolated
+_SEARCHED_LEVELS = 3
+_OUT_OF_REACH_EUR = -1e20  # a state from which an outage or a must-run period cannot be met
+
+
+def fitted_end_value(values: OpeningValues) -> EndValue:
+    """The units' parts are taken with the store at its least. A plant that is off and free to start is worth 0."""
+    return _Fitting(values, values.nearest_level(values.day.store.final_min_mwh)).end_value()
+
+
+class _Fitting:
+    def __init__(self, values: OpeningValues, level: int) -> None:
+        self.values, self.level, self.units = values, level, values.day.problem.plant.units
+        self.patterns = [on for on in product((False, True), repeat=len(self.units)) if self._free(on) in values.states]
+        self._searched: set[Opening] = set()
+        problem = values.day.problem
+        missed_eur = (
+            problem.plant.export_limit_mw * problem.step_count * (problem.market.shortfall_penalty_eur_mwh or 0)
+        )
+        best_eur = max(self._found_eur(self._free(on)) for on in self.patterns)
+        # A state that is out of reach costs as much as missing a whole day's full load.
+        self.least_eur = max(best_eur, _OUT_OF_REACH_EUR) - missed_eur - problem.market.startup_credit_eur
+        self.is_hopeless = best_eur <= _OUT_OF_REACH_EUR
+
+    def end_value(self) -> EndValue:
+        if self.is_hopeless:  # no state helps, so none is preferred
+            return EndValue()
+        stores = self._stores()
+        terms = np.array([[1, *on, any(on) * (len(on) > 1)] for on in self.patterns], float)
+        found_eur = [self._value_eur(self._free(on)) for on in self.patterns]
+        _, *on_eur, running_eur = np.linalg.lstsq(terms, np.subtract(found_eur, found_eur[0]), rcond=None)[0]
+        waits_eur = {on: self._wait_losses_eur(on) for on in (True, False)}
+        units = {
+            unit.name: UnitEndValue(
+                on_eur=_cents(on_eur[row] - waits_eur[True][row]),
+                off_eur=_cents(-waits_eur[False][row]),
+                may_stop_eur=self._may_stop_eur(row),
+            )
+            for row, unit in enumerate(self.units)
+        }
+        return EndValue(running_eur=round(float(running_eur), 2) + 0.0, units=units, stores=stores)
+
+    def _free(self, on: tuple[bool, ...]) -> Opening:
+        """No unit has to wait, and none has come down to stop, unless it may stop from any load."""
+        known = self.values.states
+        held = [any(each[row] == (True, 0, False) for each in known) for row in range(len(on))]
+        return tuple((own, 0, own and not held[row]) for row, own in enumerate(on))
+
+    def _found_eur(self, opening: Opening) -> float:
+        if opening not in self._searched:
+            self._searched.add(opening)
+            self.values.search_from(opening, self.level)
+        return float(self.values.by_level_eur(opening)[self.level])
+
+    def _value_eur(self, opening: Opening) -> float:
+        return max(self._found_eur(opening), self.least_eur)
+
+    def _loss_eur(self, free: Opening, waiting: Opening) -> float:
+        if not {free, waiting} <= self.values.states.keys():
+            return 0.0
+        waiting_eur = self._value_eur(waiting)  # first, as its profile may serve the free state too
+        return max(self._value_eur(free) - waiting_eur, 0.0)
+
+    def _wait_losses_eur(self, on: bool) -> list[Floats]:
+        """By unit and hours left. Each waits beside running units, and shares what all lose by waiting at once."""
+        rows = range(len(self.units))
+        longest = [max((each[row][1] for each in self.values.states if each[row][0] == on), default=0) for row in rows]
+        waits = np.unique(np.linspace(0, max(longest, default=0), _MOST_WAITS + 1).round().astype(int)).tolist()
+        losses_eur = np.zeros((len(rows), len(waits)))
+        for column, wait in list(enumerate(waits))[1:]:
+            all_waiting = all_free = self._free((on,) * len(rows))
+            for row in (row for row in rows if longest[row]):
+                free, waiting = (
+                    self._free(tuple(on or other != row for other in rows)),
+                    (on, min(wait, longest[row]), False),
+                )
+                losses_eur[row, column] = self._loss_eur(free, _with(free, row, waiting))
+                all_waiting = _with(all_waiting, row, waiting)
+            beyond_eur = self._loss_eur(all_free, all_waiting) - losses_eur[:, column].sum()
+            losses_eur[:, column] += max(beyond_eur, 0.0) / np.count_nonzero(longest)
+        rising_eur = np.maximum.accumulate(losses_eur, axis=1)
+        return [
+            np.interp(np.arange(longest[row] + 1), np.minimum(waits, longest[row]), rising_eur[row]) for row in rows
+        ]
+
+    def _may_stop_eur(self, row: int) -> float:
+        alone = self._free(tuple(other == row for other in range(len(self.units))))
+        return round(self._loss_eur(_with(alone, row, (True, 0, True)), alone), 2)
+
+    def _stores(self) -> dict[str, StoreEndValue]:
+        """The mean of the store's value with every unit off and with every unit on."""
+        values, store = self.values, self.values.day.store
+        if not store.capacity_mwh:
+            return {}
+        first = min(self.level, len(values.levels_mwh) - 2)
+        openings = [self._free(self.patterns[0]), self._free(self.patterns[-1])]
+        for opening, level in product(openings, np.linspace(first, len(values.levels_mwh) - 1, _SEARCHED_LEVELS)):
+            values.search_from(opening, round(level))
+        mean_eur = np.mean([np.maximum(values.by_level_eur(each), self.least_eur) for each in openings], axis=0)
+        levels_mwh, stored_eur = _concave(values.levels_mwh[first:], mean_eur[first:] - mean_eur[first])
+        return {store.name: StoreEndValue(level_mwh=tuple(levels_mwh.tolist()), value_eur=tuple(stored_eur.tolist()))}
+
+
+def _with(opening: Opening, row: int, phase: tuple[bool, int, bool]) -> Opening:
+    return (*opening[:row], phase, *opening[row + 1 :])
+
+
+def _cents(values_eur: Floats) -> tuple[float, ...]:
+    return tuple((values_eur.round(2) + 0.0).tolist())
+
+
+def _concave(levels_mwh: Floats, values_eur: Floats) -> tuple[Floats, Floats]:
+    """The nearest line whose slope never rises, with only its bends."""
+    from scipy.optimize import isotonic_regression  # slow to import
+
+    slopes = isotonic_regression(np.diff(values_eur) / np.diff(levels_mwh), increasing=False).x.round(1)
+    bends = np.concatenate([[True], np.diff(slopes) != 0, [True]])
+    return levels_mwh[bends], np.append(0.0, np.cumsum(slopes * np.diff(levels_mwh)))[bends]

@@ -1,0 +1,52 @@
+"""Shares work on many days among processes."""
+
+import multiprocessing
+import os
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ProcessPoolExecutor
+from concurrent.futures.process import BrokenProcessPool
+from functools import cache
+from typing import TypeVar
+
+from bidtree.errors import BidtreeError
+from bidtree.util.process import tune_process
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+_MOST_WORKERS = 4
+_LEAST_DAYS = 4  # fewer are done before a process has loaded its libraries
+
+
+def shared_out(work: Callable[[Item], Result], items: Sequence[Item], days: int) -> Iterator[Result]:
+    """The results in order. The first failure is raised in its turn. `work` and the items must pickle."""
+    if days < _LEAST_DAYS or _cores() == 1 or multiprocessing.current_process().daemon:
+        yield from map(work, items)
+        return
+    try:
+        yield from _pool().map(work, items)
+    except BrokenProcessPool:
+        _pool.cache_clear()
+        raise BidtreeError("a worker process died; it may have run out of memory") from None
+
+
+def _cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+@cache
+def _pool() -> ProcessPoolExecutor:
+    """Kept for the next range of days. Not forked, since DuckDB and Arrow have threads."""
+    return ProcessPoolExecutor(min(_cores(), _MOST_WORKERS), multiprocessing.get_context("spawn"), _start_worker)
+
+
+def _start_worker() -> None:
+    def end_with_parent() -> None:
+        parent = multiprocessing.parent_process()
+        assert parent
+        parent.join()
+        os._exit(1)
+
+    tune_process()
+    threading.Thread(target=end_with_parent, daemon=True).start()
