@@ -1,10 +1,7 @@
 """How much likelier than usual a run of calls is to begin. Real calls come in busy weeks, between quiet months."""
 
-from itertools import product
-
 import numpy as np
-from scipy.signal import lfilter
-from scipy.special import xlogy
+import pandas as pd
 
 from bidtree.util.arrays import Bools, Floats, Ints
 
@@ -27,11 +24,12 @@ def activity_factor(days_back: Ints, began: Bools) -> float:
     def score(rates: Floats) -> float:
         """Each day by the rate that was known as long before it as the newest is before the operating day."""
         known = np.concatenate([np.full(lag_days, usual), rates])[: len(rates)]
-        return float((xlogy(beginnings, known) + xlogy(chances - beginnings, 1 - known)).sum())
+        return float(beginnings @ np.log(known) + (chances - beginnings) @ np.log(1 - known))
 
     candidates = []
-    for half_life_days, prior in product(_HALF_LIVES_DAYS, _PRIOR_SESSIONS):
-        recent_beginnings, recent_chances = lfilter([1], [1, -(0.5 ** (1 / half_life_days))], [beginnings, chances])
-        candidates.append((recent_beginnings + prior * usual) / (recent_chances + prior))
+    for half_life_days in _HALF_LIVES_DAYS:
+        recent = pd.DataFrame({"beginnings": beginnings, "chances": chances}).ewm(halflife=half_life_days).sum()
+        recent_beginnings, recent_chances = recent.to_numpy().T
+        candidates += [(recent_beginnings + prior * usual) / (recent_chances + prior) for prior in _PRIOR_SESSIONS]
     best = max(candidates, key=score)
     return float(best[-1] / usual) if score(best) > score(np.full(len(chances), usual)) + _LEAST_GAIN else 1.0

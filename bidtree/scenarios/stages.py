@@ -4,6 +4,8 @@ from collections.abc import Sequence
 from datetime import date
 from functools import partial
 
+import pandas as pd
+
 from bidtree.features.build import build_features
 from bidtree.plant.plant_file import Plant
 from bidtree.scenarios.build import build_matrices, build_tree
@@ -11,12 +13,21 @@ from bidtree.store.frames import Frames
 from bidtree.store.lake import Lake, day_lock
 from bidtree.store.lineage import TracedLake, basic_facts, changes, put_stage, stage_lineage
 from bidtree.store.tables.features import FEATURE_TABLES
-from bidtree.store.tables.scenarios import MATRIX_TABLES, TREE_TABLES
+from bidtree.store.tables.scenarios import TREE_TABLES
 from bidtree.util.parallel import shared_out
 from bidtree.util.progress import Progress, silent
 
-_TABLES = {"features": FEATURE_TABLES, "matrices": MATRIX_TABLES, "tree": TREE_TABLES}
-_STAGES = list(_TABLES)
+_STAGES = ["features", "matrices", "tree"]
+
+
+class _StoredTables(dict[str, pd.DataFrame]):
+    """A day's tables, each read when it is first asked for, since a stage needs few of them."""
+
+    def __init__(self, lake: Lake, plant: str, day: date) -> None:
+        self._read = partial(lake.read_day, plant=plant, day=day)
+
+    def __missing__(self, name: str) -> pd.DataFrame:
+        return self.setdefault(name, self._read(name))
 
 
 def make_stages(lake: Lake, plant: Plant, days: Sequence[date], stage: str, progress: Progress = silent) -> Frames:
@@ -41,21 +52,21 @@ def make_stage(lake: Lake, plant: Plant, day: date, stage: str, progress: Progre
 
 
 def current_stages(lake: Lake, plant: Plant, day: date, progress: Progress = silent) -> Frames:
-    """The tables of all three stages, brought up to date, and under `lineage` what they were made from."""
+    """The tables of the features and the tree, brought up to date, and under `lineage` what they were made from."""
     with lake.lock(day_lock(f"stages-{plant.name}", day)):
-        frames = _up_to_date(lake, plant, day, _STAGES, progress)
+        stored = _up_to_date(lake, plant, day, _STAGES, progress)
+        frames = {name: stored[name] for name in (*FEATURE_TABLES, *TREE_TABLES)}
         return frames | {"lineage": stage_lineage(lake, plant.name, day, "features")}
 
 
 def _up_to_date(lake: Lake, plant: Plant, day: date, stages: list[str], progress: Progress) -> Frames:
-    frames: Frames = {}
+    frames, facts = _StoredTables(lake, plant.name, day), basic_facts(plant)
     for stage in stages:
         lineage = stage_lineage(lake, plant.name, day, stage)
-        if changed := changes(lake, lineage, basic_facts(plant)):
+        if changed := changes(lake, lineage, facts):
             why = "missing or out of date" if lineage.empty else f"{', '.join(changed)} changed"
             progress(f"{plant.name} {day}: making the {stage} first ({why})")
             _make(lake, plant, day, stage, frames)
-        frames |= {name: lake.read_day(name, plant.name, day) for name in _TABLES[stage]}
     return frames
 
 

@@ -30,7 +30,7 @@ from bidtree.problem.subproblems import (
 from bidtree.settle.outlook import Outlook
 from bidtree.settle.remaining_day import session_edges
 from bidtree.settle.running_day import RunningDay, best_effort_dispatch, end_values_at
-from bidtree.settle.state import acts_alike, carry_over, closing_state, state_after
+from bidtree.settle.state import acts_alike, closing_state, equipment_after
 from bidtree.settle.surprises import LimitsAt
 from bidtree.store.tables.plans import STATE
 from bidtree.store.versions import PlanVersion
@@ -130,7 +130,7 @@ def _plans_offers(version: PlanVersion, limits_at: LimitsAt) -> _Written:
     def expected_before(step: int) -> Equipment:
         if not step:
             return problem.plant
-        return carry_over(problem.plant, state_after(problem, plan.dispatch, played, int(quiet[step - 1])))[0]
+        return equipment_after(problem, plan.dispatch, played, int(quiet[step - 1]))
 
     def written(running: RunningDay) -> pd.DataFrame | None:
         no_news = limits_at(running.step - 1) == problem.unit_limits and running.rest().end_value == problem.end_value

@@ -7,7 +7,7 @@ from bidtree.problem.check import replay
 from bidtree.problem.day_problem import Node, Problem
 from bidtree.problem.layout import Layout, lay_out
 from bidtree.problem.plan import TOLERANCE, Dispatch
-from bidtree.settle.state import carry_over, state_after
+from bidtree.settle.state import equipment_after
 
 
 def session_edges(problem: Problem) -> list[int]:
@@ -28,7 +28,7 @@ def after(problem: Problem, dispatch: Dispatch, steps: int) -> Problem:
     }
     return problem.model_copy(
         update={
-            "plant": carry_over(problem.plant, state_after(problem, dispatch, played, last))[0],
+            "plant": equipment_after(problem, dispatch, played, last),
             "market": market.model_copy(update=rest),
             "heat_demand_mw": problem.heat_demand_mw and problem.heat_demand_mw[steps:],
             "unit_limits": limits_from(problem.unit_limits, steps),

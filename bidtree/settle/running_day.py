@@ -24,6 +24,7 @@ from bidtree.solve.methods import solve
 
 # Above any price, so that an imbalance is never chosen for gain. What one costs is settled apart.
 _LAST_RESORT_EUR_MWH = 10_000.0
+_MAY_BE_NEWS = ("heat_demand_mw", "unit_limits", "end_value")
 EndAt = Callable[[int], EndValue | None]  # as known by the end of a step
 
 
@@ -72,7 +73,8 @@ class RunningDay:
 
     def replanned(self) -> tuple[Problem, Dispatch]:
         rest = self.rest()
-        return rest, self._foreseen or best_effort_dispatch(rest)
+        self._foreseen = self._foreseen or best_effort_dispatch(rest)
+        return rest, self._foreseen
 
     def run(self, happened: Problem, end: int) -> None:
         """Run a session, up to step `end`. `happened` is one path, whose calls were accepted and so are owed."""
@@ -90,7 +92,7 @@ class RunningDay:
             if happened.heat_demand_mw and expected.heat_demand_mw:
                 update["heat_demand_mw"] = happened.heat_demand_mw[first:end] + expected.heat_demand_mw[end:]
             now = self._rest.model_copy(update=update)
-            dispatch = _honour_calls(now)
+            dispatch = self._foreseen if self._foreseen and not news and self._foresaw(now) else _honour_calls(now)
             self._done.append(_slots(dispatch, slice(last - first)))
             self._rest = after(now, dispatch, last - first)
         # A small call lowers the least bid for that solve, and news of a later day changes the end value.
@@ -98,6 +100,16 @@ class RunningDay:
         unchanged &= self._end_at(end - 1) is now.end_value
         self._foreseen = _slots(dispatch, slice(end - first, None)) if unchanged else None
         self._ahead, self.step = nodes_ahead(expected, self._tree, seen, start), end
+
+    def _foresaw(self, now: Problem) -> bool:
+        """Whether the session that starts `now` was certain to be so, without a call, and need not be solved again."""
+        session, rest = now.nodes[0], self.rest()
+        first, *others = (node for node in rest.nodes if node.parent is None)
+        if others or len(first.asm_cap_mw) < len(session.asm_cap_mw) or any(session.asm_cap_mw):
+            return False
+        first = piece(first, slice(len(session.asm_cap_mw)))
+        same = first.asm_cap_mw == session.asm_cap_mw and first.pv_available_mw == session.pv_available_mw
+        return same and all(getattr(rest, name) == getattr(now, name) for name in _MAY_BE_NEWS)
 
 
 def best_effort_dispatch(problem: Problem) -> Dispatch:

@@ -23,12 +23,22 @@ def describe(notes: dict[str, str]) -> str | None:
 
 def state_after(problem: Problem, dispatch: Dispatch, played: Replay, slot: int) -> pd.DataFrame:
     """A row a unit and store, with the columns of `STATE`."""
+    return _state_frame(_rows_after(problem, dispatch, played, slot))
+
+
+def equipment_after(problem: Problem, dispatch: Dispatch, played: Replay, slot: int) -> Equipment:
+    names = [column.name for column in STATE]
+    rows = [dict(zip(names, row, strict=True)) for row in _rows_after(problem, dispatch, played, slot)]
+    return _carried(problem.plant, rows)[0]
+
+
+def _rows_after(problem: Problem, dispatch: Dispatch, played: Replay, slot: int) -> list[tuple[Any, ...]]:
     units = [
         (unit.name, bool(dispatch.on[row, slot]), played.hours_in_state[row, slot], dispatch.power_mw[row, slot], None)
         for row, unit in enumerate(problem.plant.units)
     ]
     stores = [(s.name, None, None, None, played.level_mwh[row, slot]) for row, s in enumerate(problem.plant.stores)]
-    return _state_frame([*units, *stores])
+    return [*units, *stores]
 
 
 def initial_state(equipment: Equipment) -> pd.DataFrame:
@@ -38,8 +48,9 @@ def initial_state(equipment: Equipment) -> pd.DataFrame:
 
 
 def _state_frame(rows: list[Any]) -> pd.DataFrame:
-    frame = pd.DataFrame(rows, columns=[column.name for column in STATE])
-    return frame.astype({"is_on": "boolean", "hours_in_state": float, "power_mw": float, "level_mwh": float})
+    kinds = ("str", "boolean", float, float, float)
+    columns = enumerate(zip(STATE, kinds, strict=True))
+    return pd.DataFrame({each.name: pd.Series([row[at] for row in rows], dtype=kind) for at, (each, kind) in columns})
 
 
 def acts_alike(one: Equipment, other: Equipment, step_h: float) -> bool:
@@ -65,7 +76,11 @@ def closing_state(problem: Problem, dispatch: Dispatch) -> pd.DataFrame:
 
 def carry_over(equipment: Equipment, state: pd.DataFrame) -> tuple[Equipment, dict[str, str]]:
     """Put a stored state into equipment that may have changed since. Also says, by name, what did not fit."""
-    rows = {row["name"]: row for row in state.to_dict("records")}
+    return _carried(equipment, state.to_dict("records"))
+
+
+def _carried(equipment: Equipment, state: list[dict[Any, Any]]) -> tuple[Equipment, dict[str, str]]:
+    rows = {row["name"]: row for row in state}
     notes: dict[str, str] = {}
     parts: list[Unit | Store] = []
     for part in _parts(equipment):
@@ -84,7 +99,7 @@ def carry_over(equipment: Equipment, state: pd.DataFrame) -> tuple[Equipment, di
 
 
 def ready_for(equipment: Equipment, limits: dict[str, UnitLimits], step_h: float) -> tuple[Equipment, dict[str, str]]:
-    """A plan ends at midnight and cannot see the next day's restrictions. The operator can, and is taken to prepare."""
+    """A day may end in a state that the next one's restrictions rule out. The operator is taken to have prepared."""
     units = [
         unit.in_state(unit.state_ready_for(limits[unit.name], step_h)) if unit.name in limits else unit
         for unit in equipment.units

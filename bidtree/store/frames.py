@@ -41,10 +41,10 @@ def to_arrow(table: Table, frame: pd.DataFrame) -> pa.Table:
 
 
 def to_frame(rows: pa.Table) -> pd.DataFrame:
-    frame: pd.DataFrame = rows.to_pandas()
-    for field in rows.schema:
+    for at, field in enumerate(rows.schema):
         if pa.types.is_timestamp(field.type):
-            frame[field.name] = frame[field.name].dt.tz_localize("UTC")
+            rows = rows.set_column(at, field.name, rows[at].cast(pa.timestamp(field.type.unit, "UTC")))
+    frame: pd.DataFrame = rows.to_pandas(use_threads=False)  # tables are small, and threads cost more than they save
     return frame
 
 

@@ -55,8 +55,8 @@ def write_parquet(path: Path, rows: pa.Table) -> None:
 
 
 def read_parquet(path: Path) -> pa.Table:
-    with pq.ParquetFile(path) as file:
-        return file.read()
+    with pq.ParquetFile(path, pre_buffer=False) as file:
+        return file.read(use_threads=False)
 
 
 @dataclass(frozen=True)
