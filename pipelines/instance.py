@@ -5,9 +5,13 @@ import glob
 import os
 import shutil
 import tempfile
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
+from typing import Any
 
 import dagster as dg
+from sqlalchemy import Connection, Engine, create_engine
 
 from bidtree.errors import InputError
 from bidtree.store.home import HOME_VARIABLE, Home
@@ -49,6 +53,30 @@ def open_instance(home: Home) -> dg.DagsterInstance:
         instance = dg.DagsterInstance.from_config(str(folder))
         instance.get_runs(limit=1)
     return instance
+
+
+@contextmanager
+def kept_connections(instance: dg.DagsterInstance) -> Iterator[None]:
+    """For a run of many days. Dagster opens SQLite anew for each event, which costs three times the writing."""
+    storage: Any = instance.event_log_storage
+    if not all(hasattr(storage, name) for name in ("_connect", "conn_string_for_shard")):
+        yield
+        return
+    connect, engines = storage._connect, dict[str, Engine]()
+
+    def kept(shard: str) -> AbstractContextManager[Connection]:
+        if shard not in engines:
+            with connect(shard):  # which makes its tables
+                engines[shard] = create_engine(storage.conn_string_for_shard(shard), connect_args={"timeout": 30})
+        return engines[shard].begin()
+
+    storage._connect = kept
+    try:
+        yield
+    finally:
+        storage._connect = connect
+        for engine in engines.values():
+            engine.dispose()
 
 
 def _plain_path(folder: Path) -> Path:

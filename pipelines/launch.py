@@ -1,7 +1,7 @@
 """Runs a job from the command line, on the instance that the UI shows."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass
 from datetime import date
 from typing import Any
@@ -16,7 +16,7 @@ from bidtree.errors import BidtreeError, InputError
 from bidtree.market.calendar import ONE_DAY, day_of, now_utc
 from bidtree.store.home import Home
 from bidtree.util.progress import Progress
-from pipelines.instance import open_instance, uses_workers
+from pipelines.instance import kept_connections, open_instance, uses_workers
 from pipelines.repository import build_definitions
 from pipelines.sensors import failure_reasons
 from resources.webhook import notify
@@ -51,7 +51,8 @@ class Launcher:
                 self._run_on_workers(job, config, tags)
             else:
                 key = tags.get(PARTITION_TAG)
-                job.execute_in_process(config, self.instance, partition_key=key, run_id=run_id, tags=tags)
+                with kept_connections(self.instance) if is_range else nullcontext():
+                    job.execute_in_process(config, self.instance, partition_key=key, run_id=run_id, tags=tags)
         except Exception as error:
             subject = {
                 "job": job.name,

@@ -19,6 +19,7 @@ from bidtree.util.parallel import shared_out
 
 # The sources that change when an earlier day is done again.
 STATE, EARLIER_SETTLEMENT = "the state at midnight", "the day before's settlement"
+_SLOWEST_FIRST = ("single_day", "mean_value", "plan", "dam_only", "perfect_foresight")
 
 
 def plan_facts(plant: Plant, day: date, state: OpeningState) -> Facts:
@@ -38,10 +39,8 @@ def store_settlements(lake: Lake, plant: Plant, days: Sequence[date]) -> Frames:
     """Settle days in a row, and return the last one's tables. A policy needs no other, so they run side by side."""
     records, reads = zip(*shared_out(partial(_traced_day, lake, plant), days, len(days)), strict=True)
     states = lake.read_day("settlement_states", plant.name, days[0] - ONE_DAY)
-    slowest_first = sorted(POLICIES, key=lambda policy: policy != "single_day")
-    settled = dict(
-        zip(slowest_first, shared_out(partial(settle_policy, records, states), slowest_first, len(days)), strict=True)
-    )
+    in_order = shared_out(partial(settle_policy, records, states), _SLOWEST_FIRST, len(days))
+    settled = dict(zip(_SLOWEST_FIRST, in_order, strict=True))
     for at, day in enumerate(days):
         frames, facts = joined([settled[policy][at] for policy in POLICIES]), _settlement_facts(lake, plant, day)
         facts = {**facts, "the plan": records[at].version.number}

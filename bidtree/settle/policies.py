@@ -66,7 +66,7 @@ def run_policy(
     if policy == "plan":
         bid, planned_end = stored_bid(version), version.table("closing_state")[[column.name for column in STATE]]
     else:
-        bid, planned_end, own_end_value = _rival_bid(policy, outlook, problem)
+        bid, planned_end, own_end_value = _rival_bid(policy, outlook, problem, end_value)
         end_value = end_value if policy == "mean_value" else own_end_value  # which replans on the plan's tree
     edges, prices, tree = session_edges(problem), happened.market.dam_price_eur_mwh, lay_out(problem)
     offered_mw, position_mw = (cleared_mw(bid.curves, np.array(each)) for each in ([np.inf] * len(prices), prices))
@@ -89,14 +89,18 @@ def run_policy(
     )
 
 
-def _rival_bid(policy: str, outlook: Outlook, problem: Problem) -> tuple[DayBid, pd.DataFrame, EndValue | None]:
+def _rival_bid(
+    policy: str, outlook: Outlook, problem: Problem, plans_end_value: EndValue | None
+) -> tuple[DayBid, pd.DataFrame, EndValue | None]:
     """The policy's DAM bid, the state in which it then expects to end the day, and how it values such states."""
     if policy == "single_day":
         problem = risk_neutral(problem)
-    elif policy == "dam_only":  # a position must hold with the least PV, so that one path decides it
-        problem = outlook.for_bidding(safe_path_problem(problem, lay_out(problem)))
     else:
-        problem = outlook.for_bidding(mean_value_problem(problem))
+        tree = lay_out(problem)
+        is_same_outlook = len(tree.step) == problem.step_count and not tree.asm_cap_mw.any()
+        # A position must hold with the least PV, so that one path decides that of `dam_only`.
+        problem = safe_path_problem(problem, tree) if policy == "dam_only" else mean_value_problem(problem)
+        problem = outlook.for_bidding(problem, plans_end_value if is_same_outlook else None)
     planned, kind = best_effort_dispatch(problem), outlook.plant.market.dam_bid
     bid = day_bid(problem, planned, outlook.day, "two_steps" if policy == "single_day" else kind)
     return bid, closing_state(problem, planned), problem.end_value

@@ -24,16 +24,18 @@ def arrow_schema(table: Table) -> pa.Schema:
     return pa.schema([(column.name, _ARROW_TYPES[column.type]) for column in table.columns])
 
 
-def to_arrow(table: Table, frame: pd.DataFrame) -> pa.Table:
-    """Refuses a frame whose columns are not the table's, or that has a null where none may be."""
+def to_arrow(table: Table, frame: pd.DataFrame, **keys: object) -> pa.Table:
+    """Refuses columns that are not the table's, and a null where none may be. `keys` hold for every row."""
     schema = arrow_schema(table)
     if frame.empty:
         return schema.empty_table()
-    if unmatched := set(frame.columns) ^ set(schema.names):
+    if unmatched := {*frame.columns, *keys} ^ set(schema.names):
         raise ValueError(f"{table.name}: columns missing or undeclared: {sorted(unmatched)}")
     arrays = []
     for column, field in zip(table.columns, schema, strict=True):
-        array = pa.array(frame[column.name], from_pandas=True).cast(field.type)
+        values = [keys[column.name]] * len(frame) if column.name in keys else frame[column.name]
+        array = pa.array(values, from_pandas=True)
+        array = array if array.type == field.type else array.cast(field.type)
         if array.null_count and not column.nullable:
             raise ValueError(f"{table.name}.{column.name} has {array.null_count} empty values")
         arrays.append(array)

@@ -106,7 +106,7 @@ class Lake:
 
     def put_day(self, plant: str, day: date, frames: Frames) -> None:
         """Replace a plant's day in daily tables. The `plant` and `day` columns are filled in here."""
-        tables = {name: to_arrow(TABLES[name], frame.assign(plant=plant, day=day)) for name, frame in frames.items()}
+        tables = {name: to_arrow(TABLES[name], frame, plant=plant, day=day) for name, frame in frames.items()}
         for name, rows in tables.items():
             write_parquet(self._day_path(name, plant, day), rows)
 

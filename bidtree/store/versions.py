@@ -95,7 +95,7 @@ def add_version(lake: Lake, plant: str, day: date, problem: Problem, plan: Plan,
         now = calendar.now_utc()
         stamped = frames["plans"].assign(created_utc=now, before_gate_closure=now < gate_closure_utc(day))
         for name, frame in {**frames, "plans": stamped}.items():
-            rows = to_arrow(TABLES[name], frame.assign(plant=plant, day=day, version=number))
+            rows = to_arrow(TABLES[name], frame, plant=plant, day=day, version=number)
             write_parquet(draft.folder / f"{name}.parquet", rows)
         folder = _day_folder(lake, plant, day) / str(number)
         folder.parent.mkdir(parents=True, exist_ok=True)
