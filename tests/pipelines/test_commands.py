@@ -93,19 +93,23 @@ def test_a_backtest_resumes_in_order_and_exports_whole(home, tmp_path):
     days = ["--plant", "ccgt", "--from", DAY, "--to"]
     bidtree(home, "backfill", *days, DAY + timedelta(1))
     printed = bidtree(home, "backtest", *days, DAY + timedelta(2)).stdout
-    assert all(word in printed for word in ("SIMULATED", "dam_only", "mean_value", "perfect_foresight"))
+    assert all(word in printed for word in ("SIMULATED", "dam_only", "mean_value", "single_day", "period_foresight"))
     assert rows(home, "SELECT version, state_source FROM plans_versions ORDER BY day") == [
         (1, "plant_file"),
         (1, "simulated_plan"),
         (1, "simulated_plan"),
     ]
+    assert not (page := home.report_path("ccgt", DAY + timedelta(2))).exists()
+    assert str(page) in bidtree(home, "report", "--plant", "ccgt", "--day", DAY + timedelta(2)).stdout
+    assert page.exists()
     assert "ASM offers" in bidtree(home, "replan", "--plant", "ccgt", "--day", DAY, "--session", 2).stdout
 
     bidtree(home, "export", tmp_path / "sent.duckdb")
     assert "--force" in bidtree(home, "export", tmp_path / "sent.duckdb", fails=True).stderr
     home.root.rename(tmp_path / "gone")
     with duckdb.connect(tmp_path / "sent.duckdb", read_only=True) as sent:
-        assert sent.execute("SELECT count(*) FROM settlements").fetchone() == (12,)
+        assert sent.execute("SELECT count(*) FROM settlements").fetchone() == (15,)
+        assert sent.execute("SELECT count(*) FROM backtests").fetchone() == (6,)
         assert sent.execute("SELECT count(*) FROM replan_offers WHERE from_session = 2").fetchone() == (16,)
         assert sent.execute(
             "SELECT count(*) FROM duckdb_columns() WHERE NOT internal AND comment IS NULL"

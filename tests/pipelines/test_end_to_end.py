@@ -21,7 +21,7 @@ def test_every_stage_takes_a_clock_change(tmp_path, run, day, hours):
         assert home.report_path(name, day).exists()
     periods = [("ccgt", 4 * hours), ("chp", hours), ("vpp", hours)]
     assert rows(home, "SELECT plant, count(*) FROM dam_bids GROUP BY 1 ORDER BY 1") == periods
-    assert rows(home, "SELECT plant, count(*) / 4 FROM settlement_periods GROUP BY 1 ORDER BY 1") == periods
+    assert rows(home, "SELECT plant, count(*) / 5 FROM settlement_periods GROUP BY 1 ORDER BY 1") == periods
 
 
 def test_real_files_give_a_bid_for_the_25_hour_day(tmp_path, market_data):

@@ -9,6 +9,7 @@ import dagster as dg
 import pytest
 
 from assets.plan import plan_asset
+from bidtree.errors import InputError
 from bidtree.market import calendar
 from bidtree.market.gate_closure import gate_closure_utc
 from bidtree.sources.ingest import ingest
@@ -36,7 +37,7 @@ def backtest(home, first, last):
     """What it says."""
     said = []
     with mock.patch.dict(os.environ, environment(home), clear=True):
-        Backfill(home, "ccgt", True, said.append).run(*days(first, last), force=False)
+        Backfill(home, "ccgt", True, said.append).run(*days(first, last))
     return "\n".join(said)
 
 
@@ -77,6 +78,27 @@ def test_a_backtest_run_again_equals_a_fresh_homes(home, tmp_path, before, chang
             rows(home, f"SELECT profit_eur FROM settlements WHERE day = '{DAY + timedelta(1)}' ORDER BY policy") != old
         )
     assert backtest(home, 0, 1).count("already done") == 2
+
+
+def test_a_range_in_one_run_equals_its_days_one_by_one_and_dagster_knows_each_day(home, tmp_path):
+    alone = open_home(shutil.copytree(home.root, tmp_path / "alone"))
+    backtest(home, 0, 3)
+    for day in range(4):
+        backtest(alone, day, day)
+    assert [rows(home, query) for query in RESULTS] == [rows(alone, query) for query in RESULTS]
+    with dg.DagsterInstance.from_config(str(home.root / "dagster")) as instance:
+        assert len(instance.get_runs()) == 2
+        for stage in ("plan", "settlement"):
+            made = instance.get_materialized_partitions(dg.AssetKey(["ccgt", stage]))
+            assert made == {str(DAY + timedelta(day)) for day in range(4)}
+
+
+def test_a_failure_within_a_range_keeps_the_days_before_it(home):
+    give(home, f"day,name,is_on,hours_in_state\n{DAY + timedelta(2)},unknown,0,5\n", "ccgt")
+    with pytest.raises(InputError, match=f"Stopped at {DAY + timedelta(2)}"):
+        backtest(home, 0, 3)
+    assert rows(home, "SELECT day FROM settlements WHERE policy = 'plan' ORDER BY day") == [(d,) for d in days(0, 1)]
+    assert rows(home, "SELECT max(version) FROM plans_versions") == [(1,)]
 
 
 def test_stale_days_beside_the_range_are_named_and_older_pages_follow(home):

@@ -9,6 +9,7 @@ from datetime import datetime, timedelta
 import dagster as dg
 import pytest
 
+from assets.outputs import reports_url_path
 from bidtree.market.calendar import ROME, day_of, now_utc, step_count
 from tests.browser import browser, visit  # noqa: F401
 from tests.pipelines.helpers import BIDTREE, DAY, bidtree, environment, free_port, rows, small_home, wait_until, webhook
@@ -86,6 +87,10 @@ def test_a_week_is_backfilled_from_the_ui(home, visit):  # noqa: F811
         page.close()  # its polling would slow the runs
         wait_until(lambda: instance.get_backfill(backfill.backfill_id).status.name != "REQUESTED", "the backfill", 900)
         assert instance.get_backfill(backfill.backfill_id).status.name == "COMPLETED_SUCCESS"
+        home.report_path("ccgt", last).unlink()  # as after a backtest
+        reports = f"{reports_url_path(home).read_text()}/ccgt"
+        assert answers(f"{reports}/{last}.html").rstrip().endswith(b"</html>")
+        assert not answers(f"{reports}/{last + timedelta(1)}.html")
     planned = rows(home, "SELECT day, version, state_source FROM plans_versions ORDER BY created_utc")
     assert planned == [(DAY + timedelta(n), 1, "simulated_plan" if n else "plant_file") for n in range(7)]
     assert rows(home, "SELECT count(*) FROM dam_bids") == [(7 * 24,)]

@@ -13,7 +13,7 @@ from bidtree.problem.plan import Plan
 from bidtree.report.day import write_day_report
 from bidtree.settle.plan_rows import plan_frames
 from bidtree.store.versions import add_version
-from tests.settle.helpers import DAY, dispatch_of, inputs, make_plant, make_problem
+from tests.settle.helpers import DAY, dispatch_of, inputs, make_plant, make_problem, outlook_of
 
 CALLS = ((0.75, 0.0), (0.25, 40.0))
 
@@ -56,6 +56,7 @@ def toy_version(
     slack_eur=0,
     noisy=False,
     labels=None,
+    price_scenarios=(),
     **series,
 ):
     """`slack_eur` loosens the bound. With `noisy`, no two slots use the same PV, so that nothing compresses."""
@@ -65,8 +66,9 @@ def toy_version(
     dispatch = dispatch_of(problem, dam_mw, pv_mw=pv_mw * (np.random.default_rng(0).random(len(pv_mw)) if noisy else 1))
     profit_eur = replay(problem, dispatch).expected_profit_eur
     plan = Plan(dispatch, profit_eur, profit_eur + slack_eur, "auto", "given")
+    outlook = outlook_of(plant, problem, scenarios=price_scenarios, day=day)
     frames = plan_frames(
-        day, problem, plan, inputs() if day_inputs is None else day_inputs, "plant_file", **labels or {}
+        outlook, problem, plan, inputs() if day_inputs is None else day_inputs, "plant_file", **labels or {}
     )
     return add_version(lake, plant.name, day, problem, plan, frames)
 

@@ -22,12 +22,13 @@ from tests.settle.helpers import DAY, PV, hours, inputs, make_plant
 
 def test_the_first_screen_gives_the_bid_the_profit_and_the_risk(lake):
     page = page_of(lake, toy_version(lake))
-    assert "1 440 MWh Up to 60.0 MW in 24 of 24 hours. On the ASM, offer up to 40.0 MW." in page.text("bid")
+    assert "1 440 MWh Up to 60.0 MW in 24 of 24 hours. At higher prices, up to 100.0 MW." in page.text("bid")
+    assert "On the ASM, offer up to 40.0 MW." in page.text("bid")
     assert "27 800 EUR" in page.text("expected")
     assert "worst 5 % 13 400 EUR At worst 13 400 EUR, at forecast prices. No scenario makes a loss." in page.text(
         "tail"
     )
-    assert page.rows("dam-offers") == [["00:00-24:00", "60.0", "50.0", "40.00"]]
+    assert page.rows("dam-offers") == [["00:00-24:00", "50.0", "10.0 at 40.00, 40.0 at 55.00"]]
     assert [row[:2] for row in page.rows("asm-offers")] == [
         [time, "40.0"] for time in ("00:00-08:00", "08:00-16:00", "16:00-24:00")
     ]
@@ -39,6 +40,15 @@ def test_the_first_screen_gives_the_bid_the_profit_and_the_risk(lake):
 def test_a_loss_shows_with_its_chance(lake):
     page = page_of(lake, toy_version(lake, price=35))
     assert "At worst -8 200 EUR, at forecast prices. The chance of a loss is 42.2 %." in page.text("tail")
+
+
+def test_price_scenarios_give_the_band_and_the_worst_case(lake):
+    page = page_of(lake, toy_version(lake, price_scenarios=range(30, 71, 4)))
+    assert page.trace("prices", "80 % band")["customdata"] == [34] * 24
+    assert page.trace("prices", "80 % band")["y"] == [66] * 24
+    # At 30 EUR/MWh only the least load clears: 24 x 50 x (30 - 40) - 1,000.
+    assert "At worst -13 000 EUR, price risk included." in page.text("tail")
+    assert "27 800 EUR" in page.text("expected")
 
 
 def test_the_distribution_marks_exactly_the_tail(lake):
@@ -56,7 +66,9 @@ def test_the_tree_gives_each_call_its_probability(lake):
 
 def test_a_quantity_is_never_rounded_up(lake):
     page = page_of(lake, toy_version(lake, dam_mw=hours((0, 0), (6, 59.99)), branches=((1.0, 0.0),)))
-    assert [row[:2] for row in page.rows("dam-offers")] == [["00:00-06:00", "no offer"], ["06:00-24:00", "59.9"]]
+    quiet, (time, at_floor, priced) = page.rows("dam-offers")
+    assert (quiet, time, at_floor) == (["00:00-06:00", "no offer"], "06:00-24:00", "50.0")
+    assert priced.startswith("9.9 at 40.00")
 
 
 def test_a_plant_that_does_nothing_has_a_page(lake):
@@ -108,7 +120,7 @@ def test_the_clock_skips_and_repeats_its_hour():
 def test_each_period_of_an_odd_day_has_its_own_place(lake, day, minutes, count, eight):
     plant = make_plant(market={"step_minutes": minutes})
     page = page_of(lake, toy_version(lake, plant, day=date(*day)), plant)
-    periods, axis = page.trace("sales", "DAM bid")["x"], page.figures["sales"]["layout"]["xaxis"]
+    periods, axis = page.trace("sales", "DAM sale at the forecast")["x"], page.figures["sales"]["layout"]["xaxis"]
     assert len(set(periods)) == count
     assert periods[eight].startswith("08:00")
     assert axis["tickvals"][axis["ticktext"].index("08")] == eight - 0.5
