@@ -68,6 +68,8 @@ def kept_connections(instance: dg.DagsterInstance) -> Iterator[None]:
         if shard not in engines:
             with connect(shard):  # which makes its tables
                 engines[shard] = create_engine(storage.conn_string_for_shard(shard), connect_args={"timeout": 30})
+            with engines[shard].connect() as connection:  # a power cut may lose the last events, but no more
+                connection.exec_driver_sql("PRAGMA synchronous = NORMAL")
         return engines[shard].begin()
 
     storage._connect = kept

@@ -33,7 +33,8 @@ def asm_offers(problem: Problem, dispatch: Dispatch, day: date, sessions: int | 
     quantity = np.concatenate([firm_mw(problem, layout, dispatch, own) for own in by_session])
     offered = quantity > max(problem.market.min_bid_mw - _NOISE_MW, _NOISE_MW)
     minimum = [
-        _minimum_mw(problem, layout, dispatch, *pair) for pair in zip(slots, least_called_path(layout), strict=False)
+        _minimum_mw(problem, layout, dispatch, slot, quiet) if is_offered else 0.0
+        for slot, quiet, is_offered in zip(slots, least_called_path(layout), offered, strict=False)
     ]
     price = layout.asm_price_eur_mwh[slots].round(2).clip(price_floor_eur_mwh(day), price_cap_eur_mwh(day))
     return pd.DataFrame(
@@ -65,6 +66,8 @@ def firm_mw(problem: Problem, layout: Layout, dispatch: Dispatch, slots: Ints) -
 
     Both hold with no sun at all, since a real hour can have less than any node.
     """
+    if not layout.asm_cap_mw[slots].any():
+        return np.zeros(len(slots))
     batteries = [row for row, store in enumerate(problem.plant.stores) if store.carrier == "power"]
     offers_mw, uncharged_mw = [], 0.0  # the second is summed over steps
     for slot in slots:

@@ -17,6 +17,7 @@ from bidtree.util.files import replacing, write_bytes
 
 _SHEETS = {"dam_bids": "DAM bids", "asm_offers": "ASM offers", "dam_bid_steps": "DAM bid steps"}
 _WIDEST_COLUMN = 100
+_BOLD = Font(bold=True)
 
 
 def write_bid_files(version: PlanVersion, folder: Path) -> list[Path]:
@@ -104,16 +105,15 @@ def _about(summary: dict[str, Any], carbon: str | None) -> pd.DataFrame:
 
 def _add_sheet(workbook: Any, title: str, table: pd.DataFrame) -> None:
     sheet = workbook.create_sheet(title)
-    for number, row in enumerate([tuple(table.columns), *table.itertuples(index=False)], start=1):
-        for column, value in enumerate(row, start=1):
-            cell = sheet.cell(number, column)
+    for column, (name, values) in enumerate(table.items(), start=1):
+        shown = [name, *(value if known else None for value, known in zip(values, values.notna(), strict=True))]
+        for row, value in enumerate(shown, start=1):
             if isinstance(value, str):
-                cell.value = ILLEGAL_CHARACTERS_RE.sub(" ", value)
-                cell.data_type = "s"  # or text that starts with = would be a formula
-            elif pd.notna(value):
-                cell.value = value
-    for cells in sheet.columns:
-        cells[0].font = Font(bold=True)
-        width = max(len(str(cell.value)) for cell in cells) + 2
-        sheet.column_dimensions[cells[0].column_letter].width = min(width, _WIDEST_COLUMN)
+                # Marked as text, or one that starts with = would be a formula.
+                sheet.cell(row, column, ILLEGAL_CHARACTERS_RE.sub(" ", value)).data_type = "s"
+            elif value is not None:
+                sheet.cell(row, column, value)
+        (heading := sheet.cell(1, column)).font = _BOLD
+        width = max(len(str(value)) for value in shown) + 2
+        sheet.column_dimensions[heading.column_letter].width = min(width, _WIDEST_COLUMN)
     sheet.freeze_panes = "A2"

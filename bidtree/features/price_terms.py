@@ -55,7 +55,11 @@ def _shift(values: Floats, days: int) -> Floats:
 
 
 def _smoothed(values: Floats, half_life_days: float) -> Floats:
-    return pd.DataFrame(values).ewm(halflife=half_life_days, ignore_na=True).mean().to_numpy(float)
+    """The weighted mean of the known days so far. pandas would take each hour apart, at ten times the cost."""
+    known = np.isfinite(values[:, :1])
+    weights = known * 0.5 ** ((known.sum() - known.cumsum(axis=0)) / half_life_days)
+    with np.errstate(invalid="ignore"):
+        return np.asarray((weights * np.nan_to_num(values)).cumsum(axis=0) / weights.cumsum(axis=0))
 
 
 def _carried(values: Floats) -> Floats:

@@ -12,7 +12,6 @@ from bidtree.features.day_series import from_clock, to_clock
 from bidtree.market.gate_closure import gate_closure_utc
 from bidtree.plant.plant_file import Plant
 from bidtree.problem.day_problem import Problem
-from bidtree.problem.end_value import EndValue
 from bidtree.solve.look_ahead.end_values import with_end_value
 from bidtree.solve.look_ahead.later_days import LaterDay
 from bidtree.store.frames import Frames
@@ -58,12 +57,9 @@ class Outlook:
             days.append(LaterDay(price_eur_mwh, rise_eur_mwh, limits))
         return days
 
-    def for_bidding(self, problem: Problem, end_value: EndValue | None = None) -> Problem:
-        """With the end value and the curve value as they are seen at gate closure. The first may be known already."""
-        if end_value:
-            problem = problem.model_copy(update={"end_value": end_value})
-        else:
-            problem = with_end_value(problem, self.later_days(gate_closure_utc(self.day)))
+    def for_bidding(self, problem: Problem) -> Problem:
+        """With the end value and the curve value as they are seen at gate closure."""
+        problem = with_end_value(problem, self.later_days(gate_closure_utc(self.day)))
         has_curves = self.plant.market.dam_bid == "curve"
         return with_curve_value(problem, self.scenarios_eur_mwh[: None if has_curves else 0])
 

@@ -55,7 +55,14 @@ class PolicyDay:
 
 
 def run_policy(
-    policy: str, version: PlanVersion, outlook: Outlook, problem: Problem, happened: Problem, limits_at: LimitsAt
+    policy: str,
+    version: PlanVersion,
+    outlook: Outlook,
+    problem: Problem,
+    happened: Problem,
+    limits_at: LimitsAt,
+    *,
+    from_plans_state: bool,
 ) -> PolicyDay:
     """Bid on `problem`, clear, and run the day. Each problem has the state that is known when it is used."""
     end_value, problem, happened = problem.end_value, single_day(problem), single_day(happened)
@@ -63,12 +70,15 @@ def run_policy(
     if policy == "perfect_foresight":
         dispatch = best_effort_dispatch(happened)
         return PolicyDay(happened, dispatch, dispatch.dam_mw, closing_state(happened, dispatch), no_offers)
-    if policy == "plan":
+    tree = lay_out(problem)
+    # With no call in sight and nothing else uncertain, these would solve the plan's own problem again.
+    is_plans = end_value and from_plans_state and tree.slot_count == problem.step_count and not tree.asm_cap_mw.any()
+    if policy == "plan" or (is_plans and policy in ("dam_only", "mean_value")):
         bid, planned_end = stored_bid(version), version.table("closing_state")[[column.name for column in STATE]]
     else:
-        bid, planned_end, own_end_value = _rival_bid(policy, outlook, problem, end_value)
+        bid, planned_end, own_end_value = _rival_bid(policy, outlook, problem)
         end_value = end_value if policy == "mean_value" else own_end_value  # which replans on the plan's tree
-    edges, prices, tree = session_edges(problem), happened.market.dam_price_eur_mwh, lay_out(problem)
+    edges, prices = session_edges(problem), happened.market.dam_price_eur_mwh
     offered_mw, position_mw = (cleared_mw(bid.curves, np.array(each)) for each in ([np.inf] * len(prices), prices))
     if policy == "dam_only":
         happened = without_calls(happened)
@@ -89,18 +99,14 @@ def run_policy(
     )
 
 
-def _rival_bid(
-    policy: str, outlook: Outlook, problem: Problem, plans_end_value: EndValue | None
-) -> tuple[DayBid, pd.DataFrame, EndValue | None]:
+def _rival_bid(policy: str, outlook: Outlook, problem: Problem) -> tuple[DayBid, pd.DataFrame, EndValue | None]:
     """The policy's DAM bid, the state in which it then expects to end the day, and how it values such states."""
     if policy == "single_day":
         problem = risk_neutral(problem)
+    elif policy == "dam_only":  # a position must hold with the least PV, so that one path decides it
+        problem = outlook.for_bidding(safe_path_problem(problem, lay_out(problem)))
     else:
-        tree = lay_out(problem)
-        is_same_outlook = len(tree.step) == problem.step_count and not tree.asm_cap_mw.any()
-        # A position must hold with the least PV, so that one path decides that of `dam_only`.
-        problem = safe_path_problem(problem, tree) if policy == "dam_only" else mean_value_problem(problem)
-        problem = outlook.for_bidding(problem, plans_end_value if is_same_outlook else None)
+        problem = outlook.for_bidding(mean_value_problem(problem))
     planned, kind = best_effort_dispatch(problem), outlook.plant.market.dam_bid
     bid = day_bid(problem, planned, outlook.day, "two_steps" if policy == "single_day" else kind)
     return bid, closing_state(problem, planned), problem.end_value

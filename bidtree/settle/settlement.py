@@ -103,7 +103,8 @@ def _settled(record: DayRecord, own: pd.DataFrame, policy: str) -> Frames:
     actual, changes = opening(problem, own[own["basis"] == "realised"], declared)
     views = problem.model_copy(update={"plant": assumed}), record.happened.model_copy(update={"plant": actual})
     outlook = Outlook.of_version(plant, record.version, problem)
-    run = run_policy(policy, record.version, outlook, *views, limits_at(plant, day, problem, keep_planned=True))
+    limits = limits_at(plant, day, problem, keep_planned=True)
+    run = run_policy(policy, record.version, outlook, *views, limits, from_plans_state=assumed == problem.plant)
     accounts = _accounts(run, record.imbalance_eur_mwh, plant.market.shortfall_penalty_eur_mwh)
     prices = period_frame(day, round(60 * problem.step_h)).assign(
         dam_price_eur_mwh=record.happened.market.dam_price_eur_mwh, imbalance_price_eur_mwh=record.imbalance_eur_mwh

@@ -11,7 +11,7 @@ from bidtree.features.fuel import FuelCost
 from bidtree.market import calendar
 from bidtree.plant.settings import FuelSettings
 from bidtree.report import picker
-from bidtree.report.charts import ASM, DAM
+from bidtree.report.charts import ASM, DAM, as_label
 from bidtree.report.thumbnail import day_thumbnail_png
 from bidtree.report.wording import clock_edges, number
 from tests.report.helpers import page_of, toy_version, words
@@ -44,8 +44,8 @@ def test_a_loss_shows_with_its_chance(lake):
 
 def test_price_scenarios_give_the_band_and_the_worst_case(lake):
     page = page_of(lake, toy_version(lake, price_scenarios=range(30, 71, 4)))
-    assert page.trace("prices", "80 % band")["customdata"] == [34] * 24
-    assert page.trace("prices", "80 % band")["y"] == [66] * 24
+    assert page.trace("prices", as_label("80 % band"))["customdata"] == [34] * 24
+    assert page.trace("prices", as_label("80 % band"))["y"] == [66] * 24
     # At 30 EUR/MWh only the least load clears: 24 x 50 x (30 - 40) - 1,000.
     assert "At worst -13 000 EUR, price risk included." in page.text("tail")
     assert "27 800 EUR" in page.text("expected")
