@@ -31,8 +31,8 @@ class PriceRegression:
         known = np.isfinite(self._prices).all(axis=1)
         self._prices[~known] = np.nan
         self._ahead = len(known) - 1 - int(np.flatnonzero(known).max(initial=-1))
-        fuel = np.full(len(history), np.nan) if fuel_eur_mwh is None else fuel_eur_mwh
-        self._fuel = np.append(fuel[-HISTORY_DAYS:], fuel[-1])
+        fuel = np.append(np.full(HISTORY_DAYS, np.nan), [] if fuel_eur_mwh is None else fuel_eur_mwh)
+        self._fuel = np.append(fuel, fuel[-1])[-len(known) :]
         self._terms = price_terms(self._prices, self._fuel, day, self._ahead)
         self.fitted_days, self.sees_fuel = len(self._terms.fittable), bool(np.isfinite(fuel[-1]))
 
