@@ -7,7 +7,7 @@ from typing import Any
 import dagster as dg
 
 from assets.partitions import operating_days
-from assets.stage import HomeParam, Result, plant_asset, shown, stage_key, warning_check
+from assets.stage import ON_DEMAND_TAG, HomeParam, Result, plant_asset, shown, stage_key, warning_check
 from bidtree.errors import InfeasibleError, SolveError
 from bidtree.market import calendar
 from bidtree.market.gate_closure import time_limit_s
@@ -18,7 +18,7 @@ from bidtree.settle.opening_state import opening_state
 from bidtree.settle.plan_storage import store_plan
 from bidtree.solve.methods import solve
 from bidtree.store.home import Home
-from bidtree.store.versions import PlanVersion, plan_in_force
+from bidtree.store.versions import PlanVersion, mark_unpublished, plan_in_force
 from bidtree.util.parallel import shared_out
 from bidtree.util.progress import Progress, silent
 from resources.webhook import notify
@@ -39,6 +39,8 @@ def plan_asset(name: str) -> dg.AssetsDefinition:
                 context.log.warning(warning)
             limit_s = time_limit_s(plant.solver.method, plant.solver.time_limit_s, day, calendar.now_utc(), waiting)
             version = _plan_day(home, plant, day, setup, limit_s, silent if days[1:] else context.log.info)
+            if ON_DEMAND_TAG in context.run.tags:  # or any command that runs meanwhile would write its page
+                mark_unpublished(home.lake, version, report=False)
             if reason := version.summary()["degraded_reason"]:
                 faults.append(f"{day}: {reason}" if days[1:] else reason)
                 run = {"job": context.job_name, "plant": name, "day": str(day), "run_id": context.run.run_id}

@@ -61,7 +61,7 @@ def german_calls(path: Path) -> pd.DataFrame:
 
 
 def german_units(calls: pd.DataFrame) -> list[str]:
-    return [name for name in calls if name not in ("start_utc", "minutes", "dam_de_eur_mwh")]
+    return [name for name in calls.columns if name not in ("start_utc", "minutes", "dam_de_eur_mwh")]
 
 
 def german_case(root: Path, real: Lake, calls: pd.DataFrame, unit: str) -> Case:
@@ -70,8 +70,8 @@ def german_case(root: Path, real: Lake, calls: pd.DataFrame, unit: str) -> Case:
     with home.plant_path("ccgt").open("a") as settings:
         settings.write('\n[scenarios]\npricing = "fuel_spread"\n')
     plant, hours = home.plant("ccgt"), hours_between(date(year, 1, 1), date(year, 12, 31))
-    source = {"simulated": False, "source_file": "German day-ahead prices", "source_sha256": None}
-    prices = hours.frame().assign(zone="NORD", price_eur_mwh=hours.mean(calls, "dam_de_eur_mwh"), **source)
+    prices = hours.frame().assign(zone="NORD", price_eur_mwh=hours.mean(calls, "dam_de_eur_mwh"), simulated=False)
+    prices = prices.assign(source_file="German day-ahead prices", source_sha256=None)
     home.lake.put("dam_prices", prices)
     call_mw = hours.mean(calls, unit)
     call_mw = (call_mw / np.quantile(call_mw[call_mw > 0], _FULL_LOAD_QUANTILE)).clip(0, 1) * plant.export_limit_mw

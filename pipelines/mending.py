@@ -1,20 +1,19 @@
 """Writes the bid files and reports that a killed run left out of date."""
 
 from bidtree.errors import BidtreeError
-from bidtree.market.calendar import day_of, now_utc
 from bidtree.store.home import Home
-from bidtree.store.versions import unpublished_versions
+from bidtree.store.versions import is_owed_a_report, unpublished_versions
 from bidtree.util.progress import Progress
 
 
 def mend_outputs(home: Home, warn: Progress) -> None:
     """Never raises, since it runs ahead of other work. What it cannot mend is reported, and tried again next time."""
-    for name, day in dict.fromkeys((version.plant, version.day) for version in unpublished_versions(home.lake)):
+    newest = {(version.plant, version.day): version for version in unpublished_versions(home.lake)}
+    for (name, day), behind in newest.items():
         from bidtree.report.publish import publish  # slow to import, and seldom needed
 
         try:
-            # A backtest that is under way leaves many past days unpublished, and their pages are written on demand.
-            version = publish(home, name, day, report=day >= day_of(now_utc()))
+            version = publish(home, name, day, is_owed_a_report(home.lake, behind))
         except (BidtreeError, OSError) as error:
             warn(f"{name} {day}: the bid files or the report are OUT OF DATE, and could not be written: {error}")
         else:

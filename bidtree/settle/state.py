@@ -48,7 +48,7 @@ def initial_state(equipment: Equipment) -> pd.DataFrame:
 
 
 def _state_frame(rows: list[Any]) -> pd.DataFrame:
-    kinds = ("str", "boolean", float, float, float)
+    kinds = ("str", "boolean", "float", "float", "float")
     columns = enumerate(zip(STATE, kinds, strict=True))
     return pd.DataFrame({each.name: pd.Series([row[at] for row in rows], dtype=kind) for at, (each, kind) in columns})
 

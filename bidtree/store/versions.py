@@ -104,9 +104,17 @@ def add_version(lake: Lake, plant: str, day: date, problem: Problem, plan: Plan,
     return version
 
 
-def mark_unpublished(lake: Lake, version: PlanVersion) -> None:
+def mark_unpublished(lake: Lake, version: PlanVersion, *, report: bool = True) -> None:
     """Leave word that the bid files and the report do not show this version yet. It outlives a killed run."""
-    write_bytes(_marker(lake, version), b"")
+    write_bytes(_marker(lake, version), b"" if report else b"bids")
+
+
+def is_owed_a_report(lake: Lake, version: PlanVersion) -> bool:
+    """Not if its run writes reports on demand, or has published it meanwhile."""
+    try:
+        return not _marker(lake, version).read_bytes()
+    except FileNotFoundError:
+        return False
 
 
 def mark_published(lake: Lake, version: PlanVersion) -> None:

@@ -12,10 +12,12 @@ from assets.plan import plan_asset
 from bidtree.errors import InputError
 from bidtree.market import calendar
 from bidtree.market.gate_closure import gate_closure_utc
+from bidtree.settle.opening_state import opening_state
 from bidtree.sources.ingest import ingest
 from bidtree.store.home import open_home
 from bidtree.store.versions import unpublished_versions
 from pipelines.backfill import Backfill
+from pipelines.mending import mend_outputs
 from pipelines.sensors import outputs_sensor
 from tests.pipelines.helpers import DAY, bidtree, edit_plant, environment, rows
 from tests.report.helpers import Page
@@ -37,7 +39,7 @@ def backtest(home, first, last):
     """What it says."""
     said = []
     with mock.patch.dict(os.environ, environment(home), clear=True):
-        Backfill(home, "ccgt", True, said.append).run(*days(first, last))
+        Backfill(home, "ccgt", True, said.append, reports=False).run(*days(first, last))
     return "\n".join(said)
 
 
@@ -93,12 +95,19 @@ def test_a_range_in_one_run_equals_its_days_one_by_one_and_dagster_knows_each_da
             assert made == {str(DAY + timedelta(day)) for day in range(4)}
 
 
-def test_a_failure_within_a_range_keeps_the_days_before_it(home):
-    give(home, f"day,name,is_on,hours_in_state\n{DAY + timedelta(2)},unknown,0,5\n", "ccgt")
+def test_a_failure_within_a_range_keeps_the_days_before_it(home, monkeypatch):
+    def refusing_the_third(lake, plant, day):
+        if day == DAY + timedelta(2):
+            mend_outputs(home, print)  # as a command would that runs meanwhile
+            raise InputError("no state")
+        return opening_state(lake, plant, day)
+
+    monkeypatch.setattr("assets.plan.opening_state", refusing_the_third)
     with pytest.raises(InputError, match=f"Stopped at {DAY + timedelta(2)}"):
         backtest(home, 0, 3)
     assert rows(home, "SELECT day FROM settlements WHERE policy = 'plan' ORDER BY day") == [(d,) for d in days(0, 1)]
     assert rows(home, "SELECT max(version) FROM plans_versions") == [(1,)]
+    assert not list(home.reports.rglob("*.html"))
 
 
 def test_stale_days_beside_the_range_are_named_and_older_pages_follow(home):
