@@ -15,7 +15,9 @@ def records(frame: pd.DataFrame) -> list[dict[str, Any]]:
     texts = {
         name: shown[name].map(str, na_action="ignore") for name in shown.columns if name.endswith(("_day", "_utc"))
     }
-    rows: list[dict[str, Any]] = json.loads(shown.assign(**texts).to_json(orient="records", double_precision=4))
+    rows: list[dict[str, Any]] = json.loads(
+        shown.assign(**texts).to_json(orient="records", double_precision=4, date_format="iso")
+    )
     return rows
 
 

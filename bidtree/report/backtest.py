@@ -82,7 +82,7 @@ def write_backtest_report(lake: Lake, plant: Plant, first: date, last: date, pat
         expected_credit_eur=plans["credit_eur"].sum(),
         expected_eur=plans["expected_profit_eur"].sum(),
         policies={policy: _totals(rows[rows["policy"] == policy], _POLICIES[policy][0]) for policy in shown},
-        totals=totals,
+        totals={policy: totals[policy] for policy in (*shown, PERIOD_FORESIGHT)},
         foresight=totals[PERIOD_FORESIGHT],
         block_days=BLOCK_DAYS,
         least_days=LEAST_BLOCKS * BLOCK_DAYS,

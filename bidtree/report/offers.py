@@ -22,9 +22,8 @@ def dam_lines(curves: pd.DataFrame, edges: Sequence[str]) -> list[OfferLine]:
     for period, steps in groupby(curves.to_dict("records"), key=lambda step: step["period"]):
         firm_mw, priced, below_mw = 0.0, [], 0.0
         for step in steps:
-            total_mw = (
-                math.floor(round(10 * step["total_mw"], 4)) / 10
-            )  # so that the steps add up to what is deliverable
+            # Rounded as totals, so that the steps add up to no more than can be delivered.
+            total_mw = math.floor(round(10 * step["total_mw"], 4)) / 10
             if pd.isna(step["cost_eur_mwh"]):
                 firm_mw = total_mw
             else:
