@@ -34,6 +34,15 @@ def test_scenarios_have_the_size_of_recent_errors():
     assert np.median(np.abs(scenario_errors_eur_mwh(errors))) == pytest.approx(20 * 0.674, rel=0.2)
 
 
+def test_one_spike_does_not_blow_up_the_scenarios_of_the_days_after_it():
+    errors = np.random.default_rng(0).normal(0, 10, (112, 24))
+    errors[-3, 8:20] = 800
+    scenarios = scenario_errors_eur_mwh(errors)
+    assert np.median(np.abs(scenarios)) == pytest.approx(10 * 0.674, rel=0.3)
+    assert 30 < scenarios.max() < 800
+    assert abs(scenarios.mean()) < 1
+
+
 def test_a_day_has_later_days_and_scenarios_unless_the_plant_asks_for_the_single_day(home):
     plant = stock(home, days=60)
     frames = build_features(home.lake, plant, DAY)
