@@ -12,14 +12,16 @@ import click
 import numpy as np
 
 from benchmarks.earning_cases import simulated_case
+from bidtree.plant.unit import UnitState
 from bidtree.scenarios.build import day_problem
 from bidtree.scenarios.stages import current_stages
 from bidtree.settle.outlook import Outlook
 from bidtree.solve.methods import solve
-from bidtree.store.home import PAPER_PLANTS, open_home
+from bidtree.store.home import PAPER_PLANTS, Home, open_home
+from bidtree.util.arrays import Floats
 from bidtree.util.process import tune_process
 
-_MONTHS = range(1, 13, 2)
+_MONTHS = (1, 4, 7, 10)
 
 
 @click.command(help=__doc__)
@@ -28,26 +30,33 @@ _MONTHS = range(1, 13, 2)
 def main(home: Path, year: int) -> None:
     tune_process()
     real, days = open_home(home).lake, [date(year, month, 15) for month in _MONTHS]
-    click.echo(
-        "| Plant | Single day, s | Valuing the later days, s | Solving with that, s | Ratio |\n|---|" + "--:|" * 4
-    )
+    click.echo("| Plant | Units at midnight | Single day, s | Later days, s | Solve with them, s | Ratio |")
+    click.echo("|---|---|" + "--:|" * 4)
     for name in PAPER_PLANTS:
         with tempfile.TemporaryDirectory() as folder:
             own = simulated_case(Path(folder), real, name, days[0], days[-1]).home
-            plant, times_s = own.plant(name), []
-            for day in [days[0], *days]:  # the first warms the process
-                stages = current_stages(own.lake, plant, day)
-                problem, marks_s = day_problem(plant, day, stages, plant.equipment), [time.perf_counter()]
-                solve(problem)
-                marks_s.append(time.perf_counter())
-                problem = Outlook.of_stages(plant, day, stages).for_bidding(problem)
-                marks_s.append(time.perf_counter())
-                solve(problem)
-                times_s.append(np.diff([*marks_s, time.perf_counter()]))
-        single_s, later_s, solve_s = np.mean(times_s[1:], axis=0)
-        click.echo(
-            f"| `{name}` | {single_s:.2f} | {later_s:.2f} | {solve_s:.2f} | {(later_s + solve_s) / single_s:.2f} |"
-        )
+            _times_s(own, name, days[0], running=name == PAPER_PLANTS[0])  # warms the process
+            for running in (False, True):
+                single_s, later_s, solve_s = np.mean([_times_s(own, name, day, running) for day in days], axis=0)
+                figures = (single_s, later_s, solve_s, (later_s + solve_s) / single_s)
+                click.echo(f"| `{name}` | {'on' if running else 'off'} | {' | '.join(f'{x:.2f}' for x in figures)} |")
+
+
+def _times_s(home: Home, name: str, day: date, running: bool) -> Floats:
+    plant = home.plant(name)
+    units = tuple(
+        unit.in_state(UnitState(on=running, hours_in_state=24.0, power_mw=running * unit.min_power_mw))
+        for unit in plant.equipment.units
+    )
+    stages = current_stages(home.lake, plant, day)
+    problem = day_problem(plant, day, stages, plant.equipment.model_copy(update={"units": units}))
+    marks_s = [time.perf_counter()]
+    solve(problem)
+    marks_s.append(time.perf_counter())
+    problem = Outlook.of_stages(plant, day, stages).for_bidding(problem)
+    marks_s.append(time.perf_counter())
+    solve(problem)
+    return np.diff([*marks_s, time.perf_counter()])
 
 
 if __name__ == "__main__":
