@@ -19,7 +19,7 @@ from bidtree.store.frames import Frames
 
 
 def build_matrices(plant: Plant, day: date, frames: Frames) -> Frames:
-    """The tables of MATRIX_TABLES."""
+    """The tables of the chains of calls and of PV errors."""
     reference = frames["day_profiles"]["asm_reference_eur_mwh"].to_numpy(float)
     asm = asm_matrices(plant, day, frames["asm_sessions"], reference)
     return _labelled(asm | pv_matrices(frames["pv_errors"], plant.scenarios.min_row_count), frames)

@@ -105,9 +105,9 @@ def outcomes(profit_eur: Floats, probability: Floats, swings_eur: Floats) -> tup
     return np.add.outer(profit_eur, swings_eur).ravel(), probability.repeat(len(swings_eur)) / len(swings_eur)
 
 
-def economics(problem: Problem, dispatch: Dispatch, swings_eur: Floats | None = None) -> Economics:
-    """The risk includes that of the price swings."""
-    scenarios = scenario_economics(problem, dispatch).query("probability > 0")
+def economics(scenarios: pd.DataFrame, tail_share: float, swings_eur: Floats | None = None) -> Economics:
+    """From the rows of `scenario_economics`. The risk includes that of the price swings."""
+    scenarios = scenarios.query("probability > 0")
     probability, profit = scenarios["probability"].to_numpy(), scenarios["profit_eur"].to_numpy()
     accounts = scenarios.drop(columns=["scenario", "probability", "coe_eur_mwh"])
     # Eq. 47 divides by zero where no unit runs, so the mean is taken over the other scenarios.
@@ -120,7 +120,7 @@ def economics(problem: Problem, dispatch: Dispatch, swings_eur: Floats | None = 
         coe_mean_eur_mwh=float(np.average(coe, weights=running["probability"])) if coe.size else None,
         coe_max_eur_mwh=float(coe.max()) if coe.size else None,
         worst_profit_eur=float(profit.min()),
-        tail_profit_eur=cvar_eur(profit, chance, problem.risk.tail_share),
-        tail_share=problem.risk.tail_share,
+        tail_profit_eur=cvar_eur(profit, chance, tail_share),
+        tail_share=tail_share,
         loss_probability=float(chance[profit < -_CENT_EUR].sum()),
     )

@@ -42,14 +42,15 @@ def plan_frames(
     slot_keys = periods.iloc[layout.step].reset_index(drop=True).assign(node=layout.node)
     bid, offers = day_bid(problem, dispatch, day, outlook.plant.market.dam_bid), asm_offers(problem, dispatch, day)
     swings_eur = price_swings_eur(problem, bid.curves, outlook.scenarios_eur_mwh)
+    scenarios = scenario_economics(problem, dispatch)
     frames = {
         "dam_bids": periods.join(bid.two_steps),
         "dam_bid_steps": periods.merge(with_asm_offers(bid, offers, problem.market.min_bid_mw), on="period"),
         "asm_offers": periods.join(offers),
         **outlook.tables,
         "plan_fuel": pd.DataFrame() if fuel is None else fuel,
-        "plan_economics": pd.DataFrame([asdict(economics(problem, dispatch, swings_eur))]),
-        "plan_scenarios": scenario_economics(problem, dispatch),
+        "plan_economics": pd.DataFrame([asdict(economics(scenarios, problem.risk.tail_share, swings_eur))]),
+        "plan_scenarios": scenarios,
         "scenario_nodes": _scenario_nodes(problem),
         "node_sales": slot_keys.join(sales_rows(problem, dispatch)),
         "node_dispatch": dispatch_rows(problem, dispatch, slots, slot_keys),

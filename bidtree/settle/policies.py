@@ -65,23 +65,17 @@ def run_policy(
     from_plans_state: bool,
 ) -> PolicyDay:
     """Bid on `problem`, clear, and run the day. Each problem has the state that is known when it is used."""
-    end_value, problem, happened = problem.end_value, single_day(problem), single_day(happened)
+    happened = single_day(happened)
     no_offers = pd.DataFrame(np.nan, range(problem.step_count), list(_OFFER_COLUMNS.values()))
     if policy == "perfect_foresight":
         dispatch = best_effort_dispatch(happened)
         return PolicyDay(happened, dispatch, dispatch.dam_mw, closing_state(happened, dispatch), no_offers)
-    tree = lay_out(problem)
-    # With no call in sight and nothing else uncertain, these would solve the plan's own problem again.
-    is_plans = end_value and from_plans_state and tree.slot_count == problem.step_count and not tree.asm_cap_mw.any()
-    if policy == "plan" or (is_plans and policy in ("dam_only", "mean_value")):
-        bid, planned_end = stored_bid(version), version.table("closing_state")[[column.name for column in STATE]]
-    else:
-        bid, planned_end, own_end_value = _rival_bid(policy, outlook, problem)
-        end_value = end_value if policy == "mean_value" else own_end_value  # which replans on the plan's tree
+    bid, planned_end, end_value = _dam_bid(policy, version, outlook, problem, from_plans_state=from_plans_state)
+    problem = single_day(problem)
     edges, prices = session_edges(problem), happened.market.dam_price_eur_mwh
     offered_mw, position_mw = (cleared_mw(bid.curves, np.array(each)) for each in ([np.inf] * len(prices), prices))
     if policy == "dam_only":
-        happened = without_calls(happened)
+        happened, tree = without_calls(happened), lay_out(problem)
         problem = without_calls(problem) if tree.pv_available_mw.any() else safe_path_problem(problem, tree)
     end_at = end_values_at(outlook, problem.model_copy(update={"end_value": end_value})) if end_value else None
     # As in a replan, the DAM's prices are known by now, but fuel costs what the plan expected.
@@ -99,17 +93,25 @@ def run_policy(
     )
 
 
-def _rival_bid(policy: str, outlook: Outlook, problem: Problem) -> tuple[DayBid, pd.DataFrame, EndValue | None]:
+def _dam_bid(
+    policy: str, version: PlanVersion, outlook: Outlook, problem: Problem, *, from_plans_state: bool
+) -> tuple[DayBid, pd.DataFrame, EndValue | None]:
     """The policy's DAM bid, the state in which it then expects to end the day, and how it values such states."""
+    plans_end_value, problem, tree = problem.end_value, single_day(problem), lay_out(problem)
+    # With no call in sight and nothing else uncertain, a rival that looks ahead would solve the plan's problem again.
+    is_certain = tree.slot_count == problem.step_count and not tree.asm_cap_mw.any()
+    if policy == "plan" or (policy != "single_day" and plans_end_value and from_plans_state and is_certain):
+        return stored_bid(version), version.table("closing_state")[[column.name for column in STATE]], plans_end_value
     if policy == "single_day":
         problem = risk_neutral(problem)
     elif policy == "dam_only":  # a position must hold with the least PV, so that one path decides it
-        problem = outlook.for_bidding(safe_path_problem(problem, lay_out(problem)))
+        problem = outlook.for_bidding(safe_path_problem(problem, tree))
     else:
         problem = outlook.for_bidding(mean_value_problem(problem))
     planned, kind = best_effort_dispatch(problem), outlook.plant.market.dam_bid
     bid = day_bid(problem, planned, outlook.day, "two_steps" if policy == "single_day" else kind)
-    return bid, closing_state(problem, planned), problem.end_value
+    end_value = plans_end_value if policy == "mean_value" else problem.end_value  # it replans on the plan's tree
+    return bid, closing_state(problem, planned), end_value
 
 
 def _run_on_offers(

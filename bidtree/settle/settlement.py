@@ -8,7 +8,6 @@ from typing import Any
 import pandas as pd
 
 from bidtree.errors import BidtreeError, SolveError
-from bidtree.market.calendar import ONE_DAY
 from bidtree.plant.equipment import Equipment
 from bidtree.plant.plant_file import Plant
 from bidtree.problem.check import replay
@@ -24,7 +23,6 @@ from bidtree.settle.state import carry_over, closing_state, declare, describe, r
 from bidtree.settle.surprises import limits_at
 from bidtree.store.frames import Frames, period_frame
 from bidtree.store.lake import Lake
-from bidtree.store.tables.settlement import POLICIES
 from bidtree.store.versions import PlanVersion, plan_in_force
 from bidtree.util.arrays import Floats
 
@@ -63,11 +61,6 @@ def read_day(lake: Lake, plant: Plant, day: date) -> DayRecord:
     }
     happened = single_day(happened).model_copy(update={"unit_limits": limits})
     return DayRecord(plant, version, problem, happened, imbalance_eur_mwh, declared, actuals.notes, labels)
-
-
-def settle_day(lake: Lake, plant: Plant, day: date) -> Frames:
-    record, states = read_day(lake, plant, day), lake.read_day("settlement_states", plant.name, day - ONE_DAY)
-    return joined([settle_policy([record], states, policy)[0] for policy in POLICIES])
 
 
 def settle_policy(records: Sequence[DayRecord], states: pd.DataFrame, policy: str) -> list[Frames]:

@@ -7,7 +7,7 @@ from bidtree.model.size import ModelSize, model_size
 from bidtree.problem.day_problem import Problem
 from bidtree.problem.plan import Plan
 from bidtree.scenarios.build import day_problem
-from bidtree.settle.economics import Economics, economics
+from bidtree.settle.economics import Economics, economics, scenario_economics
 from bidtree.settle.outlook import Outlook
 from bidtree.solve.methods import solve
 from bidtree.solve.value_of_information import Valuation, value_of_information
@@ -56,6 +56,5 @@ def _solved(plant: str, gas_eur_mwh: int, problem: Problem, effort: Effort, prog
     best = replace(best, bound_eur=max(best.expected_profit_eur, min(plan.bound_eur for plan in plans.values())))
     progress(f"{name}: EVPI and VSS, for up to {effort.valuation_s:g} s")
     valuation = value_of_information(problem, best, effort.valuation_s)
-    return Case(
-        plant, gas_eur_mwh, problem, plans, best, economics(problem, best.dispatch), valuation, model_size(problem)
-    )
+    accounts = economics(scenario_economics(problem, best.dispatch), problem.risk.tail_share)
+    return Case(plant, gas_eur_mwh, problem, plans, best, accounts, valuation, model_size(problem))

@@ -8,7 +8,7 @@ from bidtree.bids.day_bid import day_bid, with_asm_offers
 from bidtree.problem.day_problem import Problem
 from bidtree.problem.layout import lay_out, least_called_path
 from bidtree.problem.subproblems import path_problem, with_fixed_dam
-from bidtree.settle.economics import economics, price_swings_eur
+from bidtree.settle.economics import economics, price_swings_eur, scenario_economics
 from bidtree.solve.methods import solve
 from tests.settle.helpers import BATTERY, DAY, FLOOR, ON, PV, dispatch_of, hours, make_plant, make_problem, unit
 
@@ -138,6 +138,6 @@ def test_the_worst_case_includes_prices_at_which_the_curve_sheds_its_upper_steps
     problem = make_problem(make_plant(unit(initial=ON)), 50)
     dispatch = dispatch_of(problem, 100)
     swings_eur = price_swings_eur(problem, dam_curves(problem, dispatch, DAY), np.full((2, 24), [[30.0], [60.0]]))
-    result = economics(problem, dispatch, swings_eur)
+    result = economics(scenario_economics(problem, dispatch), problem.risk.tail_share, swings_eur)
     assert (result.profit_eur, result.loss_probability) == (24 * 100 * 10, 0.5)
     assert result.worst_profit_eur == result.tail_profit_eur == -24 * 50 * 10

@@ -10,7 +10,7 @@ from bidtree.problem.layout import lay_out
 from bidtree.scenarios.build import build_matrices, build_tree, day_problem
 from bidtree.scenarios.chain import read_chain
 from bidtree.scenarios.pv_matrices import ERROR_CLASSES, NO_ERROR
-from bidtree.store.tables.scenarios import MATRIX_TABLES, TREE_TABLES
+from bidtree.store.tables.scenarios import TABLES
 from bidtree.study.paper_cases import CASE_DAY, paper_case, paper_features, paper_plant
 from tests.features.helpers import DAY, ago, changed, put_calls, run_stages, stock
 
@@ -102,7 +102,7 @@ def test_clock_changes_steps_and_sessions(home, day, name, minutes, starts):
     market = {"step_minutes": minutes, "session_starts_h": starts}
     plant = changed(stock(home, name, day), market=market, scenarios={"draws": 500})
     frames, problem = run_stages(home.lake, plant, day)
-    assert {*MATRIX_TABLES, *TREE_TABLES} <= set(frames)
+    assert {table.name for table in TABLES} <= set(frames)
     assert problem.step_count == step_count(day, minutes)
     assert lay_out(problem).session.max() == len(starts) - 1
     assert null_days_and_energy(problem)[1] == pytest.approx(frames["tree_quality"]["chain_energy_mwh"][0], rel=0.03)

@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 
 from bidtree.market.calendar import ONE_DAY
+from bidtree.settle.freshness import store_settlements
 from bidtree.settle.replan import replan
-from bidtree.settle.settlement import settle_day
 from bidtree.solve.methods import solve
 from tests.settle.helpers import (
     BATTERY,
@@ -73,7 +73,7 @@ def happen(lake, from_h, call_mw=0, price=100, pv_mw=10, heat_mw=20):
 
 
 def periods(lake, plant):
-    return settle_day(lake, plant, DAY)["settlement_periods"]
+    return store_settlements(lake, plant, [DAY])["settlement_periods"]
 
 
 def assert_same(one, other, columns, until_h=24):

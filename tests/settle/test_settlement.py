@@ -6,8 +6,8 @@ import pytest
 from bidtree.errors import InputError, MissingDataError
 from bidtree.market.calendar import clock_utc
 from bidtree.market.gate_closure import gate_closure_utc
+from bidtree.settle.freshness import store_settlements
 from bidtree.settle.replan import replan
-from bidtree.settle.settlement import settle_day
 from tests.settle.helpers import (
     DAY,
     HEATING,
@@ -39,7 +39,7 @@ def plan(lake, plant, dam_mw, *args, day=DAY, **keys):
 
 
 def settle(lake, plant, day=DAY):
-    lake.put_day(plant.name, day, settle_day(lake, plant, day))
+    store_settlements(lake, plant, [day])
     return lake.read_day("settlements", plant.name, day).set_index("policy")
 
 
@@ -122,7 +122,7 @@ def test_a_credit_is_paid_back_in_a_later_session(lake):
     plan(lake, plant, hours((0, 0), (8, 50)), 60, MAYBE_CALLED)
     put_prices(lake, 60)
     put_calls(lake, hours((0, 50), (8, 0)))
-    periods = settle_day(lake, plant, DAY)["settlement_periods"].query("policy == 'plan'")
+    periods = store_settlements(lake, plant, [DAY])["settlement_periods"].query("policy == 'plan'")
     assert periods["credit_eur"].tolist() == hours((0, 700), (1, 0), (8, -700), (9, 0))
 
 
@@ -132,7 +132,7 @@ def test_fuel_is_settled_at_the_days_gas_price_with_its_carbon(lake):
     put_prices(lake, 60)
     put_calls(lake, 0, simulated=True)
     with pytest.raises(MissingDataError, match="gas_prices has no price"):
-        settle_day(lake, plant, DAY)
+        store_settlements(lake, plant, [DAY])
     lake.put("gas_prices", pd.DataFrame({"day": [DAY, NEXT_DAY], "price_eur_mwh": [23.0, 99.0], **SOURCE}))
     result = settle(lake, plant)
     assert result.loc["plan", "fuel_cost_eur"] == pytest.approx(24 * 200 * (23 * 1.108 + 2))
@@ -180,7 +180,7 @@ def test_what_is_unknown_is_never_taken_as_nothing(lake):
     ]
     for cause, mend in steps:
         with pytest.raises(MissingDataError, match=cause):
-            settle_day(lake, plant, DAY)
+            store_settlements(lake, plant, [DAY])
         mend()
     assert settle(lake, plant).loc["plan", "profit_eur"] == pytest.approx(24 * 20 * 30)
 
@@ -192,7 +192,7 @@ def test_pv_output_in_the_wrong_unit_is_refused(lake):
     put_calls(lake, 0)
     put_series(lake, "pv_output", "power_mw", hours((0, 0), (6, 20_000)), plant="toy")
     with pytest.raises(InputError, match=r"own\.csv: pv_output on 2023-05-10, period 7: 20000 MW"):
-        settle_day(lake, plant, DAY)
+        store_settlements(lake, plant, [DAY])
 
 
 def test_carbon_is_settled_at_the_days_own_price_and_a_stand_in_is_named(lake):
@@ -215,7 +215,7 @@ def test_carbon_is_settled_at_the_days_own_price_and_a_stand_in_is_named(lake):
 
 
 def periods_of(lake, plant, policy="plan"):
-    return settle_day(lake, plant, DAY)["settlement_periods"].query(f"policy == '{policy}'")
+    return store_settlements(lake, plant, [DAY])["settlement_periods"].query(f"policy == '{policy}'")
 
 
 def test_an_offer_binds_even_where_the_call_loses_money(lake):
@@ -281,7 +281,7 @@ def test_a_dam_price_outside_the_markets_limits_is_refused(lake):
     plan(lake, make_plant(), 0, 30)
     put_prices(lake, hours((0, 50), (3, 50_000), (4, 50)))
     with pytest.raises(InputError, match=r"own\.csv: dam_prices on 2023-05-10, period 4: 50000"):
-        settle_day(lake, make_plant(), DAY)
+        store_settlements(lake, make_plant(), [DAY])
 
 
 @pytest.mark.parametrize("kind", ["outage", "trip"])

@@ -131,5 +131,4 @@ _TREE = (
 )
 
 TABLES = (*_MATRICES, *_TREE)
-MATRIX_TABLES = tuple(table.name for table in _MATRICES)
 TREE_TABLES = tuple(table.name for table in _TREE)
