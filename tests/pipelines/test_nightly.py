@@ -135,7 +135,7 @@ def test_an_infeasible_day_is_explained_and_its_problem_kept(home, run):
 
 def test_a_certificate_never_loosens_the_bound(home, run):
     run(home, DAY)
-    run(home, DAY, verb="certify")
+    run(home, DAY, verb="certify", ops={"ccgt__certificate": {"config": {"time_limit_s": 10}}})
     ((profit, certified, quick),) = rows(
         home, "SELECT expected_profit_eur, c.bound_eur, p.bound_eur FROM plans p JOIN certificates c USING (version)"
     )
