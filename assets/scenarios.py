@@ -37,7 +37,7 @@ def matrices_asset(name: str) -> dg.AssetsDefinition:
 
 
 def tree_asset(name: str) -> dg.AssetsDefinition:
-    check = "The tree keeps the chain's null days and energy, and both keep the share of calls under the least load"
+    check = "The tree keeps the chain's null days, energy and PV spread; both keep the calls under the least load"
 
     @plant_asset(name, "tree", [stage_key(name, "matrices")], checks={"faithful": check})
     def tree(context: dg.AssetExecutionContext, home: HomeParam) -> Result:

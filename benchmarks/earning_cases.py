@@ -34,7 +34,7 @@ class Case:
 
 def unit_case(root: Path, real: Lake, year: int, fuel_eur_mwh: float | None = None) -> Case:
     """The template's unit without reserve or calls. A year that follows one without prices starts on 9 January."""
-    home, text = _home(root, real), (SHIPPED_PLANTS / "template.toml").read_text()
+    home, text = case_home(root, real), (SHIPPED_PLANTS / "template.toml").read_text()
     text = text.replace("reserve_share = 0.06", "reserve_share = 0")
     if fuel_eur_mwh is not None:
         text = text.replace("[fuel]", f"[fuel]\nprice_eur_mwh = {fuel_eur_mwh}\ncarbon_price_eur_t = 0")
@@ -48,7 +48,7 @@ def unit_case(root: Path, real: Lake, year: int, fuel_eur_mwh: float | None = No
 
 def simulated_case(root: Path, real: Lake, name: str, first: date, last: date) -> Case:
     """An example plant as shipped, with simulated calls, heat and PV."""
-    plant = (home := _home(root, real)).plant(name)
+    plant = (home := case_home(root, real)).plant(name)
     for kind in ("asm", *["heat"] * bool(plant.heat), *["pv"] * bool(plant.pv)):
         simulate(home.lake, plant, kind, first - _HISTORY, last)
     return Case(f"`{name}`, simulated calls", home, name, first, last)
@@ -66,7 +66,7 @@ def german_units(calls: pd.DataFrame) -> list[str]:
 
 def german_case(root: Path, real: Lake, calls: pd.DataFrame, unit: str) -> Case:
     """`ccgt` at German prices, stored as NORD's, with a German unit's calls scaled to its size, from March on."""
-    home, year = _home(root, real, ("gas_prices", "carbon_prices")), calls["start_utc"].iloc[-1].year
+    home, year = case_home(root, real, ("gas_prices", "carbon_prices")), calls["start_utc"].iloc[-1].year
     with home.plant_path("ccgt").open("a") as settings:
         settings.write('\n[scenarios]\npricing = "fuel_spread"\n')
     plant, hours = home.plant("ccgt"), hours_between(date(year, 1, 1), date(year, 12, 31))
@@ -81,7 +81,7 @@ def german_case(root: Path, real: Lake, calls: pd.DataFrame, unit: str) -> Case:
     return Case(f"`ccgt`, calls of {unit}", home, "ccgt", date(year, 3, 1), hours.last)
 
 
-def _home(root: Path, real: Lake, tables: tuple[str, ...] = ("dam_prices", "gas_prices", "carbon_prices")) -> Home:
+def case_home(root: Path, real: Lake, tables: tuple[str, ...] = ("dam_prices", "gas_prices", "carbon_prices")) -> Home:
     home = open_home(root)
     for table in tables:
         shutil.copytree(real.root / table, home.lake.root / table, dirs_exist_ok=True)

@@ -1,6 +1,7 @@
 """What the bids earn at real prices: `python -m benchmarks.earnings [--keep FOLDER] HOME COMMAND`.
 
-HOME holds GME's prices of power and gas, and carbon prices. Each case runs `bidtree backtest` in a home of its own.
+HOME holds GME's prices of power and gas, carbon prices and, for `solar`, Terna's imbalance prices. Each case runs
+`bidtree backtest` in a home of its own.
 """
 
 import os
@@ -11,14 +12,15 @@ import time
 from dataclasses import dataclass
 from datetime import date, datetime
 from pathlib import Path
-from statistics import mean
+from statistics import mean, median
 
 import click
 import pandas as pd
 
 from benchmarks.chain_fit import HEADINGS, chain_fit
 from benchmarks.earning_cases import Case, german_calls, german_case, german_units, simulated_case, unit_case
-from bidtree.settle.backtest import backtest_rows, settled_rows
+from benchmarks.storage_cases import battery_case, forecast_sold_eur, solar_case
+from bidtree.settle.backtest import backtest_rows, paired_interval_eur, settled_rows
 from bidtree.store.home import open_home
 from bidtree.store.lake import Lake
 from bidtree.store.versions import plan_in_force
@@ -84,6 +86,73 @@ def german(bench: Bench, calls: Path, units: tuple[str, ...]) -> None:
     click.echo(f"\n| Case | {' | '.join(HEADINGS)} |\n|---|" + "--:|" * len(HEADINGS))
     for case in cases:
         _row(case.label, *chain_fit(case))
+
+
+@main.command()
+@click.argument("first", type=_DAY)
+@click.argument("last", type=_DAY)
+@click.option("--minutes", type=click.Choice(["60", "15"]), default="60")
+@click.pass_obj
+def battery(bench: Bench, first: datetime, last: datetime, minutes: str) -> None:
+    """The example `battery`, as a share of foresight over the range."""
+    folder = bench.folder / f"battery-{first:%F}-{minutes}"
+    case = battery_case(folder, bench.real, first.date(), last.date(), int(minutes))
+    (totals, cost), days = _backtest(case), _plan_days(case)
+    click.echo("| Case | Foresight | `plan` | Share | Cycles a day | Imbalance, MWh | Solve, s | Minutes | MB |")
+    click.echo("|---|" + "--:|" * 8)
+    earned = f"{totals['profit_eur']['plan']:,.0f}", f"{100 * totals['foresight_share']['plan']:.1f} %"
+    use = f"{days['cycles'].mean():.2f}", f"{(days['shortfall_mwh'] + days['surplus_mwh']).sum():.0f}"
+    _row(case.label, _foresight(totals), *earned, *use, _solve_s(case), *cost)
+
+
+@main.command()
+@click.argument("pv", type=click.Path(exists=True, dir_okay=False, path_type=Path))
+@click.argument("first", type=_DAY)
+@click.argument("last", type=_DAY)
+@click.option("--errors", "factors", type=float, multiple=True, default=(1, 3), help="Times the forecast's own.")
+@click.pass_obj
+def solar(bench: Bench, pv: Path, first: datetime, last: datetime, factors: tuple[float, ...]) -> None:
+    """The example `solar` against selling the forecast, and with `battery` against the two apart.
+
+    PV has start_utc, pv_forecast_mw and pv_output_mw by the hour. Days without a forecast are not counted.
+    """
+    span = first.date(), last.date()
+    _backtest(alone := battery_case(bench.folder / f"battery-{first:%F}-60", bench.real, *span))
+    lines = []
+    for factor in factors:
+        field, both = (
+            solar_case(bench.folder / f"{name}-{first:%F}-{factor:g}", bench.real, pv, *span, factor, name == "both")
+            for name in ("solar", "both")
+        )
+        for case in (field, both):
+            _backtest(case)
+        rule_eur = forecast_sold_eur(field)
+        field_eur, both_eur, alone_eur = (
+            _plan_days(case)["profit_eur"][rule_eur.index] for case in (field, both, alone)
+        )
+        gain_eur = (both_eur - field_eur - alone_eur).to_numpy(float)
+        sums = [f"{days.sum():,.0f}" for days in (rule_eur, field_eur, field_eur + alone_eur, both_eur)]
+        share = f"{100 * field_eur.sum() / rule_eur.sum():.2f} %"
+        gain = "{:,.0f} ({:,.0f} to {:,.0f})".format(gain_eur.sum(), *paired_interval_eur(gain_eur))
+        lines.append(
+            [field.label, str(len(rule_eur)), *sums[:2], share, *sums[2:], gain, _solve_s(field), _solve_s(both)]
+        )
+    click.echo("| Case | Days | Forecast sold | `solar` | Share | Apart | Together | Gain | Solve, s | Together, s |")
+    click.echo("|---|" + "--:|" * 9)
+    for line in lines:
+        _row(*line)
+
+
+def _plan_days(case: Case) -> pd.DataFrame:
+    return settled_rows(case.home.lake, case.plant, case.first, case.last).query("policy == 'plan'").set_index("day")
+
+
+def _solve_s(case: Case) -> str:
+    """The median day's, and the slowest's, which loads the solver."""
+    times_s = [
+        plan_in_force(case.home.lake, case.plant, day).summary()["solve_time_s"] for day in _plan_days(case).index
+    ]
+    return f"{median(times_s):.2f}, {max(times_s):.2f}"
 
 
 def _echo_leads(cases: list[Case]) -> None:

@@ -68,16 +68,16 @@ def firm_mw(problem: Problem, layout: Layout, dispatch: Dispatch, slots: Ints) -
     """
     if not layout.asm_cap_mw[slots].any():
         return np.zeros(len(slots))
-    batteries = [row for row, store in enumerate(problem.plant.stores) if store.carrier == "power"]
+    batteries, counted_pv_mw = problem.plant.batteries, dispatch.pv_mw + dispatch.pv_shortfall_mw
     offers_mw, uncharged_mw = [], 0.0  # the second is summed over steps
     for slot in slots:
         sold_mw, (room_mw, cost_eur_mwh) = dispatch.asm_mw[slot], _headroom(problem, layout, dispatch, slot)
-        lacking_mw = max(dispatch.shortfall_mw[slot], 0.0) + max(dispatch.pv_mw[slot] - room_mw, 0.0)
+        lacking_mw = max(dispatch.shortfall_mw[slot], 0.0) + max(counted_pv_mw[slot] - room_mw, 0.0)
         takes_all = sold_mw > max(layout.asm_cap_mw[slot] - TOLERANCE, 0)
         # Where ramps bind, the room in one step depends on what is taken in the next.
         wants_more = takes_all and layout.asm_price_eur_mwh[slot] > cost_eur_mwh and not problem.ramps_can_bind
         exportable_mw = problem.plant.export_limit_mw - dispatch.dam_mw[layout.step[slot]] - sold_mw
-        more_mw = wants_more * max(min(room_mw - dispatch.pv_mw[slot], exportable_mw), 0.0)
+        more_mw = wants_more * max(min(room_mw - counted_pv_mw[slot], exportable_mw), 0.0)
         undelivered_mw = min(uncharged_mw, dispatch.discharge_mw[batteries, slot].sum())
         left_mw = sold_mw + more_mw - lacking_mw - undelivered_mw
         uncharged_mw += min(max(-left_mw, 0.0), dispatch.charge_mw[batteries, slot].sum()) - undelivered_mw
@@ -119,7 +119,9 @@ def _minimum_mw(problem: Problem, layout: Layout, dispatch: Dispatch, slot: int,
         if quiet_on[row] or least_mw > most_mw:  # else the units before it serve every smaller call
             needed_mw = least_mw
         most_mw += units[row].max_power_mw
-    minimum_mw = max(needed_mw - dispatch.dam_mw[layout.step[slot]] - max(-dispatch.shortfall_mw[quiet], 0.0), 0.0)
+    minimum_mw = max(
+        needed_mw - max(dispatch.dam_mw[layout.step[slot]], 0.0) - max(-dispatch.shortfall_mw[quiet], 0.0), 0.0
+    )
     parents = layout.parent[layout.node]
     alike = (parents == parents[slot]) & (layout.step == layout.step[slot])
     sold_mw, call_mw = dispatch.asm_mw[alike], layout.asm_cap_mw[alike]

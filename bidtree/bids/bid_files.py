@@ -12,10 +12,19 @@ from bidtree.bids.day_bid import stored_bid, with_asm_offers
 from bidtree.features.fuel import NO_CARBON_PRICE, plan_carbon_warning
 from bidtree.market.calendar import TIMEZONE
 from bidtree.store.outputs import bid_paths
+from bidtree.store.tables.plans import DAM_PURCHASE
 from bidtree.store.versions import PlanVersion
-from bidtree.util.files import replacing, write_bytes
+from bidtree.util.files import read_json, replacing, write_bytes
 
-_SHEETS = {"dam_bids": "DAM bids", "asm_offers": "ASM offers", "dam_bid_steps": "DAM bid steps"}
+_SHEETS = {
+    "dam_bids": "DAM bids",
+    "asm_offers": "ASM offers",
+    "dam_bid_steps": "DAM bid steps",
+    "dam_purchase_steps": "DAM purchase steps",
+}
+_PURCHASES = (
+    "Enter these too, as PURCHASES: buy quantity_mw at up to price_eur_mwh. If one is rejected, see if_rejected."
+)
 _WIDEST_COLUMN = 100
 _BOLD = Font(bold=True)
 
@@ -28,14 +37,22 @@ def write_bid_files(version: PlanVersion, folder: Path) -> list[Path]:
         name: _for_people(_table(version, name), summary).assign(no_carbon_price=carbon == NO_CARBON_PRICE)
         for name in _SHEETS
     }
-    # The CSV files hold no free text: a plant's name starts with a letter, so no cell can be taken for a formula.
+    buys = "import_limit_mw" in read_json(version.problem_path)["plant"]  # the key is written only if it is set
+    # They go last, and only where they mean something, so that the other columns keep their places.
+    two_steps, added = tables["dam_bids"], [column.name for column in DAM_PURCHASE]
+    tables["dam_bids"] = two_steps.drop(columns=added).join(two_steps[added if buys else []])
+    paths.insert(-1, paths[0].with_name(f"{version.plant}-{version.day}-dam-purchase-steps.csv"))
+    if not buys:
+        del tables["dam_purchase_steps"]
+        paths.pop(-2).unlink(missing_ok=True)  # an earlier version's
+    # The CSV files hold no user's text but a plant's name, which starts with a letter and so is no formula.
     for path, table in zip(paths[:-1], tables.values(), strict=True):
         write_bytes(path, table.to_csv(index=False, lineterminator="\n").encode())
     workbook = Workbook()
     workbook.remove(workbook.active)
     for name, table in tables.items():
         _add_sheet(workbook, _SHEETS[name], table)
-    _add_sheet(workbook, "About", _about(summary, carbon))
+    _add_sheet(workbook, "About", _about(summary, carbon, buys))
     with replacing(paths[-1]) as scratch:
         workbook.save(scratch)
     return paths
@@ -43,9 +60,11 @@ def write_bid_files(version: PlanVersion, folder: Path) -> list[Path]:
 
 def _table(version: PlanVersion, name: str) -> pd.DataFrame:
     rows = version.table(name)
-    if name != "dam_bid_steps":
+    if not name.endswith("_steps"):
         return rows
-    if rows.empty:  # a version from before there were curves, or a day without an offer
+    if name == "dam_purchase_steps":
+        rows = rows.astype({"needed_by_period": "Int64"})
+    elif rows.empty:  # a version from before there were curves, or a day without an offer
         keys, bid = version.table("dam_bids")[[*rows.columns[:6], "simulated"]], stored_bid(version)
         rows = keys.merge(with_asm_offers(bid, version.table("asm_offers"), 0.0), on="period")[rows.columns]
     # Rounded as totals, so that the steps still add up to them.
@@ -73,7 +92,7 @@ def _for_people(table: pd.DataFrame, summary: dict[str, Any]) -> pd.DataFrame:
     )
 
 
-def _about(summary: dict[str, Any], carbon: str | None) -> pd.DataFrame:
+def _about(summary: dict[str, Any], carbon: str | None, buys: bool) -> pd.DataFrame:
     warnings = [
         ("SIMULATED", summary["simulated_inputs"] and "Made from simulated data: not for the market."),
         ("DEGRADED", summary["degraded_reason"]),
@@ -93,6 +112,7 @@ def _about(summary: dict[str, Any], carbon: str | None) -> pd.DataFrame:
             "DAM bid steps",
             "The bid: offer each row's quantity_mw at its price_eur_mwh. Once the DAM has cleared, replan.",
         ),
+        ("DAM purchase steps", _PURCHASES if buys else None),
         (
             "DAM bids",
             "Instead, with two steps: floor_mw at floor_price_eur_mwh, and the rest of quantity_mw at price_eur_mwh.",

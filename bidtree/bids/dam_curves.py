@@ -16,37 +16,53 @@ from bidtree.util.arrays import Floats
 CURVE_COLUMNS = ["period", "step", "quantity_mw", "total_mw", "price_eur_mwh", "cost_eur_mwh"]
 _NOISE_MW = 1e-6
 _CENT_EUR = 0.01
+_Row = tuple[int, int, float, float, float, float]
 
 
-def dam_curves(problem: Problem, dispatch: Dispatch, day: date) -> pd.DataFrame:
-    """A row a step of the bid, with CURVE_COLUMNS. At the forecast it clears the planned sale."""
-    tree, least_bid_mw = lay_out(problem), max(problem.market.min_bid_mw, 2 * TOLERANCE) - _NOISE_MW
-    room, floor, rows = leeway(problem, tree, dispatch), price_floor_eur_mwh(day), []
-    costs = SupplyCosts(problem, tree, dispatch, room)
-    for step, forecast in enumerate(problem.market.dam_price_eur_mwh):
-        planned_mw, least_mw, most_mw = dispatch.dam_mw[step], room.least_mw[step], room.most_mw[step]
-        least_mw = max(least_mw, problem.market.min_bid_mw) if least_mw > TOLERANCE else 0.0
-        least_mw = least_mw if planned_mw - least_mw >= least_bid_mw else planned_mw
-        most_mw = most_mw if most_mw - planned_mw >= least_bid_mw else planned_mw
-        offers = [(least_mw, floor, np.nan)] if least_mw > _NOISE_MW else []
-        if most_mw > least_mw:
-            staircase = costs.staircase(step, least_mw, most_mw)
-            tops_mw, cost_eur_mwh = _merged(*staircase, planned_mw, least_bid_mw, MOST_DAM_STEPS - len(offers))
-            # Rounded down, or an offer at the forecast would be rejected by that very price.
-            clearing = np.floor(round(forecast * 100, 6)) / 100
-            prices = np.where(
-                tops_mw <= planned_mw,
-                cost_eur_mwh.round(2).clip(max=clearing),
-                cost_eur_mwh.round(2).clip(clearing + _CENT_EUR),
-            )
-            offers += zip(
-                tops_mw, prices.round(2).clip(floor, price_cap_eur_mwh(day)), cost_eur_mwh.round(2), strict=True
-            )
-        for number, (total_mw, price, cost) in enumerate(offers):
-            rows.append(
-                (step + 1, number + 1, total_mw - (offers[number - 1][0] if number else 0), total_mw, price, cost)
-            )
-    return _curve_frame(rows)
+def dam_curves(problem: Problem, dispatch: Dispatch, day: date) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The sales and the purchases, a row a step with CURVE_COLUMNS. The forecast clears the planned position.
+
+    A purchase's cost is what the plant saves by it. What it cannot do without has none, and is bid at the price cap.
+    """
+    tree, floor, cap = lay_out(problem), price_floor_eur_mwh(day), price_cap_eur_mwh(day)
+    room = leeway(problem, tree, dispatch)
+    costs, sales, purchases = SupplyCosts(problem, tree, dispatch, room), list[_Row](), list[_Row]()
+    for step, planned_mw in enumerate(dispatch.dam_mw):
+        sold, bought = (_side(problem, costs, step, sign) for sign in (1, -1))
+        if sold and bought:  # at no price may both be taken
+            if planned_mw < 0:
+                sold = [(mw, max(price, bought[0][1] + _CENT_EUR), cost) for mw, price, cost in sold]
+            else:
+                bought = [(mw, min(price, sold[0][1] - _CENT_EUR), cost) for mw, price, cost in bought]
+        for rows, offers in ((sales, sold), (purchases, bought)):
+            for number, (total_mw, price, cost) in enumerate(offers):
+                quantity_mw = total_mw - (offers[number - 1][0] if number else 0)
+                rows.append((step + 1, number + 1, quantity_mw, total_mw, round(min(max(price, floor), cap), 2), cost))
+    return _curve_frame(sales), _curve_frame(purchases)
+
+
+def _side(problem: Problem, costs: SupplyCosts, step: int, sign: int) -> list[tuple[float, float, float]]:
+    """Each step's total, price and cost. Purchases, with a sign of -1, are worked out as sales in a mirror."""
+    market, room, least_bid_mw = problem.market, costs.room, max(problem.market.min_bid_mw, 2 * TOLERANCE) - _NOISE_MW
+    planned_mw = max(sign * costs.dispatch.dam_mw[step], 0.0)
+    least_mw, most_mw = sorted(max(sign * mw, 0.0) for mw in (room.least_mw[step], room.most_mw[step]))
+    least_mw = max(least_mw, market.min_bid_mw) if least_mw > TOLERANCE else 0.0
+    least_mw = least_mw if planned_mw - least_mw >= least_bid_mw else planned_mw
+    most_mw = most_mw if most_mw - planned_mw >= least_bid_mw else planned_mw
+    offers = [(least_mw, -sign * np.inf, np.nan)] if least_mw > _NOISE_MW else []
+    if most_mw <= least_mw:
+        return offers
+    edges_mw, cost_eur_mwh = costs.staircase(step, *sorted((sign * least_mw, sign * most_mw)))
+    cost_eur_mwh = cost_eur_mwh if sign > 0 else market.import_fee_eur_mwh - cost_eur_mwh[::-1]
+    most_steps = MOST_DAM_STEPS - len(offers)
+    tops_mw, cost_eur_mwh = _merged(sign * edges_mw[::sign], cost_eur_mwh, planned_mw, least_bid_mw, most_steps)
+    # Rounded down, or an offer at the forecast would be rejected by that very price.
+    clearing, cost_eur_mwh = (
+        np.floor(round(sign * market.dam_price_eur_mwh[step] * 100, 6)) / 100,
+        cost_eur_mwh.round(2),
+    )
+    prices = np.where(tops_mw <= planned_mw, cost_eur_mwh.clip(max=clearing), cost_eur_mwh.clip(clearing + _CENT_EUR))
+    return [*offers, *zip(tops_mw, sign * prices + 0.0, sign * cost_eur_mwh + 0.0, strict=True)]
 
 
 def two_step_curves(bids: pd.DataFrame) -> pd.DataFrame:
@@ -80,7 +96,7 @@ def _is_taken(curves: pd.DataFrame, price_eur_mwh: Floats) -> Floats:
     )
 
 
-def _curve_frame(rows: list[tuple[int, int, float, float, float, float]]) -> pd.DataFrame:
+def _curve_frame(rows: list[_Row]) -> pd.DataFrame:
     columns = np.array(rows, float).reshape(-1, len(CURVE_COLUMNS)).T
     return pd.DataFrame(dict(zip(CURVE_COLUMNS, [*columns[:2].astype(int), *columns[2:]], strict=True)))
 

@@ -1,4 +1,4 @@
-"""How far each period's DAM sale may depart from the plan's, whatever the other periods' sales turn out to be.
+"""How far each period's DAM position may depart from the plan's, whatever the other periods' turn out to be.
 
 Every unit stays on or off as planned and gives its planned heat, and no store gives more than planned. That must
 hold on a day without calls, and on one on which any one session's ASM offer is taken.
@@ -37,9 +37,10 @@ def leeway(problem: Problem, tree: Layout, dispatch: Dispatch) -> Leeway:
     unreserved_mw = ceiling_mw[tree.step] - dispatch.power_mw.sum(axis=0)
     exportable_mw = problem.plant.export_limit_mw - dispatch.dam_mw[tree.step] - dispatch.asm_mw
     given_mw, taken_mw = battery_flows_mw(problem, dispatch)
+    counted_pv_mw = dispatch.pv_mw + dispatch.pv_shortfall_mw  # with its miss settled as imbalance
     # A charge from PV can be dropped, but not one that a running unit may need as its buyer.
     bound_to_charge = (
-        guarded & (taken_mw > TOLERANCE) & (dispatch.on.any(axis=0) | (taken_mw > dispatch.pv_mw + TOLERANCE))
+        guarded & (taken_mw > TOLERANCE) & (dispatch.on.any(axis=0) | (taken_mw > counted_pv_mw + TOLERANCE))
     )
     may_keep = np.arange(problem.step_count) > tree.step[bound_to_charge].max(initial=-1)
 
@@ -49,16 +50,25 @@ def leeway(problem: Problem, tree: Layout, dispatch: Dispatch) -> Leeway:
         return least_mw.clip(0)
 
     unoffered_mw = (dispatch.asm_mw - offer_mw) * (offer_mw > 0)  # negative where the offer goes beyond the sale
-    less_mw = down_mw.sum(axis=0) + dispatch.pv_mw + may_keep[tree.step] * given_mw
+    less_mw = down_mw.sum(axis=0) + counted_pv_mw + may_keep[tree.step] * given_mw
     less_mw = in_every_scenario(less_mw - unoffered_mw)
-    unused_pv_mw = tree.pv_available_mw - dispatch.pv_mw
-    more_mw = np.minimum(np.minimum(up_mw.sum(axis=0), unreserved_mw) + unused_pv_mw, exportable_mw)
+    more_mw = np.minimum(
+        np.minimum(up_mw.sum(axis=0), unreserved_mw) + unused_pv_mw(problem, tree, dispatch), exportable_mw
+    )
     more_mw += dispatch.asm_mw * (offer_mw > 0)  # what the DAM takes comes off the offer
     more_mw = in_every_scenario(more_mw - dispatch.shortfall_mw.clip(0))
     if problem.market.startup_credit_eur and problem.plant.units:  # a sale in a step without one could cost a credit
         more_mw *= dispatch.dam_mw > TOLERANCE
     spare_mw = np.minimum(np.minimum(room_mw.sum(axis=0), unreserved_mw), exportable_mw).clip(0)
-    return Leeway((dispatch.dam_mw - less_mw).clip(0), dispatch.dam_mw + more_mw, may_keep, down_mw, up_mw, spare_mw)
+    least_mw = (dispatch.dam_mw - less_mw).clip(0.0 - problem.plant.import_limit_mw)
+    return Leeway(least_mw, dispatch.dam_mw + more_mw, may_keep, down_mw, up_mw, spare_mw)
+
+
+def unused_pv_mw(problem: Problem, tree: Layout, dispatch: Dispatch) -> Floats:
+    """What more each slot's position could count on. With a schedule, that is up to the schedule."""
+    miss_mw = problem.pv_miss_mw(tree.step, tree.pv_available_mw)
+    allowed_mw = np.where(dispatch.asm_mw > TOLERANCE, miss_mw.clip(max=0), miss_mw)
+    return np.asarray((tree.pv_available_mw + allowed_mw - dispatch.pv_mw - dispatch.pv_shortfall_mw).clip(0))
 
 
 def battery_flows_mw(problem: Problem, dispatch: Dispatch) -> tuple[Floats, Floats]:

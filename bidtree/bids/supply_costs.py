@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bidtree.bids.leeway import Leeway
+from bidtree.bids.leeway import Leeway, unused_pv_mw
 from bidtree.problem.check import replay
 from bidtree.problem.day_problem import Problem
 from bidtree.problem.layout import Layout, least_called_path
@@ -18,11 +18,12 @@ class SupplyCosts:
     def __init__(self, problem: Problem, tree: Layout, dispatch: Dispatch, room: Leeway) -> None:
         self.problem, self.tree, self.dispatch, self.room = problem, tree, dispatch, room
         self._path, self._slots = least_called_path(tree), tree.slots_by_step()
+        self._unused_pv_mw = unused_pv_mw(problem, tree, dispatch)
         self._curves: dict[tuple[int, float], tuple[Floats, Floats]] = {}
         self._stored_eur_mwh = self._kept_energy_eur_mwh() if problem.plant.stores else []
 
     def staircase(self, step: int, least_mw: float, most_mw: float) -> tuple[Floats, Floats]:
-        """Rising edges from the least to the most sale, with the planned one among them, and the costs between."""
+        """Rising edges from the least to the most position, with the planned one if it is between, and the costs."""
         planned_mw, slots, tree = self.dispatch.dam_mw[step], self._slots[step], self.tree
         below, above = self._blocks(step)
         cost_eur_mwh, width_mw, by_unit = np.array([*sorted(below), *sorted(above)] or [(0.0, 0.0, False)], float).T
@@ -33,7 +34,7 @@ class SupplyCosts:
         inner_mw = np.unique(np.append(tops_mw, crowding_mw.round(1)))
         apart = np.abs(inner_mw[:, None] - [least_mw, planned_mw, most_mw]).min(axis=1) > TOLERANCE
         inner_mw = inner_mw[apart & (least_mw < inner_mw) & (inner_mw < most_mw)]
-        edges_mw = np.unique([least_mw, planned_mw, most_mw, *inner_mw])
+        edges_mw = np.unique([least_mw, np.clip(planned_mw, least_mw, most_mw), most_mw, *inner_mw])
         middles_mw = (edges_mw[1:] + edges_mw[:-1]) / 2
         block = np.minimum(np.searchsorted(tops_mw, middles_mw), len(tops_mw) - 1)
         margin_eur_mwh = (tree.asm_price_eur_mwh[slots] - (by_unit * cost_eur_mwh).max()).clip(0)
@@ -43,8 +44,8 @@ class SupplyCosts:
     def _blocks(self, step: int) -> tuple[list[_Block], list[_Block]]:
         """What can be taken off the planned sale, and what can be added to it."""
         slot, done, room = self._path[step], self.dispatch, self.room
-        below = [(0.0, float(done.pv_mw[slot]), False)]
-        above = [(0.0, float(self.tree.pv_available_mw[slot] - done.pv_mw[slot]), False)]
+        below = [(0.0, float(done.pv_mw[slot] + done.pv_shortfall_mw[slot]), False)]
+        above = [(0.0, float(self._unused_pv_mw[slot]), False)]
         for row in np.flatnonzero(done.on[:, slot]).tolist():
             key = (row, float(done.heat_mw[row, slot]))
             if key not in self._curves:

@@ -101,7 +101,7 @@ def _best_source(inputs: Inputs, hours: Hours, days: pd.DataFrame) -> Ints:
 
 
 def _possible_power(inputs: Inputs, hours: Hours, accepted_mw: Floats) -> Floats:
-    limit_mw = POWER_MARGIN * inputs.plant.export_limit_mw
+    limit_mw = POWER_MARGIN * inputs.plant.widest_call_mw
     impossible = (accepted_mw < 0) | (accepted_mw > limit_mw)
     if impossible.sum() > max(24, 0.25 * (accepted_mw > 0).sum()):
         raise InputError(

@@ -14,6 +14,7 @@ from bidtree.features.fuel import FuelCost, best_heat_rate, past_fuel_prices_eur
 from bidtree.features.inputs import Inputs
 from bidtree.features.price_outlook import price_outlook
 from bidtree.features.pv_history import pv_errors, read_pv_history
+from bidtree.features.pv_margin import pv_margin_eur_mwh
 from bidtree.features.readiness import missing_inputs
 from bidtree.market.hours import hours_between
 from bidtree.plant.plant_file import Plant
@@ -41,6 +42,7 @@ def day_profiles(
     asm_reference_eur_mwh: Floats | float,
     heat_mw: Floats | None,
     pv_forecast_mw: Floats | None,
+    margin_eur_mwh: float = np.nan,
 ) -> pd.DataFrame:
     minutes, hours = plant.market.step_minutes, hours_between(day, day)
     sky = clear_sky_w_m2(plant.pv, hours).round().repeat(60 // minutes) if plant.pv else np.nan
@@ -51,6 +53,7 @@ def day_profiles(
         heat_mw=np.nan if heat_mw is None else heat_mw,
         pv_forecast_mw=np.nan if pv_forecast_mw is None else pv_forecast_mw,
         clear_sky_w_m2=sky,
+        pv_margin_eur_mwh=margin_eur_mwh,
     )
 
 
@@ -61,21 +64,29 @@ def _features(inputs: Inputs) -> Frames:
     outlook = price_outlook(inputs, past, forecast)
     fuel = read_fuel_cost(inputs)
     fuel_price = fuel.price_eur_mwh if fuel else 0.0
-    asm = read_asm_history(inputs)
-    pricing, past_reference = _pricing(inputs, asm, past, fuel)
+    series: dict[str, Floats] = {}
+    sessions, pricing, errors, margin_eur_mwh = pd.DataFrame(), "absolute", pd.DataFrame(), np.nan
+    if plant.market.asm:
+        asm = read_asm_history(inputs)
+        pricing, past_reference = _pricing(inputs, asm, past, fuel)
+        sessions = by_session(plant, asm, past_reference).round(_CENTS).assign(pricing=pricing)
+        series["asm"] = asm.accepted_mw
     fuel_cost = fuel_price * best_heat_rate(plant)
     references: dict[str, Floats | float] = {"dam_spread": forecast.price_eur_mwh, "fuel_spread": fuel_cost}
     heat_mw = read_heat_mw(inputs) if plant.heat else None
     pv_mw = read_pv_forecast_mw(inputs, plant.pv.capacity_mw) if plant.pv else None
-    series, errors = {"asm": asm.accepted_mw}, pd.DataFrame()
     if plant.pv:
         pv = read_pv_history(inputs, plant.pv)
         series |= {"pv_output": pv.output_mw, "pv_error": pv.output_mw - pv.forecast_mw}
         errors = pv_errors(plant.pv, pv)
+        if plant.pv.imbalance:
+            margin_eur_mwh = pv_margin_eur_mwh(inputs, plant.pv, pv, past.price_eur_mwh)
     frames = {
-        "day_profiles": day_profiles(plant, day, fuel_price, references.get(pricing, 0.0), heat_mw, pv_mw),
+        "day_profiles": day_profiles(
+            plant, day, fuel_price, references.get(pricing, 0.0), heat_mw, pv_mw, margin_eur_mwh
+        ),
         "day_fuel": pd.DataFrame([fuel.parts] if fuel else []),
-        "asm_sessions": by_session(plant, asm, past_reference).round(_CENTS).assign(pricing=pricing),
+        "asm_sessions": sessions,
         "pv_errors": errors,
         **outlook,
         **_diagnostics(inputs, series),
@@ -110,4 +121,4 @@ def _pricing(inputs: Inputs, asm: AsmHistory, past: PastPrices, fuel: FuelCost |
 def _diagnostics(inputs: Inputs, series: dict[str, Floats]) -> Frames:
     hours = hours_between(inputs.days_back(min(WINDOW_DAYS, inputs.plant.scenarios.window_days)), inputs.days_back(1))
     recent = {name: values[-len(hours) :] for name, values in series.items()}
-    return diagnose(hours, recent | read_system_series(inputs, hours))
+    return diagnose(hours, recent | (read_system_series(inputs, hours) if "asm" in series else {}))

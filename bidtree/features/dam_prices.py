@@ -10,6 +10,7 @@ from bidtree.features.fuel import market_fuel_prices_eur_mwh
 from bidtree.features.inputs import Inputs
 from bidtree.features.price_profile import representative_profile
 from bidtree.features.price_regression import HISTORY_DAYS, PriceRegression, naive_forecast
+from bidtree.features.price_shape import with_fitted_shape
 from bidtree.market.hours import Hours, hours_between
 from bidtree.market.rules import price_cap_eur_mwh, price_floor_eur_mwh
 from bidtree.util.arrays import Floats
@@ -117,7 +118,13 @@ def _clock_forecast(
     short = ", which is under a year" if regression.fitted_days < _FULL_YEAR_DAYS else ""
     fuel = "with" if regression.sees_fuel else "without"
     note = f"a regression {fuel} gas prices, fitted on {regression.fitted_days} days{short}"
-    return "regression", regression.forecast(), note
+    if inputs.plant.units or not inputs.plant.batteries:
+        return "regression", regression.forecast(), note
+    return (
+        "regression",
+        with_fitted_shape(regression.forecast(), history, inputs.day),
+        f"{note}, and one of the day's shape",
+    )
 
 
 def _quarter_shape(inputs: Inputs, past: PastPrices) -> Floats:

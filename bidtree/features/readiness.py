@@ -19,7 +19,7 @@ def missing_inputs(lake: Lake, plant: Plant, day: date) -> list[str]:
     readers: list[Callable[[], object]] = [
         lambda: forecast_prices(inputs, read_past_prices(inputs)),
         lambda: read_fuel_cost(inputs),
-        lambda: read_asm_history(inputs),
+        lambda: plant.market.asm and read_asm_history(inputs),
         lambda: plant.heat and read_heat_mw(inputs),
         lambda: plant.pv and read_pv_forecast_mw(inputs, plant.pv.capacity_mw),
     ]

@@ -8,14 +8,13 @@ from bidtree.model.day_model import DayModel, Term
 def add_balances(day: DayModel) -> None:
     m = day.model
     demand = day.problem.heat_demand_mw or (0.0,) * day.problem.step_count
-    m.pv_mw = Var(m.slots, bounds=lambda _, s: (0, m.pv_available_mw[s]))  # the rule `available_pv`
-    # Missing power, missing heat; and a surplus of either, which no more than the units and stores can make.
+    # Missing power, missing heat; and a surplus of either, which no more than units, stores and purchases make.
     soft = day.market.shortfall_penalty_eur_mwh is not None
     m.carriers = Set(initialize=["power", "heat"] if soft else [], dimen=1)
     made = sum(point.power_mw + point.heat_mw for unit in day.units for point in unit.operating_points)
     moved = sum(store.discharge_mw + store.charge_mw / store.charge_efficiency for store in day.stores)
     m.lacking_mw = Var(m.carriers, m.slots, bounds=(0, day.plant.export_limit_mw + max(demand) + moved))
-    m.surplus_mw = Var(m.carriers, m.slots, bounds=(0, made + moved))
+    m.surplus_mw = Var(m.carriers, m.slots, bounds=(0, made + moved + day.plant.import_limit_mw))
 
     def from_elsewhere_mw(carrier: str, s: int) -> Term:
         stored = sum(m.delivered_mw[k, s] for k in m.stores if day.stores[k].carrier == carrier)
@@ -25,7 +24,7 @@ def add_balances(day: DayModel) -> None:
     def power_balance(s: int) -> Term:
         """Eq. 6."""
         made_mw = sum(m.power_mw[u, s] for u in m.units) + m.pv_mw[s]
-        return m.dam_mw[day.step[s]] + m.asm_mw[s] == made_mw + from_elsewhere_mw("power", s)
+        return m.exported_mw[s] == made_mw + from_elsewhere_mw("power", s)
 
     @day.constraint(m.slots)
     def heat_balance(s: int) -> Term:

@@ -4,6 +4,7 @@ from pyomo.core import ConcreteModel
 
 from bidtree.model.balances import add_balances
 from bidtree.model.commitment import add_commitment
+from bidtree.model.connection import add_connection
 from bidtree.model.credit import add_credit
 from bidtree.model.cuts import add_cuts
 from bidtree.model.day_model import DayModel
@@ -21,6 +22,7 @@ _FAMILIES = (
     add_ramps,
     add_storage,
     add_sales,
+    add_connection,
     add_balances,
     add_credit,
     add_cuts,

@@ -10,6 +10,7 @@ _LEAST_MEAN_WEIGHT = 1e-4
 
 def add_objective(day: DayModel) -> None:
     m, market, risk = day.model, day.market, day.problem.risk
+    short_eur_mwh, surplus_eur_mwh = (prices.tolist() for prices in day.problem.pv_imbalance_prices_eur_mwh())
 
     @day.expression(m.slots)
     def profit_eur(s: int) -> Term:
@@ -20,6 +21,10 @@ def add_objective(day: DayModel) -> None:
             hourly -= market.fuel_price_eur_mwh * m.fuel_mw[u, s] + unit.om_cost_eur_mwh * m.power_mw[u, s]
         for k, store in enumerate(day.stores):
             hourly -= store.throughput_cost_eur_mwh * m.discharge_mw[k, s]
+        if t in m.buying_steps:
+            hourly -= market.import_fee_eur_mwh * m.bought_mw[t]
+        for k in m.missing_pv:
+            hourly += surplus_eur_mwh[t] * m.pv_surplus_mw[k, s] - short_eur_mwh[t] * m.pv_short_mw[k, s]
         for carrier in m.carriers:
             hourly -= market.shortfall_penalty_eur_mwh * (m.lacking_mw[carrier, s] + m.surplus_mw[carrier, s])
         starts = sum(unit.start_cost_eur * m.start[u, s] for u, unit in enumerate(day.units))

@@ -1,6 +1,6 @@
-"""What is sold on the two markets (eq. 3, 34-37). The DAM has one variable a step, which is eq. 38 and 45."""
+"""What is traded on the two markets (eq. 3, 34-37). The DAM has one variable a step, which is eq. 38 and 45."""
 
-from pyomo.core import Binary, Var
+from pyomo.core import Binary, Set, Var
 
 from bidtree.model.day_model import DayModel, Term
 from bidtree.model.slot_data import COUNTED_SALE_MW, least_sale_mw
@@ -22,28 +22,43 @@ def add_sales(day: DayModel) -> None:
         """Eq. 3 and 37."""
         return m.asm_mw[s] <= m.asm_cap_mw[s] * m.sells_asm[s]
 
-    @day.constraint(m.slots)
-    def export_limit(s: int) -> Term:
-        return m.dam_mw[day.step[s]] + m.asm_mw[s] <= day.plant.export_limit_mw
-
 
 def _add_dam(day: DayModel) -> None:
     m, fixed, least = day.model, day.market.fixed_dam_mw, least_sale_mw(day.problem)
-    most = day.plant.export_limit_mw
+    most, most_bought = day.plant.export_limit_mw, day.plant.import_limit_mw
+    m.buying_steps = Set(initialize=list(m.steps) if most_bought else [], dimen=1)
+    m.bought_mw = Var(m.buying_steps, bounds=(0, most_bought))
     if fixed is None:
-        m.dam_mw = Var(m.steps, bounds=(0, most))
+        m.dam_mw = Var(m.steps, bounds=(-most_bought, most))
         m.sells_dam = Var(m.steps, domain=Binary)
+        m.buys_dam = Var(m.buying_steps, domain=Binary)
     else:  # the rule `fixed_dam`
         m.dam_mw = Var(m.steps, bounds=lambda _, t: (fixed[t], fixed[t]))
         m.sells_dam = Var(m.steps, domain=Binary, bounds=lambda _, t: (int(fixed[t] > COUNTED_SALE_MW),) * 2)
+        m.buys_dam = Var(m.buying_steps, domain=Binary, bounds=lambda _, t: (int(fixed[t] < -COUNTED_SALE_MW),) * 2)
         least = day.market.min_bid_mw - COUNTED_SALE_MW  # a stored position may have been rounded
+
+    def sold_mw(t: int) -> Term:
+        return m.dam_mw[t] + (m.bought_mw[t] if most_bought else 0)
 
     @day.constraint(m.steps)
     def minimum_dam_bid(t: int) -> Term:
         """Eq. 34."""
-        return m.dam_mw[t] >= least * m.sells_dam[t]
+        return sold_mw(t) >= least * m.sells_dam[t]
 
     @day.constraint(m.steps)
     def dam_flag(t: int) -> Term:
         """Eq. 35."""
-        return m.dam_mw[t] <= most * m.sells_dam[t] if fixed is None else None
+        return sold_mw(t) <= most * m.sells_dam[t] if fixed is None else None
+
+    @day.constraint(m.buying_steps)
+    def minimum_purchase(t: int) -> Term:
+        return m.bought_mw[t] >= least * m.buys_dam[t]
+
+    @day.constraint(m.buying_steps)
+    def purchase_flag(t: int) -> Term:
+        return m.bought_mw[t] <= most_bought * m.buys_dam[t] if fixed is None else m.bought_mw[t] == max(-fixed[t], 0)
+
+    @day.constraint(m.buying_steps)
+    def sale_or_purchase(t: int) -> Term:
+        return m.sells_dam[t] + m.buys_dam[t] <= 1

@@ -30,9 +30,12 @@ def to_dispatch(stencil: Stencil, values: Floats) -> Dispatch:
         outputs[:, u, on[u]] = corners.T @ (weights / weights.sum(axis=0))
     charge, discharge = series("charge_mw"), series("discharge_mw")
     # A store without losses gains nothing from charging and discharging at once.
-    lossless = np.array([store.charge_efficiency == store.discharge_efficiency == 1 for store in plant.stores])
+    lossless = np.array([store.round_trip == 1 for store in plant.stores])
     both = np.minimum(charge, discharge) * lossless[:, None]
-    dam = np.where(values[stencil.shared_columns("sells_dam")] > 0.5, values[stencil.shared_columns("dam_mw")], 0.0)
+    trades = values[stencil.shared_columns("sells_dam")] > 0.5
+    if plant.import_limit_mw:
+        trades |= values[stencil.shared_columns("buys_dam")] > 0.5
+    dam = np.where(trades, values[stencil.shared_columns("dam_mw")], 0.0)
     fixed = stencil.problem.market.fixed_dam_mw
     return Dispatch(
         dam_mw=_tidy(dam) if fixed is None else np.array(fixed, dtype=float),
@@ -46,6 +49,7 @@ def to_dispatch(stencil: Stencil, values: Floats) -> Dispatch:
         discharge_mw=_tidy(discharge - both),
         shortfall_mw=missed("power"),
         heat_shortfall_mw=missed("heat"),
+        pv_shortfall_mw=_tidy(series("pv_short_mw").sum(axis=0) - series("pv_surplus_mw").sum(axis=0)),
     )
 
 
@@ -53,6 +57,10 @@ def binaries_of(stencil: Stencil, problem: Problem, dispatch: Dispatch) -> Float
     """The dispatch's value for each binary column, and NaN for the others."""
     values = np.full(stencil.shared + stencil.width * len(dispatch.asm_mw), np.nan)
     values[stencil.shared_columns("sells_dam")] = dispatch.dam_mw > COUNTED_SALE_MW
+    if problem.plant.import_limit_mw:
+        values[stencil.shared_columns("buys_dam")] = dispatch.dam_mw < -COUNTED_SALE_MW
+    one_way = [key[0] for name, key in stencil.slot_labels if name == "charging"]
+    stencil.by_slot(values)[:, stencil.places("charging")] = (dispatch.charge_mw > dispatch.discharge_mw)[one_way].T
     stencil.by_slot(values)[:, stencil.places("on")] = dispatch.on.T
     stencil.by_slot(values)[:, stencil.places("sells_asm")] = dispatch.asm_mw[:, None] > COUNTED_SALE_MW
     if stopping := [key[0] for name, key in stencil.slot_labels if name == "may_stop"]:

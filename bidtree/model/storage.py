@@ -1,6 +1,8 @@
 """Batteries and heat tanks (eq. 20-24)."""
 
-from pyomo.core import Var
+from math import isfinite
+
+from pyomo.core import Binary, Set, Var
 
 from bidtree.model.day_model import DayModel, Term
 
@@ -28,3 +30,33 @@ def add_storage(day: DayModel) -> None:
     @day.constraint(m.stores, m.slots)
     def final_level(k: int, s: int) -> Term:
         return m.level_mwh[k, s] >= day.stores[k].final_min_mwh if day.is_last(s) else None
+
+    _add_direction(day)
+    _add_cycle_limit(day)
+
+
+def _add_direction(day: DayModel) -> None:
+    """The rule `store_direction`. A store without losses gains nothing by doing both, and its flows are netted."""
+    m = day.model
+    lossy = [k for k, store in enumerate(day.stores) if store.round_trip < 1]
+    m.one_way_stores = Set(initialize=lossy if day.problem.has_one_way_stores else [], dimen=1)
+    m.charging = Var(m.one_way_stores, m.slots, domain=Binary)
+
+    @day.constraint(m.one_way_stores, m.slots)
+    def charge_flag(k: int, s: int) -> Term:
+        return m.charge_mw[k, s] <= day.stores[k].charge_mw * m.charging[k, s]
+
+    @day.constraint(m.one_way_stores, m.slots)
+    def discharge_flag(k: int, s: int) -> Term:
+        return m.discharge_mw[k, s] <= day.stores[k].discharge_mw * (1 - m.charging[k, s])
+
+
+def _add_cycle_limit(day: DayModel) -> None:
+    m, most_mwh = day.model, [day.problem.dischargeable_mwh(store) for store in day.stores]
+    m.limited_stores = Set(initialize=[k for k, mwh in enumerate(most_mwh) if isfinite(mwh)], dimen=1)
+    m.discharged_mwh = Var(m.limited_stores, m.slots, bounds=lambda _, k, s: (0, most_mwh[k]))
+
+    @day.constraint(m.limited_stores, m.slots)
+    def cycle_limit(k: int, s: int) -> Term:
+        before_mwh = day.before(m.discharged_mwh, k, s, initial=0)
+        return m.discharged_mwh[k, s] >= before_mwh + day.step_h * m.discharge_mw[k, s]

@@ -23,6 +23,7 @@ class Store(Record):
     throughput_cost_eur_mwh: Amount
     initial_mwh: Amount
     final_min_mwh: Amount
+    max_cycles_per_day: Amount | None = None  # a cycle discharges capacity_mwh
 
     @model_validator(mode="after")
     def _levels_fit(self) -> Self:
@@ -30,6 +31,10 @@ class Store(Record):
             if getattr(self, key) > self.capacity_mwh:
                 raise ValueError(f"{key} is above capacity_mwh ({self.capacity_mwh:g})")
         return self
+
+    @property
+    def round_trip(self) -> float:
+        return self.charge_efficiency * self.discharge_efficiency
 
     def delivered_mw(self, charge_mw: Flow, discharge_mw: Flow) -> Flow:
         """What the store gives the plant, after losses. Negative while it charges."""
@@ -41,6 +46,7 @@ class Equipment(Record):
     stores: tuple[Store, ...] = ()
     reserve_share: Annotated[float, Field(strict=True, ge=0, lt=1)]
     export_limit_mw: Amount
+    import_limit_mw: Amount = 0.0
 
     @model_validator(mode="after")
     def _names_resolve(self) -> Self:
@@ -54,6 +60,16 @@ class Equipment(Record):
             if unit.starts_after is not None and unit.starts_after not in others:
                 raise ValueError(f"units[{index}].starts_after: no other unit is named {unit.starts_after!r}")
         return self
+
+    @property
+    def batteries(self) -> list[int]:
+        """Their places among the stores."""
+        return [row for row, store in enumerate(self.stores) if store.carrier == "power"]
+
+    @property
+    def widest_call_mw(self) -> float:
+        """A call may turn the largest purchase into the largest sale."""
+        return self.export_limit_mw + self.import_limit_mw
 
     @property
     def runs_at_midnight(self) -> bool:

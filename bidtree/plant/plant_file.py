@@ -4,7 +4,7 @@ import re
 import tomllib
 from datetime import date, datetime
 from pathlib import Path
-from typing import Self
+from typing import Any, Self
 
 from pydantic import field_validator, model_validator
 
@@ -26,7 +26,7 @@ from bidtree.plant.settings import (
 )
 from bidtree.plant.table_mapping import TableMapping
 from bidtree.plant.unit import UnitLimits
-from bidtree.util.validation import Name, validated
+from bidtree.util.validation import validated
 
 PLANT_NAME = re.compile(r"[A-Za-z][A-Za-z0-9_]{0,39}")  # safe as a folder, an asset key and a group
 PLANT_NAME_RULE = "a plant's name starts with a letter and has up to 40 letters, digits or _"
@@ -35,7 +35,7 @@ PLANT_NAME_RULE = "a plant's name starts with a letter and has up to 40 letters,
 class Plant(Equipment):
     name: str  # the file's stem
     zone: str
-    unit_code: Name
+    unit_code: str = ""  # may be left out only outside the ASM
     market: MarketSettings = MarketSettings()
     fuel: FuelSettings = FuelSettings()
     pv: PvSettings | None = None
@@ -47,6 +47,11 @@ class Plant(Equipment):
     risk: Risk = Risk()
     operation: OperationSettings = OperationSettings()
     tables: tuple[TableMapping, ...] = ()
+
+    @model_validator(mode="before")
+    @classmethod
+    def _no_reserve_without_units(cls, content: Any) -> Any:
+        return {"reserve_share": 0.0, **content} if isinstance(content, dict) and not content.get("units") else content
 
     @field_validator("zone")
     @classmethod
@@ -64,6 +69,10 @@ class Plant(Equipment):
     def _parts_agree(self) -> Self:
         if not (self.units or self.stores or self.pv):
             raise ValueError("units: a plant needs a unit, a store or a [pv] section")
+        if self.market.asm and not self.unit_code:
+            raise ValueError("unit_code: is missing; a plant outside the ASM sets market.asm = false instead")
+        if self.import_limit_mw and not self.batteries:
+            raise ValueError('import_limit_mw: only a plant with a store whose carrier is "power" can buy')
         makes_heat = any(unit.makes_heat for unit in self.units)
         if makes_heat and not self.heat:
             raise ValueError("heat: a unit has heat_mw in its operating points, so the plant needs a [heat] section")
@@ -81,6 +90,11 @@ class Plant(Equipment):
     def price_zone(self) -> str:
         """The zone in `dam_prices` that values this plant's sales."""
         return "PUN" if self.market.sales_price == "pun" else self.zone
+
+    @property
+    def macrozone(self) -> str:
+        """In `imbalance_prices`."""
+        return "NORD" if self.zone == "NORD" else "SUD"
 
     @property
     def equipment(self) -> Equipment:

@@ -3,7 +3,7 @@
 from itertools import pairwise
 from typing import Annotated, Literal
 
-from pydantic import Field, StrictInt, field_validator
+from pydantic import Field, StrictBool, StrictInt, field_validator
 
 from bidtree.util.validation import Amount, Number, Record, Share
 
@@ -17,11 +17,13 @@ Method = Literal["auto", "extensive", "sequential"]
 
 
 class MarketSettings(Record):
+    asm: StrictBool = True  # whether the plant takes part in it
     sales_price: Literal["zonal", "pun"] = "zonal"
     step_minutes: Literal[15, 60] = 60
     dam_bid: DamBid = "curve"  # which table is entered: dam_bid_steps or dam_bids
     session_starts_h: tuple[StrictInt, ...] = (0, 4, 8, 12, 16, 20)
     min_bid_mw: Amount = 1.0
+    import_fee_eur_mwh: Amount = 0.0
     startup_credit_eur: Amount = 0.0
     credit_rule: CreditRule = "clawback"
     shortfall_penalty_eur_mwh: Amount = 500.0  # where no imbalance price is known
@@ -50,6 +52,8 @@ class PvSettings(Record):
     capacity_mw: Positive
     latitude: Annotated[float, Field(strict=True, ge=-90, le=90)]
     longitude: Annotated[float, Field(strict=True, ge=-180, le=180)]
+    imbalance: StrictBool = True  # false is the paper's rule: every scenario delivers in full
+    imbalance_margin_eur_mwh: Amount | None = None  # absent: from the stored imbalance prices
 
 
 class HeatSettings(Record):

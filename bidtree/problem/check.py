@@ -20,19 +20,23 @@ class Replay:
     expected_profit_eur: float
     end_value_eur: float  # expected, as is the next
     curve_value_eur: float
-    dam_revenue_eur: Floats
+    dam_revenue_eur: Floats  # of sales
     asm_revenue_eur: Floats
     credit_eur: Floats  # negative where paid back
     fuel_cost_eur: Floats
     om_cost_eur: Floats
     start_cost_eur: Floats
     throughput_cost_eur: Floats
+    purchase_cost_eur: Floats
+    import_fee_eur: Floats
+    pv_imbalance_eur: Floats  # negative where a surplus earns
     penalty_eur: Floats
     profit_eur: Floats
     starts: Bools  # (units, slots)
     # As each slot ends.
     credit_open: Bools
     level_mwh: Floats  # (stores, slots)
+    discharged_mwh: Floats  # (stores, slots), since the first step
     hours_in_state: Floats  # (units, slots)
     may_stop: Bools  # (units, slots)
     # One value a leaf, in the nodes' order.
@@ -93,8 +97,11 @@ def replay(problem: Problem, dispatch: Dispatch) -> Replay:
     credits, credit_open = rules.startup_credit(walk)
     starts = np.array([run.starts for run in unit_runs], bool).reshape(walk.on.shape)
     missed_mw = np.abs(dispatch.shortfall_mw) + np.abs(dispatch.heat_shortfall_mw)
+    price_eur_mwh, bought_mw = np.array(market.dam_price_eur_mwh)[tree.step], (-walk.dam_mw).clip(0)
+    short_eur_mwh, surplus_eur_mwh = problem.pv_imbalance_prices_eur_mwh()
+    pv_eur_mwh = np.where(dispatch.pv_shortfall_mw > 0, short_eur_mwh[tree.step], surplus_eur_mwh[tree.step])
     income = {
-        "dam_revenue_eur": hours * (np.array(market.dam_price_eur_mwh) * dispatch.dam_mw)[tree.step],
+        "dam_revenue_eur": hours * price_eur_mwh * walk.dam_mw.clip(0),
         "asm_revenue_eur": hours * tree.asm_price_eur_mwh * dispatch.asm_mw,
         "credit_eur": market.startup_credit_eur * credits,
     }
@@ -103,6 +110,9 @@ def replay(problem: Problem, dispatch: Dispatch) -> Replay:
         "om_cost_eur": hours * np.array([unit.om_cost_eur_mwh for unit in units]) @ dispatch.power_mw,
         "start_cost_eur": np.array([unit.start_cost_eur for unit in units]) @ starts,
         "throughput_cost_eur": hours * np.array([s.throughput_cost_eur_mwh for s in stores]) @ dispatch.discharge_mw,
+        "purchase_cost_eur": hours * price_eur_mwh * bought_mw,
+        "import_fee_eur": hours * market.import_fee_eur_mwh * bought_mw,
+        "pv_imbalance_eur": hours * pv_eur_mwh * dispatch.pv_shortfall_mw,
         "penalty_eur": hours * (market.shortfall_penalty_eur_mwh or 0.0) * missed_mw,
     }
     profit = np.sum(list(income.values()), axis=0) - np.sum(list(costs.values()), axis=0)
@@ -117,6 +127,7 @@ def replay(problem: Problem, dispatch: Dispatch) -> Replay:
         profit_eur=profit,
         credit_open=credit_open,
         level_mwh=np.reshape([run.level_mwh for run in store_runs], dispatch.charge_mw.shape),
+        discharged_mwh=np.reshape([run.discharged_mwh for run in store_runs], dispatch.charge_mw.shape),
         starts=starts,
         hours_in_state=np.reshape([run.hours for run in unit_runs], walk.on.shape),
         may_stop=np.array([run.may_stop for run in unit_runs], bool).reshape(walk.on.shape),

@@ -4,30 +4,41 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Annotated, Literal, Self
 
+import numpy as np
 from pydantic import Field, StrictBool, StrictInt, model_validator
 
-from bidtree.plant.equipment import Equipment
+from bidtree.plant.equipment import Equipment, Store
 from bidtree.plant.settings import CreditRule, Risk
 from bidtree.plant.unit import Unit, UnitLimits
 from bidtree.problem.end_value import EndValue
+from bidtree.util.arrays import Floats, Ints
 from bidtree.util.files import read_json, write_json
 from bidtree.util.validation import Amount, Number, Record, validated
 
 _PROBABILITY_TOLERANCE = 1e-4
+_ALWAYS_WRITTEN = ("format", "units", "stores", "fuel_price_eur_mwh", "credit_rule")
 
 
 class Market(Record):
-    fuel_price_eur_mwh: Number
+    fuel_price_eur_mwh: Number = 0.0  # may be left out only for a plant without units
     dam_price_eur_mwh: tuple[Number, ...] = Field(min_length=1)
     min_bid_mw: Amount
     startup_credit_eur: Amount
     credit_rule: CreditRule = "clawback"
+    import_fee_eur_mwh: Amount = 0.0
     # The rest serves replanning from the middle of a day.
-    fixed_dam_mw: tuple[Amount, ...] | None = None
+    fixed_dam_mw: tuple[Number, ...] | None = None
     initial_credit_open: StrictBool = False
     initial_sold_asm: StrictBool = False
     # When set, the power and heat balances may be missed, either way, at this cost.
     shortfall_penalty_eur_mwh: Amount | None = None
+
+
+class PvImbalance(Record):
+    """Lets PV's miss of its schedule be settled as imbalance, a margin away from the DAM price."""
+
+    schedule_mw: tuple[Amount, ...]
+    margin_eur_mwh: Amount
 
 
 class Node(Record):
@@ -47,6 +58,9 @@ class Problem(Record):
     market: Market
     heat_demand_mw: tuple[Amount, ...] | None = None
     unit_limits: dict[str, UnitLimits] = Field(default_factory=dict)
+    pv_imbalance: PvImbalance | None = None
+    one_way_stores: StrictBool = False  # see `has_one_way_stores`
+    discharged_mwh: dict[str, Amount] = Field(default_factory=dict)  # by store, earlier in the day
     end_value: EndValue | None = None
     # By unit and step: what an hour on is expected to add to the profit at the forecast, as its bids follow the price.
     curve_value_eur_h: dict[str, tuple[Number, ...]] = Field(default_factory=dict)
@@ -61,6 +75,38 @@ class Problem(Record):
     @property
     def ramps_can_bind(self) -> bool:
         return any(unit.ramps_can_bind(self.step_h) for unit in self.plant.units)
+
+    @property
+    def has_one_way_stores(self) -> bool:
+        """Whether charging while discharging is barred. A plant that buys could else be paid for burning power."""
+        return self.one_way_stores or self.plant.import_limit_mw > 0
+
+    @property
+    def limits_cycles(self) -> bool:
+        return any(store.max_cycles_per_day is not None for store in self.plant.stores)
+
+    @property
+    def has_lp_rules(self) -> bool:
+        """Whether a rule can bind that the dynamic programme leaves to the LP."""
+        return self.ramps_can_bind or self.limits_cycles
+
+    def dischargeable_mwh(self, store: Store) -> float:
+        """What its limit on cycles leaves of the day."""
+        if store.max_cycles_per_day is None:
+            return np.inf
+        return max(store.max_cycles_per_day * store.capacity_mwh - self.discharged_mwh.get(store.name, 0.0), 0.0)
+
+    def pv_imbalance_prices_eur_mwh(self) -> tuple[Floats, Floats]:
+        """By step: what a shortfall of PV is expected to cost, and a surplus to earn. A shortfall never earns."""
+        price_eur_mwh = np.array(self.market.dam_price_eur_mwh, float)
+        margin_eur_mwh = self.pv_imbalance.margin_eur_mwh if self.pv_imbalance else 0.0
+        return price_eur_mwh.clip(0) + margin_eur_mwh, price_eur_mwh - margin_eur_mwh
+
+    def pv_miss_mw(self, step: Ints | int, available_mw: Floats) -> Floats:
+        """How far PV falls short of its schedule; negative above it, and 0 where no imbalance is allowed."""
+        if self.pv_imbalance is None:
+            return np.zeros_like(available_mw)
+        return np.asarray(np.array(self.pv_imbalance.schedule_mw)[step] - available_mw)
 
     def is_forced_off(self, unit: Unit, step: int) -> bool:
         return unit.is_forced_off(self.unit_limits.get(unit.name), step)
@@ -84,6 +130,7 @@ class Problem(Record):
         for key, names, kind in (
             ("unit_limits", list(self.unit_limits), "unit"),
             ("curve_value_eur_h", list(self.curve_value_eur_h), "unit"),
+            ("discharged_mwh", list(self.discharged_mwh), "store"),
             ("end_value.units", list(end.units), "unit"),
             ("end_value.stores", list(end.stores), "store"),
         ):
@@ -92,10 +139,19 @@ class Problem(Record):
         return self
 
     @model_validator(mode="after")
+    def _market_suits_the_plant(self) -> Self:
+        if self.plant.units and "fuel_price_eur_mwh" not in self.market.model_fields_set:
+            raise ValueError("market.fuel_price_eur_mwh: is missing")
+        if (bought_mw := -min(self.market.fixed_dam_mw or [0.0])) > self.plant.import_limit_mw + 1e-6:
+            raise ValueError(f"market.fixed_dam_mw: buys {bought_mw:g} MW, which is above plant.import_limit_mw")
+        return self
+
+    @model_validator(mode="after")
     def _series_cover_the_day(self) -> Self:
         series: dict[str, Sequence[float] | None] = {
             "heat_demand_mw": self.heat_demand_mw,
             "market.fixed_dam_mw": self.market.fixed_dam_mw,
+            "pv_imbalance.schedule_mw": self.pv_imbalance.schedule_mw if self.pv_imbalance else None,
         }
         series |= {f"curve_value_eur_h.{name}": values for name, values in self.curve_value_eur_h.items()}
         for name, limits in self.unit_limits.items():
@@ -138,11 +194,10 @@ def load_problem(path: str | Path) -> Problem:
 def save_problem(problem: Problem, path: str | Path) -> None:
     content = problem.model_dump(mode="json")
     # Optional keys are left out unless they are used, so that the plain format stays plain.
-    for record, dumped in [(problem, content), (problem.market, content["market"])]:
+    records = [(problem, content), (problem.market, content["market"]), (problem.plant, content["plant"])]
+    for record, dumped in [*records, *zip(problem.plant.stores, content["plant"]["stores"], strict=True)]:
         for key, field in type(record).model_fields.items():
-            if key not in ("format", "credit_rule") and getattr(record, key) == field.get_default(
-                call_default_factory=True
-            ):
+            if key not in _ALWAYS_WRITTEN and getattr(record, key) == field.get_default(call_default_factory=True):
                 del dumped[key]
     for node in content["nodes"]:
         if node["pv_available_mw"] is None:

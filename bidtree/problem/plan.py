@@ -34,6 +34,12 @@ class Dispatch:
     # (slots,): owed less delivered, so a surplus is negative. Zero unless the problem sets a shortfall penalty.
     shortfall_mw: Floats
     heat_shortfall_mw: Floats
+    # (slots,): the same for PV's miss, where the problem settles that as imbalance. A surplus is part of `pv_mw`.
+    pv_shortfall_mw: Floats = field(default_factory=lambda: np.empty(0))
+
+    def __post_init__(self) -> None:
+        if not np.size(self.pv_shortfall_mw):
+            object.__setattr__(self, "pv_shortfall_mw", np.zeros(np.shape(self.asm_mw)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,6 +74,7 @@ def _groups(problem: Problem) -> list[tuple[str, list[str], tuple[str, ...]]]:
 def save_plan(problem: Problem, plan: Plan, path: str | Path) -> None:
     dispatch, groups = plan.dispatch, _groups(problem)
     node_keys = ("asm_mw", "pv_mw", *(() if problem.market.shortfall_penalty_eur_mwh is None else _SHORTFALL_KEYS))
+    node_keys += ("pv_shortfall_mw",) if problem.pv_imbalance else ()
     series = {key: getattr(dispatch, key).tolist() for key in (*node_keys, *_UNIT_KEYS, *_STORE_KEYS)}
     nodes = []
     for first, end in pairwise(accumulate((len(node.asm_cap_mw) for node in problem.nodes), initial=0)):
@@ -124,7 +131,7 @@ def _read_dispatch(problem: Problem, content: dict[str, Any]) -> Dispatch:
         return np.concatenate(pieces, dtype=float)
 
     series: dict[str, Any] = {key: joined(key, [node[key] for node in nodes]) for key in ("asm_mw", "pv_mw")}
-    for key in _SHORTFALL_KEYS:
+    for key in (*_SHORTFALL_KEYS, "pv_shortfall_mw"):
         series[key] = joined(key, [node.get(key, [0.0] * len(node["asm_mw"])) for node in nodes])
     for group, names, keys in _groups(problem):
         for key in keys:

@@ -16,11 +16,17 @@ def asm_cap(walk: Walk) -> None:
 
 
 def export_limit(walk: Walk) -> None:
-    walk.between("the export limit", 0.0, walk.dam_mw + walk.dispatch.asm_mw, walk.problem.plant.export_limit_mw)
+    most_mw = np.maximum(walk.dam_mw + walk.dispatch.asm_mw, walk.exported_mw)
+    walk.between("the export limit", -np.inf, most_mw, walk.problem.plant.export_limit_mw)
+
+
+def import_limit(walk: Walk) -> None:
+    least_mw = np.minimum(walk.dam_mw, walk.exported_mw)
+    walk.between("the import limit", -walk.problem.plant.import_limit_mw, least_mw, np.inf)
 
 
 def minimum_dam_bid(walk: Walk) -> None:
-    _minimum_bid(walk, "DAM", walk.dam_mw)
+    _minimum_bid(walk, "DAM", np.abs(walk.dam_mw))
 
 
 def minimum_asm_bid(walk: Walk) -> None:
@@ -37,6 +43,16 @@ def available_pv(walk: Walk) -> None:
     walk.between("the available PV", 0.0, walk.dispatch.pv_mw, walk.tree.pv_available_mw)
 
 
+def pv_imbalance(walk: Walk) -> None:
+    """No more than PV's own miss, a surplus only out of PV, and no shortfall while a call is served."""
+    done, allowed = walk.dispatch, walk.problem.pv_imbalance
+    miss_mw = np.array(allowed.schedule_mw)[walk.tree.step] - walk.tree.pv_available_mw if allowed else 0 * done.pv_mw
+    least_mw = np.maximum(miss_mw, -done.pv_mw).clip(max=0)
+    walk.between("the limit on PV's imbalance", least_mw, done.pv_shortfall_mw, miss_mw.clip(0))
+    called = done.asm_mw > TOLERANCE
+    walk.between("the ban on a PV shortfall during a call", -np.inf, done.pv_shortfall_mw, 0.0, where=called)
+
+
 def reserve(walk: Walk) -> None:
     ceiling_mw = np.array([walk.problem.power_ceiling_mw(step) for step in range(walk.problem.step_count)])
     walk.between("the reserve", 0.0, walk.dispatch.power_mw.sum(axis=0), ceiling_mw[walk.tree.step])
@@ -44,7 +60,7 @@ def reserve(walk: Walk) -> None:
 
 def power_balance(walk: Walk) -> None:
     done = walk.dispatch
-    _balance(walk, "power", done.power_mw.sum(axis=0) + done.pv_mw, walk.dam_mw + done.asm_mw, done.shortfall_mw)
+    _balance(walk, "power", done.power_mw.sum(axis=0) + done.pv_mw, walk.exported_mw, done.shortfall_mw)
 
 
 def heat_balance(walk: Walk) -> None:
@@ -110,6 +126,16 @@ def store_rates(walk: Walk, run: StoreWalk) -> None:
     walk.between(f"{run.store.name}'s discharge limit", 0.0, run.discharge_mw, run.store.discharge_mw)
 
 
+def store_direction(walk: Walk, run: StoreWalk) -> None:
+    both_mw, rule = np.minimum(run.charge_mw, run.discharge_mw), "ban on charging while discharging"
+    walk.between(f"{run.store.name}'s {rule}", -np.inf, both_mw, 0.0, where=walk.problem.has_one_way_stores)
+
+
+def cycle_limit(walk: Walk, run: StoreWalk) -> None:
+    most_mwh = walk.problem.dischargeable_mwh(run.store)
+    walk.between(f"{run.store.name}'s limit on cycles", -np.inf, run.discharged_mwh, most_mwh, unit="MWh")
+
+
 def store_level(walk: Walk, run: StoreWalk) -> None:
     walk.between(f"{run.store.name}'s level", 0.0, run.level_mwh, run.store.capacity_mwh, unit="MWh")
 
@@ -122,10 +148,12 @@ def final_level(walk: Walk, run: StoreWalk) -> None:
 PLANT_RULES = (
     asm_cap,
     export_limit,
+    import_limit,
     minimum_dam_bid,
     minimum_asm_bid,
     fixed_dam,
     available_pv,
+    pv_imbalance,
     reserve,
     power_balance,
     heat_balance,
@@ -143,7 +171,7 @@ UNIT_RULES = (
     minimum_down_time,
     start_order,
 )
-STORE_RULES = (store_rates, store_level, final_level)
+STORE_RULES = (store_rates, store_direction, cycle_limit, store_level, final_level)
 
 
 def startup_credit(walk: Walk) -> tuple[Floats, Bools]:

@@ -1,6 +1,6 @@
 """Copies of a problem with a fixed DAM profile, one scenario or no calls."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -14,7 +14,16 @@ from bidtree.util.arrays import Floats
 def with_fixed_dam(problem: Problem, dam_mw: Sequence[float] | Floats) -> Problem:
     if len(dam_mw) != problem.step_count:
         raise ValueError(f"the DAM profile has {len(dam_mw)} values, but the day has {problem.step_count} steps")
-    return with_market(problem, fixed_dam_mw=tuple(max(0.0, float(value)) for value in dam_mw))
+    least_mw = 0.0 - problem.plant.import_limit_mw
+    return with_market(problem, fixed_dam_mw=tuple(max(least_mw, float(value)) for value in dam_mw))
+
+
+def with_pv_schedule(problem: Problem, schedule_mw: Callable[[Floats], Floats]) -> Problem:
+    """With the schedule that this makes of its own, if it has one."""
+    if (own := problem.pv_imbalance) is None:
+        return problem
+    changed = own.model_copy(update={"schedule_mw": tuple(schedule_mw(np.array(own.schedule_mw, float)).tolist())})
+    return problem.model_copy(update={"pv_imbalance": changed})
 
 
 def with_market(problem: Problem, **changes: object) -> Problem:
@@ -53,6 +62,7 @@ def with_step_before(path: Problem) -> Problem:
         "heat_demand_mw": longer(path.heat_demand_mw),
         "unit_limits": limits,
     }
+    path = with_pv_schedule(path, lambda own_mw: np.append(own_mw[0], own_mw))
     return with_market(path, dam_price_eur_mwh=(0.0, *path.market.dam_price_eur_mwh)).model_copy(update=changes)
 
 
@@ -90,9 +100,22 @@ def mean_value_problem(problem: Problem) -> Problem:
 
 def safe_path_problem(problem: Problem, tree: Layout) -> Problem:
     """The *safe path*: no call, and each step's least PV. Any plan of it can be followed in every scenario."""
-    least_pv = np.full(problem.step_count, np.inf)
-    np.minimum.at(least_pv, tree.step, tree.pv_available_mw)
+    least_pv = least_pv_mw(tree)
     return path_problem(problem, np.zeros_like(least_pv), np.zeros_like(least_pv), least_pv)
+
+
+def scheduled_path_problem(problem: Problem) -> Problem:
+    """No call, and the PV that a position may count on: its schedule or, without one, the least."""
+    if problem.pv_imbalance is None:
+        return safe_path_problem(problem, lay_out(problem))
+    schedule_mw = np.array(problem.pv_imbalance.schedule_mw, float)
+    return path_problem(problem, np.zeros_like(schedule_mw), np.zeros_like(schedule_mw), schedule_mw)
+
+
+def least_pv_mw(tree: Layout) -> Floats:
+    least_mw = np.full(tree.step.max() + 1, np.inf)
+    np.minimum.at(least_mw, tree.step, tree.pv_available_mw)
+    return least_mw
 
 
 def path_problem(problem: Problem, cap_mw: Floats, price_eur_mwh: Floats, pv_mw: Floats) -> Problem:

@@ -27,6 +27,11 @@ class Walk:
         """A value a slot."""
         return self.dispatch.dam_mw[self.tree.step]
 
+    @property
+    def exported_mw(self) -> Floats:
+        """What crosses the connection, but for any miss at the penalty."""
+        return self.dam_mw + self.dispatch.asm_mw - self.dispatch.pv_shortfall_mw
+
     def before(self, values: NDArray[Any], initial: float) -> NDArray[Any]:
         """Each slot's value one step earlier."""
         return np.where(self.tree.previous < 0, initial, values[self.tree.previous]).astype(values.dtype)
@@ -89,3 +94,4 @@ class StoreWalk:
         self.charge_mw, self.discharge_mw = walk.dispatch.charge_mw[row], walk.dispatch.discharge_mw[row]
         kept = (1 - self.store.self_discharge_per_h) ** hours
         self.level_mwh = walk.carry(self.store.initial_mwh, kept, hours * (self.charge_mw - self.discharge_mw))
+        self.discharged_mwh = walk.carry(0.0, 1.0, hours * self.discharge_mw)

@@ -9,12 +9,13 @@ from typing import Any
 import pandas as pd
 
 from bidtree.features.fuel import NO_CARBON_PRICE, ZERO_CARBON_PRICE, carbon_warning
-from bidtree.market.calendar import days_between
+from bidtree.market.calendar import TIMEZONE, days_between
 from bidtree.plant.plant_file import Plant
 from bidtree.report import charts
 from bidtree.report.charts import ASM, DAM, GAIN, INK, LOSS, MUTED, STORE, Figure, Trace, axis, values
 from bidtree.report.page import records, write_page
 from bidtree.settle.backtest import BLOCK_DAYS, LEAST_BLOCKS, backtest_rows, settled_rows, store_backtest
+from bidtree.settle.settlement import NO_IMBALANCE_PRICE
 from bidtree.store.home import Home
 from bidtree.store.lake import Lake
 from bidtree.store.tables.settlement import PERIOD_FORESIGHT
@@ -48,6 +49,7 @@ def write_backtest_report(lake: Lake, plant: Plant, first: date, last: date, pat
     asked, rows = days_between(first, last), settled_rows(lake, plant.name, first, last)
     totals = {row["policy"]: row for row in records(backtest_rows(lake, plant.name, first, last))}
     days, shown = sorted(set(rows["day"])), [policy for policy in _POLICIES if policy in set(rows["policy"])]
+    shown = [policy for policy in shown if plant.market.asm or policy != "dam_only"]
     own = rows[rows["policy"] == "plan"].set_index("day")
     profit = rows.pivot(index="day", columns="policy", values="profit_eur")[shown]
     plans = _plans(lake, plant, days)
@@ -56,6 +58,7 @@ def write_backtest_report(lake: Lake, plant: Plant, first: date, last: date, pat
         "cumulative": _cumulative_figure(profit),
         "daily": _daily_figure(profit["plan"]),
         "calibration": _calibration_figure(plans.loc[current, "expected_profit_eur"], profit.loc[current, "plan"]),
+        **(_charge_figure(lake.read_days("settlement_periods", plant.name, days)) if plant.batteries else {}),
     }
     months = profit.groupby(lambda day: day.replace(day=1))
     carbon = carbon_warning(plant.fuel.carbon_price_eur_t, plant.fuel.emission_t_mwh) if plant.units else None
@@ -73,6 +76,8 @@ def write_backtest_report(lake: Lake, plant: Plant, first: date, last: date, pat
         simulated_call_days=int(own["simulated_calls"].eq(True).sum()),
         simulated_price_days=int(own["simulated_prices"].eq(True).sum()),
         no_carbon_days=int(own["note"].str.contains(NO_CARBON_PRICE, regex=False).sum()),
+        unpriced_days=int(own["note"].str.contains(NO_IMBALANCE_PRICE, regex=False).sum()),
+        idle_columns=idle_columns(plant),
         zero_carbon=carbon == ZERO_CARBON_PRICE,
         fuel_eur_mwh=own["fuel_price_eur_mwh"].dropna().tolist() if plant.units else [],
         hindsight_reasons=list(plans["hindsight_reason"].dropna().unique()),
@@ -92,6 +97,19 @@ def write_backtest_report(lake: Lake, plant: Plant, first: date, last: date, pat
     )
 
 
+def idle_columns(plant: Plant) -> list[str]:
+    """Those of `settlements` that mean nothing for this plant."""
+    needs = (
+        (plant.units, "credit_eur starts"),
+        (plant.market.asm, "asm_revenue_eur asm_mwh"),
+        (plant.import_limit_mw, "purchase_mwh purchase_cost_eur import_fee_eur rejected_purchase_mwh"),
+        (plant.batteries, "cycles"),
+        (plant.pv, "curtailed_mwh"),
+        (plant.heat, "heat_shortfall_mwh"),
+    )
+    return [column for has, columns in needs if not has for column in columns.split()]
+
+
 def _plans(lake: Lake, plant: Plant, days: list[date]) -> pd.DataFrame:
     in_force = (version_in_force(lake, plant.name, day) for day in days)
     summaries = [
@@ -105,7 +123,7 @@ def _plans(lake: Lake, plant: Plant, days: list[date]) -> pd.DataFrame:
 
 def _totals(rows: pd.DataFrame, name: str) -> dict[str, Any]:
     profit = rows["profit_eur"]
-    sums = {str(column): total for column, total in rows.select_dtypes("number").sum().items()}
+    sums = records(rows.select_dtypes("number").sum(skipna=False).to_frame().T)[0]
     return {**sums, "name": name, "worst_day_eur": profit.min(), "loss_days": int((profit.round() < 0).sum())}
 
 
@@ -135,6 +153,19 @@ def _daily_figure(profit: "pd.Series[float]") -> Figure:
         charts.bars("Loss", profit.where(profit < 0), LOSS),
     ]
     return _calendar_figure(list(profit.index), traces, "EUR", bargap=0.05)
+
+
+def _charge_figure(periods: pd.DataFrame) -> dict[str, Figure]:
+    """None if every day was settled before levels were kept."""
+    rows = periods[(periods["policy"] == "plan") & periods["battery_level_mwh"].notna()]
+    ends = (rows["start_utc"] + pd.to_timedelta(rows["minutes"], unit="min")).dt.tz_convert(TIMEZONE)
+    by_hour = rows.loc[ends.dt.minute == 0, "battery_level_mwh"].groupby((ends.dt.hour - 1) % 24)
+    traces = [charts.bars("Mean", by_hour.mean().reindex(range(24)), STORE)]
+    traces += [
+        charts.steps(name, by_hour.quantile(share).reindex(range(24)), colour, dash="dot")
+        for name, share, colour in (("Highest tenth of days", 0.9, INK), ("Lowest tenth", 0.1, MUTED))
+    ]
+    return {"charge": charts.day_figure([f"{hour:02}:00" for hour in range(25)], traces, "MWh")} if len(rows) else {}
 
 
 def _calibration_figure(expected: "pd.Series[float]", realised: "pd.Series[float]") -> Figure:

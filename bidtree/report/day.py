@@ -11,7 +11,7 @@ from bidtree.market.gate_closure import gate_closure_utc
 from bidtree.plant.plant_file import Plant
 from bidtree.report import matrices, plan_figures
 from bidtree.report.charts import Figure
-from bidtree.report.offers import asm_lines, dam_lines
+from bidtree.report.offers import asm_lines, dam_lines, purchase_lines
 from bidtree.report.page import records, write_page
 from bidtree.report.picker import picker_content, picker_figures
 from bidtree.report.solved import Solved, solved_day
@@ -23,10 +23,10 @@ from bidtree.store.versions import PlanVersion, version_in_force, versions
 
 
 def write_day_report(lake: Lake, plant: Plant, version: PlanVersion, path: Path) -> None:
-    solved = solved_day(version.day, *version.load())
+    solved = solved_day(version.day, *version.load(), in_asm=plant.market.asm)
     bid, offers = stored_bid(version), version.table("asm_offers")
     prices = price_scenarios_eur_mwh(version.table("plan_price_scenarios"), solved.problem.step_count)
-    swings_eur = price_swings_eur(solved.problem, bid.curves, prices)
+    swings_eur = price_swings_eur(solved.problem, bid, prices)
     economics = records(version.table("plan_economics"))[0]
     # The daily tables are replaced by each run, so they only describe the newest version.
     is_newest = versions(lake, plant.name, version.day)[-1] == version and _stages_fit(lake, version)
@@ -34,10 +34,11 @@ def write_day_report(lake: Lake, plant: Plant, version: PlanVersion, path: Path)
         "sales": plan_figures.sales_figure(solved),
         "prices": plan_figures.price_figure(solved, bid.curves, prices),
         "profit": plan_figures.profit_figure(solved, swings_eur, economics["tail_share"], economics["tail_profit_eur"]),
-        "tree": plan_figures.tree_figure(solved),
+        **({"tree": plan_figures.tree_figure(solved)} if solved.in_asm else {}),
+        **({"charge": plan_figures.charge_figure(solved)} if solved.problem.plant.batteries else {}),
         **({"pv": plan_figures.pv_figure(solved)} if solved.tree.pv_available_mw.any() else {}),
         **picker_figures(solved),
-        **(_history_figures(lake, version) if is_newest else {}),
+        **(_history_figures(lake, version, solved.in_asm) if is_newest else {}),
     }
     quality = records(lake.read_day("tree_quality", plant.name, version.day)) if is_newest else []
     write_page(
@@ -58,6 +59,8 @@ def write_day_report(lake: Lake, plant: Plant, version: PlanVersion, path: Path)
         look_ahead_days=version.table("plan_look_ahead")["for_day"].nunique(),
         offers=records(offers),
         dam_lines=dam_lines(bid.curves, solved.edges),
+        purchase_lines=purchase_lines(bid.purchases, solved.edges),
+        in_asm=solved.in_asm,
         asm_lines=asm_lines(offers, solved.edges),
         sessions=solved.sessions(),
         scenario_count=len(solved.tree.leaves),
@@ -86,13 +89,13 @@ def _bound(lake: Lake, version: PlanVersion, solved: Solved) -> dict[str, Any]:
     return {"eur": bound_eur, "gap_eur": gap_eur, "gap_share": share, "certified": not certified.empty}
 
 
-def _history_figures(lake: Lake, version: PlanVersion) -> dict[str, Figure]:
+def _history_figures(lake: Lake, version: PlanVersion, in_asm: bool) -> dict[str, Figure]:
     def stored(name: str) -> pd.DataFrame:
         return lake.read_day(name, version.plant, version.day)
 
-    figures = matrices.asm_matrix_figures(stored("asm_classes"), stored("asm_transitions"))
+    figures = matrices.asm_matrix_figures(stored("asm_classes"), stored("asm_transitions")) if in_asm else {}
     if not (pv_transitions := stored("pv_transitions")).empty:
         figures["pv_matrix"] = matrices.pv_matrix(stored("pv_classes"), pv_transitions)
-    if not (curves := stored("duration_curves")).empty:
+    if in_asm and not (curves := stored("duration_curves")).empty:
         figures["duration"] = matrices.duration_figure(curves)
     return figures

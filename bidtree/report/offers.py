@@ -34,6 +34,17 @@ def dam_lines(curves: pd.DataFrame, edges: Sequence[str]) -> list[OfferLine]:
     return _merged(cells, [0] * len(cells), edges)
 
 
+def purchase_lines(steps: pd.DataFrame, edges: Sequence[str]) -> list[OfferLine]:
+    """Each step's quantity and limit, then when a sale first needs the period's purchase."""
+    cells: list[tuple[str, ...]] = [()] * (len(edges) - 1)
+    for period, own in groupby(steps.to_dict("records"), key=lambda step: step["period"]):
+        rows = list(own)
+        words = ((number(row["quantity_mw"], 1), "at", number(row["price_eur_mwh"], 2)) for row in rows)
+        needed = MISSING if pd.isna(by := rows[0]["needed_by_period"]) else edges[int(by) - 1]
+        cells[period - 1] = (", ".join(map("\N{NO-BREAK SPACE}".join, words)), needed)
+    return _merged(cells, [0] * len(cells), edges)
+
+
 def asm_lines(offers: pd.DataFrame, edges: Sequence[str]) -> list[OfferLine]:
     """Quantity, least acceptance and price. No offer spans two sessions."""
     columns = offers["quantity_mw"], offers["minimum_mw"], offers["price_eur_mwh"]

@@ -9,7 +9,8 @@ import numpy as np
 
 from bidtree.plant.unit import Unit
 from bidtree.report import charts
-from bidtree.report.charts import ASM, DAM, INK, PALE, PV, STORE, Figure, Trace, axis, bars, day_figure, steps, values
+from bidtree.report.charts import ASM, INK, LOSS, PALE, PV, STORE, Figure, Trace, axis, bars, day_figure, steps, values
+from bidtree.report.plan_figures import position_bars
 from bidtree.report.solved import Solved
 from bidtree.report.wording import intervals, number, percent
 from bidtree.util.arrays import Floats, Ints
@@ -48,11 +49,12 @@ def picker_content(solved: Solved) -> dict[str, Any]:
 
 def picker_figures(solved: Solved) -> dict[str, Figure]:
     plant, edges = solved.problem.plant, solved.edges
-    sales = [
-        bars("DAM sale", solved.plan.dispatch.dam_mw, DAM),
-        bars("ASM sale", [], ASM, along={"y": "asm"}),
-        charts.call_above("Call, on top of the DAM", [], along={"y": "ceiling", "customdata": "call"}),
-    ]
+    sales = position_bars(solved, "DAM sale")
+    if solved.in_asm:
+        call = charts.call_above("Call, on top of the DAM", [], along={"y": "ceiling", "customdata": "call"})
+        sales += [bars("ASM sale", [], ASM, along={"y": "asm"}), call]
+    if solved.problem.pv_imbalance:
+        sales.append(bars("Imbalance: a surplus is above 0", [], LOSS, along={"y": "imbalance"}))
     power = _supply(solved, "power")
     if solved.tree.pv_available_mw.any():
         power += [bars("PV", [], PV, along={"y": "pv"}), bars("PV curtailed", [], PALE, along={"y": "curtailed"})]
@@ -61,7 +63,7 @@ def picker_figures(solved: Solved) -> dict[str, Figure]:
         demand = steps("Demand", solved.problem.heat_demand_mw, INK, dash="dot")
         figures["scenario_heat"] = day_figure(edges, [*_supply(solved, "heat"), demand], "MW of heat")
         figures["scenario_map"] = _map_figure(solved)
-    if plant.stores:
+    if plant.stores and (len(solved.tree.leaves) > 1 or len(plant.stores) > 1 or not plant.batteries):
         levels = [
             bars(store.name, [], _store_colour(row), along={"y": f"level{row}"})
             for row, store in enumerate(plant.stores)
@@ -85,7 +87,13 @@ def _notable(solved: Solved) -> dict[str, int]:
 
 def _series(solved: Solved) -> dict[str, Floats]:
     tree, dispatch = solved.tree, solved.plan.dispatch
-    series = {"asm": dispatch.asm_mw, "call": tree.asm_cap_mw, "ceiling": dispatch.dam_mw[tree.step] + tree.asm_cap_mw}
+    series = {
+        "asm": dispatch.asm_mw,
+        "call": tree.asm_cap_mw,
+        "ceiling": dispatch.dam_mw[tree.step].clip(0) + tree.asm_cap_mw,
+    }
+    if solved.problem.pv_imbalance:
+        series["imbalance"] = -dispatch.pv_shortfall_mw
     if tree.pv_available_mw.any():
         series |= {"pv": dispatch.pv_mw, "curtailed": tree.pv_available_mw - dispatch.pv_mw}
     for row, on in enumerate(dispatch.on):
@@ -104,7 +112,8 @@ def _node_labels(solved: Solved, nodes: Ints) -> list[str]:
     for node in nodes:
         call = f"{cap_mw[node]:.0f} MW" if cap_mw[node] > 0 else "None"
         sun = f", PV {pv_mw[node]:.0f}" if pv_mw[node] >= 0.5 else ""
-        labels.append(f"{call}{sun} ({percent(solved.problem.nodes[node].probability, 0)})")
+        outcome = f"{call}{sun}" if solved.in_asm else f"PV {pv_mw[node]:.0f} MW"
+        labels.append(f"{outcome} ({percent(solved.problem.nodes[node].probability, 0)})")
     return labels
 
 

@@ -7,11 +7,13 @@ from bidtree.report import charts
 from bidtree.report.charts import (
     ASM,
     DAM,
+    GAIN,
     INK,
     LOSS,
     MUTED,
     PALE,
     PV,
+    STORE,
     Figure,
     Trace,
     axis,
@@ -33,21 +35,35 @@ _OUTLINED_PROBABILITY = 0.01
 def sales_figure(solved: Solved) -> Figure:
     """The paper's Figs. 18, 20 and 24."""
     dispatch, call_mw = solved.plan.dispatch, solved.expected(solved.tree.asm_cap_mw)
-    traces = [
-        bars("DAM sale at the forecast", dispatch.dam_mw, DAM),
-        bars("Expected ASM sale", solved.expected(dispatch.asm_mw), ASM),
-        charts.call_above("Expected call, on top", dispatch.dam_mw + call_mw, customdata=values(call_mw)),
-    ]
+    traces, sold_mw = position_bars(solved, "DAM sale at the forecast"), dispatch.dam_mw.clip(0)
+    if solved.in_asm:
+        traces += [
+            bars("Expected ASM sale", solved.expected(dispatch.asm_mw), ASM),
+            charts.call_above("Expected call, on top", sold_mw + call_mw, customdata=values(call_mw)),
+        ]
     return day_figure(solved.edges, traces, "MW")
+
+
+def position_bars(solved: Solved, sale: str) -> list[Trace]:
+    dam_mw = solved.plan.dispatch.dam_mw
+    bought = [bars("DAM purchase", dam_mw.clip(max=0), GAIN)] if solved.problem.plant.import_limit_mw else []
+    return [bars(sale, dam_mw.clip(0), DAM), *bought]
+
+
+def charge_figure(solved: Solved) -> Figure:
+    plant = solved.problem.plant
+    level_mwh = solved.expected(solved.outcome.level_mwh[plant.batteries].sum(axis=0))
+    figure = day_figure(solved.edges, [bars("Expected, as each period ends", level_mwh, STORE)], "MWh")
+    figure["layout"]["yaxis"]["range"] = [0, 1.04 * sum(plant.stores[row].capacity_mwh for row in plant.batteries)]
+    return figure
 
 
 def price_figure(solved: Solved, curves: pd.DataFrame, scenarios_eur_mwh: Floats) -> Figure:
     called = solved.expected(solved.tree.asm_cap_mw)
     worth = solved.expected(solved.tree.asm_cap_mw * solved.tree.asm_price_eur_mwh)
-    traces = [
-        steps("DAM price", solved.problem.market.dam_price_eur_mwh, DAM),
-        steps("Mean ASM price", worth / np.where(called > 0, called, np.nan), ASM),
-    ]
+    traces = [steps("DAM price", solved.problem.market.dam_price_eur_mwh, DAM)]
+    if solved.in_asm:
+        traces.append(steps("Mean ASM price", worth / np.where(called > 0, called, np.nan), ASM))
     if len(scenarios_eur_mwh):
         low, high = np.quantile(scenarios_eur_mwh, (0.1, 0.9), axis=0)
         edge = {"color": _BAND, "shape": "hvh", "width": 0}
@@ -133,4 +149,6 @@ def pv_figure(solved: Solved) -> Figure:
         charts.line("Expected available", solved.expected(solved.tree.pv_available_mw), INK),
         charts.line("Expected used", solved.expected(solved.plan.dispatch.pv_mw), ASM, dash="dot"),
     ]
+    if imbalance := solved.problem.pv_imbalance:
+        traces.append(charts.line("Forecast", imbalance.schedule_mw, DAM, dash="dot"))
     return day_figure(solved.edges, traces, "MW")

@@ -20,6 +20,7 @@ class Solved:
     tree: Layout
     outcome: Replay
     edges: list[str]  # clock times between the steps
+    in_asm: bool
 
     def expected(self, by_slot: Floats) -> Floats:
         """One value a step (eq. 51-52)."""
@@ -42,6 +43,7 @@ class Solved:
         return np.unique(self.tree.step[self.tree.first_slot[:-1]])
 
 
-def solved_day(day: date, problem: Problem, plan: Plan) -> Solved:
+def solved_day(day: date, problem: Problem, plan: Plan, *, in_asm: bool = True) -> Solved:
     edges = clock_edges(day, round(60 * problem.step_h))
-    return Solved(problem, plan, lay_out(problem), replay(problem, plan.dispatch), edges)
+    tree = lay_out(problem)  # the plant file may have changed since, and a plan with calls still shows them
+    return Solved(problem, plan, tree, replay(problem, plan.dispatch), edges, in_asm or bool(tree.asm_cap_mw.any()))

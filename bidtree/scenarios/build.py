@@ -9,7 +9,9 @@ from bidtree.market.calendar import session_steps
 from bidtree.market.gate_closure import gate_closure_utc
 from bidtree.plant.equipment import Equipment
 from bidtree.plant.plant_file import Plant
-from bidtree.problem.day_problem import Market, Node, Problem
+from bidtree.problem.day_problem import Market, Node, Problem, PvImbalance
+from bidtree.problem.layout import lay_out
+from bidtree.problem.subproblems import least_pv_mw
 from bidtree.scenarios.asm_matrices import asm_matrices
 from bidtree.scenarios.chain import read_chain
 from bidtree.scenarios.pv_matrices import pv_matrices
@@ -21,7 +23,9 @@ from bidtree.store.frames import Frames
 def build_matrices(plant: Plant, day: date, frames: Frames) -> Frames:
     """The tables of the chains of calls and of PV errors."""
     reference = frames["day_profiles"]["asm_reference_eur_mwh"].to_numpy(float)
-    asm = asm_matrices(plant, day, frames["asm_sessions"], reference)
+    asm = dict.fromkeys(("asm_classes", "asm_transitions", "asm_opening"), pd.DataFrame())
+    if plant.market.asm:
+        asm = asm_matrices(plant, day, frames["asm_sessions"], reference)
     return _labelled(asm | pv_matrices(frames["pv_errors"], plant.scenarios.min_row_count), frames)
 
 
@@ -29,13 +33,13 @@ def build_tree(plant: Plant, day: date, frames: Frames) -> Frames:
     """The tables of TREE_TABLES. The same frames, seed and day give the same tree."""
     chain = read_chain(plant, day, frames)
     tree = grow_tree(plant, day, chain, frames["day_profiles"]["pv_forecast_mw"].to_numpy(float))
-    return _labelled(tree | tree_quality(plant, chain, tree["tree_nodes"], frames["asm_sessions"]), frames)
+    return _labelled(tree | tree_quality(plant, chain, tree, frames["asm_sessions"]), frames)
 
 
 def day_problem(plant: Plant, day: date, frames: Frames, equipment: Equipment) -> Problem:
     """`equipment` is the plant's, in its state at midnight."""
     profiles, market = frames["day_profiles"], plant.market
-    return Problem(
+    problem = Problem(
         step_h=market.step_minutes / 60,
         plant=equipment,
         market=Market(
@@ -44,13 +48,23 @@ def day_problem(plant: Plant, day: date, frames: Frames, equipment: Equipment) -
             min_bid_mw=market.min_bid_mw,
             startup_credit_eur=market.startup_credit_eur,
             credit_rule=market.credit_rule,
+            import_fee_eur_mwh=market.import_fee_eur_mwh,
         ),
         heat_demand_mw=tuple(profiles["heat_mw"].tolist()) if plant.heat else None,
         unit_limits=plant.known_by(gate_closure_utc(day)).unit_limits(day),
+        one_way_stores=bool(plant.stores),
         risk=plant.risk,
         simulated=bool(profiles["simulated"].any()),
         nodes=_nodes(plant, day, frames),
     )
+    if not (plant.pv and plant.pv.imbalance):
+        return problem
+    # A position may count on what every scenario has, so a miss is measured from no less.
+    schedule_mw = np.maximum(profiles["pv_forecast_mw"].to_numpy(float).round(3), least_pv_mw(lay_out(problem)))
+    imbalance = PvImbalance(
+        schedule_mw=tuple(schedule_mw.tolist()), margin_eur_mwh=float(profiles["pv_margin_eur_mwh"].iloc[0])
+    )
+    return problem.model_copy(update={"pv_imbalance": imbalance})
 
 
 def _nodes(plant: Plant, day: date, frames: Frames) -> tuple[Node, ...]:

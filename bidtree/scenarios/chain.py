@@ -31,6 +31,10 @@ class Chain:
 
 def read_chain(plant: Plant, day: date, frames: Frames) -> Chain:
     sessions = session_steps(day, 60, plant.market.session_starts_h)
+    pv = _pv_chain(plant, frames, sessions[-1].stop)
+    if not plant.market.asm:
+        stays, price_eur_mwh = np.ones((len(sessions), 1, 1)), np.zeros((len(sessions), 1))
+        return Chain(sessions, np.ones(1), stays, np.zeros(1), np.zeros(1, np.int64), price_eur_mwh, *pv)
     opening = frames["asm_opening"]["probability"].to_numpy(float)
     classes = frames["asm_classes"]
     power_mw = classes["mean_mw"].to_numpy(float)[: len(opening)]
@@ -41,7 +45,7 @@ def read_chain(plant: Plant, day: date, frames: Frames) -> Chain:
         power_mw,
         np.searchsorted([0, *kept_thresholds_mw(plant)], power_mw),
         classes["price_eur_mwh"].to_numpy(float).reshape(len(sessions), -1),
-        *_pv_chain(plant, frames, sessions[-1].stop),
+        *pv,
     )
 
 

@@ -1,4 +1,4 @@
-"""Compares a tree's calls with those of the fitted Markov chain and of the history (section 4.1.3)."""
+"""Compares a tree's calls and PV with those of the fitted Markov chain and of the history (section 4.1.3)."""
 
 from itertools import accumulate
 from typing import Any
@@ -8,16 +8,20 @@ import pandas as pd
 
 from bidtree.plant.plant_file import Plant
 from bidtree.scenarios.chain import Chain
+from bidtree.scenarios.pv_spread import chain_spread_mwh, tree_spread_mwh
 from bidtree.scenarios.thresholds import kept_thresholds_mw, thresholds_mw
 from bidtree.store.frames import Frames
 from bidtree.util.arrays import Floats
 
-NULL_TOLERANCE, ENERGY_TOLERANCE, SHARE_TOLERANCE = 0.01, 0.03, 0.05
+NULL_TOLERANCE, ENERGY_TOLERANCE, SHARE_TOLERANCE, PV_SPREAD_TOLERANCE = 0.01, 0.03, 0.05, 0.2
 _TIME_SHARES = np.arange(1, 400, 2) / 400
 
 
-def tree_quality(plant: Plant, chain: Chain, nodes: pd.DataFrame, history: pd.DataFrame) -> Frames:
-    """The tables tree_quality, tree_thresholds and duration_curves, from tree_nodes and asm_sessions."""
+def tree_quality(plant: Plant, chain: Chain, tree: Frames, history: pd.DataFrame) -> Frames:
+    """The tables tree_quality, tree_thresholds and duration_curves, from the tree's tables and asm_sessions."""
+    nodes = tree["tree_nodes"]
+    if not plant.market.asm:  # it is never called
+        history = pd.DataFrame({"past_day": 0, "accepted_mw": 0.0, "hours": list(map(len, chain.sessions))})
     length_h = np.array([len(hours) for hours in chain.sessions])
     shares = _class_shares(chain, chain.opening)
     # Powers, and the hours spent at each.
@@ -39,6 +43,14 @@ def tree_quality(plant: Plant, chain: Chain, nodes: pd.DataFrame, history: pd.Da
         faults.append(f"{tree_null:.1%} of the tree's days have no call, against {chain_null:.1%} of the chain's")
     if abs(tree_mwh - chain_mwh) > ENERGY_TOLERANCE * chain_mwh:
         faults.append(f"the tree expects calls of {tree_mwh:.0f} MWh, and the chain {chain_mwh:.0f}")
+    tree_pv_mwh = chain_pv_mwh = np.nan
+    if plant.pv:
+        tree_pv_mwh = tree_spread_mwh(nodes, tree["tree_pv"], plant.market.step_minutes / 60)
+        chain_pv_mwh = chain_spread_mwh(chain)
+    if abs(tree_pv_mwh - chain_pv_mwh) > PV_SPREAD_TOLERANCE * chain_pv_mwh + 0.01:
+        faults.append(
+            f"PV's energy has a spread of {tree_pv_mwh:.1f} MWh in the tree, and {chain_pv_mwh:.1f} in the chain"
+        )
     row = {
         "reduction": plant.scenarios.reduction,
         "branches": plant.scenarios.branches,
@@ -52,6 +64,8 @@ def tree_quality(plant: Plant, chain: Chain, nodes: pd.DataFrame, history: pd.Da
         "duration_gap_mw": np.abs(curves["tree_mw"] - curves["history_mw"]).mean(),
         "passed": not faults,
         "fault": "; ".join(faults) or None,
+        "tree_pv_spread_mwh": tree_pv_mwh,
+        "chain_pv_spread_mwh": chain_pv_mwh,
     }
     return {
         "tree_quality": pd.DataFrame([row]),

@@ -11,6 +11,7 @@ from bidtree.errors import InputError
 from bidtree.plant.plant_file import Plant
 from bidtree.scenarios.branching import DARK_PAIR, PAIRS, ChainState, branch, mean_state, with_calls_merged
 from bidtree.scenarios.chain import Chain
+from bidtree.scenarios.pv_spread import widened
 from bidtree.store.frames import Frames
 from bidtree.util.arrays import Floats, Ints
 
@@ -51,10 +52,10 @@ def grow_tree(plant: Plant, day: date, chain: Chain, pv_forecast_mw: Floats) -> 
         if plant.pv:
             pv.append(_pv_rows(plant, chain.sessions[session], level, index, pv_forecast_mw))
         first_above, first = first, first + len(index)
-    return {
-        "tree_nodes": pd.concat(nodes, ignore_index=True),
-        "tree_pv": pd.concat(pv, ignore_index=True) if pv else pd.DataFrame(),
-    }
+    node_rows, pv_rows = pd.concat(nodes, ignore_index=True), pd.concat(pv, ignore_index=True) if pv else pd.DataFrame()
+    if plant.pv and plant.scenarios.reduction == "preserving":
+        pv_rows = widened(node_rows, pv_rows, chain, plant.market.step_minutes / 60, plant.pv.capacity_mw)
+    return {"tree_nodes": node_rows, "tree_pv": pv_rows}
 
 
 def _levels(plant: Plant, day: date, chain: Chain) -> Iterator[_Level]:

@@ -45,7 +45,7 @@ class Actuals:
         """The plan's problem on the one path that happened. No record from step `end` on is used."""
         cap_mw, price_eur_mwh, pv_mw = np.zeros((3, self.problem.step_count))
         heat_mw = self.problem.heat_demand_mw
-        if end:
+        if end and self.plant.market.asm:
             cap_mw[:end], price_eur_mwh[:end] = self._calls(end)
         if end and self.plant.pv:
             pv_mw[:end] = self._pv_mw(end, self.plant.pv.capacity_mw)
@@ -73,7 +73,7 @@ class Actuals:
 
     def imbalance_price_eur_mwh(self) -> Floats:
         """NaN where none is stored."""
-        rows = self._read("imbalance_prices", macrozone="NORD" if self.plant.zone == "NORD" else "SUD")
+        rows = self._read("imbalance_prices", macrozone=self.plant.macrozone)
         return self._by_step(rows, "price_eur_mwh")
 
     def fuel_price_eur_mwh(self) -> float:
@@ -88,7 +88,7 @@ class Actuals:
         """Without the calls and the call prices that cleaning keeps out of a plan's history."""
         path = happened.nodes[0]
         cap_mw, price_eur_mwh = np.array(path.asm_cap_mw), np.array(path.asm_price_eur_mwh)
-        if (impossible := cap_mw > POWER_MARGIN * happened.plant.export_limit_mw).any():
+        if (impossible := cap_mw > POWER_MARGIN * happened.plant.widest_call_mw).any():
             self.notes.append("a call far above the export limit is taken as a wrong record, and earns nothing")
             cap_mw[impossible] = 0.0
         if cap_mw.any():

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from bidtree.bids.dam_curves import margin_eur
+from bidtree.bids.day_bid import DayBid
+from bidtree.bids.leeway import battery_flows_mw
 from bidtree.problem.check import cvar_eur, replay
 from bidtree.problem.day_problem import Problem
 from bidtree.problem.layout import lay_out
@@ -14,7 +15,7 @@ from bidtree.util.arrays import Floats
 
 _REVENUES = ("dam_revenue_eur", "asm_revenue_eur", "credit_eur")
 _UNIT_COSTS = ("fuel_cost_eur", "om_cost_eur", "start_cost_eur")
-_COSTS = (*_UNIT_COSTS, "throughput_cost_eur")
+_COSTS = (*_UNIT_COSTS, "throughput_cost_eur", "purchase_cost_eur", "import_fee_eur")
 _CENT_EUR = 0.01
 
 
@@ -41,43 +42,75 @@ class Economics:
     tail_profit_eur: float
     tail_share: float
     loss_probability: float
+    purchase_mwh: float
+    purchase_cost_eur: float
+    import_fee_eur: float
+    discharged_mwh: float
+    cycles: float
+    spread_eur: float
+    pv_mwh: float
+    curtailed_mwh: float
+    shortfall_mwh: float
+    surplus_mwh: float
+    imbalance_eur: float
 
 
 def slot_accounts(problem: Problem, dispatch: Dispatch) -> pd.DataFrame:
-    """A row a slot, with the columns of `ACCOUNTS`."""
-    played = replay(problem, dispatch)
-    accounts = pd.DataFrame(
+    """A row a slot, with `ACCOUNTS`, `PURCHASES` and `BATTERIES_AND_PV`. The profit is before imbalance."""
+    played, tree, step_h, plant = replay(problem, dispatch), lay_out(problem), problem.step_h, problem.plant
+    dam_mwh, (given_mw, taken_mw) = step_h * dispatch.dam_mw[tree.step], battery_flows_mw(problem, dispatch)
+    discharged_mwh = step_h * dispatch.discharge_mw[plant.batteries].sum(axis=0)
+    revenue_eur, opex_eur = (sum(getattr(played, name) for name in names) for names in (_REVENUES, _COSTS))
+    return pd.DataFrame(
         {
-            "dam_mwh": dispatch.dam_mw[lay_out(problem).step] * problem.step_h,
-            "asm_mwh": dispatch.asm_mw * problem.step_h,
+            "dam_mwh": dam_mwh.clip(0),
+            "asm_mwh": step_h * dispatch.asm_mw,
+            "purchase_mwh": (0.0 - dam_mwh).clip(0),
             **{name: getattr(played, name) for name in (*_REVENUES, *_COSTS)},
-            "revenue_eur": sum(getattr(played, name) for name in _REVENUES),
-            "opex_eur": sum(getattr(played, name) for name in _COSTS),
+            "revenue_eur": revenue_eur,
+            "opex_eur": opex_eur,
+            "profit_eur": revenue_eur - opex_eur,
+            "discharged_mwh": discharged_mwh,
+            "cycles": discharged_mwh / (sum(plant.stores[row].capacity_mwh for row in plant.batteries) or np.inf),
+            "spread_eur": step_h * (given_mw - taken_mw) * np.array(problem.market.dam_price_eur_mwh)[tree.step],
+            "pv_mwh": step_h * dispatch.pv_mw,
+            "curtailed_mwh": step_h * (tree.pv_available_mw - dispatch.pv_mw).round(6).clip(0),
         }
     )
-    return accounts.assign(profit_eur=accounts["revenue_eur"] - accounts["opex_eur"])
 
 
 def imbalance_accounts(
-    dispatch: Dispatch, step_h: float, price_eur_mwh: Floats | float, penalty_eur_mwh: float
+    problem: Problem, dispatch: Dispatch, price_eur_mwh: Floats | float, penalty_eur_mwh: float
 ) -> pd.DataFrame:
-    """A row a slot. Where the price is NaN, a shortfall pays the penalty and a surplus earns nothing."""
+    """A row a slot. Without a price, PV's miss is priced as in a plan; any other pays the penalty, or is unpaid."""
     short_mwh, surplus_mwh, cold_mwh = (
-        np.where(mw > TOLERANCE, mw, 0.0) * step_h
+        np.where(mw > TOLERANCE, mw, 0.0) * problem.step_h
         for mw in (dispatch.shortfall_mw, -dispatch.shortfall_mw, dispatch.heat_shortfall_mw)
     )
-    power_eur = np.where(
-        np.isnan(price_eur_mwh), penalty_eur_mwh * short_mwh, price_eur_mwh * (short_mwh - surplus_mwh)
+    pv_mwh = problem.step_h * dispatch.pv_shortfall_mw
+    unpriced_eur = penalty_eur_mwh * short_mwh + replay(problem, dispatch).pv_imbalance_eur
+    power_eur = np.where(np.isnan(price_eur_mwh), unpriced_eur, price_eur_mwh * (short_mwh - surplus_mwh + pv_mwh))
+    volumes = {"shortfall_mwh": short_mwh + pv_mwh.clip(0), "surplus_mwh": surplus_mwh - pv_mwh.clip(max=0)}
+    return pd.DataFrame(
+        {**volumes, "heat_shortfall_mwh": cold_mwh, "imbalance_eur": power_eur + penalty_eur_mwh * cold_mwh}
     )
-    volumes = {"shortfall_mwh": short_mwh, "surplus_mwh": surplus_mwh, "heat_shortfall_mwh": cold_mwh}
-    return pd.DataFrame({**volumes, "imbalance_eur": power_eur + penalty_eur_mwh * cold_mwh})
+
+
+def net_accounts(
+    problem: Problem, dispatch: Dispatch, imbalance_eur_mwh: Floats | float = np.nan, penalty_eur_mwh: float = 0.0
+) -> pd.DataFrame:
+    """Both together, with the profit after imbalance."""
+    accounts = slot_accounts(problem, dispatch).join(
+        imbalance_accounts(problem, dispatch, imbalance_eur_mwh, penalty_eur_mwh)
+    )
+    return accounts.assign(profit_eur=accounts["profit_eur"] - accounts["imbalance_eur"])
 
 
 def scenario_economics(problem: Problem, dispatch: Dispatch) -> pd.DataFrame:
     """A row a scenario, in the order of the leaves, as in the table `plan_scenarios`."""
     layout = lay_out(problem)
     slots = layout.scenario_slots()
-    accounts = slot_accounts(problem, dispatch)
+    accounts = net_accounts(problem, dispatch).drop(columns="heat_shortfall_mwh")
     totals = {name: accounts[name].to_numpy()[slots].sum(axis=1) for name in accounts.columns}
     generated_mwh = dispatch.power_mw.sum(axis=0)[slots].sum(axis=1) * problem.step_h
     return pd.DataFrame(
@@ -91,12 +124,12 @@ def scenario_economics(problem: Problem, dispatch: Dispatch) -> pd.DataFrame:
     )
 
 
-def price_swings_eur(problem: Problem, curves: pd.DataFrame, scenarios_eur_mwh: Floats) -> Floats:
+def price_swings_eur(problem: Problem, bid: DayBid, scenarios_eur_mwh: Floats) -> Floats:
     """What the bid earns in each price scenario above what it earns at the forecast; a single 0 without scenarios."""
     if not len(scenarios_eur_mwh):
         return np.zeros(1)
     prices = np.vstack([problem.market.dam_price_eur_mwh, scenarios_eur_mwh])
-    margins_eur = margin_eur(curves, prices, problem.step_h)
+    margins_eur = bid.margin_eur(prices, problem.step_h)
     return np.asarray(margins_eur[1:] - margins_eur[0])
 
 

@@ -40,12 +40,13 @@ def plan_frames(
     periods = period_frame(day, round(60 * problem.step_h))
     slots = np.arange(layout.slot_count)
     slot_keys = periods.iloc[layout.step].reset_index(drop=True).assign(node=layout.node)
-    bid, offers = day_bid(problem, dispatch, day, outlook.plant.market.dam_bid), asm_offers(problem, dispatch, day)
-    swings_eur = price_swings_eur(problem, bid.curves, outlook.scenarios_eur_mwh)
+    bid, offers = day_bid(problem, dispatch, day, outlook.plant.market), asm_offers(problem, dispatch, day)
+    swings_eur = price_swings_eur(problem, bid, outlook.scenarios_eur_mwh)
     scenarios = scenario_economics(problem, dispatch)
     frames = {
         "dam_bids": periods.join(bid.two_steps),
         "dam_bid_steps": periods.merge(with_asm_offers(bid, offers, problem.market.min_bid_mw), on="period"),
+        "dam_purchase_steps": periods.merge(bid.purchases, on="period"),
         "asm_offers": periods.join(offers),
         **outlook.tables,
         "plan_fuel": pd.DataFrame() if fuel is None else fuel,
@@ -105,7 +106,7 @@ def dispatch_rows(problem: Problem, dispatch: Dispatch, slots: Ints, keys: pd.Da
     for row, store in enumerate(problem.plant.stores):
         flows = {f"{store.carrier}_mw": store.delivered_mw(dispatch.charge_mw[row], dispatch.discharge_mw[row])[slots]}
         parts.append(blank.assign(name=store.name, kind="store", level_mwh=level_mwh[row], **flows))
-    if any(node.pv_available_mw for node in problem.nodes):
+    if problem.pv_imbalance or any(node.pv_available_mw for node in problem.nodes):
         parts.append(blank.assign(name="PV", kind="pv", power_mw=dispatch.pv_mw[slots]))
     rows = pd.concat([part.astype({"is_on": "boolean"}) for part in parts], ignore_index=True)
     return rows[[*keys.columns, *(column.name for column in DISPATCH)]]

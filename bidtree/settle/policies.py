@@ -9,7 +9,6 @@ import numpy as np
 import pandas as pd
 
 from bidtree.bids.asm_offers import accepted_mw, asm_offers
-from bidtree.bids.dam_curves import cleared_mw
 from bidtree.bids.day_bid import DayBid, day_bid, stored_bid
 from bidtree.plant.equipment import Equipment
 from bidtree.problem.check import replay
@@ -21,13 +20,16 @@ from bidtree.problem.subproblems import (
     mean_value_problem,
     risk_neutral,
     safe_path_problem,
+    scheduled_path_problem,
     single_day,
     with_calls,
     with_fixed_dam,
     with_market,
+    with_pv_schedule,
     without_calls,
 )
 from bidtree.settle.outlook import Outlook
+from bidtree.settle.pv_delivery import counted_pv_mw
 from bidtree.settle.remaining_day import session_edges
 from bidtree.settle.running_day import RunningDay, best_effort_dispatch, end_values_at
 from bidtree.settle.state import acts_alike, closing_state, equipment_after
@@ -49,7 +51,8 @@ _OFFER_COLUMNS = {
 class PolicyDay:
     happened: Problem  # from the policy's own state at midnight, with the call prices that it is paid
     dispatch: Dispatch
-    offered_mw: Floats  # on the DAM, at any price
+    bid_mw: Floats  # (2, steps): all that was offered on the DAM and all that was bid for, at any price
+    counted_pv_mw: Floats
     planned_end: pd.DataFrame
     offers: pd.DataFrame  # on the ASM, a row a step
 
@@ -69,11 +72,14 @@ def run_policy(
     no_offers = pd.DataFrame(np.nan, range(problem.step_count), list(_OFFER_COLUMNS.values()))
     if policy == "perfect_foresight":
         dispatch = best_effort_dispatch(happened)
-        return PolicyDay(happened, dispatch, dispatch.dam_mw, closing_state(happened, dispatch), no_offers)
+        bid_mw, state = np.outer((1, -1), dispatch.dam_mw).clip(0), closing_state(happened, dispatch)
+        return PolicyDay(happened, dispatch, bid_mw, counted_pv_mw(happened), state, no_offers)
+    counted_mw = counted_pv_mw(mean_value_problem(problem) if policy == "mean_value" else problem)
+    problem, happened = (with_pv_schedule(each, lambda _: counted_mw) for each in (problem, happened))
     bid, planned_end, end_value = _dam_bid(policy, version, outlook, problem, from_plans_state=from_plans_state)
     problem = single_day(problem)
     edges, prices = session_edges(problem), happened.market.dam_price_eur_mwh
-    offered_mw, position_mw = (cleared_mw(bid.curves, np.array(each)) for each in ([np.inf] * len(prices), prices))
+    position_mw = bid.position_mw(np.array(prices))
     if policy == "dam_only":
         happened, tree = without_calls(happened), lay_out(problem)
         problem = without_calls(problem) if tree.pv_available_mw.any() else safe_path_problem(problem, tree)
@@ -81,16 +87,15 @@ def run_policy(
     # As in a replan, the DAM's prices are known by now, but fuel costs what the plan expected.
     expected = with_market(problem.model_copy(update={"plant": happened.plant}), dam_price_eur_mwh=prices)
     running = RunningDay(with_fixed_dam(expected, position_mw), limits_at, end_at)
-    if policy == "dam_only":
+    if policy == "dam_only" or not outlook.plant.market.asm:
         for end in edges[1:]:
             running.run(happened, end)
-        return PolicyDay(happened, running.dispatch, offered_mw, planned_end, no_offers)
-    as_planned = policy == "plan" and np.allclose(position_mw, bid.two_steps["quantity_mw"], rtol=0, atol=TOLERANCE)
+        return PolicyDay(happened, running.dispatch, bid.whole_mw, counted_mw, planned_end, no_offers)
+    as_planned = policy == "plan" and np.allclose(position_mw, bid.planned_mw, rtol=0, atol=TOLERANCE)
     written = _plans_offers(version, limits_at) if as_planned else None
     paid, offers = _run_on_offers(running, happened, edges, outlook.day, written)
-    return PolicyDay(
-        paid, running.dispatch, offered_mw, planned_end, offers[list(_OFFER_COLUMNS)].rename(columns=_OFFER_COLUMNS)
-    )
+    offers = offers[list(_OFFER_COLUMNS)].rename(columns=_OFFER_COLUMNS)
+    return PolicyDay(paid, running.dispatch, bid.whole_mw, counted_mw, planned_end, offers)
 
 
 def _dam_bid(
@@ -104,12 +109,13 @@ def _dam_bid(
         return stored_bid(version), version.table("closing_state")[[column.name for column in STATE]], plans_end_value
     if policy == "single_day":
         problem = risk_neutral(problem)
-    elif policy == "dam_only":  # a position must hold with the least PV, so that one path decides it
-        problem = outlook.for_bidding(safe_path_problem(problem, tree))
+    elif policy == "dam_only":  # a position counts on one figure of PV, so that one path decides it
+        problem = outlook.for_bidding(scheduled_path_problem(problem))
     else:
         problem = outlook.for_bidding(mean_value_problem(problem))
-    planned, kind = best_effort_dispatch(problem), outlook.plant.market.dam_bid
-    bid = day_bid(problem, planned, outlook.day, "two_steps" if policy == "single_day" else kind)
+    planned = best_effort_dispatch(problem)
+    bid = day_bid(problem, planned, outlook.day, outlook.plant.market)
+    bid = bid.in_two_steps() if policy == "single_day" else bid
     end_value = plans_end_value if policy == "mean_value" else problem.end_value  # it replans on the plan's tree
     return bid, closing_state(problem, planned), end_value
 

@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 
 from bidtree.bids.asm_offers import asm_offers, offer_nodes
-from bidtree.bids.dam_curves import cleared_mw, two_step_curves
 from bidtree.bids.day_bid import DayBid, stored_bid
 from bidtree.errors import InputError
 from bidtree.market import calendar
@@ -18,9 +17,10 @@ from bidtree.problem.layout import lay_out, least_called_path
 from bidtree.problem.plan import TOLERANCE, Dispatch
 from bidtree.problem.subproblems import with_fixed_dam, with_market
 from bidtree.settle.actuals import Actuals
-from bidtree.settle.economics import imbalance_accounts, slot_accounts
+from bidtree.settle.economics import net_accounts
 from bidtree.settle.outlook import Outlook
 from bidtree.settle.plan_rows import dispatch_rows
+from bidtree.settle.pv_delivery import counted_pv_mw, with_pv_delivered
 from bidtree.settle.remaining_day import limits_from, session_edges
 from bidtree.settle.running_day import RunningDay, best_effort_dispatch, end_values_at
 from bidtree.settle.state import carry_over, closing_state, declare, describe, initial_state
@@ -58,6 +58,7 @@ def replan(lake: Lake, plant: Plant, day: date, session: int, progress: Progress
     periods = period_frame(day, round(60 * problem.step_h)).iloc[running.step :].reset_index(drop=True)
     offers, now = asm_offers(rest, dispatch, day), calendar.now_utc()
     notes = [*actuals.notes, *_past_misses(running, happened)]
+    rest, dispatch = with_pv_delivered(plant, rest, dispatch, counted_pv_mw(problem)[running.step :])
     expectation = _expectation(rest, _owing(rest, dispatch, position_mw), plant.market.shortfall_penalty_eur_mwh, notes)
     restrictions = [*with_surprises(plant, day, problem).restrictions, *plant.known_by(now).restrictions_in_sight(day)]
     news_utc = [each.known_utc for each in restrictions if each.known_utc]
@@ -79,16 +80,26 @@ def _position_mw(bid: DayBid, price_eur_mwh: Floats | None, actuals: Actuals) ->
     """By the bid that the plant file says is entered."""
     if price_eur_mwh is None:
         actuals.notes.append("the day's DAM prices are not in, so the planned sales are taken as accepted")
-        return bid.two_steps["quantity_mw"].to_numpy(float)
-    by_two_steps_mw = cleared_mw(two_step_curves(bid.two_steps), price_eur_mwh)
+        return bid.planned_mw
+    _note_rejected_purchases(bid, price_eur_mwh, actuals)
+    by_two_steps_mw = bid.in_two_steps().position_mw(price_eur_mwh)
     if actuals.plant.market.dam_bid == "two_steps":
         return by_two_steps_mw
-    position_mw = cleared_mw(bid.curves, price_eur_mwh)
+    position_mw = bid.position_mw(price_eur_mwh)
     if not np.allclose(position_mw, by_two_steps_mw, rtol=0, atol=TOLERANCE):
         actuals.notes.append(
             'the position is that of dam_bid_steps; if dam_bids was entered, set market.dam_bid = "two_steps"'
         )
     return position_mw
+
+
+def _note_rejected_purchases(bid: DayBid, price_eur_mwh: Floats, actuals: Actuals) -> None:
+    needed = bid.purchases[bid.purchases["needed_by_period"].notna()]
+    if len(rejected := needed[needed["price_eur_mwh"] < price_eur_mwh[needed["period"].to_numpy(int) - 1]]):
+        actuals.notes.append(
+            f"a purchase was rejected in period {', '.join(map(str, rejected['period']))}, which sales from period "
+            f"{rejected['needed_by_period'].min():.0f} on need; intraday trades that mend this are not counted"
+        )
 
 
 def _credit(plant: Plant) -> dict[str, object]:
@@ -109,7 +120,7 @@ def _as_the_day_began(problem: Problem, actuals: Actuals, price_eur_mwh: Floats 
 
 
 def _as_things_stand(running: RunningDay, actuals: Actuals) -> Problem:
-    """The rest of the day by the plant file as it is now. A position above its export limit is cut down to it."""
+    """The rest of the day by the plant file as it is now. A position beyond its connection is cut down to it."""
     plant, day, planned, rest = actuals.plant, actuals.day, actuals.problem, running.rest()
     limits = with_surprises(plant, day, planned).unit_limits(day)
     if limits != planned.unit_limits:
@@ -120,12 +131,14 @@ def _as_things_stand(running: RunningDay, actuals: Actuals) -> Problem:
         actuals.notes.append("the plant file's equipment or start-up credit has changed since the plan, and applies")
         actuals.notes += filter(None, [describe(misfits)])
     rest = rest.model_copy(update={"plant": equipment, "unit_limits": limits_from(limits, running.step)})
-    most_mw = equipment.export_limit_mw if equipment.export_limit_mw >= rest.market.min_bid_mw else 0.0
-    return with_fixed_dam(with_market(rest, **credit), np.minimum(rest.market.fixed_dam_mw or (), most_mw))
+    bought_mw, sold_mw = (
+        mw * (mw >= rest.market.min_bid_mw) for mw in (equipment.import_limit_mw, equipment.export_limit_mw)
+    )
+    return with_fixed_dam(with_market(rest, **credit), np.clip(rest.market.fixed_dam_mw or (), -bought_mw, sold_mw))
 
 
 def _owing(rest: Problem, dispatch: Dispatch, position_mw: Floats) -> Dispatch:
-    """With the whole position sold, and what the export limit keeps from it as a shortfall."""
+    """With the whole position sold, and what the connection keeps from it as imbalance."""
     over_mw = (position_mw - dispatch.dam_mw)[lay_out(rest).step]
     return replace(dispatch, dam_mw=position_mw, shortfall_mw=dispatch.shortfall_mw + over_mw)
 
@@ -141,11 +154,11 @@ def _past_misses(running: RunningDay, happened: Problem) -> list[str]:
 
 
 def _expectation(rest: Problem, dispatch: Dispatch, penalty_eur_mwh: float, notes: list[str]) -> dict[str, object]:
-    """No imbalance price of these hours is known yet, so a shortfall is charged the penalty."""
+    """No imbalance price of these hours is known yet, so any shortfall but PV's is charged the penalty."""
     probability = lay_out(rest).probability
     missed_mwh = rest.step_h * probability @ (abs(dispatch.shortfall_mw) + abs(dispatch.heat_shortfall_mw))
-    profit_eur = probability @ slot_accounts(rest, dispatch)["profit_eur"].to_numpy()
-    charges = imbalance_accounts(dispatch, rest.step_h, np.nan, penalty_eur_mwh)
+    accounts = net_accounts(rest, dispatch, np.nan, penalty_eur_mwh)
+    net_eur, charges_eur = probability @ accounts[["profit_eur", "imbalance_eur"]].to_numpy()
     if missed_mwh > TOLERANCE:
         notes = [
             *notes,
@@ -153,9 +166,9 @@ def _expectation(rest: Problem, dispatch: Dispatch, penalty_eur_mwh: float, note
             f"with a shortfall charged at {penalty_eur_mwh:g} EUR/MWh",
         ]
     return {
-        "remaining_profit_eur": profit_eur,
-        "remaining_net_eur": profit_eur - probability @ charges["imbalance_eur"].to_numpy(),
-        "imbalance_mwh": missed_mwh,
+        "remaining_profit_eur": net_eur + charges_eur,
+        "remaining_net_eur": net_eur,
+        "imbalance_mwh": missed_mwh + rest.step_h * probability @ abs(dispatch.pv_shortfall_mw),
         "note": "; ".join(notes) or None,
     }
 

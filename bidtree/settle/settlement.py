@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from datetime import date
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from bidtree.errors import BidtreeError, SolveError
@@ -12,19 +13,23 @@ from bidtree.plant.equipment import Equipment
 from bidtree.plant.plant_file import Plant
 from bidtree.problem.check import replay
 from bidtree.problem.day_problem import Problem, load_problem
+from bidtree.problem.plan import TOLERANCE
 from bidtree.problem.subproblems import all_as_trips, single_day, with_market
 from bidtree.settle.actuals import Actuals
-from bidtree.settle.economics import imbalance_accounts, slot_accounts
+from bidtree.settle.economics import net_accounts
 from bidtree.settle.opening_state import known_at_gate
 from bidtree.settle.outlook import Outlook
 from bidtree.settle.plan_rows import sales_rows
 from bidtree.settle.policies import PolicyDay, run_policy
+from bidtree.settle.pv_delivery import with_pv_delivered
 from bidtree.settle.state import carry_over, closing_state, declare, describe, ready_for
 from bidtree.settle.surprises import limits_at
 from bidtree.store.frames import Frames, period_frame
 from bidtree.store.lake import Lake
 from bidtree.store.versions import PlanVersion, plan_in_force
 from bidtree.util.arrays import Floats
+
+NO_IMBALANCE_PRICE = "no imbalance price is stored, so PV's miss is settled at the DAM price and the margin"
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,7 +103,7 @@ def _settled(record: DayRecord, own: pd.DataFrame, policy: str) -> Frames:
     outlook = Outlook.of_version(plant, record.version, problem)
     limits = limits_at(plant, day, problem, keep_planned=True)
     run = run_policy(policy, record.version, outlook, *views, limits, from_plans_state=assumed == problem.plant)
-    accounts = _accounts(run, record.imbalance_eur_mwh, plant.market.shortfall_penalty_eur_mwh)
+    accounts, level_mwh, notes = _accounts(plant, run, record.imbalance_eur_mwh)
     prices = period_frame(day, round(60 * problem.step_h)).assign(
         dam_price_eur_mwh=record.happened.market.dam_price_eur_mwh, imbalance_price_eur_mwh=record.imbalance_eur_mwh
     )
@@ -109,12 +114,12 @@ def _settled(record: DayRecord, own: pd.DataFrame, policy: str) -> Frames:
     total |= {
         "policy": policy,
         "state_source": source,
-        "note": "; ".join(filter(None, [*record.notes, changes])) or None,
+        "note": "; ".join(filter(None, [*record.notes, *notes, changes])) or None,
     }
     keys = {"policy": policy, "simulated": record.labels["simulated"]}
     return {
         "settlements": pd.DataFrame([total]),
-        "settlement_periods": periods.assign(**keys),
+        "settlement_periods": periods.assign(battery_level_mwh=level_mwh, **keys),
         "settlement_states": pd.concat([end.assign(basis=basis, **keys) for basis, end in ends.items()]),
     }
 
@@ -128,17 +133,22 @@ def _whole_day(actuals: Actuals) -> Problem:
     return with_market(happened, dam_price_eur_mwh=tuple(price_eur_mwh.tolist()), fuel_price_eur_mwh=fuel_eur_mwh)
 
 
-def _accounts(run: PolicyDay, imbalance_eur_mwh: Floats, penalty_eur_mwh: float) -> pd.DataFrame:
-    """A row a period. The checker sees the sessions joined, so none can start from a state that was never reached."""
+def _accounts(plant: Plant, run: PolicyDay, imbalance_eur_mwh: Floats) -> tuple[pd.DataFrame, Floats, list[str]]:
+    """A row a period, the batteries' level, and any notes.
+
+    The checker sees the sessions joined, so none can start from a state that was never reached.
+    """
     problem, done, step_h = with_market(run.happened, shortfall_penalty_eur_mwh=0.0), run.dispatch, run.happened.step_h
     if problem.unit_limits:  # after a trip, the reserve comes back at the units' ramps: each session has checked it
         unreserved = problem.plant.model_copy(update={"reserve_share": 0.0})
         problem = all_as_trips(problem.model_copy(update={"plant": unreserved}))
     if (played := replay(problem, done)).faults:
         raise SolveError(f"the replayed day breaks the plant's rules: {'; '.join(played.faults)}")
-    accounts = slot_accounts(problem, done).join(imbalance_accounts(done, step_h, imbalance_eur_mwh, penalty_eur_mwh))
-    return accounts.assign(
-        profit_eur=accounts["profit_eur"] - accounts["imbalance_eur"],
-        rejected_mwh=(run.offered_mw - done.dam_mw).round(6) * step_h,
-        starts=played.starts.sum(axis=0),
+    problem, done = with_pv_delivered(plant, problem, done, run.counted_pv_mw)
+    unsold_mwh, unbought_mwh = step_h * (run.bid_mw - np.outer((1, -1), done.dam_mw).clip(0)).round(6)
+    accounts = net_accounts(problem, done, imbalance_eur_mwh, plant.market.shortfall_penalty_eur_mwh).assign(
+        rejected_mwh=unsold_mwh, rejected_purchase_mwh=unbought_mwh, starts=played.starts.sum(axis=0)
     )
+    is_unpriced = (np.isnan(imbalance_eur_mwh) & (np.abs(done.pv_shortfall_mw) > TOLERANCE)).any()
+    level_mwh = played.level_mwh[problem.plant.batteries].sum(axis=0).round(6) + (0 if plant.batteries else np.nan)
+    return accounts, level_mwh, [NO_IMBALANCE_PRICE] * bool(is_unpriced)

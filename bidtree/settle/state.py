@@ -71,7 +71,11 @@ def closing_state(problem: Problem, dispatch: Dispatch) -> pd.DataFrame:
     pattern = pd.factorize(pd.Series([on.tobytes() for on in dispatch.on[:, ends].T]))[0]
     likeliest = pattern == np.bincount(pattern, probability).argmax()
     slot = int(ends[np.where(likeliest, probability, -1).argmax()])
-    return state_after(problem, dispatch, replay(problem, dispatch), slot)
+    played = replay(problem, dispatch)
+    if problem.plant.import_limit_mw:  # the next bid can buy its energy, and must not sell what may not be there
+        rows = problem.plant.batteries
+        played.level_mwh[rows, slot] = played.level_mwh[rows][:, ends[probability > 0]].min(axis=1)
+    return state_after(problem, dispatch, played, slot)
 
 
 def carry_over(equipment: Equipment, state: pd.DataFrame) -> tuple[Equipment, dict[str, str]]:

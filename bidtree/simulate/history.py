@@ -25,6 +25,8 @@ def simulate(lake: Lake, plant: Plant, kind: str, first: date, last: date) -> in
     if last < first:
         raise InputError(f"the last day, {last}, is before the first, {first}")
     hours = hours_between(first, last)
+    if kind == "asm" and not plant.market.asm:
+        raise InputError(f"{plant.name}: the plant file sets market.asm = false, so it needs no calls")
     if kind == "asm":
         return _simulate_asm(lake, plant, hours)
     if pair := own_series(plant, kind, hours):

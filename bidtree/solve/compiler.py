@@ -33,11 +33,11 @@ def _signatures() -> dict[str, list[tuple[Any, tuple[Any, ...]]]]:
         return types.BaseTuple.from_types(fields, kind)
 
     shapes = record(rewards.Shapes, table, reals, wholes, pairs, wholes)
-    terms = record(rewards.Terms, real, real, real, types.boolean, real, real)
+    terms = record(rewards.Terms, real, real, real, real, types.boolean, real, real)
     step, future = record(values.Step, table, wholes, whole, real, real, real), record(values.Values, table, wholes)
     moves, links = record(Moves, wholes, wholes, reals, wholes, wholes), record(Links, wholes, wholes, wholes, reals)
     singles = single[:, ::1]
-    grid = record(sweeps.Grid, *[whole] * 5, pairs, wholes, wholes, singles, types.int32[::1], wholes)
+    grid = record(sweeps.Grid, *[whole] * 5, pairs, wholes, wholes, singles, types.int32[::1], wholes, wholes)
     arrays = (wholes, table, singles, singles, single[::1], pairs, reals, wholes, types.int32[:, ::1])
     return {
         "rewards": [

@@ -33,15 +33,17 @@ class Foresight(NamedTuple):
 def period_foresight(days: Sequence[Problem], penalty_eur_mwh: float) -> Foresight:
     """The first day has the opening state. The penalty is for a day whose balances cannot be met."""
     if not any(map(dp_obstacle, days)) and (found := _by_programme(days, penalty_eur_mwh)):
-        return found
+        if not days[0].limits_cycles:
+            return found
+        return Foresight(min(found.profit_eur, _day_by_day_bound_eur(days, penalty_eur_mwh)), True)
     return Foresight(_day_by_day_bound_eur(days, penalty_eur_mwh), True)
 
 
 def _by_programme(days: Sequence[Problem], penalty_eur_mwh: float) -> Foresight | None:
-    """One pass back through all days. It knows no ramps, and lets every restriction come as a trip, as a replay may."""
+    """One pass back through all days. It knows no ramps or cycles, and takes restrictions as trips, as a replay may."""
     kernels_ready(Deadline(), silent)
     later: tuple[DpProblem, Values] | None = None
-    is_bound = any(day.ramps_can_bind or day.unit_limits or day.plant.longest_wait_h > 23 for day in days)
+    is_bound = any(day.has_lp_rules or day.unit_limits or day.plant.longest_wait_h > 23 for day in days)
     for number in reversed(range(len(days))):
         problem = all_as_trips(days[number] if number == 0 else _long_off(days[number]))
         for penalty in (None, penalty_eur_mwh):

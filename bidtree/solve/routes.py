@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
 from bidtree.problem.day_problem import Problem
+from bidtree.problem.layout import lay_out
 from bidtree.problem.subproblems import risk_neutral, with_one_store
 from bidtree.solve.compiler import kernels_ready
 from bidtree.solve.deadline import Deadline
@@ -25,7 +26,9 @@ _QUARTER_HOUR_LP_S = 10.0  # for the LP that dispatches short steps on a large t
 _COMPILING_SHARE = 0.7  # the rest is kept for the MILP route, should compiling not end in time
 _ONE_STORE_FIRST_S = 4.0  # for two solves, one after the other
 _LEAST_MILP_S = 1.0  # for the MILP route to add anything to a plan
-# What the MILP can do.
+# What the LP and the MILP can do.
+_MOST_LP_SLOTS = 20_000  # beyond it, the search is quicker
+LP_GAP = 5e-4  # a rounded LP that is this near its bound needs no search
 SMALL_TREE_NODES = 100  # up to here it usually proves the optimum in a minute or two
 _TINY_TREE_SLOTS, _TINY_TREE_S = 64, 5.0  # up to here it does so at once, so it always gets to
 _RAMPED_DAY_S = 60.0  # the search chooses commitments without the ramps, so the MILP may do better
@@ -46,10 +49,24 @@ class FollowUp(NamedTuple):
     deadline: Deadline
 
 
+def lp_goes_first(problem: Problem) -> bool:
+    """Whether the route `lp` is tried before any other. Where one exact pass does it all, that is quicker."""
+    if problem.plant.units or problem.risk.cvar_weight or lay_out(problem).slot_count > _MOST_LP_SLOTS:
+        return False
+    return _needs_search(problem) or problem.limits_cycles or len(problem.plant.stores) > 1
+
+
+def _is_one_path(problem: Problem) -> bool:
+    return len({node.parent for node in problem.nodes}) == len(problem.nodes)
+
+
+def _needs_search(problem: Problem) -> bool:
+    return problem.market.fixed_dam_mw is None and not _is_one_path(problem)
+
+
 def choose_route(problem: Problem, deadline: Deadline, progress: Progress) -> Route:
     """The first case that holds decides."""
-    one_path = len({node.parent for node in problem.nodes}) == len(problem.nodes)
-    needs_search = problem.market.fixed_dam_mw is None and not one_path
+    one_path, needs_search = _is_one_path(problem), _needs_search(problem)
     by_hours = needs_search and steps_per_hour(problem) > 1
     modelled = hourly_problem(problem) if needs_search else problem
     if why := dp_obstacle(modelled):
@@ -68,8 +85,10 @@ def choose_route(problem: Problem, deadline: Deadline, progress: Progress) -> Ro
         given = problem.market.fixed_dam_mw is not None
         return Route("dp", "the DAM profile is given" if given else "the tree is a single path", dp)
     why = "the DAM profile is searched for, and the dynamic programme values each"
-    if problem.ramps_can_bind:
-        return Route("dp-search-lp", f"{why}; the LP then keeps its commitments within the ramp limits", dp)
+    if problem.has_lp_rules:
+        return Route(
+            "dp-search-lp", f"{why}; the LP then keeps its commitments within the limits on ramps and cycles", dp
+        )
     return Route("dp-search-lp" if by_hours else "dp-search", why, dp)
 
 
@@ -79,18 +98,18 @@ def milp_follow_up(route: Route, best: Incumbent, has_start: bool, deadline: Dea
     if route.name == "milp":
         return FollowUp(route.why, deadline)
     if best.dispatch is None and route.name == "dp":
-        fault = "'s plan breaks a ramp limit" if has_start else " found no plan"
+        fault = "'s plan breaks a ramp limit or a limit on cycles" if has_start else " found no plan"
         return FollowUp(f"the dynamic programme{fault}", deadline)
     if best.dispatch is None:
         return FollowUp("the search found no valid plan", deadline)
     if route.name == "dp" or best.proven:
         return None
     if deadline.is_set:
-        can_help = problem.ramps_can_bind or is_small_tree(problem)
+        can_help = problem.has_lp_rules or is_small_tree(problem)
         return FollowUp(gap, deadline) if can_help and deadline.left_s > _LEAST_MILP_S else None
     if len(best.dispatch.asm_mw) <= _TINY_TREE_SLOTS:
         return FollowUp(gap, Deadline.after(_TINY_TREE_S))
-    if problem.ramps_can_bind and steps_per_hour(problem) == 1 and not best.is_within(_NEGLIGIBLE_GAP):
+    if problem.has_lp_rules and steps_per_hour(problem) == 1 and not best.is_within(_NEGLIGIBLE_GAP):
         return FollowUp(gap, Deadline.after(_RAMPED_DAY_S))
     return None
 

@@ -14,9 +14,10 @@ from bidtree.store.versions import mark_unpublished, version_in_force
 from bidtree.store.warehouse import refresh_warehouse
 from bidtree.util.files import read_json, write_bytes, write_json
 
-FORMAT = 3
+FORMAT = 4
 HOME_VARIABLE = "BIDTREE_HOME"
 PAPER_PLANTS = ("ccgt", "chp", "vpp")
+EXAMPLES = ("template", "battery", "solar", *PAPER_PLANTS)
 SHIPPED_PLANTS = Path(__file__).parents[1] / "plant" / "examples"
 _UNSCHEDULED = (b"nightly = true", b"nightly = false")
 
@@ -122,12 +123,14 @@ def _migrate(home: Home, marker: Path) -> None:
         write_json(marker, {"format": FORMAT})
 
 
-def init_home(plant: str) -> Home:
+def init_home(plant: str, like: str = "template") -> Home:
     """A home for the user's own plant. In a new one, the paper's three stay out of the nightly schedule."""
     if not PLANT_NAME.fullmatch(plant):
         raise InputError(f"{plant!r}: {PLANT_NAME_RULE}")
+    if like not in EXAMPLES:
+        raise InputError(f"there is no example named {like!r}; there are {', '.join(EXAMPLES)}")
     home = open_home(schedule_examples=False)
     if home.plant_path(plant).exists():
         raise InputError(f"{home.plant_path(plant)} exists and is left as it is; choose another name with --plant")
-    write_bytes(home.plant_path(plant), shipped_plant("template"))
+    write_bytes(home.plant_path(plant), shipped_plant(like))
     return home

@@ -9,18 +9,19 @@ import pyarrow.parquet as pq
 from bidtree.store.frames import arrow_schema
 from bidtree.store.lake import Lake, read_parquet, write_parquet
 from bidtree.store.tables import TABLES
-from bidtree.store.tables.plans import REALISED_PRICES
+from bidtree.store.tables.plans import DAM_PURCHASE, IMBALANCE, PURCHASES, REALISED_PRICES
 
 _NO_IMBALANCE_MWH = 1e-3
-# Other new columns are null in old rows.
+# Other new columns are null in old rows, or 0 if they are in `_ZERO`.
 _DERIVED: dict[tuple[str, str], Callable[[pa.Table], pa.Array]] = {
     ("replans", "remaining_net_eur"): lambda rows: pc.if_else(
         pc.less(rows["imbalance_mwh"], _NO_IMBALANCE_MWH), rows["remaining_profit_eur"], None
     ),
     ("plans", "hindsight_reason"): lambda rows: pc.if_else(rows["hindsight"], REALISED_PRICES, None),
     ("asm_opening", "activity_factor"): lambda rows: pa.repeat(1.0, len(rows)),
-    **{("plans", name): lambda rows: pa.repeat(0.0, len(rows)) for name in ("end_value_eur", "curve_value_eur")},
 }
+_ZERO = {"end_value_eur", "curve_value_eur", "rejected_purchase_mwh"}
+_ZERO |= {column.name for column in (DAM_PURCHASE[0], *PURCHASES, *IMBALANCE)}
 
 
 def add_missing_columns(lake: Lake) -> None:
@@ -33,6 +34,7 @@ def add_missing_columns(lake: Lake) -> None:
             rows = read_parquet(path)
             for field in (missing := [field for field in schema if field.name not in rows.column_names]):
                 derive = _DERIVED.get((table.name, field.name))
-                rows = rows.append_column(field, derive(rows) if derive else pa.nulls(len(rows), field.type))
+                blank = pa.scalar(0.0 if field.name in _ZERO else None, field.type)
+                rows = rows.append_column(field, derive(rows) if derive else pa.repeat(blank, len(rows)))
             if missing:
                 write_parquet(path, rows.select(schema.names))

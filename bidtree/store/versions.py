@@ -19,7 +19,14 @@ from bidtree.store.tables import TABLES
 from bidtree.util.files import write_bytes
 
 _UNPUBLISHED = ".unpublished"
-_LATER_TABLES = ("plan_fuel", "plan_lineage", "dam_bid_steps", "plan_look_ahead", "plan_price_scenarios")
+_LATER_TABLES = (
+    "plan_fuel",
+    "plan_lineage",
+    "dam_bid_steps",
+    "plan_look_ahead",
+    "plan_price_scenarios",
+    "dam_purchase_steps",
+)
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from bidtree.store.schema import DAY, PERIOD, PLANT, SESSION, SIMULATED, VERSION, Column, View
 from bidtree.store.tables import TABLES
-from bidtree.store.tables.plans import DAM_BID, DISPATCH, HINDSIGHT, PROBABILITY, SALES, SCENARIO
+from bidtree.store.tables.plans import DAM_BID, DAM_PURCHASE, DISPATCH, HINDSIGHT, PROBABILITY, SALES, SCENARIO
 from bidtree.store.tables.settlement import POLICIES
 
 
@@ -43,7 +43,16 @@ def _by_scenario(name: str, comment: str, table: str, columns: tuple[Column, ...
 _TOMORROWS_BIDS = _view(
     "tomorrows_bids",
     "The DAM bids in force for the next Italian day",
-    (PLANT, DAY, VERSION, *PERIOD, *DAM_BID, SIMULATED, *_of_plans("hindsight", "degraded", "degraded_reason")),
+    (
+        PLANT,
+        DAY,
+        VERSION,
+        *PERIOD,
+        *DAM_BID,
+        SIMULATED,
+        *_of_plans("hindsight", "degraded", "degraded_reason"),
+        *DAM_PURCHASE,
+    ),
     f"""SELECT * FROM dam_bids JOIN plans USING (plant, day, version)
         WHERE day = {italian_day("make_timestamp(epoch_us(now()))")} + 1""",
     "plant, period",

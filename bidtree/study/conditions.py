@@ -16,6 +16,7 @@ from bidtree.store.home import PAPER_PLANTS, Home
 from bidtree.store.lake import Lake
 from bidtree.store.tables.market import ALL_UNITS
 from bidtree.study import paper
+from bidtree.study.paper_cases import delivering_in_full
 
 GAS_PRICES_EUR_MWH = (30, 22)
 _DAYS_TRIED = 5
@@ -52,7 +53,7 @@ def paper_settings(home: Home, day: date | None, effort: Effort) -> dict[str, Se
     """By plant. Raises MissingDataError with everything that any of the three lacks."""
     lake = home.lake
     pun_days = _days(lake, "dam_prices", zone="PUN")
-    plants = [_as_in_the_paper(home.plant(name), effort, bool(pun_days)) for name in PAPER_PLANTS]
+    plants = [_as_in_the_paper(delivering_in_full(home.plant(name)), effort, bool(pun_days)) for name in PAPER_PLANTS]
     faults: list[str] = []
     for candidate in [day] if day else _candidates(lake, plants):
         missing = [line for plant in plants for line in missing_inputs(lake, plant, candidate)]

@@ -52,7 +52,12 @@ def paper_plant(name: str, **scenario_settings: object) -> Plant:
         raise InputError(f"the paper has no plant {name!r}; it has {', '.join(PAPER_PLANTS)}")
     content = tomllib.loads(shipped_plant(name).decode())
     settings = {"min_row_count": _MIN_ROW_COUNT, **scenario_settings}
-    return validated(Plant, {**content, "name": name, "scenarios": settings}, name)
+    return delivering_in_full(validated(Plant, {**content, "name": name, "scenarios": settings}, name))
+
+
+def delivering_in_full(plant: Plant) -> Plant:
+    """By the paper's rule, which plans no imbalance for PV."""
+    return plant.model_copy(update={"pv": plant.pv and plant.pv.model_copy(update={"imbalance": False})})
 
 
 def paper_features(plant: Plant, gas_eur_mwh: float) -> Frames:

@@ -13,11 +13,14 @@ from pipelines.cli.options import DAY, current_home, plant_option, range_options
 
 @click.command()
 @click.option("--plant", "name", default="myplant", metavar="NAME", help="Name of the plant file to write.")
-def init(name: str) -> None:
+@click.option(
+    "--like", default="template", metavar="EXAMPLE", help="Start from an example: battery, solar, ccgt, chp or vpp."
+)
+def init(name: str, like: str) -> None:
     """Make a home with a commented plant file."""
     from bidtree.store.home import init_home
 
-    init_home(name)
+    init_home(name, like)
     home = current_home()
     click.echo(f"Home: {home.root}\nDescribe your plant in {home.plant_path(name)}, then run `bidtree status`.")
 

@@ -9,7 +9,9 @@ import pandas as pd
 from bidtree.bids.day_bid import stored_bid
 from bidtree.features.fuel import NO_CARBON_PRICE, plan_carbon_warning
 from bidtree.market.calendar import TIMEZONE
+from bidtree.report.backtest import idle_columns
 from bidtree.settle.backtest import backtest_rows, settled_rows
+from bidtree.settle.settlement import NO_IMBALANCE_PRICE
 from bidtree.sources.ingest import Outcome
 from bidtree.store.home import Home
 from bidtree.store.versions import PlanVersion, versions
@@ -58,16 +60,14 @@ def echo_plan(home: Home, version: PlanVersion) -> None:
             f"The gate has closed, so version {version.number} stays in force; this run is version {latest.number}."
         )
     bid, offers = stored_bid(version), version.table("asm_offers")
-    curves = {
-        period: "  ".join(f"{mw:.1f} at {price:.2f}" for mw, price in rows[["quantity_mw", "price_eur_mwh"]].to_numpy())
-        for period, rows in bid.curves.groupby("period")
-    }
-    shown = bid.two_steps[["period", "start_utc"]].assign(
-        dam_mw=bid.two_steps["quantity_mw"],
-        asm_offer_mw=offers["quantity_mw"],
-        asm_eur_mwh=offers["price_eur_mwh"],
-        dam_steps_mw_at_eur_mwh=[curves.get(period, "-") for period in bid.two_steps["period"]],
-    )
+    shown = bid.two_steps[["period", "start_utc"]].assign(dam_mw=bid.planned_mw)
+    if home.plant(name).market.asm:
+        shown = shown.assign(asm_offer_mw=offers["quantity_mw"], asm_eur_mwh=offers["price_eur_mwh"])
+    for column, steps in (("dam_steps_mw_at_eur_mwh", bid.curves), ("buy_mw_at_up_to_eur_mwh", bid.purchases)):
+        if len(steps) or steps is bid.curves:
+            words = [f"{mw:.1f} at {price:.2f}" for mw, price in steps[["quantity_mw", "price_eur_mwh"]].to_numpy()]
+            curves = pd.Series(words, dtype=str).groupby(steps["period"].to_numpy()).agg("  ".join)
+            shown[column] = [curves.get(period, "-") for period in shown["period"]]
     echo_table(shown)
     click.echo(f"Bid files: {home.bids / name}\nProblem:   {version.problem_path}")
     click.echo(f"Report:    {home.report_path(name, day)}")
@@ -85,10 +85,12 @@ def echo_replan(home: Home, name: str, day: date, session: int) -> None:
         click.echo(f"That is after {charge_eur:,.0f} EUR for imbalance.")
     if pd.notna(summary["note"]):
         click.echo(summary["note"])
-    click.echo("\nASM offers")
-    echo_table(rows("replan_offers").drop(columns=["plant", "day", "from_session", "minutes", "simulated"]))
-    for called, dispatch in rows("replan_dispatch").groupby("called"):
-        click.echo(f"\nPower in MW if session {session}'s offer is {'taken' if called else 'not taken'}")
+    if in_asm := home.plant(name).market.asm:
+        click.echo("\nASM offers")
+        echo_table(rows("replan_offers").drop(columns=["plant", "day", "from_session", "minutes", "simulated"]))
+    for called, dispatch in rows("replan_dispatch").query(f"{in_asm} or not called").groupby("called"):
+        case = f" if session {session}'s offer is {'taken' if called else 'not taken'}"
+        click.echo(f"\nPower in MW{case * in_asm}")
         power = dispatch.pivot_table(index=["period", "start_utc"], columns=["kind", "name"], values="power_mw")
         echo_table(power.droplevel("kind", axis="columns").rename_axis(columns=None).reset_index())
 
@@ -98,7 +100,11 @@ def echo_backtest(home: Home, name: str, first: date, last: date) -> None:
     label = " [SIMULATED inputs]" if rows["simulated"].any() else ""
     label += " [HINDSIGHT]" if rows["hindsight"].any() else ""
     click.echo(f"{name}, {first} to {last}{label}")
-    columns = ["profit_eur", "dam_mwh", "asm_mwh", "credit_eur", "imbalance_eur", "starts"]
+    plant, every = (
+        home.plant(name),
+        "profit_eur dam_mwh asm_mwh credit_eur imbalance_eur starts purchase_mwh cycles curtailed_mwh",
+    )
+    columns = [column for column in every.split() if column not in idle_columns(plant)]
     echo_table(rows.groupby("policy", sort=False)[columns].sum().reset_index())
     totals = backtest_rows(home.lake, name, first, last)
     leads = totals[["policy", "profit_eur", "lead_eur", "lead_low_eur", "lead_high_eur"]]
@@ -108,4 +114,7 @@ def echo_backtest(home: Home, name: str, first: date, last: date) -> None:
         click.echo("Foresight over the period is an upper bound here.")
     if rows["note"].str.contains(NO_CARBON_PRICE, regex=False).any():
         click.echo(f"Warning: {NO_CARBON_PRICE}")
-    click.echo("Past acceptances depended on the plant's own past offers: other offers would have had other calls.")
+    if rows["note"].str.contains(NO_IMBALANCE_PRICE, regex=False).any():
+        click.echo(f"Note: on some days {NO_IMBALANCE_PRICE}")
+    if plant.market.asm:
+        click.echo("Past acceptances depended on the plant's own past offers: other offers would have had other calls.")

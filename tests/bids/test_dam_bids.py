@@ -5,6 +5,7 @@ import pytest
 
 from bidtree.bids.dam_curves import cleared_mw, two_step_curves
 from bidtree.bids.day_bid import day_bid
+from bidtree.plant.settings import MarketSettings
 from bidtree.problem.check import replay
 from bidtree.solve.methods import solve
 from tests.settle.helpers import (
@@ -26,7 +27,7 @@ STEPS = ["quantity_mw", "price_eur_mwh", "floor_mw", "price_basis"]
 def bids_of(problem, dam_mw, day=DAY, **given):
     dispatch = dispatch_of(problem, dam_mw, **given)
     assert replay(problem, dispatch).faults == []
-    return day_bid(problem, dispatch, day, "curve").two_steps
+    return day_bid(problem, dispatch, day, MarketSettings()).two_steps
 
 
 def test_least_load_goes_at_the_floor_and_the_rest_at_variable_cost():
@@ -49,7 +50,7 @@ def test_the_load_that_heat_needs_goes_at_the_floor_of_its_day(day, floor):
     ]
     plant = make_plant(unit(operating_points=points), heat={"peak_mw": 30})
     problem = make_problem(plant, 60, heat=hours((0, 30), (6, 15), (12, 0)))
-    bids = day_bid(problem, solve(problem).dispatch, day, "curve").two_steps[STEPS]
+    bids = day_bid(problem, solve(problem).dispatch, day, MarketSettings()).two_steps[STEPS]
     assert bids.loc[5].tolist() == [70, floor, 70, "heat"]
     assert bids.loc[11].tolist() == [85, 40, 60, "variable_cost"]
     assert bids.loc[12].tolist() == [100, 40, 50, "variable_cost"]

@@ -5,6 +5,7 @@ from bidtree.bids.asm_offers import asm_offers
 from bidtree.bids.curve_value import with_curve_value
 from bidtree.bids.dam_curves import cleared_mw, dam_curves
 from bidtree.bids.day_bid import day_bid, with_asm_offers
+from bidtree.plant.settings import MarketSettings
 from bidtree.problem.day_problem import Problem
 from bidtree.problem.layout import lay_out, least_called_path
 from bidtree.problem.subproblems import path_problem, with_fixed_dam
@@ -24,7 +25,7 @@ def steps(curves, period):
 
 
 def curves_of(problem, dam_mw=None):
-    return dam_curves(problem, solve(problem).dispatch if dam_mw is None else dispatch_of(problem, dam_mw), DAY)
+    return dam_curves(problem, solve(problem).dispatch if dam_mw is None else dispatch_of(problem, dam_mw), DAY)[0]
 
 
 def test_each_step_costs_its_slope_and_load_that_the_forecast_does_not_favour_is_offered_too():
@@ -40,7 +41,7 @@ def test_room_for_a_call_costs_what_the_call_is_expected_to_pay_for_it():
     """Each call pays 60 over cost. The top 10 MW are called with a chance of 0.4, and the next 20 with 0.1."""
     problem = make_problem(make_plant(unit(initial=ON)), 50, [(0.6, 0), (0.3, 10), (0.1, 30)])
     plan = solve(problem)
-    bid = day_bid(problem, plan.dispatch, DAY, "curve")
+    bid = day_bid(problem, plan.dispatch, DAY, MarketSettings())
     assert steps(bid.curves, 5) == [[50, FLOOR], [20, 40], [20, 46], [10, 64]]
     left = with_asm_offers(bid, asm_offers(problem, plan.dispatch, DAY), 1.0).query("period == 5")["asm_offer_mw"]
     assert left.tolist() == pytest.approx([10, 10, 10, 0])
@@ -64,7 +65,10 @@ def test_the_first_and_last_hours_of_a_run_and_the_day_keep_their_limits():
 
 def test_a_plant_that_enters_two_steps_offers_only_the_planned_sale():
     problem = make_problem(make_plant(unit(initial=ON)), 60)
-    assert steps(day_bid(problem, dispatch_of(problem, 70), DAY, "two_steps").curves, 3) == [[50, FLOOR], [20, 40]]
+    assert steps(day_bid(problem, dispatch_of(problem, 70), DAY, MarketSettings(dam_bid="two_steps")).curves, 3) == [
+        [50, FLOOR],
+        [20, 40],
+    ]
 
 
 def random_problem(seed):
@@ -104,7 +108,7 @@ def random_problem(seed):
 def test_whichever_steps_clear_the_units_follow_heat_is_served_and_the_asm_offers_hold(seed):
     problem, random = random_problem(seed), np.random.default_rng(seed)
     dispatch, tree = solve(problem, time_limit_s=5 if problem.ramps_can_bind else None).dispatch, lay_out(problem)
-    bid, offers = day_bid(problem, dispatch, DAY, "curve"), asm_offers(problem, dispatch, DAY)
+    bid, offers = day_bid(problem, dispatch, DAY, MarketSettings()), asm_offers(problem, dispatch, DAY)
     curves, forecast = with_asm_offers(bid, offers, 1.0), np.array(problem.market.dam_price_eur_mwh)
     assert curves["step"].max() <= 4
     assert curves["quantity_mw"].min() > 1 - 1e-5
@@ -137,7 +141,9 @@ def test_price_scenarios_keep_a_unit_on_that_the_forecast_would_stop():
 def test_the_worst_case_includes_prices_at_which_the_curve_sheds_its_upper_steps():
     problem = make_problem(make_plant(unit(initial=ON)), 50)
     dispatch = dispatch_of(problem, 100)
-    swings_eur = price_swings_eur(problem, dam_curves(problem, dispatch, DAY), np.full((2, 24), [[30.0], [60.0]]))
+    swings_eur = price_swings_eur(
+        problem, day_bid(problem, dispatch, DAY, MarketSettings()), np.full((2, 24), [[30.0], [60.0]])
+    )
     result = economics(scenario_economics(problem, dispatch), problem.risk.tail_share, swings_eur)
     assert (result.profit_eur, result.loss_probability) == (24 * 100 * 10, 0.5)
     assert result.worst_profit_eur == result.tail_profit_eur == -24 * 50 * 10

@@ -88,7 +88,8 @@ def test_each_rule_is_enforced(stricter, fault):
     [
         ({"on": np.zeros((2, 4), bool)}, "A's operating map"),
         ({"on": np.full((2, 4), 0.5)}, "neither true nor false"),
-        ({"dam_mw": [30, 45, 35, -1]}, "the minimum DAM bid"),
+        ({"dam_mw": [30, 45, 35, -1]}, "the import limit"),
+        ({"dam_mw": [30, 45, 35, -0.5]}, "the minimum DAM bid"),
         ({"dam_mw": [30, 45, 35, 9], "shortfall_mw": [0, 0, 0, 9]}, "the ban on a power shortfall"),
         ({"asm_mw": [0, np.nan, 0, 0]}, "asm_mw holds a value that is not a finite number"),
         ({"dam_mw": [30, 45, 35]}, "dam_mw has the shape (3,)"),

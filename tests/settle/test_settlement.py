@@ -74,8 +74,8 @@ def test_bids_clear_against_the_mean_of_the_hours_quarters(lake):
     assert result["profit_eur"] == pytest.approx(23 * 100 * 20 - 50 * 10)
 
 
-@pytest.mark.parametrize(("imbalance_price", "charge"), [(None, 10 * 500), (80, 10 * 80)])
-def test_a_shortfall_costs_the_imbalance_price_or_else_the_penalty(lake, imbalance_price, charge):
+@pytest.mark.parametrize(("imbalance_price", "charge"), [(None, 10 * (60 + 10)), (80, 10 * 80)])
+def test_missing_pv_costs_the_imbalance_price_or_else_the_dam_price_and_the_margin(lake, imbalance_price, charge):
     plant = make_plant(unit(initial=ON), pv=PV)
     plan(lake, plant, 120, 60, pv=[20])
     put_prices(lake, 60)

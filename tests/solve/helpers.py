@@ -103,3 +103,21 @@ def solve_by_milp(problem, time_limit_s=None, start=None, progress=silent):
     best = Incumbent(problem, progress)
     optimal = run_milp_route(best, start, Deadline.after(time_limit_s))
     return best.plan("auto", "milp", optimal=optimal)
+
+
+def with_trade(problem, seed, *, cycles=False):
+    """With purchases, one-way stores and PV's imbalance, each in some seed, and prices further below 0."""
+    rng, content = np.random.default_rng([seed, 3]), problem.model_dump()
+
+    def pick(*choices):
+        return choices[rng.integers(len(choices))]
+
+    content["plant"] |= {"import_limit_mw": pick(0, 12, 60, 60), "export_limit_mw": pick(20, 90, 400)}
+    prices = np.array(problem.market.dam_price_eur_mwh) - pick(0, 0, 40)
+    content["market"] |= {"import_fee_eur_mwh": pick(0, 7), "dam_price_eur_mwh": prices.tolist()}
+    schedule = {"schedule_mw": rng.uniform(0, 25, problem.step_count).round(1).tolist(), "margin_eur_mwh": pick(0, 8)}
+    sunny = any(node.pv_available_mw for node in problem.nodes)
+    for each in content["plant"]["stores"] if cycles else ():
+        each["max_cycles_per_day"] = pick(0.2, 0.6)
+    more = {"one_way_stores": pick(True, True, False), "pv_imbalance": pick(None, *[schedule] * 3) if sunny else None}
+    return type(problem).model_validate(content | more)

@@ -69,7 +69,10 @@ def _markups(day: DpProblem, dam_duals: Floats | None) -> Floats:
 class _Pricing:
     def __init__(self, day: DpProblem, sells: dict[int, bool]) -> None:
         self.day, spans = day, open_spans_mw(day)
-        self.spans_mw = [[spans[sells[t]]] if t in sells else spans for t in range(day.problem.step_count)]
+        self.spans_mw = [
+            [span for span in spans if t not in sells or sells[t] == (span[0] > 0)]
+            for t in range(day.problem.step_count)
+        ]
 
     def optimum(self, markups: Floats, followed_steps: int) -> tuple[float, Floats]:
         """The bound, and for each cell of the first steps its mean DAM quantity and its chance of selling."""

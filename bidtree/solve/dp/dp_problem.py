@@ -78,6 +78,19 @@ class DpProblem:
         lines = end.stores[self.store.name].lines if end and self.store.name in end.stores else [(0.0, 0.0)]
         return np.asarray(np.min([base + slope * level_mwh for base, slope in lines], axis=0))
 
+    def cases(
+        self, t: int, data: Floats, least_mw: Floats | float, most_mw: Floats | float, price: Floats | float
+    ) -> Floats:
+        """Rows of (ASM cap, ASM price, PV), with the heat, the DAM's range and price, and PV's miss and its price."""
+        miss_mw = self.problem.pv_miss_mw(t, data[:, 2])
+        miss_eur_mwh = np.where(miss_mw > 0, *self._imbalance_eur_mwh[:, t])
+        more = np.broadcast_arrays(self.heat_mw[t], least_mw, most_mw, price, miss_mw, miss_eur_mwh)
+        return np.column_stack([data, *more])
+
+    @cached_property
+    def _imbalance_eur_mwh(self) -> Floats:
+        return np.array(self.problem.pv_imbalance_prices_eur_mwh())
+
     def rewards(self, t: int, cases: Floats) -> tuple[Floats, Ints]:
         """The step's `reward_curves`, with the curve value."""
         curves, first = reward_curves(self.shapes, self.terms, cases, self.regions[t])
@@ -100,6 +113,7 @@ def prepare(problem: Problem, tree: Layout | None = None, graph: MergedTree | No
         step_h=float(problem.step_h),
         least_sale_mw=float(max(market.min_bid_mw, 2 * TOLERANCE)),
         export_limit_mw=float(problem.plant.export_limit_mw),
+        import_limit_mw=float(problem.plant.import_limit_mw),
         heat_store=store.carrier == "heat",
         miss_mw=0.0 if market.shortfall_penalty_eur_mwh is None else 2 * _peak_mw(problem, tree, store),
         miss_eur_mwh=float(market.shortfall_penalty_eur_mwh or 0),
@@ -115,4 +129,4 @@ def _peak_mw(problem: Problem, tree: Layout, store: Store) -> float:
     unbacked = 0 if market.shortfall_penalty_eur_mwh is None else np.inf  # what a free DAM may sell beyond the plant
     sold = min(problem.plant.export_limit_mw, max(market.fixed_dam_mw or [unbacked]) + tree.asm_cap_mw.max())
     flows = store.charge_mw / store.charge_efficiency + store.discharge_mw + tree.pv_available_mw.max()
-    return float(1 + units + sold + flows + max(problem.heat_demand_mw or [0]))
+    return float(1 + units + max(sold, 0) + problem.plant.import_limit_mw + flows + max(problem.heat_demand_mw or [0]))

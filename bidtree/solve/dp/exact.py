@@ -1,6 +1,6 @@
 """The best dispatch for a given DAM profile, or the best plan of a single path, by one pass back and one forward.
 
-It is the optimum of the problem without the ramp limits between two steps of the day.
+It is the optimum of the problem without the ramp limits between two steps of the day, and without a `cycle_limit`.
 """
 
 import numpy as np
@@ -24,9 +24,13 @@ def best_dispatch(day: DpProblem, dam_mw: Floats | None, tolerance_eur: float = 
 
 
 def open_spans_mw(day: DpProblem) -> list[tuple[float, float]]:
-    """The rule `minimum_dam_bid`: the ranges of a DAM quantity, without a sale and with one."""
-    least = day.terms.least_sale_mw
-    return [(0.0, 0.0), (least, max(least, day.terms.export_limit_mw))]
+    """The rule `minimum_dam_bid`: the ranges of a DAM quantity, without a trade, with a sale and with a purchase."""
+    least, most_bought = day.terms.least_sale_mw, day.terms.import_limit_mw
+    return [
+        (0.0, 0.0),
+        (least, max(least, day.terms.export_limit_mw)),
+        *[(-most_bought, -least)] * (most_bought >= least),
+    ]
 
 
 def _cell_steps(day: DpProblem, dam_mw: Floats | None, tolerance_eur: float) -> list[tuple[Step, ...]]:
@@ -43,12 +47,13 @@ def steps_of(
 ) -> list[Step]:
     """One for each cell of step t. `markups` gives each more EUR for a MW on the DAM, and EUR for selling there."""
     data, on_dam = day.graph.data[day.graph.cells(t)], int(least_mw > TOLERANCE)
-    data = np.column_stack([data, np.zeros((len(data), 2)) if markups is None else on_dam * markups])
+    data = np.column_stack([data, np.zeros((len(data), 2)) if markups is None else markups * (most_mw != 0, on_dam)])
     known: dict[tuple[float, ...], int] = {}
     case_of = [known.setdefault(tuple(row), len(known)) for row in data.tolist()]
     data, size = np.array(list(known)), 2 * day.regions.shape[1]
     price = day.problem.market.dam_price_eur_mwh[t] + data[:, -2] / day.problem.step_h
-    cases = rewards.cases_of(data[:, :-2], day.heat_mw[t], least_mw, most_mw, price)
+    price += day.problem.market.import_fee_eur_mwh * (most_mw < 0)
+    cases = day.cases(t, data[:, :-2], least_mw, most_mw, price)
     curves, first = day.rewards(t, cases)
     curves = curves.copy()  # frees the spare room
     curves[:, rewards.PROFIT] += data[:, -1].repeat(np.diff(first[::size]))
@@ -155,4 +160,5 @@ def _forward(
         discharge_mw=columns[rewards.DISCHARGE : rewards.DISCHARGE + stores],
         shortfall_mw=columns[rewards.SHORTFALL],
         heat_shortfall_mw=columns[rewards.HEAT_SHORTFALL],
+        pv_shortfall_mw=columns[rewards.PV_SHORTFALL],
     )

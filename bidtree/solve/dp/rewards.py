@@ -1,9 +1,9 @@
 """A step's best profit as a function of the change in the store's level.
 
-With the units' modes given, a step is a tiny linear programme, so that function is concave and
-piecewise linear. Such a *curve* is an array with a row a breakpoint: its place, its profit and then, if the rows are
-wide, the decisions that earn it. Between two rows every column is linear, so a dispatch is read off by interpolation.
-The helpers write a curve into `out` and return its length.
+With the units' modes given, a step is a tiny linear programme, so that function is piecewise linear and concave; with a
+one-way store, on either side of 0. Such a *curve* is an array with a row a breakpoint: its place, its profit and then,
+if the rows are wide, the decisions that earn it. Between two rows every column is linear, so a dispatch is read off by
+interpolation. The helpers write a curve into `out` and return its length.
 """
 
 from typing import NamedTuple
@@ -13,14 +13,15 @@ import numpy as np
 from bidtree.solve.dp.jit import BARE, inner, kernel, whole
 from bidtree.util.arrays import Floats, Ints
 
-PLACE, PROFIT, DAM, ASM, PV, SHORTFALL, HEAT_SHORTFALL, CHARGE, DISCHARGE, UNITS = range(10)
-_CAP, _ASM_PRICE, _PV, _HEAT, _LEAST_DAM, _MOST_DAM, _DAM_PRICE = range(7)  # the columns of a case
+PLACE, PROFIT, DAM, ASM, PV, PV_SHORTFALL, SHORTFALL, HEAT_SHORTFALL, CHARGE, DISCHARGE, UNITS = range(11)
+# The columns of a case.
+_CAP, _ASM_PRICE, _PV, _HEAT, _LEAST_DAM, _MOST_DAM, _DAM_PRICE, _PV_MISS, _PV_MISS_PRICE = range(9)
 _REACH_MW = 1e-5  # how far a balance may be missed, so that a quantity from an LP's vertex stays feasible
 _SAME = 1e-7
 
 
 class Shapes(NamedTuple):
-    """Polytopes in two quantities and profit. Shape 0 is the store; the others are the units' operating regions."""
+    """Polytopes in two quantities and profit. Shapes 0 and 1 are the store; the others, the units' regions."""
 
     corners: Floats  # rows as in a curve
     across: Floats  # each corner's second quantity
@@ -33,29 +34,20 @@ class Terms(NamedTuple):
     step_h: float
     least_sale_mw: float
     export_limit_mw: float
+    import_limit_mw: float
     heat_store: bool
     miss_mw: float  # how far each balance may be missed
     miss_eur_mwh: float
-
-
-def cases_of(
-    data: Floats, heat_mw: float, least_mw: Floats | float, most_mw: Floats | float, price: Floats | float
-) -> Floats:
-    """Add the heat demand and the DAM's range and price to rows of (ASM cap, ASM price, PV)."""
-    cases = np.empty((len(data), _DAM_PRICE + 1))
-    cases[:, :_HEAT], cases[:, _HEAT], cases[:, _DAM_PRICE] = data, heat_mw, price
-    cases[:, _LEAST_DAM], cases[:, _MOST_DAM] = least_mw, most_mw
-    return cases
 
 
 @kernel()
 def reward_curves(shapes: Shapes, terms: Terms, cases: Floats, regions: Ints) -> tuple[Floats, Ints]:
     """The curves of one step, and where each starts, by case, mode and whether anything is sold on the ASM.
 
-    An infeasible curve has no rows.
+    `cases` come from `DpProblem.cases`. An infeasible curve has no rows.
     """
     width = shapes.corners.shape[1]
-    most = 32 + len(shapes.corners) + 8 * len(shapes.edges)
+    most = 48 + len(shapes.corners) + 12 * len(shapes.edges)
     work = np.empty((5, most, width))
     order = np.empty(most, np.int64)
     first = np.empty(2 * len(cases) * len(regions) + 1, np.int64)
@@ -63,7 +55,7 @@ def reward_curves(shapes: Shapes, terms: Terms, cases: Floats, regions: Ints) ->
     first[0] = used = index = whole(0)
     for case in range(len(cases)):
         for sells in range(2):
-            power = work[3, : _power_balance(terms, cases[case], sells, work[0], work[1], work[2], work[3])]
+            power = work[3, : _power_balance(terms, cases[case], sells, work[0], order, work[2], work[3])]
             heat = work[0, : _missed(terms, cases[case, _HEAT], whole(HEAT_SHORTFALL), work[0])]
             stored, other = (heat, power) if terms.heat_store else (power, heat)
             for region in regions:
@@ -72,7 +64,13 @@ def reward_curves(shapes: Shapes, terms: Terms, cases: Floats, regions: Ints) ->
                         curves = grown(curves)
                     units = work[2, : _cut(shapes, region, other, work[1], order, work[2])]
                     needs = work[4, : _convolved(units, stored, work[4])]
-                    used += _cut(shapes, whole(0), needs, work[1], order, curves[used:])
+                    falling = _cut(shapes, whole(0), needs, work[1], order, curves[used:])
+                    rising = _cut(shapes, whole(1), needs, work[1], order, work[2])
+                    used += falling - (falling > 0 and rising > 0)  # the two meet at 0
+                    for row in range(rising):
+                        for column in range(width):
+                            curves[used, column] = work[2, row, column]
+                        used += 1
                 index += 1
                 first[index] = used
     return curves[:used], first
@@ -88,25 +86,36 @@ def grown(rows: Floats) -> Floats:
 
 
 @inner(**BARE)
-def _power_balance(terms: Terms, case: Floats, sells: int, a: Floats, b: Floats, c: Floats, out: Floats) -> int:
-    """Profit by the power that the units and the store give together.
+def _power_balance(terms: Terms, case: Floats, sells: int, a: Floats, order: Ints, b: Floats, out: Floats) -> int:
+    """Profit by the power that the units and the store give together: the hull of the corners of trade and PV.
 
-    The rules `power_balance`, `asm_cap`, `minimum_asm_bid`, `export_limit` and `available_pv`.
+    The rules `power_balance`, `asm_cap`, `minimum_asm_bid`, `export_limit`, `import_limit`, `available_pv` and
+    `pv_imbalance`.
     """
-    dam, asm, limit = case[_LEAST_DAM], sells * terms.least_sale_mw, terms.export_limit_mw
-    if asm > min(case[_CAP], limit - dam) + _REACH_MW or dam > limit + _REACH_MW:
+    least_dam, least_asm, limit = case[_LEAST_DAM], sells * terms.least_sale_mw, terms.export_limit_mw
+    if least_asm > min(case[_CAP], limit - least_dam) + _REACH_MW or least_dam > limit + _REACH_MW:
         return 0
-    for row in range(3):  # the least sales; then the dearer market is filled, then the other
-        if row and (row == 1) == (case[_DAM_PRICE] > case[_ASM_PRICE]):
-            dam = max(dam, min(case[_MOST_DAM], limit - asm))
-        elif row:
-            asm = max(asm, min(sells * case[_CAP], limit - dam))
-        _put(a, row, dam + asm, terms.step_h * (case[_DAM_PRICE] * dam + case[_ASM_PRICE] * asm), whole(ASM), asm)
-        if a.shape[1] > DAM:
-            a[row, DAM] = dam
-    for row in range(2):
-        _put(b, row, (row - 1) * case[_PV], 0.0, whole(PV), (1 - row) * case[_PV])
-    market = c[: _convolved(a[:3], b[:2], c)]
+    miss = min(case[_PV_MISS], 0.0) if sells else case[_PV_MISS]
+    dam_first = case[_DAM_PRICE] > case[_ASM_PRICE]
+    dam_room, asm_room = case[_MOST_DAM] - least_dam, max(sells * case[_CAP] - least_asm, 0.0)
+    least, dearer_room = least_dam + least_asm, dam_room if dam_first else asm_room
+    room = max(min(dam_room + asm_room, limit - least), 0.0)
+    at_connection = (miss - terms.import_limit_mw if miss > 0 else limit + miss) - least  # where it limits the miss
+    count = 0
+    for corner in range(4 if miss != 0 else 3):
+        more = min(max((0.0, dearer_room, room, at_connection)[corner], 0.0), room)
+        dam = least_dam + (min(more, dearer_room) if dam_first else max(more - dearer_room, 0.0))
+        traded = least + more
+        profit = case[_DAM_PRICE] * dam + case[_ASM_PRICE] * (traded - dam)
+        most_short = min(miss, traded + terms.import_limit_mw) if miss > 0 else min(max(miss, traded - limit), 0.0)
+        for choice in range(4 if miss != 0 else 2):
+            short = most_short * (choice // 2)
+            pv = case[_PV] if choice % 2 else max(-short, 0.0)
+            _put(a, count, traded - short - pv, terms.step_h * (profit - case[_PV_MISS_PRICE] * short), whole(PV), pv)
+            if a.shape[1] > DAM:
+                a[count, DAM], a[count, ASM], a[count, PV_SHORTFALL] = dam, traded - dam, short
+            count += 1
+    market = b[: _upper_hull(a[:count], order, b)]
     return _convolved(market, a[: _missed(terms, 0.0, whole(SHORTFALL), a)], out)
 
 

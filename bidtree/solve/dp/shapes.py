@@ -16,7 +16,7 @@ _FEW = 6  # up to this many corners, every pair serves as an edge
 def build_shapes(problem: Problem, store: Store, bounds_mw: Floats) -> tuple[Shapes, Ints]:
     """The shapes, and the shape of each (step, mode); 0 where the mode is impossible."""
     width = UNITS + 3 * len(problem.plant.units) + 1
-    polytopes = [_store_corners(store, problem.step_h, width)]
+    polytopes = _store_shapes(problem, store, width)
     ceiling_mw = [problem.power_ceiling_mw(step) for step in range(problem.step_count)]
     known: dict[tuple[bytes, float], int] = {}
     regions = np.zeros(bounds_mw.shape[1::-1], np.int64)
@@ -39,15 +39,18 @@ def build_shapes(problem: Problem, store: Store, bounds_mw: Floats) -> tuple[Sha
     return Shapes(rows[:, :-1].copy(), across, first_corner, rising.copy(), first_edge), regions
 
 
-def _store_corners(store: Store, step_h: float, width: int) -> tuple[Floats, Ints]:
-    """The rules `store_rates` and `store_level`. Charging while discharging is allowed, and can burn a surplus."""
-    corners = np.zeros((4, width))
+def _store_shapes(problem: Problem, store: Store, width: int) -> list[tuple[Floats, Ints]]:
+    """The rules `store_rates`, `store_level` and `store_direction`: discharging and charging, or one shape of both."""
+    corners, step_h = np.zeros((4, width)), problem.step_h
     charge, discharge = np.array(list(product((0, store.charge_mw), (0, store.discharge_mw)))).T
     corners[:, CHARGE], corners[:, DISCHARGE] = charge, discharge
     corners[:, PLACE] = step_h * (charge - discharge)
     corners[:, PROFIT] = -step_h * store.throughput_cost_eur_mwh * discharge
     corners[:, -1] = store.delivered_mw(charge, discharge)
-    return corners, np.array([(0, 1), (0, 2), (1, 3), (2, 3)])
+    edges = np.array([(0, 1), (0, 2), (1, 3), (2, 3)])
+    if problem.has_one_way_stores and store.capacity_mwh + store.charge_mw:
+        return [(corners[[0, 1]], edges[:1]), (corners[[0, 2]], edges[:1])]
+    return [(corners, edges), (corners[:0], edges[:0])]
 
 
 def _region(problem: Problem, bounds_mw: Floats, ceiling_mw: float, width: int) -> tuple[Floats, Ints]:

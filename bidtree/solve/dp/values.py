@@ -45,10 +45,12 @@ def step_back(step: Step, moves: Moves, after: Values, live: Bools) -> tuple[Flo
         for sells in range(2):
             at = sells * modes + moves.mode[state]
             curve = step.curves[step.first_curve[at] : step.first_curve[at + 1]]
-            run = whole(0)
-            while run < len(future) and len(curve) > 0 and moves.sales[state] >> sells & 1:
-                own, run = _through(step, curve, future, run)
-                best = _joined(best, own, 0.0, -1.0, step.tolerance_eur) if len(best) else own
+            while len(curve) > 0 and moves.sales[state] >> sells & 1:
+                end, run = _concave_rows(curve), whole(0)
+                while run < len(future):
+                    own, run = _through(step, curve[:end], future, run)
+                    best = _joined(best, own, 0.0, -1.0, step.tolerance_eur) if len(best) else own
+                curve = curve[end - (end < len(curve)) :]
         entered, used = _appended(entered, whole(used), best)
     entered_first[states] = used
     pieces, first, used = np.empty((256, 4)), np.empty(states + 1, np.int64), 0
@@ -112,6 +114,19 @@ def step_forward(step: Step, moves: Moves, after: Values, reach_mwh: float, stat
         for column in range(PROFIT, rows.shape[1]):
             rows[slot, column] = curves[chosen, column] + share * (curves[other, column] - curves[chosen, column])
     return total
+
+
+@inner(_nrt=False)
+def _concave_rows(curve: Floats) -> int:
+    """How many of its first rows are concave. A one-way store bends it upwards where power is worth less than 0."""
+    for row in range(1, len(curve) - 1):
+        share = (curve[row, PLACE] - curve[row - 1, PLACE]) / (curve[row + 1, PLACE] - curve[row - 1, PLACE])
+        if (
+            curve[row, PROFIT] - curve[row - 1, PROFIT]
+            < share * (curve[row + 1, PROFIT] - curve[row - 1, PROFIT]) - 1e-7
+        ):
+            return row + 1
+    return len(curve)
 
 
 @inner()

@@ -16,12 +16,16 @@ _CHAIN_WIDTH = 3  # kinds of call in each hour of a later day
 
 
 def with_end_value(problem: Problem, later_days: Sequence[LaterDay]) -> Problem:
-    if not later_days or not (problem.plant.units or problem.plant.stores):
+    """A battery that buys gets none: the next bid is made before its level is known, and could not use the energy."""
+    plant = problem.plant
+    unvalued = {plant.stores[row].name for row in plant.batteries if plant.import_limit_mw}
+    if not later_days or not (plant.units or len(plant.stores) > len(unvalued)):
         return problem.model_copy(update={"end_value": None})
     first, *others = (_end_value(part, later_days) for part in parts_of(problem))
     units, stores = dict(first.units), dict(first.stores)
     for other in others:
         units, stores = other.units | units, other.stores | stores
+    stores = {name: own for name, own in stores.items() if name not in unvalued}
     return problem.model_copy(update={"end_value": first.model_copy(update={"units": units, "stores": stores})})
 
 

@@ -46,4 +46,4 @@ def _part(
         )
         for node in problem.nodes
     )
-    return with_market(problem.model_copy(update={"nodes": nodes}), startup_credit_eur=0.0)
+    return with_market(problem.model_copy(update={"nodes": nodes, "pv_imbalance": None}), startup_credit_eur=0.0)

@@ -21,6 +21,7 @@ _SHOWN_CAUSES = 6
 # Rows that may stretch: the cost of stretching by one, and what that says. A balance is the first to give.
 _STRETCHY = {
     "final_level": (1.5, "{store} ends {by} MWh below its final level"),
+    "cycle_limit": (1e2, "{store} would discharge {by} MWh beyond its limit on cycles"),
     "export_limit": (1e2, "the DAM position is {by} MW above the export limit"),
     "minimum_dam_bid": (1e2, "the DAM position is {by} MW below the minimum bid"),
     "derating": (1e2, "{unit} cannot come down to its power limit, and stays {by} MW above it"),

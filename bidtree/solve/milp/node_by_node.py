@@ -10,6 +10,7 @@ from bidtree.model.solution import to_dispatch
 from bidtree.model.stencil import stencil_for
 from bidtree.problem.day_problem import Problem
 from bidtree.problem.layout import Layout, lay_out
+from bidtree.problem.plan import Dispatch
 from bidtree.problem.subproblems import safe_path_problem
 from bidtree.solve.deadline import Deadline
 from bidtree.solve.incumbent import Incumbent
@@ -43,8 +44,17 @@ class NodePlanner:
             late = deadline.share(0.5, 60).at_least(_ANY_PLAN_S)
             result = solve_program(program, late, mip_max_improving_sols=1, parallel="off")
         if result.values is not None:
-            best.offer(to_dispatch(self.stencil, self.along(result.values, self.tree)), "the plan without calls")
+            best.offer(self.dispatch(self.along(result.values, self.tree)), "the plan without calls")
         return result.values
+
+    def dispatch(self, values: Floats) -> Dispatch:
+        """A node that follows a path with less PV than its own uses that PV in place of the path's shortfall."""
+        done, lack_mw = (
+            to_dispatch(self.stencil, values),
+            self.problem.pv_miss_mw(self.tree.step, self.tree.pv_available_mw),
+        )
+        spared_mw = (done.pv_shortfall_mw - lack_mw.clip(0)).clip(0)
+        return replace(done, pv_mw=done.pv_mw + spared_mw, pv_shortfall_mw=done.pv_shortfall_mw - spared_mw)
 
     def along(self, path: Floats, tree: Layout) -> Floats:
         """One path's columns, copied to every node of a tree."""

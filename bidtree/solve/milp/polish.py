@@ -5,9 +5,8 @@ from functools import cached_property
 import numpy as np
 
 from bidtree.model.program import Program
-from bidtree.model.slot_data import least_sale_mw
 from bidtree.model.solution import binaries_of, to_dispatch
-from bidtree.model.stencil import Stencil, stencil_for
+from bidtree.model.stencil import stencil_for
 from bidtree.problem.check import replay
 from bidtree.problem.day_problem import Problem
 from bidtree.problem.layout import Layout, lay_out
@@ -15,7 +14,8 @@ from bidtree.problem.plan import TOLERANCE, Dispatch
 from bidtree.solve.deadline import Deadline
 from bidtree.solve.dp.merged_tree import equal_futures, slot_rows
 from bidtree.solve.incumbent import Incumbent
-from bidtree.solve.milp.highs import INTERIOR_POINT, WarmLp
+from bidtree.solve.milp.highs import INTERIOR_POINT
+from bidtree.solve.milp.rounding import Rounding
 from bidtree.util.arrays import Ints
 
 _MOST_SLOTS = 40_000  # the LP's time grows faster than the tree
@@ -38,7 +38,7 @@ class Polisher:
         if deadline.passed or self._tree.slot_count > _MOST_SLOTS:
             return False
         # Choosing anew where to sell is slow and can lose, but ramps need it. Without units both ways are quick.
-        ways = (free_sales or self.problem.ramps_can_bind,) if self.problem.plant.units else (False, True)
+        ways = (free_sales or self.problem.has_lp_rules,) if self.problem.plant.units else (False, True)
         polished = [self.polish(dispatch, deadline, free_sales=way) for way in ways]
         for each in polished:
             best.offer(each, "the LP's quantities")
@@ -52,31 +52,11 @@ class Polisher:
         problem, stencil = self.problem, self._stencil
         column = stencil.columns_by_group(_groups(problem, self._tree, dispatch))
         program = self._program.tied(column).without_repeated_rows()
-        binaries, wanted = np.flatnonzero(program.integer), np.empty(len(program.gain))
+        wanted = np.empty(len(program.gain))
         wanted[column] = binaries_of(stencil, problem, dispatch)
-        lp = WarmLp(program, binaries, INTERIOR_POINT if free_sales and len(program.row_lower) > _SIMPLEX_ROWS else {})
-        fixed = np.clip(wanted[binaries], lp.lower, lp.upper)
-        if free_sales:
-            flags, sales = _sale_columns(stencil, len(program.gain))
-            free = np.isin(binaries, flags)
-            values = lp.solve(np.where(free, lp.lower, fixed), np.where(free, lp.upper, fixed), deadline).values
-            if values is None:
-                return None
-            fixed[free] = sold = values[sales] >= least_sale_mw(problem) - 1e-6
-            if values[sales][~sold].max(initial=0) < 1e-6:  # no sale is under the minimum bid
-                values[binaries] = fixed
-                return to_dispatch(stencil, values[column])
-        values = lp.solve(fixed, fixed, deadline).values
+        options = INTERIOR_POINT if free_sales and len(program.row_lower) > _SIMPLEX_ROWS else {}
+        values = Rounding(stencil, program, options).solve(wanted, deadline, free_sales=free_sales)
         return None if values is None else to_dispatch(stencil, values[column])
-
-
-def _sale_columns(stencil: Stencil, count: int) -> tuple[Ints, Ints]:
-    """The flags that may be chosen anew, in order, and their quantities. A fractional DAM flag would win credits."""
-    problem, by_slot = stencil.problem, stencil.by_slot(np.arange(count))
-    flags, sales = (by_slot[:, stencil.places(name)].ravel() for name in ("sells_asm", "asm_mw"))
-    if problem.market.fixed_dam_mw is not None or (problem.market.startup_credit_eur and problem.plant.units):
-        return flags, sales
-    return np.append(stencil.shared_columns("sells_dam"), flags), np.append(stencil.shared_columns("dam_mw"), sales)
 
 
 def _groups(problem: Problem, tree: Layout, dispatch: Dispatch) -> Ints:
@@ -88,6 +68,7 @@ def _groups(problem: Problem, tree: Layout, dispatch: Dispatch) -> Ints:
         return np.arange(tree.slot_count)
     result = replay(problem, dispatch)
     state = np.vstack([dispatch.on, dispatch.power_mw, result.level_mwh, result.credit_open])
+    state = np.vstack([state, result.discharged_mwh]) if problem.limits_cycles else state
     at_midnight = result.may_stop & (tree.step == problem.step_count - 1) & bool(problem.end_value)
     state = np.vstack([state, at_midnight, dispatch.asm_mw > TOLERANCE]).T.round(4)
     label = equal_futures(

@@ -8,7 +8,7 @@ import numpy as np
 
 from bidtree.solve.dp.dp_problem import DpProblem
 from bidtree.solve.dp.merged_tree import Links, MergedTree
-from bidtree.solve.dp.rewards import DAM, PLACE, PROFIT, cases_of
+from bidtree.solve.dp.rewards import DAM, PLACE, PROFIT
 from bidtree.solve.search.quantity_choices import load_points_mw
 from bidtree.solve.search.store_flows import list_flows
 from bidtree.solve.search.sweeps import NEVER, Grid, Work
@@ -29,8 +29,9 @@ class CoarseModel:
 
     @cached_property
     def revenue_eur(self) -> Floats:
-        problem = self.day.problem
-        return self.choices_mw * np.array(problem.market.dam_price_eur_mwh, np.float64)[:, None] * problem.step_h
+        market = self.day.problem.market
+        price_eur_mwh = np.array(market.dam_price_eur_mwh)[:, None] + market.import_fee_eur_mwh * (self.choices_mw < 0)
+        return np.asarray(self.choices_mw * price_eur_mwh * self.day.problem.step_h)
 
     def quantities_mw(self, profile: Ints) -> Floats:
         return self.choices_mw[np.arange(len(profile)), profile]
@@ -89,7 +90,7 @@ def build_coarse_model(day: DpProblem, graph: MergedTree, levels: int, choices_b
     def of_step(t: int) -> tuple[Ints, Singles, Ints]:
         data, case = np.unique(graph.data[graph.cells(t)], axis=0, return_inverse=True)
         dam_mw = np.tile(choices_by_step[t], len(data))
-        cases = cases_of(data.repeat(len(choices_by_step[t]), axis=0), day.heat_mw[t], dam_mw, dam_mw, 0.0)
+        cases = day.cases(t, data.repeat(len(choices_by_step[t]), axis=0), dam_mw, dam_mw, 0.0)
         return case.ravel(), *_flows(day, t, cases, dam_mw > 0, first_state, level_mwh, pad)
 
     with ThreadPoolExecutor(2) as threads:
@@ -113,6 +114,7 @@ def build_coarse_model(day: DpProblem, graph: MergedTree, levels: int, choices_b
         flows=np.concatenate(flows),
         first_flow=np.concatenate(ends).astype(np.int32),
         choice_count=np.array([len(choices) for choices in choices_by_step]),
+        first_sale=np.array([(choices <= 0).sum() for choices in choices_by_step], np.int64),
     )
     choices_mw = _stacked(choices_by_step)
     marks = _stacked([load_points_mw(day, graph, t) for t in range(steps)])
@@ -133,6 +135,7 @@ def _flows(
     floor_eur = -np.inf
     if not terms.miss_mw:  # a miss is allowed here too, but at a price that no gain can pay for
         floor_eur = -(1 + np.abs(day.shapes.corners[:, PROFIT]).max() + day.peak_mw * np.abs(cases[:, 1]).max())
+        floor_eur -= np.abs(cases[:, -2] * cases[:, -1]).max()  # PV's miss, at its price
         floor_eur += min(day.curve_value_eur[t].min(), 0.0)
         terms = terms._replace(miss_mw=2 * day.peak_mw, miss_eur_mwh=_miss_price_eur_mwh(day))
     narrow = day.shapes._replace(corners=day.shapes.corners[:, :DAM].copy())

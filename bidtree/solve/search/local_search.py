@@ -108,7 +108,9 @@ class LocalSearch:
         self, work: Work, profile: Ints, actions: Ints, trials: Ints, forward: bool, first_step: int = 0
     ) -> float:
         grid, moves = self._grid, self.coarse.day.machine.moves
-        grid = grid._replace(kept=grid.kept[first_step:]) if first_step else grid
+        grid = (
+            grid._replace(kept=grid.kept[first_step:], first_sale=grid.first_sale[first_step:]) if first_step else grid
+        )
         value = sweep(grid, moves, work, profile, actions, trials, forward)
         tried = np.array([0, 3, trials.shape[1] + 7, (trials.shape[1] + 7) * forward])[actions] + forward
         self.effort += _OVERHEAD + 18 * (2 + grid.pad) * float(tried @ np.diff(work.first_visit))

@@ -22,8 +22,8 @@ def random_block(random: np.random.Generator, steps: int) -> Bools:
 def _set_load(search: LocalSearch, dam_mw: Floats, block: Bools) -> Perturbed:
     """Sell nothing, or the least or most load of one set of units."""
     points = search.coarse.load_points
-    point = search.random.integers(points.shape[1]) * (search.random.random() < 0.75)
-    return Perturbed(np.where(block, search.coarse.quantities_mw(points[:, point]), dam_mw), block)
+    load_mw = search.coarse.quantities_mw(points[:, search.random.integers(points.shape[1])])
+    return Perturbed(np.where(block, load_mw * (search.random.random() < 0.75), dam_mw), block)
 
 
 def _raise_or_lower(search: LocalSearch, dam_mw: Floats, block: Bools) -> Perturbed:
@@ -58,9 +58,9 @@ def _screen_selling_steps(search: LocalSearch, dam_mw: Floats, block: Bools) -> 
 
 
 def _selling_in(search: LocalSearch, dam_mw: Floats, sells: Bools, free: Bools) -> Floats:
-    revenue_eur = search.coarse.revenue_eur.copy()
-    revenue_eur[sells, 0] = -np.abs(revenue_eur[sells, -1]) / 10  # a fine for selling nothing there
-    return search.replanned(dam_mw * sells, free & sells, revenue_eur)
+    revenue_eur, unsold = search.coarse.revenue_eur, sells[:, None] & (search.coarse.choices_mw <= 0)
+    fined_eur = revenue_eur - unsold * np.abs(revenue_eur[:, -1:]) / 10  # for selling nothing there
+    return search.replanned(np.where(sells, dam_mw, dam_mw.clip(max=0)), free & sells, fined_eur)
 
 
 def _new_selling_steps(random: np.random.Generator, before: Bools, block: Bools) -> Bools:

@@ -37,7 +37,7 @@ class ProfileSearch:
             or day.tree.pv_available_mw.any()
             or day.heat_mw.any()
             or day.terms.miss_mw
-            or day.problem.ramps_can_bind
+            or day.problem.has_lp_rules
         )
         self._safe_mw: list[Floats] = []
         self._has_polished = False
@@ -106,7 +106,8 @@ class ProfileSearch:
             return found
         lacking_mw = np.zeros_like(dam_mw)
         np.maximum.at(lacking_mw, self.day.tree.step, lenient.shortfall_mw)
-        lowered_mw = np.where(dam_mw - lacking_mw < self.day.terms.least_sale_mw, 0.0, dam_mw - lacking_mw)
+        lowered_mw = (dam_mw - lacking_mw).clip(-self.day.terms.import_limit_mw)
+        lowered_mw *= np.abs(lowered_mw) >= self.day.terms.least_sale_mw
         for tried_mw in (lowered_mw, dam_mw) if lacking_mw.any() else (dam_mw,):
             if strict := best_dispatch(self.day, tried_mw, _TOLERANCE_EUR):
                 worth_eur = self.best.offer(strict, "the search")

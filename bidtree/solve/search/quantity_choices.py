@@ -12,15 +12,25 @@ _EVEN_STEPS = 48
 
 
 def load_points_mw(day: DpProblem, graph: MergedTree, t: int) -> Floats:
-    """The *load points*: nothing, and the least and most that each set of units gives, on top of the least PV."""
+    """The *load points*: nothing, and the least and most that each set of units gives, on top of the sure PV.
+
+    A battery that can buy adds its full charge.
+    """
     loads = [load for powers in _powers_mw(day, t) for load in (powers.min(), powers.max())]
-    return _biddable(day, np.array(loads) + graph.data[graph.cells(t), 2].min())
+    loads += [day.store.delivered_mw(day.store.charge_mw, 0.0)] if day.has_battery and day.terms.import_limit_mw else []
+    return _biddable(day, np.array(loads) + _sure_pv_mw(day, graph, t))
+
+
+def _sure_pv_mw(day: DpProblem, graph: MergedTree, t: int) -> float:
+    """What a position may count on: the least, or its schedule."""
+    schedule_mw = day.problem.pv_imbalance.schedule_mw[t] if day.problem.pv_imbalance else 0.0
+    return max(float(graph.data[graph.cells(t), 2].min()), schedule_mw)
 
 
 def choices_mw(day: DpProblem, graph: MergedTree, t: int, level_mwh: float) -> Floats:
-    """Quantities at which some cell's profit bends, and with a store enough between them. The first is 0."""
+    """Quantities at which some cell's profit bends, and with a store enough between them. They rise."""
     store, (caps, _, pv) = day.store, graph.data[graph.cells(t)].T
-    powers = _powers_mw(day, t)
+    powers, sure_mw = _powers_mw(day, t), _sure_pv_mw(day, graph, t)
     loads = _spread(np.concatenate([[0.0], *powers]), 16)
     calls = np.append(0.0, _spread(caps, _MOST_CAPS))
     flows = np.zeros(1)
@@ -28,11 +38,11 @@ def choices_mw(day: DpProblem, graph: MergedTree, t: int, level_mwh: float) -> F
         flows = np.array([0, store.delivered_mw(0.0, store.discharge_mw), store.delivered_mw(store.charge_mw, 0.0)])
     parts = [
         load_points_mw(day, graph, t),
-        np.add.outer(loads, flows).ravel() + pv.min(),
-        np.subtract.outer(np.add.outer([power.max() for power in powers], flows[:2]), calls).ravel() + pv.min(),
+        np.add.outer(loads, flows).ravel() + sure_mw,
+        np.subtract.outer(np.add.outer([power.max() for power in powers], flows[:2]), calls).ravel() + sure_mw,
         np.subtract.outer(loads, calls).ravel(),
         day.terms.export_limit_mw - calls,
-        np.array([day.terms.least_sale_mw]),
+        np.array([-1, 1]) * day.terms.least_sale_mw,
     ]
     if not store.capacity_mwh:
         parts.append(np.subtract.outer(np.add.outer(loads, _spread(pv, 3)), [*calls, day.terms.least_sale_mw]).ravel())
@@ -40,12 +50,13 @@ def choices_mw(day: DpProblem, graph: MergedTree, t: int, level_mwh: float) -> F
         moved = np.arange(0, store.capacity_mwh + 1e-9, level_mwh) / day.problem.step_h
         given = [store.delivered_mw(0.0, mw) for mw in moved if mw <= store.discharge_mw]
         taken = [store.delivered_mw(mw, 0.0) for mw in moved if mw <= store.charge_mw]
-        parts.append(np.add.outer([0, loads.max()], [*given, *taken]).ravel() + pv.min())
+        parts.append(np.add.outer([0, loads.max()], [*given, *taken]).ravel() + sure_mw)
     if store.capacity_mwh or day.terms.miss_mw:
-        parts.append(np.linspace(0, loads.max() + flows.max() + pv.min(), _EVEN_STEPS + 1))
+        lowest_mw = max(flows.min(), -day.terms.import_limit_mw)
+        parts.append(np.linspace(lowest_mw, loads.max() + flows.max() + sure_mw, _EVEN_STEPS + 1))
     if day.problem.market.shortfall_penalty_eur_mwh is None:  # no scenario can deliver more
-        top = loads.max() + flows.max() + pv.min()
-        parts = [part[part <= top + 1e-9] for part in parts]
+        top = loads.max() + flows.max() + sure_mw
+        parts = [part[(part <= top + 1e-9) & (part >= flows.min() - caps.min() - 1e-9)] for part in parts]
     return _biddable(day, np.concatenate(parts))
 
 
@@ -77,5 +88,5 @@ def _spread(values: Floats, most: int) -> Floats:
 
 
 def _biddable(day: DpProblem, quantities_mw: Floats) -> Floats:
-    capped = np.minimum(quantities_mw, day.terms.export_limit_mw).round(6)
-    return np.unique(np.append(capped[capped >= day.terms.least_sale_mw], 0.0))
+    capped = quantities_mw.clip(-day.terms.import_limit_mw, day.terms.export_limit_mw).round(6)
+    return np.unique(np.append(capped[np.abs(capped) >= day.terms.least_sale_mw], 0.0))

@@ -35,4 +35,5 @@ def random_plan_mw(search: LocalSearch, dam_mw: Floats, free: Bools) -> Floats:
 def _capped(coarse: CoarseModel, revenue_eur: Floats, load_point: int) -> Floats:
     """Sales above the load point earn nothing, but stay possible, as the plant may be unable to give less."""
     cap_mw = coarse.quantities_mw(coarse.load_points[:, load_point])
-    return revenue_eur * np.minimum(1, cap_mw[:, None] / np.maximum(coarse.choices_mw, 1e-9))
+    share = np.minimum(1, cap_mw.clip(0)[:, None] / np.maximum(coarse.choices_mw, 1e-9))
+    return np.where(coarse.choices_mw > 0, revenue_eur * share, revenue_eur)

@@ -30,7 +30,8 @@ class Grid(NamedTuple):
     kind: Ints  # of each state
     flows: Singles  # rows of (whole levels moved, share of one more, profit, 1 - share)
     first_flow: NDArray[np.int32]  # by case, choice and kind
-    choice_count: Ints  # of each step; place 0 sells nothing
+    choice_count: Ints  # of each step
+    first_sale: Ints  # of each step: the choices before this place buy, or trade nothing
 
 
 class Work(NamedTuple):
@@ -126,7 +127,7 @@ def _back_up(grid: Grid, moves: Moves, work: Work, t: int, cell: int, quantity: 
             for place in range(len(block)):
                 block[place] = max(block[place], profit + rest * low[place] + share * high[place])
     for state in range(len(grid.kind)):
-        own, out = before[grid.pad + state * grid.stride :], 2 * state + (quantity > 0)
+        own, out = before[grid.pad + state * grid.stride :], 2 * state + (quantity >= grid.first_sale[t])
         for move in range(moves.first[out], moves.first[out + 1]):
             cash = np.float32(moves.cash_eur[move] + work.revenue_eur[t, quantity])
             target = entered[grid.pad + moves.target[move] * grid.stride :]
@@ -161,7 +162,7 @@ def _expect(grid: Grid, moves: Moves, work: Work, t: int, quantity: int, advance
     end = start
     for visit in range(work.first_visit[t], start):
         cell, level = work.visits[visit, 0], grid.kept[t, work.visits[visit, 2]]
-        after, out = work.after[cell], 2 * work.visits[visit, 1] + (quantity > 0)
+        after, out = work.after[cell], 2 * work.visits[visit, 1] + (quantity >= grid.first_sale[t])
         row = work.first_row[cell] + quantity * (len(grid.first_state) - 1)
         best, best_state = np.float32(-1e25), 0
         for move in range(moves.first[out], moves.first[out + 1]):

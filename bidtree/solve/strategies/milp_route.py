@@ -6,7 +6,6 @@ from contextlib import suppress
 import numpy as np
 
 from bidtree.errors import InfeasibleError, SolveError
-from bidtree.model.solution import to_dispatch
 from bidtree.problem.plan import Dispatch
 from bidtree.solve.deadline import Deadline
 from bidtree.solve.hourly import hourly_problem, spread_over_steps, steps_per_hour
@@ -109,6 +108,6 @@ class _Rounds:
             if not planner.decide(values, node, reduced, planning.share(0.15), roughly=True) or reduced.has_fallback:
                 for child in reducer.children[node]:
                     heapq.heappush(queue, (-reach[child], child))
-        dispatch = to_dispatch(planner.stencil, values)
+        dispatch = planner.dispatch(values)
         self.best.offer(dispatch, source)
         self.polisher.offer(self.best, dispatch, deadline, free_sales=True)

@@ -25,7 +25,7 @@ def run_search_route(best: Incumbent, day: DpProblem, deadline: Deadline) -> Dis
     if by_hours:
         search = ProfileSearch(day, Incumbent(day.problem), deadline.share(0.4))
     else:
-        search = ProfileSearch(day, best, deadline.share(0.5) if problem.ramps_can_bind else deadline)
+        search = ProfileSearch(day, best, deadline.share(0.5) if problem.has_lp_rules else deadline)
     search.start()
     if best.dispatch is None:  # with ramps its first valid plan needs the LP, for which a time limit may leave no room
         from bidtree.solve.milp.node_by_node import NodePlanner  # loads Pyomo, which is slow to import

@@ -11,7 +11,6 @@ from dataclasses import replace
 import numpy as np
 
 from bidtree.model.program import Program
-from bidtree.model.solution import to_dispatch
 from bidtree.problem.day_problem import Problem
 from bidtree.problem.plan import Plan
 from bidtree.solve.deadline import Deadline
@@ -48,7 +47,7 @@ def solve_sequential(problem: Problem, time_limit_s: float | None = None, *, pro
         progress("second pass, with the DAM profile as lowered")
         run.make_deliverable(safe_path, deadline)
         complete = run.shrink_horizon(deadline, safe=True)
-    best.offer(to_dispatch(planner.stencil, run.values), "the decomposition")
+    best.offer(planner.dispatch(run.values), "the decomposition")
     require_plan_and_bound(best, deadline)
     details = {"dam_by_iteration_mw": run.dam_by_iteration, "second_pass": second_pass, "complete": complete}
     return best.plan("sequential", "sequential", **details)
@@ -120,7 +119,8 @@ class _Decomposition:
         """Solve with the DAM profile free to fall, at a penalty, in the steps that are not yet settled."""
         problem, dam = self.planner.problem, self.values[self._dam]
         settled_steps = int((~np.isnan(self.stencil.by_slot(known)[:, 0])).sum())
-        known[self._dam[settled_steps:]] = known[self.stencil.shared_columns("sells_dam")[settled_steps:]] = np.nan
+        for name in ("dam_mw", "sells_dam", "bought_mw", "buys_dam"):
+            known[self.stencil.shared_columns(name)[settled_steps:]] = np.nan
         highest = np.abs([1.0, problem.market.fuel_price_eur_mwh, *problem.market.dam_price_eur_mwh]).max()
         penalty = _PENALTY_FACTOR * highest * problem.step_h
         gain, upper = program.gain.copy(), program.upper.copy()

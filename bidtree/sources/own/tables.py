@@ -156,7 +156,10 @@ def _stops_early(day: SeriesDay) -> bool:
 
 def _units(columns: OwnColumns, plants: Plants) -> list[str]:
     if (column := columns.find("unit")) is None:
-        return [plant.unit_code for plant in columns.plants(plants)]
+        owners = columns.plants(plants)
+        if codeless := [plant.name for plant in owners if not plant.unit_code]:
+            raise InputError(f"holds calls of {codeless[0]}, whose plant file has no unit_code")
+        return [plant.unit_code for plant in owners]
     known = [plant.unit_code for plant in plants.known]
 
     def code(cell: object) -> str:
@@ -165,6 +168,6 @@ def _units(columns: OwnColumns, plants: Plants) -> list[str]:
         raise ValueError("is not a GME unit code, such as UP_NAME_1")
 
     units = columns.records.parsed(column, code)
-    if plants.named and plants.named.unit_code not in units:
+    if plants.named and plants.named.unit_code not in ("", *units):
         raise InputError(f"has no row of {plants.named.unit_code}, the unit_code of {plants.named.name}")
     return units

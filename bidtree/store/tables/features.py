@@ -67,6 +67,11 @@ TABLES = (
         Column("heat_mw", "DOUBLE", "Heat demand, MW; null without heat", nullable=True),
         Column("pv_forecast_mw", "DOUBLE", "PV forecast, MW; null without PV", nullable=True),
         Column("clear_sky_w_m2", "DOUBLE", "Clear-sky irradiance in the hour, W/m2; null without PV", nullable=True),
+        added=(
+            Column(
+                "pv_margin_eur_mwh", "DOUBLE", "Cost of PV's miss, EUR/MWh; null if none may be planned", nullable=True
+            ),
+        ),
     ),
     daily("day_fuel", "How the day's fuel price is made up; no row for a plant without units", *FUEL),
     daily(

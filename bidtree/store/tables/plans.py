@@ -24,13 +24,17 @@ DAM_BID = (
     ),
     Column("forecast_price_eur_mwh", "DOUBLE", "Clearing price that the plan expects, EUR/MWh"),
 )
+DAM_PURCHASE = (
+    Column("purchase_mw", "DOUBLE", "Quantity to buy, MW; 0 means no purchase"),
+    Column("purchase_price_eur_mwh", "DOUBLE", "Its limit price, EUR/MWh; null with no purchase", nullable=True),
+)
 ASM_OFFER = (
     Column("quantity_mw", "DOUBLE", "Upward power to offer on top of the DAM position, MW; 0 means no offer"),
     Column("price_eur_mwh", "DOUBLE", "Offer price, EUR/MWh; null with no offer", nullable=True),
     Column("minimum_mw", "DOUBLE", "Least acceptance: it keeps a unit at its least load, and pays by the plan, MW"),
 )
 SALES = (
-    Column("dam_mw", "DOUBLE", "Sold on the DAM, MW"),
+    Column("dam_mw", "DOUBLE", "Sold on the DAM, MW; negative for a purchase"),
     Column("asm_mw", "DOUBLE", "Sold on the ASM, MW"),
     Column("asm_cap_mw", "DOUBLE", "Most that Terna calls for, MW"),
     Column("asm_price_eur_mwh", "DOUBLE", "Price of the call, EUR/MWh"),
@@ -54,7 +58,7 @@ STATE = (
 ACCOUNTS = (
     Column("dam_mwh", "DOUBLE", "Energy sold on the DAM, MWh"),
     Column("asm_mwh", "DOUBLE", "Energy sold on the ASM, MWh"),
-    Column("dam_revenue_eur", "DOUBLE", "DAM revenue, EUR"),
+    Column("dam_revenue_eur", "DOUBLE", "Revenue of DAM sales, EUR"),
     Column("asm_revenue_eur", "DOUBLE", "ASM revenue, EUR"),
     Column("credit_eur", "DOUBLE", "Start-up credits less those paid back, EUR"),
     Column("fuel_cost_eur", "DOUBLE", "Fuel and carbon, EUR"),
@@ -62,17 +66,36 @@ ACCOUNTS = (
     Column("start_cost_eur", "DOUBLE", "Cost of starts, EUR"),
     Column("throughput_cost_eur", "DOUBLE", "Wear of the stores, EUR"),
     Column("revenue_eur", "DOUBLE", "DAM and ASM revenue and credits, EUR"),
-    Column("opex_eur", "DOUBLE", "Fuel, maintenance, starts and wear, EUR"),
-    Column("profit_eur", "DOUBLE", "Profit, EUR"),
+    Column("opex_eur", "DOUBLE", "Fuel, maintenance, starts, wear, and purchases with their fee, EUR"),
+    Column("profit_eur", "DOUBLE", "Revenue less OPEX and imbalance, EUR"),
 )
+IMBALANCE = (
+    Column("shortfall_mwh", "DOUBLE", "Energy sold but not delivered, MWh"),
+    Column("surplus_mwh", "DOUBLE", "Energy delivered but not sold, or bought but not taken, MWh"),
+    Column("imbalance_eur", "DOUBLE", "Charges for shortfalls less payments for surplus, EUR; taken off the profit"),
+)
+PURCHASES = (
+    Column("purchase_mwh", "DOUBLE", "Energy bought on the DAM, MWh"),
+    Column("purchase_cost_eur", "DOUBLE", "Its cost at the DAM price, EUR"),
+    Column("import_fee_eur", "DOUBLE", "The charges on it, EUR"),
+)
+# Null in rows that were stored in format 3 or earlier.
+BATTERIES_AND_PV = (
+    Column("discharged_mwh", "DOUBLE", "Energy taken out of the batteries, MWh", nullable=True),
+    Column("cycles", "DOUBLE", "That energy over their capacity", nullable=True),
+    Column("spread_eur", "DOUBLE", "What they give less what they take, at DAM prices, EUR", nullable=True),
+    Column("pv_mwh", "DOUBLE", "PV energy that is used or delivered, MWh", nullable=True),
+    Column("curtailed_mwh", "DOUBLE", "PV energy that is not, MWh", nullable=True),
+)
+_LATER_ACCOUNTS = (*PURCHASES, *BATTERIES_AND_PV, *IMBALANCE)
 
 
 def _coe(name: str, which: str) -> Column:
     return Column(name, "DOUBLE", f"{which}, EUR/MWh; null if no unit runs", nullable=True)
 
 
-def _table(name: str, comment: str, *columns: Column) -> Table:
-    return Table(name, "plan", comment, (*PLAN_KEY, *columns, SIMULATED))
+def _table(name: str, comment: str, *columns: Column, added: tuple[Column, ...] = ()) -> Table:
+    return Table(name, "plan", comment, (*PLAN_KEY, *columns, SIMULATED, *added))
 
 
 TABLES = (
@@ -112,10 +135,16 @@ TABLES = (
             Column("curve_value_eur", "DOUBLE", "What the bid is expected to add by following uncertain prices, EUR"),
         ),
     ),
-    _table("dam_bids", "The planned sale as a DAM bid of two steps, for every period of the day", *PERIOD, *DAM_BID),
+    _table(
+        "dam_bids",
+        "The planned sale as a DAM bid of two steps, or the planned purchase, for every period of the day",
+        *PERIOD,
+        *DAM_BID,
+        added=DAM_PURCHASE,
+    ),
     _table(
         "dam_bid_steps",
-        "What to offer on the DAM: up to four steps a period, and no row for a period without an offer",
+        "What to offer for sale on the DAM: up to four steps a period, and no row for a period without an offer",
         *PERIOD,
         Column("step", "INTEGER", "Step of the period's curve, from 1, by rising price"),
         Column("quantity_mw", "DOUBLE", "Quantity of this step alone, MW"),
@@ -128,6 +157,23 @@ TABLES = (
             nullable=True,
         ),
         Column("asm_offer_mw", "DOUBLE", "What holds of the period's ASM offer if this is the last step taken, MW"),
+    ),
+    _table(
+        "dam_purchase_steps",
+        "What to bid for on the DAM as a buyer: up to four steps a period, and no row for a period without a bid",
+        *PERIOD,
+        Column("step", "INTEGER", "Step of the period's curve, from 1, by falling price"),
+        Column("quantity_mw", "DOUBLE", "Quantity to buy in this step alone, MW"),
+        Column("total_mw", "DOUBLE", "The purchase if this step and all before it are taken, MW"),
+        Column("price_eur_mwh", "DOUBLE", "Limit price: the step is bought at this price or less, EUR/MWh"),
+        Column(
+            "worth_eur_mwh",
+            "DOUBLE",
+            "What the plant's own power would cost in its place, less the fee, EUR/MWh; null if there is none",
+            nullable=True,
+        ),
+        Column("needed_by_period", "INTEGER", "The first period whose sale may fail without it", nullable=True),
+        Column("if_rejected", "VARCHAR", "What to do if the price clears above the limit"),
     ),
     _table(
         "asm_offers",
@@ -169,6 +215,7 @@ TABLES = (
         ),
         Column("tail_share", "DOUBLE", "Probability of that tail, 0 to 1"),
         Column("loss_probability", "DOUBLE", "Probability that the day loses money, 0 to 1"),
+        added=_LATER_ACCOUNTS,
     ),
     _table(
         "plan_scenarios",
@@ -177,6 +224,7 @@ TABLES = (
         PROBABILITY,
         *ACCOUNTS,
         _coe("coe_eur_mwh", "Cost of electricity: the units' fuel, maintenance and starts over their energy"),
+        added=_LATER_ACCOUNTS,
     ),
     _table("scenario_nodes", "The nodes that each scenario passes through", SCENARIO, SESSION, _NODE),
     _table("node_sales", "Calls and sales in each node of the tree", _NODE, *PERIOD, *SALES),

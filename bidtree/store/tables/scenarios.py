@@ -99,9 +99,15 @@ _TREE = (
         Column("history_energy_mwh", "DOUBLE", "Mean energy called in 24 past hours, MWh"),
         Column("duration_gap_mw", "DOUBLE", "Mean distance between the tree's and the history's duration curve, MW"),
         Column(
-            "passed", "BOOLEAN", "Within 1 point and 3 % of the chain's two figures, and every judged threshold kept"
+            "passed",
+            "BOOLEAN",
+            "Within 1 point and 3 % of the chain's two figures and 20 % of its PV spread; judged thresholds kept",
         ),
-        added=(Column("fault", "VARCHAR", "Why it did not pass", nullable=True),),
+        added=(
+            Column("fault", "VARCHAR", "Why it did not pass", nullable=True),
+            Column("tree_pv_spread_mwh", "DOUBLE", "Standard deviation of the day's PV energy, MWh", nullable=True),
+            Column("chain_pv_spread_mwh", "DOUBLE", "The same in the pattern of past errors, MWh", nullable=True),
+        ),
     ),
     daily(
         "tree_thresholds",

@@ -1,7 +1,17 @@
 """The tables of replans, and of what each day really earned."""
 
 from bidtree.store.schema import PERIOD, SESSION, Column, daily
-from bidtree.store.tables.plans import ACCOUNTS, ASM_OFFER, DISPATCH, HINDSIGHT, SALES, STATE
+from bidtree.store.tables.plans import (
+    ACCOUNTS,
+    ASM_OFFER,
+    BATTERIES_AND_PV,
+    DISPATCH,
+    HINDSIGHT,
+    IMBALANCE,
+    PURCHASES,
+    SALES,
+    STATE,
+)
 
 POLICIES = ("plan", "dam_only", "mean_value", "perfect_foresight", "single_day")
 PERIOD_FORESIGHT = "period_foresight"
@@ -12,12 +22,16 @@ _NOTE = Column("note", "VARCHAR", "What stood in for missing data, and other rem
 _FROM_SESSION = Column("from_session", "INTEGER", "The session that was replanned from")
 _CALLED = Column("called", "BOOLEAN", "True if Terna takes that session's whole offer; false if it calls the least")
 _IMBALANCE = (
-    Column("shortfall_mwh", "DOUBLE", "Energy sold but not delivered, MWh"),
-    Column("surplus_mwh", "DOUBLE", "Energy delivered but not sold, MWh"),
+    *IMBALANCE[:2],
     Column("heat_shortfall_mwh", "DOUBLE", "Heat demand not met, MWh"),
-    Column("imbalance_eur", "DOUBLE", "Charges for shortfalls less payments for surplus, EUR; taken off the profit"),
+    IMBALANCE[2],
     Column("rejected_mwh", "DOUBLE", "Energy offered on the DAM above the clearing price, MWh"),
     Column("starts", "INTEGER", "Number of unit starts"),
+)
+_LATER_ACCOUNTS = (
+    *PURCHASES,
+    Column("rejected_purchase_mwh", "DOUBLE", "Energy bid for on the DAM under the clearing price, MWh"),
+    *BATTERIES_AND_PV,
 )
 
 
@@ -35,7 +49,7 @@ TABLES = (
             Column(
                 "remaining_net_eur",
                 "DOUBLE",
-                "That profit after imbalance, at market.shortfall_penalty_eur_mwh, EUR; null if it was not kept",
+                "That profit after imbalance, at PV's margin or else the penalty, EUR; null if it was not kept",
                 nullable=True,
             ),
         ),
@@ -46,7 +60,7 @@ TABLES = (
         _FROM_SESSION,
         SESSION,
         *PERIOD,
-        Column("dam_mw", "DOUBLE", "The DAM position that is kept, MW"),
+        Column("dam_mw", "DOUBLE", "The DAM position that is kept, MW; negative for a purchase"),
         *ASM_OFFER,
     ),
     daily(
@@ -80,6 +94,7 @@ TABLES = (
             Column(
                 "fuel_price_eur_mwh", "DOUBLE", "The day's fuel with its carbon cost, EUR/MWh of fuel", nullable=True
             ),
+            *_LATER_ACCOUNTS,
         ),
     ),
     daily(
@@ -99,6 +114,8 @@ TABLES = (
             Column("offer_mw", "DOUBLE", "Offered on the ASM before the session's calls were seen, MW", nullable=True),
             Column("offer_minimum_mw", "DOUBLE", "That offer's least acceptance, MW", nullable=True),
             Column("offer_price_eur_mwh", "DOUBLE", "Its price, which caps what a call pays, EUR/MWh", nullable=True),
+            *_LATER_ACCOUNTS,
+            Column("battery_level_mwh", "DOUBLE", "Stored in the batteries as the period ends, MWh", nullable=True),
         ),
     ),
     daily(

@@ -6,14 +6,14 @@ import pytest
 from bidtree.errors import InfeasibleError
 from bidtree.problem.check import replay
 from bidtree.problem.layout import lay_out
-from bidtree.problem.subproblems import with_fixed_dam, with_market
+from bidtree.problem.subproblems import safe_path_problem, with_fixed_dam, with_market
 from bidtree.solve.dp.dp_problem import prepare
 from bidtree.solve.dp.exact import best_dispatch
 from bidtree.solve.dp.merged_tree import merge_similar
 from bidtree.solve.methods import solve
 from bidtree.solve.milp.whole_tree import solve_milp
 from tests.model.helpers import day, node, running, store, unit
-from tests.solve.helpers import random_day, with_later_values
+from tests.solve.helpers import random_day, with_later_values, with_trade
 
 
 def assert_as_milp(problem, dam_mw):
@@ -45,6 +45,16 @@ def test_end_and_curve_values_count_alike_on_a_path_and_on_a_tree(seed):
     best = best_dispatch(prepare(path), None)
     dam_mw = np.zeros(path.step_count) if best is None else best.dam_mw.round(5)
     assert_as_milp(with_fixed_dam(with_later_values(random_day(seed, sessions=1 + seed % 3), seed), dam_mw), dam_mw)
+
+
+@pytest.mark.parametrize("seed", range(300, 330))
+def test_purchases_one_way_stores_and_pv_imbalance_count_alike_on_a_path_and_on_a_tree(seed):
+    path = with_trade(random_day(seed, branches=1, sessions=1 + seed % 3), seed)
+    assert_as_milp(path, None)
+    tree = with_trade(random_day(seed, sessions=1 + seed % 3), seed)
+    best = solve_milp(safe_path_problem(tree, lay_out(tree))).dispatch
+    dam_mw = np.zeros(path.step_count) if best is None else best.dam_mw
+    assert_as_milp(with_fixed_dam(tree, dam_mw), dam_mw)
 
 
 def test_a_unit_held_at_its_shutdown_limit_may_stop_or_run_on():
