@@ -64,20 +64,22 @@ def accepted_mw(
 def firm_mw(problem: Problem, layout: Layout, dispatch: Dispatch, slots: Ints) -> Floats:
     """A node's sale, and all that its running units can add if that pays, since a real call may exceed the node's.
 
-    Both hold with no sun at all, since a real hour can have less than any node.
+    A real hour can have less sun than any node, so both hold with none but the firm PV under the DAM sale.
     """
     if not layout.asm_cap_mw[slots].any():
         return np.zeros(len(slots))
-    batteries, counted_pv_mw = problem.plant.batteries, dispatch.pv_mw + dispatch.pv_shortfall_mw
+    batteries, sure_mw = problem.plant.batteries, (problem.pv_imbalance and problem.pv_imbalance.firm_mw) or 0.0
+    counted_pv_mw = dispatch.pv_mw + dispatch.pv_shortfall_mw
+    doubtful_pv_mw = (counted_pv_mw - dispatch.dam_mw.clip(0, sure_mw)[layout.step]).clip(0)
     offers_mw, uncharged_mw = [], 0.0  # the second is summed over steps
     for slot in slots:
         sold_mw, (room_mw, cost_eur_mwh) = dispatch.asm_mw[slot], _headroom(problem, layout, dispatch, slot)
-        lacking_mw = max(dispatch.shortfall_mw[slot], 0.0) + max(counted_pv_mw[slot] - room_mw, 0.0)
+        lacking_mw = max(dispatch.shortfall_mw[slot], 0.0) + max(doubtful_pv_mw[slot] - room_mw, 0.0)
         takes_all = sold_mw > max(layout.asm_cap_mw[slot] - TOLERANCE, 0)
         # Where ramps bind, the room in one step depends on what is taken in the next.
         wants_more = takes_all and layout.asm_price_eur_mwh[slot] > cost_eur_mwh and not problem.ramps_can_bind
         exportable_mw = problem.plant.export_limit_mw - dispatch.dam_mw[layout.step[slot]] - sold_mw
-        more_mw = wants_more * max(min(room_mw - counted_pv_mw[slot], exportable_mw), 0.0)
+        more_mw = wants_more * max(min(room_mw - doubtful_pv_mw[slot], exportable_mw), 0.0)
         undelivered_mw = min(uncharged_mw, dispatch.discharge_mw[batteries, slot].sum())
         left_mw = sold_mw + more_mw - lacking_mw - undelivered_mw
         uncharged_mw += min(max(-left_mw, 0.0), dispatch.charge_mw[batteries, slot].sum()) - undelivered_mw

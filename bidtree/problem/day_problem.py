@@ -39,6 +39,7 @@ class PvImbalance(Record):
 
     schedule_mw: tuple[Amount, ...]
     margin_eur_mwh: Amount
+    firm_mw: tuple[Amount, ...] | None = None  # the PV under the DAM sale that an ASM offer may count on
 
 
 class Node(Record):
@@ -152,6 +153,7 @@ class Problem(Record):
             "heat_demand_mw": self.heat_demand_mw,
             "market.fixed_dam_mw": self.market.fixed_dam_mw,
             "pv_imbalance.schedule_mw": self.pv_imbalance.schedule_mw if self.pv_imbalance else None,
+            "pv_imbalance.firm_mw": self.pv_imbalance.firm_mw if self.pv_imbalance else None,
         }
         series |= {f"curve_value_eur_h.{name}": values for name, values in self.curve_value_eur_h.items()}
         for name, limits in self.unit_limits.items():

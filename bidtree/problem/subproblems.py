@@ -18,12 +18,21 @@ def with_fixed_dam(problem: Problem, dam_mw: Sequence[float] | Floats) -> Proble
     return with_market(problem, fixed_dam_mw=tuple(max(least_mw, float(value)) for value in dam_mw))
 
 
-def with_pv_schedule(problem: Problem, schedule_mw: Callable[[Floats], Floats]) -> Problem:
-    """With the schedule that this makes of its own, if it has one."""
+def with_pv_schedule(problem: Problem, schedule_mw: Floats) -> Problem:
+    """If it has one at all."""
+    own = problem.pv_imbalance
+    return problem.model_copy(
+        update={"pv_imbalance": own and own.model_copy(update={"schedule_mw": tuple(schedule_mw.tolist())})}
+    )
+
+
+def with_pv_steps(problem: Problem, change: Callable[[Floats], Floats]) -> Problem:
+    """For a day with other steps: with this change to each series of `pv_imbalance`."""
     if (own := problem.pv_imbalance) is None:
         return problem
-    changed = own.model_copy(update={"schedule_mw": tuple(schedule_mw(np.array(own.schedule_mw, float)).tolist())})
-    return problem.model_copy(update={"pv_imbalance": changed})
+    series = {"schedule_mw": own.schedule_mw, "firm_mw": own.firm_mw}
+    changed = {key: tuple(change(np.array(mw, float)).tolist()) for key, mw in series.items() if mw}
+    return problem.model_copy(update={"pv_imbalance": own.model_copy(update=changed)})
 
 
 def with_market(problem: Problem, **changes: object) -> Problem:
@@ -62,7 +71,7 @@ def with_step_before(path: Problem) -> Problem:
         "heat_demand_mw": longer(path.heat_demand_mw),
         "unit_limits": limits,
     }
-    path = with_pv_schedule(path, lambda own_mw: np.append(own_mw[0], own_mw))
+    path = with_pv_steps(path, lambda own_mw: np.append(own_mw[0], own_mw))
     return with_market(path, dam_price_eur_mwh=(0.0, *path.market.dam_price_eur_mwh)).model_copy(update=changes)
 
 

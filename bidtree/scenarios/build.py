@@ -60,9 +60,12 @@ def day_problem(plant: Plant, day: date, frames: Frames, equipment: Equipment) -
     if not (plant.pv and plant.pv.imbalance):
         return problem
     # A position may count on what every scenario has, so a miss is measured from no less.
-    schedule_mw = np.maximum(profiles["pv_forecast_mw"].to_numpy(float).round(3), least_pv_mw(lay_out(problem)))
+    least_mw = least_pv_mw(lay_out(problem))
+    schedule_mw = np.maximum(profiles["pv_forecast_mw"].to_numpy(float).round(3), least_mw)
     imbalance = PvImbalance(
-        schedule_mw=tuple(schedule_mw.tolist()), margin_eur_mwh=float(profiles["pv_margin_eur_mwh"].iloc[0])
+        schedule_mw=tuple(schedule_mw.tolist()),
+        firm_mw=tuple(least_mw.tolist()),
+        margin_eur_mwh=float(profiles["pv_margin_eur_mwh"].iloc[0]),
     )
     return problem.model_copy(update={"pv_imbalance": imbalance})
 

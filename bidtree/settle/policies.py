@@ -75,7 +75,7 @@ def run_policy(
         bid_mw, state = np.outer((1, -1), dispatch.dam_mw).clip(0), closing_state(happened, dispatch)
         return PolicyDay(happened, dispatch, bid_mw, counted_pv_mw(happened), state, no_offers)
     counted_mw = counted_pv_mw(mean_value_problem(problem) if policy == "mean_value" else problem)
-    problem, happened = (with_pv_schedule(each, lambda _: counted_mw) for each in (problem, happened))
+    problem, happened = (with_pv_schedule(each, counted_mw) for each in (problem, happened))
     bid, planned_end, end_value = _dam_bid(policy, version, outlook, problem, from_plans_state=from_plans_state)
     problem = single_day(problem)
     edges, prices = session_edges(problem), happened.market.dam_price_eur_mwh

@@ -7,7 +7,7 @@ from bidtree.problem.check import replay
 from bidtree.problem.day_problem import Node, Problem
 from bidtree.problem.layout import Layout, lay_out
 from bidtree.problem.plan import TOLERANCE, Dispatch
-from bidtree.problem.subproblems import with_pv_schedule
+from bidtree.problem.subproblems import with_pv_steps
 from bidtree.settle.state import equipment_after
 
 
@@ -31,7 +31,7 @@ def after(problem: Problem, dispatch: Dispatch, steps: int) -> Problem:
         store.name: problem.discharged_mwh.get(store.name, 0.0) + max(float(played.discharged_mwh[row, last]), 0.0)
         for row, store in enumerate(problem.plant.stores)
     }
-    return with_pv_schedule(problem, lambda own_mw: own_mw[steps:]).model_copy(
+    return with_pv_steps(problem, lambda own_mw: own_mw[steps:]).model_copy(
         update={
             "discharged_mwh": discharged_mwh,
             "plant": equipment_after(problem, dispatch, played, last),

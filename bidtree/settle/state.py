@@ -64,17 +64,18 @@ def acts_alike(one: Equipment, other: Equipment, step_h: float) -> bool:
 
 
 def closing_state(problem: Problem, dispatch: Dispatch) -> pd.DataFrame:
-    """Finds the set of units most probably on at the end, and takes the most probable scenario that ends so."""
+    """Finds the set of units most probably on at the end, and takes the most probable scenario that ends so.
+
+    A battery gets its lowest level of any scenario, or the next bid would sell energy that a call has taken.
+    """
     layout = lay_out(problem)
     ends = layout.first_slot[layout.leaves + 1] - 1
     probability = layout.probability[ends]
     pattern = pd.factorize(pd.Series([on.tobytes() for on in dispatch.on[:, ends].T]))[0]
     likeliest = pattern == np.bincount(pattern, probability).argmax()
     slot = int(ends[np.where(likeliest, probability, -1).argmax()])
-    played = replay(problem, dispatch)
-    if problem.plant.import_limit_mw:  # the next bid can buy its energy, and must not sell what may not be there
-        rows = problem.plant.batteries
-        played.level_mwh[rows, slot] = played.level_mwh[rows][:, ends[probability > 0]].min(axis=1)
+    played, rows = replay(problem, dispatch), problem.plant.batteries
+    played.level_mwh[rows, slot] = played.level_mwh[rows][:, ends[probability > 0]].min(axis=1)
     return state_after(problem, dispatch, played, slot)
 
 

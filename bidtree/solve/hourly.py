@@ -8,7 +8,7 @@ import numpy as np
 from bidtree.plant.unit import UnitLimits
 from bidtree.problem.day_problem import Problem
 from bidtree.problem.plan import Dispatch
-from bidtree.problem.subproblems import with_pv_schedule
+from bidtree.problem.subproblems import with_pv_steps
 
 
 def steps_per_hour(problem: Problem) -> int:
@@ -47,7 +47,7 @@ def hourly_problem(problem: Problem) -> Problem:
             node.model_copy(update={key: merged(getattr(node, key)) for key in series}) for node in problem.nodes
         ),
     }
-    return with_pv_schedule(problem, lambda own_mw: own_mw.reshape(-1, count).mean(axis=1)).model_copy(update=changes)
+    return with_pv_steps(problem, lambda own_mw: own_mw.reshape(-1, count).mean(axis=1)).model_copy(update=changes)
 
 
 def spread_over_steps(dispatch: Dispatch, count: int) -> Dispatch:

@@ -229,5 +229,9 @@ TABLES = (
     _table("scenario_nodes", "The nodes that each scenario passes through", SCENARIO, SESSION, _NODE),
     _table("node_sales", "Calls and sales in each node of the tree", _NODE, *PERIOD, *SALES),
     _table("node_dispatch", "What each unit, store and PV field does in each node", _NODE, *PERIOD, *DISPATCH),
-    _table("closing_state", "The most probable state at the end of the day, which the next plan starts from", *STATE),
+    _table(
+        "closing_state",
+        "The state that the next plan starts from: the likeliest at midnight, with each battery's lowest level",
+        *STATE,
+    ),
 )
