@@ -32,11 +32,18 @@ def plant_with(tmp_path, old, new, name="vpp"):
         ("[0, 4, 8,", "[0, 8, 4,", "market.session_starts_h: must start at 0 and rise"),
         ("power_mw = 48 }", "power_mw = 48, heat_mw = 5 }", "needs a [heat] section"),
         ("reserve_share = 0.06", "reserve_share = 0,06", "line 6"),
+        ("reserve_share = 0.06", "", "reserve_share: is missing"),
+        ('unit_code = "UP_AZOTATI_5"', "", "unit_code: is missing; a plant outside the ASM sets market.asm = false"),
     ],
 )
 def test_a_fault_names_the_file_and_the_key(tmp_path, old, new, message):
     with pytest.raises(InputError, match=f"mine.toml: .*{re.escape(message)}"):
         plant_with(tmp_path, old, new)
+
+
+def test_only_a_plant_with_a_battery_may_buy(tmp_path):
+    with pytest.raises(InputError, match="import_limit_mw: only a plant with a store"):
+        plant_with(tmp_path, "zone", "import_limit_mw = 5\nzone", "solar")
 
 
 def test_restrictions_follow_the_italian_clock_and_cover_part_steps(tmp_path):

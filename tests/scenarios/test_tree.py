@@ -73,6 +73,24 @@ def test_pv_branches_and_keeps_the_chains_mean():
     assert np.ptp(layout.pv_available_mw[layout.step == 12]) > 5
 
 
+@pytest.mark.parametrize(("reduction", "kept"), [("preserving", True), ("plain", False)])
+def test_the_tree_keeps_the_spread_of_pv_energy(reduction, kept):
+    frames, problem, chain = grown("vpp", reduction=reduction)
+    rng, pair, drawn_mwh = np.random.default_rng(0), np.full(50_000, NO_ERROR * (ERROR_CLASSES + 1)), 0
+    for uncertain, matrix, pv_mw in zip(chain.pv_uncertain, chain.pv_matrices, chain.pv_mw, strict=True):
+        error = (rng.random((len(pair), 1)) > matrix.cumsum(axis=1)[pair, :-1]).sum(axis=1) if uncertain else NO_ERROR
+        pair, drawn_mwh = pair % ERROR_CLASSES * ERROR_CLASSES + error, drawn_mwh + pv_mw[error]
+    layout, quality = lay_out(problem), frames["tree_quality"].iloc[0]
+    energy_mwh = layout.pv_available_mw[layout.scenario_slots()].sum(axis=1)
+    spread_mwh = np.cov(energy_mwh, aweights=layout.node_probability[layout.leaves], ddof=0) ** 0.5
+    assert [quality.tree_pv_spread_mwh, quality.chain_pv_spread_mwh] == pytest.approx(
+        [spread_mwh, drawn_mwh.std()], rel=0.02
+    )
+    assert (spread_mwh == pytest.approx(drawn_mwh.std(), rel=0.2)) == kept
+    assert ("PV's energy" in (quality.fault or "")) != kept
+    assert 0 <= layout.pv_available_mw.min() <= layout.pv_available_mw.max() <= 100
+
+
 def test_a_seed_repeats_its_tree_and_another_does_not():
     first, again, other = (grown("vpp", draws=200, branches=2, seed=seed)[1] for seed in (1, 1, 2))
     assert first == again != other

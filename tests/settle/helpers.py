@@ -9,9 +9,10 @@ import pandas as pd
 from bidtree.market.calendar import ONE_DAY, clock_utc, session_steps, step_count
 from bidtree.plant.plant_file import Plant
 from bidtree.problem.check import replay
-from bidtree.problem.day_problem import Market, Node, Problem
+from bidtree.problem.day_problem import Market, Node, Problem, PvImbalance
 from bidtree.problem.layout import lay_out
 from bidtree.problem.plan import Dispatch, Plan
+from bidtree.settle.freshness import store_settlements
 from bidtree.settle.outlook import Outlook
 from bidtree.settle.plan_rows import plan_frames
 from bidtree.solve.methods import solve
@@ -67,7 +68,13 @@ def make_plant(*units, market=None, **changes):
     return Plant.model_validate({**content, "market": {"session_starts_h": (0, 8, 16), **(market or {})}, **changes})
 
 
-def make_problem(plant, price, branches=((1.0, 0.0),), *, day=DAY, pv=None, heat=None):
+def battery_plant(store=BATTERY, market=None, **changes):
+    """It buys, and takes no part in the ASM."""
+    changes = {"units": [], "stores": [store], "import_limit_mw": 20, **changes}
+    return make_plant(market={"asm": False, **(market or {})}, **changes)
+
+
+def make_problem(plant, price, branches=((1.0, 0.0),), *, day=DAY, pv=None, heat=None, schedule_mw=None):
     """Every session branches alike, into (probability, call in MW at 100 EUR/MWh); `pv` has a value a branch."""
     minutes, nodes, parents = plant.market.step_minutes, [], [None]
     for steps in session_steps(day, minutes, plant.market.session_starts_h):
@@ -90,6 +97,7 @@ def make_problem(plant, price, branches=((1.0, 0.0),), *, day=DAY, pv=None, heat
         dam_price_eur_mwh=series(price, count),
         min_bid_mw=1,
         startup_credit_eur=plant.market.startup_credit_eur,
+        import_fee_eur_mwh=plant.market.import_fee_eur_mwh,
     )
     return Problem(
         step_h=minutes / 60,
@@ -97,6 +105,7 @@ def make_problem(plant, price, branches=((1.0, 0.0),), *, day=DAY, pv=None, heat
         market=market,
         heat_demand_mw=heat and series(heat, count),
         unit_limits=plant.unit_limits(day),
+        pv_imbalance=pv and schedule_mw and PvImbalance(schedule_mw=series(schedule_mw, count), margin_eur_mwh=7),
         nodes=nodes,
     )
 
@@ -206,3 +215,8 @@ def restriction(start_h, kind="outage", name="U1", day=DAY, **keys):
 def solve_and_store(lake, plant, *args, day=DAY, **keys):
     problem = make_problem(plant, *args, day=day, **keys)
     return store_plan(lake, plant, problem, solve(problem).dispatch, day=day)
+
+
+def settle(lake, plant, day=DAY):
+    store_settlements(lake, plant, [day])
+    return lake.read_day("settlements", plant.name, day).set_index("policy")

@@ -25,6 +25,7 @@ from tests.settle.helpers import (
     put_prices,
     put_series,
     restriction,
+    settle,
     solve_and_store,
     store_plan,
     unit,
@@ -36,11 +37,6 @@ MAYBE_CALLED = [(0.6, 0), (0.4, 50)]
 def plan(lake, plant, dam_mw, *args, day=DAY, **keys):
     problem = make_problem(plant, *args, day=day, **keys)
     store_plan(lake, plant, problem, dispatch_of(problem, dam_mw), day=day)
-
-
-def settle(lake, plant, day=DAY):
-    store_settlements(lake, plant, [day])
-    return lake.read_day("settlements", plant.name, day).set_index("policy")
 
 
 def test_the_policies_on_a_day_with_one_call(lake):

@@ -15,7 +15,7 @@ from bidtree.solve.methods import METHODS, solve
 from bidtree.solve.milp.whole_tree import solve_milp
 from bidtree.solve.strategies import auto, search_route
 from tests.model.helpers import day, node, store, unit
-from tests.solve.helpers import random_day
+from tests.solve.helpers import random_day, with_trade
 
 PRICES = [30, 70, 45, 60]
 FORK = [node([0, 0]), node([0, 0], 0, 0.6), node([40, 40], 0, 0.4)]
@@ -31,6 +31,7 @@ def perfect_information_eur(problem):
 @pytest.mark.parametrize("seed", range(300, 316))
 def test_the_methods_keep_their_order(seed):
     problem = random_day(seed, sessions=2, ramps=seed % 4 == 0)
+    problem = with_trade(problem, seed, cycles=seed % 3 == 0) if seed % 2 else problem
     if solve_milp(problem).infeasible:
         with pytest.raises(InfeasibleError):
             solve(problem)
@@ -53,7 +54,9 @@ def test_the_methods_keep_their_order(seed):
         (day(PRICES), "dp", "single path"),
         (with_fixed_dam(day(PRICES, nodes=FORK), [0, 50, 50, 50]), "dp", "is given"),
         (day(PRICES, nodes=FORK), "dp-search", "searched"),
-        (day(PRICES, [], [store(initial_mwh=5)], FORK), "dp-search", "searched"),
+        (day(PRICES, [], [store(initial_mwh=5)], FORK), "lp", "no units"),
+        (day(PRICES, [], [store(max_cycles_per_day=0.5)], plant={"import_limit_mw": 10}), "lp", "no units"),
+        (day(PRICES, stores=[store(max_cycles_per_day=0.5)]), "milp", "limit on cycles"),
         (day(PRICES, [unit(ramp_up_mw_h=20, startup_limit_mw=30)]), "milp", "ramp limit"),
         (day(PRICES, stores=[store(), store("T")], nodes=FORK), "milp", "more than one store"),
         (day(PRICES, [unit(name) for name in "ABCDE"], nodes=FORK), "milp", "too many states"),
