@@ -17,7 +17,7 @@ from bidtree.util.arrays import Floats
 
 _NAME = "dam_prices"
 _PROFILE_DAYS = 1095
-_SHAPE_DAYS = 14
+_SHAPE_DAYS, _SHAPE_HALF_LIFE_DAYS = 28, 7
 _RECENT_DAYS = 28
 _FULL_YEAR_DAYS = 350
 
@@ -98,7 +98,7 @@ def _built_in(inputs: Inputs, past: PastPrices) -> Forecast:
     if late:
         note = f"{hours.last} is missing, so the forecast starts from {newest}; {note}"
     inputs.record(_NAME, past.rows, note, late=late)
-    steps = profile[:, None] + (_quarter_shape(inputs, past) if plant.market.step_minutes == 15 else 0)
+    steps = profile[:, None] + (_quarter_shape(inputs, past, profile) if plant.market.step_minutes == 15 else 0)
     price = from_clock(steps, day).clip(price_floor_eur_mwh(day), price_cap_eur_mwh(day))
     return Forecast(method, price.round(2), past.rows, regression)
 
@@ -127,10 +127,17 @@ def _clock_forecast(
     )
 
 
-def _quarter_shape(inputs: Inputs, past: PastPrices) -> Floats:
-    """(24, 4): how far each quarter has lately been from its hour's mean; 0 where prices were hourly."""
-    recent = past.rows[past.rows["day"] >= inputs.days_back(_SHAPE_DAYS)]
+def _quarter_shape(inputs: Inputs, past: PastPrices, hourly_eur_mwh: Floats) -> Floats:
+    """(24, 4): the slope through each hour, and how far quarters have lately been from it; 0 for hourly prices."""
+    recent = past.rows[(past.rows["day"] >= inputs.days_back(_SHAPE_DAYS)) & (past.rows["minutes"] == 15)]
     days = {day: on_steps(recent, "price_eur_mwh", day, 15) for day in sorted(set(recent["day"]))}
-    quarters = [to_clock(values, day) for day, values in days.items() if values is not None]
-    mean = np.mean(quarters, axis=0) if quarters else np.zeros((24, 4))
-    return np.asarray(mean - mean.mean(axis=1, keepdims=True))
+    quarters = {day: to_clock(values, day) for day, values in days.items() if values is not None}
+    if not quarters:
+        return np.zeros((24, 4))
+
+    def slope(hours_eur_mwh: Floats) -> Floats:
+        return np.outer(np.gradient(hours_eur_mwh), [-3 / 8, -1 / 8, 1 / 8, 3 / 8])
+
+    rests = [own - own.mean(axis=1, keepdims=True) - slope(own.mean(axis=1)) for own in quarters.values()]
+    weights = [0.5 ** ((inputs.day - day).days / _SHAPE_HALF_LIFE_DAYS) for day in quarters]
+    return np.asarray(slope(hourly_eur_mwh) + np.average(rests, axis=0, weights=weights))

@@ -102,6 +102,15 @@ def test_a_quarter_hour_plant_gets_the_recent_shape_within_the_hour(home):
     assert forecast(home, plant)[1] == pytest.approx(quarters[:96])
 
 
+def test_the_quarters_follow_the_slope_of_the_days_own_forecast(home):
+    """Past days rose as much as they fell, so their mean shape within the hour is flat."""
+    plant = changed(stock(home, without=["prices"]), market={"step_minutes": 15}, forecast={"dam": "representative"})
+    rising = np.linspace(10, 200, 96)
+    put(home.lake, "dam_prices", ago(30), ago(1), 15, zone="NORD", price_eur_mwh=np.tile([*rising, *rising[::-1]], 15))
+    rises = np.diff(forecast(home, plant)[1])
+    assert abs(rises) == pytest.approx(np.full(95, 2), abs=0.03)
+
+
 @pytest.mark.slow
 def test_on_a_real_year_the_forecast_beats_the_naive_by_a_quarter_and_its_band_holds(home, market_data):
     prices, gas = market_data / "gme" / "prices", (market_data / "gme" / "gas").glob("Annotermico_202[345]*")
