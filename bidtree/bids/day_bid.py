@@ -28,10 +28,10 @@ class DayBid:
         return (self.two_steps["quantity_mw"] - self.two_steps["purchase_mw"]).to_numpy(float)
 
     @property
-    def whole_mw(self) -> Floats:
-        """(2, steps): the sale at the highest price, and the purchase at the lowest."""
+    def sought_mw(self) -> Floats:
+        """(2, steps): the sale at the highest price, and the planned purchase."""
         highest = np.full(len(self.two_steps), np.inf)
-        return np.array([cleared_mw(self.curves, highest), bought_mw(self.purchases, -highest)])
+        return np.array([cleared_mw(self.curves, highest), self.two_steps["purchase_mw"]])
 
     def in_two_steps(self) -> "DayBid":
         return DayBid(

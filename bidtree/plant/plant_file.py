@@ -71,8 +71,6 @@ class Plant(Equipment):
             raise ValueError("units: a plant needs a unit, a store or a [pv] section")
         if self.market.asm and not self.unit_code:
             raise ValueError("unit_code: is missing; a plant outside the ASM sets market.asm = false instead")
-        if self.import_limit_mw and not self.batteries:
-            raise ValueError('import_limit_mw: only a plant with a store whose carrier is "power" can buy')
         makes_heat = any(unit.makes_heat for unit in self.units)
         if makes_heat and not self.heat:
             raise ValueError("heat: a unit has heat_mw in its operating points, so the plant needs a [heat] section")

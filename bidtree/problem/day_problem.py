@@ -74,6 +74,10 @@ class Problem(Record):
         return len(self.market.dam_price_eur_mwh)
 
     @property
+    def is_one_path(self) -> bool:
+        return len({node.parent for node in self.nodes}) == len(self.nodes)
+
+    @property
     def ramps_can_bind(self) -> bool:
         return any(unit.ramps_can_bind(self.step_h) for unit in self.plant.units)
 

@@ -132,7 +132,7 @@ def _calendar_figure(days: Sequence[date], traces: Sequence[Trace], unit: str, *
     if (days[-1] - days[0]).days < 8:
         x["dtick"] = "D1"  # or a short run gets ticks between its days
     elif (days[-1] - days[0]).days > 120:
-        x["tickformat"] = "%b %Y"
+        x |= {"tickformat": "%b %Y", "dtick": f"M{1 + (days[-1] - days[0]).days // 200}"}
     placed = [{**trace, "x": [day.isoformat() for day in days]} for trace in traces]
     return charts.figure(placed, x, axis(unit, hoverformat=",.0f", rangemode="tozero"), hovermode="x unified", **layout)
 

@@ -51,7 +51,7 @@ _OFFER_COLUMNS = {
 class PolicyDay:
     happened: Problem  # from the policy's own state at midnight, with the call prices that it is paid
     dispatch: Dispatch
-    bid_mw: Floats  # (2, steps): all that was offered on the DAM and all that was bid for, at any price
+    bid_mw: Floats  # (2, steps): all that was offered on the DAM, at any price, and the planned purchase
     counted_pv_mw: Floats
     planned_end: pd.DataFrame
     offers: pd.DataFrame  # on the ASM, a row a step
@@ -90,12 +90,12 @@ def run_policy(
     if policy == "dam_only" or not outlook.plant.market.asm:
         for end in edges[1:]:
             running.run(happened, end)
-        return PolicyDay(happened, running.dispatch, bid.whole_mw, counted_mw, planned_end, no_offers)
+        return PolicyDay(happened, running.dispatch, bid.sought_mw, counted_mw, planned_end, no_offers)
     as_planned = policy == "plan" and np.allclose(position_mw, bid.planned_mw, rtol=0, atol=TOLERANCE)
     written = _plans_offers(version, limits_at) if as_planned else None
     paid, offers = _run_on_offers(running, happened, edges, outlook.day, written)
     offers = offers[list(_OFFER_COLUMNS)].rename(columns=_OFFER_COLUMNS)
-    return PolicyDay(paid, running.dispatch, bid.whole_mw, counted_mw, planned_end, offers)
+    return PolicyDay(paid, running.dispatch, bid.sought_mw, counted_mw, planned_end, offers)
 
 
 def _dam_bid(

@@ -145,7 +145,7 @@ def _accounts(plant: Plant, run: PolicyDay, imbalance_eur_mwh: Floats) -> tuple[
     if (played := replay(problem, done)).faults:
         raise SolveError(f"the replayed day breaks the plant's rules: {'; '.join(played.faults)}")
     problem, done = with_pv_delivered(plant, problem, done, run.counted_pv_mw)
-    unsold_mwh, unbought_mwh = step_h * (run.bid_mw - np.outer((1, -1), done.dam_mw).clip(0)).round(6)
+    unsold_mwh, unbought_mwh = step_h * (run.bid_mw - np.outer((1, -1), done.dam_mw).clip(0)).round(6).clip(0)
     accounts = net_accounts(problem, done, imbalance_eur_mwh, plant.market.shortfall_penalty_eur_mwh).assign(
         rejected_mwh=unsold_mwh, rejected_purchase_mwh=unbought_mwh, starts=played.starts.sum(axis=0)
     )

@@ -4,7 +4,6 @@ from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
 from bidtree.problem.day_problem import Problem
-from bidtree.problem.layout import lay_out
 from bidtree.problem.subproblems import risk_neutral, with_one_store
 from bidtree.solve.compiler import kernels_ready
 from bidtree.solve.deadline import Deadline
@@ -26,9 +25,7 @@ _QUARTER_HOUR_LP_S = 10.0  # for the LP that dispatches short steps on a large t
 _COMPILING_SHARE = 0.7  # the rest is kept for the MILP route, should compiling not end in time
 _ONE_STORE_FIRST_S = 4.0  # for two solves, one after the other
 _LEAST_MILP_S = 1.0  # for the MILP route to add anything to a plan
-# What the LP and the MILP can do.
-_MOST_LP_SLOTS = 20_000  # beyond it, the search is quicker
-LP_GAP = 5e-4  # a rounded LP that is this near its bound needs no search
+# What the MILP can do.
 SMALL_TREE_NODES = 100  # up to here it usually proves the optimum in a minute or two
 _TINY_TREE_SLOTS, _TINY_TREE_S = 64, 5.0  # up to here it does so at once, so it always gets to
 _RAMPED_DAY_S = 60.0  # the search chooses commitments without the ramps, so the MILP may do better
@@ -49,24 +46,9 @@ class FollowUp(NamedTuple):
     deadline: Deadline
 
 
-def lp_goes_first(problem: Problem) -> bool:
-    """Whether the route `lp` is tried before any other. Where one exact pass does it all, that is quicker."""
-    if problem.plant.units or problem.risk.cvar_weight or lay_out(problem).slot_count > _MOST_LP_SLOTS:
-        return False
-    return _needs_search(problem) or problem.limits_cycles or len(problem.plant.stores) > 1
-
-
-def _is_one_path(problem: Problem) -> bool:
-    return len({node.parent for node in problem.nodes}) == len(problem.nodes)
-
-
-def _needs_search(problem: Problem) -> bool:
-    return problem.market.fixed_dam_mw is None and not _is_one_path(problem)
-
-
 def choose_route(problem: Problem, deadline: Deadline, progress: Progress) -> Route:
     """The first case that holds decides."""
-    one_path, needs_search = _is_one_path(problem), _needs_search(problem)
+    needs_search = problem.market.fixed_dam_mw is None and not problem.is_one_path
     by_hours = needs_search and steps_per_hour(problem) > 1
     modelled = hourly_problem(problem) if needs_search else problem
     if why := dp_obstacle(modelled):
@@ -76,7 +58,7 @@ def choose_route(problem: Problem, deadline: Deadline, progress: Progress) -> Ro
     if not kernels_ready(deadline.share(_COMPILING_SHARE), progress):
         why = "the dynamic programme, which a new installation compiles once, was not ready within the time limit"
         return Route("milp", why)
-    if problem.risk.cvar_weight and not one_path:
+    if problem.risk.cvar_weight and not problem.is_one_path:
         return Route("milp", "the objective gives weight to CVaR", simpler=risk_neutral(problem), simpler_share=0.3)
     dp = prepare(modelled)
     if why := dp_too_large(dp, _SEARCH_PASSES if needs_search else 1, deadline):

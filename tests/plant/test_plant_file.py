@@ -41,11 +41,6 @@ def test_a_fault_names_the_file_and_the_key(tmp_path, old, new, message):
         plant_with(tmp_path, old, new)
 
 
-def test_only_a_plant_with_a_battery_may_buy(tmp_path):
-    with pytest.raises(InputError, match="import_limit_mw: only a plant with a store"):
-        plant_with(tmp_path, "zone", "import_limit_mw = 5\nzone", "solar")
-
-
 def test_restrictions_follow_the_italian_clock_and_cover_part_steps(tmp_path):
     restrictions = """restrictions = [
         { unit = "U1", kind = "derating", start = 2025-10-25T12:00:00, end = 2025-10-26T04:00:00, max_power_mw = 80 },

@@ -9,7 +9,7 @@ from bidtree.problem.day_problem import Problem
 from bidtree.problem.plan import Dispatch, Plan
 from bidtree.solve.deadline import Deadline
 from bidtree.solve.incumbent import Incumbent
-from bidtree.solve.routes import LP_GAP, Route, choose_route, lp_goes_first, milp_follow_up
+from bidtree.solve.routes import Route, choose_route, milp_follow_up
 from bidtree.solve.strategies.dp_route import run_dp_route
 from bidtree.solve.strategies.search_route import run_search_route
 from bidtree.util.progress import Progress, silent
@@ -17,12 +17,6 @@ from bidtree.util.progress import Progress, silent
 
 def solve_auto(problem: Problem, time_limit_s: float | None = None, *, progress: Progress = silent) -> Plan:
     deadline, best = Deadline.after(time_limit_s), Incumbent(problem, progress)
-    if lp_goes_first(problem):
-        from bidtree.solve.strategies.lp_route import run_lp_route  # loads Pyomo, which is slow to import
-
-        run_lp_route(best, deadline.share(0.5))
-        if best.is_within(LP_GAP):
-            return best.plan("auto", "lp", why="the plant has no units", optimal=best.proven)
     route = choose_route(problem, deadline, progress)
     if route.dp is None:
         start = _plan_simpler(best, route, deadline)

@@ -2,20 +2,32 @@
 
 import numpy as np
 
-from bidtree.model.solution import to_dispatch
-from bidtree.model.stencil import stencil_for
+from bidtree.problem.day_problem import Problem
 from bidtree.problem.layout import lay_out
+from bidtree.problem.plan import Plan
 from bidtree.solve.deadline import Deadline
 from bidtree.solve.incumbent import Incumbent
-from bidtree.solve.milp.rounding import Rounding
+from bidtree.util.progress import Progress
+
+_MOST_SLOTS = 20_000  # the LP's time grows faster than the tree
+_GAP = 5e-4  # a rounded LP that is this near its bound needs no search
 
 
-def run_lp_route(best: Incumbent, deadline: Deadline) -> None:
-    """Where the LP is in doubt, a call is turned down and a store may only charge."""
-    stencil = stencil_for(best.problem)
-    program = stencil.program(lay_out(best.problem))
+def solve_by_lp(problem: Problem, deadline: Deadline, progress: Progress) -> Plan | None:
+    """None if the problem is for another route. In doubt, a call is declined and a store only charges."""
+    has_one_profile = problem.market.fixed_dam_mw is not None or problem.is_one_path
+    takes_one_pass = has_one_profile and len(problem.plant.stores) < 2 and not problem.limits_cycles
+    if problem.plant.units or problem.risk.cvar_weight or takes_one_pass or lay_out(problem).slot_count > _MOST_SLOTS:
+        return None
+    from bidtree.model.solution import to_dispatch  # loads Pyomo, which is slow to import
+    from bidtree.model.stencil import stencil_for
+    from bidtree.solve.milp.rounding import Rounding
+
+    stencil, best = stencil_for(problem), Incumbent(problem, progress)
+    program = stencil.program(lay_out(problem))
     rounding, wanted = Rounding(stencil, program, {}), np.zeros(len(program.gain))
     stencil.by_slot(wanted)[:, stencil.places("charging")] = 1
-    values = rounding.solve(wanted, deadline, free_sales=True)
-    if values is not None and best.offer(to_dispatch(stencil, values), "the LP") > -np.inf:
+    if (values := rounding.solve(wanted, deadline, free_sales=True)) is not None:
+        best.offer(to_dispatch(stencil, values), "the LP")
         best.tighten(rounding.first_bound)
+    return best.plan("auto", "lp", why="the plant has no units", optimal=best.proven) if best.is_within(_GAP) else None

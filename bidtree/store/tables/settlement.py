@@ -30,7 +30,7 @@ _IMBALANCE = (
 )
 _LATER_ACCOUNTS = (
     *PURCHASES,
-    Column("rejected_purchase_mwh", "DOUBLE", "Energy bid for on the DAM under the clearing price, MWh"),
+    Column("rejected_purchase_mwh", "DOUBLE", "Planned purchases whose limit was under the clearing price, MWh"),
     *BATTERIES_AND_PV,
 )
 
