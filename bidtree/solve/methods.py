@@ -10,7 +10,7 @@ from bidtree.problem.check import check_plan
 from bidtree.problem.day_problem import Problem
 from bidtree.problem.plan import Plan
 from bidtree.solve.deadline import Deadline
-from bidtree.solve.strategies.lp_route import solve_by_lp
+from bidtree.solve.strategies.lp_route import better_of, needs_no_search, solve_by_lp
 from bidtree.util.progress import Progress, silent
 
 METHODS: tuple[str, ...] = get_args(Method)
@@ -51,11 +51,13 @@ def _run(problem: Problem, method: str, time_limit_s: float | None, progress: Pr
     # Numba and Pyomo are slow to import, and few runs need both.
     if method == "auto":
         deadline = Deadline.after(time_limit_s)
-        if plan := solve_by_lp(problem, deadline.share(0.5), progress):
-            return plan
+        rounded = solve_by_lp(problem, deadline.share(0.5), progress)
+        if rounded and needs_no_search(rounded):
+            return rounded
         from bidtree.solve.strategies.auto import solve_auto
 
-        return solve_auto(problem, time_limit_s if problem.plant.units else deadline.limit_s, progress=progress)
+        plan = solve_auto(problem, time_limit_s if problem.plant.units else deadline.limit_s, progress=progress)
+        return better_of(plan, rounded) if rounded else plan
     if method == "extensive":
         from bidtree.solve.strategies.extensive import solve_extensive
 

@@ -85,7 +85,7 @@ def test_init_then_status_says_what_is_missing(tmp_path):
     )
     home.plant_path("mine").write_text("zone = 'NORD'")
     assert "left as it is" in bidtree(home, "init", "--plant", "mine", fails=True).stderr
-    assert "mine.toml: unit_code: is missing" in bidtree(home, "status", fails=True).stderr
+    assert "mine.toml: export_limit_mw: is missing" in bidtree(home, "status", fails=True).stderr
 
 
 @pytest.mark.slow

@@ -55,6 +55,7 @@ def whole_version(home):
         }
         assert connection.execute("SELECT count(*) FROM dam_bids").fetchone() == (24,)
     ((version,),) = shown["plans"]
+    assert shown.pop("dam_purchase_steps") == []  # the plant cannot buy
     assert all(found == [(version,)] for found in shown.values()), shown
     return version
 

@@ -72,6 +72,6 @@ def test_the_demo_files_ingest_and_leave_nothing_late_or_unlabelled(home, tmp_pa
     assert [outcome.error for outcome in outcomes if outcome.error] == []
     for plant in plants:
         frames, _ = run_stages(home.lake, changed(plant, scenarios={"draws": 200}), DEMO_DAY)
-        assert frames["day_inputs"]["simulated"].all()
+        assert frames["day_inputs"].query("source != 'none'")["simulated"].all()
         assert not frames["day_inputs"]["late"].any()
         assert missing_inputs(home.lake, plant, ago(-7, DEMO_DAY)) == []

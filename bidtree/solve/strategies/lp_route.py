@@ -1,5 +1,7 @@
 """The route `lp`, for a plant without units: its whole tree is an LP, but for least bids and the stores' direction."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from bidtree.problem.day_problem import Problem
@@ -30,4 +32,16 @@ def solve_by_lp(problem: Problem, deadline: Deadline, progress: Progress) -> Pla
     if (values := rounding.solve(wanted, deadline, free_sales=True)) is not None:
         best.offer(to_dispatch(stencil, values), "the LP")
         best.tighten(rounding.first_bound)
-    return best.plan("auto", "lp", why="the plant has no units", optimal=best.proven) if best.is_within(_GAP) else None
+    if best.dispatch is None or best.bound_eur == np.inf:
+        return None
+    return best.plan("auto", "lp", why="the plant has no units", optimal=best.proven)
+
+
+def needs_no_search(plan: Plan) -> bool:
+    return plan.worth_bound_eur - plan.worth_eur <= _GAP * abs(plan.worth_eur) + 0.1
+
+
+def better_of(*plans: Plan) -> Plan:
+    """With the tighter bound."""
+    best, bound_eur = max(plans, key=lambda plan: plan.worth_eur), min(plan.worth_bound_eur for plan in plans)
+    return replace(best, bound_eur=best.expected_profit_eur + max(bound_eur - best.worth_eur, 0.0))

@@ -146,3 +146,14 @@ def test_passes_that_would_outlast_the_time_limit_are_not_started(monkeypatch):
     problem = day(PRICES, nodes=FORK)
     assert "time limit is too short" in solve(problem, time_limit_s=5).details["why"]
     assert solve(problem).route == "dp-search"
+
+
+def test_an_lp_that_rounds_badly_is_followed_by_the_search():
+    """The LP sells the battery's last 4 MWh, which is under the least bid, and cannot then mend the other hours."""
+    problem = day([70, 60, 0, 0], [], [store(capacity_mwh=14, initial_mwh=14)], FORK, {"min_bid_mw": 5})
+    problem = problem.model_copy(
+        update={"nodes": tuple(n.model_copy(update={"asm_price_eur_mwh": (1, 1)}) for n in problem.nodes)}
+    )
+    plan = solve(problem)
+    assert plan.route != "lp"
+    assert plan.dispatch.dam_mw == pytest.approx([9, 5, 0, 0], abs=1e-4)
