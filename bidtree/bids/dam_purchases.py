@@ -1,4 +1,4 @@
-"""The limit prices of purchases, what to do if one is rejected, and their clearing. docs/bids.md gives the rules."""
+"""The limit prices of purchases, what to do if one is rejected, and their clearing: see docs/batteries-and-pv.md."""
 
 from datetime import date
 

@@ -4,17 +4,18 @@ from datetime import date
 
 import numpy as np
 
+from bidtree.features.price_regression import HISTORY_DAYS
 from bidtree.features.price_terms import calendar_terms, carried, day_group, days_before, smoothed
 from bidtree.util.arrays import Floats, Ints
 
-_HISTORY_DAYS, _HALF_LIFE_DAYS, _RIDGE = 760, 300, 20.0
+_HALF_LIFE_DAYS, _RIDGE = 300, 20.0
 _WEIGHT = 0.5  # against the forecast's own shape
 _LAST, _RECENT, _SETTLED, _LAST_ALIKE, _ALIKE = 0, 2, 3, 5, 6  # places among the past shapes
 
 
 def with_fitted_shape(forecast: Floats, history: Floats, day: date) -> Floats:
     """Blends in one regression of all hours on past days' shapes. A history is (days, 24), and NaN is unknown."""
-    prices = np.vstack([history[-_HISTORY_DAYS:], np.full(24, np.nan)])
+    prices = np.vstack([history[-HISTORY_DAYS:], np.full(24, np.nan)])
     shape = prices - prices.mean(axis=1, keepdims=True)
     swing = np.maximum(np.abs(shape).mean(axis=1, keepdims=True), 0.01)
     scale = days_before(smoothed(swing, 7), 1)

@@ -156,7 +156,7 @@ def _daily_figure(profit: "pd.Series[float]") -> Figure:
 
 
 def _charge_figure(periods: pd.DataFrame) -> dict[str, Figure]:
-    """None if every day was settled before levels were kept."""
+    """Empty if every day was settled before levels were kept."""
     rows = periods[(periods["policy"] == "plan") & periods["battery_level_mwh"].notna()]
     ends = (rows["start_utc"] + pd.to_timedelta(rows["minutes"], unit="min")).dt.tz_convert(TIMEZONE)
     by_hour = rows.loc[ends.dt.minute == 0, "battery_level_mwh"].groupby((ends.dt.hour - 1) % 24)

@@ -7,7 +7,7 @@ import pandas as pd
 
 from bidtree.bids.day_bid import DayBid
 from bidtree.bids.leeway import battery_flows_mw
-from bidtree.problem.check import cvar_eur, replay
+from bidtree.problem.check import Replay, cvar_eur, replay
 from bidtree.problem.day_problem import Problem
 from bidtree.problem.layout import lay_out
 from bidtree.problem.plan import TOLERANCE, Dispatch
@@ -55,9 +55,9 @@ class Economics:
     imbalance_eur: float
 
 
-def slot_accounts(problem: Problem, dispatch: Dispatch) -> pd.DataFrame:
+def slot_accounts(problem: Problem, dispatch: Dispatch, played: Replay | None = None) -> pd.DataFrame:
     """A row a slot, with `ACCOUNTS`, `PURCHASES` and `BATTERIES_AND_PV`. The profit is before imbalance."""
-    played, tree, step_h, plant = replay(problem, dispatch), lay_out(problem), problem.step_h, problem.plant
+    played, tree, step_h, plant = played or replay(problem, dispatch), lay_out(problem), problem.step_h, problem.plant
     dam_mwh, (given_mw, taken_mw) = step_h * dispatch.dam_mw[tree.step], battery_flows_mw(problem, dispatch)
     discharged_mwh = step_h * dispatch.discharge_mw[plant.batteries].sum(axis=0)
     revenue_eur, opex_eur = (sum(getattr(played, name) for name in names) for names in (_REVENUES, _COSTS))
@@ -79,8 +79,8 @@ def slot_accounts(problem: Problem, dispatch: Dispatch) -> pd.DataFrame:
     )
 
 
-def imbalance_accounts(
-    problem: Problem, dispatch: Dispatch, price_eur_mwh: Floats | float, penalty_eur_mwh: float
+def _imbalance_accounts(
+    problem: Problem, dispatch: Dispatch, played: Replay, price_eur_mwh: Floats | float, penalty_eur_mwh: float
 ) -> pd.DataFrame:
     """A row a slot. Without a price, PV's miss is priced as in a plan; any other pays the penalty, or is unpaid."""
     short_mwh, surplus_mwh, cold_mwh = (
@@ -88,7 +88,7 @@ def imbalance_accounts(
         for mw in (dispatch.shortfall_mw, -dispatch.shortfall_mw, dispatch.heat_shortfall_mw)
     )
     pv_mwh = problem.step_h * dispatch.pv_shortfall_mw
-    unpriced_eur = penalty_eur_mwh * short_mwh + replay(problem, dispatch).pv_imbalance_eur
+    unpriced_eur = penalty_eur_mwh * short_mwh + played.pv_imbalance_eur
     power_eur = np.where(np.isnan(price_eur_mwh), unpriced_eur, price_eur_mwh * (short_mwh - surplus_mwh + pv_mwh))
     volumes = {"shortfall_mwh": short_mwh + pv_mwh.clip(0), "surplus_mwh": surplus_mwh - pv_mwh.clip(max=0)}
     return pd.DataFrame(
@@ -100,8 +100,9 @@ def net_accounts(
     problem: Problem, dispatch: Dispatch, imbalance_eur_mwh: Floats | float = np.nan, penalty_eur_mwh: float = 0.0
 ) -> pd.DataFrame:
     """Both together, with the profit after imbalance."""
-    accounts = slot_accounts(problem, dispatch).join(
-        imbalance_accounts(problem, dispatch, imbalance_eur_mwh, penalty_eur_mwh)
+    played = replay(problem, dispatch)
+    accounts = slot_accounts(problem, dispatch, played).join(
+        _imbalance_accounts(problem, dispatch, played, imbalance_eur_mwh, penalty_eur_mwh)
     )
     return accounts.assign(profit_eur=accounts["profit_eur"] - accounts["imbalance_eur"])
 

@@ -100,11 +100,10 @@ def echo_backtest(home: Home, name: str, first: date, last: date) -> None:
     label = " [SIMULATED inputs]" if rows["simulated"].any() else ""
     label += " [HINDSIGHT]" if rows["hindsight"].any() else ""
     click.echo(f"{name}, {first} to {last}{label}")
-    plant, every = (
-        home.plant(name),
-        "profit_eur dam_mwh asm_mwh credit_eur imbalance_eur starts purchase_mwh cycles curtailed_mwh",
-    )
-    columns = [column for column in every.split() if column not in idle_columns(plant)]
+    every = "profit_eur dam_mwh asm_mwh credit_eur imbalance_eur starts purchase_mwh cycles curtailed_mwh"
+    plant = home.plant(name)
+    idle = idle_columns(plant)
+    columns = [column for column in every.split() if column not in idle]
     echo_table(rows.groupby("policy", sort=False)[columns].sum().reset_index())
     totals = backtest_rows(home.lake, name, first, last)
     leads = totals[["policy", "profit_eur", "lead_eur", "lead_low_eur", "lead_high_eur"]]
