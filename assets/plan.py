@@ -13,6 +13,7 @@ from bidtree.market import calendar
 from bidtree.market.gate_closure import time_limit_s
 from bidtree.plant.plant_file import Plant
 from bidtree.problem.day_problem import save_problem
+from bidtree.problem.plan import CUT_SHORT
 from bidtree.settle.day_setup import DaySetup, set_up_day
 from bidtree.settle.opening_state import opening_state
 from bidtree.settle.plan_storage import store_plan
@@ -64,6 +65,8 @@ def _plan_day(
     except (InfeasibleError, SolveError) as error:
         save_problem(problem, path := home.root / "unsolved" / f"{plant.name}-{day}.json.gz")
         raise type(error)(f"{plant.name} {day}: {error}\nThe problem is kept in {path}") from None
+    if solved.is_cut_short:
+        progress(f"{plant.name} {day}: {CUT_SHORT}")
     return store_plan(home.lake, plant, day, setup.stages, state, problem, solved)
 
 

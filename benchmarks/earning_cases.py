@@ -1,5 +1,6 @@
 """The backtests of `benchmarks.earnings`, each in a home of its own that starts from another's real prices."""
 
+import re
 import shutil
 from dataclasses import dataclass
 from datetime import date, timedelta
@@ -14,7 +15,7 @@ from bidtree.market.calendar import ONE_DAY
 from bidtree.market.hours import Hours, hours_between
 from bidtree.simulate.history import simulate
 from bidtree.sources.ingest import ingest
-from bidtree.store.home import SHIPPED_PLANTS, Home, open_home
+from bidtree.store.home import SHIPPED_PLANTS, Home, open_home, shipped_plant
 from bidtree.store.lake import Lake
 from bidtree.util.arrays import Floats
 
@@ -38,7 +39,7 @@ def unit_case(root: Path, real: Lake, year: int, fuel_eur_mwh: float | None = No
     text = text.replace("reserve_share = 0.06", "reserve_share = 0")
     if fuel_eur_mwh is not None:
         text = text.replace("[fuel]", f"[fuel]\nprice_eur_mwh = {fuel_eur_mwh}\ncarbon_price_eur_t = 0")
-    home.plant_path("unit").write_text(text)
+    home.plant_path("unit").write_text(by_steps_of(text, 60))
     eve, last = date(year - 1, 12, 31), date(year, 12, 31)
     hours = hours_between(eve - timedelta(days=30), last)
     _put_calls(home, "unit", hours, np.zeros(len(hours)), np.zeros(len(hours)))
@@ -46,9 +47,11 @@ def unit_case(root: Path, real: Lake, year: int, fuel_eur_mwh: float | None = No
     return Case(f"{year}, fuel {'real' if fuel_eur_mwh is None else f'at {fuel_eur_mwh:g}'}", home, "unit", first, last)
 
 
-def simulated_case(root: Path, real: Lake, name: str, first: date, last: date) -> Case:
+def simulated_case(root: Path, real: Lake, name: str, first: date, last: date, minutes: int = 60) -> Case:
     """An example plant as shipped, with simulated calls, heat and PV."""
-    plant = (home := case_home(root, real)).plant(name)
+    home = case_home(root, real)
+    home.plant_path(name).write_text(by_steps_of(shipped_plant(name).decode(), minutes))
+    plant = home.plant(name)
     for kind in ("asm", *["heat"] * bool(plant.heat), *["pv"] * bool(plant.pv)):
         simulate(home.lake, plant, kind, first - _HISTORY, last)
     return Case(f"`{name}`, simulated calls", home, name, first, last)
@@ -79,6 +82,10 @@ def german_case(root: Path, real: Lake, calls: pd.DataFrame, unit: str) -> Case:
     cost_eur_mwh = best_heat_rate(plant) * pd.Series(fuel_eur_mwh).bfill().ffill().to_numpy()[hours.day]
     _put_calls(home, "ccgt", hours, call_mw.round(1), (cost_eur_mwh + CALL_SPREAD_EUR_MWH).round(2))
     return Case(f"`ccgt`, calls of {unit}", home, "ccgt", date(year, 3, 1), hours.last)
+
+
+def by_steps_of(plant_file: str, minutes: int) -> str:
+    return re.sub(r"(?m)^(# )?step_minutes = .*", f"step_minutes = {minutes}", plant_file)
 
 
 def case_home(root: Path, real: Lake, tables: tuple[str, ...] = ("dam_prices", "gas_prices", "carbon_prices")) -> Home:

@@ -20,7 +20,7 @@ from bidtree.problem.day_problem import Problem, load_problem
 from bidtree.problem.subproblems import with_fixed_dam, with_market
 from bidtree.solve.deadline import Deadline
 from bidtree.solve.methods import solve
-from bidtree.solve.milp.polish import Polisher
+from bidtree.solve.milp.polish import polished
 from bidtree.solve.milp.reduced_tree import reduced_problem
 from bidtree.solve.milp.whole_tree import solve_milp
 from bidtree.store.home import open_home
@@ -70,8 +70,8 @@ def from_reduced_tree_eur(problem: Problem, time_limit_s: float) -> float:
     if found is None:
         return -np.inf
     plan = solve(with_fixed_dam(problem, found.dam_mw))
-    polished = Polisher(problem).polish(plan.dispatch, Deadline()) or plan.dispatch
-    return solve(with_fixed_dam(problem, polished.dam_mw)).expected_profit_eur
+    better = polished(problem, plan.dispatch, Deadline()) or plan.dispatch
+    return solve(with_fixed_dam(problem, better.dam_mw)).expected_profit_eur
 
 
 def _row(day: date, problem: Problem, longer_s: float, milp_s: float) -> str:

@@ -24,8 +24,8 @@ METHODS = ("auto", "sequential", "extensive", "hedging", "certified")
 _SOLVE = [sys.executable, "-c", "from pipelines.cli import main; main()", "solve"]
 RSS_PER_MB = 1024**2 if sys.platform == "darwin" else 1024
 _HEADER = (
-    "| Case | Method | Route | Profit, EUR | Below best | Bound, EUR | Time, s | Time / auto | Peak memory, MB |\n"
-    "|---|---|---|--:|--:|--:|--:|--:|--:|"
+    "| Case | Method | Route | Profit, EUR | Below best | Bound, EUR | Time, s | Time / auto | Time / baseline "
+    "| Peak memory, MB |\n|---|---|---|--:|--:|--:|--:|--:|--:|--:|"
 )
 
 
@@ -48,6 +48,13 @@ def _arguments() -> argparse.Namespace:
     parser.add_argument("--sequential-limit", type=float, default=300, help="seconds")
     parser.add_argument("--hedging-limit", type=float, default=15, help="seconds of iterations")
     parser.add_argument("--hedging-scenarios", type=int, default=12, help="representative scenarios that it hedges")
+    parser.add_argument(
+        "--baseline",
+        nargs=2,
+        type=Path,
+        metavar=("FOLDER", "FILE"),
+        help="another checkout of bidtree and a problem file. Its time for that is the yardstick",
+    )
     return parser.parse_args()
 
 
@@ -112,7 +119,16 @@ def _compare(path: Path, arguments: argparse.Namespace, folder: Path) -> list[Ru
     return runs
 
 
-def _rows(case: str, runs: list[Run]) -> Iterator[str]:
+def _baseline_s(arguments: argparse.Namespace, folder: Path) -> float | None:
+    if not arguments.baseline:
+        return None
+    checkout, path = (each.resolve() for each in arguments.baseline)
+    began = time.monotonic()
+    subprocess.run([*_SOLVE, path, "--out", folder / "plan.json"], cwd=checkout, check=True, capture_output=True)
+    return time.monotonic() - began
+
+
+def _rows(case: str, runs: list[Run], baseline_s: float | None) -> Iterator[str]:
     best = max((run.plan.expected_profit_eur for run in runs if run.plan), default=0.0)
     for run in runs:
         cells = [run.failure, "", "", ""]
@@ -121,7 +137,8 @@ def _rows(case: str, runs: list[Run]) -> Iterator[str]:
             # Hedging's plan is for one DAM profile, and so is its bound.
             bound = "none" if run.method == "hedging" else f"{plan.bound_eur:,.0f}"
             cells = [plan.route, f"{plan.expected_profit_eur:,.0f}", behind, bound]
-        cost = [f"{run.seconds:.1f}", f"{run.seconds / runs[0].seconds:.1f}", f"{run.peak_mb:,.0f}"]
+        ratios = f"{run.seconds / runs[0].seconds:.1f}", f"{run.seconds / baseline_s:.2f}" if baseline_s else ""
+        cost = [f"{run.seconds:.1f}", *ratios, f"{run.peak_mb:,.0f}"]
         yield f"| {' | '.join([case, run.method, *cells, *cost])} |"
 
 
@@ -130,9 +147,11 @@ def main() -> None:
     warm_up()
     print(_HEADER, flush=True)
     with tempfile.TemporaryDirectory() as folder:
+        _baseline_s(arguments, Path(folder))  # it may have to compile
         for path in _problem_files(arguments, Path(folder)):
+            baseline_s = _baseline_s(arguments, Path(folder))  # each time, as the machine's speed drifts
             case = path.name.removesuffix(".gz").removesuffix(".json")
-            print(*_rows(case, _compare(path, arguments, Path(folder))), sep="\n", flush=True)
+            print(*_rows(case, _compare(path, arguments, Path(folder)), baseline_s), sep="\n", flush=True)
     if not arguments.files:
         print("\nThe cases' ASM calls and PV are simulated.")
     if "hedging" in arguments.methods:

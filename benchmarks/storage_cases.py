@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from benchmarks.earning_cases import Case, case_home
+from benchmarks.earning_cases import Case, by_steps_of, case_home
 from bidtree.market.hours import hours_between
 from bidtree.store.home import Home, shipped_plant
 from bidtree.store.lake import Lake
@@ -16,7 +16,7 @@ _TABLES = ("dam_prices", "gas_prices", "carbon_prices", "imbalance_prices")
 
 def battery_case(root: Path, real: Lake, first: date, last: date, minutes: int = 60) -> Case:
     home, text = case_home(root, real, _TABLES), shipped_plant("battery").decode()
-    home.plant_path("battery").write_text(text.replace("# step_minutes = 60", f"step_minutes = {minutes}"))
+    home.plant_path("battery").write_text(by_steps_of(text, minutes))
     return Case(f"`battery`, {minutes} minutes", home, "battery", first, last)
 
 
@@ -26,7 +26,7 @@ def solar_case(root: Path, real: Lake, path: Path, first: date, last: date, erro
     if stored:
         field = text[text.index("[pv]") : text.index("[market]")]
         text = shipped_plant("battery").decode().replace("export_limit_mw = 50", "export_limit_mw = 100") + field
-    home.plant_path("solar").write_text(text)
+    home.plant_path("solar").write_text(by_steps_of(text, 60))
     _put_pv(home, path, errors)
     return Case(f"Errors x {errors:g}", home, "solar", first, last)
 

@@ -34,6 +34,12 @@ def reference_problems():
     return _reference_folder("BIDTREE_PROBLEMS")
 
 
+@pytest.fixture(scope="session")
+def todays_problems():
+    """The same, with quarter-hours and slow ramps."""
+    return _reference_folder("BIDTREE_PROBLEMS_TODAY")
+
+
 def pytest_collection_modifyitems(items):
     """The pipeline's long tests go first, so that no worker is left to finish one alone."""
     items.sort(key=lambda item: item.path.parent.name != "pipelines")

@@ -11,7 +11,7 @@ from bidtree.problem import rules
 
 ROOT = Path(__file__).parents[1]
 CORE = """errors util market plant problem store sources simulate features scenarios model solve
-    solve.deadline solve.hourly solve.incumbent solve.dp solve.milp solve.search solve.compiler solve.warm_up
+    solve.deadline solve.hourly solve.gaps solve.incumbent solve.dp solve.milp solve.search solve.compiler solve.warm_up
     solve.routes solve.look_ahead solve.foresight
     solve.bounds solve.strategies solve.methods
     solve.value_of_information bids settle report study api"""

@@ -44,7 +44,7 @@ def day_profiles(
     pv_forecast_mw: Floats | None,
     margin_eur_mwh: float = np.nan,
 ) -> pd.DataFrame:
-    minutes, hours = plant.market.step_minutes, hours_between(day, day)
+    minutes, hours = plant.market.minutes_on(day), hours_between(day, day)
     sky = clear_sky_w_m2(plant.pv, hours).round().repeat(60 // minutes) if plant.pv else np.nan
     return period_frame(day, minutes).assign(
         session=hours.session(plant.market.session_starts_h).repeat(60 // minutes) + 1,
@@ -91,7 +91,7 @@ def _features(inputs: Inputs) -> Frames:
         **outlook,
         **_diagnostics(inputs, series),
     }
-    prices = period_frame(day, plant.market.step_minutes).assign(
+    prices = period_frame(day, plant.market.minutes_on(day)).assign(
         zone=plant.price_zone,
         method=forecast.method,
         price_eur_mwh=forecast.price_eur_mwh,

@@ -52,7 +52,7 @@ def forecast_prices(inputs: Inputs, past: PastPrices) -> Forecast:
     plant, day = inputs.plant, inputs.day
     if plant.forecast.dam == "realised":
         rows = inputs.lake.read(_NAME, day, day, zone=plant.price_zone)
-        if (price := on_steps(rows, "price_eur_mwh", day, plant.market.step_minutes)) is None:
+        if (price := on_steps(rows, "price_eur_mwh", day, plant.market.minutes_on(day))) is None:
             raise inputs.missing(_NAME, f'forecast.dam is "realised", but {plant.price_zone} has no prices of the day')
         note = "hindsight: the realised prices, which no bidder could have known"
         inputs.record(_NAME, pd.concat([past.rows, rows]), note)
@@ -73,7 +73,7 @@ def price_regression(inputs: Inputs, past: PastPrices) -> PriceRegression | None
 def _own_forecast(inputs: Inputs) -> Forecast | None:
     name, plant, day = "own_price_forecast", inputs.plant, inputs.day
     rows = inputs.lake.read(name, inputs.days_back(1), day, plant=plant.name)
-    price = on_steps(rows, "price_eur_mwh", day, plant.market.step_minutes)
+    price = on_steps(rows, "price_eur_mwh", day, plant.market.minutes_on(day))
     if price is not None:
         rows = rows[rows["day"] == day]
         inputs.record(name, rows, "the day's own")
@@ -98,7 +98,7 @@ def _built_in(inputs: Inputs, past: PastPrices) -> Forecast:
     if late:
         note = f"{hours.last} is missing, so the forecast starts from {newest}; {note}"
     inputs.record(_NAME, past.rows, note, late=late)
-    steps = profile[:, None] + (_quarter_shape(inputs, past, profile) if plant.market.step_minutes == 15 else 0)
+    steps = profile[:, None] + (_quarter_shape(inputs, past, profile) if plant.market.minutes_on(day) == 15 else 0)
     price = from_clock(steps, day).clip(price_floor_eur_mwh(day), price_cap_eur_mwh(day))
     return Forecast(method, price.round(2), past.rows, regression)
 

@@ -69,7 +69,7 @@ def _day_or_stand_in(inputs: Inputs, name: str, column: str) -> Floats:
     first = inputs.days_back(_LOOK_BACK_DAYS + plant.operation.max_input_age_days)
     rows = inputs.lake.read(name, first, day, plant=plant.name)
     for newest in sorted(set(rows["day"]), reverse=True):
-        if (values := on_steps(rows, column, newest, plant.market.step_minutes)) is None:
+        if (values := on_steps(rows, column, newest, plant.market.minutes_on(day))) is None:
             continue
         late = inputs.is_late(name, newest, day)
         note = f"{day} is missing or incomplete, so {newest} stands in" if late else "the day's own"

@@ -26,7 +26,9 @@ def price_outlook(inputs: Inputs, past: PastPrices, forecast: Forecast) -> Frame
             regression = price_regression(inputs, past)
     limits = price_floor_eur_mwh(inputs.day), price_cap_eur_mwh(inputs.day)
     errors = _errors_eur_mwh(inputs, past, forecast, regression)[:, hours_between(inputs.day, inputs.day).clock]
-    scenarios = (forecast.price_eur_mwh + errors.repeat(60 // inputs.plant.market.step_minutes, axis=1)).clip(*limits)
+    scenarios = (forecast.price_eur_mwh + errors.repeat(60 // inputs.plant.market.minutes_on(inputs.day), axis=1)).clip(
+        *limits
+    )
     number, step = np.indices(scenarios.shape).reshape(2, -1)
     later = _later_days(inputs, forecast, regression)
     return {
@@ -46,7 +48,7 @@ def _later_days(inputs: Inputs, forecast: Forecast, regression: PriceRegression 
     days = []
     for offset, own in enumerate(regression.days_after(hourly, count) if regression else [hourly] * count, start=1):
         day = inputs.day + timedelta(days=offset)
-        rows = period_frame(day, inputs.plant.market.step_minutes).rename(columns={"day": "for_day"})
+        rows = period_frame(day, inputs.plant.market.minutes_on(inputs.day)).rename(columns={"day": "for_day"})
         days.append(rows.assign(price_eur_mwh=from_clock(steps + (own - hourly)[:, None], day).round(2)))
     return pd.concat(days, ignore_index=True) if days else pd.DataFrame()
 

@@ -6,12 +6,14 @@ from pyomo.core import Binary, Set, Var
 
 from bidtree.model.commitment import is_forced_off, up_window
 from bidtree.model.day_model import DayModel, Term
+from bidtree.model.start_types import rises_eur, stopped_within
 from bidtree.problem.end_value import EndValue
 
 
 def add_end_value(day: DayModel) -> None:
     m, end = day.model, day.problem.end_value or EndValue()
     _add_stops_at_midnight(day, end)
+    _add_cooling(day, end)
     _add_stored_values(day, end)
 
     @day.expression(m.slots)
@@ -20,7 +22,8 @@ def add_end_value(day: DayModel) -> None:
             return 0.0
         units = sum(_waiting_eur(day, end, u, s) for u, unit in enumerate(day.units) if unit.name in end.units)
         stops = sum(end.units[day.units[u].name].may_stop_eur * m.may_stop[u, s] for u in m.stopping_units)
-        return end.running_eur * m.running[s] + units + stops + sum(m.stored_eur[k, s] for k in m.valued_stores)
+        stored = sum(m.stored_eur[k, s] for k in m.valued_stores)
+        return end.running_eur * m.running[s] + units + stops + stored - m.cooling_eur[s]
 
 
 def _waits_h(day: DayModel, u: int, s: int, on: bool) -> tuple[dict[int, int], int]:
@@ -66,6 +69,24 @@ def _add_stops_at_midnight(day: DayModel, end: EndValue) -> None:
         if not day.is_last(s) or limit_mw >= top_mw:
             return None
         return m.power_mw[u, s] <= top_mw * m.on[u, s] - (top_mw - limit_mw) * m.may_stop[u, s]
+
+
+def _add_cooling(day: DayModel, end: EndValue) -> None:
+    m = day.model
+    valued = [(u, end.units[unit.name]) for u, unit in enumerate(day.units) if unit.name in end.units]
+    rises = {(u, k): rise for u, own in valued for k, rise in enumerate(rises_eur(own.cooling_losses_eur))}
+    m.coolings = Set(initialize=list(rises), dimen=2)
+    m.cooled = Var(m.coolings, m.slots, bounds=lambda _, u, k, s: (0, int(day.is_last(s))))
+
+    @day.constraint(m.coolings, m.slots)
+    def cooled_at_midnight(u: int, k: int, s: int) -> Term:
+        if not day.is_last(s):
+            return None
+        return m.cooled[u, k, s] >= 1 - m.on[u, s] - stopped_within(day, u, s, rises[u, k][0])
+
+    @day.expression(m.slots)
+    def cooling_eur(s: int) -> Term:
+        return sum(rise_eur * m.cooled[u, k, s] for (u, k), (_, rise_eur) in rises.items())
 
 
 def _add_stored_values(day: DayModel, end: EndValue) -> None:

@@ -27,7 +27,7 @@ def add_objective(day: DayModel) -> None:
             hourly += surplus_eur_mwh[t] * m.pv_surplus_mw[k, s] - short_eur_mwh[t] * m.pv_short_mw[k, s]
         for carrier in m.carriers:
             hourly -= market.shortfall_penalty_eur_mwh * (m.lacking_mw[carrier, s] + m.surplus_mw[carrier, s])
-        starts = sum(unit.start_cost_eur * m.start[u, s] for u, unit in enumerate(day.units))
+        starts = sum(m.start_cost[u, s] for u in m.units)
         credit = market.startup_credit_eur * (m.earned[s] - m.repaid[s]) if market.startup_credit_eur else 0
         return day.step_h * hourly - starts + credit
 

@@ -64,14 +64,6 @@ class Program:
         kept = np.flatnonzero(~dropped)
         return replace(self, matrix=self.matrix[kept], row_lower=self.row_lower[kept], row_upper=self.row_upper[kept])
 
-    def without_repeated_rows(self) -> "Program":
-        matrix = self.matrix.sorted_indices()
-        # Two different rows as good as never give the same product with a random vector.
-        marks = matrix @ np.random.default_rng(0).random(len(self.gain))
-        order = np.lexsort((self.row_lower, self.row_upper, marks))
-        keys = np.stack([self.row_lower, self.row_upper, marks])[:, order]
-        return self.without_rows(~np.append(True, (keys[:, 1:] != keys[:, :-1]).any(axis=0))[np.argsort(order)])
-
     def bound_from(self, duals: Floats) -> float:
         """An upper bound that holds whatever the duals are, and is the LP's optimum if they are optimal."""
         side = np.where(duals > 0, self.row_upper, self.row_lower)

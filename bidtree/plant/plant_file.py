@@ -98,6 +98,10 @@ class Plant(Equipment):
     def equipment(self) -> Equipment:
         return Equipment(**{key: getattr(self, key) for key in Equipment.model_fields})
 
+    def by_steps_of(self, minutes: int) -> Self:
+        """With these steps on every day, as one day's plan sees the days around it."""
+        return self.model_copy(update={"market": self.market.model_copy(update={"step_minutes": minutes})})
+
     def known_by(self, moment: datetime) -> Self:
         """Without the restrictions that became known later."""
         known = tuple(each for each in self.restrictions if (each.known_utc or moment) <= moment)
@@ -114,7 +118,7 @@ class Plant(Equipment):
         """The restrictions that touch this day, step by step."""
         touching = self.restrictions_on(day)
         return {
-            unit.name: step_limits(unit, own, day, self.market.step_minutes)
+            unit.name: step_limits(unit, own, day, self.market.minutes_on(day))
             for unit in self.units
             if (own := [each for each in touching if each.unit == unit.name])
         }

@@ -1,15 +1,16 @@
 """The sections of a plant file that are not equipment."""
 
+from datetime import date
 from itertools import pairwise
 from typing import Annotated, Literal
 
 from pydantic import Field, StrictBool, StrictInt, field_validator
 
-from bidtree.util.validation import Amount, Number, Record, Share
+from bidtree.market.rules import QUARTER_HOURS_FROM
+from bidtree.util.validation import Amount, Number, Positive, Record, Share
 
 LEAST_PRICE_SCENARIOS = 14
 
-Positive = Annotated[float, Field(strict=True, gt=0)]
 Count = Annotated[int, Field(strict=True, ge=1)]
 CreditRule = Literal["clawback", "literal"]
 DamBid = Literal["curve", "two_steps"]
@@ -19,7 +20,7 @@ Method = Literal["auto", "extensive", "sequential"]
 class MarketSettings(Record):
     asm: StrictBool = True  # whether the plant takes part in it
     sales_price: Literal["zonal", "pun"] = "zonal"
-    step_minutes: Literal[15, 60] = 60
+    step_minutes: Literal[15, 60, "auto"] = 60
     dam_bid: DamBid = "curve"  # which table is entered: dam_bid_steps or dam_bids
     session_starts_h: tuple[StrictInt, ...] = (0, 4, 8, 12, 16, 20)
     min_bid_mw: Amount = 1.0
@@ -27,6 +28,12 @@ class MarketSettings(Record):
     startup_credit_eur: Amount = 0.0
     credit_rule: CreditRule = "clawback"
     shortfall_penalty_eur_mwh: Amount = 500.0  # where no imbalance price is known
+
+    def minutes_on(self, day: date) -> int:
+        """The length of a step in that day's plan."""
+        if self.step_minutes == "auto":
+            return 15 if day >= QUARTER_HOURS_FROM else 60
+        return self.step_minutes
 
     @field_validator("session_starts_h")
     @classmethod

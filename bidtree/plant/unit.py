@@ -4,13 +4,16 @@ Only this module, the model, the dynamic programme and the checker read a unit's
 """
 
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import Self
 
 import numpy as np
 from pydantic import Field, StrictBool, model_validator
 
 from bidtree.util.arrays import Bools, Floats
-from bidtree.util.validation import Amount, Name, Record
+from bidtree.util.validation import Amount, Name, Positive, Record
+
+SAME_H = 1e-9  # times that differ by less are equal, since a sum of steps can fall short by rounding
 
 
 class OperatingPoint(Record):
@@ -76,6 +79,14 @@ class UnitLimits(Record):
         return self.model_copy(update={"trips": tuple((np.diff(self.max_power_mw, prepend=np.inf) < 0).tolist())})
 
 
+class LongerStop(Record):
+    """What a start takes after at least so many hours off."""
+
+    after_h: Positive
+    start_cost_eur: Amount
+    start_fuel_mwh: Amount | None = None  # absent: as after the next shorter stop
+
+
 class Unit(Record):
     name: Name
     operating_points: tuple[OperatingPoint, ...] = Field(min_length=1)
@@ -89,6 +100,18 @@ class Unit(Record):
     om_cost_eur_mwh: Amount
     starts_after: str | None = None
     initial: UnitState
+    start_fuel_mwh: Amount = 0.0
+    longer_stops: tuple[LongerStop, ...] = ()
+
+    @model_validator(mode="after")
+    def _longer_stops_cost_more(self) -> Self:
+        for index, (shorter, longer) in enumerate(pairwise(self.start_types)):
+            if longer[0] <= shorter[0]:
+                raise ValueError(f"longer_stops[{index}].after_h: must be above the one before, {shorter[0]:g}")
+            for key, before, own in zip(("start_cost_eur", "start_fuel_mwh"), shorter[1:], longer[1:], strict=True):
+                if own < before:
+                    raise ValueError(f"longer_stops[{index}].{key}: is below that of a shorter stop, {before:g}")
+        return self
 
     def fault(self) -> str | None:
         """The key that a real unit cannot have so, and why. A problem file may."""
@@ -161,6 +184,19 @@ class Unit(Record):
         to_next = (self.shutdown_limit_mw if mw is None else mw + self.ramp_down_mw_h * step_h for mw in after_mw)
         return min(self.max_power_mw, from_before, *to_next)
 
+    def ramps_mw(self, step_h: float) -> tuple[float, float]:
+        """The most that it falls in a step, and the most that it rises."""
+        return self.ramp_down_mw_h * step_h, self.ramp_up_mw_h * step_h
+
+    def hourly_costs_eur(self, fuel_price_eur_mwh: float) -> list[float]:
+        """At each operating point."""
+        return [fuel_price_eur_mwh * p.fuel_mw + self.om_cost_eur_mwh * p.power_mw for p in self.operating_points]
+
+    @property
+    def crossing_h(self) -> float:
+        """How long its slower ramp takes between the least and the most power."""
+        return (self.max_power_mw - self.min_power_mw) / max(min(self.ramp_up_mw_h, self.ramp_down_mw_h), 1e-9)
+
     def ramps_can_bind(self, step_h: float) -> bool:
         return min(self.ramp_up_mw_h, self.ramp_down_mw_h) * step_h < self.max_power_mw - self.min_power_mw
 
@@ -168,6 +204,14 @@ class Unit(Record):
         """A copy that can reach any power within an hour."""
         top_mw = max(self.max_power_mw, self.initial.power_mw)
         return self.model_copy(update={"ramp_up_mw_h": top_mw, "ramp_down_mw_h": top_mw})
+
+    def with_mean_switching_limits(self, step_h: float) -> Self:
+        """A copy whose start-up and shut-down limits are the most that it averages in its first and last hour."""
+        hours, changes = step_h * np.arange(round(1 / step_h)), {}
+        for key, ramp_mw_h in (("startup_limit_mw", self.ramp_up_mw_h), ("shutdown_limit_mw", self.ramp_down_mw_h)):
+            if self.min_power_mw <= getattr(self, key) < self.max_power_mw:
+                changes[key] = float(np.minimum(getattr(self, key) + ramp_mw_h * hours, self.max_power_mw).mean())
+        return self.model_copy(update=changes)
 
     def alone(self) -> Self:
         """A copy that waits for no other unit to start."""
@@ -188,6 +232,28 @@ class Unit(Record):
             corners.append((mw, eur))
         power_mw, cost_eur = np.array(corners).T
         return power_mw, cost_eur
+
+    @property
+    def start_types(self) -> list[tuple[float, float, float]]:
+        """From hot to cold: the least hours off, the cost in EUR and the fuel in MWh."""
+        types = [(0.0, self.start_cost_eur, self.start_fuel_mwh)]
+        for stop in self.longer_stops:
+            fuel_mwh = types[-1][2] if stop.start_fuel_mwh is None else stop.start_fuel_mwh
+            types.append((stop.after_h, stop.start_cost_eur, fuel_mwh))
+        return types
+
+    def start_costs_eur(self, fuel_price_eur_mwh: float) -> list[tuple[float, float]]:
+        """The same hours, and each cost with its fuel. At a fuel price under 0, a start's fuel is free."""
+        return [(after_h, eur + max(fuel_price_eur_mwh, 0.0) * mwh) for after_h, eur, mwh in self.start_types]
+
+    @property
+    def coldest_after_h(self) -> float:
+        """Further hours off make a start no dearer."""
+        return self.start_types[-1][0]
+
+    def never_colder_than(self, hours: float) -> Self:
+        """A copy without the start types that take longer to reach."""
+        return self.model_copy(update={"longer_stops": tuple(s for s in self.longer_stops if s.after_h <= hours)})
 
     @property
     def running_start_eur(self) -> float:
@@ -219,7 +285,8 @@ class Unit(Record):
 
     def state_traits(self, step_h: float) -> list[float]:
         """What of its state at midnight limits its choices. Two states with equal traits are as good as one."""
-        return [self.initial.on, self.wait_h, self.initial.power_mw * self.ramps_can_bind(step_h)]
+        off_h = 0.0 if self.initial.on else min(self.initial.hours_in_state, self.coldest_after_h)
+        return [self.initial.on, self.wait_h, off_h, self.initial.power_mw * self.ramps_can_bind(step_h)]
 
     def is_forced_off(self, limits: UnitLimits | None, step: int) -> bool:
         """By a trip, or by an outage that is in force as the day opens. Nothing could prepare the unit for either."""

@@ -45,6 +45,11 @@ class Replay:
     scenario_probability: Floats
 
     @property
+    def switching_eur(self) -> Floats:
+        """Credits less the cost of starts."""
+        return self.credit_eur - self.start_cost_eur
+
+    @property
     def worth_eur(self) -> float:
         """What a plan maximises, unless it gives weight to risk."""
         return self.expected_profit_eur + self.end_value_eur + self.curve_value_eur
@@ -108,7 +113,7 @@ def replay(problem: Problem, dispatch: Dispatch) -> Replay:
     costs = {
         "fuel_cost_eur": hours * market.fuel_price_eur_mwh * dispatch.fuel_mw.sum(axis=0),
         "om_cost_eur": hours * np.array([unit.om_cost_eur_mwh for unit in units]) @ dispatch.power_mw,
-        "start_cost_eur": np.array([unit.start_cost_eur for unit in units]) @ starts,
+        "start_cost_eur": sum((rules.start_cost(walk, run) for run in unit_runs), np.zeros(tree.slot_count)),
         "throughput_cost_eur": hours * np.array([s.throughput_cost_eur_mwh for s in stores]) @ dispatch.discharge_mw,
         "purchase_cost_eur": hours * price_eur_mwh * bought_mw,
         "import_fee_eur": hours * market.import_fee_eur_mwh * bought_mw,

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from pydantic import Field, StrictBool, StrictInt, model_validator
@@ -16,7 +16,7 @@ from bidtree.util.files import read_json, write_json
 from bidtree.util.validation import Amount, Number, Record, validated
 
 _PROBABILITY_TOLERANCE = 1e-4
-_ALWAYS_WRITTEN = ("format", "units", "stores", "fuel_price_eur_mwh", "credit_rule")
+_ALWAYS_WRITTEN = ("format", "units", "stores", "fuel_price_eur_mwh", "credit_rule", "starts_after")
 
 
 class Market(Record):
@@ -200,8 +200,11 @@ def load_problem(path: str | Path) -> Problem:
 def save_problem(problem: Problem, path: str | Path) -> None:
     content = problem.model_dump(mode="json")
     # Optional keys are left out unless they are used, so that the plain format stays plain.
-    records = [(problem, content), (problem.market, content["market"]), (problem.plant, content["plant"])]
-    for record, dumped in [*records, *zip(problem.plant.stores, content["plant"]["stores"], strict=True)]:
+    records: list[tuple[Record, dict[str, Any]]] = [(problem, content)]
+    records += [(problem.market, content["market"]), (problem.plant, content["plant"])]
+    for part in ("units", "stores"):
+        records += zip(getattr(problem.plant, part), content["plant"][part], strict=True)
+    for record, dumped in records:
         for key, field in type(record).model_fields.items():
             if key not in _ALWAYS_WRITTEN and getattr(record, key) == field.get_default(call_default_factory=True):
                 del dumped[key]

@@ -6,9 +6,16 @@ from typing import Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from bidtree.util.validation import Amount, Number, Record
+from bidtree.util.validation import Amount, Number, Positive, Record
 
 _CONCAVE_EUR_MWH = 1e-6
+
+
+class Cooling(Record):
+    """What the later days lose if the unit ends the day off for at least so many hours."""
+
+    after_h: Positive
+    loss_eur: Amount
 
 
 class UnitEndValue(Record):
@@ -17,6 +24,18 @@ class UnitEndValue(Record):
     on_eur: tuple[Number, ...] = Field(default=(0.0,), min_length=1)
     off_eur: tuple[Number, ...] = Field(default=(0.0,), min_length=1)
     may_stop_eur: Amount = 0.0  # on top, if it is on, has no time left to wait and is within its shut-down limit
+    cooling: tuple[Cooling, ...] = ()  # the last that is reached counts
+
+    @model_validator(mode="after")
+    def _cooling_rises(self) -> Self:
+        if any(b.after_h <= a.after_h or b.loss_eur < a.loss_eur for a, b in pairwise(self.cooling)):
+            raise ValueError("cooling: after_h must rise, and loss_eur may not fall")
+        return self
+
+    @property
+    def cooling_losses_eur(self) -> list[tuple[float, float]]:
+        """The least hours off and the loss, from none."""
+        return [(0.0, 0.0), *((each.after_h, each.loss_eur) for each in self.cooling)]
 
     def waiting_eur(self, on: bool, wait_h: int) -> float:
         values = self.on_eur if on else self.off_eur

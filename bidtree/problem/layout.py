@@ -1,7 +1,7 @@
 """A problem's scenario tree as flat arrays. A *slot* is one step of one node; slots follow the nodes' order."""
 
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -32,6 +32,10 @@ class Layout:
         return len(self.node)
 
     def slots_by_step(self) -> list[Ints]:
+        return list(self._slots_by_step)
+
+    @cached_property
+    def _slots_by_step(self) -> list[Ints]:
         return np.split(np.argsort(self.step, kind="stable"), np.cumsum(np.bincount(self.step))[:-1])
 
     def scenario_slots(self) -> Ints:

@@ -13,6 +13,7 @@ from bidtree.util.arrays import Bools, Floats
 from bidtree.util.files import read_json, write_json
 
 TOLERANCE = 1e-3  # MW and MWh by which a plan may miss a rule; a sale counts as one above this
+CUT_SHORT = "The solver ran out of time, so a longer time limit may find a better plan."
 _UNIT_KEYS = ("on", "fuel_mw", "power_mw", "heat_mw")
 _STORE_KEYS = ("charge_mw", "discharge_mw")
 _SHORTFALL_KEYS = ("shortfall_mw", "heat_shortfall_mw")
@@ -58,6 +59,11 @@ class Plan:
     def worth_eur(self) -> float:
         """What a plan maximises, unless it gives weight to risk."""
         return self.expected_profit_eur + self.end_value_eur + self.curve_value_eur
+
+    @property
+    def is_cut_short(self) -> bool:
+        """Whether a clock stopped the solver, so that more time may give a better plan, and another run another one."""
+        return bool(self.details.get("cut_short"))
 
     @property
     def worth_bound_eur(self) -> float:

@@ -5,7 +5,7 @@ from itertools import combinations
 
 import numpy as np
 
-from bidtree.plant.unit import Unit
+from bidtree.plant.unit import SAME_H, Unit
 from bidtree.problem.plan import TOLERANCE
 from bidtree.problem.walk import StoreWalk, UnitWalk, Walk
 from bidtree.util.arrays import Bools, Floats
@@ -189,6 +189,17 @@ def startup_credit(walk: Walk) -> tuple[Floats, Bools]:
     return earned.astype(float) - (walk.before(is_open, open_at_midnight) & running & on_dam), is_open
 
 
+def start_cost(walk: Walk, run: UnitWalk) -> Floats:
+    """A value a slot: by the hours off before the start, and with its fuel."""
+    unit, price_eur_mwh = run.unit, max(walk.problem.market.fuel_price_eur_mwh, 0.0)
+    cost_eur, fuel_mwh = run.starts * unit.start_cost_eur, run.starts * unit.start_fuel_mwh
+    for stop in unit.longer_stops:
+        reached = run.starts & (run.hours_before >= stop.after_h - SAME_H)
+        cost_eur = np.where(reached, stop.start_cost_eur, cost_eur)
+        fuel_mwh = fuel_mwh if stop.start_fuel_mwh is None else np.where(reached, stop.start_fuel_mwh, fuel_mwh)
+    return np.asarray(cost_eur + price_eur_mwh * fuel_mwh, float)
+
+
 def end_value(walk: Walk, units: Sequence[UnitWalk], stores: Sequence[StoreWalk]) -> Floats:
     """A value a slot, which is 0 before the last step."""
     values_eur, last, step_h = np.zeros(walk.tree.slot_count), walk.slots_by_step[-1], walk.problem.step_h
@@ -200,6 +211,9 @@ def end_value(walk: Walk, units: Sequence[UnitWalk], stores: Sequence[StoreWalk]
             wait_h = np.ceil(np.ceil(run.left_h[last] / step_h) * step_h).astype(int)
             on_eur, off_eur = (np.take(table, wait_h, mode="clip") for table in (own.on_eur, own.off_eur))
             values_eur[last] += np.where(run.on[last], on_eur, off_eur) + own.may_stop_eur * run.may_stop[last]
+            off_h = ~run.on[last] * run.hours[last]
+            losses_eur = [each.loss_eur * (off_h >= each.after_h - SAME_H) for each in own.cooling]
+            values_eur[last] -= np.max(losses_eur, axis=0, initial=0.0)
     for each in stores:
         if stored := end.stores.get(each.store.name):
             values_eur[last] += np.min([base + slope * each.level_mwh[last] for base, slope in stored.lines], axis=0)

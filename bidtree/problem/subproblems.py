@@ -113,6 +113,14 @@ def safe_path_problem(problem: Problem, tree: Layout) -> Problem:
     return path_problem(problem, np.zeros_like(least_pv), np.zeros_like(least_pv), least_pv)
 
 
+def least_selling_path_problem(problem: Problem) -> Problem:
+    """Of the least called scenarios, the one with least PV."""
+    tree = lay_out(problem)
+    paths = tree.scenario_slots()
+    slots = paths[np.argmin((1e3 * tree.asm_cap_mw + tree.pv_available_mw)[paths].sum(axis=1))]
+    return path_problem(problem, tree.asm_cap_mw[slots], tree.asm_price_eur_mwh[slots], tree.pv_available_mw[slots])
+
+
 def scheduled_path_problem(problem: Problem) -> Problem:
     """No call, and the PV that a position may count on: its schedule or, without one, the least."""
     if problem.pv_imbalance is None:

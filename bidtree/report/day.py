@@ -9,6 +9,7 @@ from bidtree.bids.day_bid import stored_bid
 from bidtree.features.fuel import plan_carbon_warning
 from bidtree.market.gate_closure import gate_closure_utc
 from bidtree.plant.plant_file import Plant
+from bidtree.problem.plan import CUT_SHORT
 from bidtree.report import matrices, plan_figures
 from bidtree.report.charts import Figure
 from bidtree.report.offers import asm_lines, dam_lines, purchase_lines
@@ -17,6 +18,7 @@ from bidtree.report.picker import picker_content, picker_figures
 from bidtree.report.solved import Solved, solved_day
 from bidtree.settle.economics import price_swings_eur
 from bidtree.settle.outlook import price_scenarios_eur_mwh
+from bidtree.solve.gaps import shown_gap_eur
 from bidtree.store.lake import Lake
 from bidtree.store.lineage import stage_lineage
 from bidtree.store.versions import PlanVersion, version_in_force, versions
@@ -52,6 +54,7 @@ def write_day_report(lake: Lake, plant: Plant, version: PlanVersion, path: Path)
         gate_closure=gate_closure_utc(version.day),
         economics=economics,
         bound=_bound(lake, version, solved),
+        cut_short=solved.plan.is_cut_short and CUT_SHORT,
         inputs=records(version.table("plan_inputs")),
         bids=records(bid.two_steps),
         most_offered_mw=max(bid.curves["total_mw"], default=0.0),
@@ -86,7 +89,8 @@ def _bound(lake: Lake, version: PlanVersion, solved: Solved) -> dict[str, Any]:
     bound_eur, profit_eur = min([solved.plan.bound_eur, *certified]), solved.plan.expected_profit_eur
     gap_eur = max(bound_eur - profit_eur, 0.0)
     share = gap_eur / abs(profit_eur) if gap_eur < abs(profit_eur) else None  # no use beside a profit near zero
-    return {"eur": bound_eur, "gap_eur": gap_eur, "gap_share": share, "certified": not certified.empty}
+    leads = not certified.empty or gap_eur <= shown_gap_eur(solved.problem, profit_eur)
+    return {"eur": bound_eur, "gap_eur": gap_eur, "gap_share": share, "certified": not certified.empty, "leads": leads}
 
 
 def _history_figures(lake: Lake, version: PlanVersion, in_asm: bool) -> dict[str, Figure]:

@@ -77,7 +77,7 @@ def _class_edges_mw(plant: Plant, largest_mw: float) -> Floats:
 def _classes(
     plant: Plant, day: date, sessions: pd.DataFrame, classes: Ints, cell: Ints, reference_eur_mwh: Floats
 ) -> pd.DataFrame:
-    steps = session_steps(day, plant.market.step_minutes, plant.market.session_starts_h)
+    steps = session_steps(day, plant.market.minutes_on(day), plant.market.session_starts_h)
 
     def tally(values: Floats) -> tuple[Floats, Floats]:
         """The sum and the number of known values: (sessions, classes) each."""

@@ -33,14 +33,14 @@ def build_tree(plant: Plant, day: date, frames: Frames) -> Frames:
     """The tables of TREE_TABLES. The same frames, seed and day give the same tree."""
     chain = read_chain(plant, day, frames)
     tree = grow_tree(plant, day, chain, frames["day_profiles"]["pv_forecast_mw"].to_numpy(float))
-    return _labelled(tree | tree_quality(plant, chain, tree, frames["asm_sessions"]), frames)
+    return _labelled(tree | tree_quality(plant, day, chain, tree, frames["asm_sessions"]), frames)
 
 
 def day_problem(plant: Plant, day: date, frames: Frames, equipment: Equipment) -> Problem:
     """`equipment` is the plant's, in its state at midnight."""
     profiles, market = frames["day_profiles"], plant.market
     problem = Problem(
-        step_h=market.step_minutes / 60,
+        step_h=market.minutes_on(day) / 60,
         plant=equipment,
         market=Market(
             fuel_price_eur_mwh=float(profiles["fuel_price_eur_mwh"].iloc[0]),
@@ -72,7 +72,7 @@ def day_problem(plant: Plant, day: date, frames: Frames, equipment: Equipment) -
 
 def _nodes(plant: Plant, day: date, frames: Frames) -> tuple[Node, ...]:
     rows = frames["tree_nodes"]
-    spans = session_steps(day, plant.market.step_minutes, plant.market.session_starts_h)
+    spans = session_steps(day, plant.market.minutes_on(day), plant.market.session_starts_h)
     lengths = np.array([len(span) for span in spans])[rows["session"] - 1]
     pv_mw = frames["tree_pv"]["pv_available_mw"].tolist() if plant.pv else None
     columns = (rows[name].tolist() for name in ("parent", "probability", "asm_cap_mw", "asm_price_eur_mwh"))

@@ -1,5 +1,6 @@
 """Compares a tree's calls and PV with those of the fitted Markov chain and of the history (section 4.1.3)."""
 
+from datetime import date
 from itertools import accumulate
 from typing import Any
 
@@ -17,7 +18,7 @@ NULL_TOLERANCE, ENERGY_TOLERANCE, SHARE_TOLERANCE, PV_SPREAD_TOLERANCE = 0.01, 0
 _TIME_SHARES = np.arange(1, 400, 2) / 400
 
 
-def tree_quality(plant: Plant, chain: Chain, tree: Frames, history: pd.DataFrame) -> Frames:
+def tree_quality(plant: Plant, day: date, chain: Chain, tree: Frames, history: pd.DataFrame) -> Frames:
     """The tables tree_quality, tree_thresholds and duration_curves, from the tree's tables and asm_sessions."""
     nodes = tree["tree_nodes"]
     if not plant.market.asm:  # it is never called
@@ -45,7 +46,7 @@ def tree_quality(plant: Plant, chain: Chain, tree: Frames, history: pd.DataFrame
         faults.append(f"the tree expects calls of {tree_mwh:.0f} MWh, and the chain {chain_mwh:.0f}")
     tree_pv_mwh = chain_pv_mwh = np.nan
     if plant.pv:
-        tree_pv_mwh = tree_spread_mwh(nodes, tree["tree_pv"], plant.market.step_minutes / 60)
+        tree_pv_mwh = tree_spread_mwh(nodes, tree["tree_pv"], plant.market.minutes_on(day) / 60)
         chain_pv_mwh = chain_spread_mwh(chain)
     if abs(tree_pv_mwh - chain_pv_mwh) > PV_SPREAD_TOLERANCE * chain_pv_mwh + 0.01:
         faults.append(

@@ -50,11 +50,11 @@ def grow_tree(plant: Plant, day: date, chain: Chain, pv_forecast_mw: Floats) -> 
         }
         nodes.append(pd.DataFrame(columns))
         if plant.pv:
-            pv.append(_pv_rows(plant, chain.sessions[session], level, index, pv_forecast_mw))
+            pv.append(_pv_rows(plant, day, chain.sessions[session], level, index, pv_forecast_mw))
         first_above, first = first, first + len(index)
     node_rows, pv_rows = pd.concat(nodes, ignore_index=True), pd.concat(pv, ignore_index=True) if pv else pd.DataFrame()
     if plant.pv and plant.scenarios.reduction == "preserving":
-        pv_rows = widened(node_rows, pv_rows, chain, plant.market.step_minutes / 60, plant.pv.capacity_mw)
+        pv_rows = widened(node_rows, pv_rows, chain, plant.market.minutes_on(day) / 60, plant.pv.capacity_mw)
     return {"tree_nodes": node_rows, "tree_pv": pv_rows}
 
 
@@ -113,9 +113,9 @@ def _next_level(above: _Level, children: _Children, share_states: bool) -> _Leve
     return _Level(states, state_of, parent, probabilities, above.path_probability[parent] * probabilities)
 
 
-def _pv_rows(plant: Plant, hours: range, level: _Level, index: Ints, forecast_mw: Floats) -> pd.DataFrame:
+def _pv_rows(plant: Plant, day: date, hours: range, level: _Level, index: Ints, forecast_mw: Floats) -> pd.DataFrame:
     """Within an hour, PV keeps the shape of its forecast."""
-    per_hour = 60 // plant.market.step_minutes
+    per_hour = 60 // plant.market.minutes_on(day)
     forecast = forecast_mw.reshape(-1, per_hour)[hours]
     mean = forecast.mean(axis=1, keepdims=True)
     hourly = np.array([state.pv_mw for state in level.states])

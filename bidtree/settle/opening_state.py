@@ -47,7 +47,7 @@ def opening_state(lake: Lake, plant: Plant, day: date) -> OpeningState:
     rows = known_at_gate(lake.read("declared_state", first, day, plant=plant.name), day)
     equipment, source, notes, late, remark = _last_known(lake, plant, day, rows)
     equipment, stopped = _after_outages(equipment, plant, day - ONE_DAY)
-    equipment, changes = ready_for(equipment, plant.unit_limits(day), plant.market.step_minutes / 60)
+    equipment, changes = ready_for(equipment, plant.unit_limits(day), plant.market.minutes_on(day) / 60)
     notes |= stopped | changes
     used = rows[(rows["day"] == day) | (source == "declared")]
     if not (today := rows[rows["day"] == day]).empty:
@@ -119,7 +119,7 @@ def _after_outages(equipment: Equipment, plant: Plant, yesterday: date) -> tuple
         caps_mw = limits[unit.name].max_power_mw if unit.name in limits else (1.0,)
         if unit.initial.on and caps_mw[-1] == 0:
             steps = next((back for back, mw in enumerate(reversed(caps_mw)) if mw), len(caps_mw))
-            off = UnitState(on=False, hours_in_state=steps * plant.market.step_minutes / 60)
+            off = UnitState(on=False, hours_in_state=steps * plant.market.minutes_on(yesterday) / 60)
             unit = unit.in_state(off)
             notes[unit.name] = "taken as off, since it is out of service"
         units.append(unit)

@@ -32,15 +32,15 @@ class Outlook:
     @classmethod
     def of_stages(cls, plant: Plant, day: date, stages: Frames) -> Self:
         tables = {name: stages[daily].drop(columns=_KEYS, errors="ignore") for name, daily in _COPIES.items()}
+        plant = plant.by_steps_of(plant.market.minutes_on(day))
         return cls(plant, day, stages["dam_forecasts"]["price_eur_mwh"].to_numpy(float), tables)
 
     @classmethod
     def of_version(cls, plant: Plant, version: PlanVersion, problem: Problem) -> Self:
         """`problem` is the version's own. The plant file may have changed since, but not its step."""
-        market = plant.market.model_copy(update={"step_minutes": round(60 * problem.step_h)})
         tables = {name: version.table(name).drop(columns=_KEYS) for name in _COPIES}
         forecast_eur_mwh = np.array(problem.market.dam_price_eur_mwh)
-        return cls(plant.model_copy(update={"market": market}), version.day, forecast_eur_mwh, tables)
+        return cls(plant.by_steps_of(round(60 * problem.step_h)), version.day, forecast_eur_mwh, tables)
 
     @property
     def scenarios_eur_mwh(self) -> Floats:

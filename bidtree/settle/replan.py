@@ -109,7 +109,7 @@ def _credit(plant: Plant) -> dict[str, object]:
 def _as_the_day_began(problem: Problem, actuals: Actuals, price_eur_mwh: Floats | None) -> Problem:
     """With the cleared prices, and any state declared since the plan was made."""
     plant, day = actuals.plant, actuals.day
-    if plant.market.step_minutes != round(60 * problem.step_h):
+    if plant.market.minutes_on(day) != round(60 * problem.step_h):
         raise InputError(f"{plant.name} {day}: market.step_minutes has changed since the day was planned")
     if price_eur_mwh is not None:
         problem = with_market(problem, dam_price_eur_mwh=tuple(price_eur_mwh.tolist()))

@@ -20,7 +20,7 @@ from bidtree.settle.outlook import Outlook
 from bidtree.settle.remaining_day import after, limits_from, nodes_ahead, piece
 from bidtree.settle.surprises import LimitsAt
 from bidtree.solve.look_ahead.end_values import with_end_value
-from bidtree.solve.methods import solve
+from bidtree.solve.methods import best_dispatch_of
 
 # Above any price, so that an imbalance is never chosen for gain. What one costs is settled apart.
 _LAST_RESORT_EUR_MWH = 10_000.0
@@ -115,7 +115,7 @@ class RunningDay:
 def best_effort_dispatch(problem: Problem) -> Dispatch:
     """The best that meets every balance or, if none does, the one that misses them least."""
     try:
-        return solve(problem).dispatch
+        return best_dispatch_of(problem)
     except InfeasibleError:
         return _least_imbalance(problem)
 
@@ -137,11 +137,11 @@ def _honour_calls(problem: Problem) -> Dispatch:
 def _least_imbalance(problem: Problem) -> Dispatch:
     soft = with_market(problem, shortfall_penalty_eur_mwh=_LAST_RESORT_EUR_MWH)
     try:
-        return solve(soft).dispatch
+        return best_dispatch_of(soft)
     except InfeasibleError:
         if not problem.unit_limits:
             raise
-        return solve(all_as_trips(soft)).dispatch
+        return best_dispatch_of(all_as_trips(soft))
 
 
 def _slots(dispatch: Dispatch, part: slice) -> Dispatch:

@@ -25,8 +25,7 @@ def with_surprises(plant: Plant, day: date, planned: Problem) -> Plant:
         return restriction if is_planned else restriction.model_copy(update={"known_from": restriction.start})
 
     restrictions = tuple(map(dated, plant.restrictions_on(day)))
-    market = plant.market.model_copy(update={"step_minutes": minutes})
-    return plant.model_copy(update={"restrictions": restrictions, "market": market})
+    return plant.by_steps_of(minutes).model_copy(update={"restrictions": restrictions})
 
 
 def limits_at(plant: Plant, day: date, planned: Problem, *, keep_planned: bool) -> LimitsAt:

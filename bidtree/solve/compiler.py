@@ -12,8 +12,9 @@ from numba import types
 from numba.core import event
 
 from bidtree.solve.deadline import Deadline
-from bidtree.solve.dp import rewards, values
+from bidtree.solve.dp import rewards, values, visits
 from bidtree.solve.dp.merged_tree import Links
+from bidtree.solve.dp.pool import Pool
 from bidtree.solve.dp.states import Moves
 from bidtree.solve.search import store_flows, sweeps
 from bidtree.util.progress import Progress
@@ -26,32 +27,37 @@ _compiling: list[threading.Thread] = []
 
 def _signatures() -> dict[str, list[tuple[Any, tuple[Any, ...]]]]:
     """The kernels with their argument types, in groups that compile side by side."""
-    real, whole, single = types.float64, types.int64, types.float32
-    reals, table, wholes, pairs = real[::1], real[:, ::1], whole[::1], whole[:, ::1]
+    real, whole, single, half = types.float64, types.int64, types.float32, types.int32
+    reals, table, wholes, pairs, halves = real[::1], real[:, ::1], whole[::1], whole[:, ::1], half[::1]
 
     def record(kind: type, *fields: Any) -> Any:
         return types.BaseTuple.from_types(fields, kind)
 
     shapes = record(rewards.Shapes, table, reals, wholes, pairs, wholes)
     terms = record(rewards.Terms, real, real, real, real, types.boolean, real, real)
-    step, future = record(values.Step, table, wholes, whole, real, real, real), record(values.Values, table, wholes)
-    moves, links = record(Moves, wholes, wholes, reals, wholes, wholes), record(Links, wholes, wholes, wholes, reals)
-    singles = single[:, ::1]
-    grid = record(sweeps.Grid, *[whole] * 5, pairs, wholes, wholes, singles, types.int32[::1], wholes, wholes)
-    arrays = (wholes, table, singles, singles, single[::1], pairs, reals, wholes, types.int32[:, ::1])
+    moves = record(Moves, wholes, halves, halves, reals, halves, wholes, wholes)
+    links = record(Links, wholes, wholes, wholes, reals)
+    day = (
+        record(values.Rewards, table, wholes, whole, wholes, wholes, record(values.Charges, wholes, real[:, :, ::1])),
+        moves,
+        links,
+        record(Pool, table, wholes, wholes, table, real[:, :, ::1], real, real, real),
+        record(values.Values, wholes, halves, reals),
+    )
+    room = record(values.Room, half[:, ::1], table, types.boolean[::1], wholes, wholes)
+    singles, row = single[:, ::1], single[::1]
+    grid = record(sweeps.Grid, *[whole] * 6, pairs, pairs, row, row, singles, halves, wholes, wholes)
+    work = record(sweeps.Work, links, wholes, table, singles, singles, row, pairs, reals, wholes, half[:, ::1])
     return {
         "rewards": [
-            (rewards.reward_curves, (shapes, terms, table, wholes)),
+            (rewards.reward_curves, (shapes, terms, table, wholes, pairs)),
             (store_flows.list_flows, (table, wholes, pairs, real, reals, singles, wholes)),
         ],
         "values": [
-            (values.step_back, (step, moves, future, types.boolean[::1])),
-            (values.add_weighted, (future, future, real, real)),
-            (values.step_forward, (step, moves, future, real, wholes, table)),
+            (values.pass_back, (*day, day[-1], room)),
+            (visits.pass_forward, (*day, record(visits.Visits, pairs, table, wholes, wholes), real)),
         ],
-        "sweeps": [
-            (sweeps.sweep, (grid, moves, record(sweeps.Work, links, *arrays), wholes, wholes, pairs, types.boolean))
-        ],
+        "sweeps": [(sweeps.sweep, (grid, moves, work, wholes, wholes, pairs, types.boolean))],
     }
 
 
@@ -120,7 +126,7 @@ def _compile_apart(group: str) -> threading.Thread:
     environment = os.environ | {"PYTHONPATH": os.pathsep.join(path or os.curdir for path in sys.path)}
     child = subprocess.Popen(
         [sys.executable, "-P", "-m", __name__, group],
-        env=environment if group == "sweeps" else environment | _PLAIN,
+        env=environment,
         stdin=subprocess.DEVNULL,
         stdout=subprocess.DEVNULL,
         stderr=subprocess.DEVNULL,  # a failure shows when this process compiles for itself

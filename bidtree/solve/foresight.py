@@ -14,14 +14,17 @@ from bidtree.problem.subproblems import all_as_trips, with_market, with_step_bef
 from bidtree.solve.compiler import kernels_ready
 from bidtree.solve.deadline import Deadline
 from bidtree.solve.dp.dp_problem import DpProblem, prepare
-from bidtree.solve.dp.exact import OPENING_REACH_MWH, end_values, opening_values
-from bidtree.solve.dp.states import Opening, opening_of
-from bidtree.solve.dp.values import Values, add_weighted
+from bidtree.solve.dp.exact import Cases, open_spans_mw
+from bidtree.solve.dp.passes import LayerValues, Passes
+from bidtree.solve.dp.phases import Clock, Opening, at_midnight, closings
+from bidtree.solve.dp.pieces import FROM, SLACK_MWH, SLOPE, TO, VALUE
+from bidtree.solve.dp.states import clock_within
 from bidtree.solve.milp.highs import PLAIN_SEARCH, solve_program
 from bidtree.solve.routes import dp_obstacle
 from bidtree.util.progress import silent
 
 _TOLERANCE_EUR = 0.002
+_MOST_STATES = 8_000
 _DAY_GAP, _DAY_S = 1e-3, 10.0
 
 
@@ -40,46 +43,54 @@ def period_foresight(days: Sequence[Problem], penalty_eur_mwh: float) -> Foresig
 
 
 def _by_programme(days: Sequence[Problem], penalty_eur_mwh: float) -> Foresight | None:
-    """One pass back through all days. It knows no ramps or cycles, and takes restrictions as trips, as a replay may."""
+    """One pass back through all days. It knows few ramps and no cycles, and takes restrictions as trips."""
     kernels_ready(Deadline(), silent)
-    later: tuple[DpProblem, Values] | None = None
+    problems = [all_as_trips(_long_off(day) if number else day) for number, day in enumerate(days)]
+    clocks = [clock_within(day, _MOST_STATES, Clock(lenient=True, counts_on=True)) for day in problems]
     is_bound = any(day.has_lp_rules or day.unit_limits or day.plant.longest_wait_h > 23 for day in days)
-    for number in reversed(range(len(days))):
-        problem = all_as_trips(days[number] if number == 0 else _long_off(days[number]))
+    openings = [[[at_midnight(problems[0], unit)] for unit in problems[0].plant.units]]
+    for problem, clock in zip(problems, clocks, strict=True):
+        units = zip(problem.plant.units, openings[-1], strict=True)
+        openings.append([closings(problem, unit, clock, own) for unit, own in units])
+    later = None
+    for number, problem in reversed(list(enumerate(problems))):
         for penalty in (None, penalty_eur_mwh):
-            day = prepare(with_market(problem, shortfall_penalty_eur_mwh=penalty))
-            final = end_values(day) if later is None else _carried_back(day, *later)
-            if values := opening_values(day, final, _TOLERANCE_EUR):
+            lenient = with_market(problem, shortfall_penalty_eur_mwh=penalty)
+            day = prepare(lenient, clock=clocks[number], openings=openings[number] if number else None)
+            passes = Passes(day, _TOLERANCE_EUR, later and _carried_back(day, later, openings[number + 1]))
+            passes.back(rewards := Cases(day, open_spans_mw(day)).rewards())
+            if ((values := passes.opening_values()).function >= 0).any():
                 break
         else:
             return None
-        later, first_pieces = (day, values), values.pieces[: values.first[1]]
-    level_mwh, (low, high, value, slope) = day.store.initial_mwh, first_pieces.T
-    reached = (low - OPENING_REACH_MWH <= level_mwh) & (level_mwh <= high + OPENING_REACH_MWH)
-    return Foresight(float((value + slope * (level_mwh - low))[reached].max()), is_bound) if reached.any() else None
+        later = values
+    if (followed := passes.forward(rewards)) is None:
+        return None
+    return Foresight(followed.worth_eur, is_bound or not all(clock.is_exact for clock in clocks))
 
 
-def _long_off(problem: Problem) -> Problem:
-    units = tuple(unit.in_state(LONG_OFF) for unit in problem.plant.units)
+def _long_off(problem: Problem, coldest_after_h: float = np.inf) -> Problem:
+    units = tuple(unit.in_state(LONG_OFF).never_colder_than(coldest_after_h) for unit in problem.plant.units)
     return problem.model_copy(update={"plant": problem.plant.model_copy(update={"units": units})})
 
 
-def _carried_back(day: DpProblem, next_day: DpProblem, values: Values) -> Values:
-    """The day's own end values, and on top the next day's from the same state. A credit is final at midnight."""
-    numbered = list(enumerate(next_day.machine.states))
-    known = {opening_of(state): number for number, state in numbered if not state.flag}
-
-    def same_or_freer(opening: Opening) -> int:
-        return known[opening] if opening in known else known[tuple((on, 0, on) for on, _, _ in opening)]
-
-    sources = [same_or_freer(opening_of(state)) for state in day.machine.states]
-    pieces = [values.pieces[values.first[source] : values.first[source + 1]] for source in sources]
-    carried = Values(np.concatenate(pieces), np.cumsum([0, *map(len, pieces)]))
-    return Values(*add_weighted(end_values(day), carried, 1.0, _TOLERANCE_EUR))
+def _carried_back(day: DpProblem, later: LayerValues, openings: list[list[Opening]]) -> LayerValues:
+    """The next day's values from this one's closing states and final level up. A credit is final at midnight."""
+    source = np.ravel_multi_index(tuple(day.machine.closing), [len(own) for own in openings]) + np.zeros(
+        day.machine.sizes[-1], int
+    )
+    low_mwh, pieces = day.store.final_min_mwh - SLACK_MWH, later.pieces.copy()
+    cut_mwh, kept = (low_mwh - pieces[:, FROM]).clip(0), pieces[:, TO] > low_mwh
+    pieces[:, FROM] += cut_mwh
+    pieces[:, VALUE] += cut_mwh * pieces[:, SLOPE]
+    first, function = np.append(0, kept.cumsum())[later.first], later.function[source]
+    return LayerValues(
+        pieces[kept], first, np.where(np.diff(first)[function] > 0, function, -1), later.offset_eur[source]
+    )
 
 
 def _day_by_day_bound_eur(days: Sequence[Problem], penalty_eur_mwh: float) -> float:
-    """Each day buys any opening state and sells its closing one. At any prices, the sum is a bound (Lagrange)."""
+    """Each day buys any opening state and sells its closing one, and starts hot. At any prices, the sum is a bound."""
     plant = days[0].plant
     mean_eur_mwh = max(0.0, float(np.mean([np.mean(day.market.dam_price_eur_mwh) for day in days])))
     prices = {
@@ -90,7 +101,7 @@ def _day_by_day_bound_eur(days: Sequence[Problem], penalty_eur_mwh: float) -> fl
     total_eur += prices["level_mwh"] @ [store.initial_mwh for store in plant.stores]
     for number, day in enumerate(days):
         for penalty in (None, penalty_eur_mwh):
-            problem = with_step_before(with_market(all_as_trips(_long_off(day)), shortfall_penalty_eur_mwh=penalty))
+            problem = with_step_before(with_market(all_as_trips(_long_off(day, 0)), shortfall_penalty_eur_mwh=penalty))
             stencil, tree = stencil_for(problem), lay_out(problem)
             program, slots = stencil.program(tree), stencil.rows(tree)[0]
             program = program.without_rows(slots == 0)  # which leaves the step before free to be any state

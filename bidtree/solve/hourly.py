@@ -19,7 +19,7 @@ def steps_per_hour(problem: Problem) -> int:
 
 
 def hourly_problem(problem: Problem) -> Problem:
-    """For a free DAM. Ramps are lifted, since only the commitments are kept. A day of hours is returned as it is."""
+    """For a free DAM. A day of hours is returned as it is."""
     count = steps_per_hour(problem)
     if count == 1:
         return problem
@@ -28,10 +28,8 @@ def hourly_problem(problem: Problem) -> Problem:
         return None if values is None else tuple(how(np.reshape(values, (-1, count)), axis=1).tolist())
 
     series = ("asm_cap_mw", "asm_price_eur_mwh", "pv_available_mw")
-    units = tuple(unit.without_hourly_ramps() for unit in problem.plant.units)
     changes = {
         "step_h": 1.0,
-        "plant": problem.plant.model_copy(update={"units": units}),
         "market": problem.market.model_copy(update={"dam_price_eur_mwh": merged(problem.market.dam_price_eur_mwh)}),
         "heat_demand_mw": merged(problem.heat_demand_mw),
         "curve_value_eur_h": {name: merged(values) for name, values in problem.curve_value_eur_h.items()},
@@ -48,6 +46,12 @@ def hourly_problem(problem: Problem) -> Problem:
         ),
     }
     return with_pv_steps(problem, lambda own_mw: own_mw.reshape(-1, count).mean(axis=1)).model_copy(update=changes)
+
+
+def with_mean_switching_limits(problem: Problem) -> Problem:
+    """By the hour, a start-up limit holds for a whole hour, and so makes a start seem worth less than it is."""
+    units = tuple(unit.with_mean_switching_limits(problem.step_h) for unit in problem.plant.units)
+    return problem.model_copy(update={"plant": problem.plant.model_copy(update={"units": units})})
 
 
 def spread_over_steps(dispatch: Dispatch, count: int) -> Dispatch:

@@ -21,6 +21,7 @@ class Incumbent:
         self.bound_eur = math.inf  # on the worth
         self._accounts: Replay | None = None
         self.last_fault: str | None = None
+        self.is_cut_short = False  # see `Plan.is_cut_short`
 
     def offer(self, dispatch: Dispatch | None, source: str, *, may_fail: bool = False) -> float:
         """Keep the dispatch if it is valid and the best so far. Returns its objective, or minus infinity.
@@ -55,13 +56,19 @@ class Incumbent:
         return close and self.dispatch is not None and not self.problem.risk.cvar_weight
 
     @property
+    def profit_eur(self) -> float:
+        assert self._accounts
+        return self._accounts.expected_profit_eur
+
+    @property
     def proven(self) -> bool:
         return self.is_within(_PROVEN_GAP)
 
     def plan(self, method: str, route: str, **details: Any) -> Plan:
         assert self.dispatch
         assert self._accounts
-        profit_eur = self._accounts.expected_profit_eur
+        profit_eur = self.profit_eur
+        details |= {"cut_short": True} if self.is_cut_short and not self.proven else {}
         bound_eur = profit_eur + max(self.bound_eur - self.worth_eur, 0.0)
         values = {"end_value_eur": self._accounts.end_value_eur, "curve_value_eur": self._accounts.curve_value_eur}
         return Plan(self.dispatch, profit_eur, bound_eur, method, route, details=details, **values)

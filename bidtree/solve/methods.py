@@ -8,7 +8,7 @@ from bidtree.errors import InputError, SolveError
 from bidtree.plant.settings import Method
 from bidtree.problem.check import check_plan
 from bidtree.problem.day_problem import Problem
-from bidtree.problem.plan import Plan
+from bidtree.problem.plan import Dispatch, Plan
 from bidtree.solve.deadline import Deadline
 from bidtree.solve.strategies.lp_route import better_of, needs_no_search, solve_by_lp
 from bidtree.util.progress import Progress, silent
@@ -47,7 +47,14 @@ def solve(
     return replace(plan, solve_time_s=time.monotonic() - began)
 
 
-def _run(problem: Problem, method: str, time_limit_s: float | None, progress: Progress) -> Plan:
+def best_dispatch_of(problem: Problem) -> Dispatch:
+    """That of `solve`, for a caller who has no use for a bound. No route keeps one that fails the checker."""
+    return _run(problem, "auto", None, silent, needs_bound=False).dispatch
+
+
+def _run(
+    problem: Problem, method: str, time_limit_s: float | None, progress: Progress, *, needs_bound: bool = True
+) -> Plan:
     # Numba and Pyomo are slow to import, and few runs need both.
     if method == "auto":
         deadline = Deadline.after(time_limit_s)
@@ -56,7 +63,12 @@ def _run(problem: Problem, method: str, time_limit_s: float | None, progress: Pr
             return rounded
         from bidtree.solve.strategies.auto import solve_auto
 
-        plan = solve_auto(problem, time_limit_s if problem.plant.units else deadline.limit_s, progress=progress)
+        plan = solve_auto(
+            problem,
+            time_limit_s if problem.plant.units else deadline.limit_s,
+            needs_bound=needs_bound,
+            progress=progress,
+        )
         return better_of(plan, rounded) if rounded else plan
     if method == "extensive":
         from bidtree.solve.strategies.extensive import solve_extensive

@@ -8,28 +8,28 @@ from bidtree.problem.subproblems import risk_neutral, with_one_store
 from bidtree.solve.compiler import kernels_ready
 from bidtree.solve.deadline import Deadline
 from bidtree.solve.dp.dp_problem import DpProblem, prepare
-from bidtree.solve.dp.states import state_estimate
+from bidtree.solve.dp.phases import Clock
+from bidtree.solve.dp.states import clock_within, state_estimate
 from bidtree.solve.hourly import hourly_problem, steps_per_hour
 from bidtree.solve.incumbent import Incumbent
 from bidtree.util.progress import Progress
 
 # What the dynamic programme takes.
-_MOST_STATES = 5_000  # more take too long to list
+_MOST_STATES = 10_000  # in a step; more take too long to list
 _MOST_UNITS_AND_STORES = 4  # every mix of the units' modes needs an operating region of its own
-_VALUES_PER_S = {False: 3e6, True: 6e5}  # cells x states in an exact pass, without and with a store
+_VALUES_PER_S = {False: 2e7, True: 2e6}  # cells x states in an exact pass, without and with a store
 _LONGEST_PASS_S = 12.0  # stands for memory, since a pass keeps all its values
 _SEARCH_PASSES = 7  # what the first plan, the bound and one candidate cost
 _GRACE_S = 4.0  # by which the passes may overrun a time limit, since the MILP route would too
 # What a time limit must leave.
-_QUARTER_HOUR_LP_S = 10.0  # for the LP that dispatches short steps on a large tree
 _COMPILING_SHARE = 0.7  # the rest is kept for the MILP route, should compiling not end in time
 _ONE_STORE_FIRST_S = 4.0  # for two solves, one after the other
 _LEAST_MILP_S = 1.0  # for the MILP route to add anything to a plan
 # What the MILP can do.
 SMALL_TREE_NODES = 100  # up to here it usually proves the optimum in a minute or two
-_TINY_TREE_SLOTS, _TINY_TREE_S = 64, 5.0  # up to here it does so at once, so it always gets to
-_RAMPED_DAY_S = 60.0  # the search chooses commitments without the ramps, so the MILP may do better
-_NEGLIGIBLE_GAP = 2e-4  # not worth that minute
+_TINY_TREE_SLOTS, _TINY_TREE_S = 100, 5.0  # up to here it does so at once
+_NEGLIGIBLE_GAP = 2e-4  # not worth loading it for
+_POOR_SHARE = 5e-3  # of what the whole connection would earn on the DAM. Ramps that cost more were badly met
 
 
 @dataclass(frozen=True)
@@ -53,14 +53,12 @@ def choose_route(problem: Problem, deadline: Deadline, progress: Progress) -> Ro
     modelled = hourly_problem(problem) if needs_search else problem
     if why := dp_obstacle(modelled):
         return Route("milp", why, simpler=_one_store_first(problem, deadline), simpler_share=0.5)
-    if by_hours and deadline.left_s < _QUARTER_HOUR_LP_S and not is_small_tree(problem):
-        return Route("milp", "the time limit is too short for the LP that dispatches steps shorter than an hour")
     if not kernels_ready(deadline.share(_COMPILING_SHARE), progress):
         why = "the dynamic programme, which a new installation compiles once, was not ready within the time limit"
         return Route("milp", why)
     if problem.risk.cvar_weight and not problem.is_one_path:
         return Route("milp", "the objective gives weight to CVaR", simpler=risk_neutral(problem), simpler_share=0.3)
-    dp = prepare(modelled)
+    dp = prepare(modelled, clock=dispatch_clock(modelled))
     if why := dp_too_large(dp, _SEARCH_PASSES if needs_search else 1, deadline):
         return Route("milp", why)
     if not needs_search:
@@ -74,26 +72,32 @@ def choose_route(problem: Problem, deadline: Deadline, progress: Progress) -> Ro
     return Route("dp-search-lp" if by_hours else "dp-search", why, dp)
 
 
-def milp_follow_up(route: Route, best: Incumbent, has_start: bool, deadline: Deadline) -> FollowUp | None:
+def milp_follow_up(
+    route: Route, best: Incumbent, has_start: bool, deadline: Deadline, *, needs_bound: bool
+) -> FollowUp | None:
     """Whether the MILP route takes over from the route that has run. `has_start` if that made a plan, valid or not."""
-    problem, gap = best.problem, "the search left a gap to the bound"
+    problem, gap = best.problem, "the dynamic programme left a gap to the bound"
     if route.name == "milp":
         return FollowUp(route.why, deadline)
     if best.dispatch is None and route.name == "dp":
-        fault = "'s plan breaks a ramp limit or a limit on cycles" if has_start else " found no plan"
+        fault = "'s commitments cannot keep to the limits on ramps and cycles" if has_start else " found no plan"
         return FollowUp(f"the dynamic programme{fault}", deadline)
     if best.dispatch is None:
         return FollowUp("the search found no valid plan", deadline)
-    if route.name == "dp" or best.proven:
+    if best.proven or (route.name == "dp" and best.is_within(_NEGLIGIBLE_GAP)):
         return None
     if deadline.is_set:
-        can_help = problem.has_lp_rules or is_small_tree(problem)
-        return FollowUp(gap, deadline) if can_help and deadline.left_s > _LEAST_MILP_S else None
-    if len(best.dispatch.asm_mw) <= _TINY_TREE_SLOTS:
+        return FollowUp(gap, deadline) if is_small_tree(problem) and deadline.left_s > _LEAST_MILP_S else None
+    turnover_eur = problem.plant.export_limit_mw * problem.step_h * sum(map(abs, problem.market.dam_price_eur_mwh))
+    is_poor = route.name == "dp" and best.bound_eur - best.worth_eur > _POOR_SHARE * turnover_eur
+    if (needs_bound and len(best.dispatch.asm_mw) <= _TINY_TREE_SLOTS) or (is_poor and is_small_tree(problem)):
         return FollowUp(gap, Deadline.after(_TINY_TREE_S))
-    if problem.has_lp_rules and steps_per_hour(problem) == 1 and not best.is_within(_NEGLIGIBLE_GAP):
-        return FollowUp(gap, Deadline.after(_RAMPED_DAY_S))
     return None
+
+
+def dispatch_clock(problem: Problem, *, lenient: bool = False) -> Clock:
+    """Exact, unless that makes too many states."""
+    return clock_within(problem, _MOST_STATES, Clock(lenient=lenient))
 
 
 def is_small_tree(problem: Problem) -> bool:
@@ -105,7 +109,10 @@ def dp_obstacle(problem: Problem) -> str | None:
     units, stores = problem.plant.units, problem.plant.stores
     if len(stores) > 1:
         return "the plant has more than one store"
-    if len(units) + len(stores) > _MOST_UNITS_AND_STORES or state_estimate(problem) > _MOST_STATES:
+    if (
+        len(units) + len(stores) > _MOST_UNITS_AND_STORES
+        or state_estimate(problem, dispatch_clock(problem)) > _MOST_STATES
+    ):
         return "the units and their minimum times make too many states"
     return None
 

@@ -12,6 +12,7 @@ _SHOWN_FAULTS = 10
 
 Number = Annotated[float, Field(strict=True)]  # so that `true` and "1,5" are refused; integers pass
 Amount = Annotated[float, Field(strict=True, ge=0)]
+Positive = Annotated[float, Field(strict=True, gt=0)]
 Share = Annotated[float, Field(strict=True, ge=0, le=1)]
 Efficiency = Annotated[float, Field(strict=True, gt=0, le=1)]
 Name = Annotated[str, Field(min_length=1)]

@@ -9,9 +9,11 @@ import pandas as pd
 from bidtree.bids.day_bid import stored_bid
 from bidtree.features.fuel import NO_CARBON_PRICE, plan_carbon_warning
 from bidtree.market.calendar import TIMEZONE
+from bidtree.problem.plan import CUT_SHORT
 from bidtree.report.backtest import idle_columns
 from bidtree.settle.backtest import backtest_rows, settled_rows
 from bidtree.settle.settlement import NO_IMBALANCE_PRICE
+from bidtree.solve.gaps import shown_gap_eur
 from bidtree.sources.ingest import Outcome
 from bidtree.store.home import Home
 from bidtree.store.versions import PlanVersion, versions
@@ -47,8 +49,11 @@ def echo_plan(home: Home, version: PlanVersion) -> None:
         click.echo(
             "Beside that: an end value of {:,.0f} EUR, and {:,.0f} EUR from following the price.".format(*later_eur)
         )
-    gap_eur = summary["bound_eur"] - summary["expected_profit_eur"]
-    click.echo(f"No plan is better by more than {gap_eur:,.0f} EUR. Route: {summary['route']}.")
+    (problem, plan), gap_eur = version.load(), summary["bound_eur"] - summary["expected_profit_eur"]
+    is_tight = gap_eur <= shown_gap_eur(problem, plan.expected_profit_eur)
+    click.echo(f"No plan is better by more than {gap_eur:,.0f} EUR. " * is_tight + f"Route: {plan.route}.")
+    if plan.is_cut_short:
+        click.echo(f"Warning: {CUT_SHORT}")
     if summary["degraded"]:
         click.echo(f"Degraded: {summary['degraded_reason']}")
     if summary["hindsight"]:

@@ -19,6 +19,7 @@ from pipelines.cli.options import DAY, current_home, say
 def solve(problem_path: Path, out: Path, method: str, time_limit_s: float | None, certify: bool, value: bool) -> None:
     """Solve a problem file and write the checked plan."""
     from bidtree import api
+    from bidtree.problem.plan import CUT_SHORT
 
     if out.resolve() == problem_path.resolve():
         raise click.BadParameter("the plan would overwrite the problem", param_hint="--out")
@@ -28,6 +29,8 @@ def solve(problem_path: Path, out: Path, method: str, time_limit_s: float | None
     label = " (simulated inputs)" if problem.simulated else ""
     click.echo(f"Expected profit {plan.expected_profit_eur:,.2f} EUR{label}, bound {plan.bound_eur:,.2f} EUR")
     click.echo(f"Route: {plan.route}, {plan.solve_time_s:.1f} s. Plan: {out}")
+    if plan.is_cut_short:
+        click.echo(f"Warning: {CUT_SHORT}")
     if value:
         from bidtree.solve.value_of_information import value_of_information
 

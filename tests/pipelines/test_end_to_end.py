@@ -5,7 +5,11 @@ from pathlib import Path
 
 import pytest
 
+from bidtree.market.gate_closure import gate_closure_utc
+from bidtree.settle.outlook import Outlook
 from bidtree.store.home import PAPER_PLANTS, open_home
+from bidtree.store.tables.features import FEATURE_TABLES
+from bidtree.store.versions import version_in_force
 from tests.pipelines.helpers import bidtree, edit_plant, piped_sql, rows, small_home
 
 pytestmark = pytest.mark.slow
@@ -22,6 +26,26 @@ def test_every_stage_takes_a_clock_change(tmp_path, run, day, hours):
     periods = [("ccgt", 4 * hours), ("chp", hours), ("vpp", hours)]
     assert rows(home, "SELECT plant, count(*) FROM dam_bids GROUP BY 1 ORDER BY 1") == periods
     assert rows(home, "SELECT plant, count(*) / 5 FROM settlement_periods GROUP BY 1 ORDER BY 1") == periods
+
+
+def test_a_plant_on_auto_goes_from_hours_to_quarter_hours_with_the_market_and_carries_its_state(tmp_path):
+    eve, first = date(2025, 9, 30), date(2025, 10, 1)
+    home = small_home(tmp_path, first)
+    edit_plant(home, "ccgt", '# step_minutes = "auto"', 'step_minutes = "auto"')
+    edit_plant(home, "ccgt", "om_cost", "longer_stops = [{ after_h = 30, start_cost_eur = 25000 }]\nom_cost")
+    outage = 'unit = "U1"\nkind = "outage"\nstart = 2025-10-01T12:00:00\nend = 2025-10-01T20:00:00\n'
+    edit_plant(home, "ccgt", "[market]", f"[[restrictions]]\n{outage}\n[market]")
+    bidtree(tmp_path, "backtest", "--plant", "ccgt", "--from", eve, "--to", first)
+
+    steps = "SELECT day, minutes, count(*) FROM dam_bids GROUP BY ALL ORDER BY 1"
+    assert rows(home, steps) == [(eve, 60, 24), (first, 15, 96)]
+    assert rows(home, "SELECT state_source FROM plans ORDER BY day") == [("plant_file",), ("simulated_plan",)]
+    assert rows(home, "SELECT count(*), count(profit_eur) FROM backtests") == [(6, 6)]
+    version = version_in_force(home.lake, "ccgt", eve)
+    stages = {name: home.lake.read_day(name, "ccgt", eve) for name in FEATURE_TABLES}
+    later, _ = Outlook.of_stages(home.plant("ccgt"), eve, stages).later_days(gate_closure_utc(eve))
+    assert [hour for hour, mw in enumerate(later.unit_limits["U1"].max_power_mw) if not mw] == list(range(12, 20))
+    assert version.load()[0].plant.units[0].longer_stops[0].after_h == 30
 
 
 def test_real_files_give_a_bid_for_the_25_hour_day(tmp_path, market_data):

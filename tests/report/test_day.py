@@ -82,7 +82,13 @@ def test_a_certificate_counts_only_for_its_version(lake):
     row = {"version": 1, "bound_eur": 28_078.0, "gap_eur": 278.0, "simulated": False}
     lake.put_day("toy", DAY, {"certificates": pd.DataFrame([row])})
     assert "278 EUR · 1.0 % No plan can expect more than 28 078 EUR, by" in page_of(lake, first).text("gap")
-    assert "2 780 EUR · 10.0 % No plan can expect more than 30 580 EUR." in page_of(lake, second).text("gap")
+    assert "no plan more than 2 780 EUR above this one" in page_of(lake, second).text("loose-bound")
+
+
+@pytest.mark.parametrize(("slack_eur", "leads"), [(278, True), (5000, False)])
+def test_only_a_bound_that_is_near_the_plan_is_on_the_first_screen(lake, slack_eur, leads):
+    text = page_of(lake, toy_version(lake, slack_eur=slack_eur)).root.text_content()
+    assert ("From optimal, at most" in text, "says little about the plan" in text) == (leads, not leads)
 
 
 def test_a_version_after_gate_closure_says_that_it_is_not_in_force(lake, monkeypatch):

@@ -2,8 +2,11 @@
 
 import numpy as np
 
+from bidtree.problem.layout import lay_out
+from bidtree.problem.subproblems import safe_path_problem, with_fixed_dam
 from bidtree.solve.deadline import Deadline
 from bidtree.solve.incumbent import Incumbent
+from bidtree.solve.milp.whole_tree import solve_milp
 from bidtree.solve.strategies.milp_route import run_milp_route
 from bidtree.util.progress import silent
 from tests.model.helpers import day, node, points, running, store, unit
@@ -62,6 +65,33 @@ def with_later_values(problem, seed):
         "curve_value_eur_h": {unit.name: rng.uniform(-200, 600, problem.step_count).tolist() for unit in plant.units},
     }
     return type(problem).model_validate(problem.model_dump() | keys)
+
+
+def with_start_types(problem, seed):
+    """With hot, warm and cold starts and start-up fuel, and with any end value a loss for cooling."""
+    rng, content, step_h = np.random.default_rng([seed, 4]), problem.model_dump(), problem.step_h
+    for each in content["plant"]["units"]:
+        hours = step_h * np.sort(rng.choice([1.5, 2, 3, 5, 26], 2, replace=False))
+        costs_eur = each["start_cost_eur"] + rng.uniform(0, 1500 * step_h, 2).cumsum().round()
+        each["start_fuel_mwh"] = float(rng.choice([0, 5]))
+        each["longer_stops"] = [{"after_h": h, "start_cost_eur": eur} for h, eur in zip(hours, costs_eur, strict=True)]
+        each["longer_stops"][1]["start_fuel_mwh"] = 12
+        each["initial"]["hours_in_state"] *= step_h if each["initial"]["hours_in_state"] == 24 else 1
+        if content["end_value"]:
+            cooling = [{"after_h": 2 * step_h, "loss_eur": 200}, {"after_h": 27 * step_h, "loss_eur": 900}]
+            content["end_value"]["units"][each["name"]]["cooling"] = cooling
+    return type(problem).model_validate(content)
+
+
+def real_day(seed, *, ramps=True, **shape):
+    """With ramps, start types, purchases and end values together."""
+    return with_start_types(with_later_values(with_trade(random_day(seed, ramps=ramps, **shape), seed), seed), seed)
+
+
+def with_safe_profile(problem):
+    """Fixed at the optimum of the safe path, or at nothing if that has no plan."""
+    best = solve_milp(safe_path_problem(problem, lay_out(problem))).dispatch
+    return with_fixed_dam(problem, np.zeros(problem.step_count) if best is None else best.dam_mw)
 
 
 def _unit(name, pick, heating, ramps, step_h):

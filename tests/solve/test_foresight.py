@@ -30,6 +30,20 @@ def test_it_is_the_optimum_of_the_days_as_one_problem(seed):
     assert (found.profit_eur, found.is_bound) == (pytest.approx(solve(whole).expected_profit_eur, abs=0.5), False)
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_hours_off_are_counted_across_its_days(seed):
+    stops = [{"after_h": 4, "start_cost_eur": 1500}, {"after_h": 9, "start_cost_eur": 4000}]
+    days, whole = days_and_whole(seed, [], longer_stops=stops, om_cost_eur_mwh=15)
+    found = period_foresight(days, 500)
+    assert (found.profit_eur, found.is_bound) == (pytest.approx(solve(whole).expected_profit_eur, abs=0.5), False)
+
+
+def test_a_minimum_time_runs_on_from_a_day_of_hours_into_one_of_quarter_hours():
+    units = [unit(min_up_h=2)]
+    days = [day([0, 0, 0, 90], units), day([0] * 16, units, step_h=0.25)]
+    assert period_foresight(days, 500).profit_eur == pytest.approx(5000 - 400)
+
+
 @pytest.mark.parametrize(("stores", "changes"), [([store(), store("T")], {}), ([], {"ramp_up_mw_h": 30})])
 @pytest.mark.parametrize("seed", range(3))
 def test_where_it_cannot_be_solved_it_is_a_bound(seed, stores, changes):

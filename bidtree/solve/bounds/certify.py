@@ -18,12 +18,12 @@ from bidtree.problem.plan import Plan
 from bidtree.problem.subproblems import risk_neutral
 from bidtree.solve.bounds.aggregation import AggregatedLp
 from bidtree.solve.bounds.first_order import FirstOrder, Iterate, rough_solution
-from bidtree.solve.bounds.lagrangian import subgradient_bound_eur
+from bidtree.solve.bounds.lagrangian import Aims, Pricing, any_quantity_mw
 from bidtree.solve.compiler import kernels_ready
 from bidtree.solve.deadline import Deadline
 from bidtree.solve.dp.dp_problem import DpProblem, prepare
 from bidtree.solve.milp.highs import PLAIN_SEARCH, solve_program
-from bidtree.solve.routes import dp_obstacle, dp_too_large
+from bidtree.solve.routes import dispatch_clock, dp_obstacle, dp_too_large
 from bidtree.util.progress import Progress, silent
 
 _UNLIMITED_S = 300.0
@@ -31,7 +31,7 @@ _THREADS = 2
 _CLOSE_ENOUGH = 5e-4
 _ITERATIONS = 200  # of one round
 _MOST_ROUNDS = 25  # on one branch
-_FEWEST_PASSES = 10
+_FEWEST_PASSES, _MOST_PASSES = 10, 1_000
 _FRACTIONAL = 0.02
 _MILP_SLOTS = 20_000  # above this, HiGHS would not get through the root in minutes
 _TIGHT_GAP, _QUICK_MILP_SLOTS = 5e-3, 1_000  # on a larger tree, HiGHS spends minutes and lowers no such bound
@@ -124,7 +124,7 @@ class _BranchAndBound:
     @cached_property
     def _dp(self) -> DpProblem | None:
         takes_it = self.problem.market.fixed_dam_mw is None and not dp_obstacle(self.problem)
-        return prepare(self.problem) if takes_it else None
+        return prepare(self.problem, clock=dispatch_clock(self.problem, lenient=True)) if takes_it else None
 
     def _bounded_by_dp(self, branch: _Branch) -> _Branch:
         """The dynamic programme runs whole units only, so it bounds below the LP."""
@@ -135,9 +135,13 @@ class _BranchAndBound:
             or not kernels_ready(deadline, silent)
         ):
             return branch
-        dam_duals = self.merged.dam_duals(branch.point.duals.astype(float))
-        sells = {t: bool(branch.fixed[flag]) for t, flag in enumerate(self.flags.tolist()) if flag in branch.fixed}
-        bound_eur = subgradient_bound_eur(day, dam_duals, sells, self.plan.worth_eur, self.target_eur, deadline)
+        pricing, ranges_mw = Pricing(day), any_quantity_mw(day)
+        for t, flag in enumerate(self.flags.tolist()):
+            if flag in branch.fixed:
+                ranges_mw[t, int(not branch.fixed[flag])] = day.terms.least_sale_mw / 2
+        markups = pricing.from_slots(self.merged.dam_duals(branch.point.duals.astype(float)))
+        aims = Aims(self.plan.worth_eur, self.target_eur)
+        bound_eur = pricing.lowered(ranges_mw, markups, aims, _MOST_PASSES, 0.5, deadline).bound_eur
         return replace(branch, rank=max(branch.rank, -bound_eur))
 
     def _solved_as_milp(self, branch: _Branch) -> _Branch:

@@ -1,112 +1,145 @@
-"""A Lagrangian bound: the dynamic programme's optimum if each node could choose its own DAM quantity.
+"""A Lagrangian bound: the dynamic programme's optimum if each cell could choose its own DAM quantity.
 
 The prices of a step average to the market's, and its premiums for selling at all average to nothing. A real plan sells
-the same in every cell, so it earns the same at any such terms, and the freer optimum lies above it.
+the same in every cell, so it earns the same at any such terms, and the freer optimum lies above it. These terms are
+the *markups*: a row a cell, of EUR for each MW on top of the price, and EUR for selling at all.
 """
 
 import math
-from collections import defaultdict
+from typing import NamedTuple
 
 import numpy as np
 
 from bidtree.solve.deadline import Deadline
 from bidtree.solve.dp.dp_problem import DpProblem
-from bidtree.solve.dp.exact import EXACT_EUR, MARGIN_EUR, OPENING_REACH_MWH, backward, open_spans_mw, steps_of
-from bidtree.solve.dp.rewards import DAM, PLACE
-from bidtree.solve.dp.values import Step, Values, step_forward
+from bidtree.solve.dp.exact import EXACT_EUR, Cases, margin_eur, open_spans_mw
+from bidtree.solve.dp.passes import Passes
+from bidtree.solve.dp.rewards import DAM
 from bidtree.util.arrays import Floats
 
 _MOST_MARKUP = 1e3  # times the highest price; beyond it, rounding would eat the margin
-_MOMENTUM = 0.8
-_PATIENCE = 15  # passes without a lower bound, after which the steps are halved
+_MOMENTUM = 0.7
+_PATIENCE, _SHORTER = 6, 0.66  # after so many passes without a lower bound, the steps shrink
 _SHORTEST_STEP = 0.002
+_LEAST_MASS = 1e-4  # rarer visits do not steer the markups
 
 
-def lagrangian_bound_eur(day: DpProblem, dam_duals: Floats | None = None) -> float:
-    """`dam_duals` has a row a slot: what an LP's duals make its MW on the DAM worth, and its selling at all."""
-    return _Pricing(day, {}).optimum(_markups(day, dam_duals), 1)[0]
+class Aims(NamedTuple):
+    worth_eur: float  # of a good plan, which tells how long a step to take
+    enough_eur: float  # a bound at which to stop
 
 
-def subgradient_bound_eur(
-    day: DpProblem, dam_duals: Floats, sells: dict[int, bool], worth_eur: float, target_eur: float, deadline: Deadline
-) -> float:
-    """For the plans that sell, or do not, in these steps. Cells that sell more than others get worse terms."""
-    pricing, markups = _Pricing(day, sells), _markups(day, dam_duals)
-    reach, scale = day.cell_probability[:, None], np.array([1.0, (day.terms.export_limit_mw / 4) ** 2])
-    lowest_eur, length, failures, direction = math.inf, 1.0, 0, np.zeros_like(markups)
-    while lowest_eur > target_eur and length > _SHORTEST_STEP and not deadline.passed:
-        bound_eur, sales = pricing.optimum(markups, day.problem.step_count)
-        failures = 0 if bound_eur < lowest_eur else failures + 1
-        lowest_eur = min(lowest_eur, bound_eur)
-        if failures == _PATIENCE:
-            length, failures = length / 2, 0
-        excess = _centred(day, sales)
-        direction = _MOMENTUM * direction + (1 - _MOMENTUM) * excess
-        slope = float((reach * scale * excess**2).sum())
-        if slope < 1e-9 or bound_eur == math.inf:
-            break
-        markups = _centred(day, markups - length * (bound_eur - worth_eur) / slope * scale * direction)
-    return lowest_eur
+class Priced(NamedTuple):
+    """The lowest bound that some markups gave."""
+
+    bound_eur: float
+    markups: Floats
+    sales: Floats  # a row a step, over all passes and cells: the mean DAM quantity, chance of selling, and square
 
 
-def _centred(day: DpProblem, values: Floats) -> Floats:
-    """A row a cell, less the mean of its step."""
-    reach, firsts = day.cell_probability[:, None], day.graph.links.first_cell
-    means = np.add.reduceat(reach * values, firsts[:-1]) / np.add.reduceat(reach, firsts[:-1])
-    return np.asarray((values - means.repeat(np.diff(firsts), axis=0)) * (reach > 0))
+def any_quantity_mw(day: DpProblem) -> Floats:
+    """A row a step: the least and the most DAM quantity."""
+    return np.tile(
+        [-day.terms.import_limit_mw, max(day.terms.export_limit_mw, day.terms.least_sale_mw)],
+        (day.problem.step_count, 1),
+    )
 
 
-def _markups(day: DpProblem, dam_duals: Floats | None) -> Floats:
-    """A row a cell: EUR for each MW on top of the price, and EUR for selling at all."""
-    if dam_duals is None:
-        return np.zeros((len(day.graph.data), 2))
-    sums = np.column_stack([np.bincount(day.graph.cell, column) for column in dam_duals.T])
-    highest = np.abs([1.0, *day.problem.market.dam_price_eur_mwh]).max()
-    most = _MOST_MARKUP * highest * np.array([1.0, day.terms.export_limit_mw])
-    return _centred(day, np.clip(sums / np.maximum(day.cell_probability, 1e-12)[:, None], -most, most))
+class Pricing:
+    """One thread's passes over one day."""
 
+    def __init__(self, day: DpProblem, tolerance_eur: float = EXACT_EUR) -> None:
+        self.day, self._passes = day, Passes(day, tolerance_eur)
+        self._step, self._reach = day.graph.step, day.cell_probability[:, None]
+        self._margin_eur = margin_eur(day, tolerance_eur)
 
-class _Pricing:
-    def __init__(self, day: DpProblem, sells: dict[int, bool]) -> None:
-        self.day, spans = day, open_spans_mw(day)
-        self.spans_mw = [
-            [span for span in spans if t not in sells or sells[t] == (span[0] > 0)]
-            for t in range(day.problem.step_count)
-        ]
+    def first_markups(self) -> Floats:
+        """Where a call pays more than the DAM, the DAM pays half of the difference on top."""
+        (cap_mw, price_eur_mwh, _), problem = self.day.graph.data.T, self.day.problem
+        lead_eur_mwh = (price_eur_mwh - np.array(problem.market.dam_price_eur_mwh)[self._step]).clip(0) * (cap_mw > 0)
+        return self._centred(np.outer(lead_eur_mwh, (problem.step_h / 2, 0.0)))
 
-    def optimum(self, markups: Floats, followed_steps: int) -> tuple[float, Floats]:
-        """The bound, and for each cell of the first steps its mean DAM quantity and its chance of selling."""
-        day, steps = self.day, list[tuple[Step, ...]]()
-        for t, spans_mw in enumerate(self.spans_mw):
-            own = markups[day.graph.cells(t)]
-            steps.extend(zip(*(steps_of(day, t, *span, EXACT_EUR, own) for span in spans_mw), strict=True))
-        after = backward(day, steps)
-        return (math.inf, np.zeros_like(markups)) if after is None else self._follow(steps, after, followed_steps)
+    def from_slots(self, weighted: Floats) -> Floats:
+        """Markups from a row a slot, which is already weighted by the slot's probability."""
+        day = self.day
+        sums = np.column_stack([np.bincount(day.graph.cell, column) for column in weighted.T])
+        highest = np.abs([1.0, *day.problem.market.dam_price_eur_mwh]).max()
+        most = _MOST_MARKUP * highest * np.array([1.0, day.terms.export_limit_mw])
+        return self._centred(np.clip(sums / np.maximum(self._reach, 1e-12), -most, most))
 
-    def _follow(self, steps: list[tuple[Step, ...]], after: dict[int, Values], step_count: int) -> tuple[float, Floats]:
-        """Carry the probability of each (state, level) forward, along the best moves."""
-        day, links = self.day, self.day.graph.links
-        arrivals: list[dict[tuple[int, float], float]] = [defaultdict(float) for _ in steps]
+    def by_slot(self, markups: Floats) -> Floats:
+        """What `from_slots` takes."""
+        return np.asarray(markups[self.day.graph.cell] * self.day.tree.probability[:, None])
 
-        def leave(cell: int, opening: tuple[int, float], mass: float) -> None:
-            for link in range(links.first[cell], links.first[cell + 1]):
-                arrivals[links.child[link]][opening] += mass * links.probability[link]
+    def bound_eur(self, ranges_mw: Floats, markups: Floats) -> float:
+        """For the plans whose DAM quantities lie in these ranges; minus infinity if there is none."""
+        return self._optimum(self._cases(ranges_mw), markups, math.inf)[0]
 
-        leave(len(steps), (0, day.store.initial_mwh), 1.0)
-        total_eur, sales = MARGIN_EUR, np.zeros((len(steps), 2))
-        for cell, own in enumerate(arrivals[: links.first_cell[step_count]]):
-            for opening, mass in own.items():
-                value_eur, state, row = max(
-                    (self._move(step, after[cell], *opening) for step in steps[cell]), key=lambda move: move[0]
-                )
-                if value_eur == -math.inf:
-                    return math.inf, sales
-                total_eur += mass * value_eur * (cell < links.first_cell[1])
-                sales[cell] += (mass * row[DAM], mass * (row[DAM] > 0))
-                leave(cell, (state, round(row[PLACE], 6)), mass)
-        return float(total_eur), sales / np.maximum(day.cell_probability, 1e-300)[:, None]
+    def lowered(
+        self,
+        ranges_mw: Floats,
+        markups: Floats,
+        aims: Aims,
+        passes: int,
+        length: float,
+        deadline: Deadline,
+    ) -> Priced:
+        """Cells that sell more than others get worse terms.
 
-    def _move(self, step: Step, after: Values, state: int, level_mwh: float) -> tuple[float, int, Floats]:
-        states, rows = np.array([state]), np.full((1, self.day.shapes.corners.shape[1]), float(level_mwh))
-        value_eur = step_forward(step, self.day.machine.moves, after, OPENING_REACH_MWH, states, rows)
-        return value_eur, int(states[0]), rows[0]
+        This is the subgradient method, with momentum, and with each markup's step scaled by its own recent swings.
+        """
+        (worth_eur, enough_eur), cases = aims, self._cases(ranges_mw)
+        scale = np.array([1.0, (self.day.terms.export_limit_mw / 4) ** 2])
+        best_eur, best, failures = math.inf, markups, 0
+        direction, swing, mean = np.zeros_like(markups), np.zeros_like(markups), np.zeros((len(markups), 3))
+        for turn in range(1, passes + 1):
+            bound_eur, sales = self._optimum(cases, markups, _LEAST_MASS)
+            failures = 0 if bound_eur < best_eur else failures + 1
+            best_eur, best = (best_eur, best) if failures else (bound_eur, markups)
+            length *= _SHORTER if failures and failures % _PATIENCE == 0 else 1.0
+            excess, share = self._centred(sales[:, :2]), max(1 - _MOMENTUM, 1 / turn)
+            mean += (sales - mean) / turn
+            direction += share * (excess - direction)
+            swing += share * (scale * excess**2 - swing)
+            if best_eur <= enough_eur or length < _SHORTEST_STEP or swing.max() < 1e-9 or deadline.passed:
+                break
+            size = np.sqrt(swing + 0.01 * swing.mean())
+            step = length * (best_eur - worth_eur) / (self._reach * size).sum()
+            markups = self._centred(markups - step * scale * direction / size)
+        return Priced(best_eur, best, self._step_means(mean))
+
+    def _cases(self, ranges_mw: Floats) -> Cases:
+        spans_mw = open_spans_mw(self.day)
+        least_mw, most_mw = (
+            np.maximum(spans_mw[..., 0], ranges_mw[:, :1]),
+            np.minimum(spans_mw[..., 1], ranges_mw[:, 1:]),
+        )
+        return Cases(self.day, np.stack([least_mw, most_mw], axis=-1), least_mw <= most_mw)
+
+    def _optimum(self, cases: Cases, markups: Floats, least_mass: float) -> tuple[float, Floats]:
+        """The bound, and each cell's row as in `Priced.sales`."""
+        rewards, cells = cases.rewards(markups), len(markups)
+        self._passes.back(rewards)
+        # Only the first step tells that there is no plan. Later, rounding could.
+        if (followed := self._passes.forward(rewards, least_mass) or self._passes.forward(rewards, math.inf)) is None:
+            return -math.inf, np.zeros((cells, 3))
+        dam_mw, sells = (
+            followed.read(rewards.curves, followed.row)[:, DAM],
+            cases.on_dam[followed.curve // (2 * rewards.modes)],
+        )
+        mass, *sums = (
+            np.bincount(followed.cell, followed.mass * each, cells + 1) for each in (1.0, dam_mw, sells, dam_mw**2)
+        )
+        sales = np.column_stack(sums)[:-1] / np.maximum(mass[:-1, None], 1e-300)
+        # A cell that was too rare to follow is taken to sell as the others do.
+        return followed.worth_eur + self._margin_eur, np.where(
+            mass[:-1, None] > 0, sales, self._step_means(sales)[self._step]
+        )
+
+    def _step_means(self, values: Floats) -> Floats:
+        firsts = self.day.graph.links.first_cell[:-1]
+        return np.asarray(np.add.reduceat(self._reach * values, firsts) / np.add.reduceat(self._reach, firsts))
+
+    def _centred(self, values: Floats) -> Floats:
+        """A row a cell, less the mean of its step."""
+        return np.asarray((values - self._step_means(values)[self._step]) * (self._reach > 0))

@@ -1,6 +1,4 @@
-"""Cheap upper bounds on a plan's worth, for every method."""
-
-from collections.abc import Callable
+"""Cheap upper bounds on a plan's worth, for the MILP methods."""
 
 import numpy as np
 
@@ -11,7 +9,6 @@ from bidtree.problem.subproblems import path_problem
 from bidtree.solve.bounds.aggregation import AggregatedLp
 from bidtree.solve.deadline import Deadline
 from bidtree.solve.milp.highs import solve_program
-from bidtree.util.arrays import Floats
 
 # The merged LP's bound needs the whole tree's matrix, which takes time and memory in step with the slots.
 _MOST_SLOTS = 100_000
@@ -19,21 +16,13 @@ _SLOTS_PER_S = 20_000
 _ONE_PATH_S = 1.0
 
 
-def quick_bound_eur(
-    problem: Problem, time_limit_s: float = 10.0, from_duals: Callable[[Floats], float] | None = None
-) -> float:
-    """Always true, but loose on a huge tree or if the limit cuts its LP short.
-
-    `from_duals` may prove a lower one from what the LP's duals make the DAM worth in each slot.
-    """
+def quick_bound_eur(problem: Problem, time_limit_s: float = 10.0) -> float:
+    """Always true, but loose on a huge tree or if the limit cuts its LP short."""
     deadline = Deadline.after(time_limit_s)
     if sum(len(node.asm_cap_mw) for node in problem.nodes) > min(_MOST_SLOTS, _SLOTS_PER_S * time_limit_s):
         return best_day_bound_eur(problem)
     merged = AggregatedLp(problem)
-    duals = merged.duals(deadline)
-    bound_eur = merged.bound_eur(duals, {})
-    if from_duals:
-        return min(bound_eur, from_duals(merged.dam_duals(duals)))
+    bound_eur = merged.bound_eur(merged.duals(deadline), {})
     return min(bound_eur, best_day_bound_eur(problem)) if deadline.passed else bound_eur
 
 

@@ -1,6 +1,7 @@
 """A problem with the states, operating regions and merged tree that the dynamic programme needs."""
 
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -11,6 +12,7 @@ from bidtree.problem.layout import Layout, lay_out
 from bidtree.problem.plan import TOLERANCE
 from bidtree.solve.dp import rules
 from bidtree.solve.dp.merged_tree import MergedTree, merge_equal
+from bidtree.solve.dp.phases import EXACT, Clock, Opening
 from bidtree.solve.dp.rewards import PROFIT, Shapes, Terms, reward_curves
 from bidtree.solve.dp.shapes import build_shapes
 from bidtree.solve.dp.states import StateMachine, build_machine
@@ -56,7 +58,20 @@ class DpProblem:
     @property
     def value_count(self) -> int:
         """How many values a pass works out: one for each cell and state."""
-        return len(self.graph.data) * len(self.machine.states)
+        return int(np.diff(self.graph.links.first_cell) @ self.machine.sizes[1:])
+
+    def on(self, graph: MergedTree) -> "DpProblem":
+        """With its tree merged in another way."""
+        return replace(self, graph=graph)
+
+    def by(self, clock: Clock) -> "DpProblem":
+        """With its units' times counted in another way."""
+        is_alike = clock == self.machine.clock or (clock.is_exact and self.machine.clock.is_exact)
+        return self if is_alike else prepare(self.problem, self.tree, self.graph, clock)
+
+    @property
+    def mean_states(self) -> float:
+        return float(self.machine.sizes[1:].mean())
 
     @cached_property
     def cell_probability(self) -> Floats:
@@ -65,12 +80,7 @@ class DpProblem:
     @cached_property
     def curve_value_eur(self) -> Floats:
         """(steps, modes)."""
-        return rules.curve_value(self.problem, self.machine.bounds_mw)
-
-    @cached_property
-    def end_value_eur(self) -> Floats:
-        """The units' part, for each state."""
-        return np.array([rules.end_value(self.problem, state.phases) for state in self.machine.states])
+        return rules.curve_value(self.problem, self.machine.on)
 
     def stored_value_eur(self, level_mwh: Floats) -> Floats:
         """The store's part of the end value."""
@@ -79,7 +89,7 @@ class DpProblem:
         return np.asarray(np.min([base + slope * level_mwh for base, slope in lines], axis=0))
 
     def cases(
-        self, t: int, data: Floats, least_mw: Floats | float, most_mw: Floats | float, price: Floats | float
+        self, t: Ints, data: Floats, least_mw: Floats | float, most_mw: Floats | float, price: Floats | float
     ) -> Floats:
         """Rows of (ASM cap, ASM price, PV), with the heat, the DAM's range and price, and PV's miss and its price."""
         miss_mw = self.problem.pv_miss_mw(t, data[:, 2])
@@ -91,11 +101,15 @@ class DpProblem:
     def _imbalance_eur_mwh(self) -> Floats:
         return np.array(self.problem.pv_imbalance_prices_eur_mwh())
 
-    def rewards(self, t: int, cases: Floats) -> tuple[Floats, Ints]:
-        """The step's `reward_curves`, with the curve value."""
-        curves, first = reward_curves(self.shapes, self.terms, cases, self.regions[t])
-        if self.problem.curve_value_eur_h:
-            curves[:, PROFIT] += np.tile(self.curve_value_eur[t], 2 * len(cases)).repeat(np.diff(first))
+    def rewards(
+        self, t: Ints, cases: Floats, width: int, fixed_eur: Floats | None = None, terms: Terms | None = None
+    ) -> tuple[Floats, Ints]:
+        """The first columns of `reward_curves`, with the curve value and any fixed amount for each case."""
+        shapes = self.shapes._replace(corners=self.shapes.corners[:, :width].copy())
+        curves, first = reward_curves(shapes, terms or self.terms, cases, t, self.regions)
+        if self.problem.curve_value_eur_h or fixed_eur is not None:
+            more_eur = self.curve_value_eur[t] + (0.0 if fixed_eur is None else fixed_eur[:, None])
+            curves[:, PROFIT] += more_eur.repeat(2, axis=0).ravel().repeat(np.diff(first))
         return curves, first
 
     @property
@@ -103,11 +117,17 @@ class DpProblem:
         return _peak_mw(self.problem, self.tree, self.store)
 
 
-def prepare(problem: Problem, tree: Layout | None = None, graph: MergedTree | None = None) -> DpProblem:
-    """For a plant with at most one store. Its layout and merged tree may be given."""
+def prepare(
+    problem: Problem,
+    tree: Layout | None = None,
+    graph: MergedTree | None = None,
+    clock: Clock = EXACT,
+    openings: Sequence[Sequence[Opening]] | None = None,
+) -> DpProblem:
+    """For a plant with at most one store. Its layout and merged tree may be given. See `build_machine` for the rest."""
     tree, market = tree or lay_out(problem), problem.market
     store = problem.plant.stores[0] if problem.plant.stores else _NO_STORE
-    machine = build_machine(problem)
+    machine = build_machine(problem, clock, openings)
     shapes, regions = build_shapes(problem, store, machine.bounds_mw)
     terms = Terms(
         step_h=float(problem.step_h),

@@ -1,6 +1,9 @@
 """The numba decorators of the inner loops. Those keep to plain loops, which compile quickest."""
 
+import hashlib
 from collections.abc import Callable
+from functools import cache
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
@@ -11,6 +14,8 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 _OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 # Without reference counts, passing arrays around is free, but nothing can be allocated.
 BARE = {"_nrt": False, "fastmath": True}
+# A call copies every field of every tuple that it passes, which costs more than these small functions do.
+INLINE = {"_nrt": False, "forceinline": True}
 # A callee is compiled anew for each constant integer that it is passed, unless the constant goes through this.
 whole = cast(Callable[[int], int], np.int64)
 
@@ -19,6 +24,8 @@ def kernel(**options: bool) -> Callable[[Function], Function]:
     """Compile a function that Python calls, and keep the result on disk if any cache folder can be written."""
 
     def compiled(function: Function) -> Function:
+        # numba notices a change in the function's own file only, so the cache's name tells of those that it calls.
+        function.__qualname__ += f"_{_sources_mark()}"
         try:
             return cast(Function, numba.njit(cache=True, **_OPTIONS, **options)(function))
         except RuntimeError:
@@ -27,6 +34,13 @@ def kernel(**options: bool) -> Callable[[Function], Function]:
     return compiled
 
 
-def inner(**options: bool) -> Callable[[Function], Function]:
+@cache
+def _sources_mark() -> str:
+    sources = (path.read_bytes() for path in sorted(Path(__file__).parents[1].rglob("*.py")))
+    compiled = (source for source in sources if b"dp.jit import" in source or b"numba.extending" in source)
+    return hashlib.sha256(b"".join(compiled)).hexdigest()[:12]
+
+
+def inner(**options: bool | str) -> Callable[[Function], Function]:
     """Compile a function that only compiled code calls."""
     return cast(Callable[[Function], Function], numba.njit(no_cpython_wrapper=True, **_OPTIONS, **options))

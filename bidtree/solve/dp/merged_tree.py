@@ -4,10 +4,12 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from bidtree.problem.layout import Layout
 from bidtree.util.arrays import Floats, Ints
 
+Marks = NDArray[np.uint64]
 _LOOK_AHEAD = 0.85  # weight of the next step's data in a slot's likeness to another
 
 
@@ -25,6 +27,12 @@ class MergedTree:
     links: Links
     data: Floats  # (cells, 3): ASM cap, ASM price, PV
     cell: Ints  # of each slot
+    branch: Ints  # of each slot: which of the links of the cell before leads to it
+
+    @property
+    def step(self) -> Ints:
+        """Of each cell."""
+        return np.arange(len(self.links.first_cell) - 1).repeat(np.diff(self.links.first_cell))
 
     def cells(self, step: int) -> range:
         return range(self.links.first_cell[step], self.links.first_cell[step + 1])
@@ -32,21 +40,30 @@ class MergedTree:
 
 def merge_equal(tree: Layout) -> MergedTree:
     """Slots with the same data and the same future share a cell, which loses nothing."""
-    return _graph(tree, equal_futures(tree, slot_rows(tree)), np.ones(tree.slot_count))
+    return _graph(tree, equal_futures(tree, marks_of(slot_rows(tree))), np.ones(tree.slot_count))
 
 
-def equal_futures(tree: Layout, data: Floats) -> Ints:
-    """A label for each slot, which it shares with those of its step that have its row of data and its future."""
-    label = np.empty(tree.slot_count, np.int64)
-    futures: dict[int, list[tuple[int, float]]] = {}
+def equal_futures(tree: Layout, marks: Marks) -> Ints:
+    """For each slot, the first of its step that has its mark, and a future with the same marks and chances."""
+    whole, chance = np.append(_mixed(marks + tree.step.astype(np.uint64)), np.uint64(0)), marks_of(tree.chance[:, None])
     for slots in reversed(tree.slots_by_step()):
-        known: dict[tuple[object, ...], int] = {}
-        rows = zip(slots.tolist(), data[slots].tolist(), strict=True)
-        labels = [known.setdefault((*row, *sorted(futures.get(slot, ()))), len(known)) for slot, row in rows]
-        label[slots], futures = labels, {}
-        for before, own, share in zip(tree.previous[slots].tolist(), labels, tree.chance[slots].tolist(), strict=True):
-            futures.setdefault(before, []).append((own, share))
-    return label
+        np.add.at(whole, tree.previous[slots], _mixed(_mixed(whole[slots]) + chance[slots]))
+    _, first, which = np.unique(whole[:-1], return_index=True, return_inverse=True)
+    return first[which]
+
+
+def marks_of(rows: Floats, earlier: Marks | None = None) -> Marks:
+    """A hash of each row, and of any earlier mark. With 64 bits, two different rows as good as never share one."""
+    marks = np.zeros(len(rows), np.uint64) if earlier is None else earlier
+    for column in (rows + 0.0).T:  # the sum turns -0.0 into 0.0
+        marks = _mixed(_mixed(marks) + column.copy().view(np.uint64))
+    return marks
+
+
+def _mixed(marks: Marks) -> Marks:
+    for factor in (0x9E3779B97F4A7C15, 0xD1342543DE82EF95):
+        marks = (marks ^ marks >> np.uint64(32)) * np.uint64(factor) + np.uint64(1)
+    return marks
 
 
 def merge_similar(tree: Layout, width: int) -> MergedTree:
@@ -72,6 +89,18 @@ def merge_similar(tree: Layout, width: int) -> MergedTree:
             label[slots] = _clusters(np.column_stack([ahead[slots], 2 * own[slots]]), weight[slots] ** 0.7, width)
             label[safest[-1 - step]] = width
     return _graph(tree, label, weight)
+
+
+def with_nodes_apart(tree: Layout, graph: MergedTree, count: int) -> MergedTree:
+    """The likeliest nodes get cells of their own, which then tell of their past too."""
+    apart = np.isin(tree.node, np.argsort(-tree.node_probability, kind="stable")[:count])
+    return _graph(tree, np.where(apart, len(graph.data) + tree.node, graph.cell), tree.probability + 1e-9)
+
+
+def split_by_call_before(tree: Layout, graph: MergedTree) -> MergedTree:
+    """So that all slots of a cell follow the same call."""
+    calls, which = np.unique(np.append(tree.asm_cap_mw, 0.0)[tree.previous], return_inverse=True)
+    return _graph(tree, graph.cell * len(calls) + which, np.ones(tree.slot_count))
 
 
 def slot_rows(tree: Layout) -> Floats:
@@ -113,4 +142,4 @@ def _graph(tree: Layout, label: Ints, weight: Floats) -> MergedTree:
         child=pairs % count,
         probability=np.bincount(link, share).astype(float),
     )
-    return MergedTree(links, _means(cell, slot_rows(tree), weight), cell)
+    return MergedTree(links, _means(cell, slot_rows(tree), weight), cell, link - links.first[source])

@@ -15,7 +15,7 @@ from bidtree.util.arrays import Floats, Ints
 
 PLACE, PROFIT, DAM, ASM, PV, PV_SHORTFALL, SHORTFALL, HEAT_SHORTFALL, CHARGE, DISCHARGE, UNITS = range(11)
 # The columns of a case.
-_CAP, _ASM_PRICE, _PV, _HEAT, _LEAST_DAM, _MOST_DAM, _DAM_PRICE, _PV_MISS, _PV_MISS_PRICE = range(9)
+_CAP, _ASM_PRICE, _PV, _HEAT, _LEAST_DAM, _MOST_DAM, DAM_PRICE, _PV_MISS, _PV_MISS_PRICE = range(9)
 _REACH_MW = 1e-5  # how far a balance may be missed, so that a quantity from an LP's vertex stays feasible
 _SAME = 1e-7
 
@@ -41,16 +41,17 @@ class Terms(NamedTuple):
 
 
 @kernel()
-def reward_curves(shapes: Shapes, terms: Terms, cases: Floats, regions: Ints) -> tuple[Floats, Ints]:
-    """The curves of one step, and where each starts, by case, mode and whether anything is sold on the ASM.
+def reward_curves(shapes: Shapes, terms: Terms, cases: Floats, steps: Ints, regions: Ints) -> tuple[Floats, Ints]:
+    """The curves, and where each starts, by case, mode and whether anything is sold on the ASM.
 
-    `cases` come from `DpProblem.cases`. An infeasible curve has no rows.
+    `cases` come from `DpProblem.cases`, and each has the row of `regions` that `steps` names. An infeasible curve has
+    no rows.
     """
     width = shapes.corners.shape[1]
     most = 48 + len(shapes.corners) + 12 * len(shapes.edges)
     work = np.empty((5, most, width))
     order = np.empty(most, np.int64)
-    first = np.empty(2 * len(cases) * len(regions) + 1, np.int64)
+    first = np.empty(2 * len(cases) * regions.shape[1] + 1, np.int64)
     curves = np.empty((most + 4 * len(first), width))
     first[0] = used = index = whole(0)
     for case in range(len(cases)):
@@ -58,10 +59,10 @@ def reward_curves(shapes: Shapes, terms: Terms, cases: Floats, regions: Ints) ->
             power = work[3, : _power_balance(terms, cases[case], sells, work[0], order, work[2], work[3])]
             heat = work[0, : _missed(terms, cases[case, _HEAT], whole(HEAT_SHORTFALL), work[0])]
             stored, other = (heat, power) if terms.heat_store else (power, heat)
-            for region in regions:
+            for region in regions[steps[case]]:
                 if len(power) > 0 and region > 0:
                     if used + most > len(curves):
-                        curves = grown(curves)
+                        curves = _grown(curves)
                     units = work[2, : _cut(shapes, region, other, work[1], order, work[2])]
                     needs = work[4, : _convolved(units, stored, work[4])]
                     falling = _cut(shapes, whole(0), needs, work[1], order, curves[used:])
@@ -77,7 +78,7 @@ def reward_curves(shapes: Shapes, terms: Terms, cases: Floats, regions: Ints) ->
 
 
 @inner()
-def grown(rows: Floats) -> Floats:
+def _grown(rows: Floats) -> Floats:
     larger = np.empty((2 * len(rows), rows.shape[1]))
     for row in range(len(rows)):
         for column in range(rows.shape[1]):
@@ -96,7 +97,7 @@ def _power_balance(terms: Terms, case: Floats, sells: int, a: Floats, order: Int
     if least_asm > min(case[_CAP], limit - least_dam) + _REACH_MW or least_dam > limit + _REACH_MW:
         return 0
     miss = min(case[_PV_MISS], 0.0) if sells else case[_PV_MISS]
-    dam_first = case[_DAM_PRICE] > case[_ASM_PRICE]
+    dam_first = case[DAM_PRICE] > case[_ASM_PRICE]
     dam_room, asm_room = case[_MOST_DAM] - least_dam, max(sells * case[_CAP] - least_asm, 0.0)
     least, dearer_room = least_dam + least_asm, dam_room if dam_first else asm_room
     room = max(min(dam_room + asm_room, limit - least), 0.0)
@@ -106,14 +107,16 @@ def _power_balance(terms: Terms, case: Floats, sells: int, a: Floats, order: Int
         more = min(max((0.0, dearer_room, room, at_connection)[corner], 0.0), room)
         dam = least_dam + (min(more, dearer_room) if dam_first else max(more - dearer_room, 0.0))
         traded = least + more
-        profit = case[_DAM_PRICE] * dam + case[_ASM_PRICE] * (traded - dam)
+        profit = case[DAM_PRICE] * dam + case[_ASM_PRICE] * (traded - dam)
         most_short = min(miss, traded + terms.import_limit_mw) if miss > 0 else min(max(miss, traded - limit), 0.0)
         for choice in range(4 if miss != 0 else 2):
             short = most_short * (choice // 2)
             pv = case[_PV] if choice % 2 else max(-short, 0.0)
             _put(a, count, traded - short - pv, terms.step_h * (profit - case[_PV_MISS_PRICE] * short), whole(PV), pv)
             if a.shape[1] > DAM:
-                a[count, DAM], a[count, ASM], a[count, PV_SHORTFALL] = dam, traded - dam, short
+                a[count, DAM] = dam
+            if a.shape[1] > ASM:
+                a[count, ASM], a[count, PV_SHORTFALL] = traded - dam, short
             count += 1
     market = b[: _upper_hull(a[:count], order, b)]
     return _convolved(market, a[: _missed(terms, 0.0, whole(SHORTFALL), a)], out)

@@ -5,55 +5,57 @@ The rules on power and heat within a step are in `shapes.py` and `rewards.py`.
 
 from collections.abc import Sequence
 from math import ceil
-from typing import NamedTuple
 
 import numpy as np
 
 from bidtree.plant.settings import CreditRule
-from bidtree.plant.unit import Unit
+from bidtree.plant.unit import SAME_H, Unit
 from bidtree.problem.day_problem import Problem
-from bidtree.util.arrays import Floats
+from bidtree.util.arrays import Bools, Floats
 
 NO_SALE, SALE, EITHER = 1, 2, 3  # bit 0 allows a step without an ASM sale, bit 1 a step with one
-_OFF_MW, _FORBIDDEN_MW = -1.0, np.inf
-
-
-class Phase(NamedTuple):
-    """A unit during a step."""
-
-    on: bool
-    wait: int  # steps that must still pass before it may switch
-    starting: bool = False
-    # Held at or under its shut-down limit. It may then stop or run on, as the next session is not known yet.
-    may_stop: bool = False
-    tripped: bool = False  # stopped although it might not, which only a step with a trip allows
+OFF_MW, _FORBIDDEN_MW = -1.0, np.inf
 
 
 class _Range:
-    """The least and most power of a unit in one phase, for each step of the day. Each rule narrows it."""
+    """The least and most power of a unit that is off, or on under a limit, for each step. Each rule narrows it."""
 
-    def __init__(self, problem: Problem, unit: Unit, phase: Phase) -> None:
-        self.problem, self.unit, self.phase, self.limits = problem, unit, phase, problem.unit_limits.get(unit.name)
-        self.least_mw = np.full(problem.step_count, unit.min_power_mw if phase.on else _OFF_MW, float)
-        self.most_mw = np.full(problem.step_count, unit.max_power_mw if phase.on else _OFF_MW, float)
-        self.runs_on_from_midnight = phase.on and unit.initial.on and not phase.starting
+    def __init__(self, problem: Problem, unit: Unit, limit_mw: float) -> None:
+        self.problem, self.unit, self.on = problem, unit, limit_mw != OFF_MW
+        self.limits = problem.unit_limits.get(unit.name)
+        self.least_mw = np.full(problem.step_count, unit.min_power_mw if self.on else OFF_MW, float)
+        self.most_mw = np.full(problem.step_count, limit_mw, float)
+        # If it is on in one of these first steps, it has run since midnight.
+        self.unbroken = min(max(minimum_down_time(problem, unit), 1), problem.step_count) * (
+            self.on and unit.initial.on
+        )
 
 
-def minimum_up_time(problem: Problem, unit: Unit, elapsed_h: float = 0.0) -> int:
+def minimum_up_time(problem: Problem, unit: Unit) -> int:
     """The steps for which the unit must stay on."""
-    return _steps(problem, unit.min_up_h - elapsed_h)
+    return steps_to_wait(problem, unit.min_up_h)
 
 
-def minimum_down_time(problem: Problem, unit: Unit, elapsed_h: float = 0.0) -> int:
+def minimum_down_time(problem: Problem, unit: Unit) -> int:
     """The steps for which the unit must stay off."""
-    return _steps(problem, unit.min_down_h - elapsed_h)
+    return steps_to_wait(problem, unit.min_down_h)
 
 
-def start_order(units: Sequence[Unit], phases: Sequence[Phase]) -> bool:
-    """Whether each unit that starts has the unit that it waits for on."""
-    running = {unit.name for unit, phase in zip(units, phases, strict=True) if phase.on}
-    started = (unit for unit, phase in zip(units, phases, strict=True) if phase.starting)
-    return all(unit.starts_after is None or unit.starts_after in running for unit in started)
+def steps_to_wait(problem: Problem, hours: float) -> int:
+    """Longer waits are all alike, once they outlast the day and what its end value tells apart."""
+    beyond = ceil(problem.end_value.longest_wait_h / problem.step_h) if problem.end_value else 0
+    return min(max(ceil(hours / problem.step_h), 0), problem.step_count + beyond)
+
+
+def start_order(units: Sequence[Unit]) -> tuple[tuple[int, int], ...]:
+    """The places of each unit that starts only while another is on, and of that other."""
+    names = [unit.name for unit in units]
+    return tuple((row, names.index(unit.starts_after)) for row, unit in enumerate(units) if unit.starts_after)
+
+
+def start_cost(problem: Problem, unit: Unit) -> list[float]:
+    """Of no start, and then of each start type."""
+    return [0.0, *(eur for _, eur in unit.start_costs_eur(problem.market.fuel_price_eur_mwh))]
 
 
 def startup_credit(
@@ -72,77 +74,70 @@ def startup_credit(
     return [(is_open and not on_dam, EITHER, -(is_open and on_dam))]
 
 
-def startup_limit(power: _Range) -> None:
-    if power.phase.starting:
-        power.most_mw = np.minimum(power.most_mw, power.unit.startup_limit_mw)
+def startup_limit(unit: Unit, step_h: float, most_steps: int) -> tuple[float, ...]:
+    """The most power in the first step on, and in each that follows, up to full load."""
+    return _ramp_mw(unit, unit.startup_limit_mw, unit.ramp_up_mw_h * step_h, most_steps)
 
 
-def shutdown_limit(power: _Range) -> None:
-    if power.phase.on and power.phase.may_stop:
-        power.most_mw = np.minimum(power.most_mw, power.unit.shutdown_limit_mw)
+def shutdown_limit(unit: Unit, step_h: float, most_steps: int) -> tuple[float, ...]:
+    """The most power in the last step on, and in each before it, up to full load."""
+    return _ramp_mw(unit, unit.shutdown_limit_mw, unit.ramp_down_mw_h * step_h, most_steps)
+
+
+def _ramp_mw(unit: Unit, first_mw: float, step_mw: float, most_steps: int) -> tuple[float, ...]:
+    powers_mw = (first_mw + step * step_mw for step in range(most_steps if step_mw else 1))
+    return (*(mw for mw in powers_mw if mw < unit.max_power_mw), unit.max_power_mw)
 
 
 def ramp_up(power: _Range) -> None:
-    """From midnight only, since later powers are not part of the state."""
-    if power.runs_on_from_midnight:
-        unit = power.unit
-        power.most_mw[0] = min(power.most_mw[0], unit.initial.power_mw + unit.ramp_up_mw_h * power.problem.step_h)
+    """From midnight. See `phases.py` for the ramp from a start."""
+    unit, first = power.unit, slice(power.unbroken)
+    hours = power.problem.step_h * np.arange(1, power.unbroken + 1)
+    power.most_mw[first] = np.minimum(power.most_mw[first], unit.initial.power_mw + unit.ramp_up_mw_h * hours)
 
 
 def ramp_down(power: _Range) -> None:
-    """From midnight only."""
-    if power.runs_on_from_midnight and not (power.limits and power.limits.trips_at(0)):
-        power.least_mw[0] = max(power.least_mw[0], power.unit.ramped_down_mw(power.problem.step_h))
+    """From midnight, up to any trip."""
+    for step in range(power.unbroken):
+        if power.limits and power.limits.trips_at(step):
+            return
+        power.least_mw[step] = max(power.least_mw[step], power.unit.ramped_down_mw(power.problem.step_h * (step + 1)))
 
 
 def derating(power: _Range) -> None:
-    if power.limits and power.phase.on:
+    if power.limits and power.on:
         power.most_mw = np.minimum(power.most_mw, power.limits.max_power_mw)
 
 
 def outage(power: _Range) -> None:
-    """No unit runs during one, and a unit stops early only in a step that forces it off."""
-    if power.limits and power.phase.on:
+    if power.limits and power.on:
         power.least_mw[np.array(power.limits.max_power_mw) == 0] = _FORBIDDEN_MW
-    if power.phase.tripped:
-        steps = range(power.problem.step_count)
-        power.least_mw[[not power.problem.is_forced_off(power.unit, step) for step in steps]] = _FORBIDDEN_MW
 
 
 def must_run(power: _Range) -> None:
-    if power.limits and not power.phase.on:
+    if power.limits and not power.on:
         power.least_mw[np.array(power.limits.must_run)] = _FORBIDDEN_MW
 
 
-def power_bounds_mw(problem: Problem, unit: Unit, phase: Phase) -> Floats:
-    """(steps, 2): the least and most power. Off is (-1, -1), and a least above the most forbids the phase."""
-    power = _Range(problem, unit, phase)
-    for rule in (startup_limit, shutdown_limit, ramp_up, ramp_down, derating, outage, must_run):
+def power_bounds_mw(problem: Problem, unit: Unit, limit_mw: float) -> Floats:
+    """(steps, 2): the least and most power. Off is `OFF_MW` throughout, and a least above the most is forbidden."""
+    power = _Range(problem, unit, limit_mw)
+    for rule in (ramp_up, ramp_down, derating, outage, must_run):
         rule(power)
     return np.column_stack([power.least_mw, power.most_mw])
 
 
-def end_value(problem: Problem, phases: Sequence[Phase]) -> float:
-    """The units' part of it, if the day ends in these phases."""
-    if (end := problem.end_value) is None:
+def end_value(problem: Problem, unit: Unit, on: bool, waits: range, may_stop: bool, off_h: float) -> float:
+    """The unit's own part of it, for the best of these numbers of steps left to wait."""
+    if not (own := problem.end_value and problem.end_value.units.get(unit.name)):
         return 0.0
-    value_eur = end.running_eur * any(phase.on for phase in phases)
-    for unit, phase in zip(problem.plant.units, phases, strict=True):
-        if own := end.units.get(unit.name):
-            value_eur += own.waiting_eur(phase.on, ceil(phase.wait * problem.step_h))
-            value_eur += own.may_stop_eur * (phase.on and phase.may_stop)
-    return value_eur
+    loss_eur = max((eur for after_h, eur in own.cooling_losses_eur if off_h >= after_h - SAME_H), default=0.0)
+    waiting_eur = max(own.waiting_eur(on, ceil(wait * problem.step_h)) for wait in waits)
+    return waiting_eur + own.may_stop_eur * may_stop - loss_eur
 
 
-def curve_value(problem: Problem, bounds_mw: Floats) -> Floats:
-    """(steps, modes), from each mode's power bounds."""
+def curve_value(problem: Problem, on: Bools) -> Floats:
+    """(steps, modes), from which units each mode has on."""
     nothing = (0.0,) * problem.step_count
     hourly_eur = [problem.curve_value_eur_h.get(unit.name, nothing) for unit in problem.plant.units]
-    on = bounds_mw[..., 1] != _OFF_MW
-    return np.asarray(problem.step_h * np.einsum("mtu,ut->tm", on, np.reshape(hourly_eur, (-1, len(nothing)))))
-
-
-def _steps(problem: Problem, hours: float) -> int:
-    """Longer waits are all alike, once they outlast the day and what its end value tells apart."""
-    beyond = ceil(problem.end_value.longest_wait_h / problem.step_h) if problem.end_value else 0
-    return min(max(ceil(hours / problem.step_h), 0), problem.step_count + beyond)
+    return np.asarray(problem.step_h * (on @ np.reshape(hourly_eur, (-1, len(nothing)))).T)

@@ -1,175 +1,220 @@
-"""The on/off states that the plant can be in, and the moves between them.
+"""The on/off states that the plant can be in after each step, and the moves between them.
 
-States that give every unit the same power limits share a *mode*.
+A state is a phase of each unit, and what the start-up credit must remember. States that give every unit the same power
+limit share a *mode*.
 """
 
-from collections.abc import Iterator
+from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import lru_cache, reduce
 from itertools import product
 from math import prod
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from bidtree.plant.settings import CreditRule
-from bidtree.plant.unit import LONG_OFF, Unit
 from bidtree.problem.day_problem import Problem
 from bidtree.solve.dp import rules
-from bidtree.solve.dp.rules import Phase
-from bidtree.util.arrays import Floats, Ints
+from bidtree.solve.dp.phases import (
+    EXACT,
+    Clock,
+    Opening,
+    Timing,
+    UnitStep,
+    at_midnight,
+    phase_count,
+    timing_of,
+    unit_steps,
+)
+from bidtree.util.arrays import Bools, Floats, Ints
 
-
-class State(NamedTuple):
-    phases: tuple[Phase, ...]
-    flag: bool  # a credit is open (clawback), or the step sold on the ASM (literal)
-    sales: int
-
-
-Opening = tuple[tuple[bool, int, bool], ...]  # for each unit: on, steps to wait, and whether it may stop at once
+_CREDIT_CODES = 8  # twice the allowed ASM sales, and the flag
+_MOST_COOLING_TICK_H = 12
 
 
 class Moves(NamedTuple):
-    """State 0 is midnight. The moves out of state s are row 2 s without a DAM sale, and row 2 s + 1 with one."""
+    """Layer t holds the states before step t. The moves out of state s are row 2 s without a DAM sale, else 2 s + 1."""
 
-    first: Ints
-    target: Ints
+    first_state: Ints  # of each layer, and then the number of states
+    first: NDArray[np.int32]  # of each row
+    target: NDArray[np.int32]  # counted within its layer
     cash_eur: Floats  # credits less start costs
-    mode: Ints  # of each state
-    sales: Ints  # of each state
+    kind: NDArray[np.int32]  # of each state. Those of a kind share a step's reward, and lie side by side
+    mode: Ints  # of each kind
+    sales: Ints  # of each kind
 
 
 @dataclass(frozen=True, eq=False)
 class StateMachine:
-    states: list[State]
+    clock: Clock
     moves: Moves
     bounds_mw: Floats  # (modes, steps, units, 2), from `power_bounds_mw`
+    on: Bools  # (modes, units)
+    end_value_eur: Floats  # the units' part, for each state of the last layer
+    closing: Ints  # (units, states of the last layer): each one's places among the units' `closings`
+
+    @property
+    def sizes(self) -> Ints:
+        """Of the layers."""
+        return np.diff(self.moves.first_state)
 
 
-def state_estimate(problem: Problem) -> int:
-    """About how many states there are, without listing them."""
-    phases = (
-        rules.minimum_up_time(problem, unit) + rules.minimum_down_time(problem, unit) + 1
-        for unit in problem.plant.units
-    )
+def state_estimate(problem: Problem, clock: Clock = EXACT) -> int:
+    """About how many states a layer has, without listing them."""
+    phases = (phase_count(problem, timing_of(problem, unit, clock)) for unit in problem.plant.units)
     return prod(phases) * (2 if problem.market.startup_credit_eur else 1)
 
 
-class _Switching(NamedTuple):
-    """All that the moves depend on. It is the same for most of a plant's days and sessions."""
-
-    units: tuple[Unit, ...]
-    up_steps: tuple[int, ...]
-    down_steps: tuple[int, ...]
-    can_trip: tuple[bool, ...]
-    credit_eur: float
-    credit_rule: CreditRule
-
-
-class _Reachable(NamedTuple):
-    """States in the order in which they were found, and the moves between them."""
-
-    states: list[State]
-    kinds: list[tuple[Phase, ...]]  # the states' phases, without their waits
-    kind: Ints
-    row: Ints
-    target: Ints
-    cash_eur: Floats
+def clock_within(problem: Problem, most_states: int, clock: Clock = EXACT) -> Clock:
+    """The finest that keeps to so many states, if any does. No minimum time is rounded by more than an hour."""
+    per_hour = max(round(1 / problem.step_h), 1)
+    for tick in (1, 2, *range(per_hour, _MOST_COOLING_TICK_H * per_hour + 1, per_hour)):
+        coarser = clock._replace(wait_steps=min(tick, per_hour), cooling_steps=tick)
+        if (estimate := state_estimate(problem, coarser)) <= most_states:
+            return coarser
+        clock = coarser if estimate < 0.8 * state_estimate(problem, clock) else clock
+    return clock
 
 
-def build_machine(problem: Problem) -> StateMachine:
-    units, found = problem.plant.units, _reachable(_switching(problem), midnight(problem))
-    bounds = {
-        (row, phase): rules.power_bounds_mw(problem, units[row], phase).tobytes()
-        for row, phase in {pair for phases in found.kinds for pair in enumerate(phases)}
-    }
-    modes: dict[bytes, int] = {}
-    of_kind = [modes.setdefault(b"".join(bounds[pair] for pair in enumerate(each)), len(modes)) for each in found.kinds]
-    mode, (sales, flag) = np.array(of_kind)[found.kind], np.array([(s.sales, s.flag) for s in found.states]).T
-    # States that share a step's reward lie side by side, so that the search treats them in one loop.
-    order = np.lexsort((flag, sales, mode, np.arange(len(mode)) > 0))
-    number = np.argsort(order)
-    row = 2 * number[found.row // 2] + found.row % 2
-    by_row = np.argsort(row, kind="stable")
-    first = np.searchsorted(row[by_row], np.arange(2 * len(order) + 1))
-    moves = Moves(first, number[found.target[by_row]], found.cash_eur[by_row], mode[order], sales[order])
-    shape = (len(modes), len(units), problem.step_count, 2)
-    states = [found.states[at] for at in order.tolist()]
-    return StateMachine(states, moves, np.frombuffer(b"".join(modes)).reshape(shape).swapaxes(1, 2))
+def build_machine(
+    problem: Problem, clock: Clock = EXACT, openings: Sequence[Sequence[Opening]] | None = None
+) -> StateMachine:
+    """The first layer is the problem's midnight or, in the order of `product`, every mix of each unit's `openings`."""
+    units, market = problem.plant.units, problem.market
+    rule = market.credit_rule if market.startup_credit_eur else None
+    flag = (
+        market.initial_sold_asm if rule == "literal" else market.initial_credit_open and problem.plant.runs_at_midnight
+    )
+    flag, openings = (
+        (False, openings) if openings is not None else (flag, [[at_midnight(problem, unit)] for unit in units])
+    )
+    timings = [timing_of(problem, unit, clock) for unit in units]
+    steps = [unit_steps(problem, unit, timing, own) for unit, timing, own in zip(units, timings, openings, strict=True)]
+    limits_mw = [[rules.OFF_MW, *timing.limits_mw] for timing in timings]
+    costs_eur = [rules.start_cost(problem, unit) for unit in units]
+    plant = _Plant(rule, rules.start_order(units), tuple(map(len, limits_mw)), tuple(map(len, costs_eur)))
+    layers = [_first_layer(tuple(tuple(each.on for each in own) for own in openings), flag)]
+    for t in range(problem.step_count):
+        layers.append(_next_layer(plant, layers[-1].states, tuple(own[t] for own in steps)))
+
+    codes = np.unique(np.concatenate([layer.codes for layer in layers[1:]]))
+    modes, mode = np.unique(codes // _CREDIT_CODES, return_inverse=True)
+    cash_eur = -reduce(np.add.outer, costs_eur, -market.startup_credit_eur * np.arange(-1.0, 2.0)).ravel()
+    kinds = [np.searchsorted(codes, layer.codes).astype(np.int32).repeat(layer.counts) for layer in layers]
+    moves = Moves(
+        first_state=np.cumsum([0, *map(len, kinds)]),
+        first=np.cumsum(np.concatenate([[0], *(layer.row_sizes for layer in layers)]), dtype=np.int32),
+        target=np.concatenate([layer.target for layer in layers]),
+        cash_eur=cash_eur[np.concatenate([layer.cash for layer in layers])],
+        kind=np.concatenate(kinds),
+        mode=mode,
+        sales=codes % _CREDIT_CODES // 2,
+    )
+    limit = np.array(list(product(*map(range, plant.limit_counts))), np.int64)[modes]
+    bounds_mw = np.empty((len(modes), problem.step_count, len(units), 2))
+    for row, unit in enumerate(units):
+        bounds_mw[:, :, row] = np.array([rules.power_bounds_mw(problem, unit, mw) for mw in limits_mw[row]])[
+            limit[:, row]
+        ]
+    last, ends = layers[-1].states, [own[-1] for own in steps]
+    return StateMachine(clock, moves, bounds_mw, limit > 0, _end_value_eur(problem, timings, ends, last), last.phase)
 
 
-def _switching(problem: Problem) -> _Switching:
-    units, limits = problem.plant.units, problem.unit_limits
-    return _Switching(
-        units=tuple(unit.in_state(LONG_OFF) for unit in units),
-        up_steps=tuple(rules.minimum_up_time(problem, unit) for unit in units),
-        down_steps=tuple(rules.minimum_down_time(problem, unit) for unit in units),
-        can_trip=tuple(unit.name in limits and any(limits[unit.name].trips or ()) for unit in units),
-        credit_eur=problem.market.startup_credit_eur,
-        credit_rule=problem.market.credit_rule,
+def _end_value_eur(problem: Problem, timings: list[Timing], ends: list[UnitStep], last: "_States") -> Floats:
+    value_eur = (problem.end_value.running_eur if problem.end_value else 0.0) * last.runs
+    for unit, timing, end, phase in zip(problem.plant.units, timings, ends, last.phase, strict=True):
+        doubt = timing.clock.wait_steps if timing.clock.lenient else 1
+        own_eur = [
+            rules.end_value(problem, unit, each.on, range(each.wait, each.wait + doubt), each.may_stop, each.off_h)
+            for each in end.phases
+        ]
+        value_eur += np.array(own_eur)[phase]
+    return np.asarray(value_eur, float)
+
+
+class _Plant(NamedTuple):
+    rule: CreditRule | None
+    start_order: tuple[tuple[int, int], ...]
+    limit_counts: tuple[int, ...]  # by unit, as is the next
+    start_counts: tuple[int, ...]
+
+
+class _States:
+    """Equal to others with the same content, so that a layer that repeats is worked out once."""
+
+    def __init__(self, phase: Ints, runs: Bools, flag: Bools) -> None:
+        self.phase, self.runs = phase, runs  # (units, states), and whether any unit is on
+        self.flag = flag  # a credit is open (clawback), or the step sold on the ASM (literal)
+        self._content = phase.tobytes() + runs.tobytes() + flag.tobytes()
+
+    def __hash__(self) -> int:
+        return hash(self._content)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, _States) and other._content == self._content
+
+
+class _Layer(NamedTuple):
+    """States, and the moves into them."""
+
+    states: _States
+    codes: Ints  # of its kinds
+    counts: Ints  # of each kind's states
+    row_sizes: NDArray[np.int32]
+    target: NDArray[np.int32]
+    cash: NDArray[np.int16]  # numbers the credit and the units' start types
+
+
+def _first_layer(on: tuple[tuple[bool, ...], ...], flag: bool) -> _Layer:
+    phase = np.array(list(product(*(range(len(own)) for own in on))), np.int64).T
+    runs, none = np.array([any(mix) for mix in product(*on)]), np.zeros(0, np.int32)
+    states = _States(phase, runs, np.full(len(runs), flag))
+    return _Layer(states, np.zeros(1, np.int64), np.array([len(runs)]), none, none, none.astype(np.int16))
+
+
+@lru_cache(maxsize=384)
+def _next_layer(plant: _Plant, before: _States, steps: tuple[UnitStep, ...]) -> _Layer:
+    source, ways = np.arange(len(before.flag)), list[Ints]()
+    for phase, step in zip(before.phase, steps, strict=True):
+        first = step.first[phase[source]]
+        counts = step.first[phase[source] + 1] - first
+        own = (first - counts.cumsum() + counts).repeat(counts) + np.arange(counts.sum())
+        source, ways = source.repeat(counts), [*(way.repeat(counts) for way in ways), own]
+    targets = [step.target[way] for step, way in zip(steps, ways, strict=True)]
+    limits = [step.limit[target] for step, target in zip(steps, targets, strict=True)]
+    starts = [step.start[way] for step, way in zip(steps, ways, strict=True)]
+    allowed, shape = np.ones(len(source), bool), [len(step.phases) for step in steps]
+    for follower, leader in plant.start_order:
+        allowed &= (starts[follower] == 0) | (limits[leader] > 0)
+    mode, phases, started = (
+        reduce(lambda code, pair: code * pair[1] + pair[0], zip(digits, sizes, strict=True), 0 * source)
+        for digits, sizes in ((limits, plant.limit_counts), (targets, shape), (starts, plant.start_counts))
+    )
+    options = _credit_options(plant.rule)[4 * before.flag[source] + 2 * before.runs[source] + (mode > 0)]
+    way, on_dam, option = np.nonzero((options[..., 0] > 0) & allowed[:, None, None])
+    order = np.argsort(row := 2 * source[way] + on_dam, kind="stable")
+    way, (credit_code, credits) = way[order], options[way, on_dam, option][order].T
+    found, target = np.unique(
+        (mode[way] * _CREDIT_CODES + credit_code) * prod(shape) + phases[way], return_inverse=True
+    )
+    code, phase = np.divmod(found, prod(shape))
+    phase = np.array(np.unravel_index(phase, shape)) if steps else np.zeros((0, len(found)), np.int64)
+    return _Layer(
+        _States(phase, code >= _CREDIT_CODES, code % 2 == 1),
+        *np.unique(code, return_counts=True),
+        row_sizes=np.bincount(row, minlength=2 * len(before.flag)).astype(np.int32),
+        target=target.astype(np.int32),
+        cash=((credits + 1) * prod(plant.start_counts) + started[way]).astype(np.int16),
     )
 
 
-@lru_cache(maxsize=256)
-def _reachable(switching: _Switching, opening: State) -> _Reachable:
-    found: dict[State, list[list[tuple[State, float]]]] = {}
-    pending = [opening]
-    while pending:
-        state = pending.pop()
-        if state not in found:
-            found[state] = _successors(switching, state)
-            pending.extend(target for row in found[state] for target, _ in row)
-    index, kinds = {state: number for number, state in enumerate(found)}, dict[tuple[Phase, ...], int]()
-    kind = [kinds.setdefault(tuple(phase._replace(wait=0) for phase in state.phases), len(kinds)) for state in found]
-    rows = [row for both in found.values() for row in both]
-    moves = [(number, index[target], cash_eur) for number, row in enumerate(rows) for target, cash_eur in row]
-    row, target, cash_eur = np.array(moves, float).T
-    return _Reachable(list(found), list(kinds), np.array(kind), row.astype(np.int64), target.astype(np.int64), cash_eur)
-
-
-def opening_of(state: State) -> Opening:
-    """What of a state the next day sees."""
-    return tuple((phase.on, phase.wait, phase.on and phase.may_stop) for phase in state.phases)
-
-
-def midnight(problem: Problem) -> State:
-    phases = []
-    for unit in problem.plant.units:
-        was = unit.initial
-        if was.on and problem.is_forced_off(unit, 0):
-            phases.append(Phase(True, 0, may_stop=True))
-        else:
-            wait = (rules.minimum_up_time if was.on else rules.minimum_down_time)(problem, unit, was.hours_in_state)
-            phases.append(Phase(was.on, wait, may_stop=not wait and was.power_mw <= unit.shutdown_limit_mw + 1e-4))
-    market, running = problem.market, problem.plant.runs_at_midnight
-    flag = market.initial_sold_asm if market.credit_rule == "literal" else market.initial_credit_open and running
-    return State(tuple(phases), flag, 0)
-
-
-def _next_phases(switching: _Switching, row: int, phase: Phase) -> Iterator[Phase]:
-    unit, options = switching.units[row], [(phase.on, max(phase.wait - 1, 0))]
-    wait_after_switch = max((switching.down_steps if phase.on else switching.up_steps)[row] - 1, 0)
-    if phase.may_stop if phase.on else not phase.wait:
-        options.append((not phase.on, wait_after_switch))
-    if phase.on and not phase.may_stop and switching.can_trip[row]:
-        yield Phase(False, wait_after_switch, tripped=True)
-    for on, wait in options:
-        starting, free = on and not phase.on, on and not wait
-        if free:
-            yield Phase(on, wait, starting, True)
-        if not free or unit.shutdown_limit_mw < (unit.startup_limit_mw if starting else unit.max_power_mw):
-            yield Phase(on, wait, starting)
-
-
-def _successors(switching: _Switching, state: State) -> list[list[tuple[State, float]]]:
-    units, ran = switching.units, any(phase.on for phase in state.phases)
-    rule = switching.credit_rule if switching.credit_eur else None
-    rows: list[list[tuple[State, float]]] = [[], []]
-    for phases in product(*(_next_phases(switching, *pair) for pair in enumerate(state.phases))):
-        if rules.start_order(units, phases):
-            cost_eur = sum(unit.start_cost_eur for unit, phase in zip(units, phases, strict=True) if phase.starting)
-            runs = any(phase.on for phase in phases)
-            for on_dam, row in enumerate(rows):
-                for flag, sales, credits in rules.startup_credit(rule, state.flag, ran, runs, bool(on_dam)):
-                    row.append((State(phases, flag, sales), credits * switching.credit_eur - cost_eur))
-    return rows
+@lru_cache
+def _credit_options(rule: CreditRule | None) -> Ints:
+    """By (flag, ran, runs), DAM sale and option: its code, or 0 where there is none, and its credits."""
+    table = np.zeros((16, 2, 2), np.int64)
+    for row, case in zip(table, product((False, True), repeat=4), strict=True):
+        for option, (flag, sales, credits) in enumerate(rules.startup_credit(rule, *case)):
+            row[option] = 2 * sales + flag, credits
+    return table.reshape(8, 2, 2, 2)

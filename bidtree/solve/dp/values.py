@@ -1,215 +1,201 @@
-"""The profit still to come, as an exact function of the store's level.
-
-Starts and stops make that function jump, so it is a list of *pieces*: rows of (from, to, value at from, slope), in
-order. A level that no piece covers is infeasible.
-"""
+"""The compiled pass back through the day, which gives the profit still to come after each cell, in each state."""
 
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from bidtree.solve.dp.jit import inner, kernel, whole
-from bidtree.solve.dp.rewards import PLACE, PROFIT, grown
+from bidtree.solve.dp.jit import INLINE, inner, kernel, whole
+from bidtree.solve.dp.merged_tree import Links
+from bidtree.solve.dp.pool import ANY_LEVEL, COUNT, FULL, NONE, Pool, added, before, keep_only, larger
 from bidtree.solve.dp.states import Moves
 from bidtree.util.arrays import Bools, Floats, Ints
 
-SLACK_MWH = 1e-6  # every feasible range is widened by this, so that a single feasible level is still a piece
-_FROM, _TO, _VALUE, _SLOPE = range(4)
-_FAR = 1e30
+UNREACHED, REACHED = -2, -3  # in place of a function
+
+
+class Charges(NamedTuple):
+    """What moves cost on top, in some cells."""
+
+    table: Ints  # of each cell, or -1
+    amounts_eur: Floats  # by table, mode before and mode
+
+
+class Rewards(NamedTuple):
+    """A *case* is a cell with a range that its DAM quantity may lie in."""
+
+    curves: Floats
+    first_curve: Ints  # by case, ASM sale and mode
+    modes: int
+    first_case: Ints  # of each cell
+    on_dam: Ints  # of each case
+    charges: Charges
 
 
 class Values(NamedTuple):
-    pieces: Floats
-    first: Ints  # of each state's pieces
+    """By cell, and by state after its step. The cell that stands before the day has the first layer's."""
+
+    first: Ints  # of each cell
+    function: NDArray[np.int32]
+    offset_eur: Floats
 
 
-class Step(NamedTuple):
-    """One cell's step."""
+class Room(NamedTuple):
+    """Scratch: a row for each cell of a step, and two more."""
 
-    curves: Floats
-    first_curve: Ints  # by ASM sale and mode
-    on_dam: int
-    kept: float
-    capacity_mwh: float
-    tolerance_eur: float  # pieces that are this close to one line become one
-
-
-@kernel()
-def step_back(step: Step, moves: Moves, after: Values, live: Bools) -> tuple[Floats, Ints]:
-    """The values before a step, for the live states, from the values after it."""
-    states, modes = len(live), len(step.first_curve) // 2
-    entered, entered_first, used = np.empty((256, 4)), np.empty(states + 1, np.int64), 0
-    for state in range(states):
-        entered_first[state] = used
-        future, best = after.pieces[after.first[state] : after.first[state + 1]], entered[:0]
-        for sells in range(2):
-            at = sells * modes + moves.mode[state]
-            curve = step.curves[step.first_curve[at] : step.first_curve[at + 1]]
-            while len(curve) > 0 and moves.sales[state] >> sells & 1:
-                end, run = _concave_rows(curve), whole(0)
-                while run < len(future):
-                    own, run = _through(step, curve[:end], future, run)
-                    best = _joined(best, own, 0.0, -1.0, step.tolerance_eur) if len(best) else own
-                curve = curve[end - (end < len(curve)) :]
-        entered, used = _appended(entered, whole(used), best)
-    entered_first[states] = used
-    pieces, first, used = np.empty((256, 4)), np.empty(states + 1, np.int64), 0
-    for state in range(states):
-        first[state], best, row = used, entered[:0], 2 * state + step.on_dam
-        for move in range(moves.first[row], moves.first[row + live[state]]):
-            own = entered[entered_first[moves.target[move]] : entered_first[moves.target[move] + 1]]
-            if len(own):
-                best = _joined(best, own, moves.cash_eur[move], -1.0, step.tolerance_eur)
-        pieces, used = _appended(pieces, whole(used), best)
-    first[states] = used
-    return pieces[:used], first
-
-
-@kernel()
-def add_weighted(total: Values, values: Values, weight: float, tolerance_eur: float) -> tuple[Floats, Ints]:
-    """State by state, the sum where both are feasible or, with a negative weight, the larger."""
-    pieces, first, used = np.empty((256, 4)), np.empty(len(total.first), np.int64), 0
-    for state in range(len(first) - 1):
-        first[state] = used
-        a = total.pieces[total.first[state] : total.first[state + 1]]
-        b = values.pieces[values.first[state] : values.first[state + 1]]
-        pieces, used = _appended(pieces, whole(used), _joined(a, b, 0.0, weight, tolerance_eur))
-    first[-1] = used
-    return pieces[:used], first
+    function: NDArray[np.int32]
+    offset_eur: Floats
+    arrives: Bools  # by cell, and by state before its step
+    first_arrival: Ints
+    numbers: Ints
 
 
 @kernel(_nrt=False)
-def step_forward(step: Step, moves: Moves, after: Values, reach_mwh: float, states: Ints, rows: Floats) -> float:
-    """Take each slot's best move, and return the sum of their values: minus infinity if a slot has no move.
+def pass_back(
+    rewards: Rewards, moves: Moves, links: Links, pool: Pool, final: Values, after: Values, room: Room
+) -> bool:
+    """Fill `after` from the last layer's values. Only states that the day can reach get one. False if room ran out."""
+    steps = len(links.first_cell) - 1
+    _mark_reached(rewards, moves, links, after, room)
+    for cell in range(links.first_cell[steps - 1], links.first_cell[steps]):
+        for state in range(len(final.function)):
+            at = after.first[cell] + state
+            if after.function[at] == REACHED:
+                after.function[at], after.offset_eur[at] = final.function[state], final.offset_eur[state]
+    for t in range(steps - 1, -1, -1):
+        lasting = pool.state[COUNT]
+        for cell in range(links.first_cell[t], links.first_cell[t + 1]):
+            _step_back(rewards, moves, pool, after, room, t, cell, cell - links.first_cell[t])
+        first, end = links.first_cell[t - 1 if t else steps], links.first_cell[t] if t else links.first_cell[steps] + 1
+        for cell in range(first, end):
+            _expect(links, pool, after, room, cell, links.first_cell[t])
+        if pool.state[FULL]:
+            return False
+        keep_only(pool, lasting, after.function[after.first[first] : after.first[end]], room.numbers)
+    return True
 
-    `states` and the levels in `rows[:, PLACE]` move on, and the rest of each row is filled with the decisions.
-    """
-    curves, modes, total = step.curves, len(step.first_curve) // 2, 0.0
-    for slot in range(len(states)):
-        level, row = rows[slot, PLACE] * step.kept, 2 * states[slot] + step.on_dam
-        best, chosen, other, share = -_FAR, 0, 0, 0.0
-        for option in range(2 * moves.first[row], 2 * moves.first[row + 1]):
-            target, sells = moves.target[option // 2], option % 2
-            at = sells * modes + moves.mode[target]
-            first, end = step.first_curve[at], step.first_curve[at + 1]
-            if first == end or not moves.sales[target] >> sells & 1:
+
+@inner(_nrt=False)
+def _mark_reached(rewards: Rewards, moves: Moves, links: Links, after: Values, room: Room) -> None:
+    """As far as the steps' balances tell, whatever the store's level."""
+    steps, root, possible = len(links.first_cell) - 1, len(links.first) - 2, room.numbers
+    for at in range(len(after.function)):
+        after.function[at] = REACHED if at >= after.first[root] else UNREACHED
+    for at in range(len(room.arrives)):
+        room.arrives[at] = False
+    _pass_on(links, after, room, root)
+    for t in range(steps):
+        layer, kinds = moves.first_state[t], moves.kind[moves.first_state[t + 1] :]
+        for cell in range(links.first_cell[t], links.first_cell[t + 1]):
+            arrives, reached = room.arrives[room.first_arrival[cell] :], after.function[after.first[cell] :]
+            for case in range(rewards.first_case[cell], rewards.first_case[cell + 1]):
+                for kind in range(len(moves.mode)):
+                    possible[kind] = 0
+                    for sells in range(2):
+                        curve = (2 * case + sells) * rewards.modes + moves.mode[kind]
+                        if (
+                            moves.sales[kind] >> sells & 1
+                            and rewards.first_curve[curve] < rewards.first_curve[curve + 1]
+                        ):
+                            possible[kind] = 1
+                for state in range(moves.first_state[t + 1] - layer):
+                    if arrives[state]:
+                        row = 2 * (layer + state) + rewards.on_dam[case]
+                        for move in range(moves.first[row], moves.first[row + 1]):
+                            if possible[kinds[moves.target[move]]]:
+                                reached[moves.target[move]] = REACHED
+            _pass_on(links, after, room, cell)
+
+
+@inner(_nrt=False)
+def _pass_on(links: Links, after: Values, room: Room, cell: int) -> None:
+    reached = after.function[after.first[cell] : after.first[cell + 1]]
+    for link in range(links.first[cell], links.first[cell + 1]):
+        arrives = room.arrives[room.first_arrival[links.child[link]] :]
+        for state in range(len(reached)):
+            arrives[state] |= reached[state] == REACHED
+
+
+@inner(_nrt=False)
+def _step_back(
+    rewards: Rewards, moves: Moves, pool: Pool, after: Values, room: Room, t: int, cell: int, place: int
+) -> None:
+    """The values before the cell's step, into this row of the room."""
+    layer, kinds = moves.first_state[t], moves.kind[moves.first_state[t + 1] :]
+    states, arrives = moves.first_state[t + 1] - layer, room.arrives[room.first_arrival[cell] :]
+    future, future_eur = (
+        after.function[after.first[cell] : after.first[cell + 1]],
+        after.offset_eur[after.first[cell] :],
+    )
+    best, best_eur, entered, entered_eur = (
+        room.function[place],
+        room.offset_eur[place],
+        room.function[-1],
+        room.offset_eur[-1],
+    )
+    table = rewards.charges.table[cell]
+    for state in range(states):
+        best[state] = NONE
+    for case in range(rewards.first_case[cell], rewards.first_case[cell + 1]):
+        for state in range(len(future)):
+            entered[state] = REACHED if future[state] >= 0 else NONE
+        for state in range(states):
+            if not arrives[state]:
                 continue
-            for left in range(first, max(end - 1, first + 1)):
-                right = min(left + 1, end - 1)
-                low, high = level + curves[left, PLACE], level + curves[right, PLACE]
-                for edge in range(2 * after.first[target], 2 * after.first[target + 1]):
-                    piece = after.pieces[edge // 2]
-                    if piece[_FROM] > high + reach_mwh or piece[_TO] < low - reach_mwh:
-                        continue
-                    to = min(max(min(max(piece[edge % 2], low), high), piece[_FROM]), piece[_TO])
-                    part = min(max((to - low) / (high - low), 0.0), 1.0) if right > left else 0.0
-                    value = curves[left, PROFIT] + part * (curves[right, PROFIT] - curves[left, PROFIT])
-                    value += moves.cash_eur[option // 2] + piece[_VALUE] + piece[_SLOPE] * (to - piece[_FROM])
-                    if value > best + 1e-7:
-                        best, chosen, other, share = value, left, right, part
-                        states[slot], rows[slot, PLACE] = target, to
-        if best == -_FAR:
-            return -np.inf
-        total += best
-        for column in range(PROFIT, rows.shape[1]):
-            rows[slot, column] = curves[chosen, column] + share * (curves[other, column] - curves[chosen, column])
-    return total
+            row, function, offset_eur = 2 * (layer + state) + rewards.on_dam[case], whole(best[state]), best_eur[state]
+            for move in range(moves.first[row], moves.first[row + 1]):
+                target = moves.target[move]
+                if entered[target] == REACHED:
+                    found, found_eur = _entered(rewards, moves, pool, case, whole(kinds[target]), whole(future[target]))
+                    entered[target], entered_eur[target] = found, found_eur + future_eur[target]
+                own, own_eur = whole(entered[target]), entered_eur[target] + moves.cash_eur[move]
+                if own == NONE:
+                    continue
+                if table >= 0:
+                    own_eur -= rewards.charges.amounts_eur[
+                        table, moves.mode[moves.kind[layer + state]], moves.mode[kinds[target]]
+                    ]
+                if function == NONE:
+                    function, offset_eur = own, own_eur
+                elif function == own:
+                    offset_eur = max(own_eur, offset_eur)
+                else:
+                    function, offset_eur = larger(pool, function, offset_eur, own, own_eur)
+            best[state], best_eur[state] = function, offset_eur
+
+
+@inner(**INLINE)
+def _entered(rewards: Rewards, moves: Moves, pool: Pool, case: int, kind: int, future: int) -> tuple[int, float]:
+    """The value of a step into a state of this kind, with or without an ASM sale."""
+    function, offset_eur = whole(NONE), 0.0
+    for sells in range(2):
+        curve = (2 * case + sells) * rewards.modes + moves.mode[kind]
+        first, end = rewards.first_curve[curve], rewards.first_curve[curve + 1]
+        if first < end and moves.sales[kind] >> sells & 1:
+            own, own_eur = before(pool, rewards.curves[first:end], curve, future)
+            if function == NONE:
+                function, offset_eur = own, own_eur
+            elif own != NONE:
+                function, offset_eur = larger(pool, function, offset_eur, own, own_eur)
+    return function, offset_eur
 
 
 @inner(_nrt=False)
-def _concave_rows(curve: Floats) -> int:
-    """How many of its first rows are concave. A one-way store bends it upwards where power is worth less than 0."""
-    for row in range(1, len(curve) - 1):
-        share = (curve[row, PLACE] - curve[row - 1, PLACE]) / (curve[row + 1, PLACE] - curve[row - 1, PLACE])
-        if (
-            curve[row, PROFIT] - curve[row - 1, PROFIT]
-            < share * (curve[row + 1, PROFIT] - curve[row - 1, PROFIT]) - 1e-7
-        ):
-            return row + 1
-    return len(curve)
-
-
-@inner()
-def _through(step: Step, curve: Floats, future: Floats, start: int) -> tuple[Floats, int]:
-    """The value before the step of ending within the concave run of pieces from `start`; and where that run ends."""
-    end = start + 1
-    while end < len(future):
-        last = future[end - 1]
-        jump = future[end, _VALUE] - last[_VALUE] - last[_SLOPE] * (last[_TO] - last[_FROM])
-        if future[end, _FROM] > last[_TO] + 1e-9 or abs(jump) > 1e-6 or future[end, _SLOPE] > last[_SLOPE] + 1e-9:
-            break
-        end += 1
-    out, count = np.empty((end - start + len(curve), 4)), whole(0)
-    piece, row = start, len(curve) - 1
-    place, value = future[piece, _FROM] - curve[row, PLACE], future[piece, _VALUE] + curve[row, PROFIT]
-    before = SLACK_MWH
-    while piece < end or row > 0:
-        length, slope = 0.0, -_FAR
-        if row > 0:
-            length = curve[row, PLACE] - curve[row - 1, PLACE]
-            slope = (curve[row - 1, PROFIT] - curve[row, PROFIT]) / length
-        if piece < end and future[piece, _SLOPE] >= slope:
-            length, slope = future[piece, _TO] - future[piece, _FROM], future[piece, _SLOPE]
-            piece += 1
-        else:
-            row -= 1
-        low = max((place - before) / step.kept, -SLACK_MWH)
-        high = (place + length + (SLACK_MWH if piece == end and row == 0 else 0.0)) / step.kept
-        high = min(high, step.capacity_mwh + SLACK_MWH)
-        count = _put(out, count, low, high, value + slope * (low * step.kept - place), slope * step.kept, 1e-7)
-        place, value, before = place + length, value + slope * length, 0.0
-    return out[:count], end
-
-
-@inner()
-def _joined(a: Floats, b: Floats, shift: float, weight: float, tolerance: float) -> Floats:
-    """a + weight x b or, with a negative weight, the larger of a and b + shift."""
-    out, count = np.empty((4 * (len(a) + len(b)), 4)), whole(0)
-    i, j, done = 0, 0, -_FAR
-    while i < len(a) or j < len(b):
-        a_from = max(a[i, _FROM], done) if i < len(a) else _FAR
-        b_from = max(b[j, _FROM], done) if j < len(b) else _FAR
-        low = min(a_from, b_from)
-        done = min(a[i, _TO] if a_from == low else a_from, b[j, _TO] if b_from == low else b_from)
-        value, slope, other, other_slope = -_FAR, 0.0, -_FAR, 0.0
-        if a_from == low:
-            value, slope = a[i, _VALUE] + a[i, _SLOPE] * (low - a[i, _FROM]), a[i, _SLOPE]
-        if b_from == low:
-            other, other_slope = shift + b[j, _VALUE] + b[j, _SLOPE] * (low - b[j, _FROM]), b[j, _SLOPE]
-        if weight < 0:
-            if other > value:
-                value, slope, other, other_slope = other, other_slope, value, slope
-            crossing = min(low + (value - other) / (other_slope - slope), done) if other_slope > slope else done
-            count = _put(out, count, low, crossing, value, slope, tolerance)
-            count = _put(out, count, crossing, done, other + other_slope * (crossing - low), other_slope, tolerance)
-        elif a_from == b_from:
-            count = _put(out, count, low, done, value + weight * other, slope + weight * other_slope, tolerance)
-        i += i < len(a) and a[i, _TO] <= done
-        j += j < len(b) and b[j, _TO] <= done
-    return out[:count]
-
-
-@inner(_nrt=False)
-def _put(out: Floats, count: int, low: float, high: float, value: float, slope: float, tolerance: float) -> int:
-    """Add a piece, or stretch the last one over it. Returns the new count."""
-    if high - low < 1e-11:
-        return count
-    if count > 0 and low - out[count - 1, _TO] < 1e-9:
-        start, start_value = out[count - 1, _FROM], out[count - 1, _VALUE]
-        chord = (value + slope * (high - low) - start_value) / (high - start)
-        bend, jump = (chord - out[count - 1, _SLOPE]) * (low - start), start_value + chord * (low - start) - value
-        if abs(bend) <= tolerance and abs(jump) <= tolerance:
-            out[count - 1, _TO], out[count - 1, _SLOPE] = high, chord
-            return count
-    out[count, _FROM], out[count, _TO], out[count, _VALUE], out[count, _SLOPE] = low, high, value, slope
-    return count + 1
-
-
-@inner()
-def _appended(pool: Floats, used: int, pieces: Floats) -> tuple[Floats, int]:
-    while used + len(pieces) > len(pool):
-        pool = grown(pool)
-    for row in range(len(pieces)):
-        for column in range(4):
-            pool[used + row, column] = pieces[row, column]
-    return pool, used + len(pieces)
+def _expect(links: Links, pool: Pool, after: Values, room: Room, cell: int, first_child: int) -> None:
+    """The values after a cell's step: the mean over its children, at the levels that all of them can take."""
+    first, end = links.first[cell], links.first[cell + 1]
+    is_certain = end == first + 1 and abs(links.probability[first] - 1) < 1e-12
+    for at in range(after.first[cell], after.first[cell + 1]):
+        if after.function[at] != REACHED:
+            continue
+        state, function, offset_eur = at - after.first[cell], whole(ANY_LEVEL), 0.0
+        for link in range(first, end):
+            place = links.child[link] - first_child
+            own, more_eur = whole(room.function[place, state]), 0.0
+            if own != NONE and not is_certain:
+                own, more_eur = added(pool, function, own, links.probability[link])
+            function = own
+            if function == NONE:
+                break
+            offset_eur += more_eur + links.probability[link] * room.offset_eur[place, state]
+        after.function[at], after.offset_eur[at] = function, offset_eur

@@ -4,26 +4,27 @@ from itertools import product
 
 import numpy as np
 
-from bidtree.problem.end_value import EndValue, StoreEndValue, UnitEndValue
-from bidtree.solve.dp.states import Opening
-from bidtree.solve.look_ahead.opening_values import OpeningValues
+from bidtree.problem.end_value import Cooling, EndValue, StoreEndValue, UnitEndValue
+from bidtree.solve.dp.phases import Opening
+from bidtree.solve.look_ahead.opening_values import Openings, OpeningValues
 from bidtree.util.arrays import Floats
 
 _MOST_WAITS = 3  # that are valued for a unit; those between are interpolated
 _SEARCHED_LEVELS = 3
+_LEAST_COOLING_SHARE = 0.05  # of the largest loss. Each stretch that is kept adds states to the day before
 _OUT_OF_REACH_EUR = -1e20  # a state from which an outage or a must-run period cannot be met
 
 
 def fitted_end_value(values: OpeningValues) -> EndValue:
-    """The units' parts are taken with the store at its least. A plant that is off and free to start is worth 0."""
+    """The units' parts are taken with the store at its least. A plant that is off, hot and free to start is worth 0."""
     return _Fitting(values, values.nearest_level(values.day.store.final_min_mwh)).end_value()
 
 
 class _Fitting:
     def __init__(self, values: OpeningValues, level: int) -> None:
         self.values, self.level, self.units = values, level, values.day.problem.plant.units
-        self.patterns = [on for on in product((False, True), repeat=len(self.units)) if self._free(on) in values.states]
-        self._searched: set[Opening] = set()
+        self.patterns = list(product((False, True), repeat=len(self.units)))
+        self._searched: set[Openings] = set()
         problem = values.day.problem
         missed_eur = (
             problem.plant.export_limit_mw * problem.step_count * (problem.market.shortfall_penalty_eur_mwh or 0)
@@ -46,36 +47,33 @@ class _Fitting:
                 on_eur=_cents(on_eur[row] - waits_eur[True][row]),
                 off_eur=_cents(-waits_eur[False][row]),
                 may_stop_eur=self._may_stop_eur(row),
+                cooling=self._cooling(row),
             )
             for row, unit in enumerate(self.units)
         }
         return EndValue(running_eur=round(float(running_eur), 2) + 0.0, units=units, stores=stores)
 
-    def _free(self, on: tuple[bool, ...]) -> Opening:
-        """No unit has to wait, and none has come down to stop, unless it may stop from any load."""
-        known = self.values.states
-        held = [any(each[row] == (True, 0, False) for each in known) for row in range(len(on))]
-        return tuple((own, 0, own and not held[row]) for row, own in enumerate(on))
+    def _free(self, on: tuple[bool, ...]) -> Openings:
+        """No unit has to wait, none has come down to stop, and none has been off for longer than it must."""
+        return tuple(unit.waiting(own)[0] for unit, own in zip(self.values.units, on, strict=True))
 
-    def _found_eur(self, opening: Opening) -> float:
+    def _found_eur(self, opening: Openings) -> float:
         if opening not in self._searched:
             self._searched.add(opening)
             self.values.search_from(opening, self.level)
         return float(self.values.by_level_eur(opening)[self.level])
 
-    def _value_eur(self, opening: Opening) -> float:
+    def _value_eur(self, opening: Openings) -> float:
         return max(self._found_eur(opening), self.least_eur)
 
-    def _loss_eur(self, free: Opening, waiting: Opening) -> float:
-        if not {free, waiting} <= self.values.states.keys():
-            return 0.0
+    def _loss_eur(self, free: Openings, waiting: Openings) -> float:
         waiting_eur = self._value_eur(waiting)  # first, as its profile may serve the free state too
         return max(self._value_eur(free) - waiting_eur, 0.0)
 
     def _wait_losses_eur(self, on: bool) -> list[Floats]:
         """By unit and hours left. Each waits beside running units, and shares what all lose by waiting at once."""
         rows = range(len(self.units))
-        longest = [max((each[row][1] for each in self.values.states if each[row][0] == on), default=0) for row in rows]
+        longest = [len(unit.waiting(on)) - 1 for unit in self.values.units]
         waits = np.unique(np.linspace(0, max(longest, default=0), _MOST_WAITS + 1).round().astype(int)).tolist()
         losses_eur = np.zeros((len(rows), len(waits)))
         for column, wait in list(enumerate(waits))[1:]:
@@ -83,7 +81,7 @@ class _Fitting:
             for row in (row for row in rows if longest[row]):
                 free, waiting = (
                     self._free(tuple(on or other != row for other in rows)),
-                    (on, min(wait, longest[row]), False),
+                    self.values.units[row].waiting(on)[min(wait, longest[row])],
                 )
                 losses_eur[row, column] = self._loss_eur(free, _with(free, row, waiting))
                 all_waiting = _with(all_waiting, row, waiting)
@@ -96,7 +94,16 @@ class _Fitting:
 
     def _may_stop_eur(self, row: int) -> float:
         alone = self._free(tuple(other == row for other in range(len(self.units))))
-        return round(self._loss_eur(_with(alone, row, (True, 0, True)), alone), 2)
+        return round(self._loss_eur(_with(alone, row, self.values.units[row].may_stop), alone), 2)
+
+    def _cooling(self, row: int) -> tuple[Cooling, ...]:
+        """With the other units off and hot. A stretch that loses little more than the one before is left out."""
+        hot, cooled, found = self._free(self.patterns[0]), self.values.units[row].cooled, list[Cooling]()
+        losses_eur = [self._loss_eur(hot, _with(hot, row, opening)) for opening in cooled]
+        for opening, loss_eur in zip(cooled, losses_eur, strict=True):
+            if loss_eur > (found[-1].loss_eur if found else 0.0) + max(_LEAST_COOLING_SHARE * max(losses_eur), 1.0):
+                found.append(Cooling(after_h=float(opening.off_h), loss_eur=round(loss_eur, 2)))
+        return tuple(found)
 
     def _stores(self) -> dict[str, StoreEndValue]:
         """The mean of the store's value with every unit off and with every unit on."""
@@ -112,8 +119,8 @@ class _Fitting:
         return {store.name: StoreEndValue(level_mwh=tuple(levels_mwh.tolist()), value_eur=tuple(stored_eur.tolist()))}
 
 
-def _with(opening: Opening, row: int, phase: tuple[bool, int, bool]) -> Opening:
-    return (*opening[:row], phase, *opening[row + 1 :])
+def _with(opening: Openings, row: int, own: Opening) -> Openings:
+    return (*opening[:row], own, *opening[row + 1 :])
 
 
 def _cents(values_eur: Floats) -> tuple[float, ...]:

@@ -13,6 +13,8 @@ from bidtree.problem.subproblems import with_market
 from bidtree.solve.dp.dp_problem import DpProblem, prepare
 from bidtree.solve.dp.merged_tree import MergedTree
 from bidtree.solve.hourly import hourly_problem
+from bidtree.solve.look_ahead.openings import unit_openings
+from bidtree.solve.search.rounds import search_clock
 from bidtree.util.arrays import Floats
 
 _MISS_FACTOR, _LEAST_PRICE_EUR_MWH = 10.0, 50.0  # a missed balance costs this multiple of the highest price
@@ -28,7 +30,7 @@ class LaterDay:
 
 
 def later_problem(problem: Problem, later: LaterDay) -> Problem:
-    """By the hour, and from a plant that is off, so that every state can be reached."""
+    """By the hour, and from a plant that is off, so that no power at midnight limits its first hours."""
     prices = tuple(later.dam_price_eur_mwh.tolist())
     highest_eur_mwh = np.abs([_LEAST_PRICE_EUR_MWH, problem.market.fuel_price_eur_mwh, *prices]).max()
     market = {"dam_price_eur_mwh": prices, "shortfall_penalty_eur_mwh": float(_MISS_FACTOR * highest_eur_mwh)}
@@ -50,4 +52,5 @@ def later_dp(problem: Problem, later: LaterDay, end: EndValue, tree: Layout, cha
     rise_eur_mwh = later.call_rise_eur_mwh.reshape(hourly.step_count, -1).mean(axis=1)
     data = chain.data.copy()
     data[:, 1] += (data[:, 0] > 0) * rise_eur_mwh.repeat(np.diff(chain.links.first_cell))
-    return prepare(hourly, tree, replace(chain, data=data))
+    openings = [unit_openings(hourly, unit) for unit in hourly.plant.units]
+    return prepare(hourly, tree, replace(chain, data=data), search_clock(hourly), [own.all for own in openings])

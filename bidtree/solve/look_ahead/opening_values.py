@@ -1,17 +1,19 @@
 """What a day is worth from each state that it may open in."""
 
-from functools import cached_property
+from itertools import product
 
 import numpy as np
 
 from bidtree.solve.dp.dp_problem import DpProblem
-from bidtree.solve.dp.states import Opening, opening_of
+from bidtree.solve.dp.phases import Opening
+from bidtree.solve.look_ahead.openings import unit_openings
 from bidtree.solve.search.coarse_model import build_coarse_model, level_size_mwh
 from bidtree.solve.search.local_search import LocalSearch
 from bidtree.solve.search.quantity_choices import choices_mw
 from bidtree.solve.search.sweeps import KEEP, RELAX
 from bidtree.util.arrays import Floats
 
+Openings = tuple[Opening, ...]  # of each unit
 _LEVELS = 9
 _FIRST_HOURS = 6  # that are planned anew when another state's profile is tried
 
@@ -24,31 +26,27 @@ class OpeningValues:
         self.levels_mwh = np.linspace(0, day.store.capacity_mwh, levels)
         choices = [choices_mw(day, day.graph, t, level_size_mwh(day, levels)) for t in range(day.problem.step_count)]
         self._search = LocalSearch(build_coarse_model(day, day.graph, levels, choices), np.random.default_rng(0))
-        self._values_eur = np.full((len(day.machine.states), levels), -np.inf)
+        self.units = [unit_openings(day.problem, unit) for unit in day.problem.plant.units]
+        self._states = {mix: number for number, mix in enumerate(product(*(own.all for own in self.units)))}
+        self._values_eur = np.full((len(self._states), levels), -np.inf)
         self._profiles_mw: dict[tuple[bool, ...], Floats] = {}  # the first found for each set of running units
         self._is_certain = len(day.graph.data) == day.problem.step_count
         if self._is_certain:  # each state may then have its own quantities, so one pass values them all
             self._values_eur = self._pass(np.zeros(self._search.steps), RELAX)
 
-    @cached_property
-    def states(self) -> dict[Opening, int]:
-        """Those that the units can be in, with no credit open."""
-        numbered = enumerate(self.day.machine.states)
-        return {opening_of(state): number for number, state in numbered if not state.flag}
-
     def nearest_level(self, level_mwh: float) -> int:
         return int(np.abs(self.levels_mwh - level_mwh).argmin())
 
-    def by_level_eur(self, opening: Opening) -> Floats:
-        return np.asarray(self._values_eur[self.states[opening]])
+    def by_level_eur(self, opening: Openings) -> Floats:
+        return np.asarray(self._values_eur[self._states[opening]])
 
-    def search_from(self, opening: Opening, level: int) -> None:
+    def search_from(self, opening: Openings, level: int) -> None:
         if not self._is_certain:
             self._values_eur = np.maximum(self._values_eur, self._pass(self._best_profile_mw(opening, level), KEEP))
 
-    def _best_profile_mw(self, opening: Opening, level: int) -> Floats:
-        search, running = self._search, tuple(on for on, _, _ in opening)
-        search.open_in(self.states[opening], level)
+    def _best_profile_mw(self, opening: Openings, level: int) -> Floats:
+        search, running = self._search, tuple(each.on for each in opening)
+        search.open_in(self._states[opening], level)
         nothing, hours, revenue_eur = np.zeros(search.steps), np.arange(search.steps), search.coarse.revenue_eur
         if running in self._profiles_mw:
             starts_mw = [search.replanned(self._profiles_mw[running], hours < _FIRST_HOURS, revenue_eur)]

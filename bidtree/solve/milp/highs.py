@@ -21,8 +21,6 @@ from bidtree.util.arrays import Floats, Ints
 # Up to this size HiGHS looks at its clock often enough, and a process would cost more than it protects.
 _IN_PROCESS_ENTRIES = 60_000
 _GRACE_S = 1.0
-# Interior point copes best with the DAM columns, which touch every node. Bounds come from duals, so need no vertex.
-INTERIOR_POINT: dict[str, Any] = {"solver": "hipo", "run_crossover": "off", "parallel": "off"}
 # On small trees, strong branching, restarts and these heuristics cost more time than they save.
 LIGHT_SEARCH: dict[str, Any] = {
     "parallel": "off",
@@ -66,12 +64,13 @@ class WarmLp:
         self.lower, self.upper = program.lower[columns], program.upper[columns]
         self._highs = highs_job.load(arrays_of(program.relaxed()), {"parallel": "off", **options})
 
-    def solve(self, lower: Floats, upper: Floats, deadline: Deadline) -> Result:
+    def solve(self, lower: Floats, upper: Floats, deadline: Deadline, most_iterations: int | None = None) -> Result:
         if deadline.passed:
             return Result()
         self._highs.changeColsBounds(len(lower), self._columns, lower, upper)
         # HiGHS's clock runs on from solve to solve.
-        highs_job.set_options(self._highs, {"time_limit": self._highs.getRunTime() + deadline.left_s})
+        limits = {"time_limit": self._highs.getRunTime() + deadline.left_s}
+        highs_job.set_options(self._highs, limits | {"simplex_iteration_limit": most_iterations or 2**31 - 1})
         self._highs.run()
         return Result(**highs_job.read(self._highs, mixed=False))
 

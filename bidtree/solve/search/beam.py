@@ -9,7 +9,7 @@ import numpy as np
 from bidtree.solve.deadline import Deadline
 from bidtree.solve.dp.merged_tree import Links
 from bidtree.solve.search.local_search import LocalSearch
-from bidtree.solve.search.sweeps import KEEP
+from bidtree.solve.search.sweeps import KEEP, NEVER
 from bidtree.util.arrays import Floats, Ints, Singles
 
 _RESULTS = 2
@@ -31,13 +31,13 @@ def beam_profiles(search: LocalSearch, width: int, deadline: Deadline) -> list[F
     for transition in transitions[1:]:
         reach.append(np.einsum("c,cd->d", reach[-1], transition))
     levels = np.unique(np.linspace(0, grid.levels - 1, _PROBED_LEVELS).round().astype(np.int64))
-    probes = np.add.outer(grid.pad + grid.stride * np.arange(1, len(grid.kind)), levels).ravel()
     worst_eur = 1 + _WORST_REGRET * np.abs(coarse.revenue_eur).max(axis=1).sum()
     after, endings = search.work.after[None, coarse.graph.cells(search.steps - 1)], np.zeros((1, 0), np.int64)
     for t in reversed(range(search.steps)):
         if deadline.passed:
             return []
         places = np.unique(search.spread_trials(_SPREAD_TRIALS)[t])
+        probes = np.add.outer(grid.pad + grid.stride * np.arange(grid.first_state[t, -1]), levels).ravel()
         probed = probes if t else [grid.pad + grid.opening]
         scores = [np.einsum("c,ecp->ep", reach[t], _before(search, t, after, place)[..., probed]) for place in places]
         kept = _cover(np.concatenate(scores), width, worst_eur) if t else np.argsort(-np.ravel(scores))[:_RESULTS]
@@ -70,7 +70,7 @@ def _before(search: LocalSearch, t: int, after: Singles, place: int) -> Singles:
         first_row=np.tile(coarse.first_row[coarse.graph.cells(t)], len(after)),
         revenue_eur=coarse.revenue_eur[t:],
         after=flat,
-        before=np.empty_like(flat),
+        before=np.full_like(flat, NEVER),
         first_visit=unlinked[:2],
     )
     search.sweep(work, np.array([place]), np.array([KEEP]), coarse.load_points, forward=False, first_step=t)

@@ -1,7 +1,7 @@
 """A quick, approximate model of the day, with fewer scenarios and store levels, for valuing DAM profiles."""
 
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -9,6 +9,7 @@ import numpy as np
 from bidtree.solve.dp.dp_problem import DpProblem
 from bidtree.solve.dp.merged_tree import Links, MergedTree
 from bidtree.solve.dp.rewards import DAM, PLACE, PROFIT
+from bidtree.solve.search.lanes import WIDTH
 from bidtree.solve.search.quantity_choices import load_points_mw
 from bidtree.solve.search.store_flows import list_flows
 from bidtree.solve.search.sweeps import NEVER, Grid, Work
@@ -50,24 +51,24 @@ class CoarseModel:
         return self._work(links, self.first_row[self.safe_path])
 
     def _work(self, links: Links, first_row: Ints) -> Work:
-        grid, steps, states = self.grid, len(self.choices_mw), len(self.grid.kind)
+        grid, steps, states = self.grid, len(self.choices_mw), int(self.day.machine.sizes.max())
         links = links._replace(probability=np.maximum(links.probability, _LEAST_CHANCE * (links.probability < 1e-9)))
-        size, widest = states * grid.stride + grid.pad + 2, int(np.diff(links.first_cell).max())
+        size, widest = states * grid.stride + grid.pad + 2 * WIDTH, int(np.diff(links.first_cell).max())
         after = np.full((len(first_row), size), NEVER)
         level_mwh, store = level_size_mwh(self.day, grid.levels), self.day.store
         least = round(store.final_min_mwh / level_mwh) if level_mwh else 0
         stored_eur = self.day.stored_value_eur(np.linspace(0, store.capacity_mwh, grid.levels))
         for level in range(least, grid.levels):
-            places = slice(grid.pad + level, grid.pad + states * grid.stride, grid.stride)
-            after[links.first_cell[-2] :, places] = self.day.end_value_eur + stored_eur[level]
+            places = slice(grid.pad + level, grid.pad + self.day.machine.sizes[-1] * grid.stride, grid.stride)
+            after[links.first_cell[-2] :, places] = self.day.machine.end_value_eur + stored_eur[level]
         most_visits = len(first_row) * states * grid.levels  # only what is visited takes up memory
         return Work(
             links=links,
             first_row=first_row,
             revenue_eur=self.revenue_eur,
             after=after,
-            before=np.empty((2 * widest, size), np.float32),
-            entered=np.empty(size, np.float32),
+            before=np.full((2 * widest, size), NEVER),
+            entered=np.empty(WIDTH * states, np.float32),
             visits=np.empty((most_visits, 3), np.int64),
             mass=np.empty(most_visits),
             first_visit=np.zeros(steps + 1, np.int64),
@@ -83,34 +84,36 @@ def build_coarse_model(day: DpProblem, graph: MergedTree, levels: int, choices_b
     moves, level_mwh, steps = day.machine.moves, level_size_mwh(day, levels), len(choices_by_step)
     rate_mwh = day.problem.step_h * max(day.store.charge_mw, day.store.discharge_mw)
     pad = min(int(np.ceil(rate_mwh / level_mwh - 1e-9)), levels - 1) if level_mwh else 0
-    traits = np.column_stack([moves.mode, moves.sales, [state.flag for state in day.machine.states]])
-    new_kind = np.append(True, (traits[1:] != traits[:-1]).any(axis=1))
-    first_state = np.append(np.flatnonzero(new_kind), len(traits))
+    kinds = np.arange(len(moves.mode) + 1)
+    first_state = np.array([np.searchsorted(layer, kinds) for layer in np.split(moves.kind, moves.first_state[1:-1])])
 
     def of_step(t: int) -> tuple[Ints, Singles, Ints]:
         data, case = np.unique(graph.data[graph.cells(t)], axis=0, return_inverse=True)
         dam_mw = np.tile(choices_by_step[t], len(data))
-        cases = day.cases(t, data.repeat(len(choices_by_step[t]), axis=0), dam_mw, dam_mw, 0.0)
-        return case.ravel(), *_flows(day, t, cases, dam_mw > 0, first_state, level_mwh, pad)
+        cases = day.cases(np.full(len(dam_mw), t), data.repeat(len(choices_by_step[t]), axis=0), dam_mw, dam_mw, 0.0)
+        return case.ravel(), *_flows(day, t, cases, dam_mw > 0, level_mwh, pad)
 
     with ThreadPoolExecutor(2) as threads:
         by_step = list(threads.map(of_step, range(steps)))
     flows, ends, first_row, rows, used = [], [np.zeros(1, np.int64)], [], 0, 0
     for choices, (case, own, own_ends) in zip(choices_by_step, by_step, strict=True):
-        first_row.append(rows + case * len(choices) * (len(first_state) - 1))
+        first_row.append(rows + case * len(choices) * len(moves.mode))
         flows.append(own)
         ends.append(used + own_ends)
         rows, used = rows + len(own_ends), used + len(own)
     lost = np.floor(np.outer(np.arange(steps + 1), np.arange(levels)) * (1 - day.kept) + 0.5).astype(np.int64)
+    beyond = NEVER * (np.arange(-(-levels // WIDTH) * WIDTH) >= levels)
     grid = Grid(
         levels=levels,
         pad=pad,
-        stride=levels + pad,
+        stride=max(levels + pad, len(beyond)) if levels > 1 else 1,
         opening=round(day.store.initial_mwh / level_mwh) if level_mwh else 0,
         opening_state=0,
+        first_step=0,
         kept=np.maximum(np.arange(levels) - np.diff(lost, axis=0), 0),
         first_state=first_state,
-        kind=np.cumsum(new_kind) - 1,
+        beyond=beyond,
+        cash_eur=moves.cash_eur.astype(np.float32),
         flows=np.concatenate(flows),
         first_flow=np.concatenate(ends).astype(np.int32),
         choice_count=np.array([len(choices) for choices in choices_by_step]),
@@ -128,9 +131,7 @@ def _stacked(rows: list[Floats]) -> Floats:
     return np.array([row.take(places, mode="clip") for row in rows])
 
 
-def _flows(
-    day: DpProblem, t: int, cases: Floats, on_dam: Bools, first_state: Ints, level_mwh: float, pad: int
-) -> tuple[Singles, Ints]:
+def _flows(day: DpProblem, t: int, cases: Floats, on_dam: Bools, level_mwh: float, pad: int) -> tuple[Singles, Ints]:
     moves, modes, terms = day.machine.moves, day.regions.shape[1], day.terms
     floor_eur = -np.inf
     if not terms.miss_mw:  # a miss is allowed here too, but at a price that no gain can pay for
@@ -138,16 +139,18 @@ def _flows(
         floor_eur -= np.abs(cases[:, -2] * cases[:, -1]).max()  # PV's miss, at its price
         floor_eur += min(day.curve_value_eur[t].min(), 0.0)
         terms = terms._replace(miss_mw=2 * day.peak_mw, miss_eur_mwh=_miss_price_eur_mwh(day))
-    narrow = day.shapes._replace(corners=day.shapes.corners[:, :DAM].copy())
-    curves, first = replace(day, shapes=narrow, terms=terms).rewards(t, cases)
+    curves, first = day.rewards(np.full(len(cases), t), cases, DAM, terms=terms)
     curves[:, PLACE] /= level_mwh or 1.0
     # Which kinds of state a move can lead to, without and with a DAM sale.
-    entered = np.zeros((2, len(moves.mode)), bool)
-    entered[np.repeat(np.arange(len(moves.first) - 1) % 2, np.diff(moves.first)), moves.target] = True
-    open_kinds = np.logical_or.reduceat(entered, first_state[:-1], axis=1)[on_dam.astype(int)]
-    sells, leaders = np.arange(2), first_state[:-1, None]
-    curve = (2 * np.arange(len(cases))[:, None, None] + sells) * modes + moves.mode[leaders]
-    options = np.where(open_kinds[..., None] & (moves.sales[leaders] >> sells & 1 > 0), curve, -1).reshape(-1, 2)
+    entered, rows = (
+        np.zeros((2, len(moves.mode)), bool),
+        moves.first[2 * moves.first_state[t] : 2 * moves.first_state[t + 1] + 1],
+    )
+    kinds = moves.kind[moves.first_state[t + 1] + moves.target[rows[0] : rows[-1]]]
+    entered[np.repeat(np.arange(len(rows) - 1) % 2, np.diff(rows)), kinds] = True
+    open_kinds, sells = entered[on_dam.astype(int)], np.arange(2)
+    curve = (2 * np.arange(len(cases))[:, None, None] + sells) * modes + moves.mode[:, None]
+    options = np.where(open_kinds[..., None] & (moves.sales[:, None] >> sells & 1 > 0), curve, -1).reshape(-1, 2)
     most = len(options) * (2 * pad + 1) + int(np.diff(first)[options].sum())
     flows, ends = np.empty((most, 4), np.float32), np.empty(len(options), np.int64)
     count = list_flows(curves, first, options, float(max(floor_eur, -1e29)), np.empty(2 * pad + 1), flows, ends)

@@ -39,7 +39,11 @@ class LocalSearch:
         self.coarse, self.random, self.steps = coarse, random, len(coarse.choices_mw)
         self.effort = 0.0  # roughly nanoseconds, but counted from the work done, so that it repeats exactly
         self.work, self._path_work = coarse.new_work(), coarse.new_path_work()
-        self.backup_effort = len(coarse.day.machine.moves.target) * (7 + coarse.grid.levels / 2)
+        self.backup_effort = (
+            len(coarse.day.machine.moves.target)
+            / self.steps
+            * (2 + 3 * len(coarse.grid.beyond) / 16 * (coarse.grid.levels > 1))
+        )
         self._everywhere = np.full(self.steps, CHOOSE)
         self._tried: set[bytes] = set()
         self._grid = coarse.grid
@@ -53,11 +57,16 @@ class LocalSearch:
         links, grid = self.work.links, self._grid
         first = slice(*links.first[-2:])
         values_eur = links.probability[first] @ self.work.before[links.child[first], grid.pad :].astype(float)
-        return np.asarray(values_eur[: len(grid.kind) * grid.stride].reshape(-1, grid.stride)[:, : grid.levels])
+        return np.asarray(
+            values_eur[: grid.first_state[0, -1] * grid.stride].reshape(-1, grid.stride)[:, : grid.levels]
+        )
 
     def climb(self, dam_mw: Floats) -> Candidate:
         profile = self.coarse.nearest(dam_mw)
         return self._ascend(profile, self._value(profile), self._everywhere, self._everywhere, -np.inf)
+
+    def value_eur(self, dam_mw: Floats) -> float:
+        return self._value(self.coarse.nearest(dam_mw))
 
     def climb_back(self, perturbed: Perturbed, parent: Candidate) -> Candidate | None:
         """Climb after a perturbation, mostly near it, for as long as the parent's value is within reach."""
@@ -108,12 +117,12 @@ class LocalSearch:
         self, work: Work, profile: Ints, actions: Ints, trials: Ints, forward: bool, first_step: int = 0
     ) -> float:
         grid, moves = self._grid, self.coarse.day.machine.moves
-        grid = (
-            grid._replace(kept=grid.kept[first_step:], first_sale=grid.first_sale[first_step:]) if first_step else grid
-        )
+        grid = grid._replace(first_step=first_step) if first_step else grid
         value = sweep(grid, moves, work, profile, actions, trials, forward)
         tried = np.array([0, 3, trials.shape[1] + 7, (trials.shape[1] + 7) * forward])[actions] + forward
-        self.effort += _OVERHEAD + 18 * (2 + grid.pad) * float(tried @ np.diff(work.first_visit))
+        self.effort += _OVERHEAD + (9 if grid.levels > 1 else 6) * (2 + grid.pad) * float(
+            tried @ np.diff(work.first_visit)
+        )
         if not forward:
             backups = np.diff(work.links.first_cell) @ (1 + (actions == RELAX) * trials.shape[1])
             self.effort += float(backups) * self.backup_effort

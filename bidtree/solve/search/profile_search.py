@@ -1,29 +1,25 @@
-"""Runs the search for DAM profiles, and turns the best into checked plans by the exact programme and the LP."""
+"""Runs the search for DAM profiles, and has the best of them made into checked plans."""
 
-import math
-from dataclasses import replace
+from concurrent.futures import ThreadPoolExecutor
 from functools import cached_property
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-from bidtree.problem.check import replay
 from bidtree.problem.plan import Dispatch
-from bidtree.problem.subproblems import safe_path_problem, with_market
+from bidtree.problem.subproblems import safe_path_problem
 from bidtree.solve.deadline import Deadline
 from bidtree.solve.dp.dp_problem import DpProblem, prepare
 from bidtree.solve.dp.exact import best_dispatch
 from bidtree.solve.incumbent import Incumbent
-from bidtree.solve.search.local_search import Candidate
-from bidtree.solve.search.rounds import Round
+from bidtree.solve.search.dispatcher import Dispatcher, Proposal
+from bidtree.solve.search.rounds import Round, search_clock
 from bidtree.util.arrays import Floats
 
-if TYPE_CHECKING:
-    from bidtree.solve.milp.polish import Polisher
-
 _SEARCH_SHARE = 0.6  # of the time left; the rest is for the exact passes and the LP
-_WORTH_POLISHING = 0.004  # how far under the best plan a candidate may be, as a share of its profit
-_TOLERANCE_EUR = 0.002  # of an exact pass that need not prove anything
+_DISPATCHED = 6  # profiles of a round, where the coarse model may misjudge them
+_WORTH_MENDING = 0.002  # how far under the best plan a proposal may be, as a share of its profit
+_REAL_GAIN = 1e-4
+_MOST_TURNS = 3
 
 
 class ProfileSearch:
@@ -31,97 +27,74 @@ class ProfileSearch:
 
     def __init__(self, day: DpProblem, best: Incumbent, deadline: Deadline) -> None:
         self.day, self.best, self.deadline = day, best, deadline
-        # Otherwise the choices hold every quantity at which the profit bends, and an LP has nothing to add.
-        self._needs_lp = bool(
-            day.store.capacity_mwh
-            or day.tree.pv_available_mw.any()
-            or day.heat_mw.any()
-            or day.terms.miss_mw
-            or day.problem.has_lp_rules
-        )
-        self._safe_mw: list[Floats] = []
-        self._has_polished = False
+        self.is_cut_short = False
+        self.is_slow = day.store.capacity_mwh > 0 and day.problem.step_h < 1  # a dispatch takes about a second
+        self._dispatcher = Dispatcher(day, deadline)
         self._dispatched: set[bytes] = set()
 
     def start(self) -> None:
         """The first plan: the profile that is best with no calls and the least PV, which any scenario can deliver."""
-        if path := best_dispatch(prepare(safe_path_problem(self.day.problem, self.day.tree)), None):
-            self._safe_mw = [path.dam_mw]
-            dispatch = best_dispatch(self.day, path.dam_mw, _TOLERANCE_EUR)
-            self.best.offer(dispatch, "the DAM profile without calls", may_fail=True)
+        safe = prepare(safe_path_problem(self.day.problem, self.day.tree), clock=self.day.machine.clock)
+        if (path := best_dispatch(safe, None)) and (proposal := self._dispatcher.proposed(path.dam_mw, is_sure=True)):
+            source = "the DAM profile without calls"
+            if self.best.offer(proposal.dispatch, source, may_fail=True) == -np.inf:
+                self._offer(self._dispatcher.mended(proposal), source)
 
     def run_round(self, number: int) -> None:
-        starts_mw = [self.best.dispatch.dam_mw] if number and self.best.dispatch else self._safe_mw
-        self._make_plan(Round(self.day, number, self.deadline.share(_SEARCH_SHARE)).broad(starts_mw))
+        search = self._round(number)
+        self._make_plan(search, search.broad([self.best.dispatch.dam_mw] if self.best.dispatch else []), [])
 
-    def refine(self, number: int, dam_mw: Floats) -> None:
-        """A round that only searches near this profile."""
-        self._make_plan(Round(self.day, number, self.deadline.share(_SEARCH_SHARE)).narrow([dam_mw]))
-
-    def _make_plan(self, candidates: list[Candidate]) -> None:
-        """Dispatch the best new profile exactly, and polish the dispatches until one gives a plan.
-
-        With a battery the next is dispatched too if it sells in other steps, which the LP cannot make up for.
-        """
-        new_mw = [each.dam_mw for each in candidates if each.dam_mw.tobytes() not in self._dispatched]
-        if not new_mw:
+    def refine(self, number: int, starts_mw: list[Floats], *, are_plans: bool = True) -> None:
+        """A round that only searches near these profiles. Those of plans are dispatched as they are, too."""
+        if self.deadline.passed and self.best.dispatch:
             return
-        dispatching = self.deadline.share(0.4)
-        found = self._dispatch(new_mw[0])
-        for second_mw in new_mw[1:2]:
-            if self.day.has_battery and ((second_mw > 0) != (new_mw[0] > 0)).any() and not dispatching.passed:
-                found += self._dispatch(second_mw)
-        if not self._needs_lp:
-            return
-        promising = [
-            dispatch
-            for worth_eur, dispatch in sorted(found, key=lambda pair: -pair[0])
-            if worth_eur + _WORTH_POLISHING * abs(worth_eur) > self.best.worth_eur
-        ]
-        if not (promising or self._has_polished) and self.best.dispatch:
-            promising = [self.best.dispatch]  # the coarse model misjudged this day, but the LP may still find more
-        self._has_polished |= bool(promising)
-        for dispatch in promising:
-            if self._polisher.offer(self.best, dispatch, self.deadline):
-                break
+        search, starts_mw = self._round(number), list(map(self._dispatcher.smoothed_mw, starts_mw))
+        self._make_plan(search, search.narrow(starts_mw), starts_mw[::-1] if are_plans else [])
+
+    def _round(self, number: int) -> Round:
+        return Round(self._searched_day, number, self.deadline.share(_SEARCH_SHARE))
 
     @cached_property
-    def _polisher(self) -> "Polisher":
-        from bidtree.solve.milp.polish import Polisher  # loads Pyomo, which is slow and often not needed
+    def _searched_day(self) -> DpProblem:
+        return self.day.by(search_clock(self.day.problem))
 
-        return Polisher(self.day.problem)
+    def _make_plan(self, search: Round, found_mw: list[Floats], starts_mw: list[Floats]) -> None:
+        dispatcher, self.is_cut_short = self._dispatcher, search.deadline.passed
+        count = _DISPATCHED if dispatcher.needs_lp and not self.is_cut_short else 1
+        found_mw, starts_mw = self._new_mw(found_mw, 1 if self.is_slow else count), self._new_mw(starts_mw, 2)
+        are_sure = [False] * len(found_mw) + [True] * len(starts_mw)
+        with ThreadPoolExecutor(2) as threads:
+            proposals = list(filter(None, threads.map(dispatcher.proposed, found_mw + starts_mw, are_sure)))
+            proposals.sort(key=lambda proposal: -proposal.worth_eur)
+            for at in range(0, len(proposals), 2):
+                for dispatches in threads.map(dispatcher.mended, filter(self._is_promising, proposals[at : at + 2])):
+                    self._offer(dispatches)
+        self._improve()
 
-    def _dispatch(self, dam_mw: Floats) -> list[tuple[float, Dispatch]]:
-        """Dispatches of the profile that are worth polishing, with their worth.
+    def _new_mw(self, profiles_mw: list[Floats], most: int) -> list[Floats]:
+        """The first that were not dispatched before."""
+        new_mw: list[Floats] = []
+        for dam_mw in profiles_mw:
+            if len(new_mw) < most and (key := (dam_mw.round(4) + 0.0).tobytes()) not in self._dispatched:
+                self._dispatched.add(key)
+                new_mw.append(dam_mw)
+        return new_mw
 
-        A profile from the coarse model may miss a balance by a little. Mending that by a start would be dear, when the
-        LP can mend it by a small change of the profile, so the first pass puts up with small misses.
-        """
-        self._dispatched.add(dam_mw.tobytes())
-        lenient = best_dispatch(self._lenient_day, dam_mw, _TOLERANCE_EUR)
-        if lenient is None:
-            return []
-        found = [(replay(self._lenient_day.problem, lenient).worth_eur, lenient)]
-        if self.best.offer(lenient, "the search") > -math.inf or self._lenient_day is self.day:
-            return found
-        lacking_mw = np.zeros_like(dam_mw)
-        np.maximum.at(lacking_mw, self.day.tree.step, lenient.shortfall_mw)
-        lowered_mw = (dam_mw - lacking_mw).clip(-self.day.terms.import_limit_mw)
-        lowered_mw *= np.abs(lowered_mw) >= self.day.terms.least_sale_mw
-        for tried_mw in (lowered_mw, dam_mw) if lacking_mw.any() else (dam_mw,):
-            if strict := best_dispatch(self.day, tried_mw, _TOLERANCE_EUR):
-                worth_eur = self.best.offer(strict, "the search")
-                differs = (strict.on != lenient.on).any() and worth_eur > -math.inf
-                return [*found, (worth_eur, strict)] if differs else found
-        return found
+    def _is_promising(self, proposal: Proposal) -> bool:
+        is_late = self.deadline.passed and proposal.worth_eur <= self.best.worth_eur
+        return proposal.worth_eur + _WORTH_MENDING * abs(proposal.worth_eur) > self.best.worth_eur and not is_late
 
-    @cached_property
-    def _lenient_day(self) -> DpProblem:
-        """With a store: the day in which a balance may be missed by a 24th of the store, at a high price."""
-        day, market = self.day, self.day.problem.market
-        if day.terms.miss_mw or not day.store.capacity_mwh:
-            return day
-        prices = [*market.dam_price_eur_mwh, market.fuel_price_eur_mwh, day.graph.data[:, 1].max()]
-        price = 4 * float(np.abs(prices).max())
-        terms = day.terms._replace(miss_mw=day.store.capacity_mwh / 24 / day.problem.step_h, miss_eur_mwh=price)
-        return replace(day, problem=with_market(day.problem, shortfall_penalty_eur_mwh=price), terms=terms)
+    def _offer(self, dispatches: list[Dispatch], source: str = "the search") -> None:
+        for dispatch in reversed(dispatches):
+            self.best.offer(dispatch, source, may_fail=True)
+
+    def _improve(self) -> None:
+        """Choose the commitments anew for the LP's quantities, and the quantities for those, while that pays."""
+        for _ in range(_MOST_TURNS * self._dispatcher.needs_lp):
+            before, enough_eur = self.best.dispatch, self.best.worth_eur + _REAL_GAIN * abs(self.best.worth_eur)
+            if before is None or self.deadline.passed or not self._new_mw([before.dam_mw], 1):
+                return
+            if proposal := self._dispatcher.proposed(before.dam_mw, is_sure=True):
+                self._offer(self._dispatcher.mended(proposal, only_once=True))
+            if self.best.worth_eur < enough_eur:
+                return

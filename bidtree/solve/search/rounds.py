@@ -6,23 +6,32 @@ from itertools import chain
 
 import numpy as np
 
+from bidtree.problem.day_problem import Problem
 from bidtree.solve.deadline import Deadline
 from bidtree.solve.dp.dp_problem import DpProblem
 from bidtree.solve.dp.merged_tree import MergedTree, merge_similar
+from bidtree.solve.dp.phases import Clock
+from bidtree.solve.dp.states import clock_within
 from bidtree.solve.search.coarse_model import CoarseModel, build_coarse_model, level_size_mwh
 from bidtree.solve.search.iterated_search import FINALISTS, Budget, best_first, distinct, explore
 from bidtree.solve.search.local_search import Candidate, LocalSearch
 from bidtree.solve.search.quantity_choices import choices_mw, load_points_mw
 from bidtree.util.arrays import Floats
 
+_BEAM_WIDTH = 24
 _SEARCHES = 2  # side by side; fixed, so that the result does not depend on the machine
-_COARSE_LEVELS = (17, 13, 21, 15, 19, 25)  # of the store, in turns, as each grid misjudges other profiles
+_COARSE_LEVELS = (32, 16, 29, 21, 15, 25)  # of the store, in turns, as each grid misjudges other profiles
 _COARSE_WIDTH, _FINE_WIDTH = 7, 70  # cells a step
 _FINE_VALUES = 4e6  # cells x states x levels
 # Of one search: with a store, without one, and on the finer model. See `LocalSearch.effort`.
-_STORED_EFFORT, _PLAIN_EFFORT, _FINE_EFFORT = 3.5e9, 5e8, 1.2e9
+_STORED_EFFORT, _PLAIN_EFFORT, _FINE_EFFORT = 9e8, 1.5e8, 2e8
+_MOST_STATES = {False: 3000, True: 400}
 _USUAL_STATES = 150  # with more, the effort grows
 _NEIGHBOURS = 3  # places on each side of a finalist's quantity that the narrow search keeps
+
+
+def search_clock(problem: Problem) -> Clock:
+    return clock_within(problem, _MOST_STATES[bool(problem.plant.stores)])
 
 
 @dataclass(frozen=True)
@@ -31,15 +40,13 @@ class Round:
     number: int  # from 0; sets the random draws and the grids
     deadline: Deadline
 
-    def broad(self, starts_mw: list[Floats]) -> list[Candidate]:
+    def broad(self, starts_mw: list[Floats]) -> list[Floats]:
         """The best profiles of two searches that run side by side, searched again more finely."""
         day, steps = self.day, self.day.problem.step_count
         stored = day.store.capacity_mwh > 0
         graph = self._graph(_COARSE_WIDTH if stored else 4 * _COARSE_WIDTH)
-        effort = (_STORED_EFFORT if stored else _PLAIN_EFFORT) * np.clip(
-            len(day.machine.states) / _USUAL_STATES, 1, 2.5
-        )
-        budget = Budget(beam_width=24, effort=effort, patience=(12 if stored else 2) * steps)
+        effort = (_STORED_EFFORT if stored else _PLAIN_EFFORT) * np.clip(day.mean_states / _USUAL_STATES, 1, 2.5)
+        budget = Budget(beam_width=_BEAM_WIDTH, effort=effort, patience=(12 if stored else 2) * steps)
         shared = None if stored else self._coarse_model(graph, 1, starts_mw)
 
         def run(index: int) -> list[Candidate]:
@@ -51,18 +58,18 @@ class Round:
         with ThreadPoolExecutor(_SEARCHES) as threads:
             found = list(threads.map(run, range(_SEARCHES)))
         if shared and graph is day.graph:  # the coarse model is exact
-            return best_first(chain(*found))
+            return _profiles_mw(best_first(chain(*found)))
         finalists = distinct(own[rank] for rank in range(FINALISTS) for own in found if rank < len(own))
         if self.deadline.passed:
-            return finalists
-        best, *others = self.narrow([each.dam_mw for each in finalists[:FINALISTS]])
-        # Each grid misjudges a battery in its own way, so the broad search's best stays in second place.
-        return [best, *best_first(chain(*found))[:1], *others] if day.has_battery else [best, *others]
+            return _profiles_mw(finalists)
+        best, *others = self.narrow(_profiles_mw(finalists[:FINALISTS]))
+        # Each grid misjudges a battery in its own way, so each broad search's best stays near the top.
+        return [best, *_profiles_mw(finalists[: _SEARCHES * day.has_battery]), *others]
 
-    def narrow(self, finalists_mw: list[Floats]) -> list[Candidate]:
+    def narrow(self, finalists_mw: list[Floats]) -> list[Floats]:
         """Search near these profiles with the tree and the store in more detail. The best comes first."""
-        day, graph = self.day, self._graph(_FINE_WIDTH)
-        room = _FINE_VALUES / (len(graph.data) * len(day.machine.states))
+        day, graph = self.day, self._graph(_FINE_WIDTH if self.day.problem.step_h == 1 else _COARSE_WIDTH)
+        room = _FINE_VALUES / (len(graph.data) * day.mean_states)
         levels = 1 + 4 * int(np.clip(room // 8, 3, 12)) if day.store.capacity_mwh else 1
         coarse = self._coarse_model(graph, levels, finalists_mw, near_only=True)
         budget = Budget(beam_width=0, effort=_FINE_EFFORT, patience=3 * day.problem.step_count)
@@ -71,7 +78,7 @@ class Round:
             return self._explore(coarse, finalists_mw[index::_SEARCHES] or finalists_mw, budget, _SEARCHES + index)
 
         with ThreadPoolExecutor(_SEARCHES) as threads:
-            return best_first(chain(*threads.map(run, range(_SEARCHES))))
+            return _profiles_mw(best_first(chain(*threads.map(run, range(_SEARCHES)))))
 
     def _explore(self, coarse: CoarseModel, starts_mw: list[Floats], budget: Budget, stream: int) -> list[Candidate]:
         search = LocalSearch(coarse, np.random.default_rng([self.number, stream]))
@@ -95,3 +102,7 @@ class Round:
                 choices = np.append(choices.take(near, mode="clip"), load_points_mw(self.day, graph, t))
             choices_by_step.append(np.unique(np.append(choices, started_mw).round(6)))
         return build_coarse_model(self.day, graph, levels, choices_by_step)
+
+
+def _profiles_mw(candidates: list[Candidate]) -> list[Floats]:
+    return [each.dam_mw for each in candidates]

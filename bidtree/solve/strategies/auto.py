@@ -15,27 +15,29 @@ from bidtree.solve.strategies.search_route import run_search_route
 from bidtree.util.progress import Progress, silent
 
 
-def solve_auto(problem: Problem, time_limit_s: float | None = None, *, progress: Progress = silent) -> Plan:
+def solve_auto(
+    problem: Problem, time_limit_s: float | None = None, *, needs_bound: bool = True, progress: Progress = silent
+) -> Plan:
     deadline, best = Deadline.after(time_limit_s), Incumbent(problem, progress)
     route = choose_route(problem, deadline, progress)
+    name: str = route.name
     if route.dp is None:
         start = _plan_simpler(best, route, deadline)
     elif route.name == "dp":
-        start = run_dp_route(best, route.dp)
+        name, start = run_dp_route(best, route.dp, deadline)
     else:
-        start = run_search_route(best, route.dp, deadline)
-    follow_up = milp_follow_up(route, best, start is not None, deadline)
+        start = run_search_route(best, route.dp, deadline, needs_bound=needs_bound)
+    follow_up = milp_follow_up(route, best, start is not None, deadline, needs_bound=needs_bound)
     if follow_up is None:
-        return best.plan("auto", route.name, why=route.why, optimal=route.name == "dp" or best.proven)
+        return best.plan("auto", name, why=route.why, optimal=best.proven)
 
     from bidtree.solve.strategies.milp_route import run_milp_route  # loads Pyomo, which is slow to import
 
     progress(f"Taking the MILP route: {follow_up.why}")
     before_eur = best.worth_eur
     optimal = run_milp_route(best, start, follow_up.deadline)
-    if best.worth_eur > before_eur + 0.01:
-        return best.plan("auto", "milp", why=follow_up.why, optimal=optimal)
-    return best.plan("auto", route.name, why=route.why, optimal=optimal)
+    name, why = ("milp", follow_up.why) if best.worth_eur > before_eur + 0.01 else (name, route.why)
+    return best.plan("auto", name, why=why, optimal=optimal)
 
 
 def _plan_simpler(best: Incumbent, route: Route, deadline: Deadline) -> Dispatch | None:
@@ -44,7 +46,7 @@ def _plan_simpler(best: Incumbent, route: Route, deadline: Deadline) -> Dispatch
         return None
     best.progress("Planning first with at most one store and no weight on risk")
     try:
-        dispatch = solve_auto(route.simpler, deadline.share(route.simpler_share).limit_s).dispatch
+        dispatch = solve_auto(route.simpler, deadline.share(route.simpler_share).limit_s, needs_bound=False).dispatch
     except (InfeasibleError, SolveError):
         return None
     used = np.array([store in route.simpler.plant.stores for store in best.problem.plant.stores])[:, None]

@@ -19,5 +19,6 @@ def solve_extensive(problem: Problem, time_limit_s: float | None = None, *, prog
     best = Incumbent(problem, progress)
     first_plan_and_bound(best, NodePlanner(problem), deadline)
     optimal = offer_whole_tree(best, deadline)
+    best.is_cut_short = not optimal
     require_plan_and_bound(best, deadline)
     return best.plan("extensive", "extensive", optimal=optimal)

@@ -16,7 +16,7 @@ _GAP = 5e-4  # a rounded LP that is this near its bound needs no search
 
 
 def solve_by_lp(problem: Problem, deadline: Deadline, progress: Progress) -> Plan | None:
-    """None if the problem is for another route. In doubt, a call is declined and a store only charges."""
+    """None if the problem is for another route."""
     has_one_profile = problem.market.fixed_dam_mw is not None or problem.is_one_path
     takes_one_pass = has_one_profile and len(problem.plant.stores) < 2 and not problem.limits_cycles
     if problem.plant.units or problem.risk.cvar_weight or takes_one_pass or lay_out(problem).slot_count > _MOST_SLOTS:
@@ -26,10 +26,8 @@ def solve_by_lp(problem: Problem, deadline: Deadline, progress: Progress) -> Pla
     from bidtree.solve.milp.rounding import Rounding
 
     stencil, best = stencil_for(problem), Incumbent(problem, progress)
-    program = stencil.program(lay_out(problem))
-    rounding, wanted = Rounding(stencil, program, {}), np.zeros(len(program.gain))
-    stencil.by_slot(wanted)[:, stencil.places("charging")] = 1
-    if (values := rounding.solve(wanted, deadline, free_sales=True)) is not None:
+    rounding = Rounding(stencil, stencil.program(lay_out(problem)))
+    if (values := rounding.solve(deadline)) is not None:
         best.offer(to_dispatch(stencil, values), "the LP")
         best.tighten(rounding.first_bound)
     if best.dispatch is None or best.bound_eur == np.inf:

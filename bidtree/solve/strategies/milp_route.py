@@ -12,7 +12,7 @@ from bidtree.solve.hourly import hourly_problem, spread_over_steps, steps_per_ho
 from bidtree.solve.incumbent import Incumbent
 from bidtree.solve.milp.dam_profiles import from_reduced_tree, nearest_deliverable
 from bidtree.solve.milp.node_by_node import NodePlanner
-from bidtree.solve.milp.polish import Polisher
+from bidtree.solve.milp.polish import polished
 from bidtree.solve.milp.reduced_tree import ROOT
 from bidtree.solve.routes import is_small_tree
 from bidtree.solve.strategies.milp_steps import (
@@ -35,6 +35,7 @@ def run_milp_route(best: Incumbent, start: Dispatch | None, given: Deadline) -> 
     problem, small = best.problem, is_small_tree(best.problem)
     default_s = WHOLE_TREE_S if small else _LARGE_TREE_S if problem.step_h == 1 else _LARGE_TREE_SHORT_STEPS_S
     deadline = given if given.is_set else Deadline.after(default_s)
+    has_no_plan = best.dispatch is None  # or else this route only adds to one
     best.offer(start, "the starting plan", may_fail=True)
     safe_path = None
     if len(problem.nodes) > 1:
@@ -45,11 +46,13 @@ def run_milp_route(best: Incumbent, start: Dispatch | None, given: Deadline) -> 
             start = _plan_by_hours(best, deadline.share(0.35, _LARGE_TREE_S))
         rounds = _Rounds(best, planner)
         rounds.first(start, safe_path, deadline.share(0.3, at_most_s=20) if small else deadline)
+        best.is_cut_short |= has_no_plan and rounds.is_cut_short
         scenarios = _FIRST_SCENARIOS
         while given.is_set and not (small or deadline.passed or best.proven) and scenarios < len(planner.tree.leaves):
             scenarios *= 2
             rounds.wider(scenarios, deadline)
     optimal = offer_whole_tree(best, deadline) if small or given.is_set or safe_path is None else best.proven
+    best.is_cut_short |= has_no_plan and not optimal and deadline.passed
     require_plan_and_bound(best, deadline)
     return optimal
 
@@ -57,7 +60,7 @@ def run_milp_route(best: Incumbent, start: Dispatch | None, given: Deadline) -> 
 def _plan_by_hours(best: Incumbent, deadline: Deadline) -> Dispatch | None:
     """Short steps make every MILP far slower, so the same day is first planned by the hour."""
     best.progress("planning the day by the hour first")
-    hourly = Incumbent(hourly_problem(best.problem).model_copy(update={"plant": best.problem.plant}))
+    hourly = Incumbent(hourly_problem(best.problem))
     with suppress(InfeasibleError, SolveError):  # rounding to hours can close a way that short steps leave open
         run_milp_route(hourly, None, deadline)
     return hourly.dispatch and spread_over_steps(hourly.dispatch, steps_per_hour(best.problem))
@@ -67,12 +70,13 @@ class _Rounds:
     """Each takes a DAM profile, plans the tree node by node for it, and polishes the quantities."""
 
     def __init__(self, best: Incumbent, planner: NodePlanner) -> None:
-        self.best, self.planner, self.polisher = best, planner, Polisher(best.problem)
+        self.best, self.planner = best, planner
+        self.is_cut_short = False
         self.dam_is_free = best.problem.market.fixed_dam_mw is None
 
     def first(self, start: Dispatch | None, safe_path: Floats, deadline: Deadline) -> None:
         if start is not None:
-            self.polisher.offer(self.best, start, deadline.share(0.9), free_sales=True)
+            self._polish(start, deadline.share(0.9))
         if self.dam_is_free:
             self._plan_new_profile(safe_path, _FIRST_SCENARIOS, deadline.share(0.4), deadline)
         self._plan_tree(safe_path, _FIRST_SCENARIOS, "the DAM profile without calls", deadline)
@@ -108,6 +112,10 @@ class _Rounds:
             if not planner.decide(values, node, reduced, planning.share(0.15), roughly=True) or reduced.has_fallback:
                 for child in reducer.children[node]:
                     heapq.heappush(queue, (-reach[child], child))
+        self.is_cut_short |= bool(queue)
         dispatch = planner.dispatch(values)
         self.best.offer(dispatch, source)
-        self.polisher.offer(self.best, dispatch, deadline, free_sales=True)
+        self._polish(dispatch, deadline)
+
+    def _polish(self, dispatch: Dispatch, deadline: Deadline) -> None:
+        self.best.offer(polished(self.best.problem, dispatch, deadline), "the LP's quantities")

@@ -49,6 +49,7 @@ def solve_sequential(problem: Problem, time_limit_s: float | None = None, *, pro
         complete = run.shrink_horizon(deadline, safe=True)
     best.offer(planner.dispatch(run.values), "the decomposition")
     require_plan_and_bound(best, deadline)
+    best.is_cut_short = not complete
     details = {"dam_by_iteration_mw": run.dam_by_iteration, "second_pass": second_pass, "complete": complete}
     return best.plan("sequential", "sequential", **details)
 

@@ -4,14 +4,20 @@ import numpy as np
 import pytest
 
 from bidtree.problem.check import replay
-from bidtree.solve.bounds.lagrangian import lagrangian_bound_eur, subgradient_bound_eur
-from bidtree.solve.bounds.quick import quick_bound_eur
+from bidtree.solve.bounds import branching
+from bidtree.solve.bounds.branching import BranchedBound
+from bidtree.solve.bounds.lagrangian import Aims, Pricing, any_quantity_mw
 from bidtree.solve.deadline import Deadline
 from bidtree.solve.dp.dp_problem import prepare
 from bidtree.solve.dp.exact import best_dispatch
 from bidtree.solve.milp.whole_tree import solve_milp
 from tests.model.helpers import day, node, unit
-from tests.solve.helpers import random_day
+from tests.solve.helpers import random_day, real_day
+
+
+def at_market_prices_eur(problem):
+    prepared = prepare(problem)
+    return Pricing(prepared).bound_eur(any_quantity_mw(prepared), np.zeros((len(prepared.graph.data), 2)))
 
 
 @pytest.mark.parametrize("seed", range(400, 412))
@@ -19,33 +25,48 @@ def test_the_bound_is_tight_on_a_path(seed):
     path = random_day(seed, branches=1)
     if dispatch := best_dispatch(prepare(path), None):
         earned_eur = replay(path, dispatch).expected_profit_eur
-        assert earned_eur <= lagrangian_bound_eur(prepare(path)) <= earned_eur + 0.1
+        assert earned_eur <= at_market_prices_eur(path) <= earned_eur + 0.1
     else:
         assert solve_milp(path).infeasible
 
 
 @pytest.mark.parametrize("seed", range(400, 416))
 def test_no_prices_take_the_bound_under_the_optimum(seed):
-    problem = random_day(seed, sessions=2, ramps=seed % 4 == 0)
-    outcome, prepared = solve_milp(problem, gap=1e-9), prepare(problem)
-    best_eur = -np.inf if outcome.infeasible else outcome.bound_eur
-    wild = np.random.default_rng(seed).normal(0, [20, 2000], (prepared.tree.slot_count, 2))
-    assert lagrangian_bound_eur(prepared) >= best_eur
-    assert lagrangian_bound_eur(prepared, wild) >= best_eur
+    problem = real_day(seed, sessions=2, ramps=seed % 2 == 0)
+    outcome, pricing = solve_milp(problem, gap=1e-9), Pricing(prepare(problem))
+    best_eur, ranges_mw = outcome.bound_eur - 1e-3, any_quantity_mw(pricing.day)
+    wild = pricing.from_slots(np.random.default_rng(seed).normal(0, [20, 2000], (pricing.day.tree.slot_count, 2)))
+    assert pricing.bound_eur(ranges_mw, wild) >= best_eur
     if outcome.dispatch:
-        assert (
-            quick_bound_eur(problem, 10, lambda dam_duals: lagrangian_bound_eur(prepared, dam_duals)) >= best_eur - 0.01
-        )
-        sells = {0: bool(outcome.dispatch.dam_mw[0])}
-        assert subgradient_bound_eur(prepared, wild, sells, best_eur, best_eur + 1, Deadline()) >= best_eur
+        ranges_mw[0] = outcome.dispatch.dam_mw[0] + np.array([-1e-3, 1e-3])
+        assert pricing.lowered(ranges_mw, wild, Aims(best_eur, best_eur), 200, 1.0, Deadline()).bound_eur >= best_eur
+
+
+@pytest.mark.parametrize("seed", range(416, 440))
+def test_branches_keep_the_bound_above_the_optimum_even_if_they_are_chosen_on_a_rough_day(monkeypatch, seed):
+    if seed % 2:
+        monkeypatch.setattr(branching, "_ROUGH_WIDTH", 1)
+        monkeypatch.setattr(branching, "_NODES_APART", (1, 1))
+        monkeypatch.setattr(branching, "_ROUGH_STATES", 4)
+    problem = real_day(seed, ramps=seed % 3 == 0)
+    outcome = solve_milp(problem, gap=1e-9)
+    poor_eur = max(outcome.bound_eur, -1e6) - 1000  # so that it never stops early
+    assert BranchedBound(prepare(problem)).bounded(poor_eur, 1.0, Deadline(), 0.5).bound_eur >= outcome.bound_eur - 1e-3
 
 
 def test_better_prices_close_the_gap_that_a_free_profile_leaves():
     # An hour earns 2,600 EUR with 60 MW held back for the call, and 3,200 if each node could bid for itself.
     problem = day([60] * 2, [unit()], nodes=[node([cap] * 2, probability=0.5) for cap in (60, 0)])
-    prepared = prepare(problem)
-    assert lagrangian_bound_eur(prepared) == pytest.approx(6400, abs=0.1)
-    assert subgradient_bound_eur(prepared, np.zeros((4, 2)), {}, 5200, 5205, Deadline()) <= 5205
-    assert quick_bound_eur(problem, 10, lambda dam_duals: lagrangian_bound_eur(prepared, dam_duals)) == pytest.approx(
-        5200, abs=0.1
+    assert at_market_prices_eur(problem) == pytest.approx(6400, abs=0.1)
+    assert 5200 <= BranchedBound(prepare(problem)).bounded(5200, 5200, Deadline()).bound_eur <= 5226
+
+
+@pytest.mark.parametrize("seed", [6, 11])
+def test_branches_close_a_gap_that_no_prices_can(seed):
+    problem = random_day(seed)
+    best_eur, pricing = solve_milp(problem).bound_eur, Pricing(prepare(problem))
+    priced = pricing.lowered(
+        any_quantity_mw(pricing.day), pricing.first_markups(), Aims(best_eur, 0), 300, 1, Deadline()
     )
+    assert priced.bound_eur > 1.02 * best_eur
+    assert best_eur <= BranchedBound(pricing.day).bounded(best_eur, best_eur, Deadline()).bound_eur <= 1.01 * best_eur

@@ -6,14 +6,15 @@ import pytest
 from bidtree.errors import InfeasibleError
 from bidtree.problem.check import replay
 from bidtree.problem.layout import lay_out
-from bidtree.problem.subproblems import safe_path_problem, with_fixed_dam, with_market
+from bidtree.problem.subproblems import with_fixed_dam, with_market
+from bidtree.solve.dp import passes
 from bidtree.solve.dp.dp_problem import prepare
 from bidtree.solve.dp.exact import best_dispatch
 from bidtree.solve.dp.merged_tree import merge_similar
 from bidtree.solve.methods import solve
 from bidtree.solve.milp.whole_tree import solve_milp
 from tests.model.helpers import day, node, running, store, unit
-from tests.solve.helpers import random_day, with_later_values, with_trade
+from tests.solve.helpers import random_day, real_day, with_later_values, with_safe_profile, with_trade
 
 
 def assert_as_milp(problem, dam_mw):
@@ -51,10 +52,20 @@ def test_end_and_curve_values_count_alike_on_a_path_and_on_a_tree(seed):
 def test_purchases_one_way_stores_and_pv_imbalance_count_alike_on_a_path_and_on_a_tree(seed):
     path = with_trade(random_day(seed, branches=1, sessions=1 + seed % 3), seed)
     assert_as_milp(path, None)
-    tree = with_trade(random_day(seed, sessions=1 + seed % 3), seed)
-    best = solve_milp(safe_path_problem(tree, lay_out(tree))).dispatch
-    dam_mw = np.zeros(path.step_count) if best is None else best.dam_mw
-    assert_as_milp(with_fixed_dam(tree, dam_mw), dam_mw)
+    tree = with_safe_profile(with_trade(random_day(seed, sessions=1 + seed % 3), seed))
+    assert_as_milp(tree, np.array(tree.market.fixed_dam_mw))
+
+
+@pytest.mark.parametrize("seed", range(500, 530))
+def test_start_types_count_alike_beside_purchases_and_end_values(seed):
+    assert_as_milp(real_day(seed, ramps=False, branches=1, sessions=4), None)
+    tree = with_safe_profile(real_day(seed, ramps=False))
+    assert_as_milp(tree, np.array(tree.market.fixed_dam_mw))
+
+
+def test_a_pass_that_runs_out_of_room_takes_more(monkeypatch):
+    monkeypatch.setattr(passes, "_PIECES_PER_FUNCTION", 1)
+    assert_as_milp(day([30, 70, 45, 60], [unit(start_cost_eur=500)], [store(charge_mw=3, discharge_mw=4)]), None)
 
 
 def test_a_unit_held_at_its_shutdown_limit_may_stop_or_run_on():

@@ -32,6 +32,13 @@ def test_hours_left_to_wait_and_the_shutdown_limit_have_their_price():
     assert dear.off_eur == (0, -1000, -2000)
 
 
+def test_a_unit_that_will_be_cold_for_tomorrows_start_loses_what_that_costs_on_top():
+    problem = day([-900] * 4, [unit(longer_stops=[{"after_h": 8, "start_cost_eur": 700}])])
+    end = with_end_value(problem, [later([-900, -900, 90, 90])]).end_value.units["A"]
+    assert [(each.after_h, each.loss_eur) for each in end.cooling] == [(8, 700)]
+    assert with_end_value(problem, [later([-900] * 4)]).end_value.units["A"].cooling == ()
+
+
 def test_a_store_is_worth_tomorrows_best_hours():
     problem = day([30] * 4, [], [store(capacity_mwh=16, discharge_mw=8)])
     value = with_end_value(problem, [later([20, 70, 50, 10])]).end_value.stores["S"]

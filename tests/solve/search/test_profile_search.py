@@ -10,12 +10,14 @@ from bidtree.problem.day_problem import load_problem
 from bidtree.solve.deadline import Deadline
 from bidtree.solve.dp.dp_problem import prepare
 from bidtree.solve.dp.exact import best_dispatch
+from bidtree.solve.gaps import shown_gap_eur
 from bidtree.solve.incumbent import Incumbent
 from bidtree.solve.methods import solve
 from bidtree.solve.milp.whole_tree import solve_milp
 from bidtree.solve.search.beam import beam_profiles
 from bidtree.solve.search.coarse_model import build_coarse_model
-from bidtree.solve.search.local_search import Candidate, LocalSearch
+from bidtree.solve.search.local_search import LocalSearch
+from bidtree.solve.search.perturbations import neighbours_mw
 from bidtree.solve.search.profile_search import ProfileSearch
 from bidtree.solve.search.quantity_choices import choices_mw
 from bidtree.solve.search.rounds import Round
@@ -70,7 +72,7 @@ def test_a_battery_may_sell_what_whole_levels_of_its_grid_deliver():
 
 
 def test_a_battery_profile_that_the_finer_model_misjudges_is_still_dispatched(monkeypatch):
-    monkeypatch.setattr(Round, "narrow", lambda *_: [Candidate(1e6, np.array([0.0, 10.0, 0.0]))])
+    monkeypatch.setattr(Round, "narrow", lambda *_: [np.array([0.0, 10.0, 0.0])])
     problem = day([90, 50, 20], [unit(start_cost_eur=1e6)], [store(initial_mwh=10)])
     search = ProfileSearch(prepare(problem), Incumbent(problem), Deadline())
     search.run_round(0)
@@ -90,6 +92,14 @@ def test_a_day_that_the_coarse_model_misjudges_is_mended_by_the_lp():
     assert searched(problem).worth_eur == pytest.approx(solve_milp(problem).bound_eur, abs=0.1)
 
 
+def test_the_neighbours_of_a_profile_add_cut_and_move_short_runs():
+    problem = day([60] * 8, market={"startup_credit_eur": 1000})
+    found = {
+        tuple(np.flatnonzero(mw)) for mw in neighbours_mw(local_search_of(problem), np.eye(8)[2:4].sum(axis=0) * 50)
+    }
+    assert found >= {(2, 3, 6, 7), (2,), (3,), (), (3, 4), (0, 1), (2, 3, 4)}
+
+
 def test_the_search_repeats_exactly():
     problem = next(found for seed in range(20) if (found := random_day(seed, branches=3)).plant.stores)
     first, second = searched(problem), searched(problem)
@@ -102,8 +112,20 @@ def test_the_search_repeats_exactly():
     ["small-cc-gas28", "cc-gas30", *(pytest.param(name, marks=pytest.mark.slow) for name in ("hard-chp", "hard-vpp"))],
 )
 def test_reference_problems_reach_their_best_known_profit(reference_problems, name):
-    with (reference_problems / "best-known.csv").open() as file:
+    assert_near_best_known(reference_problems, name)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "name", ["ccgt-15min-2025-10-12", "ccgt-60min-ramp40-2025-10-12", "vpp-60min-ramp40-2025-10-05"]
+)
+def test_days_with_binding_ramps_reach_their_best_known_profit(todays_problems, name):
+    assert_near_best_known(todays_problems, name)
+
+
+def assert_near_best_known(folder, name):
+    with (folder / "best-known.csv").open() as file:
         best_eur = {row["problem"]: float(row["profit_eur"]) for row in csv.DictReader(file)}[name]
-    plan = solve(load_problem(reference_problems / f"{name}.json.gz"))
-    assert plan.expected_profit_eur >= 0.998 * best_eur
-    assert plan.bound_eur >= best_eur - 0.01
+    plan = solve(problem := load_problem(folder / f"{name}.json.gz"))
+    assert plan.expected_profit_eur >= 0.999 * best_eur
+    assert best_eur - 0.01 <= plan.bound_eur <= plan.expected_profit_eur + shown_gap_eur(problem, best_eur)

@@ -3,6 +3,7 @@
 import subprocess
 import sys
 
+import numpy as np
 import pytest
 
 from bidtree.errors import InfeasibleError, InputError, SolveError
@@ -11,9 +12,11 @@ from bidtree.problem.day_problem import save_problem
 from bidtree.problem.layout import lay_out
 from bidtree.problem.subproblems import mean_value_problem, path_problem, with_fixed_dam
 from bidtree.solve import compiler, routes
+from bidtree.solve.hourly import hourly_problem
 from bidtree.solve.methods import METHODS, solve
 from bidtree.solve.milp.whole_tree import solve_milp
 from bidtree.solve.strategies import auto, search_route
+from tests.model import helpers
 from tests.model.helpers import day, node, store, unit
 from tests.solve.helpers import random_day, with_trade
 
@@ -56,8 +59,8 @@ def test_the_methods_keep_their_order(seed):
         (day(PRICES, nodes=FORK), "dp-search", "searched"),
         (day(PRICES, [], [store(initial_mwh=5)], FORK), "lp", "no units"),
         (day(PRICES, [], [store(max_cycles_per_day=0.5)], plant={"import_limit_mw": 10}), "lp", "no units"),
-        (day(PRICES, stores=[store(max_cycles_per_day=0.5)]), "milp", "limit on cycles"),
-        (day(PRICES, [unit(ramp_up_mw_h=20, startup_limit_mw=30)]), "milp", "ramp limit"),
+        (day(PRICES, stores=[store(max_cycles_per_day=0.5)]), "dp-lp", "single path"),
+        (day(PRICES, [unit(ramp_up_mw_h=20, startup_limit_mw=30)]), "dp-lp", "single path"),
         (day(PRICES, stores=[store(), store("T")], nodes=FORK), "milp", "more than one store"),
         (day(PRICES, [unit(name) for name in "ABCDE"], nodes=FORK), "milp", "too many states"),
         (day(PRICES, nodes=FORK, risk={"cvar_weight": 0.5}), "milp", "CVaR"),
@@ -86,6 +89,37 @@ def test_a_quarter_hour_day_whose_first_plan_is_nearly_optimal_is_refined_by_hou
     problem = day([70] * 4 + [39] * 4, nodes=nodes, step_h=0.25)
     monkeypatch.setattr(search_route, "_SMALL_GAP", 0.01)
     assert solve(problem).expected_profit_eur == pytest.approx(solve_milp(problem).bound_eur, abs=0.1)
+
+
+@pytest.mark.parametrize("seed", range(800, 808))
+def test_where_ramps_do_not_bind_quarter_hours_earn_no_less_than_hours_at_the_same_prices(monkeypatch, seed):
+    monkeypatch.setattr(routes, "_TINY_TREE_SLOTS", 0)
+    rng, limits = np.random.default_rng(seed), {"startup_limit_mw": 40, "shutdown_limit_mw": 40, "min_up_h": 2}
+    nodes = [node([0] * 8), node([0] * 16, 0, 0.6), node([50] * 16, 0, 0.4)]
+    units, market = [unit(**limits, start_cost_eur=900)], {"startup_credit_eur": 2000 * (seed % 4 < 2)}
+    quarters = day(rng.uniform(10, 80, 24).round().tolist(), units, [store()][: seed % 2], nodes, market, step_h=0.25)
+    assert solve(quarters).expected_profit_eur >= solve(hourly_problem(quarters)).expected_profit_eur - 0.01
+
+
+def test_a_large_day_with_slow_ramps_needs_no_milp_and_gives_the_same_plan_each_time(monkeypatch):
+    monkeypatch.setattr(routes, "SMALL_TREE_NODES", 0)
+    monkeypatch.setattr(routes, "_TINY_TREE_SLOTS", 0)
+    slow = {"ramp_up_mw_h": 25, "ramp_down_mw_h": 25, "startup_limit_mw": 30, "shutdown_limit_mw": 30, "min_up_h": 3}
+    nodes = [node([cap] * 3, probability=0.5, pv=[0, 5, 9]) for cap in (80, 0)]
+    nodes += [node([cap] * 3, parent, 0.5, pv=[4 * parent] * 3) for parent in range(6) for cap in (80, 0)]
+    units, prices = [unit(name, **slow, start_cost_eur=800) for name in "AB"], [45, 30, 60, 70, 20, 35, 65, 80, 40]
+    problem = day(prices, units, [store()], nodes, {"startup_credit_eur": 3000})
+    first, second = solve(problem), solve(problem)
+    assert (first.route, first.is_cut_short) == ("dp-search-lp", False)
+    assert (first.expected_profit_eur, first.bound_eur) == (second.expected_profit_eur, second.bound_eur)
+    assert first.expected_profit_eur >= 0.99 * solve_milp(problem).bound_eur
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_a_plan_that_the_clock_cut_short_says_so(method):
+    problem = helpers.random_day(3, sessions=4, branches=3)
+    assert solve(problem, method, 0.01).is_cut_short
+    assert not solve(day(PRICES, nodes=FORK), method, 60).is_cut_short
 
 
 def test_a_plant_with_two_stores_starts_from_the_plan_with_its_larger_one(monkeypatch):

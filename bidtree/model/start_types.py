@@ -1,0 +1,37 @@
+"""Hot, warm and cold starts. A start pays the hot cost, and the rise at each longer stop that it has outlasted."""
+
+from itertools import pairwise
+
+from pyomo.core import Set, Var
+
+from bidtree.model.day_model import DayModel, Term
+from bidtree.plant.unit import SAME_H
+
+
+def add_start_types(day: DayModel) -> None:
+    m, costs_eur = day.model, [unit.start_costs_eur(day.market.fuel_price_eur_mwh) for unit in day.units]
+    rises = {(u, k): rise for u, own in enumerate(costs_eur) for k, rise in enumerate(rises_eur(own))}
+    m.longer_stops = Set(initialize=list(rises), dimen=2)
+    m.colder_start = Var(m.longer_stops, m.slots, bounds=(0, 1))
+
+    @day.constraint(m.longer_stops, m.slots)
+    def start_after_longer_stop(u: int, k: int, s: int) -> Term:
+        return m.colder_start[u, k, s] >= m.start[u, s] - stopped_within(day, u, day.previous[s], rises[u, k][0])
+
+    @day.expression(m.units, m.slots)
+    def start_cost(u: int, s: int) -> Term:
+        colder = sum(rise_eur * m.colder_start[u, k, s] for (own, k), (_, rise_eur) in rises.items() if own == u)
+        return costs_eur[u][0][1] * m.start[u, s] + colder
+
+
+def rises_eur(by_hours_eur: list[tuple[float, float]]) -> list[tuple[float, float]]:
+    """From amounts by the hours off: each later one's hours, and what it adds to the one before."""
+    return [(after_h, eur - before_eur) for (_, before_eur), (after_h, eur) in pairwise(by_hours_eur)]
+
+
+def stopped_within(day: DayModel, u: int, s: int, hours: float) -> Term:
+    """For a unit that is off as slot s ends, or at midnight for -1: 1 or more if it has been so for fewer hours."""
+    initial, elapsed_h = day.units[u].initial, (day.step[s] + 1) * day.step_h if s >= 0 else 0.0
+    if elapsed_h + (0.0 if initial.on else initial.hours_in_state) < hours - SAME_H:
+        return 1
+    return sum(day.model.stop[u, k] for k in day.window(s, day.steps_to_last(hours - SAME_H, day.step_h)))

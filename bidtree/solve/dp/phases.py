@@ -1,0 +1,232 @@
+"""What one unit can be doing in each step, and how that may change: its own part of the programme's state.
+
+Ramps enter as limits on the way up from a start and on the way down to a stop. Every real plan keeps to those, so the
+programme loses none, but it may still ask for a steeper change in between.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+from math import ceil, inf, sqrt
+from typing import NamedTuple
+
+import numpy as np
+
+from bidtree.plant.unit import SAME_H, Unit
+from bidtree.problem.day_problem import Problem
+from bidtree.solve.dp import rules
+from bidtree.util.arrays import Ints
+
+_MOST_RAMP_STEPS = {1: 12, 2: 6}  # that are followed on each way, by the number of units; with more units, 2
+_SAME_MW = 1e-4
+
+
+class Clock(NamedTuple):
+    """To save states, a unit's times may be counted in ticks of several steps."""
+
+    wait_steps: int = 1
+    cooling_steps: int = 1
+    lenient: bool = False  # rounds in the plant's favour, for a bound. Otherwise no minimum time is cut short
+    counts_on: bool = False  # hours off matter after the day's end too
+
+    @property
+    def is_exact(self) -> bool:
+        return self.wait_steps == self.cooling_steps == 1
+
+
+EXACT = Clock()
+
+
+class Opening(NamedTuple):
+    """What a day sees of a unit before its first step."""
+
+    on: bool
+    wait_h: float = 0.0
+    power_mw: float = 0.0
+    off_h: float = 0.0
+
+
+class Phase(NamedTuple):
+    """A unit during a step."""
+
+    on: bool
+    wait: int  # steps that must still pass before it may switch
+    rise: int = 0  # steps since its start, for as long as that limits its power
+    fall: int = 0  # steps of its ramp above the shut-down limit that it may be. At 0 it may stop, or run on
+    off_h: float = 0.0
+    cools: bool = False  # whether further hours off can still change a cost
+
+    @property
+    def may_stop(self) -> bool:
+        return self.on and not (self.wait or self.fall)
+
+
+class Timing(NamedTuple):
+    """All that a unit's phases depend on. It is the same for most of a plant's days and sessions."""
+
+    step_h: float
+    up_steps: int
+    down_steps: int
+    rising_mw: tuple[float, ...]  # the most power, by `Phase.rise`; the last is full load
+    falling_mw: tuple[float, ...]  # and by `Phase.fall`
+    climb: int  # by how much `Phase.fall` can grow in a step
+    start_hours: tuple[float, ...]  # of the start types
+    cooling_hours: tuple[float, ...]  # those, and the hours off at which the end value changes
+    clock: Clock
+
+    @property
+    def limits_mw(self) -> list[float]:
+        return sorted({*self.rising_mw, *self.falling_mw})
+
+    def most_mw(self, phase: Phase) -> float:
+        return min(self.rising_mw[phase.rise], self.falling_mw[phase.fall]) if phase.on else 0.0
+
+
+@dataclass(frozen=True, eq=False)
+class UnitStep:
+    """The phases of a unit in one step, and the ways into them from the step before."""
+
+    phases: tuple[Phase, ...]
+    limit: Ints  # of each phase: 0 for off, or 1 + its place in `Timing.limits_mw`
+    first: Ints  # of each earlier phase's ways
+    target: Ints
+    start: Ints  # of each way: 0, or 1 + its start type
+
+
+def timing_of(problem: Problem, unit: Unit, clock: Clock) -> Timing:
+    most_steps, step_h = _MOST_RAMP_STEPS.get(len(problem.plant.units), 2), problem.step_h
+    rising_mw, falling_mw = (
+        rules.startup_limit(unit, step_h, most_steps),
+        rules.shutdown_limit(unit, step_h, most_steps),
+    )
+    start_hours = tuple(after_h for after_h, _, _ in unit.start_types)
+    end = problem.end_value.units.get(unit.name) if problem.end_value else None
+    return Timing(
+        step_h=step_h,
+        up_steps=rules.minimum_up_time(problem, unit),
+        down_steps=rules.minimum_down_time(problem, unit),
+        rising_mw=rising_mw,
+        falling_mw=falling_mw,
+        climb=ceil(unit.ramp_up_mw_h / unit.ramp_down_mw_h - 1e-9) if unit.ramp_down_mw_h else most_steps,
+        start_hours=start_hours,
+        cooling_hours=tuple(sorted({*start_hours, *(each.after_h for each in (end.cooling if end else ()))})),
+        clock=clock,
+    )
+
+
+def phase_count(problem: Problem, timing: Timing) -> int:
+    """About how many phases a step has at most."""
+    clock, day_h = timing.clock, problem.step_count * problem.step_h
+    counted_h = max(h if clock.counts_on else min(h, day_h - h / 2) * (h <= day_h) for h in timing.cooling_hours)
+    cooling = max(counted_h / timing.step_h - timing.down_steps, 0) / clock.cooling_steps
+    falls, rises = len(timing.falling_mw), len(timing.rising_mw) - 1
+    ramping = (falls + (falls - 1) * min(falls - 2, timing.up_steps) / 2 + rises - 1) / sqrt(clock.wait_steps)
+    on, off = max(timing.up_steps - 1, 0) / clock.wait_steps, max(timing.down_steps, 1) / clock.wait_steps
+    return ceil(on + ramping) + ceil(off + cooling)
+
+
+def at_midnight(problem: Problem, unit: Unit) -> Opening:
+    was = unit.initial
+    if was.on and problem.is_forced_off(unit, 0):
+        return Opening(True)
+    return Opening(was.on, unit.wait_h, was.power_mw, 0.0 if was.on else was.hours_in_state)
+
+
+def closings(problem: Problem, unit: Unit, clock: Clock, openings: Sequence[Opening]) -> list[Opening]:
+    """What the next day sees, for each phase of the last step."""
+    timing = timing_of(problem, unit, clock)
+    last = unit_steps(problem, unit, timing, openings)[-1].phases
+    return [Opening(each.on, each.wait * problem.step_h, timing.most_mw(each), each.off_h) for each in last]
+
+
+def _opening_phase(problem: Problem, timing: Timing, opening: Opening) -> Phase:
+    wait = rules.steps_to_wait(problem, opening.wait_h)
+    if not opening.on:
+        return _off(timing, wait, opening.off_h, _left_h(problem, timing, -1))
+    full = len(timing.falling_mw) - 1
+    fall = next((fall for fall, mw in enumerate(timing.falling_mw) if opening.power_mw <= mw + _SAME_MW), full)
+    return Phase(True, wait, len(timing.rising_mw) - 1, max(fall, min(wait, full)))
+
+
+def unit_steps(problem: Problem, unit: Unit, timing: Timing, openings: Sequence[Opening]) -> list[UnitStep]:
+    phases = tuple(_opening_phase(problem, timing, each) for each in openings)
+    steps, limits, clock = [], problem.unit_limits.get(unit.name), timing.clock
+    for t in range(problem.step_count):
+        # Only what can matter of the time is passed on, so that equal steps are worked out once.
+        tick, trips = t % (clock.wait_steps * clock.cooling_steps), bool(limits and limits.trips_at(t))
+        moment = _Moment(tick, _left_h(problem, timing, t), trips, problem.is_forced_off(unit, t))
+        steps.append(_unit_step(timing, phases, moment))
+        phases = steps[-1].phases
+    return steps
+
+
+class _Moment(NamedTuple):
+    step: int
+    left_h: float
+    trips: bool
+    forced_off: bool
+
+
+def _left_h(problem: Problem, timing: Timing, t: int) -> float:
+    """The hours after step t in which a unit that is off can still cool."""
+    left_h = inf if timing.clock.counts_on else (problem.step_count - 1 - t) * problem.step_h
+    return min(
+        left_h, timing.cooling_hours[-1] and timing.cooling_hours[-1] + timing.clock.cooling_steps * timing.step_h
+    )
+
+
+@lru_cache(maxsize=2048)
+def _unit_step(timing: Timing, before: tuple[Phase, ...], moment: _Moment) -> UnitStep:
+    ways = [list(_next_phases(timing, phase, moment)) for phase in before]
+    number = {phase: at for at, phase in enumerate(sorted({phase for own in ways for phase, _ in own}))}
+    limits_mw = timing.limits_mw
+    return UnitStep(
+        phases=tuple(number),
+        limit=np.array([phase.on and 1 + limits_mw.index(timing.most_mw(phase)) for phase in number], np.int64),
+        first=np.cumsum([0, *map(len, ways)]),
+        target=np.array([number[phase] for own in ways for phase, _ in own]),
+        start=np.array([start for own in ways for _, start in own]),
+    )
+
+
+def _next_phases(timing: Timing, phase: Phase, moment: _Moment) -> Iterator[tuple[Phase, int]]:
+    """Each with 0, or 1 + its start type."""
+    wait, step_h, clock = max(phase.wait - 1, 0), timing.step_h, timing.clock
+    if not phase.on:
+        off_h = phase.off_h + step_h
+        yield _off(timing, wait, off_h, moment.left_h) if phase.cools else phase._replace(wait=wait), 0
+        if not phase.wait:
+            start = max(sum(phase.off_h >= after_h - SAME_H for after_h in timing.start_hours), 1)
+            wait = _wait_after_switch(clock, timing.up_steps, moment.step)
+            yield from ((started, start) for started in _running(timing, wait, 0, 0, len(timing.falling_mw)))
+        return
+    rise, least_fall = min(phase.rise + 1, len(timing.rising_mw) - 1), 0 if moment.trips else phase.fall - 1
+    yield from ((running, 0) for running in _running(timing, wait, rise, least_fall, phase.fall + timing.climb))
+    if phase.may_stop or moment.forced_off:
+        shift = clock.cooling_steps - 1 if clock.lenient else clock.cooling_steps // 2
+        counted_from = (moment.step + shift) // clock.cooling_steps * clock.cooling_steps
+        wait = _wait_after_switch(clock, timing.down_steps, moment.step)
+        yield _off(timing, wait, (moment.step + 1 - counted_from) * step_h, moment.left_h), 0
+
+
+def _running(timing: Timing, wait: int, rise: int, least_fall: int, most_fall: int) -> Iterator[Phase]:
+    """A unit is held down only if that lets it stop sooner, and is let up only if it can use that."""
+    full = len(timing.falling_mw) - 1
+    least_fall = min(max(least_fall, wait), full)
+    for fall in range(least_fall, min(max(most_fall, least_fall), full) + 1):
+        yield Phase(True, wait, rise, fall)
+        if timing.falling_mw[fall] >= timing.rising_mw[rise]:
+            return
+
+
+def _off(timing: Timing, wait: int, off_h: float, left_h: float) -> Phase:
+    """Hours off are counted only while the day can still bring them to one at which a cost changes."""
+    passed = max(sum(off_h >= hours - SAME_H for hours in timing.cooling_hours), 1)
+    if passed < len(timing.cooling_hours) and off_h + left_h >= timing.cooling_hours[passed] - SAME_H:
+        return Phase(False, wait, off_h=round(off_h, 10), cools=True)
+    return Phase(False, wait, off_h=timing.cooling_hours[passed - 1])
+
+
+def _wait_after_switch(clock: Clock, least_steps: int, step: int) -> int:
+    free_from = step + least_steps + (0 if clock.lenient or least_steps <= 1 else clock.wait_steps - 1)
+    return max(free_from // clock.wait_steps * clock.wait_steps - step - 1, 0)

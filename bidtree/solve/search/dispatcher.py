@@ -1,0 +1,129 @@
+"""Turns DAM profiles into dispatches that keep to every rule, by the exact programme and then the LP."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from bidtree.problem.check import replay
+from bidtree.problem.plan import Dispatch
+from bidtree.problem.subproblems import least_selling_path_problem, with_market
+from bidtree.solve.deadline import Deadline
+from bidtree.solve.dp.dp_problem import DpProblem, prepare
+from bidtree.solve.dp.exact import best_with_worth
+from bidtree.solve.dp.steep_moves import steep_moves
+from bidtree.util.arrays import Floats
+
+_LEAST_LP_S = 2.0  # without the LP there may be no plan at all
+_SMALL_LOSS = 2e-3  # as a share of what the programme expected; it is not worth other commitments
+_MISSED_SHARE, _MISS_FACTOR = 1 / 24, 4.0  # of the store in an hour, and of the highest price
+
+
+class Proposal(NamedTuple):
+    """A dispatch that may still break a ramp or miss a balance by a little, and its worth if that can be mended."""
+
+    dispatch: Dispatch
+    worth_eur: float
+    heeds_steepness: bool = False
+
+
+def rough_tolerance_eur(day: DpProblem) -> float:
+    """For an exact pass after which the LP sets the quantities anyway."""
+    return 0.05 if day.problem.step_h == 1 else 0.5
+
+
+class Dispatcher:
+    """Its methods may run side by side."""
+
+    def __init__(self, day: DpProblem, deadline: Deadline) -> None:
+        self.day, self._deadline = day, deadline
+        # Otherwise the search's choices hold every quantity at which the profit bends, and an LP has nothing to add.
+        self.needs_lp = bool(
+            day.store.capacity_mwh
+            or day.tree.pv_available_mw.any()
+            or day.heat_mw.any()
+            or day.terms.miss_mw
+            or day.problem.has_lp_rules
+        )
+
+    def proposed(self, dam_mw: Floats, is_sure: bool) -> Proposal | None:
+        """Small misses are put up with, unless the profile `is_sure` to be a plan's and does without.
+
+        Mending one by a start would be dear, when the LP can mend it by a small change of the profile.
+        """
+        dam_mw, heeds_steepness = self.smoothed_mw(dam_mw), self.day.problem.ramps_can_bind
+        is_sure &= self._lenient_day is not self.day
+        strict = self._pass(self.day, dam_mw, heeds_steepness) if is_sure else None
+        return strict or self._pass(self._lenient_day, dam_mw, heeds_steepness)
+
+    def mended(self, proposal: Proposal, *, only_once: bool = False) -> list[Dispatch]:
+        """Dispatches for the checker to choose from. While the LP loses much, other commitments are tried."""
+        found, problem, tried = [proposal.dispatch], self.day.problem, set[bytes]()
+        if not self.needs_lp:
+            return found
+        from bidtree.solve.milp.polish import polished  # loads HiGHS, which many days do without
+
+        enough_eur = proposal.worth_eur - _SMALL_LOSS * abs(proposal.worth_eur)
+        for dispatch in self._commitments(proposal):
+            if dispatch.on.tobytes() in tried:
+                continue
+            best = polished(problem, dispatch, self._deadline.at_least(_LEAST_LP_S))
+            found.append(best or dispatch)
+            tried |= {dispatch.on.tobytes()} if best else set()
+            if only_once or (best and (self._deadline.passed or replay(problem, best).worth_eur >= enough_eur)):
+                break
+        return found
+
+    def smoothed_mw(self, dam_mw: Floats) -> Floats:
+        """The nearest profile that the scenario with least to sell can follow within the ramps."""
+        if not self.day.problem.ramps_can_bind:
+            return dam_mw
+        from bidtree.solve.milp.polish import nearest_deliverable_mw
+
+        found = best_with_worth(self._path_day, dam_mw, 1.0)
+        near_mw = found and nearest_deliverable_mw(
+            self._path_day.problem, found[0], self._deadline.at_least(_LEAST_LP_S)
+        )
+        return dam_mw if near_mw is None else near_mw
+
+    def _commitments(self, proposal: Proposal) -> Iterator[Dispatch]:
+        day, first = self.day, proposal.dispatch
+        yield first
+        dam_mw = first.dam_mw
+        if not day.terms.miss_mw and (first.shortfall_mw.any() or first.heat_shortfall_mw.any()):
+            lacking_mw = np.zeros_like(dam_mw)
+            np.maximum.at(lacking_mw, day.tree.step, first.shortfall_mw)
+            lowered_mw = (dam_mw - lacking_mw).clip(-day.terms.import_limit_mw)
+            lowered_mw *= np.abs(lowered_mw) >= day.terms.least_sale_mw
+            for tried_mw in (lowered_mw, dam_mw) if lacking_mw.any() else (dam_mw,):
+                if strict := self._pass(day, tried_mw, proposal.heeds_steepness):
+                    yield strict.dispatch
+                    return
+        elif day.problem.ramps_can_bind and (other := self._pass(day, dam_mw, not proposal.heeds_steepness)):
+            yield other.dispatch
+
+    def _pass(self, day: DpProblem, dam_mw: Floats, heeds_steepness: bool) -> Proposal | None:
+        day, charges = steep_moves(day, dam_mw) if heeds_steepness else (day, None)
+        found = best_with_worth(day, dam_mw, rough_tolerance_eur(day), charges)
+        return found and Proposal(*found, heeds_steepness)
+
+    @cached_property
+    def _miss_eur_mwh(self) -> float:
+        market = self.day.problem.market
+        prices = [1.0, *market.dam_price_eur_mwh, market.fuel_price_eur_mwh, self.day.graph.data[:, 1].max()]
+        return _MISS_FACTOR * float(np.abs(prices).max())
+
+    @cached_property
+    def _lenient_day(self) -> DpProblem:
+        day = self.day
+        if day.terms.miss_mw or not day.store.capacity_mwh:
+            return day
+        miss_mw = _MISSED_SHARE * day.store.capacity_mwh
+        return replace(day, terms=day.terms._replace(miss_mw=miss_mw, miss_eur_mwh=self._miss_eur_mwh))
+
+    @cached_property
+    def _path_day(self) -> DpProblem:
+        path = least_selling_path_problem(self.day.problem)
+        return prepare(with_market(path, shortfall_penalty_eur_mwh=self._miss_eur_mwh), clock=self.day.machine.clock)
