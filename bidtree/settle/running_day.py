@@ -113,7 +113,7 @@ class RunningDay:
 
 
 def best_effort_dispatch(problem: Problem) -> Dispatch:
-    """The best that meets every balance or, if none does, the one that misses them least."""
+    """The best that meets every balance or, if none is found, the one that misses them least."""
     try:
         return best_dispatch_of(problem)
     except InfeasibleError:

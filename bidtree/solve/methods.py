@@ -48,7 +48,10 @@ def solve(
 
 
 def best_dispatch_of(problem: Problem) -> Dispatch:
-    """That of `solve`, for a caller who has no use for a bound. No route keeps one that fails the checker."""
+    """That of `solve`, for a caller who has no use for a bound. No route keeps one that fails the checker.
+
+    On a large tree with binding ramps, InfeasibleError means only that the programme and the LP found none.
+    """
     return _run(problem, "auto", None, silent, needs_bound=False).dispatch
 
 

@@ -29,7 +29,6 @@ _LEAST_MILP_S = 1.0  # for the MILP route to add anything to a plan
 SMALL_TREE_NODES = 100  # up to here it usually proves the optimum in a minute or two
 _TINY_TREE_SLOTS, _TINY_TREE_S = 100, 5.0  # up to here it does so at once
 _NEGLIGIBLE_GAP = 2e-4  # not worth loading it for
-_POOR_SHARE = 5e-3  # of what the whole connection would earn on the DAM. Ramps that cost more were badly met
 
 
 @dataclass(frozen=True)
@@ -88,9 +87,7 @@ def milp_follow_up(
         return None
     if deadline.is_set:
         return FollowUp(gap, deadline) if is_small_tree(problem) and deadline.left_s > _LEAST_MILP_S else None
-    turnover_eur = problem.plant.export_limit_mw * problem.step_h * sum(map(abs, problem.market.dam_price_eur_mwh))
-    is_poor = route.name == "dp" and best.bound_eur - best.worth_eur > _POOR_SHARE * turnover_eur
-    if (needs_bound and len(best.dispatch.asm_mw) <= _TINY_TREE_SLOTS) or (is_poor and is_small_tree(problem)):
+    if needs_bound and len(best.dispatch.asm_mw) <= _TINY_TREE_SLOTS:
         return FollowUp(gap, Deadline.after(_TINY_TREE_S))
     return None
 

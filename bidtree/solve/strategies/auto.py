@@ -9,7 +9,7 @@ from bidtree.problem.day_problem import Problem
 from bidtree.problem.plan import Dispatch, Plan
 from bidtree.solve.deadline import Deadline
 from bidtree.solve.incumbent import Incumbent
-from bidtree.solve.routes import Route, choose_route, milp_follow_up
+from bidtree.solve.routes import Route, choose_route, is_small_tree, milp_follow_up
 from bidtree.solve.strategies.dp_route import run_dp_route
 from bidtree.solve.strategies.search_route import run_search_route
 from bidtree.util.progress import Progress, silent
@@ -27,6 +27,9 @@ def solve_auto(
         name, start = run_dp_route(best, route.dp, deadline)
     else:
         start = run_search_route(best, route.dp, deadline, needs_bound=needs_bound)
+    if name == "dp-lp" and best.dispatch is None and not (needs_bound or is_small_tree(problem)):
+        # The MILP would take over a minute, and seldom tell more.
+        raise InfeasibleError("No commitments were found that deliver the DAM position within the ramps.")
     follow_up = milp_follow_up(route, best, start is not None, deadline, needs_bound=needs_bound)
     if follow_up is None:
         return best.plan("auto", name, why=route.why, optimal=best.proven)

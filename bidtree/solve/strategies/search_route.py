@@ -87,7 +87,7 @@ def _search_by_hours(best: Incumbent, hourly: DpProblem, deadline: Deadline, bou
             search.refine(0, [dispatch.dam_mw for dispatch in spread])
         if best.dispatch is None:  # rounding to hours can close a way that short steps leave open
             search.start()
-        if not ((search.is_slow and spread) or deadline.passed):
+        if not deadline.passed and (deadline.is_set or not spread):
             search.run_round(1)
         if best.dispatch and bound_effort:
             _take(search, early.result() if early else bounded(best))
