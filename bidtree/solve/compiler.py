@@ -20,8 +20,6 @@ from bidtree.solve.search import store_flows, sweeps
 from bidtree.util.progress import Progress
 
 _IN_PROCESS_S = 60.0  # compiling here cannot be interrupted, so it needs this much time left
-# Only the sweeps have loops long enough to gain from vector instructions, which are slow to compile.
-_PLAIN = {"NUMBA_LOOP_VECTORIZE": "0", "NUMBA_OPT": "1"}
 _compiling: list[threading.Thread] = []
 
 

@@ -33,7 +33,7 @@ _NEGLIGIBLE_GAP = 2e-4  # not worth loading it for
 
 @dataclass(frozen=True)
 class Route:
-    name: Literal["dp", "dp-search", "dp-search-lp", "milp"]
+    name: Literal["dp", "dp-search", "dp-search-lp", "milp"]  # `dp` turns into `dp-lp` if its plan needs the LP
     why: str
     dp: DpProblem | None = None  # for all but `milp`. A search takes short steps by the hour.
     simpler: Problem | None = None  # for `milp`: a problem that is planned first, to start from

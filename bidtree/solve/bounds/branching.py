@@ -25,7 +25,7 @@ from bidtree.util.arrays import Floats
 # Without and with a store. An effort is in rough seconds, for a day of hours.
 _EFFORT, _WIDE_GAP_EFFORT = (0.12, 0.45), (0.5, 0.9)  # the second, while the gap is too wide to show
 _NODES_APART = (8, 30)
-_ROUGH_WIDTH, _ROUGH_STATES, _PROVING_STATES = 7, 400, 1_400  # cells and states a step
+_ROUGH_WIDTH, _ROUGH_STATES, _PROVING_STATES = 7, 400, 3_000  # cells and states a step
 _ROOT_PASSES, _BRANCH_PASSES = 20, 6
 _TOLERANCE_EUR = 1.0
 _CREDIT_MW = 100.0  # doubt about selling at all counts like a spread of this much
@@ -72,7 +72,8 @@ class BranchedBound:
         self._borrow_markups(worth_eur, deadline.share(0.2))
         usual_s, most_s = (effort * own[self._stored] * problem.step_h**-0.8 for own in (_EFFORT, _WIDE_GAP_EFFORT))
         pass_s, proof_s = _pass_s(self._rough), _pass_s(self._whole) if self._needs_proof else 0.0
-        passes = int(np.clip(usual_s / pass_s, 1, _ROOT_PASSES))
+        # Where a proof leaves no room for branches, the root gets all.
+        passes = int(np.clip((most_s if proof_s > most_s / 2 else usual_s) / pass_s, 1, _ROOT_PASSES))
         root = self._root(Aims(worth_eur, (4 * worth_eur + aims.enough_eur) / 5), passes, deadline)
         heap, spent_s = [_Branch(-root.bound_eur, self._all_mw, root)], passes * pass_s + proof_s
         with ThreadPoolExecutor(2) as threads:

@@ -168,11 +168,11 @@ class _Moment(NamedTuple):
 
 
 def _left_h(problem: Problem, timing: Timing, t: int) -> float:
-    """The hours after step t in which a unit that is off can still cool."""
+    """The hours after step t in which a unit that is off can still cool, as far as they can matter."""
+    if len(timing.cooling_hours) == 1:
+        return 0.0
     left_h = inf if timing.clock.counts_on else (problem.step_count - 1 - t) * problem.step_h
-    return min(
-        left_h, timing.cooling_hours[-1] and timing.cooling_hours[-1] + timing.clock.cooling_steps * timing.step_h
-    )
+    return min(left_h, timing.cooling_hours[-1] + timing.clock.cooling_steps * timing.step_h)
 
 
 @lru_cache(maxsize=2048)

@@ -16,8 +16,10 @@ from bidtree.solve.dp.exact import best_with_worth
 from bidtree.solve.dp.steep_moves import steep_moves
 from bidtree.util.arrays import Floats
 
+_QUICK_SLOTS = 2_000
 _LEAST_LP_S = 2.0  # without the LP there may be no plan at all
 _SMALL_LOSS = 2e-3  # as a share of what the programme expected; it is not worth other commitments
+_SLOW_LOSS_EUR = 400.0  # nor is this, where they take seconds
 _MISSED_SHARE, _MISS_FACTOR = 1 / 24, 4.0  # of the store in an hour, and of the highest price
 
 
@@ -31,7 +33,8 @@ class Proposal(NamedTuple):
 
 def rough_tolerance_eur(day: DpProblem) -> float:
     """For an exact pass after which the LP sets the quantities anyway."""
-    return 0.05 if day.problem.step_h == 1 else 0.5
+    has_penalty = day.problem.market.shortfall_penalty_eur_mwh is not None  # then every state has many pieces
+    return (0.05 if day.problem.step_h == 1 else 0.5) * (10 if has_penalty else 1)
 
 
 class Dispatcher:
@@ -39,6 +42,7 @@ class Dispatcher:
 
     def __init__(self, day: DpProblem, deadline: Deadline) -> None:
         self.day, self._deadline = day, deadline
+        self.is_slow = day.store.capacity_mwh > 0 and day.problem.step_h < 1 and day.tree.slot_count > _QUICK_SLOTS
         # Otherwise the search's choices hold every quantity at which the profit bends, and an LP has nothing to add.
         self.needs_lp = bool(
             day.store.capacity_mwh
@@ -65,7 +69,7 @@ class Dispatcher:
             return found
         from bidtree.solve.milp.polish import polished  # loads HiGHS, which many days do without
 
-        enough_eur = proposal.worth_eur - _SMALL_LOSS * abs(proposal.worth_eur)
+        enough_eur = proposal.worth_eur - max(_SMALL_LOSS * abs(proposal.worth_eur), _SLOW_LOSS_EUR * self.is_slow)
         for dispatch in self._commitments(proposal):
             if dispatch.on.tobytes() in tried:
                 continue

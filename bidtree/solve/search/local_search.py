@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from bidtree.solve.search.coarse_model import CoarseModel
+from bidtree.solve.search.lanes import WIDTH
 from bidtree.solve.search.sweeps import CHOOSE, KEEP, NUDGE, RELAX, Work, sweep
 from bidtree.util.arrays import Bools, Floats, Ints
 
@@ -39,11 +40,8 @@ class LocalSearch:
         self.coarse, self.random, self.steps = coarse, random, len(coarse.choices_mw)
         self.effort = 0.0  # roughly nanoseconds, but counted from the work done, so that it repeats exactly
         self.work, self._path_work = coarse.new_work(), coarse.new_path_work()
-        self.backup_effort = (
-            len(coarse.day.machine.moves.target)
-            / self.steps
-            * (2 + 3 * len(coarse.grid.beyond) / 16 * (coarse.grid.levels > 1))
-        )
+        vectors = len(coarse.grid.beyond) // WIDTH * (coarse.grid.levels > 1)
+        self.backup_effort = len(coarse.day.machine.moves.target) / self.steps * (2 + 3 * vectors)
         self._everywhere = np.full(self.steps, CHOOSE)
         self._tried: set[bytes] = set()
         self._grid = coarse.grid

@@ -28,8 +28,8 @@ class ProfileSearch:
     def __init__(self, day: DpProblem, best: Incumbent, deadline: Deadline) -> None:
         self.day, self.best, self.deadline = day, best, deadline
         self.is_cut_short = False
-        self.is_slow = day.store.capacity_mwh > 0 and day.problem.step_h < 1  # a dispatch takes about a second
         self._dispatcher = Dispatcher(day, deadline)
+        self.is_slow = self._dispatcher.is_slow
         self._dispatched: set[bytes] = set()
 
     def start(self) -> None:

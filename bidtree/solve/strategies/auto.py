@@ -24,7 +24,7 @@ def solve_auto(
     if route.dp is None:
         start = _plan_simpler(best, route, deadline)
     elif route.name == "dp":
-        name, start = run_dp_route(best, route.dp, deadline)
+        name, start = run_dp_route(best, route.dp, deadline, explains=needs_bound)
     else:
         start = run_search_route(best, route.dp, deadline, needs_bound=needs_bound)
     if name == "dp-lp" and best.dispatch is None and not (needs_bound or is_small_tree(problem)):

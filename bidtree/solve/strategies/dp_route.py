@@ -16,14 +16,19 @@ from bidtree.solve.routes import dispatch_clock, is_small_tree
 from bidtree.solve.search.dispatcher import Dispatcher, Proposal, rough_tolerance_eur
 
 
-def run_dp_route(best: Incumbent, dp: DpProblem, deadline: Deadline) -> tuple[str, Dispatch | None]:
-    """Returns the route's name, and the programme's dispatch, which may break a ramp."""
+def run_dp_route(best: Incumbent, dp: DpProblem, deadline: Deadline, *, explains: bool) -> tuple[str, Dispatch | None]:
+    """Returns the route's name, and the programme's dispatch, which may break a ramp.
+
+    With `explains`, a position that cannot be delivered costs one more pass, to say where it fails.
+    """
     problem, fixed = best.problem, best.problem.market.fixed_dam_mw
     dam_mw, tolerance_eur = None if fixed is None else np.array(fixed, float), EXACT_EUR
     if problem.has_lp_rules and dp.store.capacity_mwh and not is_small_tree(problem):
         tolerance_eur = rough_tolerance_eur(dp)
     found, lenient = best_with_worth(dp, dam_mw, tolerance_eur), dp.by(dispatch_clock(problem, lenient=True))
     highest = found if lenient is dp else best_with_worth(lenient, dam_mw, tolerance_eur)
+    if highest is None and not explains and dam_mw is not None:
+        raise InfeasibleError("No plan delivers the DAM position.")
     if highest is None:
         _refuse_undeliverable(problem)
     if found is None or highest is None:
@@ -41,7 +46,7 @@ def _refuse_undeliverable(problem: Problem) -> None:
     if problem.market.fixed_dam_mw is None:
         return
     day = prepare(with_market(problem, shortfall_penalty_eur_mwh=1e6), clock=dispatch_clock(problem, lenient=True))
-    dispatch = best_dispatch(day, np.array(problem.market.fixed_dam_mw, float))
+    dispatch = best_dispatch(day, np.array(problem.market.fixed_dam_mw, float), rough_tolerance_eur(day))
     if dispatch is None:
         return
     missed_mw = np.stack([dispatch.shortfall_mw, dispatch.heat_shortfall_mw], axis=1)
