@@ -1,5 +1,6 @@
 """The routes `dp-search` and `dp-search-lp`: a first plan, rounds of the search while they pay, and a bound."""
 
+import math
 from concurrent.futures import ThreadPoolExecutor
 
 from bidtree.problem.plan import Dispatch
@@ -9,12 +10,13 @@ from bidtree.solve.dp.dp_problem import DpProblem, prepare
 from bidtree.solve.gaps import shown_gap_eur
 from bidtree.solve.hourly import hourly_problem, spread_over_steps, steps_per_hour, with_mean_switching_limits
 from bidtree.solve.incumbent import Incumbent
-from bidtree.solve.routes import dispatch_clock, is_small_tree
+from bidtree.solve.routes import dispatch_clock, dp_obstacle, dp_too_large, is_small_tree
 from bidtree.solve.search.profile_search import ProfileSearch
 
 _FRUITLESS_ROUNDS = 8  # in a row, after which more time would be wasted
 _SMALL_GAP = 2e-3  # on a large tree, worth only a search near the first plan, unless time was granted
 _SCOUTING_PASSES = 12
+_SHORT_STEP_PASSES = 5  # about what a candidate, one more turn and the bound cost
 _GRANTED_EFFORT = 8.0  # for the bound, when a time limit is given
 
 
@@ -74,7 +76,12 @@ def _search_by_hours(best: Incumbent, hourly: DpProblem, deadline: Deadline, bou
     spread = [spread_over_steps(plan.dispatch, steps_per_hour(problem)) for plan in plans if plan.dispatch]
     for dispatch in spread:
         best.offer(dispatch, "the hourly plan", may_fail=True)
-    day = prepare(problem, clock=dispatch_clock(problem))
+    best.is_cut_short |= any(plan.is_cut_short for plan in plans)
+    day = None if dp_obstacle(problem) else prepare(problem, clock=dispatch_clock(problem))
+    if day is None or dp_too_large(day, _SHORT_STEP_PASSES, deadline):
+        _by_the_lp_alone(best, spread, deadline, bound_effort > 0)
+        best.is_cut_short |= day is not None and not dp_too_large(day, _SHORT_STEP_PASSES, Deadline())
+        return
     search = ProfileSearch(day, best, deadline.share(0.85))
 
     def bounded(plan: Incumbent) -> Bounded:
@@ -91,4 +98,16 @@ def _search_by_hours(best: Incumbent, hourly: DpProblem, deadline: Deadline, bou
             search.run_round(1)
         if best.dispatch and bound_effort:
             _take(search, early.result() if early else bounded(best))
-    best.is_cut_short |= search.is_cut_short or any(plan.is_cut_short for plan in plans)
+    best.is_cut_short |= search.is_cut_short
+
+
+def _by_the_lp_alone(best: Incumbent, hourly: list[Dispatch], deadline: Deadline, needs_bound: bool) -> None:
+    """For a day of short steps that is too large for the programme: keep an hourly plan's commitments."""
+    from bidtree.solve.bounds.quick import quick_bound_eur  # loads Pyomo, which is slow to import
+    from bidtree.solve.milp.polish import polished
+
+    for dispatch in reversed(hourly):
+        if best.offer(polished(best.problem, dispatch, deadline.at_least(2.0)), "the LP's quantities") > -math.inf:
+            break
+    if best.dispatch and needs_bound:
+        best.tighten(quick_bound_eur(best.problem, deadline.share(1, at_most_s=10).at_least(1.0).left_s))

@@ -122,6 +122,17 @@ def test_a_plan_that_the_clock_cut_short_says_so(method):
     assert not solve(day(PRICES, nodes=FORK), method, 60).is_cut_short
 
 
+def test_quarter_hours_that_are_too_many_for_the_programme_keep_the_hourly_commitments(monkeypatch):
+    monkeypatch.setattr(routes, "_TINY_TREE_SLOTS", 0)
+    monkeypatch.setattr(search_route, "dp_too_large", lambda *_: "too large")
+    nodes = [node([0] * 4), node([0] * 4, 0, 0.6), node([40] * 4, 0, 0.4)]
+    problem = day([20] * 4 + [70, 30, 70, 70], [unit(ramp_up_mw_h=200)], nodes=nodes, step_h=0.25)
+    plan = solve(problem)
+    assert (plan.route, plan.is_cut_short) == ("dp-search-lp", False)
+    assert plan.dispatch.dam_mw[4:].min() < plan.dispatch.dam_mw[4:].max()
+    assert plan.expected_profit_eur <= solve_milp(problem).bound_eur + 0.01 <= plan.bound_eur + 0.02
+
+
 def test_a_plant_with_two_stores_starts_from_the_plan_with_its_larger_one(monkeypatch):
     monkeypatch.setattr(routes, "SMALL_TREE_NODES", 0)
     large, said = store("large", capacity_mwh=40), []
