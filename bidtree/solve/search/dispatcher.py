@@ -17,7 +17,7 @@ from bidtree.solve.dp.steep_moves import steep_moves
 from bidtree.util.arrays import Floats
 
 _QUICK_SLOTS = 2_000
-_LEAST_LP_S = 2.0  # without the LP there may be no plan at all
+LEAST_LP_S = 2.0  # without the LP there may be no plan at all
 _SMALL_LOSS = 2e-3  # as a share of what the programme expected; it is not worth other commitments
 _SLOW_LOSS_EUR = 400.0  # nor is this, where they take seconds
 _MISSED_SHARE, _MISS_FACTOR = 1 / 24, 4.0  # of the store in an hour, and of the highest price
@@ -73,7 +73,7 @@ class Dispatcher:
         for dispatch in self._commitments(proposal):
             if dispatch.on.tobytes() in tried:
                 continue
-            best = polished(problem, dispatch, self._deadline.at_least(_LEAST_LP_S))
+            best = polished(problem, dispatch, self._deadline.at_least(LEAST_LP_S))
             found.append(best or dispatch)
             tried |= {dispatch.on.tobytes()} if best else set()
             if only_once or (best and (self._deadline.passed or replay(problem, best).worth_eur >= enough_eur)):
@@ -88,7 +88,7 @@ class Dispatcher:
 
         found = best_with_worth(self._path_day, dam_mw, 1.0)
         near_mw = found and nearest_deliverable_mw(
-            self._path_day.problem, found[0], self._deadline.at_least(_LEAST_LP_S)
+            self._path_day.problem, found[0], self._deadline.at_least(LEAST_LP_S)
         )
         return dam_mw if near_mw is None else near_mw
 

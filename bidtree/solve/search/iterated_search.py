@@ -1,6 +1,5 @@
 """Iterated local search: perturbs good DAM profiles and improves them again, until that stops paying."""
 
-from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass
 from itertools import chain
@@ -96,13 +95,13 @@ def _screen_neighbours(search: LocalSearch, found: _Found, deadline: Deadline) -
 
 def best_first(candidates: Iterable[Candidate]) -> list[Candidate]:
     """One for each set of selling steps, since those are what the LP cannot mend; but any that sell throughout."""
-    ranked, seen = distinct(sorted(candidates, key=lambda candidate: -candidate.value_eur)), Counter[bytes]()
-
-    def is_fresh(candidate: Candidate) -> bool:
-        seen[selling := (candidate.dam_mw > 0).tobytes()] += 1
-        return seen[selling] == 1 or bool(candidate.dam_mw.all())
-
-    return list(filter(is_fresh, ranked))[:FINALISTS]
+    kept, seen = [], set[bytes]()
+    for candidate in distinct(sorted(candidates, key=lambda candidate: -candidate.value_eur)):
+        selling = (candidate.dam_mw > 0).tobytes()
+        if selling not in seen or candidate.dam_mw.all():
+            kept.append(candidate)
+        seen.add(selling)
+    return kept[:FINALISTS]
 
 
 def distinct(candidates: Iterable[Candidate]) -> list[Candidate]:

@@ -11,6 +11,7 @@ from bidtree.solve.gaps import shown_gap_eur
 from bidtree.solve.hourly import hourly_problem, spread_over_steps, steps_per_hour, with_mean_switching_limits
 from bidtree.solve.incumbent import Incumbent
 from bidtree.solve.routes import dispatch_clock, dp_obstacle, dp_too_large, is_small_tree
+from bidtree.solve.search.dispatcher import LEAST_LP_S
 from bidtree.solve.search.profile_search import ProfileSearch
 
 _FRUITLESS_ROUNDS = 8  # in a row, after which more time would be wasted
@@ -107,7 +108,8 @@ def _by_the_lp_alone(best: Incumbent, hourly: list[Dispatch], deadline: Deadline
     from bidtree.solve.milp.polish import polished
 
     for dispatch in reversed(hourly):
-        if best.offer(polished(best.problem, dispatch, deadline.at_least(2.0)), "the LP's quantities") > -math.inf:
+        quantities = polished(best.problem, dispatch, deadline.at_least(LEAST_LP_S))
+        if best.offer(quantities, "the LP's quantities") > -math.inf:
             break
     if best.dispatch and needs_bound:
         best.tighten(quick_bound_eur(best.problem, deadline.share(1, at_most_s=10).at_least(1.0).left_s))
