@@ -79,6 +79,8 @@ def milp_follow_up(
     if route.name == "milp":
         return FollowUp(route.why, deadline)
     if best.dispatch is None and route.name == "dp":
+        if has_start and not (needs_bound or is_small_tree(problem)):
+            return None  # the MILP would take over a minute, and seldom tell more
         fault = "'s commitments cannot keep to the limits on ramps and cycles" if has_start else " found no plan"
         return FollowUp(f"the dynamic programme{fault}", deadline)
     if best.dispatch is None:

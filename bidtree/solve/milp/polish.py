@@ -40,7 +40,7 @@ def polished(problem: Problem, dispatch: Dispatch, deadline: Deadline) -> Dispat
     return None if values is None else lp.dispatch(values)
 
 
-def nearest_deliverable_mw(path: Problem, dispatch: Dispatch, deadline: Deadline) -> Floats | None:
+def within_ramps_mw(path: Problem, dispatch: Dispatch, deadline: Deadline) -> Floats | None:
     """The DAM profile nearest to the dispatch's that its commitments can follow, on a single path."""
     lp = CommittedLp(path, dispatch, replay(path, dispatch), np.arange(path.step_count))
     if (values := solve_program(lp.nearest_to(dispatch.dam_mw), deadline, parallel="off").values) is None:

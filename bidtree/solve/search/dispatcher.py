@@ -84,12 +84,10 @@ class Dispatcher:
         """The nearest profile that the scenario with least to sell can follow within the ramps."""
         if not self.day.problem.ramps_can_bind:
             return dam_mw
-        from bidtree.solve.milp.polish import nearest_deliverable_mw
+        from bidtree.solve.milp.polish import within_ramps_mw
 
         found = best_with_worth(self._path_day, dam_mw, 1.0)
-        near_mw = found and nearest_deliverable_mw(
-            self._path_day.problem, found[0], self._deadline.at_least(LEAST_LP_S)
-        )
+        near_mw = found and within_ramps_mw(self._path_day.problem, found[0], self._deadline.at_least(LEAST_LP_S))
         return dam_mw if near_mw is None else near_mw
 
     def _commitments(self, proposal: Proposal) -> Iterator[Dispatch]:

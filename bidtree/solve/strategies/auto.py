@@ -9,10 +9,13 @@ from bidtree.problem.day_problem import Problem
 from bidtree.problem.plan import Dispatch, Plan
 from bidtree.solve.deadline import Deadline
 from bidtree.solve.incumbent import Incumbent
-from bidtree.solve.routes import Route, choose_route, is_small_tree, milp_follow_up
+from bidtree.solve.routes import Route, choose_route, milp_follow_up
 from bidtree.solve.strategies.dp_route import run_dp_route
 from bidtree.solve.strategies.search_route import run_search_route
+from bidtree.solve.strategies.short_steps_route import run_short_steps_route
 from bidtree.util.progress import Progress, silent
+
+_GRANTED_BOUND_EFFORT = 8.0  # times the usual, when a time limit is given
 
 
 def solve_auto(
@@ -26,11 +29,12 @@ def solve_auto(
     elif route.name == "dp":
         name, start = run_dp_route(best, route.dp, deadline, explains=needs_bound)
     else:
-        start = run_search_route(best, route.dp, deadline, needs_bound=needs_bound)
-    if name == "dp-lp" and best.dispatch is None and not (needs_bound or is_small_tree(problem)):
-        # The MILP would take over a minute, and seldom tell more.
-        raise InfeasibleError("No commitments were found that deliver the DAM position within the ramps.")
+        run = run_search_route if route.dp.problem is problem else run_short_steps_route
+        run(best, route.dp, deadline, needs_bound * (_GRANTED_BOUND_EFFORT if deadline.is_set else 1.0))
+        start = best.dispatch
     follow_up = milp_follow_up(route, best, start is not None, deadline, needs_bound=needs_bound)
+    if follow_up is None and best.dispatch is None:
+        raise InfeasibleError("No commitments were found that deliver the DAM position within the ramps.")
     if follow_up is None:
         return best.plan("auto", name, why=route.why, optimal=best.proven)
 

@@ -11,7 +11,7 @@ from bidtree.solve.incumbent import Incumbent
 from bidtree.solve.methods import solve
 from bidtree.solve.milp import polish
 from bidtree.solve.milp.highs import solve_program
-from bidtree.solve.milp.polish import nearest_deliverable_mw, polished
+from bidtree.solve.milp.polish import polished, within_ramps_mw
 from bidtree.solve.milp.whole_tree import solve_milp
 from tests.model import helpers
 from tests.model.helpers import day, node, optimum, running, store, unit
@@ -69,4 +69,4 @@ def test_with_like_slots_tied_it_reaches_the_same_quantities(monkeypatch, boxed_
 def test_a_profile_is_smoothed_no_more_than_the_ramps_need():
     steep = optimum(with_fixed_dam(day([50] * 4), [50, 50, 100, 100]))[0]
     slow = day([50] * 4, [unit(ramp_up_mw_h=40, initial=running(10))])
-    assert nearest_deliverable_mw(slow, steep, Deadline()) @ [1, -1, 1, 1] == pytest.approx(50 - 50 + 90 + 100)
+    assert within_ramps_mw(slow, steep, Deadline()) @ [1, -1, 1, 1] == pytest.approx(50 - 50 + 90 + 100)

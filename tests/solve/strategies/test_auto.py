@@ -2,6 +2,7 @@
 
 import subprocess
 import sys
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -15,7 +16,8 @@ from bidtree.solve import compiler, routes
 from bidtree.solve.hourly import hourly_problem
 from bidtree.solve.methods import METHODS, solve
 from bidtree.solve.milp.whole_tree import solve_milp
-from bidtree.solve.strategies import auto, search_route
+from bidtree.solve.strategies import auto, search_route, short_steps_route
+from bidtree.solve.strategies.lp_route import better_of
 from tests.model import helpers
 from tests.model.helpers import day, node, store, unit
 from tests.solve.helpers import random_day, with_trade
@@ -122,9 +124,17 @@ def test_a_plan_that_the_clock_cut_short_says_so(method):
     assert not solve(day(PRICES, nodes=FORK), method, 60).is_cut_short
 
 
+def test_a_search_that_was_cut_short_is_told_of_even_if_the_lp_beats_it():
+    rounded = solve(day(PRICES, [], [store(initial_mwh=5)], FORK))
+    searched = replace(rounded, expected_profit_eur=0.0, route="dp-search", details={"cut_short": True})
+    plan = better_of(searched, rounded)
+    assert (plan.route, plan.is_cut_short) == ("lp", True)
+    assert not better_of(replace(searched, details={}), rounded).is_cut_short
+
+
 def test_quarter_hours_that_are_too_many_for_the_programme_keep_the_hourly_commitments(monkeypatch):
     monkeypatch.setattr(routes, "_TINY_TREE_SLOTS", 0)
-    monkeypatch.setattr(search_route, "dp_too_large", lambda *_: "too large")
+    monkeypatch.setattr(short_steps_route, "dp_too_large", lambda *_: "too large")
     nodes = [node([0] * 4), node([0] * 4, 0, 0.6), node([40] * 4, 0, 0.4)]
     problem = day([20] * 4 + [70, 30, 70, 70], [unit(ramp_up_mw_h=200)], nodes=nodes, step_h=0.25)
     plan = solve(problem)
