@@ -23,7 +23,8 @@ from bidtree.solve.incumbent import Incumbent
 from bidtree.util.arrays import Floats
 
 # Without and with a store. An effort is in rough seconds, for a day of hours.
-_EFFORT, _WIDE_GAP_EFFORT = (0.12, 0.45), (0.5, 0.9)  # the second, while the gap is too wide to show
+_EFFORT, _WIDE_GAP_EFFORT = (0.12, 0.45), (0.5, 1.3)  # the second, while the gap is too wide to show
+_MOST_EFFORT = 2.75  # shorter steps get more, up to this
 _NODES_APART = (8, 30)
 _ROUGH_WIDTH, _ROUGH_STATES, _PROVING_STATES = 7, 400, 3_000  # cells and states a step
 _ROOT_PASSES, _BRANCH_PASSES = 20, 6
@@ -70,7 +71,9 @@ class BranchedBound:
         aims = Aims(worth_eur, worth_eur + aimed_gap_eur(problem, profit_eur))
         shown_eur = worth_eur + 0.9 * shown_gap_eur(problem, profit_eur)
         self._borrow_markups(worth_eur, deadline.share(0.2))
-        usual_s, most_s = (effort * own[self._stored] * problem.step_h**-0.8 for own in (_EFFORT, _WIDE_GAP_EFFORT))
+        usual_s, most_s = (
+            effort * min(own[self._stored] * problem.step_h**-0.8, _MOST_EFFORT) for own in (_EFFORT, _WIDE_GAP_EFFORT)
+        )
         pass_s, proof_s = _pass_s(self._rough), _pass_s(self._whole) if self._needs_proof else 0.0
         # Where a proof leaves no room for branches, the root gets all.
         passes = int(np.clip((most_s if proof_s > most_s / 2 else usual_s) / pass_s, 1, _ROOT_PASSES))
