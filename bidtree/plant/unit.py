@@ -154,6 +154,17 @@ class Unit(Record):
         power_mw = self._mixes_at(heat_mw)[..., 1]
         return np.nanmin(power_mw, axis=1), np.nanmax(power_mw, axis=1)
 
+    def points_with_bends(self) -> Floats:
+        """Rows of fuel, power and heat: its operating points, then the most power at each of their inner heats.
+
+        Its least power bends at those heats, so mixes of these rows can follow that exactly.
+        """
+        points = np.array([(point.fuel_mw, point.power_mw, point.heat_mw) for point in self.operating_points])
+        heat_mw = np.unique(points[:, 2])[1:-1]
+        mixes = self._mixes_at(heat_mw)
+        highest = mixes[np.arange(len(heat_mw)), np.nanargmax(mixes[..., 1], axis=1)]
+        return np.vstack([points, np.column_stack([highest, heat_mw])])
+
     def _mixes_at(self, heat_mw: Floats) -> Floats:
         """(heats, pairs of operating points, fuel | power): the mix that gives the heat, or NaN if none does."""
         points = np.array([(point.fuel_mw, point.power_mw, point.heat_mw) for point in self.operating_points])
@@ -187,10 +198,6 @@ class Unit(Record):
     def ramps_mw(self, step_h: float) -> tuple[float, float]:
         """The most that it falls in a step, and the most that it rises."""
         return self.ramp_down_mw_h * step_h, self.ramp_up_mw_h * step_h
-
-    def hourly_costs_eur(self, fuel_price_eur_mwh: float) -> list[float]:
-        """At each operating point."""
-        return [fuel_price_eur_mwh * p.fuel_mw + self.om_cost_eur_mwh * p.power_mw for p in self.operating_points]
 
     @property
     def crossing_h(self) -> float:

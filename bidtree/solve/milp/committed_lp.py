@@ -20,6 +20,8 @@ from bidtree.util.arrays import Bools, Floats, Ints
 
 _DECIMALS = 7  # drops the solver's noise, and stays far inside the checker's tolerance when summed over a day
 _LEAST_MEAN_WEIGHT = 1e-4  # as in the model
+# Power that a unit's heat forces must be bid at the floor price. This only breaks ties, which heat has many of.
+_FORCED_EUR_MWH = 1e-4
 
 
 class Flows(NamedTuple):
@@ -105,7 +107,8 @@ class CommittedLp:
     def _add_unit(self, row: int) -> list[Linear]:
         """Returns its fuel, power and heat: the first operating point's, and shares of the way to each other."""
         problem, unit, on = self.problem, self.problem.plant.units[row], self._dispatch.on[row, self.slot]
-        points = np.array([(point.fuel_mw, point.power_mw, point.heat_mw) for point in unit.operating_points])
+        points, is_bid = unit.points_with_bends(), problem.market.fixed_dam_mw is None
+        points = points if is_bid else points[: len(unit.operating_points)]
         shares = [self._lp.variables(self._count, 0.0, on) for _ in points[1:]]
         if len(shares) > 1:
             self._lp.require(-np.inf, sum(shares[1:], shares[0]), 1.0, on)
@@ -115,7 +118,9 @@ class CommittedLp:
             return sum(parts, Linear(on * float(amounts[0])))
 
         outputs_mw = [mix(amounts) for amounts in points.T]
-        self._earn(-1.0 * mix(np.array(unit.hourly_costs_eur(problem.market.fuel_price_eur_mwh))))
+        self._earn(-problem.market.fuel_price_eur_mwh * outputs_mw[0] - unit.om_cost_eur_mwh * outputs_mw[1])
+        forced_mw = unit.power_range_mw(points[:, 2])[0] - unit.min_power_mw
+        self._earn(-_FORCED_EUR_MWH * is_bid * mix(forced_mw))
         most_mw = self._most_mw(row, on)
         self._lp.require(-np.inf, outputs_mw[1], most_mw, on & (most_mw < unit.max_power_mw))
         (fall_mw, rise_mw), limits = unit.ramps_mw(problem.step_h), problem.unit_limits.get(unit.name)

@@ -70,3 +70,15 @@ def test_a_profile_is_smoothed_no_more_than_the_ramps_need():
     steep = optimum(with_fixed_dam(day([50] * 4), [50, 50, 100, 100]))[0]
     slow = day([50] * 4, [unit(ramp_up_mw_h=40, initial=running(10))])
     assert within_ramps_mw(slow, steep, Deadline()) @ [1, -1, 1, 1] == pytest.approx(50 - 50 + 90 + 100)
+
+
+def test_of_equal_plans_it_takes_the_one_whose_heat_forces_least_power():
+    # At full load heat costs the same whoever makes it and when, but above 30 MW it raises a unit's least load.
+    corners = helpers.points((100, 50, 0), (100, 44, 30), (200, 90, 50), (200, 100, 0))
+    units = [unit(name, operating_points=corners, initial=running(100)) for name in "AB"]
+    tank = store(carrier="heat", capacity_mwh=60, charge_mw=60, discharge_mw=60)
+    problem = day([90] * 4, units, [tank], heat_demand_mw=[40, 50, 70, 80])
+    best, accounts = optimum(problem)
+    found = polished(problem, best, Deadline())
+    assert found.heat_mw == pytest.approx(np.full((2, 4), 30))
+    assert replay(problem, found).expected_profit_eur == pytest.approx(accounts.expected_profit_eur, abs=1e-3)
