@@ -1,6 +1,6 @@
 """A solved day: every decision, the expected profit and its bound. docs/files.md describes its file."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import accumulate, pairwise
 from pathlib import Path
 from typing import Any
@@ -64,6 +64,9 @@ class Plan:
     def is_cut_short(self) -> bool:
         """Whether a clock stopped the solver, so that more time may give a better plan, and another run another one."""
         return bool(self.details.get("cut_short"))
+
+    def cut_short_if(self, was_stopped: bool) -> "Plan":
+        return replace(self, details=self.details | {"cut_short": True}) if was_stopped else self
 
     @property
     def worth_bound_eur(self) -> float:

@@ -68,7 +68,7 @@ class Incumbent:
         assert self.dispatch
         assert self._accounts
         profit_eur = self.profit_eur
-        details |= {"cut_short": True} if self.is_cut_short and not self.proven else {}
         bound_eur = profit_eur + max(self.bound_eur - self.worth_eur, 0.0)
         values = {"end_value_eur": self._accounts.end_value_eur, "curve_value_eur": self._accounts.curve_value_eur}
-        return Plan(self.dispatch, profit_eur, bound_eur, method, route, details=details, **values)
+        plan = Plan(self.dispatch, profit_eur, bound_eur, method, route, details=details, **values)
+        return plan.cut_short_if(self.is_cut_short and not self.proven)

@@ -42,5 +42,5 @@ def needs_no_search(plan: Plan) -> bool:
 def better_of(*plans: Plan) -> Plan:
     """With the tighter bound. If one was cut short, more time might have found a better plan than either."""
     best, bound_eur = max(plans, key=lambda plan: plan.worth_eur), min(plan.worth_bound_eur for plan in plans)
-    details = best.details | ({"cut_short": True} if any(plan.is_cut_short for plan in plans) else {})
-    return replace(best, bound_eur=best.expected_profit_eur + max(bound_eur - best.worth_eur, 0.0), details=details)
+    best = replace(best, bound_eur=best.expected_profit_eur + max(bound_eur - best.worth_eur, 0.0))
+    return best.cut_short_if(any(plan.is_cut_short for plan in plans))
