@@ -59,7 +59,7 @@ def _plan_day(
 ) -> PlanVersion:
     state = opening_state(home.lake, plant, day)
     problem = setup.problem(state.equipment)
-    progress(f"{plant.name} {day}: solving" + (f" for up to {limit_s:.0f} s" if limit_s else ""))
+    progress(f"{plant.name} {day}: solving" + (f" for up to {round(limit_s, 1):g} s" if limit_s else ""))
     try:
         solved = solve(problem, plant.solver.method, limit_s, progress=progress)
     except (InfeasibleError, SolveError) as error:

@@ -1,5 +1,6 @@
 """Shares work on many days among processes."""
 
+import atexit
 import multiprocessing
 import os
 import threading
@@ -38,6 +39,7 @@ def _cores() -> int:
 @cache
 def _pool() -> ProcessPoolExecutor:
     """Kept for the next range of days. Not forked, since DuckDB and Arrow have threads."""
+    atexit.register(_pool.cache_clear)  # a pool that outlives its module prints an error as Python ends
     return ProcessPoolExecutor(min(_cores(), _MOST_WORKERS), multiprocessing.get_context("spawn"), _start_worker)
 
 
