@@ -199,6 +199,10 @@ class Unit(Record):
         """The most that it falls in a step, and the most that it rises."""
         return self.ramp_down_mw_h * step_h, self.ramp_up_mw_h * step_h
 
+    def hourly_costs_eur(self, points: Floats, fuel_price_eur_mwh: float) -> Floats:
+        """At each of these rows of fuel, power and heat."""
+        return fuel_price_eur_mwh * points[:, 0] + self.om_cost_eur_mwh * points[:, 1]
+
     @property
     def crossing_h(self) -> float:
         """How long its slower ramp takes between the least and the most power."""

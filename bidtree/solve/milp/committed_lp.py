@@ -118,7 +118,7 @@ class CommittedLp:
             return sum(parts, Linear(on * float(amounts[0])))
 
         outputs_mw = [mix(amounts) for amounts in points.T]
-        self._earn(-problem.market.fuel_price_eur_mwh * outputs_mw[0] - unit.om_cost_eur_mwh * outputs_mw[1])
+        self._earn(-1.0 * mix(unit.hourly_costs_eur(points, problem.market.fuel_price_eur_mwh)))
         forced_mw = unit.power_range_mw(points[:, 2])[0] - unit.min_power_mw
         self._earn(-_FORCED_EUR_MWH * is_bid * mix(forced_mw))
         most_mw = self._most_mw(row, on)
