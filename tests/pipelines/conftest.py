@@ -1,27 +1,37 @@
 import os
-import shutil
 from unittest import mock
 
 import pytest
 
-from bidtree.store.home import open_home
 from pipelines.launch import launcher
-from tests.pipelines.helpers import environment, small_home
+from tests.pipelines.helpers import DAY, copy_of, environment, small_home
 
 
 @pytest.fixture(scope="session")
-def _stocked(tmp_path_factory):
+def stocked(tmp_path_factory):
+    """Shared, so tests use copies."""
     return small_home(tmp_path_factory.mktemp("stocked") / "home")
 
 
 @pytest.fixture
-def home(_stocked, tmp_path):
+def home(stocked, tmp_path):
     """A home in which ccgt can be planned for DAY and the week after."""
-    shutil.copytree(_stocked.root, tmp_path / "home")
-    return open_home(tmp_path / "home")
+    return copy_of(stocked, tmp_path / "home")
+
+
+@pytest.fixture(scope="session")
+def _planned(stocked, run, tmp_path_factory):
+    run(home := copy_of(stocked, tmp_path_factory.mktemp("planned") / "home"), DAY)
+    return home
 
 
 @pytest.fixture
+def planned(_planned, tmp_path):
+    """The same home after DAY's first plan."""
+    return copy_of(_planned, tmp_path / "planned")
+
+
+@pytest.fixture(scope="session")
 def run():
     """Runs a job in this process, which is quicker than the command line and can be given a clock."""
 

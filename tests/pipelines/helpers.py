@@ -4,6 +4,7 @@ import csv
 import io
 import json
 import os
+import shutil
 import socket
 import subprocess
 import sys
@@ -13,10 +14,11 @@ from contextlib import contextmanager
 from datetime import date
 from http.server import BaseHTTPRequestHandler, HTTPServer
 
+import duckdb
+
 from bidtree.simulate.demo_files import write_demo_files
 from bidtree.sources.ingest import ingest
 from bidtree.store.home import Home, open_home
-from bidtree.store.warehouse import connect
 
 DAY = date(2019, 3, 12)
 BIDTREE = [sys.executable, "-m", "pipelines.cli"]
@@ -58,7 +60,7 @@ def piped_sql(home, query):
 
 
 def rows(home, query):
-    with connect(home.lake) as connection:
+    with duckdb.connect(home.warehouse_path, read_only=True) as connection:
         return connection.sql(query).fetchall()
 
 
@@ -73,6 +75,10 @@ def wait_until(condition, what, patience_s=420):
         assert time.monotonic() < deadline, f"gave up waiting for {what}"
         time.sleep(1)
     return found
+
+
+def copy_of(home, root):
+    return open_home(shutil.copytree(home.root, root))
 
 
 @contextmanager

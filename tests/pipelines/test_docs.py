@@ -53,18 +53,17 @@ def spans(page):
 
 
 @pytest.mark.slow
-def test_the_example_queries_and_the_python_example_run(home, run, tmp_path, monkeypatch):
+def test_the_example_queries_and_the_python_example_run(planned, run, tmp_path, monkeypatch):
     tomorrow = day_of(now_utc()) + timedelta(1)
-    run(home, DAY)
-    run(home, DAY, verb="settle")
+    run(planned, DAY, verb="settle")
     current = small_home(tmp_path / "current", tomorrow)
     run(current, tomorrow)
     queries = [query for page in PAGES for query in blocks(page, "sql")]
     assert queries
     for query in queries:
-        assert rows(current if "tomorrows_bids" in query else home, query), query
+        assert rows(current if "tomorrows_bids" in query else planned, query), query
 
-    shutil.copy(version_in_force(home.lake, "ccgt", DAY).problem_path, tmp_path)
+    shutil.copy(version_in_force(planned.lake, "ccgt", DAY).problem_path, tmp_path)
     monkeypatch.chdir(tmp_path)
     (example,) = blocks(ROOT / "docs" / "files.md", "python")
     exec(example)

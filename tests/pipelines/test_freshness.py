@@ -1,8 +1,8 @@
 """Stored results follow their inputs, and say what they could not have known."""
 
 import os
-import shutil
 from datetime import timedelta
+from functools import cache
 from unittest import mock
 
 import dagster as dg
@@ -14,12 +14,11 @@ from bidtree.market import calendar
 from bidtree.market.gate_closure import gate_closure_utc
 from bidtree.settle.opening_state import opening_state
 from bidtree.sources.ingest import ingest
-from bidtree.store.home import open_home
 from bidtree.store.versions import unpublished_versions
 from pipelines.backfill import Backfill
 from pipelines.mending import mend_outputs
 from pipelines.sensors import outputs_sensor
-from tests.pipelines.helpers import DAY, bidtree, edit_plant, environment, rows
+from tests.pipelines.helpers import DAY, bidtree, copy_of, edit_plant, environment, rows
 from tests.report.helpers import Page
 
 pytestmark = pytest.mark.slow
@@ -56,6 +55,22 @@ def cheap_starts(home):
     edit_plant(home, "ccgt", "start_cost_eur = 19000", "start_cost_eur = 500")
 
 
+@pytest.fixture(scope="module")
+def backtested(stocked, tmp_path_factory):
+    """Gives a fresh home that had a change, if any, and then one backtest. Tests share it, and must not write to it."""
+
+    @cache
+    def made(change, first, last):
+        home = copy_of(stocked, tmp_path_factory.mktemp("backtested") / "home")
+        edit_plant(home, "ccgt", "# price_eur_mwh = 30", "emission_t_mwh = 0.05 #")  # so that it runs through midnight
+        if change:
+            change(home)
+        backtest(home, first, last)
+        return home
+
+    return made
+
+
 @pytest.mark.parametrize(
     ("before", "change", "after", "said"),
     [
@@ -65,15 +80,12 @@ def cheap_starts(home):
         ((1, 1), None, (0, 0), "[follows] ccgt 2019-03-13"),
     ],
 )
-def test_a_backtest_run_again_equals_a_fresh_homes(home, tmp_path, before, change, after, said):
-    edit_plant(home, "ccgt", "# price_eur_mwh = 30", "emission_t_mwh = 0.05 #")  # so that it runs through midnight
-    fresh = open_home(shutil.copytree(home.root, tmp_path / "fresh"))
-    backtest(home, *before)
+def test_a_backtest_run_again_equals_a_fresh_homes(backtested, tmp_path, before, change, after, said):
+    home, fresh = copy_of(backtested(None, *before), tmp_path / "home"), backtested(change, 0, 1)
     old = rows(home, f"SELECT profit_eur FROM settlements WHERE day = '{DAY + timedelta(1)}' ORDER BY policy")
-    for each in (home, fresh) if change else ():
-        change(each)
+    if change:
+        change(home)
     assert said in backtest(home, *after)
-    backtest(fresh, 0, 1)
     assert [rows(home, query) for query in RESULTS] == [rows(fresh, query) for query in RESULTS]
     if change is not cheap_starts:
         assert (
@@ -83,7 +95,7 @@ def test_a_backtest_run_again_equals_a_fresh_homes(home, tmp_path, before, chang
 
 
 def test_a_range_in_one_run_equals_its_days_one_by_one_and_dagster_knows_each_day(home, tmp_path):
-    alone = open_home(shutil.copytree(home.root, tmp_path / "alone"))
+    alone = copy_of(home, tmp_path / "alone")
     backtest(home, 0, 3)
     for day in range(4):
         backtest(alone, day, day)

@@ -133,10 +133,9 @@ def test_an_infeasible_day_is_explained_and_its_problem_kept(home, run):
     assert rows(home, "FROM plans") == []
 
 
-def test_a_certificate_never_loosens_the_bound(home, run):
-    run(home, DAY)
-    run(home, DAY, verb="certify", ops={"ccgt__certificate": {"config": {"time_limit_s": 10}}})
+def test_a_certificate_never_loosens_the_bound(planned, run):
+    run(planned, DAY, verb="certify", ops={"ccgt__certificate": {"config": {"time_limit_s": 10}}})
     ((profit, certified, quick),) = rows(
-        home, "SELECT expected_profit_eur, c.bound_eur, p.bound_eur FROM plans p JOIN certificates c USING (version)"
+        planned, "SELECT expected_profit_eur, c.bound_eur, p.bound_eur FROM plans p JOIN certificates c USING (version)"
     )
     assert profit - 0.01 <= certified <= quick + 0.01

@@ -10,7 +10,6 @@ from bidtree.errors import InputError
 from bidtree.store import lake
 from bidtree.store.home import FORMAT, open_home
 from bidtree.store.tables import TABLES
-from bidtree.store.warehouse import connect
 from pipelines.mending import mend_outputs
 from resources.home import killed_runs
 from tests.pipelines.helpers import BIDTREE, DAY, bidtree, environment, rows
@@ -47,21 +46,16 @@ for query in sys.stdin:
 
 def whole_version(home):
     """The version in force, which every plan table must show, and show once."""
-    with connect(home.lake) as connection:
-        shown = {
-            name: connection.sql(f"SELECT DISTINCT version FROM {name}").fetchall()
-            for name, table in TABLES.items()
-            if table.kind == "plan"
-        }
-        assert connection.execute("SELECT count(*) FROM dam_bids").fetchone() == (24,)
+    names = [name for name, table in TABLES.items() if table.kind == "plan"]
+    shown = {name: rows(home, f"SELECT DISTINCT version FROM {name}") for name in names}
+    assert rows(home, "SELECT count(*) FROM dam_bids") == [(24,)]
     ((version,),) = shown["plans"]
     assert shown.pop("dam_purchase_steps") == []  # the plant cannot buy
     assert all(found == [(version,)] for found in shown.values()), shown
     return version
 
 
-def test_a_killed_run_leaves_the_old_plan_or_the_new_one(home, run):
-    run(home, DAY)
+def test_a_killed_run_leaves_the_old_plan_or_the_new_one(planned, run):
     for ending, moment, standing in [
         (f"tree_nodes/ccgt/{DAY}.parquet", "after", 1),
         ("dam_bids.parquet", "after", 1),
@@ -69,32 +63,30 @@ def test_a_killed_run_leaves_the_old_plan_or_the_new_one(home, run):
         (f"plans/ccgt/{DAY}/2", "after", 2),
         (f"{DAY}.html", "before", 3),
     ]:
-        done = subprocess.run([sys.executable, "-c", KILLER, ending, moment, *PLAN], env=environment(home))
+        done = subprocess.run([sys.executable, "-c", KILLER, ending, moment, *PLAN], env=environment(planned))
         assert done.returncode == -9
-        assert whole_version(home) == standing
-        assert home.report_path("ccgt", DAY).read_text().rstrip().endswith("</html>")
-        mend_outputs(home, print)  # or the next run would be killed while it does this
-        assert home.versions_shown("ccgt", DAY) == {standing}
-    assert len(set(killed_runs(home))) == 5
-    run(home, DAY)
-    assert whole_version(home) == 4
-    assert list(killed_runs(home)) == []
+        assert whole_version(planned) == standing
+        assert planned.report_path("ccgt", DAY).read_text().rstrip().endswith("</html>")
+        mend_outputs(planned, print)  # or the next run would be killed while it does this
+        assert planned.versions_shown("ccgt", DAY) == {standing}
+    assert len(set(killed_runs(planned))) == 5
+    run(planned, DAY)
+    assert whole_version(planned) == 4
+    assert list(killed_runs(planned)) == []
 
 
 @pytest.mark.parametrize(
     ("ending", "command"), [(f"plans/ccgt/{DAY}/2", ["sql", "SELECT 1"]), ("dam-bids.csv", ["status"])]
 )
-def test_the_next_command_mends_the_files_of_a_run_killed_after_storing_its_plan(home, run, ending, command):
-    run(home, DAY)
-    subprocess.run([sys.executable, "-c", KILLER, ending, "after", *PLAN], env=environment(home))
-    assert 1 in home.versions_shown("ccgt", DAY)
-    assert "now show version 2" in bidtree(home, *command).stderr
-    assert home.versions_shown("ccgt", DAY) == {2}
-    assert bidtree(home, *command).stderr == ""
+def test_the_next_command_mends_the_files_of_a_run_killed_after_storing_its_plan(planned, ending, command):
+    subprocess.run([sys.executable, "-c", KILLER, ending, "after", *PLAN], env=environment(planned))
+    assert 1 in planned.versions_shown("ccgt", DAY)
+    assert "now show version 2" in bidtree(planned, *command).stderr
+    assert planned.versions_shown("ccgt", DAY) == {2}
+    assert bidtree(planned, *command).stderr == ""
 
 
-def test_a_failed_write_leaves_the_old_plan(home, run, monkeypatch):
-    run(home, DAY)
+def test_a_failed_write_leaves_the_old_plan(planned, run, monkeypatch):
     write_table = lake.pq.write_table
 
     def disk_fills(table, path, **options):
@@ -106,10 +98,10 @@ def test_a_failed_write_leaves_the_old_plan(home, run, monkeypatch):
     with monkeypatch.context() as patch:
         patch.setattr(lake.pq, "write_table", disk_fills)
         with pytest.raises(OSError, match="No space"):
-            run(home, DAY)
-    assert whole_version(home) == 1
-    run(home, DAY)
-    assert whole_version(home) == 2
+            run(planned, DAY)
+    assert whole_version(planned) == 1
+    run(planned, DAY)
+    assert whole_version(planned) == 2
 
 
 def test_two_runs_of_one_day_at_once(home):
@@ -146,9 +138,8 @@ def test_a_later_format_is_refused_untouched(home):
     assert {path: path.stat().st_mtime_ns for path in home.root.rglob("*")} == before
 
 
-def test_a_moved_home_works(home, run, tmp_path):
-    run(home, DAY)
-    moved = open_home(home.root.rename(tmp_path / "l'altra [casa] *"))
+def test_a_moved_home_works(planned, run, tmp_path):
+    moved = open_home(planned.root.rename(tmp_path / "l'altra [casa] *"))
     run(moved, DAY + timedelta(1))
     command = [sys.executable, "-c", ANALYST, moved.warehouse_path, "True"]
     assert subprocess.check_output(command, input="SELECT count(*) FROM dam_bids\n", text=True) == "48\n"

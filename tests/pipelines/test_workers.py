@@ -1,7 +1,6 @@
 """Celery workers. They need the `celery` extra, and Redis and PostgreSQL on loopback, which `.ci/run` starts."""
 
 import os
-import shutil
 import subprocess
 from contextlib import ExitStack
 from datetime import timedelta
@@ -9,10 +8,9 @@ from datetime import timedelta
 import dagster as dg
 import pytest
 
-from bidtree.store.home import open_home
 from bidtree.store.tables import TABLES
 from bidtree.store.warehouse import connect
-from tests.pipelines.helpers import BIDTREE, DAY, bidtree, environment, wait_until
+from tests.pipelines.helpers import BIDTREE, DAY, bidtree, copy_of, environment, wait_until
 
 SERVERS = {f"BIDTREE_{name}_URL": os.environ.get(f"BIDTREE_TEST_{name}_URL") for name in ("BROKER", "POSTGRES")}
 BACKTEST = ["backtest", "--plant", "ccgt", "--from", DAY, "--to", DAY + timedelta(1)]
@@ -29,7 +27,7 @@ def tables(home):
 def test_two_workers_give_the_same_tables_as_one_process(home, tmp_path, monkeypatch):
     from celery import Celery
 
-    shared = open_home(shutil.copytree(home.root, tmp_path / "shared"))
+    shared = copy_of(home, tmp_path / "shared")
     with ExitStack() as stack:
         for name in ("one", "two"):
             worker = subprocess.Popen([*BIDTREE, "worker", "--name", name], env=environment(shared, **SERVERS))
