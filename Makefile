@@ -10,10 +10,10 @@ demo: install
 	$(BIN)/bidtree demo
 
 test: install
-	$(BIN)/pytest -n 2 --dist loadfile --no-loadscope-reorder $(ARGS)
+	$(BIN)/pytest -n 2 --dist loadfile --no-loadscope-reorder $(if $(LONG),,-m "not long") $(ARGS)
 
 quick: install
-	$(BIN)/pytest -n 2 -q -m "not slow" --ignore tests/pipelines --ignore tests/solve $(ARGS)
+	$(BIN)/pytest -n 2 -q -m "not slow and not long" --ignore tests/pipelines --ignore tests/solve $(ARGS)
 
 lint: install
 	$(BIN)/ruff check .

@@ -94,6 +94,7 @@ def test_a_backtest_run_again_equals_a_fresh_homes(backtested, tmp_path, before,
     assert backtest(home, 0, 1).count("already done") == 2
 
 
+@pytest.mark.long
 def test_a_range_in_one_run_equals_its_days_one_by_one_and_dagster_knows_each_day(home, tmp_path):
     alone = copy_of(home, tmp_path / "alone")
     backtest(home, 0, 3)
@@ -122,6 +123,7 @@ def test_a_failure_within_a_range_keeps_the_days_before_it(home, monkeypatch):
     assert not list(home.reports.rglob("*.html"))
 
 
+@pytest.mark.long
 def test_stale_days_beside_the_range_are_named_and_older_pages_follow(home):
     def earned(last):
         return Page(home.reports / "ccgt" / f"backtest-{DAY}-{last}.html").text("plan")

@@ -55,6 +55,7 @@ def whole_version(home):
     return version
 
 
+@pytest.mark.long
 def test_a_killed_run_leaves_the_old_plan_or_the_new_one(planned, run):
     for ending, moment, standing in [
         (f"tree_nodes/ccgt/{DAY}.parquet", "after", 1),
@@ -104,6 +105,7 @@ def test_a_failed_write_leaves_the_old_plan(planned, run, monkeypatch):
     assert whole_version(planned) == 2
 
 
+@pytest.mark.long
 def test_two_runs_of_one_day_at_once(home):
     runs = [subprocess.Popen([*BIDTREE, *PLAN], env=environment(home), stdout=subprocess.DEVNULL) for _ in range(2)]
     assert [process.wait() for process in runs] == [0, 0]

@@ -45,6 +45,7 @@ def finished(instance, job):
     return runs and runs[-1]
 
 
+@pytest.mark.long
 def test_the_daemon_plans_tomorrow_sweeps_the_inbox_and_reports_failures(tmp_path):
     home = small_home(tmp_path, day_of(now_utc()) + timedelta(1))
     (home.inbox / "page.xml").write_text("<html><body>Accept our terms</body></html>")
@@ -72,6 +73,7 @@ def test_the_daemon_plans_tomorrow_sweeps_the_inbox_and_reports_failures(tmp_pat
         assert instance.get_runs(dg.RunsFilter(job_name="ingest_inbox"))
 
 
+@pytest.mark.long
 def test_a_week_is_backfilled_from_the_ui(home, visit):  # noqa: F811
     last = DAY + timedelta(6)
     with served(home, BIDTREE_SCHEDULE="0 0 29 2 *") as (url, instance):
