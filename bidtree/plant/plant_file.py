@@ -36,6 +36,7 @@ class Plant(Equipment):
     name: str  # the file's stem
     zone: str
     unit_code: str = ""  # may be left out only outside the ASM
+    earlier_unit_codes: tuple[str, ...] = ()  # under which GME listed the same unit before, newest first
     market: MarketSettings = MarketSettings()
     fuel: FuelSettings = FuelSettings()
     pv: PvSettings | None = None
@@ -65,12 +66,19 @@ class Plant(Equipment):
     def _as_gme_spells_it(cls, code: str) -> str:
         return code.strip().upper()
 
+    @field_validator("earlier_unit_codes")
+    @classmethod
+    def _all_as_gme_spells_them(cls, codes: tuple[str, ...]) -> tuple[str, ...]:
+        return tuple(code.strip().upper() for code in codes)
+
     @model_validator(mode="after")
     def _parts_agree(self) -> Self:
         if not (self.units or self.stores or self.pv):
             raise ValueError("units: a plant needs a unit, a store or a [pv] section")
         if self.market.asm and not self.unit_code:
             raise ValueError("unit_code: is missing; a plant outside the ASM sets market.asm = false instead")
+        if self.earlier_unit_codes and (not self.unit_code or len(self.unit_codes) <= len(self.earlier_unit_codes)):
+            raise ValueError("earlier_unit_codes: needs a unit_code, and each code once, none of them empty")
         makes_heat = any(unit.makes_heat for unit in self.units)
         if makes_heat and not self.heat:
             raise ValueError("heat: a unit has heat_mw in its operating points, so the plant needs a [heat] section")
@@ -83,6 +91,11 @@ class Plant(Equipment):
             if restriction.unit not in [unit.name for unit in self.units]:
                 raise ValueError(f"restrictions[{index}].unit: no unit is named {restriction.unit!r}")
         return self
+
+    @property
+    def unit_codes(self) -> list[str]:
+        """Every code of the unit, newest first."""
+        return list(dict.fromkeys(filter(None, (self.unit_code, *self.earlier_unit_codes))))
 
     @property
     def price_zone(self) -> str:

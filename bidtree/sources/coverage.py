@@ -6,34 +6,15 @@ from datetime import date
 import pandas as pd
 import pyarrow as pa
 
-from bidtree.market.rules import ZONES, price_cap_eur_mwh, price_floor_eur_mwh
+from bidtree.market.rules import ZONES
 from bidtree.plant.plant_file import Plant
+from bidtree.sources.plausible import IMPLAUSIBLE
 from bidtree.store.frames import to_frame
 from bidtree.store.lake import Lake, cursor
 from bidtree.store.schema import Table
 from bidtree.store.sql import visible_rows
 from bidtree.store.tables import TABLES
 
-_FLOOR, _CAP = price_floor_eur_mwh(date.max), price_cap_eur_mwh(date.max)
-_OFFER = "accepted_mw > 2000 OR abs(price_eur_mwh) > 20000"
-# Wide on purpose: they catch a wrong unit or decimal mark, not an unusual day.
-_IMPLAUSIBLE = {
-    "dam_prices": f"price_eur_mwh NOT BETWEEN {_FLOOR} AND {_CAP}",
-    "own_price_forecast": f"price_eur_mwh NOT BETWEEN {_FLOOR} AND {_CAP}",
-    "gas_prices": "price_eur_mwh NOT BETWEEN 1 AND 500",
-    "carbon_prices": "price_eur_t > 500",
-    "imbalance_prices": "abs(price_eur_mwh) > 20000",
-    "asm_accepted": _OFFER,
-    "asm_accepted_down": _OFFER,
-    "asm_fees": "amount_eur NOT BETWEEN 0 AND 1000000",
-    "asm_zonal_results": "up_mwh < 0 OR down_mwh < 0",
-    "zonal_load": "load_mw NOT BETWEEN 50 AND 80000",
-    "generation": "power_mw NOT BETWEEN -10000 AND 60000",
-    "pv_forecast": "power_mw NOT BETWEEN -0.02 * pv_size_mw AND 1.1 * pv_size_mw",
-    "pv_output": "power_mw NOT BETWEEN -0.02 * pv_size_mw AND 1.1 * pv_size_mw",
-    "heat_demand": "heat_mw NOT BETWEEN 0 AND 1.5 * heat_size_mw",
-    "heat_measured": "heat_mw NOT BETWEEN 0 AND 1.5 * heat_size_mw",
-}
 _BY_UNIT = ("asm_accepted", "asm_accepted_down", "asm_fees")  # hundreds of units, shown together
 _SPARSE = (*_BY_UNIT, "asm_zonal_results", "carbon_prices", "declared_state")  # a day without a row is no gap
 _LARGEST_PLANT_MW = 5000.0
@@ -81,7 +62,7 @@ def _days(table: Table, rows: str) -> str:
     return f"""
         SELECT '{table.name}' AS "table", concat_ws(' ', {", ".join(series) or "''"}) AS series, day,
             {is_sparse} AS is_sparse, {is_partial} AS is_partial, bool_or(simulated) AS simulated,
-            count(*) FILTER ({_IMPLAUSIBLE.get(table.name, "false")}) AS implausible
+            count(*) FILTER ({IMPLAUSIBLE.get(table.name, "false")}) AS implausible
         FROM ({sized if "plant" in names else rows}) WHERE day BETWEEN $first AND $last AND {in_italy}
         GROUP BY {", ".join([*series, "day"])}"""
 

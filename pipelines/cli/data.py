@@ -57,7 +57,7 @@ def fetch(first: date, last: date) -> None:
     a_day_s = 86_400.0  # GME's quota allows about 100 days of offers an hour
     services = [kind(time_limit_s=a_day_s) for kind in (GmeResource, TernaResource) if kind().configured]
     if not services:
-        raise click.ClickException("no credentials are set; docs/data.md names the environment variables")
+        raise click.ClickException("no credentials are set; docs/apis.md names the environment variables")
     home = current_home()
     echo_outcomes([outcome for service in services for outcome in service.fetch(home, first, last, progress=say)])
 
