@@ -1,6 +1,7 @@
 """The numba decorators of the inner loops. Those keep to plain loops, which compile quickest."""
 
 import hashlib
+import re
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
@@ -24,7 +25,7 @@ def kernel(**options: bool) -> Callable[[Function], Function]:
     """Compile a function that Python calls, and keep the result on disk if any cache folder can be written."""
 
     def compiled(function: Function) -> Function:
-        # numba notices a change in the function's own file only, so the cache's name tells of those that it calls.
+        # numba notices a change in the function's own file only, so the cache's name tells of those that it uses.
         function.__qualname__ += f"_{_sources_mark()}"
         try:
             return cast(Function, numba.njit(cache=True, **_OPTIONS, **options)(function))
@@ -34,11 +35,18 @@ def kernel(**options: bool) -> Callable[[Function], Function]:
     return compiled
 
 
+def marked_files() -> set[Path]:
+    """The files with compiled code, and those that they import: a record's fields and a constant are compiled in."""
+    root = Path(__file__).parents[3]
+    sources = {path: path.read_text("utf-8") for path in Path(__file__).parents[1].rglob("*.py")}
+    compiled = {path for path, source in sources.items() if "dp.jit import" in source or "numba.extending" in source}
+    imported = {name for path in compiled for name in re.findall(r"^from (bidtree\S+) import", sources[path], re.M)}
+    return compiled | {root / f"{name.replace('.', '/')}.py" for name in imported}
+
+
 @cache
 def _sources_mark() -> str:
-    sources = (path.read_bytes() for path in sorted(Path(__file__).parents[1].rglob("*.py")))
-    compiled = (source for source in sources if b"dp.jit import" in source or b"numba.extending" in source)
-    return hashlib.sha256(b"".join(compiled)).hexdigest()[:12]
+    return hashlib.sha256(b"".join(path.read_bytes() for path in sorted(marked_files()))).hexdigest()[:12]
 
 
 def inner(**options: bool | str) -> Callable[[Function], Function]:
