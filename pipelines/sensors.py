@@ -17,15 +17,22 @@ from resources.home import killed_runs
 from resources.webhook import notify
 
 _RUNNING = dg.DefaultSensorStatus.RUNNING
+# Without NOT_STARTED: nothing ends a run that was never submitted, so it would hold up the inbox for good.
+_UNDER_WAY = [dg.DagsterRunStatus[name] for name in ("QUEUED", "STARTING", "STARTED", "CANCELING")]
 
 
 @dg.sensor(job=ingest_inbox, default_status=_RUNNING)
-def inbox_sensor() -> dg.RunRequest | dg.SkipReason:
-    """Ingests what has been dropped in the inbox."""
-    if not (files := waiting_files(open_home())):
+def inbox_sensor(context: dg.SensorEvaluationContext) -> dg.RunRequest | dg.SkipReason:
+    """Ingests what has been dropped in the inbox, one run at a time."""
+    if context.instance.get_run_ids(dg.RunsFilter(job_name=ingest_inbox.name, statuses=_UNDER_WAY), limit=1):
+        return dg.SkipReason("A run is waiting or reading the inbox; what it leaves gets the next")
+    files, tried = waiting_files(open_home()), context.cursor
+    # With the hour in it, files that a failed run left behind are tried again. Unlike a run key, a cursor forgets,
+    # so a refused file that is put back is read at once.
+    context.update_cursor(f"{now_utc():%Y-%m-%dT%H}-{hashlib.sha256(repr(files).encode()).hexdigest()}")
+    if not files:
         return dg.SkipReason("The inbox is empty")
-    # With the hour in the key, files that a failed run left behind are tried again.
-    return dg.RunRequest(run_key=f"{now_utc():%Y-%m-%dT%H}-{hashlib.sha256(repr(files).encode()).hexdigest()}")
+    return dg.SkipReason("These files have been tried in this hour") if context.cursor == tried else dg.RunRequest()
 
 
 @dg.sensor(default_status=_RUNNING)
@@ -72,11 +79,11 @@ def certificate_sensor(certify_jobs: Sequence[Any]) -> dg.SensorDefinition:
     def sensor(context: dg.RunStatusSensorContext) -> Iterator[dg.RunRequest]:
         """Certifies a scheduled plan once its bids are out."""
         run = context.dagster_run
-        if "dagster/schedule_name" in run.tags:
-            yield dg.RunRequest(
-                job_name=f"{run.tags[PLANT_TAG]}_certify",
-                partition_key=run.tags[PARTITION_TAG],
-                tags={PRIORITY_TAG: "-10"},
-            )
+        if "dagster/schedule_name" not in run.tags:
+            return
+        job, day = f"{run.tags[PLANT_TAG]}_certify", run.tags[PARTITION_TAG]
+        waiting = dg.RunsFilter(job_name=job, statuses=[dg.DagsterRunStatus.QUEUED], tags={PARTITION_TAG: day})
+        if not context.instance.get_run_ids(waiting, limit=1):  # one that waits will take the version then in force
+            yield dg.RunRequest(job_name=job, partition_key=day, tags={PRIORITY_TAG: "-10"})
 
     return sensor
