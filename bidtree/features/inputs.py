@@ -16,7 +16,7 @@ from bidtree.util.arrays import Bools
 _HOW_TO_GET = {
     "dam_prices": "Ingest GME's MGP prices (a yearly workbook or daily XML) with `bidtree ingest`",
     "gas_prices": "Ingest GME's MGP-GAS workbook with `bidtree ingest`, or set fuel.price_eur_mwh in the plant file",
-    "asm_accepted": "Ingest GME's MSD public offers or the plant's accepted quantities with `bidtree ingest`",
+    "asm_accepted": "Ingest GME's MSD and MB public offers or the plant's accepted quantities with `bidtree ingest`",
     "pv_forecast": "Ingest the plant's PV forecast with `bidtree ingest`",
     "heat_demand": "Ingest the plant's heat demand with `bidtree ingest`",
 }

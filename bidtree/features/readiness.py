@@ -32,6 +32,14 @@ def missing_inputs(lake: Lake, plant: Plant, day: date) -> list[str]:
     return faults
 
 
+def call_cautions(lake: Lake, plant: Plant, day: date) -> list[str]:
+    """What is wrong with the history of calls, short of stopping a run."""
+    try:
+        return list(read_asm_history(Inputs(lake, plant, day)).warnings) if plant.market.asm else []
+    except (InputError, MissingDataError):
+        return []  # missing_inputs reports these
+
+
 def carbon_caution(lake: Lake, plant: Plant, day: date) -> str | None:
     """Why the day's plan would count no carbon cost, or an old one, if so. Neither stops a run."""
     if not plant.units:

@@ -4,6 +4,7 @@ from datetime import date
 
 QUARTER_HOURS_FROM = date(2025, 10, 1)
 PUBLIC_OFFERS_DELAY_DAYS = 7
+MB_OFFERS_DELAY_DAYS = 35  # those of the balancing market come after more than a month
 MOST_DAM_STEPS = 4  # pairs of quantity and price in one period's offer
 ZONES = ("NORD", "CNOR", "CSUD", "SUD", "CALA", "SICI", "SARD", "BRNN", "FOGN", "MFTV", "PRGP", "ROSN")
 

@@ -14,6 +14,7 @@ from bidtree.plant.plant_file import Plant
 from bidtree.report import charts
 from bidtree.report.charts import ASM, DAM, GAIN, INK, LOSS, MUTED, STORE, Figure, Trace, axis, values
 from bidtree.report.page import records, write_page
+from bidtree.settle.actuals import PARTLY_KNOWN
 from bidtree.settle.backtest import BLOCK_DAYS, LEAST_BLOCKS, backtest_rows, settled_rows, store_backtest
 from bidtree.settle.settlement import NO_IMBALANCE_PRICE
 from bidtree.store.home import Home
@@ -77,6 +78,7 @@ def write_backtest_report(lake: Lake, plant: Plant, first: date, last: date, pat
         simulated_price_days=int(own["simulated_prices"].eq(True).sum()),
         no_carbon_days=int(own["note"].str.contains(NO_CARBON_PRICE, regex=False).sum()),
         unpriced_days=int(own["note"].str.contains(NO_IMBALANCE_PRICE, regex=False).sum()),
+        partly_known_days=int(own["note"].str.contains(PARTLY_KNOWN, regex=False).sum()),
         idle_columns=idle_columns(plant),
         zero_carbon=carbon == ZERO_CARBON_PRICE,
         fuel_eur_mwh=own["fuel_price_eur_mwh"].dropna().tolist() if plant.units else [],

@@ -23,9 +23,13 @@ from bidtree.market.rules import price_cap_eur_mwh, price_floor_eur_mwh
 from bidtree.plant.plant_file import Plant
 from bidtree.problem.day_problem import Problem
 from bidtree.problem.subproblems import path_problem, with_calls
+from bidtree.store.absent_units import absence_warning
+from bidtree.store.call_records import CallRecords, paused_on, read_call_records
 from bidtree.store.lake import Lake
-from bidtree.store.tables.market import ALL_UNITS
 from bidtree.util.arrays import Bools, Floats
+
+PARTLY_KNOWN = "the day's calls are partly known"
+_AROUND = timedelta(days=60)
 
 
 @dataclass
@@ -108,7 +112,7 @@ class Actuals:
     def _odd_prices(self) -> tuple[Bools, Floats]:
         """By step. No later day is read, so a day's result does not change as the history grows."""
         hours = hours_between(self.day - timedelta(days=self.plant.scenarios.window_days), self.day)
-        rows = self.lake.read("asm_accepted", hours.first, hours.last, unit=self.plant.unit_code)
+        rows = read_call_records(self.lake, self.plant, hours.first, hours.last).best_calls()
         power_mw, price_eur_mwh = rows["accepted_mw"].to_numpy(float), rows["price_eur_mwh"].to_numpy(float)
         energy_mwh, paid_eur = hours.total(rows, power_mw), hours.total(rows, power_mw * price_eur_mwh)
         odd, usual_eur_mwh = odd_prices(paid_eur / np.where(energy_mwh > 0, energy_mwh, np.nan))
@@ -137,21 +141,38 @@ class Actuals:
 
     def _calls(self, end: int) -> tuple[Floats, Floats]:
         code, midnight, step = self.plant.unit_code, clock_utc(self.day), timedelta(minutes=self._minutes)
-        records = self.lake.read("asm_days", self.day, self.day, hidden=True)
-        records = records[records["unit"].isin([code, ALL_UNITS])]
-        covering = records[records["known_until_utc"] >= midnight + end * step]
+        records = self._call_records()
+        covering = records.known[records.known["known_until_utc"] >= midnight + end * step]
         if covering.empty:
-            known = max([midnight, *records["known_until_utc"]]).astimezone(ROME)
+            if records.absent_days:
+                around = read_call_records(self.lake, self.plant, self.day - _AROUND, self.day + _AROUND)
+                raise self.missing(
+                    f"its calls are unknown: {absence_warning(self.lake, self.plant, around)}. "
+                    "If it made no offer, ingest its accepted quantities as 0"
+                )
+            known = max([midnight, *records.known["known_until_utc"]]).astimezone(ROME)
             raise self.missing(
                 f"the ASM acceptances of {code} are unknown from {known:%H:%M}, and unknown does not mean none; "
                 "ingest the plant's accepted quantities, with 0 where there was no call, or GME's public offers"
             )
         self.simulated_calls = bool(covering["simulated"].all())
         self.simulated |= self.simulated_calls
-        rows = self.lake.read("asm_accepted", self.day, self.day, unit=code)
+        if (best := covering.sort_values("rank").iloc[0])["partial"]:
+            self.notes.append(f"{PARTLY_KNOWN}: only the {best['market']} offers are stored")
+        rows = records.best_calls()
         rows = rows.assign(worth_eur_h=rows["accepted_mw"] * rows["price_eur_mwh"])
-        cap, worth = (self._by_step(rows, column, 0.0)[:end] for column in ("accepted_mw", "worth_eur_h"))
+        cap, worth = np.zeros((2, end))
+        for _, market in rows.groupby(["market", "rank"]):
+            cap += self._by_step(market, "accepted_mw", 0.0)[:end]
+            worth += self._by_step(market, "worth_eur_h", 0.0)[:end]
         return cap, np.divide(worth, cap, out=np.zeros_like(cap), where=cap > 0)
+
+    def _call_records(self) -> CallRecords:
+        records = read_call_records(self.lake, self.plant, self.day, self.day)
+        if not (records.absent_days and paused_on(self.lake, self.plant, self.day)):
+            return records
+        self.notes.append("the unit made no offer on the ASM, so it had no call")
+        return CallRecords(records.days.assign(absent=False, partial=False), records.calls)
 
     def _pv_mw(self, end: int, capacity_mw: float) -> Floats:
         rows = self._read("pv_output", plant=self.plant.name)

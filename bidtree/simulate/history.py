@@ -10,8 +10,8 @@ from bidtree.market.calendar import ONE_DAY, clock_utc
 from bidtree.market.hours import Hours, hours_between
 from bidtree.plant.plant_file import Plant
 from bidtree.simulate.plant_series import PAPER_DAM_LEVEL_EUR_MWH, OwnSeries, asm_calls, own_series
+from bidtree.store.call_records import read_call_records
 from bidtree.store.lake import Lake
-from bidtree.store.tables.market import ALL_UNITS
 
 KINDS = ("asm", "pv", "heat")
 _LEAST_MW = 0.01
@@ -36,8 +36,8 @@ def simulate(lake: Lake, plant: Plant, kind: str, first: date, last: date) -> in
 
 
 def _simulate_asm(lake: Lake, plant: Plant, hours: Hours) -> int:
-    known = lake.read("asm_days", hours.first, hours.last, hidden=True, simulated=False)
-    real_days = set(known.loc[known["unit"].isin([plant.unit_code, ALL_UNITS]), "day"])
+    known = read_call_records(lake, plant, hours.first, hours.last).known
+    real_days = set(known.loc[~known["simulated"], "day"])
     prices = lake.read("dam_prices", hours.first, hours.last, zone=plant.price_zone)
     level = hours.by_clock(hours.mean(prices, "price_eur_mwh")).mean(axis=1)
     accepted_mw, price = asm_calls(plant, hours, np.nan_to_num(level, nan=PAPER_DAM_LEVEL_EUR_MWH)[hours.day])

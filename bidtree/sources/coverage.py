@@ -12,10 +12,10 @@ from bidtree.sources.plausible import IMPLAUSIBLE
 from bidtree.store.frames import to_frame
 from bidtree.store.lake import Lake, cursor
 from bidtree.store.schema import Table
-from bidtree.store.sql import visible_rows
+from bidtree.store.sql import unmerged_rows
 from bidtree.store.tables import TABLES
 
-_BY_UNIT = ("asm_accepted", "asm_accepted_down", "asm_fees")  # hundreds of units, shown together
+_BY_UNIT = ("asm_accepted", "asm_accepted_down", "asm_fees", "asm_units")  # hundreds of units, shown together
 _SPARSE = (*_BY_UNIT, "asm_zonal_results", "carbon_prices", "declared_state")  # a day without a row is no gap
 _LARGEST_PLANT_MW = 5000.0
 _CHANGE_DAY = "month(day) = {} AND day(day) >= 25 AND dayofweek(day) = 0"
@@ -34,7 +34,7 @@ def coverage(
     first, last = first or date.min, last or date.max
     tables = [table for table in TABLES.values() if table.kind == "input"]
     stored = {table.name: lake.months_scan(table.name, first, last) for table in tables}
-    days = " UNION ALL ".join(_days(table, visible_rows(table, stored)) for table in tables)
+    days = " UNION ALL ".join(_days(table, unmerged_rows(table, stored)) for table in tables)
     query = f"""
         SELECT "table", series, min(day) AS first_day, max(day) AS last_day, count(*) AS days,
             (sum(skipped) + count_if(is_partial))::BIGINT AS gaps,
@@ -54,9 +54,10 @@ def _days(table: Table, rows: str) -> str:
     """A row for each series and day."""
     names = {column.name for column in table.columns}
     series = [name for name in table.series if not (name == "unit" and table.name in _BY_UNIT)]
+    series += ["nullif(market, 'ASM')"] if table.name == "asm_days" else []  # a gap in either market matters
     is_sparse = table.name in _SPARSE
     is_partial = f"sum(minutes) < {_DAY_MINUTES}" if "minutes" in names and not is_sparse else "false"
-    in_italy = f"zone IN {(*ZONES, 'PUN', 'ITALY')}" if "zone" in names else "true"
+    in_italy = f"zone IN {(*ZONES, 'PUN', 'ITALY')}" if "zone" in table.series else "true"
     sized = f"""SELECT r.*, coalesce(pv, {_LARGEST_PLANT_MW}) AS pv_size_mw,
         coalesce(heat, {_LARGEST_PLANT_MW}) AS heat_size_mw FROM ({rows}) AS r LEFT JOIN sizes USING (plant)"""
     return f"""

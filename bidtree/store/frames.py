@@ -1,6 +1,7 @@
 """Converts between pandas and a table's declared types. In pandas, days are `date` objects and times are in UTC."""
 
 from datetime import date
+from typing import Any
 
 import pandas as pd
 import pyarrow as pa
@@ -24,11 +25,17 @@ def arrow_schema(table: Table) -> pa.Schema:
     return pa.schema([(column.name, _ARROW_TYPES[column.type]) for column in table.columns])
 
 
+def with_defaults(table: Table, frame: pd.DataFrame) -> pd.DataFrame:
+    absent: dict[str, Any] = {c.name: c.default(frame) for c in table.columns if c.default and c.name not in frame}
+    return frame.assign(**absent) if absent else frame
+
+
 def to_arrow(table: Table, frame: pd.DataFrame, **keys: object) -> pa.Table:
     """Refuses columns that are not the table's, and a null where none may be. `keys` hold for every row."""
     schema = arrow_schema(table)
     if frame.empty:
         return schema.empty_table()
+    frame = with_defaults(table, frame)
     if unmatched := {*frame.columns, *keys} ^ set(schema.names):
         raise ValueError(f"{table.name}: columns missing or undeclared: {sorted(unmatched)}")
     arrays = []

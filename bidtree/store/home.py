@@ -14,7 +14,7 @@ from bidtree.store.versions import mark_unpublished, version_in_force
 from bidtree.store.warehouse import refresh_warehouse
 from bidtree.util.files import read_json, write_bytes, write_json
 
-FORMAT = 4
+FORMAT = 5
 HOME_VARIABLE = "BIDTREE_HOME"
 PAPER_PLANTS = ("ccgt", "chp", "vpp")
 EXAMPLES = ("template", "battery", "solar", *PAPER_PLANTS)

@@ -179,4 +179,4 @@ def _needed(table: Table) -> list[str]:
 
 def _order(table: Table) -> list[str]:
     times = [column.name for column in table.columns if column.name == "start_utc"]
-    return [*table.series, "day", *table.variant, *times]
+    return [*table.series, "day", *([*times, *table.variant] if table.merge else [*table.variant, *times])]

@@ -1,7 +1,10 @@
 """How a table is declared. One declaration gives its files, its view, its comments, its check and its docs."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Literal
+
+import pandas as pd
 
 ColumnType = Literal["VARCHAR", "INTEGER", "DOUBLE", "BOOLEAN", "DATE", "TIMESTAMP"]
 
@@ -12,6 +15,7 @@ class Column:
     type: ColumnType
     comment: str  # with the unit
     nullable: bool = False
+    default: Callable[[pd.DataFrame], object] | None = None  # from the other columns, for rows older than this one
 
 
 @dataclass(frozen=True)
@@ -31,6 +35,7 @@ class Table:
     variant: tuple[str, ...] = ("simulated",)  # the forms of one series' day that are kept side by side
     prefer: str = "simulated"  # SQL order among those forms; the view shows the first
     select: str | None = None  # replaces that rule; `{name}` stands for all stored rows of a table
+    merge: str | None = None  # SQL that makes one row of several markets' visible `{rows}`
 
 
 @dataclass(frozen=True)

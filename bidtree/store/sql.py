@@ -22,6 +22,11 @@ def scan(folder: Path, patterns: Sequence[str]) -> str:
 
 def visible_rows(table: Table, stored: Mapping[str, str]) -> str:
     """The rows that count, given a table expression for each table's stored rows."""
+    rows = unmerged_rows(table, stored)
+    return table.merge.format(rows=rows) if table.merge else rows
+
+
+def unmerged_rows(table: Table, stored: Mapping[str, str]) -> str:
     if table.select:
         return table.select.format_map(stored)
     everything = f"SELECT * FROM {stored[table.name]}"

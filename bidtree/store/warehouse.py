@@ -13,7 +13,7 @@ from bidtree.market.calendar import now_utc
 from bidtree.store.frames import arrow_schema
 from bidtree.store.lake import Lake, write_parquet
 from bidtree.store.schema import View
-from bidtree.store.sql import literal, scan, visible_rows
+from bidtree.store.sql import literal, scan, unmerged_rows, visible_rows
 from bidtree.store.tables import TABLES
 from bidtree.store.views import VIEWS
 from bidtree.util.files import replacing, write_bytes
@@ -25,6 +25,10 @@ def relations(lake: Lake) -> Iterator[View]:
     stored = {name: scan(lake.root, [lake.pattern(table)]) for name, table in TABLES.items()}
     for name, table in TABLES.items():
         yield View(name, table.comment, table.columns, visible_rows(table, stored))
+        if table.merge:
+            yield View(
+                f"{name}_by_market", f"{name}, with MSD and MB apart", table.columns, unmerged_rows(table, stored)
+            )
         if table.kind == "plan":
             comment = f"Every version of {name}, also those not in force"
             yield View(f"{name}_versions", comment, table.columns, f"SELECT * FROM {stored[name]}")

@@ -11,10 +11,10 @@ from bidtree.market.calendar import ONE_DAY, step_count
 from bidtree.plant.plant_file import Plant
 from bidtree.plant.settings import ForecastSettings, FuelSettings, Risk
 from bidtree.scenarios.build import build_matrices, build_tree
+from bidtree.store.call_records import read_call_records
 from bidtree.store.frames import Frames
 from bidtree.store.home import PAPER_PLANTS, Home
 from bidtree.store.lake import Lake
-from bidtree.store.tables.market import ALL_UNITS
 from bidtree.study import paper
 from bidtree.study.paper_cases import delivering_in_full
 
@@ -88,7 +88,7 @@ def _candidates(lake: Lake, plants: list[Plant]) -> list[date]:
     """The newest days of 24 hours that every input reaches; failing that, a day on which to say what is missing."""
     reached = []
     for plant in plants:
-        calls = _days(lake, "asm_days", unit=plant.unit_code) | _days(lake, "asm_days", unit=ALL_UNITS)
+        calls = set(read_call_records(lake, plant, date.min, date.max).days["day"])
         prices = _days(lake, "dam_prices", zone=plant.price_zone)
         reached += [{day + ONE_DAY for day in days} for days in (prices, calls)]
         for name, needed in (("heat_demand", plant.heat), ("pv_forecast", plant.pv)):

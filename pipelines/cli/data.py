@@ -43,7 +43,8 @@ def ingest(paths: tuple[Path, ...], name: str | None) -> None:
     from bidtree.sources.ingest import ingest as run
     from pipelines.cli.printing import echo_outcomes
 
-    echo_outcomes(run(current_home(), paths, plant=name, progress=say))
+    home = current_home()
+    echo_outcomes(run(home, paths, plant=name, progress=say), home)
 
 
 @click.command()
@@ -59,7 +60,7 @@ def fetch(first: date, last: date) -> None:
     if not services:
         raise click.ClickException("no credentials are set; docs/apis.md names the environment variables")
     home = current_home()
-    echo_outcomes([outcome for service in services for outcome in service.fetch(home, first, last, progress=say)])
+    echo_outcomes([outcome for service in services for outcome in service.fetch(home, first, last, progress=say)], home)
 
 
 @click.command()

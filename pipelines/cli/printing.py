@@ -1,20 +1,24 @@
 """Results as a person reads them in a terminal."""
 
 from collections.abc import Sequence
-from datetime import date
+from datetime import date, timedelta
 
 import click
 import pandas as pd
 
 from bidtree.bids.day_bid import stored_bid
+from bidtree.features.chosen_calls import UNDER_COUNTED
 from bidtree.features.fuel import NO_CARBON_PRICE, plan_carbon_warning
 from bidtree.market.calendar import TIMEZONE
 from bidtree.problem.plan import CUT_SHORT
 from bidtree.report.backtest import idle_columns
+from bidtree.settle.actuals import PARTLY_KNOWN
 from bidtree.settle.backtest import backtest_rows, settled_rows
 from bidtree.settle.settlement import NO_IMBALANCE_PRICE
 from bidtree.solve.gaps import shown_gap_eur
 from bidtree.sources.ingest import Outcome
+from bidtree.store.absent_units import absence_warning
+from bidtree.store.call_records import read_call_records
 from bidtree.store.home import Home
 from bidtree.store.versions import PlanVersion, versions
 
@@ -26,7 +30,7 @@ def echo_table(frame: pd.DataFrame) -> None:
     click.echo(frame.to_string(index=False, float_format="{:,.2f}".format, na_rep="-"))
 
 
-def echo_outcomes(outcomes: Sequence[Outcome]) -> None:
+def echo_outcomes(outcomes: Sequence[Outcome], home: Home | None = None) -> None:
     """Fails, after listing everything, if a file was refused."""
     for outcome in outcomes:
         if outcome.error:
@@ -37,8 +41,20 @@ def echo_outcomes(outcomes: Sequence[Outcome]) -> None:
             click.echo(f"{outcome.file}: {outcome.kind}: {stored or 'no rows'}{label}")
         for note in outcome.notes:
             click.echo(f"  {note}")
+    if home:
+        _echo_absent_units(home, outcomes)
     if refused := sum(outcome.error is not None for outcome in outcomes):
         raise click.ClickException(f"{refused} of {len(outcomes)} files refused")
+
+
+def _echo_absent_units(home: Home, outcomes: Sequence[Outcome]) -> None:
+    """For scheduled plants only, since the examples' codes are nobody's."""
+    days = sorted(day for each in outcomes if "asm_units" in each.rows and not each.simulated for day in each.days)
+    for plant in home.plants()[0] if days else []:
+        if plant.market.asm and plant.operation.nightly:
+            records = read_call_records(home.lake, plant, days[0] - timedelta(days=60), days[-1])
+            if set(records.absent_days) & set(days):
+                click.echo(f"Warning: {plant.name}: {absence_warning(home.lake, plant, records)}")
 
 
 def echo_plan(home: Home, version: PlanVersion) -> None:
@@ -60,6 +76,9 @@ def echo_plan(home: Home, version: PlanVersion) -> None:
         click.echo(f"Hindsight: {summary['hindsight_reason']}")
     if warning := plan_carbon_warning(version):
         click.echo(f"Warning: {warning}")
+    for note in version.table("plan_inputs")["note"].dropna():
+        if UNDER_COUNTED in note and not summary["degraded"]:
+            click.echo(f"Warning: {note}")
     if (latest := versions(home.lake, name, day)[-1]) != version:
         click.echo(
             f"The gate has closed, so version {version.number} stays in force; this run is version {latest.number}."
@@ -120,5 +139,7 @@ def echo_backtest(home: Home, name: str, first: date, last: date) -> None:
         click.echo(f"Warning: {NO_CARBON_PRICE}")
     if rows["note"].str.contains(NO_IMBALANCE_PRICE, regex=False).any():
         click.echo(f"Note: on some days {NO_IMBALANCE_PRICE}")
+    if partly := rows.loc[rows["note"].str.contains(PARTLY_KNOWN, regex=False, na=False), "day"].nunique():
+        click.echo(f"Warning: on {partly} of the days only one of MSD and MB is stored, so {UNDER_COUNTED}.")
     if plant.market.asm:
         click.echo("Past acceptances depended on the plant's own past offers: other offers would have had other calls.")

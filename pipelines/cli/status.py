@@ -5,7 +5,7 @@ from datetime import date
 import click
 
 from bidtree.errors import InputError
-from bidtree.features.readiness import carbon_caution, missing_inputs
+from bidtree.features.readiness import call_cautions, carbon_caution, missing_inputs
 from bidtree.market.calendar import ONE_DAY, day_of, now_utc
 from bidtree.plant.plant_file import Plant
 from bidtree.settle.freshness import plan_changes
@@ -40,7 +40,7 @@ def _echo_plant(home: Home, plant: Plant, day: date) -> None:
     click.echo(f"\n{plant.name}{unscheduled}: {'cannot be planned yet' if missing else 'can be planned'} for {day}")
     for need in missing:
         click.echo(f"  - {need}")
-    if caution := carbon_caution(home.lake, plant, day):
+    for caution in filter(None, [carbon_caution(home.lake, plant, day), *call_cautions(home.lake, plant, day)]):
         click.echo(f"  Warning: {caution}")
     if version := version_in_force(home.lake, plant.name, day):
         click.echo(f"  Standing plan, version {version.number}: {version.headline()}")

@@ -12,7 +12,7 @@ def plant(home):
     return stock(home, without=["asm"])
 
 
-def test_a_day_without_a_file_is_unknown_and_a_file_without_the_unit_is_no_call(home, plant):
+def test_a_day_without_a_file_is_unknown_and_one_without_calls_is_known(home, plant):
     put_calls(home.lake, plant, ago(20), ago(16), 50.0, origin="gme")
     put_calls(home.lake, plant, ago(12), ago(8), 0.0, origin="gme")
     frames, _ = run_stages(home.lake, plant)

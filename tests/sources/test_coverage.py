@@ -39,4 +39,5 @@ def test_a_day_without_calls_is_no_gap(home):
     assert coverage(home.lake)[["table", "days", "gaps"]].to_numpy().tolist() == [
         ["asm_accepted", 2, 0],
         ["asm_days", 3, 0],
+        ["asm_units", 3, 0],
     ]

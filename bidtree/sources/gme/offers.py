@@ -1,8 +1,10 @@
 """GME's public offers, streamed. Memory follows the units and periods accepted, not the size of the file."""
 
 import math
+import re
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from datetime import date
 from functools import lru_cache
 
@@ -12,34 +14,57 @@ from bidtree.sources.parsers.numbers import parse_index, parse_minutes, parse_nu
 from bidtree.sources.parsers.periods import Slot, check_slot
 from bidtree.sources.parsers.xml_stream import Element
 from bidtree.sources.reading import Block, Reading, known_day
-from bidtree.store.tables.market import ALL_UNITS
+from bidtree.store.tables.calls import ALL_UNITS, MB, MSD
 
 RECORD = "OfferteOperatori"
-_SORTING_FIELDS = ("STATUS_CD", "MARKET_CD", "BID_OFFER_DATE_DT")
-_PRICE_FIELDS = ("AWARDED_PRICE_NO", "ADJ_ENERGY_PRICE_NO", "ENERGY_PRICE_NO")  # the MSD pays as bid
+_SORTING_FIELDS = ("STATUS_CD", "MARKET_CD", "BID_OFFER_DATE_DT", "UNIT_REFERENCE_NO")
+_PRICE_FIELDS = ("AWARDED_PRICE_NO", "ADJ_ENERGY_PRICE_NO", "ENERGY_PRICE_NO")  # the ASM pays as bid
 _TIME_FIELDS = ("PERIOD", "GRANULARITY", "INTERVAL_NO", "QUARTER_NO")
-_ACCEPTED_FIELDS = ("PURPOSE_CD", "UNIT_REFERENCE_NO", "SCOPE", "AWARDED_QUANTITY_NO", *_PRICE_FIELDS, *_TIME_FIELDS)
+_TYPE_FIELDS = ("BATYPE", "BAType", "BA_TYPE")
+_ACCEPTED_FIELDS = ("PURPOSE_CD", "SCOPE", "AWARDED_QUANTITY_NO", *_PRICE_FIELDS, *_TIME_FIELDS, *_TYPE_FIELDS)
+_STANDING = ("", "NREV", "NOREV")
+_UNDONE = {"REV": "revoked", "NETT": "netted", "NETTING": "netted"}  # no energy is delivered for these
+_NO_FEE = "fees with nothing awarded"
 _ENERGY_SCOPES = frozenset(["", "GR1", "GR2", "GR3", "GR4", "AS", "RS"])
 _FEES = {"ACC": "start-up", "AC": "start-up", "CA": "configuration"}
 _TABLES = {"OFF": "asm_accepted", "BID": "asm_accepted_down"}
-_ORIGIN = {"origin": "gme"}
 
 Fields = Mapping[str, str | None]
 Sums = dict[tuple[int, int], list[float]]  # MW and EUR/h, by the minutes and the number of a period
 
 
 class _Accepted:
-    """The running sums of a file's accepted MSD offers."""
+    """The running sums of a file's accepted offers on one market, and the units that offered."""
 
-    def __init__(self) -> None:
+    def __init__(self, market: str) -> None:
+        self.market = market
+        self.units: dict[tuple[str | None, str | None], tuple[str | None, str | None]] = {}  # by day and unit
+        self.placed: set[tuple[str | None, str | None]] = set()
+        self.left_out: Counter[str] = Counter()
         self.energy: dict[tuple[str, date], dict[str, Sums]] = defaultdict(lambda: defaultdict(dict))
         self.fees: dict[date, dict[tuple[str, str, int, int], float]] = defaultdict(lambda: defaultdict(float))
 
+    def list_unit(self, fields: Fields, record: Element) -> None:
+        key = fields.get("BID_OFFER_DATE_DT"), fields.get("UNIT_REFERENCE_NO")
+        if key in self.placed:
+            return
+        self.units[key] = record.findtext("ZONE_CD"), record.findtext("GRID_SUPPLY_POINT_NO")
+        if fields.get("STATUS_CD") != "REP":  # a superseded offer may lack the zone
+            self.placed.add(key)
+
     def add(self, fields: Fields) -> None:
         get = fields.get
+        if (kind := _code(next(filter(None, map(get, _TYPE_FIELDS)), None))) not in _STANDING:
+            if kind not in _UNDONE or self.market != MB:
+                raise ValueError(f"BATYPE {kind[:60]!r} is unknown on the {self.market}, so it may be a call or not")
+            self.left_out[_UNDONE[kind]] += 1
+            return
         scope = _code(get("SCOPE"))
         if scope not in _ENERGY_SCOPES and scope not in _FEES:
             raise ValueError(f"SCOPE {scope!r} is unknown, so it may be energy or a fee")
+        if scope in _FEES and not _is_fee_awarded(fields):
+            self.left_out[_NO_FEE] += 1
+            return
         quantity = 1.0 if scope in _FEES else _number(fields, "AWARDED_QUANTITY_NO")
         if quantity == 0:
             return
@@ -59,51 +84,82 @@ class _Accepted:
         sums[1] += quantity * to_mw * price
 
     def blocks(self, day: date) -> list[Block]:
-        blocks = []
+        key, blocks = {"origin": "gme", "market": self.market}, []
         for table in _TABLES.values():
-            units = self.energy[table, day].items()
-            rows = [(unit, *row) for unit, sums in units for row in _on_one_grid(sums)]
-            blocks.append(_block(table, day, ("unit", "minutes", "period", "accepted_mw", "price_eur_mwh"), rows))
-        fees = [(*key, amount) for key, amount in self.fees[day].items()]
-        blocks.append(_block("asm_fees", day, ("unit", "fee", "minutes", "period", "amount_eur"), fees))
-        return [*blocks, known_day(day, ALL_UNITS, "gme")]
+            rows = [(unit, *row) for unit, sums in self.energy[table, day].items() for row in _on_one_grid(sums)]
+            blocks.append(_block(table, day, key, ("unit", "minutes", "period", "accepted_mw", "price_eur_mwh"), rows))
+        fees = [(*fee, amount) for fee, amount in self.fees[day].items()]
+        blocks.append(_block("asm_fees", day, key, ("unit", "fee", "minutes", "period", "amount_eur"), fees))
+        units = {
+            _code(unit): (_code(unit), _code(zone) or None, _code(point) or None)
+            for (text, unit), (zone, point) in self.units.items()
+            if text and _code(unit) and _day(text) == day
+        }
+        blocks.append(_block("asm_units", day, {"market": self.market}, ("unit", "zone", "grid_point"), units.values()))
+        known = known_day(day, ALL_UNITS, "gme")
+        return [*blocks, replace(known, key={**known.key, **key}, columns={**known.columns, "lists_units": [True]})]
 
 
 def read_offers(records: Iterable[Element]) -> Reading:
-    accepted = _Accepted()
+    markets = {market: _Accepted(market) for market in (MSD, MB)}
     counts: Counter[tuple[str, str | None]] = Counter()
     for record in records:
         fields = {field.tag: field.text for field in record.iterchildren(*_SORTING_FIELDS)}
-        market = _code(fields.get("MARKET_CD"))
-        counts[market, fields.get("BID_OFFER_DATE_DT")] += 1
+        code = _code(fields.get("MARKET_CD"))
+        counts[code, fields.get("BID_OFFER_DATE_DT")] += 1
         try:
-            if market == "MSD" and _code(fields.get("STATUS_CD")) == "ACC":
+            if not code:
+                raise ValueError("MARKET_CD is missing")
+            if not (accepted := markets.get(_market(code))):
+                continue
+            accepted.list_unit(fields, record)
+            if (status := _code(fields.get("STATUS_CD"))) == "ACC":
                 fields.update([(field.tag, field.text) for field in record.iterchildren(*_ACCEPTED_FIELDS)])
                 accepted.add(fields)
-            elif not market or (market == "MSD" and "STATUS_CD" not in fields and _is_awarded(record)):
-                raise ValueError(f"{'STATUS_CD' if market else 'MARKET_CD'} is missing")
+            elif not status and _is_awarded(record):
+                raise ValueError("STATUS_CD is missing")
         except ValueError as error:
             raise InputError(f"offer {counts.total():,}: {error}") from None
-    return _reading(accepted, counts)
+    return _reading(markets, counts)
 
 
-def _reading(accepted: _Accepted, counts: Mapping[tuple[str, str | None], int]) -> Reading:
-    markets: Counter[str] = Counter()
-    for (market, _), count in counts.items():
-        markets[market] += count
-    try:
-        days = sorted({_day(text) for market, text in counts if market == "MSD" and text})
-    except ValueError as error:
-        raise InputError(str(error)) from None
-    if "MSD" in markets and not days:
-        raise InputError("has no BID_OFFER_DATE_DT, so its day is unknown")
+def _reading(markets: Mapping[str, _Accepted], counts: Mapping[tuple[str, str | None], int]) -> Reading:
+    by_code: Counter[str] = Counter()
+    for (code, _), count in counts.items():
+        by_code[code] += count
     notes = [
-        f"{count:,} {market} offers were read and none stored: only MSD offers count as ASM calls"
-        for market, count in markets.items()
-        if market != "MSD"
+        f"{count:,} {code} offers were read and none stored: only MSD and MB offers count as ASM calls"
+        for code, count in by_code.items()
+        if _market(code) not in markets
     ]
-    blocks = [block for day in days for block in accepted.blocks(day)]
-    return Reading(f"GME public offers ({', '.join(sorted(markets))})", blocks, notes)
+    blocks = []
+    for market, accepted in markets.items():
+        codes = [code for code in by_code if _market(code) == market]
+        try:
+            days = sorted({_day(text) for code, text in counts if code in codes and text})
+        except ValueError as error:
+            raise InputError(str(error)) from None
+        if codes and not days:
+            raise InputError("has no BID_OFFER_DATE_DT, so its day is unknown")
+        if codes and market not in codes:
+            notes.append(
+                f"its {', '.join(sorted(codes))} offers are taken as the day's whole {market}, in place of any other"
+            )
+        notes += [f"accepted {market} offers left out as {why}: {n:,}" for why, n in accepted.left_out.items()]
+        blocks += [block for day in days for block in accepted.blocks(day)]
+    return Reading(f"GME public offers ({', '.join(sorted(by_code))})", blocks, notes)
+
+
+@lru_cache(maxsize=64)
+def _market(code: str) -> str:
+    """The balancing market's sessions have had codes of their own."""
+    return MB if re.fullmatch("MB[1-6H]?", code) else code
+
+
+def _is_fee_awarded(fields: Fields) -> bool:
+    """The offered price stands in for the awarded one only where a quantity was awarded."""
+    awarded = [_number(fields, name) for name in ("AWARDED_QUANTITY_NO", "AWARDED_PRICE_NO") if fields.get(name)]
+    return bool(awarded) and all(awarded)
 
 
 def _is_awarded(record: Element) -> bool:
@@ -142,6 +198,8 @@ def _slot(
     """With the factor that turns a quantity into MW: beside PERIOD it is MW already, beside INTERVAL_NO it is MWh."""
     if period and not granularity:
         raise ValueError("PERIOD comes without GRANULARITY, so its length is unknown")
+    if quarter and not period and _code(quarter).lstrip("0") not in ("1", "2", "3", "4"):
+        raise ValueError(f"QUARTER_NO {quarter[:60]!r} is not a quarter of an hour, from 1 to 4")
     try:
         if period:
             minutes, number, to_mw = parse_minutes(_code(granularity)), parse_index(_code(period)), 1
@@ -171,5 +229,5 @@ def _on_one_grid(sums: Sums) -> list[tuple[int, int, float, float]]:
     return [(grid, period, mw, eur_h / mw) for period, (mw, eur_h) in totals.items()]
 
 
-def _block(table: str, day: date, names: tuple[str, ...], rows: Iterable[tuple[object, ...]]) -> Block:
-    return Block(table, day, _ORIGIN, dict(zip(names, zip(*rows, strict=True), strict=False)))
+def _block(table: str, day: date, key: Fields, names: tuple[str, ...], rows: Iterable[tuple[object, ...]]) -> Block:
+    return Block(table, day, key, dict(zip(names, zip(*rows, strict=True), strict=False)))

@@ -3,20 +3,7 @@
 from bidtree.market.rules import QUARTER_HOURS_FROM
 from bidtree.store.schema import DAY, PERIOD, PROVENANCE, Column, Table
 
-ALL_UNITS = "*"
-
 _ZONE = Column("zone", "VARCHAR", "GME's zone code, such as NORD")
-_UNIT = Column("unit", "VARCHAR", "GME's unit code")
-_ORIGIN = Column("origin", "VARCHAR", "gme (public offers) or own (the plant's records)")
-_ACCEPTED = (
-    _UNIT,
-    DAY,
-    *PERIOD,
-    Column("accepted_mw", "DOUBLE", "Mean accepted power, MW"),
-    Column("price_eur_mwh", "DOUBLE", "Mean price weighted by energy, EUR/MWh"),
-    _ORIGIN,
-    *PROVENANCE,
-)
 _AS_PUBLISHED = "as published: MWh by GME's guide, though quarter-hour values may be MW"
 
 TABLES = (
@@ -51,53 +38,6 @@ TABLES = (
             Column("known_utc", "TIMESTAMP", "When the auction ended or, if no time is given, the day, UTC"),
             *PROVENANCE,
         ),
-    ),
-    Table(
-        "asm_days",
-        "input",
-        "Days whose ASM acceptances are known. On any other day, no row in asm_accepted means unknown, not no call",
-        (
-            Column("unit", "VARCHAR", f"GME's unit code, or {ALL_UNITS} for a file that covers every unit"),
-            DAY,
-            _ORIGIN,
-            Column("known_until_utc", "TIMESTAMP", "End of the last period that the file covers, UTC"),
-            *PROVENANCE,
-        ),
-        series=("unit", "origin"),
-    ),
-    Table(
-        "asm_accepted",
-        "input",
-        "Upward energy accepted on the ASM (MSD). Real rows hide simulated ones, and a plant's own hide GME's",
-        _ACCEPTED,
-        series=("unit", "origin"),
-        select=f"""
-            SELECT * FROM {{asm_accepted}} AS r WHERE NOT EXISTS (
-                SELECT 1 FROM {{asm_days}} AS d
-                WHERE d.day = r.day AND d.unit IN (r.unit, '{ALL_UNITS}') AND r.start_utc < d.known_until_utc
-                  AND (d.simulated, d.origin <> 'own') < (r.simulated, r.origin <> 'own'))""",
-    ),
-    Table(
-        "asm_accepted_down",
-        "input",
-        "Downward energy accepted on the ASM (MSD), which the unit buys back, from GME's public offers",
-        _ACCEPTED,
-        series=("unit", "origin"),
-    ),
-    Table(
-        "asm_fees",
-        "input",
-        "Fees accepted on the ASM (MSD), from GME's public offers. They are paid by the event and are not energy",
-        (
-            _UNIT,
-            DAY,
-            *PERIOD,
-            Column("fee", "VARCHAR", "start-up, or configuration for a change of the plant's configuration"),
-            Column("amount_eur", "DOUBLE", "Fee, EUR"),
-            _ORIGIN,
-            *PROVENANCE,
-        ),
-        series=("unit", "origin"),
     ),
     Table(
         "asm_zonal_results",
