@@ -40,7 +40,7 @@ class CallRecords:
         calls, known = self.calls, self.known
         pairs = calls.reset_index().merge(known[["day", "rank", "known_until_utc"]], on="day", suffixes=("", "_other"))
         hidden = (pairs["rank_other"] < pairs["rank"]) & (pairs["start_utc"] < pairs["known_until_utc"])
-        return calls.drop(index=pairs.loc[hidden, "index"])
+        return calls[~calls.index.isin(pairs["index"][hidden])]
 
 
 def read_call_records(lake: Lake, plant: Plant, first: date, last: date, bid_for: date | None = None) -> CallRecords:
@@ -54,7 +54,8 @@ def read_call_records(lake: Lake, plant: Plant, first: date, last: date, bid_for
         if bid_for is None:
             return rows
         delay_days = np.where(rows["market"] == MB, MB_OFFERS_DELAY_DAYS, PUBLIC_OFFERS_DELAY_DAYS)
-        return rows[is_own | (ordinal + delay_days < bid_for.toordinal())]
+        published: pd.DataFrame = rows[is_own | (ordinal + delay_days < bid_for.toordinal())]
+        return published
 
     def under_each_code(name: str) -> pd.DataFrame:
         found = [lake.read(name, first, last, hidden=True, unit=code) for code in plant.unit_codes]
