@@ -8,10 +8,11 @@ from bidtree.errors import InputError
 from bidtree.sources.gme.prices import DAY_NAMES, check_market, gme_slots, zone_in
 from bidtree.sources.parsers.periods import SeriesDay, series_days
 from bidtree.sources.parsers.records import Records, plain
+from bidtree.sources.parsers.zones import ZONE_CODES
 from bidtree.sources.reading import Block, Reading
 
 _UP, _DOWN, _MEAN = "(?=.*(vend|sell|sold|sale))", "(?=.*(acquist|purchas))", "(?=.*(medio|average|mean))"
-_VOLUME = "(?!.*(prezz|price|eur))(?=.*(volum|mwh|quantit|vendut|acquistat))"
+_VOLUME = "(?!.*(prezz|price|eur))(?=.*(volum|mw|quantit|vendut|acquistat))"
 _MEASURES = {  # by their words, since the three forms spell and order them differently
     "up_mwh": re.compile(_UP + _VOLUME),
     "down_mwh": re.compile(_DOWN + _VOLUME),
@@ -20,6 +21,8 @@ _MEASURES = {  # by their words, since the three forms spell and order them diff
     "down_mean_eur_mwh": re.compile(_DOWN + _MEAN),
     "down_min_eur_mwh": re.compile(_DOWN + "(?=.*min)"),
 }
+_POWERS = {"up_mwh": "up_mw", "down_mwh": "down_mw"}
+_TOTAL = re.compile("TOT|ITALIA$|ITALY$|NAT$")
 
 
 def _measure(name: str) -> str | None:
@@ -39,20 +42,58 @@ def read_results(records: Records) -> Reading:
     if (zone_column := records.find("zone", "zona")) is not None:
         phase = "ex-ante" if records.has("period", "periodo") else "ex-post"  # the API's only sign of it
         days = series_days(records, [zone.upper() for zone in records.texts(zone_column)], slots)
-        return Reading("GME zonal MSD results", _blocks(records, days, phase, measured))
-    phase = "ex-post" if "expost" in plain(records.sheet.name) else "ex-ante"
+        parts = [([day for day in days if not _TOTAL.match(day.series)], measured)]
+        totals = sorted({day.series for day in days if _TOTAL.match(day.series)})
+    else:
+        phase = "ex-post" if "expost" in plain(records.sheet.name) else "ex-ante"
+        by_zone, totals = _columns_by_zone(records, measured)
+        parts = [(series_days(records, [zone] * len(slots), slots), columns) for zone, columns in by_zone.items()]
+    notes = [f"totals are left out, since the zones add up to them: {', '.join(totals)}"] if totals else []
+    unstated = [column for column, measure in measured.items() if measure in _POWERS and not _unit(records, column)]
+    if unstated and any(slot.minutes < 60 for slot in slots):
+        notes.append("volumes of periods under an hour are taken as MW, though GME's guide says MWh")
+    blocks = [block for days, columns in parts for block in _blocks(records, days, phase, columns)]
+    return Reading("GME zonal MSD results", blocks, notes)
+
+
+def _columns_by_zone(records: Records, measured: Mapping[int, str]) -> tuple[dict[str, dict[int, str]], list[str]]:
+    """With the names of the totals: beside the zones' fields, those that name no zone, however they are spelt."""
+    names = {column: str(records.header[column]) for column in measured}
+    zones = {column: _zone_of(name) for column, name in names.items()}
+    if not any(zones.values()):
+        return {zone_in(records.sheet.name): dict(measured)}, []
     by_zone: dict[str, dict[int, str]] = defaultdict(dict)
-    for column, measure in measured.items():
-        prefix, underscore, _ = str(records.header[column]).partition("_")
-        by_zone[prefix.upper() if underscore else zone_in(records.sheet.name)][column] = measure
-    blocks = []
-    for zone, columns in by_zone.items():
-        blocks += _blocks(records, series_days(records, [zone] * len(slots), slots), phase, columns)
-    return Reading("GME zonal MSD results", blocks)
+    for column, zone in zones.items():
+        if zone:
+            by_zone[zone][column] = measured[column]
+    return by_zone, [names[column] for column, zone in zones.items() if not zone]
+
+
+def _zone_of(name: str) -> str | None:
+    prefix, underscore, _ = name.upper().partition("_")
+    is_code = re.fullmatch("[A-Z]{3,4}", prefix) or plain(prefix) in ZONE_CODES
+    return prefix if underscore and is_code and not _TOTAL.match(prefix) else None
+
+
+def _unit(records: Records, column: int) -> str | None:
+    found = re.search("mwh?", records.names[column])
+    return found and found[0]
 
 
 def _blocks(records: Records, days: Sequence[SeriesDay], phase: str, columns: Mapping[int, str]) -> list[Block]:
-    values: dict[str, Sequence[object]] = {measure: [None] * len(records) for measure in _MEASURES}
+    published: dict[str, Sequence[float | None]] = {measure: [None] * len(records) for measure in _MEASURES}
     usual_mark = None if records.has("flowdate") else ","
-    values |= {measure: records.numbers(column, usual_mark) for column, measure in columns.items()}
-    return [day.block("asm_zonal_results", {"zone": day.series, "phase": phase}, values) for day in days]
+    published |= {measure: records.numbers(column, usual_mark) for column, measure in columns.items()}
+    in_mwh = {measure for column, measure in columns.items() if _unit(records, column) == "mwh"}
+    values = {}
+    for minutes in {day.minutes for day in days}:
+        values[minutes] = dict(published)
+        for energy, power in _POWERS.items():
+            power_mw = _scaled(published[energy], 60 / minutes if energy in in_mwh else 1)
+            # Half-hours are stored as two quarter-hours.
+            values[minutes] |= {power: power_mw, energy: _scaled(power_mw, 1 if minutes == 60 else 0.25)}
+    return [day.block("asm_zonal_results", {"zone": day.series, "phase": phase}, values[day.minutes]) for day in days]
+
+
+def _scaled(values: Sequence[float | None], factor: float) -> list[float | None]:
+    return [None if value is None else value * factor for value in values]

@@ -4,7 +4,7 @@ from bidtree.market.rules import QUARTER_HOURS_FROM
 from bidtree.store.schema import DAY, PERIOD, PROVENANCE, Column, Table
 
 _ZONE = Column("zone", "VARCHAR", "GME's zone code, such as NORD")
-_AS_PUBLISHED = "as published: MWh by GME's guide, though quarter-hour values may be MW"
+_UNCONVERTED = "Null in rows from before format 5, whose quarter-hour volumes are MW until they are ingested again"
 
 TABLES = (
     Table(
@@ -48,13 +48,15 @@ TABLES = (
             Column("phase", "VARCHAR", "ex-ante or ex-post"),
             DAY,
             *PERIOD,
-            Column("up_mwh", "DOUBLE", f"Volume sold to Terna, {_AS_PUBLISHED}", nullable=True),
-            Column("down_mwh", "DOUBLE", f"Volume bought from Terna, {_AS_PUBLISHED}", nullable=True),
+            Column("up_mwh", "DOUBLE", "Volume sold to Terna, MWh", nullable=True),
+            Column("down_mwh", "DOUBLE", "Volume bought from Terna, MWh", nullable=True),
             Column("up_mean_eur_mwh", "DOUBLE", "Mean selling price, EUR/MWh", nullable=True),
             Column("up_max_eur_mwh", "DOUBLE", "Highest selling price, EUR/MWh", nullable=True),
             Column("down_mean_eur_mwh", "DOUBLE", "Mean buying price, EUR/MWh", nullable=True),
             Column("down_min_eur_mwh", "DOUBLE", "Lowest buying price, EUR/MWh", nullable=True),
             *PROVENANCE,
+            Column("up_mw", "DOUBLE", f"Mean power sold to Terna, MW. {_UNCONVERTED}", nullable=True),
+            Column("down_mw", "DOUBLE", "Mean power bought from Terna, MW", nullable=True),
         ),
         series=("zone", "phase"),
     ),
