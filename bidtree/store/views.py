@@ -15,7 +15,8 @@ def italian_day(utc: str) -> str:
         end = f"make_date(year({utc}), {month}, 31)"
         return f"({end} - CAST(dayofweek({end}) AS INTEGER) + INTERVAL 1 HOUR)"
 
-    return f"CAST({utc} + to_hours(IF({utc} >= {last_sunday(3)} AND {utc} < {last_sunday(10)}, 2, 1)) AS DATE)"
+    is_summer = f"{utc} >= {last_sunday(3)} AND {utc} < {last_sunday(10)}"
+    return f"CAST({utc} + to_hours(CASE WHEN {is_summer} THEN 2 ELSE 1 END) AS DATE)"
 
 
 def _view(name: str, comment: str, columns: tuple[Column, ...], rows: str, order: str) -> View:

@@ -19,6 +19,8 @@ from bidtree.store.views import VIEWS
 from bidtree.util.files import replacing, write_bytes
 from bidtree.util.progress import Progress, silent
 
+_STORAGE_VERSION = "v1.0.0"  # BI tools embed old releases. The views' SQL keeps to what this one knows, too
+
 
 def relations(lake: Lake) -> Iterator[View]:
     """Everything that an analyst can query, each after what it is made from."""
@@ -48,10 +50,14 @@ def _script(lake: Lake) -> str:
     return ";\n".join([*statements, "COMMIT"])
 
 
+def _attach_new(connection: duckdb.DuckDBPyConnection, path: Path) -> None:
+    connection.execute(f"ATTACH {literal(path)} AS written (STORAGE_VERSION {literal(_STORAGE_VERSION)})")
+
+
 def refresh_warehouse(lake: Lake, path: Path) -> None:
-    """Rebuild the file if it is missing, the schema has changed or the home has moved."""
-    script = _script(lake)
-    fingerprint, stamp = hashlib.sha256(script.encode()).hexdigest(), lake.root / ".warehouse-fingerprint"
+    """Rebuild the file if it is missing, the schema or the storage format has changed, or the home has moved."""
+    script, stamp = _script(lake), lake.root / ".warehouse-fingerprint"
+    fingerprint = hashlib.sha256(f"{_STORAGE_VERSION} {script}".encode()).hexdigest()
     with lake.lock("warehouse"):
         for table in TABLES.values():
             if not lake.empty_path(table).exists():
@@ -59,8 +65,9 @@ def refresh_warehouse(lake: Lake, path: Path) -> None:
         if path.exists() and stamp.exists() and stamp.read_text() == fingerprint:
             return
         with replacing(path) as scratch:
-            with duckdb.connect(scratch) as connection:
-                connection.execute(script)
+            with duckdb.connect() as connection:
+                _attach_new(connection, scratch)
+                connection.execute(f"USE written; {script}")
             _set_aside(path)
         write_bytes(stamp, fingerprint.encode())
 
@@ -83,9 +90,9 @@ def connect(lake: Lake) -> duckdb.DuckDBPyConnection:
 def export(lake: Lake, path: Path, progress: Progress = silent) -> None:
     """Write every relation as a real table, into a file that needs no lake."""
     with replacing(path) as scratch, connect(lake) as connection:
-        connection.execute(f"ATTACH {literal(scratch)} AS copy")
+        _attach_new(connection, scratch)
         for relation in relations(lake):
             progress(f"Copying {relation.name}")
-            connection.execute(f"CREATE TABLE copy.{relation.name} AS SELECT * FROM {relation.name}")
-        connection.execute("USE copy")
+            connection.execute(f"CREATE TABLE written.{relation.name} AS SELECT * FROM {relation.name}")
+        connection.execute("USE written")
         connection.execute(";".join(line for relation in relations(lake) for line in _comments(relation, "TABLE")))
