@@ -1,9 +1,11 @@
 """The assets that write a day's bid files and report, for the version in force."""
 
 from base64 import b64encode
+from collections.abc import Callable, Sequence
+from datetime import date
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 from urllib.parse import quote
 
 import dagster as dg
@@ -11,11 +13,15 @@ import dagster as dg
 from assets.metadata import table
 from assets.partitions import operating_days
 from assets.stage import ON_DEMAND_TAG, HomeParam, Result, plant_asset, shown, stage_key
+from bidtree.errors import OutdatedFileError
 from bidtree.report.publish import publish, publish_bids
 from bidtree.report.thumbnail import day_thumbnail_png
 from bidtree.store.home import Home
 from bidtree.store.versions import PlanVersion
+from bidtree.util.files import write_all
 from bidtree.util.parallel import shared_out
+
+Written = TypeVar("Written")
 
 
 def bids_asset(name: str) -> dg.AssetsDefinition:
@@ -23,7 +29,7 @@ def bids_asset(name: str) -> dg.AssetsDefinition:
     def bids(context: dg.AssetExecutionContext, home: HomeParam) -> Result:
         """The DAM bids and ASM offers, as CSV and xlsx."""
         days = operating_days(context)
-        *_, (version, paths) = shared_out(partial(publish_bids, home, name), days, len(days))
+        version, paths = _each_day(partial(publish_bids, home, name), days, _publisher(context, home, name))
 
         def details() -> dict[str, Any]:
             files = {path.name: dg.MetadataValue.path(path) for path in paths}
@@ -38,11 +44,25 @@ def report_asset(name: str) -> dg.AssetsDefinition:
     @plant_asset(name, "report", [stage_key(name, "bids")])
     def report(context: dg.AssetExecutionContext, home: HomeParam) -> Result:
         """One page that says what to bid, what it should earn and how bad it can get."""
-        days, at_once = operating_days(context), ON_DEMAND_TAG not in context.run.tags
-        *_, version = shared_out(partial(publish, home, name, report=at_once), days, len(days))
+        days, write = operating_days(context), _publisher(context, home, name)
+        version = _each_day(write, days, write)
         return dg.MaterializeResult(metadata=shown(days, lambda: _report_metadata(home, version)))
 
     return report
+
+
+def _publisher(context: dg.AssetExecutionContext, home: Home, name: str) -> Callable[[date], PlanVersion]:
+    return partial(publish, home, name, report=ON_DEMAND_TAG not in context.run.tags)
+
+
+def _each_day(write: Callable[[date], Written], days: Sequence[date], publish_day: Callable[[date], object]) -> Written:
+    """The last day's result. A file that is in use fails the step, which ends the run, so all else is written first."""
+    try:
+        return list(shared_out(write, days, len(days)))[-1]
+    except OutdatedFileError:
+        pass  # named again below, unless it has been closed meanwhile
+    write_all(partial(publish_day, day) for day in days)
+    return write(days[-1])
 
 
 def _report_metadata(home: Home, version: PlanVersion) -> dict[str, Any]:

@@ -19,3 +19,7 @@ class InfeasibleError(BidtreeError):
 
 class SolveError(BidtreeError):
     """A plan may exist, but none that passes the checker was found."""
+
+
+class OutdatedFileError(BidtreeError, OSError):
+    """Files could not be replaced, and keep their old content. The message has a line for each."""

@@ -1,8 +1,9 @@
-"""Writes the bid files and reports that a killed run left out of date."""
+"""Writes the bid files, reports and warehouse that a killed run or an open file left out of date."""
 
-from bidtree.errors import BidtreeError
+from bidtree.errors import BidtreeError, OutdatedFileError
 from bidtree.store.home import Home
 from bidtree.store.versions import is_owed_a_report, unpublished_versions
+from bidtree.store.warehouse import refresh_warehouse
 from bidtree.util.progress import Progress
 
 
@@ -14,7 +15,13 @@ def mend_outputs(home: Home, warn: Progress) -> None:
 
         try:
             version = publish(home, name, day, is_owed_a_report(home.lake, behind))
+        except OutdatedFileError as error:
+            warn(str(error))
         except (BidtreeError, OSError) as error:
             warn(f"{name} {day}: the bid files or the report are OUT OF DATE, and could not be written: {error}")
         else:
             warn(f"{name} {day}: the bid files and the report were behind, and now show version {version.number}")
+    try:
+        refresh_warehouse(home.lake, home.warehouse_path)
+    except OSError as error:
+        warn(str(error))

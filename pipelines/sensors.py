@@ -46,7 +46,7 @@ def killed_run_sensor(context: dg.SensorEvaluationContext) -> None:
 
 @dg.sensor(default_status=_RUNNING)
 def outputs_sensor(context: dg.SensorEvaluationContext) -> None:
-    """Writes the bid files and the report of a plan whose run stored it and went no further."""
+    """Writes the bid files and the report of a plan whose run went no further, or found them open."""
     mend_outputs(open_home(), context.log.warning)
 
 

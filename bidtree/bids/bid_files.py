@@ -1,5 +1,8 @@
 """A plan's bids as CSV and xlsx, for the person who enters them."""
 
+from collections.abc import Callable
+from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -9,12 +12,13 @@ from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
 from openpyxl.styles import Font
 
 from bidtree.bids.day_bid import stored_bid, with_asm_offers
+from bidtree.errors import OutdatedFileError
 from bidtree.features.fuel import NO_CARBON_PRICE, plan_carbon_warning
 from bidtree.market.calendar import TIMEZONE
-from bidtree.store.outputs import bid_paths
+from bidtree.store.outputs import bid_paths, outdated_note_path, version_in_workbook
 from bidtree.store.tables.plans import DAM_PURCHASE
 from bidtree.store.versions import PlanVersion
-from bidtree.util.files import read_json, replacing, write_bytes
+from bidtree.util.files import read_json, remove, replacing, write_bytes
 
 _SHEETS = {
     "dam_bids": "DAM bids",
@@ -30,7 +34,7 @@ _BOLD = Font(bold=True)
 
 
 def write_bid_files(version: PlanVersion, folder: Path) -> list[Path]:
-    """A CSV for each table, and one workbook with them all."""
+    """A CSV for each table, and one workbook with them all. One that is in use does not hold up the others."""
     summary = version.summary()
     carbon, paths = plan_carbon_warning(version), bid_paths(folder, version.plant, version.day)
     tables = {
@@ -42,20 +46,47 @@ def write_bid_files(version: PlanVersion, folder: Path) -> list[Path]:
     two_steps, added = tables["dam_bids"], [column.name for column in DAM_PURCHASE]
     tables["dam_bids"] = two_steps.drop(columns=added).join(two_steps[added if buys else []])
     paths.insert(-1, paths[0].with_name(f"{version.plant}-{version.day}-dam-purchase-steps.csv"))
+    writes: list[Callable[[], None]] = []
     if not buys:
         del tables["dam_purchase_steps"]
-        paths.pop(-2).unlink(missing_ok=True)  # an earlier version's
+        writes.append(partial(remove, paths.pop(-2)))  # an earlier version's
     # The CSV files hold no user's text but a plant's name, which starts with a letter and so is no formula.
     for path, table in zip(paths[:-1], tables.values(), strict=True):
-        write_bytes(path, table.to_csv(index=False, lineterminator="\n").encode())
+        writes.append(partial(write_bytes, path, table.to_csv(index=False, lineterminator="\n").encode()))
+    sheets = {_SHEETS[name]: table for name, table in tables.items()} | {"About": _about(summary, carbon, buys)}
+    writes.append(partial(_write_workbook, paths[-1], sheets, version.number))
+    _write_or_leave_note(writes, outdated_note_path(folder, version.plant, version.day), version.number)
+    return paths
+
+
+def _write_or_leave_note(writes: list[Callable[[], None]], note: Path, number: int) -> None:
+    """Whoever opens the folder may not have seen the run fail."""
+    faults = []
+    for write in writes:
+        try:
+            write()
+        except OutdatedFileError as fault:
+            faults.append(str(fault))
+            # At once, since without the note a new workbook says that the files before it are new too.
+            with suppress(OutdatedFileError):  # an earlier note is open
+                lines = [f"Version {number} is in force. Do not bid from the files named below.", *faults]
+                write_bytes(note, "\n".join([*lines, ""]).encode())
+    if faults:
+        raise OutdatedFileError("\n".join(faults))
+    remove(note)
+
+
+def _write_workbook(path: Path, sheets: dict[str, pd.DataFrame], number: int) -> None:
     workbook = Workbook()
     workbook.remove(workbook.active)
-    for name, table in tables.items():
-        _add_sheet(workbook, _SHEETS[name], table)
-    _add_sheet(workbook, "About", _about(summary, carbon, buys))
-    with replacing(paths[-1]) as scratch:
-        workbook.save(scratch)
-    return paths
+    for title, table in sheets.items():
+        _add_sheet(workbook, title, table)
+    try:
+        with replacing(path) as scratch:
+            workbook.save(scratch)
+    except OutdatedFileError:
+        if version_in_workbook(path) != number:  # its bytes differ each time that it is saved
+            raise
 
 
 def _table(version: PlanVersion, name: str) -> pd.DataFrame:

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from datetime import date
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -21,6 +22,7 @@ from bidtree.store.home import Home
 from bidtree.store.lake import Lake
 from bidtree.store.tables.settlement import PERIOD_FORESIGHT
 from bidtree.store.versions import version_in_force
+from bidtree.util.files import write_all
 
 _POLICIES = {
     "plan": ("The plan", DAM, "solid"),
@@ -39,9 +41,12 @@ def write_backtest_reports(home: Home, plant: Plant, first: date, last: date, ch
         if named := re.fullmatch(r"backtest-(\d{4}-\d\d-\d\d)-(\d{4}-\d\d-\d\d)", path.stem):
             start, end = map(date.fromisoformat, named.groups())
             spans |= {(start, end) for day in changed if start <= day <= end}
-    for start, end in spans:
+
+    def write(start: date, end: date) -> None:
         store_backtest(home.lake, plant, start, end)
         write_backtest_report(home.lake, plant, start, end, folder / f"backtest-{start}-{end}.html")
+
+    write_all(partial(write, *span) for span in sorted(spans))
     return folder / f"backtest-{first}-{last}.html"
 
 

@@ -1,14 +1,18 @@
 """Writes a day's bid files and report for the version of its plan that is in force."""
 
+from collections.abc import Callable, Iterator
 from datetime import date
+from functools import partial
 from pathlib import Path
 
 from bidtree.bids.bid_files import write_bid_files
+from bidtree.errors import OutdatedFileError
 from bidtree.report.day import write_day_report
 from bidtree.store.home import Home
 from bidtree.store.lake import day_lock
 from bidtree.store.outputs import version_in_bid_files, version_in_report
-from bidtree.store.versions import PlanVersion, mark_published, plan_in_force, versions
+from bidtree.store.versions import PlanVersion, mark_published, mark_unpublished, plan_in_force, versions
+from bidtree.util.files import write_all
 
 
 def publish_bids(home: Home, name: str, day: date) -> tuple[PlanVersion, list[Path]]:
@@ -22,22 +26,33 @@ def publish(home: Home, name: str, day: date, report: bool = True) -> PlanVersio
 
     Without `report`, a day that has no page gets none.
     """
-    path = home.report_path(name, day)
     with home.lake.lock(_lock(name, day)):
         stored = versions(home.lake, name, day)  # first, so that a version stored meanwhile stays unpublished
         version, latest = plan_in_force(home.lake, name, day), stored[-1]
-        if version_in_bid_files(home.bids / name, name, day) != version.number:
-            write_bid_files(version, home.bids / name)  # they matter most, and need no plant file
-        if name in home.plant_names() and (report or path.exists()):
-            plant = home.plant(name)
-            # A late run has replaced the day's matrices, so the page of the bid in force is left as it was.
-            if latest == version or version_in_report(path) != version.number:
-                write_day_report(home.lake, plant, version, path)
-            if latest.number > version.number:
-                write_day_report(home.lake, plant, latest, path.with_suffix(f".v{latest.number}.html"))
+        try:
+            write_all(_writes(home, version, latest, report))
+        except OutdatedFileError as error:
+            mark_unpublished(home.lake, latest, report=report)
+            raise OutdatedFileError(
+                f"{name} {day}: version {version.number} is stored and in force, but:\n{error}\n"
+                "Any command, such as `bidtree status`, tries again, and so does `bidtree serve` by itself."
+            ) from None
         for each in stored:
             mark_published(home.lake, each)
     return version
+
+
+def _writes(home: Home, version: PlanVersion, latest: PlanVersion, report: bool) -> Iterator[Callable[[], object]]:
+    name, path = version.plant, home.report_path(version.plant, version.day)
+    if version_in_bid_files(home.bids / name, name, version.day) != version.number:
+        yield partial(write_bid_files, version, home.bids / name)  # they matter most, and need no plant file
+    if name in home.plant_names() and (report or path.exists()):
+        write_page = partial(write_day_report, home.lake, home.plant(name))
+        # A late run has replaced the day's matrices, so the page of the bid in force is left as it was.
+        if latest == version or version_in_report(path) != version.number:
+            yield partial(write_page, version, path)
+        if latest.number > version.number:
+            yield partial(write_page, latest, path.with_suffix(f".v{latest.number}.html"))
 
 
 def is_published(home: Home, name: str, day: date, report: bool = True) -> bool:

@@ -1,11 +1,12 @@
 """The folder that holds one installation's plants, data and results."""
 
 import os
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
 
-from bidtree.errors import InputError
+from bidtree.errors import InputError, OutdatedFileError
 from bidtree.plant.plant_file import PLANT_NAME, PLANT_NAME_RULE, Plant, load_plant
 from bidtree.store.lake import Lake
 from bidtree.store.migration import add_missing_columns
@@ -94,7 +95,8 @@ def open_home(root: str | Path | None = None, *, schedule_examples: bool = True)
         if not home.plant_path(name).exists():
             text = shipped_plant(name)
             write_bytes(home.plant_path(name), text if schedule_examples else text.replace(*_UNSCHEDULED))
-    refresh_warehouse(home.lake, home.warehouse_path)
+    with suppress(OutdatedFileError):  # an analyst's session must not cost a bid; `mend_outputs` names the file
+        refresh_warehouse(home.lake, home.warehouse_path)
     return home
 
 

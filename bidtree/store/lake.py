@@ -22,7 +22,7 @@ from bidtree.store.frames import Frames, arrow_schema, to_arrow, to_frame
 from bidtree.store.schema import Table
 from bidtree.store.sql import scan, visible_rows
 from bidtree.store.tables import TABLES
-from bidtree.util.files import replacing
+from bidtree.util.files import QUERY_S, replacing
 
 _PRUNED_BY = ("plant", "day", "zone", "unit", "start_utc")
 _LEAST_DICTIONARY_ROWS = 1000
@@ -40,7 +40,7 @@ def _database(pid: int) -> duckdb.DuckDBPyConnection:
 
 
 def write_parquet(path: Path, rows: pa.Table) -> None:
-    with replacing(path) as scratch:
+    with replacing(path, QUERY_S) as scratch:
         # Most files are small, so Arrow's copy of the schema, statistics and dictionaries would be most of them.
         texts = [field.name for field in rows.schema if pa.types.is_string(field.type)]
         pq.write_table(

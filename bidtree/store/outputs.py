@@ -5,6 +5,8 @@ import re
 from datetime import date
 from pathlib import Path
 
+from python_calamine import CalamineError, CalamineWorkbook
+
 _REPORT_TOP_BYTES = 100_000
 
 
@@ -14,9 +16,16 @@ def bid_paths(folder: Path, plant: str, day: date) -> list[Path]:
     return [folder / f"{plant}-{day}-{ending}" for ending in endings]
 
 
+def outdated_note_path(folder: Path, plant: str, day: date) -> Path:
+    """Lies beside the day's bid files while any of them could not be replaced."""
+    return folder / f"{plant}-{day}-OUT-OF-DATE.txt"
+
+
 def version_in_bid_files(folder: Path, plant: str, day: date) -> int | None:
     """None unless they were written to the last, and so all show one version."""
     first, second, *_ = paths = bid_paths(folder, plant, day)
+    if outdated_note_path(folder, plant, day).exists():
+        return None
     if not all(path.exists() for path in paths) or paths[-1].stat().st_mtime_ns <= first.stat().st_mtime_ns:
         return None
     return number if (number := version_in_bids(first)) == version_in_bids(second) else None
@@ -28,6 +37,16 @@ def version_in_bids(path: Path) -> int | None:
         return int(next(csv.DictReader(path.read_text(errors="replace").splitlines()))["version"])
     except (OSError, StopIteration, KeyError, TypeError, ValueError, csv.Error):
         return None
+
+
+def version_in_workbook(path: Path) -> int | None:
+    """None if it cannot be read, or was saved again in another form."""
+    try:
+        with path.open("rb") as file:
+            rows = CalamineWorkbook.from_filelike(file).get_sheet_by_name("About").to_python()
+    except (OSError, CalamineError):
+        return None
+    return next((int(value) for row in rows for value in row if row[0] == "Version" and isinstance(value, float)), None)
 
 
 def version_in_report(path: Path) -> int | None:

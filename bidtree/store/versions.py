@@ -16,7 +16,7 @@ from bidtree.problem.plan import Plan, load_plan, save_plan
 from bidtree.store.frames import Frames, arrow_schema, to_arrow, to_frame
 from bidtree.store.lake import Lake, read_parquet, write_parquet
 from bidtree.store.tables import TABLES
-from bidtree.util.files import write_bytes
+from bidtree.util.files import QUERY_S, patiently, write_bytes
 
 _UNPUBLISHED = ".unpublished"
 _LATER_TABLES = (
@@ -107,7 +107,7 @@ def add_version(lake: Lake, plant: str, day: date, problem: Problem, plan: Plan,
         folder = _day_folder(lake, plant, day) / str(number)
         folder.parent.mkdir(parents=True, exist_ok=True)
         mark_unpublished(lake, version := PlanVersion(plant, day, number, folder))
-        draft.folder.rename(folder)
+        patiently(lambda: draft.folder.rename(folder), QUERY_S)
     return version
 
 

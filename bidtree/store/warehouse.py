@@ -16,7 +16,7 @@ from bidtree.store.schema import View
 from bidtree.store.sql import literal, scan, unmerged_rows, visible_rows
 from bidtree.store.tables import TABLES
 from bidtree.store.views import VIEWS
-from bidtree.util.files import replacing, write_bytes
+from bidtree.util.files import outdated_if_in_use, replacing, write_bytes
 from bidtree.util.progress import Progress, silent
 
 _STORAGE_VERSION = "v1.0.0"  # BI tools embed old releases. The views' SQL keeps to what this one knows, too
@@ -68,7 +68,8 @@ def refresh_warehouse(lake: Lake, path: Path) -> None:
             with duckdb.connect() as connection:
                 _attach_new(connection, scratch)
                 connection.execute(f"USE written; {script}")
-            _set_aside(path)
+            with outdated_if_in_use(path):
+                _set_aside(path)
         write_bytes(stamp, fingerprint.encode())
 
 

@@ -1,20 +1,67 @@
 """Writes files so that a crash leaves the old one or the new one, and reads JSON that may be gzipped."""
 
+import errno
 import gzip
 import json
 import os
 import uuid
 import zlib
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager, suppress
+from functools import partial
 from pathlib import Path
+from time import sleep
 from typing import Any
 
-from bidtree.errors import InputError
+from tenacity import Retrying, retry_if_exception, stop_after_attempt, wait_fixed
+
+from bidtree.errors import InputError, OutdatedFileError
+
+# What Windows, and its shares when mounted elsewhere, answer for a file that another program has open.
+_IN_USE = (errno.EACCES, errno.EPERM, errno.EBUSY, errno.ETXTBSY)
+_PAUSE_S = 0.25
+_GLANCE_S = 1.0  # a virus scanner has let go by then, and a person is not worth waiting for
+QUERY_S = 60.0  # for the lake's files, which a query holds while it runs, and a run cannot do without
+
+
+def _is_in_use(error: BaseException) -> bool:
+    return isinstance(error, OSError) and error.errno in _IN_USE
+
+
+def patiently(act: Callable[[], object], patience_s: float = _GLANCE_S) -> None:
+    """Try again while a file is in use."""
+    stop = stop_after_attempt(1 + round(patience_s / _PAUSE_S))
+    Retrying(sleep, stop, wait_fixed(_PAUSE_S), retry_if_exception(_is_in_use), reraise=True)(act)
 
 
 @contextmanager
-def replacing(path: Path) -> Iterator[Path]:
+def outdated_if_in_use(path: Path) -> Iterator[None]:
+    """Around the step that replaces or removes `path`. The system's own error would name a scratch file."""
+    try:
+        yield
+    except OSError as error:
+        if not _is_in_use(error):
+            raise
+        raise OutdatedFileError(
+            f"{path} is OUT OF DATE: it cannot be replaced ({error.strerror}). "
+            "Close it if it is open in Excel or another program; else check its permissions."
+        ) from None
+
+
+def write_all(writes: Iterable[Callable[[], object]]) -> None:
+    """Go on past files that are in use, and name them all at the end."""
+    faults = []
+    for write in writes:
+        try:
+            write()
+        except OutdatedFileError as fault:
+            faults.append(str(fault))
+    if faults:
+        raise OutdatedFileError("\n".join(faults))
+
+
+@contextmanager
+def replacing(path: Path, patience_s: float = _GLANCE_S) -> Iterator[Path]:
     """Yield a scratch path beside `path`, and rename it into place if the block succeeds."""
     path.parent.mkdir(parents=True, exist_ok=True)
     scratch = path.with_name(f".{uuid.uuid4().hex}.tmp")
@@ -22,14 +69,27 @@ def replacing(path: Path) -> Iterator[Path]:
         yield scratch
         with scratch.open("rb+") as written:
             os.fsync(written.fileno())
-        scratch.replace(path)
+        with outdated_if_in_use(path):
+            patiently(partial(scratch.replace, path), patience_s)
     finally:
         scratch.unlink(missing_ok=True)
 
 
 def write_bytes(path: Path, content: bytes) -> None:
-    with replacing(path) as scratch:
-        scratch.write_bytes(content)
+    """A file that is in use, but has this content already, is no fault."""
+    try:
+        with replacing(path) as scratch:
+            scratch.write_bytes(content)
+    except OutdatedFileError:
+        with suppress(OSError):
+            if path.read_bytes() == content:
+                return
+        raise
+
+
+def remove(path: Path) -> None:
+    with outdated_if_in_use(path):
+        patiently(partial(path.unlink, missing_ok=True))
 
 
 def write_json(path: Path, content: Any) -> None:

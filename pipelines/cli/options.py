@@ -45,7 +45,7 @@ def say(message: str) -> None:
 
 
 def current_home() -> "Home":
-    """The home, with any bid files and report that a killed run left behind brought up to date."""
+    """The home, with any bid files and report that a run left behind brought up to date."""
     from bidtree.store.home import open_home
     from pipelines.mending import mend_outputs
 

@@ -35,13 +35,13 @@ def planned(_planned, tmp_path):
 def run():
     """Runs a job in this process, which is quicker than the command line and can be given a clock."""
 
-    def run_job(home, day, plant="ccgt", verb="plan", ops=None, **variables):
+    def run_job(home, day, plant="ccgt", verb="plan", ops=None, last=None, **variables):
         with (
             mock.patch.dict(os.environ, environment(home, **variables), clear=True),
             launcher(home, plant, print) as jobs,
         ):
             assert not jobs.instance.telemetry_enabled
-            jobs.run(verb, day, ops=ops)
+            jobs.run(verb, day, ops=ops, last=last)
             run_id = jobs.instance.get_runs(limit=1)[0].run_id
             return [entry.dagster_event for entry in jobs.instance.all_logs(run_id) if entry.dagster_event]
 
