@@ -10,12 +10,12 @@ from assets.stage import HomeParam, Result, shown, warning_check
 from bidtree.market.calendar import ONE_DAY, now_utc
 from bidtree.market.gate_closure import fetch_limit_s
 from bidtree.sources.coverage import coverage
+from bidtree.sources.fetch import RECENT
 from bidtree.sources.inbox import sweep_inbox
 from resources.gme import GmeResource
 from resources.terna import TernaResource
 
 INGESTED_DATA = dg.AssetKey("ingested_data")
-_FETCHED = timedelta(days=10)  # public offers come a week late, and generation is revised
 _CHECKED = timedelta(days=28)
 _CHECKS = {
     "all_read": "No file was refused and no API failed",
@@ -32,7 +32,7 @@ _CHECKS = {
     check_specs=[dg.AssetCheckSpec(name, asset=INGESTED_DATA, description=text) for name, text in _CHECKS.items()],
 )
 def ingested_data(context: dg.AssetExecutionContext, home: HomeParam, gme: GmeResource, terna: TernaResource) -> Result:
-    """Sweeps the inbox and, given credentials, fetches the days before the operating day.
+    """Sweeps the inbox and, given credentials, fetches what is missing in the month before the operating day.
 
     A failure here shows as a failed check and does not stop the run, which plans from the last good data.
     """
@@ -43,7 +43,10 @@ def ingested_data(context: dg.AssetExecutionContext, home: HomeParam, gme: GmeRe
         hurried = service.model_copy(
             update={"time_limit_s": fetch_limit_s(service.time_limit_s * len(days), last, now_utc())}
         )
-        outcomes += hurried.fetch(home, first - _FETCHED, last - ONE_DAY, progress=context.log.info)
+        for outcome in hurried.fetch(home, first - RECENT, last - ONE_DAY, context.log.info, catch_up=True):
+            outcomes.append(outcome)
+            for note in outcome.notes:
+                context.log.info(f"{outcome.file}: {note}")
     faults = [outcome.error for outcome in outcomes if outcome.error]
     for fault in faults:
         context.log.warning(fault)

@@ -1,13 +1,13 @@
-"""What the GME and Terna clients share: tokens, pacing, retries, and one deadline over all of them."""
+"""What the GME and Terna clients share: tokens, quotas, retries, and one deadline over all of them."""
 
 import json
 import os
 import time
 from abc import ABC, abstractmethod
-from collections import deque
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from datetime import date
+from enum import Enum, auto
 from typing import Any, ClassVar, Self
 
 import httpx
@@ -15,14 +15,23 @@ from tenacity import RetryCallState, Retrying, retry_if_exception_type, stop_aft
 
 from bidtree.errors import BidtreeError, InputError
 from bidtree.sources import limits
+from bidtree.sources.call_budget import CallBudget, Quota
+from bidtree.sources.http_client import FAILURES, LOOPBACK, http_client
+from bidtree.store.home import Home
+from bidtree.util.progress import Progress
 
 _ATTEMPTS = 4
+_CONNECT_TIMEOUT_S = 30.0
 _READ_TIMEOUT_S = 120.0
-_LOOPBACK = ("127.0.0.1", "localhost", "::1")
+_SPARE_WAIT_S = 65.0  # enough for a minute's quota to return
 
 
 class ServiceError(BidtreeError):
     """A service cannot be used for now: it is down, its quota is spent, or it refuses the account."""
+
+
+class OutOfTimeError(ServiceError):
+    """Going on would take longer than is allowed."""
 
 
 class RequestError(BidtreeError):
@@ -39,9 +48,15 @@ class _QuotaError(Exception):
         self.wait_s = wait_s
 
 
+class Priority(Enum):
+    URGENT = auto()  # a bid needs it, so it may use the whole quota
+    HISTORY = auto()  # leaves the reserve, and waits for its turn
+    SPARE = auto()  # leaves the reserve, and gives up if the wait is long
+
+
 @dataclass(frozen=True)
 class Clock:
-    now_s: Callable[[], float] = time.monotonic
+    now_s: Callable[[], float] = time.time  # the same in every process
     sleep: Callable[[float], None] = time.sleep
 
 
@@ -53,6 +68,10 @@ class Dataset:
     final_after_days: int  # a day younger than this may still change, and is asked for again
     splits: tuple[date, ...] = ()  # days that must start a request
     skips_days: bool = False  # a published day may have no records
+    catch_up_days: int = 31  # how far back a run looks for days that are missing
+    timeout_s: float = _READ_TIMEOUT_S  # the service is silent while it makes the reply
+    table: str | None = None  # where a reply may give part of a day
+    market: str | None = None  # of public offers
 
 
 @dataclass(frozen=True)
@@ -83,23 +102,25 @@ class Client(ABC):
     variables: ClassVar[tuple[str, str]]  # of the account and its secret
     url_variable: ClassVar[str]
     url: ClassVar[str]
-    pace: ClassVar[tuple[int, float]]  # at most this many calls in this many seconds
+    quotas: ClassVar[Sequence[Quota]]  # logins and refused calls count too
     datasets: ClassVar[Sequence[Dataset]]
 
     @classmethod
     def is_configured(cls) -> bool:
         return all(os.environ.get(variable) for variable in cls.variables)
 
-    def __init__(self, time_limit_s: float, clock: Clock | None = None) -> None:
+    def __init__(
+        self, home: Home, time_limit_s: float, clock: Clock | None, progress: Progress, warn: Progress
+    ) -> None:
         self._account, self._secret = (os.environ[variable] for variable in self.variables)
         self._clock = clock or Clock()
         self._deadline_s = self._clock.now_s() + time_limit_s
-        self._calls_s: deque[float] = deque(maxlen=self.pace[0])
+        ledger, lock = home.root / "raw" / self.name.lower() / ".calls", home.lake.lock(f"calls-{self.name}")
+        self._budget = CallBudget(ledger, lock, self.quotas, self._clock.now_s)
+        self._priority, self._progress = Priority.URGENT, progress
         self._token, self._token_expiry_s = "", 0.0
         url = self._base_url()
-        self._http = httpx.Client(
-            base_url=url, headers={"Accept": "application/json"}, trust_env=url.host not in _LOOPBACK
-        )
+        self._http = http_client(url, warn, base_url=url, headers={"Accept": "application/json"})
 
     def __enter__(self) -> Self:
         return self
@@ -111,9 +132,13 @@ class Client(ABC):
     def time_left_s(self) -> float:
         return max(0.0, self._deadline_s - self._clock.now_s())
 
-    @abstractmethod
-    def download(self, dataset: Dataset, first: date, last: date) -> bytes | None:
+    def download(self, dataset: Dataset, first: date, last: date, priority: Priority) -> bytes | None:
         """The reply as it came, or None if nothing is published for these days."""
+        self._priority = priority
+        return self._download(dataset, first, last)
+
+    @abstractmethod
+    def _download(self, dataset: Dataset, first: date, last: date) -> bytes | None: ...
 
     @abstractmethod
     def _log_in(self) -> tuple[str, float]:
@@ -128,7 +153,7 @@ class Client(ABC):
             url = httpx.URL(os.environ.get(self.url_variable) or self.url)
         except httpx.InvalidURL:
             raise InputError(f"{self.url_variable}: is not an address") from None
-        if url.scheme != "https" and not (url.scheme == "http" and url.host in _LOOPBACK):
+        if url.scheme != "https" and not (url.scheme == "http" and url.host in LOOPBACK):
             raise InputError(f"{self.url_variable}: must start with https://, since credentials are sent to it")
         return url
 
@@ -165,7 +190,7 @@ class Client(ABC):
         headers = self._authorisation() if with_token else {}
         try:
             reply = self._call(method, path, headers=headers, **request)
-        except httpx.HTTPError as error:
+        except FAILURES as error:
             cause = self._quoted(f"{type(error).__name__} {error}")
         else:
             cause = self._quoted(reply.text)
@@ -183,28 +208,35 @@ class Client(ABC):
             self._token, self._token_expiry_s = token, self._clock.now_s() + 0.9 * life_s
         return {"Authorization": f"Bearer {self._token}"}
 
-    def _call(self, method: str, path: str, **request: Any) -> Reply:
-        is_hurried = len(self._calls_s) == self.pace[0]
-        pause_s = max(self._calls_s[0] + self.pace[1] - self._clock.now_s(), 0.0) if is_hurried else 0.0
-        self._need_time(pause_s, "has more to give")
-        if pause_s:
-            self._clock.sleep(pause_s)
-        timeout_s = min(_READ_TIMEOUT_S, self.time_left_s)
+    def _take_turn(self) -> float:
+        self._need_time(0.0, "has more to give")
+        while True:
+            booked_s, wait_s = self._budget.book(self._priority is Priority.URGENT)
+            if not wait_s:
+                return booked_s
+            self._need_time(wait_s, f"has no call to spare for {wait_s:,.0f} s")
+            if wait_s > _SPARE_WAIT_S:
+                self._progress(f"Waiting {wait_s / 60:.0f} minutes for {self.name}'s quota")
+            self._clock.sleep(wait_s)
+
+    def _call(self, method: str, path: str, timeout_s: float = _READ_TIMEOUT_S, **request: Any) -> Reply:
+        booked_s = self._take_turn()
+        timeout = httpx.Timeout(min(timeout_s, self.time_left_s), connect=min(_CONNECT_TIMEOUT_S, self.time_left_s))
         content = bytearray()
         try:
-            with self._http.stream(method, path, timeout=timeout_s, **request) as response:
+            with self._http.stream(method, path, timeout=timeout, **request) as response:
                 for chunk in response.iter_bytes():
                     content += chunk
                     self._need_time(0.0, "is slow")
                     if len(content) > limits.TABLE_BYTES:
                         raise RequestError(f"sent more than the limit of {limits.TABLE_BYTES // limits.MB} MB")
         finally:
-            self._calls_s.append(self._clock.now_s())
+            self._budget.finish(booked_s)
         return Reply(response.status_code, response.reason_phrase, response.headers, bytes(content))
 
     def _need_time(self, seconds: float, why: str) -> None:
-        if seconds >= self.time_left_s:
-            raise ServiceError(f"{why}, and the time allowed for fetching is used up; the next fetch resumes here")
+        if seconds >= self.time_left_s or (self._priority is Priority.SPARE and seconds > _SPARE_WAIT_S):
+            raise OutOfTimeError(f"{why}, and the time allowed for fetching is used up; the next fetch resumes here")
 
     def _quoted(self, text: object) -> str:
         """A service's words, fit for a log: an error page may echo what it was sent."""

@@ -55,8 +55,8 @@ def fetch(first: date, last: date) -> None:
     from resources.gme import GmeResource
     from resources.terna import TernaResource
 
-    a_day_s = 86_400.0  # GME's quota allows about 100 days of offers an hour
-    services = [kind(time_limit_s=a_day_s) for kind in (GmeResource, TernaResource) if kind().configured]
+    a_week_s = 7 * 86_400.0  # GME's quota allows 35 days of history an hour
+    services = [kind(time_limit_s=a_week_s) for kind in (TernaResource, GmeResource) if kind().configured]
     if not services:
         raise click.ClickException("no credentials are set; docs/apis.md names the environment variables")
     home = current_home()

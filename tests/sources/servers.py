@@ -23,7 +23,7 @@ class Service:
         self.now_s = 0.0
         self.clock = Clock(lambda: self.now_s, self._sleep)
         self.calls_s, self.asked, self.faults = [], [], []
-        self.logins, self.published = 0, date.max
+        self.logins, self.published, self.published_of = 0, date.max, {}
 
     def _sleep(self, seconds):
         self.now_s += seconds
@@ -42,7 +42,7 @@ class Service:
     def days(self, name, first, last):
         assert (last - first).days < 60
         self.asked.append((name, first, last))
-        return days_between(first, min(last, self.published))
+        return days_between(first, min(last, self.published_of.get(name, self.published)))
 
 
 class Gme(Service):
@@ -60,7 +60,8 @@ class Gme(Service):
     def data(self, path, body):
         request = json.loads(body)
         name, first = request["DataName"], date.fromisoformat(request["IntervalStart"])
-        days = self.days(name, first, date.fromisoformat(request["IntervalEnd"]))
+        label = f"{request['Segment']} offers" if name == "Offers_PublicDomain" else name
+        days = self.days(label, first, date.fromisoformat(request["IntervalEnd"]))
         minutes = 15 if first >= date(2025, 10, 1) else 60
         if not days or (minutes == 60 and request["Attributes"].get("GranularityType", "PT60") != "PT60"):
             return self.reply(ResultRequest=None, ContentResponse="")
@@ -85,6 +86,8 @@ class Gme(Service):
 
 class Terna(Service):
     life_s = 300
+    zones = ("North",)
+    lacks = staticmethod(lambda record: False)
 
     def log_in(self, body):
         if parse_qs(body) != {"grant_type": ["client_credentials"], "client_id": [ACCOUNT], "client_secret": [SECRET]}:
@@ -100,10 +103,13 @@ class Terna(Service):
         query, name = parse_qs(url.query), url.path.rpartition("/")[2]
         ends = (datetime.strptime(query[key][0] + "Z", "%d/%m/%Y%z").date() for key in ("dateFrom", "dateTo"))
         moments = [start.astimezone(ROME) for day in self.days(name, *ends) for start in step_starts_utc(day, 60)]
-        fields = {"actual_generation_GWh": "1.250", "primary_source": "Wind"}
+        series = [{"actual_generation_GWh": "1.250", "primary_source": "Wind"}]
         if name == "total-load":
-            fields = {"total_load_MW": "9000.125", "forecast_total_load_MW": None, "bidding_zone": "North"}
-        records = [{"date": f"{t:%Y-%m-%d %H:%M:%S}", "date_offset": t.isoformat()[-6:], **fields} for t in moments]
+            series = [
+                {"total_load_MW": "9000.125", "forecast_total_load_MW": None, "bidding_zone": z} for z in self.zones
+            ]
+        stamps = [{"date": f"{t:%Y-%m-%d %H:%M:%S}", "date_offset": t.isoformat()[-6:]} for t in moments]
+        records = [stamp | fields for fields in series for stamp in stamps if not self.lacks(stamp | fields)]
         return 200, {"result": {"status": "Completed"}, name.replace("-", "_"): records}
 
 

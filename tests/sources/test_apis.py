@@ -6,37 +6,11 @@ from itertools import pairwise
 import pytest
 
 from bidtree.market.calendar import day_of, now_utc
-from bidtree.sources.fetch import fetch
-from bidtree.sources.gme.gme_api import GmeClient
 from bidtree.sources.ingest import ingest
-from bidtree.sources.terna.terna_api import TernaClient
 from resources.gme import GmeResource
 from resources.terna import TernaResource
 from tests.sources.helpers import AUTUMN, DAY, stored, zipped
-from tests.sources.servers import ACCOUNT, DROP, SECRET, Gme, Terna, serving
-
-
-def connected(service, client, home, monkeypatch):
-    def run(first=DAY, last=None, **options):
-        """The errors of a fetch."""
-        outcomes = fetch(client, home, first, last or first, clock=service.clock, **options)
-        return [outcome.error for outcome in outcomes if outcome.error]
-
-    with serving(service) as url:
-        for variable, value in zip((*client.variables, client.url_variable), (ACCOUNT, SECRET, url), strict=True):
-            monkeypatch.setenv(variable, value)
-        service.fetch = run
-        yield service
-
-
-@pytest.fixture
-def gme(home, monkeypatch):
-    yield from connected(Gme(), GmeClient, home, monkeypatch)
-
-
-@pytest.fixture
-def terna(home, monkeypatch):
-    yield from connected(Terna(), TernaClient, home, monkeypatch)
+from tests.sources.servers import DROP, Gme
 
 
 def content(archive):
@@ -49,11 +23,11 @@ def test_gme_splits_at_the_first_quarter_hours_and_never_asks_twice(home, gme, k
     assert gme.fetch(first, last) == []
     assert stored(home, "dam_prices").groupby("day")["price_eur_mwh"].max().to_dict() == {first: 24.5, last: 96.5}
     assert stored(home, "gas_prices", day=first)["price_eur_mwh"].tolist() == [31.25]
-    assert stored(home, "asm_accepted")["day"].tolist() == [first, last]
+    assert stored(home, "asm_accepted")[["day", "market"]].to_numpy().tolist() == [[first, "MSD+MB"], [last, "MSD+MB"]]
     calls = len(gme.calls_s)
     assert gme.fetch(first, last) == []
     assert len(gme.calls_s) == calls
-    assert [outcome.error for outcome in ingest(home, [home.root / "raw"])] == [None] * 5
+    assert [outcome.error for outcome in ingest(home, [home.root / "raw"])] == [None] * 7
 
 
 def test_a_day_not_yet_published_is_asked_for_again(home, gme):
@@ -64,20 +38,15 @@ def test_a_day_not_yet_published_is_asked_for_again(home, gme):
     assert gme.fetch(DAY, later) == []
     assert [asked for asked in gme.asked if "GAS" not in asked[0]] == [
         ("ME_ZonalPrices", later, later),
-        ("Offers_PublicDomain", later, later),
+        ("MSD offers", later, later),
+        ("MB offers", later, later),
     ]
 
 
 def test_offers_are_not_asked_for_before_their_week_is_up(gme):
     today = day_of(now_utc())
     gme.fetch(today - timedelta(days=7), today)
-    assert [first for name, first, _ in gme.asked if name.startswith("Offers")] == [today - timedelta(days=7)]
-
-
-def test_gme_is_called_at_most_ten_times_a_minute(gme):
-    assert gme.fetch(DAY, DAY + timedelta(days=9)) == []
-    assert len(gme.calls_s) == 13
-    assert all(late - early >= 60 for early, late in zip(gme.calls_s, gme.calls_s[10:], strict=False))
+    assert [first for name, first, _ in gme.asked if name.endswith("offers")] == [today - timedelta(days=7)]
 
 
 @pytest.mark.parametrize(
@@ -119,7 +88,7 @@ def test_a_reply_that_was_kept_but_not_ingested_is_not_fetched_again(home, gme, 
         raise KeyboardInterrupt
 
     with monkeypatch.context() as patch:
-        patch.setattr("bidtree.sources.fetch.ingest", die)
+        patch.setattr("bidtree.sources.replies.ingest", die)
         with pytest.raises(KeyboardInterrupt):
             gme.fetch()
     assert gme.fetch() == []

@@ -1,4 +1,4 @@
-"""GME's API: MGP prices, MGP-GAS trading and the MSD's public offers."""
+"""GME's API: MGP prices, MGP-GAS trading and the public offers of the MSD and the MB."""
 
 import base64
 import io
@@ -6,20 +6,27 @@ import math
 import re
 import zipfile
 import zlib
+from dataclasses import replace
 from datetime import date
 
 from bidtree.market.calendar import ONE_DAY
 from bidtree.market.rules import PUBLIC_OFFERS_DELAY_DAYS, QUARTER_HOURS_FROM
 from bidtree.sources.api_client import Client, Dataset, Reply, RequestError
+from bidtree.sources.call_budget import Quota
+from bidtree.store.tables.calls import MB, MSD
 
 # A request that starts before the quarter-hours did gives nothing but hourly prices, so ranges split there.
 PRICES = Dataset("prices", window_days=60, delay_days=-1, final_after_days=-1, splits=(QUARTER_HOURS_FROM,))
 GAS = Dataset("gas", window_days=59, delay_days=0, final_after_days=1, skips_days=True)
-OFFERS = Dataset("offers", window_days=1, delay_days=PUBLIC_OFFERS_DELAY_DAYS, final_after_days=0)
+OFFERS = Dataset(
+    "offers", window_days=1, delay_days=PUBLIC_OFFERS_DELAY_DAYS, final_after_days=0, timeout_s=900.0, market=MSD
+)
+MB_OFFERS = replace(OFFERS, name="mb_offers", delay_days=31, catch_up_days=100, market=MB)
 _NAMES = {
     PRICES: ("MGP", "ME_ZonalPrices"),
     GAS: ("MGP-GAS", "GAS_ContinuousTrading"),
-    OFFERS: ("MSD", "Offers_PublicDomain"),
+    OFFERS: (MSD, "Offers_PublicDomain"),
+    MB_OFFERS: (MB, "Offers_PublicDomain"),
 }
 _NOTHING_YET = re.compile(r"no (data|result|record)|not (yet )?(found|available|published)|nessun", re.IGNORECASE)
 
@@ -29,10 +36,11 @@ class GmeClient(Client):
     variables = ("BIDTREE_GME_LOGIN", "BIDTREE_GME_PASSWORD")
     url_variable = "BIDTREE_GME_URL"
     url = "https://api.mercatoelettrico.org/request/api/v1/"
-    pace = (10, 61.0)
-    datasets = (PRICES, GAS, OFFERS)  # what a bid needs most comes first
+    quotas = (Quota(10, 61.0, reserved=2), Quota(100, 3601.0, reserved=30))
+    datasets = (PRICES, GAS, OFFERS, MB_OFFERS)  # what a bid needs most comes first
+    _refusals = 0  # in a row
 
-    def download(self, dataset: Dataset, first: date, last: date) -> bytes | None:
+    def _download(self, dataset: Dataset, first: date, last: date) -> bytes | None:
         segment, data_name = _NAMES[dataset]
         attributes = {"GranularityType": "PT15"} if dataset == PRICES and first >= QUARTER_HOURS_FROM else {}
         start = first - ONE_DAY if dataset == GAS else first  # a gas day is traded the day before
@@ -44,7 +52,7 @@ class GmeClient(Client):
             "IntervalEnd": f"{last:%Y%m%d}",
             "Attributes": attributes,
         }
-        reply = self._authorised("POST", "RequestData", json=request)
+        reply = self._authorised("POST", "RequestData", json=request, timeout_s=dataset.timeout_s)
         fields = reply.fields
         if reply.status not in (200, 204) or (reply.content and not {"contentresponse", "resultrequest"} & set(fields)):
             raise RequestError(f"answered {self._quoted(reply.text)}")
@@ -61,10 +69,12 @@ class GmeClient(Client):
         return str(token), math.inf  # its life is not documented: a 401 tells
 
     def _throttle_s(self, reply: Reply) -> float | None:
-        if reply.status != 429:
+        self._refusals = self._refusals + 1 if reply.status == 429 else 0
+        if not self._refusals:
             return None
         asked = reply.headers.get("Retry-After", "")
-        return max(1.0, float(asked)) if asked.isdecimal() else 60.0  # refused calls count against the quota too
+        # Refused calls count against the quota too, so asking each minute could keep it spent.
+        return max(1.0, float(asked)) if asked.isdecimal() else min(30.0 * 2**self._refusals, 960.0)
 
 
 def _is_empty(content: str) -> bool:

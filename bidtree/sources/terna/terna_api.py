@@ -3,10 +3,12 @@
 from datetime import date
 
 from bidtree.sources.api_client import Client, Dataset, Reply, RequestError, ServiceError
+from bidtree.sources.call_budget import Quota
 from bidtree.sources.terna.exports import ZONE_NAMES
 
-LOAD = Dataset("load", window_days=60, delay_days=0, final_after_days=2)
-GENERATION = Dataset("generation", window_days=60, delay_days=0, final_after_days=10)  # it comes late and is revised
+LOAD = Dataset("load", window_days=60, delay_days=0, final_after_days=2, table="zonal_load")
+# It comes late and is revised.
+GENERATION = Dataset("generation", window_days=60, delay_days=0, final_after_days=10, table="generation")
 _PATHS = {LOAD: "load/v2.0/total-load", GENERATION: "generation/v2.0/actual-generation"}
 _TOKEN_LIFE_S = 300.0
 
@@ -16,13 +18,13 @@ class TernaClient(Client):
     variables = ("BIDTREE_TERNA_CLIENT_ID", "BIDTREE_TERNA_CLIENT_SECRET")
     url_variable = "BIDTREE_TERNA_URL"
     url = "https://api.terna.it/"
-    pace = (1, 1.2)
+    quotas = (Quota(1, 1.2), Quota(300, 86_400.0, reserved=40))
     datasets = (LOAD, GENERATION)
 
-    def download(self, dataset: Dataset, first: date, last: date) -> bytes | None:
+    def _download(self, dataset: Dataset, first: date, last: date) -> bytes | None:
         zones = {"biddingZone": list(ZONE_NAMES.values())} if dataset == LOAD else {}
         days = {"dateFrom": f"{first:%d/%m/%Y}", "dateTo": f"{last:%d/%m/%Y}"}
-        reply = self._authorised("GET", _PATHS[dataset], params={**days, **zones})
+        reply = self._authorised("GET", _PATHS[dataset], params={**days, **zones}, timeout_s=dataset.timeout_s)
         if reply.status in (200, 204) and reply.content.strip() in (b"", b"[]", b"{}"):
             return None
         fields = reply.fields
