@@ -41,7 +41,7 @@ def read_results(records: Records) -> Reading:
     measured = {column: measure for column, name in enumerate(records.names) if (measure := _measure(name))}
     if (zone_column := records.find("zone", "zona")) is not None:
         phase = "ex-ante" if records.has("period", "periodo") else "ex-post"  # the API's only sign of it
-        days = series_days(records, [zone.upper() for zone in records.texts(zone_column)], slots)
+        days = series_days(records, [_code(zone) for zone in records.texts(zone_column)], slots)
         parts = [([day for day in days if not _TOTAL.match(day.series)], measured)]
         totals = sorted({day.series for day in days if _TOTAL.match(day.series)})
     else:
@@ -53,7 +53,15 @@ def read_results(records: Records) -> Reading:
     if unstated and any(slot.minutes < 60 for slot in slots):
         notes.append("volumes of periods under an hour are taken as MW, though GME's guide says MWh")
     blocks = [block for days, columns in parts for block in _blocks(records, days, phase, columns)]
+    if unknown := sorted({str(block.key["zone"]) for block in blocks} - set(ZONE_CODES.values())):
+        notes.append(f"stored under names that are no known zone: {', '.join(map(repr, unknown[:5]))}")
     return Reading("GME zonal MSD results", blocks, notes)
+
+
+def _code(zone: str) -> str:
+    """Italy is the total here, and not the national price."""
+    code = ZONE_CODES.get(plain(zone))
+    return code if code and code != "PUN" else zone.upper()
 
 
 def _columns_by_zone(records: Records, measured: Mapping[int, str]) -> tuple[dict[str, dict[int, str]], list[str]]:

@@ -38,3 +38,9 @@ def test_the_total_is_no_zone_whatever_its_name(home, total):
 def test_a_total_among_the_records_is_no_zone(home):
     taken(home, json.dumps([record(), record(Zone="Totale")]).encode())
     assert stored(home, "asm_zonal_results")["zone"].tolist() == ["NORD"]
+
+
+def test_a_zone_is_stored_under_its_code_and_an_unknown_one_is_named(home):
+    outcome = taken(home, json.dumps([record(Zone="Centro Nord"), record(Zone="Nrod")]).encode())
+    assert sorted(stored(home, "asm_zonal_results")["zone"]) == ["CNOR", "NROD"]
+    assert "'NROD'" in outcome.notes[0]
