@@ -2,43 +2,62 @@
 
 import re
 from datetime import timedelta, timezone, tzinfo
-from typing import Annotated, Literal, Self
+from typing import Annotated, Literal, Self, get_args
 from zoneinfo import ZoneInfo
 
 from pydantic import Field, field_validator, model_validator
 
 from bidtree.market.calendar import TIMEZONE
+from bidtree.market.rules import ZONES
 from bidtree.util.validation import Record
 
 OwnTable = Literal[
     "pv_forecast", "pv_output", "heat_demand", "heat_measured", "own_price_forecast", "asm_accepted", "declared_state"
 ]
-Unit = Literal["W", "kW", "MW", "GW", "Wh", "kWh", "MWh", "GWh", "EUR/MWh", "EUR/kWh"]
+PriceTable = Literal["dam_prices", "gas_prices", "carbon_prices"]
+Unit = Literal["W", "kW", "MW", "GW", "Wh", "kWh", "MWh", "GWh", "EUR/MWh", "EUR/kWh", "EUR/t"]
 
 TIME_ROLES = ("day", "time", "hour", "period", "minutes")
 STATE_ROLES = ("day", "plant", "name", "is_on", "hours_in_state", "power_mw", "level_mwh", "known_from")
-_IN_MEGA = {"W": 1e-6, "kW": 1e-3, "MW": 1.0, "GW": 1e3, "EUR/MW": 1.0, "EUR/kW": 1e3}
+DAILY_TABLES = ("gas_prices", "carbon_prices")
+PERIOD_MINUTES = (*range(1, 16), 30, 60)
+_IN_MEGA = {"W": 1e-6, "kW": 1e-3, "MW": 1.0, "GW": 1e3, "EUR/MW": 1.0, "EUR/kW": 1e3, "EUR/t": 1.0}
 
 
 class TableMapping(Record):
-    table: OwnTable
+    table: Literal[OwnTable, PriceTable]
     columns: dict[str, str] = Field(default={})  # from a role to the header in the file
-    unit: Unit | None = None  # of `value`; absent: MW, or EUR/MWh for a price
+    unit: Unit | None = None  # of `value`; absent: as the file says, else the table's own
     scale: Annotated[float, Field(strict=True)] = 1.0
-    minutes: Literal[15, 30, 60] | None = None
-    timezone: str = TIMEZONE  # of stamps without an offset
-    stamps: Literal["start", "end"] | None = None  # absent: start, unless the file looks otherwise
+    zone: str | None = None  # of DAM prices; absent: as the file says, else the plant's
+    minutes: int | None = None
+    timezone: str = TIMEZONE  # of days, hours and stamps without an offset
+    stamps: Literal["start", "end", "inside"] | None = None  # absent: start, unless the file looks otherwise
     date_order: Literal["day_first", "month_first"] | None = None  # absent: day first, unless likewise
     decimal_mark: Literal[".", ","] | None = None
 
     @field_validator("timezone")
     @classmethod
-    def _known_zone(cls, name: str) -> str:
+    def _known_clock(cls, name: str) -> str:
         try:
-            _zone(name)
+            _clock(name)
         except (KeyError, ValueError, OSError):
             raise ValueError("must be a zone such as Europe/Rome or UTC, or an offset such as +01:00") from None
         return name
+
+    @field_validator("zone")
+    @classmethod
+    def _known_zone(cls, zone: str | None) -> str | None:
+        if zone is not None and zone.upper() not in (*ZONES, "PUN"):
+            raise ValueError(f"must be one of PUN, {', '.join(ZONES)}")
+        return zone and zone.upper()
+
+    @field_validator("minutes")
+    @classmethod
+    def _known_length(cls, minutes: int | None) -> int | None:
+        if minutes not in (None, *PERIOD_MINUTES):
+            raise ValueError("must be 1 to 15, 30 or 60")
+        return minutes
 
     @model_validator(mode="after")
     def _fits_its_table(self) -> Self:
@@ -46,30 +65,53 @@ class TableMapping(Record):
             raise ValueError(f"columns.{unknown[0]}: unknown for {self.table}; it has {', '.join(self.roles)}")
         if self.table == "declared_state" and (self.unit or self.scale != 1):
             raise ValueError("unit and scale do not apply to declared_state")
-        if self.unit and self.unit.startswith("EUR") != (self.table == "own_price_forecast"):
+        if self.unit and self.unit not in self.units:
             raise ValueError(f"unit: {self.unit} does not suit {self.table}")
         if self.scale == 0:
             raise ValueError("scale: must not be 0")
+        if self.is_of_the_market and "value" not in self.columns:
+            raise ValueError(f"columns.value: is missing; {self.table} needs the header of its prices")
+        if self.zone and (self.table != "dam_prices" or "zone" in self.columns):
+            raise ValueError("zone: does not apply; it is for dam_prices without a column of zones")
+        clock_keys = {"minutes": self.minutes, "timezone": self.timezone != TIMEZONE, "stamps": self.stamps}
+        if self.table in DAILY_TABLES and (given := [key for key, value in clock_keys.items() if value]):
+            raise ValueError(f"{given[0]}: does not apply to {self.table}, which has one price a day")
         return self
+
+    @property
+    def is_of_the_market(self) -> bool:
+        """Its rows belong to no plant."""
+        return self.table in get_args(PriceTable)
 
     @property
     def roles(self) -> tuple[str, ...]:
         if self.table == "declared_state":
             return STATE_ROLES
+        if self.is_of_the_market:
+            return ("day", "value") if self.table in DAILY_TABLES else (*TIME_ROLES, "value", "zone")
         return (*TIME_ROLES, "plant", "value", *(("unit", "price") if self.table == "asm_accepted" else ()))
 
     @property
-    def zone(self) -> tzinfo:
-        return _zone(self.timezone)
+    def units(self) -> tuple[Unit, ...]:
+        """Those that suit the table, its own first."""
+        if self.table == "carbon_prices":
+            return ("EUR/t",)
+        if self.is_of_the_market or self.table == "own_price_forecast":
+            return ("EUR/MWh", "EUR/kWh")
+        return ("MW", "W", "kW", "GW", "Wh", "kWh", "MWh", "GWh")
 
-    def factor(self, minutes: int) -> float:
-        """Turns a value of a period of this length into MW, or into EUR/MWh."""
-        unit = self.unit or "MW"
-        is_energy = unit.endswith("h") and not unit.startswith("EUR")
-        return self.scale * _IN_MEGA[unit.removesuffix("h")] * (60 / minutes if is_energy else 1)
+    @property
+    def clock(self) -> tzinfo:
+        return _clock(self.timezone)
 
 
-def _zone(name: str) -> tzinfo:
+def unit_factor(unit: str, minutes: float) -> float:
+    """Turns a value of a period of this length into MW, EUR/MWh or EUR/t."""
+    is_energy = unit.endswith("h") and not unit.startswith("EUR")
+    return _IN_MEGA[unit.removesuffix("h")] * (60 / minutes if is_energy else 1)
+
+
+def _clock(name: str) -> tzinfo:
     if match := re.fullmatch(r"([+-])(\d\d):(\d\d)", name):
         return timezone(int(f"{match[1]}1") * timedelta(hours=int(match[2]), minutes=int(match[3])))
     return ZoneInfo(name)

@@ -84,7 +84,7 @@ def holds_export(records: Records) -> bool:
 
 
 def read_export(records: Records) -> Reading:
-    reading = _by_day(records, EXPORT_KIND, _trading_days(records), _prices(records, *_EXPORT_NAMES[0]))
+    reading = carbon_reading(records, EXPORT_KIND, _trading_days(records), _prices(records, *_EXPORT_NAMES[0]))
     note = "the file does not say what it prices; it is taken as EU allowances in EUR/t"
     return Reading(reading.kind, reading.blocks, [note, *reading.notes])
 
@@ -136,18 +136,21 @@ def holds_list(records: Records) -> bool:
 def read_list(records: Records) -> Reading:
     days = records.days(column := records.column(*_DAY_NAMES))
     check_date_order(records, column, days)
-    return _by_day(records, "carbon prices", days, _prices(records, *_LIST_NAMES))
+    return carbon_reading(records, "carbon prices", days, _prices(records, *_LIST_NAMES))
 
 
 def _prices(records: Records, *names: str) -> list[float | None]:
-    prices = records.numbers(records.column(*names))
+    return not_negative(records, records.numbers(records.column(*names), unit="EUR/t"))
+
+
+def not_negative(records: Records, prices: list[float | None]) -> list[float | None]:
     for row, price in enumerate(prices):
         if price is not None and price < 0:
             raise records.fault(row, f"the carbon price, {price:g}, is negative")
     return prices
 
 
-def _by_day(records: Records, kind: str, days: Iterable[date], prices: Iterable[float | None]) -> Reading:
+def carbon_reading(records: Records, kind: str, days: Iterable[date], prices: Iterable[float | None]) -> Reading:
     """A day's price may be its close, so it counts as known when the day ends."""
     found: dict[date, float | None] = {}
     for row, (day, price) in enumerate(zip(days, prices, strict=True)):

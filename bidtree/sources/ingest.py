@@ -10,6 +10,7 @@ from pathlib import Path
 from bidtree.errors import InputError
 from bidtree.sources.batch import Traced, store
 from bidtree.sources.own.columns import Plants
+from bidtree.sources.plausible import WARNING
 from bidtree.sources.reading import Reading
 from bidtree.sources.recognise import read_member
 from bidtree.sources.unpack import Unpacker, Unreadable, files_under
@@ -48,7 +49,8 @@ def ingest(
         if not found:
             outcomes.append(Outcome(_printable(path), "empty folder", notes=("there are no files in it",)))
     try:
-        plants = Plants(home.plants()[0], home.plant(plant) if plant else None)
+        known, faults = home.plants()
+        plants = Plants(known, home.plant(plant)) if plant else Plants(known, None, faults)
     except InputError as fault:
         return [Outcome.refusal(_printable(file), fault) for file in files]
     pending: list[Traced] = []
@@ -104,6 +106,7 @@ def _summaries(file: str, readings: list[Reading]) -> list[Outcome]:
             rows[block.table] += len(block)
         notes = list(dict.fromkeys(note for reading in alike for note in reading.notes))
         if len(notes) > _SHOWN_NOTES:
+            notes.sort(key=lambda note: not note.startswith(WARNING))
             notes[_SHOWN_NOTES:] = [f"and {len(notes) - _SHOWN_NOTES} more notes"]
         days = sorted({block.day for reading in alike for block in reading.blocks})
         outcomes.append(Outcome(file, kind, dict(+rows), None, tuple(notes), simulated, tuple(days)))

@@ -2,19 +2,22 @@
 
 import re
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 from itertools import chain
 
 from bidtree.errors import InputError
-from bidtree.sources import carbon, limits
+from bidtree.sources import carbon, entsoe, limits
 from bidtree.sources.gme import gas as gme_gas
 from bidtree.sources.gme import msd_results as gme_results
 from bidtree.sources.gme import offers as gme_offers
 from bidtree.sources.gme import prices as gme_prices
-from bidtree.sources.own.columns import VALUE_COLUMNS, Plants
-from bidtree.sources.own.tables import holds_own, read_own
-from bidtree.sources.parsers.records import Records, plain
+from bidtree.sources.own.columns import Plants
+from bidtree.sources.own.mappings import tables_held
+from bidtree.sources.own.price_tables import holds_price_table, read_price_table
+from bidtree.sources.own.tables import read_own
+from bidtree.sources.parsers.records import HEADER_ROWS, Records, plain
 from bidtree.sources.parsers.sheets import (
     WORKBOOK_SIGNATURES,
     Sheet,
@@ -25,23 +28,25 @@ from bidtree.sources.parsers.sheets import (
     xml_sheets,
 )
 from bidtree.sources.parsers.xml_stream import local_name, xml_records
+from bidtree.sources.plausible import WARNING
 from bidtree.sources.reading import SIMULATED_MARK, Reading
 from bidtree.sources.terna import exports as terna
 from bidtree.sources.unpack import Member, zip_faults
+from bidtree.sources.unrecognised import after_plant_faults, why_unrecognised
 
-HEADER_ROWS = 30  # how far down a header may be
-# The market's tables, each as (does this header have it?, read it). A new source is one more line.
-LAYOUTS: Sequence[tuple[Callable[[Records], bool], Callable[[Records], Reading]]] = (
-    (gme_results.holds_results, gme_results.read_results),
-    (gme_prices.holds_prices, gme_prices.read_prices),
-    (gme_gas.holds_gas_session, gme_gas.read_gas_session),
-    (gme_gas.holds_gas_days, lambda records: _with_carbon(records, gme_gas.read_gas_days(records))),
-    (carbon.holds_auctions, carbon.read_auctions),
-    (carbon.holds_list, carbon.read_list),
-    (carbon.holds_export, carbon.read_export),
-    (terna.holds_load, terna.read_load),
-    (terna.holds_generation, terna.read_generation),
-    (terna.holds_imbalance, terna.read_imbalance),
+# The market's files, each as (its table, does this header have it?, read it). A new source is one more line.
+LAYOUTS: Sequence[tuple[str, Callable[[Records], bool], Callable[[Records], Reading]]] = (
+    ("asm_zonal_results", gme_results.holds_results, gme_results.read_results),
+    ("dam_prices", gme_prices.holds_prices, gme_prices.read_prices),
+    ("dam_prices", entsoe.holds_prices, entsoe.read_prices),
+    ("gas_prices", gme_gas.holds_gas_session, gme_gas.read_gas_session),
+    ("gas_prices", gme_gas.holds_gas_days, lambda records: _with_carbon(records, gme_gas.read_gas_days(records))),
+    ("carbon_prices", carbon.holds_auctions, carbon.read_auctions),
+    ("carbon_prices", carbon.holds_list, carbon.read_list),
+    ("carbon_prices", carbon.holds_export, carbon.read_export),
+    ("zonal_load", terna.holds_load, terna.read_load),
+    ("generation", terna.holds_generation, terna.read_generation),
+    ("imbalance_prices", terna.holds_imbalance, terna.read_imbalance),
 )
 _WEB_PAGE = re.compile(r"<(!doctype\s+html|html|head|body)\b", re.IGNORECASE)
 
@@ -51,10 +56,10 @@ def read_member(member: Member, plants: Plants, file_name: str) -> Reading:
         if member.head.startswith(WORKBOOK_SIGNATURES):
             sheets = workbook_sheets(_whole(member))
             top = str([sheet.rows[:HEADER_ROWS] for sheet in sheets])
-            reading = _read_sheets(sheets, plants)
+            reading = _read_sheets(sheets, plants, file_name)
         else:
             top = decode(member.head, errors="ignore").lstrip()
-            reading = _read_text(member, top, plants)
+            reading = _read_text(member, top, plants, file_name)
     if reading.kind == carbon.EXPORT_KIND:
         carbon.check_export_name(file_name)
     return replace(reading, simulated=reading.simulated or SIMULATED_MARK.lower() in top.lower())
@@ -73,42 +78,35 @@ def _whole(member: Member) -> bytes:
     return member.stream.read()
 
 
-def _read_text(member: Member, top: str, plants: Plants) -> Reading:
+def _read_text(member: Member, top: str, plants: Plants, file_name: str) -> Reading:
     if not top and member.size <= len(member.head):
         raise InputError("is empty")
     if top.startswith("<") and _WEB_PAGE.search(top):
         raise InputError("is an HTML page, not data: the site answered with a web page; download the file again")
     if top.startswith("<"):
-        return _read_xml(member, plants)
+        return _read_xml(member, plants, file_name)
     text = decode(_whole(member))
-    return _read_sheets([json_sheet(text) if re.match(r'\{|\[\s*[]{["]', top) else csv_sheet(text)], plants)
+    return _read_sheets([json_sheet(text) if re.match(r'\{|\[\s*[]{["]', top) else csv_sheet(text)], plants, file_name)
 
 
-def _read_xml(member: Member, plants: Plants) -> Reading:
+def _read_xml(member: Member, plants: Plants, file_name: str) -> Reading:
     records = xml_records(member.stream)
     if (first := next(records, None)) is None:
         raise InputError("is XML without any records")
     if local_name(first) == gme_offers.RECORD:
         return gme_offers.read_offers(chain([first], records))
     limits.check_size(member.size, limits.TABLE_BYTES, "XML other than public offers")
-    return _read_sheets(xml_sheets(chain([first], records)), plants)
+    return _read_sheets(xml_sheets(chain([first], records)), plants, file_name)
 
 
-def _read_sheets(sheets: Sequence[Sheet], plants: Plants) -> Reading:
+def _read_sheets(sheets: Sequence[Sheet], plants: Plants, file_name: str) -> Reading:
     # The other sheets of GME's yearly workbook repeat its header over volumes and indices.
     sheets = [sheet for sheet in sheets if plain(sheet.name) == "prezziprices"] or sheets
-    readings, unread = [], []
-    for sheet in sheets:
-        try:
-            reading = _read_sheet(sheet, plants)
-        except InputError as fault:
-            raise InputError(f"sheet {sheet.name!r}: {fault}" if len(sheets) > 1 else str(fault)) from None
-        if reading:
-            readings.append(reading)
-        elif sheet.rows:
-            unread.append(sheet.name)
+    readings, unread = _read_each(sheets, partial(_read_sheet, plants=plants))
+    if not readings:  # a zone's name over a column is the weakest sign, so it counts only where nothing else is found
+        readings, unread = _read_each(sheets, partial(_read_price_sheet, plants=plants, file_name=file_name))
     if not readings:
-        raise InputError(_unknown(sheets))
+        raise InputError(why_unrecognised(sheets, plants))
     blocks = [block for reading in readings for block in reading.blocks]
     notes = [note for reading in readings for note in reading.notes]
     if not (blocks or notes):
@@ -122,28 +120,54 @@ def _read_sheets(sheets: Sequence[Sheet], plants: Plants) -> Reading:
     return Reading(kind, blocks, notes, any(reading.simulated for reading in readings))
 
 
+def _read_each(sheets: Sequence[Sheet], read: Callable[[Sheet], Reading | None]) -> tuple[list[Reading], list[str]]:
+    """With the names of the sheets that were not recognised."""
+    readings, unread = [], []
+    for sheet in sheets:
+        try:
+            reading = read(sheet)
+        except InputError as fault:
+            raise InputError(f"sheet {sheet.name!r}: {fault}" if len(sheets) > 1 else str(fault)) from None
+        if reading:
+            readings.append(reading)
+        elif sheet.rows:
+            unread.append(sheet.name)
+    return readings, unread
+
+
 def _read_sheet(sheet: Sheet, plants: Plants) -> Reading | None:
-    filled = (number for number, row in enumerate(sheet.rows[:HEADER_ROWS]) if any(row[1:]))  # not a title
-    for number in filled:
-        records = Records(sheet, number)
-        read = next((read for holds, read in LAYOUTS if holds(records)), None)
-        is_own = holds_own(records, plants)
-        if not (read or is_own):
+    for records in _possible_headers(sheet):
+        table, read = next(((table, read) for table, holds, read in LAYOUTS if holds(records)), ("", None))
+        own_tables = tables_held(records, plants)
+        if not (read or own_tables):
             continue
-        if read and is_own and not plants.named:
+        if read and own_tables and table not in own_tables and not plants.named:
             raise InputError("fits both a market file and a plant's own table; give --plant if it is the plant's")
         if not len(records):
             return Reading("", [])
-        return read(records) if read and not is_own else read_own(records, plants)
+        return (
+            read(records) if read and not own_tables else _with_plant_faults(partial(read_own, records, plants), plants)
+        )
     return None
 
 
-def _unknown(sheets: Sequence[Sheet]) -> str:
-    rows = [row for sheet in sheets for row in sheet.rows[:HEADER_ROWS]]
-    widest = max(rows, key=lambda row: len({cell for cell in row if cell != ""}), default=[])
-    found = ", ".join(" ".join(str(cell).split())[:30] for cell in widest[:8] if cell != "")
-    return (
-        f"is not a GME or Terna file that bidtree reads, nor a table of your own (its header seems to be {found!r}). "
-        f"Your own needs a column {', '.join(VALUE_COLUMNS.values())} or hours_in_state, "
-        "or a [[tables]] entry in its plant file. Daily prices need `day` and gas_price_eur_mwh or carbon_price_eur_t"
-    )
+def _read_price_sheet(sheet: Sheet, plants: Plants, file_name: str) -> Reading | None:
+    for records in _possible_headers(sheet):
+        if holds_price_table(records):
+            return _with_plant_faults(partial(read_price_table, records, plants, file_name), plants)
+    return None
+
+
+def _possible_headers(sheet: Sheet) -> Iterator[Records]:
+    """A row with nothing beyond its first cell is a title."""
+    return (Records(sheet, number) for number, row in enumerate(sheet.rows[:HEADER_ROWS]) if any(row[1:]))
+
+
+def _with_plant_faults(read: Callable[[], Reading], plants: Plants) -> Reading:
+    """A plant file that does not load may hold the very entry that this table needs."""
+    try:
+        reading = read()
+    except InputError as fault:
+        raise InputError(after_plant_faults(str(fault), plants)) from None
+    notes = [f"{WARNING}read without this plant file and its [[tables]]: {fault}" for fault in plants.faults]
+    return replace(reading, notes=[*notes, *reading.notes])

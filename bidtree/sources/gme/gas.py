@@ -6,7 +6,6 @@ from datetime import date
 
 from bidtree.sources.parsers.dates import parse_day
 from bidtree.sources.parsers.records import Records, plain
-from bidtree.sources.parsers.sheets import Sheet
 from bidtree.sources.reading import Block, Reading, some_days
 
 KIND = "GME gas prices"
@@ -25,17 +24,9 @@ def holds_gas_days(records: Records) -> bool:
 
 
 def read_gas_days(records: Records) -> Reading:
-    records = _without_units(records)
     days = records.days(records.column(*_DAY_NAMES))
-    prices = records.numbers(records.column(*_AVERAGE_NAMES, *_LIST_NAMES))
-    return _reading(records, zip(range(len(days)), days, prices, strict=True))
-
-
-def _without_units(records: Records) -> Records:
-    """The header's second row, of units, is blanked."""
-    sheet = records.sheet
-    rows = [[] if "€/MWh" in row and number > records.header_row else row for number, row in enumerate(sheet.rows)]
-    return Records(Sheet(sheet.name, rows, sheet.form, sheet.decimal_mark), records.header_row)
+    prices = records.numbers(records.column(*_AVERAGE_NAMES, *_LIST_NAMES), unit="EUR/MWh")
+    return gas_reading(records, zip(range(len(days)), days, prices, strict=True))
 
 
 def holds_gas_session(records: Records) -> bool:
@@ -50,9 +41,9 @@ def read_gas_session(records: Records) -> Reading:
     if not any(days):
         raise records.fault(0, "has no day-ahead gas product, named like MGP-2025-03-31")
     column = records.find(*_PRICE_NAMES)
-    prices = [None] * len(days) if column is None else records.numbers(column)
+    prices = [None] * len(days) if column is None else records.numbers(column, unit="EUR/MWh")
     last = [(row, day) for row, day in enumerate(days) if day and (day - sessions[row]).days <= 1]
-    return _reading(records, [(row, day, prices[row]) for row, day in last])
+    return gas_reading(records, [(row, day, prices[row]) for row, day in last])
 
 
 def _day_of_product(cell: object) -> date | None:
@@ -60,7 +51,7 @@ def _day_of_product(cell: object) -> date | None:
     return parse_day(match[1]) if match else None
 
 
-def _reading(records: Records, prices: Iterable[tuple[int, date, float | None]]) -> Reading:
+def gas_reading(records: Records, prices: Iterable[tuple[int, date, float | None]]) -> Reading:
     found: dict[date, float | None] = {}
     for row, day, price in prices:
         if day in found:

@@ -1,10 +1,12 @@
 """GME's MGP prices: daily XML, yearly workbooks, the site's exports and the API's records."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
 from bidtree.errors import InputError
 from bidtree.market.rules import ZONES
+from bidtree.sources.parsers.clocks import holds_clocks
+from bidtree.sources.parsers.date_order import check_date_order
 from bidtree.sources.parsers.periods import SeriesDay, Slot, numbered_slots, series_days, stated_minutes
 from bidtree.sources.parsers.records import Records, plain
 from bidtree.sources.parsers.zones import ZONE_CODES
@@ -16,6 +18,9 @@ _HOUR_NAMES = ("ora", "orahour", "hour")
 _PERIOD_NAMES = ("periodo", "periodoperiod", "period")
 _MARKET_NAMES = ("mercato", "market")
 _GRANULARITY_NAMES = ("granularity", "granularita")
+_OTHER_NAMES = (*DAY_NAMES, *_HOUR_NAMES, *_PERIOD_NAMES, *_MARKET_NAMES, *_GRANULARITY_NAMES)
+HALF_HOURLY = "holds half-hourly means; download the prices by quarter-hour or by hour"
+UNCONSTRAINED_NAMES = ("nat", "italiasenzavincoli", "italyunconstrained")
 _UNCONSTRAINED = "NAT"  # a national price without grid limits, at which nothing is settled
 _INTRADAY = re.compile(r"(?<![A-Za-z])(MI-?A?[1-7]|MI-?XBID|XBID|MI|MA)(?![a-z])")
 
@@ -37,6 +42,20 @@ def check_market(records: Records, expected: str) -> None:
 
 
 def holds_prices(records: Records) -> bool:
+    return _has_price_header(records) and not _has_clock_times(records)
+
+
+def _has_clock_times(records: Records) -> bool:
+    """GME numbers its hours and periods, so a table with times of day is one that a user has made."""
+    if records.has(*_PERIOD_NAMES) or not len(records):
+        return False
+    if (hour := records.find(*_HOUR_NAMES)) is not None:
+        return holds_clocks(records.cells(hour))
+    days = records.cells(records.column(*DAY_NAMES))
+    return records.has("time", "orario") or any(re.search(r"[1-9]\d?:\d\d", str(day)) for day in days[:30])
+
+
+def _has_price_header(records: Records) -> bool:
     """A workbook's sheets of volumes have the same zones, so the sheet's name or a PUN column must say prices."""
     if not records.has(*DAY_NAMES):
         return False
@@ -56,32 +75,78 @@ def read_prices(records: Records) -> Reading:
     if intraday := _INTRADAY.search(title):
         raise InputError(f"holds prices of the intraday market {intraday[0]}, not of the MGP")
     check_market(records, "MGP")
+    if records.has("zone", "zona"):
+        records, notes = without_blank_zones(records, records.column("zone", "zona"))
+        blocks = _by_rows(records)
+    else:
+        zones = dict(_zone_columns(records))
+        others = [column for column, name in enumerate(records.names) if name in (*_OTHER_NAMES, *UNCONSTRAINED_NAMES)]
+        blocks, notes = _by_columns(records, zones), unread_columns_note(records, [*zones, *others])
+    return Reading(KIND, blocks, [*notes, *_new_zones_note(blocks), *_date_order_notes(records)])
+
+
+def _date_order_notes(records: Records) -> list[str]:
+    """A copy that an American spreadsheet saved has the month first. One day alone cannot prove it."""
+    days = records.days(column := records.column(*DAY_NAMES))
+    try:
+        check_date_order(records, column, days)
+    except InputError:
+        if len(set(days)) > 1:
+            raise
+        return [f"{records.cells(column)[0]!r} was read with the day first, as {days[0]}"]
+    return []
+
+
+def _by_columns(records: Records, zones: Mapping[int, str]) -> list[Block]:
+    days = series_days(records, [""] * len(records), _price_slots(records))
+    blocks: list[Block] = []
+    for column, zone in zones.items():
+        zone_days = [SeriesDay(zone, day.day, day.minutes, day.rows) for day in days]
+        blocks += _blocks(zone_days, records.numbers(column, ",", unit="EUR/MWh"))
+    return blocks
+
+
+def _price_slots(records: Records) -> list[Slot]:
     slots = gme_slots(records)
     if any(slot.minutes == 30 for slot in slots):
-        raise InputError("holds half-hourly means; download the prices by quarter-hour or by hour")
-    if records.has("zone", "zona"):
-        zones = [ZONE_CODES.get(plain(zone), zone.upper()) for zone in records.texts(records.column("zone", "zona"))]
-        prices = records.numbers(records.column("price", "prezzo"))
-        return Reading(KIND, list(_blocks(series_days(records, zones, slots), prices)))
-    days = series_days(records, [""] * len(slots), slots)
-    blocks: list[Block] = []
-    for zone, column in _zone_columns(records):
-        zone_days = [SeriesDay(zone, day.day, day.minutes, day.rows) for day in days]
-        blocks += _blocks(zone_days, records.numbers(column, ","))
-    return Reading(KIND, blocks)
+        raise InputError(HALF_HOURLY)
+    return slots
 
 
-def _zone_columns(records: Records) -> Iterator[tuple[str, int]]:
+def _by_rows(records: Records) -> list[Block]:
+    zones = [ZONE_CODES.get(plain(zone), zone.upper()) for zone in records.texts(records.column("zone", "zona"))]
+    prices = records.numbers(records.column("price", "prezzo"), unit="EUR/MWh")
+    return list(_blocks(series_days(records, zones, _price_slots(records)), prices))
+
+
+def without_blank_zones(records: Records, column: int) -> tuple[Records, list[str]]:
+    blank = [row for row, cell in enumerate(records.cells(column)) if cell == ""]
+    if blank and len(blank) == len(records):
+        raise records.fault(0, f"the column {records.label(column)} is empty, so the prices belong to no zone")
+    notes = [f"left out: {len(blank)} row(s) without a zone, from {records.place(blank[0])}"] if blank else []
+    return records.without(blank), notes
+
+
+def unread_columns_note(records: Records, read: Sequence[int | None]) -> list[str]:
+    labels = [records.label(column) for column in records.unread(read)]
+    return [f"columns that were not read, as they name no zone: {', '.join(labels)}"] if labels else []
+
+
+def _new_zones_note(blocks: Sequence[Block]) -> list[str]:
+    new = sorted({str(block.key["zone"]) for block in blocks} - set(ZONE_CODES.values()))
+    return [f"stored under zones that bidtree does not know: {', '.join(new)}"] if new else []
+
+
+def _zone_columns(records: Records) -> Iterator[tuple[int, str]]:
     if not records.has(*ZONE_CODES):
-        yield zone_in(records.sheet.name), records.column("eurmwh")
+        yield records.column("eurmwh"), zone_in(records.sheet.name)
         return
-    others = (*DAY_NAMES, *_HOUR_NAMES, *_PERIOD_NAMES)
     for column, name in enumerate(records.names):
         is_code = records.sheet.form == "records" or str(records.header[column]).isupper()
         if name in ZONE_CODES:
-            yield ZONE_CODES[name], column
-        elif is_code and re.fullmatch("[a-z]{4}", name) and name not in others:  # a zone newer than this list
-            yield name.upper(), column
+            yield column, ZONE_CODES[name]
+        elif is_code and re.fullmatch("[a-z]{4}", name) and name not in _OTHER_NAMES:  # a zone newer than this list
+            yield column, name.upper()
 
 
 def zone_in(sheet_name: str) -> str:

@@ -30,10 +30,14 @@ def read_state(columns: OwnColumns, plants: Plants) -> list[Block]:
         _State,
         records.texts(columns.column("name")),
         [None] * len(records) if switch is None else records.parsed(switch, parse_switch),
-        *(columns.numbers(role) for role in ("hours_in_state", "power_mw", "level_mwh")),
+        columns.numbers("hours_in_state"),
+        columns.numbers("power_mw", "MW"),
+        columns.numbers("level_mwh", "MWh"),
     )
     found: dict[tuple[str, date], dict[str, _State]] = defaultdict(dict)
     stated = columns.find("known_from")
+    for key in ("minutes", "stamps", *(["timezone"] if stated is None else [])):
+        columns.note_unused(key, "a state is declared for the Italian midnight")
     moments = [None] * len(records) if stated is None else records.parsed(stated, partial(_moment, columns.mapping))
     for row, (plant, day, given) in enumerate(zip(columns.plants(plants), columns.days(), states, strict=True)):
         try:
@@ -57,7 +61,7 @@ def _moment(mapping: TableMapping, cell: object) -> datetime | None:
     if is_blank(cell):
         return None
     stamp = parse_stamp(cell, mapping.date_order == "month_first")
-    return (stamp if stamp.tzinfo else stamp.replace(tzinfo=mapping.zone)).astimezone(UTC)
+    return (stamp if stamp.tzinfo else stamp.replace(tzinfo=mapping.clock)).astimezone(UTC)
 
 
 def _now_if_in_time(day: date) -> datetime | None:

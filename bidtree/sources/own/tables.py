@@ -1,126 +1,93 @@
 """A user's own tables: PV, heat, the price forecast, accepted quantities and the declared state."""
 
 import re
+from bisect import bisect_left
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import replace
-from datetime import date, timedelta
+from datetime import date, datetime, timedelta
 
 from bidtree.errors import InputError
-from bidtree.market.calendar import clock_utc, day_of, days_between, now_utc
-from bidtree.plant.table_mapping import TableMapping
-from bidtree.sources.own.columns import OwnColumns, Plants, documented_mappings, fits
+from bidtree.market.calendar import ONE_DAY, clock_utc, day_of, days_between, now_utc
+from bidtree.plant.table_mapping import DAILY_TABLES, TableMapping
+from bidtree.sources import plausible
+from bidtree.sources.own.columns import OwnColumns, Plants
 from bidtree.sources.own.declared_state import read_state
+from bidtree.sources.own.mappings import chosen_mappings, documented_mappings, near_misses
+from bidtree.sources.own.prices import read_daily_prices, read_dam_prices
+from bidtree.sources.own.pvgis import PVGIS_NOTE, holds_pvgis
+from bidtree.sources.own.series import days_and_values, whole_days
+from bidtree.sources.own.timeline import Timeline, read_timeline
 from bidtree.sources.parsers.numbers import parse_switch
-from bidtree.sources.parsers.periods import SeriesDay, Slot, periods_in, series_days
+from bidtree.sources.parsers.periods import SeriesDay, periods_in
 from bidtree.sources.parsers.records import Records
 from bidtree.sources.reading import Block, Reading, known_day, some_days
 from bidtree.store.tables import TABLES
 
 _MEASURED = ("pv_output", "heat_measured")  # may have holes; a forecast with a hole could not be planned on
-Found = tuple[list[Block], list[str]]
-
-
-def holds_own(records: Records, plants: Plants) -> bool:
-    return any(documented_mappings(records)) or any(
-        fits(mapping, records)
-        for plant in ([plants.named] if plants.named else plants.known)
-        for mapping in plant.tables
-    )
 
 
 def read_own(records: Records, plants: Plants) -> Reading:
-    mappings, plants = _mappings(records, plants)
+    mappings, plants = chosen_mappings(records, plants)
     blocks: list[Block] = []
-    notes: list[str] = []
+    notes = [PVGIS_NOTE] if holds_pvgis(records) else []
     used = {records.find("simulated")}
     for mapping in mappings:
         columns = OwnColumns(records, mapping)
-        if mapping.table == "declared_state":
-            found: Found = read_state(columns, plants), []
-        else:
-            found = (_accepted if mapping.table == "asm_accepted" else _series)(columns, plants)
-        blocks += found[0]
-        notes += found[1]
+        blocks += _blocks(columns, plants)
+        notes += columns.notes
         used |= {columns.find(role) for role in mapping.roles}
-    unused = [str(name) for column, name in enumerate(records.header) if column not in used and name != ""]
-    if unused and mappings == list(documented_mappings(records)):
-        notes.append(f"columns that were not read: {', '.join(unused)}")
-    simulated = records.has("simulated") and any(records.parsed(records.column("simulated"), parse_switch))
-    return Reading(f"own table ({', '.join(mapping.table for mapping in mappings)})", blocks, notes, simulated)
+    if mappings == list(documented_mappings(records)):
+        notes += near_misses(records, plants, [mapping.table for mapping in mappings])
+    if _names_unread_columns(mappings, records):
+        unread = [str(name) for column, name in enumerate(records.header) if column not in used and name != ""]
+        unread += [records.label(column) for column in records.unread(used) if records.header[column] == ""]
+        notes += [f"columns that were not read: {', '.join(unread)}"] if unread else []
+    tables = dict.fromkeys(mapping.table for mapping in mappings)
+    return Reading(f"own table ({', '.join(tables)})", blocks, notes, says_simulated(records))
 
 
-def _mappings(records: Records, plants: Plants) -> tuple[list[TableMapping], Plants]:
-    """A plant's own mappings come before the documented layouts. One that alone fits a file names its plant."""
-    documented = {mapping.table: mapping for mapping in documented_mappings(records)}
-    owners = [plants.named] if plants.named else plants.known
-    if not plants.named and records.has("plant", "impianto"):
-        named = {name.lower() for name in records.texts(records.column("plant", "impianto"))}
-        owners = [plant for plant in owners if plant.name.lower() in named]
-    fitting = [(plant, own) for plant in owners if (own := [each for each in plant.tables if fits(each, records)])]
-    if not fitting:
-        return list(documented.values()), plants
-    plant, own = fitting[0]
-    if len(fitting) > 1 or not (len(owners) == 1 or all("value" in mapping.columns for mapping in own)):
-        names = " and ".join(plant.name for plant, _ in fitting)
-        raise InputError(f"fits the [[tables]] of {names}; say whose it is with --plant, or use inbox/PLANT/")
-    for mapping in own:
-        if "value" not in mapping.columns and (usual := documented.get(mapping.table)):
-            changes = {"columns": usual.columns | mapping.columns, "unit": mapping.unit or usual.unit}
-            mapping = mapping.model_copy(update=changes)
-        documented[mapping.table] = mapping
-    if len({mapping.table for mapping in own}) < len(own):
-        raise InputError(f"fits two [[tables]] of {plant.name} that fill the same table")
-    return list(documented.values()), replace(plants, named=plant)
+def says_simulated(records: Records) -> bool:
+    return records.has("simulated") and any(records.parsed(records.column("simulated"), parse_switch))
 
 
-def _days_and_values(columns: OwnColumns, series: Sequence[str]) -> tuple[list[SeriesDay], list[float | None]]:
-    slots: Sequence[Slot | None] = columns.slots(series)
-    factors = {minutes: columns.mapping.factor(minutes) for minutes in (15, 30, 60)}
-    values = [
-        None if value is None or slot is None else value * factors[slot.minutes]
-        for value, slot in zip(columns.numbers("value"), slots, strict=True)
-    ]
-    days = series_days(columns.records, series, slots)
-    for day in days:
-        usual = 24 * 60 // day.minutes
-        if not day.is_whole and list(day.rows) == list(range(1, usual + 1)):
-            raise InputError(f"{day.shortfall}; clocks go back on that day, so it is an hour longer")
-    return days, values
+def _names_unread_columns(mappings: list[TableMapping], records: Records) -> bool:
+    """A mapping picks its columns on purpose, but another zone's prices may be missed."""
+    return mappings == list(documented_mappings(records)) or any(each.table == "dam_prices" for each in mappings)
 
 
-def _series(columns: OwnColumns, plants: Plants) -> Found:
+def _blocks(columns: OwnColumns, plants: Plants) -> list[Block]:
     table = columns.mapping.table
-    listed, values = _days_and_values(columns, [plant.name for plant in columns.plants(plants)])
-    days = [day for each in listed if (day := each.having(values)).rows]
-    partial = [day for day in days if not day.is_whole]
-    notes = []
-    if table in _MEASURED and partial:
-        notes.append(f"{table}: periods are missing on {some_days([day.day for day in partial])}")
-    elif partial:
-        if faulty := [day for day in partial if day not in listed or not _is_cut_edge(day, days)]:
-            raise InputError(f"{table}: {faulty[0].shortfall}")
-        notes.append(f"{table}: left out, as only a part is given: {some_days([day.day for day in partial])}")
-        days = [day for day in days if day.is_whole]
+    if table in DAILY_TABLES:
+        return read_daily_prices(columns)
+    if table == "dam_prices":
+        return read_dam_prices(columns, plants.named)
+    return {"declared_state": read_state, "asm_accepted": _accepted}.get(table, _series)(columns, plants)
+
+
+def _series(columns: OwnColumns, plants: Plants) -> list[Block]:
+    table, owners = columns.mapping.table, columns.plants(plants)
+    names = [plant.name for plant in owners]
+    listed, values = days_and_values(columns, names, read_timeline(columns, names))
+    if table in _MEASURED:
+        days = [day for each in listed if (day := each.having(values)).rows]
+        if partial := [day.day for day in days if not day.is_whole]:
+            columns.note(f"periods are missing on {some_days(partial)}")
+    else:
+        days = whole_days(columns, listed, values)
+    for plant in dict(zip(names, owners, strict=True)).values():
+        own = [values[row] for day in days if day.series == plant.name for row in day.rows.values()]
+        columns.notes.extend(plausible.size_warnings(table, own, plant))
     name = next(column.name for column in TABLES[table].columns if column.type == "DOUBLE")
-    return [day.block(table, {"plant": day.series}, {name: values}) for day in days], notes
+    return [day.block(table, {"plant": day.series}, {name: values}) for day in days]
 
 
-def _is_cut_edge(day: SeriesDay, days: Sequence[SeriesDay]) -> bool:
-    """A file of whole days in another time zone starts and ends inside an Italian day."""
-    own = [other for other in days if other.series == day.series]
-    count = periods_in(day.day, day.minutes)
-    starts_late = day is own[0] and min(day.rows) == count - len(day.rows) + 1
-    ends_early = day is own[-1] and max(day.rows) == len(day.rows) <= count // 2
-    return (starts_late or ends_early) and any(other.is_whole for other in own)
-
-
-def _accepted(columns: OwnColumns, plants: Plants) -> Found:
+def _accepted(columns: OwnColumns, plants: Plants) -> list[Block]:
     """A day with a row is known, and its periods without a row had no call. A day without a row is unknown."""
     records, units = columns.records, _units(columns, plants)
-    days, power = _days_and_values(columns, units)
+    timeline = read_timeline(columns, units)
+    days, power = days_and_values(columns, units, timeline)
     columns.column("price")
-    prices = columns.numbers("price")
+    prices = columns.numbers("price", "EUR/MWh")
     for row, (mw, price) in enumerate(zip(power, prices, strict=True)):
         if mw is None or mw < 0:
             cause = "is empty; write 0 for no call" if mw is None else "is negative; list upward energy only"
@@ -131,20 +98,45 @@ def _accepted(columns: OwnColumns, plants: Plants) -> Found:
     dates: dict[str, list[date]] = defaultdict(list)
     for day in days:
         dates[day.series].append(day.day)
-    blocks, notes = [], []
+    blocks, notes = [], columns.notes
+    foreign_days = {unit: _foreign_days(timeline, units, unit) for unit in dates}
     for day in days:
         key, until_utc = {"unit": day.series, "origin": "own"}, None
         if day.day == dates[day.series][-1] and _stops_early(day):
             until_utc = clock_utc(day.day) + timedelta(minutes=day.minutes * max(day.rows))
             notes.append(f"{day.series}: {day.day} is known up to the end of period {max(day.rows)} only")
+        if foreign_days[day.series]:
+            until_utc = _covered_until(columns, day, foreign_days[day.series], until_utc)
         blocks.append(day.having(called).block("asm_accepted", key, {"accepted_mw": power, "price_eur_mwh": prices}))
         blocks.append(known_day(day.day, day.series, "own", until_utc))
     for unit, listed in dates.items():
         if unknown := sorted(set(days_between(listed[0], listed[-1])) - set(listed)):
             notes.append(f"{unit}: unknown, for want of a row (list a day without calls as 0): {some_days(unknown)}")
-        if unit not in [plant.unit_code for plant in plants.known]:
+        owners = [plant for plant in ([plants.named] if plants.named else plants.known) if unit in plant.unit_codes]
+        if owners:
+            own = [mw for mw, code in zip(called, units, strict=True) if code == unit]
+            notes += plausible.size_warnings("asm_accepted", own, max(owners, key=lambda plant: plant.widest_call_mw))
+        elif not any(unit in plant.unit_codes for plant in plants.known):
             notes.append(f"no plant has the unit_code {unit}")
-    return blocks, notes
+    return blocks
+
+
+def _foreign_days(timeline: Timeline, units: Sequence[str], unit: str) -> list[tuple[datetime, datetime]]:
+    return sorted({bounds for bounds, code in zip(timeline.foreign_days, units, strict=False) if code == unit})
+
+
+def _covered_until(
+    columns: OwnColumns, day: SeriesDay, listed: Sequence[tuple[datetime, datetime]], until_utc: datetime | None
+) -> datetime:
+    """Days of another time zone cover only a part of the Italian days at their edges."""
+    start, end = clock_utc(day.day), clock_utc(day.day + ONE_DAY)
+    before_end = bisect_left(listed, (end, end))
+    overlapping = [bounds for bounds in listed[max(0, before_end - 2) : before_end] if bounds[1] > start]
+    if overlapping[0][0] > start:
+        columns.note(f"{day.day} starts before the file's own day does; those hours count as without a call")
+    if overlapping[-1][1] < end:
+        columns.note(f"{day.day} is known only up to the end of the file's own day")
+    return min(until_utc or end, overlapping[-1][1])
 
 
 def _stops_early(day: SeriesDay) -> bool:
@@ -160,7 +152,8 @@ def _units(columns: OwnColumns, plants: Plants) -> list[str]:
         if codeless := [plant.name for plant in owners if not plant.unit_code]:
             raise InputError(f"holds calls of {codeless[0]}, whose plant file has no unit_code")
         return [plant.unit_code for plant in owners]
-    known = [plant.unit_code for plant in plants.known]
+    columns.note_unused("columns.plant", "the rows name their unit")
+    known = [code for plant in plants.known for code in plant.unit_codes]
 
     def code(cell: object) -> str:
         if (text := str(cell).upper()) in known or re.fullmatch(r"[A-Z][A-Z0-9_.-]*[A-Z0-9]", text):
@@ -168,6 +161,6 @@ def _units(columns: OwnColumns, plants: Plants) -> list[str]:
         raise ValueError("is not a GME unit code, such as UP_NAME_1")
 
     units = columns.records.parsed(column, code)
-    if plants.named and plants.named.unit_code not in ("", *units):
-        raise InputError(f"has no row of {plants.named.unit_code}, the unit_code of {plants.named.name}")
+    if plants.named and (codes := plants.named.unit_codes) and set(codes).isdisjoint(units):
+        raise InputError(f"has no row of {' or '.join(codes)}, the unit_code of {plants.named.name}")
     return units

@@ -6,6 +6,7 @@ from datetime import date
 from itertools import pairwise
 
 from bidtree.errors import InputError
+from bidtree.sources.parsers.clocks import range_start
 from bidtree.sources.parsers.dates import parse_stamp
 from bidtree.sources.parsers.records import Records
 
@@ -19,7 +20,7 @@ def check_date_order(records: Records, column: int, days: Sequence[date], other_
     """
     if any(day.day > 12 for day in days):
         return
-    swapped = records.parsed(column, lambda cell: parse_stamp(cell, month_first=True).date())
+    swapped = records.parsed(column, lambda cell: parse_stamp(range_start(cell), month_first=True).date())
     lead = _neighbours(days) - _neighbours(swapped)
     looks_american = any(_AMERICAN.search(str(cell)) for cell in records.cells(column))
     if swapped != list(days) and (lead < 0 or (lead == 0 and looks_american)):

@@ -1,8 +1,10 @@
 """Dates and times as people and spreadsheets write them. The parsers raise ValueError with the cause."""
 
 import re
-from datetime import date, datetime, time, timedelta
+from datetime import date, datetime, time, timedelta, timezone
 from functools import lru_cache
+
+from bidtree.market.calendar import ROME
 
 _MONTH_NAMES = (
     "jan feb mar apr may jun jul aug sep oct nov dec",
@@ -12,8 +14,13 @@ _MONTHS = {name: number for names in _MONTH_NAMES for number, name in enumerate(
 _YEAR_FIRST = re.compile(r"(\d{4})([-/.])(\d\d?)\2(\d\d?)|(\d{4})(\d\d)(\d\d)")
 _YEAR_LAST = re.compile(r"(\d\d?)([-/.])(\d\d?)\2(\d{4})|(\d\d?)/(\d\d?)/(\d\d)")
 _NAMED_MONTH = re.compile(r"(\d\d?)[-/ ]([a-z]{3})[a-z]*\.?[-/ ](\d{4}|\d\d)|([a-z]{3})[a-z]*\.? (\d\d?),? (\d{4})")
-_CLOCK = r"(\d\d?)[:.](\d\d)(?:[:.](\d\d)([.,]\d+)?)? ?(am|pm)? ?(z|utc|[+-]\d\d(?::?\d\d)?)?"
+_AFTER_CLOCK = r" ?(am|pm)? ?(z|utc|[+-]\d\d(?::?\d\d)?)?"
+_CLOCK = rf"(\d\d?)[:.](\d\d)(?:[:.](\d\d)([.,]\d+)?)?{_AFTER_CLOCK}"
 _STAMP = re.compile(rf"(.+?)(?:t|,? +){_CLOCK}")
+_COMPACT_STAMP = re.compile(
+    rf"(\d{{8}}|\d+[-/.]\d+[-/.]\d+(?=[t _]))[t:_ -]?(\d\d)(\d\d)(?:(\d\d)(\.\d+)?)?{_AFTER_CLOCK}"
+)
+_SEASON = re.compile(r"(.+?) ?\(?(cest|cet)\)?")
 _EXCEL_EPOCH = datetime.combine(date(1899, 12, 30), time())
 _YEARS = range(1999, 2100)
 
@@ -37,7 +44,9 @@ def parse_stamp(cell: object, month_first: bool = False) -> datetime:
         stamp = _EXCEL_EPOCH + timedelta(days=cell)
     else:
         text = " ".join(str(cell).lower().split())
-        if match := _STAMP.fullmatch(text):
+        if text.endswith(("t", "t)")) and (match := _SEASON.fullmatch(text)):
+            return _in_season(parse_stamp(match[1], month_first), match[2])
+        if match := _STAMP.fullmatch(text) or _COMPACT_STAMP.fullmatch(text.removesuffix(".0")):
             stamp = datetime.combine(_date(match[1], month_first), _time(*match.groups()[1:]))
         else:
             stamp = datetime.combine(_date(text.removesuffix(".0"), month_first), time())
@@ -62,6 +71,14 @@ def parse_clock(cell: object) -> timedelta:
 
 def is_clock(cell: object) -> bool:
     return isinstance(cell, time | timedelta) or (isinstance(cell, str) and ":" in cell)
+
+
+def _in_season(stamp: datetime, label: str) -> datetime:
+    """People also write CET for summer time, so the label counts only where Italian clocks agree with it."""
+    offset = timedelta(hours=2 if label == "cest" else 1)
+    if offset not in (stamp.replace(tzinfo=ROME, fold=fold).utcoffset() for fold in (0, 1)):
+        raise ValueError(f"has {label.upper()}, which Italian clocks did not show then; write an offset such as +01:00")
+    return stamp.replace(tzinfo=timezone(offset))
 
 
 def _to_the_second(stamp: datetime) -> datetime:

@@ -2,18 +2,20 @@
 
 import re
 import unicodedata
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Collection
+from dataclasses import dataclass, replace
 from datetime import date
 from functools import cached_property
 from typing import Any, TypeVar
 
 from bidtree.errors import InputError
 from bidtree.sources.parsers.dates import parse_day
-from bidtree.sources.parsers.numbers import decimal_marks, parse_number
+from bidtree.sources.parsers.numbers import decimal_marks, is_blank, parse_number
 from bidtree.sources.parsers.sheets import Sheet
+from bidtree.sources.parsers.units import is_measure, is_units_row, parse_unit
 
 T = TypeVar("T")
+HEADER_ROWS = 30  # how far down a header may be
 _TOTAL = re.compile(r"(grand )?(total[ei]?|somma|sum|media|mean|average)( \w+)?:?", re.IGNORECASE)
 
 
@@ -36,22 +38,37 @@ class Records:
         return [plain(cell) for cell in self.header]
 
     @cached_property
+    def _units(self) -> tuple[int, list[Any]]:
+        """The number and the cells of a row of units under the header."""
+        rows = self.sheet.rows
+        number = next((at for at in range(self.header_row + 1, len(rows)) if any(cell != "" for cell in rows[at])), 0)
+        is_there = number and self.sheet.form != "records" and is_units_row(rows[number])
+        return (number, rows[number]) if is_there else (0, [])
+
+    @cached_property
     def _body(self) -> tuple[list[int], list[list[Any]], list[str]]:
         numbers, rows, remarks = [], [], []
-        header, width = self.header, len(self.header)
-        named_width = max((column + 1 for column, cell in enumerate(header) if cell != ""), default=0)
+        header, width, units = self.header, len(self.header), self._units[1]
         for number, row in enumerate(self.sheet.rows):
             filled = [cell for cell in row if cell != ""]
-            if not filled or row == header:
+            if not filled or row in (header, units):
                 continue
             if number < self.header_row or (self.sheet.form != "records" and _is_remark(filled)):
                 remarks.append(" ".join(map(str, filled)))
                 continue
-            if self.sheet.form == "csv" and any(row[named_width:]):
-                raise InputError(f"row {number + 1}: has more cells than the header; is a decimal comma unquoted?")
             numbers.append(number)
             rows.append(row + [""] * (width - len(row)))
+        if self.sheet.form == "csv":
+            self._check_widths(numbers, rows)
         return numbers, rows, remarks
+
+    def _check_widths(self, numbers: list[int], rows: list[list[Any]]) -> None:
+        """A last column without a header must be filled in most rows, and cannot be the halves of decimal commas."""
+        width = max((column + 1 for column, cell in enumerate(self.header) if cell != ""), default=0)
+        if self.sheet.decimal_mark != "." and 2 * sum(any(row[width:]) for row in rows) > len(rows):
+            width = len(self.header)
+        if wide := next((number + 1 for number, row in zip(numbers, rows, strict=True) if any(row[width:])), 0):
+            raise InputError(f"row {wide}: has more cells than the header; is a decimal comma unquoted?")
 
     @property
     def remarks(self) -> str:
@@ -74,6 +91,11 @@ class Records:
                 return self.names.index(name)
         return None
 
+    def headed(self, header: str) -> int | None:
+        """The column with this header, which need be exact only to tell `P+` from `P-`."""
+        exact = [column for column, cell in enumerate(self.header) if str(cell) == header]
+        return exact[0] if len(exact) == 1 else self.find(plain(header))
+
     def column(self, *names: str) -> int:
         if (column := self.find(*names)) is None:
             raise InputError(f"has no column {names[0]!r}")
@@ -81,6 +103,34 @@ class Records:
 
     def cells(self, column: int) -> list[Any]:
         return [row[column] for row in self._body[1]]
+
+    def label(self, column: int) -> str:
+        name = " ".join(str(self.header[column]).split())
+        return repr(name) if name else f"column {column + 1}, which has no header"
+
+    def unread(self, read: Collection[int | None]) -> list[int]:
+        """The other columns, if they hold anything."""
+        others = [column for column in range(len(self.header)) if column not in read]
+        return [column for column in others if not all(map(is_blank, self.cells(column)))]
+
+    def without(self, rows: Collection[int]) -> "Records":
+        """The other rows keep their places."""
+        gone = {self._body[0][row] for row in rows}
+        kept = [[] if number in gone else row for number, row in enumerate(self.sheet.rows)]
+        return Records(replace(self.sheet, rows=kept), self.header_row) if gone else self
+
+    def under_header(self, column: int) -> str:
+        """The column's cell in the row of units."""
+        return "".join(self._units[1][column : column + 1])
+
+    def unit_fault(self, column: int, cause: str) -> InputError:
+        place = f"row {self._units[0] + 1}, column {self.label(column)}"
+        return InputError(f"{place}: the unit {self.under_header(column)!r} {cause}")
+
+    def check_unit(self, column: int, *units: str) -> None:
+        """Refuses a row of units that gives the column another."""
+        if is_measure(stated := self.under_header(column)) and parse_unit(stated) not in units:
+            raise self.unit_fault(column, f"is not {units[0]}")
 
     def place(self, row: int) -> str:
         number = self._body[0][row]
@@ -108,8 +158,10 @@ class Records:
     def days(self, column: int) -> list[date]:
         return self.parsed(column, parse_day)
 
-    def numbers(self, column: int, usual_mark: str | None = None) -> list[float | None]:
+    def numbers(self, column: int, usual_mark: str | None = None, *, unit: str = "") -> list[float | None]:
         """The decimal mark is the one that the column proves, else the other columns, else the usual one."""
+        if unit:
+            self.check_unit(column, unit)
         cells = self.cells(column)
         marks = decimal_marks(cells)
         if len(marks) > 1:
@@ -136,7 +188,7 @@ def _is_remark(filled: list[Any]) -> bool:
     first = filled[0]
     if not isinstance(first, str) or first[0].isdigit():
         return False
-    if first.startswith(("#", "Applied filters")) or len(set(filled)) == 1:
+    if first.startswith(("#", "Applied filters", "PVGIS")) or len(set(filled)) == 1:
         return True
     if _TOTAL.fullmatch(first):
         return not any(isinstance(cell, date) or re.search(r"\d[-/]\d+[-/]\d", str(cell)) for cell in filled)

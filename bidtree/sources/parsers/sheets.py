@@ -24,6 +24,7 @@ _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_ENTSOE_AREA = re.compile(r"\b(BZN|CTA|CTY|MBA)\|")  # its bar separates no cells
 _FAR_CELL = re.compile(rb' r="([A-Z]{2,3}(?=\d)|[A-Z](?=\d{6}))(\d+)"[^>/]*>')
 
 
@@ -65,7 +66,8 @@ def csv_sheet(text: str) -> Sheet:
 
 def _separator(text: str) -> str:
     """The one that cuts most lines alike. The comma comes last, because it may be a decimal mark."""
-    lines = [line for line in text[:20_000].splitlines() if line.strip()][:100]
+    top = _ENTSOE_AREA.sub("", text[:20_000])
+    lines = [line for line in top.splitlines() if line.strip()][:100]
     scores = {}
     for separator in "\t;|,":
         widths = Counter(len(next(csv.reader([line], delimiter=separator))) for line in lines)
@@ -104,13 +106,15 @@ def _check_workbook(content: bytes) -> None:
 
 
 def json_sheet(text: str) -> Sheet:
-    """A list of records, bare as GME gives it or inside an object as Terna does."""
+    """A list of records, bare as GME gives it, inside an object as Terna does, or under `outputs` as PVGIS does."""
     try:
         content = json.loads(text, parse_int=float)
     except json.JSONDecodeError as error:
         raise InputError(f"line {error.lineno}, column {error.colno}: is not JSON: {error.msg}") from None
     except RecursionError:
         raise InputError("is JSON nested too deep to be a list of records") from None
+    if isinstance(content, dict) and isinstance(content.get("outputs"), dict):
+        content |= content["outputs"]
     for name, records in content.items() if isinstance(content, dict) else [("", content)]:
         if isinstance(records, list) and records and all(isinstance(record, dict) for record in records):
             return _records_sheet(name, records)

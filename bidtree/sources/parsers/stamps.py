@@ -83,7 +83,7 @@ def _smoothest(
 
 
 def stamped_slots(
-    records: Records, starts_utc: Sequence[datetime | None], minutes: Sequence[int] | None = None
+    records: Records, starts_utc: Sequence[datetime | None], minutes: Sequence[int] | None = None, remedy: str = ""
 ) -> list[Slot | None]:
     """Unless `minutes` says, a day that is whole at a longer step has that step, and any other the file's shortest."""
     offsets = {start: _offset(start) for start in set(starts_utc) if start}
@@ -101,7 +101,7 @@ def stamped_slots(
         day, seconds = offsets[start]
         step = minutes[row] if minutes else steps[day]
         if seconds % 900 or seconds % (60 * step):
-            raise records.fault(row, "its time is not the start of a period; periods last 15, 30 or 60 minutes")
+            raise records.fault(row, f"its time is not the start of a period of 15, 30 or 60 minutes{remedy}")
         slots.append(Slot(day, step, seconds // (60 * step) + 1))
     return slots
 

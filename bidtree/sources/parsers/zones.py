@@ -1,4 +1,9 @@
-"""The names that GME and Terna give to each bidding zone."""
+"""The names that GME, Terna and ENTSO-E give to each bidding zone."""
+
+import re
+
+from bidtree.market.rules import ZONES
+from bidtree.sources.parsers.records import plain
 
 _SPELT_OUT = {
     "PUN": "italia italy punindex punindexgme",
@@ -31,3 +36,12 @@ _SPELT_OUT = {
     "COUP": "italiacoupling",
 }
 ZONE_CODES = {name: code for code, names in _SPELT_OUT.items() for name in (code.lower(), *names.split())}
+PRICE_ZONES = (*ZONES, "PUN")  # those at which a plant can sell
+_PRICE_WORDS = r"(?:prezz[oi]|prices?|zonale|zonal|zon[ae]|mgp|dam|dayahead|orario|hourly|euro?[mk]wh)*"
+_AMONG_PRICE_WORDS = re.compile(rf"{_PRICE_WORDS}(?:bzn)?(?:it)?({'|'.join(ZONE_CODES)}){_PRICE_WORDS}")
+
+
+def zone_named(text: object) -> str | None:
+    """The zone of `Nord`, `BZN|IT-North` or `Prezzo NORD [€/MWh]`."""
+    match = _AMONG_PRICE_WORDS.fullmatch(plain(text))
+    return ZONE_CODES[match[1]] if match else None

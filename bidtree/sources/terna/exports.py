@@ -35,7 +35,8 @@ Values = Mapping[str, Sequence[float | None]]
 
 
 def holds_load(records: Records) -> bool:
-    is_other_load = any(name.startswith("marketload") or "bznit" in name for name in records.names)
+    is_entsoes = any("bznit" in name or name.startswith("mtu") for name in records.names)
+    is_other_load = any(name.startswith("marketload") or (is_entsoes and "totalload" in name) for name in records.names)
     return is_other_load or (records.has(*_STAMP_NAMES) and records.has(*_LOAD_NAMES))
 
 
@@ -44,8 +45,8 @@ def read_load(records: Records) -> Reading:
         raise InputError("holds Market Load or ENTSO-E's data, which lack self-consumption; get Terna's Total Load")
     forecast = records.find("forecasttotalloadmw", "forecasttotalload")
     values = {
-        "load_mw": records.numbers(records.column(*_LOAD_NAMES)),
-        "forecast_mw": [None] * len(records) if forecast is None else records.numbers(forecast),
+        "load_mw": records.numbers(records.column(*_LOAD_NAMES), unit="MW"),
+        "forecast_mw": [None] * len(records) if forecast is None else records.numbers(forecast, unit="MW"),
     }
     return _read(records, "Terna load", "zonal_load", "zone", _zones(records), values)
 
@@ -74,6 +75,7 @@ def read_generation(records: Records) -> Reading:
     """The values are mean power in GW at any resolution, also where the header says GWh."""
     name = next(filter(_GENERATION.fullmatch, records.names))
     to_mw = 1 if "mw" in name else 1000
+    records.check_unit(records.column(name), *(("MW", "MWh") if to_mw == 1 else ("GW", "GWh")))
     power = [None if value is None else round(value * to_mw, 6) for value in records.numbers(records.column(name))]
     sources = [source.lower() for source in records.texts(records.column(*_SOURCE_NAMES))]
     return _read(records, "Terna generation", "generation", "source", sources, {"power_mw": power})
@@ -85,7 +87,7 @@ def holds_imbalance(records: Records) -> bool:
 
 def read_imbalance(records: Records) -> Reading:
     macrozones = records.parsed(records.column("macrozona", "macrozone"), _zone)
-    prices = {"price_eur_mwh": records.numbers(records.column(*_IMBALANCE_NAMES))}
+    prices = {"price_eur_mwh": records.numbers(records.column(*_IMBALANCE_NAMES), unit="EUR/MWh")}
     return _read(records, "Terna imbalance prices", "imbalance_prices", "macrozone", macrozones, prices)
 
 

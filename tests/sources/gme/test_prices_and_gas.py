@@ -75,7 +75,10 @@ def test_of_two_resolutions_the_one_that_cleared_counts(home, day, first, count)
         ("\ufeff\n<!DOCTYPE html><html><body>Accept the terms<br></body></html>", "HTML page"),
         (workbook({"MGP-PrezziZonali": [["Data", "Italia", "Nord"], ["01/01/2024", "1,5", "2,5"]]}), "daily averages"),
         (workbook({"MI-A1-PrezziZonali": [["Data", "Ora", "Nord"], ["01/01/2024", "1", "2,5"]]}), "intraday"),
-        (workbook({"MGP-Volumi": [["Data", "Ora", "Italia", "Nord"], ["01/01/2024", "1", "9", "2"]]}), "not a GME"),
+        (
+            workbook({"MGP-Volumi": [["Data", "Ora", "Italia", "Nord"], ["01/01/2024", "1", "9", "2"]]}),
+            "a GME file of a kind",
+        ),
     ],
     ids=lambda value: value if len(value) < 60 else "",
 )

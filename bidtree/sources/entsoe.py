@@ -1,0 +1,68 @@
+"""Day-ahead prices as ENTSO-E's Transparency Platform exports them, in its old and its new layout."""
+
+import re
+
+from bidtree.errors import InputError
+from bidtree.market.calendar import TIMEZONE
+from bidtree.market.rules import ZONES
+from bidtree.plant.table_mapping import TableMapping
+from bidtree.sources.own.columns import OwnColumns
+from bidtree.sources.own.prices import zone_blocks
+from bidtree.sources.own.timeline import read_timeline
+from bidtree.sources.parsers.numbers import is_blank
+from bidtree.sources.parsers.records import Records
+from bidtree.sources.parsers.zones import zone_named
+from bidtree.sources.reading import Reading
+
+# By the header of the market time unit. An old export's `CET` changes with the season too.
+_CLOCKS = {
+    "mtucetcest": TIMEZONE,
+    "mtucet": TIMEZONE,
+    "mtuutc": "UTC",
+    "mtueeteest": "Europe/Athens",
+    "mtuwetwest": "Europe/Lisbon",
+}
+_AREA = re.compile(r"BZN\|[\w-]+")
+
+
+def holds_prices(records: Records) -> bool:
+    return records.has(*_CLOCKS) and any(name.startswith("dayaheadprice") for name in records.names)
+
+
+def read_prices(records: Records) -> Reading:
+    clock = records.column(*_CLOCKS)
+    price = next(column for column, name in enumerate(records.names) if name.startswith("dayaheadprice"))
+    # An export lists days that are yet to clear, and the hour that March skips, without a price.
+    records = records.without([row for row, cell in enumerate(records.cells(price)) if is_blank(cell)])
+    if not len(records):
+        return Reading("", [])
+    if (currency := records.find("currency")) is not None:
+        records.parsed(currency, _check_euros)
+    names = {"time": str(records.header[clock]), "value": str(records.header[price])}
+    mapping = TableMapping(table="dam_prices", columns=names, timezone=_CLOCKS[records.names[clock]])
+    columns, zones = OwnColumns(records, mapping), _zones(records)
+    return Reading("ENTSO-E prices", zone_blocks(columns, zones, read_timeline(columns, zones)), columns.notes)
+
+
+def _check_euros(cell: object) -> None:
+    if str(cell).upper() not in ("EUR", ""):
+        raise ValueError("is not EUR")
+
+
+def _zones(records: Records) -> list[str]:
+    if (column := records.find("area")) is not None:
+        return records.parsed(column, _zone)
+    areas = set(_AREA.findall(f"{' '.join(map(str, records.header))} {records.remarks}"))
+    if len(areas) != 1:
+        raise InputError("does not say which zone its prices belong to, as a header such as BZN|IT-North does")
+    area = areas.pop()
+    try:
+        return [_zone(area)] * len(records)
+    except ValueError as error:
+        raise InputError(f"holds prices of {area!r}, which {error}") from None
+
+
+def _zone(cell: object) -> str:
+    if (zone := zone_named(cell)) is None or zone not in ZONES:
+        raise ValueError("is not an Italian bidding zone")
+    return zone

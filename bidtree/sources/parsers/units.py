@@ -1,0 +1,48 @@
+"""Units as a header or a row under it states them."""
+
+import re
+from collections.abc import Sequence
+
+from bidtree.sources.parsers.numbers import is_blank
+
+_KNOWN = ("W", "kW", "MW", "GW", "Wh", "kWh", "MWh", "GWh", "EUR/MWh", "EUR/kWh", "EUR/t")
+_BY_SPELLING = {unit.lower(): unit for unit in _KNOWN}
+_ALONE = r"[kmgt]?wh?p?|[kmg](j|va|varh?|cal|btu)|c?eur(cent)?|usd|gbp|chf|\$|£|%|°c|p\.u\.|smc|[sn]?m[3³]"
+_IN_A_RATIO = rf"{_ALONE}|ct?|cents?|p|t|kg|h|s|m[2²c]|therm|mmbtu"
+_MEASURE = re.compile(rf"{_ALONE}|({_IN_A_RATIO})(/({_IN_A_RATIO}))+")
+_BRACKETED = re.compile(r"[\[(]([^\[\]()]*)[\])]")
+_SUFFIX = re.compile(r"(?:^|(?<![\d\s])[\s_,]+)((?:(?:c?eur|euro|c?€)[ _/])?(?:[kmg]wh?|wh)|(?<=_)w|(?:eur|€)[_/]\w+)$")
+_TIME_FORMAT = re.compile(r"\b(hh|yyyy|aaaa|hhmm(ss)?|yyyymmdd|aaaammgg|utc|gmt)\b", re.IGNORECASE)
+
+
+def parse_unit(text: object) -> str | None:
+    """The unit as bidtree spells it, if it is one that bidtree converts."""
+    return _BY_SPELLING.get(_normal(text))
+
+
+def is_measure(text: object) -> bool:
+    """Whether this is a unit of any kind, such as MW, Gcal/h or USD/t."""
+    return bool(_MEASURE.fullmatch(_normal(text)))
+
+
+def unit_in_header(header: object) -> str:
+    """The unit of `P [kW]` or `power_kw`, or nothing. In `Roof 5 MW` it is part of a name."""
+    text = " ".join(str(header).split())
+    if measures := [inner for inner in _BRACKETED.findall(text) if is_measure(inner)]:
+        return str(measures[-1])
+    suffix = _SUFFIX.search(text.lower())
+    return text[-len(suffix[1]) :] if suffix and is_measure(suffix[1]) else ""
+
+
+def is_units_row(row: Sequence[object]) -> bool:
+    filled = [cell for cell in row if not is_blank(cell)]
+    if not filled or not all(isinstance(cell, str) and not re.match(r"[-+.,]?\d|.*\d{4}", cell) for cell in filled):
+        return False
+    return any(is_measure(cell) or _TIME_FORMAT.search(cell) or _BRACKETED.fullmatch(cell) for cell in map(str, filled))
+
+
+def _normal(text: object) -> str:
+    bare = re.sub(r"euros?|€", "eur", str(text).lower().strip("[]() "))
+    bare = re.sub(r"\s*/\s*| per |(?<=eur)[ _]", "/", bare)
+    bare = re.sub(r"(?<=/t)(on(ne)?)? ?(co2(eq?)?)?$", "", bare)
+    return re.sub(r"([kmg]wh?)[ _]?(el?|th?|ac|dc|pcs)$", r"\1", bare)  # electric, thermal and the like
