@@ -5,7 +5,8 @@ from collections.abc import Iterator, Mapping, Sequence
 
 from bidtree.errors import InputError
 from bidtree.market.rules import ZONES
-from bidtree.sources.parsers.clocks import holds_clocks
+from bidtree.sources.gme.signs import is_gme_download
+from bidtree.sources.parsers.clocks import counts_from_zero, holds_clocks
 from bidtree.sources.parsers.date_order import check_date_order
 from bidtree.sources.parsers.periods import SeriesDay, Slot, numbered_slots, series_days, stated_minutes
 from bidtree.sources.parsers.records import Records, plain
@@ -47,10 +48,10 @@ def holds_prices(records: Records) -> bool:
 
 def _has_clock_times(records: Records) -> bool:
     """GME numbers its hours and periods, so a table with times of day is one that a user has made."""
-    if records.has(*_PERIOD_NAMES) or not len(records):
+    if records.has(*_PERIOD_NAMES) or is_gme_download(records) or not len(records):
         return False
     if (hour := records.find(*_HOUR_NAMES)) is not None:
-        return holds_clocks(records.cells(hour))
+        return holds_clocks(records.cells(hour)) or counts_from_zero(records.cells(hour))
     days = records.cells(records.column(*DAY_NAMES))
     return records.has("time", "orario") or any(re.search(r"[1-9]\d?:\d\d", str(day)) for day in days[:30])
 

@@ -20,7 +20,7 @@ def is_gme_download(records: Records) -> bool:
     if zone_named(name) or _UNNAMED_SHEET.fullmatch(plain(name)):
         return False
     is_market_sheet = bool(_MARKET_SHEET.fullmatch(name)) and records.has("data", "date")
-    return is_market_sheet or name == "Prezzi-Prices" or records.has(*_BILINGUAL_HEADERS)
+    return is_market_sheet or records.has(*_BILINGUAL_HEADERS)
 
 
 def has_gme_header(records: Records) -> bool:

@@ -36,7 +36,7 @@ def draft_entry(records: Records) -> str:
     if others := [_quoted(str(records.header[column])) for column in numeric[1:_SHOWN_COLUMNS]]:
         lines.append(f"# value could also be {', '.join(others)}")
     if numeric and (unit := _stated_unit(records, numeric[0])):
-        lines.append(f'# unit = "{unit}"  # as the file says')
+        lines.append(f'unit = "{unit}"  # as the file says')
     else:
         lines.append(f'# unit = "{"EUR/kWh" if is_daily else "kW"}"  # if not in MW, EUR/MWh or EUR/t')
     if not is_daily:

@@ -6,14 +6,15 @@ from statistics import median
 from bidtree.errors import InputError
 from bidtree.plant.table_mapping import TIME_ROLES, TableMapping
 from bidtree.sources.gme.prices import UNCONSTRAINED_NAMES, check_market, unread_columns_note
-from bidtree.sources.gme.signs import is_gme_download
+from bidtree.sources.gme.signs import has_gme_header, is_gme_download
 from bidtree.sources.own.columns import ROLE_NAMES, OwnColumns, Plants
+from bidtree.sources.own.draft_entry import draft_entry
 from bidtree.sources.own.mappings import near_misses
 from bidtree.sources.own.prices import read_dam_prices, zone_blocks
 from bidtree.sources.own.tables import says_simulated
 from bidtree.sources.own.timeline import read_timeline
 from bidtree.sources.parsers.records import Records, plain
-from bidtree.sources.parsers.zones import PRICE_ZONES, zone_named
+from bidtree.sources.parsers.zones import PRICE_ZONES, ZONE_CODES, zone_named
 from bidtree.sources.reading import Block, Reading
 from bidtree.store.tables import TABLES
 
@@ -32,11 +33,13 @@ _QUANTITIES = re.compile(
     re.IGNORECASE,
 )
 _DEAREST_USUAL_EUR_MWH = 600  # above the mean of the dearest month, and below most zones' volumes
-_REMEDY = "if it holds DAM prices, say so with a [[tables]] entry for dam_prices in a plant file"
+_CHEAPEST_USUAL_EUR_MWH = 1
+_NAMED_AFTER_TOWNS = ("BRNN", "FOGN", "MFTV", "PRGP", "ROSN")
+_OF_A_PLAN = (*ROLE_NAMES["plant"], "unitcode", "scenario", "method")  # such prices are offers or forecasts
 
 
 def holds_price_table(records: Records) -> bool:
-    if _time_columns(records) is None:
+    if _time_columns(records) is None or records.has(*_OF_A_PLAN):
         return False
     is_wide = any(zone in PRICE_ZONES for zone in _zone_columns(records).values())
     is_long = _price_column(records) is not None and (
@@ -52,10 +55,10 @@ def read_price_table(records: Records, plants: Plants, file_name: str) -> Readin
     titles = f"{file_name.rpartition('/')[2]}\n{records.sheet.name}\n{records.remarks}"
     headers = [f"{name} {records.under_header(column)}" for column, name in enumerate(records.header)]
     is_sure = bool(_SAYS_PRICES.search(" ".join(headers)))
-    _check_titles(titles, is_sure)
+    _check_titles(records, titles, is_sure)
     blocks, notes = _read(records)
     if not (is_sure or _SAYS_PRICES.search(titles)):
-        _check_size(blocks)
+        _check_likely(records, blocks, plants)
         notes.insert(0, "the file does not say what its zones' columns hold; they are taken as DAM prices in EUR/MWh")
     notes += near_misses(records, plants, ["dam_prices"])
     return Reading(KIND, blocks, list(dict.fromkeys(notes)), says_simulated(records))
@@ -101,16 +104,31 @@ def _read(records: Records) -> tuple[list[Block], list[str]]:
     return blocks, [*notes, *unread_columns_note(records, [*read, *others, *roles])]
 
 
-def _check_titles(titles: str, says_prices: bool) -> None:
+def _check_titles(records: Records, titles: str, says_prices: bool) -> None:
     if intraday := _INTRADAY.search(titles):
         raise InputError(f"holds prices of the intraday market {intraday[0]}, by its name or title, not of the MGP")
     if other := _OTHER_PRICES.search(titles) or (None if says_prices else _QUANTITIES.search(titles)):
-        raise InputError(f"looks like a table of DAM prices, but its name or title says {other[0]!r}; {_REMEDY}")
+        raise _doubt(records, f"its name or title says {other[0]!r}")
 
 
-def _check_size(blocks: list[Block]) -> None:
-    """Volumes and loads are listed by zone too."""
-    for zone in dict.fromkeys(block.key["zone"] for block in blocks):
+def _check_likely(records: Records, blocks: list[Block], plants: Plants) -> None:
+    """Volumes and loads are listed by zone too, and a PV field may be called South. They must not replace prices."""
+    for column, zone in _zone_columns(records).items():
+        is_a_place = records.header[column] != zone and records.names[column] in ZONE_CODES
+        if is_a_place and (plants.named or zone in _NAMED_AFTER_TOWNS):
+            raise _doubt(records, f"{records.label(column)} may as well name a part of a plant")
         cells = [cell for block in blocks if block.key["zone"] == zone for cell in block.columns["price_eur_mwh"]]
-        if (middle := median(cell for cell in cells if isinstance(cell, float))) > _DEAREST_USUAL_EUR_MWH:
-            raise InputError(f"has values for {zone}, about {middle:,.0f}, that are too large for prices; {_REMEDY}")
+        values = sorted(cell for cell in cells if isinstance(cell, float))
+        if values and median(values) > _DEAREST_USUAL_EUR_MWH:
+            raise _doubt(records, f"its values for {zone}, about {median(values):,.0f}, are too large for prices")
+        if values and values[len(values) // 3] < _CHEAPEST_USUAL_EUR_MWH:
+            raise _doubt(records, f"a third of its values for {zone} are too small for prices in EUR/MWh")
+
+
+def _doubt(records: Records, cause: str) -> InputError:
+    if has_gme_header(records):
+        return InputError(f"seems to be a GME file of a kind that bidtree does not read: {cause}")
+    return InputError(
+        f"looks like a table of DAM prices, but {cause}. "
+        f"To say what it holds, complete this entry and add it to the plant file:\n{draft_entry(records)}"
+    )

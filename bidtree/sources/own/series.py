@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from datetime import date
 
 from bidtree.errors import InputError
-from bidtree.market.calendar import ONE_DAY
+from bidtree.market.calendar import ONE_DAY, TIMEZONE
 from bidtree.sources.own.columns import OwnColumns
 from bidtree.sources.own.short_steps import ShortStep, by_quarter_hour
 from bidtree.sources.own.timeline import Timeline
@@ -46,8 +46,8 @@ def whole_days(columns: OwnColumns, listed: Sequence[SeriesDay], values: Sequenc
     with_a_whole_day = {day.series for day, _ in pairs if day.is_whole}
     partial = [(day, each) for day, each in pairs if not day.is_whole]
     for day, each in partial:
-        is_edge = _is_edge(day, given) and (table == "heat_demand" or (day == each and _is_cut_by_a_clock(day)))
-        if not (is_edge and day.series in with_a_whole_day):
+        is_cut = day == each and _is_cut_by_a_clock(day, columns.mapping.timezone)
+        if not (_is_edge(day, given) and (is_cut or table == "heat_demand") and day.series in with_a_whole_day):
             raise InputError(f"{table}: {day.shortfall}")
     if partial:
         columns.note(f"left out, as only a part is given: {some_days([day.day for day, _ in partial])}")
@@ -62,7 +62,10 @@ def _is_edge(day: SeriesDay, given: set[tuple[str, date]]) -> bool:
     return last - first + 1 == len(day.rows) and starts_here and ends_here
 
 
-def _is_cut_by_a_clock(day: SeriesDay) -> bool:
-    """Whole days of another time zone start late in an Italian day, and end early in one."""
+def _is_cut_by_a_clock(day: SeriesDay, timezone: str) -> bool:
+    """Whole days of another time zone start late in an Italian day, and end early in one.
+
+    A last day that lacks only a little is more likely cut short, unless the mapping names another clock.
+    """
     count = periods_in(day.day, day.minutes)
-    return max(day.rows) == count or (min(day.rows) == 1 and max(day.rows) <= count // 2)
+    return max(day.rows) == count or (min(day.rows) == 1 and (max(day.rows) <= count // 2 or timezone != TIMEZONE))

@@ -12,6 +12,7 @@ from bidtree.plant.table_mapping import PERIOD_MINUTES
 from bidtree.sources.own.columns import UTC_NAMES, OwnColumns
 from bidtree.sources.own.short_steps import QUARTER_HOUR, ShortStep, short_step, short_steps
 from bidtree.sources.parsers.clocks import (
+    counts_from_zero,
     holds_clocks,
     holds_times_alone,
     is_stamp_range,
@@ -25,7 +26,9 @@ from bidtree.sources.parsers.records import Records
 from bidtree.sources.parsers.stamps import instants, stamped_slots
 
 _IN_TABLES = "in the plant file's [[tables]]"
-_SAYS_UTC = re.compile(r"(?<![a-z])(?:utc|gmt)(?![a-z])\s*([+-]\s*0*[1-9])?", re.IGNORECASE)
+_SAYS_UTC = re.compile(r"(?<![a-z])(utc|gmt)(?![a-z])", re.IGNORECASE)
+# Windows calls Italian clock time UTC+1 all year.
+_MAY_BE_LOCAL = re.compile(r"(utc|gmt)\W*0*[1-9]|local|\b(not?|non|ces?t)\b", re.IGNORECASE)
 Minutes = Sequence[int] | None  # of each row's period, if the file or its mapping says
 
 
@@ -37,7 +40,7 @@ class Timeline:
 
 def read_timeline(columns: OwnColumns, series: Sequence[str]) -> Timeline:
     day, clock, hour, period = (columns.find(role) for role in ("day", "time", "hour", "period"))
-    if hour is not None and holds_clocks(columns.records.cells(hour)):
+    if hour is not None and _is_by_the_clock(columns, hour, period):
         columns.note_unused("columns.time", "the column of hours holds the times")
         clock, hour = hour, None
     if day is not None and (hour is not None or period is not None):
@@ -49,6 +52,12 @@ def read_timeline(columns: OwnColumns, series: Sequence[str]) -> Timeline:
         if column is not None:
             columns.note_unused(f"columns.{role}", "there is no column of days")
     return _stamped(columns, series, day, clock)
+
+
+def _is_by_the_clock(columns: OwnColumns, hour: int, period: int | None) -> bool:
+    """DAM prices come in whole days, so their hours from 0 can only be the clock's."""
+    cells = columns.records.cells(hour)
+    return holds_clocks(cells) or (columns.mapping.table == "dam_prices" and period is None and counts_from_zero(cells))
 
 
 def _numbered(columns: OwnColumns, series: Sequence[str], day: int, hour: int | None, period: int | None) -> Timeline:
@@ -127,22 +136,25 @@ def _zone(columns: OwnColumns, *time_columns: int | None) -> tzinfo:
         if any(mapping.clock.utcoffset(datetime(2025, month, 1, tzinfo=UTC)) for month in (1, 7)):
             columns.note_unused("timezone", "the header says UTC")
         return UTC
-    said = _SAYS_UTC.search(" ".join(f"{records.header[column]} {records.under_header(column)}" for column in used))
-    if not said or "timezone" in mapping.model_fields_set:
+    if "timezone" in mapping.model_fields_set:
         return mapping.clock
-    if said[1]:  # Windows calls Italian clock time UTC+1 all year
-        columns.note(f"read as Italian clock time; if the file's clock never changes, set timezone {_IN_TABLES}")
-    return mapping.clock if said[1] else UTC
+    headers = " ".join(f"{records.header[column]} {records.under_header(column)}" for column in used)
+    if _SAYS_UTC.search(headers) and not _MAY_BE_LOCAL.search(headers):
+        columns.note("read as UTC, as the header says")
+        return UTC
+    if _SAYS_UTC.search(f"{headers} {records.remarks}"):
+        columns.note(f"read as Italian clock time, though the file mentions UTC; otherwise set timezone {_IN_TABLES}")
+    return mapping.clock
 
 
 def _stamped(columns: OwnColumns, series: Sequence[str], day: int | None, clock: int | None) -> Timeline:
     records, marks = columns.records, columns.mapping.stamps
     stamps, of_ranges = _stamps(columns, day, clock)
-    minutes, zone = _stated_minutes(columns, of_ranges), _zone(columns, day, clock)
-    if all(stamp.tzinfo for stamp in stamps):
-        if any(stamp.utcoffset() != stamp.astimezone(columns.mapping.clock).utcoffset() for stamp in stamps):
-            columns.note_unused("timezone", "the stamps have offsets of their own")
-        zone = UTC if zone is UTC else columns.mapping.clock
+    minutes, zone = _stated_minutes(columns, of_ranges), columns.mapping.clock
+    if not all(stamp.tzinfo for stamp in stamps):
+        zone = _zone(columns, day, clock)
+    elif any(stamp.utcoffset() != stamp.astimezone(zone).utcoffset() for stamp in stamps):
+        columns.note_unused("timezone", "the stamps have offsets of their own")
     if of_ranges:
         if marks != "start":
             columns.note_unused("stamps", "the file gives each period's start and end")
@@ -211,7 +223,7 @@ def _usual_gap_minutes(stamps: Sequence[datetime]) -> int:
     for minutes in (60, 30, 15, 10, 5, 1):
         if len({_floor(label, minutes) for label in labels}) == len(labels):
             return minutes
-    raise InputError(f"has several stamps in a minute, so they cannot be read as inside their periods {_IN_TABLES}")
+    raise InputError(f'has several stamps in one minute; remove stamps = "inside" {_IN_TABLES}')
 
 
 def _floor(stamp: datetime, minutes: int) -> datetime:

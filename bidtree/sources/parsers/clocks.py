@@ -9,7 +9,9 @@ from bidtree.sources.parsers.dates import is_clock, parse_clock, parse_stamp
 from bidtree.sources.parsers.records import Records
 
 _HOUR = timedelta(hours=1)
-_STAMP_RANGE = re.compile(r"(.+\d[:.]\d\d.*?)\s+(?:-|\u2013|to)\s+(.+)")
+_STAMP_RANGE = re.compile(r"(.+\d[:.]\d\d.*?)\s+(?:-|\u2013|to)\s+(.+?)(?: \(CET/CEST\))?")
+_DOTTED_CLOCK = re.compile(r"\d\d?\.\d\d(\.\d\d)?")
+_WHOLE_HOUR_NUMBER = re.compile(r"(0?[1-9]|[12]\d)\.00")  # 13.00 may be the number 13
 _CLOCK_RANGE = re.compile(r"(\d\d?[:.]\d\d(?::\d\d)?)\s*[-\u2013]\s*(\d\d?[:.]\d\d(?::\d\d)?)")
 
 
@@ -17,7 +19,18 @@ def holds_clocks(cells: Sequence[object]) -> bool:
     """Whether a column of hours holds times of day, not the numbers of hours."""
     if not cells:
         return False
-    return is_clock(cells[0]) or (bool(_compact_width(cells)) and any(int(_digits(cell)) >= 100 for cell in set(cells)))
+    distinct = set(cells)
+    if all(isinstance(cell, str) and _DOTTED_CLOCK.fullmatch(cell) for cell in distinct):
+        return any(not _WHOLE_HOUR_NUMBER.fullmatch(str(cell)) for cell in distinct)
+    if is_clock(cells[0]) or _CLOCK_RANGE.fullmatch(str(cells[0])):
+        return True
+    return bool(_compact_width(cells)) and any(int(_digits(cell)) >= 100 for cell in distinct)
+
+
+def counts_from_zero(cells: Sequence[object]) -> bool:
+    """Whether a column of hours holds the clock's, from 0 to 23."""
+    texts = {_digits(cell).lstrip("0") for cell in set(cells)}
+    return "" in texts and "" not in cells and texts <= {"", *map(str, range(1, 24))}
 
 
 def holds_times_alone(cells: Sequence[object]) -> bool:

@@ -7,11 +7,13 @@ from bidtree.sources.parsers.numbers import is_blank
 
 _KNOWN = ("W", "kW", "MW", "GW", "Wh", "kWh", "MWh", "GWh", "EUR/MWh", "EUR/kWh", "EUR/t")
 _BY_SPELLING = {unit.lower(): unit for unit in _KNOWN}
-_ALONE = r"[kmgt]?wh?p?|[kmg](j|va|varh?|cal|btu)|c?eur(cent)?|usd|gbp|chf|\$|£|%|°c|p\.u\.|smc|[sn]?m[3³]"
-_IN_A_RATIO = rf"{_ALONE}|ct?|cents?|p|t|kg|h|s|m[2²c]|therm|mmbtu"
+_SLIPS = {"mw/h": "mw", "kw/h": "kw", "eur/mw": "eur/mwh", "eur/kw": "eur/kwh"}
+_ALONE = r"[kmgt]?wh?|[kmg](j|va|varh?|cal|btu)|ceur|eurcent|usd|gbp|chf|\$|£|%|°c|p\.u\.|smc|[sn]?m[3³]"
+_IN_A_RATIO = rf"{_ALONE}|eur|ct?|cents?|p|t|kg|h|s|m[2²c]|therm|mmbtu"
 _MEASURE = re.compile(rf"{_ALONE}|({_IN_A_RATIO})(/({_IN_A_RATIO}))+")
 _BRACKETED = re.compile(r"[\[(]([^\[\]()]*)[\])]")
 _SUFFIX = re.compile(r"(?:^|(?<![\d\s])[\s_,]+)((?:(?:c?eur|euro|c?€)[ _/])?(?:[kmg]wh?|wh)|(?<=_)w|(?:eur|€)[_/]\w+)$")
+_VALUE_OR_COMMENT = re.compile(r"#|(?![01]-\d\d\d?$)[-+.,]?\d|.*\d{4}")  # 1-24 describes a column of hours
 _TIME_FORMAT = re.compile(r"\b(hh|yyyy|aaaa|hhmm(ss)?|yyyymmdd|aaaammgg|utc|gmt)\b", re.IGNORECASE)
 
 
@@ -36,13 +38,18 @@ def unit_in_header(header: object) -> str:
 
 def is_units_row(row: Sequence[object]) -> bool:
     filled = [cell for cell in row if not is_blank(cell)]
-    if not filled or not all(isinstance(cell, str) and not re.match(r"[-+.,]?\d|.*\d{4}", cell) for cell in filled):
+    if not all(isinstance(cell, str) and not _VALUE_OR_COMMENT.match(cell) for cell in filled):
         return False
-    return any(is_measure(cell) or _TIME_FORMAT.search(cell) or _BRACKETED.fullmatch(cell) for cell in map(str, filled))
+    return any(
+        is_measure(cell) or _normal(cell) == "eur" or _TIME_FORMAT.search(cell) or _BRACKETED.fullmatch(cell)
+        for cell in map(str, filled)
+    )
 
 
 def _normal(text: object) -> str:
     bare = re.sub(r"euros?|€", "eur", str(text).lower().strip("[]() "))
     bare = re.sub(r"\s*/\s*| per |(?<=eur)[ _]", "/", bare)
     bare = re.sub(r"(?<=/t)(on(ne)?)? ?(co2(eq?)?)?$", "", bare)
-    return re.sub(r"([kmg]wh?)[ _]?(el?|th?|ac|dc|pcs)$", r"\1", bare)  # electric, thermal and the like
+    bare = re.sub(r"^(?:([kmg])(?:ilo|ega|iga))?watts?$", r"\1w", bare)
+    bare = re.sub(r"([kmg]wh?)[ _]?(el?|th?|p|ac|dc|pcs)$", r"\1", bare)  # electric, thermal, peak and the like
+    return _SLIPS.get(bare, bare)

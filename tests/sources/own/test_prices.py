@@ -45,8 +45,12 @@ def table(header, row):
         table("zone,day,period,minutes,price_eur_mwh", "NORD,2024-06-17,{h},60,{p}"),
         table("Giorno;Ora;Zona;Prezzo", "17/06/2024;{h};Nord;{p}"),
         workbook({"Nord": [["Data", "Ora", "€/MWh"], *([DAY, n + 1, p] for n, p in enumerate(PRICES))]}),
+        table("Data;Ora;PUN;NORD", "17/06/2024;{n};1;{p}"),
+        table("Data;Ora;PUN;NORD", "17/06/2024;{n:02}.00;1;{p}"),
+        table("Data;Ora;NORD\ngg/mm/aaaa;1-24;€", "17/06/2024;{n:02}:00-{h:02}:00;{p}"),
+        table(",IT-North", "2024-06-17 {n:02}:00:00+02:00,{p}"),
     ],
-    ids=range(8),
+    ids=range(12),
 )
 def test_plain_tables(home, content):
     taken(home, content)
@@ -55,6 +59,11 @@ def test_plain_tables(home, content):
 
 def test_a_table_that_does_not_say_prices_is_taken_with_a_note(home):
     assert "taken as DAM prices" in taken(home, table("day,hour,NORD", "2024-06-17,{h},{p}")).notes[0]
+
+
+def test_a_plants_own_columns_named_like_zones_replace_no_prices(home):
+    content = table("time,Nord,Sud", "2024-06-17 {n}:00,{p},{p}")
+    assert 'value = "Nord"' in refused(home, content, plant="vpp")
 
 
 def test_an_export_of_simulated_prices_stays_simulated(home):
@@ -75,8 +84,11 @@ def test_an_export_of_simulated_prices_stays_simulated(home):
         (lines("day,hour,NORD", "2024-06-17,1,90"), "x.csv", "1 of its 24 hours"),
         (lines("day,period,NORD", *(f"{DAY},{n + 1},90" for n in range(48))), "x.csv", "half-hourly"),
         (table("Date,Hour,PUN", "6/10/2024,{h},{p}\n6/11/2024,{h},{p}"), "x.csv", "ambiguous dates"),
+        (table("time,Foggia", "2024-06-17 {n}:00,{p}"), "x.csv", "'Foggia' may as well name a part of a plant"),
+        (table("time,North,South", "2024-06-17 {n}:00,0,0"), "x.csv", "too small for prices"),
+        (table("plant,zone,day,hour,price_eur_mwh", "vpp,NORD,2024-06-17,{h},{p}"), "x.csv", "[[tables]]"),
     ],
-    ids=range(11),
+    ids=range(14),
 )
 def test_what_may_be_something_else_is_refused(home, content, name, cause):
     assert cause in refused(home, content, name=name)
@@ -100,6 +112,10 @@ def test_what_may_be_something_else_is_refused(home, content, name, cause):
 def test_a_blank_or_unknown_zone_gets_a_note(home, content, note):
     assert note in " ".join(taken(home, content).notes)
     assert prices(home) == PRICES
+
+
+def test_a_single_day_that_may_have_the_month_first_gets_a_note(home):
+    assert "day first, as 2024-11-06" in taken(home, table("Date,Hour,PUN", "6/11/2024,{h},{p}")).notes[0]
 
 
 def test_gmes_usual_columns_get_no_note(home):
@@ -177,6 +193,20 @@ def test_mappings_give_several_zones_and_leave_gmes_own_files_alone(home):
     taken(home, table("day,hour,PUN,NORD", "2024-06-17,{h},50,60"))
     assert (prices(home, "PUN"), prices(home)) == ([100] * 24, [120] * 24)
     assert taken(home, price_xml()).kind == "GME prices"
+
+
+def test_an_entry_copied_to_several_plants_is_one_entry(home):
+    for plant in ("ccgt", "chp"):
+        add_mapping(home, plant, 'table = "dam_prices"\ncolumns = { value = "Spot" }')
+    assert "the zone of ccgt" in taken(home, table("day,hour,Spot", "2024-06-17,{h},{p}")).notes[0]
+    assert prices(home) == PRICES
+
+
+def test_a_mappings_clock_also_applies_to_a_table_in_gmes_style(home):
+    add_mapping(home, "ccgt", 'table = "dam_prices"\ncolumns = { value = "NORD" }\ntimezone = "+02:00"')
+    outcome = taken(home, table("Data;Ora;PUN;NORD", "10/01/2024;{h};1;{p}\n11/01/2024;{h};1;{p}"))
+    assert prices(home) == PRICES[1:] + PRICES[:1]
+    assert "columns that were not read: PUN" in outcome.notes
 
 
 def test_mappings_give_gas_and_carbon_prices(home):

@@ -62,6 +62,18 @@ def test_a_header_that_says_utc_is_believed(home):
     assert list(stored(home, "pv_output")["period"]) == [13]
 
 
+@pytest.mark.parametrize(("title", "header"), [("", "t (UTC+1)"), ("", "local t, not UTC"), ("Made at 9:00 UTC", "t")])
+def test_any_other_mention_of_utc_gets_a_note(home, title, header):
+    add_mapping(home, "vpp", PV + f'columns = {{ time = "{header}", value = "P" }}')
+    outcome = taken(home, lines(title, f"{header};P", "2024-06-17 10:00;50"))
+    assert "read as Italian clock time" in outcome.notes[0]
+    assert list(stored(home, "pv_output")["period"]) == [11]
+
+
+def test_cet_in_summer_is_ambiguous(home):
+    assert "has CET" in refused(home, lines("time,pv_output_mw", "2024-06-17 10:00 CET,50"), plant="vpp")
+
+
 def test_hours_from_0_are_read_once_the_mapping_calls_them_times(home):
     content = lines("day,hour,pv_output_mw", *(f"{DAY},{hour},{hour}" for hour in range(24)))
     assert "name 'hour' as columns.time" in refused(home, content, plant="vpp")
@@ -134,6 +146,14 @@ def test_energy_in_short_steps_that_are_stamped_at_their_end(home):
     add_mapping(home, "vpp", PV + 'stamps = "end"')
     taken(home, content, plant="vpp")
     assert pv(home) == pytest.approx([0, 12] * 48)
+
+
+@pytest.mark.parametrize(("step_s", "jitter_s"), [(30, 0), (60, 0), (300, 3)])
+def test_any_short_step_is_averaged_even_with_a_loggers_jitter(home, step_s, jitter_s):
+    stamps = [clock_utc(DAY) + timedelta(seconds=step_s * n + jitter_s * (n % 3 - 1)) for n in range(3600 // step_s)]
+    rows = [f"{stamp.isoformat()},{n * step_s // 900 + 1}" for n, stamp in enumerate(stamps)]
+    taken(home, lines("time,pv_output_mw", *rows), plant="vpp")
+    assert pv(home) == pytest.approx([1, 2, 3, 4])
 
 
 def test_numbered_five_minute_periods(home):

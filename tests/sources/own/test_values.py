@@ -36,6 +36,10 @@ def pv(home):
         ("P", "hh:mm;MWe", 'unit = "MW"', 50),
         ("P", ";[%]", "scale = 2", 25),
         ("P [kW]", "", "", 50_000),
+        ("power_kw", "", "", 50_000),
+        ("P", ";kilowatt", "", 50_000),
+        ("Roof 990 kW", "", "", 50),
+        ("Roof (VA)", "", "", 50),
         ("P [kW]", "", "scale = 0.001", 50_000),
         ("P [kWh]", "", 'unit = "kW"\nminutes = 15', 50_000),
     ],
@@ -44,6 +48,16 @@ def test_the_unit_that_a_file_states_is_used(home, header, units, setting, value
     add_mapping(home, "vpp", MAPPED.format(header, setting))
     taken(home, lines(f"t;{header}", units, f"17/06/2024 12:00;{value}"))
     assert pv(home) == pytest.approx([50])
+
+
+def test_a_unit_in_the_header_that_cannot_be_converted_is_refused(home):
+    add_mapping(home, "vpp", MAPPED.format("P [%]", ""))
+    assert "the unit '%' is not MW" in refused(home, lines("t;P [%]", "17/06/2024 12:00;50"))
+
+
+def test_a_scale_without_a_unit_says_that_it_overrides_the_files(home):
+    add_mapping(home, "vpp", MAPPED.format("P [kW]", "scale = 0.5"))
+    assert "the file says kW, but" in taken(home, lines("t;P [kW]", "17/06/2024 12:00;50")).notes[0]
 
 
 def test_a_row_of_units_may_give_the_clock(home):
