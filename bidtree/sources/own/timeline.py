@@ -1,6 +1,5 @@
 """Places each row of a user's table in time, from numbered periods or from stamps, in any time zone."""
 
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import UTC, date, datetime, time, timedelta, tzinfo
@@ -8,9 +7,9 @@ from math import gcd
 
 from bidtree.errors import InputError
 from bidtree.market.calendar import ONE_DAY, clock_utc
-from bidtree.plant.table_mapping import PERIOD_MINUTES
 from bidtree.sources.own.columns import UTC_NAMES, OwnColumns
 from bidtree.sources.own.short_steps import QUARTER_HOUR, ShortStep, short_step, short_steps
+from bidtree.sources.own.table_clock import IN_TABLES, Minutes, stated_minutes, time_zone
 from bidtree.sources.parsers.clocks import (
     counts_from_zero,
     holds_clocks,
@@ -24,12 +23,6 @@ from bidtree.sources.parsers.numbers import parse_index
 from bidtree.sources.parsers.periods import Slot, numbered_slots
 from bidtree.sources.parsers.records import Records
 from bidtree.sources.parsers.stamps import instants, stamped_slots
-
-_IN_TABLES = "in the plant file's [[tables]]"
-_SAYS_UTC = re.compile(r"(?<![a-z])(utc|gmt)(?![a-z])", re.IGNORECASE)
-# Windows calls Italian clock time UTC+1 all year.
-_MAY_BE_LOCAL = re.compile(r"(utc|gmt)\W*0*[1-9]|local|\b(not?|non|ces?t)\b", re.IGNORECASE)
-Minutes = Sequence[int] | None  # of each row's period, if the file or its mapping says
 
 
 @dataclass(frozen=True)
@@ -63,14 +56,14 @@ def _is_by_the_clock(columns: OwnColumns, hour: int, period: int | None) -> bool
 def _numbered(columns: OwnColumns, series: Sequence[str], day: int, hour: int | None, period: int | None) -> Timeline:
     """Periods count elapsed time from midnight in the table's time zone."""
     records, days = columns.records, columns.days()
-    minutes = _stated_minutes(columns) or (None if period is None else _short_periods(records, period))
+    minutes = stated_minutes(columns) or (None if period is None else _short_periods(records, period))
     slots = numbered_slots(records, days, hour, period, minutes)
     if hour is not None and period is None and (zeros := [row for row, slot in enumerate(slots) if not slot.period]):
-        remedy = f"if these are clock hours, name {records.label(hour)} as columns.time {_IN_TABLES}"
+        remedy = f"if these are clock hours, name {records.label(hour)} as columns.time {IN_TABLES}"
         raise records.fault(zeros[0], f"hours count from 1, not from 0; {remedy}")
     if columns.mapping.stamps != "end":  # hour 1 ends at 01:00
         columns.note_unused("stamps", "the periods are numbered from 1; for clock hours, name them as columns.time")
-    zone = _zone(columns, day, hour, period)
+    zone = time_zone(columns, day, hour, period)
     bounds = {each: (_midnight_utc(each, zone), _midnight_utc(each + ONE_DAY, zone)) for each in set(days)}
     is_italian = all(edges == (clock_utc(each), clock_utc(each + ONE_DAY)) for each, edges in bounds.items())
     if is_italian and all(slot.minutes >= 15 for slot in slots):
@@ -111,48 +104,12 @@ def _short_periods(records: Records, period: int) -> Minutes:
     return [fitting[0]] * len(records) if fitting else None
 
 
-def _stated_minutes(columns: OwnColumns, of_ranges: Minutes = None) -> Minutes:
-    records, mapped, stated = columns.records, columns.mapping.minutes, of_ranges
-    if (column := columns.find("minutes")) is not None:
-        stated = records.parsed(column, _length)
-    if stated and set(stated) != {mapped}:
-        columns.note_unused("minutes", "the file gives its periods another length")
-    if odd := [row for row, minutes in enumerate(stated or ()) if minutes not in PERIOD_MINUTES]:
-        raise records.fault(odd[0], "is not a period of 1 to 15, 30 or 60 minutes")
-    return stated or ([mapped] * len(records) if mapped else None)
-
-
-def _length(cell: object) -> int:
-    if match := re.fullmatch(r"(?:PT)?(\d\d?)(?:M|[.,]0+)?", str(cell).upper(), re.ASCII):
-        return int(match[1])
-    raise ValueError("is not a period of 1 to 15, 30 or 60 minutes")
-
-
-def _zone(columns: OwnColumns, *time_columns: int | None) -> tzinfo:
-    """A documented name such as `start_utc` comes first, then the mapping, then what else a header says."""
-    records, mapping = columns.records, columns.mapping
-    used = [column for column in time_columns if column is not None]
-    if any(records.names[column] in UTC_NAMES for column in used):
-        if any(mapping.clock.utcoffset(datetime(2025, month, 1, tzinfo=UTC)) for month in (1, 7)):
-            columns.note_unused("timezone", "the header says UTC")
-        return UTC
-    if "timezone" in mapping.model_fields_set:
-        return mapping.clock
-    headers = " ".join(f"{records.header[column]} {records.under_header(column)}" for column in used)
-    if _SAYS_UTC.search(headers) and not _MAY_BE_LOCAL.search(headers):
-        columns.note("read as UTC, as the header says")
-        return UTC
-    if _SAYS_UTC.search(f"{headers} {records.remarks}"):
-        columns.note(f"read as Italian clock time, though the file mentions UTC; otherwise set timezone {_IN_TABLES}")
-    return mapping.clock
-
-
 def _stamped(columns: OwnColumns, series: Sequence[str], day: int | None, clock: int | None) -> Timeline:
     records, marks = columns.records, columns.mapping.stamps
     stamps, of_ranges = _stamps(columns, day, clock)
-    minutes, zone = _stated_minutes(columns, of_ranges), columns.mapping.clock
+    minutes, zone = stated_minutes(columns, of_ranges), columns.mapping.clock
     if not all(stamp.tzinfo for stamp in stamps):
-        zone = _zone(columns, day, clock)
+        zone = time_zone(columns, day, clock)
     elif any(stamp.utcoffset() != stamp.astimezone(zone).utcoffset() for stamp in stamps):
         columns.note_unused("timezone", "the stamps have offsets of their own")
     if of_ranges:
@@ -193,7 +150,7 @@ def _places(
 ) -> list[Slot | ShortStep | None]:
     short = short_steps(series, starts_utc, minutes)
     others = [None if step else start for start, step in zip(starts_utc, short, strict=True)]
-    remedy = f'; if the stamps lie within their periods, set stamps = "inside" {_IN_TABLES}'
+    remedy = f'; if the stamps lie within their periods, set stamps = "inside" {IN_TABLES}'
     slots = stamped_slots(columns.records, others, minutes, "" if columns.mapping.stamps else remedy)
     return [step or slot for step, slot in zip(short, slots, strict=True)]
 
@@ -223,7 +180,7 @@ def _usual_gap_minutes(stamps: Sequence[datetime]) -> int:
     for minutes in (60, 30, 15, 10, 5, 1):
         if len({_floor(label, minutes) for label in labels}) == len(labels):
             return minutes
-    raise InputError(f'has several stamps in one minute; remove stamps = "inside" {_IN_TABLES}')
+    raise InputError(f'has several stamps in one minute; remove stamps = "inside" {IN_TABLES}')
 
 
 def _floor(stamp: datetime, minutes: int) -> datetime:
@@ -235,5 +192,5 @@ def _check_not_ends(stamps: Sequence[datetime]) -> None:
     if max(labels).time() == time() and (min(labels) - _step(stamps)).time() == time():
         raise InputError(
             f"runs from {min(labels):%H:%M} to midnight, so its stamps may mark the end of each period; "
-            f'set stamps = "end" or "start" {_IN_TABLES}'
+            f'set stamps = "end" or "start" {IN_TABLES}'
         )
