@@ -16,11 +16,12 @@ OwnTable = Literal[
 ]
 PriceTable = Literal["dam_prices", "gas_prices", "carbon_prices"]
 Unit = Literal["W", "kW", "MW", "GW", "Wh", "kWh", "MWh", "GWh", "EUR/MWh", "EUR/kWh", "EUR/t"]
+PeriodMinutes = Literal[1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15, 30, 60]
 
 TIME_ROLES = ("day", "time", "hour", "period", "minutes")
 STATE_ROLES = ("day", "plant", "name", "is_on", "hours_in_state", "power_mw", "level_mwh", "known_from")
 DAILY_TABLES = ("gas_prices", "carbon_prices")
-PERIOD_MINUTES = (*range(1, 16), 30, 60)
+PERIOD_MINUTES = get_args(PeriodMinutes)
 _IN_MEGA = {"W": 1e-6, "kW": 1e-3, "MW": 1.0, "GW": 1e3, "EUR/MW": 1.0, "EUR/kW": 1e3, "EUR/t": 1.0}
 
 
@@ -30,7 +31,7 @@ class TableMapping(Record):
     unit: Unit | None = None  # of `value`; absent: as the file says, else the table's own
     scale: Annotated[float, Field(strict=True)] = 1.0
     zone: str | None = None  # of DAM prices; absent: as the file says, else the plant's
-    minutes: int | None = None
+    minutes: PeriodMinutes | None = None
     timezone: str = TIMEZONE  # of days, hours and stamps without an offset
     stamps: Literal["start", "end", "inside"] | None = None  # absent: start, unless the file looks otherwise
     date_order: Literal["day_first", "month_first"] | None = None  # absent: day first, unless likewise
@@ -51,13 +52,6 @@ class TableMapping(Record):
         if zone is not None and zone.upper() not in (*ZONES, "PUN"):
             raise ValueError(f"must be one of PUN, {', '.join(ZONES)}")
         return zone and zone.upper()
-
-    @field_validator("minutes")
-    @classmethod
-    def _known_length(cls, minutes: int | None) -> int | None:
-        if minutes not in (None, *PERIOD_MINUTES):
-            raise ValueError("must be 1 to 15, 30 or 60")
-        return minutes
 
     @model_validator(mode="after")
     def _fits_its_table(self) -> Self:
