@@ -89,6 +89,7 @@ def test_init_then_status_says_what_is_missing(tmp_path):
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_a_backtest_resumes_in_order_and_exports_whole(home, tmp_path):
     days = ["--plant", "ccgt", "--from", DAY, "--to"]
     bidtree(home, "backfill", *days, DAY + timedelta(1))

@@ -30,6 +30,7 @@ def test_every_stage_takes_a_clock_change(tmp_path, run, day, hours):
     assert rows(home, "SELECT plant, count(*) / 5 FROM settlement_periods GROUP BY 1 ORDER BY 1") == periods
 
 
+@pytest.mark.long
 def test_a_plant_on_auto_goes_from_hours_to_quarter_hours_with_the_market_and_carries_its_state(tmp_path):
     eve, first = date(2025, 9, 30), date(2025, 10, 1)
     home = small_home(tmp_path, first)
@@ -63,6 +64,7 @@ def test_real_files_give_a_bid_for_the_25_hour_day(tmp_path, market_data):
     assert open_home(tmp_path).report_path("ccgt", date(2020, 10, 25)).exists()
 
 
+@pytest.mark.long
 def test_the_tutorial_works_with_the_files_that_it_asks_for(tmp_path, market_data):
     text = (Path(__file__).parents[2] / "docs" / "tutorial.md").read_text()
     names = re.findall(r"`([^`]+\.xlsx)`", text)

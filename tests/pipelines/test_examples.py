@@ -12,7 +12,8 @@ from tests.report.helpers import Page, words
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    ("example", "shown", "route"), [("battery", ("cycles", "spread"), "dp"), ("solar", ("curtailed",), "lp")]
+    ("example", "shown", "route"),
+    [("battery", ("cycles", "spread"), "dp"), pytest.param("solar", ("curtailed",), "lp", marks=pytest.mark.long)],
 )
 def test_it_earns_on_dam_prices_alone_and_its_pages_say_nothing_of_fuel(tmp_path, example, shown, route):
     bidtree(tmp_path, "init", "--plant", "mine", "--like", example)

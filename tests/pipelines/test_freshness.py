@@ -75,9 +75,9 @@ def backtested(stocked, tmp_path_factory):
     ("before", "change", "after", "said"),
     [
         ((0, 1), new_gas, (0, 1), "done again: gas_prices changed"),
-        ((0, 1), cheap_starts, (0, 1), "done again: the plant file changed"),
+        pytest.param((0, 1), cheap_starts, (0, 1), "done again: the plant file changed", marks=pytest.mark.long),
         ((1, 1), None, (0, 1), "done again: the state at midnight changed"),
-        ((1, 1), None, (0, 0), "[follows] ccgt 2019-03-13"),
+        pytest.param((1, 1), None, (0, 0), "[follows] ccgt 2019-03-13", marks=pytest.mark.long),
     ],
 )
 def test_a_backtest_run_again_equals_a_fresh_homes(backtested, tmp_path, before, change, after, said):
@@ -108,6 +108,7 @@ def test_a_range_in_one_run_equals_its_days_one_by_one_and_dagster_knows_each_da
             assert made == {str(DAY + timedelta(day)) for day in range(4)}
 
 
+@pytest.mark.long
 def test_a_failure_within_a_range_keeps_the_days_before_it(home, monkeypatch):
     def refusing_the_third(lake, plant, day):
         if day == DAY + timedelta(2):
@@ -171,6 +172,7 @@ def test_the_plan_asset_alone_follows_its_inputs_and_the_daemon_publishes_it(hom
     assert (home.versions_shown("ccgt", DAY), unpublished_versions(home.lake)) == ({2}, [])
 
 
+@pytest.mark.long
 def test_a_night_without_a_plan_degrades_the_next_unless_the_state_is_declared(home, run):
     edit_plant(home, "ccgt", "# price_eur_mwh = 30", "price_eur_mwh = 5 #")
     day = DAY + timedelta(2)

@@ -57,6 +57,7 @@ def test_plant_problem_and_plan_files_load(unpacked):
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_it_plans_replans_and_backtests_on(unpacked):
     root = unpacked / "home"
     old_files = {path.name.rpartition("12-")[2]: header(path) for path in root.glob("bids/ccgt/*03-12-*.csv")}

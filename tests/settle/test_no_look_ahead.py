@@ -42,6 +42,7 @@ PLANTS = {
 }
 OFFERS = ["offer_source", "offer_mw", "offer_minimum_mw", "offer_price_eur_mwh"]
 DEEDS = ["dam_mw", "asm_mw", "fuel_cost_eur", "throughput_cost_eur", "starts", "shortfall_mwh", "heat_shortfall_mwh"]
+SOLVED = {}  # by problem, since most tests plan the same day
 
 
 def stocked(lake, kind, **changes):
@@ -55,7 +56,9 @@ def stocked(lake, kind, **changes):
             odds = (0.1, 0.3, 0.6) if nodes[node.parent].asm_cap_mw[0] else (0.9, 0.05, 0.05)
             nodes[index] = node.model_copy(update={"probability": odds[index % 3]})
     problem = problem.model_copy(update={"nodes": tuple(nodes)})
-    store_plan(lake, plant, problem, solve(problem).dispatch)
+    if (key := problem.model_dump_json()) not in SOLVED:
+        SOLVED[key] = solve(problem).dispatch
+    store_plan(lake, plant, problem, SOLVED[key])
     put_prices(lake, PRICE, zone=plant.price_zone)
     happen(lake, 24)
     return plant
@@ -76,16 +79,28 @@ def periods(lake, plant):
     return store_settlements(lake, plant, [DAY])["settlement_periods"]
 
 
+@pytest.fixture(scope="module")
+def usual_periods():
+    """Gives the settlement of a lake that is as `stocked` left it, which is worked out once for each plant."""
+    known = {}
+
+    def settled(lake, plant):
+        if (key := plant.model_dump_json()) not in known:
+            known[key] = periods(lake, plant)
+        return known[key]
+
+    return settled
+
+
 def assert_same(one, other, columns, until_h=24):
     blind = (one["policy"] != "perfect_foresight") & (one["period"] <= until_h)
     pd.testing.assert_frame_equal(one.loc[blind, columns], other.loc[blind, columns], atol=1e-6)
 
 
 @pytest.mark.parametrize("kind", PLANTS)
-@pytest.mark.parametrize("from_h", [0, 8, 16])
-def test_no_session_sees_a_later_one_and_no_offer_sees_its_own(lake, kind, from_h):
-    plant = stocked(lake, kind)
-    usual = periods(lake, plant)
+@pytest.mark.parametrize("from_h", [pytest.param(0, marks=pytest.mark.long), 8, 16])
+def test_no_session_sees_a_later_one_and_no_offer_sees_its_own(lake, usual_periods, kind, from_h):
+    usual = usual_periods(lake, plant := stocked(lake, kind))
     happen(lake, from_h, call_mw=60, price=90, pv_mw=0, heat_mw=34)
     other = periods(lake, plant)
     assert_same(usual, other, DEEDS, from_h)
@@ -105,8 +120,8 @@ def test_no_replan_sees_its_own_session_or_a_later_one(lake, kind):
 
 
 @pytest.mark.parametrize("trip_h", [8, 12])
-def test_nothing_is_done_or_offered_in_view_of_a_trip_that_is_yet_to_come(lake, trip_h):
-    usual = periods(lake, stocked(lake, "pv"))
+def test_nothing_is_done_or_offered_in_view_of_a_trip_that_is_yet_to_come(lake, usual_periods, trip_h):
+    usual = usual_periods(lake, stocked(lake, "pv"))
     other = periods(lake, make_plant(**PLANTS["pv"], restrictions=[restriction(trip_h, "trip")]))
     assert_same(usual, other, DEEDS, trip_h)
     assert_same(usual, other, OFFERS, 16)
@@ -139,7 +154,11 @@ def test_prices_that_are_only_known_afterwards_change_the_accounts_but_no_decisi
 
 @pytest.mark.parametrize(
     ("changes", "macrozone"),
-    [({}, "NORD"), ({"zone": "SICI"}, "SUD"), ({"zone": "CNOR", "market": {"sales_price": "pun"}}, "SUD")],
+    [
+        pytest.param({}, "NORD", marks=pytest.mark.long),
+        pytest.param({"zone": "SICI"}, "SUD", marks=pytest.mark.long),
+        ({"zone": "CNOR", "market": {"sales_price": "pun"}}, "SUD"),
+    ],
 )
 def test_other_zones_units_plants_and_days_change_nothing(lake, changes, macrozone):
     plant = stocked(lake, "pv", **changes)

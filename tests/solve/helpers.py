@@ -1,6 +1,7 @@
 """Seeded random days that the dynamic programme takes, and the MILP route as a method."""
 
 import numpy as np
+import pytest
 
 from bidtree.problem.layout import lay_out
 from bidtree.problem.subproblems import safe_path_problem, with_fixed_dam
@@ -151,3 +152,8 @@ def with_trade(problem, seed, *, cycles=False):
         each["max_cycles_per_day"] = pick(0.2, 0.6)
     more = {"one_way_stores": pick(True, True, False), "pv_imbalance": pick(None, *[schedule] * 3) if sunny else None}
     return type(problem).model_validate(content | more)
+
+
+def seeds(first, end, always):
+    """All but the first few are left to the long tests."""
+    return [pytest.param(seed, marks=[pytest.mark.long] * (seed >= first + always)) for seed in range(first, end)]

@@ -12,7 +12,7 @@ from bidtree.solve.dp.dp_problem import prepare
 from bidtree.solve.dp.exact import best_dispatch
 from bidtree.solve.milp.whole_tree import solve_milp
 from tests.model.helpers import day, node, unit
-from tests.solve.helpers import random_day, real_day
+from tests.solve.helpers import random_day, real_day, seeds
 
 
 def at_market_prices_eur(problem):
@@ -30,7 +30,7 @@ def test_the_bound_is_tight_on_a_path(seed):
         assert solve_milp(path).infeasible
 
 
-@pytest.mark.parametrize("seed", range(400, 416))
+@pytest.mark.parametrize("seed", seeds(400, 416, always=8))
 def test_no_prices_take_the_bound_under_the_optimum(seed):
     problem = real_day(seed, sessions=2, ramps=seed % 2 == 0)
     outcome, pricing = solve_milp(problem, gap=1e-9), Pricing(prepare(problem))
@@ -42,7 +42,7 @@ def test_no_prices_take_the_bound_under_the_optimum(seed):
         assert pricing.lowered(ranges_mw, wild, Aims(best_eur, best_eur), 200, 1.0, Deadline()).bound_eur >= best_eur
 
 
-@pytest.mark.parametrize("seed", range(416, 440))
+@pytest.mark.parametrize("seed", seeds(416, 440, always=6))
 def test_branches_keep_the_bound_above_the_optimum_even_if_they_are_chosen_on_a_rough_day(monkeypatch, seed):
     if seed % 2:
         monkeypatch.setattr(branching, "_ROUGH_WIDTH", 1)

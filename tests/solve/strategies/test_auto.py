@@ -20,7 +20,7 @@ from bidtree.solve.strategies import auto, search_route, short_steps_route
 from bidtree.solve.strategies.lp_route import better_of
 from tests.model import helpers
 from tests.model.helpers import day, node, store, unit
-from tests.solve.helpers import random_day, with_trade
+from tests.solve.helpers import random_day, seeds, with_trade
 
 PRICES = [30, 70, 45, 60]
 FORK = [node([0, 0]), node([0, 0], 0, 0.6), node([40, 40], 0, 0.4)]
@@ -33,7 +33,7 @@ def perfect_information_eur(problem):
     return tree.node_probability[tree.leaves] @ [solve(path).bound_eur for path in paths]
 
 
-@pytest.mark.parametrize("seed", range(300, 316))
+@pytest.mark.parametrize("seed", seeds(300, 316, always=6))
 def test_the_methods_keep_their_order(seed):
     problem = random_day(seed, sessions=2, ramps=seed % 4 == 0)
     problem = with_trade(problem, seed, cycles=seed % 3 == 0) if seed % 2 else problem
@@ -93,7 +93,7 @@ def test_a_quarter_hour_day_whose_first_plan_is_nearly_optimal_is_refined_by_hou
     assert solve(problem).expected_profit_eur == pytest.approx(solve_milp(problem).bound_eur, abs=0.1)
 
 
-@pytest.mark.parametrize("seed", range(800, 808))
+@pytest.mark.parametrize("seed", seeds(800, 808, always=3))
 def test_where_ramps_do_not_bind_quarter_hours_earn_no_less_than_hours_at_the_same_prices(monkeypatch, seed):
     monkeypatch.setattr(routes, "_TINY_TREE_SLOTS", 0)
     rng, limits = np.random.default_rng(seed), {"startup_limit_mw": 40, "shutdown_limit_mw": 40, "min_up_h": 2}
@@ -103,6 +103,7 @@ def test_where_ramps_do_not_bind_quarter_hours_earn_no_less_than_hours_at_the_sa
     assert solve(quarters).expected_profit_eur >= solve(hourly_problem(quarters)).expected_profit_eur - 0.01
 
 
+@pytest.mark.long
 def test_a_large_day_with_slow_ramps_needs_no_milp_and_gives_the_same_plan_each_time(monkeypatch):
     monkeypatch.setattr(routes, "SMALL_TREE_NODES", 0)
     monkeypatch.setattr(routes, "_TINY_TREE_SLOTS", 0)
