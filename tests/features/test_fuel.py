@@ -23,7 +23,7 @@ def test_fuel_is_gas_at_its_net_value_or_fixed_plus_carbon(home, fuel, price):
     put_carbon(home.lake, ago(3), 80.0)
     frames, problem = run_stages(home.lake, changed(stock(home), fuel=fuel))
     assert problem.market.fuel_price_eur_mwh == pytest.approx(price)
-    assert frames["day_fuel"][["net_eur_mwh", "carbon_eur_mwh"]].sum(axis=None) == pytest.approx(price)
+    assert frames["day_fuel"][["net_eur_mwh", "carbon_eur_mwh"]].to_numpy().sum() == pytest.approx(price)
 
 
 @pytest.mark.parametrize(("known_h", "price"), [(11, 70), (12, 70), (13, 60), (None, 60)])

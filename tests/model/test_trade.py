@@ -88,9 +88,10 @@ def test_pv_sells_its_schedule_and_by_the_papers_rule_its_least():
 
 @pytest.mark.parametrize(("price", "limit_mw", "pv_mw"), [(-20, 100, [0, 0]), (50, 12, [6, 12])])
 def test_pv_is_curtailed_where_delivering_does_not_pay_or_fit(price, limit_mw, pv_mw):
-    dispatch, _ = best(sunny_day([price], plant={"export_limit_mw": limit_mw}))
+    dispatch, earned_eur = best(sunny_day([price], plant={"export_limit_mw": limit_mw}))
     assert dispatch.pv_mw == pytest.approx(pv_mw)
-    assert dispatch.pv_shortfall_mw.min() == pytest.approx(-2 * (limit_mw == 12))
+    assert dispatch.pv_shortfall_mw == pytest.approx(dispatch.dam_mw - pv_mw)  # several bids earn the same
+    assert earned_eur == pytest.approx((9 * 50 - 3 * 5) * (limit_mw == 12))
 
 
 def test_no_call_is_served_with_a_shortfall():

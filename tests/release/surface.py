@@ -63,7 +63,12 @@ def _keys(subject, model):
     def walk(path, node):
         if "$ref" in node:
             yield from walk(path, schema["$defs"][node["$ref"].rpartition("/")[2]])
-        for inner in [*node.get("anyOf", ()), node.get("items"), node.get("additionalProperties")]:
+        for inner in [
+            *node.get("anyOf", ()),
+            *node.get("allOf", ()),
+            node.get("items"),
+            node.get("additionalProperties"),
+        ]:
             if isinstance(inner, dict):
                 yield from walk(path, inner)
         yield from (f"{path} may be {value}" for value in node.get("enum", ()))
