@@ -1,4 +1,4 @@
-"""Stores simulated calls, PV or heat for the days that have no real rows."""
+"""Stores simulated calls, PV or heat for the days that no file has given."""
 
 from datetime import date
 from typing import Any
@@ -53,14 +53,16 @@ def _simulate_asm(lake: Lake, plant: Plant, hours: Hours) -> int:
 
 
 def _simulate_pair(lake: Lake, plant: Plant, hours: Hours, pair: list[OwnSeries], most_mw: float) -> int:
-    """Where one of the expected and the measured series is real, the other is simulated around it."""
-    real = {own.table: lake.read(own.table, hours.first, hours.last, plant=plant.name, simulated=False) for own in pair}
+    """Where a file gave one of the expected and the measured series, the other is simulated around it."""
+    stored = {own.table: lake.read(own.table, hours.first, hours.last, plant=plant.name) for own in pair}
+    # Another model's values, such as PVGIS's, are simulated too, but they are the user's and are kept.
+    given = {name: rows[~rows["simulated"] | rows["source_sha256"].notna()] for name, rows in stored.items()}
     written: set[date] = set()
     for own, other in (pair, pair[::-1]):
-        around = hours.mean(real[other.table], other.column) * (own.values + _LEAST_MW) / (other.values + _LEAST_MW)
+        around = hours.mean(given[other.table], other.column) * (own.values + _LEAST_MW) / (other.values + _LEAST_MW)
         values = np.where(np.isnan(around), own.values, around.clip(0, most_mw).round(2))
         rows = hours.frame().assign(plant=plant.name, **{own.column: values}, **_LABEL)
-        rows = rows[~rows["day"].isin(set(real[own.table]["day"]))]
+        rows = rows[~rows["day"].isin(set(given[own.table]["day"]))]
         if len(rows):
             lake.put(own.table, rows)
         written.update(rows["day"])

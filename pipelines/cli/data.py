@@ -73,7 +73,7 @@ def simulate(kind: Literal["asm", "pv", "heat"], name: str, first: date, last: d
 
     home = current_home()
     written, asked = run(home.lake, home.plant(name), kind, first, last), (last - first).days + 1
-    kept = f"; the other {asked - written:,} have real data, which is kept" if written < asked else ""
+    kept = f"; the other {asked - written:,} have ingested data, which is kept" if written < asked else ""
     click.echo(f"Stored SIMULATED {kind} history for {name} on {written:,} days{kept}")
 
 

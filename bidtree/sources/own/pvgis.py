@@ -7,7 +7,7 @@ from bidtree.errors import InputError
 from bidtree.plant.table_mapping import TableMapping
 from bidtree.sources.parsers.records import Records, plain
 
-PVGIS_NOTE = "PVGIS's values are modelled from the weather, not measured at the plant"
+PVGIS_NOTE = "PVGIS's values are modelled from the weather, not measured, so they are stored as simulated"
 _STAMP = re.compile(r"\d{8}:\d{4}")
 _TIME_NAMES = ("time", "timeutc")
 _NAMES = ("p", "gi", "gbi", "gh", "hsun")

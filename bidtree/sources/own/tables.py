@@ -43,7 +43,7 @@ def read_own(records: Records, plants: Plants) -> Reading:
         unread += [records.label(column) for column in records.unread(used) if records.header[column] == ""]
         notes += [f"columns that were not read: {', '.join(unread)}"] if unread else []
     tables = dict.fromkeys(mapping.table for mapping in mappings)
-    return Reading(f"own table ({', '.join(tables)})", blocks, notes, says_simulated(records))
+    return Reading(f"own table ({', '.join(tables)})", blocks, notes, holds_pvgis(records) or says_simulated(records))
 
 
 def says_simulated(records: Records) -> bool:

@@ -4,6 +4,7 @@ import json
 
 import pytest
 
+from bidtree.simulate.history import simulate
 from tests.sources.helpers import DAY, add_mapping, lines, refused, stored, taken
 
 MAPPED = 'table = "pv_output"\ncolumns = {{ time = "t", value = "{}" }}\n{}'
@@ -114,6 +115,16 @@ def test_pvgis_is_hourly_utc_in_watts(home, content):
     assert list(rows["power_mw"]) == pytest.approx([2 * start.hour for start in rows["start_utc"]])
     assert (len(rows), set(rows["minutes"])) == (24, {60})
     assert "modelled" in outcome.notes[0]
+
+
+def test_pvgis_is_labelled_simulated_and_neither_replaces_a_measurement_nor_is_replaced(home):
+    assert taken(home, PVGIS, plant="vpp").simulated
+    days = stored(home, "pv_output")["day"]
+    simulate(home.lake, home.plant("vpp"), "pv", days.min(), days.max())
+    assert pv(home) == pytest.approx([2 * hour for hour in range(24)])
+    taken(home, lines("day,hour,pv_output_mw", f"{days.min()},12,7"), plant="vpp")
+    taken(home, PVGIS, plant="vpp")
+    assert list(stored(home, "pv_output", day=days.min())["power_mw"]) == [7]
 
 
 def test_a_mapping_scales_pvgis(home):
