@@ -84,14 +84,16 @@ def _zone_of(name: str) -> str | None:
 
 
 def _unit(records: Records, column: int) -> str | None:
-    found = re.search("mwh?", records.names[column])
+    found = re.search("mwh?", f"{records.names[column]} {plain(records.under_header(column))}")
     return found and found[0]
 
 
 def _blocks(records: Records, days: Sequence[SeriesDay], phase: str, columns: Mapping[int, str]) -> list[Block]:
     published: dict[str, Sequence[float | None]] = {measure: [None] * len(records) for measure in _MEASURES}
     usual_mark = None if records.has("flowdate") else ","
-    published |= {measure: records.numbers(column, usual_mark) for column, measure in columns.items()}
+    for column, measure in columns.items():
+        records.check_unit(column, *(("MWh", "MW") if measure in _POWERS else ("EUR/MWh",)))
+        published[measure] = records.numbers(column, usual_mark)
     in_mwh = {measure for column, measure in columns.items() if _unit(records, column) == "mwh"}
     values = {}
     for minutes in {day.minutes for day in days}:

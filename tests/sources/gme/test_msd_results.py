@@ -2,7 +2,7 @@ import json
 
 import pytest
 
-from tests.sources.helpers import stored, taken, xml
+from tests.sources.helpers import refused, stored, taken, xml
 
 VOLUMES = ["minutes", "up_mw", "up_mwh", "down_mw", "down_mwh"]
 
@@ -44,3 +44,10 @@ def test_a_zone_is_stored_under_its_code_and_an_unknown_one_is_named(home):
     outcome = taken(home, json.dumps([record(Zone="Centro Nord"), record(Zone="Nrod")]).encode())
     assert sorted(stored(home, "asm_zonal_results")["zone"]) == ["CNOR", "NROD"]
     assert "'NROD'" in outcome.notes[0]
+
+
+def test_a_row_of_units_is_followed_or_refuses_the_file(home):
+    table = "flowdate,hour,period,zone,volumessold,averagesellingprice\n,,,,{},EUR/MWh\n20260310,1,4,NORD,20,150\n"
+    taken(home, table.format("MWh"))
+    assert stored(home, "asm_zonal_results")["up_mw"].tolist() == [80]
+    assert "'GWh' is not MWh" in refused(home, table.format("GWh"))
