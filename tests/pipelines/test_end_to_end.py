@@ -51,6 +51,7 @@ def test_a_plant_on_auto_goes_from_hours_to_quarter_hours_with_the_market_and_ca
     assert version.load()[0].plant.units[0].longer_stops[0].after_h == 30
 
 
+@pytest.mark.long
 def test_real_files_give_a_bid_for_the_25_hour_day(tmp_path, market_data):
     prices = [market_data / "gme" / "prices" / f"Anno {year}_12.xlsx" for year in (2018, 2019, 2020)]
     gas = (market_data / "gme" / "gas").glob("Annotermico*.xlsx")

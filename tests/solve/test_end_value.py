@@ -8,7 +8,7 @@ from bidtree.api import InputError, check_plan, load_plan, load_problem, save_pl
 from bidtree.solve.milp.whole_tree import solve_milp
 from bidtree.solve.value_of_information import value_of_information
 from tests.model.helpers import day, node, running, store, unit
-from tests.solve.helpers import random_day, with_later_values
+from tests.solve.helpers import random_day, seeds, with_later_values
 
 TREE = [node([0]), node([0], 0, 0.5), node([20], 0, 0.5, price=40)]
 ON_IS_WORTH_500 = {"units": {"A": {"on_eur": [500]}}}
@@ -50,7 +50,7 @@ def test_the_curve_value_keeps_a_unit_on_and_is_no_part_of_the_profit():
     assert (plan.expected_profit_eur, plan.curve_value_eur) == pytest.approx((-100, 150))
 
 
-@pytest.mark.parametrize("seed", [0, 1, 2, 3, 5, 6, 7, 8])
+@pytest.mark.parametrize("seed", [*seeds(0, 4, always=3), *seeds(5, 9, always=0)])
 def test_the_bound_holds_for_the_worth(seed):
     problem = with_later_values(random_day(seed, branches=3, ramps=seed % 2), seed)
     plan, best = solve(problem, time_limit_s=3, certify=True), solve_milp(problem, gap=1e-7)

@@ -15,10 +15,10 @@ from bidtree.solve.milp.polish import polished, within_ramps_mw
 from bidtree.solve.milp.whole_tree import solve_milp
 from tests.model import helpers
 from tests.model.helpers import day, node, optimum, running, store, unit
-from tests.solve.helpers import real_day, with_safe_profile, with_trade
+from tests.solve.helpers import real_day, seeds, with_safe_profile, with_trade
 
 
-@pytest.mark.parametrize("seed", range(700, 740))
+@pytest.mark.parametrize("seed", seeds(700, 740, always=16))
 def test_the_lp_gives_the_models_optimum_for_the_commitments_of_that_optimum(seed):
     risk = {"risk": {"cvar_weight": 0.5, "tail_share": 0.3}} if seed % 4 == 0 else {}
     several_stores = with_trade(helpers.random_day(seed, sessions=2), seed, cycles=True)

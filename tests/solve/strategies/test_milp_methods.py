@@ -103,7 +103,10 @@ def test_a_start_that_breaks_a_ramp_is_mended(as_a_large_tree):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", ["small-cc-gas28", "small-cc-gas30", "small-chp-gas30", "small-vpp-gas30"])
+@pytest.mark.parametrize(
+    "name",
+    [pytest.param("small-cc-gas28", marks=pytest.mark.long), "small-cc-gas30", "small-chp-gas30", "small-vpp-gas30"],
+)
 def test_extensive_reaches_the_proven_optimum(reference_problems, name):
     with (reference_problems / "best-known.csv").open() as table:
         best_eur = next(float(row["profit_eur"]) for row in csv.DictReader(table) if row["problem"] == name)
