@@ -41,9 +41,16 @@ def sweep_inbox(home: Home, progress: Progress = silent) -> list[Outcome]:
             reasons = [result.error for result in results if result.error]
             target = home.root / ("refused" if reasons else "ingested") / batch / relative
             target.parent.mkdir(parents=True, exist_ok=True)
+            reason_path = target.with_name(f"{target.name}.reason.txt")
             if reasons:
-                write_bytes(target.with_name(f"{target.name}.reason.txt"), "\n".join([*reasons, ""]).encode())
-            shutil.move(path, target)
+                write_bytes(reason_path, "\n".join([*reasons, ""]).encode())
+            try:
+                shutil.move(path, target)
+            except OSError as error:  # a file that is open in Excel must not cost the bid
+                for leftover in (target, reason_path):
+                    leftover.unlink(missing_ok=True)
+                cause = f"stays in the inbox and will be read again, since it cannot be moved ({error.strerror})"
+                results.append(Outcome.refusal(str(path), f"{cause}. Close it if it is open in another program"))
             for result in results:
                 for note in result.notes:
                     progress(f"{result.file}: {note}")

@@ -12,6 +12,7 @@ from openpyxl import load_workbook
 from bidtree.errors import OutdatedFileError
 from bidtree.report import backtest
 from bidtree.report.publish import is_published, publish, publish_bids
+from bidtree.sources.inbox import sweep_inbox
 from bidtree.store.home import open_home
 from bidtree.store.outputs import version_in_bids, version_in_report
 from bidtree.store.tables import TABLES
@@ -159,6 +160,20 @@ def test_a_run_waits_for_a_query_that_holds_a_file_of_the_lake(planned, held, mo
     monkeypatch.setattr(files, "sleep", lambda pause_s: pauses_s.append(pause_s) or sum(pauses_s) < 30 or held.clear())
     planned.lake.put_day("ccgt", DAY, {"tree_nodes": planned.lake.read_day("tree_nodes", "ccgt", DAY)[:1].iloc[:, 2:]})
     assert (sum(pauses_s), len(planned.lake.read_day("tree_nodes", "ccgt", DAY))) == (30, 1)
+
+
+def test_an_open_file_in_the_inbox_is_named_and_stays_while_the_others_move_on(home, held):
+    (folder := home.inbox / "ccgt").mkdir()
+    for name, day in (("a.csv", DAY), ("b.csv", DAY + timedelta(1))):
+        (folder / name).write_text(f"day,name,is_on,hours_in_state,power_mw\n{day},U1,true,1,60\n")
+        os.utime(folder / name, (0, 1e9))
+    held.add(folder / "a.csv")
+    (reason,) = [outcome.error for outcome in sweep_inbox(home) if outcome.error]
+    assert reason.startswith(f"{folder / 'a.csv'}: stays in the inbox")
+    assert rows(home, "SELECT day FROM declared_state ORDER BY day") == [(DAY,), (DAY + timedelta(1),)]
+    held.clear()
+    assert [outcome.error for outcome in sweep_inbox(home)] == [None]
+    assert sorted(path.name for path in home.root.glob("ingested/*/ccgt/*")) == ["a.csv", "b.csv"]
 
 
 def test_a_file_that_is_open_for_a_moment_is_waited_for(tmp_path, held, monkeypatch):
