@@ -18,7 +18,7 @@ from bidtree.market.calendar import TIMEZONE
 from bidtree.store.outputs import bid_paths, outdated_note_path, version_in_workbook
 from bidtree.store.tables.plans import DAM_PURCHASE
 from bidtree.store.versions import PlanVersion
-from bidtree.util.files import read_json, remove, replacing, write_bytes
+from bidtree.util.files import read_json, remove, replacing, write_all, write_bytes
 
 _SHEETS = {
     "dam_bids": "DAM bids",
@@ -55,25 +55,17 @@ def write_bid_files(version: PlanVersion, folder: Path) -> list[Path]:
         writes.append(partial(write_bytes, path, table.to_csv(index=False, lineterminator="\n").encode()))
     sheets = {_SHEETS[name]: table for name, table in tables.items()} | {"About": _about(summary, carbon, buys)}
     writes.append(partial(_write_workbook, paths[-1], sheets, version.number))
-    _write_or_leave_note(writes, outdated_note_path(folder, version.plant, version.day), version.number)
+    note = outdated_note_path(folder, version.plant, version.day)
+    # The note is left at once, since without it a new workbook says that the files before it are new too.
+    write_all(writes, on_fault=partial(_leave_note, note, version.number))
+    remove(note)
     return paths
 
 
-def _write_or_leave_note(writes: list[Callable[[], None]], note: Path, number: int) -> None:
+def _leave_note(note: Path, number: int, faults: str) -> None:
     """Whoever opens the folder may not have seen the run fail."""
-    faults = []
-    for write in writes:
-        try:
-            write()
-        except OutdatedFileError as fault:
-            faults.append(str(fault))
-            # At once, since without the note a new workbook says that the files before it are new too.
-            with suppress(OutdatedFileError):  # an earlier note is open
-                lines = [f"Version {number} is in force. Do not bid from the files named below.", *faults]
-                write_bytes(note, "\n".join([*lines, ""]).encode())
-    if faults:
-        raise OutdatedFileError("\n".join(faults))
-    remove(note)
+    with suppress(OutdatedFileError):  # an earlier note is open
+        write_bytes(note, f"Version {number} is in force. Do not bid from the files named below.\n{faults}\n".encode())
 
 
 def _write_workbook(path: Path, sheets: dict[str, pd.DataFrame], number: int) -> None:

@@ -48,14 +48,15 @@ def outdated_if_in_use(path: Path) -> Iterator[None]:
         ) from None
 
 
-def write_all(writes: Iterable[Callable[[], object]]) -> None:
-    """Go on past files that are in use, and name them all at the end."""
+def write_all(writes: Iterable[Callable[[], object]], on_fault: Callable[[str], object] = lambda _: None) -> None:
+    """Go on past files that are in use, and name them all at the end. After each, `on_fault` gets those so far."""
     faults = []
     for write in writes:
         try:
             write()
         except OutdatedFileError as fault:
             faults.append(str(fault))
+            on_fault("\n".join(faults))
     if faults:
         raise OutdatedFileError("\n".join(faults))
 
