@@ -49,6 +49,12 @@ def test_the_night_gets_its_data_at_once_while_a_backfill_waits_for_the_quota(ho
     assert most_within(gme.calls_s, 3600) <= 100
 
 
+def test_even_the_night_calls_gme_at_most_ten_times_a_minute(gme):
+    gme.faults = [(429, "", [("Retry-After", "1")])] * 15
+    assert gme.fetch(*NIGHT) == []
+    assert (len(gme.calls_s), most_within(gme.calls_s, 60)) == (21, 10)
+
+
 def test_logins_and_refused_calls_count_from_one_fetch_to_the_next(gme):
     gme.faults = [(429, "", [("Retry-After", "1")])] * 200
     for _ in range(12):
