@@ -10,7 +10,7 @@ from bidtree.market.gate_closure import gate_closure_utc
 from bidtree.market.hours import Hours
 from bidtree.market.rules import MB_OFFERS_DELAY_DAYS, PUBLIC_OFFERS_DELAY_DAYS
 from bidtree.store.absent_units import absence_warning
-from bidtree.store.call_records import GME, SIMULATED, UNKNOWN, CallRecords, read_call_records
+from bidtree.store.call_records import GME, SIMULATED, UNKNOWN, CallRecords, lists_every_unit, read_call_records
 from bidtree.store.tables.calls import MB, MSD
 from bidtree.util.arrays import Bools, Ints
 
@@ -50,9 +50,7 @@ def choose_calls(inputs: Inputs, hours: Hours) -> ChosenCalls:
         inputs.remove(NAME, hours, chosen.covered & ~chosen.known, "the unit is absent from the day's offers")
         source = _of_one_kind(inputs, hours, chosen, _used(hours, records.known, source), source)
         chosen.days = _used(hours, records.known, source)
-        chosen.offered = bool(
-            (chosen.days["lists_units"] & chosen.days["rank"].eq(GME) & chosen.days["market"].eq(MSD)).any()
-        )
+        chosen.offered = bool(lists_every_unit(chosen.days).any())
     else:  # a bid without calls is better than none, and the plan is degraded
         source, chosen.days = any_source, records.days
     chosen.known = source != UNKNOWN

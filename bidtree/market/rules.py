@@ -7,6 +7,7 @@ PUBLIC_OFFERS_DELAY_DAYS = 7
 MB_OFFERS_DELAY_DAYS = 35  # those of the balancing market come after more than a month
 MOST_DAM_STEPS = 4  # pairs of quantity and price in one period's offer
 ZONES = ("NORD", "CNOR", "CSUD", "SUD", "CALA", "SICI", "SARD", "BRNN", "FOGN", "MFTV", "PRGP", "ROSN")
+PRICE_ZONES = (*ZONES, "PUN")  # those at which a plant can sell
 
 # Newest first: (first delivery day, EUR/MWh).
 _PRICE_FLOORS = ((date(2026, 5, 29), -600.0), (date(2021, 9, 22), -500.0), (date.min, 0.0))

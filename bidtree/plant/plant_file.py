@@ -69,7 +69,7 @@ class Plant(Equipment):
     @field_validator("earlier_unit_codes")
     @classmethod
     def _all_as_gme_spells_them(cls, codes: tuple[str, ...]) -> tuple[str, ...]:
-        return tuple(code.strip().upper() for code in codes)
+        return tuple(map(cls._as_gme_spells_it, codes))
 
     @model_validator(mode="after")
     def _parts_agree(self) -> Self:

@@ -8,7 +8,7 @@ from zoneinfo import ZoneInfo
 from pydantic import Field, field_validator, model_validator
 
 from bidtree.market.calendar import TIMEZONE
-from bidtree.market.rules import ZONES
+from bidtree.market.rules import PRICE_ZONES, ZONES
 from bidtree.util.validation import Record
 
 OwnTable = Literal[
@@ -49,7 +49,7 @@ class TableMapping(Record):
     @field_validator("zone")
     @classmethod
     def _known_zone(cls, zone: str | None) -> str | None:
-        if zone is not None and zone.upper() not in (*ZONES, "PUN"):
+        if zone is not None and zone.upper() not in PRICE_ZONES:
             raise ValueError(f"must be one of PUN, {', '.join(ZONES)}")
         return zone and zone.upper()
 

@@ -14,6 +14,7 @@ from bidtree.store.lake import Lake, cursor
 from bidtree.store.schema import Table
 from bidtree.store.sql import unmerged_rows
 from bidtree.store.tables import TABLES
+from bidtree.store.tables.calls import WHOLE_ASM
 
 _BY_UNIT = ("asm_accepted", "asm_accepted_down", "asm_fees", "asm_units")  # hundreds of units, shown together
 _SPARSE = (*_BY_UNIT, "asm_zonal_results", "carbon_prices", "declared_state")  # a day without a row is no gap
@@ -54,7 +55,7 @@ def _days(table: Table, rows: str) -> str:
     """A row for each series and day."""
     names = {column.name for column in table.columns}
     series = [name for name in table.series if not (name == "unit" and table.name in _BY_UNIT)]
-    series += ["nullif(market, 'ASM')"] if table.name == "asm_days" else []  # a gap in either market matters
+    series += [f"nullif(market, '{WHOLE_ASM}')"] if table.name == "asm_days" else []  # a gap in either market matters
     is_sparse = table.name in _SPARSE
     is_partial = f"sum(minutes) < {_DAY_MINUTES}" if "minutes" in names and not is_sparse else "false"
     in_italy = f"zone IN {(*ZONES, 'PUN', 'ITALY')}" if "zone" in table.series else "true"

@@ -6,7 +6,7 @@ from difflib import SequenceMatcher
 import pandas as pd
 
 from bidtree.plant.plant_file import Plant
-from bidtree.store.call_records import GME, CallRecords
+from bidtree.store.call_records import CallRecords, lists_every_unit
 from bidtree.store.lake import Lake
 from bidtree.store.tables.calls import MSD
 
@@ -17,7 +17,7 @@ def absence_warning(lake: Lake, plant: Plant, records: CallRecords) -> str | Non
     if not (absent := records.absent_days):
         return None
     known = records.known
-    present = sorted(known.loc[(known["rank"] == GME) & (known["market"] == MSD) & known["lists_units"], "day"])
+    present = sorted(known.loc[lists_every_unit(known), "day"])
     span = f"{absent[0]} to {absent[-1]}" if len(absent) > 1 else str(absent[0])
     if not present:
         near, own_day = absent[-1], None

@@ -43,6 +43,12 @@ class CallRecords:
         return calls[~calls.index.isin(pairs["index"][hidden])]
 
 
+def lists_every_unit(days: pd.DataFrame) -> "pd.Series[bool]":
+    """By row of `CallRecords.days`. Only a real MSD file names the units that were not called."""
+    listing: pd.Series[bool] = (days["rank"] == GME) & (days["market"] == MSD) & days["lists_units"]
+    return listing
+
+
 def read_call_records(lake: Lake, plant: Plant, first: date, last: date, bid_for: date | None = None) -> CallRecords:
     """With `bid_for`, only GME's files that were published when that day's bid was due."""
 
@@ -64,7 +70,7 @@ def read_call_records(lake: Lake, plant: Plant, first: date, last: date, bid_for
     days = lake.read("asm_days", first, last, hidden=True)
     days = prepared(days[days["unit"].isin([*plant.unit_codes, ALL_UNITS])])
     calls = prepared(under_each_code("asm_accepted"))
-    lists = (days["rank"] == GME) & (days["market"] == MSD) & days["lists_units"]
+    lists = lists_every_unit(days)
     listed = prepared(under_each_code("asm_units").assign(origin="gme")) if lists.any() else calls[:0]
     # An old code may have passed to another unit, so the newest one that occurs in a record is the plant's.
     seen = pd.concat([rows[["record", "unit"]] for rows in (days[days["unit"] != ALL_UNITS], calls, listed)])

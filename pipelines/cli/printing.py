@@ -30,7 +30,7 @@ def echo_table(frame: pd.DataFrame) -> None:
     click.echo(frame.to_string(index=False, float_format="{:,.2f}".format, na_rep="-"))
 
 
-def echo_outcomes(outcomes: Sequence[Outcome], home: Home | None = None) -> None:
+def echo_outcomes(outcomes: Sequence[Outcome], home: Home) -> None:
     """Fails, after listing everything, if a file was refused."""
     for outcome in outcomes:
         if outcome.error:
@@ -41,8 +41,7 @@ def echo_outcomes(outcomes: Sequence[Outcome], home: Home | None = None) -> None
             click.echo(f"{outcome.file}: {outcome.kind}: {stored or 'no rows'}{label}")
         for note in outcome.notes:
             click.echo(f"  {note}")
-    if home:
-        _echo_absent_units(home, outcomes)
+    _echo_absent_units(home, outcomes)
     if refused := sum(outcome.error is not None for outcome in outcomes):
         raise click.ClickException(f"{refused} of {len(outcomes)} files refused")
 

@@ -5,7 +5,7 @@ from collections import defaultdict
 from collections.abc import Mapping, Sequence
 
 from bidtree.errors import InputError
-from bidtree.sources.gme.prices import DAY_NAMES, check_market, gme_slots, zone_in
+from bidtree.sources.gme.prices import DAY_NAMES, check_market, gme_slots, unknown_zones, zone_in
 from bidtree.sources.parsers.periods import SeriesDay, series_days
 from bidtree.sources.parsers.records import Records, plain
 from bidtree.sources.parsers.zones import ZONE_CODES
@@ -53,7 +53,7 @@ def read_results(records: Records) -> Reading:
     if unstated and any(slot.minutes < 60 for slot in slots):
         notes.append("volumes of periods under an hour are taken as MW, though GME's guide says MWh")
     blocks = [block for days, columns in parts for block in _blocks(records, days, phase, columns)]
-    if unknown := sorted({str(block.key["zone"]) for block in blocks} - set(ZONE_CODES.values())):
+    if unknown := unknown_zones(blocks):
         notes.append(f"stored under names that are no known zone: {', '.join(map(repr, unknown[:5]))}")
     return Reading("GME zonal MSD results", blocks, notes)
 

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator, Mapping, Sequence
 
 from bidtree.errors import InputError
-from bidtree.market.rules import ZONES
+from bidtree.market.rules import PRICE_ZONES
 from bidtree.sources.gme.signs import is_gme_download
 from bidtree.sources.parsers.clocks import counts_from_zero, holds_clocks
 from bidtree.sources.parsers.date_order import check_date_order
@@ -133,8 +133,12 @@ def unread_columns_note(records: Records, read: Sequence[int | None]) -> list[st
     return [f"columns that were not read, as they name no zone: {', '.join(labels)}"] if labels else []
 
 
+def unknown_zones(blocks: Sequence[Block]) -> list[str]:
+    return sorted({str(block.key["zone"]) for block in blocks} - set(ZONE_CODES.values()))
+
+
 def _new_zones_note(blocks: Sequence[Block]) -> list[str]:
-    new = sorted({str(block.key["zone"]) for block in blocks} - set(ZONE_CODES.values()))
+    new = unknown_zones(blocks)
     return [f"stored under zones that bidtree does not know: {', '.join(new)}"] if new else []
 
 
@@ -153,7 +157,7 @@ def _zone_columns(records: Records) -> Iterator[tuple[int, str]]:
 def zone_in(sheet_name: str) -> str:
     """The zone that a one-zone export names, as in MGP-PUNPUN or PrezziExAnte_NORD_MSD."""
     name = plain(sheet_name).removesuffix("msd")
-    spellings = [spelling for spelling, code in ZONE_CODES.items() if code in (*ZONES, "PUN")]
+    spellings = [spelling for spelling, code in ZONE_CODES.items() if code in PRICE_ZONES]
     if not (found := [spelling for spelling in spellings if name.endswith(spelling)]):
         raise InputError("does not say which zone its prices belong to")
     return ZONE_CODES[max(found, key=len)]

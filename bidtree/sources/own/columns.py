@@ -44,6 +44,10 @@ class Plants:
     named: Plant | None = None
     faults: Sequence[InputError] = ()  # of the plant files that did not load
 
+    @property
+    def candidates(self) -> Sequence[Plant]:
+        return [self.named] if self.named else self.known
+
 
 @dataclass(frozen=True)
 class OwnColumns:
@@ -82,7 +86,7 @@ class OwnColumns:
             return [plants.named] * len(self.records)
 
         def plant_of(cell: object) -> Plant:
-            candidates = [plants.named] if plants.named else plants.known
+            candidates = plants.candidates
             found = [plant for plant in candidates if plant.name == cell]
             found = found or [plant for plant in candidates if plant.name.lower() == str(cell).lower()]
             if len(found) != 1:

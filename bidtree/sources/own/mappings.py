@@ -29,7 +29,7 @@ def documented_mappings(records: Records) -> Iterator[TableMapping]:
 
 def tables_held(records: Records, plants: Plants) -> set[str]:
     """The tables that this header could fill as a user's own."""
-    fitting = [each for plant in _candidates(plants) for each in plant.tables if _fits(each, records)]
+    fitting = [each for plant in plants.candidates for each in plant.tables if _fits(each, records)]
     tables: set[str] = {mapping.table for mapping in (*documented_mappings(records), *fitting)}
     return tables or ({"pv_output"} if holds_pvgis(records) else set())
 
@@ -62,13 +62,9 @@ def near_misses(records: Records, plants: Plants, tables: Collection[str] | None
     return found
 
 
-def _candidates(plants: Plants) -> Sequence[Plant]:
-    return [plants.named] if plants.named else plants.known
-
-
 def _owners(records: Records, plants: Plants) -> Sequence[Plant]:
     if plants.named or not records.has(*ROLE_NAMES["plant"]):
-        return _candidates(plants)
+        return plants.candidates
     named = {str(name).lower() for name in records.cells(records.column(*ROLE_NAMES["plant"]))}
     return [plant for plant in plants.known if plant.name.lower() in named]
 

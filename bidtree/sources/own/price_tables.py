@@ -4,6 +4,7 @@ import re
 from statistics import median
 
 from bidtree.errors import InputError
+from bidtree.market.rules import PRICE_ZONES
 from bidtree.plant.table_mapping import TIME_ROLES, TableMapping
 from bidtree.sources.gme.prices import UNCONSTRAINED_NAMES, check_market, unread_columns_note
 from bidtree.sources.gme.signs import has_gme_header, is_gme_download
@@ -14,7 +15,7 @@ from bidtree.sources.own.prices import read_dam_prices, zone_blocks
 from bidtree.sources.own.tables import says_simulated
 from bidtree.sources.own.timeline import read_timeline
 from bidtree.sources.parsers.records import Records, plain
-from bidtree.sources.parsers.zones import PRICE_ZONES, ZONE_CODES, zone_named
+from bidtree.sources.parsers.zones import ZONE_CODES, zone_named
 from bidtree.sources.reading import Block, Reading
 from bidtree.store.tables import TABLES
 

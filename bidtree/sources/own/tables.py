@@ -8,7 +8,7 @@ from datetime import date, datetime, timedelta
 
 from bidtree.errors import InputError
 from bidtree.market.calendar import ONE_DAY, clock_utc, day_of, days_between, now_utc
-from bidtree.plant.table_mapping import DAILY_TABLES, TableMapping
+from bidtree.plant.table_mapping import DAILY_TABLES
 from bidtree.sources import plausible
 from bidtree.sources.own.columns import OwnColumns, Plants
 from bidtree.sources.own.declared_state import read_state
@@ -29,30 +29,27 @@ _MEASURED = ("pv_output", "heat_measured")  # may have holes; a forecast with a 
 def read_own(records: Records, plants: Plants) -> Reading:
     mappings, plants = chosen_mappings(records, plants)
     blocks: list[Block] = []
-    notes = [PVGIS_NOTE] if holds_pvgis(records) else []
+    is_pvgis, is_documented = holds_pvgis(records), mappings == list(documented_mappings(records))
+    notes = [PVGIS_NOTE] if is_pvgis else []
     used = {records.find("simulated")}
     for mapping in mappings:
         columns = OwnColumns(records, mapping)
         blocks += _blocks(columns, plants)
         notes += columns.notes
         used |= {columns.find(role) for role in mapping.roles}
-    if mappings == list(documented_mappings(records)):
+    if is_documented:
         notes += near_misses(records, plants, [mapping.table for mapping in mappings])
-    if _names_unread_columns(mappings, records):
+    # A mapping picks its columns on purpose, but another zone's prices may be missed.
+    if is_documented or any(mapping.table == "dam_prices" for mapping in mappings):
         unread = [str(name) for column, name in enumerate(records.header) if column not in used and name != ""]
         unread += [records.label(column) for column in records.unread(used) if records.header[column] == ""]
         notes += [f"columns that were not read: {', '.join(unread)}"] if unread else []
     tables = dict.fromkeys(mapping.table for mapping in mappings)
-    return Reading(f"own table ({', '.join(tables)})", blocks, notes, holds_pvgis(records) or says_simulated(records))
+    return Reading(f"own table ({', '.join(tables)})", blocks, notes, is_pvgis or says_simulated(records))
 
 
 def says_simulated(records: Records) -> bool:
     return records.has("simulated") and any(records.parsed(records.column("simulated"), parse_switch))
-
-
-def _names_unread_columns(mappings: list[TableMapping], records: Records) -> bool:
-    """A mapping picks its columns on purpose, but another zone's prices may be missed."""
-    return mappings == list(documented_mappings(records)) or any(each.table == "dam_prices" for each in mappings)
 
 
 def _blocks(columns: OwnColumns, plants: Plants) -> list[Block]:
@@ -112,7 +109,7 @@ def _accepted(columns: OwnColumns, plants: Plants) -> list[Block]:
     for unit, listed in dates.items():
         if unknown := sorted(set(days_between(listed[0], listed[-1])) - set(listed)):
             notes.append(f"{unit}: unknown, for want of a row (list a day without calls as 0): {some_days(unknown)}")
-        owners = [plant for plant in ([plants.named] if plants.named else plants.known) if unit in plant.unit_codes]
+        owners = [plant for plant in plants.candidates if unit in plant.unit_codes]
         if owners:
             own = [mw for mw, code in zip(called, units, strict=True) if code == unit]
             notes += plausible.size_warnings("asm_accepted", own, max(owners, key=lambda plant: plant.widest_call_mw))

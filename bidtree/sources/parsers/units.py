@@ -2,11 +2,12 @@
 
 import re
 from collections.abc import Sequence
+from typing import get_args
 
+from bidtree.plant.table_mapping import Unit
 from bidtree.sources.parsers.numbers import is_blank
 
-_KNOWN = ("W", "kW", "MW", "GW", "Wh", "kWh", "MWh", "GWh", "EUR/MWh", "EUR/kWh", "EUR/t")
-_BY_SPELLING = {unit.lower(): unit for unit in _KNOWN}
+_BY_SPELLING: dict[str, str] = {unit.lower(): unit for unit in get_args(Unit)}
 _SLIPS = {"mw/h": "mw", "kw/h": "kw", "eur/mw": "eur/mwh", "eur/kw": "eur/kwh"}
 _ALONE = r"[kmgt]?wh?|[kmg](j|va|varh?|cal|btu)|ceur|eurcent|usd|gbp|chf|\$|£|%|°c|p\.u\.|smc|[sn]?m[3³]"
 _IN_A_RATIO = rf"{_ALONE}|eur|ct?|cents?|p|t|kg|h|s|m[2²c]|therm|mmbtu"

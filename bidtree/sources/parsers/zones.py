@@ -2,7 +2,6 @@
 
 import re
 
-from bidtree.market.rules import ZONES
 from bidtree.sources.parsers.records import plain
 
 _SPELT_OUT = {
@@ -36,7 +35,6 @@ _SPELT_OUT = {
     "COUP": "italiacoupling",
 }
 ZONE_CODES = {name: code for code, names in _SPELT_OUT.items() for name in (code.lower(), *names.split())}
-PRICE_ZONES = (*ZONES, "PUN")  # those at which a plant can sell
 _PRICE_WORDS = r"(?:prezz[oi]|prices?|zonale|zonal|zon[ae]|mgp|dam|dayahead|orario|hourly|euro?[mk]wh)*"
 _AMONG_PRICE_WORDS = re.compile(rf"{_PRICE_WORDS}(?:bzn)?(?:it)?({'|'.join(ZONE_CODES)}){_PRICE_WORDS}")
 

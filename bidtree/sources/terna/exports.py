@@ -6,7 +6,7 @@ from datetime import datetime, timedelta, timezone
 
 from bidtree.errors import InputError
 from bidtree.market.calendar import ROME
-from bidtree.market.rules import ZONES
+from bidtree.market.rules import PRICE_ZONES
 from bidtree.sources.parsers.dates import parse_stamp
 from bidtree.sources.parsers.numbers import is_blank
 from bidtree.sources.parsers.periods import series_days
@@ -62,7 +62,7 @@ def _zones(records: Records) -> list[str]:
 
 def _zone(cell: object) -> str:
     code = ZONE_CODES.get(plain(cell))
-    if code is None or code not in (*ZONES, "PUN"):
+    if code is None or code not in PRICE_ZONES:
         raise ValueError("is not an Italian bidding zone")
     return "ITALY" if code == "PUN" else code
 
