@@ -4,7 +4,7 @@ from bidtree.errors import BidtreeError
 from bidtree.simulate.demo_files import DEMO_DAY, write_demo_files
 from bidtree.sources.coverage import coverage
 from bidtree.sources.ingest import ingest
-from bidtree.store.home import PAPER_PLANTS, Home, open_home, shipped_plant
+from bidtree.store.home import PAPER_PLANTS, Home, add_example, open_home, shipped_plant
 from bidtree.util.progress import Progress
 from pipelines.launch import launcher
 from pipelines.mending import mend_outputs
@@ -12,11 +12,7 @@ from pipelines.mending import mend_outputs
 
 def run_demo(progress: Progress) -> Home:
     """Returns the home that it used."""
-    home = open_home()
-    mend_outputs(home, progress)
-    if _is_in_use(home):
-        home = open_home(home.root / "demo")
-        progress(f"This home holds real data or edited plants, so the demo runs apart, in {home.root}")
+    home = demo_home(progress)
     progress("Writing simulated history in GME's and Terna's file formats")
     paths = write_demo_files(home.root / "simulated-files", [home.plant(name) for name in PAPER_PLANTS])
     if reasons := [outcome.error for outcome in ingest(home, paths, progress=progress) if outcome.error]:
@@ -27,7 +23,22 @@ def run_demo(progress: Progress) -> Home:
     return home
 
 
+def demo_home(progress: Progress) -> Home:
+    home = open_home()
+    mend_outputs(home, progress)
+    if _is_in_use(home):
+        home = open_home(home.root / "demo")
+        progress(f"This home holds real data or plants of its own, so the demo runs apart, in {home.root}")
+        for name in filter(home.lacks_example, PAPER_PLANTS):
+            add_example(home, name)
+    return home
+
+
 def _is_in_use(home: Home) -> bool:
+    def is_as_shipped(name: str) -> bool:
+        return home.plant_path(name).read_bytes() in (shipped_plant(name), shipped_plant(name, nightly=False))
+
+    if home.plant_names() != list(PAPER_PLANTS) or not all(map(is_as_shipped, PAPER_PLANTS)):
+        return True
     sources = coverage(home.lake)
-    edited = (home.plant_path(name).read_bytes() != shipped_plant(name) for name in PAPER_PLANTS)
-    return bool((sources["days"] > sources["simulated_days"]).any()) or any(edited)
+    return bool((sources["days"] > sources["simulated_days"]).any())

@@ -45,12 +45,13 @@ def _executor() -> dg.ExecutorDefinition:
 
 def build_definitions() -> dg.Definitions:
     # Plant files are read by each run, so an edit needs no reload and a broken file fails only its own plant.
-    plants = [name for name in open_home().plant_names() if PLANT_NAME.fullmatch(name)]
+    home = open_home()
+    plants = [name for name in home.plant_names() if PLANT_NAME.fullmatch(name)]
     jobs = [job for name in plants for job in plant_jobs(name)]
     return dg.Definitions(
         assets=[ingested_data, *(stage(name) for name in plants for stage in _STAGES)],
         jobs=[ingest_inbox, *jobs],
-        schedules=[nightly_schedule(name) for name in plants],
+        schedules=[nightly_schedule(home, name) for name in plants],
         sensors=[
             inbox_sensor,
             killed_run_sensor,

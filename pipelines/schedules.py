@@ -4,35 +4,27 @@ import os
 
 import dagster as dg
 
-from bidtree.errors import InputError
 from bidtree.market.calendar import ONE_DAY, TIMEZONE, day_of
-from bidtree.store.home import open_home
+from bidtree.store.home import Home
 from pipelines.jobs import PRIORITY_TAG
 
 SCHEDULE_VARIABLE = "BIDTREE_SCHEDULE"
 _TIMES = "0 4 * * *; 30 10 * * *"  # clear of 02:00 to 03:00, which the clock skips or repeats
 
 
-def nightly_schedule(name: str) -> dg.ScheduleDefinition:
+def nightly_schedule(home: Home, name: str) -> dg.ScheduleDefinition:
     @dg.schedule(
         name=f"{name}_nightly",
         job_name=f"{name}_plan",
         cron_schedule=[cron.strip() for cron in (os.environ.get(SCHEDULE_VARIABLE) or _TIMES).split(";")],
         execution_timezone=TIMEZONE,
-        default_status=dg.DefaultScheduleStatus.RUNNING,
+        default_status=dg.DefaultScheduleStatus["RUNNING" if home.is_nightly(name) else "STOPPED"],
     )
     def nightly(context: dg.ScheduleEvaluationContext) -> dg.RunRequest | dg.SkipReason:
         """Plans tomorrow."""
-        if not _is_nightly(name):
-            return dg.SkipReason(f"{name}.toml sets operation.nightly = false")
+        if not home.is_nightly(name):  # the file may have changed since the definitions were loaded
+            return dg.SkipReason(f"{name}.toml is gone, or sets operation.nightly = false")
         tomorrow = day_of(context.scheduled_execution_time) + ONE_DAY
         return dg.RunRequest(partition_key=tomorrow.isoformat(), tags={PRIORITY_TAG: "10"})
 
     return nightly
-
-
-def _is_nightly(name: str) -> bool:
-    try:
-        return open_home().plant(name).operation.nightly
-    except InputError:
-        return True  # so that the run fails with the reason, and the webhook hears of it

@@ -20,7 +20,6 @@ HOME_VARIABLE = "BIDTREE_HOME"
 PAPER_PLANTS = ("ccgt", "chp", "vpp")
 EXAMPLES = ("template", "battery", "solar", *PAPER_PLANTS)
 SHIPPED_PLANTS = Path(__file__).parents[1] / "plant" / "examples"
-_UNSCHEDULED = (b"nightly = true", b"nightly = false")
 
 
 @dataclass(frozen=True)
@@ -63,8 +62,26 @@ class Home:
 
     def plant(self, name: str) -> Plant:
         if name not in (names := self.plant_names()):
-            raise InputError(f"{self.root / 'plants'}: no plant is named {name!r}; there are {', '.join(names)}")
+            others = f"there are {', '.join(names)}" if names else "add one with `bidtree init`"
+            raise InputError(f"{self.root / 'plants'}: no plant is named {name!r}; {others}")
         return load_plant(self.plant_path(name))
+
+    def is_nightly(self, name: str) -> bool:
+        """A broken file counts as scheduled, so that its run fails with the reason and the operator hears of it."""
+        try:
+            return self.plant(name).operation.nightly
+        except InputError:
+            return self.plant_path(name).exists()
+
+    def lacks_example(self, name: str) -> bool:
+        return name in PAPER_PLANTS and not self.plant_path(name).exists()
+
+    def plant_or_example(self, name: str) -> Plant:
+        """For work that stores nothing. A run never takes the example in place of a file that has gone."""
+        if not self.lacks_example(name):
+            return self.plant(name)
+        example = load_plant(SHIPPED_PLANTS / f"{name}.toml")
+        return example.model_copy(update={"operation": example.operation.model_copy(update={"nightly": False})})
 
     def plants(self) -> tuple[list[Plant], list[InputError]]:
         """The plants that load, and the faults of the others: one bad file must not cost another plant its bid."""
@@ -77,27 +94,40 @@ class Home:
         return plants, faults
 
 
-def shipped_plant(name: str) -> bytes:
-    return (SHIPPED_PLANTS / f"{name}.toml").read_bytes()
+def shipped_plant(name: str, *, nightly: bool = True) -> bytes:
+    text = (SHIPPED_PLANTS / f"{name}.toml").read_bytes()
+    return text if nightly else text.replace(b"nightly = true", b"nightly = false")
 
 
-def open_home(root: str | Path | None = None, *, schedule_examples: bool = True) -> Home:
-    """Open the home at `root`, else at BIDTREE_HOME, else at data/, and make what it lacks."""
+def add_example(home: Home, name: str) -> None:
+    write_bytes(home.plant_path(name), shipped_plant(name, nightly=False))
+
+
+def open_home(root: str | Path | None = None, *, schedule_examples: bool = False) -> Home:
+    """Open the home at `root`, else at BIDTREE_HOME, else at data/. A new one without plants gets the paper's."""
+    return _opened(root, {name: shipped_plant(name, nightly=schedule_examples) for name in PAPER_PLANTS})
+
+
+def _opened(root: str | Path | None, first_plants: dict[str, bytes]) -> Home:
     home = Home(Path(root or os.environ.get(HOME_VARIABLE) or "data").expanduser().resolve())
     marker = home.lake.root / "format.json"
-    if marker.exists():
-        if _format(marker) < FORMAT:
-            _migrate(home, marker)
-    else:
-        write_json(marker, {"format": FORMAT})
+    if not marker.exists():
+        _create(home, marker, first_plants)
+    if _format(marker) < FORMAT:
+        _migrate(home, marker)
     home.inbox.mkdir(exist_ok=True)
-    for name in PAPER_PLANTS:
-        if not home.plant_path(name).exists():
-            text = shipped_plant(name)
-            write_bytes(home.plant_path(name), text if schedule_examples else text.replace(*_UNSCHEDULED))
     with suppress(OutdatedFileError):  # an analyst's session must not cost a bid; `mend_outputs` names the file
         refresh_warehouse(home.lake, home.warehouse_path)
     return home
+
+
+def _create(home: Home, marker: Path, first_plants: dict[str, bytes]) -> None:
+    with home.lake.lock("format"):
+        if marker.exists():  # another process was first
+            return
+        for name, text in () if home.plant_names() else first_plants.items():
+            write_bytes(home.plant_path(name), text)
+        write_json(marker, {"format": FORMAT})
 
 
 def _format(marker: Path) -> int:
@@ -126,12 +156,12 @@ def _migrate(home: Home, marker: Path) -> None:
 
 
 def init_home(plant: str, like: str = "template") -> Home:
-    """A home for the user's own plant. In a new one, the paper's three stay out of the nightly schedule."""
+    """Add a plant of the user's own. A new home gets no other."""
     if not PLANT_NAME.fullmatch(plant):
         raise InputError(f"{plant!r}: {PLANT_NAME_RULE}")
     if like not in EXAMPLES:
         raise InputError(f"there is no example named {like!r}; there are {', '.join(EXAMPLES)}")
-    home = open_home(schedule_examples=False)
+    home = _opened(None, {})
     if home.plant_path(plant).exists():
         raise InputError(f"{home.plant_path(plant)} exists and is left as it is; choose another name with --plant")
     write_bytes(home.plant_path(plant), shipped_plant(like))

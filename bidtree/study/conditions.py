@@ -53,7 +53,8 @@ def paper_settings(home: Home, day: date | None, effort: Effort) -> dict[str, Se
     """By plant. Raises MissingDataError with everything that any of the three lacks."""
     lake = home.lake
     pun_days = _days(lake, "dam_prices", zone="PUN")
-    plants = [_as_in_the_paper(delivering_in_full(home.plant(name)), effort, bool(pun_days)) for name in PAPER_PLANTS]
+    plants = [delivering_in_full(home.plant_or_example(name)) for name in PAPER_PLANTS]
+    plants = [_as_in_the_paper(plant, effort, bool(pun_days)) for plant in plants]
     faults: list[str] = []
     for candidate in [day] if day else _candidates(lake, plants):
         missing = [line for plant in plants for line in missing_inputs(lake, plant, candidate)]

@@ -43,7 +43,7 @@ def ingest(paths: tuple[Path, ...], name: str | None) -> None:
     from bidtree.sources.ingest import ingest as run
     from pipelines.cli.printing import echo_outcomes
 
-    home = current_home()
+    home = current_home(name)
     echo_outcomes(run(home, paths, plant=name, progress=say), home)
 
 
@@ -71,7 +71,7 @@ def simulate(kind: Literal["asm", "pv", "heat"], name: str, first: date, last: d
     """Store labelled stand-in history for days without real rows."""
     from bidtree.simulate.history import simulate as run
 
-    home = current_home()
+    home = current_home(name)
     written, asked = run(home.lake, home.plant(name), kind, first, last), (last - first).days + 1
     kept = f"; the other {asked - written:,} have ingested data, which is kept" if written < asked else ""
     click.echo(f"Stored SIMULATED {kind} history for {name} on {written:,} days{kept}")

@@ -44,11 +44,14 @@ def say(message: str) -> None:
     click.echo(message, err=True)
 
 
-def current_home() -> "Home":
-    """The home, with any bid files and report that a run left behind brought up to date."""
-    from bidtree.store.home import open_home
+def current_home(plant: str | None = None) -> "Home":
+    """The home, with what a run left behind brought up to date. `plant` is the one that the command works on."""
+    from bidtree.store.home import add_example, open_home
     from pipelines.mending import mend_outputs
 
     home = open_home()
+    if plant and home.lacks_example(plant):
+        add_example(home, plant)
+        say(f"This home had no plant {plant}, so the paper's example is now {home.plant_path(plant)}, unscheduled")
     mend_outputs(home, say)
     return home

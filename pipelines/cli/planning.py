@@ -33,7 +33,7 @@ def plan(name: str, day: date) -> None:
     from pipelines.cli.printing import echo_plan
     from pipelines.launch import launcher
 
-    with launcher(home := current_home(), name, say) as jobs:
+    with launcher(home := current_home(name), name, say) as jobs:
         jobs.run("plan", day)
     echo_plan(home, plan_in_force(home.lake, name, day))
 
@@ -47,7 +47,7 @@ def replan(name: str, day: date, session: int) -> None:
     from pipelines.cli.printing import echo_replan
     from pipelines.launch import launcher
 
-    with launcher(home := current_home(), name, say) as jobs:
+    with launcher(home := current_home(name), name, say) as jobs:
         jobs.run("replan", day, ops={"rest_of_day": {"config": {"session": session}}})
     echo_replan(home, name, day, session)
 
@@ -60,7 +60,7 @@ def backfill(name: str, first: date, last: date, force: bool) -> None:
     """Plan past days in order. Run it again to resume or update."""
     from pipelines.backfill import Backfill
 
-    home = current_home()
+    home = current_home(name)
     Backfill(home, name, settle=False, progress=say, force=force).run(first, last)
     click.echo(f"Reports: {home.reports / name}")
 
@@ -76,7 +76,7 @@ def backtest(name: str, first: date, last: date, force: bool, reports: bool) -> 
     from pipelines.backfill import Backfill
     from pipelines.cli.printing import echo_backtest
 
-    home = current_home()
+    home = current_home(name)
     backfill = Backfill(home, name, settle=True, progress=say, reports=reports, force=force)
     backfill.run(first, last)
     say("Planning the whole range with foresight")
@@ -92,6 +92,6 @@ def report(name: str, day: date) -> None:
     """Write the report of a day that is planned."""
     from bidtree.report.publish import publish
 
-    (home := current_home()).plant(name)
+    (home := current_home(name)).plant(name)
     publish(home, name, day)
     click.echo(f"Report: {home.report_path(name, day)}")

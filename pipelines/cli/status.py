@@ -18,7 +18,7 @@ from pipelines.cli.printing import echo_table
 
 def echo_status(home: Home, name: str | None, day: date | None) -> None:
     """Fails, after listing everything, if a plant file is broken."""
-    plants, faults = ([home.plant(name)], []) if name else home.plants()
+    plants, faults = ([home.plant_or_example(name)], []) if name else home.plants()
     click.echo(f"Home: {home.root}\n")
     if (sources := coverage(home.lake, plants=plants)).empty:
         click.echo("No data is stored yet.")

@@ -26,7 +26,7 @@ BIDTREE = [sys.executable, "-m", "pipelines.cli"]
 
 def small_home(root, day=DAY, plants=("ccgt",)):
     """Simulated history around a day, and plants with 8 scenarios. Only the named plants run nightly."""
-    home = open_home(root, schedule_examples=False)
+    home = open_home(root)
     for name in plants:
         edit_plant(home, name, "nightly = false", "nightly = true\n[scenarios]\nbranches = 2")
         edit_plant(home, name, "[0, 4, 8, 12, 16, 20]", "[0, 8, 16]")
