@@ -4,6 +4,7 @@ from base64 import b64encode
 from collections.abc import Callable, Sequence
 from datetime import date
 from functools import partial
+from itertools import chain
 from pathlib import Path
 from typing import Any, TypeVar
 from urllib.parse import quote
@@ -14,6 +15,7 @@ from assets.metadata import table
 from assets.partitions import operating_days
 from assets.stage import ON_DEMAND_TAG, HomeParam, Result, plant_asset, shown, stage_key
 from bidtree.errors import OutdatedFileError
+from bidtree.explain.storage import explain_day
 from bidtree.report.publish import publish, publish_bids
 from bidtree.report.thumbnail import day_thumbnail_png
 from bidtree.store.home import Home
@@ -43,8 +45,11 @@ def bids_asset(name: str) -> dg.AssetsDefinition:
 def report_asset(name: str) -> dg.AssetsDefinition:
     @plant_asset(name, "report", [stage_key(name, "bids")])
     def report(context: dg.AssetExecutionContext, home: HomeParam) -> Result:
-        """One page that says what to bid, what it should earn and how bad it can get."""
+        """One page that says what to bid and why, what it should earn and how bad it can get."""
         days, write = operating_days(context), _publisher(context, home, name)
+        if ON_DEMAND_TAG not in context.run.tags:
+            for warning in chain.from_iterable(shared_out(partial(explain_day, home, name), days, len(days))):
+                context.log.warning(warning)
         version = _each_day(write, days, write)
         return dg.MaterializeResult(metadata=shown(days, lambda: _report_metadata(home, version)))
 

@@ -9,21 +9,25 @@ from uuid import uuid4
 
 import dagster as dg
 from dagster._core.definitions.reconstruct import ReconstructableRepository
+from dagster._core.errors import DagsterExecutionInterruptedError
 
 from assets.partitions import FIRST_DAY, PARTITION_TAG, RANGE_TAGS
 from assets.stage import ON_DEMAND_TAG
 from bidtree.errors import BidtreeError, InputError
-from bidtree.market.calendar import ONE_DAY, day_of, now_utc
-from bidtree.store.home import Home
+from bidtree.market.calendar import ONE_DAY, day_of, days_between, now_utc
+from bidtree.plant.plant_file import PLANT_NAME
+from bidtree.store.home import Home, fault_text
+from bidtree.store.runs import Run
 from bidtree.util.progress import Progress
 from pipelines.instance import kept_connections, open_instance, uses_workers
 from pipelines.repository import build_definitions
-from pipelines.sensors import failure_reasons
+from pipelines.run_log import STOPPED, failure_reasons, record_failure
 from resources.webhook import notify
 
 
 @dataclass(frozen=True)
 class Launcher:
+    home: Home
     plant: str
     instance: dg.DagsterInstance
     repository: dg.RepositoryDefinition
@@ -53,7 +57,8 @@ class Launcher:
                 key = tags.get(PARTITION_TAG)
                 with kept_connections(self.instance) if is_range else nullcontext():
                     job.execute_in_process(config, self.instance, partition_key=key, run_id=run_id, tags=tags)
-        except Exception as error:
+        except (Exception, KeyboardInterrupt, DagsterExecutionInterruptedError) as error:
+            reason = str(error) if isinstance(error, Exception) else STOPPED
             subject = {
                 "job": job.name,
                 "plant": self.plant,
@@ -61,7 +66,12 @@ class Launcher:
                 "run_id": None if uses_workers() else run_id,
             }
             if not (is_range and isinstance(error, BidtreeError)):  # a backfill then runs the failing day alone
-                notify("failed", subject, str(error), self.warn)
+                notify("failed", subject, reason, self.warn)
+            if not uses_workers():  # in case it ended before it could say so itself
+                own = Run(run_id, self.plant, days_between(day, last or day), verb)
+                record_failure(self.home, [own], reason, self.warn)
+            if isinstance(error, DagsterExecutionInterruptedError):
+                raise KeyboardInterrupt from None
             raise
 
     def _run_on_workers(self, job: dg.JobDefinition, config: dict[str, Any], tags: dict[str, str]) -> None:
@@ -79,7 +89,14 @@ def check_operating_day(day: date) -> None:
 
 
 @contextmanager
-def launcher(home: Home, plant: str, warn: Progress) -> Iterator[Launcher]:
-    home.plant(plant)  # an unknown name or a broken file is reported before any run starts
+def launcher(home: Home, plant: str, warn: Progress, bid_for: date | None = None) -> Iterator[Launcher]:
+    """An unknown name or a broken file is reported before any run starts. With `bid_for`, as that day's failure."""
+    try:
+        home.plant(plant)
+    except InputError as fault:
+        if bid_for and PLANT_NAME.fullmatch(plant) and plant in home.plant_names():
+            notify("failed", {"job": f"{plant}_plan", "plant": plant, "day": str(bid_for)}, fault_text(fault), warn)
+            record_failure(home, [Run(str(uuid4()), plant, [bid_for], "plan")], fault_text(fault), warn)
+        raise
     with open_instance(home) as instance:
-        yield Launcher(plant, instance, build_definitions().get_repository_def(), warn)
+        yield Launcher(home, plant, instance, build_definitions().get_repository_def(), warn)

@@ -21,6 +21,10 @@ def mend_outputs(home: Home, warn: Progress) -> None:
             warn(f"{name} {day}: the bid files or the report are OUT OF DATE, and could not be written: {error}")
         else:
             warn(f"{name} {day}: the bid files and the report were behind, and now show version {version.number}")
+    if newest:
+        from bidtree.desk.pages import refresh_pages
+
+        refresh_pages(home, {name for name, _ in newest}, warn)
     try:
         refresh_warehouse(home.lake, home.warehouse_path)
     except OSError as error:

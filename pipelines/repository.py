@@ -14,10 +14,17 @@ from bidtree.store.home import open_home
 from pipelines.instance import uses_workers
 from pipelines.jobs import ingest_inbox, plant_jobs
 from pipelines.loggers import terminal
+from pipelines.run_log import home_resource
 from pipelines.schedules import nightly_schedule
-from pipelines.sensors import certificate_sensor, failure_sensor, inbox_sensor, killed_run_sensor, outputs_sensor
+from pipelines.sensors import (
+    certificate_sensor,
+    failure_sensor,
+    gate_sensor,
+    inbox_sensor,
+    killed_run_sensor,
+    outputs_sensor,
+)
 from resources.gme import GmeResource
-from resources.home import home_resource
 from resources.terna import TernaResource
 
 # Dagster itself passes this beta parameter when it copies a sensor.
@@ -57,6 +64,7 @@ def build_definitions() -> dg.Definitions:
             killed_run_sensor,
             outputs_sensor,
             failure_sensor,
+            gate_sensor,
             certificate_sensor([job for job in jobs if job.name.endswith("_certify")]),
         ],
         resources={"home": home_resource, "gme": GmeResource(), "terna": TernaResource()},

@@ -1,4 +1,4 @@
-"""Sensors for new files in the inbox, finished runs, killed runs and outdated bid files."""
+"""Sensors for new files in the inbox, finished runs, killed runs, outdated bid files and missing bids."""
 
 import hashlib
 from collections.abc import Iterator, Sequence
@@ -6,15 +6,16 @@ from typing import Any
 
 import dagster as dg
 
-from assets.partitions import PARTITION_TAG, RANGE_TAGS
+from assets.partitions import PARTITION_TAG
 from assets.stage import PLANT_TAG
 from bidtree.market.calendar import now_utc
 from bidtree.sources.inbox import waiting_files
 from bidtree.store.home import open_home
+from bidtree.store.runs import killed_runs
+from pipelines.gate_watch import watch_gate
 from pipelines.jobs import PRIORITY_TAG, ingest_inbox
 from pipelines.mending import mend_outputs
-from resources.home import killed_runs
-from resources.webhook import notify
+from pipelines.run_log import SCHEDULE_TAG, fail_killed_run, failure_reasons, notify_failure, plant_runs, record_failure
 
 _RUNNING = dg.DefaultSensorStatus.RUNNING
 # Without NOT_STARTED: nothing ends a run that was never submitted, so it would hold up the inbox for good.
@@ -37,11 +38,9 @@ def inbox_sensor(context: dg.SensorEvaluationContext) -> dg.RunRequest | dg.Skip
 
 @dg.sensor(default_status=_RUNNING)
 def killed_run_sensor(context: dg.SensorEvaluationContext) -> None:
-    """Fails runs whose process died. Dagster's default launcher cannot tell, and they would hold their pool."""
-    for run_id in killed_runs(open_home()):
-        run = context.instance.get_run_by_id(run_id)
-        if run and not run.is_finished:
-            context.instance.report_run_failed(run, "The run's process died")
+    """Fails runs whose process died."""
+    for run_id in killed_runs(home := open_home()):
+        fail_killed_run(home, context.instance, run_id, context.log.warning)
 
 
 @dg.sensor(default_status=_RUNNING)
@@ -50,23 +49,19 @@ def outputs_sensor(context: dg.SensorEvaluationContext) -> None:
     mend_outputs(open_home(), context.log.warning)
 
 
-def failure_reasons(step_failures: Sequence[dg.DagsterEvent]) -> str:
-    errors = [event.step_failure_data.error for event in step_failures]
-    return "\n".join((error.cause or error).message.strip() for error in errors if error)
-
-
 @dg.run_failure_sensor(default_status=_RUNNING)
 def failure_sensor(context: dg.RunFailureSensorContext) -> None:
-    """Calls the webhook for a failed run."""
+    """Calls the webhook for a failed run, and records one that failed before it could do so itself."""
     run = context.dagster_run
-    reasons = failure_reasons(context.get_step_failure_events())
-    subject = {
-        "job": run.job_name,
-        "plant": run.tags.get(PLANT_TAG),
-        "day": run.tags.get(PARTITION_TAG) or run.tags.get(RANGE_TAGS[0]),
-        "run_id": run.run_id,
-    }
-    notify("failed", subject, reasons or str(context.failure_event.message), context.log.warning)
+    reason = failure_reasons(context.get_step_failure_events()) or str(context.failure_event.message)
+    notify_failure(run, reason, context.log.warning)
+    record_failure(open_home(), plant_runs(run), reason, context.log.warning)
+
+
+@dg.sensor(default_status=_RUNNING)
+def gate_sensor(context: dg.SensorEvaluationContext) -> None:
+    """Calls the webhook for each scheduled plant that has no bid 45 minutes before gate closure."""
+    watch_gate(open_home(), context.log.warning)
 
 
 def certificate_sensor(certify_jobs: Sequence[Any]) -> dg.SensorDefinition:
@@ -79,7 +74,7 @@ def certificate_sensor(certify_jobs: Sequence[Any]) -> dg.SensorDefinition:
     def sensor(context: dg.RunStatusSensorContext) -> Iterator[dg.RunRequest]:
         """Certifies a scheduled plan once its bids are out."""
         run = context.dagster_run
-        if "dagster/schedule_name" not in run.tags:
+        if SCHEDULE_TAG not in run.tags:
             return
         job, day = f"{run.tags[PLANT_TAG]}_certify", run.tags[PARTITION_TAG]
         waiting = dg.RunsFilter(job_name=job, statuses=[dg.DagsterRunStatus.QUEUED], tags={PARTITION_TAG: day})

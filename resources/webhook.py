@@ -1,4 +1,4 @@
-"""Posts to the operator's webhook when a run fails or is degraded."""
+"""Posts to the operator's webhook when a run fails or is degraded, or a bid is missing."""
 
 import os
 from collections.abc import Mapping
@@ -12,20 +12,24 @@ from bidtree.util.progress import Progress
 
 URL_VARIABLE = "BIDTREE_WEBHOOK_URL"
 _TIMEOUT_S = 10.0
+Event = Literal["failed", "degraded", "no_bid"]
 
 
-def notify(event: Literal["failed", "degraded"], run: Mapping[str, str | None], reason: str, warn: Progress) -> None:
-    """POST JSON to the webhook, if one is set. Never raises: a broken webhook must not cost the bid."""
+def notify(event: Event, run: Mapping[str, str | None], reason: str, warn: Progress) -> bool:
+    """POST JSON to the webhook, if one is set, and say whether it was taken. Never raises: that could cost the bid."""
     if not (url := os.environ.get(URL_VARIABLE)):
-        return
-    subject = " ".join(value for key in ("job", "day") if (value := run.get(key)))
-    content = {"event": event, **run, "reason": reason, "text": f"bidtree: {subject} {event}: {reason}"}
+        return False
+    subject = " ".join(filter(None, [run.get("job") or run.get("plant"), run.get("day")]))
+    lines = "".join(f"\n- {line}" for line in reason.splitlines()) if "\n" in reason else f" {reason}"
+    content = {"event": event, **dict.fromkeys(("job", "plant", "day", "run_id")), **run, "reason": reason}
+    content["text"] = f"bidtree: {subject} {event.replace('_', ' ')}:{lines}"
     try:
         with http_client(httpx.URL(url), warn, timeout=_TIMEOUT_S) as client:
             status = client.post(url, json=content).status_code
     except (*FAILURES, httpx.InvalidURL, InputError, ValueError) as error:
         cause = error if isinstance(error, InputError) else type(error).__name__  # a webhook's URL is its secret
         warn(f"The webhook in {URL_VARIABLE} could not be called: {cause}")
-        return
+        return False
     if status >= 300:
         warn(f"The webhook in {URL_VARIABLE} answered with status {status}")
+    return status < 300

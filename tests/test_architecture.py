@@ -14,7 +14,7 @@ CORE = """errors util market plant problem store sources simulate features scena
     solve.deadline solve.hourly solve.gaps solve.incumbent solve.dp solve.milp solve.search solve.compiler solve.warm_up
     solve.routes solve.look_ahead solve.foresight
     solve.bounds solve.strategies solve.methods
-    solve.value_of_information bids settle report study api"""
+    solve.value_of_information bids settle report explain desk study api"""
 LAYERS = [*(f"bidtree.{name}" for name in CORE.split()), "resources", "assets", "pipelines"]
 MODULES = {
     ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): path

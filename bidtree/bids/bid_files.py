@@ -13,9 +13,10 @@ from openpyxl.styles import Font
 
 from bidtree.bids.day_bid import stored_bid, with_asm_offers
 from bidtree.errors import OutdatedFileError
+from bidtree.features.chosen_calls import template_warning
 from bidtree.features.fuel import NO_CARBON_PRICE, plan_carbon_warning
 from bidtree.market.calendar import TIMEZONE
-from bidtree.store.outputs import bid_paths, outdated_note_path, version_in_workbook
+from bidtree.store.outputs import bid_paths, outdated_note_path, purchases_path, version_in_workbook
 from bidtree.store.tables.plans import DAM_PURCHASE
 from bidtree.store.versions import PlanVersion
 from bidtree.util.files import read_json, remove, replacing, write_all, write_bytes
@@ -45,7 +46,7 @@ def write_bid_files(version: PlanVersion, folder: Path) -> list[Path]:
     # They go last, and only where they mean something, so that the other columns keep their places.
     two_steps, added = tables["dam_bids"], [column.name for column in DAM_PURCHASE]
     tables["dam_bids"] = two_steps.drop(columns=added).join(two_steps[added if buys else []])
-    paths.insert(-1, paths[0].with_name(f"{version.plant}-{version.day}-dam-purchase-steps.csv"))
+    paths.insert(-1, purchases_path(folder, version.plant, version.day))
     writes: list[Callable[[], None]] = []
     if not buys:
         del tables["dam_purchase_steps"]
@@ -53,7 +54,7 @@ def write_bid_files(version: PlanVersion, folder: Path) -> list[Path]:
     # The CSV files hold no user's text but a plant's name, which starts with a letter and so is no formula.
     for path, table in zip(paths[:-1], tables.values(), strict=True):
         writes.append(partial(write_bytes, path, table.to_csv(index=False, lineterminator="\n").encode()))
-    sheets = {_SHEETS[name]: table for name, table in tables.items()} | {"About": _about(summary, carbon, buys)}
+    sheets = {_SHEETS[name]: table for name, table in tables.items()} | {"About": _about(version, carbon, buys)}
     writes.append(partial(_write_workbook, paths[-1], sheets, version.number))
     note = outdated_note_path(folder, version.plant, version.day)
     # The note is left at once, since without it a new workbook says that the files before it are new too.
@@ -115,12 +116,14 @@ def _for_people(table: pd.DataFrame, summary: dict[str, Any]) -> pd.DataFrame:
     )
 
 
-def _about(summary: dict[str, Any], carbon: str | None, buys: bool) -> pd.DataFrame:
+def _about(version: PlanVersion, carbon: str | None, buys: bool) -> pd.DataFrame:
+    summary = version.summary()
     warnings = [
         ("SIMULATED", summary["simulated_inputs"] and "Made from simulated data: not for the market."),
-        ("DEGRADED", summary["degraded_reason"]),
+        *(("DEGRADED", line) for line in (summary["degraded_reason"] or "").splitlines()),
         ("HINDSIGHT", summary["hindsight_reason"]),
         ("NO CARBON COST", carbon),
+        ("TEMPLATE", template_warning(version)),
         ("LATE", not summary["before_gate_closure"] and "Made after gate closure."),
     ]
     facts = [

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from bidtree.errors import InputError
-from bidtree.features.chosen_calls import NAME, ChosenCalls, choose_calls
+from bidtree.features.chosen_calls import NAME, ON_THE_TEMPLATE, TEMPLATE_CODE, ChosenCalls, choose_calls
 from bidtree.features.inputs import Inputs
 from bidtree.market.hours import Hours, hours_between
 from bidtree.plant.plant_file import Plant
@@ -97,5 +97,9 @@ def _record(inputs: Inputs, history: AsmHistory, chosen: ChosenCalls) -> None:
         note += ", though it made offers" if chosen.offered else ": check unit_code"
     elif known_days < _ENOUGH_DAYS:
         note += "; so short a history leaves the matrices thin"
-    notes = dict.fromkeys([*chosen.late, note, *chosen.notes, *chosen.warnings])
-    inputs.record(NAME, chosen.days, "; ".join(notes), late=bool(chosen.late))
+    template = [ON_THE_TEMPLATE] * (inputs.plant.unit_code == TEMPLATE_CODE)
+    others = dict.fromkeys(
+        each for each in (note, *chosen.notes, *chosen.warnings, *template) if each not in chosen.late
+    )
+    lines = ("; ".join(clauses) for clauses in (chosen.late, others) if clauses)
+    inputs.record(NAME, chosen.days, "\n".join(lines), late=bool(chosen.late))

@@ -5,17 +5,20 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from bidtree.features.inputs import Inputs
+from bidtree.features.inputs import CALLS_DUE_DAYS_BACK, Inputs
 from bidtree.market.gate_closure import gate_closure_utc
 from bidtree.market.hours import Hours
 from bidtree.market.rules import MB_OFFERS_DELAY_DAYS, PUBLIC_OFFERS_DELAY_DAYS
 from bidtree.store.absent_units import absence_warning
 from bidtree.store.call_records import GME, SIMULATED, UNKNOWN, CallRecords, lists_every_unit, read_call_records
 from bidtree.store.tables.calls import MB, MSD
+from bidtree.store.versions import PlanVersion
 from bidtree.util.arrays import Bools, Ints
 
 NAME = "asm_accepted"
 UNDER_COUNTED = "calls are under-counted"
+TEMPLATE_CODE = "UP_EXAMPLE_1"
+ON_THE_TEMPLATE = f"unit_code is still the template's {TEMPLATE_CODE}, so GME's offers show no call of this plant"
 _ENOUGH_WHOLE_DAYS = 60
 _OLDEST_WHOLE_DAYS = 80  # MB offers have been due by the middle of the second month after the day
 _LONGEST_PAUSE_DAYS = 2  # a unit may miss a weekend's files without having changed its code
@@ -58,6 +61,11 @@ def choose_calls(inputs: Inputs, hours: Hours) -> ChosenCalls:
     return chosen
 
 
+def template_warning(version: PlanVersion) -> str | None:
+    notes = (row["note"] or "" for row in version.rows("plan_inputs"))
+    return ON_THE_TEMPLATE if any(ON_THE_TEMPLATE in note for note in notes) else None
+
+
 def _best_source(inputs: Inputs, hours: Hours, days: pd.DataFrame) -> Ints:
     source = np.full(len(hours), UNKNOWN)
     firsts = np.searchsorted(hours.day, _offsets(hours, days))
@@ -80,8 +88,7 @@ def _used(hours: Hours, days: pd.DataFrame, source: Ints) -> pd.DataFrame:
 
 
 def _check_age(inputs: Inputs, chosen: ChosenCalls, days: pd.DataFrame) -> None:
-    # A night's run has the plant's records of two days before; GME's file can take an eighth day.
-    due = {"own": inputs.days_back(2), "gme": inputs.days_back(2 + PUBLIC_OFFERS_DELAY_DAYS)}
+    due = {origin: inputs.days_back(days) for origin, days in CALLS_DUE_DAYS_BACK.items()}
     newest = {str(origin): rows["day"].max() for origin, rows in days.groupby("origin")}
     freshest = min(newest, key=lambda origin: due[origin] - newest[origin])
     if inputs.is_late(NAME, newest[freshest], due[freshest]):

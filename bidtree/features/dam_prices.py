@@ -90,13 +90,13 @@ def _built_in(inputs: Inputs, past: PastPrices) -> Forecast:
     if not len(whole):
         raise inputs.missing(_NAME, f"{plant.price_zone} has no whole day from {hours.first} to {hours.last}")
     (newest,) = hours.dates(whole[-1:])
-    late = inputs.is_late(_NAME, newest, hours.last)
+    late = inputs.is_late(_NAME, newest, inputs.due(_NAME))
     regression = None if plant.forecast.dam == "representative" else price_regression(inputs, past)
     method, profile, note = _clock_forecast(inputs, history, len(whole), regression)
     if gaps := _RECENT_DAYS - int((whole > whole[-1] - _RECENT_DAYS).sum()):
         note += f"; {gaps} of the last {_RECENT_DAYS} days have no prices, so it is less accurate"
     if late:
-        note = f"{hours.last} is missing, so the forecast starts from {newest}; {note}"
+        note = f"{hours.last} is missing, so the forecast starts from {newest}\n{note}"
     inputs.record(_NAME, past.rows, note, late=late)
     steps = profile[:, None] + (_quarter_shape(inputs, past, profile) if plant.market.minutes_on(day) == 15 else 0)
     price = from_clock(steps, day).clip(price_floor_eur_mwh(day), price_cap_eur_mwh(day))

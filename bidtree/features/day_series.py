@@ -71,7 +71,7 @@ def _day_or_stand_in(inputs: Inputs, name: str, column: str) -> Floats:
     for newest in sorted(set(rows["day"]), reverse=True):
         if (values := on_steps(rows, column, newest, plant.market.minutes_on(day))) is None:
             continue
-        late = inputs.is_late(name, newest, day)
+        late = inputs.is_late(name, newest, inputs.due(name))
         note = f"{day} is missing or incomplete, so {newest} stands in" if late else "the day's own"
         inputs.record(name, rows[rows["day"] == newest], note, late=late)
         return from_clock(to_clock(values, newest), day) if late else values

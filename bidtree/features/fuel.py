@@ -6,7 +6,7 @@ from datetime import date, datetime, timedelta
 import numpy as np
 import pandas as pd
 
-from bidtree.features.inputs import Inputs
+from bidtree.features.inputs import CARBON_QUIET_DAYS, GAS_QUIET_DAYS, Inputs
 from bidtree.market.calendar import day_of
 from bidtree.market.gate_closure import gate_closure_utc
 from bidtree.market.hours import Hours
@@ -17,8 +17,6 @@ from bidtree.store.versions import PlanVersion
 from bidtree.util.arrays import Floats
 
 _GAS, _CARBON = "gas_prices", "carbon_prices"
-_QUIET_DAYS = 4  # so many days without a gas trade are normal
-CARBON_QUIET_DAYS = 28  # auctions pause for up to four weeks over the new year
 _LOOK_BACK_DAYS = 60
 NO_CARBON_PRICE = (
     "no carbon price is known, so fuel is taken to be cheaper than it is; "
@@ -69,7 +67,7 @@ def carbon_warning(carbon_price_eur_t: float | None, emission_t_mwh: float) -> s
 
 
 def plan_carbon_warning(version: PlanVersion) -> str | None:
-    fuel = version.table("plan_fuel").replace(np.nan, None).to_dict("records")
+    fuel = version.rows("plan_fuel")
     return carbon_warning(fuel[0]["carbon_price_eur_t"], fuel[0]["emission_t_mwh"]) if fuel else None
 
 
@@ -94,7 +92,7 @@ def _read_gas_eur_mwh(inputs: Inputs) -> float:
     if rows.empty:
         raise inputs.missing(_GAS, f"no price from {first} to {inputs.days_back(1)}")
     newest, price = rows["day"].iloc[0], float(rows["price_eur_mwh"].iloc[0])
-    late = inputs.is_late(_GAS, newest, inputs.days_back(1 + _QUIET_DAYS))
+    late = inputs.is_late(_GAS, newest, inputs.due(_GAS))
     note = f"{price:.2f} EUR/MWh, the price of {newest}" + (", stands in: no later one is stored" if late else "")
     inputs.record(_GAS, rows, note, late=late)
     return price
@@ -112,7 +110,7 @@ def read_allowance_eur_t(inputs: Inputs) -> float | None:
         inputs.record(_CARBON, rows, NO_CARBON_PRICE)
         return None
     newest, price = rows["day"].iloc[0], float(rows["price_eur_t"].iloc[0])
-    late = newest < inputs.days_back(1 + CARBON_QUIET_DAYS)
+    late = newest < inputs.due(_CARBON)
     note = f"{price:.2f} EUR/t, the price of {newest}" + (", stands in: no later one is stored" if late else "")
     inputs.record(_CARBON, rows, note, late=late)
     return price
@@ -130,7 +128,8 @@ def last_carbon_price(lake: Lake, moment_utc: datetime) -> pd.DataFrame:
 
 def past_fuel_prices_eur_mwh(inputs: Inputs, hours: Hours, today: FuelCost) -> Floats:
     """Made up as today's is. NaN where a price that this needs is not stored."""
-    gas = _by_day(inputs, traded_gas(inputs.lake, hours.first, hours.last), "price_eur_mwh", hours.first, _QUIET_DAYS)
+    traded = traded_gas(inputs.lake, hours.first, hours.last)
+    gas = _by_day(inputs, traded, "price_eur_mwh", hours.first, GAS_QUIET_DAYS)
     carbon = np.zeros(hours.day_count)
     if today.allowance_eur_t is not None:
         carbon = _known_carbon_eur_t(inputs, hours.first, CARBON_QUIET_DAYS)
@@ -141,7 +140,7 @@ def past_fuel_prices_eur_mwh(inputs: Inputs, hours: Hours, today: FuelCost) -> F
 def market_fuel_prices_eur_mwh(inputs: Inputs, days: int) -> Floats:
     """What gas and its carbon cost any plant on each of the last days, as known by that day's noon. NaN without gas."""
     first, usual = inputs.days_back(days), FuelSettings()
-    gas = _by_day(inputs, traded_gas(inputs.lake, first, inputs.days_back(1)), "price_eur_mwh", first, _QUIET_DAYS)
+    gas = _by_day(inputs, traded_gas(inputs.lake, first, inputs.days_back(1)), "price_eur_mwh", first, GAS_QUIET_DAYS)
     # A day's carbon price may come after noon. Where none is stored, the nearest stands in, as only changes count.
     carbon = pd.Series(_known_carbon_eur_t(inputs, first, days)).shift(1).bfill().fillna(0).to_numpy(float)
     return np.asarray(usual.heating_value_ratio * gas + usual.emission_t_mwh * carbon)

@@ -1,18 +1,23 @@
 """Records which inputs a day's plan used, how old they were, and what was left out."""
 
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from datetime import date, timedelta
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from bidtree.errors import MissingDataError
 from bidtree.market.hours import Hours
+from bidtree.market.rules import PUBLIC_OFFERS_DELAY_DAYS
 from bidtree.plant.plant_file import Plant
 from bidtree.store.frames import Frames
 from bidtree.store.lake import Lake
 from bidtree.util.arrays import Bools
 
+GAS_QUIET_DAYS = 4  # so many days without a gas trade are normal
+CARBON_QUIET_DAYS = 28  # auctions pause for up to four weeks over the new year
 _HOW_TO_GET = {
     "dam_prices": "Ingest GME's MGP prices (a yearly workbook or daily XML) with `bidtree ingest`",
     "gas_prices": "Ingest GME's MGP-GAS workbook with `bidtree ingest`, or set fuel.price_eur_mwh in the plant file",
@@ -20,7 +25,27 @@ _HOW_TO_GET = {
     "pv_forecast": "Ingest the plant's PV forecast with `bidtree ingest`",
     "heat_demand": "Ingest the plant's heat demand with `bidtree ingest`",
 }
+# How many days before the operating day an input's newest day may lie, before it is late.
+DUE_DAYS_BACK = {
+    "dam_prices": 1,
+    "gas_prices": 1 + GAS_QUIET_DAYS,
+    "carbon_prices": 1 + CARBON_QUIET_DAYS,
+    "heat_demand": 0,
+    "pv_forecast": 0,
+}
+# By origin. A night's run has the plant's records of two days before; GME's file can take an eighth day.
+CALLS_DUE_DAYS_BACK = {"own": 2, "gme": 2 + PUBLIC_OFFERS_DELAY_DAYS}
 _SIMULATED_BY = {"asm_accepted": "asm", "pv_forecast": "pv", "heat_demand": "heat"}
+
+
+def late_lines(rows: Iterable[Mapping[Any, Any]]) -> list[str]:
+    """A line for each late input among rows of `day_inputs`: what is missing, and what stood in."""
+
+    def cause(row: Mapping[Any, Any]) -> str:
+        note = row["note"] if isinstance(row["note"], str) else ""
+        return note.partition("\n")[0] or f"its data ends on {row['newest_day']}"
+
+    return [f"{row['input']}: {cause(row)}" for row in rows if row["late"]]
 
 
 @dataclass(frozen=True)
@@ -36,15 +61,19 @@ class Inputs:
     def days_back(self, days: int) -> date:
         return self.day - timedelta(days=days)
 
+    def due(self, name: str) -> date:
+        return self.days_back(DUE_DAYS_BACK[name])
+
     def record(self, name: str, rows: pd.DataFrame, note: str, *, late: bool = False) -> None:
-        """`rows` are the input's rows that were used; they need `day` and their provenance."""
+        """`rows` are those that were used, with `day` and their provenance. If `late`, the first line says why."""
         if rows.empty:
             self.record_without_rows(name, "none", note, late=late)
             return
         newest = rows.iloc[int(rows["day"].to_numpy().argmax())]
         simulated_days, days = rows.loc[rows["simulated"], "day"].nunique(), rows["day"].nunique()
         if simulated_days:
-            note += "; simulated" if simulated_days == days else f"; {simulated_days} of {days} days are simulated"
+            note += "\n" if late and "\n" not in note else "; "
+            note += "simulated" if simulated_days == days else f"{simulated_days} of {days} days are simulated"
         self.record_without_rows(name, newest["source_file"], note, late=late)
         age_days = (self.day - newest["day"]).days
         self._used[-1].update(newest_day=newest["day"], age_days=age_days, simulated=simulated_days > 0)
@@ -87,6 +116,10 @@ class Inputs:
             days = f"--from {self.days_back(365)} --to {self.day}"
             remedy += f", or make a labelled stand-in with `bidtree simulate {kind} --plant {self.plant.name} {days}`"
         return MissingDataError(f"{self.plant.name}, {self.day}: {name}: {cause}. {remedy}.")
+
+    @property
+    def late(self) -> list[str]:
+        return late_lines(self._used)
 
     @property
     def simulated(self) -> bool:

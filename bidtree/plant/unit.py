@@ -3,6 +3,7 @@
 Only this module, the model, the dynamic programme and the checker read a unit's ramps, limits, times and costs.
 """
 
+import math
 from collections.abc import Sequence
 from itertools import pairwise
 from typing import Self
@@ -289,6 +290,19 @@ class Unit(Record):
     def wait_h(self) -> float:
         """The time from midnight until it may start or stop."""
         return max((self.min_up_h if self.initial.on else self.min_down_h) - self.initial.hours_in_state, 0.0)
+
+    def steps_until_stop(self, step_h: float) -> int:
+        """For how many steps from midnight its minimum time and its ramp keep it on."""
+        above_mw = self.initial.power_mw - self.shutdown_limit_mw
+        ramp_h = above_mw / max(self.ramp_down_mw_h, 1e-9) if above_mw > 1e-3 else 0.0
+        return math.ceil(max(self.wait_h, ramp_h) / step_h - SAME_H) if self.initial.on else 0
+
+    def shortest_stop_steps(self, step_h: float) -> int:
+        return max(math.ceil(self.min_down_h / step_h - SAME_H), 1)
+
+    @property
+    def waits_for_another(self) -> bool:
+        return self.starts_after is not None
 
     def ramped_down_mw(self, hours: float) -> float:
         """The least power that its ramp reaches from midnight in so many hours."""

@@ -6,12 +6,14 @@ from typing import Any
 import pandas as pd
 
 from bidtree.bids.day_bid import stored_bid
+from bidtree.features.chosen_calls import template_warning
 from bidtree.features.fuel import plan_carbon_warning
 from bidtree.market.gate_closure import gate_closure_utc
 from bidtree.plant.plant_file import Plant
 from bidtree.problem.plan import CUT_SHORT
 from bidtree.report import matrices, plan_figures
 from bidtree.report.charts import Figure
+from bidtree.report.links import neighbour_links
 from bidtree.report.offers import asm_lines, dam_lines, purchase_lines
 from bidtree.report.page import records, write_page
 from bidtree.report.picker import picker_content, picker_figures
@@ -21,10 +23,12 @@ from bidtree.settle.outlook import price_scenarios_eur_mwh
 from bidtree.solve.gaps import shown_gap_eur
 from bidtree.store.lake import Lake
 from bidtree.store.lineage import stage_lineage
+from bidtree.store.outputs import files_to_submit
 from bidtree.store.versions import PlanVersion, version_in_force, versions
 
 
-def write_day_report(lake: Lake, plant: Plant, version: PlanVersion, path: Path) -> None:
+def write_day_report(lake: Lake, plant: Plant, version: PlanVersion, path: Path, bids: Path | None = None) -> None:
+    """`bids` is the folder of the version's bid files, if they are its own."""
     solved = solved_day(version.day, *version.load(), in_asm=plant.market.asm)
     bid, offers = stored_bid(version), version.table("asm_offers")
     prices = price_scenarios_eur_mwh(version.table("plan_price_scenarios"), solved.problem.step_count)
@@ -71,6 +75,10 @@ def write_day_report(lake: Lake, plant: Plant, version: PlanVersion, path: Path)
         thresholds=records(lake.read_day("tree_thresholds", plant.name, version.day)) if is_newest else [],
         fuel=next(iter(records(version.table("plan_fuel"))), None),
         carbon_warning=plan_carbon_warning(version),
+        template_warning=template_warning(version),
+        why=[row["sentence"] for row in version.rows("plan_explanations")],
+        bid_files=bids and files_to_submit(bids, plant.name, version.day, solved.in_asm),
+        neighbours=neighbour_links(path.parent, version.day),
         picker=picker_content(solved),
     )
 

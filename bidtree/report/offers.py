@@ -13,6 +13,7 @@ from bidtree.report.wording import MISSING, interval, number, offered_mw
 @dataclass(frozen=True)
 class OfferLine:
     time: str
+    periods: str  # the clock alone misleads on the days when it changes
     cells: tuple[str, ...]  # none where there is no offer
 
 
@@ -40,7 +41,7 @@ def purchase_lines(steps: pd.DataFrame, edges: Sequence[str]) -> list[OfferLine]
     for period, own in groupby(steps.to_dict("records"), key=lambda step: step["period"]):
         rows = list(own)
         words = ((number(row["quantity_mw"], 1), "at", number(row["price_eur_mwh"], 2)) for row in rows)
-        needed = MISSING if pd.isna(by := rows[0]["needed_by_period"]) else edges[int(by) - 1]
+        needed = MISSING if pd.isna(by := rows[0]["needed_by_period"]) else f"{edges[int(by) - 1]} ({by:.0f})"
         cells[period - 1] = (", ".join(map("\N{NO-BREAK SPACE}".join, words)), needed)
     return _merged(cells, [0] * len(cells), edges)
 
@@ -60,4 +61,8 @@ def _merged(cells: Sequence[tuple[str, ...]], sessions: Sequence[int], edges: Se
         list(run)
         for _, run in groupby(range(len(cells)), key=lambda step: cells[step] and (sessions[step], cells[step]))
     )
-    return [OfferLine(interval(edges[run[0]], edges[run[-1] + 1]), cells[run[0]]) for run in runs]
+    return [OfferLine(interval(edges[run[0]], edges[run[-1] + 1]), _periods(run), cells[run[0]]) for run in runs]
+
+
+def _periods(steps: Sequence[int]) -> str:
+    return interval(str(steps[0] + 1), str(steps[-1] + 1)) if steps[1:] else str(steps[0] + 1)

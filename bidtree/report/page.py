@@ -22,11 +22,13 @@ from bidtree.report.wording import (
     percent,
     sentence,
     short_day,
+    spaced,
     span,
+    time_left,
 )
 from bidtree.util.files import write_bytes
 
-_FILTERS = (clock_time, input_name, long_day, number, offered_mw, percent, sentence, short_day, span)
+_FILTERS = (clock_time, input_name, long_day, number, offered_mw, percent, sentence, short_day, spaced, span, time_left)
 
 
 def write_page(path: Path, template: str, figures: Mapping[str, Figure], **context: Any) -> None:
@@ -34,7 +36,9 @@ def write_page(path: Path, template: str, figures: Mapping[str, Figure], **conte
     content = {"theme": THEME, "figures": figures, "picker": context.get("picker")}
     packed = _packed(json.dumps(content, allow_nan=False, separators=(",", ":")).encode())
     page = _environment().get_template(template)
-    write_bytes(path, page.render(figures=figures, packed=packed, plotly=_packed_plotly(), **context).encode())
+    write_bytes(
+        path, page.render(figures=figures, packed=packed, plotly=figures and _packed_plotly(), **context).encode()
+    )
 
 
 def records(frame: pd.DataFrame) -> list[dict[str, Any]]:

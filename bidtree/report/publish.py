@@ -1,6 +1,7 @@
 """Writes a day's bid files and report for the version of its plan that is in force."""
 
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from datetime import date
 from functools import partial
 from pathlib import Path
@@ -8,6 +9,7 @@ from pathlib import Path
 from bidtree.bids.bid_files import write_bid_files
 from bidtree.errors import OutdatedFileError
 from bidtree.report.day import write_day_report
+from bidtree.report.links import neighbours, relink
 from bidtree.store.home import Home
 from bidtree.store.lake import day_lock
 from bidtree.store.outputs import version_in_bid_files, version_in_report
@@ -39,6 +41,10 @@ def publish(home: Home, name: str, day: date, report: bool = True) -> PlanVersio
             ) from None
         for each in stored:
             mark_published(home.lake, each)
+    if home.report_path(name, day).exists():
+        for other in (day, *neighbours(home.reports / name, day).values()):
+            with home.lake.lock(_lock(name, other)), suppress(OutdatedFileError):  # a link is not worth a failed run
+                relink(home.reports / name, other)
     return version
 
 
@@ -50,7 +56,7 @@ def _writes(home: Home, version: PlanVersion, latest: PlanVersion, report: bool)
         write_page = partial(write_day_report, home.lake, home.plant(name))
         # A late run has replaced the day's matrices, so the page of the bid in force is left as it was.
         if latest == version or version_in_report(path) != version.number:
-            yield partial(write_page, version, path)
+            yield partial(write_page, version, path, home.bids / name)
         if latest.number > version.number:
             yield partial(write_page, latest, path.with_suffix(f".v{latest.number}.html"))
 

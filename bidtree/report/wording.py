@@ -1,8 +1,9 @@
 """Numbers, days and times as the pages write them."""
 
 import math
+import re
 from collections.abc import Sequence
-from datetime import UTC, date, datetime
+from datetime import UTC, date, datetime, timedelta
 from itertools import pairwise
 
 from bidtree.market.calendar import ROME, step_starts_utc
@@ -36,7 +37,12 @@ def span(figures: Sequence[float], decimals: int = 0) -> str:
 
 
 def sentence(clause: str) -> str:
-    return f"{clause[:1].upper()}{clause[1:]}."
+    return f"{clause[:1].upper()}{clause[1:].removesuffix('.')}."
+
+
+def spaced(text: str) -> str:
+    """A sentence that was written for the terminal, with its numbers as the pages write them."""
+    return re.sub(r"(?<!\w)-(?=\d)", "\N{MINUS SIGN}", re.sub(r"(?<=\d),(?=\d{3})", THOUSANDS, text))
 
 
 def input_name(table: str) -> str:
@@ -55,6 +61,11 @@ def clock_time(moment: datetime) -> str:
     """A time without a zone is in UTC, as the lake stores it."""
     local = (moment if moment.tzinfo else moment.replace(tzinfo=UTC)).astimezone(ROME)
     return f"{short_day(local)}, {local:%H:%M %Z}"
+
+
+def time_left(left: timedelta) -> str:
+    hours, minutes = divmod(int(left.total_seconds() // 60), 60)
+    return "closed" if left <= timedelta(0) else f"in {f'{hours} h ' if hours else ''}{minutes} min"
 
 
 def clock_edges(day: date, minutes: int) -> list[str]:

@@ -10,13 +10,13 @@ from bidtree.errors import InputError, MissingDataError
 from bidtree.features.asm_history import POWER_MARGIN, odd_prices
 from bidtree.features.day_series import implausible_pv, step_means
 from bidtree.features.fuel import (
-    CARBON_QUIET_DAYS,
     NO_CARBON_PRICE,
     FuelCost,
     last_carbon_price,
     needs_carbon_prices,
     traded_gas,
 )
+from bidtree.features.inputs import CARBON_QUIET_DAYS
 from bidtree.market.calendar import ONE_DAY, ROME, clock_utc
 from bidtree.market.hours import hours_between
 from bidtree.market.rules import price_cap_eur_mwh, price_floor_eur_mwh

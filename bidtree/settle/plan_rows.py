@@ -8,6 +8,7 @@ import pandas as pd
 
 from bidtree.bids.asm_offers import asm_offers
 from bidtree.bids.day_bid import day_bid, with_asm_offers
+from bidtree.features.inputs import late_lines
 from bidtree.problem.check import replay
 from bidtree.problem.day_problem import Problem
 from bidtree.problem.layout import lay_out
@@ -51,13 +52,14 @@ def plan_frames(
         **outlook.tables,
         "plan_fuel": pd.DataFrame() if fuel is None else fuel,
         "plan_economics": pd.DataFrame([asdict(economics(scenarios, problem.risk.tail_share, swings_eur))]),
+        "plan_explanations": pd.DataFrame(),  # solved once the bids are out
         "plan_scenarios": scenarios,
         "scenario_nodes": _scenario_nodes(problem),
         "node_sales": slot_keys.join(sales_rows(problem, dispatch)),
         "node_dispatch": dispatch_rows(problem, dispatch, slots, slot_keys),
         "closing_state": closing_state(problem, dispatch),
     }
-    late = [f"{row['input']}: {_why_late(row)}" for row in day_inputs.to_dict("records") if row["late"]]
+    late = late_lines(day_inputs.to_dict("records"))
     summary = {
         "method": plan.method,
         "route": plan.route,
@@ -69,7 +71,7 @@ def plan_frames(
         "hindsight": bool(hindsight),
         "hindsight_reason": "; ".join(hindsight) or None,
         "degraded": bool(late),
-        "degraded_reason": "; ".join(late) or None,
+        "degraded_reason": "\n".join(late) or None,
         "state_source": state_source,
         "state_note": state_note,
         "solve_time_s": plan.solve_time_s,
@@ -118,7 +120,3 @@ def _scenario_nodes(problem: Problem) -> pd.DataFrame:
     scenario, step = np.nonzero(np.isin(paths, layout.first_slot))
     node = layout.node[paths[scenario, step]]
     return pd.DataFrame({"scenario": scenario + 1, "session": layout.session[node] + 1, "node": node})
-
-
-def _why_late(row: dict[object, object]) -> object:
-    return row["note"] if isinstance(row["note"], str) and row["note"] else f"its data ends on {row['newest_day']}"

@@ -47,12 +47,12 @@ def solve(
     return replace(plan, solve_time_s=time.monotonic() - began)
 
 
-def best_dispatch_of(problem: Problem) -> Dispatch:
+def best_dispatch_of(problem: Problem, time_limit_s: float | None = None) -> Dispatch:
     """That of `solve`, for a caller who has no use for a bound. No route keeps one that fails the checker.
 
     On a large tree with binding ramps, InfeasibleError means only that the programme and the LP found none.
     """
-    return _run(problem, "auto", None, silent, needs_bound=False).dispatch
+    return _run(problem, "auto", time_limit_s, silent, needs_bound=False).dispatch
 
 
 def _run(

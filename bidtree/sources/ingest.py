@@ -15,6 +15,7 @@ from bidtree.sources.reading import Reading
 from bidtree.sources.recognise import read_member
 from bidtree.sources.unpack import Unpacker, Unreadable, files_under
 from bidtree.store.home import Home
+from bidtree.util.files import printable
 from bidtree.util.progress import Progress, silent
 
 _BATCH_ROWS = 300_000
@@ -47,20 +48,20 @@ def ingest(
     for path in map(Path, paths):
         files += (found := files_under(path))
         if not found:
-            outcomes.append(Outcome(_printable(path), "empty folder", notes=("there are no files in it",)))
+            outcomes.append(Outcome(printable(path), "empty folder", notes=("there are no files in it",)))
     try:
         known, faults = home.plants()
         plants = Plants(known, home.plant(plant)) if plant else Plants(known, None, faults)
     except InputError as fault:
-        return [Outcome.refusal(_printable(file), fault) for file in files]
+        return [Outcome.refusal(printable(file), fault) for file in files]
     pending: list[Traced] = []
     pending_rows = 0
     for number, file in enumerate(files, 1):
-        progress(f"Reading {_printable(file.name)} ({number} of {len(files)})")
+        progress(f"Reading {printable(file.name)} ({number} of {len(files)})")
         try:
             results, blocks = _read_file(file, plants, progress)
         except (InputError, OSError) as fault:
-            results, blocks = [Outcome.refusal(_printable(file), getattr(fault, "strerror", None) or fault)], []
+            results, blocks = [Outcome.refusal(printable(file), getattr(fault, "strerror", None) or fault)], []
         outcomes += results
         pending += blocks
         pending_rows += sum(len(traced.block) for traced in blocks)
@@ -68,11 +69,6 @@ def ingest(
             store(home.lake, pending)
             pending, pending_rows = [], 0
     return outcomes
-
-
-def _printable(name: object) -> str:
-    """A file's name may hold bytes that are not text, or control characters."""
-    return "".join(letter if letter.isprintable() else "?" for letter in str(name))
 
 
 def _read_file(path: Path, plants: Plants, progress: Progress) -> tuple[list[Outcome], list[Traced]]:
@@ -86,15 +82,15 @@ def _read_file(path: Path, plants: Plants, progress: Progress) -> tuple[list[Out
                 if isinstance(member, Unreadable):
                     raise InputError(member.cause)
                 if member.inner_path and (number % 500 == 0 or member.size > 20_000_000):
-                    progress(f"Reading {_printable(path.name + member.inner_path)}")
-                name = _printable(path.name + member.inner_path)
+                    progress(f"Reading {printable(path.name + member.inner_path)}")
+                name = printable(path.name + member.inner_path)
                 readings.append((name, read_member(member, plants, name)))
             except InputError as fault:
-                refusals.append(Outcome.refusal(_printable(f"{path}{member.inner_path}"), fault))
+                refusals.append(Outcome.refusal(printable(f"{path}{member.inner_path}"), fault))
         stream.seek(0)
         sha256 = hashlib.file_digest(stream, "sha256").hexdigest()
     blocks = [Traced(block, each.simulated, name, sha256) for name, each in readings for block in each.blocks]
-    return [*_summaries(_printable(path), [reading for _, reading in readings]), *refusals], blocks
+    return [*_summaries(printable(path), [reading for _, reading in readings]), *refusals], blocks
 
 
 def _summaries(file: str, readings: list[Reading]) -> list[Outcome]:

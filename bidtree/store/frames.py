@@ -10,6 +10,7 @@ from bidtree.market.calendar import step_starts_utc
 from bidtree.store.schema import Table
 
 Frames = dict[str, pd.DataFrame]  # by table name
+Rows = list[dict[str, Any]]
 
 _ARROW_TYPES = {
     "VARCHAR": pa.string(),
@@ -49,11 +50,15 @@ def to_arrow(table: Table, frame: pd.DataFrame, **keys: object) -> pa.Table:
     return pa.table(arrays, schema=schema)
 
 
-def to_frame(rows: pa.Table) -> pd.DataFrame:
+def in_utc(rows: pa.Table) -> pa.Table:
     for at, field in enumerate(rows.schema):
         if pa.types.is_timestamp(field.type):
             rows = rows.set_column(at, field.name, rows[at].cast(pa.timestamp(field.type.unit, "UTC")))
-    frame: pd.DataFrame = rows.to_pandas(use_threads=False)  # tables are small, and threads cost more than they save
+    return rows
+
+
+def to_frame(rows: pa.Table) -> pd.DataFrame:
+    frame: pd.DataFrame = in_utc(rows).to_pandas(use_threads=False)  # on small tables, threads cost more than they save
     return frame
 
 

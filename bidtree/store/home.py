@@ -6,14 +6,17 @@ from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
 
+import pandas as pd
+
 from bidtree.errors import InputError, OutdatedFileError
 from bidtree.plant.plant_file import PLANT_NAME, PLANT_NAME_RULE, Plant, load_plant
 from bidtree.store.lake import Lake
 from bidtree.store.migration import add_missing_columns
 from bidtree.store.outputs import bid_paths, version_in_bids, version_in_report
+from bidtree.store.tables import TABLES
 from bidtree.store.versions import mark_unpublished, version_in_force
 from bidtree.store.warehouse import refresh_warehouse
-from bidtree.util.files import read_json, write_bytes, write_json
+from bidtree.util.files import printable, read_json, write_bytes, write_json
 
 FORMAT = 5
 HOME_VARIABLE = "BIDTREE_HOME"
@@ -61,7 +64,8 @@ class Home:
         return sorted(path.stem for path in (self.root / "plants").glob("[!.]*.toml"))
 
     def plant(self, name: str) -> Plant:
-        if name not in (names := self.plant_names()):
+        if not (PLANT_NAME.fullmatch(name) and self.plant_path(name).exists()) and name not in self.plant_names():
+            names = self.plant_names()
             others = f"there are {', '.join(names)}" if names else "add one with `bidtree init`"
             raise InputError(f"{self.root / 'plants'}: no plant is named {name!r}; {others}")
         return load_plant(self.plant_path(name))
@@ -118,7 +122,26 @@ def _opened(root: str | Path | None, first_plants: dict[str, bytes]) -> Home:
     home.inbox.mkdir(exist_ok=True)
     with suppress(OutdatedFileError):  # an analyst's session must not cost a bid; `mend_outputs` names the file
         refresh_warehouse(home.lake, home.warehouse_path)
+    _list_plants(home)
     return home
+
+
+def fault_text(fault: object) -> str:
+    return "\n".join(map(printable, str(fault).splitlines()))
+
+
+def _list_plants(home: Home) -> None:
+    def row(name: str) -> dict[str, object]:
+        try:
+            plant = home.plant(name)
+        except InputError as fault:
+            return {"plant": printable(name), "nightly": True, "file_fault": fault_text(fault)}
+        facts = plant.model_dump(include={"zone", "unit_code", "export_limit_mw"})
+        return {"plant": name, "nightly": plant.operation.nightly, "in_asm": plant.market.asm, **facts}
+
+    with home.lake.lock("plant_files"), suppress(OutdatedFileError):  # the next command tries again
+        columns = [column.name for column in TABLES["plant_files"].columns]
+        home.lake.put_whole("plant_files", pd.DataFrame(map(row, home.plant_names()), columns=columns, dtype=object))
 
 
 def _create(home: Home, marker: Path, first_plants: dict[str, bytes]) -> None:

@@ -18,7 +18,7 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 from filelock import FileLock
 
-from bidtree.store.frames import Frames, arrow_schema, to_arrow, to_frame
+from bidtree.store.frames import Frames, Rows, arrow_schema, in_utc, to_arrow, to_frame
 from bidtree.store.schema import Table
 from bidtree.store.sql import scan, visible_rows
 from bidtree.store.tables import TABLES
@@ -57,6 +57,12 @@ def write_parquet(path: Path, rows: pa.Table) -> None:
 def read_parquet(path: Path) -> pa.Table:
     with pq.ParquetFile(path, pre_buffer=False) as file:
         return file.read(use_threads=False)
+
+
+def read_rows(path: Path) -> Rows:
+    """None at all if the file is missing."""
+    rows: Rows = in_utc(read_parquet(path)).to_pylist() if path.exists() else []
+    return rows
 
 
 @dataclass(frozen=True)
@@ -111,12 +117,29 @@ class Lake:
             write_parquet(self._day_path(name, plant, day), rows)
 
     def has_day(self, name: str, plant: str, day: date) -> bool:
-        return self._day_path(name, plant, day).exists()
+        """Of a daily table, or of `plans`."""
+        return os.path.exists(f"{self.root}/{name}/{plant}/{day}{'/1' if name == 'plans' else '.parquet'}")  # noqa: PTH110
 
     def read_day(self, name: str, plant: str, day: date) -> pd.DataFrame:
         """A plant's day in a daily table; empty if it was never stored."""
         path = self._day_path(name, plant, day)
         return to_frame(read_parquet(path) if path.exists() else arrow_schema(TABLES[name]).empty_table())
+
+    def day_rows(self, name: str, plant: str, day: date) -> Rows:
+        """The same as plain values, which is far quicker for a few rows."""
+        return read_rows(self._day_path(name, plant, day))
+
+    def stored_days(self, name: str, plant: str, most: int = 0) -> list[str]:
+        """Of a daily table or of `plans`: all, or the `most` last. As text, which is quick for ten years of them."""
+        folder = self.root / name / plant
+        stored = os.listdir(folder) if folder.exists() else []  # noqa: PTH208
+        return [file[:10] for file in sorted(file for file in stored if file[0].isdigit())[-most:]]
+
+    def put_whole(self, name: str, frame: pd.DataFrame) -> None:
+        """Replace a table of the whole home, if it has changed."""
+        path, rows = self.root / name / "all.parquet", to_arrow(TABLES[name], frame)
+        if not path.exists() or read_parquet(path).to_pylist() != rows.to_pylist():
+            write_parquet(path, rows)
 
     def read_days(self, name: str, plant: str, days: Sequence[date]) -> pd.DataFrame:
         """Stored days of a daily table, in this order."""
@@ -131,7 +154,7 @@ class Lake:
         """Where a table's files are: by month; by plant and day; or by plant, day and version."""
         if table.kind == "plan":
             return f"plans/*/*/*/{table.name}.parquet"
-        return f"{table.name}/*.parquet" if table.kind == "input" else f"{table.name}/*/*.parquet"
+        return f"{table.name}/*/*.parquet" if table.kind == "daily" else f"{table.name}/*.parquet"
 
     def _day_path(self, name: str, plant: str, day: date) -> Path:
         return self.root / name / plant / f"{day}.parquet"

@@ -16,6 +16,18 @@ def bid_paths(folder: Path, plant: str, day: date) -> list[Path]:
     return [folder / f"{plant}-{day}-{ending}" for ending in endings]
 
 
+def purchases_path(folder: Path, plant: str, day: date) -> Path:
+    """Only a plant that buys has one."""
+    return folder / f"{plant}-{day}-dam-purchase-steps.csv"
+
+
+def files_to_submit(folder: Path, plant: str, day: date, in_asm: bool) -> dict[str, Path]:
+    """Those that exist, by what a link to each says."""
+    _, offers, steps, workbook = bid_paths(folder, plant, day)
+    paths = {"Workbook": workbook, "DAM sales": steps, "DAM purchases": purchases_path(folder, plant, day)}
+    return {name: path for name, path in (paths | {"ASM offers": offers} if in_asm else paths).items() if path.exists()}
+
+
 def outdated_note_path(folder: Path, plant: str, day: date) -> Path:
     """Lies beside the day's bid files while any of them could not be replaced."""
     return folder / f"{plant}-{day}-OUT-OF-DATE.txt"

@@ -10,10 +10,16 @@ _INTRODUCTION = """# Tables
 
 Generated from the declarations in `bidtree/store/` by `make docs`. [Querying](analysts.md) has examples.
 
-Times are UTC, `day` is the Italian civil day and `period` counts from 1. Each table under "Plans" has a twin,
-`NAME_versions`, with the same columns and every version.
+Times are UTC but for `start_local`, `day` is the Italian civil day and `period` counts from 1.
+Each table under "Plans" has a twin, `NAME_versions`, with the same columns and every version.
 """
-_SECTIONS = {"input": "Ingested data", "plan": "Plans", "daily": "Derived for a plant and day", None: "Views"}
+_SECTIONS = {
+    "input": "Ingested data",
+    "plan": "Plans",
+    "daily": "For a plant and day",
+    "home": "Plant files",
+    None: "Views",
+}
 
 
 def table_reference() -> str:

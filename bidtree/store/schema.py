@@ -25,10 +25,11 @@ class Table:
     - input: ingested rows, a file a month. Rows are replaced by day, `series` and `variant`.
     - daily: derived rows, a file a plant and day, replaced whole.
     - plan: part of a plan's version, which is never replaced.
+    - home: one file, replaced whole.
     """
 
     name: str
-    kind: Literal["input", "daily", "plan"]
+    kind: Literal["input", "daily", "plan", "home"]
     comment: str
     columns: tuple[Column, ...]
     series: tuple[str, ...] = ()  # what tells one series of an input table from another

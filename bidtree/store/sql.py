@@ -14,6 +14,23 @@ def literal(text: object) -> str:
     return "'" + str(text).replace("'", "''") + "'"
 
 
+def utc_offset_h(utc: str) -> str:
+    """SQL for how far Italian clocks are ahead. DuckDB's time zones are an extension that a client may not have."""
+
+    def last_sunday(month: int) -> str:
+        end = f"make_date(year({utc}), {month}, 31)"
+        return f"({end} - CAST(dayofweek({end}) AS INTEGER) + INTERVAL 1 HOUR)"
+
+    return f"CASE WHEN {utc} >= {last_sunday(3)} AND {utc} < {last_sunday(10)} THEN 2 ELSE 1 END"
+
+
+def italian_time(utc: str) -> str:
+    return f"{utc} + to_hours({utc_offset_h(utc)})"
+
+
+TOMORROW = f"CAST({italian_time('make_timestamp(epoch_us(now()))')} AS DATE) + 1"
+
+
 def scan(folder: Path, patterns: Sequence[str]) -> str:
     """A table expression over the Parquet files that match the patterns under a folder."""
     paths = ", ".join(literal(f"{glob.escape(folder.as_posix())}/{pattern}") for pattern in patterns)

@@ -1,5 +1,6 @@
 """Stores the versions of a day's plan, each as one folder that appears whole, and tells which is in force."""
 
+import gzip
 import shutil
 from dataclasses import dataclass
 from datetime import date
@@ -13,12 +14,13 @@ from bidtree.market import calendar
 from bidtree.market.gate_closure import gate_closure_utc
 from bidtree.problem.day_problem import Problem, load_problem, save_problem
 from bidtree.problem.plan import Plan, load_plan, save_plan
-from bidtree.store.frames import Frames, arrow_schema, to_arrow, to_frame
-from bidtree.store.lake import Lake, read_parquet, write_parquet
+from bidtree.store.frames import Frames, Rows, arrow_schema, to_arrow, to_frame
+from bidtree.store.lake import Lake, read_parquet, read_rows, write_parquet
 from bidtree.store.tables import TABLES
 from bidtree.util.files import QUERY_S, patiently, write_bytes
 
 _UNPUBLISHED = ".unpublished"
+_PLAN_TOP_BYTES = 20_000
 _LATER_TABLES = (
     "plan_fuel",
     "plan_lineage",
@@ -26,6 +28,7 @@ _LATER_TABLES = (
     "plan_look_ahead",
     "plan_price_scenarios",
     "dam_purchase_steps",
+    "plan_explanations",
 )
 
 
@@ -51,10 +54,23 @@ class PlanVersion:
             return to_frame(arrow_schema(TABLES[name]).empty_table())
         return to_frame(read_parquet(path))
 
+    def rows(self, name: str) -> Rows:
+        """The same as plain values, which is far quicker for a few rows."""
+        return read_rows(self.folder / f"{name}.parquet")
+
+    def put(self, name: str, frame: pd.DataFrame) -> None:
+        rows = to_arrow(TABLES[name], frame, plant=self.plant, day=self.day, version=self.number)
+        write_parquet(self.folder / f"{name}.parquet", rows)
+
     def summary(self) -> dict[str, Any]:
         """Its row of `plans`."""
         row: dict[str, Any] = read_parquet(self.folder / "plans.parquet").to_pylist()[0]
         return row
+
+    def is_cut_short(self) -> bool:
+        """As its plan says, near the top of a file that is slow to read whole."""
+        with gzip.open(self.plan_path) as file:
+            return b'"cut_short": true' in file.read(_PLAN_TOP_BYTES)
 
     def is_final(self) -> bool:
         """Whether it was stored in time and the gate has closed since. If it is in force then, it stays so."""
@@ -102,8 +118,7 @@ def add_version(lake: Lake, plant: str, day: date, problem: Problem, plan: Plan,
         now = calendar.now_utc()
         stamped = frames["plans"].assign(created_utc=now, before_gate_closure=now < gate_closure_utc(day))
         for name, frame in {**frames, "plans": stamped}.items():
-            rows = to_arrow(TABLES[name], frame, plant=plant, day=day, version=number)
-            write_parquet(draft.folder / f"{name}.parquet", rows)
+            draft.put(name, frame)
         folder = _day_folder(lake, plant, day) / str(number)
         folder.parent.mkdir(parents=True, exist_ok=True)
         mark_unpublished(lake, version := PlanVersion(plant, day, number, folder))

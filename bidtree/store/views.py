@@ -2,21 +2,26 @@
 
 from dataclasses import replace
 
-from bidtree.store.schema import DAY, PERIOD, PLANT, SESSION, SIMULATED, VERSION, Column, View
+from bidtree.store import fleet_view
+from bidtree.store.schema import DAY, PERIOD, PLANT, SESSION, SIMULATED, VERSION, Column, Table, View
+from bidtree.store.sql import TOMORROW, italian_time, utc_offset_h
 from bidtree.store.tables import TABLES
 from bidtree.store.tables.plans import DAM_BID, DAM_PURCHASE, DISPATCH, HINDSIGHT, PROBABILITY, SALES, SCENARIO
 from bidtree.store.tables.settlement import POLICIES
 
+_BID_TABLES = ("dam_bids", "dam_bid_steps", "dam_purchase_steps", "asm_offers", "replan_offers")
+_LOCAL_TIME = (
+    Column("start_local", "TIMESTAMP", "Start of the period on Italian clocks, which show one hour twice in October"),
+    Column("utc_offset_h", "INTEGER", "start_local less start_utc, hours"),
+)
 
-def italian_day(utc: str) -> str:
-    """SQL for the Italian day of a UTC timestamp. DuckDB's time zones are an extension that a client may not have."""
 
-    def last_sunday(month: int) -> str:
-        end = f"make_date(year({utc}), {month}, 31)"
-        return f"({end} - CAST(dayofweek({end}) AS INTEGER) + INTERVAL 1 HOUR)"
-
-    is_summer = f"{utc} >= {last_sunday(3)} AND {utc} < {last_sunday(10)}"
-    return f"CAST({utc} + to_hours(CASE WHEN {is_summer} THEN 2 ELSE 1 END) AS DATE)"
+def table_view(table: Table, name: str, comment: str, rows: str) -> View:
+    """A view of a table's rows. Bids are entered by the clock, so theirs gets the local time."""
+    if table.name not in _BID_TABLES:
+        return View(name, comment, table.columns, rows)
+    local = f"{italian_time('start_utc')} AS start_local, {utc_offset_h('start_utc')} AS utc_offset_h"
+    return View(name, comment, (*table.columns, *_LOCAL_TIME), f"SELECT *, {local} FROM ({rows})")
 
 
 def _view(name: str, comment: str, columns: tuple[Column, ...], rows: str, order: str) -> View:
@@ -43,7 +48,7 @@ def _by_scenario(name: str, comment: str, table: str, columns: tuple[Column, ...
 
 _TOMORROWS_BIDS = _view(
     "tomorrows_bids",
-    "The DAM bids in force for the next Italian day",
+    "The DAM bids in force for the next Italian day. `plants` also shows who has none, and why",
     (
         PLANT,
         DAY,
@@ -53,9 +58,10 @@ _TOMORROWS_BIDS = _view(
         SIMULATED,
         *_of_plans("hindsight", "degraded", "degraded_reason"),
         *DAM_PURCHASE,
+        *_LOCAL_TIME,
     ),
     f"""SELECT * FROM dam_bids JOIN plans USING (plant, day, version)
-        WHERE day = {italian_day("make_timestamp(epoch_us(now()))")} + 1""",
+        WHERE day = {TOMORROW}""",
     "plant, period",
 )
 
@@ -85,7 +91,7 @@ _PROFIT_BY_MONTH = _view(
     "plant, month",
 )
 
-_FORECAST_ERROR = _view(
+FORECAST_ERROR = _view(
     "forecast_error",
     "Each DAM price forecast beside the price that came, averaged over the forecast's period",
     (
@@ -160,13 +166,20 @@ _DATA_COVERAGE = _view(
 )
 
 VIEWS = (
+    _view(
+        "plants",
+        "One row for each plant file: whether tomorrow's bid is ready, and if not, why",
+        fleet_view.COLUMNS,
+        fleet_view.ROWS,
+        "plant",
+    ),
     _TOMORROWS_BIDS,
     _by_scenario(
         "dispatch_by_scenario", "What each unit, store and PV field does in each scenario", "node_dispatch", DISPATCH
     ),
     _by_scenario("sales_by_scenario", "Calls and sales in each scenario", "node_sales", SALES),
     _PROFIT_BY_MONTH,
-    _FORECAST_ERROR,
+    FORECAST_ERROR,
     _PRICE_QUANTILES,
     _DATA_COVERAGE,
 )

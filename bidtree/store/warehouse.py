@@ -15,7 +15,7 @@ from bidtree.store.lake import Lake, write_parquet
 from bidtree.store.schema import View
 from bidtree.store.sql import literal, scan, unmerged_rows, visible_rows
 from bidtree.store.tables import TABLES
-from bidtree.store.views import VIEWS
+from bidtree.store.views import VIEWS, table_view
 from bidtree.util.files import outdated_if_in_use, replacing, write_bytes
 from bidtree.util.progress import Progress, silent
 
@@ -26,14 +26,14 @@ def relations(lake: Lake) -> Iterator[View]:
     """Everything that an analyst can query, each after what it is made from."""
     stored = {name: scan(lake.root, [lake.pattern(table)]) for name, table in TABLES.items()}
     for name, table in TABLES.items():
-        yield View(name, table.comment, table.columns, visible_rows(table, stored))
+        yield table_view(table, name, table.comment, visible_rows(table, stored))
         if table.merge:
             yield View(
                 f"{name}_by_market", f"{name}, with MSD and MB apart", table.columns, unmerged_rows(table, stored)
             )
         if table.kind == "plan":
             comment = f"Every version of {name}, also those not in force"
-            yield View(f"{name}_versions", comment, table.columns, f"SELECT * FROM {stored[name]}")
+            yield table_view(table, f"{name}_versions", comment, f"SELECT * FROM {stored[name]}")
     yield from VIEWS
 
 

@@ -93,6 +93,11 @@ def remove(path: Path) -> None:
         patiently(partial(path.unlink, missing_ok=True))
 
 
+def printable(name: object) -> str:
+    """A file's name may hold bytes that are not text, or control characters."""
+    return "".join(letter if letter.isprintable() else "?" for letter in str(name))
+
+
 def write_json(path: Path, content: Any) -> None:
     """Gzipped if the name ends in .gz."""
     text = json.dumps(content, allow_nan=False).encode()

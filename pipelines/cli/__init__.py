@@ -1,5 +1,8 @@
 """The command line. Each command imports what it needs when it runs, so that --help answers at once."""
 
+import signal
+import threading
+
 import click
 
 from bidtree.errors import BidtreeError
@@ -53,3 +56,5 @@ def main() -> None:
     BIDTREE_HOME names the folder for plants, data and results (default: data/).
     """
     tune_process()
+    if threading.current_thread() is threading.main_thread():
+        signal.signal(signal.SIGTERM, signal.default_int_handler)  # as Ctrl-C, so that a run can say it was stopped

@@ -28,11 +28,18 @@ def init(name: str, like: str) -> None:
 @click.command()
 @click.option("--plant", "name", metavar="NAME", help="Only this plant.")
 @click.option("--day", type=DAY, help="The day to be planned.  [default: tomorrow]")
-def status(name: str | None, day: date | None) -> None:
-    """Show what is stored, and what each plant still needs."""
+@click.option("--check", is_flag=True, help="Exit with 0 if all bids are ready, 1 for a warning, 2 if one is lacking.")
+@click.option("--json", "as_json", is_flag=True, help="Print JSON, and exit as --check does.")
+@click.option("--notify", is_flag=True, help="From 45 minutes before the gate, call the webhook for each missing bid.")
+def status(name: str | None, day: date | None, check: bool, as_json: bool, notify: bool) -> None:
+    """Show whether the bids are ready, and what each plant still needs."""
     from pipelines.cli.status import echo_status
+    from pipelines.gate_watch import watch_gate
 
-    echo_status(current_home(), name, day)
+    home = current_home()
+    if notify:
+        watch_gate(home, say)
+    sys.exit(echo_status(home, name, day, as_json=as_json, check=check))
 
 
 @click.command()

@@ -47,6 +47,7 @@ def say(message: str) -> None:
 def current_home(plant: str | None = None) -> "Home":
     """The home, with what a run left behind brought up to date. `plant` is the one that the command works on."""
     from bidtree.store.home import add_example, open_home
+    from bidtree.store.runs import killed_runs
     from pipelines.mending import mend_outputs
 
     home = open_home()
@@ -54,4 +55,10 @@ def current_home(plant: str | None = None) -> "Home":
         add_example(home, plant)
         say(f"This home had no plant {plant}, so the paper's example is now {home.plant_path(plant)}, unscheduled")
     mend_outputs(home, say)
+    for run_id in killed_runs(home):
+        from pipelines.instance import open_instance  # Dagster is slow to import, and this is seldom needed
+        from pipelines.run_log import fail_killed_run
+
+        with open_instance(home) as instance:
+            fail_killed_run(home, instance, run_id, say)
     return home

@@ -21,7 +21,7 @@ def demo() -> None:
     home = run_demo(say)
     for name in PAPER_PLANTS:
         echo_plan(home, plan_in_force(home.lake, name, DEMO_DAY))
-    click.echo(f"\nAll of this is simulated. The reports are in {home.reports}")
+    click.echo(f"\nAll of this is simulated. Open {home.reports / 'index.html'} for the reports.")
 
 
 @click.command()
@@ -33,7 +33,7 @@ def plan(name: str, day: date) -> None:
     from pipelines.cli.printing import echo_plan
     from pipelines.launch import launcher
 
-    with launcher(home := current_home(name), name, say) as jobs:
+    with launcher(home := current_home(name), name, say, bid_for=day) as jobs:
         jobs.run("plan", day)
     echo_plan(home, plan_in_force(home.lake, name, day))
 
@@ -72,6 +72,7 @@ def backfill(name: str, first: date, last: date, force: bool) -> None:
 @click.option("--reports", is_flag=True, help="Write each day's report too, which `bidtree report` does on demand.")
 def backtest(name: str, first: date, last: date, force: bool, reports: bool) -> None:
     """Plan and settle past days, beside other policies and foresight."""
+    from bidtree.desk.pages import refresh_pages
     from bidtree.report.backtest import write_backtest_reports
     from pipelines.backfill import Backfill
     from pipelines.cli.printing import echo_backtest
@@ -81,6 +82,7 @@ def backtest(name: str, first: date, last: date, force: bool, reports: bool) -> 
     backfill.run(first, last)
     say("Planning the whole range with foresight")
     path = write_backtest_reports(home, home.plant(name), first, last, backfill.done)
+    refresh_pages(home, [name], say)
     echo_backtest(home, name, first, last)
     click.echo(f"Report: {path}")
 
@@ -89,9 +91,14 @@ def backtest(name: str, first: date, last: date, force: bool, reports: bool) -> 
 @plant_option
 @day_option
 def report(name: str, day: date) -> None:
-    """Write the report of a day that is planned."""
+    """Explain a day that is planned, and write its report."""
+    from bidtree.desk.pages import refresh_pages
+    from bidtree.explain.storage import explain_day
     from bidtree.report.publish import publish
 
     (home := current_home(name)).plant(name)
+    for warning in explain_day(home, name, day):
+        say(warning)
     publish(home, name, day)
+    refresh_pages(home, [name], say)
     click.echo(f"Report: {home.report_path(name, day)}")

@@ -7,8 +7,9 @@ import click
 import pandas as pd
 
 from bidtree.bids.day_bid import stored_bid
+from bidtree.desk.standing import input_warnings
 from bidtree.features.chosen_calls import UNDER_COUNTED
-from bidtree.features.fuel import NO_CARBON_PRICE, plan_carbon_warning
+from bidtree.features.fuel import NO_CARBON_PRICE
 from bidtree.market.calendar import TIMEZONE
 from bidtree.problem.plan import CUT_SHORT
 from bidtree.report.backtest import idle_columns
@@ -69,19 +70,18 @@ def echo_plan(home: Home, version: PlanVersion) -> None:
     click.echo(f"No plan is better by more than {gap_eur:,.0f} EUR. " * is_tight + f"Route: {plan.route}.")
     if plan.is_cut_short:
         click.echo(f"Warning: {CUT_SHORT}")
-    if summary["degraded"]:
-        click.echo(f"Degraded: {summary['degraded_reason']}")
+    for line in (summary["degraded_reason"] or "").splitlines():
+        click.echo(f"Degraded: {line}")
     if summary["hindsight"]:
         click.echo(f"Hindsight: {summary['hindsight_reason']}")
-    if warning := plan_carbon_warning(version):
+    for warning in input_warnings(version):
         click.echo(f"Warning: {warning}")
-    for note in version.table("plan_inputs")["note"].dropna():
-        if UNDER_COUNTED in note and not summary["degraded"]:
-            click.echo(f"Warning: {note}")
     if (latest := versions(home.lake, name, day)[-1]) != version:
         click.echo(
             f"The gate has closed, so version {version.number} stays in force; this run is version {latest.number}."
         )
+    for row in version.rows("plan_explanations"):
+        click.echo(row["sentence"])
     bid, offers = stored_bid(version), version.table("asm_offers")
     shown = bid.two_steps[["period", "start_utc"]].assign(dam_mw=bid.planned_mw)
     if home.plant(name).market.asm:

@@ -3,7 +3,7 @@
 import pytest
 
 from bidtree.features.build import build_features
-from bidtree.features.readiness import call_cautions, missing_inputs
+from bidtree.features.readiness import missing_inputs, readiness
 from bidtree.simulate.history import simulate
 from tests.features.helpers import DAY, ago, input_row, put_calls, run_stages, stock
 from tests.sources.helpers import offer, offers_xml, stored, taken
@@ -35,6 +35,11 @@ def history(home, plant):
         input_row(frames, "asm_accepted"),
         frames["cleaning"],
     )
+
+
+def call_cautions(lake, plant, day):
+    found = readiness(lake, plant, day)
+    return [line for line in found.late + found.cautions if "carbon" not in line]
 
 
 def test_whole_days_hold_both_markets_and_partly_known_ones_are_left_out(home, plant):

@@ -1,7 +1,7 @@
 import pytest
 
 from bidtree.features.build import build_features
-from bidtree.features.readiness import carbon_caution
+from bidtree.features.readiness import readiness
 from bidtree.market.calendar import clock_utc
 from bidtree.store.home import PAPER_PLANTS, shipped_plant
 from bidtree.study.paper_cases import paper_case
@@ -40,7 +40,7 @@ def test_no_carbon_price_is_said_and_an_old_one_degrades_the_plan(home):
     put_carbon(home.lake, ago(400), 20.0, simulated=True)  # as the demo leaves it
     row = input_row(build_features(home.lake, plant, DAY), "carbon_prices")
     assert (row.source, row.late, row.simulated) == ("none", False, False)
-    assert "no carbon price is known" in carbon_caution(home.lake, plant, DAY)
+    assert "no carbon price is known" in readiness(home.lake, plant, DAY).cautions[0]
     for age_days, late in ((500, True), (30, True), (29, False)):
         put_carbon(home.lake, ago(age_days), float(age_days))
         frames = build_features(home.lake, plant, DAY)
@@ -48,13 +48,13 @@ def test_no_carbon_price_is_said_and_an_old_one_degrades_the_plan(home):
             age_days,
             late,
         )
-        assert (carbon_caution(home.lake, plant, DAY) is not None) == late
+        assert [line.partition(":")[0] for line in readiness(home.lake, plant, DAY).late] == ["carbon_prices"] * late
 
 
 def test_a_carbon_price_of_zero_is_pointed_out_unless_the_fuel_emits_nothing(home):
     plant = home.plant("ccgt")
-    assert "remove that key" in carbon_caution(home.lake, changed(plant, fuel={"carbon_price_eur_t": 0}), DAY)
-    assert carbon_caution(home.lake, changed(plant, fuel={"emission_t_mwh": 0}), DAY) is None
+    assert "remove that key" in readiness(home.lake, changed(plant, fuel={"carbon_price_eur_t": 0}), DAY).cautions[0]
+    assert readiness(home.lake, changed(plant, fuel={"emission_t_mwh": 0}), DAY).cautions == []
 
 
 def test_a_spread_over_fuel_counts_the_carbon_price_of_each_past_day(home):

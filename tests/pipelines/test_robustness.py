@@ -9,9 +9,9 @@ import pytest
 from bidtree.errors import InputError
 from bidtree.store import lake
 from bidtree.store.home import FORMAT, open_home
+from bidtree.store.runs import killed_runs
 from bidtree.store.tables import TABLES
 from pipelines.mending import mend_outputs
-from resources.home import killed_runs
 from tests.pipelines.helpers import BIDTREE, DAY, bidtree, environment, rows
 
 pytestmark = pytest.mark.slow
@@ -51,6 +51,7 @@ def whole_version(home):
     assert rows(home, "SELECT count(*) FROM dam_bids") == [(24,)]
     ((version,),) = shown["plans"]
     assert shown.pop("dam_purchase_steps") == []  # the plant cannot buy
+    assert shown.pop("plan_explanations") in ([], [(version,)])  # they follow the bids
     assert all(found == [(version,)] for found in shown.values()), shown
     return version
 

@@ -8,9 +8,9 @@ from dagster._core.test_utils import create_run_for_test
 
 from bidtree.market.calendar import now_utc
 from bidtree.store.home import open_home
+from bidtree.store.runs import signs_of_life
 from pipelines import sensors
 from pipelines.repository import build_definitions
-from resources.home import _signs_of_life
 from tests.pipelines.helpers import DAY
 
 Status = dg.DagsterRunStatus
@@ -109,7 +109,7 @@ def test_one_certificate_waits_for_a_plants_day(home, instance, job, day, status
 
 def test_a_run_whose_process_died_is_failed_and_a_live_one_is_left(home, instance):
     dead, live = (add_run(instance, "ccgt_plan", Status.STARTED).run_id for _ in range(2))
-    with _signs_of_life(home, live):
+    with signs_of_life(home, live):
         (home.root / ".runs" / f"{dead}.1.running").touch()
         sensors.killed_run_sensor(dg.build_sensor_context(instance=instance))
     assert [instance.get_run_by_id(run).status for run in (dead, live)] == [Status.FAILURE, Status.STARTED]

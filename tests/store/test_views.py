@@ -6,8 +6,8 @@ import pytest
 
 from bidtree.market import calendar
 from bidtree.store.frames import period_frame
+from bidtree.store.sql import italian_time
 from bidtree.store.tables import TABLES
-from bidtree.store.views import italian_day
 from tests.settle.helpers import DAY, NEXT_DAY, dispatch_of, make_plant, make_problem, put_calls, put_prices, store_plan
 
 
@@ -26,10 +26,20 @@ def ask(home):
     return ask
 
 
-def test_the_italian_day_agrees_with_the_time_zone_database():
+def test_the_italian_time_agrees_with_the_time_zone_database():
     query = "SELECT t, {} FROM range(TIMESTAMP '2023-01-01', TIMESTAMP '2029-01-02', INTERVAL 1 HOUR) AS r(t)"
-    rows = duckdb.sql(query.format(italian_day("t"))).fetchall()
-    assert [day for _, day in rows] == [calendar.day_of(moment.replace(tzinfo=UTC)) for moment, _ in rows]
+    rows = duckdb.sql(query.format(italian_time("t"))).fetchall()
+    clocks = [moment.replace(tzinfo=UTC).astimezone(calendar.ROME).replace(tzinfo=None) for moment, _ in rows]
+    assert [local for _, local in rows] == clocks
+
+
+@pytest.mark.parametrize("view", ["dam_bids", "dam_bid_steps", "asm_offers", "dam_bids_versions"])
+def test_bids_have_the_local_time_and_tell_the_repeated_hour_apart(lake, ask, view):
+    plant, day = make_plant(), date(2023, 10, 29)
+    problem = make_problem(plant, 60, day=day)
+    store_plan(lake, plant, problem, dispatch_of(problem, 80), day=day)
+    query = f"SELECT DISTINCT period, hour(start_local), utc_offset_h FROM {view} WHERE period IN (1, 3, 4, 25)"
+    assert sorted(ask(query)) == [(1, 0, 2), (3, 2, 2), (4, 2, 1), (25, 23, 1)]
 
 
 def test_tomorrows_bids(lake, ask):

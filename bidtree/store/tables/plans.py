@@ -120,7 +120,7 @@ TABLES = (
             Column(
                 "degraded", "BOOLEAN", "Whether an input or the state at midnight was late, so that older data stood in"
             ),
-            Column("degraded_reason", "VARCHAR", "Which inputs were late, and what stood in", nullable=True),
+            Column("degraded_reason", "VARCHAR", "A line for each late input, with what stood in", nullable=True),
             Column(
                 "state_source",
                 "VARCHAR",
@@ -225,6 +225,25 @@ TABLES = (
         *ACCOUNTS,
         _coe("coe_eur_mwh", "Cost of electricity: the units' fuel, maintenance and starts over their energy"),
         added=_LATER_ACCOUNTS,
+    ),
+    _table(
+        "plan_explanations",
+        "Why this bid: the plan, then the nearest alternatives, each solved on the same tree",
+        Column("position", "INTEGER", "Order in which to read them, from 1"),
+        Column("alternative", "VARCHAR", "plan, or one of those that docs/bids.md lists"),
+        Column("sentence", "VARCHAR", "The comparison in words"),
+        *(
+            Column(name, "DOUBLE", f"{comment}; null if no such plan was found", nullable=True)
+            for name, comment in (
+                ("lead_eur", "The plan's worth less this one's, EUR"),
+                ("worth_eur", "Expected profit with the end value and the curve value, EUR"),
+                ("expected_profit_eur", "Expected profit of the day itself, EUR"),
+                ("dam_mwh", "Energy sold on the DAM, MWh"),
+                ("asm_mwh", "Expected energy sold on the ASM, MWh"),
+                ("start_cost_eur", "Expected cost of starts, EUR"),
+                ("credit_eur", "Expected start-up credits, EUR"),
+            )
+        ),
     ),
     _table("scenario_nodes", "The nodes that each scenario passes through", SCENARIO, SESSION, _NODE),
     _table("node_sales", "Calls and sales in each node of the tree", _NODE, *PERIOD, *SALES),

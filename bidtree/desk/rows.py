@@ -1,0 +1,34 @@
+"""All that the desk says of one plant's bid, as the front page and `bidtree status` both show it."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from bidtree.desk.changes import Change, changes
+from bidtree.desk.standing import Standing, plan_warnings
+from bidtree.errors import BidtreeError
+from bidtree.store.home import Home, fault_text
+
+
+@dataclass
+class Row:
+    standing: Standing
+    warnings: list[str] = field(default_factory=list)
+    energy_mwh: dict[str, float | None] = field(default_factory=dict)
+    changes: list[Change] = field(default_factory=list)
+    why: list[str] = field(default_factory=list)
+    report: Path | None = None
+
+
+def row_of(home: Home, found: Standing) -> Row:
+    row = Row(found, energy_mwh=dict.fromkeys(("dam_mwh", "purchase_mwh", "asm_mwh")))
+    if not (version := found.version):
+        return row
+    row.report = path if (path := home.report_path(found.name, found.day)).exists() else None
+    try:
+        (economics,) = version.rows("plan_economics")
+        row.energy_mwh = {name: economics[name] for name in row.energy_mwh}
+        row.warnings, row.changes = plan_warnings(home, found), changes(home.lake, version)
+        row.why = [each["sentence"] for each in version.rows("plan_explanations")]
+    except (BidtreeError, OSError, ValueError) as error:  # one plant's damaged file must not hide the others
+        row.warnings.append(f"its stored results cannot all be read: {fault_text(error)}")
+    return row

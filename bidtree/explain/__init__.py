@@ -1,0 +1,1 @@
+"""Why this bid: each plan beside its nearest alternatives, in money."""

@@ -1,0 +1,129 @@
+"""The nearest alternatives to a plan. Each is the plan's own problem with one more restriction."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from bidtree.plant.unit import Unit, UnitLimits
+from bidtree.problem.day_problem import Problem
+from bidtree.problem.layout import lay_out, least_called_path
+from bidtree.problem.plan import TOLERANCE, Dispatch
+from bidtree.problem.subproblems import with_fixed_dam
+from bidtree.util.arrays import Bools
+
+
+@dataclass(frozen=True, eq=False)
+class Alternative:
+    name: str
+    problem: Problem
+    steps: range = range(0)  # those that the restriction is about
+
+
+def other_commitments(problem: Problem, dispatch: Dispatch) -> Iterator[Alternative]:
+    """Judged by the day on which no call comes, which is what the DAM bid commits the plant to."""
+    units, count = generators(problem), problem.step_count
+    if not units:
+        return
+    path = least_called_path(lay_out(problem))
+    on = {unit.name: dispatch.on[row, path] for row, unit in enumerate(problem.plant.units) if unit in units}
+    running = np.any(list(on.values()), axis=0)
+    bound = {unit.name: unit.steps_until_stop(problem.step_h) for unit in units}
+    if not running[max(bound.values()) :].any():
+        yield from _run(problem, units, running)
+        return
+    yield Alternative("off", _held(problem, {name: range(first, count) for name, first in bound.items()}, on=False))
+    if running.all():
+        yield from _stop(problem, units, max(bound.values()))
+    else:
+        yield from _stay_on(problem, units, on)
+
+
+def other_battery_uses(problem: Problem, dispatch: Dispatch) -> Iterator[Alternative]:
+    plant = problem.plant
+    if dispatch.discharge_mw[plant.batteries].max(initial=0) > TOLERANCE:
+        stores = [
+            store.model_copy(update={"max_cycles_per_day": 0.0}) if row in plant.batteries else store
+            for row, store in enumerate(plant.stores)
+        ]
+        idle = plant.model_copy(update={"stores": tuple(stores)})
+        yield Alternative("idle_battery", problem.model_copy(update={"plant": idle}))
+    elif len(plant.batteries) and plant.import_limit_mw and not plant.units:
+        yield from _cycle(problem, dispatch)
+
+
+def other_pv_sales(problem: Problem, dispatch: Dispatch) -> Iterator[Alternative]:
+    if not problem.plant.units and lay_out(problem).pv_available_mw.any() and dispatch.dam_mw.max() > TOLERANCE:
+        yield Alternative("no_sale", with_fixed_dam(problem, np.zeros(problem.step_count)))
+
+
+def generators(problem: Problem) -> list[Unit]:
+    """Not the boilers."""
+    return [unit for unit in problem.plant.units if unit.max_power_mw > 0]
+
+
+def _run(problem: Problem, units: list[Unit], running: Bools) -> Iterator[Alternative]:
+    """The cheapest unit that can is on in the dearest step that is left. The solver finds the best run around it."""
+    price_eur_mwh, fuel_eur_mwh = np.array(problem.market.dam_price_eur_mwh), problem.market.fuel_price_eur_mwh
+    for unit in sorted(units, key=lambda unit: (unit.waits_for_another, min(unit.costs_eur_mwh(fuel_eur_mwh)))):
+        may_run = ~running & (np.array(_limits(problem, unit).max_power_mw) >= max(unit.min_power_mw, TOLERANCE))
+        may_run &= unit.initial.on | (problem.step_h * np.arange(problem.step_count) >= unit.wait_h)
+        if may_run.any():
+            steps = range(step := int(np.where(may_run, price_eur_mwh, -np.inf).argmax()), step + 1)
+            yield Alternative("run", _held(problem, {unit.name: steps}, on=True), steps)
+            return
+
+
+def _stop(problem: Problem, units: list[Unit], first: int) -> Iterator[Alternative]:
+    """Off for the shortest time allowed, where prices are lowest."""
+    length = max(unit.shortest_stop_steps(problem.step_h) for unit in units)
+    if first + length < problem.step_count:
+        sums = np.convolve(problem.market.dam_price_eur_mwh[first:], np.ones(length), "valid")
+        steps = range(start := first + int(sums.argmin()), start + length)
+        yield Alternative("stop", _held(problem, {unit.name: steps for unit in units}, on=False), steps)
+
+
+def _stay_on(problem: Problem, units: list[Unit], on: Mapping[str, Bools]) -> Iterator[Alternative]:
+    """Through the plan's first stop, with the unit that was the last to go off."""
+    before = {unit.name: np.append(unit.initial.on, on[unit.name][:-1]) for unit in units}
+    running = np.any(list(on.values()), axis=0)
+    if len(stops := np.flatnonzero(np.any(list(before.values()), axis=0) & ~running)):
+        start = int(stops[0])
+        steps = range(start, start + int(np.append(running[start:], True).argmax()))
+        name = next(name for name, was_on in before.items() if was_on[start])
+        yield Alternative("stay_on", _held(problem, {name: steps}, on=True), steps)
+
+
+def _cycle(problem: Problem, dispatch: Dispatch) -> Iterator[Alternative]:
+    """The plan's position, with one step's purchase and its sale at the best spread that the battery has room for."""
+    plant, price_eur_mwh = problem.plant, np.array(problem.market.dam_price_eur_mwh)
+    store, step_h = plant.stores[plant.batteries[0]], problem.step_h
+    kept = store.charge_efficiency * store.discharge_efficiency
+    buys_first = store.initial_mwh <= store.capacity_mwh / 2
+    gains = kept * price_eur_mwh - price_eur_mwh[:, None]  # by the steps of the purchase and of the sale
+    in_order = np.triu(np.ones_like(gains, bool), 1)
+    buy, sell = divmod(int(np.where(in_order if buys_first else in_order.T, gains, -np.inf).argmax()), len(gains))
+    bought_mw = min(store.charge_mw, plant.import_limit_mw, store.discharge_mw, store.capacity_mwh / 2 / step_h)
+    dam_mw = dispatch.dam_mw.copy()
+    dam_mw[buy] -= bought_mw
+    dam_mw[sell] += bought_mw * kept * (1 - store.self_discharge_per_h) ** (step_h * max(sell - buy, 0))
+    yield Alternative("cycle", with_fixed_dam(problem, dam_mw), range(buy, sell + np.sign(sell - buy), sell - buy))
+
+
+def _limits(problem: Problem, unit: Unit) -> UnitLimits:
+    count = problem.step_count
+    free = UnitLimits(max_power_mw=(max(unit.max_power_mw, unit.initial.power_mw),) * count, must_run=(False,) * count)
+    return problem.unit_limits.get(unit.name, free)
+
+
+def _held(problem: Problem, steps: Mapping[str, range], *, on: bool) -> Problem:
+    """With these units on, or off, in these steps. The plan's own restrictions are checked again afterwards."""
+    limits = dict(problem.unit_limits)
+    for unit in (unit for unit in problem.plant.units if unit.name in steps):
+        own, held = _limits(problem, unit), np.isin(np.arange(problem.step_count), steps[unit.name])
+        changes = {
+            "must_run": np.where(held, on, own.must_run),
+            "max_power_mw": np.where(held & (not on), 0.0, own.max_power_mw),
+        }
+        limits[unit.name] = own.model_copy(update={key: tuple(each.tolist()) for key, each in changes.items()})
+    return problem.model_copy(update={"unit_limits": limits})

@@ -1,0 +1,88 @@
+"""Solves a plan's alternatives, and counts each by the checker on the plan's own problem."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, fields, replace
+
+import numpy as np
+
+from bidtree.errors import InfeasibleError, SolveError
+from bidtree.explain.alternatives import Alternative, other_battery_uses, other_commitments, other_pv_sales
+from bidtree.problem.check import replay
+from bidtree.problem.day_problem import Problem
+from bidtree.problem.layout import lay_out
+from bidtree.problem.plan import TOLERANCE, Dispatch
+from bidtree.problem.subproblems import risk_neutral, safe_path_problem, with_fixed_dam, without_calls
+from bidtree.solve.deadline import Deadline
+from bidtree.solve.methods import best_dispatch_of
+
+_SAME_MW = 0.1
+
+
+@dataclass(frozen=True)
+class Money:
+    """Expected values, as in the table `plan_explanations`."""
+
+    worth_eur: float
+    expected_profit_eur: float
+    dam_mwh: float
+    asm_mwh: float
+    start_cost_eur: float
+    credit_eur: float
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    name: str
+    steps: range = range(0)
+    dispatch: Dispatch | None = None  # none if no plan was found
+    money: Money | None = None
+    out_of_time: bool = False
+
+
+def outcomes(problem: Problem, dispatch: Dispatch, deadline: Deadline) -> Iterator[Outcome]:
+    """The plan itself, then each alternative. They are solved for the expected value, whatever the plan's risk."""
+    yield _counted(problem, Outcome("plan"), dispatch)
+    neutral = risk_neutral(problem)
+    for kind in (other_commitments, other_battery_uses, other_pv_sales):
+        for alternative in kind(neutral, dispatch):
+            yield _solved(problem, alternative, deadline)
+    if not lay_out(problem).asm_cap_mw.any():
+        return
+    yield (dam_only := _solved(problem, Alternative("dam_only", without_calls(neutral)), deadline))
+    if dam_only.dispatch and not np.allclose(dam_only.dispatch.dam_mw, dispatch.dam_mw, atol=_SAME_MW):
+        yield _solved(problem, Alternative("sell_all", with_fixed_dam(neutral, dam_only.dispatch.dam_mw)), deadline)
+
+
+def _solved(problem: Problem, alternative: Alternative, deadline: Deadline) -> Outcome:
+    outcome, own = Outcome(alternative.name, alternative.steps), deadline.share(0.5)
+    try:
+        return _counted(problem, outcome, _best_dispatch(alternative.problem, own))
+    except (InfeasibleError, SolveError):
+        return replace(outcome, out_of_time=own.passed)
+
+
+def _best_dispatch(problem: Problem, deadline: Deadline) -> Dispatch:
+    tree = lay_out(problem)
+    if problem.is_one_path or tree.pv_available_mw.any():
+        return best_dispatch_of(problem, deadline.at_least(0.1).left_s)
+    # The day without a call is a scenario or as good as one, and tells at once if there is no plan at all.
+    path = best_dispatch_of(safe_path_problem(problem, tree), deadline.at_least(0.1).left_s)
+    if tree.asm_cap_mw.max() > TOLERANCE:
+        return best_dispatch_of(problem, deadline.at_least(0.1).left_s)
+    by_slot = (field.name for field in fields(Dispatch) if field.name != "dam_mw")
+    return replace(path, **{name: getattr(path, name)[..., tree.step] for name in by_slot})
+
+
+def _counted(problem: Problem, outcome: Outcome, dispatch: Dispatch) -> Outcome:
+    played, probability = replay(problem, dispatch), lay_out(problem).probability
+    if played.faults:  # it breaks a restriction that it was made to set aside, such as a must-run period
+        return outcome
+    money = Money(
+        played.worth_eur,
+        played.expected_profit_eur,
+        problem.step_h * float(dispatch.dam_mw.clip(0).sum()),
+        problem.step_h * float(probability @ dispatch.asm_mw),
+        float(probability @ played.start_cost_eur),
+        float(probability @ played.credit_eur),
+    )
+    return replace(outcome, dispatch=dispatch, money=money)

@@ -1,0 +1,97 @@
+"""A plan and its alternatives in plain words."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from bidtree.explain.alternatives import generators
+from bidtree.explain.comparison import Money, Outcome
+from bidtree.problem.day_problem import Problem
+from bidtree.problem.layout import lay_out, least_called_path
+
+_DOINGS = {
+    "run": "running from {first} to {end}",
+    "off": "staying off",
+    "stop": "stopping from {first} to {end}",
+    "stay_on": "staying on from {first} to {end}",
+    "idle_battery": "never discharging the battery",
+    "cycle": "buying at {first} to sell at {last}, the best spread,",
+    "no_sale": "selling nothing on the DAM",
+    "dam_only": "leaving out the ASM",
+    "sell_all": "selling all that pays on the DAM, and only the rest to calls,",
+}
+
+
+def sentence(problem: Problem, plan: Money, outcome: Outcome, edges: Sequence[str]) -> str:
+    """`edges` are the clock times at which the steps begin, and the last one ends."""
+    if outcome.name == "plan":
+        return _of_plan(problem, plan, outcome)
+    doing = _doing(problem, outcome, edges)
+    if not (own := outcome.money):
+        heat = " and meeting the heat demand" * (outcome.name in ("off", "stop") and any(problem.heat_demand_mw or ()))
+        return f"No plan was found{' in time' * outcome.out_of_time} for {doing.removesuffix(',')}{heat}."
+    sale = f"sell {own.dam_mwh:,.0f} MWh on the DAM and " * (outcome.name in ("run", "sell_all") and own.dam_mwh >= 0.5)
+    words = f"{doing[0].upper()}{doing[1:]} would {sale}{_earning(own)}"
+    today_eur = round(plan.expected_profit_eur) - round(own.expected_profit_eur)
+    lead_eur = plan.worth_eur - own.worth_eur
+    words += f": {_gap(today_eur)} the plan"
+    if abs(lead_eur - today_eur) < 1.5:
+        lead_eur = today_eur
+    else:
+        words += f", and {_gap(lead_eur).rpartition(' ')[0]} with {_later(problem)}"
+    if round(lead_eur) < 0:
+        cause = "gives that up for less risk" if problem.risk.cvar_weight else "is that far from the best, at least"
+        return f"{words}. The plan {cause}."
+    if outcome.name == "dam_only" and round(lead_eur):
+        return f"{words}. That is what waiting for calls is worth."
+    return f"{words}."
+
+
+def _of_plan(problem: Problem, plan: Money, outcome: Outcome) -> str:
+    assert outcome.dispatch
+    bought_mwh = -problem.step_h * outcome.dispatch.dam_mw.clip(max=0).sum()
+    trades = [f"{verb} {_mwh(mwh)}" for verb, mwh in (("buys", bought_mwh), ("sells", plan.dam_mwh)) if mwh >= 0.05]
+    words = f"The plan {' and '.join(trades) or 'sells nothing'} on the DAM"
+    if plan.asm_mwh >= 0.05:
+        words += f", and expects calls for {_mwh(plan.asm_mwh)}"
+    words += f". It expects to {_earning(plan)}."
+    if round(later_eur := plan.worth_eur - plan.expected_profit_eur):
+        words += f" It also counts {later_eur:,.0f} EUR for {_later(problem)}."
+    return words
+
+
+def _doing(problem: Problem, outcome: Outcome, edges: Sequence[str]) -> str:
+    name, steps = outcome.name, outcome.steps or range(1)
+    first, last = steps[0], steps[-1]
+    if name == "off" and any(unit.initial.on for unit in generators(problem)):
+        return "stopping as soon as it can, for the day,"
+    if outcome.dispatch and name in ("run", "stop"):  # the whole run or stop that the solver made of it
+        rows = [row for row, unit in enumerate(problem.plant.units) if unit in generators(problem)]
+        running = outcome.dispatch.on[rows][:, least_called_path(lay_out(problem))].any(axis=0)
+        others = np.flatnonzero(running != running[first])
+        first, last = max(others[others < first], default=-1) + 1, min(others[others > last], default=len(running)) - 1
+    return _DOINGS[name].format(first=edges[first], last=edges[last], end=edges[last + 1])
+
+
+def _earning(money: Money) -> str:
+    profit_eur, starts_eur, credits_eur = map(
+        round, (money.expected_profit_eur, money.start_cost_eur, money.credit_eur)
+    )
+    words = f"{'lose' if profit_eur < 0 else 'earn'} {abs(profit_eur):,} EUR" if profit_eur else "earn nothing"
+    if not starts_eur:
+        return words
+    credits = f" and bring {credits_eur:,} in credits" if credits_eur else ""
+    return f"{words} ({profit_eur + starts_eur - credits_eur:,} before starts, which cost {starts_eur:,}{credits})"
+
+
+def _gap(lead_eur: float) -> str:
+    return f"{abs(lead_eur):,.0f} EUR {'less' if lead_eur > 0 else 'more'} than" if round(lead_eur) else "the same as"
+
+
+def _later(problem: Problem) -> str:
+    parts = {"later days": problem.end_value, "following the price": problem.curve_value_eur_h}
+    return " and ".join(name for name, counted in parts.items() if counted)
+
+
+def _mwh(energy_mwh: float) -> str:
+    return f"{energy_mwh:,.{int(energy_mwh < 10)}f} MWh"

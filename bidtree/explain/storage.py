@@ -1,0 +1,58 @@
+"""Gives a day's stored plans their explanation. It comes after the bids, so that it can never hold them up."""
+
+from dataclasses import asdict
+from datetime import date
+
+import pandas as pd
+
+from bidtree.explain.comparison import outcomes
+from bidtree.explain.sentences import sentence
+from bidtree.market import calendar
+from bidtree.market.gate_closure import time_limit_s
+from bidtree.problem.day_problem import Problem
+from bidtree.problem.plan import Dispatch
+from bidtree.report.wording import clock_edges
+from bidtree.solve.deadline import Deadline
+from bidtree.store.home import Home
+from bidtree.store.tables import TABLES
+from bidtree.store.versions import plan_in_force, versions
+
+_MOST_S, _LEAST_S = 120.0, 10.0
+
+
+def explain_day(home: Home, name: str, day: date) -> list[str]:
+    """For the version in force and the newest, unless they have one. Returns warnings, since no bid depends on it."""
+    warnings = []
+    for version in {plan_in_force(home.lake, name, day), versions(home.lake, name, day)[-1]}:
+        if version.rows("plan_explanations"):
+            continue
+        waiting = sum(plant.operation.nightly for plant in home.plants()[0])
+        limit_s = time_limit_s("auto", _MOST_S, day, calendar.now_utc(), waiting) or _MOST_S
+        lacking = f"{name} {day}: version {version.number} is not explained"
+        if limit_s < _LEAST_S:  # other plants may be waiting for their turn
+            warnings.append(f"{lacking}, since the gate is near. `bidtree report` does so once it has closed")
+            continue
+        try:
+            problem, plan = version.load()
+            version.put("plan_explanations", explanation(problem, plan.dispatch, day, Deadline.after(limit_s)))
+        except Exception as error:
+            warnings.append(f"{lacking}: {type(error).__name__}: {error}")
+    return warnings
+
+
+def explanation(problem: Problem, dispatch: Dispatch, day: date, deadline: Deadline) -> pd.DataFrame:
+    """The rows of `plan_explanations`."""
+    found, edges = list(outcomes(problem, dispatch, deadline)), clock_edges(day, round(60 * problem.step_h))
+    plan = found[0].money
+    assert plan
+    rows = [
+        {
+            "position": position,
+            "alternative": each.name,
+            "sentence": sentence(problem, plan, each, edges),
+            "simulated": problem.simulated,
+            **({"lead_eur": plan.worth_eur - each.money.worth_eur, **asdict(each.money)} if each.money else {}),
+        }
+        for position, each in enumerate(found, start=1)
+    ]
+    return pd.DataFrame(rows, columns=[column.name for column in TABLES["plan_explanations"].columns[3:]])
