@@ -6,6 +6,10 @@ telemetry:
 nux:
   enabled: false
 
+# Or each step's events would fill the terminal. The UI still shows them all.
+python_logs:
+  python_log_level: INFO
+
 concurrency:
   runs:
     # Backfills and certificates take one slot each at most, so one is always left for the nightly run.

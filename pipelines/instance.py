@@ -41,6 +41,8 @@ def prepare_instance(home: Home) -> Path:
     if not (folder / "dagster.yaml").exists():
         settings = Path(__file__).with_name("dagster.yaml").read_text() + (_POSTGRES_STORAGE if on_postgres else "")
         write_bytes(folder / "dagster.yaml", settings.encode())
+    elif b"python_logs" not in (own := (folder / "dagster.yaml").read_bytes()):  # as an earlier release wrote it
+        write_bytes(folder / "dagster.yaml", own + b"\npython_logs:\n  python_log_level: INFO\n")
     folder = _plain_path(folder)
     os.environ.update({HOME_VARIABLE: str(home.root), "DAGSTER_HOME": str(folder), "DAGSTER_DISABLE_TELEMETRY": "1"})
     return folder

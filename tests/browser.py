@@ -39,13 +39,14 @@ def browser():
         launched.close()
 
 
-def open_page(context, url):
-    """Open a file: address, or one on 127.0.0.1, and hold the page to that file or server."""
+def open_page(context, url, within=None):
+    """Open a file: address, or one on 127.0.0.1, and hold the page to that file, server, or folder `within`."""
     opened, home = Visit(context.new_page()), urlsplit(url)
 
     def screen(route):
         asked = urlsplit(route.request.url)
-        if (asked.scheme, asked.netloc) == (home.scheme, home.netloc) and (home.netloc or asked.path == home.path):
+        is_near = home.netloc or asked.path == home.path or (within and route.request.url.startswith(within.as_uri()))
+        if (asked.scheme, asked.netloc) == (home.scheme, home.netloc) and is_near:
             route.continue_()
         else:
             opened.blocked.append(route.request.url)
@@ -62,10 +63,10 @@ def open_page(context, url):
 def visit(browser):
     contexts = []
 
-    def opened(url, viewport=DESKTOP):
+    def opened(url, viewport=DESKTOP, within=None):
         contexts.append(browser.new_context(viewport=viewport, service_workers="block"))
         contexts[-1].set_default_timeout(120_000)
-        return open_page(contexts[-1], url)
+        return open_page(contexts[-1], url, within)
 
     yield opened
     for context in contexts:

@@ -40,7 +40,9 @@ def other_commitments(problem: Problem, dispatch: Dispatch) -> Iterator[Alternat
 
 
 def other_battery_uses(problem: Problem, dispatch: Dispatch) -> Iterator[Alternative]:
-    plant = problem.plant
+    """Not beside a unit, whose running is the larger question."""
+    if (plant := problem.plant).units:
+        return
     if dispatch.discharge_mw[plant.batteries].max(initial=0) > TOLERANCE:
         stores = [
             store.model_copy(update={"max_cycles_per_day": 0.0}) if row in plant.batteries else store
@@ -48,7 +50,7 @@ def other_battery_uses(problem: Problem, dispatch: Dispatch) -> Iterator[Alterna
         ]
         idle = plant.model_copy(update={"stores": tuple(stores)})
         yield Alternative("idle_battery", problem.model_copy(update={"plant": idle}))
-    elif len(plant.batteries) and plant.import_limit_mw and not plant.units:
+    elif len(plant.batteries) and plant.import_limit_mw:
         yield from _cycle(problem, dispatch)
 
 

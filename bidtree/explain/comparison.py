@@ -1,6 +1,7 @@
 """Solves a plan's alternatives, and counts each by the checker on the plan's own problem."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass, fields, replace
 
 import numpy as np
@@ -10,10 +11,12 @@ from bidtree.explain.alternatives import Alternative, other_battery_uses, other_
 from bidtree.problem.check import replay
 from bidtree.problem.day_problem import Problem
 from bidtree.problem.layout import lay_out
-from bidtree.problem.plan import TOLERANCE, Dispatch
-from bidtree.problem.subproblems import risk_neutral, safe_path_problem, with_fixed_dam, without_calls
+from bidtree.problem.plan import Dispatch
+from bidtree.problem.subproblems import risk_neutral, scheduled_path_problem, with_fixed_dam, without_calls
 from bidtree.solve.deadline import Deadline
 from bidtree.solve.methods import best_dispatch_of
+from bidtree.solve.routes import choose_route
+from bidtree.util.progress import silent
 
 _SAME_MW = 0.1
 
@@ -50,25 +53,31 @@ def outcomes(problem: Problem, dispatch: Dispatch, deadline: Deadline) -> Iterat
         return
     yield (dam_only := _solved(problem, Alternative("dam_only", without_calls(neutral)), deadline))
     if dam_only.dispatch and not np.allclose(dam_only.dispatch.dam_mw, dispatch.dam_mw, atol=_SAME_MW):
-        yield _solved(problem, Alternative("sell_all", with_fixed_dam(neutral, dam_only.dispatch.dam_mw)), deadline)
+        alternative = Alternative("sell_all", with_fixed_dam(neutral, dam_only.dispatch.dam_mw))
+        if (sell_all := _solved(problem, alternative, deadline)).money:  # else the store's grid missed a plan
+            yield sell_all
 
 
 def _solved(problem: Problem, alternative: Alternative, deadline: Deadline) -> Outcome:
     outcome, own = Outcome(alternative.name, alternative.steps), deadline.share(0.5)
-    try:
-        return _counted(problem, outcome, _best_dispatch(alternative.problem, own))
-    except (InfeasibleError, SolveError):
-        return replace(outcome, out_of_time=own.passed)
+    with suppress(InfeasibleError, SolveError):
+        if not deadline.passed:
+            return _counted(problem, outcome, _best_dispatch(alternative.problem, own))
+    return replace(outcome, out_of_time=own.passed)
 
 
 def _best_dispatch(problem: Problem, deadline: Deadline) -> Dispatch:
+    def best(own: Problem) -> Dispatch:
+        # The programme ends by itself, and would spend a time limit on gains too small to matter here.
+        needs_limit = choose_route(own, deadline, silent).name == "milp"
+        return best_dispatch_of(own, deadline.at_least(0.1).left_s if needs_limit else None)
+
+    if problem.is_one_path:
+        return best(problem)
     tree = lay_out(problem)
-    if problem.is_one_path or tree.pv_available_mw.any():
-        return best_dispatch_of(problem, deadline.at_least(0.1).left_s)
-    # The day without a call is a scenario or as good as one, and tells at once if there is no plan at all.
-    path = best_dispatch_of(safe_path_problem(problem, tree), deadline.at_least(0.1).left_s)
-    if tree.asm_cap_mw.max() > TOLERANCE:
-        return best_dispatch_of(problem, deadline.at_least(0.1).left_s)
+    path = best(scheduled_path_problem(problem))  # which tells at once if there is no plan at all
+    if tree.asm_cap_mw.any() or tree.pv_available_mw.any():
+        return best(problem)
     by_slot = (field.name for field in fields(Dispatch) if field.name != "dam_mw")
     return replace(path, **{name: getattr(path, name)[..., tree.step] for name in by_slot})
 

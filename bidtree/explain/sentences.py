@@ -9,6 +9,7 @@ from bidtree.explain.comparison import Money, Outcome
 from bidtree.problem.day_problem import Problem
 from bidtree.problem.layout import lay_out, least_called_path
 
+_NOTABLE = 0.02  # a smaller share of a sum is left to the table
 _DOINGS = {
     "run": "running from {first} to {end}",
     "off": "staying off",
@@ -18,7 +19,7 @@ _DOINGS = {
     "cycle": "buying at {first} to sell at {last}, the best spread,",
     "no_sale": "selling nothing on the DAM",
     "dam_only": "leaving out the ASM",
-    "sell_all": "selling all that pays on the DAM, and only the rest to calls,",
+    "sell_all": "selling all that pays on the DAM, {mwh}, and only the rest to calls",
 }
 
 
@@ -28,14 +29,15 @@ def sentence(problem: Problem, plan: Money, outcome: Outcome, edges: Sequence[st
         return _of_plan(problem, plan, outcome)
     doing = _doing(problem, outcome, edges)
     if not (own := outcome.money):
-        heat = " and meeting the heat demand" * (outcome.name in ("off", "stop") and any(problem.heat_demand_mw or ()))
-        return f"No plan was found{' in time' * outcome.out_of_time} for {doing.removesuffix(',')}{heat}."
-    sale = f"sell {own.dam_mwh:,.0f} MWh on the DAM and " * (outcome.name in ("run", "sell_all") and own.dam_mwh >= 0.5)
-    words = f"{doing[0].upper()}{doing[1:]} would {sale}{_earning(own)}"
+        heat = " that meets the heat demand" * (outcome.name in ("off", "stop") and any(problem.heat_demand_mw or ()))
+        return f"For {doing.removesuffix(',')}, no plan was found{' in time' if outcome.out_of_time else heat}."
+    starts_differ = abs(own.start_cost_eur - plan.start_cost_eur) > _NOTABLE * own.start_cost_eur
+    sale = f"sell {own.dam_mwh:,.0f} MWh on the DAM and " * (outcome.name == "run" and own.dam_mwh >= 0.5)
+    words = f"{doing[0].upper()}{doing[1:]} would {sale}{_earning(own, starts_differ)}"
     today_eur = round(plan.expected_profit_eur) - round(own.expected_profit_eur)
     lead_eur = plan.worth_eur - own.worth_eur
     words += f": {_gap(today_eur)} the plan"
-    if abs(lead_eur - today_eur) < 1.5:
+    if abs(lead_eur - today_eur) < max(1.5, _NOTABLE * abs(today_eur)):
         lead_eur = today_eur
     else:
         words += f", and {_gap(lead_eur).rpartition(' ')[0]} with {_later(problem)}"
@@ -64,21 +66,22 @@ def _doing(problem: Problem, outcome: Outcome, edges: Sequence[str]) -> str:
     name, steps = outcome.name, outcome.steps or range(1)
     first, last = steps[0], steps[-1]
     if name == "off" and any(unit.initial.on for unit in generators(problem)):
-        return "stopping as soon as it can, for the day,"
+        return "stopping for the day"
     if outcome.dispatch and name in ("run", "stop"):  # the whole run or stop that the solver made of it
         rows = [row for row, unit in enumerate(problem.plant.units) if unit in generators(problem)]
-        running = outcome.dispatch.on[rows][:, least_called_path(lay_out(problem))].any(axis=0)
+        running = outcome.dispatch.on[rows][:, least_called_path(lay_out(problem))].max(axis=0)
         others = np.flatnonzero(running != running[first])
         first, last = max(others[others < first], default=-1) + 1, min(others[others > last], default=len(running)) - 1
-    return _DOINGS[name].format(first=edges[first], last=edges[last], end=edges[last + 1])
+    mwh = _mwh(outcome.money.dam_mwh) if outcome.money else ""
+    return _DOINGS[name].format(mwh=mwh, first=edges[first], last=edges[last], end=edges[last + 1])
 
 
-def _earning(money: Money) -> str:
+def _earning(money: Money, with_starts: bool = True) -> str:
     profit_eur, starts_eur, credits_eur = map(
         round, (money.expected_profit_eur, money.start_cost_eur, money.credit_eur)
     )
     words = f"{'lose' if profit_eur < 0 else 'earn'} {abs(profit_eur):,} EUR" if profit_eur else "earn nothing"
-    if not starts_eur:
+    if not (starts_eur and with_starts):
         return words
     credits = f" and bring {credits_eur:,} in credits" if credits_eur else ""
     return f"{words} ({profit_eur + starts_eur - credits_eur:,} before starts, which cost {starts_eur:,}{credits})"

@@ -85,11 +85,11 @@ def milp_follow_up(
         return FollowUp(f"the dynamic programme{fault}", deadline)
     if best.dispatch is None:
         return FollowUp("the search found no valid plan", deadline)
-    if best.proven or not needs_bound or (route.name == "dp" and best.is_within(_NEGLIGIBLE_GAP)):
+    if best.proven or (route.name == "dp" and best.is_within(_NEGLIGIBLE_GAP)):
         return None
     if deadline.is_set:
         return FollowUp(gap, deadline) if is_small_tree(problem) and deadline.left_s > _LEAST_MILP_S else None
-    if len(best.dispatch.asm_mw) <= _TINY_TREE_SLOTS:
+    if needs_bound and len(best.dispatch.asm_mw) <= _TINY_TREE_SLOTS:
         return FollowUp(gap, Deadline.after(_TINY_TREE_S))
     return None
 

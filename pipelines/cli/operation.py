@@ -7,9 +7,11 @@ from pipelines.cli.options import current_home, say
 
 @click.command()
 @click.option("--port", type=click.IntRange(1, 65534), default=3000, help="For Dagster's UI.")
-@click.option("--reports-port", type=click.IntRange(1, 65535), help="For the reports.  [default: the next port]")
+@click.option(
+    "--reports-port", type=click.IntRange(1, 65535), help="For the front page and reports.  [default: the next port]"
+)
 def serve(port: int, reports_port: int | None) -> None:
-    """Run the UI, the nightly schedule and the inbox sensor, on loopback."""
+    """Run the front page, the UI, the nightly schedule and the inbox sensor, on loopback."""
     from pipelines.serve import serve as run
 
     run(current_home(), port, reports_port or port + 1, say)

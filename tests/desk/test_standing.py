@@ -1,0 +1,90 @@
+import pytest
+
+from bidtree.desk.changes import changes
+from bidtree.desk.standing import standing, standings
+from pipelines.gate_watch import watch_gate
+from tests.desk.helpers import plan, record
+from tests.pipelines.helpers import edit_plant, webhook
+from tests.settle.helpers import DAY, hours, inputs
+
+
+def state(home):
+    found = standing(home, "toy", DAY)
+    return found.status, found.reasons, bool(found.bid_files)
+
+
+def test_a_morning_from_no_run_to_a_bid(home, clock):
+    assert state(home) == ("not_run", [], False)
+    record(home, "running")
+    assert state(home) == ("running", [], False)
+    record(home, "failed", "no prices")
+    record(home, "failed", "a later word of the same")
+    assert state(home) == ("failed", ["no prices"], False)
+    clock(10)
+    plan(home, day_inputs=inputs(late=True, note="an old price stands in\nmore about it"))
+    assert state(home) == ("degraded", ["gas_prices: an old price stands in"], True)
+    plan(home)
+    record(home, "failed", "no calls are stored", run_id="b", task="settle")
+    assert state(home) == ("ready", [], True)
+    clock(11)
+    record(home, "failed", "the disk is full", run_id="c")
+    assert state(home) == ("degraded", ["the last run failed: the disk is full"], True)
+
+
+def test_files_that_show_an_older_version_are_not_offered(home):
+    plan(home)
+    plan(home, 90, published=False)
+    assert state(home) == ("failed", ["the bid files do not show version 2, which is in force"], False)
+
+
+def test_a_damaged_plan_hides_no_other_plant(home):
+    (plan(home).folder / "plans.parquet").write_text("no more")
+    home.plant_path("other").write_bytes(home.plant_path("toy").read_bytes())
+    assert [(each.name, each.status) for each in standings(home, DAY)] == [("toy", "failed"), ("other", "not_run")]
+
+
+def test_each_earlier_version_is_compared_since_any_may_have_been_sent(home):
+    assert changes(home.lake, plan(home, hours((0, 0), (8, 80)))) == []
+    plan(home, hours((0, 0), (6, 80)))
+    same, other = changes(home.lake, plan(home, hours((0, 0), (6, 80))))
+    assert (same.since_version, same.submit_again, same.text) == (2, False, "The bids are the same.")
+    assert (other.since_version, other.submit_again) == (1, True)
+    assert other.text.startswith("DAM sales differ in periods 7 to ")
+    assert "Planned sale: from 1,280 to 1,440 MWh. Expected profit: from 24,600 to 27,800 EUR." in other.text
+
+
+@pytest.mark.parametrize(
+    ("cause", "said"),
+    [
+        (lambda home: None, "no run has started"),
+        (lambda home: record(home, "running"), "its run has not finished"),
+        (lambda home: record(home, "failed", "no prices"), "no prices"),
+        (lambda home: edit_plant(home, "toy", "\nzone", "\nzona"), "zona"),
+        (lambda home: plan(home, published=False), "the bid files do not show version 1"),
+    ],
+)
+def test_a_missing_bid_is_told_of_once_45_minutes_before_the_gate(home, clock, monkeypatch, cause, said):
+    cause(home)
+    with webhook() as (url, received):
+        monkeypatch.setenv("BIDTREE_WEBHOOK_URL", url)
+        for minute, count in ((14, 0), (15, 1), (16, 1)):
+            clock(11, minute)
+            watch_gate(home, print)
+            assert len(received) == count
+    assert received[0]["text"].startswith(f"bidtree: toy {DAY} no bid:\n- the gate closes in 45 minutes\n- ")
+    assert said in received[0]["reason"]
+
+
+def test_the_alert_is_repeated_until_it_is_taken_and_spares_bids_and_unscheduled_plants(home, clock, monkeypatch):
+    text = home.plant_path("toy").read_text()
+    home.plant_path("late").write_text(text)
+    home.plant_path("spare").write_text(text.replace("nightly = true", "nightly = false"))
+    plan(home)
+    clock(11, 30)
+    watch_gate(home, print)  # by a process that has no webhook
+    for status, count in ((500, 2), (200, 1)):
+        with webhook(status) as (url, received):
+            monkeypatch.setenv("BIDTREE_WEBHOOK_URL", url)
+            watch_gate(home, print)
+            watch_gate(home, print)
+        assert [call["plant"] for call in received] == ["late"] * count
