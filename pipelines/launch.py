@@ -18,6 +18,7 @@ from bidtree.market.calendar import ONE_DAY, day_of, days_between, now_utc
 from bidtree.plant.plant_file import PLANT_NAME
 from bidtree.store.home import Home, fault_text
 from bidtree.store.runs import Run
+from bidtree.util.process import sigterm_as_ctrl_c
 from bidtree.util.progress import Progress
 from pipelines.instance import kept_connections, open_instance, uses_workers
 from pipelines.repository import build_definitions
@@ -98,5 +99,5 @@ def launcher(home: Home, plant: str, warn: Progress, bid_for: date | None = None
             notify("failed", {"job": f"{plant}_plan", "plant": plant, "day": str(bid_for)}, fault_text(fault), warn)
             record_failure(home, [Run(str(uuid4()), plant, [bid_for], "plan")], fault_text(fault), warn)
         raise
-    with open_instance(home) as instance:
+    with sigterm_as_ctrl_c(), open_instance(home) as instance:
         yield Launcher(home, plant, instance, build_definitions().get_repository_def(), warn)

@@ -17,6 +17,7 @@ from bidtree.errors import BidtreeError, InputError
 from bidtree.store.home import Home
 from bidtree.store.runs import killed_runs
 from bidtree.util.files import write_bytes
+from bidtree.util.process import sigterm_as_ctrl_c
 from bidtree.util.progress import Progress
 from pipelines.children import Children
 from pipelines.gate_watch import watch_gate
@@ -40,7 +41,7 @@ def serve(home: Home, port: int, reports_port: int, progress: Progress) -> None:
     write_bytes(
         workspace, b"load_from:\n  - python_module: {module_name: pipelines.definitions, location_name: bidtree}\n"
     )
-    with suppress(KeyboardInterrupt), ExitStack() as stack:
+    with sigterm_as_ctrl_c(), suppress(KeyboardInterrupt), ExitStack() as stack:
         try:
             stack.enter_context(home.lake.lock("serve").acquire(blocking=False))
         except Timeout:

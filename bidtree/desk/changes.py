@@ -40,7 +40,7 @@ def changes(lake: Lake, version: PlanVersion) -> list[Change]:
 def _read(version: PlanVersion) -> _Bid:
     def steps(name: str, power: str) -> Steps:
         found = defaultdict(list)
-        for row in version.rows(name):
+        for row in version.rows(name, "period", power, "price_eur_mwh"):
             if row[power] > 0:
                 found[row["period"]].append((int(round(1000 * row[power], 2)), round(100 * row["price_eur_mwh"])))
         return dict(found)
@@ -50,8 +50,8 @@ def _read(version: PlanVersion) -> _Bid:
         "DAM purchases": steps("dam_purchase_steps", "total_mw"),
         "ASM offers": steps("asm_offers", "quantity_mw"),
     }
-    sources = {(row["source"], row["sha256"]) for row in version.rows("plan_lineage")}
-    return _Bid(version.number, parts, version.rows("plan_economics")[0], sources)
+    sources = {(row["source"], row["sha256"]) for row in version.rows("plan_lineage", "source", "sha256")}
+    return _Bid(version.number, parts, version.rows("plan_economics", "dam_mwh", "profit_eur")[0], sources)
 
 
 def _compared(old: _Bid, new: _Bid) -> Change:

@@ -2,13 +2,14 @@
 
 from collections import Counter
 from collections.abc import Iterable
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from pathlib import Path
 
 from bidtree.desk.calendars import all_months, recent_weeks
 from bidtree.desk.history import histories
 from bidtree.desk.input_ages import input_ages
-from bidtree.desk.rows import row_of
+from bidtree.desk.rows import rows_of
 from bidtree.desk.standing import WORDS, standings
 from bidtree.market import calendar
 from bidtree.market.gate_closure import gate_closure_utc
@@ -34,11 +35,14 @@ def refresh_pages(home: Home, names: Iterable[str], warn: Progress) -> None:
 
 
 def write_front_page(home: Home) -> None:
-    with home.lake.lock("front-page"):  # or a slower process could write an older state last
+    # The lock, or a slower process could write an older state last. The thread, since DuckDB works beside Python.
+    with home.lake.lock("front-page"), ThreadPoolExecutor(1) as beside:
         now = calendar.now_utc()
         day = calendar.day_of(now) + calendar.ONE_DAY
+        names = [name for name in home.plant_names() if PLANT_NAME.fullmatch(name)]
+        history = beside.submit(histories, home.lake, names)
         found = standings(home, day)
-        names = [each.name for each in found if PLANT_NAME.fullmatch(each.name)]
+        ages = beside.submit(input_ages, home.lake, [each.plant for each in found if each.plant], day)
         for name in names:
             if not (home.reports / name / "index.html").exists():
                 write_plant_page(home, name)
@@ -53,11 +57,11 @@ def write_front_page(home: Home) -> None:
             midnight=calendar.clock_utc(day),
             words=WORDS,
             counts={status: counts[status] for status in WORDS if counts[status]},
-            rows=[row_of(home, each) for each in found],
+            rows=rows_of(home, found),
             weeks={name: recent_weeks(home, name, day) for name in names},
             newest={each.name: report_days(home.reports / each.name)[-1:] for each in found if not each.version},
-            histories=histories(home.lake, names),
-            ages=input_ages(home.lake, [each.plant for each in found if each.plant], day),
+            histories=history.result(),
+            ages=ages.result(),
             printable=printable,
         )
 

@@ -1,5 +1,6 @@
 """All that the desk says of one plant's bid, as the front page and `bidtree status` both show it."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -7,6 +8,7 @@ from bidtree.desk.changes import Change, changes
 from bidtree.desk.standing import Standing, plan_warnings
 from bidtree.errors import BidtreeError
 from bidtree.store.home import Home, fault_text
+from bidtree.store.lineage import GlancedLake
 
 
 @dataclass
@@ -19,16 +21,20 @@ class Row:
     report: Path | None = None
 
 
-def row_of(home: Home, found: Standing) -> Row:
+def rows_of(home: Home, standings: Sequence[Standing]) -> list[Row]:
+    lake = GlancedLake(home.lake.root)  # the plants share most of their inputs
+    return [_row(home, lake, each) for each in standings]
+
+
+def _row(home: Home, lake: GlancedLake, found: Standing) -> Row:
     row = Row(found, energy_mwh=dict.fromkeys(("dam_mwh", "purchase_mwh", "asm_mwh")))
     if not (version := found.version):
         return row
     row.report = path if (path := home.report_path(found.name, found.day)).exists() else None
     try:
-        (economics,) = version.rows("plan_economics")
-        row.energy_mwh = {name: economics[name] for name in row.energy_mwh}
-        row.warnings, row.changes = plan_warnings(home, found), changes(home.lake, version)
-        row.why = [each["sentence"] for each in version.rows("plan_explanations")]
+        (row.energy_mwh,) = version.rows("plan_economics", *row.energy_mwh)
+        row.warnings, row.changes = plan_warnings(lake, found), changes(home.lake, version)
+        row.why = [each["sentence"] for each in version.rows("plan_explanations", "sentence")]
     except (BidtreeError, OSError, ValueError) as error:  # one plant's damaged file must not hide the others
         row.warnings.append(f"its stored results cannot all be read: {fault_text(error)}")
     return row

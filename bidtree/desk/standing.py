@@ -12,7 +12,9 @@ from bidtree.market import calendar
 from bidtree.market.gate_closure import gate_closure_utc
 from bidtree.plant.plant_file import Plant
 from bidtree.problem.plan import CUT_SHORT
+from bidtree.settle.freshness import plan_changes
 from bidtree.store.home import Home, fault_text
+from bidtree.store.lake import Lake
 from bidtree.store.outputs import files_to_submit, version_in_bid_files
 from bidtree.store.tables.operation import FAILED, RUNNING
 from bidtree.store.versions import PlanVersion, version_in_force
@@ -92,15 +94,13 @@ def _look(home: Home, found: Standing) -> None:
 
 def input_warnings(version: PlanVersion) -> list[str]:
     """What the user can mend in a plan's inputs, though none of it was late."""
-    notes = [(row["note"] or "").rpartition("\n")[2] for row in version.rows("plan_inputs")]
+    notes = [(row["note"] or "").rpartition("\n")[2] for row in version.rows("plan_inputs", "note")]
     partly = [clause for note in notes for clause in note.split("; ") if UNDER_COUNTED in clause]
     return [*filter(None, [plan_carbon_warning(version), template_warning(version)]), *partly]
 
 
-def plan_warnings(home: Home, found: Standing) -> list[str]:
+def plan_warnings(lake: Lake, found: Standing) -> list[str]:
     """What to know before trusting a bid, beside the reasons for its status."""
-    from bidtree.settle.freshness import plan_changes  # it loads the solver, which the alert can do without
-
     if not (version := found.version):
         return []
     summary, warnings = found.summary, []
@@ -111,7 +111,7 @@ def plan_warnings(home: Home, found: Standing) -> list[str]:
     if version.is_cut_short():
         warnings.append(CUT_SHORT)
     try:
-        if found.plant and not version.is_final() and (changed := plan_changes(home.lake, found.plant, version)):
+        if found.plant and not version.is_final() and (changed := plan_changes(lake, found.plant, version)):
             warnings.append(f"It is OUT OF DATE: {', '.join(changed)} changed. Plan the day again.")
     except InputError as fault:  # such as a declared state that does not fit
         warnings.append(fault_text(fault))

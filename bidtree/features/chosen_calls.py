@@ -62,7 +62,7 @@ def choose_calls(inputs: Inputs, hours: Hours) -> ChosenCalls:
 
 
 def template_warning(version: PlanVersion) -> str | None:
-    notes = (row["note"] or "" for row in version.rows("plan_inputs"))
+    notes = (row["note"] or "" for row in version.rows("plan_inputs", "note"))
     return ON_THE_TEMPLATE if any(ON_THE_TEMPLATE in note for note in notes) else None
 
 

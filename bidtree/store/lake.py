@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date
 from functools import cache, lru_cache
+from heapq import nlargest
 from pathlib import Path
 from string import Formatter
 
@@ -54,14 +55,14 @@ def write_parquet(path: Path, rows: pa.Table) -> None:
         )
 
 
-def read_parquet(path: Path) -> pa.Table:
+def read_parquet(path: Path, columns: Sequence[str] = ()) -> pa.Table:
     with pq.ParquetFile(path, pre_buffer=False) as file:
-        return file.read(use_threads=False)
+        return file.read(list(columns) or None, use_threads=False)
 
 
-def read_rows(path: Path) -> Rows:
+def read_rows(path: Path, columns: Sequence[str] = ()) -> Rows:
     """None at all if the file is missing."""
-    rows: Rows = in_utc(read_parquet(path)).to_pylist() if path.exists() else []
+    rows: Rows = in_utc(read_parquet(path, columns)).to_pylist() if path.exists() else []
     return rows
 
 
@@ -133,7 +134,7 @@ class Lake:
         """Of a daily table or of `plans`: all, or the `most` last. As text, which is quick for ten years of them."""
         folder = self.root / name / plant
         stored = os.listdir(folder) if folder.exists() else []  # noqa: PTH208
-        return [file[:10] for file in sorted(file for file in stored if file[0].isdigit())[-most:]]
+        return [file[:10] for file in sorted(nlargest(most, stored) if most else stored) if file[0].isdigit()]
 
     def put_whole(self, name: str, frame: pd.DataFrame) -> None:
         """Replace a table of the whole home, if it has changed."""

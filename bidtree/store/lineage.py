@@ -37,6 +37,13 @@ class TracedLake(Lake):
         return pd.concat([pd.DataFrame(reads, columns=_COLUMNS), fact_rows(facts)], ignore_index=True)
 
 
+@dataclass(frozen=True)
+class GlancedLake(Lake):
+    """For one look at many results: `changes` judges each of their reads once."""
+
+    judged: dict[tuple[str, ...], bool] = field(default_factory=dict)
+
+
 def fact_rows(facts: Facts) -> pd.DataFrame:
     return pd.DataFrame([(name, None, _text_sha256(fact), None) for name, fact in facts.items()], columns=_COLUMNS)
 
@@ -53,14 +60,21 @@ def changes(lake: Lake, lineage: pd.DataFrame, facts: Facts) -> list[str]:
     if not stored:
         return ["bidtree itself"]  # an earlier release kept no record, or a run died before it wrote one
     changed = [name for name, fact in facts.items() if stored.get(name) != _text_sha256(fact)]
-    for read in lineage[lineage["query"].notna()].to_dict("records"):
-        name, query = read["source"], json.loads(read["query"])
-        days = date.fromisoformat(query.pop("first")), date.fromisoformat(query.pop("last"))
-        if name in changed or _files_sha256(lake, name, *days) == read["files_sha256"]:
-            continue
-        if _rows_sha256(lake.read(name, *days, **query)) != read["sha256"]:
-            changed.append(name)
+    judged = lake.judged if isinstance(lake, GlancedLake) else {}
+    for read in zip(*(lineage[column].tolist() for column in _COLUMNS), strict=True):
+        if isinstance(read[1], str) and read[0] not in changed:
+            if read not in judged:
+                judged[read] = _differs(lake, *read)
+            changed += [read[0]] * judged[read]
     return changed
+
+
+def _differs(lake: Lake, name: str, query: str, rows_sha256: str, files_sha256: str) -> bool:
+    equal = json.loads(query)
+    days = date.fromisoformat(equal.pop("first")), date.fromisoformat(equal.pop("last"))
+    if _files_sha256(lake, name, *days) == files_sha256:
+        return False
+    return _rows_sha256(lake.read(name, *days, **equal)) != rows_sha256
 
 
 def stage_lineage(lake: Lake, plant: str, day: date, stage: str) -> pd.DataFrame:

@@ -54,9 +54,9 @@ class PlanVersion:
             return to_frame(arrow_schema(TABLES[name]).empty_table())
         return to_frame(read_parquet(path))
 
-    def rows(self, name: str) -> Rows:
+    def rows(self, name: str, *columns: str) -> Rows:
         """The same as plain values, which is far quicker for a few rows."""
-        return read_rows(self.folder / f"{name}.parquet")
+        return read_rows(self.folder / f"{name}.parquet", columns)
 
     def put(self, name: str, frame: pd.DataFrame) -> None:
         rows = to_arrow(TABLES[name], frame, plant=self.plant, day=self.day, version=self.number)
@@ -72,9 +72,12 @@ class PlanVersion:
         with gzip.open(self.plan_path) as file:
             return b'"cut_short": true' in file.read(_PLAN_TOP_BYTES)
 
+    def is_in_time(self) -> bool:
+        return bool(read_parquet(self.folder / "plans.parquet", ["before_gate_closure"])[0][0].as_py())
+
     def is_final(self) -> bool:
         """Whether it was stored in time and the gate has closed since. If it is in force then, it stays so."""
-        return bool(self.summary()["before_gate_closure"]) and calendar.now_utc() >= gate_closure_utc(self.day)
+        return self.is_in_time() and calendar.now_utc() >= gate_closure_utc(self.day)
 
     def headline(self) -> str:
         summary = self.summary()
@@ -95,7 +98,7 @@ def versions(lake: Lake, plant: str, day: date) -> list[PlanVersion]:
 
 def version_in_force(lake: Lake, plant: str, day: date) -> PlanVersion | None:
     """The last version stored before gate closure or, if there is none, the last of all."""
-    return max(versions(lake, plant, day), key=lambda v: (v.summary()["before_gate_closure"], v.number), default=None)
+    return max(versions(lake, plant, day), key=lambda v: (v.is_in_time(), v.number), default=None)
 
 
 def plan_in_force(lake: Lake, plant: str, day: date) -> PlanVersion:

@@ -3,6 +3,10 @@
 import atexit
 import gc
 import os
+import signal
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 
 def tune_process() -> None:
@@ -12,3 +16,16 @@ def tune_process() -> None:
     atexit.register(gc.freeze)
     # No matrix here is large enough to share out, and BLAS's waiting threads take a core from the search.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+
+@contextmanager
+def sigterm_as_ctrl_c() -> Iterator[None]:
+    """For work that must tidy up, or say that it was stopped."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    before = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, before)

@@ -1,8 +1,5 @@
 """The command line. Each command imports what it needs when it runs, so that --help answers at once."""
 
-import signal
-import threading
-
 import click
 
 from bidtree.errors import BidtreeError
@@ -56,5 +53,3 @@ def main() -> None:
     BIDTREE_HOME names the folder for plants, data and results (default: data/).
     """
     tune_process()
-    if threading.current_thread() is threading.main_thread():
-        signal.signal(signal.SIGTERM, signal.default_int_handler)  # as Ctrl-C, so that a run can say it was stopped

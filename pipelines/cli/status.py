@@ -8,7 +8,7 @@ from typing import Any
 import click
 
 from bidtree.desk.pages import front_page_path, refresh_pages
-from bidtree.desk.rows import Row, row_of
+from bidtree.desk.rows import Row, rows_of
 from bidtree.desk.standing import READY, WORDS, Standing, standing, standings
 from bidtree.features.readiness import Readiness, readiness
 from bidtree.market import calendar
@@ -30,7 +30,8 @@ def echo_status(home: Home, name: str | None, day: date | None, *, as_json: bool
         home.plant_or_example(name)
     found = [standing(home, name, day)] if name else standings(home, day)
     code = max((_exit_code(each) for each in found if name or each.is_expected), default=0)
-    rows = [(row_of(home, each), readiness(home.lake, each.plant, day) if each.plant else None) for each in found]
+    lacks = [readiness(home.lake, each.plant, day) if each.plant else None for each in found]
+    rows = list(zip(rows_of(home, found), lacks, strict=True))
     refresh_pages(home, [], say)
     if as_json:
         click.echo(json.dumps(_content(home, day, code, rows), indent=2, default=str))

@@ -78,7 +78,7 @@ def test_a_missing_bid_is_told_of_once_45_minutes_before_the_gate(home, clock, m
 def test_the_alert_is_repeated_until_it_is_taken_and_spares_bids_and_unscheduled_plants(home, clock, monkeypatch):
     text = home.plant_path("toy").read_text()
     home.plant_path("late").write_text(text)
-    home.plant_path("spare").write_text(text.replace("nightly = true", "nightly = false"))
+    home.plant_path("spare").write_text(text.replace("[operation]", "[operation]\nnightly = false"))
     plan(home)
     clock(11, 30)
     watch_gate(home, print)  # by a process that has no webhook

@@ -1,10 +1,12 @@
 """The real web server and daemon."""
 
 import re
+import signal
 import subprocess
 import urllib.request
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from datetime import datetime, timedelta
+from pathlib import Path
 
 import dagster as dg
 import pytest
@@ -12,7 +14,18 @@ import pytest
 from assets.outputs import reports_url_path
 from bidtree.market.calendar import ROME, day_of, now_utc, step_count
 from tests.browser import browser, visit  # noqa: F401
-from tests.pipelines.helpers import BIDTREE, DAY, bidtree, environment, free_port, rows, small_home, wait_until, webhook
+from tests.pipelines.helpers import (
+    BIDTREE,
+    DAY,
+    bidtree,
+    edit_plant,
+    environment,
+    free_port,
+    rows,
+    small_home,
+    wait_until,
+    webhook,
+)
 
 pytestmark = pytest.mark.slow
 
@@ -43,6 +56,40 @@ def answers(url):
 def finished(instance, job):
     runs = instance.get_runs(dg.RunsFilter(job_name=job, statuses=[dg.DagsterRunStatus.SUCCESS]))
     return runs and runs[-1]
+
+
+def processes_of(home):
+    """By their environment, since one that was left behind has lost its parent."""
+    found = []
+    for path in Path("/proc").glob("[0-9]*/environ"):
+        with suppress(OSError):
+            if f"BIDTREE_HOME={home.root}".encode() in path.read_bytes().split(b"\0"):
+                found.append(path.with_name("cmdline").read_text().replace("\0", " "))
+    return found
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGINT, signal.SIGKILL])
+def test_nothing_outlives_serve_though_highs_is_at_work(tmp_path, number):
+    home = small_home(tmp_path / "home", day_of(now_utc()) + timedelta(1))
+    edit_plant(home, "ccgt", "branches = 2", 'branches = 3\n[solver]\nmethod = "extensive"\ntime_limit_s = 600')
+    edit_plant(home, "ccgt", "[0, 8, 16]", "[0, 4, 8, 12, 16, 20]")
+    command = [*BIDTREE, "serve", "--port", str(free_port()), "--reports-port", str(free_port())]
+    variables = environment(home, BIDTREE_SCHEDULE="* * * * *")
+    with (log := tmp_path / "log").open("w") as output:
+        server = subprocess.Popen(command, env=variables, stdout=output, stderr=output)
+    try:
+        wait_until(lambda: any("highs_job" in each for each in processes_of(home)), "HiGHS to start")
+        server.send_signal(number)
+        assert server.wait(60) == (-9 if number == signal.SIGKILL else 0)
+        if number != signal.SIGKILL:
+            assert processes_of(home) == []
+            assert rows(home, "SELECT DISTINCT status FROM runs") == [("failed",)]
+        wait_until(lambda: not processes_of(home), "the children to end", 10)
+    finally:
+        server.kill()
+    assert "ccgt 2" in log.read_text()
+    assert "DEBUG" not in log.read_text()
 
 
 @pytest.mark.long
