@@ -11,15 +11,15 @@ from bidtree.problem.layout import lay_out, least_called_path
 
 _NOTABLE = 0.02  # a smaller share of a sum is left to the table
 _DOINGS = {
-    "run": "running from {first} to {end}",
-    "off": "staying off",
-    "stop": "stopping from {first} to {end}",
-    "stay_on": "staying on from {first} to {end}",
-    "idle_battery": "never discharging the battery",
-    "cycle": "buying at {first} to sell at {last}, the best spread,",
-    "no_sale": "selling nothing on the DAM",
-    "dam_only": "leaving out the ASM",
-    "sell_all": "selling all that pays on the DAM, {mwh}, and only the rest to calls",
+    "run": "Running from {first} to {end}",
+    "off": "Staying off",
+    "stop": "Stopping from {first} to {end}",
+    "stay_on": "Staying on from {first} to {end}",
+    "idle_battery": "Never discharging the battery",
+    "cycle": "Buying at {first} to sell at {last}, the best spread,",
+    "no_sale": "Selling nothing on the DAM",
+    "dam_only": "Leaving out the ASM",
+    "sell_all": "Selling all that pays on the DAM, {mwh}, and only the rest to calls",
 }
 
 
@@ -30,10 +30,10 @@ def sentence(problem: Problem, plan: Money, outcome: Outcome, edges: Sequence[st
     doing = _doing(problem, outcome, edges)
     if not (own := outcome.money):
         heat = " that meets the heat demand" * (outcome.name in ("off", "stop") and any(problem.heat_demand_mw or ()))
-        return f"For {doing.removesuffix(',')}, no plan was found{' in time' if outcome.out_of_time else heat}."
+        return f"{doing.removesuffix(',')}: no plan was found{' in time' if outcome.out_of_time else heat}."
     starts_differ = abs(own.start_cost_eur - plan.start_cost_eur) > _NOTABLE * own.start_cost_eur
     sale = f"sell {own.dam_mwh:,.0f} MWh on the DAM and " * (outcome.name == "run" and own.dam_mwh >= 0.5)
-    words = f"{doing[0].upper()}{doing[1:]} would {sale}{_earning(own, starts_differ)}"
+    words = f"{doing} would {sale}{_earning(own, starts_differ)}"
     today_eur = round(plan.expected_profit_eur) - round(own.expected_profit_eur)
     lead_eur = plan.worth_eur - own.worth_eur
     words += f": {_gap(today_eur)} the plan"
@@ -66,7 +66,7 @@ def _doing(problem: Problem, outcome: Outcome, edges: Sequence[str]) -> str:
     name, steps = outcome.name, outcome.steps or range(1)
     first, last = steps[0], steps[-1]
     if name == "off" and any(unit.initial.on for unit in generators(problem)):
-        return "stopping for the day"
+        return "Stopping for the day"
     if outcome.dispatch and name in ("run", "stop"):  # the whole run or stop that the solver made of it
         rows = [row for row, unit in enumerate(problem.plant.units) if unit in generators(problem)]
         running = outcome.dispatch.on[rows][:, least_called_path(lay_out(problem))].max(axis=0)

@@ -68,7 +68,7 @@ def test_power_that_is_held_back_for_calls_has_its_worth():
 
 def test_what_the_heat_or_a_restriction_forbids_gets_no_figure():
     heated = explained(make_plant(unit(initial=ON, **HEATING), heat={"peak_mw": 30}), 20, heat=10)
-    assert heated["sentence"]["off"] == "For stopping for the day, no plan was found that meets the heat demand."
+    assert heated["sentence"]["off"] == "Stopping for the day: no plan was found that meets the heat demand."
     bound = explained(make_plant(restrictions=[restriction(10, "must_run")]), 20)
     assert bound["lead_eur"].isna().to_dict() == {"plan": False, "off": True}
 
@@ -89,7 +89,7 @@ def test_a_solar_field_is_set_against_leaving_all_to_imbalance():
 
 
 def test_an_alternative_without_time_says_so():
-    assert explained(make_plant(), 50, limit_s=1e-9)["sentence"]["off"] == "For staying off, no plan was found in time."
+    assert explained(make_plant(), 50, limit_s=1e-9)["sentence"]["off"] == "Staying off: no plan was found in time."
 
 
 def test_it_is_stored_once_but_never_at_the_cost_of_a_bid(tmp_path, monkeypatch):
