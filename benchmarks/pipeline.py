@@ -11,7 +11,10 @@ import time
 from datetime import date, timedelta
 from pathlib import Path
 from statistics import median
+from typing import Any
+from unittest import mock
 
+from bidtree.explain.storage import explain_day
 from bidtree.market.calendar import days_between
 from bidtree.simulate.demo_files import write_demo_files
 from bidtree.sources.ingest import ingest
@@ -24,14 +27,22 @@ YEARS = (1, 10)
 TIMED_DAYS = 5
 
 
-def _run_day(home: Home, plant: str, day: date) -> tuple[float, float]:
-    """Seconds in the solver, and seconds in everything else."""
-    with launcher(home, plant, print) as jobs:
+def _run_day(home: Home, plant: str, day: date) -> tuple[float, float, float]:
+    """Seconds in the solver, in the plan's explanation, and in everything else."""
+    explaining_s = []
+
+    def timed(*args: Any) -> list[str]:
+        began = time.perf_counter()
+        warnings = explain_day(*args)
+        explaining_s.append(time.perf_counter() - began)
+        return warnings
+
+    with launcher(home, plant, print) as jobs, mock.patch("assets.outputs.explain_day", timed):
         began = time.perf_counter()
         jobs.run("plan", day, quiet=True)
         elapsed_s = time.perf_counter() - began
     solve_s = versions(home.lake, plant, day)[-1].summary()["solve_time_s"]
-    return solve_s, elapsed_s - solve_s
+    return solve_s, sum(explaining_s), elapsed_s - solve_s - sum(explaining_s)
 
 
 def _stocked_home(root: Path, years: int) -> Home:
@@ -56,15 +67,16 @@ def main() -> None:
         overheads: dict[int, list[float]] = {years: [] for years in YEARS}
         for day in days_between(DAY + timedelta(days=1), DAY + timedelta(days=TIMED_DAYS)):
             for years, home in homes.items():
-                overheads[years].append(_run_day(home, "ccgt", day)[1])
+                overheads[years].append(_run_day(home, "ccgt", day)[2])
         store_days = [_run_day(homes[YEARS[0]], "vpp", DAY + timedelta(days=offset)) for offset in range(3)]
     short_s, long_s = (median(overheads[years]) for years in YEARS)
-    solve_s, store_s = (median(times) for times in zip(*store_days, strict=True))
+    solve_s, explaining_s, store_s = (median(times) for times in zip(*store_days, strict=True))
     print("| A day, median | Seconds | Ratio |\n|---|--:|--:|")
-    print(f"| `ccgt` without its solve, {YEARS[0]} year stored | {short_s:.1f} | |")
+    print(f"| `ccgt` without its solves, {YEARS[0]} year stored | {short_s:.1f} | |")
     print(f"| The same, {YEARS[1]} years stored | {long_s:.1f} | {long_s / short_s:.2f} of that |")
     print(f"| `vpp`'s solve | {solve_s:.1f} | |")
-    print(f"| `vpp` without its solve | {store_s:.1f} | {store_s / solve_s:.2f} of its solve |")
+    print(f"| Its explanation | {explaining_s:.1f} | {explaining_s / solve_s:.2f} of its solve |")
+    print(f"| All the rest | {store_s:.1f} | {store_s / solve_s:.2f} of its solve |")
 
 
 if __name__ == "__main__":
