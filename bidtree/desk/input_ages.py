@@ -72,7 +72,8 @@ def _newest(lake: Lake, table: str, needs: list[dict[str, int]], day: date) -> d
         if not (wanted := sorted({key for need in needs if not need.keys() & found.keys() for key in need})):
             break
         query = f"""SELECT {series}, max(day), max(day) FILTER (NOT simulated) IS DISTINCT FROM max(day)
-            FROM {lake.months_scan(table, first, day)} WHERE {counts} AND day <= ? AND {series} IN ? GROUP BY 1"""
+            FROM {lake.months_scan(table, first, day)}
+            WHERE {counts} AND day <= ? AND list_contains(?, {series}) GROUP BY 1"""
         with cursor() as connection:
             found |= {row[0]: row[1:] for row in connection.execute(query, [day, wanted]).fetchall()}
     return found

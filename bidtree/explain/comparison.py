@@ -29,7 +29,7 @@ class Money:
     expected_profit_eur: float
     dam_mwh: float
     asm_mwh: float
-    start_cost_eur: float
+    starts_eur: float
     credit_eur: float
 
 
@@ -91,7 +91,7 @@ def _counted(problem: Problem, outcome: Outcome, dispatch: Dispatch) -> Outcome:
         played.expected_profit_eur,
         problem.step_h * float(dispatch.dam_mw.clip(0).sum()),
         problem.step_h * float(probability @ dispatch.asm_mw),
-        float(probability @ played.start_cost_eur),
+        float(probability @ (played.credit_eur - played.switching_eur)),
         float(probability @ played.credit_eur),
     )
     return replace(outcome, dispatch=dispatch, money=money)

@@ -17,7 +17,7 @@ _DOINGS = {
     "stay_on": "Staying on from {first} to {end}",
     "idle_battery": "Never discharging the battery",
     "cycle": "Buying at {first} to sell at {last}, the best spread,",
-    "no_sale": "Selling nothing on the DAM",
+    "no_sale": "Selling nothing on the DAM, with the forecast PV curtailed,",
     "dam_only": "Leaving out the ASM",
     "sell_all": "Selling all that pays on the DAM, {mwh}, and only the rest to calls",
 }
@@ -31,7 +31,7 @@ def sentence(problem: Problem, plan: Money, outcome: Outcome, edges: Sequence[st
     if not (own := outcome.money):
         heat = " that meets the heat demand" * (outcome.name in ("off", "stop") and any(problem.heat_demand_mw or ()))
         return f"{doing.removesuffix(',')}: no plan was found{' in time' if outcome.out_of_time else heat}."
-    starts_differ = abs(own.start_cost_eur - plan.start_cost_eur) > _NOTABLE * own.start_cost_eur
+    starts_differ = abs(own.starts_eur - plan.starts_eur) > _NOTABLE * own.starts_eur
     sale = f"sell {own.dam_mwh:,.0f} MWh on the DAM and " * (outcome.name == "run" and own.dam_mwh >= 0.5)
     words = f"{doing} would {sale}{_earning(own, starts_differ)}"
     today_eur = round(plan.expected_profit_eur) - round(own.expected_profit_eur)
@@ -40,19 +40,24 @@ def sentence(problem: Problem, plan: Money, outcome: Outcome, edges: Sequence[st
     if abs(lead_eur - today_eur) < max(1.5, _NOTABLE * abs(today_eur)):
         lead_eur = today_eur
     else:
-        words += f", and {_gap(lead_eur).rpartition(' ')[0]} with {_later(problem)}"
+        words += f", {'but' if lead_eur * today_eur < 0 else 'and'} {_gap(lead_eur).rpartition(' ')[0]}"
+        words += f" counting {_later(problem)}"
     if round(lead_eur) < 0:
         cause = "gives that up for less risk" if problem.risk.cvar_weight else "is that far from the best, at least"
         return f"{words}. The plan {cause}."
     if outcome.name == "dam_only" and round(lead_eur):
-        return f"{words}. That is what waiting for calls is worth."
+        return f"{words}. So waiting for calls is worth {lead_eur:,.0f} EUR."
     return f"{words}."
 
 
 def _of_plan(problem: Problem, plan: Money, outcome: Outcome) -> str:
     assert outcome.dispatch
-    bought_mwh = -problem.step_h * outcome.dispatch.dam_mw.clip(max=0).sum()
-    trades = [f"{verb} {_mwh(mwh)}" for verb, mwh in (("buys", bought_mwh), ("sells", plan.dam_mwh)) if mwh >= 0.05]
+    dam_mwh = problem.step_h * outcome.dispatch.dam_mw
+    trades = [
+        f"{verb} {_mwh(mwh.sum())} at about {np.average(problem.market.dam_price_eur_mwh, weights=mwh):.0f} EUR/MWh"
+        for verb, mwh in (("buys", (-dam_mwh).clip(0)), ("sells", dam_mwh.clip(0)))
+        if mwh.sum() >= 0.05
+    ]
     words = f"The plan {' and '.join(trades) or 'sells nothing'} on the DAM"
     if plan.asm_mwh >= 0.05:
         words += f", and expects calls for {_mwh(plan.asm_mwh)}"
@@ -77,9 +82,7 @@ def _doing(problem: Problem, outcome: Outcome, edges: Sequence[str]) -> str:
 
 
 def _earning(money: Money, with_starts: bool = True) -> str:
-    profit_eur, starts_eur, credits_eur = map(
-        round, (money.expected_profit_eur, money.start_cost_eur, money.credit_eur)
-    )
+    profit_eur, starts_eur, credits_eur = map(round, (money.expected_profit_eur, money.starts_eur, money.credit_eur))
     words = f"{'lose' if profit_eur < 0 else 'earn'} {abs(profit_eur):,} EUR" if profit_eur else "earn nothing"
     if not (starts_eur and with_starts):
         return words
@@ -92,7 +95,7 @@ def _gap(lead_eur: float) -> str:
 
 
 def _later(problem: Problem) -> str:
-    parts = {"later days": problem.end_value, "following the price": problem.curve_value_eur_h}
+    parts = {"later days": problem.end_value, "price swings": problem.curve_value_eur_h}
     return " and ".join(name for name, counted in parts.items() if counted)
 
 

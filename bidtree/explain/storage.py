@@ -55,4 +55,5 @@ def explanation(problem: Problem, dispatch: Dispatch, day: date, deadline: Deadl
         }
         for position, each in enumerate(found, start=1)
     ]
-    return pd.DataFrame(rows, columns=[column.name for column in TABLES["plan_explanations"].columns[3:]])
+    frame = pd.DataFrame(rows).rename(columns={"starts_eur": "start_cost_eur"})
+    return frame[[column.name for column in TABLES["plan_explanations"].columns[3:]]]

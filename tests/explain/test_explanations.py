@@ -5,6 +5,7 @@ import pytest
 from bidtree.explain import storage
 from bidtree.explain.storage import explain_day, explanation
 from bidtree.market import calendar
+from bidtree.problem.end_value import EndValue
 from bidtree.solve.deadline import Deadline
 from bidtree.solve.methods import solve
 from bidtree.store.home import open_home
@@ -62,8 +63,17 @@ def test_power_that_is_held_back_for_calls_has_its_worth():
     assert rows["lead_eur"][["dam_only", "sell_all"]].tolist() == pytest.approx([24 * 1000] * 2)
     assert rows["dam_mwh"][["plan", "sell_all"]].tolist() == pytest.approx([1440, 2400])
     assert rows["sentence"]["dam_only"].endswith(
-        "24,000 EUR less than the plan. That is what waiting for calls is worth."
+        "24,000 EUR less than the plan. So waiting for calls is worth 24,000 EUR."
     )
+
+
+def test_a_loss_that_later_days_make_up_for_is_said_to_be_one():
+    problem = make_problem(make_plant(unit(initial=ON)), 39).model_copy(
+        update={"end_value": EndValue(running_eur=5000)}
+    )
+    plan, off = explanation(problem, solve(problem).dispatch, DAY, Deadline.after(60))["sentence"][:2]
+    assert plan.endswith("It also counts 5,000 EUR for later days.")
+    assert off.endswith("EUR more than the plan, but 3,950 EUR less counting later days.")
 
 
 def test_what_the_heat_or_a_restriction_forbids_gets_no_figure():

@@ -121,7 +121,7 @@ def test_a_failure_within_a_range_keeps_the_days_before_it(home, monkeypatch):
         backtest(home, 0, 3)
     assert rows(home, "SELECT day FROM settlements WHERE policy = 'plan' ORDER BY day") == [(d,) for d in days(0, 1)]
     assert rows(home, "SELECT max(version) FROM plans_versions") == [(1,)]
-    assert not list(home.reports.rglob("*.html"))
+    assert not list(home.reports.rglob("2*.html"))
 
 
 @pytest.mark.long

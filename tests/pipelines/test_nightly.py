@@ -3,13 +3,14 @@ from datetime import UTC, date, datetime, timedelta
 
 import dagster as dg
 import pytest
+from openpyxl import load_workbook
 
 from bidtree.errors import InfeasibleError, MissingDataError
 from bidtree.market import calendar
 from bidtree.market.calendar import ROME
 from bidtree.market.gate_closure import gate_closure_utc
 from pipelines.repository import build_definitions
-from tests.pipelines.helpers import DAY, edit_plant, rows, webhook
+from tests.pipelines.helpers import DAY, bidtree, edit_plant, rows, webhook
 
 LAST_STORED_DAY = DAY + timedelta(8)
 
@@ -70,6 +71,18 @@ def test_a_late_input_degrades_the_bid_and_says_so_everywhere(home, run):
     assert checks(events)["inputs_on_time"] is False
     assert "degraded" in home.report_path("ccgt", day).read_text().lower()
     assert [(call["event"], call["day"], call["reason"]) for call in received] == [("degraded", str(day), reason)]
+    lines = received[0]["text"].splitlines()
+    assert [line.partition(":")[0] for line in lines] == ["bidtree", "- dam_prices", "- state_at_midnight"]
+    assert ";" not in lines[1]  # how the forecast was made is for the report
+
+
+def test_a_plan_on_the_templates_unit_code_says_so(home, run):
+    edit_plant(home, "ccgt", home.plant("ccgt").unit_code, "UP_EXAMPLE_1")
+    run(home, DAY)
+    assert "still the template's UP_EXAMPLE_1" in bidtree(home, "status", "--day", DAY, "--plant", "ccgt").stdout
+    assert "Not your unit." in home.report_path("ccgt", DAY).read_text()
+    about = load_workbook(home.bids / "ccgt" / f"ccgt-{DAY}-bids.xlsx")["About"]
+    assert "UP_EXAMPLE_1" in dict(about.values)["TEMPLATE"]
 
 
 def test_inputs_past_their_age_are_refused_and_the_webhook_keeps_its_secret(home, run, capsys):

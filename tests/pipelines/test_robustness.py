@@ -9,7 +9,7 @@ import pytest
 from bidtree.errors import InputError
 from bidtree.store import lake
 from bidtree.store.home import FORMAT, open_home
-from bidtree.store.runs import killed_runs
+from bidtree.store.runs import DIED, killed_runs
 from bidtree.store.tables import TABLES
 from pipelines.mending import mend_outputs
 from tests.pipelines.helpers import BIDTREE, DAY, bidtree, environment, rows
@@ -71,7 +71,8 @@ def test_a_killed_run_leaves_the_old_plan_or_the_new_one(planned, run):
         assert planned.report_path("ccgt", DAY).read_text().rstrip().endswith("</html>")
         mend_outputs(planned, print)  # or the next run would be killed while it does this
         assert planned.versions_shown("ccgt", DAY) == {standing}
-    assert len(set(killed_runs(planned))) == 5
+    assert len(list(killed_runs(planned))) == 1  # each command has found the one before it
+    assert rows(planned, f"SELECT count(*) FROM runs WHERE reason = $${DIED}$$") == [(4,)]
     run(planned, DAY)
     assert whole_version(planned) == 4
     assert list(killed_runs(planned)) == []

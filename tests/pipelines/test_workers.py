@@ -18,7 +18,7 @@ BACKTEST = ["backtest", "--plant", "ccgt", "--from", DAY, "--to", DAY + timedelt
 
 def tables(home):
     with connect(home.lake) as connection:
-        kept = "COLUMNS(lambda c: c NOT IN ('created_utc', 'solve_time_s'))"
+        kept = "COLUMNS(lambda c: c NOT IN ('created_utc', 'solve_time_s', 'run_id', 'started_utc', 'ended_utc'))"
         return {name: connection.sql(f"SELECT {kept} FROM {name} ORDER BY ALL").fetchall() for name in TABLES}
 
 
@@ -42,7 +42,9 @@ def test_two_workers_give_the_same_tables_as_one_process(home, tmp_path, monkeyp
 
     alone = tables(home)
     assert len(alone["dam_bids"]) == 48
-    assert tables(shared) == alone
+    together = tables(shared)
+    assert together["runs"].pop()[:5] == ("chp", DAY, "plan", False, "failed")
+    assert together == alone
     monkeypatch.setenv("BIDTREE_POSTGRES_URL", SERVERS["BIDTREE_POSTGRES_URL"])
     with dg.DagsterInstance.from_config(str(shared.root / "dagster-postgres")) as instance:
         logs = [entry for run in instance.get_runs() for entry in instance.all_logs(run.run_id)]

@@ -28,8 +28,8 @@ def test_the_first_screen_gives_the_bid_the_profit_and_the_risk(lake):
     assert "worst 5 % 13 400 EUR At worst 13 400 EUR, at forecast prices. No scenario makes a loss." in page.text(
         "tail"
     )
-    assert page.rows("dam-offers") == [["00:00-24:00", "50.0", "10.0 at 40.00, 40.0 at 55.00"]]
-    assert [row[:2] for row in page.rows("asm-offers")] == [
+    assert page.rows("dam-offers") == [["00:00-24:00", "1-24", "50.0", "10.0 at 40.00, 40.0 at 55.00"]]
+    assert [row[:3:2] for row in page.rows("asm-offers")] == [
         [time, "40.0"] for time in ("00:00-08:00", "08:00-16:00", "16:00-24:00")
     ]
     assert page.rows("revenue")[-1] == ["Revenue", "1 680", "96 000"]
@@ -66,9 +66,20 @@ def test_the_tree_gives_each_call_its_probability(lake):
 
 def test_a_quantity_is_never_rounded_up(lake):
     page = page_of(lake, toy_version(lake, dam_mw=hours((0, 0), (6, 59.99)), branches=((1.0, 0.0),)))
-    quiet, (time, at_floor, priced) = page.rows("dam-offers")
-    assert (quiet, time, at_floor) == (["00:00-06:00", "no offer"], "06:00-24:00", "50.0")
+    quiet, (time, _, at_floor, priced) = page.rows("dam-offers")
+    assert (quiet, time, at_floor) == (["00:00-06:00", "1-6", "no offer"], "06:00-24:00", "50.0")
     assert priced.startswith("9.9 at 40.00")
+
+
+def test_offers_have_their_periods_since_the_clock_misleads_on_the_long_day(lake):
+    version = toy_version(lake, dam_mw=[0] + [60] * 4 + [0] * 20, branches=((1.0, 0.0),), day=date(2023, 10, 29))
+    lines = [row[:2] for row in page_of(lake, version).rows("dam-offers")]
+    assert lines == [["00:00-01:00", "1"], ["01:00-04:00", "2-5"], ["04:00-24:00", "6-25"]]
+
+
+def test_an_input_without_any_data_is_not_on_time(lake):
+    page = page_of(lake, toy_version(lake, day_inputs=inputs(source="none", newest_day=None)))
+    assert page.root.xpath("//td[b = 'gas prices']/small/text()") == ["missing"]
 
 
 def test_a_plant_that_does_nothing_has_a_page(lake):
