@@ -2,6 +2,7 @@
 
 import pytest
 
+from bidtree.errors import InfeasibleError
 from bidtree.explain import storage
 from bidtree.explain.storage import explain_day, explanation
 from bidtree.market import calendar
@@ -22,6 +23,7 @@ from tests.settle.helpers import (
     solve_and_store,
     unit,
 )
+from tests.solve.helpers import random_day
 
 
 def explained(plant, *args, limit_s=60, **keys):
@@ -115,3 +117,15 @@ def test_it_is_stored_once_but_never_at_the_cost_of_a_bid(tmp_path, monkeypatch)
     monkeypatch.setattr(storage, "explanation", lambda *_: 1 / 0)
     assert explain_day(home, "toy", DAY) == []
     assert version.table("plan_explanations")["alternative"].tolist() == ["plan", "off", "stop"]
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_no_alternative_beats_the_bound_of_a_random_day(seed):
+    try:
+        plan = solve(problem := random_day(seed))
+    except InfeasibleError:
+        pytest.skip("this day has no plan")
+    rows = explanation(problem, plan.dispatch, DAY, Deadline.after(60))
+    assert rows["worth_eur"][0] == pytest.approx(plan.worth_eur)
+    assert len(rows) > 1
+    assert rows["worth_eur"].max() <= plan.worth_bound_eur + 0.5
