@@ -76,7 +76,8 @@ def _look(home: Home, found: Standing) -> None:
     if version := version_in_force(home.lake, name, day):
         found.version, found.summary = version, version.rows("plans")[0]
         found.reasons += (found.summary["degraded_reason"] or "").splitlines()
-        if version_in_bid_files(home.bids / name, name, day) == version.number:
+        has_curves = (version.folder / "dam_bid_steps.parquet").exists()
+        if version_in_bid_files(home.bids / name, name, day, has_curves) == version.number:
             found.bid_files = files_to_submit(
                 home.bids / name, name, day, found.plant is None or found.plant.market.asm
             )
@@ -89,7 +90,8 @@ def _look(home: Home, found: Standing) -> None:
         found.status = RUNNING
     elif version or fault:
         found.status = FAILED
-        found.reasons += [f"the bid files do not show version {version.number}, which is in force"] if version else []
+        if version:
+            found.reasons.append(f"the bid files do not show version {version.number}: `bidtree report` writes them")
 
 
 def input_warnings(version: PlanVersion) -> list[str]:

@@ -23,8 +23,9 @@ def purchases_path(folder: Path, plant: str, day: date) -> Path:
 
 def files_to_submit(folder: Path, plant: str, day: date, in_asm: bool) -> dict[str, Path]:
     """Those that exist, by what a link to each says."""
-    _, offers, steps, workbook = bid_paths(folder, plant, day)
-    paths = {"Workbook": workbook, "DAM sales": steps, "DAM purchases": purchases_path(folder, plant, day)}
+    two_steps, offers, steps, workbook = bid_paths(folder, plant, day)
+    sales = steps if steps.exists() else two_steps  # as a release without curves wrote them
+    paths = {"Workbook": workbook, "DAM sales": sales, "DAM purchases": purchases_path(folder, plant, day)}
     return {name: path for name, path in (paths | {"ASM offers": offers} if in_asm else paths).items() if path.exists()}
 
 
@@ -33,9 +34,11 @@ def outdated_note_path(folder: Path, plant: str, day: date) -> Path:
     return folder / f"{plant}-{day}-OUT-OF-DATE.txt"
 
 
-def version_in_bid_files(folder: Path, plant: str, day: date) -> int | None:
+def version_in_bid_files(folder: Path, plant: str, day: date, with_steps: bool = True) -> int | None:
     """None unless they were written to the last, and so all show one version."""
-    first, second, *_ = paths = bid_paths(folder, plant, day)
+    first, second, steps, _ = paths = bid_paths(folder, plant, day)
+    if not with_steps:
+        paths.remove(steps)
     if outdated_note_path(folder, plant, day).exists():
         return None
     if not all(path.exists() for path in paths) or paths[-1].stat().st_mtime_ns <= first.stat().st_mtime_ns:

@@ -34,7 +34,7 @@ def test_a_morning_from_no_run_to_a_bid(home, clock):
 def test_files_that_show_an_older_version_are_not_offered(home):
     plan(home)
     plan(home, 90, published=False)
-    assert state(home) == ("failed", ["the bid files do not show version 2, which is in force"], False)
+    assert state(home) == ("failed", ["the bid files do not show version 2: `bidtree report` writes them"], False)
 
 
 def test_a_damaged_plan_hides_no_other_plant(home):
@@ -88,3 +88,10 @@ def test_the_alert_is_repeated_until_it_is_taken_and_spares_bids_and_unscheduled
             watch_gate(home, print)
             watch_gate(home, print)
         assert [call["plant"] for call in received] == ["late"] * count
+
+
+def test_a_bid_from_before_there_were_curves_is_ready_with_its_own_files(home):
+    (plan(home).folder / "dam_bid_steps.parquet").unlink()
+    (home.bids / "toy" / f"toy-{DAY}-dam-bid-steps.csv").unlink()
+    assert state(home) == ("ready", [], True)
+    assert standing(home, "toy", DAY).bid_files["DAM sales"].name == f"toy-{DAY}-dam-bids.csv"
