@@ -8,6 +8,7 @@ import threading
 from datetime import timedelta
 from functools import partial
 from http.server import ThreadingHTTPServer
+from unittest import mock
 
 import httpx
 import pytest
@@ -53,8 +54,9 @@ def fleet(tmp_path_factory, run, tomorrow):
         path.unlink()
     put_carbon(home.lake, tomorrow - timedelta(days=50), 70.0)
     run(home, tomorrow - ONE_DAY, "alba")
-    for name in ("alba", "bora"):
-        run(home, tomorrow, name)
+    with mock.patch("bidtree.explain.storage._LEAST_S", 0):  # in case the test runs just before noon
+        for name in ("alba", "bora"):
+            run(home, tomorrow, name)
     with pytest.raises(MissingDataError):
         run(home, tomorrow, "calma")
     return home
