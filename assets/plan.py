@@ -32,7 +32,7 @@ def plan_asset(name: str) -> dg.AssetsDefinition:
     def plan(context: dg.AssetExecutionContext, home: HomeParam) -> Result:
         """The checked solution of the day's problem, stored as a new version."""
         plant, days, faults = home.plant(name), operating_days(context), []
-        waiting = sum(other.operation.nightly for other in home.plants()[0])
+        waiting = home.nightly_count()
         compile_limit_s = time_limit_s("auto", None, days[-1], calendar.now_utc(), waiting)
         set_up = partial(set_up_day, home.lake, plant, compile_limit_s=compile_limit_s)
         for day, setup in zip(days, shared_out(set_up, days, len(days)), strict=True):

@@ -29,7 +29,6 @@ class Pages(SimpleHTTPRequestHandler):
         if re.fullmatch(r"/bids/\w+/\w[\w-]*\.(csv|xlsx)", path):
             self.directory = str(self._home.root)
             return super().send_head()
-        self.directory = str(self._home.reports)
         try:
             self._write(path)
         except (BidtreeError, OSError, ValueError) as error:  # an old front page must not pass for a new one

@@ -73,9 +73,8 @@ def plant_runs(run: dg.DagsterRun) -> list[Run]:
 
 def record_failure(home: Home, parts: Sequence[Run], reason: str, warn: Progress) -> None:
     """For a run that could not do so itself."""
-    for own in parts:
-        _record(home, own, FAILED, reason, warn)
-    refresh_pages(home, [own.plant for own in parts], warn)
+    if plants := [own.plant for own in parts if _record(home, own, FAILED, reason, warn)]:
+        refresh_pages(home, plants, warn)
 
 
 def notify_failure(run: dg.DagsterRun, reason: str, warn: Progress) -> None:
@@ -101,11 +100,12 @@ def failure_reasons(step_failures: Sequence[dg.DagsterEvent]) -> str:
     return "\n".join(re.sub(r"^bidtree\.errors\.\w+: ", "", reason) for reason in reasons)
 
 
-def _record(home: Home, run: Run, status: str, reason: str | None, warn: Progress) -> None:
+def _record(home: Home, run: Run, status: str, reason: str | None, warn: Progress) -> bool:
     try:
-        record_run(home.lake, run, status, reason)
+        return record_run(home.lake, run, status, reason)
     except OSError as error:  # the record must not cost the bid
         warn(f"{run.plant}: the run could not be entered in the table runs: {error}")
+        return True  # the pages may still have news
 
 
 def _step_events(instance: dg.DagsterInstance, run: dg.DagsterRun, kind: dg.DagsterEventType) -> list[dg.DagsterEvent]:

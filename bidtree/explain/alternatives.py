@@ -36,7 +36,7 @@ def other_commitments(problem: Problem, dispatch: Dispatch) -> Iterator[Alternat
     if running.all():
         yield from _stop(problem, units, max(bound.values()))
     else:
-        yield from _stay_on(problem, units, on)
+        yield from _stay_on(problem, units, on, running)
 
 
 def other_battery_uses(problem: Problem, dispatch: Dispatch) -> Iterator[Alternative]:
@@ -85,10 +85,9 @@ def _stop(problem: Problem, units: list[Unit], first: int) -> Iterator[Alternati
         yield Alternative("stop", _held(problem, {unit.name: steps for unit in units}, on=False), steps)
 
 
-def _stay_on(problem: Problem, units: list[Unit], on: Mapping[str, Bools]) -> Iterator[Alternative]:
+def _stay_on(problem: Problem, units: list[Unit], on: Mapping[str, Bools], running: Bools) -> Iterator[Alternative]:
     """Through the plan's first stop, with the unit that was the last to go off."""
     before = {unit.name: np.append(unit.initial.on, on[unit.name][:-1]) for unit in units}
-    running = np.any(list(on.values()), axis=0)
     if len(stops := np.flatnonzero(np.any(list(before.values()), axis=0) & ~running)):
         start = int(stops[0])
         steps = range(start, start + int(np.append(running[start:], True).argmax()))

@@ -13,6 +13,7 @@ from bidtree.problem.day_problem import Problem
 from bidtree.problem.layout import lay_out
 from bidtree.problem.plan import Dispatch
 from bidtree.problem.subproblems import risk_neutral, scheduled_path_problem, with_fixed_dam, without_calls
+from bidtree.settle.economics import slot_accounts
 from bidtree.solve.deadline import Deadline
 from bidtree.solve.methods import best_dispatch_of
 from bidtree.solve.routes import choose_route
@@ -54,7 +55,9 @@ def outcomes(problem: Problem, dispatch: Dispatch, deadline: Deadline) -> Iterat
     yield (dam_only := _solved(problem, Alternative("dam_only", without_calls(neutral)), deadline))
     if dam_only.dispatch and not np.allclose(dam_only.dispatch.dam_mw, dispatch.dam_mw, atol=_SAME_MW):
         alternative = Alternative("sell_all", with_fixed_dam(neutral, dam_only.dispatch.dam_mw))
-        if (sell_all := _solved(problem, alternative, deadline)).money:  # else the store's grid missed a plan
+        if (
+            sell_all := _solved(problem, alternative, deadline)
+        ).money:  # one exists, so to say none was found would mislead
             yield sell_all
 
 
@@ -83,15 +86,10 @@ def _best_dispatch(problem: Problem, deadline: Deadline) -> Dispatch:
 
 
 def _counted(problem: Problem, outcome: Outcome, dispatch: Dispatch) -> Outcome:
-    played, probability = replay(problem, dispatch), lay_out(problem).probability
+    played = replay(problem, dispatch)
     if played.faults:  # it breaks a restriction that it was made to set aside, such as a must-run period
         return outcome
-    money = Money(
-        played.worth_eur,
-        played.expected_profit_eur,
-        problem.step_h * float(dispatch.dam_mw.clip(0).sum()),
-        problem.step_h * float(probability @ dispatch.asm_mw),
-        float(probability @ (played.credit_eur - played.switching_eur)),
-        float(probability @ played.credit_eur),
-    )
+    accounts = slot_accounts(problem, dispatch, played)[["dam_mwh", "asm_mwh", "start_cost_eur", "credit_eur"]]
+    expected = lay_out(problem).probability @ accounts.to_numpy(float)
+    money = Money(played.worth_eur, played.expected_profit_eur, *expected.tolist())
     return replace(outcome, dispatch=dispatch, money=money)

@@ -26,8 +26,7 @@ def explain_day(home: Home, name: str, day: date) -> list[str]:
     for version in {plan_in_force(home.lake, name, day), versions(home.lake, name, day)[-1]}:
         if version.rows("plan_explanations"):
             continue
-        waiting = sum(plant.operation.nightly for plant in home.plants()[0])
-        limit_s = time_limit_s("auto", _MOST_S, day, calendar.now_utc(), waiting) or _MOST_S
+        limit_s = time_limit_s("auto", _MOST_S, day, calendar.now_utc(), home.nightly_count()) or _MOST_S
         lacking = f"{name} {day}: version {version.number} is not explained"
         if limit_s < _LEAST_S:  # other plants may be waiting for their turn
             warnings.append(f"{lacking}, since the gate is near. `bidtree report` does so once it has closed")

@@ -77,6 +77,10 @@ class Home:
         except InputError:
             return self.plant_path(name).exists()
 
+    def nightly_count(self) -> int:
+        """How many plants share the time that is left before the gate."""
+        return sum(plant.operation.nightly for plant in self.plants()[0])
+
     def lacks_example(self, name: str) -> bool:
         return name in PAPER_PLANTS and not self.plant_path(name).exists()
 

@@ -29,9 +29,9 @@ class Run:
     scheduled: bool = False
 
 
-def record_run(lake: Lake, run: Run, status: str, reason: str | None = None) -> None:
-    """The first word of a failure is the nearest to its cause, so it stands."""
-    now = calendar.now_utc()
+def record_run(lake: Lake, run: Run, status: str, reason: str | None = None) -> bool:
+    """Returns whether that was news. The first word of a failure is the nearest to its cause, so it stands."""
+    now, is_news = calendar.now_utc(), False
     row = {"run_id": run.run_id, "task": run.task, "scheduled": run.scheduled, "status": status, "reason": reason}
     row |= {"started_utc": now, "ended_utc": None if status == RUNNING else now}
     with lake.lock(f"runs-{run.plant}"):
@@ -41,6 +41,8 @@ def record_run(lake: Lake, run: Run, status: str, reason: str | None = None) -> 
             if earlier.get("status") not in (FAILED, status):
                 rows[run.run_id] = row | {"started_utc": earlier.get("started_utc", now)}
                 lake.put_day(run.plant, day, {"runs": pd.DataFrame(list(rows.values()), columns=list(row))})
+                is_news = True
+    return is_news
 
 
 @contextmanager

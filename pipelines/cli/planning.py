@@ -12,6 +12,7 @@ _force_option = click.option("--force", is_flag=True, help="Do again the days th
 @click.command()
 def demo() -> None:
     """Plan a day for the paper's three plants on simulated data."""
+    from bidtree.desk.pages import front_page_path
     from bidtree.simulate.demo_files import DEMO_DAY
     from bidtree.store.home import PAPER_PLANTS
     from bidtree.store.versions import plan_in_force
@@ -21,7 +22,7 @@ def demo() -> None:
     home = run_demo(say)
     for name in PAPER_PLANTS:
         echo_plan(home, plan_in_force(home.lake, name, DEMO_DAY))
-    click.echo(f"\nAll of this is simulated. Open {home.reports / 'index.html'} for the reports.")
+    click.echo(f"\nAll of this is simulated. Open {front_page_path(home)} for the reports.")
 
 
 @click.command()
