@@ -30,7 +30,7 @@ class Money:
     expected_profit_eur: float
     dam_mwh: float
     asm_mwh: float
-    starts_eur: float
+    starts_eur: float  # the column start_cost_eur; as an attribute, that name is kept for a unit's own
     credit_eur: float
 
 
@@ -55,9 +55,8 @@ def outcomes(problem: Problem, dispatch: Dispatch, deadline: Deadline) -> Iterat
     yield (dam_only := _solved(problem, Alternative("dam_only", without_calls(neutral)), deadline))
     if dam_only.dispatch and not np.allclose(dam_only.dispatch.dam_mw, dispatch.dam_mw, atol=_SAME_MW):
         alternative = Alternative("sell_all", with_fixed_dam(neutral, dam_only.dispatch.dam_mw))
-        if (
-            sell_all := _solved(problem, alternative, deadline)
-        ).money:  # one exists, so to say none was found would mislead
+        sell_all = _solved(problem, alternative, deadline)
+        if sell_all.money:  # such a plan exists, so to say that none was found would mislead
             yield sell_all
 
 
