@@ -25,7 +25,11 @@ _COMMANDS = (
     "replan --plant ccgt --day 2019-03-12 --session 3",
     "backtest --plant chp --from 2019-03-12 --to 2019-03-12",
     "backtest --plant vpp --from 2019-03-12 --to 2019-03-12",
+    "plan --plant chp --day 2019-03-15",  # degraded, since the days before it have no plan
+    "init --plant bess --like battery",
+    "backtest --plant bess --from 2019-03-12 --to 2019-03-13",
 )
+_ABOUT_TOMORROW = ("plants", "tomorrows_bids")  # these views show something else each day
 _SMALL = {
     "nightly = true": "nightly = true\n[scenarios]\nbranches = 2\nwindow_days = 40\n",
     "[0, 4, 8, 12, 16, 20]": "[0, 8, 16]",
@@ -34,7 +38,7 @@ _SMALL = {
 
 def record(folder, scratch):
     os.environ["BIDTREE_HOME"] = str(scratch / "home")
-    home = open_home()
+    home = open_home(schedule_examples=True)
     (folder / "surface.txt").write_text("".join(f"{fact}\n" for fact in sorted(surface(home))))
     for name in home.plant_names():
         text = home.plant_path(name).read_text()
@@ -48,8 +52,8 @@ def record(folder, scratch):
         subprocess.run([sys.executable, "-m", "pipelines.cli", *arguments], check=True)
     (scratch / "shown").mkdir()
     with connect(home.lake) as connection:
-        for relation in relations(home.lake):
-            connection.sql(f"FROM {relation.name}").write_parquet(str(scratch / "shown" / f"{relation.name}.parquet"))
+        for name in {relation.name for relation in relations(home.lake)}.difference(_ABOUT_TOMORROW):
+            connection.sql(f"FROM {name}").write_parquet(str(scratch / "shown" / f"{name}.parquet"))
     # The warehouse and Dagster's records hold this machine's paths, and the reports are large.
     with tarfile.open(folder / "home.tar.xz", "w:xz") as archive:
         for name in ("home/lake", "home/plants", "home/bids", "shown"):

@@ -96,7 +96,7 @@ def _dagster():
 
 
 def _columns(home):
-    query = "SELECT table_name, column_name, data_type, column_index FROM duckdb_columns() WHERE NOT internal"
+    query = "SELECT table_name, column_name, data_type FROM duckdb_columns() WHERE NOT internal"
     with connect(home.lake) as connection:
-        for table, column, kind, position in connection.sql(query).fetchall():
-            yield f"table {table} has {column} {kind} at {position}"
+        for table, column, kind in connection.sql(query).fetchall():
+            yield f"table {table} has {column} {kind}"
