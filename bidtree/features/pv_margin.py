@@ -4,10 +4,10 @@ import numpy as np
 
 from bidtree.features.inputs import Inputs
 from bidtree.features.pv_history import PvHistory
+from bidtree.market.imbalance import IMBALANCE_MARGIN_EUR_MWH
 from bidtree.plant.settings import PvSettings
 from bidtree.util.arrays import Floats
 
-DEFAULT_MARGIN_EUR_MWH = 10.0
 _NAME = "imbalance_prices"
 _WINDOW_DAYS, _PUBLISHED_DAYS_BACK = 365, 3  # Terna publishes a day's prices late on the next
 _LEAST_HOURS = 100  # the default counts for as many
@@ -28,11 +28,11 @@ def pv_margin_eur_mwh(inputs: Inputs, pv: PvSettings, history: PvHistory, past_d
     cost_eur = miss_mw * (hours.mean(rows, "price_eur_mwh") - past_dam_eur_mwh[-len(hours) :])
     known = np.isfinite(cost_eur) & (history.forecast_mw > 0) & (miss_mw != 0)
     if (count := int(known.sum())) < _LEAST_HOURS:
-        note = f"PV has one in {count} past hours, so its margin is the default, {DEFAULT_MARGIN_EUR_MWH:g} EUR/MWh"
+        note = f"PV has one in {count} past hours, so its margin is the default, {IMBALANCE_MARGIN_EUR_MWH:g} EUR/MWh"
         inputs.record_without_rows(_NAME, "none", note)
-        return DEFAULT_MARGIN_EUR_MWH
+        return IMBALANCE_MARGIN_EUR_MWH
     found_eur_mwh = cost_eur[known].sum() / np.abs(miss_mw[known]).sum()
-    blend_eur_mwh = np.average([found_eur_mwh, DEFAULT_MARGIN_EUR_MWH], weights=[count, _LEAST_HOURS])
+    blend_eur_mwh = np.average([found_eur_mwh, IMBALANCE_MARGIN_EUR_MWH], weights=[count, _LEAST_HOURS])
     margin_eur_mwh = round(max(float(blend_eur_mwh), _LEAST_MARGIN_EUR_MWH), 2)
     note = f"PV's miss cost {found_eur_mwh:.2f} EUR/MWh in {count} past hours, so its margin is {margin_eur_mwh:.2f}"
     inputs.record(_NAME, rows, note)

@@ -7,6 +7,7 @@ import pandas as pd
 
 from bidtree.bids.day_bid import DayBid
 from bidtree.bids.leeway import battery_flows_mw
+from bidtree.market.imbalance import shortfall_price_eur_mwh, surplus_price_eur_mwh
 from bidtree.problem.check import Replay, cvar_eur, replay
 from bidtree.problem.day_problem import Problem
 from bidtree.problem.layout import lay_out
@@ -82,14 +83,23 @@ def slot_accounts(problem: Problem, dispatch: Dispatch, played: Replay | None = 
 def _imbalance_accounts(
     problem: Problem, dispatch: Dispatch, played: Replay, price_eur_mwh: Floats | float, penalty_eur_mwh: float
 ) -> pd.DataFrame:
-    """A row a slot. Without a price, PV's miss is priced as in a plan; any other pays the penalty, or is unpaid."""
+    """A row a slot. `price_eur_mwh` is Terna's, and NaN where it is not known. PV's miss is then priced as planned."""
     short_mwh, surplus_mwh, cold_mwh = (
         np.where(mw > TOLERANCE, mw, 0.0) * problem.step_h
         for mw in (dispatch.shortfall_mw, -dispatch.shortfall_mw, dispatch.heat_shortfall_mw)
     )
     pv_mwh = problem.step_h * dispatch.pv_shortfall_mw
-    unpriced_eur = penalty_eur_mwh * short_mwh + played.pv_imbalance_eur
-    power_eur = np.where(np.isnan(price_eur_mwh), unpriced_eur, price_eur_mwh * (short_mwh - surplus_mwh + pv_mwh))
+    tree, is_unpriced = lay_out(problem), np.isnan(price_eur_mwh)
+    dam_eur_mwh = np.array(problem.market.dam_price_eur_mwh)[tree.step]
+    short_eur_mwh = np.where(is_unpriced, shortfall_price_eur_mwh(dam_eur_mwh, penalty_eur_mwh), price_eur_mwh)
+    surplus_eur_mwh = np.where(is_unpriced, surplus_price_eur_mwh(dam_eur_mwh), price_eur_mwh)
+    pv_eur = np.where(is_unpriced, played.pv_imbalance_eur, price_eur_mwh * pv_mwh)
+    # A call that is not delivered gives back at least what it was paid, whatever the imbalance price.
+    failed_call_mwh = np.minimum(short_mwh, problem.step_h * dispatch.asm_mw)
+    call_extra_eur_mwh = (shortfall_price_eur_mwh(tree.asm_price_eur_mwh, 0.0) - short_eur_mwh).clip(0)
+    power_eur = (
+        short_eur_mwh * short_mwh + call_extra_eur_mwh * failed_call_mwh - surplus_eur_mwh * surplus_mwh + pv_eur
+    )
     volumes = {"shortfall_mwh": short_mwh + pv_mwh.clip(0), "surplus_mwh": surplus_mwh - pv_mwh.clip(max=0)}
     return pd.DataFrame(
         {**volumes, "heat_shortfall_mwh": cold_mwh, "imbalance_eur": power_eur + penalty_eur_mwh * cold_mwh}

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from bidtree.features.pv_margin import DEFAULT_MARGIN_EUR_MWH
+from bidtree.market.imbalance import IMBALANCE_MARGIN_EUR_MWH
 from bidtree.plant.plant_file import Plant
 from bidtree.problem.day_problem import Problem, PvImbalance
 from bidtree.problem.layout import lay_out
@@ -37,7 +37,7 @@ def with_pv_delivered(plant: Plant, problem: Problem, done: Dispatch, counted_mw
     fixed_eur_mwh = plant.pv.imbalance_margin_eur_mwh
     imbalance = problem.pv_imbalance or PvImbalance(
         schedule_mw=tuple(counted_mw.tolist()),
-        margin_eur_mwh=DEFAULT_MARGIN_EUR_MWH if fixed_eur_mwh is None else fixed_eur_mwh,
+        margin_eur_mwh=IMBALANCE_MARGIN_EUR_MWH if fixed_eur_mwh is None else fixed_eur_mwh,
     )
     return problem.model_copy(update={"pv_imbalance": imbalance}), replace(
         done,

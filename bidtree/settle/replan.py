@@ -11,6 +11,7 @@ from bidtree.bids.asm_offers import asm_offers, offer_nodes
 from bidtree.bids.day_bid import DayBid, stored_bid
 from bidtree.errors import InputError
 from bidtree.market import calendar
+from bidtree.market.imbalance import IMBALANCE_MARGIN_EUR_MWH
 from bidtree.plant.plant_file import Plant
 from bidtree.problem.day_problem import Problem, load_problem
 from bidtree.problem.layout import lay_out, least_called_path
@@ -37,6 +38,7 @@ def replan(lake: Lake, plant: Plant, day: date, session: int, progress: Progress
     """The day's replan tables, with this session's rows made anew and those of other sessions kept."""
     version = plan_in_force(lake, plant.name, day)
     problem, summary = load_problem(version.problem_path), version.summary()
+    plant = plant.by_steps_of(round(60 * problem.step_h))  # the bid's, whatever the plant file has said since
     edges = session_edges(problem)
     if not 1 <= session < len(edges):
         raise InputError(f"{plant.name} {day}: there is no session {session}; the plan has 1 to {len(edges) - 1}")
@@ -108,9 +110,6 @@ def _credit(plant: Plant) -> dict[str, object]:
 
 def _as_the_day_began(problem: Problem, actuals: Actuals, price_eur_mwh: Floats | None) -> Problem:
     """With the cleared prices, and any state declared since the plan was made."""
-    plant, day = actuals.plant, actuals.day
-    if plant.market.minutes_on(day) != round(60 * problem.step_h):
-        raise InputError(f"{plant.name} {day}: market.step_minutes has changed since the day was planned")
     if price_eur_mwh is not None:
         problem = with_market(problem, dam_price_eur_mwh=tuple(price_eur_mwh.tolist()))
     equipment = declare(problem.plant, actuals.declared_state())[0]
@@ -154,7 +153,7 @@ def _past_misses(running: RunningDay, happened: Problem) -> list[str]:
 
 
 def _expectation(rest: Problem, dispatch: Dispatch, penalty_eur_mwh: float, notes: list[str]) -> dict[str, object]:
-    """No imbalance price of these hours is known yet, so any shortfall but PV's is charged the penalty."""
+    """No imbalance price of these hours is known yet, so `market/imbalance.py` prices any imbalance but PV's."""
     probability = lay_out(rest).probability
     missed_mwh = rest.step_h * probability @ (abs(dispatch.shortfall_mw) + abs(dispatch.heat_shortfall_mw))
     accounts = net_accounts(rest, dispatch, np.nan, penalty_eur_mwh)
@@ -163,7 +162,8 @@ def _expectation(rest: Problem, dispatch: Dispatch, penalty_eur_mwh: float, note
         notes = [
             *notes,
             f"the position cannot always be met: expect {missed_mwh:.1f} MWh of imbalance, "
-            f"with a shortfall charged at {penalty_eur_mwh:g} EUR/MWh",
+            f"with a shortfall charged at {penalty_eur_mwh:g} EUR/MWh, "
+            f"or at {IMBALANCE_MARGIN_EUR_MWH:g} above the price of its sale if that is more",
         ]
     return {
         "remaining_profit_eur": net_eur + charges_eur,

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bidtree.market.imbalance import shortfall_price_eur_mwh
 from bidtree.model.stencil import stencil_for
 from bidtree.plant.unit import LONG_OFF
 from bidtree.problem.day_problem import Problem
@@ -42,6 +43,13 @@ def period_foresight(days: Sequence[Problem], penalty_eur_mwh: float) -> Foresig
     return Foresight(_day_by_day_bound_eur(days, penalty_eur_mwh), True)
 
 
+def _day_penalty_eur_mwh(day: Problem, penalty_eur_mwh: float) -> float:
+    """A problem has one penalty for all its steps. Under the day's highest price, it would sell what it cannot make."""
+    tree = lay_out(day)
+    paid_eur_mwh = np.append(day.market.dam_price_eur_mwh, tree.asm_price_eur_mwh[tree.asm_cap_mw > 0])
+    return float(shortfall_price_eur_mwh(paid_eur_mwh, penalty_eur_mwh).max())
+
+
 def _by_programme(days: Sequence[Problem], penalty_eur_mwh: float) -> Foresight | None:
     """One pass back through all days. It knows few ramps and no cycles, and takes restrictions as trips."""
     kernels_ready(Deadline(), silent)
@@ -54,7 +62,7 @@ def _by_programme(days: Sequence[Problem], penalty_eur_mwh: float) -> Foresight 
         openings.append([closings(problem, unit, clock, own) for unit, own in units])
     later = None
     for number, problem in reversed(list(enumerate(problems))):
-        for penalty in (None, penalty_eur_mwh):
+        for penalty in (None, _day_penalty_eur_mwh(problem, penalty_eur_mwh)):
             lenient = with_market(problem, shortfall_penalty_eur_mwh=penalty)
             day = prepare(lenient, clock=clocks[number], openings=openings[number] if number else None)
             passes = Passes(day, _TOLERANCE_EUR, later and _carried_back(day, later, openings[number + 1]))
@@ -100,7 +108,7 @@ def _day_by_day_bound_eur(days: Sequence[Problem], penalty_eur_mwh: float) -> fl
     total_eur = prices["on"] @ [unit.initial.on for unit in plant.units]
     total_eur += prices["level_mwh"] @ [store.initial_mwh for store in plant.stores]
     for number, day in enumerate(days):
-        for penalty in (None, penalty_eur_mwh):
+        for penalty in (None, _day_penalty_eur_mwh(day, penalty_eur_mwh)):
             problem = with_step_before(with_market(all_as_trips(_long_off(day, 0)), shortfall_penalty_eur_mwh=penalty))
             stencil, tree = stencil_for(problem), lay_out(problem)
             program, slots = stencil.program(tree), stencil.rows(tree)[0]
