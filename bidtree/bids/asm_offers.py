@@ -5,6 +5,7 @@ from datetime import date
 import numpy as np
 import pandas as pd
 
+from bidtree.bids.ticks import rounded_down_mw, rounded_up_mw
 from bidtree.market.rules import price_cap_eur_mwh, price_floor_eur_mwh
 from bidtree.plant.equipment import Equipment
 from bidtree.problem.day_problem import Problem
@@ -30,19 +31,24 @@ def asm_offers(problem: Problem, dispatch: Dispatch, day: date, sessions: int | 
     layout = lay_out(problem)
     by_session = [np.flatnonzero(layout.node == node) for node in offer_nodes(layout, dispatch)[:sessions]]
     slots = np.concatenate(by_session)
-    quantity = np.concatenate([firm_mw(problem, layout, dispatch, own) for own in by_session])
+    firm = [firm_mw(problem, layout, dispatch, own) for own in by_session]
+    quantity = np.concatenate(
+        [_on_ticks_mw(problem, dispatch, own, mw, day) for own, mw in zip(by_session, firm, strict=True)]
+    )
     offered = quantity > max(problem.market.min_bid_mw - _NOISE_MW, _NOISE_MW)
     minimum = [
         _minimum_mw(problem, layout, dispatch, slot, quiet) if is_offered else 0.0
         for slot, quiet, is_offered in zip(slots, least_called_path(layout), offered, strict=False)
     ]
+    minimum_mw = rounded_up_mw(np.minimum(minimum, np.concatenate(firm)), day)
+    offered &= minimum_mw <= quantity  # else no tick lies between the two
     price = layout.asm_price_eur_mwh[slots].round(2).clip(price_floor_eur_mwh(day), price_cap_eur_mwh(day))
     return pd.DataFrame(
         {
             "session": layout.session[layout.node[slots]] + 1,
             "quantity_mw": np.where(offered, quantity, 0.0),
             "price_eur_mwh": np.where(offered, price, np.nan),
-            "minimum_mw": np.where(offered, np.minimum(minimum, quantity), 0.0),
+            "minimum_mw": np.where(offered, minimum_mw, 0.0),
         }
     )
 
@@ -85,6 +91,26 @@ def firm_mw(problem: Problem, layout: Layout, dispatch: Dispatch, slots: Ints) -
         uncharged_mw += min(max(-left_mw, 0.0), dispatch.charge_mw[batteries, slot].sum()) - undelivered_mw
         offers_mw.append(max(left_mw, 0.0))
     return np.array(offers_mw)
+
+
+def _on_ticks_mw(problem: Problem, dispatch: Dispatch, slots: Ints, offer_mw: Floats, day: date) -> Floats:
+    """Rounds a session's offers down, and further where that would make a ramp between two periods too steep."""
+    rounded_mw = rounded_down_mw(offer_mw, day).copy()
+    if not problem.ramps_can_bind or (rounded_mw == offer_mw).all():
+        return rounded_mw
+    # Between each period and the next: by how much more the units that run in both could rise, and could fall.
+    stays_on = dispatch.on[:, slots[:-1]] & dispatch.on[:, slots[1:]]
+    slack_mw = np.zeros((2, len(slots) - 1))
+    for unit, runs, power_mw in zip(problem.plant.units, stays_on, dispatch.power_mw[:, slots], strict=True):
+        slack_mw += runs * np.array(unit.ramp_slack_mw(np.diff(power_mw), problem.step_h))
+    up_slack_mw, down_slack_mw = np.where(stays_on.any(axis=0), slack_mw, offer_mw.max())
+    forwards = [(at, at + 1, up_slack_mw[at]) for at in range(len(slots) - 1)]
+    backwards = [(at + 1, at, down_slack_mw[at]) for at in reversed(range(len(slots) - 1))]
+    for neighbour, own, free_mw in (*forwards, *backwards):
+        cut_mw = offer_mw[neighbour] - rounded_mw[neighbour]
+        most_mw = float(rounded_down_mw(offer_mw[own] - cut_mw + free_mw, day))
+        rounded_mw[own] = max(min(rounded_mw[own], most_mw), 0.0)
+    return rounded_mw
 
 
 def _headroom(problem: Problem, layout: Layout, dispatch: Dispatch, slot: int) -> tuple[float, float]:

@@ -7,6 +7,7 @@ import pandas as pd
 
 from bidtree.bids.leeway import leeway
 from bidtree.bids.supply_costs import SupplyCosts
+from bidtree.bids.ticks import rounded_down_mw, rounded_up_mw
 from bidtree.market.rules import MOST_DAM_STEPS, price_cap_eur_mwh, price_floor_eur_mwh
 from bidtree.problem.day_problem import Problem
 from bidtree.problem.layout import lay_out
@@ -26,7 +27,7 @@ def dam_curves(problem: Problem, dispatch: Dispatch, day: date) -> tuple[pd.Data
     """
     tree, floor, cap = lay_out(problem), price_floor_eur_mwh(day), price_cap_eur_mwh(day)
     room = leeway(problem, tree, dispatch)
-    costs, sales, purchases = SupplyCosts(problem, tree, dispatch, room), list[_Row](), list[_Row]()
+    costs, sales, purchases = SupplyCosts(problem, tree, dispatch, room, day), list[_Row](), list[_Row]()
     for step, planned_mw in enumerate(dispatch.dam_mw):
         sold, bought = (_side(problem, costs, step, sign) for sign in (1, -1))
         if sold and bought:  # at no price may both be taken
@@ -36,7 +37,7 @@ def dam_curves(problem: Problem, dispatch: Dispatch, day: date) -> tuple[pd.Data
                 bought = [(mw, min(price, sold[0][1] - _CENT_EUR), cost) for mw, price, cost in bought]
         for rows, offers in ((sales, sold), (purchases, bought)):
             for number, (total_mw, price, cost) in enumerate(offers):
-                quantity_mw = total_mw - (offers[number - 1][0] if number else 0)
+                quantity_mw = round(total_mw - (offers[number - 1][0] if number else 0), 9)
                 rows.append((step + 1, number + 1, quantity_mw, total_mw, round(min(max(price, floor), cap), 2), cost))
     return _curve_frame(sales), _curve_frame(purchases)
 
@@ -47,6 +48,7 @@ def _side(problem: Problem, costs: SupplyCosts, step: int, sign: int) -> list[tu
     planned_mw = max(sign * costs.dispatch.dam_mw[step], 0.0)
     least_mw, most_mw = sorted(max(sign * mw, 0.0) for mw in (room.least_mw[step], room.most_mw[step]))
     least_mw = max(least_mw, market.min_bid_mw) if least_mw > TOLERANCE else 0.0
+    least_mw, most_mw = float(rounded_up_mw(least_mw, costs.day)), float(rounded_down_mw(most_mw, costs.day))
     least_mw = least_mw if planned_mw - least_mw >= least_bid_mw else planned_mw
     most_mw = most_mw if most_mw - planned_mw >= least_bid_mw else planned_mw
     offers = [(least_mw, -sign * np.inf, np.nan)] if least_mw > _NOISE_MW else []
@@ -71,7 +73,9 @@ def two_step_curves(bids: pd.DataFrame) -> pd.DataFrame:
     for step, bid in enumerate(bids.to_dict("records")):
         floor_mw, total_mw, price = bid["floor_mw"], bid["quantity_mw"], bid["price_eur_mwh"]
         rows += [(step + 1, 1, floor_mw, floor_mw, bid["floor_price_eur_mwh"], np.nan)] * (floor_mw > 0)
-        rows += [(step + 1, 1 + (floor_mw > 0), total_mw - floor_mw, total_mw, price, price)] * (total_mw > floor_mw)
+        rows += [(step + 1, 1 + (floor_mw > 0), round(total_mw - floor_mw, 9), total_mw, price, price)] * (
+            total_mw > floor_mw
+        )
     return _curve_frame(rows)
 
 

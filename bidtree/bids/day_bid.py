@@ -71,6 +71,6 @@ def with_asm_offers(bid: DayBid, offers: pd.DataFrame, min_bid_mw: float) -> pd.
     """The curves, each step with what is left of the period's ASM offer if that is the last step taken."""
     step = bid.curves["period"].to_numpy() - 1
     beyond_mw = (bid.curves["total_mw"].to_numpy() - bid.planned_mw[step]).clip(0)
-    left_mw = offers["quantity_mw"].to_numpy()[step] - beyond_mw
+    left_mw = (offers["quantity_mw"].to_numpy()[step] - beyond_mw).round(9)
     least_mw = np.maximum(offers["minimum_mw"].to_numpy()[step], max(min_bid_mw, TOLERANCE)) - 1e-6
     return bid.curves.assign(asm_offer_mw=np.where(left_mw >= least_mw, left_mw, 0.0))

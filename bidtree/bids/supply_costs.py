@@ -1,8 +1,11 @@
 """What each further MW of a period's DAM sale costs: its fuel, and what it could have earned elsewhere."""
 
+from datetime import date
+
 import numpy as np
 
 from bidtree.bids.leeway import Leeway, unused_pv_mw
+from bidtree.bids.ticks import rounded_down_mw
 from bidtree.problem.check import replay
 from bidtree.problem.day_problem import Problem
 from bidtree.problem.layout import Layout, least_called_path
@@ -15,8 +18,8 @@ _Block = tuple[float, float, bool]  # EUR/MWh, MW, and whether a unit gives it
 class SupplyCosts:
     """Along the likeliest scenario with the least calls."""
 
-    def __init__(self, problem: Problem, tree: Layout, dispatch: Dispatch, room: Leeway) -> None:
-        self.problem, self.tree, self.dispatch, self.room = problem, tree, dispatch, room
+    def __init__(self, problem: Problem, tree: Layout, dispatch: Dispatch, room: Leeway, day: date) -> None:
+        self.problem, self.tree, self.dispatch, self.room, self.day = problem, tree, dispatch, room, day
         self._path, self._slots = least_called_path(tree), tree.slots_by_step()
         self._unused_pv_mw = unused_pv_mw(problem, tree, dispatch)
         self._curves: dict[tuple[int, float], tuple[Floats, Floats]] = {}
@@ -31,7 +34,7 @@ class SupplyCosts:
         # Above this sale, each further MW comes off what a slot sells on the ASM.
         slots = slots[tree.asm_cap_mw[slots] > 0]
         crowding_mw = planned_mw + self.dispatch.asm_mw[slots] + self.room.spare_mw[slots] - tree.asm_cap_mw[slots]
-        inner_mw = np.unique(np.append(tops_mw, crowding_mw.round(1)))
+        inner_mw = np.unique(rounded_down_mw(np.append(tops_mw, crowding_mw.round(1)), self.day))
         apart = np.abs(inner_mw[:, None] - [least_mw, planned_mw, most_mw]).min(axis=1) > TOLERANCE
         inner_mw = inner_mw[apart & (least_mw < inner_mw) & (inner_mw < most_mw)]
         edges_mw = np.unique([least_mw, np.clip(planned_mw, least_mw, most_mw), most_mw, *inner_mw])

@@ -1,4 +1,4 @@
-"""The market's zones, price limits and dates of change."""
+"""The market's zones, price limits, ticks and dates of change."""
 
 from datetime import date
 
@@ -12,6 +12,8 @@ PRICE_ZONES = (*ZONES, "PUN")  # those at which a plant can sell
 # Newest first: (first delivery day, EUR/MWh).
 _PRICE_FLOORS = ((date(2026, 5, 29), -600.0), (date(2021, 9, 22), -500.0), (date.min, 0.0))
 _PRICE_CAPS = ((date(2022, 5, 11), 4000.0), (date.min, 3000.0))
+# The same, in MW. Every quantity in GME's public offers is a multiple of the tick; the rule itself was not seen.
+_QUANTITY_TICKS = ((date(2025, 1, 1), 0.1), (date.min, 0.001))
 
 
 def price_floor_eur_mwh(day: date) -> float:
@@ -20,3 +22,7 @@ def price_floor_eur_mwh(day: date) -> float:
 
 def price_cap_eur_mwh(day: date) -> float:
     return next(price for since, price in _PRICE_CAPS if day >= since)
+
+
+def quantity_tick_mw(day: date) -> float:
+    return next(tick for since, tick in _QUANTITY_TICKS if day >= since)

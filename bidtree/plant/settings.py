@@ -2,11 +2,12 @@
 
 from datetime import date
 from itertools import pairwise
+from math import ceil
 from typing import Annotated, Literal
 
 from pydantic import Field, StrictBool, StrictInt, field_validator
 
-from bidtree.market.rules import QUARTER_HOURS_FROM
+from bidtree.market.rules import QUARTER_HOURS_FROM, quantity_tick_mw
 from bidtree.util.validation import Amount, Number, Positive, Record, Share
 
 LEAST_PRICE_SCENARIOS = 14
@@ -20,20 +21,26 @@ Method = Literal["auto", "extensive", "sequential"]
 class MarketSettings(Record):
     asm: StrictBool = True  # whether the plant takes part in it
     sales_price: Literal["zonal", "pun"] = "zonal"
-    step_minutes: Literal[15, 60, "auto"] = 60
+    step_minutes: Literal[15, 60, "auto"] = "auto"
     dam_bid: DamBid = "curve"  # which table is entered: dam_bid_steps or dam_bids
     session_starts_h: tuple[StrictInt, ...] = (0, 4, 8, 12, 16, 20)
-    min_bid_mw: Amount = 1.0
+    min_bid_mw: Amount | None = None  # absent: the market's tick
     import_fee_eur_mwh: Amount = 0.0
     startup_credit_eur: Amount = 0.0
     credit_rule: CreditRule = "clawback"
-    shortfall_penalty_eur_mwh: Amount = 500.0  # where no imbalance price is known
+    shortfall_penalty_eur_mwh: Amount = 500.0  # the least that a shortfall costs without an imbalance price
 
     def minutes_on(self, day: date) -> int:
         """The length of a step in that day's plan."""
         if self.step_minutes == "auto":
             return 15 if day >= QUARTER_HOURS_FROM else 60
         return self.step_minutes
+
+    def least_bid_mw(self, day: date) -> float:
+        """The smallest quantity that the plant bids on that day: a whole number of ticks, and at least one."""
+        tick_mw = quantity_tick_mw(day)
+        ticks = ceil(round((self.min_bid_mw or 0.0) / tick_mw, 6))
+        return round(max(ticks, 1) * tick_mw, 6)
 
     @field_validator("session_starts_h")
     @classmethod
@@ -64,7 +71,7 @@ class PvSettings(Record):
 
 
 class HeatSettings(Record):
-    peak_mw: Positive  # sizes simulated demand, and flags implausible rows
+    peak_mw: Positive  # sizes simulated demand, and sets the plausible range of ingested heat
 
 
 class ScenarioSettings(Record):

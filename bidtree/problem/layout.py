@@ -112,3 +112,10 @@ def least_called_path(layout: Layout, through: int | None = None) -> Ints:
     called = layout.asm_cap_mw[paths].sum(axis=1).round(6)
     path: Ints = paths[np.lexsort((-layout.probability[paths[:, -1]], called))[0]]
     return path
+
+
+def least_selling_path(layout: Layout) -> Ints:
+    """The slots of the scenario with the least PV, among those with the least energy called."""
+    paths = layout.scenario_slots()
+    path: Ints = paths[np.argmin((1e3 * layout.asm_cap_mw + layout.pv_available_mw)[paths].sum(axis=1))]
+    return path

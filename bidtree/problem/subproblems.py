@@ -7,7 +7,7 @@ import numpy as np
 
 from bidtree.plant.settings import Risk
 from bidtree.problem.day_problem import Node, Problem
-from bidtree.problem.layout import Layout, lay_out
+from bidtree.problem.layout import Layout, lay_out, least_selling_path
 from bidtree.util.arrays import Floats
 
 
@@ -116,8 +116,7 @@ def safe_path_problem(problem: Problem, tree: Layout) -> Problem:
 def least_selling_path_problem(problem: Problem) -> Problem:
     """Of the least called scenarios, the one with least PV."""
     tree = lay_out(problem)
-    paths = tree.scenario_slots()
-    slots = paths[np.argmin((1e3 * tree.asm_cap_mw + tree.pv_available_mw)[paths].sum(axis=1))]
+    slots = least_selling_path(tree)
     return path_problem(problem, tree.asm_cap_mw[slots], tree.asm_price_eur_mwh[slots], tree.pv_available_mw[slots])
 
 

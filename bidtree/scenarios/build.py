@@ -45,7 +45,7 @@ def day_problem(plant: Plant, day: date, frames: Frames, equipment: Equipment) -
         market=Market(
             fuel_price_eur_mwh=float(profiles["fuel_price_eur_mwh"].iloc[0]),
             dam_price_eur_mwh=tuple(frames["dam_forecasts"]["price_eur_mwh"].tolist()),
-            min_bid_mw=market.min_bid_mw,
+            min_bid_mw=market.least_bid_mw(day),
             startup_credit_eur=market.startup_credit_eur,
             credit_rule=market.credit_rule,
             import_fee_eur_mwh=market.import_fee_eur_mwh,

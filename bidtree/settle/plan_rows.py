@@ -8,6 +8,7 @@ import pandas as pd
 
 from bidtree.bids.asm_offers import asm_offers
 from bidtree.bids.day_bid import day_bid, with_asm_offers
+from bidtree.bids.ticks import dispatch_on_ticks
 from bidtree.features.inputs import late_lines
 from bidtree.problem.check import replay
 from bidtree.problem.day_problem import Problem
@@ -41,7 +42,8 @@ def plan_frames(
     periods = period_frame(day, round(60 * problem.step_h))
     slots = np.arange(layout.slot_count)
     slot_keys = periods.iloc[layout.step].reset_index(drop=True).assign(node=layout.node)
-    bid, offers = day_bid(problem, dispatch, day, outlook.plant.market), asm_offers(problem, dispatch, day)
+    as_bid = dispatch_on_ticks(problem, dispatch, day)
+    bid, offers = day_bid(problem, as_bid, day, outlook.plant.market), asm_offers(problem, as_bid, day)
     swings_eur = price_swings_eur(problem, bid, outlook.scenarios_eur_mwh)
     scenarios = scenario_economics(problem, dispatch)
     frames = {
@@ -57,7 +59,7 @@ def plan_frames(
         "scenario_nodes": _scenario_nodes(problem),
         "node_sales": slot_keys.join(sales_rows(problem, dispatch)),
         "node_dispatch": dispatch_rows(problem, dispatch, slots, slot_keys),
-        "closing_state": closing_state(problem, dispatch),
+        "closing_state": closing_state(problem, as_bid),
     }
     late = late_lines(day_inputs.to_dict("records"))
     summary = {

@@ -10,6 +10,7 @@ import pandas as pd
 
 from bidtree.bids.asm_offers import accepted_mw, asm_offers
 from bidtree.bids.day_bid import DayBid, day_bid, stored_bid
+from bidtree.bids.ticks import dispatch_on_ticks
 from bidtree.plant.equipment import Equipment
 from bidtree.problem.check import replay
 from bidtree.problem.day_problem import Problem
@@ -113,7 +114,7 @@ def _dam_bid(
         problem = outlook.for_bidding(scheduled_path_problem(problem))
     else:
         problem = outlook.for_bidding(mean_value_problem(problem))
-    planned = best_effort_dispatch(problem)
+    planned = dispatch_on_ticks(problem, best_effort_dispatch(problem), outlook.day)
     bid = day_bid(problem, planned, outlook.day, outlook.plant.market)
     bid = bid.in_two_steps() if policy == "single_day" else bid
     end_value = plans_end_value if policy == "mean_value" else problem.end_value  # it replans on the plan's tree
@@ -142,13 +143,14 @@ def _run_on_offers(
 def _plans_offers(version: PlanVersion, limits_at: LimitsAt) -> _Written:
     """The offers in the bid files, for as long as the plant is as the plan expected."""
     problem, plan = version.load()
-    offers, played = version.table("asm_offers").assign(source="plan"), replay(problem, plan.dispatch)
+    dispatch = dispatch_on_ticks(problem, plan.dispatch, version.day)
+    offers, played = version.table("asm_offers").assign(source="plan"), replay(problem, dispatch)
     quiet = least_called_path(lay_out(problem))
 
     def expected_before(step: int) -> Equipment:
         if not step:
             return problem.plant
-        return equipment_after(problem, plan.dispatch, played, int(quiet[step - 1]))
+        return equipment_after(problem, dispatch, played, int(quiet[step - 1]))
 
     def written(running: RunningDay) -> pd.DataFrame | None:
         no_news = limits_at(running.step - 1) == problem.unit_limits and running.rest().end_value == problem.end_value

@@ -76,7 +76,7 @@ def battery_plant(store=BATTERY, market=None, **changes):
 
 def make_problem(plant, price, branches=((1.0, 0.0),), *, day=DAY, pv=None, heat=None, schedule_mw=None):
     """Every session branches alike, into (probability, call in MW at 100 EUR/MWh); `pv` has a value a branch."""
-    minutes, nodes, parents = plant.market.step_minutes, [], [None]
+    minutes, nodes, parents = plant.market.minutes_on(day), [], [None]
     for steps in session_steps(day, minutes, plant.market.session_starts_h):
         first, count = len(nodes), len(steps)
         nodes += [
@@ -139,7 +139,7 @@ def inputs(**changes):
 
 def outlook_of(plant, problem, later=(), scenarios=(), day=DAY):
     """`later` has a price or a list of them for each later day, and `scenarios` for each scenario."""
-    days = [period_frame(day + ONE_DAY * (at + 1), plant.market.step_minutes) for at in range(len(later))]
+    days = [period_frame(day + ONE_DAY * (at + 1), plant.market.minutes_on(day)) for at in range(len(later))]
     days = [rows.assign(price_eur_mwh=series(price, len(rows))) for rows, price in zip(days, later, strict=True)]
     drawn = [
         {"price_scenario": number + 1, "period": step + 1, "price_eur_mwh": price}

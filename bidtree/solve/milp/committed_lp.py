@@ -58,6 +58,26 @@ class CommittedLp:
         self._lp.require(dam_mw, self.dam_mw - more_mw + less_mw, dam_mw)
         return self._lp.program(-1.0 * (more_mw + less_mw), -100.0 * self._unbalanced_mw)
 
+    def on_ticks(self, toward_zero_mw: Floats, tick_mw: float) -> Program:
+        """With the same rules, seeking a profile of whole ticks near this one, which is the dispatch's rounded down.
+
+        No trade changes its side or is added, and no store changes its direction. A surplus is the next best thing to
+        a met balance, and a shortfall the worst.
+        """
+        lp, done, steps = self._lp, self._dispatch, self.problem.step_count
+        side = np.sign(done.dam_mw) * (np.abs(done.dam_mw) > TOLERANCE)
+        widest_mw = self.problem.plant.widest_call_mw
+        more, fewer = (lp.variables(steps, 0.0, np.abs(side) * np.ceil(widest_mw / tick_mw), True) for _ in range(2))
+        size_mw, is_kept = tick_mw * (more - fewer) + np.abs(toward_zero_mw), lp.variables(steps, 0.0, 1.0, True)
+        lp.require(0.0, self.dam_mw - side * size_mw, 0.0)
+        lp.require(0.0, size_mw - least_sale_mw(self.problem) * is_kept, np.inf)
+        lp.require(-np.inf, size_mw - widest_mw * is_kept, 0.0)
+        for row, store in enumerate(self.problem.plant.stores):
+            for flow_mw, planned_mw in zip(self.flows[row], (done.charge_mw, done.discharge_mw), strict=True):
+                lp.require(-np.inf, flow_mw, 0.0, (planned_mw[row, self.slot] <= TOLERANCE) & (store.round_trip < 1))
+        beyond_surplus_mw = self._unbalanced_mw + self._missed[0]
+        return lp.program(-10.0 * more, -1.0 * fewer, -1e5 * self._unbalanced_mw, -1e6 * beyond_surplus_mw)
+
     def dispatch(self, values: Floats) -> Dispatch:
         def by_slot(*series: Linear) -> Floats:
             return _tidy(np.reshape([each.at(values) for each in series], (-1, self._count)))[:, self._group]

@@ -53,13 +53,15 @@ class ProgramBuilder:
         self._count, self._row_count = 0, 0
         self._bounds, self._row_bounds = [np.zeros((2, 0))], [np.zeros((2, 0))]
         self._entries: list[tuple[Ints, Ints, Floats]] = []
+        self._integer: list[bool] = []
 
-    def variables(self, count: int, lower: Amounts, upper: Amounts) -> Linear:
+    def variables(self, count: int, lower: Amounts, upper: Amounts, integer: bool = False) -> Linear:
         bounds = np.array([np.broadcast_to(bound, count) for bound in (lower, upper)], float)
         used = bounds.any(axis=0)
         columns = np.where(used, self._count + used.cumsum() - 1, _NONE)
         self._count += int(used.sum())
         self._bounds.append(bounds[:, used])
+        self._integer += [integer] * int(used.sum())
         return Linear(np.zeros(count), ((columns, np.ones(count)),))
 
     def require(self, lower: Amounts, body: Linear, upper: Amounts, where: Bools | bool = True) -> None:
@@ -80,4 +82,4 @@ class ProgramBuilder:
         row_lower, row_upper = np.hstack(self._row_bounds)
         lower, upper = np.hstack(self._bounds)
         offset = float(sum(each.constant.sum() for each in gains))
-        return Program(gain[:-1], matrix, row_lower, row_upper, lower, upper, np.zeros(self._count, bool), offset)
+        return Program(gain[:-1], matrix, row_lower, row_upper, lower, upper, np.array(self._integer, bool), offset)
