@@ -18,6 +18,7 @@ from bidtree.settle.day_setup import DaySetup, set_up_day
 from bidtree.settle.opening_state import opening_state
 from bidtree.settle.plan_storage import store_plan
 from bidtree.solve.methods import solve
+from bidtree.store.caveats import against_ready
 from bidtree.store.home import Home
 from bidtree.store.versions import PlanVersion, mark_unpublished, plan_in_force
 from bidtree.util.parallel import shared_out
@@ -42,16 +43,24 @@ def plan_asset(name: str) -> dg.AssetsDefinition:
             version = _plan_day(home, plant, day, setup, limit_s, silent if days[1:] else context.log.info)
             if ON_DEMAND_TAG in context.run.tags:  # or any command that runs meanwhile would write its page
                 mark_unpublished(home.lake, version, report=False)
-            if reason := version.summary()["degraded_reason"]:
-                faults.append(f"{day}: {reason}" if days[1:] else reason)
-                run = {"job": context.job_name, "plant": name, "day": str(day), "run_id": context.run.run_id}
-                notify("degraded", run, reason, context.log.warning)
+            if late := version.summary()["degraded_reason"]:
+                faults.append(f"{day}: {late}" if days[1:] else late)
+            # A year's backfill on simulated calls must not ring for each of its days.
+            if late or not days[1:] or version.is_in_time():
+                _tell_unless_ready(context, version)
         return dg.MaterializeResult(
             metadata=shown(days, lambda: _metadata(home, version, limit_s)),
             check_results=[warning_check("inputs_on_time", faults)],
         )
 
     return plan
+
+
+def _tell_unless_ready(context: dg.AssetExecutionContext, version: PlanVersion) -> None:
+    caveats = version.plans_own_caveats()
+    if reason := "\n".join(each.line for each in against_ready(caveats)):
+        run = {"job": context.job_name, "plant": version.plant, "day": str(version.day), "run_id": context.run.run_id}
+        notify("degraded", run, reason, context.log.warning, caveats)
 
 
 def _plan_day(

@@ -17,9 +17,10 @@ import pyarrow as pa
 
 from bidtree.desk.history import DAYS
 from bidtree.market.calendar import ONE_DAY, day_of, days_between, now_utc
+from bidtree.plant.shipped import shipped_plant
 from bidtree.simulate.demo_files import write_demo_files
 from bidtree.sources.ingest import ingest
-from bidtree.store.home import Home, open_home, shipped_plant
+from bidtree.store.home import Home, open_home
 from bidtree.store.lake import read_parquet, write_parquet
 from bidtree.util.progress import silent
 from pipelines.backfill import Backfill

@@ -13,9 +13,10 @@ from bidtree.features.fuel import best_heat_rate, market_fuel_prices_eur_mwh
 from bidtree.features.inputs import Inputs
 from bidtree.market.calendar import ONE_DAY
 from bidtree.market.hours import Hours, hours_between
+from bidtree.plant.shipped import SHIPPED_PLANTS, shipped_plant
 from bidtree.simulate.history import simulate
 from bidtree.sources.ingest import ingest
-from bidtree.store.home import SHIPPED_PLANTS, Home, open_home, shipped_plant
+from bidtree.store.home import Home, open_home
 from bidtree.store.lake import Lake
 from bidtree.util.arrays import Floats
 

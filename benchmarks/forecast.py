@@ -13,7 +13,8 @@ from bidtree.features.price_regression import HISTORY_DAYS, PriceRegression, nai
 from bidtree.features.price_scenarios import scenario_errors_eur_mwh
 from bidtree.market.hours import Hours, hours_between
 from bidtree.plant.plant_file import load_plant
-from bidtree.store.home import SHIPPED_PLANTS, open_home
+from bidtree.plant.shipped import SHIPPED_PLANTS
+from bidtree.store.home import open_home
 from bidtree.store.lake import Lake
 from bidtree.util.arrays import Floats
 from bidtree.util.process import tune_process

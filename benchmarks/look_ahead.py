@@ -12,12 +12,13 @@ import click
 import numpy as np
 
 from benchmarks.earning_cases import simulated_case
+from bidtree.plant.shipped import PAPER_PLANTS
 from bidtree.plant.unit import UnitState
 from bidtree.scenarios.build import day_problem
 from bidtree.scenarios.stages import current_stages
 from bidtree.settle.outlook import Outlook
 from bidtree.solve.methods import solve
-from bidtree.store.home import PAPER_PLANTS, Home, open_home
+from bidtree.store.home import Home, open_home
 from bidtree.util.arrays import Floats
 from bidtree.util.process import tune_process
 

@@ -14,12 +14,13 @@ import numpy as np
 
 from benchmarks.earning_cases import Case, simulated_case
 from bidtree.market.calendar import days_between
+from bidtree.plant.shipped import PAPER_PLANTS
 from bidtree.settle.backtest import settled_rows
 from bidtree.settle.freshness import store_settlements
 from bidtree.settle.replan import replan
 from bidtree.solve.hourly import hourly_problem
 from bidtree.solve.methods import solve
-from bidtree.store.home import PAPER_PLANTS, open_home
+from bidtree.store.home import open_home
 from bidtree.store.versions import plan_in_force
 from bidtree.util.process import tune_process
 from pipelines.launch import launcher

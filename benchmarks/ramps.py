@@ -12,13 +12,13 @@ import click
 
 from benchmarks.quality import days
 from bidtree.errors import InfeasibleError
+from bidtree.plant.shipped import PAPER_PLANTS
 from bidtree.plant.unit import LongerStop
 from bidtree.problem.check import replay
 from bidtree.problem.day_problem import Problem
 from bidtree.solve.methods import solve
 from bidtree.solve.milp.reduced_tree import reduced_problem
 from bidtree.solve.milp.whole_tree import solve_milp
-from bidtree.store.home import PAPER_PLANTS
 from bidtree.study.paper_cases import paper_case
 from bidtree.util.process import tune_process
 

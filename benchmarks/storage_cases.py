@@ -8,7 +8,8 @@ import pandas as pd
 
 from benchmarks.earning_cases import Case, by_steps_of, case_home
 from bidtree.market.hours import hours_between
-from bidtree.store.home import Home, shipped_plant
+from bidtree.plant.shipped import shipped_plant
+from bidtree.store.home import Home
 from bidtree.store.lake import Lake
 
 _TABLES = ("dam_prices", "gas_prices", "carbon_prices", "imbalance_prices")

@@ -1,10 +1,11 @@
 """The whole pipeline on simulated files."""
 
 from bidtree.errors import BidtreeError
+from bidtree.plant.shipped import PAPER_PLANTS, shipped_plant
 from bidtree.simulate.demo_files import DEMO_DAY, write_demo_files
 from bidtree.sources.coverage import coverage
 from bidtree.sources.ingest import ingest
-from bidtree.store.home import PAPER_PLANTS, Home, add_example, open_home, shipped_plant
+from bidtree.store.home import Home, add_example, open_home
 from bidtree.util.progress import Progress
 from pipelines.launch import launcher
 from pipelines.mending import mend_outputs

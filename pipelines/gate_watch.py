@@ -1,4 +1,4 @@
-"""Tells the operator of each scheduled plant that has no bid when the gate is near, whatever the cause."""
+"""Tells the operator of each scheduled plant that has no bid when the gate is near, or one that is out of date."""
 
 import os
 from datetime import date
@@ -10,11 +10,13 @@ from bidtree.store.home import Home
 from bidtree.store.tables.operation import RUNNING
 from bidtree.util.files import printable, read_json, write_json
 from bidtree.util.progress import Progress
-from resources.webhook import URL_VARIABLE, notify
+from resources.webhook import URL_VARIABLE, Event, notify
+
+NO_PLANT = "no plant is in the nightly schedule or has a run for the day, so there is no bid to check"
 
 
-def watch_gate(home: Home, warn: Progress) -> None:
-    """Call it as often as you like: each plant is told of once a day, or until the webhook takes the call."""
+def watch_gate(home: Home, warn: Progress, *, needs_a_plant: bool = False) -> None:
+    """Call it as often as you like: each fault is told of once a day, or until the webhook takes the call."""
     now = calendar.now_utc()
     day = calendar.day_of(now) + calendar.ONE_DAY
     if now < gate_closure_utc(day) - ALERT_LEAD:
@@ -23,11 +25,31 @@ def watch_gate(home: Home, warn: Progress) -> None:
     path = home.root / (".alerts.json" if os.environ.get(URL_VARIABLE) else ".warnings.json")
     with home.lake.lock("alerts"):
         told: list[str] = read_json(path).get(str(day), []) if path.exists() else []
-        for each in standings(home, day):
-            if each.is_expected and each.is_overdue and (name := printable(each.name)) not in told:
-                warn(f"{name} has NO BID for {day}: {(reason := _reason(each, day))}")
-                if notify("no_bid", {"plant": name, "day": str(day)}, reason, warn) or not os.environ.get(URL_VARIABLE):
-                    write_json(path, {str(day): (told := [*told, name])})
+        expected = [each for each in standings(home, day) if each.is_expected]
+        for each in expected:
+            name, outdated = printable(each.name), [own for own in each.caveats if own.code == "out_of_date"]
+            event: Event
+            if each.is_overdue:
+                key, event, reason = name, "no_bid", _reason(each, day)
+            elif outdated:
+                key, event, reason = f"{name}, out of date", "degraded", outdated[0].line
+            else:
+                continue
+            if key not in told:
+                warn(f"{name} has {'NO BID' if each.is_overdue else 'a bid that is not ready'} for {day}: {reason}")
+                was_taken = notify(event, {"plant": name, "day": str(day)}, reason, warn, each.caveats)
+                if was_taken or not os.environ.get(URL_VARIABLE):
+                    write_json(path, {str(day): (told := [*told, key])})
+    if needs_a_plant and not expected:
+        tell_of_no_plant(f"{home.root}: {NO_PLANT}", warn)
+
+
+def tell_of_no_plant(reason: str, warn: Progress) -> None:
+    """An alarm on the wrong folder must ring. It has no home to note that in, so it rings each time until the gate."""
+    now = calendar.now_utc()
+    day = calendar.day_of(now) + calendar.ONE_DAY
+    if gate_closure_utc(day) - ALERT_LEAD <= now < gate_closure_utc(day):
+        notify("no_bid", {"day": str(day)}, reason, warn)
 
 
 def _reason(found: Standing, day: date) -> str:

@@ -1,6 +1,7 @@
-"""Writes the bid files, reports and warehouse that a killed run or an open file left out of date."""
+"""Brings up to date what a killed run, an open file or new data left behind: caveats, bid files, reports, warehouse."""
 
 from bidtree.errors import BidtreeError, OutdatedFileError
+from bidtree.market import calendar
 from bidtree.store.home import Home
 from bidtree.store.versions import is_owed_a_report, unpublished_versions
 from bidtree.store.warehouse import refresh_warehouse
@@ -9,6 +10,7 @@ from bidtree.util.progress import Progress
 
 def mend_outputs(home: Home, warn: Progress) -> None:
     """Never raises, since it runs ahead of other work. What it cannot mend is reported, and tried again next time."""
+    _review_tomorrows_bids(home)
     newest = {(version.plant, version.day): version for version in unpublished_versions(home.lake)}
     for (name, day), behind in newest.items():
         from bidtree.report.publish import publish  # slow to import, and seldom needed
@@ -29,3 +31,12 @@ def mend_outputs(home: Home, warn: Progress) -> None:
         refresh_warehouse(home.lake, home.warehouse_path)
     except OSError as error:
         warn(str(error))
+
+
+def _review_tomorrows_bids(home: Home) -> None:
+    """The warehouse can see neither the bid files nor that a plan is out of date, but by the caveats stored here."""
+    tomorrow = calendar.day_of(calendar.now_utc()) + calendar.ONE_DAY
+    if any(home.lake.has_day("plans", name, tomorrow) for name in home.plant_names()):
+        from bidtree.desk.standing import standings  # slow to import
+
+        standings(home, tomorrow)

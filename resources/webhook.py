@@ -1,13 +1,14 @@
 """Posts to the operator's webhook when a run fails or is degraded, or a bid is missing."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Literal
 
 import httpx
 
 from bidtree.errors import InputError
 from bidtree.sources.http_client import FAILURES, http_client
+from bidtree.store.caveats import Caveat
 from bidtree.util.progress import Progress
 
 URL_VARIABLE = "BIDTREE_WEBHOOK_URL"
@@ -15,13 +16,16 @@ _TIMEOUT_S = 10.0
 Event = Literal["failed", "degraded", "no_bid"]
 
 
-def notify(event: Event, run: Mapping[str, str | None], reason: str, warn: Progress) -> bool:
+def notify(
+    event: Event, run: Mapping[str, str | None], reason: str, warn: Progress, caveats: Sequence[Caveat] = ()
+) -> bool:
     """POST JSON to the webhook, if one is set, and say whether it was taken. Never raises: that could cost the bid."""
     if not (url := os.environ.get(URL_VARIABLE)):
         return False
     subject = " ".join(filter(None, [run.get("job") or run.get("plant"), run.get("day")]))
     lines = "".join(f"\n- {line}" for line in reason.splitlines()) if "\n" in reason else f" {reason}"
-    content = {"event": event, **dict.fromkeys(("job", "plant", "day", "run_id")), **run, "reason": reason}
+    content: dict[str, object] = {"event": event, **dict.fromkeys(("job", "plant", "day", "run_id")), **run}
+    content |= {"reason": reason, "caveats": [each.row for each in caveats]}
     content["text"] = f"bidtree: {subject} {event.replace('_', ' ')}:{lines}"
     try:
         with http_client(httpx.URL(url), warn, timeout=_TIMEOUT_S) as client:

@@ -1,13 +1,21 @@
-"""The shape of the code: imports point one way, tests mirror the source, and a rule has three homes."""
+"""The shape of the code: imports point one way, tests mirror the source, and each rule holds in all its three homes."""
 
 import ast
 import re
 from graphlib import TopologicalSorter
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 from bidtree.problem import rules
+from bidtree.problem.check import replay
+from bidtree.solve.deadline import Deadline
+from bidtree.solve.dp.dp_problem import prepare
+from bidtree.solve.dp.exact import best_dispatch
+from bidtree.solve.milp.polish import polished
+from bidtree.solve.milp.whole_tree import solve_milp
+from tests.binding_rules import CASES
 
 ROOT = Path(__file__).parents[1]
 CORE = """errors util market plant problem store sources simulate features scenarios model solve
@@ -74,11 +82,32 @@ def test_each_folder_of_tests_is_named_after_a_package():
     assert {folder for folder in folders if not MODULES.keys() & {folder, f"bidtree.{folder}"}} == {"release"}
 
 
-@pytest.mark.parametrize("home", ["model", "programme"])
-def test_each_rule_of_the_checker_has_the_same_name_in_the(home):
-    code = "".join(path.read_text() for module, path in MODULES.items() if within(module, RULE_HOMES[home]))
+def test_each_rule_of_the_checker_has_a_day_on_which_it_binds():
     checked = (*rules.PLANT_RULES, *rules.UNIT_RULES, *rules.STORE_RULES, rules.startup_credit)
-    assert [rule.__name__ for rule in checked if not re.search(rf"def {rule.__name__}\(|`{rule.__name__}`", code)] == []
+    assert sorted(CASES) == sorted(rule.__name__ for rule in checked)
+
+
+@pytest.mark.parametrize("name", sorted(CASES.keys() - {"startup_credit"}))
+def test_that_rule_refuses_the_best_plan_of_the_day_without_it(name, monkeypatch):
+    bound, free = CASES[name]
+    dispatch = solve_milp(free, gap=1e-9).dispatch
+    with_the_rule = replay(bound, dispatch).faults
+    for group in ("PLANT_RULES", "UNIT_RULES", "STORE_RULES"):
+        monkeypatch.setattr(rules, group, [rule for rule in getattr(rules, group) if rule.__name__ != name])
+    assert set(with_the_rule) > set(replay(bound, dispatch).faults)
+
+
+@pytest.mark.parametrize("name", sorted(CASES))
+def test_the_model_and_the_programme_keep_that_rule_and_lose_alike_by_it(name):
+    bound, free = CASES[name]
+    by_model, fixed_mw = solve_milp(bound, gap=1e-9), bound.market.fixed_dam_mw
+    by_programme = best_dispatch(prepare(bound), fixed_mw and np.array(fixed_mw))
+    if bound.has_lp_rules:  # the programme leaves these to the LP
+        by_programme = polished(bound, by_programme, Deadline())
+    for dispatch in (by_model.dispatch, by_programme):
+        played = replay(bound, dispatch)
+        assert (played.faults, played.worth_eur) == ([], pytest.approx(by_model.bound_eur, abs=0.02))
+    assert by_model.bound_eur < solve_milp(free, gap=1e-9).bound_eur - 1
 
 
 def test_the_rest_of_the_code_asks_the_unit():

@@ -13,20 +13,14 @@ from openpyxl.styles import Font
 
 from bidtree.bids.day_bid import stored_bid, with_asm_offers
 from bidtree.errors import OutdatedFileError
-from bidtree.features.chosen_calls import template_warning
-from bidtree.features.fuel import NO_CARBON_PRICE, plan_carbon_warning
 from bidtree.market.calendar import TIMEZONE
-from bidtree.store.outputs import bid_paths, outdated_note_path, purchases_path, version_in_workbook
+from bidtree.store.bid_file_check import bid_file_faults, workbook_notes
+from bidtree.store.caveats import KINDS
+from bidtree.store.outputs import SHEETS, csv_path, outdated_note_path, workbook_path
 from bidtree.store.tables.plans import DAM_PURCHASE
 from bidtree.store.versions import PlanVersion
 from bidtree.util.files import read_json, remove, replacing, write_all, write_bytes
 
-_SHEETS = {
-    "dam_bids": "DAM bids",
-    "asm_offers": "ASM offers",
-    "dam_bid_steps": "DAM bid steps",
-    "dam_purchase_steps": "DAM purchase steps",
-}
 _PURCHASES = (
     "Enter these too, as PURCHASES: buy quantity_mw at up to price_eur_mwh. If one is rejected, see if_rejected."
 )
@@ -37,30 +31,43 @@ _BOLD = Font(bold=True)
 def write_bid_files(version: PlanVersion, folder: Path) -> list[Path]:
     """A CSV for each table, and one workbook with them all. One that is in use does not hold up the others."""
     summary = version.summary()
-    carbon, paths = plan_carbon_warning(version), bid_paths(folder, version.plant, version.day)
-    tables = {
-        name: _for_people(_table(version, name), summary).assign(no_carbon_price=carbon == NO_CARBON_PRICE)
-        for name in _SHEETS
-    }
+    lacks_carbon = any(each.code == "no_carbon_cost" for each in version.caveats())
+    tables = {name: _for_people(_table(version, name), summary).assign(no_carbon_price=lacks_carbon) for name in SHEETS}
+    paths = {name: csv_path(folder, version.plant, version.day, name) for name in SHEETS}
     buys = "import_limit_mw" in read_json(version.problem_path)["plant"]  # the key is written only if it is set
     # They go last, and only where they mean something, so that the other columns keep their places.
     two_steps, added = tables["dam_bids"], [column.name for column in DAM_PURCHASE]
     tables["dam_bids"] = two_steps.drop(columns=added).join(two_steps[added if buys else []])
-    paths.insert(-1, purchases_path(folder, version.plant, version.day))
     writes: list[Callable[[], None]] = []
     if not buys:
         del tables["dam_purchase_steps"]
-        writes.append(partial(remove, paths.pop(-2)))  # an earlier version's
+        writes.append(partial(remove, paths.pop("dam_purchase_steps")))  # an earlier version's
     # The CSV files hold no user's text but a plant's name, which starts with a letter and so is no formula.
-    for path, table in zip(paths[:-1], tables.values(), strict=True):
-        writes.append(partial(write_bytes, path, table.to_csv(index=False, lineterminator="\n").encode()))
-    sheets = {_SHEETS[name]: table for name, table in tables.items()} | {"About": _about(version, carbon, buys)}
-    writes.append(partial(_write_workbook, paths[-1], sheets, version.number))
+    for name, table in tables.items():
+        writes.append(partial(write_bytes, paths[name], table.to_csv(index=False, lineterminator="\n").encode()))
+    sheets = {SHEETS[name]: table for name, table in tables.items()} | {"About": _about(version, buys)}
+    writes.append(partial(_write_workbook, version, folder, sheets))
     note = outdated_note_path(folder, version.plant, version.day)
-    # The note is left at once, since without it a new workbook says that the files before it are new too.
     write_all(writes, on_fault=partial(_leave_note, note, version.number))
     remove(note)
-    return paths
+    return [*paths.values(), workbook_path(folder, version.plant, version.day)]
+
+
+def bid_files_are_current(version: PlanVersion, folder: Path) -> bool:
+    """Whether writing them again would change nothing that matters."""
+    has_note = outdated_note_path(folder, version.plant, version.day).exists()
+    return not (has_note or bid_file_faults(version, folder)) and _shows_the_caveats(version, folder)
+
+
+def _shows_the_caveats(version: PlanVersion, folder: Path) -> bool:
+    labels = {kind.title.upper() for kind in KINDS.values()}
+    notes = workbook_notes(workbook_path(folder, version.plant, version.day))
+    shown = [tuple(row[:2]) for row in notes if row[0] in labels]
+    return shown == _caveat_rows(version)
+
+
+def _caveat_rows(version: PlanVersion) -> list[tuple[str, str]]:
+    return [(each.title.upper(), ILLEGAL_CHARACTERS_RE.sub(" ", each.line)) for each in version.plans_own_caveats()]
 
 
 def _leave_note(note: Path, number: int, faults: str) -> None:
@@ -69,8 +76,8 @@ def _leave_note(note: Path, number: int, faults: str) -> None:
         write_bytes(note, f"Version {number} is in force. Do not bid from the files named below.\n{faults}\n".encode())
 
 
-def _write_workbook(path: Path, sheets: dict[str, pd.DataFrame], number: int) -> None:
-    workbook = Workbook()
+def _write_workbook(version: PlanVersion, folder: Path, sheets: dict[str, pd.DataFrame]) -> None:
+    path, workbook = workbook_path(folder, version.plant, version.day), Workbook()
     workbook.remove(workbook.active)
     for title, table in sheets.items():
         _add_sheet(workbook, title, table)
@@ -78,7 +85,8 @@ def _write_workbook(path: Path, sheets: dict[str, pd.DataFrame], number: int) ->
         with replacing(path) as scratch:
             workbook.save(scratch)
     except OutdatedFileError:
-        if version_in_workbook(path) != number:  # its bytes differ each time that it is saved
+        # Its bytes differ each time that it is saved, so only its content can show that nothing was lost.
+        if path in bid_file_faults(version, folder) or not _shows_the_caveats(version, folder):
             raise
 
 
@@ -116,16 +124,8 @@ def _for_people(table: pd.DataFrame, summary: dict[str, Any]) -> pd.DataFrame:
     )
 
 
-def _about(version: PlanVersion, carbon: str | None, buys: bool) -> pd.DataFrame:
+def _about(version: PlanVersion, buys: bool) -> pd.DataFrame:
     summary = version.summary()
-    warnings = [
-        ("SIMULATED", summary["simulated_inputs"] and "Made from simulated data: not for the market."),
-        *(("DEGRADED", line) for line in (summary["degraded_reason"] or "").splitlines()),
-        ("HINDSIGHT", summary["hindsight_reason"]),
-        ("NO CARBON COST", carbon),
-        ("TEMPLATE", template_warning(version)),
-        ("LATE", not summary["before_gate_closure"] and "Made after gate closure."),
-    ]
     facts = [
         ("Plant", summary["plant"]),
         ("Day", str(summary["day"])),
@@ -145,7 +145,7 @@ def _about(version: PlanVersion, carbon: str | None, buys: bool) -> pd.DataFrame
         ),
         ("ASM offers", "Each holds on top of the planned sale, until a call, a trip or another state. Then replan."),
     ]
-    rows = [*(row for row in warnings if row[1]), *(row for row in facts if row[1] is not None)]
+    rows = [*_caveat_rows(version), *(row for row in facts if row[1] is not None)]
     return pd.DataFrame(rows, columns=["item", "value"])
 
 

@@ -1,21 +1,26 @@
 """A unit's ASM calls as they were known at gate closure, cleaned and summed by session."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
 from bidtree.errors import InputError
-from bidtree.features.chosen_calls import NAME, ON_THE_TEMPLATE, TEMPLATE_CODE, ChosenCalls, choose_calls
+from bidtree.features.chosen_calls import NAME, ChosenCalls, choose_calls
 from bidtree.features.inputs import Inputs
 from bidtree.market.hours import Hours, hours_between
-from bidtree.plant.plant_file import Plant
+from bidtree.plant.plant_file import PLACEHOLDER_UNIT_CODE, Plant
+from bidtree.sources.plausible import check_stored_column, plausible_ranges
+from bidtree.store.caveats import Caveat
 from bidtree.util.arrays import Bools, Floats
 
-POWER_MARGIN = 1.2
 _PRICE_FACTOR, _PRICE_NEIGHBOURS = 5, 201
 _ENOUGH_DAYS = 180
+_PLACEHOLDER = Caveat(
+    "placeholder_unit_code",
+    f"unit_code is still the placeholder {PLACEHOLDER_UNIT_CODE}, so GME's offers show no call of this plant",
+    "Set unit_code in the plant file to GME's code of the unit. Then plan again",
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,11 +28,12 @@ class AsmHistory:
     hours: Hours
     accepted_mw: Floats  # NaN where unknown
     price_eur_mwh: Floats  # NaN without a call or a usable price
-    warnings: Sequence[str] = ()
 
 
 def read_asm_history(inputs: Inputs) -> AsmHistory:
     hours = hours_between(inputs.days_back(inputs.plant.scenarios.window_days), inputs.days_back(1))
+    if inputs.plant.unit_code == PLACEHOLDER_UNIT_CODE:
+        inputs.caveats.append(_PLACEHOLDER)
     chosen = choose_calls(inputs, hours)
     rows, known = chosen.calls, chosen.known
     power = rows["accepted_mw"].to_numpy(float)
@@ -35,8 +41,9 @@ def read_asm_history(inputs: Inputs) -> AsmHistory:
     paid_eur = hours.total(rows, power * rows["price_eur_mwh"].to_numpy(float))
     accepted_mw = _possible_power(inputs, hours, accepted_mw)
     price = _usable_prices(inputs, hours, paid_eur / np.where(accepted_mw > 0, accepted_mw, np.nan))
+    _check_price_level(inputs, rows)
     inputs.remove_gaps(NAME, hours, chosen.covered)
-    history = AsmHistory(hours, accepted_mw, price, chosen.warnings)
+    history = AsmHistory(hours, accepted_mw, price)
     _record(inputs, history, chosen)
     return history
 
@@ -63,8 +70,20 @@ def by_session(plant: Plant, history: AsmHistory, reference_eur_mwh: Floats) -> 
     )
 
 
+def largest_call_mw(plant: Plant) -> float:
+    return plausible_ranges(NAME, plant)[0].high
+
+
+def _check_price_level(inputs: Inputs, calls: pd.DataFrame) -> None:
+    """Refuses prices that are all too small. One odd price among the others is left to `odd_prices`."""
+    limits = plausible_ranges(NAME, inputs.plant)[1]
+    if len(calls):
+        in_range = ~limits.excludes(calls[limits.column].to_numpy(float))
+        check_stored_column(NAME, limits, calls[in_range], inputs.plant)
+
+
 def _possible_power(inputs: Inputs, hours: Hours, accepted_mw: Floats) -> Floats:
-    limit_mw = POWER_MARGIN * inputs.plant.widest_call_mw
+    limit_mw = largest_call_mw(inputs.plant)
     impossible = (accepted_mw < 0) | (accepted_mw > limit_mw)
     if impossible.sum() > max(24, 0.25 * (accepted_mw > 0).sum()):
         raise InputError(
@@ -97,9 +116,5 @@ def _record(inputs: Inputs, history: AsmHistory, chosen: ChosenCalls) -> None:
         note += ", though it made offers" if chosen.offered else ": check unit_code"
     elif known_days < _ENOUGH_DAYS:
         note += "; so short a history leaves the matrices thin"
-    template = [ON_THE_TEMPLATE] * (inputs.plant.unit_code == TEMPLATE_CODE)
-    others = dict.fromkeys(
-        each for each in (note, *chosen.notes, *chosen.warnings, *template) if each not in chosen.late
-    )
-    lines = ("; ".join(clauses) for clauses in (chosen.late, others) if clauses)
+    lines = ("; ".join(clauses) for clauses in (chosen.late, [note, *chosen.notes]) if clauses)
     inputs.record(NAME, chosen.days, "\n".join(lines), late=bool(chosen.late))

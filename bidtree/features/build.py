@@ -15,7 +15,7 @@ from bidtree.features.inputs import Inputs
 from bidtree.features.price_outlook import price_outlook
 from bidtree.features.pv_history import pv_errors, read_pv_history
 from bidtree.features.pv_margin import pv_margin_eur_mwh
-from bidtree.features.readiness import missing_inputs
+from bidtree.features.readiness import check_it_can_trade, missing_inputs
 from bidtree.market.hours import hours_between
 from bidtree.plant.plant_file import Plant
 from bidtree.plant.sunlight import clear_sky_w_m2
@@ -59,6 +59,7 @@ def day_profiles(
 
 def _features(inputs: Inputs) -> Frames:
     plant, day = inputs.plant, inputs.day
+    check_it_can_trade(plant, day)
     past = read_past_prices(inputs)
     forecast = forecast_prices(inputs, past)
     outlook = price_outlook(inputs, past, forecast)
@@ -74,9 +75,9 @@ def _features(inputs: Inputs) -> Frames:
     fuel_cost = fuel_price * best_heat_rate(plant)
     references: dict[str, Floats | float] = {"dam_spread": forecast.price_eur_mwh, "fuel_spread": fuel_cost}
     heat_mw = read_heat_mw(inputs) if plant.heat else None
-    pv_mw = read_pv_forecast_mw(inputs, plant.pv.capacity_mw) if plant.pv else None
+    pv_mw = read_pv_forecast_mw(inputs) if plant.pv else None
     if plant.pv:
-        pv = read_pv_history(inputs, plant.pv)
+        pv = read_pv_history(inputs)
         series |= {"pv_output": pv.output_mw, "pv_error": pv.output_mw - pv.forecast_mw}
         errors = pv_errors(plant.pv, pv)
         if plant.pv.imbalance:

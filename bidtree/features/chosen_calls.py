@@ -11,14 +11,11 @@ from bidtree.market.hours import Hours
 from bidtree.market.rules import MB_OFFERS_DELAY_DAYS, PUBLIC_OFFERS_DELAY_DAYS
 from bidtree.store.absent_units import absence_warning
 from bidtree.store.call_records import GME, SIMULATED, UNKNOWN, CallRecords, lists_every_unit, read_call_records
+from bidtree.store.caveats import Caveat
 from bidtree.store.tables.calls import MB, MSD
-from bidtree.store.versions import PlanVersion
 from bidtree.util.arrays import Bools, Ints
 
 NAME = "asm_accepted"
-UNDER_COUNTED = "calls are under-counted"
-TEMPLATE_CODE = "UP_EXAMPLE_1"
-ON_THE_TEMPLATE = f"unit_code is still the template's {TEMPLATE_CODE}, so GME's offers show no call of this plant"
 _ENOUGH_WHOLE_DAYS = 60
 _OLDEST_WHOLE_DAYS = 80  # MB offers have been due by the middle of the second month after the day
 _LONGEST_PAUSE_DAYS = 2  # a unit may miss a weekend's files without having changed its code
@@ -32,7 +29,6 @@ class ChosenCalls:
     calls: pd.DataFrame = field(default_factory=pd.DataFrame)
     offered: bool = False  # the unit is listed in GME's files
     late: list[str] = field(default_factory=list)  # these degrade the plan
-    warnings: list[str] = field(default_factory=list)  # the user can mend these
     notes: list[str] = field(default_factory=list)
 
 
@@ -59,11 +55,6 @@ def choose_calls(inputs: Inputs, hours: Hours) -> ChosenCalls:
     chosen.known = source != UNKNOWN
     chosen.calls = records.calls[records.calls["rank"] == source[hours.position(records.calls["start_utc"])]]
     return chosen
-
-
-def template_warning(version: PlanVersion) -> str | None:
-    notes = (row["note"] or "" for row in version.rows("plan_inputs", "note"))
-    return ON_THE_TEMPLATE if any(ON_THE_TEMPLATE in note for note in notes) else None
 
 
 def _best_source(inputs: Inputs, hours: Hours, days: pd.DataFrame) -> Ints:
@@ -103,7 +94,10 @@ def _check_absence(inputs: Inputs, chosen: ChosenCalls, records: CallRecords) ->
     absent = records.absent_days
     if last_known is None or sum(day > last_known for day in absent) > _LONGEST_PAUSE_DAYS:
         chosen.late.append(warning)
-    (chosen.warnings if chosen.late or len(absent) > _LONGEST_PAUSE_DAYS else chosen.notes).append(warning)
+        return
+    chosen.notes.append(warning)
+    if len(absent) > _LONGEST_PAUSE_DAYS:
+        inputs.caveats.append(Caveat("absent_unit", warning, "Until then, those days are left out of the history"))
 
 
 def _of_one_kind(inputs: Inputs, hours: Hours, chosen: ChosenCalls, days: pd.DataFrame, source: Ints) -> Ints:
@@ -117,15 +111,13 @@ def _of_one_kind(inputs: Inputs, hours: Hours, chosen: ChosenCalls, days: pd.Dat
     if len(whole) < min(_ENOUGH_WHOLE_DAYS, len(partial)):
         mixed = f"are mixed with {len(whole)} whole ones" if whole else "are used"
         lacking = " and ".join(MB if market == MSD else MSD for market in counts.index)
-        chosen.warnings.append(
-            f"partly known days ({partly}) {mixed}, so {UNDER_COUNTED}: "
-            f"ingest GME's {lacking} public offers or the plant's accepted quantities"
-        )
+        chosen.notes.append(f"partly known days ({partly}) {mixed}, so calls are under-counted")
+        remedy = f"Ingest GME's {lacking} public offers or the plant's accepted quantities. Then plan again"
+        inputs.caveats.append(Caveat("under_counted_calls", f"{NAME}: {chosen.notes[-1]}", remedy))
         return source
     left_out = np.isin(hours.day, _offsets(hours, partial)) & (source == GME)
     inputs.remove(NAME, hours, left_out, "only one of MSD and MB is known, so the day is partly known")
     chosen.notes.append(f"partly known days are left out ({partly})")
     if max(whole) < inputs.days_back(_OLDEST_WHOLE_DAYS):
         chosen.late.append(f"the newest day known in both MSD and MB is {max(whole)}: ingest GME's newer offers")
-        chosen.warnings.append(chosen.late[-1])
     return np.where(left_out, UNKNOWN, source)

@@ -13,6 +13,7 @@ from bidtree.features.price_regression import HISTORY_DAYS, PriceRegression, nai
 from bidtree.features.price_shape import with_fitted_shape
 from bidtree.market.hours import Hours, hours_between
 from bidtree.market.rules import price_cap_eur_mwh, price_floor_eur_mwh
+from bidtree.sources.plausible import check_stored, check_stored_dam_prices, plausible_rows
 from bidtree.util.arrays import Floats
 
 _NAME = "dam_prices"
@@ -41,11 +42,13 @@ def read_past_prices(inputs: Inputs) -> PastPrices:
     days = max(HISTORY_DAYS, _PROFILE_DAYS, inputs.plant.scenarios.window_days)
     hours = hours_between(inputs.days_back(days), inputs.days_back(1))
     rows = inputs.lake.read(_NAME, hours.first, hours.last, zone=inputs.plant.price_zone)
-    price = hours.mean(rows, "price_eur_mwh")
-    impossible = (price < price_floor_eur_mwh(inputs.day)) | (price > price_cap_eur_mwh(inputs.day))
-    inputs.remove(_NAME, hours, impossible, "price outside the market's limits")
-    inputs.remove_gaps(_NAME, hours, np.isfinite(price))
-    return PastPrices(hours, np.where(impossible, np.nan, price), rows)
+    # An older day can be left out, but the forecast rests on the last one.
+    check_stored_dam_prices(inputs.lake, rows[rows["day"] == hours.last], inputs.plant)
+    usable = plausible_rows(_NAME, rows)
+    is_stored, price = np.isfinite(hours.mean(rows, "price_eur_mwh")), hours.mean(usable, "price_eur_mwh")
+    inputs.remove(_NAME, hours, is_stored & np.isnan(price), "price outside the plausible range")
+    inputs.remove_gaps(_NAME, hours, is_stored)
+    return PastPrices(hours, price, usable)
 
 
 def forecast_prices(inputs: Inputs, past: PastPrices) -> Forecast:
@@ -54,6 +57,7 @@ def forecast_prices(inputs: Inputs, past: PastPrices) -> Forecast:
         rows = inputs.lake.read(_NAME, day, day, zone=plant.price_zone)
         if (price := on_steps(rows, "price_eur_mwh", day, plant.market.minutes_on(day))) is None:
             raise inputs.missing(_NAME, f'forecast.dam is "realised", but {plant.price_zone} has no prices of the day')
+        check_stored_dam_prices(inputs.lake, rows, plant)
         note = "hindsight: the realised prices, which no bidder could have known"
         inputs.record(_NAME, pd.concat([past.rows, rows]), note)
         return Forecast("hindsight", price, rows)
@@ -76,6 +80,7 @@ def _own_forecast(inputs: Inputs) -> Forecast | None:
     price = on_steps(rows, "price_eur_mwh", day, plant.market.minutes_on(day))
     if price is not None:
         rows = rows[rows["day"] == day]
+        check_stored(name, rows, plant)
         inputs.record(name, rows, "the day's own")
         return Forecast("own", price, rows)
     if not rows.empty:  # it came yesterday, or came in part, so it was expected

@@ -5,14 +5,13 @@ from datetime import date
 import numpy as np
 import pandas as pd
 
-from bidtree.errors import InputError
 from bidtree.features.inputs import Inputs
 from bidtree.market.calendar import clock_utc, step_count
 from bidtree.market.hours import hours_between
-from bidtree.util.arrays import Bools, Floats
+from bidtree.sources.plausible import check_stored
+from bidtree.util.arrays import Floats
 
 _LOOK_BACK_DAYS = 30
-_PV_MARGIN = 1.2
 
 
 def step_means(rows: pd.DataFrame, column: str, day: date, minutes: int, absent: float = np.nan) -> Floats:
@@ -43,24 +42,11 @@ def to_clock(values: Floats, day: date) -> Floats:
 
 
 def read_heat_mw(inputs: Inputs) -> Floats:
-    heat_mw = _day_or_stand_in(inputs, "heat_demand", "heat_mw")
-    if heat_mw.min() < 0:
-        raise InputError(f"{inputs.plant.name}, {inputs.day}: heat_demand: {heat_mw.min():g} MW is negative")
-    return heat_mw
+    return _day_or_stand_in(inputs, "heat_demand", "heat_mw")
 
 
-def read_pv_forecast_mw(inputs: Inputs, capacity_mw: float) -> Floats:
-    forecast_mw = _day_or_stand_in(inputs, "pv_forecast", "power_mw")
-    if implausible_pv(forecast_mw, capacity_mw).any():
-        raise InputError(
-            f"{inputs.plant.name}, {inputs.day}: pv_forecast: runs from {forecast_mw.min():g} to "
-            f"{forecast_mw.max():g} MW, but pv.capacity_mw is {capacity_mw:g}. Check the file's unit and scale."
-        )
-    return forecast_mw.clip(0)  # inverters draw a little at night
-
-
-def implausible_pv(power_mw: Floats, capacity_mw: float) -> Bools:
-    return (power_mw > _PV_MARGIN * capacity_mw) | (power_mw < (1 - _PV_MARGIN) * capacity_mw)
+def read_pv_forecast_mw(inputs: Inputs) -> Floats:
+    return _day_or_stand_in(inputs, "pv_forecast", "power_mw").clip(0)  # inverters draw a little at night
 
 
 def _day_or_stand_in(inputs: Inputs, name: str, column: str) -> Floats:
@@ -71,6 +57,7 @@ def _day_or_stand_in(inputs: Inputs, name: str, column: str) -> Floats:
     for newest in sorted(set(rows["day"]), reverse=True):
         if (values := on_steps(rows, column, newest, plant.market.minutes_on(day))) is None:
             continue
+        check_stored(name, rows, plant, newest)
         late = inputs.is_late(name, newest, inputs.due(name))
         note = f"{day} is missing or incomplete, so {newest} stands in" if late else "the day's own"
         inputs.record(name, rows[rows["day"] == newest], note, late=late)

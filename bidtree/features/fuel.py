@@ -6,25 +6,20 @@ from datetime import date, datetime, timedelta
 import numpy as np
 import pandas as pd
 
+from bidtree.errors import InputError
 from bidtree.features.inputs import CARBON_QUIET_DAYS, GAS_QUIET_DAYS, Inputs
 from bidtree.market.calendar import day_of
 from bidtree.market.gate_closure import gate_closure_utc
 from bidtree.market.hours import Hours
 from bidtree.plant.plant_file import Plant
 from bidtree.plant.settings import FuelSettings
+from bidtree.sources.plausible import CARBON_PRICE, GAS_PRICE, check_stored, likely_mistake, plausible_rows
 from bidtree.store.lake import Lake
-from bidtree.store.versions import PlanVersion
 from bidtree.util.arrays import Floats
 
 _GAS, _CARBON = "gas_prices", "carbon_prices"
 _LOOK_BACK_DAYS = 60
-NO_CARBON_PRICE = (
-    "no carbon price is known, so fuel is taken to be cheaper than it is; "
-    "ingest carbon prices, or set fuel.carbon_price_eur_t"
-)
-ZERO_CARBON_PRICE = (
-    "the plant file sets fuel.carbon_price_eur_t to 0; remove that key to use the ingested carbon prices"
-)
+_OLDEST_CARBON_PRICE = timedelta(days=365)
 
 
 @dataclass(frozen=True)
@@ -59,16 +54,25 @@ class FuelCost:
         return self.parts["fuel_price_eur_mwh"] or 0.0
 
 
-def carbon_warning(carbon_price_eur_t: float | None, emission_t_mwh: float) -> str | None:
-    """Why a plant that emits pays nothing for it, if so."""
-    if carbon_price_eur_t or not emission_t_mwh:
-        return None
-    return NO_CARBON_PRICE if carbon_price_eur_t is None else ZERO_CARBON_PRICE
-
-
-def plan_carbon_warning(version: PlanVersion) -> str | None:
-    fuel = version.rows("plan_fuel")
-    return carbon_warning(fuel[0]["carbon_price_eur_t"], fuel[0]["emission_t_mwh"]) if fuel else None
+def check_fuel_settings(plant: Plant) -> None:
+    """Refuses a `[fuel]` section that would give fuel a wrong price."""
+    fuel = plant.fuel
+    if not plant.units:
+        return
+    if fuel.carbon_price_eur_t == 0 and fuel.emission_t_mwh and fuel.price_eur_mwh is None:
+        raise InputError(
+            f"{plant.name}.toml: fuel.carbon_price_eur_t: is 0, but an ingested gas price includes no carbon cost. "
+            "Delete this line and ingest carbon prices. For a fuel that needs no allowances, "
+            "set fuel.emission_t_mwh = 0."
+        )
+    for key, limits in (("price_eur_mwh", GAS_PRICE), ("carbon_price_eur_t", CARBON_PRICE)):
+        price = getattr(fuel, key) or 0.0
+        # Waste and biomass may cost next to nothing, or be paid for.
+        if price > limits.high or (0 < price < limits.low and fuel.emission_t_mwh):
+            raise InputError(
+                f"{plant.name}.toml: fuel.{key}: {price:g} is outside the plausible {limits}. "
+                f"{likely_mistake(limits, np.array([price]))}; give it in {limits.unit}."
+            )
 
 
 def needs_carbon_prices(plant: Plant) -> bool:
@@ -78,10 +82,11 @@ def needs_carbon_prices(plant: Plant) -> bool:
 def read_fuel_cost(inputs: Inputs) -> FuelCost | None:
     """None for a plant that burns nothing."""
     plant = inputs.plant
-    return FuelCost(plant.fuel, _read_gas_eur_mwh(inputs), read_allowance_eur_t(inputs)) if plant.units else None
+    check_fuel_settings(plant)
+    return FuelCost(plant.fuel, read_gas_eur_mwh(inputs), read_allowance_eur_t(inputs)) if plant.units else None
 
 
-def _read_gas_eur_mwh(inputs: Inputs) -> float:
+def read_gas_eur_mwh(inputs: Inputs) -> float:
     """A gas day trades until the night before it starts, so the newest one known at gate closure is yesterday's."""
     plant = inputs.plant
     if plant.fuel.price_eur_mwh is not None:
@@ -91,6 +96,7 @@ def _read_gas_eur_mwh(inputs: Inputs) -> float:
     rows = traded_gas(inputs.lake, first, inputs.days_back(1)).tail(1)
     if rows.empty:
         raise inputs.missing(_GAS, f"no price from {first} to {inputs.days_back(1)}")
+    check_stored(_GAS, rows, plant)
     newest, price = rows["day"].iloc[0], float(rows["price_eur_mwh"].iloc[0])
     late = inputs.is_late(_GAS, newest, inputs.due(_GAS))
     note = f"{price:.2f} EUR/MWh, the price of {newest}" + (", stands in: no later one is stored" if late else "")
@@ -99,7 +105,7 @@ def _read_gas_eur_mwh(inputs: Inputs) -> float:
 
 
 def read_allowance_eur_t(inputs: Inputs) -> float | None:
-    """However old, the last price is nearer the truth than none, so it degrades the plan and never stops it."""
+    """Allowances move slowly and have no API, so a late price degrades the plan for a year before it stops it."""
     fixed_eur_t = inputs.plant.fuel.carbon_price_eur_t
     if not needs_carbon_prices(inputs.plant):
         if fixed_eur_t is not None:
@@ -107,8 +113,8 @@ def read_allowance_eur_t(inputs: Inputs) -> float | None:
         return None
     rows = last_carbon_price(inputs.lake, gate_closure_utc(inputs.day))
     if rows.empty:
-        inputs.record(_CARBON, rows, NO_CARBON_PRICE)
-        return None
+        raise inputs.missing(_CARBON, "no carbon price of the last year was known at gate closure")
+    check_stored(_CARBON, rows, inputs.plant)
     newest, price = rows["day"].iloc[0], float(rows["price_eur_t"].iloc[0])
     late = newest < inputs.due(_CARBON)
     note = f"{price:.2f} EUR/t, the price of {newest}" + (", stands in: no later one is stored" if late else "")
@@ -117,18 +123,18 @@ def read_allowance_eur_t(inputs: Inputs) -> float | None:
 
 
 def last_carbon_price(lake: Lake, moment_utc: datetime) -> pd.DataFrame:
-    """The newest row known by then, or none. An old simulated price, such as the demo leaves, is passed over."""
+    """The newest row of the year before, or none. An old simulated price, such as the demo leaves, is passed over."""
     last = day_of(moment_utc - timedelta(seconds=1))
     rows = lake.read(_CARBON, last - timedelta(days=CARBON_QUIET_DAYS), last)
     if (known := rows[rows["known_utc"] <= moment_utc]).empty:
-        rows = lake.read(_CARBON, date.min, last, simulated=False)
+        rows = lake.read(_CARBON, last - _OLDEST_CARBON_PRICE, last, simulated=False)
         known = rows[rows["known_utc"] <= moment_utc]
     return known.tail(1)
 
 
 def past_fuel_prices_eur_mwh(inputs: Inputs, hours: Hours, today: FuelCost) -> Floats:
     """Made up as today's is. NaN where a price that this needs is not stored."""
-    traded = traded_gas(inputs.lake, hours.first, hours.last)
+    traded = plausible_rows(_GAS, traded_gas(inputs.lake, hours.first, hours.last))
     gas = _by_day(inputs, traded, "price_eur_mwh", hours.first, GAS_QUIET_DAYS)
     carbon = np.zeros(hours.day_count)
     if today.allowance_eur_t is not None:
@@ -140,14 +146,15 @@ def past_fuel_prices_eur_mwh(inputs: Inputs, hours: Hours, today: FuelCost) -> F
 def market_fuel_prices_eur_mwh(inputs: Inputs, days: int) -> Floats:
     """What gas and its carbon cost any plant on each of the last days, as known by that day's noon. NaN without gas."""
     first, usual = inputs.days_back(days), FuelSettings()
-    gas = _by_day(inputs, traded_gas(inputs.lake, first, inputs.days_back(1)), "price_eur_mwh", first, GAS_QUIET_DAYS)
+    traded = plausible_rows(_GAS, traded_gas(inputs.lake, first, inputs.days_back(1)))
+    gas = _by_day(inputs, traded, "price_eur_mwh", first, GAS_QUIET_DAYS)
     # A day's carbon price may come after noon. Where none is stored, the nearest stands in, as only changes count.
     carbon = pd.Series(_known_carbon_eur_t(inputs, first, days)).shift(1).bfill().fillna(0).to_numpy(float)
     return np.asarray(usual.heating_value_ratio * gas + usual.emission_t_mwh * carbon)
 
 
 def _known_carbon_eur_t(inputs: Inputs, first: date, quiet_days: int) -> Floats:
-    rows = inputs.lake.read(_CARBON, first, inputs.days_back(1))
+    rows = plausible_rows(_CARBON, inputs.lake.read(_CARBON, first, inputs.days_back(1)))
     return _by_day(inputs, rows[rows["known_utc"] <= gate_closure_utc(inputs.day)], "price_eur_t", first, quiet_days)
 
 

@@ -12,6 +12,7 @@ from bidtree.errors import MissingDataError
 from bidtree.market.hours import Hours
 from bidtree.market.rules import PUBLIC_OFFERS_DELAY_DAYS
 from bidtree.plant.plant_file import Plant
+from bidtree.store.caveats import Caveat, caveat_frame
 from bidtree.store.frames import Frames
 from bidtree.store.lake import Lake
 from bidtree.util.arrays import Bools
@@ -21,6 +22,12 @@ CARBON_QUIET_DAYS = 28  # auctions pause for up to four weeks over the new year
 _HOW_TO_GET = {
     "dam_prices": "Ingest GME's MGP prices (a yearly workbook or daily XML) with `bidtree ingest`",
     "gas_prices": "Ingest GME's MGP-GAS workbook with `bidtree ingest`, or set fuel.price_eur_mwh in the plant file",
+    "carbon_prices": "Ingest EEX's auction report with `bidtree ingest`, or set fuel.carbon_price_eur_t in the plant "
+    "file; for a fuel that needs no allowances, set fuel.emission_t_mwh = 0",
+    "own_price_forecast": "Ingest the plant's price forecast with `bidtree ingest`",
+    "pv_output": "Ingest the plant's past PV forecasts and output with `bidtree ingest`",
+    "state_at_midnight": "Ingest a table of the declared state with `bidtree ingest`",
+    "look_ahead": "Wait a minute for the compiler",
     "asm_accepted": "Ingest GME's MSD and MB public offers or the plant's accepted quantities with `bidtree ingest`",
     "pv_forecast": "Ingest the plant's PV forecast with `bidtree ingest`",
     "heat_demand": "Ingest the plant's heat demand with `bidtree ingest`",
@@ -38,14 +45,20 @@ CALLS_DUE_DAYS_BACK = {"own": 2, "gme": 2 + PUBLIC_OFFERS_DELAY_DAYS}
 _SIMULATED_BY = {"asm_accepted": "asm", "pv_forecast": "pv", "heat_demand": "heat"}
 
 
-def late_lines(rows: Iterable[Mapping[Any, Any]]) -> list[str]:
-    """A line for each late input among rows of `day_inputs`: what is missing, and what stood in."""
+def late_caveats(rows: Iterable[Mapping[Any, Any]]) -> list[Caveat]:
+    """One for each late input among rows of `day_inputs`: what is missing, and what stood in."""
 
     def cause(row: Mapping[Any, Any]) -> str:
         note = row["note"] if isinstance(row["note"], str) else ""
         return note.partition("\n")[0] or f"its data ends on {row['newest_day']}"
 
-    return [f"{row['input']}: {cause(row)}" for row in rows if row["late"]]
+    return [
+        Caveat("late_input", f"{row['input']}: {cause(row)}", _late_remedy(row["input"])) for row in rows if row["late"]
+    ]
+
+
+def _late_remedy(name: str) -> str:
+    return f"{_HOW_TO_GET[name].replace('`', '')}. Then plan again"  # pages and workbooks show it as plain text
 
 
 @dataclass(frozen=True)
@@ -55,6 +68,7 @@ class Inputs:
     lake: Lake
     plant: Plant
     day: date
+    caveats: list[Caveat] = field(default_factory=list)  # other than late inputs
     _used: list[dict[str, object]] = field(default_factory=list)
     _removed: list[dict[str, object]] = field(default_factory=list)
 
@@ -118,8 +132,8 @@ class Inputs:
         return MissingDataError(f"{self.plant.name}, {self.day}: {name}: {cause}. {remedy}.")
 
     @property
-    def late(self) -> list[str]:
-        return late_lines(self._used)
+    def late(self) -> list[Caveat]:
+        return late_caveats(self._used)
 
     @property
     def simulated(self) -> bool:
@@ -132,4 +146,8 @@ class Inputs:
     def frames(self) -> Frames:
         simulated = {row["input"]: row["simulated"] for row in self._used}
         removed = [{**row, "simulated": simulated.get(row["input"], False)} for row in self._removed]
-        return {"day_inputs": pd.DataFrame(self._used), "cleaning": pd.DataFrame(removed)}
+        return {
+            "day_inputs": pd.DataFrame(self._used),
+            "day_caveats": caveat_frame(self.caveats).assign(simulated=self.simulated),
+            "cleaning": pd.DataFrame(removed),
+        }

@@ -13,6 +13,7 @@ from bidtree.features.price_scenarios import scenario_errors_eur_mwh
 from bidtree.market.hours import hours_between
 from bidtree.market.rules import price_cap_eur_mwh, price_floor_eur_mwh
 from bidtree.plant.settings import LEAST_PRICE_SCENARIOS
+from bidtree.sources.plausible import plausible_rows
 from bidtree.store.frames import Frames, period_frame
 from bidtree.util.arrays import Floats
 
@@ -74,5 +75,6 @@ def _errors_eur_mwh(inputs: Inputs, past: PastPrices, forecast: Forecast, regres
 def _own_errors_eur_mwh(inputs: Inputs, past: PastPrices, count: int) -> Floats:
     hours = hours_between(inputs.days_back(count), inputs.days_back(1))
     rows = inputs.lake.read("own_price_forecast", hours.first, hours.last, plant=inputs.plant.name)
+    rows = plausible_rows("own_price_forecast", rows)
     errors = hours.by_clock(past.price_eur_mwh[-len(hours) :] - hours.mean(rows, "price_eur_mwh"))
     return errors[np.isfinite(errors).all(axis=1)]

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from bidtree.features.day_series import implausible_pv
 from bidtree.features.inputs import Inputs
 from bidtree.market.gate_closure import gate_closure_utc
 from bidtree.market.hours import Hours, hours_between
 from bidtree.plant.settings import PvSettings
 from bidtree.plant.sunlight import clear_sky_w_m2, is_daylight
+from bidtree.sources.plausible import is_implausible, plausible_ranges
 from bidtree.util.arrays import Floats
 
 _LEAST_HOURS = 100
@@ -23,15 +23,16 @@ class PvHistory:
     output_mw: Floats
 
 
-def read_pv_history(inputs: Inputs, pv: PvSettings) -> PvHistory:
+def read_pv_history(inputs: Inputs) -> PvHistory:
     hours = hours_between(inputs.days_back(inputs.plant.scenarios.window_days), inputs.days_back(1))
     series, tables = [], []
     for name in ("pv_forecast", "pv_output"):
         rows = inputs.lake.read(name, hours.first, hours.last, plant=inputs.plant.name)
         rows = rows[rows["start_utc"] < gate_closure_utc(inputs.day)]
         power_mw = hours.mean(rows, "power_mw")
-        odd = implausible_pv(power_mw, pv.capacity_mw)
-        inputs.remove(name, hours, odd, f"power far outside 0 to {pv.capacity_mw:g} MW")
+        (limits,) = plausible_ranges(name, inputs.plant)
+        odd = hours.total(rows[is_implausible(limits, rows)], 1.0) > 0
+        inputs.remove(name, hours, odd, f"power outside the plausible {limits}")
         series.append(np.where(odd, np.nan, power_mw))
         tables.append(rows)
     forecast_mw, output_mw = series

@@ -6,6 +6,7 @@ from bidtree.features.inputs import Inputs
 from bidtree.features.pv_history import PvHistory
 from bidtree.market.imbalance import IMBALANCE_MARGIN_EUR_MWH
 from bidtree.plant.settings import PvSettings
+from bidtree.sources.plausible import plausible_rows
 from bidtree.util.arrays import Floats
 
 _NAME = "imbalance_prices"
@@ -24,6 +25,7 @@ def pv_margin_eur_mwh(inputs: Inputs, pv: PvSettings, history: PvHistory, past_d
     hours = history.hours
     first, last = max(hours.first, inputs.days_back(_WINDOW_DAYS)), inputs.days_back(_PUBLISHED_DAYS_BACK)
     rows = inputs.as_real_as_the_rest(inputs.lake.read(_NAME, first, last, macrozone=inputs.plant.macrozone))
+    rows = plausible_rows(_NAME, rows)
     miss_mw = history.forecast_mw - history.output_mw
     cost_eur = miss_mw * (hours.mean(rows, "price_eur_mwh") - past_dam_eur_mwh[-len(hours) :])
     known = np.isfinite(cost_eur) & (history.forecast_mw > 0) & (miss_mw != 0)

@@ -30,6 +30,7 @@ from bidtree.util.validation import validated
 
 PLANT_NAME = re.compile(r"[A-Za-z][A-Za-z0-9_]{0,39}")  # safe as a folder, an asset key and a group
 PLANT_NAME_RULE = "a plant's name starts with a letter and has up to 40 letters, digits or _"
+PLACEHOLDER_UNIT_CODE = "UP_EXAMPLE_1"  # what `bidtree init` writes
 
 
 class Plant(Equipment):

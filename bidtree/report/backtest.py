@@ -1,6 +1,7 @@
 """The backtest's page: what the plans earned, beside other ways to bid."""
 
 import re
+from collections import Counter
 from collections.abc import Sequence
 from datetime import date
 from functools import partial
@@ -9,7 +10,6 @@ from typing import Any
 
 import pandas as pd
 
-from bidtree.features.fuel import NO_CARBON_PRICE, ZERO_CARBON_PRICE, carbon_warning
 from bidtree.market.calendar import TIMEZONE, days_between
 from bidtree.plant.plant_file import Plant
 from bidtree.report import charts
@@ -18,6 +18,7 @@ from bidtree.report.page import records, write_page
 from bidtree.settle.actuals import PARTLY_KNOWN
 from bidtree.settle.backtest import BLOCK_DAYS, LEAST_BLOCKS, backtest_rows, settled_rows, store_backtest
 from bidtree.settle.settlement import NO_IMBALANCE_PRICE
+from bidtree.store.caveats import against_ready
 from bidtree.store.home import Home
 from bidtree.store.lake import Lake
 from bidtree.store.tables.settlement import PERIOD_FORESIGHT
@@ -67,7 +68,6 @@ def write_backtest_report(lake: Lake, plant: Plant, first: date, last: date, pat
         **(_charge_figure(lake.read_days("settlement_periods", plant.name, days)) if plant.batteries else {}),
     }
     months = profit.groupby(lambda day: day.replace(day=1))
-    carbon = carbon_warning(plant.fuel.carbon_price_eur_t, plant.fuel.emission_t_mwh) if plant.units else None
     notes = own["note"].dropna().value_counts()
     write_page(
         path,
@@ -81,15 +81,13 @@ def write_backtest_report(lake: Lake, plant: Plant, first: date, last: date, pat
         simulated_days=int(own["simulated"].sum()),
         simulated_call_days=int(own["simulated_calls"].eq(True).sum()),
         simulated_price_days=int(own["simulated_prices"].eq(True).sum()),
-        no_carbon_days=int(own["note"].str.contains(NO_CARBON_PRICE, regex=False).sum()),
         unpriced_days=int(own["note"].str.contains(NO_IMBALANCE_PRICE, regex=False).sum()),
         partly_known_days=int(own["note"].str.contains(PARTLY_KNOWN, regex=False).sum()),
         idle_columns=idle_columns(plant),
-        zero_carbon=carbon == ZERO_CARBON_PRICE,
         fuel_eur_mwh=own["fuel_price_eur_mwh"].dropna().tolist() if plant.units else [],
         hindsight_reasons=list(plans["hindsight_reason"].dropna().unique()),
         hindsight_days=int(own["hindsight"].sum()),
-        degraded_days=int(plans["degraded"].sum()),
+        caveat_days=caveat_days(lake, plant.name, days),
         outdated_days=int((~current).sum()),
         expected_credit_eur=plans["credit_eur"].sum(),
         expected_eur=plans["expected_profit_eur"].sum(),
@@ -117,6 +115,14 @@ def idle_columns(plant: Plant) -> list[str]:
     return [column for has, columns in needs if not has for column in columns.split()]
 
 
+def caveat_days(lake: Lake, plant: str, days: Sequence[date]) -> dict[str, int]:
+    """By title: on how many days the plan had an error or a warning. Simulated inputs are labelled apart."""
+    counts: Counter[str] = Counter()
+    for version in filter(None, (version_in_force(lake, plant, day) for day in days)):
+        counts.update({each.title for each in against_ready(version.plans_own_caveats()) if each.code != "simulated"})
+    return dict(sorted(counts.items()))
+
+
 def _plans(lake: Lake, plant: Plant, days: list[date]) -> pd.DataFrame:
     in_force = (version_in_force(lake, plant.name, day) for day in days)
     summaries = [
@@ -124,7 +130,7 @@ def _plans(lake: Lake, plant: Plant, days: list[date]) -> pd.DataFrame:
         for version in in_force
         if version
     ]
-    columns = ["day", "version", "expected_profit_eur", "credit_eur", "degraded", "hindsight_reason"]
+    columns = ["day", "version", "expected_profit_eur", "credit_eur", "hindsight_reason"]
     return pd.DataFrame(summaries, columns=columns).set_index("day").reindex(days)
 
 

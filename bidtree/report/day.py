@@ -6,11 +6,8 @@ from typing import Any
 import pandas as pd
 
 from bidtree.bids.day_bid import stored_bid
-from bidtree.features.chosen_calls import template_warning
-from bidtree.features.fuel import plan_carbon_warning
 from bidtree.market.gate_closure import gate_closure_utc
 from bidtree.plant.plant_file import Plant
-from bidtree.problem.plan import CUT_SHORT
 from bidtree.report import matrices, plan_figures
 from bidtree.report.charts import Figure
 from bidtree.report.links import neighbour_links
@@ -23,7 +20,7 @@ from bidtree.settle.outlook import price_scenarios_eur_mwh
 from bidtree.solve.gaps import shown_gap_eur
 from bidtree.store.lake import Lake
 from bidtree.store.lineage import stage_lineage
-from bidtree.store.outputs import files_to_submit
+from bidtree.store.outputs import entered_files
 from bidtree.store.versions import PlanVersion, version_in_force, versions
 
 
@@ -47,6 +44,7 @@ def write_day_report(lake: Lake, plant: Plant, version: PlanVersion, path: Path,
         **(_history_figures(lake, version, solved.in_asm) if is_newest else {}),
     }
     quality = records(lake.read_day("tree_quality", plant.name, version.day)) if is_newest else []
+    entered = entered_files(bids, plant.name, version.day, plant.market, has_curves=True) if bids else {}
     write_page(
         path,
         "day.html",
@@ -58,7 +56,7 @@ def write_day_report(lake: Lake, plant: Plant, version: PlanVersion, path: Path,
         gate_closure=gate_closure_utc(version.day),
         economics=economics,
         bound=_bound(lake, version, solved),
-        cut_short=solved.plan.is_cut_short and CUT_SHORT,
+        caveats=version.plans_own_caveats(),
         inputs=records(version.table("plan_inputs")),
         bids=records(bid.two_steps),
         most_offered_mw=max(bid.curves["total_mw"], default=0.0),
@@ -74,10 +72,8 @@ def write_day_report(lake: Lake, plant: Plant, version: PlanVersion, path: Path,
         quality=quality[0] if quality else None,
         thresholds=records(lake.read_day("tree_thresholds", plant.name, version.day)) if is_newest else [],
         fuel=next(iter(records(version.table("plan_fuel"))), None),
-        carbon_warning=plan_carbon_warning(version),
-        template_warning=template_warning(version),
         why=[row["sentence"] for row in version.rows("plan_explanations")],
-        bid_files=bids and files_to_submit(bids, plant.name, version.day, solved.in_asm),
+        bid_files={label: path for label, path in entered.items() if path.exists()},
         neighbours=neighbour_links(path.parent, version.day),
         picker=picker_content(solved),
     )

@@ -6,21 +6,34 @@ from datetime import date
 from functools import partial
 from pathlib import Path
 
-from bidtree.bids.bid_files import write_bid_files
+from bidtree.bids.bid_files import bid_files_are_current, write_bid_files
 from bidtree.errors import OutdatedFileError
 from bidtree.report.day import write_day_report
 from bidtree.report.links import neighbours, relink
 from bidtree.store.home import Home
 from bidtree.store.lake import day_lock
-from bidtree.store.outputs import version_in_bid_files, version_in_report
-from bidtree.store.versions import PlanVersion, mark_published, mark_unpublished, plan_in_force, versions
+from bidtree.store.outputs import version_in_report
+from bidtree.store.versions import (
+    PlanVersion,
+    mark_files_written,
+    mark_published,
+    mark_unpublished,
+    plan_in_force,
+    versions,
+)
 from bidtree.util.files import write_all
 
 
 def publish_bids(home: Home, name: str, day: date) -> tuple[PlanVersion, list[Path]]:
     with home.lake.lock(_lock(name, day)):  # or a slower run could write an older version last
         version = plan_in_force(home.lake, name, day)
-        return version, write_bid_files(version, home.bids / name)
+        return version, _write_bids(home, version)
+
+
+def _write_bids(home: Home, version: PlanVersion) -> list[Path]:
+    paths = write_bid_files(version, home.bids / version.plant)
+    mark_files_written(home.lake, version)
+    return paths
 
 
 def publish(home: Home, name: str, day: date, report: bool = True) -> PlanVersion:
@@ -50,8 +63,10 @@ def publish(home: Home, name: str, day: date, report: bool = True) -> PlanVersio
 
 def _writes(home: Home, version: PlanVersion, latest: PlanVersion, report: bool) -> Iterator[Callable[[], object]]:
     name, path = version.plant, home.report_path(version.plant, version.day)
-    if version_in_bid_files(home.bids / name, name, version.day) != version.number:
-        yield partial(write_bid_files, version, home.bids / name)  # they matter most, and need no plant file
+    if bid_files_are_current(version, home.bids / name):
+        yield partial(mark_files_written, home.lake, version)  # a run may have died between the two
+    else:
+        yield partial(_write_bids, home, version)  # they matter most, and need no plant file
     if name in home.plant_names() and (report or path.exists()):
         write_page = partial(write_day_report, home.lake, home.plant(name))
         # A late run has replaced the day's matrices, so the page of the bid in force is left as it was.
@@ -63,9 +78,9 @@ def _writes(home: Home, version: PlanVersion, latest: PlanVersion, report: bool)
 
 def is_published(home: Home, name: str, day: date, report: bool = True) -> bool:
     """Whether the day's files show the version in force. Without `report`, it may have no page."""
-    number, path = plan_in_force(home.lake, name, day).number, home.report_path(name, day)
-    page_holds = version_in_report(path) == number or not (report or path.exists())
-    return page_holds and version_in_bid_files(home.bids / name, name, day) == number
+    version, path = plan_in_force(home.lake, name, day), home.report_path(name, day)
+    page_holds = version_in_report(path) == version.number or not (report or path.exists())
+    return page_holds and bid_files_are_current(version, home.bids / name)
 
 
 def _lock(name: str, day: date) -> str:

@@ -6,23 +6,17 @@ from datetime import date, timedelta
 import numpy as np
 import pandas as pd
 
-from bidtree.errors import InputError, MissingDataError
-from bidtree.features.asm_history import POWER_MARGIN, odd_prices
-from bidtree.features.day_series import implausible_pv, step_means
-from bidtree.features.fuel import (
-    NO_CARBON_PRICE,
-    FuelCost,
-    last_carbon_price,
-    needs_carbon_prices,
-    traded_gas,
-)
+from bidtree.errors import MissingDataError
+from bidtree.features.asm_history import largest_call_mw, odd_prices
+from bidtree.features.day_series import step_means
+from bidtree.features.fuel import FuelCost, check_fuel_settings, last_carbon_price, needs_carbon_prices, traded_gas
 from bidtree.features.inputs import CARBON_QUIET_DAYS
 from bidtree.market.calendar import ONE_DAY, ROME, clock_utc
 from bidtree.market.hours import hours_between
-from bidtree.market.rules import price_cap_eur_mwh, price_floor_eur_mwh
 from bidtree.plant.plant_file import Plant
 from bidtree.problem.day_problem import Problem
 from bidtree.problem.subproblems import path_problem, with_calls
+from bidtree.sources.plausible import check_stored, check_stored_dam_prices
 from bidtree.store.absent_units import absence_warning
 from bidtree.store.call_records import CallRecords, paused_on, read_call_records
 from bidtree.store.lake import Lake
@@ -52,7 +46,7 @@ class Actuals:
         if end and self.plant.market.asm:
             cap_mw[:end], price_eur_mwh[:end] = self._calls(end)
         if end and self.plant.pv:
-            pv_mw[:end] = self._pv_mw(end, self.plant.pv.capacity_mw)
+            pv_mw[:end] = self._pv_mw(end)
         if end and heat_mw:
             heat_mw = (*self._heat_mw(heat_mw[:end]), *heat_mw[end:])
         return path_problem(self.problem, cap_mw, price_eur_mwh, pv_mw).model_copy(update={"heat_demand_mw": heat_mw})
@@ -63,13 +57,7 @@ class Actuals:
         if rows.empty:
             return None
         self.simulated_prices = bool(rows["simulated"].any())
-        wrong = rows[~rows["price_eur_mwh"].between(price_floor_eur_mwh(self.day), price_cap_eur_mwh(self.day))]
-        if len(wrong):
-            first = wrong.iloc[0]
-            raise InputError(
-                f"{first['source_file']}: dam_prices on {self.day}, period {first['period']}: "
-                f"{first['price_eur_mwh']:g} EUR/MWh is outside the market's limits; check the file"
-            )
+        check_stored_dam_prices(self.lake, rows, self.plant)
         return self._complete("dam_prices", self._by_step(rows, "price_eur_mwh"))
 
     def declared_state(self) -> pd.DataFrame:
@@ -78,12 +66,14 @@ class Actuals:
     def imbalance_price_eur_mwh(self) -> Floats:
         """NaN where none is stored."""
         rows = self._read("imbalance_prices", macrozone=self.plant.macrozone)
+        check_stored("imbalance_prices", rows, self.plant)
         return self._by_step(rows, "price_eur_mwh")
 
     def fuel_price_eur_mwh(self) -> float:
         """With its carbon cost, at the day's own prices. The plan had only earlier ones."""
         if not self.problem.plant.units:
             return self.problem.market.fuel_price_eur_mwh
+        check_fuel_settings(self.plant)
         gas_eur_mwh = self._gas_eur_mwh() if self.plant.fuel.price_eur_mwh is None else np.nan
         allowance_eur_t = self._allowance_eur_t() if needs_carbon_prices(self.plant) else None
         return FuelCost(self.plant.fuel, gas_eur_mwh, allowance_eur_t).price_eur_mwh
@@ -92,7 +82,7 @@ class Actuals:
         """Without the calls and the call prices that cleaning keeps out of a plan's history."""
         path = happened.nodes[0]
         cap_mw, price_eur_mwh = np.array(path.asm_cap_mw), np.array(path.asm_price_eur_mwh)
-        if (impossible := cap_mw > POWER_MARGIN * happened.plant.widest_call_mw).any():
+        if (impossible := cap_mw > largest_call_mw(self.plant)).any():
             self.notes.append("a call far above the export limit is taken as a wrong record, and earns nothing")
             cap_mw[impossible] = 0.0
         if cap_mw.any():
@@ -123,16 +113,17 @@ class Actuals:
         oldest = self.day - timedelta(days=self.plant.operation.max_input_age_days)
         if (rows := traded_gas(self.lake, oldest, self.day)).empty:
             raise self.missing(f"gas_prices has no price from {oldest} on; ingest GME's gas results")
+        check_stored("gas_prices", rows.tail(1), self.plant)
         newest = rows.iloc[-1]
         self.simulated |= bool(newest["simulated"])
         if newest["day"] != self.day:
             self.notes.append(f"no gas price for the day, so that of {newest['day']} stands in")
         return float(newest["price_eur_mwh"])
 
-    def _allowance_eur_t(self) -> float | None:
+    def _allowance_eur_t(self) -> float:
         if (rows := last_carbon_price(self.lake, clock_utc(self.day + ONE_DAY))).empty:
-            self.notes.append(NO_CARBON_PRICE)
-            return None
+            raise self.missing("carbon_prices has no price of the last year; ingest EEX's auction report")
+        check_stored("carbon_prices", rows, self.plant)
         newest = rows.iloc[-1]
         self.simulated |= bool(newest["simulated"])
         if (self.day - newest["day"]).days > CARBON_QUIET_DAYS:
@@ -174,23 +165,23 @@ class Actuals:
         self.notes.append("the unit made no offer on the ASM, so it had no call")
         return CallRecords(records.days.assign(absent=False, partial=False), records.calls)
 
-    def _pv_mw(self, end: int, capacity_mw: float) -> Floats:
+    def _pv_mw(self, end: int) -> Floats:
         rows = self._read("pv_output", plant=self.plant.name)
-        pv_mw = self._complete("pv_output", self._by_step(rows, "power_mw")[:end], "pv")
-        if (wrong := implausible_pv(pv_mw, capacity_mw)).any():
-            raise InputError(
-                f"{rows['source_file'].iloc[0]}: pv_output on {self.day}, period {wrong.argmax() + 1}: "
-                f"{pv_mw[wrong][0]:g} MW cannot come from {capacity_mw:g} MW of PV; check the file's unit and scale"
-            )
-        return pv_mw.clip(0)
+        self._check_until(end, "pv_output", rows)
+        return self._complete("pv_output", self._by_step(rows, "power_mw")[:end], "pv").clip(0)
 
     def _heat_mw(self, expected_mw: tuple[float, ...]) -> list[float]:
         rows = self._read("heat_measured", plant=self.plant.name)
         if rows.empty:
             self.notes.append("no measured heat, so the expected demand stands in")
             return list(expected_mw)
+        self._check_until(len(expected_mw), "heat_measured", rows)
         measured_mw = self._complete("heat_measured", self._by_step(rows, "heat_mw")[: len(expected_mw)])
         return [max(0.0, float(value)) for value in measured_mw]
+
+    def _check_until(self, end: int, name: str, rows: pd.DataFrame) -> None:
+        moment = clock_utc(self.day) + timedelta(minutes=self._minutes * end)
+        check_stored(name, rows[rows["start_utc"] < moment], self.plant)
 
     def _read(self, name: str, **equal: str) -> pd.DataFrame:
         rows = self.lake.read(name, self.day, self.day, hidden=False, **equal)

@@ -17,7 +17,16 @@ from bidtree.store.frames import Frames
 from bidtree.store.lake import Lake
 from bidtree.util.progress import silent
 
-_KEPT = ("day_inputs", "day_fuel", "dam_forecasts", "dam_look_ahead", "dam_price_scenarios", "lineage")
+_KEPT = (
+    "day_inputs",
+    "day_caveats",
+    "day_fuel",
+    "dam_forecasts",
+    "dam_look_ahead",
+    "dam_price_scenarios",
+    "tree_quality",
+    "lineage",
+)
 _NO_LOOK_AHEAD = {
     "input": "look_ahead",
     "source": "none",

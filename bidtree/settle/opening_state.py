@@ -27,6 +27,8 @@ class OpeningState:
     late: str | None = None  # why it degrades the plan
     undated: bool = False  # it rests on a declaration that may have come after gate closure
     simulated: bool = False  # it rests on a simulated declaration
+    guessed: tuple[str, ...] = ()  # the units and stores of which only the plant file tells
+    adjusted: str | None = None  # what was changed so that the day's restrictions can be met
 
 
 class _Carried(NamedTuple):
@@ -35,6 +37,7 @@ class _Carried(NamedTuple):
     notes: dict[str, str]  # by unit or store
     late: str | None = None
     remark: str | None = None
+    known: frozenset[str] = frozenset()  # the units and stores of which a plan or a declaration tells
 
 
 def opening_state(lake: Lake, plant: Plant, day: date) -> OpeningState:
@@ -45,10 +48,11 @@ def opening_state(lake: Lake, plant: Plant, day: date) -> OpeningState:
     plant = plant.known_by(gate_closure_utc(day))
     first = day - timedelta(days=plant.operation.max_input_age_days)
     rows = known_at_gate(lake.read("declared_state", first, day, plant=plant.name), day)
-    equipment, source, notes, late, remark = _last_known(lake, plant, day, rows)
+    equipment, source, notes, late, remark, known = _last_known(lake, plant, day, rows)
     equipment, stopped = _after_outages(equipment, plant, day - ONE_DAY)
     equipment, changes = ready_for(equipment, plant.unit_limits(day), plant.market.minutes_on(day) / 60)
     notes |= stopped | changes
+    declared: set[str] = set()
     used = rows[(rows["day"] == day) | (source == "declared")]
     if not (today := rows[rows["day"] == day]).empty:
         equipment, declared = declare(equipment, today)
@@ -58,7 +62,10 @@ def opening_state(lake: Lake, plant: Plant, day: date) -> OpeningState:
         source, late, remark = "declared", late if others else None, remark if others else None
     note = "; ".join(filter(None, [late, remark, describe(notes)])) or None
     undated = bool(today["known_utc"].isna().any())
-    return OpeningState(equipment, source, note, late, undated, bool(used["simulated"].any()))
+    told_of = known | declared | stopped.keys()
+    guessed = tuple(name for name in initial_state(equipment)["name"] if name not in told_of)
+    adjusted = describe({name: change for name, change in changes.items() if name not in declared})
+    return OpeningState(equipment, source, note, late, undated, bool(used["simulated"].any()), guessed, adjusted)
 
 
 def known_at_gate(declared: pd.DataFrame, day: date) -> pd.DataFrame:
@@ -79,8 +86,8 @@ def _last_known(lake: Lake, plant: Plant, day: date, declared: pd.DataFrame) -> 
         carried, since = _end_of(lake, plant, version), planned + ONE_DAY
     for past, rows in declared[(declared["day"] >= (since or date.min)) & (declared["day"] < day)].groupby("day"):
         assert isinstance(past, date)
-        equipment = declare(_aged(carried.equipment, since or past, past), rows)[0]
-        carried, since = _Carried(equipment, "declared", {}), past
+        equipment, names = declare(_aged(carried.equipment, since or past, past), rows)
+        carried, since = _Carried(equipment, "declared", {}, known=carried.known | names), past
     if since is None or since == day:
         return carried
     late = f"{day - ONE_DAY} has no plan, so the state as {since} began is carried forward"
@@ -95,7 +102,8 @@ def _end_of(lake: Lake, plant: Plant, version: PlanVersion) -> _Carried:
         state, simulated = replanned, simulated or replanned["simulated"].any()
         remark = f"as replanned from session {replanned['from_session'].iloc[0]}"
     equipment, notes = carry_over(plant.equipment, state)
-    return _Carried(equipment, "simulated_plan" if simulated else "previous_plan", notes, remark=remark)
+    source: StateSource = "simulated_plan" if simulated else "previous_plan"
+    return _Carried(equipment, source, notes, remark=remark, known=frozenset(state["name"]))
 
 
 def _replanned_end(lake: Lake, plant: Plant, version: PlanVersion) -> pd.DataFrame:

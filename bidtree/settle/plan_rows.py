@@ -9,14 +9,15 @@ import pandas as pd
 from bidtree.bids.asm_offers import asm_offers
 from bidtree.bids.day_bid import day_bid, with_asm_offers
 from bidtree.bids.ticks import dispatch_on_ticks
-from bidtree.features.inputs import late_lines
 from bidtree.problem.check import replay
 from bidtree.problem.day_problem import Problem
 from bidtree.problem.layout import lay_out
 from bidtree.problem.plan import Dispatch, Plan
 from bidtree.settle.economics import economics, price_swings_eur, scenario_economics
 from bidtree.settle.outlook import Outlook
+from bidtree.settle.plan_caveats import input_caveats, solution_caveats
 from bidtree.settle.state import closing_state
+from bidtree.store.caveats import Caveat, caveat_frame
 from bidtree.store.frames import Frames, period_frame
 from bidtree.store.tables.plans import DISPATCH
 from bidtree.util.arrays import Ints
@@ -34,9 +35,13 @@ def plan_frames(
     *,
     fuel: pd.DataFrame | None = None,
     hindsight: Sequence[str] = (),
+    caveats: Sequence[Caveat] = (),
     lineage: pd.DataFrame | None = None,
 ) -> Frames:
-    """A frame for every plan table, for `add_version`. `hindsight` names what may not have been known in time."""
+    """A frame for every plan table, for `add_version`.
+
+    `hindsight` names what may not have been known in time. `caveats` are those that the other arguments do not show.
+    """
     day, dispatch, layout = outlook.day, plan.dispatch, lay_out(problem)
     simulated = problem.simulated or bool(day_inputs["simulated"].any()) or state_source == "simulated_plan"
     periods = period_frame(day, round(60 * problem.step_h))
@@ -46,7 +51,9 @@ def plan_frames(
     bid, offers = day_bid(problem, as_bid, day, outlook.plant.market), asm_offers(problem, as_bid, day)
     swings_eur = price_swings_eur(problem, bid, outlook.scenarios_eur_mwh)
     scenarios = scenario_economics(problem, dispatch)
+    caveats = [*caveats, *input_caveats(day_inputs, simulated, hindsight), *solution_caveats(problem, plan, as_bid)]
     frames = {
+        "plan_caveats": caveat_frame(caveats),
         "dam_bids": periods.join(bid.two_steps),
         "dam_bid_steps": periods.merge(with_asm_offers(bid, offers, problem.market.min_bid_mw), on="period"),
         "dam_purchase_steps": periods.merge(bid.purchases, on="period"),
@@ -61,7 +68,7 @@ def plan_frames(
         "node_dispatch": dispatch_rows(problem, dispatch, slots, slot_keys),
         "closing_state": closing_state(problem, as_bid),
     }
-    late = late_lines(day_inputs.to_dict("records"))
+    late = [each.text for each in caveats if each.code == "late_input"]
     summary = {
         "method": plan.method,
         "route": plan.route,

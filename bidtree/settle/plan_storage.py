@@ -1,4 +1,4 @@
-"""Stores a solved day as a new version, with its inputs and its warnings."""
+"""Stores a solved day as a new version, with its inputs and its caveats."""
 
 from datetime import date
 
@@ -12,7 +12,9 @@ from bidtree.problem.plan import Plan
 from bidtree.settle.freshness import plan_facts
 from bidtree.settle.opening_state import OpeningState
 from bidtree.settle.outlook import Outlook
+from bidtree.settle.plan_caveats import state_caveats, tree_caveats
 from bidtree.settle.plan_rows import plan_frames
+from bidtree.store.caveats import caveats_of
 from bidtree.store.frames import Frames
 from bidtree.store.lake import Lake
 from bidtree.store.lineage import fact_rows
@@ -29,6 +31,7 @@ def store_plan(
         row = {"input": "state_at_midnight", "source": state.source, "newest_day": None, "simulated": state.simulated}
         row |= {"late": bool(state.late), "note": state.late or "simulated"}
         inputs = pd.DataFrame([*inputs.to_dict("records"), row])
+    of_inputs = caveats_of(stages["day_caveats"].to_dict("records"))
     frames = plan_frames(
         Outlook.of_stages(plant, day, stages),
         problem,
@@ -38,6 +41,7 @@ def store_plan(
         state.note,
         fuel=stages["day_fuel"],
         hindsight=_hindsight(plant, day, stages, state),
+        caveats=[*of_inputs, *state_caveats(state), *tree_caveats(stages["tree_quality"])],
         lineage=pd.concat([stages["lineage"], fact_rows(plan_facts(plant, day, state))], ignore_index=True),
     )
     return add_version(lake, plant.name, day, problem, plan, frames)

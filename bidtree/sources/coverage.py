@@ -4,21 +4,19 @@ from collections.abc import Sequence
 from datetime import date
 
 import pandas as pd
-import pyarrow as pa
 
-from bidtree.market.rules import ZONES
 from bidtree.plant.plant_file import Plant
-from bidtree.sources.plausible import IMPLAUSIBLE
+from bidtree.sources.plausible import FIRST_JUDGED_DAY, Range, plausible_ranges
+from bidtree.sources.range_check import JUDGED_ZONES
 from bidtree.store.frames import to_frame
 from bidtree.store.lake import Lake, cursor
 from bidtree.store.schema import Table
-from bidtree.store.sql import unmerged_rows
+from bidtree.store.sql import literal, unmerged_rows
 from bidtree.store.tables import TABLES
 from bidtree.store.tables.calls import WHOLE_ASM
 
 _BY_UNIT = ("asm_accepted", "asm_accepted_down", "asm_fees", "asm_units")  # hundreds of units, shown together
 _SPARSE = (*_BY_UNIT, "asm_zonal_results", "carbon_prices", "declared_state")  # a day without a row is no gap
-_LARGEST_PLANT_MW = 5000.0
 _CHANGE_DAY = "month(day) = {} AND day(day) >= 25 AND dayofweek(day) = 0"
 _DAY_MINUTES = f"CASE WHEN {_CHANGE_DAY.format(3)} THEN 1380 WHEN {_CHANGE_DAY.format(10)} THEN 1500 ELSE 1440 END"
 
@@ -35,7 +33,7 @@ def coverage(
     first, last = first or date.min, last or date.max
     tables = [table for table in TABLES.values() if table.kind == "input"]
     stored = {table.name: lake.months_scan(table.name, first, last) for table in tables}
-    days = " UNION ALL ".join(_days(table, unmerged_rows(table, stored)) for table in tables)
+    days = " UNION ALL ".join(_days(table, unmerged_rows(table, stored), plants) for table in tables)
     query = f"""
         SELECT "table", series, min(day) AS first_day, max(day) AS last_day, count(*) AS days,
             (sum(skipped) + count_if(is_partial))::BIGINT AS gaps,
@@ -47,33 +45,38 @@ def coverage(
             FROM ({days}) WINDOW series_days AS (PARTITION BY "table", series ORDER BY day))
         GROUP BY ALL ORDER BY ALL"""
     with cursor() as connection:
-        connection.register("sizes", _sizes(plants))
         return to_frame(connection.sql(query, params={"first": first, "last": last}).to_arrow_table())
 
 
-def _days(table: Table, rows: str) -> str:
+def _days(table: Table, rows: str, plants: Sequence[Plant]) -> str:
     """A row for each series and day."""
     names = {column.name for column in table.columns}
     series = [name for name in table.series if not (name == "unit" and table.name in _BY_UNIT)]
     series += [f"nullif(market, '{WHOLE_ASM}')"] if table.name == "asm_days" else []  # a gap in either market matters
     is_sparse = table.name in _SPARSE
     is_partial = f"sum(minutes) < {_DAY_MINUTES}" if "minutes" in names and not is_sparse else "false"
-    in_italy = f"zone IN {(*ZONES, 'PUN', 'ITALY')}" if "zone" in table.series else "true"
-    sized = f"""SELECT r.*, coalesce(pv, {_LARGEST_PLANT_MW}) AS pv_size_mw,
-        coalesce(heat, {_LARGEST_PLANT_MW}) AS heat_size_mw FROM ({rows}) AS r LEFT JOIN sizes USING (plant)"""
+    in_italy = f"zone IN {JUDGED_ZONES}" if "zone" in table.series else "true"
     return f"""
         SELECT '{table.name}' AS "table", concat_ws(' ', {", ".join(series) or "''"}) AS series, day,
             {is_sparse} AS is_sparse, {is_partial} AS is_partial, bool_or(simulated) AS simulated,
-            count(*) FILTER ({IMPLAUSIBLE.get(table.name, "false")}) AS implausible
-        FROM ({sized if "plant" in names else rows}) WHERE day BETWEEN $first AND $last AND {in_italy}
+            CASE WHEN day < DATE '{FIRST_JUDGED_DAY}' THEN 0 ELSE {_implausible(table, plants)} END AS implausible
+        FROM ({rows}) WHERE day BETWEEN $first AND $last AND {in_italy}
         GROUP BY {", ".join([*series, "day"])}"""
 
 
-def _sizes(plants: Sequence[Plant]) -> pa.Table:
-    return pa.table(
-        {
-            "plant": pa.array([plant.name for plant in plants], pa.string()),
-            "pv": pa.array([plant.pv.capacity_mw if plant.pv else None for plant in plants], pa.float64()),
-            "heat": pa.array([plant.heat.peak_mw if plant.heat else None for plant in plants], pa.float64()),
-        }
+def _implausible(table: Table, plants: Sequence[Plant]) -> str:
+    """SQL for how many of one day's rows of a series are implausible."""
+
+    def count(ranges: Sequence[Range]) -> str:
+        outside = " OR ".join(f"{each.column} NOT BETWEEN {each.low} AND {each.high}" for each in ranges)
+        too_small = " OR ".join(
+            f"nullif(max(abs({each.column})), 0) < {each.least_peak}" for each in ranges if each.peak_by_day
+        )
+        return f"CASE WHEN {too_small or 'false'} THEN count(*) ELSE count(*) FILTER ({outside or 'false'}) END"
+
+    sized = [plant for plant in plants if plant.pv or plant.heat] if "plant" in table.series else []
+    by_plant = "".join(
+        f"WHEN plant = {literal(plant.name)} THEN {count(plausible_ranges(table.name, plant))} " for plant in sized
     )
+    of_any_plant = count(plausible_ranges(table.name))
+    return f"CASE {by_plant}ELSE {of_any_plant} END" if by_plant else of_any_plant

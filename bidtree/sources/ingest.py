@@ -10,8 +10,7 @@ from pathlib import Path
 from bidtree.errors import InputError
 from bidtree.sources.batch import Traced, store
 from bidtree.sources.own.columns import Plants
-from bidtree.sources.plausible import WARNING
-from bidtree.sources.reading import Reading
+from bidtree.sources.reading import WARNING, Reading
 from bidtree.sources.recognise import read_member
 from bidtree.sources.unpack import Unpacker, Unreadable, files_under
 from bidtree.store.home import Home
@@ -40,9 +39,17 @@ class Outcome:
 
 
 def ingest(
-    home: Home, paths: Iterable[str | Path], *, plant: str | None = None, progress: Progress = silent
+    home: Home,
+    paths: Iterable[str | Path],
+    *,
+    plant: str | None = None,
+    table: str | None = None,
+    progress: Progress = silent,
 ) -> list[Outcome]:
-    """Read files and folders into the lake. `plant` owns the user's own tables among them."""
+    """Read files and folders into the lake. `plant` owns the user's own tables among them.
+
+    `table` says whether daily prices are of gas or of carbon, for files that do not.
+    """
     outcomes: list[Outcome] = []
     files: list[Path] = []
     for path in map(Path, paths):
@@ -51,7 +58,7 @@ def ingest(
             outcomes.append(Outcome(printable(path), "empty folder", notes=("there are no files in it",)))
     try:
         known, faults = home.plants()
-        plants = Plants(known, home.plant(plant)) if plant else Plants(known, None, faults)
+        plants = Plants(known, home.plant(plant), (), table) if plant else Plants(known, None, faults, table)
     except InputError as fault:
         return [Outcome.refusal(printable(file), fault) for file in files]
     pending: list[Traced] = []

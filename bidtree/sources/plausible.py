@@ -1,60 +1,178 @@
-"""The range in which each input's values are plausible."""
+"""The range in which each input's values are plausible. Ingestion, plans, settlements and the coverage all ask here.
 
-from collections.abc import Iterable
+The ranges are wide on purpose: they catch a wrong unit or a lost decimal mark, and hold every day of 2020 and 2022.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from datetime import date
-from statistics import median
 
+import numpy as np
+import pandas as pd
+
+from bidtree.errors import InputError
 from bidtree.market.rules import price_cap_eur_mwh, price_floor_eur_mwh
 from bidtree.plant.plant_file import Plant
+from bidtree.store.lake import Lake
+from bidtree.util.arrays import Bools, Floats
 
-_FLOOR, _CAP = price_floor_eur_mwh(date.max), price_cap_eur_mwh(date.max)
-_OFFER = "accepted_mw > 2000 OR abs(price_eur_mwh) > 20000"
-# Wide on purpose: they catch a wrong unit or decimal mark, not an unusual day.
-IMPLAUSIBLE = {
-    "dam_prices": f"price_eur_mwh NOT BETWEEN {_FLOOR} AND {_CAP}",
-    "own_price_forecast": f"price_eur_mwh NOT BETWEEN {_FLOOR} AND {_CAP}",
-    "gas_prices": "price_eur_mwh NOT BETWEEN 1 AND 500",
-    "carbon_prices": "price_eur_t > 500",
-    "imbalance_prices": "abs(price_eur_mwh) > 20000",
-    "asm_accepted": _OFFER,
-    "asm_accepted_down": _OFFER,
-    "asm_fees": "amount_eur NOT BETWEEN 0 AND 1000000",
-    "asm_zonal_results": "up_mwh < 0 OR down_mwh < 0",
-    "zonal_load": "load_mw NOT BETWEEN 50 AND 80000",
-    "generation": "power_mw NOT BETWEEN -10000 AND 60000",
-    "pv_forecast": "power_mw NOT BETWEEN -0.02 * pv_size_mw AND 1.1 * pv_size_mw",
-    "pv_output": "power_mw NOT BETWEEN -0.02 * pv_size_mw AND 1.1 * pv_size_mw",
-    "heat_demand": "heat_mw NOT BETWEEN 0 AND 1.5 * heat_size_mw",
-    "heat_measured": "heat_mw NOT BETWEEN 0 AND 1.5 * heat_size_mw",
+FIRST_JUDGED_DAY = date(2012, 1, 1)  # no plan reads further back, and in 2007 an allowance really cost one cent
+_LARGEST_UNIT_MW = 2000.0
+_LEAST_PEAK_SHARE = 1 / 500  # of a plant's size: above what a mix-up of kW and MW leaves, and under a snowy day's PV
+
+
+@dataclass(frozen=True)
+class Range:
+    """Each value lies from `low` to `high`. The largest of a series reaches `least_peak`, unless all are 0."""
+
+    column: str
+    unit: str
+    low: float
+    high: float
+    least_peak: float = 0.0
+    peak_hours: float = 0.0  # a shorter series may be small by nature, as PV at dawn is
+    peak_by_day: bool = False  # every day must reach it
+    usual: tuple[float, float] = (0.0, np.inf)  # of the median, by which a wrong unit is told
+    other_units: Mapping[str, float] = field(default_factory=dict)  # with what turns each into `unit`
+    sized_by: str = ""  # the plant file's key, if the range follows it
+
+    def __str__(self) -> str:
+        return f"{self.low:,g} to {self.high:,g} {self.unit}"
+
+    def excludes(self, values: Floats) -> Bools:
+        return (values < self.low) | (values > self.high)
+
+
+_POWER_PRICE = Range(
+    "price_eur_mwh",
+    "EUR/MWh",
+    price_floor_eur_mwh(date.max),
+    price_cap_eur_mwh(date.max),
+    least_peak=2.0,  # in EUR/kWh no day of 2022 reached 1, and in EUR/MWh every day of 2020 reached 20
+    peak_by_day=True,
+    usual=(5.0, 1000.0),
+    other_units={"EUR/kWh": 1e3, "cents a MWh": 1e-2, "EUR/GWh": 1e-3},
+)
+_ASM_PRICE = replace(_POWER_PRICE, low=-20_000.0, high=20_000.0, peak_by_day=False, peak_hours=1.0)
+_ANY_UNITS_CALLS = (Range("accepted_mw", "MW", 0.0, _LARGEST_UNIT_MW), replace(_ASM_PRICE, least_peak=0.0))
+# MGP-GAS fell to 4.6 EUR/MWh in 2020, and its 312 of 2022 was 3.3 EUR/Smc.
+GAS_PRICE = Range(
+    "price_eur_mwh",
+    "EUR/MWh",
+    4.0,
+    500.0,
+    usual=(5.0, 350.0),
+    other_units={"EUR/Smc": 93.5, "EUR/kWh": 1e3, "USD/MMBtu": 3.2, "cents a MWh": 1e-2},
+)
+CARBON_PRICE = Range(
+    "price_eur_t", "EUR/t", 2.0, 500.0, usual=(2.0, 200.0), other_units={"EUR/kg": 1e3, "cents a tonne": 1e-2}
+)
+_OF_THE_MARKET = {
+    "dam_prices": (_POWER_PRICE,),
+    "own_price_forecast": (_POWER_PRICE,),
+    "gas_prices": (GAS_PRICE,),
+    "carbon_prices": (CARBON_PRICE,),
+    "imbalance_prices": (replace(_ASM_PRICE, peak_hours=23.0),),
+    "asm_accepted_down": _ANY_UNITS_CALLS,
+    "asm_fees": (Range("amount_eur", "EUR", 0.0, 1e6),),
+    "asm_zonal_results": (Range("up_mwh", "MWh", 0.0, 1e5), Range("down_mwh", "MWh", 0.0, 1e5)),
+    "zonal_load": (
+        Range("load_mw", "MW", 0.0, 80_000.0, 100.0, usual=(500, 6e4), other_units={"GW": 1e3, "kW": 1e-3}),
+    ),
+    "generation": (Range("power_mw", "MW", -10_000.0, 60_000.0),),
 }
-WARNING = "Warning: "
-_USUAL_PRICES = {"dam_prices": 100.0, "own_price_forecast": 100.0, "gas_prices": 35.0, "carbon_prices": 70.0}
-_FEWEST_TO_BE_SMALL = 23  # a few hours at dusk are small by nature
 
 
-def size_warnings(table: str, values: Iterable[float | None], plant: Plant | None = None) -> list[str]:
-    """A warning if the values are so far from the plant's size, or from a usual price, that their unit is in doubt."""
-    given = [abs(value) for value in values if value is not None]
-    if not any(given):
-        return []
-    if usual := _USUAL_PRICES.get(table):
-        found, size, what = median(filter(None, given)), usual, "a usual price"
-        seen, is_odd = f"the median price is {found:,.6g}", not size / 100 < found < size * 20
+def plausible_ranges(table: str, plant: Plant | None = None) -> tuple[Range, ...]:
+    """Those of PV, heat and a unit's calls follow the size of `plant`. Without one, they fit any plant."""
+    peak_hours = 72.0 if table in ("pv_output", "heat_measured") else 23.0  # a measured day may be an outage
+    if table in ("pv_forecast", "pv_output"):
+        size_mw = plant.pv.capacity_mw if plant and plant.pv else None
+        return (_sized("power_mw", size_mw, "pv.capacity_mw", -0.1, 1.2, peak_hours),)
+    if table in ("heat_demand", "heat_measured"):
+        size_mw = plant.heat.peak_mw if plant and plant.heat else None
+        least_share = -0.1 if table == "heat_measured" else 0.0  # a meter may run backwards a little
+        return (_sized("heat_mw", size_mw, "heat.peak_mw", least_share, 1.5, peak_hours),)
+    if table == "asm_accepted" and plant:
+        return _sized("accepted_mw", plant.widest_call_mw, "export_limit_mw", 0.0, 1.2, peak_hours), _ASM_PRICE
+    return _ANY_UNITS_CALLS if table == "asm_accepted" else _OF_THE_MARKET.get(table, ())
+
+
+def _sized(column: str, size_mw: float | None, key: str, least: float, most: float, peak_hours: float) -> Range:
+    """`least` and `most` are shares of the size."""
+    if size_mw is None:
+        return Range(column, "MW", least * _LARGEST_UNIT_MW, most * _LARGEST_UNIT_MW)
+    other_units = {"kW": 1e-3, "W": 1e-6, "GW": 1e3} | ({"GJ/h": 1 / 3.6} if column == "heat_mw" else {})
+    limits_mw, usual_mw = (least * size_mw, most * size_mw), (size_mw / 50, most * size_mw)
+    return Range(column, "MW", *limits_mw, _LEAST_PEAK_SHARE * size_mw, peak_hours, False, usual_mw, other_units, key)
+
+
+def is_implausible(limits: Range, rows: pd.DataFrame) -> Bools:
+    """For each row of one series. Rows have `day`, the range's column and, unless they are daily, `minutes`."""
+    if rows.empty:
+        return np.zeros(0, bool)
+    values = rows[limits.column].to_numpy(float)
+    wrong = limits.excludes(values)
+    if limits.least_peak and rows["minutes"].sum() >= 60 * limits.peak_hours:
+        days = pd.factorize(rows["day"])[0] if limits.peak_by_day else np.zeros(len(rows), int)
+        peaks = np.zeros(days.max() + 1)
+        np.fmax.at(peaks, days, np.abs(values))
+        wrong |= ((peaks > 0) & (peaks < limits.least_peak))[days]
+    return wrong & (rows["day"] >= FIRST_JUDGED_DAY).to_numpy() if wrong.any() else wrong
+
+
+def plausible_rows(table: str, rows: pd.DataFrame) -> pd.DataFrame:
+    """The rows of one series of prices, without those that are implausible: for history that a plan can do without."""
+    (limits,) = plausible_ranges(table)
+    return rows[~is_implausible(limits, rows)]
+
+
+def implausible_value(limits: Range, rows: pd.DataFrame, wrong: Bools) -> str:
+    """Describes the first of the `wrong` rows: where it is, what is wrong with it, and its likely unit."""
+    first = rows[wrong].iloc[0]
+    value, of_its_day = first[limits.column], rows.loc[rows["day"] == first["day"], limits.column].to_numpy(float)
+    size = f" for this {limits.sized_by}" if limits.sized_by else ""
+    place = f"of {first['zone']} on {first['day']}" if "zone" in rows else f"on {first['day']}"
+    if limits.excludes(np.array(value)):
+        period = f", period {first['period']}" if "period" in rows else ""
+        fault = f"{place}{period}: {value:,g} {limits.unit} is outside the plausible {limits}{size}"
     else:
-        found, (size, what) = max(given), _size_mw(table, plant) if plant else (0.0, "")
-        is_small = found < size / 200 and len(given) >= _FEWEST_TO_BE_SMALL
-        seen, is_odd = f"values reach {found:,.6g} MW", found > size * 5 or is_small
-    if not (size and is_odd):
-        return []
-    ratio = f"{found / size:,.0f} times" if found > size else f"1/{size / found:,.0f} of"
-    return [f"{WARNING}{table}: {seen}, {ratio} {what}. They were stored; if their unit is wrong, load them again"]
+        peak = np.nanmax(np.abs(of_its_day))
+        fault = f"{place}: no value is above {peak:g} {limits.unit}, which is too small to be plausible{size}"
+    return f"{fault}. {likely_mistake(limits, of_its_day)}"
 
 
-def _size_mw(table: str, plant: Plant) -> tuple[float, str]:
-    if table.startswith("pv") and plant.pv:
-        return plant.pv.capacity_mw, f"{plant.name}'s capacity_mw"
-    if table.startswith("heat") and plant.heat:
-        return plant.heat.peak_mw, f"{plant.name}'s peak_mw"
-    if table == "asm_accepted":
-        return plant.widest_call_mw, f"{plant.name}'s largest call"
-    return plant.export_limit_mw, f"{plant.name}'s export_limit_mw"
+def likely_mistake(limits: Range, values: Floats) -> str:
+    """Names the units that would make the values usual, if they are not so already."""
+    sizes = np.abs(values[np.isfinite(values) & (values != 0)])
+    median, (least, most) = float(np.median(sizes)) if len(sizes) else 0.0, limits.usual
+    units = [unit for unit, factor in limits.other_units.items() if least <= median * factor <= most]
+    if units and not least <= median <= most:
+        return f"The values are likely in {' or '.join(units)}"
+    return f"Check its unit, its sign and its decimal mark{f', and {limits.sized_by}' if limits.sized_by else ''}"
+
+
+def check_stored(table: str, rows: pd.DataFrame, plant: Plant, day: date | None = None) -> None:
+    """Refuses stored rows of one series that are implausible: any of them, or only those of `day`.
+
+    An earlier release may have stored them, or the plant file may have changed since they were ingested.
+    """
+    for limits in plausible_ranges(table, plant):
+        check_stored_column(table, limits, rows, plant, day)
+
+
+def check_stored_dam_prices(lake: Lake, rows: pd.DataFrame, plant: Plant) -> None:
+    """The same for one zone's day, which may really have cleared near 0 if the other zones in its file did not."""
+    if is_implausible(_POWER_PRICE, rows).any():
+        day, file = rows["day"].iloc[0], rows["source_file"].iloc[0]
+        zones = lake.read("dam_prices", day, day, source_file=file)
+        check_stored("dam_prices", pd.concat([rows, zones[zones["zone"] != plant.price_zone]]), plant)
+
+
+def check_stored_column(table: str, limits: Range, rows: pd.DataFrame, plant: Plant, day: date | None = None) -> None:
+    wrong = is_implausible(limits, rows)
+    if day and wrong.any():
+        wrong &= (rows["day"] == day).to_numpy()
+    if wrong.any():
+        file, fault = rows.loc[wrong, "source_file"].iloc[0], implausible_value(limits, rows, wrong)
+        raise InputError(f"{plant.name}: {file}: {table} {fault}. Correct the file and ingest it again.")

@@ -7,6 +7,7 @@ from datetime import date, datetime
 from bidtree.market.calendar import ONE_DAY, clock_utc
 
 SIMULATED_MARK = "SIMULATED DATA made by bidtree"  # a file that says this near its top is stored as simulated
+WARNING = "Warning: "  # starts a note that must not be cut from a long list
 
 
 @dataclass(frozen=True)

@@ -9,6 +9,7 @@ from itertools import chain
 
 from bidtree.errors import InputError
 from bidtree.sources import carbon, entsoe, limits
+from bidtree.sources.commodity import stated_commodities, with_mappings_for
 from bidtree.sources.gme import gas as gme_gas
 from bidtree.sources.gme import msd_results as gme_results
 from bidtree.sources.gme import offers as gme_offers
@@ -28,9 +29,10 @@ from bidtree.sources.parsers.sheets import (
     xml_sheets,
 )
 from bidtree.sources.parsers.xml_stream import local_name, xml_records
-from bidtree.sources.plausible import WARNING
-from bidtree.sources.reading import SIMULATED_MARK, Reading
+from bidtree.sources.range_check import check_ranges
+from bidtree.sources.reading import SIMULATED_MARK, WARNING, Reading
 from bidtree.sources.terna import exports as terna
+from bidtree.sources.unnamed_prices import holds_unnamed_prices, read_unnamed_prices
 from bidtree.sources.unpack import Member, zip_faults
 from bidtree.sources.unrecognised import after_plant_faults, why_unrecognised
 
@@ -43,7 +45,6 @@ LAYOUTS: Sequence[tuple[str, Callable[[Records], bool], Callable[[Records], Read
     ("gas_prices", gme_gas.holds_gas_days, lambda records: _with_carbon(records, gme_gas.read_gas_days(records))),
     ("carbon_prices", carbon.holds_auctions, carbon.read_auctions),
     ("carbon_prices", carbon.holds_list, carbon.read_list),
-    ("carbon_prices", carbon.holds_export, carbon.read_export),
     ("zonal_load", terna.holds_load, terna.read_load),
     ("generation", terna.holds_generation, terna.read_generation),
     ("imbalance_prices", terna.holds_imbalance, terna.read_imbalance),
@@ -60,8 +61,10 @@ def read_member(member: Member, plants: Plants, file_name: str) -> Reading:
         else:
             top = decode(member.head, errors="ignore").lstrip()
             reading = _read_text(member, top, plants, file_name)
-    if reading.kind == carbon.EXPORT_KIND:
-        carbon.check_export_name(file_name)
+    held = sorted({block.table for block in reading.blocks})
+    if plants.table and held and plants.table not in held:
+        raise InputError(f"holds {' and '.join(held)}, and not {plants.table}; ingest it without --table")
+    check_ranges(reading.blocks, plants.known)
     return replace(reading, simulated=reading.simulated or SIMULATED_MARK.lower() in top.lower())
 
 
@@ -102,7 +105,7 @@ def _read_xml(member: Member, plants: Plants, file_name: str) -> Reading:
 def _read_sheets(sheets: Sequence[Sheet], plants: Plants, file_name: str) -> Reading:
     # The other sheets of GME's yearly workbook repeat its header over volumes and indices.
     sheets = [sheet for sheet in sheets if plain(sheet.name) == "prezziprices"] or sheets
-    readings, unread = _read_each(sheets, partial(_read_sheet, plants=plants))
+    readings, unread = _read_each(sheets, partial(_read_sheet, plants=plants, file_name=file_name))
     if not readings:  # a zone's name over a column is the weakest sign, so it counts only where nothing else is found
         readings, unread = _read_each(sheets, partial(_read_price_sheet, plants=plants, file_name=file_name))
     if not readings:
@@ -135,18 +138,27 @@ def _read_each(sheets: Sequence[Sheet], read: Callable[[Sheet], Reading | None])
     return readings, unread
 
 
-def _read_sheet(sheet: Sheet, plants: Plants) -> Reading | None:
+def _read_sheet(sheet: Sheet, plants: Plants, file_name: str) -> Reading | None:
     for records in _possible_headers(sheet):
         table, read = next(((table, read) for table, holds, read in LAYOUTS if holds(records)), ("", None))
-        own_tables = tables_held(records, plants)
-        if not (read or own_tables):
+        is_unnamed = not read and holds_unnamed_prices(records, plants.table)
+        if not (read or is_unnamed or tables_held(records, plants)):
             continue
-        if read and own_tables and table not in own_tables and not plants.named:
-            raise InputError("fits both a market file and a plant's own table; give --plant if it is the plant's")
         if not len(records):
             return Reading("", [])
-        return (
-            read(records) if read and not own_tables else _with_plant_faults(partial(read_own, records, plants), plants)
+        commodities = stated_commodities(records, file_name, plants)
+        owners = with_mappings_for(commodities, plants)
+        if own_tables := tables_held(records, owners):
+            if read and table not in own_tables and not plants.named:
+                raise InputError("fits both a market file and a plant's own table; give --plant if it is the plant's")
+            return _with_plant_faults(partial(read_own, records, owners), owners)
+        if read:
+            return read(records)
+        if is_unnamed:
+            return read_unnamed_prices(records, commodities, plants.table)
+        raise InputError(
+            f"fits a [[tables]] entry for {' and '.join(sorted(tables_held(records, plants)))}, but says that it is "
+            "of something else, by its name, a title or --table. If the entry is right, name its table with --table"
         )
     return None
 

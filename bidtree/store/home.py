@@ -10,19 +10,18 @@ import pandas as pd
 
 from bidtree.errors import InputError, OutdatedFileError
 from bidtree.plant.plant_file import PLANT_NAME, PLANT_NAME_RULE, Plant, load_plant
+from bidtree.plant.shipped import EXAMPLES, PAPER_PLANTS, SHIPPED_PLANTS, shipped_plant, starting_point
+from bidtree.store.bid_file_check import bid_file_faults
 from bidtree.store.lake import Lake
-from bidtree.store.migration import add_missing_columns
-from bidtree.store.outputs import bid_paths, version_in_bids, version_in_report
+from bidtree.store.migration import add_missing_caveats, add_missing_columns
+from bidtree.store.outputs import version_in_report
 from bidtree.store.tables import TABLES
-from bidtree.store.versions import mark_unpublished, version_in_force
+from bidtree.store.versions import PlanVersion, mark_unpublished, version_in_force
 from bidtree.store.warehouse import refresh_warehouse
 from bidtree.util.files import printable, read_json, write_bytes, write_json
 
-FORMAT = 5
+FORMAT = 6
 HOME_VARIABLE = "BIDTREE_HOME"
-PAPER_PLANTS = ("ccgt", "chp", "vpp")
-EXAMPLES = ("template", "battery", "solar", *PAPER_PLANTS)
-SHIPPED_PLANTS = Path(__file__).parents[1] / "plant" / "examples"
 
 
 @dataclass(frozen=True)
@@ -54,11 +53,6 @@ class Home:
 
     def report_path(self, plant: str, day: date) -> Path:
         return self.reports / plant / f"{day}.html"
-
-    def versions_shown(self, plant: str, day: date) -> set[int | None]:
-        """The versions that the day's CSV files and report name, and None for any that is missing."""
-        tables = bid_paths(self.bids / plant, plant, day)[:2]
-        return {*map(version_in_bids, tables), version_in_report(self.report_path(plant, day))}
 
     def plant_names(self) -> list[str]:
         return sorted(path.stem for path in (self.root / "plants").glob("[!.]*.toml"))
@@ -102,11 +96,6 @@ class Home:
         return plants, faults
 
 
-def shipped_plant(name: str, *, nightly: bool = True) -> bytes:
-    text = (SHIPPED_PLANTS / f"{name}.toml").read_bytes()
-    return text if nightly else text.replace(b"nightly = true", b"nightly = false")
-
-
 def add_example(home: Home, name: str) -> None:
     write_bytes(home.plant_path(name), shipped_plant(name, nightly=False))
 
@@ -116,8 +105,21 @@ def open_home(root: str | Path | None = None, *, schedule_examples: bool = False
     return _opened(root, {name: shipped_plant(name, nightly=schedule_examples) for name in PAPER_PLANTS})
 
 
+def require_home() -> None:
+    """For commands that only read. A home made in the wrong folder would pass for one where all is well."""
+    home = _located(None)
+    if not ((home.lake.root / "format.json").exists() or home.plant_names()):
+        raise InputError(
+            f"{home.root} is no bidtree home. Set {HOME_VARIABLE} to yours, or make one with `bidtree init`"
+        )
+
+
+def _located(root: str | Path | None) -> Home:
+    return Home(Path(root or os.environ.get(HOME_VARIABLE) or "data").expanduser().resolve())
+
+
 def _opened(root: str | Path | None, first_plants: dict[str, bytes]) -> Home:
-    home = Home(Path(root or os.environ.get(HOME_VARIABLE) or "data").expanduser().resolve())
+    home = _located(root)
     marker = home.lake.root / "format.json"
     if not marker.exists():
         _create(home, marker, first_plants)
@@ -170,16 +172,22 @@ def _format(marker: Path) -> int:
 
 def _migrate(home: Home, marker: Path) -> None:
     with home.lake.lock("format"):
-        if _format(marker) == FORMAT:  # another process was first
+        if (found := _format(marker)) == FORMAT:  # another process was first
             return
         add_missing_columns(home.lake)
+        add_missing_caveats(home.lake)
         # Format 1 kept no word of a run that died before it wrote its files.
-        for second in home.lake.root.glob("plans/*/*/2"):
+        for second in home.lake.root.glob("plans/*/*/2") if found == 1 else ():
             plant, day = second.parent.parent.name, date.fromisoformat(second.parent.name)
-            version = version_in_force(home.lake, plant, day)
-            if version and home.versions_shown(plant, day) - {None, version.number}:
+            if (version := version_in_force(home.lake, plant, day)) and _shows_another_version(home, version):
                 mark_unpublished(home.lake, version)
         write_json(marker, {"format": FORMAT})
+
+
+def _shows_another_version(home: Home, version: PlanVersion) -> bool:
+    in_report = version_in_report(home.report_path(version.plant, version.day))
+    wrong_files = bid_file_faults(version, home.bids / version.plant)
+    return in_report not in (None, version.number) or any(path.exists() for path in wrong_files)
 
 
 def init_home(plant: str, like: str = "template") -> Home:
@@ -191,5 +199,5 @@ def init_home(plant: str, like: str = "template") -> Home:
     home = _opened(None, {})
     if home.plant_path(plant).exists():
         raise InputError(f"{home.plant_path(plant)} exists and is left as it is; choose another name with --plant")
-    write_bytes(home.plant_path(plant), shipped_plant(like))
+    write_bytes(home.plant_path(plant), starting_point(like))
     return home

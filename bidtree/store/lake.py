@@ -57,7 +57,7 @@ def write_parquet(path: Path, rows: pa.Table) -> None:
 
 def read_parquet(path: Path, columns: Sequence[str] = ()) -> pa.Table:
     with pq.ParquetFile(path, pre_buffer=False) as file:
-        return file.read(list(columns) or None, use_threads=False)
+        return file.read(list(columns) or None, use_threads=False)  # a column that the file lacks is left out
 
 
 def read_rows(path: Path, columns: Sequence[str] = ()) -> Rows:

@@ -1,18 +1,26 @@
 """Brings an older home's files to the current format. It may be killed and run again: no stored value changes."""
 
-from collections.abc import Callable
+import gzip
+import zlib
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from datetime import date
 
 import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
+from bidtree.plant.plant_file import PLACEHOLDER_UNIT_CODE
+from bidtree.store.caveats import AFTER_GATE, CUT_SHORT, Caveat, guessed_state, hindsight, simulated
 from bidtree.store.frames import arrow_schema, with_defaults
 from bidtree.store.lake import Lake, read_parquet, write_parquet
 from bidtree.store.schema import Table
 from bidtree.store.tables import TABLES
 from bidtree.store.tables.plans import DAM_PURCHASE, IMBALANCE, PURCHASES, REALISED_PRICES
+from bidtree.store.versions import PlanVersion, versions
 
 _NO_IMBALANCE_MWH = 1e-3
+_PLAN_TOP_BYTES = 20_000
 # Other new columns take their default in old rows, or 0 if they are in `_ZERO`, or null.
 _DERIVED: dict[tuple[str, str], Callable[[pa.Table], pa.Array]] = {
     ("replans", "remaining_net_eur"): lambda rows: pc.if_else(
@@ -45,3 +53,43 @@ def _values(table: Table, field: pa.Field, rows: pa.Table) -> pa.Array:
     if any(column.default for column in table.columns if column.name == field.name):
         return pa.array(with_defaults(table, rows.to_pandas())[field.name].tolist(), field.type)
     return pa.repeat(pa.scalar(0.0 if field.name in _ZERO else None, field.type), len(rows))
+
+
+def add_missing_caveats(lake: Lake) -> None:
+    """Up to format 5, what was wrong with a plan was spread over its other tables, partly as text."""
+    for folder in sorted(lake.root.glob("plans/*/????-??-??")):
+        for version in versions(lake, folder.parent.name, date.fromisoformat(folder.name)):
+            if not (version.folder / "plan_caveats.parquet").exists():
+                version.put_caveats([*_caveats_in_tables(version), *_caveats_in_notes(version)])
+
+
+def _caveats_in_tables(version: PlanVersion) -> Iterator[Caveat]:
+    summary, fuel = version.summary(), version.rows("plan_fuel")
+    for line in (summary["degraded_reason"] or "").splitlines():
+        yield Caveat("late_input", line, "Ingest the newer data. Then plan again")
+    if summary["simulated_inputs"]:
+        yield simulated([row["input"] for row in version.rows("plan_inputs") if row["simulated"]])
+    if summary["state_source"] == "plant_file" and (parts := version.rows("closing_state", "name")):
+        yield guessed_state([row["name"] for row in parts])
+    if summary["hindsight"]:
+        yield hindsight(summary["hindsight_reason"])
+    if not summary["before_gate_closure"]:
+        yield AFTER_GATE
+    if fuel and fuel[0]["emission_t_mwh"] and not fuel[0]["carbon_price_eur_t"]:
+        text = "The plan counts no carbon cost, so it takes fuel to be cheaper than it is"
+        yield Caveat(
+            "no_carbon_cost", text, "Ingest carbon prices, and delete any carbon_price_eur_t = 0. Then plan again"
+        )
+    # A plan file says so near its top, and is slow to read whole. A damaged one must not keep the home from opening.
+    with suppress(OSError, EOFError, zlib.error), gzip.open(version.plan_path) as file:
+        if b'"cut_short": true' in file.read(_PLAN_TOP_BYTES):
+            yield CUT_SHORT
+
+
+def _caveats_in_notes(version: PlanVersion) -> Iterator[Caveat]:
+    notes = [row["note"] or "" for row in version.rows("plan_inputs", "note")]
+    for clause in (clause for note in notes for line in note.splitlines() for clause in line.split("; ")):
+        if "calls are under-counted" in clause:
+            yield Caveat("under_counted_calls", clause, "Then plan again")
+        if f"the template's {PLACEHOLDER_UNIT_CODE}" in clause:
+            yield Caveat("placeholder_unit_code", clause, "Set unit_code in the plant file. Then plan again")

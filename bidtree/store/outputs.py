@@ -1,67 +1,43 @@
-"""Reads which version of a day's plan its bid files and its report show."""
+"""Names a day's bid files, and reads which version of its plan its report shows."""
 
-import csv
 import re
 from datetime import date
 from pathlib import Path
 
-from python_calamine import CalamineError, CalamineWorkbook
+from bidtree.plant.settings import MarketSettings
 
+# The tables that become bid files, each with its sheet in the workbook.
+SHEETS = {
+    "dam_bids": "DAM bids",
+    "asm_offers": "ASM offers",
+    "dam_bid_steps": "DAM bid steps",
+    "dam_purchase_steps": "DAM purchase steps",
+}
 _REPORT_TOP_BYTES = 100_000
 
 
-def bid_paths(folder: Path, plant: str, day: date) -> list[Path]:
-    """In the order in which they are written."""
-    endings = ("dam-bids.csv", "asm-offers.csv", "dam-bid-steps.csv", "bids.xlsx")
-    return [folder / f"{plant}-{day}-{ending}" for ending in endings]
+def csv_path(folder: Path, plant: str, day: date, table: str) -> Path:
+    return folder / f"{plant}-{day}-{table.replace('_', '-')}.csv"
 
 
-def purchases_path(folder: Path, plant: str, day: date) -> Path:
-    """Only a plant that buys has one."""
-    return folder / f"{plant}-{day}-dam-purchase-steps.csv"
+def workbook_path(folder: Path, plant: str, day: date) -> Path:
+    return folder / f"{plant}-{day}-bids.xlsx"
 
 
-def files_to_submit(folder: Path, plant: str, day: date, in_asm: bool) -> dict[str, Path]:
-    """Those that exist, by what a link to each says."""
-    two_steps, offers, steps, workbook = bid_paths(folder, plant, day)
-    sales = steps if steps.exists() else two_steps  # as a release without curves wrote them
-    paths = {"Workbook": workbook, "DAM sales": sales, "DAM purchases": purchases_path(folder, plant, day)}
-    return {name: path for name, path in (paths | {"ASM offers": offers} if in_asm else paths).items() if path.exists()}
+def entered_files(folder: Path, plant: str, day: date, market: MarketSettings, has_curves: bool) -> dict[str, Path]:
+    """The files that a trader enters, by what a link to each says. Only a plant that buys has a file of purchases."""
+    by_curves = has_curves and market.dam_bid == "curve"
+    tables = (
+        {"DAM sales": "dam_bid_steps", "DAM purchases": "dam_purchase_steps"} if by_curves else {"DAM bids": "dam_bids"}
+    )
+    tables |= {"ASM offers": "asm_offers"} if market.asm else {}
+    paths = {label: csv_path(folder, plant, day, table) for label, table in tables.items()}
+    return {"Workbook": workbook_path(folder, plant, day), **paths}
 
 
 def outdated_note_path(folder: Path, plant: str, day: date) -> Path:
     """Lies beside the day's bid files while any of them could not be replaced."""
     return folder / f"{plant}-{day}-OUT-OF-DATE.txt"
-
-
-def version_in_bid_files(folder: Path, plant: str, day: date, with_steps: bool = True) -> int | None:
-    """None unless they were written to the last, and so all show one version."""
-    first, second, steps, _ = paths = bid_paths(folder, plant, day)
-    if not with_steps:
-        paths.remove(steps)
-    if outdated_note_path(folder, plant, day).exists():
-        return None
-    if not all(path.exists() for path in paths) or paths[-1].stat().st_mtime_ns <= first.stat().st_mtime_ns:
-        return None
-    return number if (number := version_in_bids(first)) == version_in_bids(second) else None
-
-
-def version_in_bids(path: Path) -> int | None:
-    """Of a CSV file; None if it is missing, or was saved again in another form."""
-    try:
-        return int(next(csv.DictReader(path.read_text(errors="replace").splitlines()))["version"])
-    except (OSError, StopIteration, KeyError, TypeError, ValueError, csv.Error):
-        return None
-
-
-def version_in_workbook(path: Path) -> int | None:
-    """None if it cannot be read, or was saved again in another form."""
-    try:
-        with path.open("rb") as file:
-            rows = CalamineWorkbook.from_filelike(file).get_sheet_by_name("About").to_python()
-    except (OSError, CalamineError):
-        return None
-    return next((int(value) for row in rows for value in row if row[0] == "Version" and isinstance(value, float)), None)
 
 
 def version_in_report(path: Path) -> int | None:

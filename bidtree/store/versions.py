@@ -1,26 +1,27 @@
 """Stores the versions of a day's plan, each as one folder that appears whole, and tells which is in force."""
 
-import gzip
 import shutil
+from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
+from filelock import FileLock
 
 from bidtree.errors import MissingDataError
 from bidtree.market import calendar
 from bidtree.market.gate_closure import gate_closure_utc
 from bidtree.problem.day_problem import Problem, load_problem, save_problem
 from bidtree.problem.plan import Plan, load_plan, save_plan
+from bidtree.store.caveats import AFTER_GATE, NOT_WRITTEN, OF_THE_HOME, Caveat, caveat_frame, caveats_of
 from bidtree.store.frames import Frames, Rows, arrow_schema, to_arrow, to_frame
 from bidtree.store.lake import Lake, read_parquet, read_rows, write_parquet
 from bidtree.store.tables import TABLES
 from bidtree.util.files import QUERY_S, patiently, write_bytes
 
 _UNPUBLISHED = ".unpublished"
-_PLAN_TOP_BYTES = 20_000
 _LATER_TABLES = (
     "plan_fuel",
     "plan_lineage",
@@ -47,12 +48,15 @@ class PlanVersion:
     def plan_path(self) -> Path:
         return self.folder / "plan.json.gz"
 
+    def has_table(self, name: str) -> bool:
+        """False if the version is older than the table."""
+        return name not in _LATER_TABLES or (self.folder / f"{name}.parquet").exists()
+
     def table(self, name: str) -> pd.DataFrame:
         """Empty if the version is older than the table."""
-        path = self.folder / f"{name}.parquet"
-        if name in _LATER_TABLES and not path.exists():
+        if not self.has_table(name):
             return to_frame(arrow_schema(TABLES[name]).empty_table())
-        return to_frame(read_parquet(path))
+        return to_frame(read_parquet(self.folder / f"{name}.parquet"))
 
     def rows(self, name: str, *columns: str) -> Rows:
         """The same as plain values, which is far quicker for a few rows."""
@@ -67,10 +71,16 @@ class PlanVersion:
         row: dict[str, Any] = read_parquet(self.folder / "plans.parquet").to_pylist()[0]
         return row
 
-    def is_cut_short(self) -> bool:
-        """As its plan says, near the top of a file that is slow to read whole."""
-        with gzip.open(self.plan_path) as file:
-            return b'"cut_short": true' in file.read(_PLAN_TOP_BYTES)
+    def caveats(self) -> list[Caveat]:
+        """The gravest first."""
+        return caveats_of(read_parquet(self.folder / "plan_caveats.parquet").to_pylist())
+
+    def plans_own_caveats(self) -> list[Caveat]:
+        """Without those that are about its files and the home's runs."""
+        return [each for each in self.caveats() if each.code not in OF_THE_HOME]
+
+    def put_caveats(self, caveats: Iterable[Caveat]) -> None:
+        self.put("plan_caveats", caveat_frame(caveats).assign(simulated=self.summary()["simulated_inputs"]))
 
     def is_in_time(self) -> bool:
         return bool(read_parquet(self.folder / "plans.parquet", ["before_gate_closure"])[0][0].as_py())
@@ -119,14 +129,35 @@ def add_version(lake: Lake, plant: str, day: date, problem: Problem, plan: Plan,
         save_problem(problem, draft.problem_path)
         save_plan(problem, plan, draft.plan_path)
         now = calendar.now_utc()
-        stamped = frames["plans"].assign(created_utc=now, before_gate_closure=now < gate_closure_utc(day))
-        for name, frame in {**frames, "plans": stamped}.items():
-            draft.put(name, frame)
+        is_in_time = now < gate_closure_utc(day)
+        draft.put("plans", frames["plans"].assign(created_utc=now, before_gate_closure=is_in_time))
+        # A run that dies before it writes the bid files must not leave a bid that passes for ready.
+        caveats = [*caveats_of(frames["plan_caveats"].to_dict("records")), NOT_WRITTEN]
+        draft.put_caveats(caveats if is_in_time else [*caveats, AFTER_GATE])
+        for name in frames.keys() - {"plans", "plan_caveats"}:
+            draft.put(name, frames[name])
         folder = _day_folder(lake, plant, day) / str(number)
         folder.parent.mkdir(parents=True, exist_ok=True)
         mark_unpublished(lake, version := PlanVersion(plant, day, number, folder))
         patiently(lambda: draft.folder.rename(folder), QUERY_S)
     return version
+
+
+def caveats_lock(lake: Lake, version: PlanVersion) -> FileLock:
+    return lake.lock(f"caveats-{version.plant}")
+
+
+def mark_files_written(lake: Lake, version: PlanVersion) -> None:
+    with caveats_lock(lake, version):
+        caveats = version.caveats()
+        if any(each.code == "bid_files" for each in caveats):
+            version.put_caveats(each for each in caveats if each.code != "bid_files")
+
+
+def mark_outputs_behind(lake: Lake, version: PlanVersion) -> None:
+    """Leave word that the workbook, and the report if there is one, must show other caveats."""
+    if not _marker(lake, version).exists():
+        mark_unpublished(lake, version, report=False)
 
 
 def mark_unpublished(lake: Lake, version: PlanVersion, *, report: bool = True) -> None:

@@ -59,9 +59,15 @@ _TOMORROWS_BIDS = _view(
         *_of_plans("hindsight", "degraded", "degraded_reason"),
         *DAM_PURCHASE,
         *_LOCAL_TIME,
+        Column(
+            "status",
+            "VARCHAR",
+            "As in plants: only ready is safe to send. Null if the plant file is gone",
+            nullable=True,
+        ),
     ),
     f"""SELECT * FROM dam_bids JOIN plans USING (plant, day, version)
-        WHERE day = {TOMORROW}""",
+        LEFT JOIN (SELECT plant, status FROM plants) USING (plant) WHERE day = {TOMORROW}""",
     "plant, period",
 )
 

@@ -10,10 +10,11 @@ from bidtree.market import calendar
 from bidtree.market.calendar import ONE_DAY, step_count
 from bidtree.plant.plant_file import Plant
 from bidtree.plant.settings import ForecastSettings, FuelSettings, Risk
+from bidtree.plant.shipped import PAPER_PLANTS
 from bidtree.scenarios.build import build_matrices, build_tree
 from bidtree.store.call_records import read_call_records
 from bidtree.store.frames import Frames
-from bidtree.store.home import PAPER_PLANTS, Home
+from bidtree.store.home import Home
 from bidtree.store.lake import Lake
 from bidtree.study import paper
 from bidtree.study.paper_cases import delivering_in_full

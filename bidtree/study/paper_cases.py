@@ -14,13 +14,13 @@ from bidtree.market.calendar import ONE_DAY
 from bidtree.market.hours import hours_between
 from bidtree.plant.equipment import Equipment
 from bidtree.plant.plant_file import Plant
+from bidtree.plant.shipped import PAPER_PLANTS, shipped_plant
 from bidtree.plant.unit import UnitState
 from bidtree.problem.day_problem import Problem
 from bidtree.scenarios.build import build_matrices, build_tree, day_problem
 from bidtree.simulate import plant_series
 from bidtree.simulate.market_series import PAPER_DAM_EUR_MWH
 from bidtree.store.frames import Frames
-from bidtree.store.home import PAPER_PLANTS, shipped_plant
 from bidtree.util.validation import validated
 
 CASE_DAY = date(2020, 4, 15)

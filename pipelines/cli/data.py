@@ -8,7 +8,7 @@ from typing import Literal
 
 import click
 
-from pipelines.cli.options import DAY, current_home, plant_option, range_options, say
+from pipelines.cli.options import DAY, current_home, existing_home, plant_option, range_options, say
 
 
 @click.command()
@@ -23,6 +23,8 @@ def init(name: str, like: str) -> None:
     init_home(name, like)
     home = current_home()
     click.echo(f"Home: {home.root}\nDescribe your plant in {home.plant_path(name)}, then run `bidtree status`.")
+    if not home.is_nightly(name):
+        click.echo("It joins the nightly schedule once you set operation.nightly = true there.")
 
 
 @click.command()
@@ -33,25 +35,41 @@ def init(name: str, like: str) -> None:
 @click.option("--notify", is_flag=True, help="From 45 minutes before the gate, call the webhook for each missing bid.")
 def status(name: str | None, day: date | None, check: bool, as_json: bool, notify: bool) -> None:
     """Show whether the bids are ready, and what each plant still needs."""
-    from pipelines.cli.status import echo_status
-    from pipelines.gate_watch import watch_gate
+    from bidtree.errors import InputError
+    from bidtree.store.home import require_home
+    from pipelines.cli.status import echo_no_home, echo_status
+    from pipelines.gate_watch import tell_of_no_plant, watch_gate
 
+    try:
+        require_home()
+    except InputError as fault:
+        if notify:
+            tell_of_no_plant(str(fault), say)
+        sys.exit(echo_no_home(fault, day, as_json=as_json, check=check))
     home = current_home()
     if notify:
-        watch_gate(home, say)
+        watch_gate(home, say, needs_a_plant=True)
     sys.exit(echo_status(home, name, day, as_json=as_json, check=check))
 
 
 @click.command()
 @click.argument("paths", metavar="PATH...", nargs=-1, required=True, type=click.Path(path_type=Path))
 @click.option("--plant", "name", metavar="NAME", help="The plant of your own tables that do not name one.")
-def ingest(paths: tuple[Path, ...], name: str | None) -> None:
+@click.option(
+    "--table",
+    type=click.Choice(["gas_prices", "carbon_prices"]),
+    help="What daily prices are of, if the files do not say.",
+)
+def ingest(paths: tuple[Path, ...], name: str | None, table: str | None) -> None:
     """Read GME's, Terna's and your own files, zips and folders."""
     from bidtree.sources.ingest import ingest as run
     from pipelines.cli.printing import echo_outcomes
+    from pipelines.mending import mend_outputs
 
     home = current_home(name)
-    echo_outcomes(run(home, paths, plant=name, progress=say), home)
+    outcomes = run(home, paths, plant=name, table=table, progress=say)
+    mend_outputs(home, say)  # the new data may have put tomorrow's bids out of date
+    echo_outcomes(outcomes, home)
 
 
 @click.command()
@@ -59,6 +77,7 @@ def ingest(paths: tuple[Path, ...], name: str | None) -> None:
 def fetch(first: date, last: date) -> None:
     """Download days from GME's and Terna's APIs."""
     from pipelines.cli.printing import echo_outcomes
+    from pipelines.mending import mend_outputs
     from resources.gme import GmeResource
     from resources.terna import TernaResource
 
@@ -67,7 +86,9 @@ def fetch(first: date, last: date) -> None:
     if not services:
         raise click.ClickException("no credentials are set; docs/apis.md names the environment variables")
     home = current_home()
-    echo_outcomes([outcome for service in services for outcome in service.fetch(home, first, last, progress=say)], home)
+    outcomes = [outcome for service in services for outcome in service.fetch(home, first, last, progress=say)]
+    mend_outputs(home, say)
+    echo_outcomes(outcomes, home)
 
 
 @click.command()
@@ -77,9 +98,11 @@ def fetch(first: date, last: date) -> None:
 def simulate(kind: Literal["asm", "pv", "heat"], name: str, first: date, last: date) -> None:
     """Store labelled stand-in history for days without real rows."""
     from bidtree.simulate.history import simulate as run
+    from pipelines.mending import mend_outputs
 
     home = current_home(name)
     written, asked = run(home.lake, home.plant(name), kind, first, last), (last - first).days + 1
+    mend_outputs(home, say)
     kept = f"; the other {asked - written:,} have ingested data, which is kept" if written < asked else ""
     click.echo(f"Stored SIMULATED {kind} history for {name} on {written:,} days{kept}")
 
@@ -93,7 +116,7 @@ def sql(query: str) -> None:
     from bidtree.store.warehouse import connect
 
     try:
-        with connect(current_home().lake) as connection:
+        with connect(existing_home().lake) as connection:
             if sys.stdout.isatty():
                 if (table := connection.sql(query)) is not None:
                     table.show(max_rows=200)
@@ -113,7 +136,7 @@ def export(path: Path, force: bool) -> None:
     """Write a self-contained DuckDB file to send to someone."""
     from bidtree.store.warehouse import export as run
 
-    home = current_home()
+    home = existing_home()
     if path.resolve() == home.warehouse_path:
         raise click.ClickException(f"{path} is the home's own warehouse; choose another name")
     if path.exists() and not force:

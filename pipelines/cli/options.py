@@ -62,3 +62,11 @@ def current_home(plant: str | None = None) -> "Home":
         with open_instance(home) as instance:
             fail_killed_run(home, instance, run_id, say)
     return home
+
+
+def existing_home() -> "Home":
+    """The same for a command that only reads, which makes no home."""
+    from bidtree.store.home import require_home
+
+    require_home()
+    return current_home()

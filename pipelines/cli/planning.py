@@ -4,7 +4,7 @@ from datetime import date
 
 import click
 
-from pipelines.cli.options import current_home, day_option, plant_option, range_options, say
+from pipelines.cli.options import current_home, day_option, existing_home, plant_option, range_options, say
 
 _force_option = click.option("--force", is_flag=True, help="Do again the days that are up to date, too.")
 
@@ -13,8 +13,8 @@ _force_option = click.option("--force", is_flag=True, help="Do again the days th
 def demo() -> None:
     """Plan a day for the paper's three plants on simulated data."""
     from bidtree.desk.pages import front_page_path
+    from bidtree.plant.shipped import PAPER_PLANTS
     from bidtree.simulate.demo_files import DEMO_DAY
-    from bidtree.store.home import PAPER_PLANTS
     from bidtree.store.versions import plan_in_force
     from pipelines.cli.printing import echo_plan
     from pipelines.demo import run_demo
@@ -92,12 +92,12 @@ def backtest(name: str, first: date, last: date, force: bool, reports: bool) -> 
 @plant_option
 @day_option
 def report(name: str, day: date) -> None:
-    """Explain a day that is planned, and write its report."""
+    """Explain a day that is planned, and write its report and any wrong bid file."""
     from bidtree.desk.pages import refresh_pages
     from bidtree.explain.storage import explain_day
     from bidtree.report.publish import publish
 
-    (home := current_home(name)).plant(name)
+    (home := existing_home()).plant(name)
     for warning in explain_day(home, name, day):
         say(warning)
     publish(home, name, day)

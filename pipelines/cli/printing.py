@@ -7,12 +7,8 @@ import click
 import pandas as pd
 
 from bidtree.bids.day_bid import stored_bid
-from bidtree.desk.standing import input_warnings
-from bidtree.features.chosen_calls import UNDER_COUNTED
-from bidtree.features.fuel import NO_CARBON_PRICE
 from bidtree.market.calendar import TIMEZONE
-from bidtree.problem.plan import CUT_SHORT
-from bidtree.report.backtest import idle_columns
+from bidtree.report.backtest import caveat_days, idle_columns
 from bidtree.settle.actuals import PARTLY_KNOWN
 from bidtree.settle.backtest import backtest_rows, settled_rows
 from bidtree.settle.settlement import NO_IMBALANCE_PRICE
@@ -20,8 +16,11 @@ from bidtree.solve.gaps import shown_gap_eur
 from bidtree.sources.ingest import Outcome
 from bidtree.store.absent_units import absence_warning
 from bidtree.store.call_records import read_call_records
+from bidtree.store.caveats import ERROR, NOTE, WARNING, Caveat
 from bidtree.store.home import Home
 from bidtree.store.versions import PlanVersion, versions
+
+_LABELS = {ERROR: "Do not send", WARNING: "Check first", NOTE: "Note"}
 
 
 def echo_table(frame: pd.DataFrame) -> None:
@@ -57,6 +56,10 @@ def _echo_absent_units(home: Home, outcomes: Sequence[Outcome]) -> None:
                 click.echo(f"Warning: {plant.name}: {absence_warning(home.lake, plant, records)}")
 
 
+def caveat_line(caveat: Caveat) -> str:
+    return f"{_LABELS[caveat.severity]}: {caveat.line}"
+
+
 def echo_plan(home: Home, version: PlanVersion) -> None:
     name, day, summary = version.plant, version.day, version.summary()
     click.echo(f"\n{version.headline()}")
@@ -68,14 +71,8 @@ def echo_plan(home: Home, version: PlanVersion) -> None:
     (problem, plan), gap_eur = version.load(), summary["bound_eur"] - summary["expected_profit_eur"]
     is_tight = gap_eur <= shown_gap_eur(problem, plan.expected_profit_eur)
     click.echo(f"No plan is better by more than {gap_eur:,.0f} EUR. " * is_tight + f"Route: {plan.route}.")
-    if plan.is_cut_short:
-        click.echo(f"Warning: {CUT_SHORT}")
-    for line in (summary["degraded_reason"] or "").splitlines():
-        click.echo(f"Degraded: {line}")
-    if summary["hindsight"]:
-        click.echo(f"Hindsight: {summary['hindsight_reason']}")
-    for warning in input_warnings(version):
-        click.echo(f"Warning: {warning}")
+    for caveat in version.caveats():
+        click.echo(caveat_line(caveat))
     if (latest := versions(home.lake, name, day)[-1]) != version:
         click.echo(
             f"The gate has closed, so version {version.number} stays in force; this run is version {latest.number}."
@@ -134,11 +131,11 @@ def echo_backtest(home: Home, name: str, first: date, last: date) -> None:
     echo_table(leads.assign(percent_of_foresight=100 * totals["foresight_share"]))
     if totals["is_bound"].any():
         click.echo("Foresight over the period is an upper bound here.")
-    if rows["note"].str.contains(NO_CARBON_PRICE, regex=False).any():
-        click.echo(f"Warning: {NO_CARBON_PRICE}")
+    for title, count in caveat_days(home.lake, name, sorted(set(rows["day"]))).items():
+        click.echo(f"Warning: {title.lower()} on {count} of the days; the table plan_caveats has the details.")
     if rows["note"].str.contains(NO_IMBALANCE_PRICE, regex=False).any():
         click.echo(f"Note: on some days {NO_IMBALANCE_PRICE}")
     if partly := rows.loc[rows["note"].str.contains(PARTLY_KNOWN, regex=False, na=False), "day"].nunique():
-        click.echo(f"Warning: on {partly} of the days only one of MSD and MB is stored, so {UNDER_COUNTED}.")
+        click.echo(f"Warning: on {partly} of the days only one of MSD and MB is stored, so calls are under-counted.")
     if plant.market.asm:
         click.echo("Past acceptances depended on the plant's own past offers: other offers would have had other calls.")

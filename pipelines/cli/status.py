@@ -3,6 +3,7 @@
 import json
 from dataclasses import asdict
 from datetime import date
+from pathlib import Path
 from typing import Any
 
 import click
@@ -10,31 +11,37 @@ import click
 from bidtree.desk.pages import front_page_path, refresh_pages
 from bidtree.desk.rows import Row, rows_of
 from bidtree.desk.standing import READY, WORDS, Standing, standing, standings
+from bidtree.errors import InputError
 from bidtree.features.readiness import Readiness, readiness
 from bidtree.market import calendar
 from bidtree.market.gate_closure import gate_closure_utc
 from bidtree.report.wording import clock_time, time_left
 from bidtree.sources.coverage import coverage
 from bidtree.sources.inbox import waiting_files
+from bidtree.store.caveats import NOTE, Caveat
 from bidtree.store.home import Home
 from bidtree.store.tables.operation import FAILED
 from bidtree.util.files import printable
 from pipelines.cli.options import say
-from pipelines.cli.printing import echo_table
+from pipelines.cli.printing import caveat_line, echo_table
+from pipelines.gate_watch import NO_PLANT
+
+_CRITICAL = 2
 
 
 def echo_status(home: Home, name: str | None, day: date | None, *, as_json: bool, check: bool) -> int:
     """Returns the exit code. Without `check`, it fails only for a broken plant file, after listing everything."""
-    day = day or calendar.day_of(calendar.now_utc()) + calendar.ONE_DAY
+    day = day or _tomorrow()
     if name and name not in home.plant_names():
         home.plant_or_example(name)
     found = [standing(home, name, day)] if name else standings(home, day)
-    code = max((_exit_code(each) for each in found if name or each.is_expected), default=0)
+    checked = [each for each in found if name or each.is_expected]
+    code, fault = max(map(_exit_code, checked), default=_CRITICAL), None if checked else f"{home.root}: {NO_PLANT}"
     lacks = [readiness(home.lake, each.plant, day) if each.plant else None for each in found]
     rows = list(zip(rows_of(home, found), lacks, strict=True))
     refresh_pages(home, [], say)
     if as_json:
-        click.echo(json.dumps(_content(home, day, code, rows), indent=2, default=str))
+        _echo_json(day, code, fault, front_page_path(home), rows)
         return code
     gate = gate_closure_utc(day)
     click.echo(f"Home: {home.root}\nFront page: {front_page_path(home)}")
@@ -42,17 +49,33 @@ def echo_status(home: Home, name: str | None, day: date | None, *, as_json: bool
     for row, needs in rows:
         _echo_plant(row, needs)
     _echo_stored(home, found)
+    if check and fault:
+        say(f"Error: {fault}")
     if not check and (faults := [line for each in found if not each.plant for line in each.reasons]):
         raise click.ClickException("\n".join(faults))
     return code if check else 0
 
 
+def echo_no_home(fault: InputError, day: date | None, *, as_json: bool, check: bool) -> int:
+    """Returns the exit code."""
+    if as_json:
+        _echo_json(day or _tomorrow(), _CRITICAL, str(fault), None, [])
+    say(f"Error: {fault}")
+    return _CRITICAL if check or as_json else 1
+
+
+def _tomorrow() -> date:
+    return calendar.day_of(calendar.now_utc()) + calendar.ONE_DAY
+
+
 def _exit_code(found: Standing) -> int:
     """As monitoring tools read it: all is well, a warning, critical."""
-    return 2 if found.status == FAILED or found.is_overdue else int(found.status != READY)
+    return _CRITICAL if found.status == FAILED or found.is_overdue else int(found.status != READY)
 
 
-def _content(home: Home, day: date, code: int, rows: list[tuple[Row, Readiness | None]]) -> dict[str, Any]:
+def _echo_json(
+    day: date, code: int, fault: str | None, front_page: Path | None, rows: list[tuple[Row, Readiness | None]]
+) -> None:
     def plant(row: Row, needs: Readiness) -> dict[str, Any]:
         found, summary = row.standing, row.standing.summary
         return {
@@ -60,9 +83,14 @@ def _content(home: Home, day: date, code: int, rows: list[tuple[Row, Readiness |
             "nightly": found.nightly,
             "status": found.status,
             "reasons": found.reasons,
-            "warnings": list(dict.fromkeys([*row.warnings, *needs.cautions])),
+            "warnings": [
+                *row.faults,
+                *(each.text for each in found.caveats if each.severity == NOTE),
+                *(each.text for each in _caveats_of_a_new_plan(found, needs)),
+            ],
+            "caveats": [each.row for each in found.caveats],
             "missing_inputs": needs.missing,
-            "late_inputs": needs.late,
+            "late_inputs": [each.text for each in needs.late],
             **{key: summary.get(key) for key in ("version", "before_gate_closure", "expected_profit_eur")},
             **row.energy_mwh,
             "simulated": summary.get("simulated_inputs"),
@@ -73,14 +101,21 @@ def _content(home: Home, day: date, code: int, rows: list[tuple[Row, Readiness |
         }
 
     gate = gate_closure_utc(day)
-    return {
+    content = {
         "day": day,
         "gate_closure_utc": f"{gate:%Y-%m-%dT%H:%MZ}",
         "minutes_to_gate": (gate - calendar.now_utc()).total_seconds() // 60,
         "exit_code": code,
-        "front_page": front_page_path(home),
+        "error": fault,
+        "front_page": front_page,
         "plants": [plant(row, needs or Readiness([], [], [])) for row, needs in rows],
     }
+    click.echo(json.dumps(content, indent=2, default=str))
+
+
+def _caveats_of_a_new_plan(found: Standing, needs: Readiness) -> list[Caveat]:
+    """Those that the inputs would give a plan made now, and that the plan in force does not have."""
+    return [each for each in needs.caveats if each not in found.caveats]
 
 
 def _echo_plant(row: Row, needs: Readiness | None) -> None:
@@ -90,8 +125,10 @@ def _echo_plant(row: Row, needs: Readiness | None) -> None:
     if needs and (needs.missing or not found.version):
         head += f"; {'cannot be planned yet' if needs.missing else 'can be planned'} for {found.day}"
     needs = needs or Readiness([], [], [])
-    lines = [f"- {line}" for line in dict.fromkeys([*found.reasons, *needs.missing])]
-    lines += [f"Late: {line}" for line in needs.late if line not in found.reasons]
+    lines = [f"- {line}" for line in dict.fromkeys([*found.faults, *row.faults, *needs.missing])]
+    lines += [caveat_line(each) for each in found.caveats]
+    lines += [f"Late: {each.text}" for each in needs.late if each.text not in found.reasons]
+    lines += [f"A plan made now: {each.line}" for each in _caveats_of_a_new_plan(found, needs)]
     if version := found.version:
         lines.append(f"Standing plan, version {version.number}: {version.headline()}")
         labels = {"dam_mwh": "DAM sale", "purchase_mwh": "DAM purchase", "asm_mwh": "expected ASM sale"}
@@ -101,7 +138,6 @@ def _echo_plant(row: Row, needs: Readiness | None) -> None:
             if mwh or (key == "dam_mwh" and mwh == 0)
         ]
         lines.append(", ".join(energies))
-    lines += [f"Warning: {line}" for line in dict.fromkeys([*row.warnings, *needs.cautions])]
     for change in row.changes:
         lines.append(f"Since version {change.since_version}: {'SUBMIT AGAIN. ' * change.submit_again}{change.text}")
     lines += [f"Bids:   {path}" for path in list(found.bid_files.values())[:1]]

@@ -4,9 +4,8 @@ import pandas as pd
 import pytest
 from openpyxl import load_workbook
 
-from bidtree.bids.bid_files import write_bid_files
-from bidtree.features.fuel import FuelCost
-from bidtree.plant.settings import FuelSettings
+from bidtree.bids.bid_files import bid_files_are_current, write_bid_files
+from bidtree.store.caveats import Caveat
 from tests.settle.helpers import dispatch_of, hours, inputs, make_plant, make_problem, store_plan
 
 
@@ -26,17 +25,22 @@ def test_every_period_has_a_row(lake, tmp_path, day, minutes, rows):
 def test_warnings_reach_the_tables_and_the_files_as_text(lake, tmp_path):
     plant = make_plant()
     problem = make_problem(plant, 60)
-    late = inputs(input="=1+1", late=True, simulated=True, note="old\x07 data")
-    version = store_plan(lake, plant, problem, dispatch_of(problem, 99.9999), day_inputs=late, hindsight=["prices"])
-    assert version.summary()["degraded_reason"] == "=1+1: old\x07 data"
+    late = inputs(late=True, simulated=True, note="old\x07 data")
+    formula = Caveat("absent_unit", "=1+1", "Look")
+    version = store_plan(
+        lake, plant, problem, dispatch_of(problem, 99.9999), day_inputs=late, hindsight=["prices"], caveats=[formula]
+    )
+    assert version.summary()["degraded_reason"] == "gas_prices: old\x07 data"
     bids_path, *_, workbook_path = write_bid_files(version, tmp_path)
     bids = pd.read_csv(bids_path)
     assert bids[["simulated", "degraded", "hindsight"]].all(axis=None)
     assert set(bids["quantity_mw"]) == {99.999}
     workbook = load_workbook(workbook_path)
     about = {item.value: value for item, value in workbook["About"].iter_rows()}
-    assert {"SIMULATED", "HINDSIGHT", "LATE"} <= set(about)
-    assert (about["DEGRADED"].value, about["DEGRADED"].data_type) == ("=1+1: old  data", "s")
+    assert {"SIMULATED", "HINDSIGHT", "AFTER THE GATE"} <= set(about)
+    assert about["LATE INPUT"].value.startswith("gas_prices: old  data. Ingest")
+    assert (about["ABSENT UNIT"].value, about["ABSENT UNIT"].data_type) == ("=1+1. Look.", "s")
+    assert bid_files_are_current(version, tmp_path)
     assert (
         pd.read_excel(workbook_path, "DAM bids", engine="calamine")["quantity_mw"].tolist()
         == bids["quantity_mw"].tolist()
@@ -49,24 +53,22 @@ def test_a_clean_plan_carries_no_warning(lake, tmp_path):
     version = store_plan(lake, plant, problem, dispatch_of(problem, hours((0, 0), (8, 100))))
     bids_path, *_, workbook_path = write_bid_files(version, tmp_path)
     assert not pd.read_csv(bids_path)[["simulated", "degraded", "hindsight"]].any(axis=None)
-    assert not {"SIMULATED", "DEGRADED", "HINDSIGHT"} & set(
+    assert not {"SIMULATED", "LATE INPUT", "HINDSIGHT"} & set(
         pd.read_excel(workbook_path, "About", engine="calamine")["item"]
     )
 
 
-@pytest.mark.parametrize(
-    ("carbon_eur_t", "flag", "said"), [(None, True, "no carbon price"), (0, False, "to 0"), (70, False, "")]
-)
-def test_the_files_name_their_version_and_say_if_carbon_costs_nothing(lake, tmp_path, carbon_eur_t, flag, said):
-    problem, fuel = make_problem(make_plant(), 60), pd.DataFrame([FuelCost(FuelSettings(), 30, carbon_eur_t).parts])
+@pytest.mark.parametrize("lacks_carbon", [True, False])
+def test_the_files_name_their_version_and_say_if_carbon_costs_nothing(lake, tmp_path, lacks_carbon):
+    problem, caveats = make_problem(make_plant(), 60), [Caveat("no_carbon_cost", "None", "Ingest")] * lacks_carbon
     for _ in range(2):
-        version = store_plan(lake, make_plant(), problem, dispatch_of(problem, 80), fuel=fuel)
+        version = store_plan(lake, make_plant(), problem, dispatch_of(problem, 80), caveats=caveats)
     *tables, workbook_path = write_bid_files(version, tmp_path)
     for path in tables:
-        assert pd.read_csv(path)[["version", "no_carbon_price"]].drop_duplicates().to_numpy().tolist() == [[2, flag]]
+        labels = pd.read_csv(path)[["version", "no_carbon_price"]].drop_duplicates()
+        assert labels.to_numpy().tolist() == [[2, lacks_carbon]]
     about = dict(load_workbook(workbook_path)["About"].values)
-    assert about["Version"] == 2
-    assert said in about["NO CARBON COST"] if said else "NO CARBON COST" not in about
+    assert (about["Version"], "NO CARBON COST" in about) == (2, lacks_carbon)
 
 
 def test_the_steps_in_the_file_add_up_to_their_totals_and_an_older_version_gets_its_two(lake, tmp_path):

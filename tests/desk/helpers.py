@@ -4,14 +4,30 @@ from lxml import html
 
 from bidtree.desk.pages import front_page_path, write_front_page
 from bidtree.report.publish import publish
+from bidtree.settle.freshness import plan_facts
+from bidtree.settle.opening_state import opening_state
+from bidtree.solve.methods import solve
+from bidtree.store.lineage import basic_facts, fact_rows
 from bidtree.store.runs import Run, record_run
 from tests.report.helpers import words
-from tests.settle.helpers import DAY, dispatch_of, make_plant, make_problem, store_plan
+from tests.settle.helpers import DAY, battery_plant, dispatch_of, make_plant, make_problem, store_plan
 
 
 def plan(home, dam_mw=80, price=60, day=DAY, published=True, **more):
     problem = make_problem(plant := make_plant(), price, day=day)
-    version = store_plan(home.lake, plant, problem, dispatch_of(problem, dam_mw), day=day, **more)
+    return stored(home, plant, problem, dispatch_of(problem, dam_mw), day, published, **more)
+
+
+def battery_plan(home, price):
+    problem = make_problem(plant := battery_plant(), price)
+    return stored(home, plant, problem, solve(problem).dispatch)
+
+
+def stored(home, plant, problem, dispatch, day=DAY, published=True, **more):
+    """The plan counts as made from the plant file and the state as they are now."""
+    own = home.plant("toy")
+    lineage = fact_rows({**basic_facts(own), **plan_facts(own, day, opening_state(home.lake, own, day))})
+    version = store_plan(home.lake, plant, problem, dispatch, day=day, lineage=lineage, **more)
     if published:
         publish(home, "toy", day, report=False)
     return version

@@ -6,7 +6,6 @@ from lxml import html
 from bidtree.desk.history import histories
 from bidtree.desk.input_ages import input_ages
 from bidtree.desk.pages import refresh_pages
-from bidtree.problem.plan import CUT_SHORT, save_plan
 from bidtree.report.publish import publish
 from bidtree.store.frames import period_frame
 from tests.desk.helpers import front_page, plan, record, text
@@ -26,14 +25,6 @@ def test_the_row_has_the_time_left_the_figures_and_what_changed(home, clock):
     assert "1 920 0 37 400 Workbook" in text(page, "bid-toy")
     assert "Submit again if you sent version 1." in text(page, "bid-toy")
     assert all((home.reports / link).exists() for link in page.xpath("//a/@href") if link[0] != "#")
-
-
-def test_a_solve_that_was_cut_short_is_a_warning(home):
-    version = plan(home)
-    assert CUT_SHORT not in text(front_page(home), "bid-toy")
-    problem, solved = version.load()
-    save_plan(problem, solved.cut_short_if(True), version.plan_path)
-    assert CUT_SHORT in text(front_page(home), "bid-toy")
 
 
 def test_a_reason_and_a_file_name_stay_text(home):

@@ -3,7 +3,7 @@ import pytest
 from bidtree.desk.changes import changes
 from bidtree.desk.standing import standing, standings
 from pipelines.gate_watch import watch_gate
-from tests.desk.helpers import plan, record
+from tests.desk.helpers import battery_plan, plan, record
 from tests.pipelines.helpers import edit_plant, webhook
 from tests.settle.helpers import DAY, hours, inputs
 
@@ -28,13 +28,16 @@ def test_a_morning_from_no_run_to_a_bid(home, clock):
     assert state(home) == ("ready", [], True)
     clock(11)
     record(home, "failed", "the disk is full", run_id="c")
-    assert state(home) == ("degraded", ["the last run failed: the disk is full"], True)
+    assert state(home) == ("degraded", ["The last run failed: the disk is full"], True)
 
 
 def test_files_that_show_an_older_version_are_not_offered(home):
     plan(home)
     plan(home, 90, published=False)
-    assert state(home) == ("failed", ["the bid files do not show version 2: `bidtree report` writes them"], False)
+    status, (reason,), has_files = state(home)
+    assert (status, has_files) == ("failed", False)
+    assert "do not hold version 2" in reason
+    assert f"toy-{DAY}-dam-bid-steps.csv shows version 1" in reason
 
 
 def test_a_damaged_plan_hides_no_other_plant(home):
@@ -53,6 +56,13 @@ def test_each_earlier_version_is_compared_since_any_may_have_been_sent(home):
     assert "Planned sale: from 1,280 to 1,440 MWh. Expected profit: from 24,600 to 27,800 EUR." in other.text
 
 
+def test_a_purchase_that_moves_alone_means_submit_again(home):
+    battery_plan(home, hours((0, 50), (2, 10), (4, 50), (18, 120), (20, 50)))
+    (change,) = changes(home.lake, battery_plan(home, hours((0, 50), (5, 10), (7, 50), (18, 120), (20, 50))))
+    assert change.submit_again
+    assert change.text == "DAM purchases differ in periods 3 to 4, 6 to 7, by up to 20 MW."
+
+
 @pytest.mark.parametrize(
     ("cause", "said"),
     [
@@ -60,7 +70,7 @@ def test_each_earlier_version_is_compared_since_any_may_have_been_sent(home):
         (lambda home: record(home, "running"), "its run has not finished"),
         (lambda home: record(home, "failed", "no prices"), "no prices"),
         (lambda home: edit_plant(home, "toy", "\nzone", "\nzona"), "zona"),
-        (lambda home: plan(home, published=False), "the bid files do not show version 1"),
+        (lambda home: plan(home, published=False), "The bid files do not hold version 1"),
     ],
 )
 def test_a_missing_bid_is_told_of_once_45_minutes_before_the_gate(home, clock, monkeypatch, cause, said):
@@ -94,4 +104,4 @@ def test_a_bid_from_before_there_were_curves_is_ready_with_its_own_files(home):
     (plan(home).folder / "dam_bid_steps.parquet").unlink()
     (home.bids / "toy" / f"toy-{DAY}-dam-bid-steps.csv").unlink()
     assert state(home) == ("ready", [], True)
-    assert standing(home, "toy", DAY).bid_files["DAM sales"].name == f"toy-{DAY}-dam-bids.csv"
+    assert standing(home, "toy", DAY).bid_files["DAM bids"].name == f"toy-{DAY}-dam-bids.csv"

@@ -10,6 +10,7 @@ from bidtree.problem.end_value import EndValue
 from bidtree.solve.deadline import Deadline
 from bidtree.solve.methods import solve
 from bidtree.store.home import open_home
+from tests.seeded import on_seeds
 from tests.settle.helpers import (
     DAY,
     HEATING,
@@ -119,13 +120,15 @@ def test_it_is_stored_once_but_never_at_the_cost_of_a_bid(tmp_path, monkeypatch)
     assert version.table("plan_explanations")["alternative"].tolist() == ["plan", "off", "stop"]
 
 
-@pytest.mark.parametrize("seed", range(10))
+@on_seeds(0, 10)
 def test_no_alternative_beats_the_bound_of_a_random_day(seed):
     try:
         plan = solve(problem := random_day(seed))
     except InfeasibleError:
-        pytest.skip("this day has no plan")
+        yield False
+        return
     rows = explanation(problem, plan.dispatch, DAY, Deadline.after(60))
     assert rows["worth_eur"][0] == pytest.approx(plan.worth_eur)
     assert len(rows) > 1
     assert rows["worth_eur"].max() <= plan.worth_bound_eur + 0.5
+    yield True

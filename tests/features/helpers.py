@@ -10,6 +10,7 @@ from bidtree.plant.plant_file import Plant
 from bidtree.scenarios.build import build_matrices, build_tree, day_problem
 from bidtree.simulate.history import simulate
 from bidtree.simulate.market_series import dam_eur_mwh
+from tests.settle.helpers import put_carbon
 
 DAY = date(2021, 6, 16)
 REAL = {"simulated": False, "source_file": "a file", "source_sha256": "0" * 64}
@@ -61,6 +62,8 @@ def stock(home, name="ccgt", day=DAY, days=40, without=()):
         put_prices(lake, first, last)
     if "gas" not in without:
         put_gas(lake, first, last)
+    if "carbon" not in without:
+        put_carbon(lake, ago(25, day), 50.0)
     for kind, needed, until in (("asm", True, last), ("pv", plant.pv, day), ("heat", plant.heat, day)):
         if needed and kind not in without:
             simulate(lake, plant, kind, first, until)

@@ -5,6 +5,7 @@ from bidtree.errors import InputError
 from bidtree.features.build import build_features
 from bidtree.features.readiness import missing_inputs
 from tests.features.helpers import DAY, ago, changed, input_row, put_calls, put_gas, put_prices, run_stages, stock
+from tests.settle.helpers import put_carbon
 
 
 @pytest.fixture
@@ -68,7 +69,9 @@ def test_calls_from_a_cheap_year_are_priced_for_a_dear_one(home, pricing, price)
     plant = changed(home.plant("ccgt"), scenarios={"pricing": pricing}, forecast=forecast)
     put_prices(home.lake, ago(30), ago(1), 60.0)
     put_gas(home.lake, ago(30), ago(1), [25.0] * 29 + [135.0])
+    put_carbon(home.lake, ago(30), 50.0)
     put_calls(home.lake, plant, ago(30), ago(2), 50.0)
+    put_carbon(home.lake, ago(10), 50.0)
     frames, problem = run_stages(home.lake, plant)
     assert {node.asm_price_eur_mwh[0] for node in problem.nodes} == {round(price, 2)}
     assert frames["asm_classes"]["mean_price_eur_mwh"].dropna().tolist() == [100] * 6

@@ -39,7 +39,7 @@ def history(home, plant):
 
 def call_cautions(lake, plant, day):
     found = readiness(lake, plant, day)
-    return [line for line in found.late + found.cautions if "carbon" not in line]
+    return [each.text for each in found.late + found.caveats]
 
 
 def test_whole_days_hold_both_markets_and_partly_known_ones_are_left_out(home, plant):
@@ -62,7 +62,8 @@ def test_too_few_whole_days_are_mixed_with_the_others_in_the_open(home, plant, w
     assert sum(mwh.values()) == 33 * 40 + whole * 20
     (caution,) = call_cautions(home.lake, plant, DAY)
     assert f"({33 - whole} with only the MSD offers) {words}, so calls are under-counted" in caution
-    assert caution in row.note
+    assert caution.removeprefix("asm_accepted: ") in row.note
+    assert build_features(home.lake, plant, DAY)["day_caveats"]["code"].tolist() == ["under_counted_calls"]
     assert not row.late
 
 

@@ -1,9 +1,10 @@
 import pytest
 
+from bidtree.errors import InputError, MissingDataError
 from bidtree.features.build import build_features
 from bidtree.features.readiness import readiness
 from bidtree.market.calendar import clock_utc
-from bidtree.store.home import PAPER_PLANTS, shipped_plant
+from bidtree.plant.shipped import PAPER_PLANTS, shipped_plant
 from bidtree.study.paper_cases import paper_case
 from tests.features.helpers import DAY, ago, changed, input_row, put_calls, put_gas, run_stages, stock
 from tests.settle.helpers import put_carbon
@@ -16,7 +17,9 @@ from tests.settle.helpers import put_carbon
         ({"heating_value_ratio": 1, "emission_t_mwh": 0.1}, 25 + 8),
         ({"price_eur_mwh": 30}, 30 + 80 * 0.202),
         ({"price_eur_mwh": 30, "carbon_price_eur_t": 50}, 40.1),
-        ({"carbon_price_eur_t": 0}, 25 * 1.108),
+        ({"carbon_price_eur_t": 0, "emission_t_mwh": 0}, 25 * 1.108),
+        ({"price_eur_mwh": 30, "carbon_price_eur_t": 0}, 30),
+        ({"price_eur_mwh": 1.5, "emission_t_mwh": 0}, 1.5),
     ],
 )
 def test_fuel_is_gas_at_its_net_value_or_fixed_plus_carbon(home, fuel, price):
@@ -35,30 +38,44 @@ def test_the_carbon_price_is_the_last_known_at_gate_closure(home, known_h, price
     assert build_features(home.lake, stock(home), DAY)["day_fuel"]["carbon_price_eur_t"].item() == price
 
 
-def test_no_carbon_price_is_said_and_an_old_one_degrades_the_plan(home):
-    plant = stock(home)
-    put_carbon(home.lake, ago(400), 20.0, simulated=True)  # as the demo leaves it
-    row = input_row(build_features(home.lake, plant, DAY), "carbon_prices")
-    assert (row.source, row.late, row.simulated) == ("none", False, False)
-    assert "no carbon price is known" in readiness(home.lake, plant, DAY).cautions[0]
-    for age_days, late in ((500, True), (30, True), (29, False)):
+@pytest.mark.parametrize("fuel", [{}, {"price_eur_mwh": 30}])
+def test_no_plan_is_made_without_a_carbon_price_of_the_last_year(home, fuel):
+    plant = changed(stock(home, without=["carbon"]), fuel=fuel)
+    put_carbon(home.lake, ago(100), 20.0, simulated=True)  # as the demo leaves it
+    put_carbon(home.lake, ago(400), 20.0)
+    with pytest.raises(MissingDataError, match=r"carbon_prices: no carbon price .* Ingest EEX's"):
+        build_features(home.lake, plant, DAY)
+    assert readiness(home.lake, changed(plant, fuel={"emission_t_mwh": 0}), DAY).missing == []
+
+
+def test_an_old_carbon_price_degrades_the_plan(home):
+    plant = stock(home, without=["carbon"])
+    for age_days, late in ((300, True), (30, True), (29, False)):
         put_carbon(home.lake, ago(age_days), float(age_days))
         frames = build_features(home.lake, plant, DAY)
-        assert (frames["day_fuel"]["carbon_price_eur_t"].item(), input_row(frames, "carbon_prices").late) == (
-            age_days,
-            late,
-        )
-        assert [line.partition(":")[0] for line in readiness(home.lake, plant, DAY).late] == ["carbon_prices"] * late
+        assert frames["day_fuel"]["carbon_price_eur_t"].item() == age_days
+        assert input_row(frames, "carbon_prices").late == late
+        assert [each.text.partition(":")[0] for each in readiness(home.lake, plant, DAY).late] == [
+            "carbon_prices"
+        ] * late
 
 
-def test_a_carbon_price_of_zero_is_pointed_out_unless_the_fuel_emits_nothing(home):
-    plant = home.plant("ccgt")
-    assert "remove that key" in readiness(home.lake, changed(plant, fuel={"carbon_price_eur_t": 0}), DAY).cautions[0]
-    assert readiness(home.lake, changed(plant, fuel={"emission_t_mwh": 0}), DAY).cautions == []
+@pytest.mark.parametrize(
+    ("fuel", "cause"),
+    [
+        ({"carbon_price_eur_t": 0}, "fuel.carbon_price_eur_t: is 0, but an ingested gas price includes no carbon"),
+        ({"price_eur_mwh": 0.52}, "fuel.price_eur_mwh: 0.52 is outside .* likely in EUR/Smc"),
+        ({"carbon_price_eur_t": 0.07}, "fuel.carbon_price_eur_t: 0.07 is outside .* likely in EUR/kg"),
+        ({"price_eur_mwh": 4850}, "fuel.price_eur_mwh: 4850 is outside"),
+    ],
+)
+def test_a_plant_file_that_gives_fuel_a_wrong_price_is_refused(home, fuel, cause):
+    with pytest.raises(InputError, match=f"ccgt.toml: {cause}"):
+        build_features(home.lake, changed(stock(home), fuel=fuel), DAY)
 
 
 def test_a_spread_over_fuel_counts_the_carbon_price_of_each_past_day(home):
-    plant = changed(stock(home, without=["asm", "gas"]), scenarios={"pricing": "fuel_spread"})
+    plant = changed(stock(home, without=["asm", "gas", "carbon"]), scenarios={"pricing": "fuel_spread"})
     put_gas(home.lake, ago(40), ago(1))
     put_calls(home.lake, plant, ago(25), ago(3), 50.0)
     put_carbon(home.lake, ago(20), 20.0)

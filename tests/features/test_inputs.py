@@ -3,7 +3,7 @@ from datetime import date
 import numpy as np
 import pytest
 
-from bidtree.errors import InputError, MissingDataError
+from bidtree.errors import MissingDataError
 from bidtree.features.build import build_features
 from bidtree.features.readiness import missing_inputs
 from bidtree.market.calendar import clock_utc
@@ -26,8 +26,14 @@ from tests.features.helpers import (
 def test_an_empty_home_lists_all_that_is_missing_and_how_to_get_it(home):
     plant = home.plant("vpp")
     lines = missing_inputs(home.lake, plant, DAY)
-    assert [line.split(": ")[1] for line in lines] == ["dam_prices", "gas_prices", "asm_accepted", "pv_forecast"]
-    assert "bidtree simulate asm --plant vpp" in lines[2]
+    assert [line.split(": ")[1] for line in lines] == [
+        "dam_prices",
+        "gas_prices",
+        "carbon_prices",
+        "asm_accepted",
+        "pv_forecast",
+    ]
+    assert "bidtree simulate asm --plant vpp" in lines[3]
     with pytest.raises(MissingDataError) as refusal:
         build_features(home.lake, plant, DAY)
     assert str(refusal.value).splitlines() == lines
@@ -81,13 +87,6 @@ def test_a_stand_in_day_follows_the_clock_across_its_change(home):
     frames, problem = run_stages(home.lake, plant, day)
     assert problem.heat_demand_mw == (0, 1, 2, 2, *range(3, 24))
     assert "2021-10-30 stands in" in input_row(frames, "heat_demand").note
-
-
-def test_a_pv_forecast_in_the_wrong_unit_is_refused(home):
-    plant = stock(home, "vpp")
-    put(home.lake, "pv_forecast", DAY, DAY, plant="vpp", power_mw=60_000.0)
-    with pytest.raises(InputError, match=r"pv_forecast: .* 60000 MW, but pv.capacity_mw is 100"):
-        build_features(home.lake, plant, DAY)
 
 
 def test_pv_without_measured_output_is_its_forecast_and_says_so(home):

@@ -11,10 +11,12 @@ from http.server import ThreadingHTTPServer
 from unittest import mock
 
 import httpx
+import pyarrow as pa
 import pytest
 
 from bidtree.errors import InputError, MissingDataError
 from bidtree.market.calendar import ONE_DAY, day_of, now_utc, step_count
+from bidtree.store.lake import read_parquet, write_parquet
 from bidtree.store.runs import DIED
 from pipelines.page_server import Pages
 from pipelines.run_log import STOPPED
@@ -44,6 +46,10 @@ def tomorrow():
 @pytest.fixture(scope="module")
 def fleet(tmp_path_factory, run, tomorrow):
     home = small_home(tmp_path_factory.mktemp("fleet") / "home", tomorrow)
+    for path in home.lake.root.glob("*/2???-??.parquet"):  # no bid on simulated inputs is ready
+        stored = read_parquet(path)
+        at = stored.column_names.index("simulated")
+        write_parquet(path, stored.set_column(at, "simulated", pa.array([False] * len(stored), pa.bool_())))
     text = home.plant_path("ccgt").read_text()
     for name in ("ccgt", "chp", "vpp"):
         home.plant_path(name).unlink()
@@ -78,7 +84,6 @@ def test_the_keyboard_goes_from_the_front_page_to_a_bid_file(fleet, tomorrow, se
     assert shown == [["bid-calma", "failed"], ["bid-bora", "degraded"], ["bid-alba", "ready"]]
     assert "SICI has no whole day" in page.inner_text("#bid-calma")
     assert "carbon_prices: 70.00 EUR/t" in page.inner_text("#bid-bora")
-    assert "simulated" in page.inner_text("#bid-alba")
     assert page.evaluate("document.documentElement.scrollWidth") <= PHONE["width"]
     assert page.locator("#stale").is_hidden()
 

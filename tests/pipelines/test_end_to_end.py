@@ -6,8 +6,9 @@ from pathlib import Path
 import pytest
 
 from bidtree.market.gate_closure import gate_closure_utc
+from bidtree.plant.shipped import PAPER_PLANTS
 from bidtree.settle.outlook import Outlook
-from bidtree.store.home import PAPER_PLANTS, open_home
+from bidtree.store.home import open_home
 from bidtree.store.tables.features import FEATURE_TABLES
 from bidtree.store.versions import version_in_force
 from tests.pipelines.helpers import bidtree, edit_plant, piped_sql, rows, small_home
@@ -20,7 +21,7 @@ pytestmark = pytest.mark.slow
 )
 def test_every_stage_takes_a_clock_change(tmp_path, run, day, hours):
     home = small_home(tmp_path, day, PAPER_PLANTS)
-    edit_plant(home, "ccgt", "min_bid_mw", "step_minutes = 15\nmin_bid_mw")
+    edit_plant(home, "ccgt", "step_minutes = 60", "step_minutes = 15")
     for name in PAPER_PLANTS:
         run(home, day, name)
         run(home, day, name, "settle")
@@ -34,7 +35,7 @@ def test_every_stage_takes_a_clock_change(tmp_path, run, day, hours):
 def test_a_plant_on_auto_goes_from_hours_to_quarter_hours_with_the_market_and_carries_its_state(tmp_path):
     eve, first = date(2025, 9, 30), date(2025, 10, 1)
     home = small_home(tmp_path, first)
-    edit_plant(home, "ccgt", '# step_minutes = "auto"', 'step_minutes = "auto"')
+    edit_plant(home, "ccgt", "step_minutes = 60", 'step_minutes = "auto"')
     edit_plant(home, "ccgt", "om_cost", "longer_stops = [{ after_h = 30, start_cost_eur = 25000 }]\nom_cost")
     outage = 'unit = "U1"\nkind = "outage"\nstart = 2025-10-01T12:00:00\nend = 2025-10-01T20:00:00\n'
     edit_plant(home, "ccgt", "[market]", f"[[restrictions]]\n{outage}\n[market]")

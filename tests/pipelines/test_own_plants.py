@@ -6,7 +6,9 @@ import dagster as dg
 import pytest
 
 from bidtree.market.calendar import ROME
-from bidtree.store.home import PAPER_PLANTS, init_home, open_home
+from bidtree.plant.settings import MarketSettings
+from bidtree.plant.shipped import PAPER_PLANTS
+from bidtree.store.home import init_home, open_home
 from pipelines import demo
 from pipelines.repository import build_definitions
 from tests.pipelines.helpers import DAY, bidtree, edit_plant
@@ -24,9 +26,22 @@ def schedules():
 
 
 def test_init_makes_only_the_users_plant(root):
-    init_home("mine", like="ccgt")
+    init_home("mine")
     assert open_home().plant_names() == ["mine"]
     assert schedules() == {"mine_nightly": "RUNNING"}
+
+
+@pytest.mark.parametrize("like", PAPER_PLANTS)
+def test_a_copy_of_the_papers_plant_has_nothing_of_that_company_and_is_not_scheduled(root, like):
+    home = init_home("mine", like)
+    plant = home.plant("mine")
+    assert (plant.unit_code, plant.market, schedules()) == (
+        "UP_EXAMPLE_1",
+        MarketSettings(),
+        {"mine_nightly": "STOPPED"},
+    )
+    assert "AZOTATI" not in home.plant_path("mine").read_text()
+    assert (plant.units, plant.stores) == (home.plant_or_example(like).units, home.plant_or_example(like).stores)
 
 
 def test_a_home_that_another_command_made_has_the_examples_unscheduled(root):

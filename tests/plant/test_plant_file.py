@@ -6,7 +6,7 @@ import pytest
 
 from bidtree.errors import InputError
 from bidtree.plant.plant_file import Plant, load_plant
-from bidtree.store.home import shipped_plant
+from bidtree.plant.shipped import shipped_plant
 from bidtree.util.validation import Record
 
 

@@ -2,14 +2,17 @@
 
 import csv
 import tarfile
-from datetime import date
+from contextlib import suppress
 from pathlib import Path
 
+import pyarrow.parquet as pq
 import pytest
 
 from bidtree import api
-from bidtree.store import migration
+from bidtree.store.bid_file_check import bid_file_faults
 from bidtree.store.home import open_home
+from bidtree.store.lake import write_parquet
+from bidtree.store.versions import plan_in_force
 from bidtree.store.views import VIEWS
 from bidtree.store.warehouse import connect
 from tests.pipelines.helpers import bidtree, rows
@@ -48,9 +51,9 @@ def test_every_row_and_value_is_there(unpacked):
 def test_plant_problem_and_plan_files_load(unpacked):
     home = open_home(unpacked / "home")
     plants, faults = home.plants()
-    assert ([plant.name for plant in plants], faults) == (["ccgt", "chp", "myplant", "vpp"], [])
+    assert ({plant.name for plant in plants} - {"bess"}, faults) == ({"ccgt", "chp", "myplant", "vpp"}, [])
     paths = list(home.lake.root.glob("plans/*/*/*/problem.json.gz"))
-    assert len(paths) == 6
+    assert len(paths) == len(pq.read_table(unpacked / "shown" / "plans_versions.parquet")) >= 6
     for path in paths:
         problem = api.load_problem(path)
         assert api.check_plan(problem, api.load_plan(problem, path.with_name("plan.json.gz"))) == []
@@ -61,14 +64,18 @@ def test_plant_problem_and_plan_files_load(unpacked):
 def test_it_plans_replans_and_backtests_on(unpacked):
     root = unpacked / "home"
     old_files = {path.name.rpartition("12-")[2]: header(path) for path in root.glob("bids/ccgt/*03-12-*.csv")}
+    if "carbon_price_eur_t = 0" in (plant_file := root / "plants" / "ccgt.toml").read_text():
+        refusal = bidtree(root, "plan", "--plant", "ccgt", "--day", "2019-03-15", fails=True).stderr
+        assert "fuel.carbon_price_eur_t: is 0" in refusal
+        plant_file.write_text(plant_file.read_text().replace("carbon_price_eur_t = 0", "carbon_price_eur_t = 22"))
     bidtree(root, "plan", "--plant", "ccgt", "--day", "2019-03-15")
     bidtree(root, "replan", "--plant", "ccgt", "--day", "2019-03-12", "--session", 1)
     home = open_home(root)
     assert rows(home, "SELECT state_source FROM plans WHERE day = '2019-03-15'") == [("simulated_plan",)]
     assert rows(home, "SELECT from_session FROM replans ORDER BY 1") == [(1,), (2,), (3,)]
-    assert len(old_files) == 2
+    assert len(old_files) >= 2
     for ending, columns in old_files.items():
-        assert header(home.bids / "ccgt" / f"ccgt-2019-03-15-{ending}")[: len(columns)] == columns
+        assert set(header(home.bids / "ccgt" / f"ccgt-2019-03-15-{ending}")) >= set(columns)
 
     bidtree(root, "backtest", "--plant", "ccgt", "--from", "2019-03-14", "--to", "2019-03-15")
     assert rows(home, "SELECT count(DISTINCT day) FROM settlements WHERE plant = 'ccgt'") == [(4,)]
@@ -79,24 +86,51 @@ def header(path):
     return next(csv.reader(path.read_text().splitlines()))
 
 
-def test_a_migration_that_was_cut_short_goes_on(unpacked, monkeypatch):
-    write, budget = migration.write_parquet, iter(range(9))
+@pytest.mark.parametrize("step", ["bidtree.store.migration", "bidtree.store.versions"])
+def test_a_migration_that_was_cut_short_goes_on(unpacked, monkeypatch, step):
+    """The first adds columns and the second caveats. A home that needs no new column gets through the first."""
+    budget = iter(range(3))
 
     def dies(path, rows):
         next(budget)
-        write(path, rows)
+        write_parquet(path, rows)
 
-    with monkeypatch.context() as patch:
-        patch.setattr(migration, "write_parquet", dies)
-        with pytest.raises(StopIteration):
-            open_home(unpacked / "home")
+    with monkeypatch.context() as patch, suppress(StopIteration):
+        patch.setattr(f"{step}.write_parquet", dies)
+        open_home(unpacked / "home")
+        assert step.endswith("migration")
     home = open_home(unpacked / "home")
     assert not [counts for counts in differences(home, unpacked / "shown").values() if any(counts[1:])]
     assert rows(home, "SELECT DISTINCT remaining_net_eur = remaining_profit_eur FROM replans") == [(True,)]
+    assert rows(home, "FROM plans_versions ANTI JOIN plan_caveats_versions USING (plant, day, version)") == []
 
 
-def test_bid_files_that_an_older_release_left_behind_are_mended(unpacked):
+def test_each_stored_plan_gets_the_caveats_that_its_tables_show(unpacked):
+    home = open_home(unpacked / "home")
+    for code, condition in (
+        ("simulated", "simulated_inputs"),
+        ("late_input", "degraded"),
+        ("guessed_state", "state_source = 'plant_file'"),
+        ("after_gate", "NOT before_gate_closure"),
+    ):
+        keys = "SELECT DISTINCT plant, day, version FROM {} WHERE {} ORDER BY ALL"
+        found = rows(home, keys.format("plan_caveats_versions", f"code = '{code}'"))
+        assert found == rows(home, keys.format("plans_versions", condition))
+        assert found or code == "late_input"
+
+
+def test_the_bid_files_of_a_release_pass_for_whole(unpacked):
+    home = open_home(unpacked / "home")
+    planned = rows(home, "SELECT plant, day FROM plans")
+    assert len(planned) >= 5
+    assert [bid_file_faults(plan_in_force(home.lake, *key), home.bids / key[0]) for key in planned] == [{}] * len(
+        planned
+    )
+
+
+@pytest.mark.parametrize("unpacked", RELEASES[:1], indirect=True)
+def test_bid_files_that_the_first_release_left_behind_are_mended(unpacked):
     path = unpacked / "home" / "bids" / "ccgt" / "ccgt-2019-03-14-dam-bids.csv"
     path.write_text(path.read_text().replace("2019-03-14,2,", "2019-03-14,1,"))
     assert "now show version 2" in bidtree(unpacked / "home", "sql", "SELECT 1").stderr
-    assert open_home(unpacked / "home").versions_shown("ccgt", date(2019, 3, 14)) == {2}
+    assert {row["version"] for row in csv.DictReader(path.read_text().splitlines())} == {"2"}

@@ -4,12 +4,11 @@ import pandas as pd
 import pytest
 
 from bidtree.errors import MissingDataError
-from bidtree.features.fuel import NO_CARBON_PRICE
 from bidtree.report.backtest import write_backtest_reports
 from bidtree.store.tables.settlement import POLICIES
 from tests.browser import PHONE
 from tests.report.helpers import Page, assert_sound, drawn, toy_version
-from tests.settle.helpers import make_plant, put_calls, put_prices
+from tests.settle.helpers import inputs, make_plant, put_calls, put_prices
 
 DAYS = [date(2023, 5, 30), date(2023, 5, 31), date(2023, 6, 1)]
 
@@ -64,14 +63,14 @@ def test_what_weakens_the_result_is_said_first(home):
     settle(
         home.lake, DAYS[0], (1, 1, 1, 1), simulated=True, hindsight=True, simulated_calls=True, simulated_prices=True
     )
-    settle(home.lake, DAYS[2], (1, 1, 1, 1), simulated=True, note=NO_CARBON_PRICE)
-    toy_version(home.lake, day=DAYS[2])
+    settle(home.lake, DAYS[2], (1, 1, 1, 1), simulated=True)
+    toy_version(home.lake, day=DAYS[2], day_inputs=inputs(late=True))
     notices = backtest(home).notices
     assert "The calls are simulated on 1 of 2 days" in notices
     assert "The DAM prices are simulated on 1 of 2 days" in notices
     assert "Simulated inputs are behind the result on every day." in notices
     assert "may have known too much on 1 of 2 days" in notices
-    assert "No carbon price was known on 1 of 2 days" in notices
+    assert "Late input: on 1 of 2 days" in notices
     assert "is no longer in force on 1 of 2 days" in notices
     assert "Days left out: 1. They are not settled; the first is 31 May 2023." in notices
 

@@ -114,15 +114,16 @@ def test_a_version_after_gate_closure_says_that_it_is_not_in_force(lake, monkeyp
 
 def test_stale_simulated_and_hindsight_inputs_are_named(lake):
     clean = page_of(lake, toy_version(lake)).notices
-    assert "No input was stale. Nothing is simulated." in clean
+    assert "No input was late or simulated" in clean
     assert "Hindsight" not in clean
     plant = make_plant()
     told = pd.concat([inputs(late=True, simulated=True, note="Monday's stands in"), inputs(input="dam_prices")])
     version = toy_version(lake, plant, day_inputs=told, labels={"hindsight": ["it knew <b>all</b>"]})
     notices = page_of(lake, version, plant).notices
-    assert "Degraded: an input was stale. gas_prices: Monday's stands in" in notices
-    assert "Simulated: not for the market. Rests on simulated gas prices." in notices
-    assert "Hindsight. It knew <b>all</b>." in notices
+    assert "Late input. gas_prices: Monday's stands in. Ingest GME's MGP-GAS workbook" in notices
+    assert "Simulated. The plan rests on simulated data, and is not for the market: gas_prices." in notices
+    assert "Hindsight. The plan may have known too much: it knew <b>all</b>." in notices
+    assert "No input was late" not in notices
 
 
 def test_the_clock_skips_and_repeats_its_hour():
@@ -172,12 +173,7 @@ def test_the_thumbnail_draws_the_sales_to_scale(lake):
     assert dam / asm == pytest.approx(60 / 10, rel=0.15)
 
 
-def test_the_fuel_price_is_shown_in_its_parts_and_a_missing_carbon_price_comes_first(lake):
-    def page(carbon_eur_t):
-        fuel = pd.DataFrame([FuelCost(FuelSettings(), 40, carbon_eur_t).parts])
-        return page_of(lake, toy_version(lake, labels={"fuel": fuel}))
-
-    priced = page(70)
-    assert [row[1] for row in priced.rows("fuel")] == ["40.00", "4.32", "14.14", "58.46"]
-    assert "carbon" not in priced.notices
-    assert "No carbon price is known" in page(None).notices
+def test_the_fuel_price_is_shown_in_its_parts(lake):
+    fuel = pd.DataFrame([FuelCost(FuelSettings(), 40, 70).parts])
+    page = page_of(lake, toy_version(lake, labels={"fuel": fuel}))
+    assert [row[1] for row in page.rows("fuel")] == ["40.00", "4.32", "14.14", "58.46"]

@@ -82,4 +82,4 @@ def test_a_stage_that_was_half_written_is_made_again(home, plant, monkeypatch):
         patch.setattr(lake_module, "write_parquet", dies)
         with pytest.raises(OSError, match="killed"):
             make_stage(home.lake, changed(plant, fuel={"price_eur_mwh": 99}), DAY, "features")
-    assert remade(home, plant)[1]["day_profiles"]["fuel_price_eur_mwh"][0] == pytest.approx(25 * 1.108)
+    assert remade(home, plant)[1]["day_profiles"]["fuel_price_eur_mwh"][0] == pytest.approx(25 * 1.108 + 50 * 0.202)

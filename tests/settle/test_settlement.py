@@ -187,7 +187,7 @@ def test_pv_output_in_the_wrong_unit_is_refused(lake):
     put_prices(lake, 30)
     put_calls(lake, 0)
     put_series(lake, "pv_output", "power_mw", hours((0, 0), (6, 20_000)), plant="toy")
-    with pytest.raises(InputError, match=r"own\.csv: pv_output on 2023-05-10, period 7: 20000 MW"):
+    with pytest.raises(InputError, match=r"own\.csv: pv_output on 2023-05-10, period 7: 20,000 MW"):
         store_settlements(lake, plant, [DAY])
 
 
@@ -197,13 +197,13 @@ def test_carbon_is_settled_at_the_days_own_price_and_a_stand_in_is_named(lake):
     put_prices(lake, 60)
     put_calls(lake, 0)
     put_carbon(lake, NEXT_DAY, 99.0, clock_utc(NEXT_DAY, 11))
+    with pytest.raises(MissingDataError, match="carbon_prices has no price"):
+        settle(lake, plant)
     for day, price, note in (
-        (None, 0, "no carbon price is known"),
         (date(2023, 4, 11), 5, "2023-04-11 stands in"),
         (DAY, 10, None),
     ):
-        if day:
-            put_carbon(lake, day, float(price), simulated=day == DAY)
+        put_carbon(lake, day, float(price), simulated=day == DAY)
         result = settle(lake, plant).loc["plan"]
         assert result["fuel_cost_eur"] == pytest.approx(24 * 200 * (20 + 0.2 * price))
         assert note in result["note"] if note else pd.isna(result["note"])
@@ -276,7 +276,7 @@ def test_what_cleaning_rejects_is_not_paid(lake, call_mw, price, revenue):
 def test_a_dam_price_outside_the_markets_limits_is_refused(lake):
     plan(lake, make_plant(), 0, 30)
     put_prices(lake, hours((0, 50), (3, 50_000), (4, 50)))
-    with pytest.raises(InputError, match=r"own\.csv: dam_prices on 2023-05-10, period 4: 50000"):
+    with pytest.raises(InputError, match=r"own\.csv: dam_prices of NORD on 2023-05-10, period 4: 50,000"):
         store_settlements(lake, make_plant(), [DAY])
 
 

@@ -39,7 +39,7 @@ def plan_a_late_start(lake, day=DAY, **keys):
 def test_the_plant_file_serves_when_nothing_else_is_known(lake):
     plan_a_late_start(lake)
     for day in (DAY, DAY + 100 * ONE_DAY):
-        assert opening_state(lake, PLANT, day) == OpeningState(PLANT.equipment, "plant_file")
+        assert opening_state(lake, PLANT, day) == OpeningState(PLANT.equipment, "plant_file", guessed=("U1", "battery"))
 
 
 @pytest.mark.parametrize("gap_days", [1, 7])

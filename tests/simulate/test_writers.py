@@ -14,7 +14,7 @@ DAYS = [SPRING, DAY, AUTUMN, date(2025, 1, 1)]
 
 def series(minutes, value, **key):
     frame = pd.concat([period_frame(day, minutes) for day in DAYS], ignore_index=True)
-    return frame.assign(**key, **{value: 1 + frame.index * 37 % 101 * 1.125})
+    return frame.assign(**key, **{value: 1 + frame.index * 37 % 91 * 1.125})
 
 
 def assert_round_trip(home, folder, table, frame):

@@ -72,15 +72,15 @@ def lines(*rows):
     return "\n".join(rows) + "\n"
 
 
-def load(home, content, name="download", plant=None):
+def load(home, content, name="download", plant=None, table=None):
     path = home.root / name
     path.write_bytes(content.encode() if isinstance(content, str) else content)
-    return ingest(home, [path], plant=plant)
+    return ingest(home, [path], plant=plant, table=table)
 
 
 def taken(home, content, **options):
     (outcome,) = load(home, content, **options)
-    assert outcome.error is None
+    assert outcome.error is None, outcome.error
     return outcome
 
 

@@ -1,7 +1,8 @@
 from datetime import date, timedelta
 
 from bidtree.sources.coverage import coverage
-from tests.sources.helpers import AUTUMN, DAY, SPRING, lines, offer, offers_xml, price_xml, taken, zipped
+from tests.settle.helpers import put_prices, put_series
+from tests.sources.helpers import AUTUMN, DAY, SPRING, offer, offers_xml, price_xml, taken, zipped
 
 
 def row(frame, table, series):
@@ -17,8 +18,9 @@ def test_gaps_and_implausible_prices_within_a_window(home):
     later = DAY + timedelta(days=3)
     taken(
         home,
-        zipped({"a": price_xml(), "b": price_xml(later, base=3990), "c": price_xml(AUTUMN), "d": price_xml(SPRING)}),
+        zipped({"a": price_xml(), "b": price_xml(later), "c": price_xml(AUTUMN), "d": price_xml(SPRING)}),
     )
+    put_prices(home.lake, list(range(3992, 4016)), day=later)  # as an earlier release took them
     found = row(coverage(home.lake, date(2024, 6, 1), date(2024, 7, 1)), "dam_prices", "NORD")
     assert (found["first_day"], found["last_day"], found["days"], found["simulated_days"]) == (DAY, later, 2, 0)
     assert (found["gaps"], found["first_gap"]) == (2, date(2024, 6, 18))
@@ -26,9 +28,15 @@ def test_gaps_and_implausible_prices_within_a_window(home):
     assert row(coverage(home.lake), "dam_prices", "PUN")["gaps"] == (AUTUMN - SPRING).days + 1 - 4
 
 
+def test_a_day_of_prices_in_the_wrong_unit_is_implausible_and_one_of_zeros_is_not(home):
+    put_prices(home.lake, 0.14, day=DAY)
+    put_prices(home.lake, 0, day=DAY + timedelta(days=1))
+    assert row(coverage(home.lake), "dam_prices", "NORD")["implausible"] == 24
+
+
 def test_pv_is_judged_by_its_plant_and_a_hole_is_a_gap(home):
     too_much = 2 * home.plant("vpp").pv.capacity_mw
-    taken(home, lines("day,hour,pv_output_mw,simulated", f"2024-06-17,12,{too_much},true"), plant="vpp")
+    put_series(home.lake, "pv_output", "power_mw", [too_much], day=DAY, plant="vpp", simulated=True)
     found = row(coverage(home.lake, plants=home.plants()[0]), "pv_output", "vpp")
     assert (found["gaps"], found["implausible"], found["simulated_days"]) == (1, 1, 1)
 

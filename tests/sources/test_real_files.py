@@ -210,6 +210,7 @@ def test_a_chp_and_a_vpp_day_are_planned_on_real_heat_and_pv(home, read):
     assert (heat.rows, pv.rows) == ({"heat_demand": 96432}, {"pv_forecast": 35064, "pv_output": 35046})
     read("Anno 2018_12.xlsx")
     read("Annotermico_2017-2018_09.xlsx")
+    read("emission-spot-primary-market-auction-report-2018-data.xls")
     simulate(home.lake, home.plant("chp"), "asm", date(2018, 1, 1), day)
 
     heat_mw = pd.read_csv(heat_path, sep=";", index_col=0).loc["2018-03-25 00":"2018-03-25 23", "Flensburg"] * 0.18

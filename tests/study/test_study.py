@@ -4,8 +4,9 @@ from datetime import date, timedelta
 import pytest
 
 from bidtree.errors import MissingDataError, SolveError
+from bidtree.plant.shipped import PAPER_PLANTS
 from bidtree.simulate.history import simulate
-from bidtree.store.home import PAPER_PLANTS, open_home
+from bidtree.store.home import open_home
 from bidtree.study import cases, run
 from bidtree.study.conditions import QUICK, Effort, paper_settings
 from bidtree.study.figures import iteration_figure

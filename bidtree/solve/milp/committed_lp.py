@@ -67,16 +67,18 @@ class CommittedLp:
         lp, done, steps = self._lp, self._dispatch, self.problem.step_count
         side = np.sign(done.dam_mw) * (np.abs(done.dam_mw) > TOLERANCE)
         widest_mw = self.problem.plant.widest_call_mw
-        more, fewer = (lp.variables(steps, 0.0, np.abs(side) * np.ceil(widest_mw / tick_mw), True) for _ in range(2))
-        size_mw, is_kept = tick_mw * (more - fewer) + np.abs(toward_zero_mw), lp.variables(steps, 0.0, 1.0, True)
+        most_ticks = np.abs(side) * np.ceil(widest_mw / tick_mw)
+        more, fewer = (lp.variables(steps, 0.0, most_ticks, integer=True) for _ in range(2))
+        is_kept = lp.variables(steps, 0.0, 1.0, integer=True)
+        size_mw = tick_mw * (more - fewer) + np.abs(toward_zero_mw)
         lp.require(0.0, self.dam_mw - side * size_mw, 0.0)
         lp.require(0.0, size_mw - least_sale_mw(self.problem) * is_kept, np.inf)
         lp.require(-np.inf, size_mw - widest_mw * is_kept, 0.0)
         for row, store in enumerate(self.problem.plant.stores):
             for flow_mw, planned_mw in zip(self.flows[row], (done.charge_mw, done.discharge_mw), strict=True):
                 lp.require(-np.inf, flow_mw, 0.0, (planned_mw[row, self.slot] <= TOLERANCE) & (store.round_trip < 1))
-        beyond_surplus_mw = self._unbalanced_mw + self._missed[0]
-        return lp.program(-10.0 * more, -1.0 * fewer, -1e5 * self._unbalanced_mw, -1e6 * beyond_surplus_mw)
+        shortfall_or_heat_mw = self._unbalanced_mw + self._missed[0]  # a surplus of power cancels out
+        return lp.program(-10.0 * more, -1.0 * fewer, -1e5 * self._unbalanced_mw, -1e6 * shortfall_or_heat_mw)
 
     def dispatch(self, values: Floats) -> Dispatch:
         def by_slot(*series: Linear) -> Floats:

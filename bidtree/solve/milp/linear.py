@@ -55,7 +55,7 @@ class ProgramBuilder:
         self._entries: list[tuple[Ints, Ints, Floats]] = []
         self._integer: list[bool] = []
 
-    def variables(self, count: int, lower: Amounts, upper: Amounts, integer: bool = False) -> Linear:
+    def variables(self, count: int, lower: Amounts, upper: Amounts, *, integer: bool = False) -> Linear:
         bounds = np.array([np.broadcast_to(bound, count) for bound in (lower, upper)], float)
         used = bounds.any(axis=0)
         columns = np.where(used, self._count + used.cumsum() - 1, _NONE)

@@ -38,11 +38,12 @@ ROLE_NAMES = {
 
 @dataclass(frozen=True)
 class Plants:
-    """The home's plants, and the one that the user named for these files, if any."""
+    """The home's plants, and the plant and the table that the user named for these files, if any."""
 
     known: Sequence[Plant]
     named: Plant | None = None
     faults: Sequence[InputError] = ()  # of the plant files that did not load
+    table: str | None = None  # gas_prices or carbon_prices
 
     @property
     def candidates(self) -> Sequence[Plant]:

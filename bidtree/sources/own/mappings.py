@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from bidtree.errors import InputError
 from bidtree.plant.plant_file import Plant
-from bidtree.plant.table_mapping import TableMapping, Unit
+from bidtree.plant.table_mapping import DAILY_TABLES, TableMapping, Unit
 from bidtree.sources.gme.signs import is_gme_download
 from bidtree.sources.own.columns import ROLE_NAMES, VALUE_COLUMNS, OwnColumns, Plants
 from bidtree.sources.own.prices import stated_zone
@@ -101,6 +101,9 @@ def _own_mappings(records: Records, plants: Plants) -> tuple[list[TableMapping],
     targets = {(each.table, each.table == "dam_prices" and stated_zone(each)) for each in own}
     if len(targets) < len(own):
         raise InputError(f"fits two [[tables]] of {plant.name} that fill the same table")
+    daily_columns = [plain(each.columns["value"]) for each in own if each.table in DAILY_TABLES]
+    if len(set(daily_columns)) < len(daily_columns):
+        raise InputError(f"fits the [[tables]] of {plant.name} for both gas and carbon; say which it is with --table")
     return own, replace(plants, named=plant)
 
 

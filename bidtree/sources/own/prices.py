@@ -6,7 +6,7 @@ from dataclasses import replace
 from bidtree.errors import InputError
 from bidtree.plant.plant_file import Plant
 from bidtree.plant.table_mapping import TableMapping
-from bidtree.sources.carbon import carbon_reading, not_negative
+from bidtree.sources.carbon import carbon_reading
 from bidtree.sources.gme.gas import gas_reading
 from bidtree.sources.gme.prices import HALF_HOURLY, UNCONSTRAINED_NAMES, without_blank_zones
 from bidtree.sources.own.columns import OwnColumns
@@ -15,7 +15,6 @@ from bidtree.sources.own.timeline import Timeline, read_timeline
 from bidtree.sources.own.value_unit import value_factors
 from bidtree.sources.parsers.records import plain
 from bidtree.sources.parsers.zones import zone_named
-from bidtree.sources.plausible import size_warnings
 from bidtree.sources.reading import Block
 
 _DAY_MINUTES = 24 * 60
@@ -28,8 +27,8 @@ def read_daily_prices(columns: OwnColumns) -> list[Block]:
     if table == "gas_prices":
         reading = gas_reading(records, zip(range(len(days)), days, prices, strict=True))
     else:
-        reading = carbon_reading(records, table, days, not_negative(records, prices))
-    columns.notes.extend([*reading.notes, *size_warnings(table, prices)])
+        reading = carbon_reading(records, table, days, prices)
+    columns.notes.extend(reading.notes)
     return list(reading.blocks)
 
 
@@ -58,7 +57,6 @@ def zone_blocks(columns: OwnColumns, zones: Sequence[str], timeline: Timeline) -
     if any(day.minutes == 30 for day in listed):
         raise InputError(HALF_HOURLY)
     days = whole_days(columns, listed, prices)
-    columns.notes.extend(size_warnings("dam_prices", prices))
     return [
         day.block("dam_prices", {"zone": day.series, "minutes": day.minutes}, {"price_eur_mwh": prices}) for day in days
     ]

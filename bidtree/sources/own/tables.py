@@ -9,7 +9,6 @@ from datetime import date, datetime, timedelta
 from bidtree.errors import InputError
 from bidtree.market.calendar import ONE_DAY, clock_utc, day_of, days_between, now_utc
 from bidtree.plant.table_mapping import DAILY_TABLES
-from bidtree.sources import plausible
 from bidtree.sources.own.columns import OwnColumns, Plants
 from bidtree.sources.own.declared_state import read_state
 from bidtree.sources.own.mappings import chosen_mappings, documented_mappings, near_misses
@@ -62,8 +61,7 @@ def _blocks(columns: OwnColumns, plants: Plants) -> list[Block]:
 
 
 def _series(columns: OwnColumns, plants: Plants) -> list[Block]:
-    table, owners = columns.mapping.table, columns.plants(plants)
-    names = [plant.name for plant in owners]
+    table, names = columns.mapping.table, [plant.name for plant in columns.plants(plants)]
     listed, values = days_and_values(columns, names, read_timeline(columns, names))
     if table in _MEASURED:
         days = [day for each in listed if (day := each.having(values)).rows]
@@ -71,9 +69,6 @@ def _series(columns: OwnColumns, plants: Plants) -> list[Block]:
             columns.note(f"periods are missing on {some_days(partial)}")
     else:
         days = whole_days(columns, listed, values)
-    for plant in dict(zip(names, owners, strict=True)).values():
-        own = [values[row] for day in days if day.series == plant.name for row in day.rows.values()]
-        columns.notes.extend(plausible.size_warnings(table, own, plant))
     name = next(column.name for column in TABLES[table].columns if column.type == "DOUBLE")
     return [day.block(table, {"plant": day.series}, {name: values}) for day in days]
 
@@ -109,11 +104,7 @@ def _accepted(columns: OwnColumns, plants: Plants) -> list[Block]:
     for unit, listed in dates.items():
         if unknown := sorted(set(days_between(listed[0], listed[-1])) - set(listed)):
             notes.append(f"{unit}: unknown, for want of a row (list a day without calls as 0): {some_days(unknown)}")
-        owners = [plant for plant in plants.candidates if unit in plant.unit_codes]
-        if owners:
-            own = [mw for mw, code in zip(called, units, strict=True) if code == unit]
-            notes += plausible.size_warnings("asm_accepted", own, max(owners, key=lambda plant: plant.widest_call_mw))
-        elif not any(unit in plant.unit_codes for plant in plants.known):
+        if not any(unit in plant.unit_codes for plant in plants.known):
             notes.append(f"no plant has the unit_code {unit}")
     return blocks
 

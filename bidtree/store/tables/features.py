@@ -24,6 +24,12 @@ PRICE_SCENARIO = (
     PERIOD[0],
     Column("price_eur_mwh", "DOUBLE", "Clearing price, EUR/MWh"),
 )
+CAVEAT = (
+    Column("code", "VARCHAR", "Its kind, such as simulated or late_input; docs/desk.md lists them"),
+    Column("severity", "VARCHAR", "error (do not send), warning (check first) or note (the bid is ready all the same)"),
+    Column("text", "VARCHAR", "What is wrong"),
+    Column("remedy", "VARCHAR", "What to do about it"),
+)
 
 TABLES = (
     daily(
@@ -36,6 +42,7 @@ TABLES = (
         Column("late", "BOOLEAN", "Whether the input was overdue, so that other data stood in"),
         Column("note", "VARCHAR", "What was used, and anything that stood in or was left out"),
     ),
+    daily("day_caveats", "What is wrong with a day's inputs, other than being late. Its plan takes them over", *CAVEAT),
     daily(
         "cleaning",
         "What was left out of the history, and why",

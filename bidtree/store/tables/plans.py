@@ -1,7 +1,7 @@
 """The tables of a day's plan. Each shows the version in force; its `_versions` twin shows them all."""
 
 from bidtree.store.schema import PERIOD, PLAN_KEY, SESSION, SIMULATED, Column, Table
-from bidtree.store.tables.features import FUEL, LOOK_AHEAD, PRICE_SCENARIO
+from bidtree.store.tables.features import CAVEAT, FUEL, LOOK_AHEAD, PRICE_SCENARIO
 
 REALISED_PRICES = "planned on the day's realised prices, which no bidder knows in time"
 HINDSIGHT = Column("hindsight", "BOOLEAN", "True if the plan used what may not have been known at gate closure")
@@ -196,6 +196,9 @@ TABLES = (
             Column("late", "BOOLEAN", "Whether newer data was due"),
             Column("note", "VARCHAR", "What stood in for missing data, or another remark", nullable=True),
         ),
+    ),
+    _table(
+        "plan_caveats", "All that is wrong with a bid. It is ready only if no row is an error or a warning", *CAVEAT
     ),
     _table("plan_fuel", "How the plan's fuel price is made up; no row for a plant without units", *FUEL),
     _table("plan_look_ahead", "The DAM prices of the later days that gave the end value", *LOOK_AHEAD),

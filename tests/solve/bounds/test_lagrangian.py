@@ -12,7 +12,8 @@ from bidtree.solve.dp.dp_problem import prepare
 from bidtree.solve.dp.exact import best_dispatch
 from bidtree.solve.milp.whole_tree import solve_milp
 from tests.model.helpers import day, node, unit
-from tests.solve.helpers import random_day, real_day, seeds
+from tests.seeded import on_seeds
+from tests.solve.helpers import random_day, real_day
 
 
 def at_market_prices_eur(problem):
@@ -20,7 +21,7 @@ def at_market_prices_eur(problem):
     return Pricing(prepared).bound_eur(any_quantity_mw(prepared), np.zeros((len(prepared.graph.data), 2)))
 
 
-@pytest.mark.parametrize("seed", range(400, 412))
+@on_seeds(400, 412)
 def test_the_bound_is_tight_on_a_path(seed):
     path = random_day(seed, branches=1)
     if dispatch := best_dispatch(prepare(path), None):
@@ -28,9 +29,10 @@ def test_the_bound_is_tight_on_a_path(seed):
         assert earned_eur <= at_market_prices_eur(path) <= earned_eur + 0.1
     else:
         assert solve_milp(path).infeasible
+    yield dispatch is not None
 
 
-@pytest.mark.parametrize("seed", seeds(400, 416, always=8))
+@on_seeds(400, 416, always=8)
 def test_no_prices_take_the_bound_under_the_optimum(seed):
     problem = real_day(seed, sessions=2, ramps=seed % 2 == 0)
     outcome, pricing = solve_milp(problem, gap=1e-9), Pricing(prepare(problem))
@@ -40,18 +42,22 @@ def test_no_prices_take_the_bound_under_the_optimum(seed):
     if outcome.dispatch:
         ranges_mw[0] = outcome.dispatch.dam_mw[0] + np.array([-1e-3, 1e-3])
         assert pricing.lowered(ranges_mw, wild, Aims(best_eur, best_eur), 200, 1.0, Deadline()).bound_eur >= best_eur
+    yield outcome.dispatch is not None
 
 
-@pytest.mark.parametrize("seed", seeds(416, 440, always=6))
-def test_branches_keep_the_bound_above_the_optimum_even_if_they_are_chosen_on_a_rough_day(monkeypatch, seed):
-    if seed % 2:
-        monkeypatch.setattr(branching, "_ROUGH_WIDTH", 1)
-        monkeypatch.setattr(branching, "_NODES_APART", (1, 1))
-        monkeypatch.setattr(branching, "_ROUGH_STATES", 4)
+@on_seeds(416, 440, always=6)
+def test_branches_keep_the_bound_above_the_optimum_even_if_they_are_chosen_on_a_rough_day(seed):
     problem = real_day(seed, ramps=seed % 3 == 0)
     outcome = solve_milp(problem, gap=1e-9)
     poor_eur = max(outcome.bound_eur, -1e6) - 1000  # so that it never stops early
-    assert BranchedBound(prepare(problem)).bounded(poor_eur, 1.0, Deadline(), 0.5).bound_eur >= outcome.bound_eur - 1e-3
+    with pytest.MonkeyPatch.context() as patch:
+        if seed % 2:
+            patch.setattr(branching, "_ROUGH_WIDTH", 1)
+            patch.setattr(branching, "_NODES_APART", (1, 1))
+            patch.setattr(branching, "_ROUGH_STATES", 4)
+        bound_eur = BranchedBound(prepare(problem)).bounded(poor_eur, 1.0, Deadline(), 0.5).bound_eur
+    assert bound_eur >= outcome.bound_eur - 1e-3
+    yield not outcome.infeasible
 
 
 def test_better_prices_close_the_gap_that_a_free_profile_leaves():

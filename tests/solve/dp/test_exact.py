@@ -14,58 +14,63 @@ from bidtree.solve.dp.merged_tree import merge_similar
 from bidtree.solve.methods import solve
 from bidtree.solve.milp.whole_tree import solve_milp
 from tests.model.helpers import day, node, running, store, unit
+from tests.seeded import on_seeds
 from tests.solve.helpers import random_day, real_day, with_later_values, with_safe_profile, with_trade
 
 
 def assert_as_milp(problem, dam_mw):
+    """Returns whether the problem has a plan."""
     outcome, dispatch = solve_milp(problem, gap=1e-9), best_dispatch(prepare(problem), dam_mw)
     assert (dispatch is None) == outcome.infeasible
     if dispatch is not None:
         result = replay(problem, dispatch)
         assert result.faults == []
         assert result.worth_eur == pytest.approx(outcome.bound_eur, abs=0.02, rel=1e-6)
+    return dispatch is not None
 
 
-@pytest.mark.parametrize("seed", range(40))
+@on_seeds(0, 40)
 def test_a_single_path_is_solved_exactly(seed):
-    assert_as_milp(random_day(seed, branches=1, sessions=4), None)
+    yield assert_as_milp(random_day(seed, branches=1, sessions=4), None)
 
 
-@pytest.mark.parametrize("seed", range(100, 130))
+@on_seeds(100, 130)
 def test_a_tree_with_a_given_profile_is_solved_exactly(seed):
     problem = random_day(seed)
     path = best_dispatch(prepare(random_day(seed, branches=1)), None)  # the same plant, so often deliverable
     dam_mw = np.zeros(problem.step_count) if path is None or seed % 3 == 0 else path.dam_mw.round(5)
-    assert_as_milp(with_fixed_dam(problem, dam_mw), dam_mw)
+    yield assert_as_milp(with_fixed_dam(problem, dam_mw), dam_mw)
 
 
-@pytest.mark.parametrize("seed", range(200, 240))
+@on_seeds(200, 240)
 def test_end_and_curve_values_count_alike_on_a_path_and_on_a_tree(seed):
     path = with_later_values(random_day(seed, branches=1, sessions=1 + seed % 3), seed)
-    assert_as_milp(path, None)
+    yield assert_as_milp(path, None)
     best = best_dispatch(prepare(path), None)
     dam_mw = np.zeros(path.step_count) if best is None else best.dam_mw.round(5)
-    assert_as_milp(with_fixed_dam(with_later_values(random_day(seed, sessions=1 + seed % 3), seed), dam_mw), dam_mw)
+    yield assert_as_milp(
+        with_fixed_dam(with_later_values(random_day(seed, sessions=1 + seed % 3), seed), dam_mw), dam_mw
+    )
 
 
-@pytest.mark.parametrize("seed", range(300, 330))
+@on_seeds(300, 330)
 def test_purchases_one_way_stores_and_pv_imbalance_count_alike_on_a_path_and_on_a_tree(seed):
     path = with_trade(random_day(seed, branches=1, sessions=1 + seed % 3), seed)
-    assert_as_milp(path, None)
+    yield assert_as_milp(path, None)
     tree = with_safe_profile(with_trade(random_day(seed, sessions=1 + seed % 3), seed))
-    assert_as_milp(tree, np.array(tree.market.fixed_dam_mw))
+    yield assert_as_milp(tree, np.array(tree.market.fixed_dam_mw))
 
 
-@pytest.mark.parametrize("seed", range(500, 530))
+@on_seeds(500, 530)
 def test_start_types_count_alike_beside_purchases_and_end_values(seed):
-    assert_as_milp(real_day(seed, ramps=False, branches=1, sessions=4), None)
+    yield assert_as_milp(real_day(seed, ramps=False, branches=1, sessions=4), None)
     tree = with_safe_profile(real_day(seed, ramps=False))
-    assert_as_milp(tree, np.array(tree.market.fixed_dam_mw))
+    yield assert_as_milp(tree, np.array(tree.market.fixed_dam_mw))
 
 
 def test_a_pass_that_runs_out_of_room_takes_more(monkeypatch):
     monkeypatch.setattr(passes, "_PIECES_PER_FUNCTION", 1)
-    assert_as_milp(day([30, 70, 45, 60], [unit(start_cost_eur=500)], [store(charge_mw=3, discharge_mw=4)]), None)
+    assert assert_as_milp(day([30, 70, 45, 60], [unit(start_cost_eur=500)], [store(charge_mw=3, discharge_mw=4)]), None)
 
 
 def test_a_unit_held_at_its_shutdown_limit_may_stop_or_run_on():

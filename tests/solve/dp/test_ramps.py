@@ -14,7 +14,8 @@ from bidtree.solve.dp.steep_moves import steep_moves
 from bidtree.solve.methods import solve
 from bidtree.solve.milp.whole_tree import solve_milp
 from tests.model.helpers import day, node, running, unit
-from tests.solve.helpers import real_day, seeds, with_safe_profile
+from tests.seeded import on_seeds
+from tests.solve.helpers import real_day, with_safe_profile
 
 SLOW = {"ramp_up_mw_h": 30, "ramp_down_mw_h": 30, "startup_limit_mw": 20, "shutdown_limit_mw": 20}
 
@@ -28,10 +29,11 @@ def relaxed(problem, clock):
     return best_with_worth(prepare(problem, clock=clock), fixed and np.array(fixed), EXACT_EUR)
 
 
-@pytest.mark.parametrize("seed", seeds(600, 640, always=12))
+@on_seeds(600, 640, always=12)
 def test_the_programme_loses_no_plan_and_a_valid_plan_of_it_is_the_optimum(seed):
     for problem in cases(seed):
         outcome, found = solve_milp(problem, gap=1e-9), relaxed(problem, Clock())
+        yield not outcome.infeasible
         if outcome.infeasible:
             assert found is None or replay(problem, found[0]).faults
             continue
@@ -45,10 +47,12 @@ def test_the_programme_loses_no_plan_and_a_valid_plan_of_it_is_the_optimum(seed)
             assert [fault for fault in replay(problem, strict[0]).faults if "ramp limit" not in fault] == []
 
 
-@pytest.mark.parametrize("seed", seeds(640, 660, always=5))
+@on_seeds(640, 660, always=5)
 def test_the_default_method_comes_near_the_milp_and_its_bound_holds(seed):
     for problem in (*cases(seed), real_day(seed, sessions=2)):
-        if (outcome := solve_milp(problem, gap=1e-9)).infeasible:
+        outcome = solve_milp(problem, gap=1e-9)
+        yield not outcome.infeasible
+        if outcome.infeasible:
             with pytest.raises(InfeasibleError):
                 solve(problem)
             continue

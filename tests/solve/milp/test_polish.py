@@ -15,10 +15,11 @@ from bidtree.solve.milp.polish import polished, within_ramps_mw
 from bidtree.solve.milp.whole_tree import solve_milp
 from tests.model import helpers
 from tests.model.helpers import day, node, optimum, running, store, unit
-from tests.solve.helpers import real_day, seeds, with_safe_profile, with_trade
+from tests.seeded import on_seeds
+from tests.solve.helpers import real_day, with_safe_profile, with_trade
 
 
-@pytest.mark.parametrize("seed", seeds(700, 740, always=16))
+@on_seeds(700, 740, always=16)
 def test_the_lp_gives_the_models_optimum_for_the_commitments_of_that_optimum(seed):
     risk = {"risk": {"cvar_weight": 0.5, "tail_share": 0.3}} if seed % 4 == 0 else {}
     several_stores = with_trade(helpers.random_day(seed, sessions=2), seed, cycles=True)
@@ -26,9 +27,10 @@ def test_the_lp_gives_the_models_optimum_for_the_commitments_of_that_optimum(see
         if best := solve_milp(problem, gap=1e-9).dispatch:
             own, models = (Incumbent(problem).offer(each, "") for each in (polished(problem, best, Deadline()), best))
             assert own == pytest.approx(models, abs=0.05, rel=1e-5)
+        yield best is not None
 
 
-@pytest.mark.parametrize("seed", range(740, 750))
+@on_seeds(740, 750)
 def test_the_lp_is_no_worse_than_the_model_with_the_binaries_of_a_poor_plan(seed):
     problem = real_day(seed, sessions=2)
     if poor := solve_milp(without_calls(with_safe_profile(problem))).dispatch:
@@ -39,6 +41,7 @@ def test_the_lp_is_no_worse_than_the_model_with_the_binaries_of_a_poor_plan(seed
         assert Incumbent(problem).offer(polished(problem, poor, Deadline()), "") >= models_eur - 0.05
     else:
         assert solve_milp(without_calls(with_safe_profile(problem))).infeasible
+    yield poor is not None
 
 
 def test_it_keeps_commitments_and_frees_quantities():

@@ -22,6 +22,7 @@ from bidtree.solve.search.profile_search import ProfileSearch
 from bidtree.solve.search.quantity_choices import choices_mw
 from bidtree.solve.search.rounds import Round
 from tests.model.helpers import day, node, running, store, unit
+from tests.seeded import on_seeds
 from tests.solve.helpers import random_day
 
 
@@ -38,7 +39,7 @@ def local_search_of(problem):
     return LocalSearch(build_coarse_model(prepared, prepared.graph, 1, choices_by_step), np.random.default_rng(0))
 
 
-@pytest.mark.parametrize("seed", range(200, 216))
+@on_seeds(200, 216)
 def test_the_search_reaches_the_optimum_without_a_store_and_comes_close_with_one(seed):
     problem = random_day(seed, sessions=2)
     outcome, best = solve_milp(problem, gap=1e-9), searched(problem)
@@ -46,6 +47,7 @@ def test_the_search_reaches_the_optimum_without_a_store_and_comes_close_with_one
     if best.dispatch is not None:
         allowed_eur = max(50, 0.01 * abs(outcome.bound_eur)) if problem.plant.stores else 0.05
         assert outcome.bound_eur - allowed_eur <= best.worth_eur <= outcome.bound_eur + 0.05
+    yield best.dispatch is not None
 
 
 def test_without_a_store_the_coarse_model_values_a_profile_exactly():

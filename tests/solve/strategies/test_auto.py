@@ -20,6 +20,7 @@ from bidtree.solve.strategies import auto, search_route, short_steps_route
 from bidtree.solve.strategies.lp_route import better_of
 from tests.model import helpers
 from tests.model.helpers import day, node, store, unit
+from tests.seeded import on_seeds
 from tests.solve.helpers import random_day, seeds, with_trade
 
 PRICES = [30, 70, 45, 60]
@@ -33,13 +34,14 @@ def perfect_information_eur(problem):
     return tree.node_probability[tree.leaves] @ [solve(path).bound_eur for path in paths]
 
 
-@pytest.mark.parametrize("seed", seeds(300, 316, always=6))
+@on_seeds(300, 316, always=6)
 def test_the_methods_keep_their_order(seed):
     problem = random_day(seed, sessions=2, ramps=seed % 4 == 0)
     problem = with_trade(problem, seed, cycles=seed % 3 == 0) if seed % 2 else problem
     if solve_milp(problem).infeasible:
         with pytest.raises(InfeasibleError):
             solve(problem)
+        yield False
         return
     plan = solve(problem)
     slack_eur = 0.05 + 2e-5 * abs(plan.expected_profit_eur)
@@ -49,8 +51,10 @@ def test_the_methods_keep_their_order(seed):
     try:
         mean_value = solve(with_fixed_dam(problem, solve(mean_value_problem(problem)).dispatch.dam_mw))
     except InfeasibleError:
-        return  # the paper's "not computable"
+        yield False  # the paper's "not computable"
+        return
     assert mean_value.expected_profit_eur <= plan.expected_profit_eur + slack_eur
+    yield True
 
 
 @pytest.mark.parametrize(

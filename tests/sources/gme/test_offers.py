@@ -124,8 +124,8 @@ def test_every_unit_that_offered_is_listed_with_its_place(home):
 
 
 def test_records_that_straddle_the_parsers_chunks_count_once(home):
-    taken(home, offers_xml(*[offer()] * 3000))
-    assert rows(home) == [["UP_A", 9, 60, 30_000, 100]]
+    taken(home, offers_xml(*[offer(AWARDED_QUANTITY_NO="0.500")] * 3000))
+    assert rows(home) == [["UP_A", 9, 60, 1500, 100]]
 
 
 @pytest.mark.parametrize(

@@ -7,6 +7,7 @@ import pytest
 from bidtree.errors import InputError
 from bidtree.market import calendar
 from bidtree.market.calendar import ROME, step_starts_utc
+from tests.pipelines.helpers import edit_plant
 from tests.sources.helpers import (
     AUTUMN,
     DAY,
@@ -36,6 +37,10 @@ ITALIAN = lines(
 ).replace("\n", "\r\n")
 ACCEPTED = "day,hour,accepted_mw,price_eur_mwh"
 STATE = "day,name,is_on,hours_in_state,power_mw,level_mwh"
+
+
+def with_peak(home, peak_mw):
+    edit_plant(home, "chp", "peak_mw = 70.43", f"peak_mw = {peak_mw}")
 
 
 def heat(home):
@@ -69,6 +74,7 @@ def clocks(day, shift_h=0):
     ids=range(10),
 )
 def test_every_form_gives_the_same_rows(home, content):
+    with_peak(home, 2500)
     taken(home, content, plant="chp")
     assert heat(home) == pytest.approx(HEAT)
 
@@ -166,6 +172,7 @@ def test_declared_state(home):
 
 
 def test_a_mapping_names_columns_unit_scale_and_clock(home):
+    with_peak(home, 1)
     columns = 'columns = { time = "", value = "Carico [kW]" }'
     add_mapping(home, "chp", f'table = "heat_demand"\n{columns}\nunit = "kW"\nscale = 2\ntimezone = "+01:00"')
     stamps = [datetime(2024, 3, 31, hour, tzinfo=UTC) for hour in range(23)]
@@ -185,6 +192,7 @@ def test_stamps_may_mark_the_end(home, day, by_old_clock):
 
 
 def test_a_mapping_settles_what_is_ambiguous(home):
+    with_peak(home, 2500)
     add_mapping(home, "chp", 'table = "heat_demand"\ndate_order = "month_first"\ndecimal_mark = "."')
     taken(home, hourly("6/11/2024", value='"1,234"'), plant="chp")
     assert (set(stored(home, "heat_demand")["day"]), set(heat(home))) == ({date(2024, 6, 11)}, {1234})

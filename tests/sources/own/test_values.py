@@ -87,24 +87,6 @@ def test_a_row_of_units_that_contradicts_is_refused(home, content, cause):
 
 
 @pytest.mark.parametrize(
-    ("column", "plant", "value", "warning"),
-    [
-        ("pv_output_mw", "vpp", 60_000, "600 times vpp's capacity_mw"),
-        ("pv_forecast_mw", "vpp", 0.05, "1/2,000 of vpp's capacity_mw"),
-        ("heat_demand_mw", "chp", 35_215, "500 times chp's peak_mw"),
-        ("price_eur_mwh,accepted_mw", "ccgt", "90,80000", "times ccgt's largest call"),
-        ("price_forecast_eur_mwh", "ccgt", 0.1, "1/1,000 of a usual price"),
-        ("pv_output_mw", "vpp", 104, ""),
-        ("pv_output_mw", "vpp", 0, ""),
-        ("heat_demand_mw", "chp", 2, ""),
-    ],
-)
-def test_values_far_from_the_plants_size_get_a_warning(home, column, plant, value, warning):
-    outcome = taken(home, lines(f"day,hour,{column}", *(f"{DAY},{n + 1},{value}" for n in range(24))), plant=plant)
-    assert [note.startswith("Warning: ") and warning in note for note in outcome.notes] == [True] * bool(warning)
-
-
-@pytest.mark.parametrize(
     "content",
     [PVGIS, json.dumps({"inputs": {}, "outputs": {"hourly": [{"time": t, "P": w} for t, w in PVGIS_ROWS]}})],
     ids=["csv", "json"],

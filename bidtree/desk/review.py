@@ -1,0 +1,58 @@
+"""Brings a plan's stored caveats up to date with what has happened since it was made."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from bidtree.errors import InputError
+from bidtree.plant.plant_file import Plant
+from bidtree.plant.settings import MarketSettings
+from bidtree.settle.freshness import plan_changes
+from bidtree.store.bid_file_check import bid_file_faults
+from bidtree.store.caveats import OF_THE_HOME, Caveat, in_order
+from bidtree.store.home import Home, fault_text
+from bidtree.store.lake import Lake
+from bidtree.store.outputs import entered_files
+from bidtree.store.versions import PlanVersion, caveats_lock, mark_outputs_behind
+
+
+def review(home: Home, lake: Lake, version: PlanVersion, plant: Plant | None, faults: Sequence[Caveat]) -> list[Caveat]:
+    """Stores all of the version's caveats as they are now, and returns them.
+
+    `plant` is None if its file is broken. `faults` tell of that, and of a run that has failed since.
+    """
+    with caveats_lock(home.lake, version):  # or files that are being written could be put down as wrong for good
+        stored = version.caveats()
+        was_outdated = [each for each in stored if each.code == "out_of_date"]
+        # Once the gate has closed, a bid is what it was then, whatever comes in later.
+        outdated = _out_of_date(lake, plant, version) if plant and not version.is_final() else was_outdated
+        own = [each for each in stored if each.code not in ("out_of_date", *OF_THE_HOME)]
+        caveats = in_order([*own, *outdated, *faults, *_wrong_files(home, version, plant)])
+        if outdated != was_outdated:
+            mark_outputs_behind(home.lake, version)
+        if caveats != stored:
+            version.put_caveats(caveats)
+    return caveats
+
+
+def files_to_enter(home: Home, version: PlanVersion, plant: Plant | None) -> dict[str, Path]:
+    market = plant.market if plant else MarketSettings()
+    folder = home.bids / version.plant
+    return entered_files(folder, version.plant, version.day, market, version.has_table("dam_bid_steps"))
+
+
+def _out_of_date(lake: Lake, plant: Plant, version: PlanVersion) -> list[Caveat]:
+    remedy = f"Plan the day again: bidtree plan --plant {version.plant} --day {version.day}"
+    try:
+        changed = plan_changes(lake, plant, version)
+    except InputError as fault:  # such as a state that was declared since, and does not fit
+        return [Caveat("out_of_date", fault_text(fault), f"Correct that. {remedy}")]
+    return [Caveat("out_of_date", f"The plan is OUT OF DATE: {', '.join(changed)} changed", remedy)] if changed else []
+
+
+def _wrong_files(home: Home, version: PlanVersion, plant: Plant | None) -> list[Caveat]:
+    faults = bid_file_faults(version, home.bids / version.plant)
+    entered = files_to_enter(home, version, plant).values()
+    if not (wrong := [f"{path.name} {faults[path]}" for path in entered if path in faults]):
+        return []
+    text = f"The bid files do not hold version {version.number}: {'; '.join(wrong)}"
+    return [Caveat("bid_files", text, f"Write them again: bidtree report --plant {version.plant} --day {version.day}")]
