@@ -21,6 +21,11 @@ _PLACEHOLDER = Caveat(
     f"unit_code is still the placeholder {PLACEHOLDER_UNIT_CODE}, so GME's offers show no call of this plant",
     "Set unit_code in the plant file to GME's code of the unit. Then plan again",
 )
+_NEVER_SEEN = Caveat(
+    "under_counted_calls",
+    f"{NAME}: the unit has no call in GME's offers, and they were stored without the list of units that would show why",
+    "Check unit_code, and ingest those files again. Then plan again",
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -114,6 +119,8 @@ def _record(inputs: Inputs, history: AsmHistory, chosen: ChosenCalls) -> None:
     if not (history.accepted_mw > 0).any():
         note += f"; unit {inputs.plant.unit_code} has no call in them, so none is expected"
         note += ", though it made offers" if chosen.offered else ": check unit_code"
+        if not (chosen.offered or chosen.late) and (chosen.days["origin"] == "gme").all():
+            inputs.caveats.append(_NEVER_SEEN)
     elif known_days < _ENOUGH_DAYS:
         note += "; so short a history leaves the matrices thin"
     lines = ("; ".join(clauses) for clauses in (chosen.late, [note, *chosen.notes]) if clauses)

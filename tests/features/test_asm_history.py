@@ -55,6 +55,7 @@ def test_the_history_of_a_far_larger_unit_is_refused(home, plant):
 def test_a_unit_that_was_never_called_gets_one_scenario_and_a_warning(home, plant):
     put_calls(home.lake, plant, ago(20), ago(8), 0.0, origin="gme")
     frames, problem = run_stages(home.lake, plant)
+    assert frames["day_caveats"]["text"].str.contains("has no call in GME's offers").any()
     assert [max(node.asm_cap_mw) for node in problem.nodes] == [0] * 6
     assert "check unit_code" in input_row(frames, "asm_accepted").note
     assert frames["tree_quality"]["passed"].item()

@@ -4,6 +4,7 @@ import re
 from collections.abc import Sequence
 from datetime import UTC, datetime, tzinfo
 
+from bidtree.errors import InputError
 from bidtree.plant.table_mapping import PERIOD_MINUTES
 from bidtree.sources.own.columns import UTC_NAMES, OwnColumns
 
@@ -11,6 +12,7 @@ IN_TABLES = "in the plant file's [[tables]]"
 _SAYS_UTC = re.compile(r"(?<![a-z])(utc|gmt)(?![a-z])", re.IGNORECASE)
 # Windows calls Italian clock time UTC+1 all year.
 _MAY_BE_LOCAL = re.compile(r"(utc|gmt)\W*0*[1-9]|local|\b(not?|non|ces?t)\b", re.IGNORECASE)
+_MOMENT_IN_UTC = re.compile(r"\d:\d\d\W*(utc|gmt)", re.IGNORECASE)  # such as when the file was made
 Minutes = Sequence[int] | None  # of each row's period, if the file or its mapping says
 
 
@@ -45,6 +47,12 @@ def time_zone(columns: OwnColumns, *time_columns: int | None) -> tzinfo:
     if _SAYS_UTC.search(headers) and not _MAY_BE_LOCAL.search(headers):
         columns.note("read as UTC, as the header says")
         return UTC
+    titles = _MOMENT_IN_UTC.sub("", records.remarks)
+    if _SAYS_UTC.search(titles) and not _MAY_BE_LOCAL.search(f"{headers} {titles}"):
+        raise InputError(
+            "mentions UTC in a title, but not in the header of its times, so they may be UTC or Italian clock time; "
+            f"name their column start_utc, or set timezone {IN_TABLES}"
+        )
     if _SAYS_UTC.search(f"{headers} {records.remarks}"):
         columns.note(f"read as Italian clock time, though the file mentions UTC; otherwise set timezone {IN_TABLES}")
     return mapping.clock

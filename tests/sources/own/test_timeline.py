@@ -62,6 +62,11 @@ def test_a_header_that_says_utc_is_believed(home):
     assert list(stored(home, "pv_output")["period"]) == [13]
 
 
+def test_a_title_that_says_utc_above_plain_times_is_ambiguous(home):
+    content = lines("All times are in UTC", "time;pv_output_mw", "2024-06-17 10:00;50")
+    assert "may be UTC or Italian clock time" in refused(home, content, plant="vpp")
+
+
 @pytest.mark.parametrize(("title", "header"), [("", "t (UTC+1)"), ("", "local t, not UTC"), ("Made at 9:00 UTC", "t")])
 def test_any_other_mention_of_utc_gets_a_note(home, title, header):
     add_mapping(home, "vpp", PV + f'columns = {{ time = "{header}", value = "P" }}')
