@@ -16,13 +16,14 @@ _WORDS = {
 }
 # Gas and allowances of other markets, whose prices are no use here.
 _OTHER_MARKETS = re.compile(r"\b(henry|nbp|jkm|uka?|california|cca|rggi|nehs|voluntary|ets ?(2|ii)|eua ?2)\b")
+_US_GAS = re.compile(r"^(future )?(natural gas futures|gas naturale dati storici)")  # how price sites name Henry Hub
 _EXPORT_NAME = re.compile(r"\w (historical data|dati storici)")  # a price site puts the commodity before these words
 _DESCRIBING_COLUMNS = ("commodity", "product", "prodotto", "instrument", "strumento")
 
 
 def commodities_in(text: str) -> set[str]:
     words = re.sub(r"[\W_]+|(?<=[a-z])(?=[A-Z])", " ", text).lower()
-    if _OTHER_MARKETS.search(words):
+    if _OTHER_MARKETS.search(words) or _US_GAS.search(words):
         return {OTHER}
     named = {commodity for commodity, pattern in _WORDS.items() if pattern.search(words)}
     return named or ({OTHER} if _EXPORT_NAME.search(words) else set())

@@ -15,10 +15,13 @@ from datetime import date
 from http.server import BaseHTTPRequestHandler, HTTPServer
 
 import duckdb
+import pyarrow as pa
 
 from bidtree.simulate.demo_files import write_demo_files
 from bidtree.sources.ingest import ingest
 from bidtree.store.home import Home, open_home
+from bidtree.store.lake import read_parquet, write_parquet
+from bidtree.store.outputs import version_in_report
 
 DAY = date(2019, 3, 12)
 BIDTREE = [sys.executable, "-m", "pipelines.cli"]
@@ -101,3 +104,21 @@ def webhook(status=200):
             yield f"http://127.0.0.1:{server.server_port}/secret-token", received
         finally:
             server.shutdown()
+
+
+def version_in_csv(path):
+    return int(next(csv.DictReader(path.read_text().splitlines()))["version"])
+
+
+def versions_shown(home, plant, day):
+    """Those that the day's DAM bids, ASM offers and report name."""
+    tables = (home.bids / plant / f"{plant}-{day}-{ending}.csv" for ending in ("dam-bids", "asm-offers"))
+    return {*map(version_in_csv, tables), version_in_report(home.report_path(plant, day))}
+
+
+def as_if_real(home):
+    """Takes the label off a home's simulated inputs, since no bid on those is ready."""
+    for path in home.lake.root.glob("*/2???-??.parquet"):
+        stored = read_parquet(path)
+        labels = pa.array([False] * len(stored), pa.bool_())
+        write_parquet(path, stored.set_column(stored.column_names.index("simulated"), "simulated", labels))

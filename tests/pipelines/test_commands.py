@@ -80,8 +80,7 @@ def test_init_then_status_says_what_is_missing(tmp_path):
     assert [plant.name for plant in home.plants()[0] if plant.operation.nightly] == ["mine"]
     status = bidtree(home, "status", "--plant", "mine").stdout
     assert all(
-        need in status
-        for need in ("dam_prices", "gas_prices", "no carbon price is known", "bidtree simulate asm --plant mine")
+        need in status for need in ("dam_prices", "gas_prices", "carbon_prices", "bidtree simulate asm --plant mine")
     )
     home.plant_path("mine").write_text("zone = 'NORD'")
     assert "left as it is" in bidtree(home, "init", "--plant", "mine", fails=True).stderr

@@ -11,12 +11,11 @@ from http.server import ThreadingHTTPServer
 from unittest import mock
 
 import httpx
-import pyarrow as pa
 import pytest
 
 from bidtree.errors import InputError, MissingDataError
 from bidtree.market.calendar import ONE_DAY, day_of, now_utc, step_count
-from bidtree.store.lake import read_parquet, write_parquet
+from bidtree.simulate.history import simulate
 from bidtree.store.runs import DIED
 from pipelines.page_server import Pages
 from pipelines.run_log import STOPPED
@@ -24,6 +23,7 @@ from tests.browser import PHONE, browser, visit  # noqa: F401
 from tests.pipelines.helpers import (
     BIDTREE,
     DAY,
+    as_if_real,
     bidtree,
     copy_of,
     edit_plant,
@@ -46,10 +46,8 @@ def tomorrow():
 @pytest.fixture(scope="module")
 def fleet(tmp_path_factory, run, tomorrow):
     home = small_home(tmp_path_factory.mktemp("fleet") / "home", tomorrow)
-    for path in home.lake.root.glob("*/2???-??.parquet"):  # no bid on simulated inputs is ready
-        stored = read_parquet(path)
-        at = stored.column_names.index("simulated")
-        write_parquet(path, stored.set_column(at, "simulated", pa.array([False] * len(stored), pa.bool_())))
+    simulate(home.lake, home.plant("ccgt"), "asm", tomorrow - timedelta(days=60), tomorrow)  # the demo has no MB
+    as_if_real(home)
     text = home.plant_path("ccgt").read_text()
     for name in ("ccgt", "chp", "vpp"):
         home.plant_path(name).unlink()

@@ -56,7 +56,8 @@ def test_a_plant_on_auto_goes_from_hours_to_quarter_hours_with_the_market_and_ca
 def test_real_files_give_a_bid_for_the_25_hour_day(tmp_path, market_data):
     prices = [market_data / "gme" / "prices" / f"Anno {year}_12.xlsx" for year in (2018, 2019, 2020)]
     gas = (market_data / "gme" / "gas").glob("Annotermico*.xlsx")
-    bidtree(tmp_path, "ingest", *prices, *gas, *(market_data / "terna").glob("*-2020.xlsx"))
+    carbon = market_data / "carbon" / "emission-spot-primary-market-auction-report-2020-data.xlsx"
+    bidtree(tmp_path, "ingest", *prices, *gas, carbon, *(market_data / "terna").glob("*-2020.xlsx"))
     bidtree(tmp_path, "simulate", "asm", "--plant", "ccgt", "--from", "2018-01-01", "--to", "2020-12-31")
     bidtree(tmp_path, "plan", "--plant", "ccgt", "--day", "2020-10-25")
 
@@ -74,10 +75,10 @@ def test_the_tutorial_works_with_the_files_that_it_asks_for(tmp_path, market_dat
     for name in names:
         shutil.copy(next(path for path in market_data.rglob("*") if path.name == name), downloads)
     commands = re.findall(r"(?m)(?:^|`)bidtree ((?:init|ingest|simulate asm|plan|backtest) [^`\n]+)", text)
-    assert [command.split()[0] for command in commands] == ["init", "ingest", "simulate", "plan", "backtest"]
+    assert [command.split()[0] for command in commands] == ["init", "ingest", "simulate", "ingest", "plan", "backtest"]
+    (state := tmp_path / "state.csv").write_text(re.search(r"printf '(.*)'", text)[1].replace("\\n", "\n"))
     for command in commands:  # the backtest's first day needs the earliest data
-        bidtree(
-            tmp_path / "home", *command.replace("~/Downloads/gme", str(downloads)).replace("10-31", "10-02").split()
-        )
+        paths = command.replace("~/Downloads/gme", str(downloads)).replace("state.csv", str(state))
+        bidtree(tmp_path / "home", *paths.replace("10-31", "10-02").split())
     shown = "SELECT count(*), bool_or(degraded), count(carbon_price_eur_t) FROM plans JOIN plan_fuel USING (day)"
     assert rows(open_home(tmp_path / "home"), shown) == [(3, False, 3)]

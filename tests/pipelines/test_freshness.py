@@ -18,7 +18,7 @@ from bidtree.store.versions import unpublished_versions
 from pipelines.backfill import Backfill
 from pipelines.mending import mend_outputs
 from pipelines.sensors import outputs_sensor
-from tests.pipelines.helpers import DAY, bidtree, copy_of, edit_plant, environment, rows
+from tests.pipelines.helpers import DAY, bidtree, copy_of, edit_plant, environment, rows, versions_shown
 from tests.report.helpers import Page
 
 pytestmark = pytest.mark.slow
@@ -133,7 +133,7 @@ def test_stale_days_beside_the_range_are_named_and_older_pages_follow(home):
     bidtree(home, "backtest", "--plant", "ccgt", "--from", first, "--to", last)
     before = earned(last)
     new_gas(home)
-    assert "It is OUT OF DATE: gas_prices changed" in bidtree(home, "status", "--day", last).stdout
+    assert "The plan is OUT OF DATE: gas_prices changed" in bidtree(home, "status", "--day", last).stdout
     said = bidtree(home, "backtest", "--plant", "ccgt", "--from", last, "--to", last).stderr
     assert f"The stored day before these, {first}, is OUT OF DATE (gas_prices changed)" in said
     assert earned(last) != before
@@ -169,7 +169,7 @@ def test_the_plan_asset_alone_follows_its_inputs_and_the_daemon_publishes_it(hom
     assert rows(home, labels) == [(False, "regression")]
     monkeypatch.setenv("BIDTREE_HOME", str(home.root))
     outputs_sensor(dg.build_sensor_context())
-    assert (home.versions_shown("ccgt", DAY), unpublished_versions(home.lake)) == ({2}, [])
+    assert (versions_shown(home, "ccgt", DAY), unpublished_versions(home.lake)) == ({2}, [])
 
 
 @pytest.mark.long

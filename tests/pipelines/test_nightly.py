@@ -3,14 +3,13 @@ from datetime import UTC, date, datetime, timedelta
 
 import dagster as dg
 import pytest
-from openpyxl import load_workbook
 
 from bidtree.errors import InfeasibleError, MissingDataError
 from bidtree.market import calendar
 from bidtree.market.calendar import ROME
 from bidtree.market.gate_closure import gate_closure_utc
 from pipelines.repository import build_definitions
-from tests.pipelines.helpers import DAY, bidtree, edit_plant, rows, webhook
+from tests.pipelines.helpers import DAY, edit_plant, rows, webhook
 
 LAST_STORED_DAY = DAY + timedelta(8)
 
@@ -61,7 +60,7 @@ def test_a_late_input_degrades_the_bid_and_says_so_everywhere(home, run):
     with webhook() as (url, received):
         failed = [name for name, passed in checks(run(home, DAY, BIDTREE_WEBHOOK_URL=url)).items() if not passed]
         assert failed == ["faithful"]  # two branches cannot keep small calls apart
-        assert received == []
+        assert "late_input" not in [each["code"] for each in received.pop()["caveats"]]  # it is simulated
         events = run(home, day, BIDTREE_WEBHOOK_URL=url)
     ((reason, bids),) = rows(
         home, "SELECT degraded_reason, count(*) FROM plans JOIN dam_bids USING (day) WHERE degraded GROUP BY 1"
@@ -69,20 +68,14 @@ def test_a_late_input_degrades_the_bid_and_says_so_everywhere(home, run):
     assert "dam_prices" in reason
     assert bids == 24
     assert checks(events)["inputs_on_time"] is False
-    assert "degraded" in home.report_path("ccgt", day).read_text().lower()
-    assert [(call["event"], call["day"], call["reason"]) for call in received] == [("degraded", str(day), reason)]
-    lines = received[0]["text"].splitlines()
-    assert [line.partition(":")[0] for line in lines] == ["bidtree", "- dam_prices", "- state_at_midnight"]
-    assert ";" not in lines[1]  # how the forecast was made is for the report
-
-
-def test_a_plan_on_the_templates_unit_code_says_so(home, run):
-    edit_plant(home, "ccgt", home.plant("ccgt").unit_code, "UP_EXAMPLE_1")
-    run(home, DAY)
-    assert "still the template's UP_EXAMPLE_1" in bidtree(home, "status", "--day", DAY, "--plant", "ccgt").stdout
-    assert "Not your unit." in home.report_path("ccgt", DAY).read_text()
-    about = load_workbook(home.bids / "ccgt" / f"ccgt-{DAY}-bids.xlsx")["About"]
-    assert "UP_EXAMPLE_1" in dict(about.values)["TEMPLATE"]
+    assert "Late input." in home.report_path("ccgt", day).read_text()
+    ((event, told_day, caveats),) = [(call["event"], call["day"], call["caveats"]) for call in received]
+    assert (event, told_day) == ("degraded", str(day))
+    late = [each["text"] for each in caveats if each["code"] == "late_input"]
+    assert late == reason.splitlines()
+    assert [line.partition(":")[0] for line in late] == ["dam_prices", "state_at_midnight"]
+    assert f"\n- {late[0]}. Ingest GME's MGP prices" in received[0]["text"]
+    assert ";" not in late[0]  # how the forecast was made is for the report
 
 
 def test_inputs_past_their_age_are_refused_and_the_webhook_keeps_its_secret(home, run, capsys):

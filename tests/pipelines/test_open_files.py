@@ -14,13 +14,13 @@ from bidtree.report import backtest
 from bidtree.report.publish import is_published, publish, publish_bids
 from bidtree.sources.inbox import sweep_inbox
 from bidtree.store.home import open_home
-from bidtree.store.outputs import version_in_bids, version_in_report
+from bidtree.store.outputs import version_in_report
 from bidtree.store.tables import TABLES
 from bidtree.store.versions import add_version, plan_in_force
 from bidtree.util import files
 from pipelines.cli import main
 from pipelines.mending import mend_outputs
-from tests.pipelines.helpers import DAY, rows, webhook
+from tests.pipelines.helpers import DAY, rows, version_in_csv, webhook
 
 ENDINGS = ("dam-bids.csv", "asm-offers.csv", "dam-bid-steps.csv", "bids.xlsx", "html")
 
@@ -51,7 +51,7 @@ def path_of(home, ending, day=DAY):
 def shown(home, day=DAY):
     """The version in each of the day's files."""
     readers = {
-        ".csv": version_in_bids,
+        ".csv": version_in_csv,
         ".html": version_in_report,
         ".xlsx": lambda path: dict(load_workbook(path)["About"].values)["Version"],
     }
@@ -76,7 +76,7 @@ def test_a_run_stores_its_plan_writes_the_other_files_and_fails_with_the_name_of
         run(planned, DAY, BIDTREE_WEBHOOK_URL=url)
     assert f"{path} is OUT OF DATE" in str(failure.value)
     assert "version 2 is stored" in str(failure.value)
-    assert [(call["event"], call["reason"]) for call in received] == [("failed", str(failure.value))]
+    assert [(call["event"], call["reason"]) for call in received[1:]] == [("failed", str(failure.value))]
     assert rows(planned, "SELECT version FROM plans") == [(2,)]
     assert shown(planned) == dict.fromkeys(ENDINGS, 2) | {"dam-bids.csv": 1}
 

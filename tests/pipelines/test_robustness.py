@@ -12,7 +12,7 @@ from bidtree.store.home import FORMAT, open_home
 from bidtree.store.runs import DIED, killed_runs
 from bidtree.store.tables import TABLES
 from pipelines.mending import mend_outputs
-from tests.pipelines.helpers import BIDTREE, DAY, bidtree, environment, rows
+from tests.pipelines.helpers import BIDTREE, DAY, bidtree, environment, rows, versions_shown
 
 pytestmark = pytest.mark.slow
 
@@ -70,7 +70,7 @@ def test_a_killed_run_leaves_the_old_plan_or_the_new_one(planned, run):
         assert whole_version(planned) == standing
         assert planned.report_path("ccgt", DAY).read_text().rstrip().endswith("</html>")
         mend_outputs(planned, print)  # or the next run would be killed while it does this
-        assert planned.versions_shown("ccgt", DAY) == {standing}
+        assert versions_shown(planned, "ccgt", DAY) == {standing}
     assert len(list(killed_runs(planned))) == 1  # each command has found the one before it
     assert rows(planned, f"SELECT count(*) FROM runs WHERE reason = $${DIED}$$") == [(4,)]
     run(planned, DAY)
@@ -84,9 +84,9 @@ def test_a_killed_run_leaves_the_old_plan_or_the_new_one(planned, run):
 )
 def test_the_next_command_mends_the_files_of_a_run_killed_after_storing_its_plan(planned, ending, command):
     subprocess.run([sys.executable, "-c", KILLER, ending, "after", *PLAN], env=environment(planned))
-    assert 1 in planned.versions_shown("ccgt", DAY)
+    assert 1 in versions_shown(planned, "ccgt", DAY)
     assert "now show version 2" in bidtree(planned, *command).stderr
-    assert planned.versions_shown("ccgt", DAY) == {2}
+    assert versions_shown(planned, "ccgt", DAY) == {2}
     assert bidtree(planned, *command).stderr == ""
 
 

@@ -146,7 +146,12 @@ def test_a_mapping_for_gas_reads_no_other_commodity(home, plant):
     assert taken(home, ONE_DAY, name="Dutch TTF Gas Futures Historical Data.csv", plant=plant).rows == {"gas_prices": 1}
     assert taken(home, ONE_DAY, name="Carbon Emissions Historical Data.csv", plant=plant).rows == {"carbon_prices": 1}
     assert taken(home, ONE_DAY, plant=plant, table="carbon_prices").rows == {"carbon_prices": 1}
-    for name in ("Brent Oil.csv", "Henry Hub gas.csv", "Copper Futures Historical Data.csv"):
+    for name in (
+        "Brent Oil.csv",
+        "Henry Hub gas.csv",
+        "Natural Gas Futures Historical Data.csv",
+        "Copper Futures Historical Data.csv",
+    ):
         assert "a commodity that bidtree does not read" in refused(home, ONE_DAY, name=name, plant=plant)
     assert "says that it is of something else" in refused(home, lines("Date,Price", "07/13/2021,61"), name="coal.csv")
 
