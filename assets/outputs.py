@@ -18,6 +18,7 @@ from bidtree.errors import OutdatedFileError
 from bidtree.explain.storage import explain_day
 from bidtree.report.publish import publish, publish_bids
 from bidtree.report.thumbnail import day_thumbnail_png
+from bidtree.store.caveats import caveat_frame
 from bidtree.store.home import Home
 from bidtree.store.versions import PlanVersion
 from bidtree.util.files import write_all
@@ -79,6 +80,7 @@ def _report_metadata(home: Home, version: PlanVersion) -> dict[str, Any]:
         "plot": dg.MetadataValue.md(f"![DAM bids and expected ASM sales](data:image/png;base64,{plot})"),
         "expected profit, EUR": round(summary["expected_profit_eur"], 2),
         "bound, EUR": round(summary["bound_eur"], 2),
+        "caveats": table(caveat_frame(version.plans_own_caveats())),
         "degraded": summary["degraded"],
         "simulated inputs": summary["simulated_inputs"],
     }

@@ -22,7 +22,9 @@ def mend_outputs(home: Home, warn: Progress) -> None:
         except (BidtreeError, OSError) as error:
             warn(f"{name} {day}: the bid files or the report are OUT OF DATE, and could not be written: {error}")
         else:
-            warn(f"{name} {day}: the bid files and the report were behind, and now show version {version.number}")
+            outdated = [each.line for each in version.caveats() if each.code == "out_of_date"]
+            news = f"the bid files and the report were behind, and now show version {version.number}"
+            warn(" ".join([f"{name} {day}: {news}.", *outdated]))
     if newest:
         from bidtree.desk.pages import refresh_pages
 

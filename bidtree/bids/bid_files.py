@@ -15,7 +15,7 @@ from bidtree.bids.day_bid import stored_bid, with_asm_offers
 from bidtree.errors import OutdatedFileError
 from bidtree.market.calendar import TIMEZONE
 from bidtree.store.bid_file_check import bid_file_faults, workbook_notes
-from bidtree.store.caveats import KINDS
+from bidtree.store.caveats import KINDS, against_ready
 from bidtree.store.outputs import SHEETS, csv_path, outdated_note_path, workbook_path
 from bidtree.store.tables.plans import DAM_PURCHASE
 from bidtree.store.versions import PlanVersion
@@ -38,6 +38,8 @@ def write_bid_files(version: PlanVersion, folder: Path) -> list[Path]:
     # They go last, and only where they mean something, so that the other columns keep their places.
     two_steps, added = tables["dam_bids"], [column.name for column in DAM_PURCHASE]
     tables["dam_bids"] = two_steps.drop(columns=added).join(two_steps[added if buys else []])
+    codes = " ".join(dict.fromkeys(each.code for each in against_ready(version.plans_own_caveats())))
+    tables = {name: table.assign(caveats=codes) for name, table in tables.items()}
     writes: list[Callable[[], None]] = []
     if not buys:
         del tables["dam_purchase_steps"]

@@ -33,10 +33,11 @@ def stated_commodities(records: Records, file_name: str, plants: Plants) -> set[
     """What the user gave with `--table`; else what the file's name, its titles and its column of products speak of."""
     if plants.table:
         return {plants.table}
-    texts = [file_name.rpartition("/")[2], records.sheet.name, records.remarks]
+    named = [commodities_in(text) for text in (file_name.rpartition("/")[2], records.sheet.name, records.remarks)]
     if (column := records.find(*_DESCRIBING_COLUMNS)) is not None:
-        texts += map(str, set(records.cells(column)))
-    return set().union(*map(commodities_in, texts))
+        products = [commodities_in(str(cell)) for cell in set(records.cells(column))]
+        named += [product or {OTHER} for product in products if any(products)]  # an unknown one beside known ones
+    return set().union(*named)
 
 
 def with_mappings_for(commodities: set[str], plants: Plants) -> Plants:

@@ -21,6 +21,11 @@ from bidtree.store.versions import PlanVersion, versions
 
 _NO_IMBALANCE_MWH = 1e-3
 _PLAN_TOP_BYTES = 20_000
+_NO_CARBON_COST = Caveat(
+    "no_carbon_cost",
+    "The plan counts no carbon cost, so it takes fuel to be cheaper than it is",
+    "Ingest carbon prices, and delete any carbon_price_eur_t = 0 from the plant file. Then plan again",
+)
 # Other new columns take their default in old rows, or 0 if they are in `_ZERO`, or null.
 _DERIVED: dict[tuple[str, str], Callable[[pa.Table], pa.Array]] = {
     ("replans", "remaining_net_eur"): lambda rows: pc.if_else(
@@ -59,28 +64,30 @@ def add_missing_caveats(lake: Lake) -> None:
     """Up to format 5, what was wrong with a plan was spread over its other tables, partly as text."""
     for folder in sorted(lake.root.glob("plans/*/????-??-??")):
         for version in versions(lake, folder.parent.name, date.fromisoformat(folder.name)):
-            if not (version.folder / "plan_caveats.parquet").exists():
+            if (version.folder / "plan_caveats.parquet").exists():
+                continue
+            with suppress(pa.ArrowInvalid, FileNotFoundError):  # one damaged plan must not keep the home from opening
                 version.put_caveats([*_caveats_in_tables(version), *_caveats_in_notes(version)])
 
 
 def _caveats_in_tables(version: PlanVersion) -> Iterator[Caveat]:
-    summary, fuel = version.summary(), version.rows("plan_fuel")
+    summary, inputs = version.summary(), version.rows("plan_inputs")
     for line in (summary["degraded_reason"] or "").splitlines():
         yield Caveat("late_input", line, "Ingest the newer data. Then plan again")
     if summary["simulated_inputs"]:
-        yield simulated([row["input"] for row in version.rows("plan_inputs") if row["simulated"]])
+        yield simulated([row["input"] for row in inputs if row["simulated"]])
     if summary["state_source"] == "plant_file" and (parts := version.rows("closing_state", "name")):
         yield guessed_state([row["name"] for row in parts])
     if summary["hindsight"]:
         yield hindsight(summary["hindsight_reason"])
     if not summary["before_gate_closure"]:
         yield AFTER_GATE
-    if fuel and fuel[0]["emission_t_mwh"] and not fuel[0]["carbon_price_eur_t"]:
-        text = "The plan counts no carbon cost, so it takes fuel to be cheaper than it is"
-        yield Caveat(
-            "no_carbon_cost", text, "Ingest carbon prices, and delete any carbon_price_eur_t = 0. Then plan again"
-        )
-    # A plan file says so near its top, and is slow to read whole. A damaged one must not keep the home from opening.
+    is_gas_fixed = any((row["input"], row["source"]) == ("gas_prices", "plant file") for row in inputs)
+    for fuel in version.rows("plan_fuel"):
+        carbon_eur_t = fuel["carbon_price_eur_t"]
+        if fuel["emission_t_mwh"] and (carbon_eur_t is None or (carbon_eur_t == 0 and not is_gas_fixed)):
+            yield _NO_CARBON_COST
+    # A plan file says near its top that it was cut short, and is slow to read whole.
     with suppress(OSError, EOFError, zlib.error), gzip.open(version.plan_path) as file:
         if b'"cut_short": true' in file.read(_PLAN_TOP_BYTES):
             yield CUT_SHORT
@@ -90,6 +97,6 @@ def _caveats_in_notes(version: PlanVersion) -> Iterator[Caveat]:
     notes = [row["note"] or "" for row in version.rows("plan_inputs", "note")]
     for clause in (clause for note in notes for line in note.splitlines() for clause in line.split("; ")):
         if "calls are under-counted" in clause:
-            yield Caveat("under_counted_calls", clause, "Then plan again")
+            yield Caveat("under_counted_calls", clause, "Ingest the calls that are lacking. Then plan again")
         if f"the template's {PLACEHOLDER_UNIT_CODE}" in clause:
             yield Caveat("placeholder_unit_code", clause, "Set unit_code in the plant file. Then plan again")

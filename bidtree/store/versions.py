@@ -15,7 +15,7 @@ from bidtree.market import calendar
 from bidtree.market.gate_closure import gate_closure_utc
 from bidtree.problem.day_problem import Problem, load_problem, save_problem
 from bidtree.problem.plan import Plan, load_plan, save_plan
-from bidtree.store.caveats import AFTER_GATE, NOT_WRITTEN, OF_THE_HOME, Caveat, caveat_frame, caveats_of
+from bidtree.store.caveats import AFTER_GATE, NOT_WRITTEN, OF_THE_HOME, Caveat, against_ready, caveat_frame, caveats_of
 from bidtree.store.frames import Frames, Rows, arrow_schema, to_arrow, to_frame
 from bidtree.store.lake import Lake, read_parquet, read_rows, write_parquet
 from bidtree.store.tables import TABLES
@@ -90,9 +90,14 @@ class PlanVersion:
         return self.is_in_time() and calendar.now_utc() >= gate_closure_utc(self.day)
 
     def headline(self) -> str:
-        summary = self.summary()
-        marks = {"SIMULATED inputs": "simulated_inputs", "DEGRADED": "degraded", "HINDSIGHT": "hindsight"}
-        labels = "".join(f" [{label}]" for label, column in marks.items() if summary[column])
+        summary, caveats = self.summary(), self.plans_own_caveats()
+        codes = {each.code for each in caveats}
+        marks = {
+            "SIMULATED inputs": "simulated" in codes,
+            "DEGRADED": any(each.code != "simulated" for each in against_ready(caveats)),
+            "HINDSIGHT": "hindsight" in codes,
+        }
+        labels = "".join(f" [{label}]" for label, holds in marks.items() if holds)
         return f"{self.plant} {self.day}: expected profit {summary['expected_profit_eur']:,.0f} EUR{labels}"
 
     def load(self) -> tuple[Problem, Plan]:

@@ -34,7 +34,7 @@ def test_warnings_reach_the_tables_and_the_files_as_text(lake, tmp_path):
     bids_path, *_, workbook_path = write_bid_files(version, tmp_path)
     bids = pd.read_csv(bids_path)
     assert bids[["simulated", "degraded", "hindsight"]].all(axis=None)
-    assert set(bids["quantity_mw"]) == {99.999}
+    assert (set(bids["quantity_mw"]), set(bids["caveats"])) == ({99.999}, {"simulated late_input"})
     workbook = load_workbook(workbook_path)
     about = {item.value: value for item, value in workbook["About"].iter_rows()}
     assert {"SIMULATED", "HINDSIGHT", "AFTER THE GATE"} <= set(about)

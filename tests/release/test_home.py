@@ -5,13 +5,14 @@ import tarfile
 from contextlib import suppress
 from pathlib import Path
 
+import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
 from bidtree import api
 from bidtree.store.bid_file_check import bid_file_faults
 from bidtree.store.home import open_home
-from bidtree.store.lake import write_parquet
+from bidtree.store.lake import read_parquet, write_parquet
 from bidtree.store.versions import plan_in_force
 from bidtree.store.views import VIEWS
 from bidtree.store.warehouse import connect
@@ -71,7 +72,7 @@ def test_it_plans_replans_and_backtests_on(unpacked):
     bidtree(root, "plan", "--plant", "ccgt", "--day", "2019-03-15")
     bidtree(root, "replan", "--plant", "ccgt", "--day", "2019-03-12", "--session", 1)
     home = open_home(root)
-    assert rows(home, "SELECT state_source FROM plans WHERE day = '2019-03-15'") == [("simulated_plan",)]
+    assert rows(home, "SELECT state_source FROM plans WHERE plant = 'ccgt' AND day = '2019-03-15'") == [("simulated_plan",)]
     assert rows(home, "SELECT from_session FROM replans ORDER BY 1") == [(1,), (2,), (3,)]
     assert len(old_files) >= 2
     for ending, columns in old_files.items():
@@ -117,6 +118,30 @@ def test_each_stored_plan_gets_the_caveats_that_its_tables_show(unpacked):
         found = rows(home, keys.format("plan_caveats_versions", f"code = '{code}'"))
         assert found == rows(home, keys.format("plans_versions", condition))
         assert found or code == "late_input"
+
+
+@pytest.mark.parametrize("unpacked", RELEASES[1:2], indirect=True)
+def test_the_warnings_that_format_5_kept_elsewhere_become_caveats_and_damage_stops_no_migration(unpacked):
+    def change(path, column, value):
+        table = read_parquet(path)
+        at = table.column_names.index(column)
+        write_parquet(path, table.set_column(at, column, pa.array([value] * len(table), table[at].type)))
+
+    plans = unpacked / "home" / "lake" / "plans"
+    note = "9 days are used, so calls are under-counted: ingest; unit_code is still the template's UP_EXAMPLE_1, so"
+    change(plans / "ccgt/2019-03-13/1/plan_inputs.parquet", "note", note)
+    change(plans / "ccgt/2019-03-13/1/plan_fuel.parquet", "carbon_price_eur_t", None)
+    (plans / "bess/2019-03-12/1/plan_inputs.parquet").write_bytes(b"PAR1")
+    found = rows(
+        open_home(unpacked / "home"), "SELECT code FROM plan_caveats WHERE plant = 'ccgt' AND day = '2019-03-13'"
+    )
+    assert {code for (code,) in found} == {
+        "no_carbon_cost",
+        "placeholder_unit_code",
+        "under_counted_calls",
+        "simulated",
+        "after_gate",
+    }
 
 
 def test_the_bid_files_of_a_release_pass_for_whole(unpacked):

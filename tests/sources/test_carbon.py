@@ -113,6 +113,7 @@ MAPPING = 'table = "{}"\ncolumns = {{ day = "Date", value = "Price" }}\ndate_ord
         (LIST, "prices.csv"),
         (LIST, "pellets.csv"),
         (lines("date,commodity,price_eur_t", "2021-07-13,Coal API2,61.5"), "carbon.csv"),
+        (lines("date,product,price_eur_t", "2021-07-12,EUA,", "2021-07-13,Copper,61.5"), "a.csv"),
     ],
 )
 def test_a_file_that_does_not_say_it_is_carbon_is_refused_until_the_user_does(home, content, name):
