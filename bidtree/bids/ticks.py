@@ -51,7 +51,7 @@ def dispatch_on_ticks(problem: Problem, dispatch: Dispatch, day: date) -> Dispat
     position_mw = _deliverable_position_mw(lenient, dispatch, toward_zero_mw, quantity_tick_mw(day), deadline)
     moved_mw = (position_mw - dispatch.dam_mw)[lay_out(problem).step]
     unadjusted = replace(dispatch, dam_mw=position_mw, shortfall_mw=dispatch.shortfall_mw + moved_mw)
-    adjusted = polished(with_fixed_dam(lenient, position_mw), unadjusted, deadline)
+    adjusted = polished(with_fixed_dam(lenient, position_mw), unadjusted, deadline, for_bidding=True)
     return replace(adjusted or unadjusted, dam_mw=position_mw)
 
 

@@ -10,10 +10,14 @@ from bidtree.bids.asm_offers import asm_offers
 from bidtree.bids.bid_files import write_bid_files
 from bidtree.bids.day_bid import day_bid
 from bidtree.bids.ticks import dispatch_on_ticks
+from bidtree.plant.plant_file import load_plant
 from bidtree.plant.settings import MarketSettings
+from bidtree.plant.shipped import SHIPPED_PLANTS
 from bidtree.problem.layout import lay_out, least_selling_path
 from bidtree.problem.subproblems import path_problem, with_fixed_dam, with_market
+from bidtree.solve.deadline import Deadline
 from bidtree.solve.methods import best_dispatch_of
+from bidtree.solve.milp.polish import polished
 from tests.settle.helpers import (
     BATTERY,
     ON,
@@ -92,6 +96,20 @@ def test_a_unit_with_one_load_between_two_ticks_sells_the_lower():
     fixed = unit(operating_points=[{"fuel_mw": 200, "power_mw": 99.97}])
     bid, _ = bid_of(make_problem(make_plant(fixed), 90, day=DAY))
     assert set(bid.curves["total_mw"]) == {99.9}
+
+
+def test_rounding_puts_no_more_of_a_chp_plant_at_the_floor():
+    """Its heat can be shared between its units in many ways at one cost, and some of them force more power."""
+    plant = load_plant(SHIPPED_PLANTS / "chp.toml").model_copy(update={"reserve_share": 0.0613})
+    heat_mw = (45 + 20 * np.sin(np.arange(24) / 3)).round(2).tolist()
+    problem = make_problem(plant, 90, heat=heat_mw, day=DAY)
+    planned = polished(problem, best_dispatch_of(problem), Deadline())
+    assert not is_on_the_tick(planned.dam_mw)
+    before, after = (
+        day_bid(problem, dispatch_on_ticks(problem, planned, day), day, MarketSettings()).two_steps["floor_mw"]
+        for day in (date(2024, 5, 10), DAY)
+    )
+    assert after.sum() == pytest.approx(before.sum(), abs=24 * 0.2)
 
 
 def test_the_files_and_the_tables_have_the_same_quantities_on_the_tick(lake, tmp_path):

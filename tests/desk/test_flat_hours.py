@@ -12,6 +12,7 @@ import pandas as pd
 import pytest
 from openpyxl import load_workbook
 
+from bidtree.bids.asm_offers import accepted_mw
 from bidtree.bids.bid_files import write_bid_files
 from bidtree.bids.curve_value import with_curve_value
 from bidtree.desk.changes import changes
@@ -192,3 +193,12 @@ def test_a_rejected_purchase_asks_for_the_same_energy(days):
         for day in days
     )
     assert by_quarter == pytest.approx(hourly)
+
+
+@pytest.mark.parametrize("minutes", [60, 15])
+@pytest.mark.parametrize(("called_h", "taken_mwh"), [(1, 0), (2, 120)])
+def test_a_unit_is_started_only_for_a_call_that_fills_its_minimum_up_time(minutes, called_h, taken_mwh):
+    call_mw = np.repeat([60.0] * called_h + [0.0] * (4 - called_h), 60 // minutes)
+    offers = pd.DataFrame({"quantity_mw": 100.0, "minimum_mw": 50.0}, range(len(call_mw)))
+    taken_mw = accepted_mw(offers, call_mw, plant_of("peaker", minutes).equipment, minutes / 60, 1.0)
+    assert taken_mw.sum() * minutes / 60 == taken_mwh

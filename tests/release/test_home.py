@@ -72,7 +72,9 @@ def test_it_plans_replans_and_backtests_on(unpacked):
     bidtree(root, "plan", "--plant", "ccgt", "--day", "2019-03-15")
     bidtree(root, "replan", "--plant", "ccgt", "--day", "2019-03-12", "--session", 1)
     home = open_home(root)
-    assert rows(home, "SELECT state_source FROM plans WHERE plant = 'ccgt' AND day = '2019-03-15'") == [("simulated_plan",)]
+    assert rows(home, "SELECT state_source FROM plans WHERE plant = 'ccgt' AND day = '2019-03-15'") == [
+        ("simulated_plan",)
+    ]
     assert rows(home, "SELECT from_session FROM replans ORDER BY 1") == [(1,), (2,), (3,)]
     assert len(old_files) >= 2
     for ending, columns in old_files.items():

@@ -41,18 +41,19 @@ def test_a_unit_that_trips_at_midnight_pays_the_penalty_or_the_price_and_the_mar
     assert replanned["remaining_net_eur"] == pytest.approx(1600 * (price - charged))
 
 
-@pytest.mark.parametrize(("imbalance_price", "charged"), [(None, 500), (30.0, 30)])
-def test_a_call_that_is_not_delivered_gives_back_its_price_and_the_margin(lake, imbalance_price, charged):
-    plant = make_plant(unit(initial=ON))
+@pytest.mark.parametrize(("imbalance_price", "charged", "minutes"), [(None, 500, 60), (30.0, 30, 60), (None, 500, 15)])
+def test_a_call_that_is_not_delivered_gives_back_its_price_and_the_margin(lake, imbalance_price, charged, minutes):
+    running, market = unit(initial=ON, ramp_up_mw_h=400, ramp_down_mw_h=400), {"step_minutes": minutes}
+    plant = make_plant(running, market=market)
     problem = make_problem(plant, 30, [(1.0, 50)])
-    dear = [node.model_copy(update={"asm_price_eur_mwh": (900.0,) * 8}) for node in problem.nodes]
+    dear = [node.model_copy(update={"asm_price_eur_mwh": (900.0,) * len(node.asm_cap_mw)}) for node in problem.nodes]
     problem = problem.model_copy(update={"nodes": tuple(dear)})
     store_plan(lake, plant, problem, dispatch_of(problem, 50))
     put_prices(lake, 30)
     put_calls(lake, hours((0, 0), (23, 50)), price=900.0)
     if imbalance_price:
         put_series(lake, "imbalance_prices", "price_eur_mwh", imbalance_price, macrozone="NORD")
-    settled = settle(lake, make_plant(unit(initial=ON), restrictions=[restriction(23, "trip")])).loc["plan"]
+    settled = settle(lake, make_plant(running, market=market, restrictions=[restriction(23, "trip")])).loc["plan"]
     assert (settled["asm_revenue_eur"], settled["shortfall_mwh"]) == pytest.approx((50 * 900, 100))
     assert settled["imbalance_eur"] == pytest.approx(50 * 910 + 50 * charged)
 

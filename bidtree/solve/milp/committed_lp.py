@@ -30,9 +30,15 @@ class Flows(NamedTuple):
 
 
 class CommittedLp:
-    """Slots of one `group` share their variables, so each array has a value a group."""
+    """Slots of one `group` share their variables, so each array has a value a group.
 
-    def __init__(self, problem: Problem, dispatch: Dispatch, played: Replay, group: Ints) -> None:
+    `for_bidding` says that DAM steps will be made around the dispatch, although its position is fixed.
+    """
+
+    def __init__(
+        self, problem: Problem, dispatch: Dispatch, played: Replay, group: Ints, *, for_bidding: bool = False
+    ) -> None:
+        self._is_bid = for_bidding or problem.market.fixed_dam_mw is None
         self.problem, self._dispatch, self._played, self._group = problem, dispatch, played, group
         self._tree = tree = lay_out(problem)
         self.slot = slot = np.unique(group, return_index=True)[1]  # one of each group
@@ -129,7 +135,7 @@ class CommittedLp:
     def _add_unit(self, row: int) -> list[Linear]:
         """Returns its fuel, power and heat: the first operating point's, and shares of the way to each other."""
         problem, unit, on = self.problem, self.problem.plant.units[row], self._dispatch.on[row, self.slot]
-        points, is_bid = unit.points_with_bends(), problem.market.fixed_dam_mw is None
+        points, is_bid = unit.points_with_bends(), self._is_bid
         points = points if is_bid else points[: len(unit.operating_points)]
         shares = [self._lp.variables(self._count, 0.0, on) for _ in points[1:]]
         if len(shares) > 1:

@@ -27,7 +27,7 @@ _WIDEST_FIRST_BOX = 450  # its share times the groups. Without a basis to start 
 _BOX_ITERATIONS, _BOX_GAIN_EUR = 4_000, 1.0
 
 
-def polished(problem: Problem, dispatch: Dispatch, deadline: Deadline) -> Dispatch | None:
+def polished(problem: Problem, dispatch: Dispatch, deadline: Deadline, *, for_bidding: bool = False) -> Dispatch | None:
     """The dispatch need not be valid. None if its commitments cannot be dispatched, or time runs out."""
     if deadline.passed:
         return None
@@ -35,7 +35,7 @@ def polished(problem: Problem, dispatch: Dispatch, deadline: Deadline) -> Dispat
     group = _groups(problem, dispatch, played)
     if group.max() >= _MOST_GROUPS:
         return None
-    lp = CommittedLp(problem, dispatch, played, group)
+    lp = CommittedLp(problem, dispatch, played, group, for_bidding=for_bidding)
     values = _solved(lp, dispatch, deadline)
     return None if values is None else lp.dispatch(values)
 
