@@ -50,8 +50,8 @@ def _out_of_date(lake: Lake, plant: Plant, version: PlanVersion) -> list[Caveat]
 
 
 def _wrong_files(home: Home, version: PlanVersion, plant: Plant | None) -> list[Caveat]:
-    faults = bid_file_faults(version, home.bids / version.plant)
     entered = files_to_enter(home, version, plant).values()
+    faults = bid_file_faults(version, home.bids / version.plant, among=entered)
     if not (wrong := [f"{path.name} {faults[path]}" for path in entered if path in faults]):
         return []
     text = f"The bid files do not hold version {version.number}: {'; '.join(wrong)}"

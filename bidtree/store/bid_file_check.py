@@ -1,7 +1,7 @@
 """Tells, by their content, whether a day's bid files hold a version of its plan whole."""
 
 import csv
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -17,13 +17,16 @@ _TOLERANCES = {"version": 0.0, "period": 0.0, "quantity_mw": 0.0021, "price_eur_
 _FURTHER_TOLERANCES = {"minimum_mw": 0.0011, "floor_mw": 0.0011, "purchase_mw": 0.0011}
 
 
-def bid_file_faults(version: PlanVersion, folder: Path) -> dict[Path, str]:
-    """For each file that is missing, cut, changed or of another version: the rest of a sentence that says so."""
+def bid_file_faults(version: PlanVersion, folder: Path, among: Collection[Path] | None = None) -> dict[Path, str]:
+    """For each file that is missing, cut, changed or of another version: the rest of a sentence that says so.
+
+    With `among`, no CSV file is read but those. The workbook always is.
+    """
     tables = {name: _stored_rows(version, name) for name in SHEETS if version.has_table(name)}
     faults = {}
     for name, rows in tables.items():
         path = csv_path(folder, version.plant, version.day, name)
-        if path.exists() or not _may_be_absent(name, rows):
+        if (among is None or path in among) and (path.exists() or not _may_be_absent(name, rows)):
             faults[path] = _csv_fault(path, rows, version)
     path = workbook_path(folder, version.plant, version.day)
     faults[path] = _workbook_fault(path, tables, version)
