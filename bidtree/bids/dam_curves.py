@@ -72,10 +72,10 @@ def two_step_curves(bids: pd.DataFrame) -> pd.DataFrame:
     rows = []
     for step, bid in enumerate(bids.to_dict("records")):
         floor_mw, total_mw, price = bid["floor_mw"], bid["quantity_mw"], bid["price_eur_mwh"]
-        rows += [(step + 1, 1, floor_mw, floor_mw, bid["floor_price_eur_mwh"], np.nan)] * (floor_mw > 0)
-        rows += [(step + 1, 1 + (floor_mw > 0), round(total_mw - floor_mw, 9), total_mw, price, price)] * (
-            total_mw > floor_mw
-        )
+        if floor_mw > 0:
+            rows.append((step + 1, 1, floor_mw, floor_mw, bid["floor_price_eur_mwh"], np.nan))
+        if total_mw > floor_mw:
+            rows.append((step + 1, 1 + (floor_mw > 0), round(total_mw - floor_mw, 9), total_mw, price, price))
     return _curve_frame(rows)
 
 
