@@ -71,8 +71,7 @@ def german_units(calls: pd.DataFrame) -> list[str]:
 def german_case(root: Path, real: Lake, calls: pd.DataFrame, unit: str) -> Case:
     """`ccgt` at German prices, stored as NORD's, with a German unit's calls scaled to its size, from March on."""
     home, year = case_home(root, real, ("gas_prices", "carbon_prices")), calls["start_utc"].iloc[-1].year
-    with home.plant_path("ccgt").open("a") as settings:
-        settings.write('\n[scenarios]\npricing = "fuel_spread"\n')
+    home.plant_path("ccgt").write_bytes(shipped_plant("ccgt") + b'\n[scenarios]\npricing = "fuel_spread"\n')
     plant, hours = home.plant("ccgt"), hours_between(date(year, 1, 1), date(year, 12, 31))
     prices = hours.frame().assign(zone="NORD", price_eur_mwh=hours.mean(calls, "dam_de_eur_mwh"), simulated=False)
     prices = prices.assign(source_file="German day-ahead prices", source_sha256=None)
