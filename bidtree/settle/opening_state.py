@@ -52,18 +52,19 @@ def opening_state(lake: Lake, plant: Plant, day: date) -> OpeningState:
     equipment, stopped = _after_outages(equipment, plant, day - ONE_DAY)
     equipment, changes = ready_for(equipment, plant.unit_limits(day), plant.market.minutes_on(day) / 60)
     notes |= stopped | changes
+    names = [unit.name for unit in equipment.units] + [store.name for store in equipment.stores]
     declared: set[str] = set()
     used = rows[(rows["day"] == day) | (source == "declared")]
     if not (today := rows[rows["day"] == day]).empty:
         equipment, declared = declare(equipment, today)
-        others = [name for name in initial_state(equipment)["name"] if name not in declared]
+        others = [name for name in names if name not in declared]
         origin = "earlier declaration" if source == "declared" else source.replace("_", " ")
         notes = {name: notes.get(name, f"not declared, so taken from the {origin}") for name in others}
         source, late, remark = "declared", late if others else None, remark if others else None
     note = "; ".join(filter(None, [late, remark, describe(notes)])) or None
     undated = bool(today["known_utc"].isna().any())
     told_of = known | declared | stopped.keys()
-    guessed = tuple(name for name in initial_state(equipment)["name"] if name not in told_of)
+    guessed = tuple(name for name in names if name not in told_of)
     adjusted = describe({name: change for name, change in changes.items() if name not in declared})
     return OpeningState(equipment, source, note, late, undated, bool(used["simulated"].any()), guessed, adjusted)
 
