@@ -104,7 +104,7 @@ def random_problem(seed):
     )
 
 
-@pytest.mark.parametrize("seed", [*range(8), *(pytest.param(n, marks=pytest.mark.long) for n in range(8, 24))])
+@pytest.mark.parametrize("seed", [*range(3), *(pytest.param(n, marks=pytest.mark.long) for n in range(3, 24))])
 def test_whichever_steps_clear_the_units_follow_heat_is_served_and_the_asm_offers_hold(seed):
     problem, random = random_problem(seed), np.random.default_rng(seed)
     dispatch, tree = solve(problem, time_limit_s=5 if problem.ramps_can_bind else None).dispatch, lay_out(problem)

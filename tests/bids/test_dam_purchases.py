@@ -76,7 +76,7 @@ def test_the_bid_files_keep_purchases_apart_from_sales(lake, tmp_path):
     assert "purchase_mw" not in rows("dam-bids")[0]
 
 
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", [*range(3), *(pytest.param(n, marks=pytest.mark.long) for n in range(3, 8))])
 def test_whichever_steps_clear_under_the_limits_the_plant_follows_and_its_offers_hold(seed):
     random = np.random.default_rng(seed)
     sunny, units = seed % 2, [unit(initial=ON)][: seed // 2 % 2]

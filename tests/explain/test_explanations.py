@@ -120,7 +120,7 @@ def test_it_is_stored_once_but_never_at_the_cost_of_a_bid(tmp_path, monkeypatch)
     assert version.table("plan_explanations")["alternative"].tolist() == ["plan", "off", "stop"]
 
 
-@on_seeds(0, 10)
+@on_seeds(0, 10, always=3)
 def test_no_alternative_beats_the_bound_of_a_random_day(seed):
     try:
         plan = solve(problem := random_day(seed))

@@ -74,7 +74,7 @@ def server(fleet):
         started.shutdown()
 
 
-@pytest.mark.parametrize("is_served", [False, True])
+@pytest.mark.parametrize("is_served", [False, pytest.param(True, marks=pytest.mark.long)])
 def test_the_keyboard_goes_from_the_front_page_to_a_bid_file(fleet, tomorrow, server, visit, is_served):  # noqa: F811
     opened = visit(server if is_served else (fleet.reports / "index.html").as_uri(), PHONE, within=fleet.root)
     page = opened.page

@@ -16,9 +16,8 @@ from tests.pipelines.helpers import bidtree, edit_plant, piped_sql, rows, small_
 pytestmark = pytest.mark.slow
 
 
-@pytest.mark.parametrize(
-    ("day", "hours"), [pytest.param(date(2019, 3, 31), 23, marks=pytest.mark.long), (date(2019, 10, 27), 25)]
-)
+@pytest.mark.long
+@pytest.mark.parametrize(("day", "hours"), [(date(2019, 3, 31), 23), (date(2019, 10, 27), 25)])
 def test_every_stage_takes_a_clock_change(tmp_path, run, day, hours):
     home = small_home(tmp_path, day, PAPER_PLANTS)
     edit_plant(home, "ccgt", "step_minutes = 60", "step_minutes = 15")

@@ -76,7 +76,7 @@ def backtested(stocked, tmp_path_factory):
     [
         ((0, 1), new_gas, (0, 1), "done again: gas_prices changed"),
         pytest.param((0, 1), cheap_starts, (0, 1), "done again: the plant file changed", marks=pytest.mark.long),
-        ((1, 1), None, (0, 1), "done again: the state at midnight changed"),
+        pytest.param((1, 1), None, (0, 1), "done again: the state at midnight changed", marks=pytest.mark.long),
         pytest.param((1, 1), None, (0, 0), "[follows] ccgt 2019-03-13", marks=pytest.mark.long),
     ],
 )

@@ -78,9 +78,9 @@ def test_a_killed_run_leaves_the_old_plan_or_the_new_one(planned, run):
     assert list(killed_runs(planned)) == []
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
-    ("ending", "command"),
-    [pytest.param(f"plans/ccgt/{DAY}/2", ["sql", "SELECT 1"], marks=pytest.mark.long), ("dam-bids.csv", ["status"])],
+    ("ending", "command"), [(f"plans/ccgt/{DAY}/2", ["sql", "SELECT 1"]), ("dam-bids.csv", ["status"])]
 )
 def test_the_next_command_mends_the_files_of_a_run_killed_after_storing_its_plan(planned, ending, command):
     subprocess.run([sys.executable, "-c", KILLER, ending, "after", *PLAN], env=environment(planned))
@@ -117,7 +117,8 @@ def test_two_runs_of_one_day_at_once(home):
     assert f"ccgt,{DAY},2," in next(home.bids.rglob("*dam-bids.csv")).read_text()
 
 
-@pytest.mark.parametrize("read_only", [pytest.param(True, marks=pytest.mark.long), False])
+@pytest.mark.long
+@pytest.mark.parametrize("read_only", [True, False])
 def test_an_analysts_open_session_blocks_nothing_and_sees_new_days(home, run, read_only):
     command = [sys.executable, "-c", ANALYST, home.warehouse_path, str(read_only)]
     with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True) as analyst:

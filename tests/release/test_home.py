@@ -89,6 +89,7 @@ def header(path):
     return next(csv.reader(path.read_text().splitlines()))
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("step", ["bidtree.store.migration", "bidtree.store.versions"])
 def test_a_migration_that_was_cut_short_goes_on(unpacked, monkeypatch, step):
     """The first adds columns and the second caveats. A home that needs no new column gets through the first."""

@@ -48,6 +48,7 @@ def test_profit_stands_beside_the_other_policies(home, visit):
     assert opened.page.locator("td", has_text="<img src=x.png>").count() == 1
 
 
+@pytest.mark.long
 def test_a_lead_is_told_from_chance_and_a_policy_that_a_day_lacks_is_left_out(home):
     days = [DAYS[0] + timedelta(count) for count in range(28)]
     for count, day in enumerate(days):

@@ -61,7 +61,7 @@ def test_purchases_one_way_stores_and_pv_imbalance_count_alike_on_a_path_and_on_
     yield assert_as_milp(tree, np.array(tree.market.fixed_dam_mw))
 
 
-@on_seeds(500, 530)
+@on_seeds(500, 530, always=10)
 def test_start_types_count_alike_beside_purchases_and_end_values(seed):
     yield assert_as_milp(real_day(seed, ramps=False, branches=1, sessions=4), None)
     tree = with_safe_profile(real_day(seed, ramps=False))

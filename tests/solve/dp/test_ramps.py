@@ -47,7 +47,7 @@ def test_the_programme_loses_no_plan_and_a_valid_plan_of_it_is_the_optimum(seed)
             assert [fault for fault in replay(problem, strict[0]).faults if "ramp limit" not in fault] == []
 
 
-@on_seeds(640, 660, always=5)
+@on_seeds(640, 660, always=2)
 def test_the_default_method_comes_near_the_milp_and_its_bound_holds(seed):
     for problem in (*cases(seed), real_day(seed, sessions=2)):
         outcome = solve_milp(problem, gap=1e-9)

@@ -19,7 +19,7 @@ from tests.seeded import on_seeds
 from tests.solve.helpers import real_day, with_safe_profile, with_trade
 
 
-@on_seeds(700, 740, always=16)
+@on_seeds(700, 740, always=6)
 def test_the_lp_gives_the_models_optimum_for_the_commitments_of_that_optimum(seed):
     risk = {"risk": {"cvar_weight": 0.5, "tail_share": 0.3}} if seed % 4 == 0 else {}
     several_stores = with_trade(helpers.random_day(seed, sessions=2), seed, cycles=True)
