@@ -1,21 +1,29 @@
 """The asset that stores the inbox's files and the APIs' new data."""
 
-from datetime import timedelta
+import math
+from collections.abc import Sequence
+from datetime import date, timedelta
 
 import dagster as dg
 
+from assets.cancelling import stopped_if_cancelled
 from assets.metadata import table
 from assets.partitions import DAYS_IN_A_RUN, OPERATING_DAYS, operating_days
 from assets.stage import HomeParam, Result, shown, warning_check
+from bidtree.errors import DamagedFileError
 from bidtree.market.calendar import ONE_DAY, now_utc
-from bidtree.market.gate_closure import fetch_limit_s
+from bidtree.market.gate_closure import fetch_limit_s, gate_closure_utc
 from bidtree.sources.coverage import coverage
-from bidtree.sources.fetch import RECENT
+from bidtree.sources.dataset_fetch import RECENT
 from bidtree.sources.inbox import sweep_inbox
+from bidtree.sources.ingest import Outcome
+from bidtree.store.home import Home
 from resources.gme import GmeResource
+from resources.market_api import MarketApiResource
 from resources.terna import TernaResource
 
 INGESTED_DATA = dg.AssetKey("ingested_data")
+_INBOX_S = 300.0
 _CHECKED = timedelta(days=28)
 _CHECKS = {
     "all_read": "No file was refused and no API failed",
@@ -38,20 +46,16 @@ def ingested_data(context: dg.AssetExecutionContext, home: HomeParam, gme: GmeRe
     """
     days = operating_days(context)
     first, last = days[0], days[-1]
-    outcomes = sweep_inbox(home, context.log.info)
-    for service in (gme, terna):
-        hurried = service.model_copy(
-            update={"time_limit_s": fetch_limit_s(service.time_limit_s * len(days), last, now_utc())}
-        )
-        for outcome in hurried.fetch(home, first - RECENT, last - ONE_DAY, context.log.info, catch_up=True):
-            outcomes.append(outcome)
-            for note in outcome.notes:
-                context.log.info(f"{outcome.file}: {note}")
+    with stopped_if_cancelled(context):
+        outcomes = _new_data(context, home, (gme, terna), days)
     faults = [outcome.error for outcome in outcomes if outcome.error]
     for fault in faults:
         context.log.warning(fault)
-    sources = coverage(home.lake, first - _CHECKED, last, plants=home.plants()[0])
-
+    try:
+        sources = coverage(home.lake, first - _CHECKED, last, plants=home.plants()[0])
+    except DamagedFileError as damage:  # it stops only the plants that read that file
+        context.log.warning(str(damage))
+        return dg.MaterializeResult(check_results=[warning_check(name, [*faults, str(damage)]) for name in _CHECKS])
     sources.loc[sources["table"] == "gas_prices", ["gaps", "first_gap"]] = [0, None]  # days without a trade are normal
 
     def counted(column: str) -> list[str]:
@@ -66,3 +70,20 @@ def ingested_data(context: dg.AssetExecutionContext, home: HomeParam, gme: GmeRe
             warning_check("plausible", counted("implausible")),
         ],
     )
+
+
+def _new_data(
+    context: dg.AssetExecutionContext, home: Home, services: Sequence[MarketApiResource], days: Sequence[date]
+) -> list[Outcome]:
+    first, last = days[0], days[-1]
+    inbox_limit_s = fetch_limit_s(_INBOX_S, last, now_utc()) if now_utc() < gate_closure_utc(last) else math.inf
+    outcomes = sweep_inbox(home, context.log.info, inbox_limit_s)
+    for service in services:
+        hurried = service.model_copy(
+            update={"time_limit_s": fetch_limit_s(service.time_limit_s * len(days), last, now_utc())}
+        )
+        for outcome in hurried.fetch(home, first - RECENT, last - ONE_DAY, context.log.info, catch_up=True):
+            outcomes.append(outcome)
+            for note in outcome.notes:
+                context.log.info(f"{outcome.file}: {note}")
+    return outcomes

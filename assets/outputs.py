@@ -1,4 +1,4 @@
-"""The assets that write a day's bid files and report, for the version in force."""
+"""The stages that write a day's bid files and report, for the version in force."""
 
 from base64 import b64encode
 from collections.abc import Callable, Sequence
@@ -12,9 +12,8 @@ from urllib.parse import quote
 import dagster as dg
 
 from assets.metadata import table
-from assets.partitions import operating_days
-from assets.stage import ON_DEMAND_TAG, HomeParam, Result, plant_asset, shown, stage_key
-from bidtree.errors import OutdatedFileError
+from assets.stage import ON_DEMAND_TAG, Result, shown
+from bidtree.errors import BidtreeError, OutdatedFileError, on_day
 from bidtree.explain.storage import explain_day
 from bidtree.report.publish import publish, publish_bids
 from bidtree.report.thumbnail import day_thumbnail_png
@@ -27,34 +26,33 @@ from bidtree.util.parallel import shared_out
 Written = TypeVar("Written")
 
 
-def bids_asset(name: str) -> dg.AssetsDefinition:
-    @plant_asset(name, "bids", [stage_key(name, "plan")])
-    def bids(context: dg.AssetExecutionContext, home: HomeParam) -> Result:
-        """The DAM bids and ASM offers, as CSV and xlsx."""
-        days = operating_days(context)
-        version, paths = _each_day(partial(publish_bids, home, name), days, _publisher(context, home, name))
+def bids(context: dg.AssetExecutionContext, home: Home, name: str, days: list[date]) -> Result:
+    """The DAM bids and ASM offers, as CSV and xlsx."""
+    version, paths = _each_day(partial(publish_bids, home, name), days, _publisher(context, home, name))
 
-        def details() -> dict[str, Any]:
-            files = {path.name: dg.MetadataValue.path(path) for path in paths}
-            return {"version": version.number, "DAM bids": table(version.table("dam_bid_steps")), **files}
+    def details() -> dict[str, Any]:
+        files = {path.name: dg.MetadataValue.path(path) for path in paths}
+        return {"version": version.number, "DAM bids": table(version.table("dam_bid_steps")), **files}
 
-        return dg.MaterializeResult(metadata=shown(days, details))
-
-    return bids
+    return dg.MaterializeResult(metadata=shown(days, details))
 
 
-def report_asset(name: str) -> dg.AssetsDefinition:
-    @plant_asset(name, "report", [stage_key(name, "bids")])
-    def report(context: dg.AssetExecutionContext, home: HomeParam) -> Result:
-        """One page that says what to bid and why, what it should earn and how bad it can get."""
-        days, write = operating_days(context), _publisher(context, home, name)
-        if ON_DEMAND_TAG not in context.run.tags:
-            for warning in chain.from_iterable(shared_out(partial(explain_day, home, name), days, len(days))):
-                context.log.warning(warning)
-        version = _each_day(write, days, write)
-        return dg.MaterializeResult(metadata=shown(days, lambda: _report_metadata(home, version)))
+def report(context: dg.AssetExecutionContext, home: Home, name: str, days: list[date]) -> Result:
+    """One page that says what to bid and why, what it should earn and how bad it can get."""
+    write = _publisher(context, home, name)
+    if ON_DEMAND_TAG not in context.run.tags:
+        for warning in chain.from_iterable(shared_out(partial(_explained, home, name), days, len(days))):
+            context.log.warning(warning)
+    version = _each_day(write, days, write)
+    return dg.MaterializeResult(metadata=shown(days, lambda: _report_metadata(home, version)))
 
-    return report
+
+def _explained(home: Home, name: str, day: date) -> list[str]:
+    """A day without a readable plan is left for its page to fail on, after the earlier days' are written."""
+    try:
+        return explain_day(home, name, day)
+    except BidtreeError:
+        return []
 
 
 def _publisher(context: dg.AssetExecutionContext, home: Home, name: str) -> Callable[[date], PlanVersion]:
@@ -64,11 +62,16 @@ def _publisher(context: dg.AssetExecutionContext, home: Home, name: str) -> Call
 def _each_day(write: Callable[[date], Written], days: Sequence[date], publish_day: Callable[[date], object]) -> Written:
     """The last day's result. A file that is in use fails the step, which ends the run, so all else is written first."""
     try:
-        return list(shared_out(write, days, len(days)))[-1]
+        return list(shared_out(partial(_written, write), days, len(days)))[-1]
     except OutdatedFileError:
         pass  # named again below, unless it has been closed meanwhile
     write_all(partial(publish_day, day) for day in days)
     return write(days[-1])
+
+
+def _written(write: Callable[[date], Written], day: date) -> Written:
+    with on_day(day):
+        return write(day)
 
 
 def _report_metadata(home: Home, version: PlanVersion) -> dict[str, Any]:

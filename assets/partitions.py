@@ -12,7 +12,7 @@ PARTITION_TAG = "dagster/partition"
 RANGE_TAGS = ("dagster/asset_partition_range_start", "dagster/asset_partition_range_end")
 # A partition exists once its day has ended, so tomorrow's needs two more.
 OPERATING_DAYS = dg.DailyPartitionsDefinition(start_date=FIRST_DAY.isoformat(), timezone=TIMEZONE, end_offset=2)
-# A run holds its plant, so a backfill in the UI keeps its runs short enough for the nightly run to get its turn.
+# A run costs seconds to start, and a step holds its worker, so a run has several days but not many.
 DAYS_IN_A_RUN = dg.BackfillPolicy.multi_run(10)
 warnings.filterwarnings("ignore", message="Parameter `backfill_policy`", category=dg.BetaWarning)
 THE_DAY_BEFORE = dg.TimeWindowPartitionMapping(start_offset=-1, end_offset=-1)

@@ -1,6 +1,7 @@
 """The decorator, keys and checks that all of a plant's assets use."""
 
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
 from datetime import date
 from typing import TYPE_CHECKING, Any
 
@@ -11,12 +12,28 @@ from bidtree.store.home import Home
 
 PLANT_TAG = "bidtree/plant"
 ON_DEMAND_TAG = "bidtree/reports_on_demand"
+BACKFILL_TAG = "bidtree/backfill"  # the command that started the run goes on to the later days itself
 
 HomeParam = dg.ResourceParam[Home]
 if TYPE_CHECKING:
     Result = dg.MaterializeResult[None]
 else:
     Result = dg.MaterializeResult  # Dagster refuses the subscript on an asset that has checks
+
+
+@dataclass(frozen=True)
+class Stage:
+    """One asset of each plant. `work` gets the plant's name and the run's days, and gives the name and description."""
+
+    work: Callable[[dg.AssetExecutionContext, Home, str, list[date]], Result]
+    after: str | None  # None is the shared ingestion
+    checks: Mapping[str, str] | None = None
+    follows_the_day_before: bool = False
+    review: bool = False
+
+    @property
+    def name(self) -> str:
+        return self.work.__name__
 
 
 def stage_key(plant: str, stage: str) -> dg.AssetKey:
@@ -42,7 +59,7 @@ def plant_asset(
         partitions_def=OPERATING_DAYS,
         backfill_policy=DAYS_IN_A_RUN,
         group_name=f"{plant}_review" if review else plant,
-        pool=pool or f"plant_{plant}",  # one run of a plant at a time, which also keeps a backfill in day order
+        pool=pool,
         check_specs=[dg.AssetCheckSpec(name, asset=key, description=text) for name, text in (checks or {}).items()],
     )
 

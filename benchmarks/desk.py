@@ -21,7 +21,7 @@ from bidtree.plant.shipped import shipped_plant
 from bidtree.simulate.demo_files import write_demo_files
 from bidtree.sources.ingest import ingest
 from bidtree.store.home import Home, open_home
-from bidtree.store.lake import read_parquet, write_parquet
+from bidtree.store.parquet import read_parquet, write_parquet
 from bidtree.util.progress import silent
 from pipelines.backfill import Backfill
 from pipelines.launch import launcher

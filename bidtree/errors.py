@@ -1,5 +1,9 @@
 """Failures that a user can act on. The command line prints their message without a traceback."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+from datetime import date
+
 
 class BidtreeError(Exception):
     """Base of every failure whose message is meant for the user."""
@@ -13,6 +17,10 @@ class MissingDataError(BidtreeError):
     """The home lacks data that the work needs, or has it too old. The message says how to get it."""
 
 
+class DamagedFileError(BidtreeError):
+    """A stored file cannot be read. The message names the file, and says how to make it again."""
+
+
 class InfeasibleError(BidtreeError):
     """No plan exists. The message names the step, the balance or limit, and the amount."""
 
@@ -23,3 +31,18 @@ class SolveError(BidtreeError):
 
 class OutdatedFileError(BidtreeError, OSError):
     """Files could not be replaced, and keep their old content. The message has a line for each."""
+
+
+@contextmanager
+def on_day(day: date) -> Iterator[None]:
+    """Around the work for one of several days, so that a failure tells which. That also survives pickling."""
+    try:
+        yield
+    except Exception as error:
+        vars(error).setdefault("failed_day", day)
+        raise
+
+
+def failed_day(error: Exception) -> date | None:
+    day: date | None = vars(error).get("failed_day")
+    return day

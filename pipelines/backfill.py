@@ -6,13 +6,22 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from datetime import date
 
+from assets.stage import BACKFILL_TAG, ON_DEMAND_TAG
 from bidtree.errors import BidtreeError
 from bidtree.market.calendar import ONE_DAY, days_between
 from bidtree.report.publish import is_published, publish
-from bidtree.settle.freshness import EARLIER_SETTLEMENT, STATE, plan_changes, settlement_changes
+from bidtree.settle.freshness import (
+    DAMAGE,
+    EARLIER_SETTLEMENT,
+    STATE,
+    day_to_plan_next,
+    day_to_settle_next,
+    settlement_changes,
+    stored_plan_changes,
+)
 from bidtree.sources.inbox import sweep_inbox
 from bidtree.store.home import Home
-from bidtree.store.versions import plan_in_force, version_in_force
+from bidtree.store.versions import plan_in_force
 from bidtree.util.progress import Progress
 from pipelines.launch import Launcher, check_operating_day, launcher
 
@@ -28,8 +37,7 @@ class Backfill:
     progress: Progress
     reports: bool = True  # else a day's page is written only if it has one already
     force: bool = False
-    done: list[date] = field(default_factory=list)  # the days that this run planned or settled
-    redone: list[date] = field(default_factory=list)  # those of them that were stored, but out of date
+    redone: list[date] = field(default_factory=list)  # the days that were stored, but out of date
 
     def run(self, first: date, last: date) -> None:
         """Plan, and perhaps settle, the days that are missing or out of date. Stops at the first that fails."""
@@ -45,8 +53,8 @@ class Backfill:
                 for line in self._lines(jobs, days[count : count + most], settle=self.settle, force=self.force):
                     self.progress(f"[{(count := count + 1)}/{len(days)}] {line}")
                 most = min(max(int(most * _RUN_S / (time.monotonic() - began)), _FIRST_RUN_DAYS), _MOST_RUN_DAYS)
-            while self._follows(last + ONE_DAY):
-                last += ONE_DAY
+            while later := self._next_day_behind(last):
+                last = later
                 (line,) = self._lines(jobs, [last], settle=self.settle and self._is_settled(last), force=False)
                 self.progress(f"[follows] {line}")
         if self.redone:
@@ -79,7 +87,6 @@ class Backfill:
             yield self._line(day, day in planned or day in settled, planned.get(day) or settled.get(day), settle)
 
     def _line(self, day: date, is_done: bool, changed: list[str] | None, settle: bool) -> str:
-        self.done += [day] if is_done else []
         notes = [] if is_done else ["already done; --force does it again"]
         if changed:
             self.redone.append(day)
@@ -90,27 +97,21 @@ class Backfill:
             notes.append("the bid in force at gate closure is kept")
         return version.headline() + (f" ({'; '.join(notes)})" if notes else "")
 
-    def _follows(self, day: date) -> bool:
-        """Whether a stored day beyond the range starts from a state that has changed. An open bid is left alone."""
-        version = version_in_force(self.home.lake, self.name, day)
-        if version is None or (version.summary()["before_gate_closure"] and not version.is_final()):
-            return False
-        return STATE in self._plan_changes(day) or (self.settle and EARLIER_SETTLEMENT in self._settlement_changes(day))
+    def _next_day_behind(self, day: date) -> date | None:
+        lake, plant = self.home.lake, self.home.plant(self.name)
+        return (day_to_settle_next(lake, plant, day) if self.settle else None) or day_to_plan_next(lake, plant, day)
 
     def _is_planned(self, day: date) -> bool:
-        return version_in_force(self.home.lake, self.name, day) is not None
+        return self.home.lake.has_day("plans", self.name, day)
 
     def _is_settled(self, day: date) -> bool:
         return self.home.lake.has_day("settlements", self.name, day)
 
     def _plan_changes(self, day: date) -> list[str]:
-        version = version_in_force(self.home.lake, self.name, day)
-        if version is None or version.is_final():
-            return []
-        return plan_changes(self.home.lake, self.home.plant(self.name), version)
+        return stored_plan_changes(self.home.lake, self.home.plant(self.name), day)
 
     def _settlement_changes(self, day: date) -> list[str]:
-        return settlement_changes(self.home.lake, self.home.plant(self.name), day) if self._is_settled(day) else []
+        return settlement_changes(self.home.lake, self.home.plant(self.name), day)
 
 
 def _in_runs(
@@ -132,7 +133,8 @@ def _in_runs(
 
     def finish() -> None:
         if run:
-            jobs.run(verb, run[0], last=run[-1], quiet=True, reports=reports)
+            tags = dict.fromkeys([BACKFILL_TAG] if reports else [BACKFILL_TAG, ON_DEMAND_TAG], "true")
+            jobs.run(verb, run[0], last=run[-1], quiet=True, tags=tags)
         run.clear()
 
     for day in days:
@@ -148,4 +150,4 @@ def _in_runs(
 
 
 def _said(changed: list[str]) -> str:
-    return f"{', '.join(changed)} changed"
+    return "a file is damaged" if changed == [DAMAGE] else f"{', '.join(changed)} changed"

@@ -12,13 +12,19 @@ python_logs:
 
 concurrency:
   runs:
-    # Backfills and certificates take one slot each at most, so one is always left for the nightly run.
-    max_concurrent_runs: 3
+    # Each kind of run has its own limit, so nothing but other scheduled runs can keep a scheduled one waiting.
+    max_concurrent_runs: -1
     tag_concurrency_limits:
+      - key: dagster/schedule_name
+        limit: 3
+      - key: dagster/schedule_name
+        value:
+          applyLimitPerUniqueValue: true
+        limit: 1
       - key: dagster/backfill
         limit: 1
   pools:
-    # There is a pool a plant, and one for certificates.
+    # The certificates have one.
     granularity: run
     default_limit: 1
 

@@ -1,6 +1,7 @@
 """Tells the operator of each scheduled plant that has no bid when the gate is near, or one that is out of date."""
 
 import os
+from contextlib import nullcontext
 from datetime import date
 
 from bidtree.desk.standing import ALERT_LEAD, Standing, standings
@@ -8,7 +9,7 @@ from bidtree.market import calendar
 from bidtree.market.gate_closure import gate_closure_utc
 from bidtree.store.home import Home
 from bidtree.store.tables.operation import RUNNING
-from bidtree.util.files import printable, read_json, write_json
+from bidtree.util.files import printable, read_notes, write_json
 from bidtree.util.progress import Progress
 from resources.webhook import URL_VARIABLE, Event, notify
 
@@ -23,8 +24,9 @@ def watch_gate(home: Home, warn: Progress, *, needs_a_plant: bool = False) -> No
         return
     # Apart, so that a process without the webhook's address cannot silence one that has it.
     path = home.root / (".alerts.json" if os.environ.get(URL_VARIABLE) else ".warnings.json")
-    with home.lake.lock("alerts"):
-        told: list[str] = read_json(path).get(str(day), []) if path.exists() else []
+    remembers = home.lake.is_writable  # on a full disk the alarm must still ring, if need be each time
+    with home.lake.lock("alerts") if remembers else nullcontext():
+        told: list[str] = read_notes(path, dict).get(str(day), [])
         expected = [each for each in standings(home, day) if each.is_expected]
         for each in expected:
             name, outdated = printable(each.name), [own for own in each.caveats if own.code == "out_of_date"]
@@ -38,7 +40,7 @@ def watch_gate(home: Home, warn: Progress, *, needs_a_plant: bool = False) -> No
             if key not in told:
                 warn(f"{name} has {'NO BID' if each.is_overdue else 'a bid that is not ready'} for {day}: {reason}")
                 was_taken = notify(event, {"plant": name, "day": str(day)}, reason, warn, each.caveats)
-                if was_taken or not os.environ.get(URL_VARIABLE):
+                if remembers and (was_taken or not os.environ.get(URL_VARIABLE)):
                     write_json(path, {str(day): (told := [*told, key])})
     if needs_a_plant and not expected:
         tell_of_no_plant(f"{home.root}: {NO_PLANT}", warn)

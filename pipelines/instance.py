@@ -20,6 +20,11 @@ from bidtree.util.files import write_bytes
 BROKER_VARIABLE = "BIDTREE_BROKER_URL"
 POSTGRES_VARIABLE = "BIDTREE_POSTGRES_URL"
 
+_SHARED_SLOTS = """\
+    # Backfills and certificates take one slot each at most, so one is always left for the nightly run.
+    max_concurrent_runs: 3
+    tag_concurrency_limits:
+"""
 _POSTGRES_STORAGE = f"""
 storage:
   postgres:
@@ -38,14 +43,21 @@ def prepare_instance(home: Home) -> Path:
     if uses_workers() and not on_postgres:
         raise InputError(f"{BROKER_VARIABLE} is set, but workers also need {POSTGRES_VARIABLE} for Dagster's records")
     folder = home.root / ("dagster-postgres" if on_postgres else "dagster")
-    if not (folder / "dagster.yaml").exists():
-        settings = Path(__file__).with_name("dagster.yaml").read_text() + (_POSTGRES_STORAGE if on_postgres else "")
-        write_bytes(folder / "dagster.yaml", settings.encode())
-    elif b"python_logs" not in (own := (folder / "dagster.yaml").read_bytes()):  # as an earlier release wrote it
-        write_bytes(folder / "dagster.yaml", own + b"\npython_logs:\n  python_log_level: INFO\n")
+    path, shipped = folder / "dagster.yaml", Path(__file__).with_name("dagster.yaml").read_text()
+    if not path.exists():
+        write_bytes(path, (shipped + (_POSTGRES_STORAGE if on_postgres else "")).encode())
+    elif (upgraded := _upgraded(own := path.read_text(), shipped)) != own:
+        write_bytes(path, upgraded.encode())
     folder = _plain_path(folder)
     os.environ.update({HOME_VARIABLE: str(home.root), "DAGSTER_HOME": str(folder), "DAGSTER_DISABLE_TELEMETRY": "1"})
     return folder
+
+
+def _upgraded(settings: str, shipped: str) -> str:
+    """A home's dagster.yaml as an earlier release wrote it, brought up to date. What the user changed in it stays."""
+    limits = shipped[shipped.index("    # Each kind of run") : shipped.index("      - key: dagster/backfill")]
+    settings = settings.replace(_SHARED_SLOTS, limits)
+    return settings if "python_logs" in settings else f"{settings}\npython_logs:\n  python_log_level: INFO\n"
 
 
 def open_instance(home: Home) -> dg.DagsterInstance:

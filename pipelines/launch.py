@@ -1,6 +1,6 @@
 """Runs a job from the command line, on the instance that the UI shows."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass
 from datetime import date
@@ -11,18 +11,20 @@ import dagster as dg
 from dagster._core.definitions.reconstruct import ReconstructableRepository
 from dagster._core.errors import DagsterExecutionInterruptedError
 
+from assets.cancelling import STOPPED
 from assets.partitions import FIRST_DAY, PARTITION_TAG, RANGE_TAGS
-from assets.stage import ON_DEMAND_TAG
 from bidtree.errors import BidtreeError, InputError
 from bidtree.market.calendar import ONE_DAY, day_of, days_between, now_utc
+from bidtree.market.gate_closure import gate_closure_utc
 from bidtree.plant.plant_file import PLANT_NAME
 from bidtree.store.home import Home, fault_text
 from bidtree.store.runs import Run
 from bidtree.util.process import sigterm_as_ctrl_c
 from bidtree.util.progress import Progress
 from pipelines.instance import kept_connections, open_instance, uses_workers
+from pipelines.jobs import URGENT_TAGS
 from pipelines.repository import build_definitions
-from pipelines.run_log import STOPPED, failure_reasons, record_failure
+from pipelines.run_log import failure_reasons, record_failure
 from resources.webhook import notify
 
 
@@ -41,7 +43,7 @@ class Launcher:
         *,
         last: date | None = None,
         quiet: bool = False,
-        reports: bool = True,
+        tags: Mapping[str, str] | None = None,
         ops: dict[str, Any] | None = None,
     ) -> None:
         """Run the job `<plant>_<verb>` for a day, or from it to `last`, and raise what made it fail."""
@@ -49,8 +51,8 @@ class Launcher:
         job, run_id = self.repository.get_job(f"{self.plant}_{verb}"), str(uuid4())
         config = {"loggers": {"terminal": {"config": {"level": "WARNING" if quiet else "INFO"}}}, "ops": ops or {}}
         is_range = last not in (None, day)
-        tags = dict(zip(RANGE_TAGS, map(str, (day, last)), strict=True)) if is_range else {PARTITION_TAG: str(day)}
-        tags |= {} if reports else {ON_DEMAND_TAG: "true"}
+        days = dict(zip(RANGE_TAGS, map(str, (day, last)), strict=True)) if is_range else {PARTITION_TAG: str(day)}
+        tags = {**days, **(URGENT_TAGS if now_utc() < gate_closure_utc(day) else {}), **(tags or {})}
         try:
             if uses_workers():
                 self._run_on_workers(job, config, tags)

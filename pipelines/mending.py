@@ -1,6 +1,6 @@
 """Brings up to date what a killed run, an open file or new data left behind: caveats, bid files, reports, warehouse."""
 
-from bidtree.errors import BidtreeError, OutdatedFileError
+from bidtree.errors import BidtreeError, DamagedFileError, OutdatedFileError
 from bidtree.market import calendar
 from bidtree.store.home import Home
 from bidtree.store.versions import is_owed_a_report, unpublished_versions
@@ -10,6 +10,8 @@ from bidtree.util.progress import Progress
 
 def mend_outputs(home: Home, warn: Progress) -> None:
     """Never raises, since it runs ahead of other work. What it cannot mend is reported, and tried again next time."""
+    if not home.lake.is_writable:
+        return
     _review_tomorrows_bids(home)
     newest = {(version.plant, version.day): version for version in unpublished_versions(home.lake)}
     for (name, day), behind in newest.items():
@@ -31,7 +33,7 @@ def mend_outputs(home: Home, warn: Progress) -> None:
         refresh_pages(home, {name for name, _ in newest}, warn)
     try:
         refresh_warehouse(home.lake, home.warehouse_path)
-    except OSError as error:
+    except (OSError, DamagedFileError) as error:
         warn(str(error))
 
 

@@ -5,10 +5,7 @@ import warnings
 import dagster as dg
 
 from assets.ingestion import ingested_data
-from assets.outputs import bids_asset, report_asset
-from assets.plan import plan_asset
-from assets.review import certificate_asset, settlement_asset
-from assets.scenarios import features_asset, matrices_asset, tree_asset
+from assets.plant_assets import plant_assets
 from bidtree.plant.plant_file import PLANT_NAME
 from bidtree.store.home import open_home
 from pipelines.instance import uses_workers
@@ -30,17 +27,6 @@ from resources.terna import TernaResource
 # Dagster itself passes this beta parameter when it copies a sensor.
 warnings.filterwarnings("ignore", message="Parameter `owners`", category=dg.BetaWarning)
 
-_STAGES = (
-    features_asset,
-    matrices_asset,
-    tree_asset,
-    plan_asset,
-    bids_asset,
-    report_asset,
-    certificate_asset,
-    settlement_asset,
-)
-
 
 def _executor() -> dg.ExecutorDefinition:
     if not uses_workers():
@@ -56,7 +42,7 @@ def build_definitions() -> dg.Definitions:
     plants = [name for name in home.plant_names() if PLANT_NAME.fullmatch(name)]
     jobs = [job for name in plants for job in plant_jobs(name)]
     return dg.Definitions(
-        assets=[ingested_data, *(stage(name) for name in plants for stage in _STAGES)],
+        assets=[ingested_data, *(asset for name in plants for asset in plant_assets(name))],
         jobs=[ingest_inbox, *jobs],
         schedules=[nightly_schedule(home, name) for name in plants],
         sensors=[

@@ -3,15 +3,20 @@
 import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from datetime import date
 
 import dagster as dg
 
+from assets.cancelling import STOPPED
 from assets.partitions import PARTITION_TAG, RANGE_TAGS
 from assets.stage import PLANT_TAG
+from bidtree.desk.knock_on import mark_next_plan, update_backtests
 from bidtree.desk.pages import refresh_pages
+from bidtree.errors import DamagedFileError
 from bidtree.market.calendar import days_between
 from bidtree.store.home import Home, open_home
+from bidtree.store.repair import set_aside_damaged_records
 from bidtree.store.runs import DIED, Run, record_run, signs_of_life
 from bidtree.store.tables.operation import FAILED, RUNNING, SUCCEEDED
 from bidtree.util.progress import Progress
@@ -19,7 +24,6 @@ from pipelines.instance import uses_workers
 from resources.webhook import notify
 
 SCHEDULE_TAG = "dagster/schedule_name"
-STOPPED = "The run was stopped before it had finished"
 _REVIEWS = {"settlement": "settle", "certificate": "certify"}
 _INTERRUPTS = ("KeyboardInterrupt", "DagsterExecutionInterruptedError")
 
@@ -38,6 +42,8 @@ def home_resource(context: dg.InitResourceContext) -> Iterator[Home]:
 @contextmanager
 def _recorded(home: Home, instance: dg.DagsterInstance, run: dg.DagsterRun, warn: Progress) -> Iterator[None]:
     for own in (parts := plant_runs(run)):
+        for warning in (each for day in own.days for each in set_aside_damaged_records(home.lake, own.plant, day)):
+            warn(warning)
         _record(home, own, RUNNING, None, warn)
     try:
         yield
@@ -48,12 +54,22 @@ def _recorded(home: Home, instance: dg.DagsterInstance, run: dg.DagsterRun, warn
         }
         for own in parts:
             if reason := failure_reasons([each for each in failures if _concerns(each.step_key, own, parts)]):
+                _record(home, replace(own, days=_finished_days(instance, run, own)), SUCCEEDED, None, warn)
                 _record(home, own, FAILED, reason, warn)
             elif not any(_concerns(step, own, parts) for step in left):
                 _record(home, own, SUCCEEDED, None, warn)
             elif not uses_workers():  # where the next step is another worker's
                 _record(home, own, FAILED, STOPPED, warn)
         refresh_pages(home, [own.plant for own in parts], warn)
+
+
+def _finished_days(instance: dg.DagsterInstance, run: dg.DagsterRun, own: Run) -> list[date]:
+    """The days of a failed run for which every one of the plant's assets was made all the same."""
+    planned = _step_events(instance, run, dg.DagsterEventType.ASSET_MATERIALIZATION_PLANNED)
+    keys = {key for event in planned if (key := event.asset_key) and key.path[:-1] == [own.plant]}
+    made = _step_events(instance, run, dg.DagsterEventType.ASSET_MATERIALIZATION)
+    partitions = {(event.asset_key, event.partition) for event in made}
+    return [day for day in own.days if keys and all((key, str(day)) in partitions for key in keys)]
 
 
 def plant_runs(run: dg.DagsterRun) -> list[Run]:
@@ -84,10 +100,14 @@ def notify_failure(run: dg.DagsterRun, reason: str, warn: Progress) -> None:
 
 
 def fail_killed_run(home: Home, instance: dg.DagsterInstance, run_id: str, warn: Progress) -> None:
-    """Dagster's default launcher cannot tell that a process died, and the run would hold its plant."""
+    """Dagster's default launcher cannot tell that a process died, and the run would hold its slot."""
     if (run := instance.get_run_by_id(run_id)) is None:
         return
     record_failure(home, plant_runs(run), DIED, warn)
+    for own in plant_runs(run):  # it may have stored some of its days
+        for day in own.days:
+            mark_next_plan(home, own.plant, day, warn)
+        update_backtests(home, own.plant, own.days, warn)
     if not run.is_finished:
         instance.report_run_failed(run, DIED)
         if run.remote_job_origin is None:  # `failure_sensor` hears only of the daemon's and the UI's runs
@@ -103,7 +123,7 @@ def failure_reasons(step_failures: Sequence[dg.DagsterEvent]) -> str:
 def _record(home: Home, run: Run, status: str, reason: str | None, warn: Progress) -> bool:
     try:
         return record_run(home.lake, run, status, reason)
-    except OSError as error:  # the record must not cost the bid
+    except (OSError, DamagedFileError) as error:  # the record must not cost the bid
         warn(f"{run.plant}: the run could not be entered in the table runs: {error}")
         return True  # the pages may still have news
 

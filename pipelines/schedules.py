@@ -6,7 +6,7 @@ import dagster as dg
 
 from bidtree.market.calendar import ONE_DAY, TIMEZONE, day_of
 from bidtree.store.home import Home
-from pipelines.jobs import PRIORITY_TAG
+from pipelines.jobs import URGENT_TAGS
 
 SCHEDULE_VARIABLE = "BIDTREE_SCHEDULE"
 _TIMES = "0 4 * * *; 30 10 * * *"  # clear of 02:00 to 03:00, which the clock skips or repeats
@@ -25,6 +25,6 @@ def nightly_schedule(home: Home, name: str) -> dg.ScheduleDefinition:
         if not home.is_nightly(name):  # the file may have changed since the definitions were loaded
             return dg.SkipReason(f"{name}.toml is gone, or sets operation.nightly = false")
         tomorrow = day_of(context.scheduled_execution_time) + ONE_DAY
-        return dg.RunRequest(partition_key=tomorrow.isoformat(), tags={PRIORITY_TAG: "10"})
+        return dg.RunRequest(partition_key=tomorrow.isoformat(), tags=URGENT_TAGS)
 
     return nightly

@@ -13,7 +13,7 @@ from bidtree.sources.inbox import waiting_files
 from bidtree.store.home import open_home
 from bidtree.store.runs import killed_runs
 from pipelines.gate_watch import watch_gate
-from pipelines.jobs import PRIORITY_TAG, ingest_inbox
+from pipelines.jobs import SPARE_TIME_TAGS, ingest_inbox
 from pipelines.mending import mend_outputs
 from pipelines.run_log import SCHEDULE_TAG, fail_killed_run, failure_reasons, notify_failure, plant_runs, record_failure
 
@@ -79,6 +79,6 @@ def certificate_sensor(certify_jobs: Sequence[Any]) -> dg.SensorDefinition:
         job, day = f"{run.tags[PLANT_TAG]}_certify", run.tags[PARTITION_TAG]
         waiting = dg.RunsFilter(job_name=job, statuses=[dg.DagsterRunStatus.QUEUED], tags={PARTITION_TAG: day})
         if not context.instance.get_run_ids(waiting, limit=1):  # one that waits will take the version then in force
-            yield dg.RunRequest(job_name=job, partition_key=day, tags={PRIORITY_TAG: "-10"})
+            yield dg.RunRequest(job_name=job, partition_key=day, tags=SPARE_TIME_TAGS)
 
     return sensor

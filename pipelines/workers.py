@@ -4,6 +4,7 @@ import os
 
 import dagster as dg
 
+from assets.cancelling import WORKER_VARIABLE
 from bidtree.errors import InputError
 from pipelines.instance import BROKER_VARIABLE
 
@@ -28,5 +29,7 @@ def run_worker(name: str) -> None:
     url = os.environ[BROKER_VARIABLE]
     app = make_app(CeleryExecutor.for_cli(broker=url, backend=url).app_args())
     create_task(app)
+    os.environ[WORKER_VARIABLE] = "1"
+    app.conf.worker_prefetch_multiplier = 1  # a step that it took in advance would go ahead of a more urgent one
     # The solo pool, because the solver starts processes of its own, which a prefork child may not.
     app.worker_main(["worker", "--pool=solo", f"--hostname={name}@%h", "--loglevel=WARNING", "--without-mingle"])

@@ -16,6 +16,7 @@ from bidtree.errors import OutdatedFileError
 from bidtree.market.calendar import TIMEZONE
 from bidtree.store.bid_file_check import bid_file_faults, workbook_notes
 from bidtree.store.caveats import KINDS, against_ready
+from bidtree.store.damage import naming_unreadable
 from bidtree.store.outputs import SHEETS, csv_path, outdated_note_path, workbook_path
 from bidtree.store.tables.plans import DAM_PURCHASE
 from bidtree.store.versions import PlanVersion
@@ -34,7 +35,8 @@ def write_bid_files(version: PlanVersion, folder: Path) -> list[Path]:
     lacks_carbon = any(each.code == "no_carbon_cost" for each in version.caveats())
     tables = {name: _for_people(_table(version, name), summary).assign(no_carbon_price=lacks_carbon) for name in SHEETS}
     paths = {name: csv_path(folder, version.plant, version.day, name) for name in SHEETS}
-    buys = "import_limit_mw" in read_json(version.problem_path)["plant"]  # the key is written only if it is set
+    with naming_unreadable(version.problem_path):
+        buys = "import_limit_mw" in read_json(version.problem_path)["plant"]  # the key is written only if it is set
     # They go last, and only where they mean something, so that the other columns keep their places.
     two_steps, added = tables["dam_bids"], [column.name for column in DAM_PURCHASE]
     tables["dam_bids"] = two_steps.drop(columns=added).join(two_steps[added if buys else []])

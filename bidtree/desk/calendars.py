@@ -5,6 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import date, timedelta
 
+from bidtree.errors import DamagedFileError
 from bidtree.report.links import report_days
 from bidtree.store.home import Home
 from bidtree.store.tables.operation import FAILED
@@ -58,5 +59,8 @@ def all_months(home: Home, name: str) -> list[tuple[date, Weeks]]:
 def _cell(home: Home, name: str, day: date, has: Callable[[str, date], bool]) -> Cell:
     if has("plans", day):
         return Cell(day, "settled" if has("settlements", day) else "planned", has("reports", day))
-    runs = home.lake.day_rows("runs", name, day) if has("runs", day) else []
+    try:
+        runs = home.lake.day_rows("runs", name, day) if has("runs", day) else []
+    except DamagedFileError:
+        runs = [{"status": FAILED}]  # it was run, and has no plan
     return Cell(day, FAILED if any(run["status"] == FAILED for run in runs) else "empty", False)

@@ -1,12 +1,13 @@
 """Each plant's last days: what was earned beside what was expected, and the price forecast's error."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from datetime import date
 from pathlib import Path
 from typing import Any
 
-from bidtree.store.lake import Lake, cursor
+from bidtree.errors import DamagedFileError
+from bidtree.store.lake import Lake, cursor, naming_damage
 from bidtree.store.sql import scan, visible_rows
 from bidtree.store.tables import TABLES
 from bidtree.store.views import FORECAST_ERROR
@@ -36,10 +37,20 @@ class ForecastError:
 class History:
     settled: list[SettledDay] = field(default_factory=list)
     error: ForecastError | None = None
+    fault: str | None = None  # why the rest is missing
 
 
 def histories(lake: Lake, names: Sequence[str]) -> dict[str, History]:
     """Only the last days' files are opened, so ten years cost no more than a month."""
+    try:
+        return _histories(lake, names)
+    except DamagedFileError as damage:
+        if len(names) == 1:
+            return {names[0]: History(fault=str(damage))}
+    return {name: histories(lake, [name])[name] for name in names}  # one plant's damage must not hide the others
+
+
+def _histories(lake: Lake, names: Sequence[str]) -> dict[str, History]:
     found = {name: History() for name in names}
     for name, *row in _settled(lake, names):
         found[name].settled.append(SettledDay(*row))
@@ -72,12 +83,14 @@ def _forecast_errors(lake: Lake, names: Sequence[str]) -> list[tuple[Any, ...]]:
         SELECT plant, count(DISTINCT day), max(day), sum(minutes * abs(error_eur_mwh)) / sum(minutes),
             sum(minutes * error_eur_mwh) / sum(minutes), bool_or(simulated)
         FROM ({FORECAST_ERROR.select}) GROUP BY plant"""
-    return _fetch(lake.root, (f"dam_forecasts/{name}/{day}.parquet" for name in names for day in days[name]), query)
+    files = [f"dam_forecasts/{name}/{day}.parquet" for name in names for day in days[name]]
+    with naming_damage(lambda: (lake.root / "dam_prices" / file for file in stored)):
+        return _fetch(lake.root, files, query)
 
 
-def _fetch(root: Path, files: Iterable[str], query: str) -> list[tuple[Any, ...]]:
+def _fetch(root: Path, files: Sequence[str], query: str) -> list[tuple[Any, ...]]:
     """The first `{}` in the query stands for the files."""
-    if not (files := list(files)):
+    if not files:
         return []
-    with cursor() as connection:
+    with cursor() as connection, naming_damage(lambda: (root / file for file in files)):
         return connection.execute(query.replace("{}", scan(root, files), 1)).fetchall()

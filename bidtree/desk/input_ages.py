@@ -3,11 +3,13 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date, timedelta
+from functools import partial
 
+from bidtree.errors import DamagedFileError
 from bidtree.features.fuel import needs_carbon_prices
 from bidtree.features.inputs import CALLS_DUE_DAYS_BACK, DUE_DAYS_BACK
 from bidtree.plant.plant_file import Plant
-from bidtree.store.lake import Lake, cursor
+from bidtree.store.lake import Lake, cursor, naming_damage
 from bidtree.store.tables.calls import ALL_UNITS
 
 # By table: the SQL for what tells its series apart, and for the rows that count.
@@ -28,6 +30,7 @@ class InputAge:
     due: date
     newest: date | None = None  # none if it was never ingested
     simulated: bool = False
+    fault: str | None = None  # why its newest day cannot be told
 
     @property
     def late_days(self) -> int:
@@ -37,12 +40,17 @@ class InputAge:
 def input_ages(lake: Lake, plants: Sequence[Plant], day: date) -> dict[str, list[InputAge]]:
     """By the days alone. Whether a day is whole is for `readiness`, which is too slow for a fleet."""
     needs = {plant.name: _needs(plant) for plant in plants}
-    newest = {
-        table: _newest(lake, table, [own[table] for own in needs.values() if table in own], day) for table in _SERIES
-    }
+    newest, faults = {}, {}
+    for table in _SERIES:
+        try:
+            newest[table] = _newest(lake, table, [own[table] for own in needs.values() if table in own], day)
+        except DamagedFileError as damage:
+            faults[table] = str(damage)
 
     def age(table: str, days_back: dict[str, int]) -> InputAge:
         name = "asm_accepted" if table == "asm_days" else table
+        if table in faults:
+            return InputAge(name, day, fault=faults[table])
         ages = [InputAge(name, day - timedelta(back), *newest[table].get(key, ())) for key, back in days_back.items()]
         return min(ages, key=lambda each: (each.newest is None, each.late_days, each.simulated))
 
@@ -74,6 +82,6 @@ def _newest(lake: Lake, table: str, needs: list[dict[str, int]], day: date) -> d
         query = f"""SELECT {series}, max(day), max(day) FILTER (NOT simulated) IS DISTINCT FROM max(day)
             FROM {lake.months_scan(table, first, day)}
             WHERE {counts} AND day <= ? AND list_contains(?, {series}) GROUP BY 1"""
-        with cursor() as connection:
+        with cursor() as connection, naming_damage(partial(lake.input_paths, table, first, day)):
             found |= {row[0]: row[1:] for row in connection.execute(query, [day, wanted]).fetchall()}
     return found

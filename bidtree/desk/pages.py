@@ -27,6 +27,8 @@ def front_page_path(home: Home) -> Path:
 
 def refresh_pages(home: Home, names: Iterable[str], warn: Progress) -> None:
     """The front page and these plants' pages. Never raises, since a page must not cost a bid."""
+    if not home.lake.is_writable:
+        return
     for write in (*(partial(write_plant_page, home, name) for name in names), partial(write_front_page, home)):
         try:
             write()

@@ -1,9 +1,10 @@
 """Brings a plan's stored caveats up to date with what has happened since it was made."""
 
 from collections.abc import Sequence
+from contextlib import nullcontext
 from pathlib import Path
 
-from bidtree.errors import InputError
+from bidtree.errors import DamagedFileError, InputError
 from bidtree.plant.plant_file import Plant
 from bidtree.plant.settings import MarketSettings
 from bidtree.settle.freshness import plan_changes
@@ -16,20 +17,22 @@ from bidtree.store.versions import PlanVersion, caveats_lock, mark_outputs_behin
 
 
 def review(home: Home, lake: Lake, version: PlanVersion, plant: Plant | None, faults: Sequence[Caveat]) -> list[Caveat]:
-    """Stores all of the version's caveats as they are now, and returns them.
+    """Stores all of the version's caveats as they are now, if the home can be written, and returns them.
 
     `plant` is None if its file is broken. `faults` tell of that, and of a run that has failed since.
     """
-    with caveats_lock(home.lake, version):  # or files that are being written could be put down as wrong for good
+    stores = home.lake.is_writable
+    # The lock, or files that are being written could be put down as wrong for good.
+    with caveats_lock(home.lake, version) if stores else nullcontext():
         stored = version.caveats()
         was_outdated = [each for each in stored if each.code == "out_of_date"]
         # Once the gate has closed, a bid is what it was then, whatever comes in later.
         outdated = _out_of_date(lake, plant, version) if plant and not version.is_final() else was_outdated
         own = [each for each in stored if each.code not in ("out_of_date", *OF_THE_HOME)]
         caveats = in_order([*own, *outdated, *faults, *_wrong_files(home, version, plant)])
-        if outdated != was_outdated:
+        if stores and outdated != was_outdated:
             mark_outputs_behind(home.lake, version)
-        if caveats != stored:
+        if stores and caveats != stored:
             version.put_caveats(caveats)
     return caveats
 
@@ -44,7 +47,7 @@ def _out_of_date(lake: Lake, plant: Plant, version: PlanVersion) -> list[Caveat]
     remedy = f"Plan the day again: bidtree plan --plant {version.plant} --day {version.day}"
     try:
         changed = plan_changes(lake, plant, version)
-    except InputError as fault:  # such as a state that was declared since, and does not fit
+    except (InputError, DamagedFileError) as fault:  # such as a state that was declared since, and does not fit
         return [Caveat("out_of_date", fault_text(fault), f"Correct that. {remedy}")]
     return [Caveat("out_of_date", f"The plan is OUT OF DATE: {', '.join(changed)} changed", remedy)] if changed else []
 

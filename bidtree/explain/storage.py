@@ -1,10 +1,12 @@
 """Gives a day's stored plans their explanation. It comes after the bids, so that it can never hold them up."""
 
+from contextlib import suppress
 from dataclasses import asdict
 from datetime import date
 
 import pandas as pd
 
+from bidtree.errors import DamagedFileError
 from bidtree.explain.comparison import outcomes
 from bidtree.explain.sentences import sentence
 from bidtree.market import calendar
@@ -24,8 +26,9 @@ def explain_day(home: Home, name: str, day: date) -> list[str]:
     """For the version in force and the newest, unless they have one. Returns warnings, since no bid depends on it."""
     warnings = []
     for version in {plan_in_force(home.lake, name, day), versions(home.lake, name, day)[-1]}:
-        if version.rows("plan_explanations"):
-            continue
+        with suppress(DamagedFileError):  # then it is written anew
+            if version.rows("plan_explanations"):
+                continue
         limit_s = time_limit_s("auto", _MOST_S, day, calendar.now_utc(), home.nightly_count()) or _MOST_S
         lacking = f"{name} {day}: version {version.number} is not explained"
         if limit_s < _LEAST_S:  # other plants may be waiting for their turn

@@ -10,7 +10,16 @@ from bidtree.market.gate_closure import gate_closure_utc
 from bidtree.market.hours import Hours
 from bidtree.market.rules import MB_OFFERS_DELAY_DAYS, PUBLIC_OFFERS_DELAY_DAYS
 from bidtree.store.absent_units import absence_warning
-from bidtree.store.call_records import GME, SIMULATED, UNKNOWN, CallRecords, lists_every_unit, read_call_records
+from bidtree.store.call_records import (
+    GME,
+    MISREAD,
+    SIMULATED,
+    UNKNOWN,
+    CallRecords,
+    lists_every_unit,
+    misread_days,
+    read_call_records,
+)
 from bidtree.store.caveats import Caveat
 from bidtree.store.tables.calls import MB, MSD
 from bidtree.util.arrays import Bools, Ints
@@ -54,6 +63,10 @@ def choose_calls(inputs: Inputs, hours: Hours) -> ChosenCalls:
         source, chosen.days = any_source, records.days
     chosen.known = source != UNKNOWN
     chosen.calls = records.calls[records.calls["rank"] == source[hours.position(records.calls["start_utc"])]]
+    if misread := misread_days(chosen.days, chosen.calls):
+        text = f"{NAME}: on {len(misread)} days from {misread[0]} to {misread[-1]}, {MISREAD}"
+        remedy = "Ingest those files again, as bidtree ingest HOME/raw does for the API's. Then plan again"
+        inputs.caveats.append(Caveat("over_counted_calls", text, remedy))
     return chosen
 
 

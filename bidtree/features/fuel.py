@@ -15,6 +15,7 @@ from bidtree.plant.plant_file import Plant
 from bidtree.plant.settings import FuelSettings
 from bidtree.sources.plausible import CARBON_PRICE, GAS_PRICE, check_stored, likely_mistake, plausible_rows
 from bidtree.store.lake import Lake
+from bidtree.store.tables.market import OWN
 from bidtree.util.arrays import Floats
 
 _GAS, _CARBON = "gas_prices", "carbon_prices"
@@ -99,8 +100,7 @@ def read_gas_eur_mwh(inputs: Inputs) -> float:
     check_stored(_GAS, rows, plant)
     newest, price = rows["day"].iloc[0], float(rows["price_eur_mwh"].iloc[0])
     late = inputs.is_late(_GAS, newest, inputs.due(_GAS))
-    note = f"{price:.2f} EUR/MWh, the price of {newest}" + (", stands in: no later one is stored" if late else "")
-    inputs.record(_GAS, rows, note, late=late)
+    inputs.record(_GAS, rows, _price_note(f"{price:.2f} EUR/MWh", rows, late=late), late=late)
     return price
 
 
@@ -117,9 +117,13 @@ def read_allowance_eur_t(inputs: Inputs) -> float | None:
     check_stored(_CARBON, rows, inputs.plant)
     newest, price = rows["day"].iloc[0], float(rows["price_eur_t"].iloc[0])
     late = newest < inputs.due(_CARBON)
-    note = f"{price:.2f} EUR/t, the price of {newest}" + (", stands in: no later one is stored" if late else "")
-    inputs.record(_CARBON, rows, note, late=late)
+    inputs.record(_CARBON, rows, _price_note(f"{price:.2f} EUR/t", rows, late=late), late=late)
     return price
+
+
+def _price_note(amount: str, rows: pd.DataFrame, *, late: bool) -> str:
+    whose = "your own" if rows["origin"].item() == OWN else "the"
+    return f"{amount}, {whose} price of {rows['day'].item()}" + (", stands in: no later one is stored" if late else "")
 
 
 def last_carbon_price(lake: Lake, moment_utc: datetime) -> pd.DataFrame:
@@ -146,7 +150,10 @@ def past_fuel_prices_eur_mwh(inputs: Inputs, hours: Hours, today: FuelCost) -> F
 def market_fuel_prices_eur_mwh(inputs: Inputs, days: int) -> Floats:
     """What gas and its carbon cost any plant on each of the last days, as known by that day's noon. NaN without gas."""
     first, usual = inputs.days_back(days), FuelSettings()
-    traded = plausible_rows(_GAS, traded_gas(inputs.lake, first, inputs.days_back(1)))
+    every = inputs.lake.read(_GAS, first, inputs.days_back(1), hidden=True).query("price_eur_mwh > 0")
+    # A plant's own price says less about the market than GME's does.
+    gmes_first = every.assign(is_own=every["origin"] == OWN).sort_values(["day", "simulated", "is_own"])
+    traded = plausible_rows(_GAS, gmes_first.drop_duplicates("day"))
     gas = _by_day(inputs, traded, "price_eur_mwh", first, GAS_QUIET_DAYS)
     # A day's carbon price may come after noon. Where none is stored, the nearest stands in, as only changes count.
     carbon = pd.Series(_known_carbon_eur_t(inputs, first, days)).shift(1).bfill().fillna(0).to_numpy(float)

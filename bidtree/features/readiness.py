@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import date
 
-from bidtree.errors import InputError, MissingDataError
+from bidtree.errors import DamagedFileError, InputError, MissingDataError
 from bidtree.features.asm_history import read_asm_history
 from bidtree.features.dam_prices import forecast_prices, read_past_prices
 from bidtree.features.day_series import read_heat_mw, read_pv_forecast_mw
@@ -39,9 +39,9 @@ def readiness(lake: Lake, plant: Plant, day: date) -> Readiness:
     for read in readers:
         try:
             read()
-        except (InputError, MissingDataError) as fault:
+        except (InputError, MissingDataError, DamagedFileError) as fault:
             missing.append(str(fault))
-    return Readiness(missing, inputs.late, inputs.caveats)
+    return Readiness(list(dict.fromkeys(missing)), inputs.late, inputs.caveats)
 
 
 def check_it_can_trade(plant: Plant, day: date) -> None:

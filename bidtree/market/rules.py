@@ -3,6 +3,7 @@
 from datetime import date
 
 QUARTER_HOURS_FROM = date(2025, 10, 1)
+OFFERS_IN_MW_FROM = date(2025, 1, 1)  # public offers gave MWh before
 PUBLIC_OFFERS_DELAY_DAYS = 7
 MB_OFFERS_DELAY_DAYS = 35  # those of the balancing market come after more than a month
 MOST_DAM_STEPS = 4  # pairs of quantity and price in one period's offer

@@ -76,7 +76,7 @@ class HeatSettings(Record):
 
 class ScenarioSettings(Record):
     branches: Count = 3
-    draws: Count = 10_000
+    draws: Annotated[int, Field(strict=True, ge=1, le=1_000_000)] = 10_000
     class_width_mw: Positive = 40.0
     window_days: Count = 1095
     min_row_count: Count = 20  # a matrix row with fewer cases borrows the rest from pooled data

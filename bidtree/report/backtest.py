@@ -1,10 +1,8 @@
 """The backtest's page: what the plans earned, beside other ways to bid."""
 
-import re
 from collections import Counter
 from collections.abc import Sequence
 from datetime import date
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -16,14 +14,12 @@ from bidtree.report import charts
 from bidtree.report.charts import ASM, DAM, GAIN, INK, LOSS, MUTED, STORE, Figure, Trace, axis, values
 from bidtree.report.page import records, write_page
 from bidtree.settle.actuals import PARTLY_KNOWN
-from bidtree.settle.backtest import BLOCK_DAYS, LEAST_BLOCKS, backtest_rows, settled_rows, store_backtest
+from bidtree.settle.backtest import BLOCK_DAYS, LEAST_BLOCKS, backtest_rows, settled_rows
 from bidtree.settle.settlement import NO_IMBALANCE_PRICE
 from bidtree.store.caveats import against_ready
-from bidtree.store.home import Home
 from bidtree.store.lake import Lake
 from bidtree.store.tables.settlement import PERIOD_FORESIGHT
 from bidtree.store.versions import version_in_force
-from bidtree.util.files import write_all
 
 _POLICIES = {
     "plan": ("The plan", DAM, "solid"),
@@ -33,22 +29,6 @@ _POLICIES = {
     "perfect_foresight": ("Foresight of each day", INK, "dot"),
 }
 _SHOWN_NOTES = 10
-
-
-def write_backtest_reports(home: Home, plant: Plant, first: date, last: date, changed: Sequence[date]) -> Path:
-    """The page of these days, which is returned, and again every earlier page that shows a day that has changed."""
-    folder, spans = home.reports / plant.name, {(first, last)}
-    for path in folder.glob("backtest-*.html"):
-        if named := re.fullmatch(r"backtest-(\d{4}-\d\d-\d\d)-(\d{4}-\d\d-\d\d)", path.stem):
-            start, end = map(date.fromisoformat, named.groups())
-            spans |= {(start, end) for day in changed if start <= day <= end}
-
-    def write(start: date, end: date) -> None:
-        store_backtest(home.lake, plant, start, end)
-        write_backtest_report(home.lake, plant, start, end, folder / f"backtest-{start}-{end}.html")
-
-    write_all(partial(write, *span) for span in sorted(spans))
-    return folder / f"backtest-{first}-{last}.html"
 
 
 def write_backtest_report(lake: Lake, plant: Plant, first: date, last: date, path: Path) -> None:
@@ -88,12 +68,12 @@ def write_backtest_report(lake: Lake, plant: Plant, first: date, last: date, pat
         hindsight_reasons=list(plans["hindsight_reason"].dropna().unique()),
         hindsight_days=int(own["hindsight"].sum()),
         caveat_days=caveat_days(lake, plant.name, days),
-        outdated_days=int((~current).sum()),
+        is_outdated=totals["plan"]["is_outdated"] or not current.all(),
         expected_credit_eur=plans["credit_eur"].sum(),
         expected_eur=plans["expected_profit_eur"].sum(),
         policies={policy: _totals(rows[rows["policy"] == policy], _POLICIES[policy][0]) for policy in shown},
-        totals={policy: totals[policy] for policy in (*shown, PERIOD_FORESIGHT)},
-        foresight=totals[PERIOD_FORESIGHT],
+        totals={policy: totals[policy] for policy in (*shown, PERIOD_FORESIGHT) if policy in totals},
+        foresight=totals.get(PERIOD_FORESIGHT),
         block_days=BLOCK_DAYS,
         least_days=LEAST_BLOCKS * BLOCK_DAYS,
         months=records(months.sum().assign(days=months.size()).rename_axis("month").reset_index()),

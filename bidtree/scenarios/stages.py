@@ -6,6 +6,7 @@ from functools import partial
 
 import pandas as pd
 
+from bidtree.errors import on_day
 from bidtree.features.build import build_features
 from bidtree.plant.plant_file import Plant
 from bidtree.scenarios.build import build_matrices, build_tree
@@ -40,7 +41,8 @@ def make_stages(lake: Lake, plant: Plant, days: Sequence[date], stage: str, prog
 
 def _noted_stage(lake: Lake, plant: Plant, stage: str, last: date, day: date) -> tuple[Frames, list[str]]:
     said: list[str] = []
-    frames = make_stage(lake, plant, day, stage, said.append)
+    with on_day(day):
+        frames = make_stage(lake, plant, day, stage, said.append)
     return frames if day == last else {}, said
 
 

@@ -18,7 +18,7 @@ from bidtree.problem.day_problem import Problem
 from bidtree.problem.subproblems import path_problem, with_calls
 from bidtree.sources.plausible import check_stored, check_stored_dam_prices
 from bidtree.store.absent_units import absence_warning
-from bidtree.store.call_records import CallRecords, paused_on, read_call_records
+from bidtree.store.call_records import MISREAD, CallRecords, misread_days, paused_on, read_call_records
 from bidtree.store.lake import Lake
 from bidtree.util.arrays import Bools, Floats
 
@@ -151,6 +151,8 @@ class Actuals:
         if (best := covering.sort_values("rank").iloc[0])["partial"]:
             self.notes.append(f"{PARTLY_KNOWN}: only the {best['market']} offers are stored")
         rows = records.best_calls()
+        if misread_days(records.days, rows):
+            self.notes.append(f"{MISREAD}: ingest the day's offers again")
         rows = rows.assign(worth_eur_h=rows["accepted_mw"] * rows["price_eur_mwh"])
         cap, worth = np.zeros((2, end))
         for _, market in rows.groupby(["market", "rank"]):

@@ -6,6 +6,7 @@ from typing import Literal, NamedTuple
 
 import pandas as pd
 
+from bidtree.errors import DamagedFileError
 from bidtree.market.calendar import ONE_DAY, clock_utc
 from bidtree.market.gate_closure import gate_closure_utc
 from bidtree.plant.equipment import Equipment
@@ -13,7 +14,7 @@ from bidtree.plant.plant_file import Plant
 from bidtree.plant.unit import UnitState
 from bidtree.settle.state import carry_over, declare, describe, initial_state, ready_for
 from bidtree.store.lake import Lake
-from bidtree.store.versions import PlanVersion, version_in_force, versions
+from bidtree.store.versions import PlanVersion, plan_in_force, versions
 
 StateSource = Literal["declared", "previous_plan", "simulated_plan", "plant_file"]
 _LOOK_BACK_DAYS = 60  # after a longer pause, a day is a new beginning and nothing is late
@@ -83,8 +84,11 @@ def _last_known(lake: Lake, plant: Plant, day: date, declared: pd.DataFrame) -> 
     if planned and (day - planned).days - 1 > limit:
         late = f"the last plan, of {planned}, is older than operation.max_input_age_days, so the plant file stands in"
         carried = carried._replace(late=late)
-    elif planned and (version := version_in_force(lake, plant.name, planned)):
-        carried, since = _end_of(lake, plant, version), planned + ONE_DAY
+    elif planned:
+        try:
+            carried, since = _end_of(lake, plant, plan_in_force(lake, plant.name, planned)), planned + ONE_DAY
+        except DamagedFileError as damage:  # a bid that says so is worth more than none
+            carried = carried._replace(late=f"the plant file stands in for the plan of {planned}, since {damage}")
     for past, rows in declared[(declared["day"] >= (since or date.min)) & (declared["day"] < day)].groupby("day"):
         assert isinstance(past, date)
         equipment, names = declare(_aged(carried.equipment, since or past, past), rows)

@@ -13,7 +13,7 @@ from bidtree.errors import InputError
 from bidtree.market import calendar
 from bidtree.market.imbalance import IMBALANCE_MARGIN_EUR_MWH
 from bidtree.plant.plant_file import Plant
-from bidtree.problem.day_problem import Problem, load_problem
+from bidtree.problem.day_problem import Problem
 from bidtree.problem.layout import lay_out, least_called_path
 from bidtree.problem.plan import TOLERANCE, Dispatch
 from bidtree.problem.subproblems import with_fixed_dam, with_market
@@ -37,7 +37,7 @@ from bidtree.util.progress import Progress, silent
 def replan(lake: Lake, plant: Plant, day: date, session: int, progress: Progress = silent) -> Frames:
     """The day's replan tables, with this session's rows made anew and those of other sessions kept."""
     version = plan_in_force(lake, plant.name, day)
-    problem, summary = load_problem(version.problem_path), version.summary()
+    problem, summary = version.problem(), version.summary()
     plant = plant.by_steps_of(round(60 * problem.step_h))  # the bid's, whatever the plant file has said since
     edges = session_edges(problem)
     if not 1 <= session < len(edges):

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bidtree.errors import BidtreeError, SolveError
+from bidtree.errors import BidtreeError, SolveError, on_day
 from bidtree.plant.equipment import Equipment
 from bidtree.plant.plant_file import Plant
 from bidtree.problem.check import replay
-from bidtree.problem.day_problem import Problem, load_problem
+from bidtree.problem.day_problem import Problem
 from bidtree.problem.plan import TOLERANCE
 from bidtree.problem.subproblems import all_as_trips, single_day, with_market
 from bidtree.settle.actuals import Actuals
@@ -48,7 +48,7 @@ class DayRecord:
 
 def read_day(lake: Lake, plant: Plant, day: date) -> DayRecord:
     version = plan_in_force(lake, plant.name, day)
-    problem, summary = load_problem(version.problem_path), version.summary()
+    problem, summary = version.problem(), version.summary()
     actuals = Actuals(lake, plant, day, problem, simulated=summary["simulated_inputs"])
     happened, imbalance_eur_mwh = _whole_day(actuals), actuals.imbalance_price_eur_mwh()
     limits = limits_at(plant, day, problem, keep_planned=True)(problem.step_count)
@@ -72,10 +72,11 @@ def settle_policy(records: Sequence[DayRecord], states: pd.DataFrame, policy: st
     """The policy's rows of each of these days in a row. `states` is the day before's `settlement_states`."""
     days = []
     for record in records:
-        try:
-            days.append(_settled(record, states[states["policy"] == policy], policy))
-        except BidtreeError as error:
-            raise type(error)(f"{record.plant.name} {record.version.day}, policy {policy}: {error}") from None
+        with on_day(record.version.day):
+            try:
+                days.append(_settled(record, states[states["policy"] == policy], policy))
+            except BidtreeError as error:
+                raise type(error)(f"{record.plant.name} {record.version.day}, policy {policy}: {error}") from None
         states = days[-1]["settlement_states"]
     return days
 

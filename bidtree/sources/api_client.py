@@ -34,6 +34,10 @@ class OutOfTimeError(ServiceError):
     """Going on would take longer than is allowed."""
 
 
+class UnavailableError(ServiceError):
+    """A service failed, or did not answer, at each try of one request. It may work later, or for other requests."""
+
+
 class RequestError(BidtreeError):
     """A service refused one request. Others may still work."""
 
@@ -71,6 +75,7 @@ class Dataset:
     catch_up_days: int = 31  # how far back a run looks for days that are missing
     timeout_s: float = _READ_TIMEOUT_S  # the service is silent while it makes the reply
     table: str | None = None  # where a reply may give part of a day
+    has_price_zones: bool = False  # a day is whole with the zones of the home's plants, whatever others it lacks
     market: str | None = None  # of public offers
 
 
@@ -119,6 +124,8 @@ class Client(ABC):
         self._budget = CallBudget(ledger, lock, self.quotas, self._clock.now_s)
         self._priority, self._progress = Priority.URGENT, progress
         self._token, self._token_expiry_s = "", 0.0
+        self.answer_count = 0  # of requests for data that did not fail
+        self.is_failing = False  # the last request did fail
         url = self._base_url()
         self._http = http_client(url, warn, base_url=url, headers={"Accept": "application/json"})
 
@@ -135,7 +142,16 @@ class Client(ABC):
     def download(self, dataset: Dataset, first: date, last: date, priority: Priority) -> bytes | None:
         """The reply as it came, or None if nothing is published for these days."""
         self._priority = priority
-        return self._download(dataset, first, last)
+        try:
+            reply = self._download(dataset, first, last)
+        except UnavailableError:
+            self.is_failing = True
+            raise
+        self.answer_count, self.is_failing = self.answer_count + 1, False
+        return reply
+
+    def pause(self, seconds: float) -> None:
+        self._clock.sleep(seconds)
 
     @abstractmethod
     def _download(self, dataset: Dataset, first: date, last: date) -> bytes | None: ...
@@ -167,15 +183,17 @@ class Client(ABC):
         raise ServiceError(f"refused a token that it had just given: {self._quoted(reply.text)}")
 
     def _send(self, method: str, path: str, *, with_token: bool = False, **request: Any) -> Reply:
-        """Waits out a quota for as long as the time limit allows, and tries a failing service a few times."""
+        """Waits out a quota for as long as the time limit allows, and tries a failing service a few times.
+
+        After one request has failed, the next are tried once each, or an outage would use up the quota.
+        """
         on_quota = self._retrying(_QuotaError, "is over its quota", wait=lambda state: _error_of(state).wait_s)
-        on_failure = self._retrying(
-            _PassingError, "failed", wait=wait_exponential(2), stop=stop_after_attempt(_ATTEMPTS)
-        )
+        stop = stop_after_attempt(1 if self.is_failing else _ATTEMPTS)
+        on_failure = self._retrying(_PassingError, "failed", wait=wait_exponential(2), stop=stop)
         try:
             return on_failure(lambda: on_quota(self._send_once, method, path, with_token, request))
         except _PassingError as error:
-            raise ServiceError(f"failed {_ATTEMPTS} times: {error}") from None
+            raise UnavailableError(f"keeps failing: {error}") from None
 
     def _retrying(self, kind: type[Exception], why: str, **policy: Any) -> Retrying:
         return Retrying(

@@ -6,8 +6,7 @@ from pathlib import Path
 
 from filelock import FileLock
 
-from bidtree.errors import InputError
-from bidtree.util.files import read_json, write_json
+from bidtree.util.files import read_notes, write_json
 
 
 @dataclass(frozen=True)
@@ -46,8 +45,6 @@ class CallBudget:
             write_json(self.path, [*calls_s, now_s])
 
     def _recent(self, now_s: float) -> list[float]:
-        found = read_json(self.path) if self.path.exists() else []
-        if not isinstance(found, list) or not all(isinstance(time_s, int | float) for time_s in found):
-            raise InputError(f"{self.path}: is not a list of times; delete it")
+        found = read_notes(self.path, list)
         oldest_s = now_s - max(quota.seconds for quota in self.quotas)
         return sorted(min(time_s, now_s) for time_s in found if time_s > oldest_s)  # the clock may have been set back

@@ -12,6 +12,7 @@ from bidtree.sources.parsers.date_order import check_date_order
 from bidtree.sources.parsers.dates import parse_clock, parse_stamp
 from bidtree.sources.parsers.records import Records, plain
 from bidtree.sources.reading import Block, Reading, some_days
+from bidtree.store.tables.market import OWN
 
 DAY_NAMES = ("day", "date", "data", "giorno")
 _AUCTION_NAMES = ("auctionpriceeurtco2",)
@@ -45,7 +46,7 @@ def read_auctions(records: Records) -> Reading:
     blocks = []
     for day, auctions in held.items():
         paid, sold, ended = zip(*auctions, strict=True)
-        blocks.append(_block(day, round(fmean(paid, sold), 6), max(ended)))
+        blocks.append(_block(day, round(fmean(paid, sold), 6), max(ended), "eex"))
     notes = [f"left out: auctions that failed, on {some_days(failed)}"] if failed else []
     if others := Counter(filter(None, products)):
         listed = ", ".join(f"{count} of {product}" for product, count in others.items())
@@ -122,10 +123,10 @@ def carbon_reading(records: Records, kind: str, days: Iterable[date], prices: It
         if day in found:
             raise records.fault(row, f"{day} comes twice")
         found[day] = price
-    blocks = [_block(day, price, clock_utc(day + ONE_DAY)) for day, price in found.items() if price]
+    blocks = [_block(day, price, clock_utc(day + ONE_DAY), OWN) for day, price in found.items() if price]
     idle = [day for day, price in found.items() if not price]
     return Reading(kind, blocks, [f"no carbon price on {some_days(idle)}"] if idle else [])
 
 
-def _block(day: date, price_eur_t: float, known_utc: datetime) -> Block:
-    return Block("carbon_prices", day, {}, {"price_eur_t": [price_eur_t], "known_utc": [known_utc]})
+def _block(day: date, price_eur_t: float, known_utc: datetime, origin: str) -> Block:
+    return Block("carbon_prices", day, {"origin": origin}, {"price_eur_t": [price_eur_t], "known_utc": [known_utc]})

@@ -9,13 +9,13 @@ from bidtree.plant.plant_file import Plant
 from bidtree.sources.plausible import FIRST_JUDGED_DAY, Range, plausible_ranges
 from bidtree.sources.range_check import JUDGED_ZONES
 from bidtree.store.frames import to_frame
-from bidtree.store.lake import Lake, cursor
+from bidtree.store.lake import Lake, cursor, naming_damage
 from bidtree.store.schema import Table
 from bidtree.store.sql import literal, unmerged_rows
 from bidtree.store.tables import TABLES
-from bidtree.store.tables.calls import WHOLE_ASM
+from bidtree.store.tables.calls import KNOWN_BY_ASM_DAYS, WHOLE_ASM
 
-_BY_UNIT = ("asm_accepted", "asm_accepted_down", "asm_fees", "asm_units")  # hundreds of units, shown together
+_BY_UNIT = KNOWN_BY_ASM_DAYS  # hundreds of units, shown together
 _SPARSE = (*_BY_UNIT, "asm_zonal_results", "carbon_prices", "declared_state")  # a day without a row is no gap
 _CHANGE_DAY = "month(day) = {} AND day(day) >= 25 AND dayofweek(day) = 0"
 _DAY_MINUTES = f"CASE WHEN {_CHANGE_DAY.format(3)} THEN 1380 WHEN {_CHANGE_DAY.format(10)} THEN 1500 ELSE 1440 END"
@@ -44,7 +44,8 @@ def coverage(
             SELECT *, CASE WHEN is_sparse THEN 0 ELSE day - lag(day, 1, day - 1) OVER series_days - 1 END AS skipped
             FROM ({days}) WINDOW series_days AS (PARTITION BY "table", series ORDER BY day))
         GROUP BY ALL ORDER BY ALL"""
-    with cursor() as connection:
+    paths = (path for table in tables for path in lake.input_paths(table.name, first, last))
+    with cursor() as connection, naming_damage(lambda: paths):
         return to_frame(connection.sql(query, params={"first": first, "last": last}).to_arrow_table())
 
 

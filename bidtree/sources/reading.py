@@ -2,9 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from datetime import date, datetime
-
-from bidtree.market.calendar import ONE_DAY, clock_utc
+from datetime import date
 
 SIMULATED_MARK = "SIMULATED DATA made by bidtree"  # a file that says this near its top is stored as simulated
 WARNING = "Warning: "  # starts a note that must not be cut from a long list
@@ -12,12 +10,14 @@ WARNING = "Warning: "  # starts a note that must not be cut from a long list
 
 @dataclass(frozen=True)
 class Block:
-    """Rows of one day. They replace the stored rows of that day that have the same `key`, even if there are none."""
+    """Rows of one day and series. Even if there are none, they replace the stored rows that the block covers."""
 
     table: str
     day: date
     key: Mapping[str, object]
     columns: Mapping[str, Sequence[object]]  # the other columns, but `start_utc` and the provenance
+    # What the file speaks of, as columns: periods with their minutes, units or names. None is all of the day.
+    covers: Mapping[str, Sequence[object]] | None = None
 
     def __len__(self) -> int:
         return len(next(iter(self.columns.values()), ()))
@@ -33,12 +33,6 @@ class Reading:
     blocks: Sequence[Block]
     notes: Sequence[str] = ()  # what the user should know of a file that was taken
     simulated: bool = False
-
-
-def known_day(day: date, unit: str, origin: str, until_utc: datetime | None = None) -> Block:
-    """Says that the day's ASM acceptances are known, so that a period without a row had no call."""
-    until_utc = until_utc or clock_utc(day + ONE_DAY)
-    return Block("asm_days", day, {"unit": unit, "origin": origin}, {"known_until_utc": [until_utc]})
 
 
 def some_days(days: Sequence[date]) -> str:

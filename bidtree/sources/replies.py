@@ -40,38 +40,45 @@ class Replies:
     def put(self, days: Sequence[date], reply: bytes) -> None:
         write_bytes(self.folder / ".new" / f"{self._prefix}{days[0]}_{days[-1]}.json", reply)
 
-    def is_kept(self, day: date) -> bool:
-        return (self.folder / ".kept" / str(day)).exists()
-
     def mark_asked(self, days: Sequence[date]) -> None:
         self._mark(".asked", days)
 
     def was_asked_lately(self, day: date) -> bool:
-        mark = self.folder / ".asked" / str(day)
-        return mark.exists() and time.time() - mark.stat().st_mtime < _LATELY_S
+        return self._is_marked_lately(".asked", day)
 
-    def stored_days(self, first: date, last: date) -> set[date]:
-        """Days of offers that the home has, from the API or from the user's own downloads."""
-        if not (market := self.dataset.market):
-            return set()
-        rows = self.home.lake.read("asm_days", first, last, hidden=True, origin="gme", market=market, simulated=False)
-        return set(rows.loc[rows["lists_units"], "day"])
+    def mark_given_up(self, lane: str) -> None:
+        self._mark(".given-up", [lane])
 
-    def partial_days(self, first: date, last: date) -> set[date]:
-        """Stored days that lack a period, or a series that the service gave for a day nearby."""
+    def was_given_up_lately(self, lane: str) -> bool:
+        return self._is_marked_lately(".given-up", lane)
+
+    def done_days(self, first: date, last: date) -> set[date]:
+        """The days that need no asking for. Offers count whether they came from the API or from the user."""
+        if market := self.dataset.market:
+            rows = self.home.lake.read("asm_days", first, last, hidden=True, origin="gme", market=market)
+            return set(rows.loc[rows["lists_units"] & ~rows["needs_reingesting"] & ~rows["simulated"], "day"])
+        kept = {day for day in days_between(first, last) if (self.folder / ".kept" / str(day)).exists()}
+        return kept and kept - self._incomplete_days(min(kept), max(kept))
+
+    def _incomplete_days(self, first: date, last: date) -> set[date]:
+        """Days that lack a period, a plant's zone, or a series that the service gave for a day nearby."""
         if not (table := self.dataset.table):
             return set()
         (key,), near = TABLES[table].series, timedelta(days=_NEAR_DAYS)
         rows = self.home.lake.read(table, first - near, last + near, simulated=False)
         counts = rows.groupby(["day", key, "minutes"]).size().rename("count").reset_index()
         whole = {(day, name) for day, name, minutes, count in counts.to_numpy() if count == periods_in(day, minutes)}
-        given = rows[rows["source_file"].str.startswith(self._prefix)].groupby("day")[key].unique().to_dict()
-        return {
-            day
-            for day in set(counts["day"]) & set(days_between(first, last))
-            for other in days_between(day - near, day + near)
-            if any((day, name) not in whole for name in given.get(other, ()))
-        }
+        if self.dataset.has_price_zones:
+            zones = {plant.price_zone for plant in self.home.plants()[0]}
+            due = dict.fromkeys(days_between(first, last), zones)
+        else:
+            given = rows[rows["source_file"].str.startswith(self._prefix)].groupby("day")[key].unique().to_dict()
+            due = {
+                day: {name for other in days_between(day - near, day + near) for name in given.get(other, ())}
+                for day in days_between(first, last)
+            }
+        stored = set(counts["day"])
+        return {day for day, names in due.items() if day not in stored or any((day, n) not in whole for n in names)}
 
     def take_in(self, timeout_s: float) -> Iterator[Outcome]:
         if any((self.folder / ".new").glob("*.json")):
@@ -87,7 +94,7 @@ class Replies:
         else:
             target = self.folder / path.name
             notes = self._settle(path, {day for outcome in outcomes for day in outcome.days})
-            outcomes[-1:] = [replace(outcome, notes=(*outcome.notes, *notes)) for outcome in outcomes[-1:]]
+            outcomes[-1:] = [outcome.with_notes(notes) for outcome in outcomes[-1:]]
         target.parent.mkdir(exist_ok=True)
         path.replace(target)
         return [
@@ -101,13 +108,17 @@ class Replies:
         fetched = day_of(datetime.fromtimestamp(path.stat().st_mtime, UTC))
         newest, asked = max(given, default=date.min), days_between(first, last)
         lacking = [day for day in asked if day not in given and not (self.dataset.skips_days and day < newest)]
-        partial = sorted(self.partial_days(first, last) & given)
+        partial = sorted(self._incomplete_days(first, last) & given)
         final = fetched - timedelta(days=self.dataset.final_after_days)
         self._mark(".kept", [day for day in asked if day <= final and day not in (*lacking, *partial)])
         kinds = {"lacks": lacking, "has only part of": partial}
         return [f"the reply {words} {some_days(days)}: to be asked for again" for words, days in kinds.items() if days]
 
-    def _mark(self, kind: str, days: Sequence[date]) -> None:
+    def _mark(self, kind: str, names: Sequence[object]) -> None:
         (self.folder / kind).mkdir(parents=True, exist_ok=True)
-        for day in days:
-            (self.folder / kind / str(day)).touch()
+        for name in names:
+            (self.folder / kind / str(name)).touch()
+
+    def _is_marked_lately(self, kind: str, name: object) -> bool:
+        mark = self.folder / kind / str(name)
+        return mark.exists() and time.time() - mark.stat().st_mtime < _LATELY_S

@@ -40,7 +40,7 @@ def read_unnamed_prices(records: Records, commodities: set[str], table: str | No
     prices = records.numbers(records.column(*_PRICE_NAMES[table]), unit="EUR/t" if table == CARBON else "EUR/MWh")
     if table == CARBON:
         return carbon_reading(records, f"carbon prices{form}", days, prices)
-    return replace(gas_reading(records, zip(range(len(days)), days, prices, strict=True)), kind=f"gas prices{form}")
+    return replace(gas_reading(records, zip(range(len(days)), days, prices, strict=True)), kind=f"own gas prices{form}")
 
 
 def _why_not_carbon(commodities: set[str]) -> str:

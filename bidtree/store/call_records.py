@@ -12,6 +12,7 @@ from bidtree.store.lake import Lake
 from bidtree.store.tables.calls import ALL_UNITS, MB, MSD
 
 OWN, GME, SIMULATED, UNKNOWN = 0, 1, 2, 4  # a record ranks by origin, plus 2 if simulated; the least is the best
+MISREAD = "an earlier release read GME's offers so that the calls may be too large"
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,6 +48,12 @@ def lists_every_unit(days: pd.DataFrame) -> "pd.Series[bool]":
     """By row of `CallRecords.days`. Only a real MSD file names the units that were not called."""
     listing: pd.Series[bool] = (days["rank"] == GME) & (days["market"] == MSD) & days["lists_units"]
     return listing
+
+
+def misread_days(days: pd.DataFrame, calls: pd.DataFrame) -> list[date]:
+    """The days on which one of these calls comes from a file that `needs_reingesting`. Both are of `CallRecords`."""
+    misread = days.loc[days["needs_reingesting"], ["day", "market", "rank"]]
+    return sorted(set(calls.merge(misread)["day"])) if len(misread) else []
 
 
 def read_call_records(lake: Lake, plant: Plant, first: date, last: date, bid_for: date | None = None) -> CallRecords:

@@ -23,6 +23,7 @@ KINDS = {
     "no_carbon_cost": Kind(ERROR, "No carbon cost"),
     "late_input": Kind(WARNING, "Late input"),
     "under_counted_calls": Kind(WARNING, "Too few calls"),
+    "over_counted_calls": Kind(WARNING, "Misread calls"),
     "guessed_state": Kind(WARNING, "Guessed state"),
     "adjusted_state": Kind(WARNING, "Adjusted state"),
     "run_failed": Kind(WARNING, "Failed run"),

@@ -24,7 +24,7 @@ COLUMNS = (
     Column("last_run_day", "DATE", "The day of the plant's newest run, of any task", nullable=True),
     Column("last_run_status", "VARCHAR", "How that run stands, as in runs", nullable=True),
     Column("last_run_reason", "VARCHAR", "Why it failed", nullable=True),
-    *TABLES["plant_files"].columns[1:],
+    *(column for column in TABLES["plant_files"].columns if column.name not in ("plant", "settings_sha256")),
 )
 
 # `bidtree.desk.standing` has the same rules, and keeps the caveats of tomorrow's plans up to date.

@@ -1,18 +1,20 @@
 """The folder that holds one installation's plants, data and results."""
 
 import os
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
 
 import pandas as pd
+from filelock import Timeout
 
-from bidtree.errors import InputError, OutdatedFileError
+from bidtree.errors import DamagedFileError, InputError, OutdatedFileError
 from bidtree.plant.plant_file import PLANT_NAME, PLANT_NAME_RULE, Plant, load_plant
 from bidtree.plant.shipped import EXAMPLES, PAPER_PLANTS, SHIPPED_PLANTS, shipped_plant, starting_point
 from bidtree.store.bid_file_check import bid_file_faults
 from bidtree.store.lake import Lake
+from bidtree.store.lineage import settings_sha256
 from bidtree.store.migration import add_missing_caveats, add_missing_columns
 from bidtree.store.outputs import version_in_report
 from bidtree.store.tables import TABLES
@@ -107,26 +109,30 @@ def open_home(root: str | Path | None = None, *, schedule_examples: bool = False
 
 def require_home() -> None:
     """For commands that only read. A home made in the wrong folder would pass for one where all is well."""
-    home = _located(None)
+    home = located_home()
     if not ((home.lake.root / "format.json").exists() or home.plant_names()):
         raise InputError(
             f"{home.root} is no bidtree home. Set {HOME_VARIABLE} to yours, or make one with `bidtree init`"
         )
 
 
-def _located(root: str | Path | None) -> Home:
+def located_home(root: str | Path | None = None) -> Home:
     return Home(Path(root or os.environ.get(HOME_VARIABLE) or "data").expanduser().resolve())
 
 
 def _opened(root: str | Path | None, first_plants: dict[str, bytes]) -> Home:
-    home = _located(root)
+    home = located_home(root)
     marker = home.lake.root / "format.json"
     if not marker.exists():
         _create(home, marker, first_plants)
     if _format(marker) < FORMAT:
         _migrate(home, marker)
+    if not home.lake.is_writable:
+        return home
+    home.lake.finish_input_change()
     home.inbox.mkdir(exist_ok=True)
-    with suppress(OutdatedFileError):  # an analyst's session must not cost a bid; `mend_outputs` names the file
+    # Neither an analyst's session nor a damaged file may cost a bid. `mend_outputs` names the file.
+    with suppress(OutdatedFileError, DamagedFileError):
         refresh_warehouse(home.lake, home.warehouse_path)
     _list_plants(home)
     return home
@@ -143,7 +149,8 @@ def _list_plants(home: Home) -> None:
         except InputError as fault:
             return {"plant": printable(name), "nightly": True, "file_fault": fault_text(fault)}
         facts = plant.model_dump(include={"zone", "unit_code", "export_limit_mw"})
-        return {"plant": name, "nightly": plant.operation.nightly, "in_asm": plant.market.asm, **facts}
+        facts |= {"nightly": plant.operation.nightly, "in_asm": plant.market.asm}
+        return {"plant": name, **facts, "settings_sha256": settings_sha256(plant)}
 
     with home.lake.lock("plant_files"), suppress(OutdatedFileError):  # the next command tries again
         columns = [column.name for column in TABLES["plant_files"].columns]
@@ -160,7 +167,11 @@ def _create(home: Home, marker: Path, first_plants: dict[str, bytes]) -> None:
 
 
 def _format(marker: Path) -> int:
-    content = read_json(marker)
+    try:
+        content = read_json(marker)
+    except InputError as fault:
+        remedy = 'Restore it, or write {"format": N} into it, with the N of the release that last used this home'
+        raise InputError(f"{fault}. {remedy}") from None
     found = content.get("format") if isinstance(content, dict) else None
     if not isinstance(found, int) or not 1 <= found <= FORMAT:
         raise InputError(
@@ -171,16 +182,28 @@ def _format(marker: Path) -> int:
 
 
 def _migrate(home: Home, marker: Path) -> None:
-    with home.lake.lock("format"):
+    if not home.lake.is_writable:
+        raise InputError(
+            f"{home.root} is of an earlier release, and must be migrated: copy it to a disk with room to write"
+        )
+    with home.lake.lock("format"), ExitStack() as stack:
         if (found := _format(marker)) == FORMAT:  # another process was first
             return
+        try:
+            stack.enter_context(home.lake.lock("serve").acquire(blocking=False))
+        except Timeout:
+            raise InputError(
+                f"{home.root} must be migrated to this release's format, but `bidtree serve` of an earlier release "
+                "is running on it. Nothing was changed. Stop that first, and then run this command again"
+            ) from None
         add_missing_columns(home.lake)
         add_missing_caveats(home.lake)
         # Format 1 kept no word of a run that died before it wrote its files.
         for second in home.lake.root.glob("plans/*/*/2") if found == 1 else ():
             plant, day = second.parent.parent.name, date.fromisoformat(second.parent.name)
-            if (version := version_in_force(home.lake, plant, day)) and _shows_another_version(home, version):
-                mark_unpublished(home.lake, version)
+            with suppress(DamagedFileError):
+                if (version := version_in_force(home.lake, plant, day)) and _shows_another_version(home, version):
+                    mark_unpublished(home.lake, version)
         write_json(marker, {"format": FORMAT})
 
 

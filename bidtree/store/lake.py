@@ -1,10 +1,12 @@
-"""Reads and writes the Parquet files that hold all data. Each is written whole and renamed into place.
+"""The Parquet files that hold all data, by table, plant and day.
 
 Every read names its days and opens only their files, so its cost does not grow with the history stored.
 """
 
 import os
-from collections.abc import Sequence
+import shutil
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from datetime import date
 from functools import cache, lru_cache
@@ -16,17 +18,17 @@ import duckdb
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
-import pyarrow.parquet as pq
 from filelock import FileLock
 
-from bidtree.store.frames import Frames, Rows, arrow_schema, in_utc, to_arrow, to_frame
+from bidtree.errors import DamagedFileError
+from bidtree.store.frames import Frames, Rows, arrow_schema, to_arrow, to_frame
+from bidtree.store.input_change import InputChange, changing_inputs, finish_change, has_unfinished_change
+from bidtree.store.parquet import read_parquet, read_rows, write_parquet
 from bidtree.store.schema import Table
-from bidtree.store.sql import scan, visible_rows
+from bidtree.store.sql import row_order, scan, visible_rows
 from bidtree.store.tables import TABLES
-from bidtree.util.files import QUERY_S, replacing
 
-_PRUNED_BY = ("plant", "day", "zone", "unit", "start_utc")
-_LEAST_DICTIONARY_ROWS = 1000
+_LEAST_FREE_BYTES = 1_000_000
 _MOST_KEPT_FILES = 80  # a longer read is a rare one, and would hold on to much memory
 
 
@@ -40,40 +42,48 @@ def _database(pid: int) -> duckdb.DuckDBPyConnection:
     return duckdb.connect(config={"threads": 1, "enable_external_file_cache": False})
 
 
-def write_parquet(path: Path, rows: pa.Table) -> None:
-    with replacing(path, QUERY_S) as scratch:
-        # Most files are small, so Arrow's copy of the schema, statistics and dictionaries would be most of them.
-        texts = [field.name for field in rows.schema if pa.types.is_string(field.type)]
-        pq.write_table(
-            rows,
-            scratch,
-            compression="zstd",
-            compression_level=9,
-            store_schema=False,
-            write_statistics=[name for name in rows.column_names if name in _PRUNED_BY],
-            use_dictionary=texts if len(rows) >= _LEAST_DICTIONARY_ROWS else False,
-        )
-
-
-def read_parquet(path: Path, columns: Sequence[str] = ()) -> pa.Table:
-    with pq.ParquetFile(path, pre_buffer=False) as file:
-        return file.read(list(columns) or None, use_threads=False)  # a column that the file lacks is left out
-
-
-def read_rows(path: Path, columns: Sequence[str] = ()) -> Rows:
-    """None at all if the file is missing."""
-    rows: Rows = in_utc(read_parquet(path, columns)).to_pylist() if path.exists() else []
-    return rows
+@contextmanager
+def naming_damage(paths: Callable[[], Iterable[Path]]) -> Iterator[None]:
+    """Around a query. If it fails, the files are read one by one, since DuckDB seldom says which is damaged."""
+    try:
+        yield
+    except (duckdb.CatalogException, duckdb.ParserException, duckdb.BinderException, duckdb.DataError):
+        raise  # the query's own fault
+    except duckdb.Error as error:
+        message = str(error)
+        for path in sorted(paths(), key=lambda path: path.as_posix() not in message):
+            read_parquet(path)
+        raise
 
 
 @dataclass(frozen=True)
 class Lake:
     root: Path
 
+    @property
+    def is_writable(self) -> bool:
+        """False on a read-only or a full disk. Commands that only read then leave out all housekeeping."""
+        return os.access(self.root, os.W_OK) and shutil.disk_usage(self.root).free >= _LEAST_FREE_BYTES
+
+    def all_files(self) -> Iterator[Path]:
+        return (path for table in TABLES.values() for path in self.root.glob(self.pattern(table)))
+
     def lock(self, name: str) -> FileLock:
         """Held across processes, and released by the system if its holder dies."""
         (self.root / ".locks").mkdir(parents=True, exist_ok=True)
         return FileLock(self.root / ".locks" / name)
+
+    @contextmanager
+    def changing_inputs(self) -> Iterator[InputChange]:
+        """All that the block puts is stored together at its end, or none of it."""
+        with self.lock("inputs"), changing_inputs(self.root) as change:
+            yield change
+
+    def finish_input_change(self) -> None:
+        """Completes a change that a killed process had decided."""
+        if has_unfinished_change(self.root):
+            with self.lock("inputs"):
+                finish_change(self.root)
 
     def put(self, name: str, frame: pd.DataFrame, replaces: pd.DataFrame | None = None) -> None:
         """Store rows of an input table in place of those with the same day, series and variant.
@@ -85,16 +95,12 @@ class Lake:
         scope = (fresh[["day", *table.series, *table.variant]] if replaces is None else replaces).drop_duplicates()
         month_of = {day: f"{day:%Y-%m}" for day in {*scope["day"], *fresh["day"]}}
         fresh_months = fresh["day"].map(month_of)
-        with self.lock(name):
+        with self.changing_inputs() as change:
             for month in sorted(set(month_of.values())):
-                path = self.root / name / f"{month}.parquet"
-                parts = [to_arrow(table, fresh[fresh_months == month])]
-                if path.exists():
-                    stored = read_parquet(path)
-                    keys = pd.MultiIndex.from_frame(stored.select(list(scope.columns)).to_pandas())
-                    parts.append(stored.filter(~keys.isin(pd.MultiIndex.from_frame(scope))))
-                rows = pa.concat_tables(parts)
-                write_parquet(path, rows.sort_by([(column, "ascending") for column in _order(table)]))
+                stored = change.month(name, month)
+                keys = pd.MultiIndex.from_frame(stored.select(list(scope.columns)).to_pandas())
+                kept = stored.filter(pa.array(~keys.isin(pd.MultiIndex.from_frame(scope)), pa.bool_()))
+                change.put_month(name, month, pa.concat_tables([to_arrow(table, fresh[fresh_months == month]), kept]))
 
     def read(self, name: str, first: date, last: date, *, hidden: bool = False, **equal: object) -> pd.DataFrame:
         """Rows of an input table from `first` to `last`, both included, whose columns have the given values.
@@ -106,29 +112,33 @@ class Lake:
             raise ValueError(f"{name} has no column {sorted(unknown)}")
         stored = tuple((other, self.months_scan(other, first, last)) for other in _needed(table))
         # The next day's run asks for much the same days, so whole months are read, and kept while their files stay.
-        files = tuple(file_state(path) for path in self.input_paths(name, first, last))
-        read = _read_months if len(files) <= _MOST_KEPT_FILES else _read_months.__wrapped__
-        rows = read(name, stored, hidden, tuple(equal.items()), files)
+        paths = self.input_paths(name, first, last)
+        read = _read_months if len(paths) <= _MOST_KEPT_FILES else _read_months.__wrapped__
+        with naming_damage(lambda: paths):
+            rows = read(name, stored, hidden, tuple(equal.items()), tuple(map(file_state, paths)))
         return to_frame(rows.filter((pc.field("day") >= first) & (pc.field("day") <= last)))
 
     def put_day(self, plant: str, day: date, frames: Frames) -> None:
         """Replace a plant's day in daily tables. The `plant` and `day` columns are filled in here."""
         tables = {name: to_arrow(TABLES[name], frame, plant=plant, day=day) for name, frame in frames.items()}
         for name, rows in tables.items():
-            write_parquet(self._day_path(name, plant, day), rows)
+            write_parquet(self.day_path(name, plant, day), rows)
 
     def has_day(self, name: str, plant: str, day: date) -> bool:
         """Of a daily table, or of `plans`."""
-        return os.path.exists(f"{self.root}/{name}/{plant}/{day}{'/1' if name == 'plans' else '.parquet'}")  # noqa: PTH110
+        path = f"{self.root}/{name}/{plant}/{day}"  # as text, since a calendar asks for thousands of days
+        if name == "plans":
+            return os.path.isdir(path) and bool(os.listdir(path))  # noqa: PTH112, PTH208
+        return os.path.exists(f"{path}.parquet")  # noqa: PTH110
 
     def read_day(self, name: str, plant: str, day: date) -> pd.DataFrame:
         """A plant's day in a daily table; empty if it was never stored."""
-        path = self._day_path(name, plant, day)
+        path = self.day_path(name, plant, day)
         return to_frame(read_parquet(path) if path.exists() else arrow_schema(TABLES[name]).empty_table())
 
     def day_rows(self, name: str, plant: str, day: date) -> Rows:
         """The same as plain values, which is far quicker for a few rows."""
-        return read_rows(self._day_path(name, plant, day))
+        return read_rows(self.day_path(name, plant, day))
 
     def stored_days(self, name: str, plant: str, most: int = 0) -> list[str]:
         """Of a daily table or of `plans`: all, or the `most` last. As text, which is quick for ten years of them."""
@@ -139,12 +149,14 @@ class Lake:
     def put_whole(self, name: str, frame: pd.DataFrame) -> None:
         """Replace a table of the whole home, if it has changed."""
         path, rows = self.root / name / "all.parquet", to_arrow(TABLES[name], frame)
-        if not path.exists() or read_parquet(path).to_pylist() != rows.to_pylist():
-            write_parquet(path, rows)
+        with suppress(FileNotFoundError, DamagedFileError):
+            if read_parquet(path).to_pylist() == rows.to_pylist():
+                return
+        write_parquet(path, rows)
 
     def read_days(self, name: str, plant: str, days: Sequence[date]) -> pd.DataFrame:
         """Stored days of a daily table, in this order."""
-        return to_frame(pa.concat_tables(read_parquet(self._day_path(name, plant, day)) for day in days))
+        return to_frame(pa.concat_tables(read_parquet(self.day_path(name, plant, day)) for day in days))
 
     def empty_path(self, table: Table) -> Path:
         """A file without rows that every scan of the table matches, since DuckDB refuses a scan of no files."""
@@ -157,7 +169,7 @@ class Lake:
             return f"plans/*/*/*/{table.name}.parquet"
         return f"{table.name}/*/*.parquet" if table.kind == "daily" else f"{table.name}/*.parquet"
 
-    def _day_path(self, name: str, plant: str, day: date) -> Path:
+    def day_path(self, name: str, plant: str, day: date) -> Path:
         return self.root / name / plant / f"{day}.parquet"
 
     def months_scan(self, name: str, first: date, last: date) -> str:
@@ -192,15 +204,10 @@ def _read_months(
     table, stored = TABLES[name], dict(scans)
     rows = f"SELECT * FROM {stored[name]}" if hidden else visible_rows(table, stored)
     conditions = "".join(f' AND "{column}" = ?' for column, _ in equal)
-    query = f"SELECT * FROM ({rows}) WHERE true{conditions} ORDER BY {', '.join(_order(table))}"
+    query = f"SELECT * FROM ({rows}) WHERE true{conditions} ORDER BY {', '.join(row_order(table))}"
     with cursor() as connection:
         return connection.sql(query, params=[value for _, value in equal]).to_arrow_table()
 
 
 def _needed(table: Table) -> list[str]:
     return sorted({table.name, *(field for _, field, _, _ in Formatter().parse(table.select or "") if field)})
-
-
-def _order(table: Table) -> list[str]:
-    times = [column.name for column in table.columns if column.name == "start_utc"]
-    return [*table.series, "day", *([*times, *table.variant] if table.merge else [*table.variant, *times])]

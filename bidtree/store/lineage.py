@@ -5,15 +5,16 @@ import json
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from datetime import date
-from functools import cache, lru_cache
+from functools import lru_cache
 from pathlib import Path
 
 import pandas as pd
 
 from bidtree.plant.plant_file import Plant
+from bidtree.store.code_fingerprint import code_fingerprint
 from bidtree.store.frames import Frames
 from bidtree.store.lake import Lake, day_lock, file_state
-from bidtree.store.tables.lineage import ORIGIN
+from bidtree.store.tables.lineage import CODE, ORIGIN, PLANT_FILE
 
 Facts = Mapping[str, object]  # what else a result rests on, by the name that users are told; compared by its text
 _COLUMNS = [column.name for column in ORIGIN]
@@ -49,16 +50,24 @@ def fact_rows(facts: Facts) -> pd.DataFrame:
 
 
 def basic_facts(plant: Plant) -> Facts:
-    """What every result rests on. Restrictions are left to each day, so a new outage outdates its own days only."""
-    settings = plant.model_dump(exclude={"restrictions": True, "tables": True, "operation": {"nightly"}})
-    return {"bidtree itself": _code_sha256(), "the plant file": settings}
+    """What every result rests on."""
+    return {CODE: code_fingerprint(), PLANT_FILE: _settings(plant)}
+
+
+def settings_sha256(plant: Plant) -> str:
+    return _text_sha256(_settings(plant))
+
+
+def _settings(plant: Plant) -> object:
+    """Restrictions are left to each day, so a new outage outdates its own days only."""
+    return plant.model_dump(exclude={"restrictions": True, "tables": True, "operation": {"nightly"}})
 
 
 def changes(lake: Lake, lineage: pd.DataFrame, facts: Facts) -> list[str]:
     """The names of the sources that are no longer what they were. None, if the result is up to date."""
     stored = dict(zip(lineage["source"], lineage["sha256"], strict=True))
     if not stored:
-        return ["bidtree itself"]  # an earlier release kept no record, or a run died before it wrote one
+        return [CODE]  # an earlier release kept no record, or a run died before it wrote one
     changed = [name for name, fact in facts.items() if stored.get(name) != _text_sha256(fact)]
     judged = lake.judged if isinstance(lake, GlancedLake) else {}
     for read in zip(*(lineage[column].tolist() for column in _COLUMNS), strict=True):
@@ -115,9 +124,3 @@ def _files_sha256(lake: Lake, name: str, first: date, last: date) -> str:
 @lru_cache(maxsize=4096)
 def _file_sha256(path: Path, *state: int) -> str:
     return hashlib.sha256(path.read_bytes()).hexdigest()
-
-
-@cache
-def _code_sha256() -> str:
-    """Of the source, since a version number can stay the same while results change."""
-    return _text_sha256([_file_sha256(path) for path in sorted(Path(__file__).parents[1].rglob("*.py"))])

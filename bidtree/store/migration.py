@@ -8,14 +8,17 @@ from datetime import date
 
 import pyarrow as pa
 import pyarrow.compute as pc
-import pyarrow.parquet as pq
 
+from bidtree.errors import DamagedFileError
+from bidtree.market.rules import OFFERS_IN_MW_FROM
 from bidtree.plant.plant_file import PLACEHOLDER_UNIT_CODE
 from bidtree.store.caveats import AFTER_GATE, CUT_SHORT, Caveat, guessed_state, hindsight, simulated
 from bidtree.store.frames import arrow_schema, with_defaults
-from bidtree.store.lake import Lake, read_parquet, write_parquet
+from bidtree.store.lake import Lake
+from bidtree.store.parquet import read_parquet, write_parquet
 from bidtree.store.schema import Table
 from bidtree.store.tables import TABLES
+from bidtree.store.tables.calls import MSD
 from bidtree.store.tables.plans import DAM_PURCHASE, IMBALANCE, PURCHASES, REALISED_PRICES
 from bidtree.store.versions import PlanVersion, versions
 
@@ -26,6 +29,18 @@ _NO_CARBON_COST = Caveat(
     "The plan counts no carbon cost, so it takes fuel to be cheaper than it is",
     "Ingest carbon prices, and delete any carbon_price_eur_t = 0 from the plant file. Then plan again",
 )
+
+
+def _were_misread(asm_days: pa.Table) -> pa.Array:
+    """Up to format 5, the MSD's reserved bands were added to its calls, and the MB's MW were taken for MWh.
+
+    The stored sums do not show which rows those were, so they cannot be corrected here.
+    """
+    rows = asm_days.to_pandas()
+    is_affected = (rows["market"] == MSD) | (rows["day"] >= OFFERS_IN_MW_FROM)
+    return pa.array((is_affected & (rows["origin"] == "gme") & ~rows["simulated"]).tolist(), pa.bool_())
+
+
 # Other new columns take their default in old rows, or 0 if they are in `_ZERO`, or null.
 _DERIVED: dict[tuple[str, str], Callable[[pa.Table], pa.Array]] = {
     ("replans", "remaining_net_eur"): lambda rows: pc.if_else(
@@ -33,6 +48,7 @@ _DERIVED: dict[tuple[str, str], Callable[[pa.Table], pa.Array]] = {
     ),
     ("plans", "hindsight_reason"): lambda rows: pc.if_else(rows["hindsight"], REALISED_PRICES, None),
     ("asm_opening", "activity_factor"): lambda rows: pa.repeat(1.0, len(rows)),
+    ("asm_days", "needs_reingesting"): _were_misread,
 }
 _ZERO = {"end_value_eur", "curve_value_eur", "rejected_purchase_mwh"}
 _ZERO |= {column.name for column in (DAM_PURCHASE[0], *PURCHASES, *IMBALANCE)}
@@ -41,11 +57,15 @@ _ZERO |= {column.name for column in (DAM_PURCHASE[0], *PURCHASES, *IMBALANCE)}
 def add_missing_columns(lake: Lake) -> None:
     for table in TABLES.values():
         schema, empty = arrow_schema(table), lake.empty_path(table)
-        if empty.exists() and pq.read_schema(empty).names == schema.names:
-            continue
+        with suppress(FileNotFoundError, DamagedFileError):
+            if read_parquet(empty).column_names == schema.names:
+                continue
         # The empty file goes last, since it tells whether the table is done.
         for path in sorted(lake.root.glob(lake.pattern(table)), key=lambda path: path == empty):
-            rows = read_parquet(path)
+            try:
+                rows = read_parquet(path)
+            except DamagedFileError:  # whatever reads it later names it
+                continue
             for field in (missing := [field for field in schema if field.name not in rows.column_names]):
                 rows = rows.append_column(field, _values(table, field, rows))
             if missing:
@@ -66,7 +86,7 @@ def add_missing_caveats(lake: Lake) -> None:
         for version in versions(lake, folder.parent.name, date.fromisoformat(folder.name)):
             if (version.folder / "plan_caveats.parquet").exists():
                 continue
-            with suppress(pa.ArrowInvalid, FileNotFoundError):  # one damaged plan must not keep the home from opening
+            with suppress(DamagedFileError, FileNotFoundError):  # one damaged plan must not keep the home from opening
                 version.put_caveats([*_caveats_in_tables(version), *_caveats_in_notes(version)])
 
 

@@ -13,7 +13,7 @@ from filelock import FileLock, Timeout
 from bidtree.market import calendar
 from bidtree.store.home import Home
 from bidtree.store.lake import Lake
-from bidtree.store.tables.operation import FAILED, RUNNING
+from bidtree.store.tables.operation import FAILED, RUNNING, SUCCEEDED
 
 DIED = "The run's process was killed, or died"
 
@@ -30,7 +30,7 @@ class Run:
 
 
 def record_run(lake: Lake, run: Run, status: str, reason: str | None = None) -> bool:
-    """Returns whether that was news. The first word of a failure is the nearest to its cause, so it stands."""
+    """Returns whether that was news. The first word of how a day ended is the nearest to the cause, so it stands."""
     now, is_news = calendar.now_utc(), False
     row = {"run_id": run.run_id, "task": run.task, "scheduled": run.scheduled, "status": status, "reason": reason}
     row |= {"started_utc": now, "ended_utc": None if status == RUNNING else now}
@@ -38,7 +38,7 @@ def record_run(lake: Lake, run: Run, status: str, reason: str | None = None) -> 
         for day in run.days:
             rows = {each["run_id"]: each for each in lake.day_rows("runs", run.plant, day)}
             earlier = rows.get(run.run_id, {})
-            if earlier.get("status") not in (FAILED, status):
+            if earlier.get("status") not in (FAILED, SUCCEEDED, status):
                 rows[run.run_id] = row | {"started_utc": earlier.get("started_utc", now)}
                 lake.put_day(run.plant, day, {"runs": pd.DataFrame(list(rows.values()), columns=list(row))})
                 is_news = True

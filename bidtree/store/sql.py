@@ -37,6 +37,12 @@ def scan(folder: Path, patterns: Sequence[str]) -> str:
     return f"read_parquet([{paths}], hive_partitioning = false)"
 
 
+def row_order(table: Table) -> list[str]:
+    """The columns by which an input table's rows are sorted, in its files and when it is read."""
+    times = [column.name for column in table.columns if column.name == "start_utc"]
+    return [*table.series, "day", *([*times, *table.variant] if table.merge else [*table.variant, *times])]
+
+
 def visible_rows(table: Table, stored: Mapping[str, str]) -> str:
     """The rows that count, given a table expression for each table's stored rows."""
     rows = unmerged_rows(table, stored)

@@ -16,8 +16,10 @@ from bidtree.market.gate_closure import gate_closure_utc
 from bidtree.problem.day_problem import Problem, load_problem, save_problem
 from bidtree.problem.plan import Plan, load_plan, save_plan
 from bidtree.store.caveats import AFTER_GATE, NOT_WRITTEN, OF_THE_HOME, Caveat, against_ready, caveat_frame, caveats_of
+from bidtree.store.damage import naming_unreadable
 from bidtree.store.frames import Frames, Rows, arrow_schema, to_arrow, to_frame
-from bidtree.store.lake import Lake, read_parquet, read_rows, write_parquet
+from bidtree.store.lake import Lake
+from bidtree.store.parquet import read_parquet, read_rows, write_parquet
 from bidtree.store.tables import TABLES
 from bidtree.util.files import QUERY_S, patiently, write_bytes
 
@@ -100,9 +102,14 @@ class PlanVersion:
         labels = "".join(f" [{label}]" for label, holds in marks.items() if holds)
         return f"{self.plant} {self.day}: expected profit {summary['expected_profit_eur']:,.0f} EUR{labels}"
 
+    def problem(self) -> Problem:
+        with naming_unreadable(self.problem_path):
+            return load_problem(self.problem_path)
+
     def load(self) -> tuple[Problem, Plan]:
-        problem = load_problem(self.problem_path)
-        return problem, load_plan(problem, self.plan_path)
+        problem = self.problem()
+        with naming_unreadable(self.plan_path):
+            return problem, load_plan(problem, self.plan_path)
 
 
 def versions(lake: Lake, plant: str, day: date) -> list[PlanVersion]:

@@ -6,6 +6,7 @@ from bidtree.store import fleet_view
 from bidtree.store.schema import DAY, PERIOD, PLANT, SESSION, SIMULATED, VERSION, Column, Table, View
 from bidtree.store.sql import TOMORROW, italian_time, utc_offset_h
 from bidtree.store.tables import TABLES
+from bidtree.store.tables.lineage import PLANT_FILE
 from bidtree.store.tables.plans import DAM_BID, DAM_PURCHASE, DISPATCH, HINDSIGHT, PROBABILITY, SALES, SCENARIO
 from bidtree.store.tables.settlement import POLICIES
 
@@ -71,6 +72,21 @@ _TOMORROWS_BIDS = _view(
     "plant, period",
 )
 
+_SETTLED_WITH = f"SELECT plant, day, sha256 FROM lineage WHERE stage = 'settlement' AND source = '{PLANT_FILE}'"
+_OUTDATED_SETTLEMENTS = _view(
+    "outdated_settlements",
+    "The settled days whose plan or plant file has changed since. `bidtree backtest` does them again",
+    (PLANT, DAY, Column("changed", "VARCHAR", f"{PLANT_FILE}, or the plan")),
+    f"""SELECT plant, day, CASE WHEN l.sha256 IS DISTINCT FROM f.settings_sha256 THEN '{PLANT_FILE}'
+            WHEN s.version <> p.version THEN 'the plan'
+            WHEN NOT p.before_gate_closure AND m.sha256 <> f.settings_sha256 THEN '{PLANT_FILE}' END AS changed
+        FROM (SELECT DISTINCT plant, day, version FROM settlements) AS s JOIN plant_files AS f USING (plant)
+        LEFT JOIN ({_SETTLED_WITH}) AS l USING (plant, day) LEFT JOIN plans AS p USING (plant, day)
+        LEFT JOIN (SELECT plant, day, sha256 FROM plan_lineage WHERE source = '{PLANT_FILE}') AS m USING (plant, day)
+        WHERE changed IS NOT NULL""",
+    "plant, day",
+)
+
 _MONTH = Column("month", "DATE", "First day of the month")
 _EARNED = [Column(f"{name}_eur", "DOUBLE", f"Realised profit of the policy {name}, EUR") for name in POLICIES]
 _PROFIT_BY_MONTH = _view(
@@ -87,13 +103,19 @@ _PROFIT_BY_MONTH = _view(
         replace(HINDSIGHT, comment="True if any day was planned with hindsight"),
         replace(SIMULATED, comment="True if any day rests on simulated data"),
         _EARNED[-1],
+        Column("mixes_plant_files", "BOOLEAN", "True if its days were settled with different settings, as of fuel"),
+        Column("outdated_days", "INTEGER", "How many of its days are in outdated_settlements"),
     ),
     f"""SELECT plant, date_trunc('month', day) AS month, count(DISTINCT day) AS days,
             sum(expected_profit_eur) FILTER (policy = 'plan') AS expected_eur,
             {", ".join(f"sum(profit_eur) FILTER (policy = '{name}') AS {name}_eur" for name in POLICIES)},
             plan_eur - dam_only_eur AS gain_over_dam_only_eur, plan_eur - mean_value_eur AS gain_over_mean_value_eur,
-            bool_or(s.hindsight) AS hindsight, bool_or(simulated) AS simulated
-        FROM settlements AS s LEFT JOIN plans_versions USING (plant, day, version) GROUP BY 1, 2""",
+            bool_or(s.hindsight) AS hindsight, bool_or(simulated) AS simulated,
+            count(DISTINCT sha256) > 1 AS mixes_plant_files,
+            count(DISTINCT day) FILTER (changed IS NOT NULL) AS outdated_days
+        FROM settlements AS s LEFT JOIN plans_versions USING (plant, day, version)
+        LEFT JOIN ({_SETTLED_WITH}) USING (plant, day) LEFT JOIN outdated_settlements USING (plant, day)
+        GROUP BY 1, 2""",
     "plant, month",
 )
 
@@ -184,6 +206,7 @@ VIEWS = (
         "dispatch_by_scenario", "What each unit, store and PV field does in each scenario", "node_dispatch", DISPATCH
     ),
     _by_scenario("sales_by_scenario", "Calls and sales in each scenario", "node_sales", SALES),
+    _OUTDATED_SETTLEMENTS,
     _PROFIT_BY_MONTH,
     FORECAST_ERROR,
     _PRICE_QUANTILES,

@@ -5,13 +5,15 @@ DuckDB allows one writer or many readers, so the pipeline never opens this file:
 
 import hashlib
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 
 import duckdb
 
 from bidtree.market.calendar import now_utc
 from bidtree.store.frames import arrow_schema
-from bidtree.store.lake import Lake, write_parquet
+from bidtree.store.lake import Lake, naming_damage
+from bidtree.store.parquet import write_parquet
 from bidtree.store.schema import View
 from bidtree.store.sql import literal, scan, unmerged_rows, visible_rows
 from bidtree.store.tables import TABLES
@@ -20,17 +22,25 @@ from bidtree.util.files import outdated_if_in_use, replacing, write_bytes
 from bidtree.util.progress import Progress, silent
 
 _STORAGE_VERSION = "v1.0.0"  # BI tools embed old releases. The views' SQL keeps to what this one knows, too
+_HEADER_BYTES, _BLOCK_BYTES = 3 * 4096, 256 * 1024
 
 
 def relations(lake: Lake) -> Iterator[View]:
     """Everything that an analyst can query, each after what it is made from."""
-    stored = {name: scan(lake.root, [lake.pattern(table)]) for name, table in TABLES.items()}
+    # DuckDB takes the columns from the first file. If that were a damaged one, no view at all could be made.
+    stored = {
+        name: scan(lake.root, [lake.pattern(table).replace("*", "_empty"), lake.pattern(table)])
+        for name, table in TABLES.items()
+    }
     for name, table in TABLES.items():
         yield table_view(table, name, table.comment, visible_rows(table, stored))
         if table.merge:
             yield View(
                 f"{name}_by_market", f"{name}, with MSD and MB apart", table.columns, unmerged_rows(table, stored)
             )
+        if "origin" in table.variant:
+            by_origin = visible_rows(replace(table, series=("origin",)), stored)
+            yield View(f"{name}_by_origin", f"{name}, with the exchange's beside your own", table.columns, by_origin)
         if table.kind == "plan":
             comment = f"Every version of {name}, also those not in force"
             yield table_view(table, f"{name}_versions", comment, f"SELECT * FROM {stored[name]}")
@@ -55,22 +65,28 @@ def _attach_new(connection: duckdb.DuckDBPyConnection, path: Path) -> None:
 
 
 def refresh_warehouse(lake: Lake, path: Path) -> None:
-    """Rebuild the file if it is missing, the schema or the storage format has changed, or the home has moved."""
+    """Rebuild the file if it is missing or cut, the schema or the storage format has changed, or the home has moved."""
     script, stamp = _script(lake), lake.root / ".warehouse-fingerprint"
     fingerprint = hashlib.sha256(f"{_STORAGE_VERSION} {script}".encode()).hexdigest()
     with lake.lock("warehouse"):
         for table in TABLES.values():
             if not lake.empty_path(table).exists():
                 write_parquet(lake.empty_path(table), arrow_schema(table).empty_table())
-        if path.exists() and stamp.exists() and stamp.read_text() == fingerprint:
+        if _is_whole(path) and stamp.exists() and stamp.read_bytes() == fingerprint.encode():
             return
         with replacing(path) as scratch:
-            with duckdb.connect() as connection:
+            with duckdb.connect() as connection, naming_damage(lake.all_files):
                 _attach_new(connection, scratch)
                 connection.execute(f"USE written; {script}")
             with outdated_if_in_use(path):
                 _set_aside(path)
         write_bytes(stamp, fingerprint.encode())
+
+
+def _is_whole(path: Path) -> bool:
+    """By its size alone, since opening it would lock an analyst out. DuckDB writes its headers and whole blocks."""
+    size = path.stat().st_size if path.exists() else 0
+    return size > _BLOCK_BYTES and (size - _HEADER_BYTES) % _BLOCK_BYTES == 0
 
 
 def _set_aside(path: Path) -> None:
@@ -84,13 +100,14 @@ def _set_aside(path: Path) -> None:
 def connect(lake: Lake) -> duckdb.DuckDBPyConnection:
     """The same views in memory, which works whoever holds the file."""
     connection = duckdb.connect()
-    connection.execute(_script(lake))
+    with naming_damage(lake.all_files):
+        connection.execute(_script(lake))
     return connection
 
 
 def export(lake: Lake, path: Path, progress: Progress = silent) -> None:
     """Write every relation as a real table, into a file that needs no lake."""
-    with replacing(path) as scratch, connect(lake) as connection:
+    with replacing(path) as scratch, connect(lake) as connection, naming_damage(lake.all_files):
         _attach_new(connection, scratch)
         for relation in relations(lake):
             progress(f"Copying {relation.name}")

@@ -11,11 +11,13 @@ from contextlib import contextmanager, suppress
 from functools import partial
 from pathlib import Path
 from time import sleep
-from typing import Any
+from typing import Any, TypeVar
 
 from tenacity import Retrying, retry_if_exception, stop_after_attempt, wait_fixed
 
 from bidtree.errors import InputError, OutdatedFileError
+
+Notes = TypeVar("Notes", list[Any], dict[str, Any])
 
 # What Windows, and its shares when mounted elsewhere, answer for a file that another program has open.
 _IN_USE = (errno.EACCES, errno.EPERM, errno.EBUSY, errno.ETXTBSY)
@@ -112,3 +114,11 @@ def read_json(path: Path) -> Any:
         raise InputError(f"{path}: line {error.lineno}, column {error.colno}: not JSON: {error.msg}") from None
     except (OSError, EOFError, UnicodeError, zlib.error) as error:
         raise InputError(f"{path}: cannot be read: {getattr(error, 'strerror', None) or error}") from None
+
+
+def read_notes(path: Path, kind: type[Notes]) -> Notes:
+    """A JSON list or object that bidtree keeps for itself and can do without. Empty if it is missing or damaged."""
+    with suppress(InputError):
+        if isinstance(notes := read_json(path), kind):
+            return notes
+    return kind()

@@ -2,9 +2,9 @@
 
 import click
 
-from bidtree.errors import BidtreeError
 from bidtree.util.process import tune_process
 from pipelines.cli import data, operation, planning, solving
+from pipelines.cli.failures import failure_message
 
 
 class _Commands(click.Group):
@@ -14,13 +14,12 @@ class _Commands(click.Group):
     def invoke(self, ctx: click.Context) -> object:
         try:
             return super().invoke(ctx)
-        except BidtreeError as error:
-            raise click.ClickException(str(error)) from None
-        except BrokenPipeError:  # click ends quietly when a pipe's reader has had enough
+        except (BrokenPipeError, click.ClickException, click.exceptions.Exit, click.Abort):  # click sees to these
             raise
-        except OSError as error:
-            place = f"{error.filename}: " if error.filename else ""
-            raise click.ClickException(f"{place}{error.strerror or error}") from None
+        except Exception as error:
+            if (message := failure_message(error)) is None:
+                raise
+            raise click.ClickException(message) from None
 
 
 @click.group(

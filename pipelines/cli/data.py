@@ -60,14 +60,15 @@ def status(name: str | None, day: date | None, check: bool, as_json: bool, notif
     type=click.Choice(["gas_prices", "carbon_prices"]),
     help="What daily prices are of, if the files do not say.",
 )
-def ingest(paths: tuple[Path, ...], name: str | None, table: str | None) -> None:
+@click.option("--replace", is_flag=True, help="Drop what is stored of the files' days, in place of merging by period.")
+def ingest(paths: tuple[Path, ...], name: str | None, table: str | None, replace: bool) -> None:
     """Read GME's, Terna's and your own files, zips and folders."""
     from bidtree.sources.ingest import ingest as run
     from pipelines.cli.printing import echo_outcomes
     from pipelines.mending import mend_outputs
 
     home = current_home(name)
-    outcomes = run(home, paths, plant=name, table=table, progress=say)
+    outcomes = run(home, paths, plant=name, table=table, replace=replace, progress=say)
     mend_outputs(home, say)  # the new data may have put tomorrow's bids out of date
     echo_outcomes(outcomes, home)
 
@@ -113,10 +114,12 @@ def sql(query: str) -> None:
     """Query the tables. Piped output is CSV with a header."""
     import duckdb
 
+    from bidtree.store.lake import naming_damage
     from bidtree.store.warehouse import connect
 
+    lake = existing_home().lake
     try:
-        with connect(existing_home().lake) as connection:
+        with connect(lake) as connection, naming_damage(lake.all_files):
             if sys.stdout.isatty():
                 if (table := connection.sql(query)) is not None:
                     table.show(max_rows=200)

@@ -55,7 +55,7 @@ def current_home(plant: str | None = None) -> "Home":
         add_example(home, plant)
         say(f"This home had no plant {plant}, so the paper's example is now {home.plant_path(plant)}, unscheduled")
     mend_outputs(home, say)
-    for run_id in killed_runs(home):
+    for run_id in killed_runs(home) if home.lake.is_writable else ():
         from pipelines.instance import open_instance  # Dagster is slow to import, and this is seldom needed
         from pipelines.run_log import fail_killed_run
 

@@ -74,15 +74,14 @@ def backfill(name: str, first: date, last: date, force: bool) -> None:
 def backtest(name: str, first: date, last: date, force: bool, reports: bool) -> None:
     """Plan and settle past days, beside other policies and foresight."""
     from bidtree.desk.pages import refresh_pages
-    from bidtree.report.backtest import write_backtest_reports
+    from bidtree.report.stored_backtests import write_backtest
     from pipelines.backfill import Backfill
     from pipelines.cli.printing import echo_backtest
 
     home = current_home(name)
-    backfill = Backfill(home, name, settle=True, progress=say, reports=reports, force=force)
-    backfill.run(first, last)
+    Backfill(home, name, settle=True, progress=say, reports=reports, force=force).run(first, last)
     say("Planning the whole range with foresight")
-    path = write_backtest_reports(home, home.plant(name), first, last, backfill.done)
+    path = write_backtest(home, home.plant(name), first, last)
     refresh_pages(home, [name], say)
     echo_backtest(home, name, first, last)
     click.echo(f"Report: {path}")

@@ -11,7 +11,7 @@ import click
 from bidtree.desk.pages import front_page_path, refresh_pages
 from bidtree.desk.rows import Row, rows_of
 from bidtree.desk.standing import READY, WORDS, Standing, standing, standings
-from bidtree.errors import InputError
+from bidtree.errors import DamagedFileError, InputError
 from bidtree.features.readiness import Readiness, readiness
 from bidtree.market import calendar
 from bidtree.market.gate_closure import gate_closure_utc
@@ -19,7 +19,9 @@ from bidtree.report.wording import clock_time, time_left
 from bidtree.sources.coverage import coverage
 from bidtree.sources.inbox import waiting_files
 from bidtree.store.caveats import NOTE, Caveat
+from bidtree.store.damage import damaged_file_error, damaged_folder
 from bidtree.store.home import Home
+from bidtree.store.repair import damaged_plan_files
 from bidtree.store.tables.operation import FAILED
 from bidtree.util.files import printable
 from pipelines.cli.options import say
@@ -39,6 +41,8 @@ def echo_status(home: Home, name: str | None, day: date | None, *, as_json: bool
     code, fault = max(map(_exit_code, checked), default=_CRITICAL), None if checked else f"{home.root}: {NO_PLANT}"
     lacks = [readiness(home.lake, each.plant, day) if each.plant else None for each in found]
     rows = list(zip(rows_of(home, found), lacks, strict=True))
+    for row, _ in rows:
+        _add_damage(home, row)
     refresh_pages(home, [], say)
     if as_json:
         _echo_json(day, code, fault, front_page_path(home), rows)
@@ -54,6 +58,13 @@ def echo_status(home: Home, name: str | None, day: date | None, *, as_json: bool
     if not check and (faults := [line for each in found if not each.plant for line in each.reasons]):
         raise click.ClickException("\n".join(faults))
     return code if check else 0
+
+
+def _add_damage(home: Home, row: Row) -> None:
+    """Also that of files which no status is read from. Checking them all is too slow for the front page."""
+    told = " ".join([*row.standing.faults, *row.faults])
+    damaged = damaged_plan_files(home.lake, row.standing.name, row.standing.day)
+    row.faults += [str(damaged_file_error(path)) for path in damaged if str(path) not in told]
 
 
 def echo_no_home(fault: InputError, day: date | None, *, as_json: bool, check: bool) -> int:
@@ -147,10 +158,15 @@ def _echo_plant(row: Row, needs: Readiness | None) -> None:
 
 def _echo_stored(home: Home, found: list[Standing]) -> None:
     click.echo()
-    if (sources := coverage(home.lake, plants=[each.plant for each in found if each.plant])).empty:
-        click.echo("No data is stored yet.")
-    else:
-        echo_table(sources)
+    try:
+        if (sources := coverage(home.lake, plants=[each.plant for each in found if each.plant])).empty:
+            click.echo("No data is stored yet.")
+        else:
+            echo_table(sources)
+    except DamagedFileError as damage:
+        click.echo(f"The stored data cannot be listed: {damage}")
+    if set_aside := sorted(damaged_folder(home.lake.root).glob("*")):
+        click.echo(f"\nDamaged files were set aside in {set_aside[0].parent}. Delete it once their data is back.")
     if waiting := len(waiting_files(home)):
         click.echo(f"\nFiles waiting in {home.inbox}: {waiting}. The next plan reads them.")
     if refused := len(list((home.root / "refused").rglob("*.reason.txt"))):

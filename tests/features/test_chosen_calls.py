@@ -83,8 +83,9 @@ def test_balancing_offers_that_stopped_coming_degrade_the_plan(home, plant):
 
 
 def test_offered_and_not_called_is_known_and_absent_is_not(home, plant):
-    publish(home, 20, 8, mwh=0)
+    publish(home, 20, 16, mwh=0)
     publish(home, 15, 14, unit=None)
+    publish(home, 13, 8, mwh=0)
     mwh, row, cleaning = history(home, plant)
     assert mwh == dict.fromkeys([*range(8, 14), *range(16, 21)], 0)
     assert cleaning[["first_day", "last_day", "reason"]].to_numpy().tolist() == [

@@ -20,8 +20,8 @@ import pyarrow as pa
 from bidtree.simulate.demo_files import write_demo_files
 from bidtree.sources.ingest import ingest
 from bidtree.store.home import Home, open_home
-from bidtree.store.lake import read_parquet, write_parquet
 from bidtree.store.outputs import version_in_report
+from bidtree.store.parquet import read_parquet, write_parquet
 
 DAY = date(2019, 3, 12)
 BIDTREE = [sys.executable, "-m", "pipelines.cli"]

@@ -8,7 +8,7 @@ from unittest import mock
 import dagster as dg
 import pytest
 
-from assets.plan import plan_asset
+from assets.plant_assets import stage_asset
 from bidtree.errors import InputError
 from bidtree.market import calendar
 from bidtree.market.gate_closure import gate_closure_utc
@@ -152,7 +152,7 @@ def test_a_bid_that_stood_is_kept_and_settled_anew(home, run, monkeypatch):
 
 def plan_alone(home):
     dg.materialize(
-        [plan_asset("ccgt")],
+        [stage_asset("ccgt", "plan")],
         partition_key=str(DAY),
         resources={"home": home},
         instance=dg.DagsterInstance.ephemeral(settings={"telemetry": {"enabled": False}}),

@@ -10,7 +10,7 @@ from click.testing import CliRunner
 from openpyxl import load_workbook
 
 from bidtree.errors import OutdatedFileError
-from bidtree.report import backtest
+from bidtree.report import stored_backtests
 from bidtree.report.publish import is_published, publish, publish_bids
 from bidtree.sources.inbox import sweep_inbox
 from bidtree.store.home import open_home
@@ -128,10 +128,10 @@ def test_one_open_backtest_page_does_not_keep_the_others_old(home, held, monkeyp
     for page in pages:
         files.write_bytes(page, b"old")
     held.update(pages[::2])
-    monkeypatch.setattr(backtest, "store_backtest", lambda *_: None)
-    monkeypatch.setattr(backtest, "write_backtest_report", lambda *given: files.write_bytes(given[-1], b"new"))
+    monkeypatch.setattr(stored_backtests, "store_backtest", lambda *_, **__: None)
+    monkeypatch.setattr(stored_backtests, "write_backtest_report", lambda *given: files.write_bytes(given[-1], b"new"))
     with pytest.raises(OutdatedFileError) as failure:
-        backtest.write_backtest_reports(home, home.plant("ccgt"), DAY, DAY, [DAY])
+        stored_backtests.refresh_backtests(home, home.plant("ccgt"), [DAY], solves_foresight=True)
     assert [f"{page} is OUT OF DATE" in str(failure.value) for page in pages] == [True, False, True]
     assert pages[1].read_bytes() == b"new"
 

@@ -7,7 +7,7 @@ from datetime import timedelta
 import pytest
 
 from bidtree.errors import InputError
-from bidtree.store import lake
+from bidtree.store import parquet
 from bidtree.store.home import FORMAT, open_home
 from bidtree.store.runs import DIED, killed_runs
 from bidtree.store.tables import TABLES
@@ -91,7 +91,7 @@ def test_the_next_command_mends_the_files_of_a_run_killed_after_storing_its_plan
 
 
 def test_a_failed_write_leaves_the_old_plan(planned, run, monkeypatch):
-    write_table = lake.pq.write_table
+    write_table = parquet.pq.write_table
 
     def disk_fills(table, path, **options):
         if "quantity_mw" in table.column_names:
@@ -100,7 +100,7 @@ def test_a_failed_write_leaves_the_old_plan(planned, run, monkeypatch):
         write_table(table, path, **options)
 
     with monkeypatch.context() as patch:
-        patch.setattr(lake.pq, "write_table", disk_fills)
+        patch.setattr(parquet.pq, "write_table", disk_fills)
         with pytest.raises(OSError, match="No space"):
             run(planned, DAY)
     assert whole_version(planned) == 1

@@ -12,7 +12,7 @@ import pytest
 from bidtree import api
 from bidtree.store.bid_file_check import bid_file_faults
 from bidtree.store.home import open_home
-from bidtree.store.lake import read_parquet, write_parquet
+from bidtree.store.parquet import read_parquet, write_parquet
 from bidtree.store.versions import plan_in_force
 from bidtree.store.views import VIEWS
 from bidtree.store.warehouse import connect

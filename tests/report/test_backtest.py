@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 
 from bidtree.errors import MissingDataError
-from bidtree.report.backtest import write_backtest_reports
+from bidtree.report.stored_backtests import write_backtest
 from bidtree.store.tables.settlement import POLICIES
 from tests.browser import PHONE
 from tests.report.helpers import Page, assert_sound, drawn, toy_version
@@ -27,7 +27,7 @@ def settle(lake, day, profits_eur, **labels):
 
 
 def backtest(home, last=DAYS[-1]):
-    return Page(write_backtest_reports(home, make_plant(), DAYS[0], last, []))
+    return Page(write_backtest(home, make_plant(), DAYS[0], last))
 
 
 def test_profit_stands_beside_the_other_policies(home, visit):

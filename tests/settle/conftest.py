@@ -1,7 +1,8 @@
 import pytest
 
 from bidtree.store.frames import arrow_schema
-from bidtree.store.lake import Lake, write_parquet
+from bidtree.store.lake import Lake
+from bidtree.store.parquet import write_parquet
 from bidtree.store.tables import TABLES
 
 

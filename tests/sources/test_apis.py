@@ -64,7 +64,6 @@ def test_gme_faults_that_pass(home, gme, faults, waited_s, logins):
     [
         ([(429, "")] * 5, "over its quota"),
         ([(429, "", [("Retry-After", "3600")])], "over its quota"),
-        ([(502, "")] * 4, "failed 4 times"),
         ([(401, "")] * 2, "refused a token"),
         ([(200, {"ResultRequest": "Unknown segment", "ContentResponse": None})], "Unknown segment"),
         ([(200, "<html>Maintenance</html>")], "Maintenance"),

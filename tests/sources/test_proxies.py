@@ -111,9 +111,9 @@ def test_a_failing_proxy_is_a_failed_fetch_and_a_missing_bundle_a_note(gme, monk
         settings = AWKWARD | {"HTTPS_PROXY": f"socks5://{address}", "BIDTREE_GME_URL": "https://gme.invalid/"}
         for variable, value in settings.items():
             monkeypatch.setenv(variable, value)
-        (error,) = gme.fetch()
-    assert "failed 4 times" in error
-    assert names == ["gme.invalid"] * 4 * (manner == "refuses")
+        errors = gme.fetch()
+    assert ["keeps failing" in error for error in errors] == [True] * 4  # one for each dataset
+    assert set(names) == ({"gme.invalid"} if manner == "refuses" else set())
     assert gme.notes == ["SSL_CERT_FILE is ignored, since no-such-bundle.pem cannot be read: No such file or directory"]
 
 

@@ -109,7 +109,7 @@ def test_carbon_tables(home, read):
     assert rows["price_eur_t"].tolist() == export["Price"].tolist()
     path, _ = read("EU_carbon_permit_price.csv")
     alone = pd.read_csv(path, parse_dates=["Date"]).dropna().assign(day=lambda rows: rows["Date"].dt.date)
-    both = alone.drop_duplicates("day", keep=False).merge(stored(home, "carbon_prices"))
+    both = alone.drop_duplicates("day", keep=False).merge(stored(home, "carbon_prices", hidden=True, origin="eex"))
     assert len(both) > 2800
     assert both["price_eur_t"].tolist() == both["Auction Price €/tCO2"].tolist()
 

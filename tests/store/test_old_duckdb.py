@@ -16,7 +16,7 @@ from bidtree.market.calendar import day_of
 from bidtree.store import warehouse
 from bidtree.store.frames import period_frame, to_arrow
 from bidtree.store.home import open_home
-from bidtree.store.lake import write_parquet
+from bidtree.store.parquet import write_parquet
 from bidtree.store.tables import TABLES
 
 # A tool may have no way to fetch extensions.

@@ -3,12 +3,14 @@
 import hashlib
 import re
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
+from numba.core.caching import FunctionCache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -21,16 +23,32 @@ INLINE = {"_nrt": False, "forceinline": True}
 whole = cast(Callable[[int], int], np.int64)
 
 
+class _MendingCache(FunctionCache):  # type: ignore[misc]
+    """numba's cache, for which a damaged file or a full disk only means compiling again."""
+
+    def load_overload(self, signature: object, target_context: object) -> object:
+        try:
+            return super().load_overload(signature, target_context)
+        except Exception:  # unpickling a cut file can raise almost anything
+            with suppress(OSError):
+                self.flush()
+            return None
+
+    def save_overload(self, signature: object, compiled: object) -> None:
+        with suppress(OSError):
+            super().save_overload(signature, compiled)
+
+
 def kernel(**options: bool) -> Callable[[Function], Function]:
     """Compile a function that Python calls, and keep the result on disk if any cache folder can be written."""
 
     def compiled(function: Function) -> Function:
         # numba notices a change in the function's own file only, so the cache's name tells of those that it uses.
         function.__qualname__ += f"_{_sources_mark()}"
-        try:
-            return cast(Function, numba.njit(cache=True, **_OPTIONS, **options)(function))
-        except RuntimeError:
-            return cast(Function, numba.njit(**_OPTIONS, **options)(function))
+        dispatcher = numba.njit(**_OPTIONS, **options)(function)
+        with suppress(RuntimeError):
+            dispatcher._cache = _MendingCache(function)
+        return cast(Function, dispatcher)
 
     return compiled
 

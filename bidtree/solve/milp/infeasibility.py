@@ -61,11 +61,22 @@ def _error(where: str, causes: list[str]) -> InfeasibleError:
 
 
 def _causes(problem: Problem, deadline: Deadline) -> list[str]:
+    """Where giving up a store's final level is enough, that is the cause, and not the balance that would fill it."""
+    if any(store.final_min_mwh for store in problem.plant.stores):
+        breaches = _least_breaches(problem, deadline, final_level_cost=0.1)
+        if all(rule == "final_level" for rule, _ in breaches):
+            return [text for _, text in breaches]
+    return [text for _, text in _least_breaches(problem, deadline, _STRETCHY["final_level"][0])]
+
+
+def _least_breaches(problem: Problem, deadline: Deadline, final_level_cost: float) -> list[tuple[str, str]]:
+    """Each with the name of its rule."""
     soft = with_market(risk_neutral(problem), shortfall_penalty_eur_mwh=1.0, startup_credit_eur=0.0)
     stencil, tree = stencil_for(soft), lay_out(problem)
     program = stencil.program(tree)
     slot, place, labels = stencil.rows(tree)
-    cost = np.array([_STRETCHY.get(name, (0.0,))[0] for name, _ in labels])[place]
+    costs = {name: cost for name, (cost, _) in _STRETCHY.items()} | {"final_level": final_level_cost}
+    cost = np.array([costs.get(name, 0.0) for name, _ in labels])[place]
     rows = np.flatnonzero(cost)
     gain = np.zeros_like(program.gain)
     # A miss costs a little less the later it comes, so that it shows where the stores have run out.
@@ -79,12 +90,13 @@ def _causes(problem: Problem, deadline: Deadline) -> list[str]:
     found = []
     for (name, carrier), text in _BALANCES.items():
         missed = table[:, stencil.places(name, carrier)[0]]
-        found += [(*_place(tree, at), text.format(by=f"{missed[at]:.4g}")) for at in np.flatnonzero(missed > _NOTICED)]
+        for at in np.flatnonzero(missed > _NOTICED):
+            found.append((*_place(tree, at), text.format(by=f"{missed[at]:.4g}"), name))
     for row, by in zip(rows[stretch > _NOTICED], stretch[stretch > _NOTICED], strict=True):
         name, key = labels[place[row]]
         step, node = (key[0], "") if slot[row] == SHARED else _place(tree, slot[row])
-        found.append((step, node, _STRETCHY[name][1].format(by=f"{by:.4g}", **_names(problem, key))))
-    return [f"period {step + 1}{node}: {text}" for step, node, text in sorted(found)]
+        found.append((step, node, _STRETCHY[name][1].format(by=f"{by:.4g}", **_names(problem, key)), name))
+    return [(rule, f"period {step + 1}{node}: {text}") for step, node, text, rule in sorted(found)]
 
 
 def _place(tree: Layout, slot: Any) -> tuple[int, str]:

@@ -7,6 +7,7 @@ from datetime import date
 from bidtree.sources.parsers.dates import parse_day
 from bidtree.sources.parsers.records import Records, plain
 from bidtree.sources.reading import Block, Reading, some_days
+from bidtree.store.tables.market import OWN
 
 KIND = "GME gas prices"
 _DAY_NAMES = ("giornogasgasdayyyyymmdd", "giornogasgasday", "giornogas", "gasday", "date", "data", "day", "giorno")
@@ -26,7 +27,8 @@ def holds_gas_days(records: Records) -> bool:
 def read_gas_days(records: Records) -> Reading:
     days = records.days(records.column(*_DAY_NAMES))
     prices = records.numbers(records.column(*_AVERAGE_NAMES, *_LIST_NAMES), unit="EUR/MWh")
-    return gas_reading(records, zip(range(len(days)), days, prices, strict=True))
+    is_gmes = records.has(*_AVERAGE_NAMES, "mgpgas")
+    return gas_reading(records, zip(range(len(days)), days, prices, strict=True), "gme" if is_gmes else OWN)
 
 
 def holds_gas_session(records: Records) -> bool:
@@ -43,7 +45,7 @@ def read_gas_session(records: Records) -> Reading:
     column = records.find(*_PRICE_NAMES)
     prices = [None] * len(days) if column is None else records.numbers(column, unit="EUR/MWh")
     last = [(row, day) for row, day in enumerate(days) if day and (day - sessions[row]).days <= 1]
-    return gas_reading(records, [(row, day, prices[row]) for row, day in last])
+    return gas_reading(records, [(row, day, prices[row]) for row, day in last], "gme")
 
 
 def _day_of_product(cell: object) -> date | None:
@@ -51,12 +53,14 @@ def _day_of_product(cell: object) -> date | None:
     return parse_day(match[1]) if match else None
 
 
-def gas_reading(records: Records, prices: Iterable[tuple[int, date, float | None]]) -> Reading:
+def gas_reading(records: Records, prices: Iterable[tuple[int, date, float | None]], origin: str = OWN) -> Reading:
     found: dict[date, float | None] = {}
     for row, day, price in prices:
         if day in found:
             raise records.fault(row, f"the gas day {day} comes twice")
         found[day] = price or None  # some exports write 0 for a day without a trade
-    blocks = [Block("gas_prices", day, {}, {"price_eur_mwh": [price]}) for day, price in found.items() if price]
+    key = {"origin": origin}
+    blocks = [Block("gas_prices", day, key, {"price_eur_mwh": [price]}) for day, price in found.items() if price]
     idle = [day for day, price in found.items() if price is None]
-    return Reading(KIND, blocks, [f"no trade, and so no price, on {some_days(idle)}"] if idle else [])
+    kind = "own gas prices" if origin == OWN else KIND
+    return Reading(kind, blocks, [f"no trade, and so no price, on {some_days(idle)}"] if idle else [])

@@ -16,7 +16,15 @@ from bidtree.sources.call_budget import Quota
 from bidtree.store.tables.calls import MB, MSD
 
 # A request that starts before the quarter-hours did gives nothing but hourly prices, so ranges split there.
-PRICES = Dataset("prices", window_days=60, delay_days=-1, final_after_days=-1, splits=(QUARTER_HOURS_FROM,))
+PRICES = Dataset(
+    "prices",
+    window_days=60,
+    delay_days=-1,
+    final_after_days=-1,
+    splits=(QUARTER_HOURS_FROM,),
+    table="dam_prices",
+    has_price_zones=True,
+)
 GAS = Dataset("gas", window_days=59, delay_days=0, final_after_days=1, skips_days=True)
 OFFERS = Dataset(
     "offers", window_days=1, delay_days=PUBLIC_OFFERS_DELAY_DAYS, final_after_days=0, timeout_s=900.0, market=MSD
@@ -28,7 +36,15 @@ _NAMES = {
     OFFERS: (MSD, "Offers_PublicDomain"),
     MB_OFFERS: (MB, "Offers_PublicDomain"),
 }
+_LONGEST_REFUSAL_BYTES = 2000
 _NOTHING_YET = re.compile(r"no (data|result|record)|not (yet )?(found|available|published)|nessun", re.IGNORECASE)
+# GME's guide gives no error texts. These are the names of its quotas, and the usual words for them.
+_OVER_QUOTA = re.compile(
+    r"quota|max\w*(connections|data)|too many|tropp[ei]|rate.?limit|per (minute|hour)|al minuto|all.ora"
+    r"|limit\w* (\w+ ){0,3}(exceeded|reached|superat|raggiunt)|(exceeded|reached|superat[oa]|raggiunt[oa]) .*limit",
+    re.IGNORECASE,
+)
+_OF_THE_DAYS = re.compile(r"interval|range|\bdates?\b", re.IGNORECASE)  # no wait lifts a limit on those
 
 
 class GmeClient(Client):
@@ -69,12 +85,19 @@ class GmeClient(Client):
         return str(token), math.inf  # its life is not documented: a 401 tells
 
     def _throttle_s(self, reply: Reply) -> float | None:
-        self._refusals = self._refusals + 1 if reply.status == 429 else 0
+        self._refusals = self._refusals + 1 if _is_over_quota(reply) else 0
         if not self._refusals:
             return None
         asked = reply.headers.get("Retry-After", "")
         # Refused calls count against the quota too, so asking each minute could keep it spent.
         return max(1.0, float(asked)) if asked.isdecimal() else min(30.0 * 2**self._refusals, 960.0)
+
+
+def _is_over_quota(reply: Reply) -> bool:
+    if reply.status != 200 or len(reply.content) > _LONGEST_REFUSAL_BYTES:
+        return reply.status == 429
+    reason = f"{reply.fields.get('resultrequest')} {reply.fields.get('reason')}"
+    return bool(_OVER_QUOTA.search(reason)) and not _OF_THE_DAYS.search(reason)
 
 
 def _is_empty(content: str) -> bool:

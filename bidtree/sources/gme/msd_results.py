@@ -3,6 +3,7 @@
 import re
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 from bidtree.errors import InputError
 from bidtree.sources.gme.prices import DAY_NAMES, check_market, gme_slots, unknown_zones, zone_in
@@ -102,7 +103,8 @@ def _blocks(records: Records, days: Sequence[SeriesDay], phase: str, columns: Ma
             power_mw = _scaled(published[energy], 60 / minutes if energy in in_mwh else 1)
             # Half-hours are stored as two quarter-hours.
             values[minutes] |= {power: power_mw, energy: _scaled(power_mw, 1 if minutes == 60 else 0.25)}
-    return [day.block("asm_zonal_results", {"zone": day.series, "phase": phase}, values[day.minutes]) for day in days]
+    blocks = [day.block("asm_zonal_results", {"zone": day.series, "phase": phase}, values[day.minutes]) for day in days]
+    return [replace(block, covers=None) for block in blocks]  # GME leaves out periods in which nothing was accepted
 
 
 def _scaled(values: Sequence[float | None], factor: float) -> list[float | None]:

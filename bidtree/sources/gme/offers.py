@@ -3,17 +3,18 @@
 import math
 import re
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Mapping
-from dataclasses import replace
+from collections.abc import Iterable, Mapping, Sequence
 from datetime import date
 from functools import lru_cache
 
 from bidtree.errors import InputError
+from bidtree.market.calendar import ONE_DAY, clock_utc
+from bidtree.market.rules import OFFERS_IN_MW_FROM
 from bidtree.sources.parsers.dates import parse_day
 from bidtree.sources.parsers.numbers import parse_index, parse_minutes, parse_number
 from bidtree.sources.parsers.periods import Slot, check_slot
 from bidtree.sources.parsers.xml_stream import Element
-from bidtree.sources.reading import Block, Reading, known_day
+from bidtree.sources.reading import Block, Reading
 from bidtree.store.tables.calls import ALL_UNITS, MB, MSD
 
 RECORD = "OfferteOperatori"
@@ -25,11 +26,13 @@ _ACCEPTED_FIELDS = ("PURPOSE_CD", "SCOPE", "AWARDED_QUANTITY_NO", *_PRICE_FIELDS
 _STANDING = ("", "NREV", "NOREV")
 _UNDONE = {"REV": "revoked", "NETT": "netted", "NETTING": "netted"}  # no energy is delivered for these
 _NO_FEE = "fees with nothing awarded"
-_ENERGY_SCOPES = frozenset(["", "GR1", "GR2", "GR3", "GR4", "AS", "RS"])
+_SECONDARY_RESERVE = "RS"  # on the MSD a band that is held back, and on the MB energy
+_ENERGY_SCOPES = frozenset(["", "GR1", "GR2", "GR3", "GR4", "AS", _SECONDARY_RESERVE])
 _FEES = {"ACC": "start-up", "AC": "start-up", "CA": "configuration"}
 _TABLES = {"OFF": "asm_accepted", "BID": "asm_accepted_down"}
 
 Fields = Mapping[str, str | None]
+Row = tuple[object, ...]
 Sums = dict[tuple[int, int], list[float]]  # MW and EUR/h, by the minutes and the number of a period
 
 
@@ -62,6 +65,9 @@ class _Accepted:
         scope = _code(get("SCOPE"))
         if scope not in _ENERGY_SCOPES and scope not in _FEES:
             raise ValueError(f"SCOPE {scope!r} is unknown, so it may be energy or a fee")
+        if scope == _SECONDARY_RESERVE and self.market == MSD:
+            self.left_out["reserved bands"] += 1
+            return
         if scope in _FEES and not _is_fee_awarded(fields):
             self.left_out[_NO_FEE] += 1
             return
@@ -83,21 +89,31 @@ class _Accepted:
         sums[0] += quantity * to_mw
         sums[1] += quantity * to_mw * price
 
-    def blocks(self, day: date) -> list[Block]:
-        key, blocks = {"origin": "gme", "market": self.market}, []
-        for table in _TABLES.values():
-            rows = [(unit, *row) for unit, sums in self.energy[table, day].items() for row in _on_one_grid(sums)]
-            blocks.append(_block(table, day, key, ("unit", "minutes", "period", "accepted_mw", "price_eur_mwh"), rows))
-        fees = [(*fee, amount) for fee, amount in self.fees[day].items()]
-        blocks.append(_block("asm_fees", day, key, ("unit", "fee", "minutes", "period", "amount_eur"), fees))
-        units = {
+    def blocks(self, day: date, *, is_one_session: bool) -> list[Block]:
+        """A file of the whole market covers all of the day of its units, and a session's only its own rows."""
+        listed = {
             _code(unit): (_code(unit), _code(zone) or None, _code(point) or None)
             for (text, unit), (zone, point) in self.units.items()
             if text and _code(unit) and _day(text) == day
         }
-        blocks.append(_block("asm_units", day, {"market": self.market}, ("unit", "zone", "grid_point"), units.values()))
-        known = known_day(day, ALL_UNITS, "gme")
-        return [*blocks, replace(known, key={**known.key, **key}, columns={**known.columns, "lists_units": [True]})]
+        key = {"origin": "gme", "market": self.market}
+
+        def block(table: str, place: tuple[str, ...], values: tuple[str, ...], rows: Sequence[Row]) -> Block:
+            columns = _columns((*place, *values), rows)
+            covers = {name: columns[name] for name in place} if is_one_session else {"unit": list(listed)}
+            return Block(table, day, key, columns, covers)
+
+        blocks = []
+        for table in _TABLES.values():
+            rows = [(unit, *row) for unit, sums in self.energy[table, day].items() for row in _on_one_grid(sums)]
+            blocks.append(block(table, ("unit", "minutes", "period"), ("accepted_mw", "price_eur_mwh"), rows))
+        fees = [(*fee, amount) for fee, amount in self.fees[day].items()]
+        blocks.append(block("asm_fees", ("unit", "fee", "minutes", "period"), ("amount_eur",), fees))
+        units = _columns(("unit", "zone", "grid_point"), list(listed.values()))
+        blocks.append(Block("asm_units", day, {"market": self.market}, units, covers={"unit": list(listed)}))
+        known = {"known_until_utc": clock_utc(day + ONE_DAY), "lists_units": True, "needs_reingesting": False}
+        columns = {name: [value] for name, value in known.items()}
+        return [*blocks, Block("asm_days", day, {"unit": ALL_UNITS, **key}, columns)]
 
 
 def read_offers(records: Iterable[Element]) -> Reading:
@@ -141,12 +157,12 @@ def _reading(markets: Mapping[str, _Accepted], counts: Mapping[tuple[str, str | 
             raise InputError(str(error)) from None
         if codes and not days:
             raise InputError("has no BID_OFFER_DATE_DT, so its day is unknown")
-        if codes and market not in codes:
+        if is_one_session := bool(codes) and market not in codes:
             notes.append(
-                f"its {', '.join(sorted(codes))} offers are taken as the day's whole {market}, in place of any other"
+                f"its {', '.join(sorted(codes))} offers mark the day's {market} as known: ingest the other sessions too"
             )
         notes += [f"accepted {market} offers left out as {why}: {n:,}" for why, n in accepted.left_out.items()]
-        blocks += [block for day in days for block in accepted.blocks(day)]
+        blocks += [block for day in days for block in accepted.blocks(day, is_one_session=is_one_session)]
     return Reading(f"GME public offers ({', '.join(sorted(by_code))})", blocks, notes)
 
 
@@ -195,7 +211,7 @@ def _day(text: str | None) -> date:
 def _slot(
     day: str | None, period: str | None, granularity: str | None, hour: str | None, quarter: str | None
 ) -> tuple[Slot, int]:
-    """With the factor that turns a quantity into MW: beside PERIOD it is MW already, beside INTERVAL_NO it is MWh."""
+    """With the factor that turns a quantity into MW. It is MWh only beside INTERVAL_NO, and only up to 2024."""
     if period and not granularity:
         raise ValueError("PERIOD comes without GRANULARITY, so its length is unknown")
     if quarter and not period and _code(quarter).lstrip("0") not in ("1", "2", "3", "4"):
@@ -214,7 +230,7 @@ def _slot(
         raise ValueError(f"GRANULARITY {granularity} comes without PERIOD")
     slot = Slot(_day(day), minutes, number)
     check_slot(slot)
-    return slot, to_mw
+    return slot, 1 if slot.day >= OFFERS_IN_MW_FROM else to_mw
 
 
 def _on_one_grid(sums: Sums) -> list[tuple[int, int, float, float]]:
@@ -229,5 +245,5 @@ def _on_one_grid(sums: Sums) -> list[tuple[int, int, float, float]]:
     return [(grid, period, mw, eur_h / mw) for period, (mw, eur_h) in totals.items()]
 
 
-def _block(table: str, day: date, key: Fields, names: tuple[str, ...], rows: Iterable[tuple[object, ...]]) -> Block:
-    return Block(table, day, key, dict(zip(names, zip(*rows, strict=True), strict=False)))
+def _columns(names: Sequence[str], rows: Sequence[Row]) -> dict[str, Sequence[object]]:
+    return {name: [row[at] for row in rows] for at, name in enumerate(names)}

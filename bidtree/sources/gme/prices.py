@@ -2,13 +2,14 @@
 
 import re
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 
 from bidtree.errors import InputError
 from bidtree.market.rules import PRICE_ZONES
 from bidtree.sources.gme.signs import is_gme_download
 from bidtree.sources.parsers.clocks import counts_from_zero, holds_clocks
 from bidtree.sources.parsers.date_order import check_date_order
-from bidtree.sources.parsers.periods import SeriesDay, Slot, numbered_slots, series_days, stated_minutes
+from bidtree.sources.parsers.periods import SeriesDay, Slot, left_out_notes, numbered_slots, series_days, stated_minutes
 from bidtree.sources.parsers.records import Records, plain
 from bidtree.sources.parsers.zones import ZONE_CODES
 from bidtree.sources.reading import Block, Reading
@@ -24,6 +25,7 @@ HALF_HOURLY = "holds half-hourly means; download the prices by quarter-hour or b
 UNCONSTRAINED_NAMES = ("nat", "italiasenzavincoli", "italyunconstrained")
 _UNCONSTRAINED = "NAT"  # a national price without grid limits, at which nothing is settled
 _INTRADAY = re.compile(r"(?<![A-Za-z])(MI-?A?[1-7]|MI-?XBID|XBID|MI|MA)(?![a-z])")
+_ZoneDay = tuple[SeriesDay, Sequence[float | None]]  # with the prices of all rows
 
 
 def gme_slots(records: Records) -> list[Slot]:
@@ -78,11 +80,19 @@ def read_prices(records: Records) -> Reading:
     check_market(records, "MGP")
     if records.has("zone", "zona"):
         records, notes = without_blank_zones(records, records.column("zone", "zona"))
-        blocks = _by_rows(records)
+        series = _by_rows(records)
     else:
         zones = dict(_zone_columns(records))
         others = [column for column, name in enumerate(records.names) if name in (*_OTHER_NAMES, *UNCONSTRAINED_NAMES)]
-        blocks, notes = _by_columns(records, zones), unread_columns_note(records, [*zones, *others])
+        series, notes = _by_columns(records, zones), unread_columns_note(records, [*zones, *others])
+    priced = [(day.having(prices), prices) for day, prices in series if day.series != _UNCONSTRAINED]
+    blocks = [
+        day.block("dam_prices", {"zone": day.series, "minutes": day.minutes}, {"price_eur_mwh": prices})
+        for day, prices in priced
+        if day.is_whole
+    ]
+    if any(day.rows for day, _ in priced):
+        notes += left_out_notes([day for day, _ in priced])
     return Reading(KIND, blocks, [*notes, *_new_zones_note(blocks), *_date_order_notes(records)])
 
 
@@ -98,13 +108,10 @@ def _date_order_notes(records: Records) -> list[str]:
     return []
 
 
-def _by_columns(records: Records, zones: Mapping[int, str]) -> list[Block]:
+def _by_columns(records: Records, zones: Mapping[int, str]) -> list[_ZoneDay]:
     days = series_days(records, [""] * len(records), _price_slots(records))
-    blocks: list[Block] = []
-    for column, zone in zones.items():
-        zone_days = [SeriesDay(zone, day.day, day.minutes, day.rows) for day in days]
-        blocks += _blocks(zone_days, records.numbers(column, ",", unit="EUR/MWh"))
-    return blocks
+    prices = {column: records.numbers(column, ",", unit="EUR/MWh") for column in zones}
+    return [(replace(day, series=zone), prices[column]) for column, zone in zones.items() for day in days]
 
 
 def _price_slots(records: Records) -> list[Slot]:
@@ -114,10 +121,10 @@ def _price_slots(records: Records) -> list[Slot]:
     return slots
 
 
-def _by_rows(records: Records) -> list[Block]:
+def _by_rows(records: Records) -> list[_ZoneDay]:
     zones = [ZONE_CODES.get(plain(zone), zone.upper()) for zone in records.texts(records.column("zone", "zona"))]
     prices = records.numbers(records.column("price", "prezzo"), unit="EUR/MWh")
-    return list(_blocks(series_days(records, zones, _price_slots(records)), prices))
+    return [(day, prices) for day in series_days(records, zones, _price_slots(records))]
 
 
 def without_blank_zones(records: Records, column: int) -> tuple[Records, list[str]]:
@@ -161,13 +168,3 @@ def zone_in(sheet_name: str) -> str:
     if not (found := [spelling for spelling in spellings if name.endswith(spelling)]):
         raise InputError("does not say which zone its prices belong to")
     return ZONE_CODES[max(found, key=len)]
-
-
-def _blocks(days: Sequence[SeriesDay], prices: Sequence[float | None]) -> Iterator[Block]:
-    for listed in days:
-        day = listed.having(prices)
-        if not day.rows or day.series == _UNCONSTRAINED:
-            continue
-        if not day.is_whole:
-            raise InputError(day.shortfall)
-        yield day.block("dam_prices", {"zone": day.series, "minutes": day.minutes}, {"price_eur_mwh": prices})

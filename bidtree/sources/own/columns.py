@@ -23,7 +23,18 @@ VALUE_COLUMNS: dict[OwnTable, str] = {
 UTC_NAMES = ("startutc", "timeutc", "timestamputc", "datetimeutc")
 ROLE_NAMES = {
     "day": ("day", "date", "data", "giorno", "datadateyyyymmdd", "datadate"),
-    "time": ("time", "timestamp", "datetime", "start", "dataora", "dataeora", "orario", *UTC_NAMES),
+    "time": (
+        "time",
+        "timestamp",
+        "datetime",
+        "start",
+        "dataora",
+        "dataeora",
+        "orario",
+        "dategmt1",
+        "dategmt2",
+        *UTC_NAMES,
+    ),
     "hour": ("hour", "ora", "orahour"),
     "period": ("period", "periodo", "periodoperiod"),
     "minutes": ("minutes", "minuti"),

@@ -52,6 +52,7 @@ def read_state(columns: OwnColumns, plants: Plants) -> list[Block]:
             day,
             {"plant": plant},
             dict(zip(_State._fields, zip(*rows.values(), strict=True), strict=True)),
+            covers={"name": list(rows)},
         )
         for (plant, day), rows in found.items()
     ]

@@ -6,6 +6,7 @@ from typing import get_args
 
 from bidtree.plant.table_mapping import DAILY_TABLES, OwnTable
 from bidtree.sources.own.columns import ROLE_NAMES
+from bidtree.sources.own.row_a_day import period_columns
 from bidtree.sources.parsers.clocks import holds_clocks, is_stamp_range
 from bidtree.sources.parsers.dates import parse_stamp
 from bidtree.sources.parsers.header_row import is_moment, is_number
@@ -26,19 +27,25 @@ def draft_entry(records: Records) -> str:
     numeric.sort(key=lambda at: (records.header[at] == "", not _stated_unit(records, at)))
     names = {role: str(records.header[column]) for role, column in roles.items()} or {"time": "HEADER OF THE TIMES"}
     names["value"] = str(records.header[numeric[0]]) if numeric else "HEADER OF THE VALUES"
-    is_daily = list(roles) == ["day"]
+    first_period = next((at for at in numeric if period_columns(records, at)), None) if list(roles) == ["day"] else None
+    if first_period is not None:
+        numeric, names["value"] = [], str(records.header[first_period])
+    is_daily = list(roles) == ["day"] and first_period is None
     tables = DAILY_TABLES if is_daily else (*get_args(OwnTable), "dam_prices")
     lines = [
         "[[tables]]",
         f'table = ""  # one of {", ".join(tables)}',
         f"columns = {{ {', '.join(f'{role} = {_quoted(name)}' for role, name in names.items())} }}",
     ]
+    if first_period is not None:
+        lines.append("# a row a day: value names the column of the first period")
     if others := [_quoted(str(records.header[column])) for column in numeric[1:_SHOWN_COLUMNS]]:
         lines.append(f"# value could also be {', '.join(others)}")
     if numeric and (unit := _stated_unit(records, numeric[0])):
         lines.append(f'unit = "{unit}"  # as the file says')
     else:
-        lines.append(f'# unit = "{"EUR/kWh" if is_daily else "kW"}"  # if not in MW, EUR/MWh or EUR/t')
+        example = "EUR/kWh" if is_daily else "kW" if first_period is None else "kWh"
+        lines.append(f'# unit = "{example}"  # if not in MW, EUR/MWh or EUR/t')
     if not is_daily:
         lines.append('# timezone = "UTC"  # if not Italian clock time')
     return "\n".join(lines)

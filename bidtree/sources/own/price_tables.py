@@ -58,6 +58,8 @@ def read_price_table(records: Records, plants: Plants, file_name: str) -> Readin
     is_sure = bool(_SAYS_PRICES.search(" ".join(headers)))
     _check_titles(records, titles, is_sure)
     blocks, notes = _read(records)
+    if not blocks:
+        return Reading("", [])
     if not (is_sure or _SAYS_PRICES.search(titles)):
         _check_likely(records, blocks, plants)
         notes.insert(0, "the file does not say what its zones' columns hold; they are taken as DAM prices in EUR/MWh")

@@ -4,6 +4,7 @@ import re
 from bisect import bisect_left
 from collections import defaultdict
 from collections.abc import Sequence
+from dataclasses import replace
 from datetime import date, datetime, timedelta
 
 from bidtree.errors import InputError
@@ -14,13 +15,15 @@ from bidtree.sources.own.declared_state import read_state
 from bidtree.sources.own.mappings import chosen_mappings, documented_mappings, near_misses
 from bidtree.sources.own.prices import read_daily_prices, read_dam_prices
 from bidtree.sources.own.pvgis import PVGIS_NOTE, holds_pvgis
+from bidtree.sources.own.row_a_day import period_columns, with_a_row_a_period
 from bidtree.sources.own.series import days_and_values, whole_days
 from bidtree.sources.own.timeline import Timeline, read_timeline
 from bidtree.sources.parsers.numbers import parse_switch
 from bidtree.sources.parsers.periods import SeriesDay, periods_in
 from bidtree.sources.parsers.records import Records
-from bidtree.sources.reading import Block, Reading, known_day, some_days
+from bidtree.sources.reading import Block, Reading, some_days
 from bidtree.store.tables import TABLES
+from bidtree.store.tables.calls import WHOLE_ASM
 
 _MEASURED = ("pv_output", "heat_measured")  # may have holes; a forecast with a hole could not be planned on
 
@@ -33,9 +36,13 @@ def read_own(records: Records, plants: Plants) -> Reading:
     used = {records.find("simulated")}
     for mapping in mappings:
         columns = OwnColumns(records, mapping)
-        blocks += _blocks(columns, plants)
-        notes += columns.notes
         used |= {columns.find(role) for role in mapping.roles}
+        if periods := _period_columns(columns):
+            columns, used = with_a_row_a_period(columns, periods), used | set(periods)
+        blocks += _blocks(columns, plants) if len(columns.records) else []
+        notes += columns.notes
+    if not blocks:
+        raise InputError("; ".join(["has a known header but no values", *notes]))
     if is_documented:
         notes += near_misses(records, plants, [mapping.table for mapping in mappings])
     # A mapping picks its columns on purpose, but another zone's prices may be missed.
@@ -45,6 +52,13 @@ def read_own(records: Records, plants: Plants) -> Reading:
         notes += [f"columns that were not read: {', '.join(unread)}"] if unread else []
     tables = dict.fromkeys(mapping.table for mapping in mappings)
     return Reading(f"own table ({', '.join(tables)})", blocks, notes, is_pvgis or says_simulated(records))
+
+
+def _period_columns(columns: OwnColumns) -> range:
+    """Those of a table with a row a day, which gives its periods in no other way."""
+    if "minutes" not in columns.mapping.roles or {"time", "hour", "period"} & set(columns.mapping.columns):
+        return range(0)
+    return period_columns(columns.records, columns.column("value"))
 
 
 def says_simulated(records: Records) -> bool:
@@ -64,9 +78,10 @@ def _series(columns: OwnColumns, plants: Plants) -> list[Block]:
     table, names = columns.mapping.table, [plant.name for plant in columns.plants(plants)]
     listed, values = days_and_values(columns, names, read_timeline(columns, names))
     if table in _MEASURED:
-        days = [day for each in listed if (day := each.having(values)).rows]
+        days = [each.having(values) for each in listed]
         if partial := [day.day for day in days if not day.is_whole]:
             columns.note(f"periods are missing on {some_days(partial)}")
+        days = [day for day in days if day.rows]
     else:
         days = whole_days(columns, listed, values)
     name = next(column.name for column in TABLES[table].columns if column.type == "DOUBLE")
@@ -93,20 +108,29 @@ def _accepted(columns: OwnColumns, plants: Plants) -> list[Block]:
     blocks, notes = [], columns.notes
     foreign_days = {unit: _foreign_days(timeline, units, unit) for unit in dates}
     for day in days:
-        key, until_utc = {"unit": day.series, "origin": "own"}, None
+        key, until_utc = {"unit": day.series, "origin": "own", "market": WHOLE_ASM}, None
         if day.day == dates[day.series][-1] and _stops_early(day):
             until_utc = clock_utc(day.day) + timedelta(minutes=day.minutes * max(day.rows))
             notes.append(f"{day.series}: {day.day} is known up to the end of period {max(day.rows)} only")
         if foreign_days[day.series]:
             until_utc = _covered_until(columns, day, foreign_days[day.series], until_utc)
-        blocks.append(day.having(called).block("asm_accepted", key, {"accepted_mw": power, "price_eur_mwh": prices}))
-        blocks.append(known_day(day.day, day.series, "own", until_utc))
+        calls = day.having(called).block("asm_accepted", key, {"accepted_mw": power, "price_eur_mwh": prices})
+        blocks.append(replace(calls, covers=day.stored_periods))  # a row of 0 takes a stored call back
+        blocks.append(_known_day(day, until_utc, is_last=day.day == dates[day.series][-1]))
     for unit, listed in dates.items():
         if unknown := sorted(set(days_between(listed[0], listed[-1])) - set(listed)):
             notes.append(f"{unit}: unknown, for want of a row (list a day without calls as 0): {some_days(unknown)}")
         if not any(unit in plant.unit_codes for plant in plants.known):
             notes.append(f"no plant has the unit_code {unit}")
     return blocks
+
+
+def _known_day(day: SeriesDay, until_utc: datetime | None, *, is_last: bool) -> Block:
+    """Says that the day's calls are known. Only a file's last day may end where its rows do."""
+    key = {"unit": day.series, "origin": "own", "market": WHOLE_ASM}
+    columns = {"known_until_utc": [until_utc or clock_utc(day.day + ONE_DAY)]}
+    flags = {"lists_units": [False], "needs_reingesting": [False]}
+    return Block("asm_days", day.day, key, {**columns, **flags}, covers=day.stored_periods if is_last else {})
 
 
 def _foreign_days(timeline: Timeline, units: Sequence[str], unit: str) -> list[tuple[datetime, datetime]]:

@@ -5,15 +5,17 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
 from functools import lru_cache
+from itertools import count
 from typing import NamedTuple
 
 from bidtree.errors import InputError
 from bidtree.market.calendar import step_count
 from bidtree.sources.parsers.numbers import is_blank, parse_index, parse_minutes
 from bidtree.sources.parsers.records import Records
-from bidtree.sources.reading import Block
+from bidtree.sources.reading import WARNING, Block
 
 periods_in = lru_cache(maxsize=16_384)(step_count)
+_NAMED_DAYS = 20
 _WORDS = {15: "quarter-hours", 30: "half-hours", 60: "hours"}
 
 
@@ -35,12 +37,15 @@ class SeriesDay:
         return len(self.rows) == periods_in(self.day, self.minutes)
 
     @property
+    def share_given(self) -> str:
+        return f"{len(self.rows)} of its {periods_in(self.day, self.minutes)} {_WORDS[self.minutes]}"
+
+    @property
     def shortfall(self) -> str:
-        count = periods_in(self.day, self.minutes)
-        missing = next(period for period in range(1, count + 1) if period not in self.rows)
+        missing = next(period for period in count(1) if period not in self.rows)
         return (
-            f"{self.day} is incomplete for {self.series}: it has {len(self.rows)} of its {count} "
-            f"{_WORDS[self.minutes]}, and number {missing} is the first one missing"
+            f"{self.day} is incomplete for {self.series}: it has {self.share_given}, "
+            f"and number {missing} is the first one missing"
         )
 
     def having(self, values: Sequence[object]) -> "SeriesDay":
@@ -48,25 +53,45 @@ class SeriesDay:
         rows = {period: row for period, row in self.rows.items() if values[row] is not None}
         return SeriesDay(self.series, self.day, self.minutes, rows)
 
-    def block(self, table: str, key: Mapping[str, object], values: Mapping[str, Sequence[object]]) -> Block:
+    @property
+    def stored_periods(self) -> dict[str, Sequence[object]]:
         """Half-hours are stored as quarter-hours, so that the tables have two resolutions only."""
-        minutes, rows = self.minutes, self.rows
-        if minutes == 30:
-            minutes, rows = 15, {2 * period - half: row for period, row in rows.items() for half in (1, 0)}
-        columns: dict[str, Sequence[object]] = {"period": list(rows)}
-        if "minutes" not in key:
-            columns["minutes"] = [minutes] * len(rows)
-        columns |= {name: [column[row] for row in rows.values()] for name, column in values.items()}
-        return Block(table, self.day, key, columns)
+        if self.minutes == 30:
+            quarters = [2 * period - half for period in self.rows for half in (1, 0)]
+            return {"period": quarters, "minutes": [15] * len(quarters)}
+        return {"period": list(self.rows), "minutes": [self.minutes] * len(self.rows)}
+
+    def block(self, table: str, key: Mapping[str, object], values: Mapping[str, Sequence[object]]) -> Block:
+        """Covers the periods that the day has rows for."""
+        rows = [row for row in self.rows.values() for _ in range(2 if self.minutes == 30 else 1)]
+        periods = self.stored_periods
+        columns = {name: [column[row] for row in rows] for name, column in values.items()}
+        return Block(table, self.day, key, {**periods, **columns}, covers=periods)
+
+
+def left_out_notes(days: Sequence[SeriesDay]) -> list[str]:
+    """For a table whose days must be whole: names the others. Refuses it if it has values, but no whole day."""
+    with_values = {day.series for day in days if day.rows}
+    if with_values and not any(day.is_whole for day in days):
+        raise InputError(next(day for day in days if day.rows).shortfall)
+    notes = []
+    if empty := sorted({day.series for day in days} - with_values):
+        notes.append(f"{WARNING}no values are given for {', '.join(empty)}")
+    incomplete = [day for day in days if day.series in with_values and not day.is_whole]
+    first_of_each_day = {day.day: day for day in sorted(incomplete, key=lambda day: day.day, reverse=True)}
+    named = [f"{day.day} ({day.series} has {day.share_given})" for day in reversed(first_of_each_day.values())]
+    if named[_NAMED_DAYS:]:
+        named[_NAMED_DAYS:] = [f"and {len(named) - _NAMED_DAYS} more days"]
+    return [*notes, f"{WARNING}left out, as incomplete: {', '.join(named)}"] if named else notes
 
 
 def check_slot(slot: Slot) -> None:
     """Raises ValueError."""
-    count = periods_in(slot.day, slot.minutes)
+    periods = periods_in(slot.day, slot.minutes)
     if slot.period < 1:
         raise ValueError("hours and periods count from 1, not from 0")
-    if slot.period > count:
-        raise ValueError(f"{slot.day} has {count} {_WORDS[slot.minutes]}, so there is no number {slot.period}")
+    if slot.period > periods:
+        raise ValueError(f"{slot.day} has {periods} {_WORDS[slot.minutes]}, so there is no number {slot.period}")
 
 
 def series_days(records: Records, series: Sequence[str], slots: Sequence[Slot | None]) -> list[SeriesDay]:

@@ -12,7 +12,7 @@ from bidtree.errors import InputError
 from bidtree.sources.parsers.dates import parse_day
 from bidtree.sources.parsers.numbers import decimal_marks, is_blank, parse_number
 from bidtree.sources.parsers.sheets import Sheet
-from bidtree.sources.parsers.units import is_measure, is_units_row, parse_unit
+from bidtree.sources.parsers.units import is_measure, is_units_row, parse_unit, without_quantity
 
 T = TypeVar("T")
 HEADER_ROWS = 30  # how far down a header may be
@@ -121,7 +121,7 @@ class Records:
 
     def under_header(self, column: int) -> str:
         """The column's cell in the row of units."""
-        return "".join(self._units[1][column : column + 1])
+        return without_quantity("".join(self._units[1][column : column + 1]))
 
     def unit_fault(self, column: int, cause: str) -> InputError:
         place = f"row {self._units[0] + 1}, column {self.label(column)}"

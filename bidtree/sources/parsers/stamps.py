@@ -1,7 +1,7 @@
 """From time stamps to periods of the Italian day, across both clock changes."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from datetime import UTC, date, datetime, timedelta, tzinfo
 from functools import lru_cache
 from itertools import pairwise, product
@@ -26,9 +26,10 @@ def instants(
     """Each stamp in UTC. One without an offset is clock time in `zone`.
 
     The two copies of the repeated October hour follow the file's order. For files whose order means nothing,
-    they follow the curve `smooth` instead, and a stamp that comes only once in that hour gives None.
+    they follow the curve `smooth` instead. A stamp that comes only once in that hour gives None in such a file, and
+    in one that shows its clock by skipping an hour in March.
     """
-    meanings = {stamp: _meanings(stamp, zone) for stamp in set(stamps) if not stamp.tzinfo}
+    meanings = {stamp: utc_meanings(stamp, zone) for stamp in set(stamps) if not stamp.tzinfo}
     placed: list[datetime | None] = []
     repeated: dict[tuple[str, date], dict[datetime, list[int]]] = defaultdict(lambda: defaultdict(list))
     for row, stamp in enumerate(stamps):
@@ -42,7 +43,7 @@ def instants(
         own = [row for row, other in enumerate(series) if other == name]
         pairs = {meanings[stamp]: rows for stamp, rows in sorted(copies.items()) if len(rows) == 2}
         for stamp, rows in copies.items():
-            if len(rows) > 2 or (len(rows) == 1 and smooth is None):
+            if len(rows) > 2 or (len(rows) == 1 and smooth is None and not _skips_an_hour(meanings, zone)):
                 cause = f"{stamp:%Y-%m-%d %H:%M} happens twice, as clocks go back, but has {len(rows)} row(s)"
                 raise records.fault(rows[-1], f"{cause}; {_ZONE_HINT}")
         if smooth is None:
@@ -56,9 +57,15 @@ def instants(
     return placed
 
 
-def _meanings(stamp: datetime, zone: tzinfo) -> tuple[datetime, datetime]:
+def utc_meanings(stamp: datetime, zone: tzinfo) -> tuple[datetime, datetime]:
     """Equal for most stamps, rising for one that happens twice, and falling for one that never does."""
     return stamp.replace(tzinfo=zone).astimezone(UTC), stamp.replace(tzinfo=zone, fold=1).astimezone(UTC)
+
+
+def _skips_an_hour(stamps: Iterable[datetime], zone: tzinfo) -> bool:
+    """Whether the stamps, none of which is in the skipped hour, lie on both sides of it on its day."""
+    offsets = {(stamp.date(), stamp.replace(tzinfo=zone).utcoffset()) for stamp in stamps if stamp.month == 3}
+    return len(offsets) > len({day for day, _ in offsets})
 
 
 def _smoothest(
@@ -85,14 +92,14 @@ def _smoothest(
 def stamped_slots(
     records: Records, starts_utc: Sequence[datetime | None], minutes: Sequence[int] | None = None, remedy: str = ""
 ) -> list[Slot | None]:
-    """Unless `minutes` says, a day that is whole at a longer step has that step, and any other the file's shortest."""
+    """Unless `minutes` says, a day that is mostly there at a longer step has that step, and any other the shortest."""
     offsets = {start: _offset(start) for start in set(starts_utc) if start}
     seconds_of: dict[date, set[int]] = defaultdict(set)
     for day, seconds in offsets.values():
         seconds_of[day].add(seconds)
     steps = {day: max(15, gcd(3600, *seconds) // 60) for day, seconds in seconds_of.items()}
     shortest = min(steps.values(), default=60)
-    steps = {day: step if len(seconds_of[day]) == periods_in(day, step) else shortest for day, step in steps.items()}
+    steps = {day: step if 2 * len(seconds_of[day]) > periods_in(day, step) else shortest for day, step in steps.items()}
     slots: list[Slot | None] = []
     for row, start in enumerate(starts_utc):
         if start is None:

@@ -15,6 +15,7 @@ _MEASURE = re.compile(rf"{_ALONE}|({_IN_A_RATIO})(/({_IN_A_RATIO}))+")
 _BRACKETED = re.compile(r"[\[(]([^\[\]()]*)[\])]")
 _SUFFIX = re.compile(r"(?:^|(?<![\d\s])[\s_,]+)((?:(?:c?eur|euro|c?€)[ _/])?(?:[kmg]wh?|wh)|(?<=_)w|(?:eur|€)[_/]\w+)$")
 _VALUE_OR_COMMENT = re.compile(r"#|(?![01]-\d\d\d?$)[-+.,]?\d|.*\d{4}")  # 1-24 describes a column of hours
+_NAMED_QUANTITY = re.compile(r"(?:Power|Price|Energy) \(([^,()]+)[^()]*\)")  # as energy-charts writes them
 _TIME_FORMAT = re.compile(r"\b(hh|yyyy|aaaa|hhmm(ss)?|yyyymmdd|aaaammgg|utc|gmt)\b", re.IGNORECASE)
 
 
@@ -37,10 +38,17 @@ def unit_in_header(header: object) -> str:
     return text[-len(suffix[1]) :] if suffix and is_measure(suffix[1]) else ""
 
 
+def without_quantity(cell: str) -> str:
+    """`MW` of `Power (MW)`, and any other cell as it is."""
+    return match[1] if (match := _NAMED_QUANTITY.fullmatch(cell)) else cell
+
+
 def is_units_row(row: Sequence[object]) -> bool:
     filled = [cell for cell in row if not is_blank(cell)]
     if not all(isinstance(cell, str) and not _VALUE_OR_COMMENT.match(cell) for cell in filled):
         return False
+    if filled and is_blank(row[0]) and all(_NAMED_QUANTITY.fullmatch(str(cell)) for cell in filled):
+        return True
     return any(
         is_measure(cell) or _normal(cell) == "eur" or _TIME_FORMAT.search(cell) or _BRACKETED.fullmatch(cell)
         for cell in map(str, filled)

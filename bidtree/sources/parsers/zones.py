@@ -35,7 +35,7 @@ _SPELT_OUT = {
     "COUP": "italiacoupling",
 }
 ZONE_CODES = {name: code for code, names in _SPELT_OUT.items() for name in (code.lower(), *names.split())}
-_PRICE_WORDS = r"(?:prezz[oi]|prices?|zonale|zonal|zon[ae]|mgp|dam|dayahead|orario|hourly|euro?[mk]wh)*"
+_PRICE_WORDS = r"(?:prezz[oi]|prices?|zonale|zonal|zon[ae]|mgp|dam|dayahead|auction|orario|hourly|euro?[mk]wh)*"
 _AMONG_PRICE_WORDS = re.compile(rf"{_PRICE_WORDS}(?:bzn)?(?:it)?({'|'.join(ZONE_CODES)}){_PRICE_WORDS}")
 
 

@@ -41,8 +41,8 @@ class TernaClient(Client):
         return str(token), float(life) if life.isdecimal() else _TOKEN_LIFE_S
 
     def _throttle_s(self, reply: Reply) -> float | None:
-        """Terna throttles with 403, and says which limit in the status line or the body."""
-        words = reply.text.lower() if reply.status in (403, 429) else ""
+        """Terna says which limit was hit in the status line or the body, usually with 403."""
+        words = reply.text.lower()
         if "over rate" in words:
             raise ServiceError("has spent today's quota, which returns at midnight UTC; the next fetch resumes here")
         return 3.0 if "over qps" in words or reply.status == 429 else None

@@ -8,6 +8,7 @@ ALL_UNITS = "*"
 MSD, MB = "MSD", "MB"  # the ASM's scheduling phase, and its balancing market
 BOTH = f"{MSD}+{MB}"
 WHOLE_ASM = "ASM"  # a plant's own records do not tell the two apart
+KNOWN_BY_ASM_DAYS = ("asm_accepted", "asm_accepted_down", "asm_fees", "asm_units")  # on a known day, no row means none
 
 _UNIT = Column("unit", "VARCHAR", "GME's unit code")
 _ORIGIN = Column("origin", "VARCHAR", "gme (public offers) or own (the plant's records)")
@@ -55,11 +56,18 @@ TABLES = (
             *PROVENANCE,
             _MARKETS,
             Column("lists_units", "BOOLEAN", "Whether asm_units lists the day's units", default=lambda _: False),
+            Column(
+                "needs_reingesting",
+                "BOOLEAN",
+                "True for offers stored before format 6, whose calls may be too large: ingest their file again",
+                default=lambda _: False,
+            ),
         ),
         series=("unit", "origin"),
         variant=_SIDE_BY_SIDE,
         merge=f"""SELECT unit, day, origin, min(known_until_utc) AS known_until_utc, {_TOGETHER},
-            bool_or(lists_units) AS lists_units FROM ({{rows}}) GROUP BY unit, day, origin, simulated""",
+            bool_or(lists_units) AS lists_units, bool_or(needs_reingesting) AS needs_reingesting
+            FROM ({{rows}}) GROUP BY unit, day, origin, simulated""",
     ),
     Table(
         "asm_units",

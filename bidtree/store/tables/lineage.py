@@ -2,6 +2,8 @@
 
 from bidtree.store.schema import DAY, PLAN_KEY, PLANT, Column, Table
 
+CODE, PLANT_FILE = "bidtree itself", "the plant file"  # the sources of every result
+
 ORIGIN = (
     Column("source", "VARCHAR", "An input table, or the plant file, the state at midnight, bidtree itself and so on"),
     Column("query", "VARCHAR", "The days and series read of an input table, as JSON", nullable=True),

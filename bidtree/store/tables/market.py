@@ -1,10 +1,33 @@
 """The tables of GME's and Terna's data."""
 
+import re
+
 from bidtree.market.rules import QUARTER_HOURS_FROM
 from bidtree.store.schema import DAY, PERIOD, PROVENANCE, Column, Table
 
+OWN = "own"  # the origin of a price that is not the exchange's
+
 _ZONE = Column("zone", "VARCHAR", "GME's zone code, such as NORD")
 _UNCONVERTED = "Null in rows from before format 5, whose quarter-hour volumes are MW until they are ingested again"
+
+
+def _daily_prices(name: str, comment: str, columns: tuple[Column, ...], exchange: str, its_files: str) -> Table:
+    """`its_files` matches the names of the exchange's files, which is all that tells the origin of older rows."""
+    origin = Column(
+        "origin",
+        "VARCHAR",
+        f"{exchange}, or {OWN} for any other list of prices",
+        default=lambda rows: [exchange if re.search(its_files, file, re.I) else OWN for file in rows["source_file"]],
+    )
+    return Table(
+        name,
+        "input",
+        f"{comment}. A price of your own hides the exchange's on its day",
+        (DAY, *columns, *PROVENANCE, origin),
+        variant=("simulated", "origin"),
+        prefer=f"simulated, origin <> '{OWN}'",
+    )
+
 
 TABLES = (
     Table(
@@ -22,22 +45,22 @@ TABLES = (
         variant=("simulated", "minutes"),
         prefer=f"simulated, CASE WHEN day >= DATE '{QUARTER_HOURS_FROM}' THEN minutes ELSE -minutes END",
     ),
-    Table(
+    _daily_prices(
         "gas_prices",
-        "input",
-        "MGP-GAS prices. A day with no trade has no row",
-        (DAY, Column("price_eur_mwh", "DOUBLE", "Weighted mean price, EUR/MWh of gross heating value"), *PROVENANCE),
+        "Gas prices, such as those of MGP-GAS. A day with no trade has no row",
+        (Column("price_eur_mwh", "DOUBLE", "Weighted mean price, EUR/MWh of gross heating value"),),
+        exchange="gme",
+        its_files=r"anno.?termico|mgp.?gas|gas.?mgp|gme_gas_|\.xml$",
     ),
-    Table(
+    _daily_prices(
         "carbon_prices",
-        "input",
         "Prices of EU emission allowances. A day with no auction or trade has no row",
         (
-            DAY,
             Column("price_eur_t", "DOUBLE", "Price, EUR a tonne of CO2; of several auctions, the mean by volume"),
             Column("known_utc", "TIMESTAMP", "When the auction ended or, if no time is given, the day, UTC"),
-            *PROVENANCE,
         ),
+        exchange="eex",
+        its_files="auction|eex",
     ),
     Table(
         "asm_zonal_results",

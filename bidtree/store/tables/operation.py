@@ -35,6 +35,7 @@ TABLES = (
             Column("export_limit_mw", "DOUBLE", "Most that it can sell, MW", nullable=True),
             Column("in_asm", "BOOLEAN", "Whether it takes part in the ASM", nullable=True),
             Column("file_fault", "VARCHAR", "Why the file cannot be read", nullable=True),
+            Column("settings_sha256", "VARCHAR", "As lineage has it for results made with this file", nullable=True),
         ),
     ),
 )

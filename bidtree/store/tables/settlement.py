@@ -134,10 +134,18 @@ TABLES = (
         Column("profit_eur", "DOUBLE", "Profit over the range, EUR"),
         Column("is_bound", "BOOLEAN", "True if the profit is an upper bound, which no dispatch may reach"),
         Column(
-            "foresight_share", "DOUBLE", f"Over that of {PERIOD_FORESIGHT}; null if that is 0 or less", nullable=True
+            "foresight_share", "DOUBLE", f"Over that of {PERIOD_FORESIGHT}; null without a positive one", nullable=True
         ),
         Column("lead_eur", "DOUBLE", "The plan's profit less this, EUR"),
         Column("lead_low_eur", "DOUBLE", "Low end of its 95 % interval, EUR; null under 28 days", nullable=True),
         Column("lead_high_eur", "DOUBLE", "High end of that interval, EUR", nullable=True),
+        added=(
+            Column(
+                "is_outdated",
+                "BOOLEAN",
+                "True if, when a run last touched the range, one of its days was out of date: run the backtest again",
+                default=lambda _: True,  # as are all results of an earlier release
+            ),
+        ),
     ),
 )

@@ -35,7 +35,7 @@ print(margin(Pair(cost=1.0, price=5.0)), "cached" if margin.stats.cache_hits els
 }
 
 
-def test_a_kernel_is_compiled_again_when_a_record_a_callee_or_a_constant_in_another_file_changes(tmp_path):
+def test_a_kernel_is_compiled_again_when_its_cache_is_damaged_or_what_it_uses_from_another_file_changes(tmp_path):
     (folder := tmp_path / "bidtree" / "solve" / "dp").mkdir(parents=True)
     (tmp_path / "bidtree" / "__init__.py").touch()
     shutil.copy(jit.__file__, folder)
@@ -47,6 +47,9 @@ def test_a_kernel_is_compiled_again_when_a_record_a_callee_or_a_constant_in_anot
         return subprocess.check_output(command, cwd=tmp_path, text=True).strip()
 
     assert [answer(), answer()] == ["8.0 compiled", "8.0 cached"]
+    for pattern in ("*.nbi", "*.nbc"):
+        next(folder.rglob(pattern)).write_bytes(b"")
+        assert [answer(), answer()] == ["8.0 compiled", "8.0 cached"]
     (folder / "record.py").write_text(TOY["record.py"].replace("cost: float\n    price", "price: float\n    cost"))
     assert answer() == "8.0 compiled"
     (folder / "callee.py").write_text(TOY["callee.py"].replace("* x", "* x + 1"))

@@ -31,6 +31,10 @@ TANK = store(carrier="heat", initial_mwh=10)
         ),
         ({"stores": [store(charge_mw=2, final_min_mwh=10)]}, "period 4: S ends 2 MWh below its final level"),
         (
+            {"units": [], "stores": [store(initial_mwh=5, final_min_mwh=5, self_discharge_per_h=0.01)]},
+            "At best:\n  period 4: S ends 0.197 MWh below its final level",
+        ),
+        (
             {"units": [unit(min_up_h=4, initial=running(50, 1))], "unit_limits": limits([100, 100, 0, 100])},
             "period 3: A is out of service",
         ),

@@ -16,7 +16,7 @@ def test_quarter_hour_volumes_are_power_and_hourly_ones_are_both(home):
     outcome = taken(home, json.dumps([record(Period=str(period)) for period in (1, 2, 3, 4)]).encode())
     assert stored(home, "asm_zonal_results")[VOLUMES].to_numpy().tolist() == [[15, 80, 20, 20, 5]] * 4
     assert "taken as MW" in outcome.notes[0]
-    assert taken(home, json.dumps([record(Period="0")]).encode()).notes == ()
+    assert taken(home, json.dumps([record(Period="0")]).encode()).notes == ("changed 4 stored values",)
     assert stored(home, "asm_zonal_results")[VOLUMES].to_numpy().tolist() == [[60, 80, 80, 20, 20]]
 
 

@@ -1,3 +1,5 @@
+from datetime import date
+
 import pytest
 
 from bidtree.store.warehouse import connect
@@ -49,9 +51,9 @@ def test_a_quarter_of_an_hour_in_the_older_layout_is_energy(home):
     assert rows(home) == [["UP_A", 100, 15, 40, 100]]
 
 
-def test_a_reload_replaces_every_unit_and_a_day_without_calls_is_known(home):
+def test_a_reload_replaces_a_units_day_and_a_day_without_calls_is_known(home):
     taken(home, offers_xml(offer(), offer(SCOPE="CA"), offer(PURPOSE_CD="BID"), offer(AUTUMN)))
-    taken(home, offers_xml(offer(STATUS_CD="REJ", UNIT_REFERENCE_NO="UP_B")))
+    taken(home, offers_xml(offer(STATUS_CD="REJ")))
     assert list(stored(home, "asm_accepted")["day"]) == [AUTUMN]
     assert stored(home, "asm_fees").empty
     assert stored(home, "asm_accepted_down").empty
@@ -101,7 +103,7 @@ def test_revoked_and_netted_offers_are_no_calls_and_are_counted_in_a_note(home, 
 def test_a_file_of_single_balancing_sessions_says_that_it_stands_for_the_day(home):
     outcome = taken(home, offers_xml(balancing(MARKET_CD="MB2"), balancing(MARKET_CD="MB3", INTERVAL_NO=12)))
     assert stored(home, "asm_accepted")["market"].tolist() == ["MB", "MB"]
-    assert "MB2, MB3 offers are taken as the day's whole MB" in outcome.notes[0]
+    assert "MB2, MB3 offers mark the day's MB as known" in outcome.notes[0]
 
 
 @pytest.mark.parametrize("scope", ["ACC", "CA"])
@@ -158,3 +160,17 @@ def test_a_doubtful_acceptance_refuses_the_file(home, fields, cause):
 
 def test_a_file_cut_short_stores_nothing(home):
     assert "cut short" in refused(home, offers_xml(*[offer()] * 1000)[:-13])
+
+
+def test_secondary_reserve_is_a_band_on_the_msd_and_energy_on_the_mb(home):
+    outcome = taken(home, offers_xml(offer(), offer(SCOPE="RS"), offer(SCOPE="RS", PURPOSE_CD="BID")))
+    assert (stored(home, "asm_accepted")["accepted_mw"].tolist(), len(stored(home, "asm_accepted_down"))) == ([10], 0)
+    assert "accepted MSD offers left out as reserved bands: 2" in outcome.notes
+    taken(home, offers_xml(offer(AUTUMN, MARKET_CD="MB", SCOPE="RS")))
+    assert stored(home, "asm_accepted", day=AUTUMN)["accepted_mw"].tolist() == [10]
+
+
+@pytest.mark.parametrize(("day", "power_mw"), [(date(2024, 12, 31), 20), (date(2025, 1, 1), 5)])
+def test_a_quarter_hours_quantity_is_energy_up_to_2024_and_power_after(home, day, power_mw):
+    taken(home, offers_xml(balancing(day=day)))
+    assert stored(home, "asm_accepted")["accepted_mw"].tolist() == [power_mw]

@@ -69,7 +69,7 @@ def test_of_two_resolutions_the_one_that_cleared_counts(home, day, first, count)
         (price_xml(AUTUMN, hours=range(1, 25)), "24 of its 25 hours"),
         (price_xml(SPRING, hours=range(1, 25)), "has 23 hours, so there is no number 24"),
         (price_xml(hours=[*range(1, 25), 7]), "period 7 of 2024-06-17 comes twice"),
-        (price_xml().replace("<NORD>105,500000</NORD>", ""), "number 5 is the first one missing"),
+        (price_xml(hours=[1, 2, 3, 4, 6]), "number 5 is the first one missing"),
         (price_xml().replace("105,500000", "abc"), "record 5, column 'nord': 'abc' is not a number"),
         (price_xml()[:-40], "cut short"),
         ("\ufeff\n<!DOCTYPE html><html><body>Accept the terms<br></body></html>", "HTML page"),

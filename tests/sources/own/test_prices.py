@@ -159,7 +159,7 @@ def test_an_export_by_utc_days_loses_its_cut_edges_and_says_so(home):
     header, *rows = new_export([DAY + timedelta(n) for n in range(3)], UTC)
     outcome = taken(home, lines(header, *rows[8:200]))
     assert outcome.days == (DAY + timedelta(1),)
-    assert "2024-06-17, 2024-06-19" in outcome.notes[0]
+    assert "2024-06-17 (NORD has 88 of its 96 quarter-hours), 2024-06-19 (NORD has 8 of" in outcome.notes[0]
 
 
 @pytest.mark.parametrize(

@@ -141,7 +141,7 @@ def test_whole_utc_days_lose_their_cut_edges_and_say_so(home):
     stamps = [datetime(2024, 6, 16, tzinfo=UTC) + timedelta(hours=n) for n in range(48)]
     outcome = taken(home, stamped(stamps, "start_utc,heat_demand_mw"), plant="chp")
     assert heat(home) == list(range(22, 46))
-    assert "2024-06-16, 2024-06-18" in outcome.notes[0]
+    assert "2024-06-16 (chp has 22 of its 24 hours), 2024-06-18 (chp has 2 of" in outcome.notes[0]
 
 
 def test_accepted_days_are_known_only_where_they_have_a_row(home):

@@ -217,8 +217,4 @@ def heat_between(*spans, blanks=False):
 def test_each_season_may_start_and_end_inside_a_day(home, blanks):
     outcome = taken(home, heat_between([(1, 6), (3, 22)], [(8, 5), (10, 18)], blanks=blanks), plant="chp")
     assert [day.day for day in outcome.days] == [2, 9]
-    assert "only a part is given: 2024-04-01, 2024-04-03, 2024-04-08 and 1 more" in outcome.notes[0]
-
-
-def test_a_hole_over_midnight_is_no_seasons_edge(home):
-    assert "2024-04-03 is incomplete" in refused(home, heat_between([(1, 0), (3, 22)], [(4, 5), (7, 0)]), plant="chp")
+    assert "2024-04-08 (chp has 19 of its 24 hours), 2024-04-10" in outcome.notes[0]

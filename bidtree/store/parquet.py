@@ -1,0 +1,45 @@
+"""Reads and writes one Parquet file of the lake. Each is written whole and renamed into place."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from bidtree.store.damage import damaged_file_error
+from bidtree.store.frames import Rows, in_utc
+from bidtree.util.files import QUERY_S, replacing
+
+_PRUNED_BY = ("plant", "day", "zone", "unit", "start_utc")
+_LEAST_DICTIONARY_ROWS = 1000
+
+
+def write_parquet(path: Path, rows: pa.Table) -> None:
+    with replacing(path, QUERY_S) as scratch:
+        # Most files are small, so Arrow's copy of the schema, statistics and dictionaries would be most of them.
+        texts = [field.name for field in rows.schema if pa.types.is_string(field.type)]
+        pq.write_table(
+            rows,
+            scratch,
+            compression="zstd",
+            compression_level=9,
+            store_schema=False,
+            write_statistics=[name for name in rows.column_names if name in _PRUNED_BY],
+            use_dictionary=texts if len(rows) >= _LEAST_DICTIONARY_ROWS else False,
+        )
+
+
+def read_parquet(path: Path, columns: Sequence[str] = ()) -> pa.Table:
+    try:
+        with pq.ParquetFile(path, pre_buffer=False) as file:
+            return file.read(list(columns) or None, use_threads=False)  # a column that the file lacks is left out
+    except (pa.ArrowInvalid, OSError) as error:
+        if isinstance(error, OSError) and error.errno:  # the system's own, such as a lack of permission
+            raise
+        raise damaged_file_error(path) from None
+
+
+def read_rows(path: Path, columns: Sequence[str] = ()) -> Rows:
+    """Returns no rows if the file is missing."""
+    rows: Rows = in_utc(read_parquet(path, columns)).to_pylist() if path.exists() else []
+    return rows

@@ -1,0 +1,60 @@
+"""Finds a day's damaged files, and sets aside those that a new run would otherwise have to read."""
+
+from collections.abc import Iterable
+from datetime import date
+from pathlib import Path
+
+from bidtree.errors import DamagedFileError, InputError
+from bidtree.store.damage import set_aside
+from bidtree.store.lake import Lake
+from bidtree.store.parquet import read_parquet
+from bidtree.store.tables import TABLES
+from bidtree.store.versions import versions
+from bidtree.util.files import read_json
+
+SETTLEMENT_TABLES = ("settlements", "settlement_periods", "settlement_states")
+# A run adds to these files, or only reads them, and writes the day's others anew. Those of a group make sense together.
+_ADDED_TO = (("runs",), ("lineage",), ("certificates",), tuple(name for name in TABLES if name.startswith("replan")))
+_OF_A_PLAN = [
+    name for name, table in TABLES.items() if table.kind == "daily" and name not in (*SETTLEMENT_TABLES, "backtests")
+]
+
+
+def damaged_among(paths: Iterable[Path]) -> list[Path]:
+    damaged = []
+    for path in paths:
+        try:
+            read_parquet(path) if path.suffix == ".parquet" else read_json(path)
+        except FileNotFoundError:
+            continue
+        except (DamagedFileError, InputError):
+            damaged.append(path)
+    return damaged
+
+
+def damaged_plan_files(lake: Lake, plant: str, day: date) -> list[Path]:
+    """The day's files that planning it again mends: those of its stages and of all its versions."""
+    of_versions = (path for version in versions(lake, plant, day) for path in version.folder.glob("[!.]*"))
+    return damaged_among([*(lake.day_path(name, plant, day) for name in _OF_A_PLAN), *of_versions])
+
+
+def set_aside_damaged_records(lake: Lake, plant: str, day: date) -> list[str]:
+    """Before a run for the day. Returns a warning for each file."""
+    warnings = []
+    for group in _ADDED_TO:
+        paths = [lake.day_path(name, plant, day) for name in group if lake.has_day(name, plant, day)]
+        if damaged := damaged_among(paths):
+            warnings += [f"{damaged[0]} was damaged. Set aside: {set_aside(lake.root, path)}" for path in paths]
+    return warnings
+
+
+def set_aside_damaged_versions(lake: Lake, plant: str, day: date) -> list[str]:
+    """After a new version is stored, so that the day always has one. Returns a warning for each."""
+    warnings = []
+    with lake.lock(f"plan-{plant}"):
+        for version in versions(lake, plant, day)[:-1]:
+            if damaged := damaged_among(version.folder.glob("[!.]*")):
+                is_only_explanation = [path.stem for path in damaged] == ["plan_explanations"]  # it is made on demand
+                kept = set_aside(lake.root, damaged[0] if is_only_explanation else version.folder)
+                warnings.append(f"{damaged[0]} was damaged. Set aside: {kept}")
+    return warnings

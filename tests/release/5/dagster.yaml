@@ -1,0 +1,44 @@
+# Dagster's instance settings. bidtree copies them into a new home, where you may edit them.
+
+telemetry:
+  enabled: false
+
+nux:
+  enabled: false
+
+# Or each step's events would fill the terminal. The UI still shows them all.
+python_logs:
+  python_log_level: INFO
+
+concurrency:
+  runs:
+    # Backfills and certificates take one slot each at most, so one is always left for the nightly run.
+    max_concurrent_runs: 3
+    tag_concurrency_limits:
+      - key: dagster/backfill
+        limit: 1
+  pools:
+    # There is a pool a plant, and one for certificates.
+    granularity: run
+    default_limit: 1
+
+run_queue:
+  dequeue_interval_seconds: 1
+
+run_monitoring:
+  enabled: true
+  poll_interval_seconds: 30
+  start_timeout_seconds: 300
+  cancel_timeout_seconds: 120
+  max_runtime_seconds: 14400
+  free_slots_after_run_end_seconds: 60
+
+# Capturing standard output starts processes for every step, and the assets log through Dagster instead.
+compute_logs:
+  module: dagster._core.storage.noop_compute_log_manager
+  class: NoOpComputeLogManager
+
+retention:
+  sensor:
+    purge_after_days:
+      skipped: 7
