@@ -62,21 +62,19 @@ def plan(context: dg.AssetExecutionContext, home: Home, name: str, days: list[da
 
 def _plan_later_days(context: dg.AssetExecutionContext, home: Home, plant: Plant, day: date) -> Iterator[date]:
     """Plans again the stored days that no longer start where the one before ends. One that fails stays marked."""
-    while later := day_to_plan_next(home.lake, plant, day):
-        mark_next_plan(home, plant.name, day, context.log.warning)  # in case this run is killed
-        context.log.warning(f"{plant.name} {later} now starts from another state, so it is planned again")
-        try:
-            setup = _set_up(home, plant, None, later)
-            _plan_day(context, home, plant, later, setup, plant.solver.time_limit_s, silent)
-            yield later
-            has_page = home.report_path(plant.name, later).exists()
-            for warning in explain_day(home, plant.name, later) if has_page else ():
+    try:
+        while later := day_to_plan_next(home.lake, plant, day):
+            mark_next_plan(home, plant.name, day, context.log.warning)  # in case this run is killed
+            context.log.warning(f"{plant.name} {later} now starts from another state, so it is planned again")
+            _plan_day(context, home, plant, later, _set_up(home, plant, None, later), plant.solver.time_limit_s, silent)
+            day = later
+            yield day
+            has_page = home.report_path(plant.name, day).exists()
+            for warning in explain_day(home, plant.name, day) if has_page else ():
                 context.log.warning(warning)
-            publish(home, plant.name, later, report=has_page)
-        except BidtreeError as error:
-            context.log.warning(f"{plant.name} {later} is OUT OF DATE: {error}")
-            return
-        day = later
+            publish(home, plant.name, day, report=has_page)
+    except BidtreeError as error:  # it must not cost the bids of the days that were asked for
+        context.log.warning(f"{plant.name}: a later day is OUT OF DATE, and could not be planned again: {error}")
 
 
 def _set_up(home: Home, plant: Plant, compile_limit_s: float | None, day: date) -> DaySetup:

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from datetime import date
 from functools import partial
 
-from bidtree.errors import DamagedFileError, on_day
+from bidtree.errors import DamagedFileError, InputError, on_day
 from bidtree.market.calendar import ONE_DAY
 from bidtree.market.gate_closure import gate_closure_utc
 from bidtree.plant.plant_file import Plant
@@ -50,6 +50,8 @@ def stored_plan_changes(lake: Lake, plant: Plant, day: date) -> list[str]:
         return [DAMAGE] if damaged_plan_files(lake, plant.name, day) else plan_changes(lake, plant, version)
     except DamagedFileError:
         return [DAMAGE]
+    except InputError:  # a state that was declared since, and does not fit
+        return [STATE]
 
 
 def next_planned_day(lake: Lake, plant: str, day: date) -> date | None:
