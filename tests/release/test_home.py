@@ -3,6 +3,7 @@
 import csv
 import tarfile
 from contextlib import suppress
+from datetime import date
 from pathlib import Path
 
 import pyarrow as pa
@@ -10,6 +11,7 @@ import pyarrow.parquet as pq
 import pytest
 
 from bidtree import api
+from bidtree.features.readiness import readiness
 from bidtree.store.bid_file_check import bid_file_faults
 from bidtree.store.home import open_home
 from bidtree.store.parquet import read_parquet, write_parquet
@@ -17,8 +19,10 @@ from bidtree.store.versions import plan_in_force
 from bidtree.store.views import VIEWS
 from bidtree.store.warehouse import connect
 from tests.pipelines.helpers import bidtree, rows
+from tests.sources.helpers import offer, offers_xml, taken
 
 RELEASES = sorted(Path(__file__).parent.glob("*/home.tar.xz"))
+OLDEST_AND_NEWEST = [RELEASES[0], RELEASES[-1]]
 
 
 @pytest.fixture(params=RELEASES, ids=lambda path: path.parent.name)
@@ -62,6 +66,7 @@ def test_plant_problem_and_plan_files_load(unpacked):
 
 @pytest.mark.slow
 @pytest.mark.long
+@pytest.mark.parametrize("unpacked", OLDEST_AND_NEWEST, indirect=True)
 def test_it_plans_replans_and_backtests_on(unpacked):
     root = unpacked / "home"
     old_files = {path.name.rpartition("12-")[2]: header(path) for path in root.glob("bids/ccgt/*03-12-*.csv")}
@@ -90,6 +95,7 @@ def header(path):
 
 
 @pytest.mark.long
+@pytest.mark.parametrize("unpacked", OLDEST_AND_NEWEST, indirect=True)
 @pytest.mark.parametrize("step", ["bidtree.store.migration", "bidtree.store.versions"])
 def test_a_migration_that_was_cut_short_goes_on(unpacked, monkeypatch, step):
     """The first adds columns and the second caveats. A home that needs no new column gets through the first."""
@@ -123,13 +129,39 @@ def test_each_stored_plan_gets_the_caveats_that_its_tables_show(unpacked):
         assert found or code == "late_input"
 
 
-@pytest.mark.parametrize("unpacked", RELEASES[1:2], indirect=True)
-def test_the_warnings_that_format_5_kept_elsewhere_become_caveats_and_damage_stops_no_migration(unpacked):
-    def change(path, column, value):
-        table = read_parquet(path)
-        at = table.column_names.index(column)
-        write_parquet(path, table.set_column(at, column, pa.array([value] * len(table), table[at].type)))
+def change(path, column, value):
+    table = read_parquet(path)
+    at = table.column_names.index(column)
+    write_parquet(path, table.set_column(at, column, pa.array([value] * len(table), table[at].type)))
 
+
+@pytest.mark.parametrize("unpacked", RELEASES[4:5], indirect=True)
+def test_offers_that_format_5_may_have_misread_keep_a_bid_from_being_ready_until_they_are_ingested_again(unpacked):
+    for path in (unpacked / "home" / "lake").glob("asm_*/2*.parquet"):
+        change(path, "simulated", False)
+    home = open_home(unpacked / "home")
+
+    def codes():
+        return {caveat.code for caveat in readiness(home.lake, home.plant("ccgt"), date(2019, 3, 12)).caveats}
+
+    marked = "SELECT DISTINCT market FROM asm_days_by_market WHERE needs_reingesting"
+    assert (rows(home, marked), "over_counted_calls" in codes()) == ([("MSD",)], True)  # the MB's were MWh in 2019
+    days = rows(home, "SELECT DISTINCT day FROM asm_days WHERE origin = 'gme'")
+    taken(home, offers_xml(*(offer(day, UNIT_REFERENCE_NO=home.plant("ccgt").unit_code) for (day,) in days)))
+    assert (rows(home, marked), "over_counted_calls" in codes()) == ([], False)
+
+
+@pytest.mark.parametrize("unpacked", RELEASES[4:5], indirect=True)
+def test_stored_gas_prices_get_their_origin_and_stored_backtests_are_outdated(unpacked):
+    change(unpacked / "home" / "lake" / "gas_prices" / "2019-02.parquet", "source_file", "our contract.csv")
+    home = open_home(unpacked / "home")
+    origins = rows(home, "SELECT DISTINCT month(day), origin FROM gas_prices WHERE month(day) > 1 ORDER BY 1")
+    assert origins == [(2, "own"), (3, "gme")]
+    assert rows(home, "SELECT DISTINCT is_outdated FROM backtests") == [(True,)]
+
+
+@pytest.mark.parametrize("unpacked", RELEASES[4:5], indirect=True)
+def test_the_warnings_that_format_5_kept_elsewhere_become_caveats_and_damage_stops_no_migration(unpacked):
     plans = unpacked / "home" / "lake" / "plans"
     note = "9 days are used, so calls are under-counted: ingest; unit_code is still the template's UP_EXAMPLE_1, so"
     change(plans / "ccgt/2019-03-13/1/plan_inputs.parquet", "note", note)
