@@ -1,5 +1,7 @@
 """Runs a job from the command line, on the instance that the UI shows."""
 
+import errno
+import os
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass
@@ -101,5 +103,10 @@ def launcher(home: Home, plant: str, warn: Progress, bid_for: date | None = None
             notify("failed", {"job": f"{plant}_plan", "plant": plant, "day": str(bid_for)}, fault_text(fault), warn)
             record_failure(home, [Run(str(uuid4()), plant, [bid_for], "plan")], fault_text(fault), warn)
         raise
+    if home.lake.is_full:  # a run would only fail on each of its events in turn
+        notify(
+            "failed", {"plant": plant, "day": str(bid_for) if bid_for else None}, f"{home.root}: the disk is full", warn
+        )
+        raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC), str(home.root))
     with sigterm_as_ctrl_c(), open_instance(home) as instance:
         yield Launcher(home, plant, instance, build_definitions().get_repository_def(), warn)

@@ -63,7 +63,11 @@ class Lake:
     @property
     def is_writable(self) -> bool:
         """False on a read-only or a full disk. Commands that only read then leave out all housekeeping."""
-        return os.access(self.root, os.W_OK) and shutil.disk_usage(self.root).free >= _LEAST_FREE_BYTES
+        return os.access(self.root, os.W_OK) and not self.is_full
+
+    @property
+    def is_full(self) -> bool:
+        return self.root.exists() and shutil.disk_usage(self.root).free < _LEAST_FREE_BYTES
 
     def all_files(self) -> Iterator[Path]:
         return (path for table in TABLES.values() for path in self.root.glob(self.pattern(table)))

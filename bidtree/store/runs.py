@@ -56,7 +56,8 @@ def signs_of_life(home: Home, run_id: str) -> Iterator[None]:
         try:
             yield
         finally:
-            marker.unlink(missing_ok=True)
+            if not home.lake.is_full:  # else its end may not be on record, and a later command must see to that
+                marker.unlink(missing_ok=True)
     lock_path.unlink(missing_ok=True)
 
 

@@ -2,7 +2,6 @@
 
 import errno
 import sqlite3
-from collections.abc import Iterator
 
 from bidtree.errors import BidtreeError
 
@@ -12,13 +11,14 @@ def failure_message(error: Exception) -> str | None:
         return str(error)
     from bidtree.store.home import located_home  # slow to import
 
-    home, causes = located_home(), list(_causes(error))
-    if any(map(_is_disk_full, causes)):
+    home, causes = located_home(), _causes(error)
+    failure = next((cause for cause in causes if isinstance(cause, sqlite3.DatabaseError)), None)
+    if any(map(_is_disk_full, causes)) or (failure and home.lake.is_full):  # SQLite may only speak of an I/O error
         place = error.filename if isinstance(error, OSError) and error.filename else home.root
         return f"{place}: the disk is full. Make room, and run the command again; nothing that was stored is lost"
     if isinstance(error, OSError):
         return f"{error.filename}: {error.strerror}" if error.filename else str(error.strerror or error)
-    if failure := next((cause for cause in causes if isinstance(cause, sqlite3.DatabaseError)), None):
+    if failure:
         return (
             f"Dagster's run history in {home.root / 'dagster'} cannot be used: {failure}. See that the disk has room "
             "and can be written. If a file there is damaged, move the folder away: no plan or data is in it"
@@ -26,10 +26,13 @@ def failure_message(error: Exception) -> str | None:
     return None
 
 
-def _causes(error: BaseException | None) -> Iterator[BaseException]:
-    while error:
-        yield error
+def _causes(error: BaseException | None) -> list[BaseException]:
+    """The error, and those that led to it. Dagster raises an error again from its own wrapper, which makes a circle."""
+    causes: list[BaseException] = []
+    while error and error not in causes:
+        causes.append(error)
         error = error.__cause__ or error.__context__
+    return causes
 
 
 def _is_disk_full(error: BaseException) -> bool:

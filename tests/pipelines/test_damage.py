@@ -15,6 +15,7 @@ from bidtree.market import calendar
 from bidtree.market.gate_closure import gate_closure_utc
 from bidtree.sources.ingest import ingest
 from bidtree.store.home import open_home
+from bidtree.store.lake import Lake
 from bidtree.store.repair import damaged_among
 from pipelines.cli import main
 from tests.pipelines.helpers import DAY, environment, rows, versions_shown
@@ -143,3 +144,16 @@ def test_a_home_that_is_being_served_is_not_migrated(home):
     assert marker.read_text() == '{"format": 5}'
     open_home(home.root)
     assert marker.read_text() != '{"format": 5}'
+
+
+def test_a_run_that_fills_the_disk_is_not_left_running(home, monkeypatch):
+    def fill(*_, **__):
+        monkeypatch.setattr(Lake, "is_full", True)
+        monkeypatch.setattr("pipelines.run_log.record_run", mock.Mock(side_effect=OSError(errno.ENOSPC, "No space")))
+        raise sqlite3.OperationalError("disk I/O error")
+
+    monkeypatch.setattr("assets.scenarios.make_stages", fill)
+    for _ in range(2):  # the second does not even start
+        assert "the disk is full" in command(home, "plan", "--plant", "ccgt", "--day", DAY)[1]
+    monkeypatch.undo()
+    assert command(home, "sql", "SELECT status FROM runs")[1].endswith("status\nfailed\n")

@@ -72,7 +72,7 @@ def test_what_weakens_the_result_is_said_first(home):
     assert "Simulated inputs are behind the result on every day." in notices
     assert "may have known too much on 1 of 2 days" in notices
     assert "Late input: on 1 of 2 days" in notices
-    assert "is no longer in force on 1 of 2 days" in notices
+    assert "rest on a plan, a plant file or data that has changed since" in notices
     assert "Days left out: 1. They are not settled; the first is 31 May 2023." in notices
 
 

@@ -47,7 +47,7 @@ def is_units_row(row: Sequence[object]) -> bool:
     filled = [cell for cell in row if not is_blank(cell)]
     if not all(isinstance(cell, str) and not _VALUE_OR_COMMENT.match(cell) for cell in filled):
         return False
-    if filled and is_blank(row[0]) and all(_NAMED_QUANTITY.fullmatch(str(cell)) for cell in filled):
+    if len(filled) < len(row) and any(_NAMED_QUANTITY.fullmatch(str(cell)) for cell in filled):  # times have none
         return True
     return any(
         is_measure(cell) or _normal(cell) == "eur" or _TIME_FORMAT.search(cell) or _BRACKETED.fullmatch(cell)
