@@ -29,7 +29,8 @@ _OFFERS = 120_000
 def synthetic_day() -> bytes:
     random, records = Random(0), []
     for number in range(_OFFERS):
-        quantity, price = f"{random.uniform(1, 99):.3f}", f"{random.uniform(50, 400):.2f}"
+        # Small, so that a unit's sum stays plausible when the records are repeated.
+        quantity, price = f"{random.uniform(1, 9):.3f}", f"{random.uniform(50, 400):.2f}"
         fields = {
             "PURPOSE_CD": random.choice(["OFF", "BID"]),
             "TYPE_CD": "REG",

@@ -27,7 +27,11 @@ def review(home: Home, lake: Lake, version: PlanVersion, plant: Plant | None, fa
         stored = version.caveats()
         was_outdated = [each for each in stored if each.code == "out_of_date"]
         # Once the gate has closed, a bid is what it was then, whatever comes in later.
-        outdated = _out_of_date(lake, plant, version) if plant and not version.is_final() else was_outdated
+        try:
+            outdated = _out_of_date(lake, plant, version) if plant and not version.is_final() else was_outdated
+        except DamagedFileError as damage:
+            unchecked = Caveat("damaged_file", fault_text(damage), "Until then, the plan cannot be checked for changes")
+            outdated, faults = was_outdated, [*faults, unchecked]
         own = [each for each in stored if each.code not in ("out_of_date", *OF_THE_HOME)]
         caveats = in_order([*own, *outdated, *faults, *_wrong_files(home, version, plant)])
         if stores and outdated != was_outdated:
@@ -47,7 +51,7 @@ def _out_of_date(lake: Lake, plant: Plant, version: PlanVersion) -> list[Caveat]
     remedy = f"Plan the day again: bidtree plan --plant {version.plant} --day {version.day}"
     try:
         changed = plan_changes(lake, plant, version)
-    except (InputError, DamagedFileError) as fault:  # such as a state that was declared since, and does not fit
+    except InputError as fault:  # such as a state that was declared since, and does not fit
         return [Caveat("out_of_date", fault_text(fault), f"Correct that. {remedy}")]
     return [Caveat("out_of_date", f"The plan is OUT OF DATE: {', '.join(changed)} changed", remedy)] if changed else []
 

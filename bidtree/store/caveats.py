@@ -28,6 +28,7 @@ KINDS = {
     "adjusted_state": Kind(WARNING, "Adjusted state"),
     "run_failed": Kind(WARNING, "Failed run"),
     "plant_file": Kind(WARNING, "Broken plant file"),
+    "damaged_file": Kind(WARNING, "Damaged file"),
     "after_gate": Kind(NOTE, "After the gate"),
     "hindsight": Kind(NOTE, "Hindsight"),
     "absent_unit": Kind(NOTE, "Absent unit"),
@@ -36,7 +37,7 @@ KINDS = {
     "rounding": Kind(NOTE, "Rounding"),
 }
 # These are about the home as it is now, and say nothing of the plan. So its report and its workbook leave them out.
-OF_THE_HOME = ("bid_files", "run_failed", "plant_file")
+OF_THE_HOME = ("bid_files", "run_failed", "plant_file", "damaged_file")
 
 
 @dataclass(frozen=True)

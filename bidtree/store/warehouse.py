@@ -22,6 +22,7 @@ from bidtree.util.files import outdated_if_in_use, replacing, write_bytes
 from bidtree.util.progress import Progress, silent
 
 _STORAGE_VERSION = "v1.0.0"  # BI tools embed old releases. The views' SQL keeps to what this one knows, too
+_PARQUET_ENDING = b"\0PAR1"  # a file that was cut lacks it
 _HEADER_BYTES, _BLOCK_BYTES = 3 * 4096, 256 * 1024
 
 
@@ -70,8 +71,9 @@ def refresh_warehouse(lake: Lake, path: Path) -> None:
     fingerprint = hashlib.sha256(f"{_STORAGE_VERSION} {script}".encode()).hexdigest()
     with lake.lock("warehouse"):
         for table in TABLES.values():
-            if not lake.empty_path(table).exists():
-                write_parquet(lake.empty_path(table), arrow_schema(table).empty_table())
+            empty = lake.empty_path(table)
+            if not (empty.exists() and empty.read_bytes().endswith(_PARQUET_ENDING)):
+                write_parquet(empty, arrow_schema(table).empty_table())
         if _is_whole(path) and stamp.exists() and stamp.read_bytes() == fingerprint.encode():
             return
         with replacing(path) as scratch:

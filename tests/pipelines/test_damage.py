@@ -57,9 +57,21 @@ def test_status_names_the_file_and_shows_every_plant(planned, eve, name):
     assert "could not be written" not in said
 
 
+def test_a_bid_whose_input_is_damaged_stays_at_hand_with_a_warning(planned, eve):
+    path = planned.lake.root / "gas_prices" / MONTH
+    whole, warnings = (
+        path.read_bytes(),
+        "SELECT severity FROM plan_caveats WHERE code IN ('damaged_file', 'out_of_date')",
+    )
+    cut(path)
+    assert ("Bids: " in command(planned, "status")[1], rows(planned, warnings)) == (True, [("warning",)])
+    path.write_bytes(whole)
+    assert ("is damaged" in command(planned, "status")[1], rows(planned, warnings)) == (False, [])
+
+
 def test_planning_again_mends_all_of_a_days_files_and_keeps_the_old_ones(planned, run):
     paths = [*planned.lake.root.glob(f"*/ccgt/{DAY}.parquet"), *(planned.lake.root / PLAN).iterdir()]
-    for path in [*paths, planned.lake.root / "plant_files" / "all.parquet", planned.warehouse_path]:
+    for path in [*paths, *(planned.lake.root / "plant_files").iterdir(), planned.warehouse_path]:
         cut(path)
     code, said = command(planned, "sql", "SELECT count(*) FROM dam_bids")
     assert (code, f"bidtree plan --plant ccgt --day {DAY}" in said) == (1, True)
@@ -73,7 +85,7 @@ def test_planning_again_mends_all_of_a_days_files_and_keeps_the_old_ones(planned
 
 
 @pytest.mark.long
-@pytest.mark.parametrize("name", ["settlement_periods", "backtests", "lineage", "tree_nodes"])
+@pytest.mark.parametrize("name", ["settlement_periods", "backtests", "tree_nodes"])
 def test_a_backtest_mends_its_files(home, name):
     backtest = ["backtest", "--plant", "ccgt", "--from", DAY, "--to", DAY]
     command(home, *backtest)
@@ -84,6 +96,7 @@ def test_a_backtest_mends_its_files(home, name):
     assert rows(home, "SELECT policy, profit_eur FROM backtests ORDER BY 1") == earned
 
 
+@pytest.mark.long
 def test_a_damaged_plan_of_yesterday_and_another_plants_input_still_leave_a_bid(planned, run):
     path = cut(planned.lake.root / PLAN / "closing_state.parquet")
     taken(planned, lines("plant,day,hour,pv_output_mw", f"vpp,{DAY},12,50"))

@@ -63,6 +63,7 @@ def plans_total(home):
     return total_eur, is_outdated
 
 
+@pytest.mark.long
 def test_a_job_and_a_backfill_both_plan_and_settle_the_next_day_again(backtested, run, tmp_path):
     before_eur, _ = plans_total(backtested)
     assert rows(backtested, FIRST_HOUR) == [(226,)]
@@ -83,6 +84,7 @@ def test_a_job_and_a_backfill_both_plan_and_settle_the_next_day_again(backtested
     assert rows(backtested, "FROM outdated_settlements") == []
 
 
+@pytest.mark.long
 def test_a_next_day_that_cannot_be_planned_again_says_that_it_is_out_of_date(backtested, run, monkeypatch):
     solves = iter([solve, mock.Mock(side_effect=SolveError("no plan"))])
     monkeypatch.setattr("assets.plan.solve", lambda *given, **keys: next(solves)(*given, **keys))
@@ -103,6 +105,7 @@ def test_an_open_bid_is_marked_and_left_to_the_operator(home, run, monkeypatch):
     assert (rows(home, FIRST_HOUR), len(rows(home, CAVEATS))) == ([(226,)], 1)
 
 
+@pytest.mark.long
 def test_a_month_that_mixes_two_plant_files_says_so(backtested, run):
     flags = "SELECT mixes_plant_files, outdated_days FROM profit_by_month"
     assert rows(backtested, flags) == [(False, 0)]

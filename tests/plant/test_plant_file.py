@@ -31,6 +31,11 @@ def plant_with(tmp_path, old, new, name="vpp"):
         ('zone = "NORD"', 'zone = "North"', "zone: must be one of"),
         ("[0, 4, 8,", "[0, 8, 4,", "market.session_starts_h: must start at 0 and rise"),
         ("power_mw = 48 }", "power_mw = 48, heat_mw = 5 }", "needs a [heat] section"),
+        (
+            "[operation]",
+            "[scenarios]\ndraws = 1000001\n[operation]",
+            "scenarios.draws: Input should be less than or equal to 1000000",
+        ),
         ("reserve_share = 0.06", "reserve_share = 0,06", "line 6"),
         ("reserve_share = 0.06", "", "reserve_share: is missing"),
         ('unit_code = "UP_AZOTATI_5"', "", "unit_code: is missing; a plant outside the ASM sets market.asm = false"),
