@@ -13,7 +13,7 @@ from assets.plan import PLAN_CHECKS, plan
 from assets.review import certificate_asset, settlement
 from assets.scenarios import TREE_CHECKS, features, matrices, tree
 from assets.stage import HomeParam, Result, Stage, plant_asset, stage_key
-from bidtree.errors import failed_day
+from bidtree.errors import days_before_failure
 from bidtree.store.home import Home
 
 STAGES = (
@@ -55,7 +55,7 @@ def _run(context: dg.AssetExecutionContext, home: Home, name: str, stage: Stage,
     try:
         return stage.work(context, home, name, days)
     except Exception as error:
-        if good_days := [day for day in days if day < (failed_day(error) or days[0])]:
+        if good_days := days_before_failure(error, days):
             _record(context, name, stage, good_days)
             for later in STAGES[STAGES.index(stage) + 1 :]:
                 if stage_key(name, later.name) in context.job_def.asset_layer.executable_asset_keys:

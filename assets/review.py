@@ -11,7 +11,7 @@ from assets.metadata import table
 from assets.partitions import operating_days
 from assets.stage import BACKFILL_TAG, HomeParam, Result, plant_asset, shown, stage_key
 from bidtree.desk.knock_on import update_backtests
-from bidtree.errors import BidtreeError, failed_day
+from bidtree.errors import BidtreeError, days_before_failure
 from bidtree.plant.plant_file import Plant
 from bidtree.report.publish import publish
 from bidtree.settle.freshness import day_to_settle_next, store_settlements
@@ -80,6 +80,6 @@ def _settle(home: Home, plant: Plant, days: list[date]) -> Frames:
     try:
         return store_settlements(home.lake, plant, days)
     except Exception as error:
-        if good_days := [day for day in days if day < (failed_day(error) or days[0])]:
+        if good_days := days_before_failure(error, days):
             _settle(home, plant, good_days)
         raise

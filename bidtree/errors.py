@@ -1,6 +1,6 @@
 """Failures that a user can act on. The command line prints their message without a traceback."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from datetime import date
 
@@ -43,6 +43,6 @@ def on_day(day: date) -> Iterator[None]:
         raise
 
 
-def failed_day(error: Exception) -> date | None:
-    day: date | None = vars(error).get("failed_day")
-    return day
+def days_before_failure(error: Exception, days: Sequence[date]) -> list[date]:
+    """Those of the days that come before the one that `on_day` noted. If it noted none, there are none."""
+    return [day for day in days if day < vars(error).get("failed_day", date.min)]

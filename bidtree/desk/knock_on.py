@@ -28,5 +28,5 @@ def update_backtests(
 ) -> None:
     try:
         refresh_backtests(home, home.plant(name), days, solves_foresight=solves_foresight)
-    except (BidtreeError, OSError) as error:  # likewise
+    except (BidtreeError, OSError) as error:  # a page must not cost the day's own bid
         warn(f"{name}: a backtest of these days is OUT OF DATE, and could not be written again: {error}")

@@ -75,7 +75,6 @@ class Dataset:
     catch_up_days: int = 31  # how far back a run looks for days that are missing
     timeout_s: float = _READ_TIMEOUT_S  # the service is silent while it makes the reply
     table: str | None = None  # where a reply may give part of a day
-    has_price_zones: bool = False  # a day is whole with the zones of the home's plants, whatever others it lacks
     market: str | None = None  # of public offers
 
 

@@ -68,17 +68,18 @@ class Replies:
         rows = self.home.lake.read(table, first - near, last + near, simulated=False)
         counts = rows.groupby(["day", key, "minutes"]).size().rename("count").reset_index()
         whole = {(day, name) for day, name, minutes, count in counts.to_numpy() if count == periods_in(day, minutes)}
-        if self.dataset.has_price_zones:
-            zones = {plant.price_zone for plant in self.home.plants()[0]}
-            due = dict.fromkeys(days_between(first, last), zones)
+        plants, stored = self.home.plants()[0], set(counts["day"])
+        if table == "dam_prices":  # GME's foreign zones come and go, so only the plants' count
+            zones, given = {plant.price_zone for plant in plants}, {}
         else:
+            zones = {plant.zone for plant in plants} if key == "zone" else set()
             given = rows[rows["source_file"].str.startswith(self._prefix)].groupby("day")[key].unique().to_dict()
-            due = {
-                day: {name for other in days_between(day - near, day + near) for name in given.get(other, ())}
-                for day in days_between(first, last)
-            }
-        stored = set(counts["day"])
-        return {day for day, names in due.items() if day not in stored or any((day, n) not in whole for n in names)}
+
+        def is_whole(day: date) -> bool:
+            nearby = {name for other in days_between(day - near, day + near) for name in given.get(other, ())}
+            return day in stored and all((day, name) in whole for name in zones | nearby)
+
+        return {day for day in days_between(first, last) if not is_whole(day)}
 
     def take_in(self, timeout_s: float) -> Iterator[Outcome]:
         if any((self.folder / ".new").glob("*.json")):

@@ -13,7 +13,7 @@ from bidtree.store.versions import versions
 from bidtree.util.files import read_json
 
 SETTLEMENT_TABLES = ("settlements", "settlement_periods", "settlement_states")
-# A run adds to these files, or only reads them, and writes the day's others anew. Those of a group make sense together.
+# A run writes most of a day's files anew, but adds to these or only reads them. Each group is set aside together.
 _ADDED_TO = (("runs",), ("lineage",), ("certificates",), tuple(name for name in TABLES if name.startswith("replan")))
 _OF_A_PLAN = [
     name for name, table in TABLES.items() if table.kind == "daily" and name not in (*SETTLEMENT_TABLES, "backtests")
@@ -23,8 +23,9 @@ _OF_A_PLAN = [
 def damaged_among(paths: Iterable[Path]) -> list[Path]:
     damaged = []
     for path in paths:
+        read = read_parquet if path.suffix == ".parquet" else read_json
         try:
-            read_parquet(path) if path.suffix == ".parquet" else read_json(path)
+            read(path)
         except FileNotFoundError:
             continue
         except (DamagedFileError, InputError):

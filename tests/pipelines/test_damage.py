@@ -106,6 +106,7 @@ def test_a_damaged_plan_of_yesterday_and_another_plants_input_still_leave_a_bid(
     assert [str(path) in text for (text,) in late] == [True]
 
 
+@pytest.mark.long
 def test_ingesting_again_mends_an_input(home, run):
     before = rows(home, "FROM dam_prices ORDER BY ALL")
     path = cut(home.lake.root / "dam_prices" / MONTH)
@@ -159,6 +160,7 @@ def test_a_home_that_is_being_served_is_not_migrated(home):
     assert marker.read_text() != '{"format": 5}'
 
 
+@pytest.mark.long
 def test_a_run_that_fills_the_disk_is_not_left_running(home, monkeypatch):
     def fill(*_, **__):
         monkeypatch.setattr(Lake, "is_full", True)

@@ -76,6 +76,7 @@ def test_the_night_reads_the_small_files_and_a_later_sweep_keeps_their_order(cro
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_a_plan_does_not_wait_for_the_inboxs_lock(crowded, run):
     drop(crowded, "gas.csv", lines("day,gas_price_eur_mwh", "2019-03-11,8"), age_s=10)
     with crowded.lake.lock("inbox"):

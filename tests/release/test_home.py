@@ -25,11 +25,31 @@ RELEASES = sorted(Path(__file__).parent.glob("*/home.tar.xz"))
 OLDEST_AND_NEWEST = [RELEASES[0], RELEASES[-1]]
 
 
-@pytest.fixture(params=RELEASES, ids=lambda path: path.parent.name)
+def format_of(release):
+    return release.parent.name
+
+
+def unpack(release, folder):
+    with tarfile.open(release) as archive:
+        archive.extractall(folder, filter="data")
+    return folder
+
+
+@pytest.fixture
 def unpacked(request, tmp_path):
-    with tarfile.open(request.param) as archive:
-        archive.extractall(tmp_path, filter="data")
-    return tmp_path
+    return unpack(request.param, tmp_path)
+
+
+@pytest.fixture(
+    scope="module",
+    params=[pytest.param(path, marks=[] if path in OLDEST_AND_NEWEST else pytest.mark.long) for path in RELEASES],
+    ids=format_of,
+)
+def migrated(request, tmp_path_factory):
+    """Each release's folder, with its home opened once. Tests share it, and must not write to it."""
+    folder = unpack(request.param, tmp_path_factory.mktemp("release"))
+    open_home(folder / "home")
+    return folder
 
 
 def differences(home, shown, names="*"):
@@ -47,18 +67,18 @@ def differences(home, shown, names="*"):
     return found
 
 
-def test_every_row_and_value_is_there(unpacked):
-    found = differences(open_home(unpacked / "home"), unpacked / "shown")
+def test_every_row_and_value_is_there(migrated):
+    found = differences(open_home(migrated / "home"), migrated / "shown")
     assert {name: counts for name, counts in found.items() if any(counts[1:])} == {}
     assert all(found[name][0] for name in ("plans", "replans", "settlements", "declared_state", "tree_pv"))
 
 
-def test_plant_problem_and_plan_files_load(unpacked):
-    home = open_home(unpacked / "home")
+def test_plant_problem_and_plan_files_load(migrated):
+    home = open_home(migrated / "home")
     plants, faults = home.plants()
     assert ({plant.name for plant in plants} - {"bess"}, faults) == ({"ccgt", "chp", "myplant", "vpp"}, [])
     paths = list(home.lake.root.glob("plans/*/*/*/problem.json.gz"))
-    assert len(paths) == len(pq.read_table(unpacked / "shown" / "plans_versions.parquet")) >= 6
+    assert len(paths) == len(pq.read_table(migrated / "shown" / "plans_versions.parquet")) >= 6
     for path in paths:
         problem = api.load_problem(path)
         assert api.check_plan(problem, api.load_plan(problem, path.with_name("plan.json.gz"))) == []
@@ -66,7 +86,7 @@ def test_plant_problem_and_plan_files_load(unpacked):
 
 @pytest.mark.slow
 @pytest.mark.long
-@pytest.mark.parametrize("unpacked", OLDEST_AND_NEWEST, indirect=True)
+@pytest.mark.parametrize("unpacked", OLDEST_AND_NEWEST, indirect=True, ids=format_of)
 def test_it_plans_replans_and_backtests_on(unpacked):
     root = unpacked / "home"
     old_files = {path.name.rpartition("12-")[2]: header(path) for path in root.glob("bids/ccgt/*03-12-*.csv")}
@@ -95,7 +115,7 @@ def header(path):
 
 
 @pytest.mark.long
-@pytest.mark.parametrize("unpacked", OLDEST_AND_NEWEST, indirect=True)
+@pytest.mark.parametrize("unpacked", OLDEST_AND_NEWEST, indirect=True, ids=format_of)
 @pytest.mark.parametrize("step", ["bidtree.store.migration", "bidtree.store.versions"])
 def test_a_migration_that_was_cut_short_goes_on(unpacked, monkeypatch, step):
     """The first adds columns and the second caveats. A home that needs no new column gets through the first."""
@@ -115,8 +135,8 @@ def test_a_migration_that_was_cut_short_goes_on(unpacked, monkeypatch, step):
     assert rows(home, "FROM plans_versions ANTI JOIN plan_caveats_versions USING (plant, day, version)") == []
 
 
-def test_each_stored_plan_gets_the_caveats_that_its_tables_show(unpacked):
-    home = open_home(unpacked / "home")
+def test_each_stored_plan_gets_the_caveats_that_its_tables_show(migrated):
+    home = open_home(migrated / "home")
     for code, condition in (
         ("simulated", "simulated_inputs"),
         ("late_input", "degraded"),
@@ -135,7 +155,7 @@ def change(path, column, value):
     write_parquet(path, table.set_column(at, column, pa.array([value] * len(table), table[at].type)))
 
 
-@pytest.mark.parametrize("unpacked", RELEASES[4:5], indirect=True)
+@pytest.mark.parametrize("unpacked", RELEASES[4:5], indirect=True, ids=format_of)
 def test_offers_that_format_5_may_have_misread_keep_a_bid_from_being_ready_until_they_are_ingested_again(unpacked):
     for path in (unpacked / "home" / "lake").glob("asm_*/2*.parquet"):
         change(path, "simulated", False)
@@ -151,7 +171,7 @@ def test_offers_that_format_5_may_have_misread_keep_a_bid_from_being_ready_until
     assert (rows(home, marked), "over_counted_calls" in codes()) == ([], False)
 
 
-@pytest.mark.parametrize("unpacked", RELEASES[4:5], indirect=True)
+@pytest.mark.parametrize("unpacked", RELEASES[4:5], indirect=True, ids=format_of)
 def test_stored_gas_prices_get_their_origin_and_stored_backtests_are_outdated(unpacked):
     change(unpacked / "home" / "lake" / "gas_prices" / "2019-02.parquet", "source_file", "our contract.csv")
     home = open_home(unpacked / "home")
@@ -160,7 +180,7 @@ def test_stored_gas_prices_get_their_origin_and_stored_backtests_are_outdated(un
     assert rows(home, "SELECT DISTINCT is_outdated FROM backtests") == [(True,)]
 
 
-@pytest.mark.parametrize("unpacked", RELEASES[4:5], indirect=True)
+@pytest.mark.parametrize("unpacked", RELEASES[4:5], indirect=True, ids=format_of)
 def test_the_warnings_that_format_5_kept_elsewhere_become_caveats_and_damage_stops_no_migration(unpacked):
     plans = unpacked / "home" / "lake" / "plans"
     note = "9 days are used, so calls are under-counted: ingest; unit_code is still the template's UP_EXAMPLE_1, so"
@@ -179,8 +199,8 @@ def test_the_warnings_that_format_5_kept_elsewhere_become_caveats_and_damage_sto
     }
 
 
-def test_the_bid_files_of_a_release_pass_for_whole(unpacked):
-    home = open_home(unpacked / "home")
+def test_the_bid_files_of_a_release_pass_for_whole(migrated):
+    home = open_home(migrated / "home")
     planned = rows(home, "SELECT plant, day FROM plans")
     assert len(planned) >= 5
     assert [bid_file_faults(plan_in_force(home.lake, *key), home.bids / key[0]) for key in planned] == [{}] * len(
@@ -188,7 +208,7 @@ def test_the_bid_files_of_a_release_pass_for_whole(unpacked):
     )
 
 
-@pytest.mark.parametrize("unpacked", RELEASES[:1], indirect=True)
+@pytest.mark.parametrize("unpacked", RELEASES[:1], indirect=True, ids=format_of)
 def test_bid_files_that_the_first_release_left_behind_are_mended(unpacked):
     path = unpacked / "home" / "bids" / "ccgt" / "ccgt-2019-03-14-dam-bids.csv"
     path.write_text(path.read_text().replace("2019-03-14,2,", "2019-03-14,1,"))

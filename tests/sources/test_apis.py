@@ -66,6 +66,7 @@ def test_gme_faults_that_pass(home, gme, faults, waited_s, logins):
         ([(429, "", [("Retry-After", "3600")])], "over its quota"),
         ([(401, "")] * 2, "refused a token"),
         ([(200, {"ResultRequest": "Unknown segment", "ContentResponse": None})], "Unknown segment"),
+        ([(200, {"ResultRequest": "Date range limit exceeded"})], "range limit"),
         ([(200, "<html>Maintenance</html>")], "Maintenance"),
         ([content(b"PK\x03\x04 cut")], "damaged zip"),
         ([content(zipped({"data.json": "[]"}))], None),

@@ -80,7 +80,7 @@ def test_a_refusal_for_quota_inside_a_200_is_waited_out(home, gme, reason):
     assert (len(stored(home, "dam_prices")), gme.now_s) == (24, 60)
 
 
-def test_so_is_ternas(home, terna):
+def test_such_a_refusal_of_ternas_is_waited_out(home, terna):
     terna.faults = [(200, {"result": {"status": "ERROR", "message": "Developer Over Qps"}})]
     assert (terna.fetch(), len(stored(home, "zonal_load"))) == ([], 24)
 
@@ -94,6 +94,13 @@ def test_a_day_that_lacks_a_plants_zone_is_asked_for_again(home, gme):
     assert gme.fetch() + gme.fetch() == []
     assert len(stored(home, "dam_prices", zone="NORD")) == 24
     assert [name for name, *_ in gme.asked].count("ME_ZonalPrices") == 2
+
+
+def test_a_day_of_load_that_lacks_a_plants_zone_is_asked_for_again(home, terna):
+    terna.zones = ("Sicily",)
+    assert terna.fetch() == []
+    terna.zones = ("North", "Sicily")
+    assert (terna.fetch(), len(stored(home, "zonal_load", zone="NORD"))) == ([], 24)
 
 
 def test_a_day_whose_rows_were_lost_is_asked_for_again(home, gme):

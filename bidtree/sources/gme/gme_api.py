@@ -17,13 +17,7 @@ from bidtree.store.tables.calls import MB, MSD
 
 # A request that starts before the quarter-hours did gives nothing but hourly prices, so ranges split there.
 PRICES = Dataset(
-    "prices",
-    window_days=60,
-    delay_days=-1,
-    final_after_days=-1,
-    splits=(QUARTER_HOURS_FROM,),
-    table="dam_prices",
-    has_price_zones=True,
+    "prices", window_days=60, delay_days=-1, final_after_days=-1, splits=(QUARTER_HOURS_FROM,), table="dam_prices"
 )
 GAS = Dataset("gas", window_days=59, delay_days=0, final_after_days=1, skips_days=True)
 OFFERS = Dataset(
@@ -40,11 +34,13 @@ _LONGEST_REFUSAL_BYTES = 2000
 _NOTHING_YET = re.compile(r"no (data|result|record)|not (yet )?(found|available|published)|nessun", re.IGNORECASE)
 # GME's guide gives no error texts. These are the names of its quotas, and the usual words for them.
 _OVER_QUOTA = re.compile(
-    r"quota|max\w*(connections|data)|too many|tropp[ei]|rate.?limit|per (minute|hour)|al minuto|all.ora"
-    r"|limit\w* (\w+ ){0,3}(exceeded|reached|superat|raggiunt)|(exceeded|reached|superat[oa]|raggiunt[oa]) .*limit",
+    r"quota|max\w*(connections|data)|too many (requests|calls|conn)|troppe|rate.?limit|per (minute|hour)|al minuto",
     re.IGNORECASE,
 )
-_OF_THE_DAYS = re.compile(r"interval|range|\bdates?\b", re.IGNORECASE)  # no wait lifts a limit on those
+# Any other limit counts too, but for one on a request's days, which no wait would lift.
+_OVER_A_LIMIT = re.compile(
+    r"(?!.*(interval|range|\bdates?\b))(?=.*limit)(?=.*(exceeded|reached|superat|raggiunt))", re.IGNORECASE
+)
 
 
 class GmeClient(Client):
@@ -97,7 +93,7 @@ def _is_over_quota(reply: Reply) -> bool:
     if reply.status != 200 or len(reply.content) > _LONGEST_REFUSAL_BYTES:
         return reply.status == 429
     reason = f"{reply.fields.get('resultrequest')} {reply.fields.get('reason')}"
-    return bool(_OVER_QUOTA.search(reason)) and not _OF_THE_DAYS.search(reason)
+    return bool(_OVER_QUOTA.search(reason) or _OVER_A_LIMIT.match(reason))
 
 
 def _is_empty(content: str) -> bool:
