@@ -35,7 +35,7 @@ class OutdatedFileError(BidtreeError, OSError):
 
 @contextmanager
 def on_day(day: date) -> Iterator[None]:
-    """Around the work for one of several days, so that a failure tells which. That also survives pickling."""
+    """Notes on any error in the block which day it was for. The note survives the way back from a worker process."""
     try:
         yield
     except Exception as error:

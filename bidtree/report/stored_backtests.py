@@ -17,7 +17,7 @@ from bidtree.util.files import write_all
 
 
 def write_backtest(home: Home, plant: Plant, first: date, last: date) -> Path:
-    """For days that have just been brought up to date. Returns the page."""
+    """Stores the rows and the page of a range whose days have just been brought up to date. Returns the page."""
     store_backtest(home.lake, plant, first, last)
     write_backtest_report(home.lake, plant, first, last, path := _page_path(home, plant, first, last))
     return path
@@ -41,7 +41,7 @@ def refresh_backtests(home: Home, plant: Plant, days: Sequence[date], *, solves_
 
 
 def _stored_ranges(home: Home, plant: Plant) -> set[tuple[date, date]]:
-    """By the rows and by the pages, since either may be lost."""
+    """The ranges of the plant's backtests, found from both their rows and their pages, since either may be lost."""
     ranges = set()
     for first in map(date.fromisoformat, home.lake.stored_days("backtests", plant.name)):
         try:

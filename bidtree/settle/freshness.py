@@ -27,7 +27,7 @@ _SLOWEST_FIRST = ("single_day", "mean_value", "plan", "dam_only", "perfect_fores
 
 
 def plan_facts(plant: Plant, day: date, state: OpeningState) -> Facts:
-    # Of its notes, only whether there is one counts, so that their wording does not.
+    # The state's notes count only as present or absent, so that rewording them outdates no plan.
     flags = {name: bool(value) for name, value in vars(state).items()}
     return {
         "the restrictions": plant.known_by(gate_closure_utc(day)).restrictions_in_sight(day),
@@ -42,12 +42,14 @@ def plan_changes(lake: Lake, plant: Plant, version: PlanVersion) -> list[str]:
 
 
 def stored_plan_changes(lake: Lake, plant: Plant, day: date) -> list[str]:
-    """The same for the day's plan in force. Nothing if it has none, or a bid that was in force at gate closure."""
+    """Why the day should be planned again. Nothing if it has no plan, or one that was in force at gate closure."""
     try:
         version = version_in_force(lake, plant.name, day)
         if version is None or version.is_final():
             return []
-        return [DAMAGE] if damaged_plan_files(lake, plant.name, day) else plan_changes(lake, plant, version)
+        if changed := plan_changes(lake, plant, version):
+            return changed
+        return [DAMAGE] if damaged_plan_files(lake, plant.name, day) else []
     except DamagedFileError:
         return [DAMAGE]
     except InputError:  # a state that was declared since, and does not fit

@@ -19,7 +19,7 @@ def damaged_file_error(path: Path) -> DamagedFileError:
 
 @contextmanager
 def naming_unreadable(path: Path) -> Iterator[None]:
-    """Around a reader of users' files that is given one of the lake's, whose faults are not the user's to correct."""
+    """Reports a stored problem or plan file that cannot be read as damaged, and not as a mistake of the user's."""
     try:
         yield
     except InputError:

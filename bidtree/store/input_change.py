@@ -60,7 +60,7 @@ class InputChange:
 
 @contextmanager
 def changing_inputs(root: Path) -> Iterator[InputChange]:
-    """The caller holds the lake's lock on its inputs."""
+    """Stores what the block puts, if it ends without an error. The caller holds the lake's lock on its inputs."""
     finish_change(root)
     shutil.rmtree(root / _DRAFT, ignore_errors=True)  # what a killed process left
     try:
@@ -77,7 +77,7 @@ def has_unfinished_change(root: Path) -> bool:
 
 
 def finish_change(root: Path) -> None:
-    """The caller holds the same lock."""
+    """Moves the files of a decided change into place. The caller holds the lake's lock on its inputs."""
     if not has_unfinished_change(root):
         return
     # A day is marked as known last, or a reader could meanwhile take it for a day without calls.

@@ -44,7 +44,7 @@ def _database(pid: int) -> duckdb.DuckDBPyConnection:
 
 @contextmanager
 def naming_damage(paths: Callable[[], Iterable[Path]]) -> Iterator[None]:
-    """Around a query. If it fails, the files are read one by one, since DuckDB seldom says which is damaged."""
+    """If a query in the block fails, reads its files one by one to name the damaged one. DuckDB seldom does."""
     try:
         yield
     except (duckdb.CatalogException, duckdb.ParserException, duckdb.BinderException, duckdb.DataError):

@@ -40,7 +40,7 @@ def damaged_plan_files(lake: Lake, plant: str, day: date) -> list[Path]:
 
 
 def set_aside_damaged_records(lake: Lake, plant: str, day: date) -> list[str]:
-    """Before a run for the day. Returns a warning for each file."""
+    """Clears the way for a run of the day. Returns a warning for each file that it sets aside."""
     warnings = []
     for group in _ADDED_TO:
         paths = [lake.day_path(name, plant, day) for name in group if lake.has_day(name, plant, day)]
@@ -50,7 +50,7 @@ def set_aside_damaged_records(lake: Lake, plant: str, day: date) -> list[str]:
 
 
 def set_aside_damaged_versions(lake: Lake, plant: str, day: date) -> list[str]:
-    """After a new version is stored, so that the day always has one. Returns a warning for each."""
+    """Sets aside the day's damaged versions but the newest, which was just stored. Returns a warning for each."""
     warnings = []
     with lake.lock(f"plan-{plant}"):
         for version in versions(lake, plant, day)[:-1]:

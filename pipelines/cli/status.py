@@ -61,7 +61,7 @@ def echo_status(home: Home, name: str | None, day: date | None, *, as_json: bool
 
 
 def _add_damage(home: Home, row: Row) -> None:
-    """Also that of files which no status is read from. Checking them all is too slow for the front page."""
+    """Names the day's damaged files that the row does not name yet. The front page has no time to read them all."""
     told = " ".join([*row.standing.faults, *row.faults])
     damaged = damaged_plan_files(home.lake, row.standing.name, row.standing.day)
     row.faults += [str(damaged_file_error(path)) for path in damaged if str(path) not in told]

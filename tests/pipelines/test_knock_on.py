@@ -96,6 +96,14 @@ def test_a_next_day_that_cannot_be_planned_again_says_that_it_is_out_of_date(bac
 
 
 @pytest.mark.long
+def test_a_damaged_file_of_the_next_day_does_not_hide_that_its_state_has_changed(backtested, run):
+    (backtested.lake.root / "plans" / "ccgt" / str(NEXT) / "1" / "plan.json.gz").write_bytes(b"")
+    take_out(backtested)
+    run(backtested, DAY)
+    assert rows(backtested, FIRST_HOUR) != [(226,)]
+
+
+@pytest.mark.long
 def test_an_open_bid_is_marked_and_left_to_the_operator(home, run, monkeypatch):
     edit_plant(home, "ccgt", "# price_eur_mwh = 30", "price_eur_mwh = 5 #")
     monkeypatch.setattr(calendar, "now_utc", lambda: gate_closure_utc(NEXT) - timedelta(hours=3))
