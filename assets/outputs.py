@@ -15,13 +15,13 @@ from assets.metadata import table
 from assets.stage import ON_DEMAND_TAG, Result, shown
 from bidtree.errors import BidtreeError, OutdatedFileError, on_day
 from bidtree.explain.storage import explain_day
-from bidtree.report.publish import publish, publish_bids
-from bidtree.report.thumbnail import day_thumbnail_png
+from bidtree.publish.day_outputs import publish, publish_bids
+from bidtree.publish.thumbnail import day_thumbnail_png
 from bidtree.store.caveats import caveat_frame
 from bidtree.store.home import Home
 from bidtree.store.versions import PlanVersion
 from bidtree.util.files import write_all
-from bidtree.util.parallel import shared_out
+from bidtree.util.parallel import map_in_workers
 
 Written = TypeVar("Written")
 
@@ -41,7 +41,7 @@ def report(context: dg.AssetExecutionContext, home: Home, name: str, days: list[
     """One page that says what to bid and why, what it should earn and how bad it can get."""
     write = _publisher(context, home, name)
     if ON_DEMAND_TAG not in context.run.tags:
-        for warning in chain.from_iterable(shared_out(partial(_explained, home, name), days, len(days))):
+        for warning in chain.from_iterable(map_in_workers(partial(_explained, home, name), days, len(days))):
             context.log.warning(warning)
     version = _each_day(write, days, write)
     return dg.MaterializeResult(metadata=shown(days, lambda: _report_metadata(home, version)))
@@ -62,7 +62,7 @@ def _publisher(context: dg.AssetExecutionContext, home: Home, name: str) -> Call
 def _each_day(write: Callable[[date], Written], days: Sequence[date], publish_day: Callable[[date], object]) -> Written:
     """The last day's result. A file that is in use fails the step, which ends the run, so all else is written first."""
     try:
-        return list(shared_out(partial(_written, write), days, len(days)))[-1]
+        return list(map_in_workers(partial(_written, write), days, len(days)))[-1]
     except OutdatedFileError:
         pass  # named again below, unless it has been closed meanwhile
     write_all(partial(publish_day, day) for day in days)

@@ -16,7 +16,7 @@ from bidtree.market.gate_closure import time_limit_s
 from bidtree.plant.plant_file import Plant
 from bidtree.problem.day_problem import save_problem
 from bidtree.problem.plan import CUT_SHORT
-from bidtree.report.publish import publish
+from bidtree.publish.day_outputs import publish
 from bidtree.settle.day_setup import DaySetup, set_up_day
 from bidtree.settle.freshness import day_to_plan_next
 from bidtree.settle.opening_state import opening_state
@@ -26,7 +26,7 @@ from bidtree.store.caveats import against_ready
 from bidtree.store.home import Home
 from bidtree.store.repair import set_aside_damaged_versions
 from bidtree.store.versions import PlanVersion, mark_unpublished, plan_in_force
-from bidtree.util.parallel import shared_out
+from bidtree.util.parallel import map_in_workers
 from bidtree.util.progress import Progress, silent
 from resources.webhook import notify
 
@@ -38,7 +38,7 @@ def plan(context: dg.AssetExecutionContext, home: Home, name: str, days: list[da
     plant, waiting, faults, stored = home.plant(name), home.nightly_count(), [], list[date]()
     set_up = partial(_set_up, home, plant, time_limit_s("auto", None, days[-1], calendar.now_utc(), waiting))
     try:
-        for day, setup in zip(days, shared_out(set_up, days, len(days)), strict=True):
+        for day, setup in zip(days, map_in_workers(set_up, days, len(days)), strict=True):
             limit_s = time_limit_s(plant.solver.method, plant.solver.time_limit_s, day, calendar.now_utc(), waiting)
             with on_day(day):
                 version = _plan_day(context, home, plant, day, setup, limit_s, silent if days[1:] else context.log.info)

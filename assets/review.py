@@ -13,7 +13,7 @@ from assets.stage import BACKFILL_TAG, HomeParam, Result, plant_asset, shown, st
 from bidtree.desk.knock_on import update_backtests
 from bidtree.errors import BidtreeError, days_before_failure
 from bidtree.plant.plant_file import Plant
-from bidtree.report.publish import publish
+from bidtree.publish.day_outputs import publish
 from bidtree.settle.freshness import day_to_settle_next, store_settlements
 from bidtree.store.frames import Frames
 from bidtree.store.home import Home

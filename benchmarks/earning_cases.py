@@ -9,8 +9,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from bidtree.features.fuel import best_heat_rate, market_fuel_prices_eur_mwh
-from bidtree.features.inputs import Inputs
+from bidtree.inputs.fuel import best_heat_rate, market_fuel_prices_eur_mwh
+from bidtree.inputs.known import Inputs
 from bidtree.market.calendar import ONE_DAY
 from bidtree.market.hours import Hours, hours_between
 from bidtree.plant.shipped import SHIPPED_PLANTS, shipped_plant

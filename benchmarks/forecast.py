@@ -6,11 +6,11 @@ from pathlib import Path
 import click
 import numpy as np
 
-from bidtree.features.fuel import market_fuel_prices_eur_mwh
-from bidtree.features.inputs import Inputs
-from bidtree.features.price_profile import representative_profile
-from bidtree.features.price_regression import HISTORY_DAYS, PriceRegression, naive_forecast
-from bidtree.features.price_scenarios import scenario_errors_eur_mwh
+from bidtree.forecast.price_profile import representative_profile
+from bidtree.forecast.price_regression import HISTORY_DAYS, PriceRegression, naive_forecast
+from bidtree.forecast.price_scenarios import scenario_errors_eur_mwh
+from bidtree.inputs.fuel import market_fuel_prices_eur_mwh
+from bidtree.inputs.known import Inputs
 from bidtree.market.hours import Hours, hours_between
 from bidtree.plant.plant_file import load_plant
 from bidtree.plant.shipped import SHIPPED_PLANTS

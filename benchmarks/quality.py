@@ -15,6 +15,7 @@ import numpy as np
 
 from benchmarks.forecast import real_prices
 from bidtree.errors import InfeasibleError
+from bidtree.paper.paper_cases import paper_case
 from bidtree.plant.unit import UnitState
 from bidtree.problem.day_problem import Problem, load_problem
 from bidtree.problem.subproblems import with_fixed_dam, with_market
@@ -24,7 +25,6 @@ from bidtree.solve.milp.polish import polished
 from bidtree.solve.milp.reduced_tree import reduced_problem
 from bidtree.solve.milp.whole_tree import solve_milp
 from bidtree.store.home import open_home
-from bidtree.study.paper_cases import paper_case
 from bidtree.util.arrays import Floats
 from bidtree.util.process import tune_process
 

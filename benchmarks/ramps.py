@@ -12,6 +12,7 @@ import click
 
 from benchmarks.quality import days
 from bidtree.errors import InfeasibleError
+from bidtree.paper.paper_cases import paper_case
 from bidtree.plant.shipped import PAPER_PLANTS
 from bidtree.plant.unit import LongerStop
 from bidtree.problem.check import replay
@@ -19,7 +20,6 @@ from bidtree.problem.day_problem import Problem
 from bidtree.solve.methods import solve
 from bidtree.solve.milp.reduced_tree import reduced_problem
 from bidtree.solve.milp.whole_tree import solve_milp
-from bidtree.study.paper_cases import paper_case
 from bidtree.util.process import tune_process
 
 _RAMPS_MW_H = (40.0, 25.0)

@@ -4,8 +4,8 @@ import time
 
 import click
 
+from bidtree.paper.paper_cases import CASE_DAY, paper_features, paper_plant
 from bidtree.scenarios.build import build_matrices, build_tree
-from bidtree.study.paper_cases import CASE_DAY, paper_features, paper_plant
 
 # By branches: null-day probability in %, and seconds.
 _PAPER = {2: (60.82, 449), 3: (46.07, 2581), 4: (40.29, 8523), 5: (40.04, 19_709), 6: (40.17, 54_827)}

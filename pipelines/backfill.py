@@ -9,7 +9,7 @@ from datetime import date
 from assets.stage import BACKFILL_TAG, ON_DEMAND_TAG
 from bidtree.errors import BidtreeError
 from bidtree.market.calendar import ONE_DAY, days_between
-from bidtree.report.publish import is_published, publish
+from bidtree.publish.day_outputs import is_published, publish
 from bidtree.settle.freshness import (
     DAMAGE,
     EARLIER_SETTLEMENT,

@@ -27,15 +27,18 @@ class Children:
     def stop(self) -> None:
         for number in (signal.SIGINT, signal.SIGTERM):  # a second Ctrl-C must not leave any behind
             signal.signal(number, signal.SIG_IGN)
-        alive, deadline = [child for child in self.started if _told(child, signal.SIGTERM)], time.monotonic() + _STOP_S
-        while (alive := [child for child in alive if _told(child, 0)]) and time.monotonic() < deadline:
+        alive, deadline = (
+            [child for child in self.started if _signal_group(child, signal.SIGTERM)],
+            time.monotonic() + _STOP_S,
+        )
+        while (alive := [child for child in alive if _signal_group(child, 0)]) and time.monotonic() < deadline:
             time.sleep(0.1)
         for child in alive:
-            _told(child, getattr(signal, "SIGKILL", signal.SIGTERM))
+            _signal_group(child, getattr(signal, "SIGKILL", signal.SIGTERM))
             child.wait()
 
 
-def _told(child: subprocess.Popen[bytes], number: int) -> bool:
+def _signal_group(child: subprocess.Popen[bytes], number: int) -> bool:
     """Send a signal to its group, and say whether any of it was left."""
     is_running = child.poll() is None
     if os.name != "posix":

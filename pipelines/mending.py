@@ -15,7 +15,7 @@ def mend_outputs(home: Home, warn: Progress) -> None:
     _review_tomorrows_bids(home)
     newest = {(version.plant, version.day): version for version in unpublished_versions(home.lake)}
     for (name, day), behind in newest.items():
-        from bidtree.report.publish import publish  # slow to import, and seldom needed
+        from bidtree.publish.day_outputs import publish  # slow to import, and seldom needed
 
         try:
             version = publish(home, name, day, is_owed_a_report(home.lake, behind))

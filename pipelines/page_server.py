@@ -11,7 +11,7 @@ from urllib.parse import urlsplit
 from bidtree.desk.pages import write_front_page, write_plant_page
 from bidtree.errors import BidtreeError
 from bidtree.explain.storage import explain_day
-from bidtree.report.publish import publish
+from bidtree.publish.day_outputs import publish
 from bidtree.store.home import Home
 from bidtree.store.versions import versions
 from bidtree.util.progress import Progress

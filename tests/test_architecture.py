@@ -18,11 +18,11 @@ from bidtree.solve.milp.whole_tree import solve_milp
 from tests.binding_rules import CASES
 
 ROOT = Path(__file__).parents[1]
-CORE = """errors util market plant problem store sources simulate features scenarios model solve
+CORE = """errors util market plant problem store sources simulate inputs forecast scenarios model solve
     solve.deadline solve.hourly solve.gaps solve.incumbent solve.dp solve.milp solve.search solve.compiler solve.warm_up
     solve.routes solve.look_ahead solve.foresight
     solve.bounds solve.strategies solve.methods
-    solve.value_of_information bids settle report explain desk study api"""
+    trading settle publish explain desk paper api"""
 LAYERS = [*(f"bidtree.{name}" for name in CORE.split()), "resources", "assets", "pipelines"]
 MODULES = {
     ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): path

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from datetime import date, timedelta
 
 from bidtree.errors import DamagedFileError
-from bidtree.report.links import report_days
+from bidtree.publish.links import report_days
 from bidtree.store.home import Home
 from bidtree.store.tables.operation import FAILED
 

@@ -6,8 +6,8 @@ from datetime import date, timedelta
 from functools import partial
 
 from bidtree.errors import DamagedFileError
-from bidtree.features.fuel import needs_carbon_prices
-from bidtree.features.inputs import CALLS_DUE_DAYS_BACK, DUE_DAYS_BACK
+from bidtree.inputs.fuel import needs_carbon_prices
+from bidtree.inputs.known import CALLS_DUE_DAYS_BACK, DUE_DAYS_BACK
 from bidtree.plant.plant_file import Plant
 from bidtree.store.lake import Lake, cursor, naming_damage
 from bidtree.store.tables.calls import ALL_UNITS

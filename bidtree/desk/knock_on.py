@@ -5,8 +5,8 @@ from datetime import date
 
 from bidtree.desk.standing import standing
 from bidtree.errors import BidtreeError
-from bidtree.report.publish import publish
-from bidtree.report.stored_backtests import refresh_backtests
+from bidtree.publish.day_outputs import publish
+from bidtree.publish.stored_backtests import refresh_backtests
 from bidtree.settle.freshness import STATE, next_planned_day, stored_plan_changes
 from bidtree.store.home import Home
 from bidtree.util.progress import Progress

@@ -14,8 +14,8 @@ from bidtree.desk.standing import WORDS, standings
 from bidtree.market import calendar
 from bidtree.market.gate_closure import gate_closure_utc
 from bidtree.plant.plant_file import PLANT_NAME
-from bidtree.report.links import report_days
-from bidtree.report.page import write_page
+from bidtree.publish.links import report_days
+from bidtree.publish.page import write_page
 from bidtree.store.home import Home, fault_text
 from bidtree.util.files import printable
 from bidtree.util.progress import Progress

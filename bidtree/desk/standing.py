@@ -13,7 +13,7 @@ from bidtree.plant.plant_file import Plant
 from bidtree.store.caveats import Caveat, against_ready
 from bidtree.store.home import Home, fault_text
 from bidtree.store.lake import Lake
-from bidtree.store.lineage import GlancedLake
+from bidtree.store.lineage import CheckingLake
 from bidtree.store.tables.operation import FAILED, RUNNING
 from bidtree.store.versions import PlanVersion, version_in_force
 
@@ -55,7 +55,7 @@ class Standing:
 
 def standings(home: Home, day: date) -> list[Standing]:
     """Those that need attention come first."""
-    lake = GlancedLake(home.lake.root)  # the plants share most of their inputs
+    lake = CheckingLake(home.lake.root)  # the plants share most of their inputs
     found = [standing(home, name, day, lake) for name in home.plant_names()]
     return sorted(found, key=lambda each: (not each.is_expected, list(WORDS).index(each.status)))
 

@@ -13,7 +13,7 @@ from bidtree.market import calendar
 from bidtree.market.gate_closure import time_limit_s
 from bidtree.problem.day_problem import Problem
 from bidtree.problem.plan import Dispatch
-from bidtree.report.wording import clock_edges
+from bidtree.publish.wording import clock_edges
 from bidtree.solve.deadline import Deadline
 from bidtree.store.home import Home
 from bidtree.store.tables import TABLES

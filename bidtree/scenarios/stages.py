@@ -7,15 +7,15 @@ from functools import partial
 import pandas as pd
 
 from bidtree.errors import on_day
-from bidtree.features.build import build_features
 from bidtree.plant.plant_file import Plant
 from bidtree.scenarios.build import build_matrices, build_tree
+from bidtree.scenarios.features import build_features
 from bidtree.store.frames import Frames
 from bidtree.store.lake import Lake, day_lock
 from bidtree.store.lineage import TracedLake, basic_facts, changes, put_stage, stage_lineage
 from bidtree.store.tables.features import FEATURE_TABLES
 from bidtree.store.tables.scenarios import TREE_TABLES
-from bidtree.util.parallel import shared_out
+from bidtree.util.parallel import map_in_workers
 from bidtree.util.progress import Progress, silent
 
 _STAGES = ["features", "matrices", "tree"]
@@ -33,7 +33,7 @@ class _StoredTables(dict[str, pd.DataFrame]):
 
 def make_stages(lake: Lake, plant: Plant, days: Sequence[date], stage: str, progress: Progress = silent) -> Frames:
     """The same stage of several days, side by side. Returns the last one's tables."""
-    for frames, said in shared_out(partial(_noted_stage, lake, plant, stage, days[-1]), days, len(days)):  # noqa: B007
+    for frames, said in map_in_workers(partial(_noted_stage, lake, plant, stage, days[-1]), days, len(days)):  # noqa: B007
         for message in said:
             progress(message)
     return frames

@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 
 from bidtree.errors import MissingDataError
-from bidtree.features.asm_history import largest_call_mw, odd_prices
-from bidtree.features.day_series import step_means
-from bidtree.features.fuel import FuelCost, check_fuel_settings, last_carbon_price, needs_carbon_prices, traded_gas
-from bidtree.features.inputs import CARBON_QUIET_DAYS
+from bidtree.inputs.asm_history import largest_call_mw, odd_prices
+from bidtree.inputs.day_series import step_means
+from bidtree.inputs.fuel import FuelCost, check_fuel_settings, last_carbon_price, needs_carbon_prices, traded_gas
+from bidtree.inputs.known import CARBON_QUIET_DAYS
 from bidtree.market.calendar import ONE_DAY, ROME, clock_utc
 from bidtree.market.hours import hours_between
 from bidtree.plant.plant_file import Plant

@@ -19,7 +19,7 @@ from bidtree.store.lake import Lake
 from bidtree.store.repair import damaged_among
 from bidtree.store.tables.settlement import PERIOD_FORESIGHT, POLICIES
 from bidtree.util.arrays import Floats
-from bidtree.util.parallel import shared_out
+from bidtree.util.parallel import map_in_workers
 
 BLOCK_DAYS, LEAST_BLOCKS, CONFIDENCE = 7, 4, 0.95
 _DRAWS = 4000
@@ -105,7 +105,7 @@ def paired_interval_eur(daily_lead_eur: Floats) -> tuple[float, float]:
 def _spans(lake: Lake, plant: Plant, days: Sequence[date]) -> list[list[Problem]]:
     """What happened on each run of days without a gap, from the state in which the plan really began it."""
     spans: list[list[Problem]] = []
-    for at, happened in enumerate(shared_out(partial(_happened, lake, plant), days, len(days))):
+    for at, happened in enumerate(map_in_workers(partial(_happened, lake, plant), days, len(days))):
         if not at or days[at - 1] + ONE_DAY != days[at]:
             states, record = (
                 lake.read_day("settlement_states", plant.name, days[at] - ONE_DAY),

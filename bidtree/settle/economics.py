@@ -5,13 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from bidtree.bids.day_bid import DayBid
-from bidtree.bids.leeway import battery_flows_mw
 from bidtree.market.imbalance import shortfall_price_eur_mwh, surplus_price_eur_mwh
 from bidtree.problem.check import Replay, cvar_eur, replay
 from bidtree.problem.day_problem import Problem
 from bidtree.problem.layout import lay_out
 from bidtree.problem.plan import TOLERANCE, Dispatch
+from bidtree.trading.day_bid import DayBid
+from bidtree.trading.leeway import battery_flows_mw
 from bidtree.util.arrays import Floats
 
 _REVENUES = ("dam_revenue_eur", "asm_revenue_eur", "credit_eur")

@@ -18,7 +18,7 @@ from bidtree.store.repair import SETTLEMENT_TABLES, damaged_among, damaged_plan_
 from bidtree.store.tables.lineage import CODE
 from bidtree.store.tables.settlement import POLICIES
 from bidtree.store.versions import PlanVersion, plan_in_force, version_in_force
-from bidtree.util.parallel import shared_out
+from bidtree.util.parallel import map_in_workers
 
 # The sources that change when an earlier day is done again.
 STATE, PLAN, EARLIER_SETTLEMENT = "the state at midnight", "the plan", "the day before's settlement"
@@ -81,9 +81,9 @@ def day_to_settle_next(lake: Lake, plant: Plant, day: date) -> date | None:
 
 def store_settlements(lake: Lake, plant: Plant, days: Sequence[date]) -> Frames:
     """Settle days in a row, and return the last one's tables. A policy needs no other, so they run side by side."""
-    records, reads = zip(*shared_out(partial(_traced_day, lake, plant), days, len(days)), strict=True)
+    records, reads = zip(*map_in_workers(partial(_traced_day, lake, plant), days, len(days)), strict=True)
     states = lake.read_day("settlement_states", plant.name, days[0] - ONE_DAY)
-    in_order = shared_out(partial(settle_policy, records, states), _SLOWEST_FIRST, len(days))
+    in_order = map_in_workers(partial(settle_policy, records, states), _SLOWEST_FIRST, len(days))
     settled = dict(zip(_SLOWEST_FIRST, in_order, strict=True))
     for at, day in enumerate(days):
         frames, facts = joined([settled[policy][at] for policy in POLICIES]), _settlement_facts(lake, plant, day)

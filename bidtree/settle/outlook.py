@@ -7,8 +7,7 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
-from bidtree.bids.curve_value import with_curve_value
-from bidtree.features.day_series import from_clock, to_clock
+from bidtree.inputs.day_series import from_clock, to_clock
 from bidtree.market.gate_closure import gate_closure_utc
 from bidtree.plant.plant_file import Plant
 from bidtree.problem.day_problem import Problem
@@ -16,6 +15,7 @@ from bidtree.solve.look_ahead.end_values import with_end_value
 from bidtree.solve.look_ahead.later_days import LaterDay
 from bidtree.store.frames import Frames
 from bidtree.store.versions import PlanVersion
+from bidtree.trading.curve_value import with_curve_value
 from bidtree.util.arrays import Floats
 
 _COPIES = {"plan_look_ahead": "dam_look_ahead", "plan_price_scenarios": "dam_price_scenarios"}

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from bidtree.features.inputs import late_caveats
+from bidtree.inputs.known import late_caveats
 from bidtree.problem.check import replay
 from bidtree.problem.day_problem import Problem
 from bidtree.problem.plan import TOLERANCE, Dispatch, Plan

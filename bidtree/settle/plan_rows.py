@@ -6,9 +6,6 @@ from dataclasses import asdict
 import numpy as np
 import pandas as pd
 
-from bidtree.bids.asm_offers import asm_offers
-from bidtree.bids.day_bid import day_bid, with_asm_offers
-from bidtree.bids.ticks import dispatch_on_ticks
 from bidtree.problem.check import replay
 from bidtree.problem.day_problem import Problem
 from bidtree.problem.layout import lay_out
@@ -20,6 +17,9 @@ from bidtree.settle.state import closing_state
 from bidtree.store.caveats import Caveat, caveat_frame
 from bidtree.store.frames import Frames, period_frame
 from bidtree.store.tables.plans import DISPATCH
+from bidtree.trading.asm_offers import asm_offers
+from bidtree.trading.day_bid import day_bid, with_asm_offers
+from bidtree.trading.ticks import dispatch_on_ticks
 from bidtree.util.arrays import Ints
 
 _INPUT_COLUMNS = ["input", "source", "newest_day", "age_days", "simulated", "late", "note"]

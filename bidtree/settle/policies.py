@@ -8,9 +8,6 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
-from bidtree.bids.asm_offers import accepted_mw, asm_offers
-from bidtree.bids.day_bid import DayBid, day_bid, stored_bid
-from bidtree.bids.ticks import dispatch_on_ticks
 from bidtree.plant.equipment import Equipment
 from bidtree.problem.check import replay
 from bidtree.problem.day_problem import Problem
@@ -37,6 +34,9 @@ from bidtree.settle.state import acts_alike, closing_state, equipment_after
 from bidtree.settle.surprises import LimitsAt
 from bidtree.store.tables.plans import STATE
 from bidtree.store.versions import PlanVersion
+from bidtree.trading.asm_offers import accepted_mw, asm_offers
+from bidtree.trading.day_bid import DayBid, day_bid, stored_bid
+from bidtree.trading.ticks import dispatch_on_ticks
 from bidtree.util.arrays import Floats
 
 _Written = Callable[[RunningDay], pd.DataFrame | None]  # the offers from the next step on, if they still hold

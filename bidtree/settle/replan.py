@@ -7,8 +7,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bidtree.bids.asm_offers import asm_offers, offer_nodes
-from bidtree.bids.day_bid import DayBid, stored_bid
 from bidtree.errors import InputError
 from bidtree.market import calendar
 from bidtree.market.imbalance import IMBALANCE_MARGIN_EUR_MWH
@@ -30,6 +28,8 @@ from bidtree.solve.look_ahead.end_values import with_end_value
 from bidtree.store.frames import Frames, period_frame
 from bidtree.store.lake import Lake
 from bidtree.store.versions import plan_in_force
+from bidtree.trading.asm_offers import asm_offers, offer_nodes
+from bidtree.trading.day_bid import DayBid, stored_bid
 from bidtree.util.arrays import Floats
 from bidtree.util.progress import Progress, silent
 

@@ -39,7 +39,7 @@ class TracedLake(Lake):
 
 
 @dataclass(frozen=True)
-class GlancedLake(Lake):
+class CheckingLake(Lake):
     """For one look at many results: `changes` judges each of their reads once."""
 
     judged: dict[tuple[str, ...], bool] = field(default_factory=dict)
@@ -69,7 +69,7 @@ def changes(lake: Lake, lineage: pd.DataFrame, facts: Facts) -> list[str]:
     if not stored:
         return [CODE]  # an earlier release kept no record, or a run died before it wrote one
     changed = [name for name, fact in facts.items() if stored.get(name) != _text_sha256(fact)]
-    judged = lake.judged if isinstance(lake, GlancedLake) else {}
+    judged = lake.judged if isinstance(lake, CheckingLake) else {}
     for read in zip(*(lineage[column].tolist() for column in _COLUMNS), strict=True):
         if isinstance(read[1], str) and read[0] not in changed:
             if read not in judged:

@@ -21,7 +21,7 @@ from bidtree.store.frames import Frames, Rows, arrow_schema, to_arrow, to_frame
 from bidtree.store.lake import Lake
 from bidtree.store.parquet import read_parquet, read_rows, write_parquet
 from bidtree.store.tables import TABLES
-from bidtree.util.files import QUERY_S, patiently, write_bytes
+from bidtree.util.files import QUERY_S, retry_while_in_use, write_bytes
 
 _UNPUBLISHED = ".unpublished"
 _LATER_TABLES = (
@@ -151,7 +151,7 @@ def add_version(lake: Lake, plant: str, day: date, problem: Problem, plan: Plan,
         folder = _day_folder(lake, plant, day) / str(number)
         folder.parent.mkdir(parents=True, exist_ok=True)
         mark_unpublished(lake, version := PlanVersion(plant, day, number, folder))
-        patiently(lambda: draft.folder.rename(folder), QUERY_S)
+        retry_while_in_use(lambda: draft.folder.rename(folder), QUERY_S)
     return version
 
 

@@ -30,7 +30,7 @@ def _is_in_use(error: BaseException) -> bool:
     return isinstance(error, OSError) and error.errno in _IN_USE
 
 
-def patiently(act: Callable[[], object], patience_s: float = _GLANCE_S) -> None:
+def retry_while_in_use(act: Callable[[], object], patience_s: float = _GLANCE_S) -> None:
     """Try again while a file is in use."""
     stop = stop_after_attempt(1 + round(patience_s / _PAUSE_S))
     Retrying(sleep, stop, wait_fixed(_PAUSE_S), retry_if_exception(_is_in_use), reraise=True)(act)
@@ -73,7 +73,7 @@ def replacing(path: Path, patience_s: float = _GLANCE_S) -> Iterator[Path]:
         with scratch.open("rb+") as written:
             os.fsync(written.fileno())
         with outdated_if_in_use(path):
-            patiently(partial(scratch.replace, path), patience_s)
+            retry_while_in_use(partial(scratch.replace, path), patience_s)
     finally:
         scratch.unlink(missing_ok=True)
 
@@ -92,7 +92,7 @@ def write_bytes(path: Path, content: bytes) -> None:
 
 def remove(path: Path) -> None:
     with outdated_if_in_use(path):
-        patiently(partial(path.unlink, missing_ok=True))
+        retry_while_in_use(partial(path.unlink, missing_ok=True))
 
 
 def printable(name: object) -> str:

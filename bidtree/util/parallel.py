@@ -3,7 +3,6 @@
 import atexit
 import multiprocessing
 import os
-import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
@@ -11,7 +10,7 @@ from functools import cache
 from typing import TypeVar
 
 from bidtree.errors import BidtreeError
-from bidtree.util.process import tune_process
+from bidtree.util.process import end_with_parent, tune_process
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -20,7 +19,7 @@ _MOST_WORKERS = 4
 _LEAST_DAYS = 4  # fewer are done before a process has loaded its libraries
 
 
-def shared_out(work: Callable[[Item], Result], items: Sequence[Item], days: int) -> Iterator[Result]:
+def map_in_workers(work: Callable[[Item], Result], items: Sequence[Item], days: int) -> Iterator[Result]:
     """The results in order. The first failure is raised in its turn. `work` and the items must pickle."""
     if days < _LEAST_DAYS or _cores() == 1 or multiprocessing.current_process().daemon:
         yield from map(work, items)
@@ -44,11 +43,7 @@ def _pool() -> ProcessPoolExecutor:
 
 
 def _start_worker() -> None:
-    def end_with_parent() -> None:
-        parent = multiprocessing.parent_process()
-        assert parent
-        parent.join()
-        os._exit(1)
-
     tune_process()
-    threading.Thread(target=end_with_parent, daemon=True).start()
+    parent = multiprocessing.parent_process()
+    assert parent
+    end_with_parent(parent.join)

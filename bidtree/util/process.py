@@ -5,12 +5,12 @@ import gc
 import os
 import signal
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 
 def tune_process() -> None:
-    """Call it before the heavy imports."""
+    """Makes the process start and end faster. Call it before the heavy imports."""
     # Imports make millions of objects that never die. Searching them for cycles doubles the time to start and to exit.
     gc.set_threshold(100_000)
     atexit.register(gc.freeze)
@@ -29,3 +29,18 @@ def sigterm_as_ctrl_c() -> Iterator[None]:
         yield
     finally:
         signal.signal(signal.SIGTERM, before)
+
+
+def end_with_parent(wait_for_parent: Callable[[], object]) -> None:
+    """Ends this process, with the process group that it leads, as soon as `wait_for_parent` returns.
+
+    A parent that is killed cannot stop its children, so each child watches for itself.
+    """
+
+    def watch() -> None:
+        wait_for_parent()
+        if os.name == "posix" and os.getpgrp() == os.getpid():
+            os.killpg(0, signal.SIGKILL)
+        os._exit(1)
+
+    threading.Thread(target=watch, daemon=True).start()

@@ -74,7 +74,7 @@ def backfill(name: str, first: date, last: date, force: bool) -> None:
 def backtest(name: str, first: date, last: date, force: bool, reports: bool) -> None:
     """Plan and settle past days, beside other policies and foresight."""
     from bidtree.desk.pages import refresh_pages
-    from bidtree.report.stored_backtests import write_backtest
+    from bidtree.publish.stored_backtests import write_backtest
     from pipelines.backfill import Backfill
     from pipelines.cli.printing import echo_backtest
 
@@ -94,7 +94,7 @@ def report(name: str, day: date) -> None:
     """Explain a day that is planned, and write its report and any wrong bid file."""
     from bidtree.desk.pages import refresh_pages
     from bidtree.explain.storage import explain_day
-    from bidtree.report.publish import publish
+    from bidtree.publish.day_outputs import publish
 
     (home := existing_home()).plant(name)
     for warning in explain_day(home, name, day):

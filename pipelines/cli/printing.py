@@ -6,9 +6,8 @@ from datetime import date, timedelta
 import click
 import pandas as pd
 
-from bidtree.bids.day_bid import stored_bid
 from bidtree.market.calendar import TIMEZONE
-from bidtree.report.backtest import caveat_days, idle_columns
+from bidtree.publish.backtest import caveat_days, idle_columns
 from bidtree.settle.actuals import PARTLY_KNOWN
 from bidtree.settle.backtest import backtest_rows, settled_rows
 from bidtree.settle.settlement import NO_IMBALANCE_PRICE
@@ -19,6 +18,7 @@ from bidtree.store.call_records import read_call_records
 from bidtree.store.caveats import ERROR, NOTE, WARNING, Caveat
 from bidtree.store.home import Home
 from bidtree.store.versions import PlanVersion, versions
+from bidtree.trading.day_bid import stored_bid
 
 _LABELS = {ERROR: "Do not send", WARNING: "Check first", NOTE: "Note"}
 

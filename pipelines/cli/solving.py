@@ -32,7 +32,7 @@ def solve(problem_path: Path, out: Path, method: str, time_limit_s: float | None
     if plan.is_cut_short:
         click.echo(f"Warning: {CUT_SHORT}")
     if value:
-        from bidtree.solve.value_of_information import value_of_information
+        from bidtree.paper.value_of_information import value_of_information
 
         valuation = value_of_information(problem, plan, time_limit_s, progress=say)
         api.save_plan(problem, replace(plan, details={**plan.details, "value": asdict(valuation)}), out)
@@ -44,6 +44,6 @@ def solve(problem_path: Path, out: Path, method: str, time_limit_s: float | None
 @click.option("--quick", is_flag=True, help="Small trees and short time limits.")
 def study(day: date | None, quick: bool) -> None:
     """Repeat the paper's experiments on the home's data."""
-    from bidtree.study.run import run_study
+    from bidtree.paper.run import run_study
 
     click.echo(f"Report: {run_study(current_home(), day, quick=quick, progress=say)}")

@@ -12,10 +12,10 @@ from bidtree.desk.pages import front_page_path, refresh_pages
 from bidtree.desk.rows import Row, rows_of
 from bidtree.desk.standing import READY, WORDS, Standing, standing, standings
 from bidtree.errors import DamagedFileError, InputError
-from bidtree.features.readiness import Readiness, readiness
 from bidtree.market import calendar
 from bidtree.market.gate_closure import gate_closure_utc
-from bidtree.report.wording import clock_time, time_left
+from bidtree.publish.wording import clock_time, time_left
+from bidtree.scenarios.readiness import Readiness, readiness
 from bidtree.sources.coverage import coverage
 from bidtree.sources.inbox import waiting_files
 from bidtree.store.caveats import NOTE, Caveat

@@ -3,13 +3,13 @@
 from lxml import html
 
 from bidtree.desk.pages import front_page_path, write_front_page
-from bidtree.report.publish import publish
+from bidtree.publish.day_outputs import publish
 from bidtree.settle.freshness import plan_facts
 from bidtree.settle.opening_state import opening_state
 from bidtree.solve.methods import solve
 from bidtree.store.lineage import basic_facts, fact_rows
 from bidtree.store.runs import Run, record_run
-from tests.report.helpers import words
+from tests.publish.helpers import words
 from tests.settle.helpers import DAY, battery_plant, dispatch_of, make_plant, make_problem, store_plan
 
 

@@ -7,7 +7,7 @@ import pytest
 from openpyxl import load_workbook
 
 from bidtree.desk.standing import standing
-from bidtree.report.publish import publish
+from bidtree.publish.day_outputs import publish
 from bidtree.store.home import open_home
 from tests.desk.helpers import battery_plan, plan
 from tests.pipelines.helpers import edit_plant

@@ -12,20 +12,20 @@ import pandas as pd
 import pytest
 from openpyxl import load_workbook
 
-from bidtree.bids.asm_offers import accepted_mw
-from bidtree.bids.bid_files import write_bid_files
-from bidtree.bids.curve_value import with_curve_value
 from bidtree.desk.changes import changes
 from bidtree.explain.storage import explain_day
 from bidtree.market.calendar import TIMEZONE, clock_utc
-from bidtree.report.day import write_day_report
+from bidtree.publish.bid_files import write_bid_files
+from bidtree.publish.day import write_day_report
 from bidtree.settle.replan import replan
 from bidtree.solve.methods import solve
 from bidtree.store.home import Home, open_home
 from bidtree.store.tables import TABLES
 from bidtree.store.versions import PlanVersion
 from bidtree.store.warehouse import connect
-from tests.report.helpers import Page
+from bidtree.trading.asm_offers import accepted_mw
+from bidtree.trading.curve_value import with_curve_value
+from tests.publish.helpers import Page
 from tests.settle.helpers import (
     BATTERY,
     DAY,

@@ -6,7 +6,7 @@ from lxml import html
 from bidtree.desk.history import histories
 from bidtree.desk.input_ages import input_ages
 from bidtree.desk.pages import refresh_pages
-from bidtree.report.publish import publish
+from bidtree.publish.day_outputs import publish
 from bidtree.store.frames import period_frame
 from tests.desk.helpers import front_page, plan, record, text
 from tests.settle.helpers import DAY, hours, make_plant, put_calls, put_prices, settle

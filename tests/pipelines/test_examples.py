@@ -5,9 +5,9 @@ import re
 import pytest
 
 from bidtree.store.home import open_home
-from tests.features.helpers import DAY, ago, put_prices
+from tests.inputs.helpers import DAY, ago, put_prices
 from tests.pipelines.helpers import bidtree, rows
-from tests.report.helpers import Page, words
+from tests.publish.helpers import Page, words
 
 
 @pytest.mark.slow

@@ -19,7 +19,7 @@ from pipelines.backfill import Backfill
 from pipelines.mending import mend_outputs
 from pipelines.sensors import outputs_sensor
 from tests.pipelines.helpers import DAY, bidtree, copy_of, edit_plant, environment, rows, versions_shown
-from tests.report.helpers import Page
+from tests.publish.helpers import Page
 
 pytestmark = pytest.mark.slow
 

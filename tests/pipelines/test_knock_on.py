@@ -10,12 +10,12 @@ import pytest
 from bidtree.errors import InputError, MissingDataError, SolveError
 from bidtree.market import calendar
 from bidtree.market.gate_closure import gate_closure_utc
-from bidtree.report.stored_backtests import write_backtest
+from bidtree.publish.stored_backtests import write_backtest
 from bidtree.solve.methods import solve
 from bidtree.sources.ingest import ingest
 from pipelines.backfill import Backfill
 from tests.pipelines.helpers import DAY, copy_of, edit_plant, environment, rows, versions_shown
-from tests.report.helpers import Page
+from tests.publish.helpers import Page
 
 pytestmark = pytest.mark.slow
 

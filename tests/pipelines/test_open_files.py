@@ -10,8 +10,8 @@ from click.testing import CliRunner
 from openpyxl import load_workbook
 
 from bidtree.errors import OutdatedFileError
-from bidtree.report import stored_backtests
-from bidtree.report.publish import is_published, publish, publish_bids
+from bidtree.publish import stored_backtests
+from bidtree.publish.day_outputs import is_published, publish, publish_bids
 from bidtree.sources.inbox import sweep_inbox
 from bidtree.store.home import open_home
 from bidtree.store.outputs import version_in_report

@@ -18,7 +18,7 @@ from bidtree.solve import methods
 from bidtree.store.caveats import OF_THE_HOME
 from bidtree.store.home import open_home
 from pipelines.gate_watch import tell_of_no_plant, watch_gate
-from tests.features.helpers import put_calls, put_prices
+from tests.inputs.helpers import put_calls, put_prices
 from tests.pipelines.helpers import bidtree, copy_of, edit_plant, rows, webhook
 from tests.sources.helpers import lines, offer, offers_xml, taken
 

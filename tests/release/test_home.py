@@ -11,7 +11,7 @@ import pyarrow.parquet as pq
 import pytest
 
 from bidtree import api
-from bidtree.features.readiness import readiness
+from bidtree.scenarios.readiness import readiness
 from bidtree.store.bid_file_check import bid_file_faults
 from bidtree.store.home import open_home
 from bidtree.store.parquet import read_parquet, write_parquet

@@ -2,10 +2,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from bidtree.paper.paper_cases import paper_plant
 from bidtree.scenarios.asm_matrices import asm_matrices
 from bidtree.scenarios.pv_matrices import pv_matrices
-from bidtree.study.paper_cases import paper_plant
-from tests.features.helpers import DAY, ago, changed
+from tests.inputs.helpers import DAY, ago, changed
 
 # Two sessions a day. The last day stops after its first.
 CALLS = [(4, 1, 0), (4, 2, 40), (3, 1, 0), (3, 2, 0), (2, 1, 0), (2, 2, 20), (1, 1, 40.5)]

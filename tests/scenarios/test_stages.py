@@ -5,7 +5,7 @@ import pytest
 from bidtree.plant.plant_file import Plant
 from bidtree.scenarios.stages import current_stages, make_stage
 from bidtree.store import lake as lake_module
-from tests.features.helpers import DAY, ago, changed, put, put_calls, put_gas, put_prices, stock
+from tests.inputs.helpers import DAY, ago, changed, put, put_calls, put_gas, put_prices, stock
 from tests.settle.helpers import put_carbon
 
 

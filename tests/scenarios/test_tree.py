@@ -5,14 +5,14 @@ import pytest
 
 from bidtree.errors import InputError
 from bidtree.market.calendar import step_count
+from bidtree.paper.paper_cases import CASE_DAY, paper_case, paper_features, paper_plant
 from bidtree.plant.plant_file import Plant
 from bidtree.problem.layout import lay_out
 from bidtree.scenarios.build import build_matrices, build_tree, day_problem
 from bidtree.scenarios.chain import read_chain
 from bidtree.scenarios.pv_matrices import ERROR_CLASSES, NO_ERROR
 from bidtree.store.tables.scenarios import TABLES
-from bidtree.study.paper_cases import CASE_DAY, paper_case, paper_features, paper_plant
-from tests.features.helpers import DAY, ago, changed, put_calls, run_stages, stock
+from tests.inputs.helpers import DAY, ago, changed, put_calls, run_stages, stock
 
 
 def grown(name="ccgt", **settings):

@@ -6,7 +6,7 @@ import pytest
 
 from bidtree.errors import MissingDataError
 from bidtree.settle.actuals import PARTLY_KNOWN, Actuals
-from tests.features.helpers import DAY, run_stages, stock
+from tests.inputs.helpers import DAY, run_stages, stock
 from tests.sources.helpers import offer, offers_xml, taken
 
 

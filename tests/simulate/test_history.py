@@ -5,14 +5,14 @@ import pandas as pd
 import pytest
 
 from bidtree.errors import InputError
-from bidtree.features.readiness import missing_inputs
 from bidtree.market.hours import hours_between
+from bidtree.paper.paper_cases import paper_plant
+from bidtree.scenarios.readiness import missing_inputs
 from bidtree.simulate.demo_files import DEMO_DAY, write_demo_files
 from bidtree.simulate.history import simulate
 from bidtree.simulate.plant_series import asm_calls
 from bidtree.sources.ingest import ingest
-from bidtree.study.paper_cases import paper_plant
-from tests.features.helpers import DAY, ago, changed, put, put_calls, put_prices, run_stages
+from tests.inputs.helpers import DAY, ago, changed, put, put_calls, put_prices, run_stages
 
 
 def test_calls_are_calibrated_to_the_paper():

@@ -5,8 +5,8 @@ import json
 import pytest
 
 from bidtree.api import InputError, check_plan, load_plan, load_problem, save_plan, save_problem, solve
+from bidtree.paper.value_of_information import value_of_information
 from bidtree.solve.milp.whole_tree import solve_milp
-from bidtree.solve.value_of_information import value_of_information
 from tests.model.helpers import day, node, running, store, unit
 from tests.solve.helpers import random_day, seeds, with_later_values
 

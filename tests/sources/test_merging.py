@@ -7,8 +7,8 @@ from unittest import mock
 
 import pytest
 
-from bidtree.features.fuel import market_fuel_prices_eur_mwh, read_gas_eur_mwh
-from bidtree.features.inputs import Inputs
+from bidtree.inputs.fuel import market_fuel_prices_eur_mwh, read_gas_eur_mwh
+from bidtree.inputs.known import Inputs
 from bidtree.market.calendar import ONE_DAY, days_between
 from bidtree.sources.ingest import ingest
 from bidtree.store.home import open_home

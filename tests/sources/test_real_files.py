@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from bidtree.features.build import build_features
 from bidtree.problem.check import check_plan
 from bidtree.scenarios.build import build_matrices, build_tree, day_problem
+from bidtree.scenarios.features import build_features
 from bidtree.simulate.history import simulate
 from bidtree.solve.methods import solve
 from bidtree.sources.ingest import ingest

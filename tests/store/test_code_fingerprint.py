@@ -57,5 +57,5 @@ def test_only_the_packages_that_make_results_count(tmp_path):
             file.write("\nLIMIT = 1\n")
         return code_fingerprint.__wrapped__(package)
 
-    assert after_adding_to("report/day.py") == after_adding_to("sources/ingest.py") == code_fingerprint()
-    assert after_adding_to("bids/new_rule.py") != code_fingerprint()
+    assert after_adding_to("publish/day.py") == after_adding_to("sources/ingest.py") == code_fingerprint()
+    assert after_adding_to("trading/new_rule.py") != code_fingerprint()

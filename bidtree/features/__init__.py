@@ -1,1 +1,0 @@
-"""A day's inputs as they were known at gate closure: cleaned history and forecasts."""

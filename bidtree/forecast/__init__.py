@@ -1,0 +1,1 @@
+"""Forecasts of DAM prices: the operating day, its scenarios and the days after it."""

@@ -1,0 +1,1 @@
+"""The inputs of a plan, as they were known at a gate."""

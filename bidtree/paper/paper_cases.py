@@ -1,0 +1,78 @@
+"""The paper's cases, on simulated history and without a home."""
+
+import tomllib
+from datetime import date
+
+import numpy as np
+import pandas as pd
+
+from bidtree.errors import InputError
+from bidtree.inputs.asm_history import AsmHistory, by_session
+from bidtree.inputs.pv_history import PvHistory, pv_errors
+from bidtree.market.calendar import ONE_DAY
+from bidtree.market.hours import hours_between
+from bidtree.plant.equipment import Equipment
+from bidtree.plant.plant_file import Plant
+from bidtree.plant.shipped import PAPER_PLANTS, shipped_plant
+from bidtree.plant.unit import UnitState
+from bidtree.problem.day_problem import Problem
+from bidtree.scenarios.build import build_matrices, build_tree, day_problem
+from bidtree.scenarios.features import day_profiles
+from bidtree.simulate import plant_series
+from bidtree.simulate.market_series import PAPER_DAM_EUR_MWH
+from bidtree.store.frames import Frames
+from bidtree.util.validation import validated
+
+CASE_DAY = date(2020, 4, 15)
+_HISTORY_FROM = date(2017, 4, 15)
+_MIN_ROW_COUNT = 100  # leaves six classes open in every row, so that trees of up to six branches are full
+
+
+def paper_case(plant_name: str, gas_eur_mwh: float, branches: int = 3) -> Problem:
+    """The problem of `ccgt`, `chp` or `vpp`."""
+    plant = paper_plant(plant_name, branches=branches)
+    frames = paper_features(plant, gas_eur_mwh)
+    frames |= build_matrices(plant, CASE_DAY, frames)
+    frames |= build_tree(plant, CASE_DAY, frames)
+    return day_problem(plant, CASE_DAY, frames, paper_equipment(plant, gas_eur_mwh))
+
+
+def paper_equipment(plant: Plant, gas_eur_mwh: float) -> Equipment:
+    """A unit that pays even at the paper's least DAM price is running at midnight; the others are as in the file."""
+    units = []
+    for unit in plant.units:
+        pays = min(unit.costs_eur_mwh(gas_eur_mwh)) < PAPER_DAM_EUR_MWH.min()
+        running = UnitState(on=True, hours_in_state=24, power_mw=(1 - plant.reserve_share) * unit.max_power_mw)
+        units.append(unit.in_state(running) if pays else unit)
+    return plant.equipment.model_copy(update={"units": tuple(units)})
+
+
+def paper_plant(name: str, **scenario_settings: object) -> Plant:
+    if name not in PAPER_PLANTS:
+        raise InputError(f"the paper has no plant {name!r}; it has {', '.join(PAPER_PLANTS)}")
+    content = tomllib.loads(shipped_plant(name).decode())
+    settings = {"min_row_count": _MIN_ROW_COUNT, **scenario_settings}
+    return delivering_in_full(validated(Plant, {**content, "name": name, "scenarios": settings}, name))
+
+
+def delivering_in_full(plant: Plant) -> Plant:
+    """By the paper's rule, which plans no imbalance for PV."""
+    return plant.model_copy(update={"pv": plant.pv and plant.pv.model_copy(update={"imbalance": False})})
+
+
+def paper_features(plant: Plant, gas_eur_mwh: float) -> Frames:
+    """The feature tables that the later stages read for CASE_DAY, from three years that end the evening before."""
+    past = hours_between(_HISTORY_FROM, CASE_DAY - ONE_DAY)
+    accepted_mw, price = plant_series.asm_calls(plant, past, plant_series.PAPER_DAM_LEVEL_EUR_MWH)
+    calls = AsmHistory(past, accepted_mw, np.where(accepted_mw > 0, price, np.nan))
+    heat_mw = plant_series.winter_heat_mw(plant.heat.peak_mw) if plant.heat else None
+    pv_mw, errors = None, pd.DataFrame()
+    if plant.pv:
+        pv_mw = plant_series.pv_power_mw(plant.pv, hours_between(CASE_DAY, CASE_DAY))[0]
+        errors = pv_errors(plant.pv, PvHistory(past, *plant_series.pv_power_mw(plant.pv, past)))
+    return {
+        "asm_sessions": by_session(plant, calls, np.zeros(len(past))),
+        "pv_errors": errors,
+        "day_profiles": day_profiles(plant, CASE_DAY, gas_eur_mwh, 0.0, heat_mw, pv_mw).assign(simulated=True),
+        "dam_forecasts": pd.DataFrame({"price_eur_mwh": PAPER_DAM_EUR_MWH}),
+    }

@@ -1,0 +1,1 @@
+"""Writes what people read and send: bid files, reports and backtest pages."""

@@ -1,0 +1,172 @@
+"""The backtest's page: what the plans earned, beside other ways to bid."""
+
+from collections import Counter
+from collections.abc import Sequence
+from datetime import date
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from bidtree.market.calendar import TIMEZONE, days_between
+from bidtree.plant.plant_file import Plant
+from bidtree.publish import charts
+from bidtree.publish.charts import ASM, DAM, GAIN, INK, LOSS, MUTED, STORE, Figure, Trace, axis, values
+from bidtree.publish.page import records, write_page
+from bidtree.settle.actuals import PARTLY_KNOWN
+from bidtree.settle.backtest import BLOCK_DAYS, LEAST_BLOCKS, backtest_rows, settled_rows
+from bidtree.settle.settlement import NO_IMBALANCE_PRICE
+from bidtree.store.caveats import against_ready
+from bidtree.store.lake import Lake
+from bidtree.store.tables.settlement import PERIOD_FORESIGHT
+from bidtree.store.versions import version_in_force
+
+_POLICIES = {
+    "plan": ("The plan", DAM, "solid"),
+    "dam_only": ("DAM only", STORE, "solid"),
+    "mean_value": ("Mean-value plan", ASM, "solid"),
+    "single_day": ("The paper's single day", GAIN, "solid"),
+    "perfect_foresight": ("Foresight of each day", INK, "dot"),
+}
+_SHOWN_NOTES = 10
+
+
+def write_backtest_report(lake: Lake, plant: Plant, first: date, last: date, path: Path) -> None:
+    """From the range's rows of `settlements` and `backtests`."""
+    asked, rows = days_between(first, last), settled_rows(lake, plant.name, first, last)
+    totals = {row["policy"]: row for row in records(backtest_rows(lake, plant.name, first, last))}
+    days, shown = sorted(set(rows["day"])), [policy for policy in _POLICIES if policy in set(rows["policy"])]
+    shown = [policy for policy in shown if plant.market.asm or policy != "dam_only"]
+    own = rows[rows["policy"] == "plan"].set_index("day")
+    profit = rows.pivot(index="day", columns="policy", values="profit_eur")[shown]
+    plans = _plans(lake, plant, days)
+    current = plans["version"] == own["version"]
+    figures = {
+        "cumulative": _cumulative_figure(profit),
+        "daily": _daily_figure(profit["plan"]),
+        "calibration": _calibration_figure(plans.loc[current, "expected_profit_eur"], profit.loc[current, "plan"]),
+        **(_charge_figure(lake.read_days("settlement_periods", plant.name, days)) if plant.batteries else {}),
+    }
+    months = profit.groupby(lambda day: day.replace(day=1))
+    notes = own["note"].dropna().value_counts()
+    write_page(
+        path,
+        "backtest.html",
+        figures,
+        plant=plant,
+        first=first,
+        last=last,
+        day_count=len(days),
+        unsettled=sorted(set(asked) - set(days)),
+        simulated_days=int(own["simulated"].sum()),
+        simulated_call_days=int(own["simulated_calls"].eq(True).sum()),
+        simulated_price_days=int(own["simulated_prices"].eq(True).sum()),
+        unpriced_days=int(own["note"].str.contains(NO_IMBALANCE_PRICE, regex=False).sum()),
+        partly_known_days=int(own["note"].str.contains(PARTLY_KNOWN, regex=False).sum()),
+        idle_columns=idle_columns(plant),
+        fuel_eur_mwh=own["fuel_price_eur_mwh"].dropna().tolist() if plant.units else [],
+        hindsight_reasons=list(plans["hindsight_reason"].dropna().unique()),
+        hindsight_days=int(own["hindsight"].sum()),
+        caveat_days=caveat_days(lake, plant.name, days),
+        is_outdated=totals["plan"]["is_outdated"] or not current.all(),
+        expected_credit_eur=plans["credit_eur"].sum(),
+        expected_eur=plans["expected_profit_eur"].sum(),
+        policies={policy: _totals(rows[rows["policy"] == policy], _POLICIES[policy][0]) for policy in shown},
+        totals={policy: totals[policy] for policy in (*shown, PERIOD_FORESIGHT) if policy in totals},
+        foresight=totals.get(PERIOD_FORESIGHT),
+        block_days=BLOCK_DAYS,
+        least_days=LEAST_BLOCKS * BLOCK_DAYS,
+        months=records(months.sum().assign(days=months.size()).rename_axis("month").reset_index()),
+        notes=list(notes.head(_SHOWN_NOTES).items()),
+        more_notes=len(notes) > _SHOWN_NOTES,
+    )
+
+
+def idle_columns(plant: Plant) -> list[str]:
+    """Those of `settlements` that mean nothing for this plant."""
+    needs = (
+        (plant.units, "credit_eur starts"),
+        (plant.market.asm, "asm_revenue_eur asm_mwh"),
+        (plant.import_limit_mw, "purchase_mwh purchase_cost_eur import_fee_eur rejected_purchase_mwh"),
+        (plant.batteries, "cycles"),
+        (plant.pv, "curtailed_mwh"),
+        (plant.heat, "heat_shortfall_mwh"),
+    )
+    return [column for has, columns in needs if not has for column in columns.split()]
+
+
+def caveat_days(lake: Lake, plant: str, days: Sequence[date]) -> dict[str, int]:
+    """By title: on how many days the plan had an error or a warning. Simulated inputs are labelled apart."""
+    counts: Counter[str] = Counter()
+    for version in filter(None, (version_in_force(lake, plant, day) for day in days)):
+        counts.update({each.title for each in against_ready(version.plans_own_caveats()) if each.code != "simulated"})
+    return dict(sorted(counts.items()))
+
+
+def _plans(lake: Lake, plant: Plant, days: list[date]) -> pd.DataFrame:
+    in_force = (version_in_force(lake, plant.name, day) for day in days)
+    summaries = [
+        {**version.summary(), "credit_eur": version.table("plan_economics")["credit_eur"].sum()}
+        for version in in_force
+        if version
+    ]
+    columns = ["day", "version", "expected_profit_eur", "credit_eur", "hindsight_reason"]
+    return pd.DataFrame(summaries, columns=columns).set_index("day").reindex(days)
+
+
+def _totals(rows: pd.DataFrame, name: str) -> dict[str, Any]:
+    profit = rows["profit_eur"]
+    sums = records(rows.select_dtypes("number").sum(skipna=False).to_frame().T)[0]
+    return {**sums, "name": name, "worst_day_eur": profit.min(), "loss_days": int((profit.round() < 0).sum())}
+
+
+def _calendar_figure(days: Sequence[date], traces: Sequence[Trace], unit: str, **layout: Any) -> Figure:
+    x: dict[str, Any] = {"type": "date", "hoverformat": "%a %-d %b %Y", "tickformat": "%-d %b", "nticks": 8}
+    if (days[-1] - days[0]).days < 8:
+        x["dtick"] = "D1"  # or a short run gets ticks between its days
+    elif (days[-1] - days[0]).days > 120:
+        x |= {"tickformat": "%b %Y", "dtick": f"M{1 + (days[-1] - days[0]).days // 200}"}
+    placed = [{**trace, "x": [day.isoformat() for day in days]} for trace in traces]
+    return charts.figure(placed, x, axis(unit, hoverformat=",.0f", rangemode="tozero"), hovermode="x unified", **layout)
+
+
+def _cumulative_figure(profit: pd.DataFrame) -> Figure:
+    mode = "lines+markers" if len(profit) < 15 else "lines"
+    traces = [
+        charts.line(name, profit[policy].cumsum(), colour, dash=dash, mode=mode)
+        for policy, (name, colour, dash) in _POLICIES.items()
+        if policy in profit
+    ]
+    return _calendar_figure(list(profit.index), traces, "EUR")
+
+
+def _daily_figure(profit: "pd.Series[float]") -> Figure:
+    traces = [
+        charts.bars("Profit", profit.where(profit >= 0), GAIN),
+        charts.bars("Loss", profit.where(profit < 0), LOSS),
+    ]
+    return _calendar_figure(list(profit.index), traces, "EUR", bargap=0.05)
+
+
+def _charge_figure(periods: pd.DataFrame) -> dict[str, Figure]:
+    """Empty if every day was settled before levels were kept."""
+    rows = periods[(periods["policy"] == "plan") & periods["battery_level_mwh"].notna()]
+    ends = (rows["start_utc"] + pd.to_timedelta(rows["minutes"], unit="min")).dt.tz_convert(TIMEZONE)
+    by_hour = rows.loc[ends.dt.minute == 0, "battery_level_mwh"].groupby((ends.dt.hour - 1) % 24)
+    traces = [charts.bars("Mean", by_hour.mean().reindex(range(24)), STORE)]
+    traces += [
+        charts.steps(name, by_hour.quantile(share).reindex(range(24)), colour, dash="dot")
+        for name, share, colour in (("Highest tenth of days", 0.9, INK), ("Lowest tenth", 0.1, MUTED))
+    ]
+    return {"charge": charts.day_figure([f"{hour:02}:00" for hour in range(25)], traces, "MWh")} if len(rows) else {}
+
+
+def _calibration_figure(expected: "pd.Series[float]", realised: "pd.Series[float]") -> Figure:
+    ends = [min([0.0, *expected]), max([0.0, *expected])]
+    hover = "%{text}: expected %{x:,.0f}, earned %{y:,.0f} EUR<extra></extra>"
+    points: Trace = {"x": values(expected, 0), "text": [str(day) for day in expected.index], "hovertemplate": hover}
+    traces = [
+        charts.line("", ends, MUTED, dash="dot", x=values(ends, 0), hoverinfo="skip"),
+        charts.line("", realised, DAM, mode="markers", marker={"color": DAM, "size": 7, "opacity": 0.6}, **points),
+    ]
+    return charts.figure(traces, axis("Expected, EUR"), axis("Earned, EUR"))

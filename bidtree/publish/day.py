@@ -1,0 +1,109 @@
+"""The day's report: one page for one version of a plan."""
+
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from bidtree.market.gate_closure import gate_closure_utc
+from bidtree.plant.plant_file import Plant
+from bidtree.publish import matrices, plan_figures
+from bidtree.publish.charts import Figure
+from bidtree.publish.links import neighbour_links
+from bidtree.publish.offers import asm_lines, dam_lines, purchase_lines
+from bidtree.publish.page import records, write_page
+from bidtree.publish.picker import picker_content, picker_figures
+from bidtree.publish.solved import Solved, solved_day
+from bidtree.settle.economics import price_swings_eur
+from bidtree.settle.outlook import price_scenarios_eur_mwh
+from bidtree.solve.gaps import shown_gap_eur
+from bidtree.store.lake import Lake
+from bidtree.store.lineage import stage_lineage
+from bidtree.store.outputs import entered_files
+from bidtree.store.versions import PlanVersion, version_in_force, versions
+from bidtree.trading.day_bid import stored_bid
+
+
+def write_day_report(lake: Lake, plant: Plant, version: PlanVersion, path: Path, bids: Path | None = None) -> None:
+    """`bids` is the folder of the version's bid files, if they are its own."""
+    solved = solved_day(version.day, *version.load(), in_asm=plant.market.asm)
+    bid, offers = stored_bid(version), version.table("asm_offers")
+    prices = price_scenarios_eur_mwh(version.table("plan_price_scenarios"), solved.problem.step_count)
+    swings_eur = price_swings_eur(solved.problem, bid, prices)
+    economics = records(version.table("plan_economics"))[0]
+    # The daily tables are replaced by each run, so they only describe the newest version.
+    is_newest = versions(lake, plant.name, version.day)[-1] == version and _stages_fit(lake, version)
+    figures = {
+        "sales": plan_figures.sales_figure(solved),
+        "prices": plan_figures.price_figure(solved, bid.curves, prices),
+        "profit": plan_figures.profit_figure(solved, swings_eur, economics["tail_share"], economics["tail_profit_eur"]),
+        **({"tree": plan_figures.tree_figure(solved)} if solved.in_asm else {}),
+        **({"charge": plan_figures.charge_figure(solved)} if solved.problem.plant.batteries else {}),
+        **({"pv": plan_figures.pv_figure(solved)} if solved.tree.pv_available_mw.any() else {}),
+        **picker_figures(solved),
+        **(_history_figures(lake, version, solved.in_asm) if is_newest else {}),
+    }
+    quality = records(lake.read_day("tree_quality", plant.name, version.day)) if is_newest else []
+    entered = entered_files(bids, plant.name, version.day, plant.market, has_curves=True) if bids else {}
+    write_page(
+        path,
+        "day.html",
+        figures,
+        plant=plant,
+        problem=solved.problem,
+        summary=version.summary(),
+        in_force=version_in_force(lake, plant.name, version.day),
+        gate_closure=gate_closure_utc(version.day),
+        economics=economics,
+        bound=_bound(lake, version, solved),
+        caveats=version.plans_own_caveats(),
+        inputs=records(version.table("plan_inputs")),
+        bids=records(bid.two_steps),
+        most_offered_mw=max(bid.curves["total_mw"], default=0.0),
+        price_scenario_count=len(prices),
+        look_ahead_days=version.table("plan_look_ahead")["for_day"].nunique(),
+        offers=records(offers),
+        dam_lines=dam_lines(bid.curves, solved.edges),
+        purchase_lines=purchase_lines(bid.purchases, solved.edges),
+        in_asm=solved.in_asm,
+        asm_lines=asm_lines(offers, solved.edges),
+        sessions=solved.sessions(),
+        scenario_count=len(solved.tree.leaves),
+        quality=quality[0] if quality else None,
+        thresholds=records(lake.read_day("tree_thresholds", plant.name, version.day)) if is_newest else [],
+        fuel=next(iter(records(version.table("plan_fuel"))), None),
+        why=[row["sentence"] for row in version.rows("plan_explanations")],
+        bid_files={label: path for label, path in entered.items() if path.exists()},
+        neighbours=neighbour_links(path.parent, version.day),
+        picker=picker_content(solved),
+    )
+
+
+def _stages_fit(lake: Lake, version: PlanVersion) -> bool:
+    """False once a stage has been run alone on other inputs than the version's."""
+    features, tree = (stage_lineage(lake, version.plant, version.day, stage) for stage in ("features", "tree"))
+    return features.empty or (
+        not tree.empty and set(features["sha256"]) <= set(version.table("plan_lineage")["sha256"])
+    )
+
+
+def _bound(lake: Lake, version: PlanVersion, solved: Solved) -> dict[str, Any]:
+    certificates = lake.read_day("certificates", version.plant, version.day)
+    certified = certificates.loc[certificates["version"] == version.number, "bound_eur"]
+    bound_eur, profit_eur = min([solved.plan.bound_eur, *certified]), solved.plan.expected_profit_eur
+    gap_eur = max(bound_eur - profit_eur, 0.0)
+    share = gap_eur / abs(profit_eur) if gap_eur < abs(profit_eur) else None  # no use beside a profit near zero
+    leads = not certified.empty or gap_eur <= shown_gap_eur(solved.problem, profit_eur)
+    return {"eur": bound_eur, "gap_eur": gap_eur, "gap_share": share, "certified": not certified.empty, "leads": leads}
+
+
+def _history_figures(lake: Lake, version: PlanVersion, in_asm: bool) -> dict[str, Figure]:
+    def stored(name: str) -> pd.DataFrame:
+        return lake.read_day(name, version.plant, version.day)
+
+    figures = matrices.asm_matrix_figures(stored("asm_classes"), stored("asm_transitions")) if in_asm else {}
+    if not (pv_transitions := stored("pv_transitions")).empty:
+        figures["pv_matrix"] = matrices.pv_matrix(stored("pv_classes"), pv_transitions)
+    if in_asm and not (curves := stored("duration_curves")).empty:
+        figures["duration"] = matrices.duration_figure(curves)
+    return figures

@@ -1,0 +1,68 @@
+"""One self-contained HTML page: the template, its figures and plotly.js, with nothing to fetch."""
+
+import base64
+import gzip
+import json
+from collections.abc import Mapping
+from functools import cache
+from importlib.resources import files
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+from jinja2 import Environment, PackageLoader, StrictUndefined
+
+from bidtree.publish.charts import THEME, Figure
+from bidtree.publish.wording import (
+    clock_time,
+    input_name,
+    long_day,
+    number,
+    offered_mw,
+    percent,
+    sentence,
+    short_day,
+    spaced,
+    span,
+    time_left,
+)
+from bidtree.util.files import write_bytes
+
+_FILTERS = (clock_time, input_name, long_day, number, offered_mw, percent, sentence, short_day, spaced, span, time_left)
+
+
+def write_page(path: Path, template: str, figures: Mapping[str, Figure], **context: Any) -> None:
+    """A `picker` in the context travels with the figures, for the page's script."""
+    content = {"theme": THEME, "figures": figures, "picker": context.get("picker")}
+    packed = _packed(json.dumps(content, allow_nan=False, separators=(",", ":")).encode())
+    page = _environment().get_template(template)
+    write_bytes(
+        path, page.render(figures=figures, packed=packed, plotly=figures and _packed_plotly(), **context).encode()
+    )
+
+
+def records(frame: pd.DataFrame) -> list[dict[str, Any]]:
+    """Rows for a template, with None for every kind of missing value."""
+    rows = frame.to_dict("records")
+    return [{str(key): None if pd.isna(value) else value for key, value in row.items()} for row in rows]
+
+
+def _packed(content: bytes) -> str:
+    """Base64 has no character that HTML reads, so no name inside can end its element."""
+    return base64.b64encode(gzip.compress(content, compresslevel=6, mtime=0)).decode()
+
+
+@cache
+def _packed_plotly() -> str:
+    return _packed((files("plotly") / "package_data" / "plotly.min.js").read_bytes())
+
+
+@cache
+def _environment() -> Environment:
+    environment = Environment(
+        loader=PackageLoader("bidtree.publish"),
+        autoescape=True,
+        undefined=StrictUndefined,
+    )
+    environment.filters.update({write.__name__: write for write in _FILTERS})
+    return environment

@@ -1,0 +1,154 @@
+"""Figures of a plan over all its scenarios."""
+
+import numpy as np
+import pandas as pd
+
+from bidtree.publish import charts
+from bidtree.publish.charts import (
+    ASM,
+    DAM,
+    GAIN,
+    INK,
+    LOSS,
+    MUTED,
+    PALE,
+    PV,
+    STORE,
+    Figure,
+    Trace,
+    axis,
+    bars,
+    day_figure,
+    steps,
+    values,
+)
+from bidtree.publish.solved import Solved
+from bidtree.settle.economics import outcomes
+from bidtree.util.arrays import Floats
+
+_BAND = "#d6e3f0"
+_PROFIT_BINS = 40
+_TREE_ROWS = 500
+_OUTLINED_PROBABILITY = 0.01
+
+
+def sales_figure(solved: Solved) -> Figure:
+    """The paper's Figs. 18, 20 and 24."""
+    dispatch, call_mw = solved.plan.dispatch, solved.expected(solved.tree.asm_cap_mw)
+    traces, sold_mw = position_bars(solved, "DAM sale at the forecast"), dispatch.dam_mw.clip(0)
+    if solved.in_asm:
+        traces += [
+            bars("Expected ASM sale", solved.expected(dispatch.asm_mw), ASM),
+            charts.call_above("Expected call, on top", sold_mw + call_mw, customdata=values(call_mw)),
+        ]
+    return day_figure(solved.edges, traces, "MW")
+
+
+def position_bars(solved: Solved, sale: str) -> list[Trace]:
+    dam_mw = solved.plan.dispatch.dam_mw
+    bought = [bars("DAM purchase", dam_mw.clip(max=0), GAIN)] if solved.problem.plant.import_limit_mw else []
+    return [bars(sale, dam_mw.clip(0), DAM), *bought]
+
+
+def charge_figure(solved: Solved) -> Figure:
+    plant = solved.problem.plant
+    level_mwh = solved.expected(solved.outcome.level_mwh[plant.batteries].sum(axis=0))
+    figure = day_figure(solved.edges, [bars("Expected, as each period ends", level_mwh, STORE)], "MWh")
+    figure["layout"]["yaxis"]["range"] = [0, 1.04 * sum(plant.stores[row].capacity_mwh for row in plant.batteries)]
+    return figure
+
+
+def price_figure(solved: Solved, curves: pd.DataFrame, scenarios_eur_mwh: Floats) -> Figure:
+    called = solved.expected(solved.tree.asm_cap_mw)
+    worth = solved.expected(solved.tree.asm_cap_mw * solved.tree.asm_price_eur_mwh)
+    traces = [steps("DAM price", solved.problem.market.dam_price_eur_mwh, DAM)]
+    if solved.in_asm:
+        traces.append(steps("Mean ASM price", worth / np.where(called > 0, called, np.nan), ASM))
+    if len(scenarios_eur_mwh):
+        low, high = np.quantile(scenarios_eur_mwh, (0.1, 0.9), axis=0)
+        edge = {"color": _BAND, "shape": "hvh", "width": 0}
+        band = {"fill": "tonexty", "fillcolor": _BAND, "hovertemplate": "%{customdata:.1f} to %{y:.1f}"}
+        traces[:0] = [
+            {**steps("", low, _BAND, hoverinfo="skip"), "line": edge},
+            {**steps("80 % band", high, _BAND, customdata=values(low), **band), "line": edge},
+        ]
+    priced = curves[curves["cost_eur_mwh"].notna()]
+    for rank, rows in priced.groupby(priced.groupby("period").cumcount()):
+        offer_eur_mwh = np.full(solved.problem.step_count, np.nan)
+        offer_eur_mwh[rows["period"] - 1] = rows["price_eur_mwh"]
+        squares = {"symbol": "square", "color": MUTED, "size": 5}
+        hover = "DAM step: %{y:.2f}<extra></extra>"
+        traces.append(
+            steps(
+                "" if rank else "DAM steps", offer_eur_mwh, MUTED, mode="markers", marker=squares, hovertemplate=hover
+            )
+        )
+    return day_figure(solved.edges, traces, "EUR/MWh")
+
+
+def profit_figure(solved: Solved, swings_eur: Floats, tail_share: float, tail_profit_eur: float) -> Figure:
+    possible = solved.outcome.scenario_probability > 0
+    profits, chances = solved.outcome.scenario_profit_eur[possible], solved.outcome.scenario_probability[possible]
+    profits, chances = outcomes(profits, chances, swings_eur)
+    order = np.argsort(profits)
+    profits, chances = profits[order], chances[order]
+    in_tail = np.diff(np.minimum(np.cumsum(chances), tail_share), prepend=0.0)
+    width = max(float(np.ptp(profits)) / _PROFIT_BINS, 10.0)
+    bins = np.rint((profits - profits[0]) / width).astype(int)
+    centres = profits[0] + width * np.arange(bins[-1] + 1)
+    common = {"x": values(centres, 0), "width": 0.9 * width, "hovertemplate": "%{y:.2f} % near %{x:,.0f} EUR"}
+    traces = [
+        bars(f"Worst {100 * tail_share:g} %", 100 * np.bincount(bins, in_tail), LOSS, **common),
+        bars("The rest", 100 * np.bincount(bins, chances - in_tail), PALE, **common),
+    ]
+    margin = max(2 * width, (_PROFIT_BINS - bins[-1]) * width / 2)
+    for name, profit, colour in (
+        ("Mean of the worst", tail_profit_eur, LOSS),
+        ("Expected", solved.plan.expected_profit_eur, INK),
+    ):
+        upright: Trace = {"x": values([profit, profit], 0), "yaxis": "y2", "hoverinfo": "skip"}
+        traces.append(charts.line(name, [0, 1], colour, dash="dot", **upright))
+    x = axis("Profit, EUR", range=[centres[0] - margin, centres[-1] + margin])
+    return charts.figure(traces, x, axis("Probability, %"), yaxis2=charts.right_axis("", range=[0, 1], visible=False))
+
+
+def tree_figure(solved: Solved) -> Figure:
+    """Every node as a block as high as it is probable, beside its parent. Its size does not grow with the tree."""
+    cap_mw, paths = solved.node_mean(solved.tree.asm_cap_mw), solved.paths()
+    order = np.lexsort([key for nodes in paths.T[::-1] for key in (nodes, cap_mw[nodes])])
+    paths, top = paths[order], np.cumsum(solved.outcome.scenario_probability[order])
+    heights = (np.arange(_TREE_ROWS) + 0.5) / _TREE_ROWS
+    blocks = {
+        "type": "heatmap",
+        **{"y": values(100 * heights), "xgap": 3},
+        **{"z": values(cap_mw[paths[np.searchsorted(top, heights)]], 0), "zmin": 0, "zmax": max(cap_mw.max(), 1.0)},
+        "colorscale": [[0, "#e4e9ed"], [0.01, "#f9e6c4"], [0.5, ASM], [1, "#7d3f0c"]],
+        "colorbar": {"title": {"text": "MW"}, "thickness": 10, "outlinewidth": 0},
+        "hovertemplate": "A call of %{z} MW<extra></extra>",
+    }
+    x, y = [], []
+    for session, nodes in enumerate(paths.T):
+        outlined = solved.tree.node_probability[nodes] >= _OUTLINED_PROBABILITY
+        for level in top[:-1][(nodes[:-1] != nodes[1:]) & (outlined[:-1] | outlined[1:])]:
+            x += [session - 0.5, session + 0.5, None]
+            y += [100 * level, 100 * level, np.nan]
+    outlines = charts.line("", y, "white", x=x, hoverinfo="skip")
+    outlines["line"]["width"] = 1
+    starts = [session[:2] for session in solved.sessions()]
+    ticks = {"tickvals": [index - 0.5 for index in range(len(starts) + 1)], "ticktext": [*starts, "24"]}
+    x_axis = axis("Italian time", range=[-0.5, len(starts) - 0.5], **ticks)
+    y_axis = axis("Probability, %", range=[0, 100], showgrid=False, zeroline=False)
+    return charts.figure([blocks, outlines], x_axis, y_axis)
+
+
+def pv_figure(solved: Solved) -> Figure:
+    available = solved.tree.pv_available_mw[solved.tree.scenario_slots()]
+    traces = [
+        charts.line("Least", available.min(axis=0), PV),
+        charts.line("Most", available.max(axis=0), PV, fill="tonexty", fillcolor="#faf2cf"),
+        charts.line("Expected available", solved.expected(solved.tree.pv_available_mw), INK),
+        charts.line("Expected used", solved.expected(solved.plan.dispatch.pv_mw), ASM, dash="dot"),
+    ]
+    if imbalance := solved.problem.pv_imbalance:
+        traces.append(charts.line("Forecast", imbalance.schedule_mw, DAM, dash="dot"))
+    return day_figure(solved.edges, traces, "MW")

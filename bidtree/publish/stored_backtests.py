@@ -1,0 +1,58 @@
+"""Keeps each backtest's rows and page in step with the days that it covers."""
+
+import re
+from collections.abc import Sequence
+from datetime import date
+from functools import partial
+from pathlib import Path
+
+from bidtree.errors import DamagedFileError
+from bidtree.market.calendar import days_between
+from bidtree.plant.plant_file import Plant
+from bidtree.publish.backtest import write_backtest_report
+from bidtree.settle.backtest import store_backtest
+from bidtree.settle.freshness import settlement_changes, stored_plan_changes
+from bidtree.store.home import Home
+from bidtree.util.files import write_all
+
+
+def write_backtest(home: Home, plant: Plant, first: date, last: date) -> Path:
+    """Stores the rows and the page of a range whose days have just been brought up to date. Returns the page."""
+    store_backtest(home.lake, plant, first, last)
+    write_backtest_report(home.lake, plant, first, last, path := _page_path(home, plant, first, last))
+    return path
+
+
+def refresh_backtests(home: Home, plant: Plant, days: Sequence[date], *, solves_foresight: bool) -> None:
+    """Writes again every stored backtest that covers one of these days, which were planned or settled again."""
+
+    def has_changed(day: date) -> bool:
+        return bool(settlement_changes(home.lake, plant, day) or stored_plan_changes(home.lake, plant, day))
+
+    def refresh(first: date, last: date) -> None:
+        settled = [day for day in days_between(first, last) if home.lake.has_day("settlements", plant.name, day)]
+        nearest_first = sorted(settled, key=lambda day: abs(day - days[-1]))  # the likeliest to have changed
+        is_outdated = any(map(has_changed, nearest_first))
+        store_backtest(home.lake, plant, first, last, is_outdated=is_outdated, solves_foresight=solves_foresight)
+        write_backtest_report(home.lake, plant, first, last, _page_path(home, plant, first, last))
+
+    ranges = sorted(_stored_ranges(home, plant))
+    write_all(partial(refresh, first, last) for first, last in ranges if any(first <= day <= last for day in days))
+
+
+def _stored_ranges(home: Home, plant: Plant) -> set[tuple[date, date]]:
+    """The ranges of the plant's backtests, found from both their rows and their pages, since either may be lost."""
+    ranges = set()
+    for first in map(date.fromisoformat, home.lake.stored_days("backtests", plant.name)):
+        try:
+            ranges |= {(first, row["last_day"]) for row in home.lake.day_rows("backtests", plant.name, first)}
+        except DamagedFileError:
+            continue
+    for path in (home.reports / plant.name).glob("backtest-*.html"):
+        if named := re.fullmatch(r"backtest-(\d{4}-\d\d-\d\d)-(\d{4}-\d\d-\d\d)", path.stem):
+            ranges.add((date.fromisoformat(named[1]), date.fromisoformat(named[2])))
+    return ranges
+
+
+def _page_path(home: Home, plant: Plant, first: date, last: date) -> Path:
+    return home.reports / plant.name / f"backtest-{first}-{last}.html"
