@@ -6,6 +6,7 @@ import dagster as dg
 
 from assets.metadata import records, row_counts, table
 from assets.stage import Result, shown, warning_check
+from bidtree.paper.diagnostics import store_diagnostics
 from bidtree.scenarios.stages import make_stages
 from bidtree.store.home import Home
 
@@ -18,6 +19,8 @@ def features(context: dg.AssetExecutionContext, home: Home, name: str, days: lis
     """What was known at gate closure: cleaned history, its correlations and the day's forecasts."""
     context.log.info(f"{name} {_span(days)}: reading what was known at gate closure")
     frames = make_stages(home.lake, home.plant(name), days, "features", context.log.warning)
+    for warning in store_diagnostics(home.lake, home.plant(name), days):
+        context.log.warning(warning)
     return dg.MaterializeResult(
         metadata=shown(days, lambda: {"inputs": table(frames["day_inputs"]), **row_counts(frames)})
     )

@@ -6,21 +6,11 @@ from datetime import date, timedelta
 from functools import partial
 
 from bidtree.errors import DamagedFileError
-from bidtree.inputs.fuel import needs_carbon_prices
-from bidtree.inputs.known import CALLS_DUE_DAYS_BACK, DUE_DAYS_BACK
+from bidtree.inputs.declarations import ASM_CALLS, CALLS_DUE_DAYS_BACK, GAS_PRICES, INPUTS, Input
 from bidtree.plant.plant_file import Plant
 from bidtree.store.lake import Lake, cursor, naming_damage
 from bidtree.store.tables.calls import ALL_UNITS
 
-# By table: the SQL for what tells its series apart, and for the rows that count.
-_SERIES = {
-    "dam_prices": ("zone", "true"),
-    "gas_prices": ("''", "price_eur_mwh > 0"),
-    "carbon_prices": ("''", "true"),
-    "asm_days": ("origin || ' ' || unit", "true"),
-    "heat_demand": ("plant", "true"),
-    "pv_forecast": ("plant", "true"),
-}
 _RECENT_DAYS = 45
 
 
@@ -38,47 +28,45 @@ class InputAge:
 
 
 def input_ages(lake: Lake, plants: Sequence[Plant], day: date) -> dict[str, list[InputAge]]:
-    """By the days alone. Whether a day is whole is for `readiness`, which is too slow for a fleet."""
-    needs = {plant.name: _needs(plant) for plant in plants}
-    newest, faults = {}, {}
-    for table in _SERIES:
+    """Returns the ages by plant. Only `readiness` checks that a day is complete, and it is too slow for a fleet."""
+    ages: dict[str, list[InputAge]] = {plant.name: [] for plant in plants}
+    for source in INPUTS:
+        needing = [plant for plant in plants if source.is_needed_by(plant)]
         try:
-            newest[table] = _newest(lake, table, [own[table] for own in needs.values() if table in own], day)
+            newest = _newest_days(lake, source, needing, day)
         except DamagedFileError as damage:
-            faults[table] = str(damage)
+            for plant in needing:
+                ages[plant.name].append(InputAge(source.table, day, fault=str(damage)))
+            continue
+        for plant in needing:
+            candidates = [
+                InputAge(source.table, day - timedelta(days_back), *newest.get(series, ()))
+                for series, days_back in _due_days_back(source, plant).items()
+            ]
+            ages[plant.name].append(min(candidates, key=lambda age: (age.newest is None, age.late_days, age.simulated)))
+    return ages
 
-    def age(table: str, days_back: dict[str, int]) -> InputAge:
-        name = "asm_accepted" if table == "asm_days" else table
-        if table in faults:
-            return InputAge(name, day, fault=faults[table])
-        ages = [InputAge(name, day - timedelta(back), *newest[table].get(key, ())) for key, back in days_back.items()]
-        return min(ages, key=lambda each: (each.newest is None, each.late_days, each.simulated))
 
-    return {name: [age(*need) for need in own.items()] for name, own in needs.items()}
-
-
-def _needs(plant: Plant) -> dict[str, dict[str, int]]:
-    """By table: the series, any of which will do, with how far back each is due."""
-    series = {
-        "dam_prices": plant.price_zone,
-        "gas_prices": "" if plant.units and plant.fuel.price_eur_mwh is None else None,
-        "carbon_prices": "" if needs_carbon_prices(plant) else None,
-        "heat_demand": plant.name if plant.heat else None,
-        "pv_forecast": plant.name if plant.pv else None,
-    }
-    needs = {table: {key: DUE_DAYS_BACK[table]} for table, key in series.items() if key is not None}
-    if plant.market.asm:
+def _due_days_back(source: Input, plant: Plant) -> dict[str, int]:
+    """Returns how far back each of the plant's series is due. Any one of them is enough."""
+    if source is ASM_CALLS:
         codes = (*plant.unit_codes, ALL_UNITS)
-        needs["asm_days"] = {f"{origin} {code}": back for origin, back in CALLS_DUE_DAYS_BACK.items() for code in codes}
-    return needs
+        return {f"{origin} {code}": days for origin, days in CALLS_DUE_DAYS_BACK.items() for code in codes}
+    return {" ".join(source.series(plant).values()): source.due_days_back}
 
 
-def _newest(lake: Lake, table: str, needs: list[dict[str, int]], day: date) -> dict[str, tuple[date, bool]]:
-    """The whole history is read only for a series that has nothing recent."""
-    (series, counts), found = _SERIES[table], dict[str, tuple[date, bool]]()
+def _newest_days(lake: Lake, source: Input, plants: list[Plant], day: date) -> dict[str, tuple[date, bool]]:
+    """Returns each series' newest day and whether it is simulated. Old months are read only if recent ones lack it."""
+    found: dict[str, tuple[date, bool]] = {}
+    needs = [_due_days_back(source, plant).keys() for plant in plants]
     for first in (day - timedelta(_RECENT_DAYS), date.min):
-        if not (wanted := sorted({key for need in needs if not need.keys() & found.keys() for key in need})):
+        if not (wanted := sorted({series for need in needs if not need & found.keys() for series in need})):
             break
+        table, columns = source.table, list(source.series(plants[0]))
+        if source is ASM_CALLS:  # a day without a call has a row only in asm_days
+            table, columns = "asm_days", ["origin", "unit"]
+        series = f"concat_ws(' ', {', '.join(columns) or 'NULL'})"
+        counts = "price_eur_mwh > 0" if source is GAS_PRICES else "true"
         query = f"""SELECT {series}, max(day), max(day) FILTER (NOT simulated) IS DISTINCT FROM max(day)
             FROM {lake.months_scan(table, first, day)}
             WHERE {counts} AND day <= ? AND list_contains(?, {series}) GROUP BY 1"""

@@ -9,6 +9,7 @@ from bidtree.forecast.price_profile import representative_profile
 from bidtree.forecast.price_regression import HISTORY_DAYS, PriceRegression, naive_forecast
 from bidtree.forecast.price_shape import with_fitted_shape
 from bidtree.inputs.day_series import from_clock, on_steps, to_clock
+from bidtree.inputs.declarations import DAM_PRICES, OWN_PRICE_FORECAST
 from bidtree.inputs.fuel import market_fuel_prices_eur_mwh
 from bidtree.inputs.known import Inputs
 from bidtree.market.hours import Hours, hours_between
@@ -16,7 +17,6 @@ from bidtree.market.rules import price_cap_eur_mwh, price_floor_eur_mwh
 from bidtree.sources.plausible import check_stored, check_stored_dam_prices, plausible_rows
 from bidtree.util.arrays import Floats
 
-_NAME = "dam_prices"
 _PROFILE_DAYS = 1095
 _SHAPE_DAYS, _SHAPE_HALF_LIFE_DAYS = 28, 7
 _RECENT_DAYS = 28
@@ -41,28 +41,30 @@ class Forecast:
 def read_past_prices(inputs: Inputs) -> PastPrices:
     days = max(HISTORY_DAYS, _PROFILE_DAYS, inputs.plant.scenarios.window_days)
     hours = hours_between(inputs.days_back(days), inputs.days_back(1))
-    rows = inputs.lake.read(_NAME, hours.first, hours.last, zone=inputs.plant.price_zone)
+    rows = inputs.read(DAM_PRICES, hours.first, hours.last)
     # An older day can be left out, but the forecast rests on the last one.
     check_stored_dam_prices(inputs.lake, rows[rows["day"] == hours.last], inputs.plant)
-    usable = plausible_rows(_NAME, rows)
+    usable = plausible_rows(DAM_PRICES.table, rows)
     is_stored, price = np.isfinite(hours.mean(rows, "price_eur_mwh")), hours.mean(usable, "price_eur_mwh")
-    inputs.remove(_NAME, hours, is_stored & np.isnan(price), "price outside the plausible range")
-    inputs.remove_gaps(_NAME, hours, is_stored)
+    inputs.record_removed(DAM_PRICES, hours, is_stored & np.isnan(price), "price outside the plausible range")
+    inputs.record_gaps(DAM_PRICES, hours, is_stored)
     return PastPrices(hours, price, usable)
 
 
 def forecast_prices(inputs: Inputs, past: PastPrices) -> Forecast:
     plant, day = inputs.plant, inputs.day
     if plant.forecast.dam == "realised":
-        rows = inputs.lake.read(_NAME, day, day, zone=plant.price_zone)
+        rows = inputs.lake.read(DAM_PRICES.table, day, day, zone=plant.price_zone)  # not yet known
         if (price := on_steps(rows, "price_eur_mwh", day, plant.market.minutes_on(day))) is None:
-            raise inputs.missing(_NAME, f'forecast.dam is "realised", but {plant.price_zone} has no prices of the day')
+            raise inputs.missing(
+                DAM_PRICES, f'forecast.dam is "realised", but {plant.price_zone} has no prices of the day'
+            )
         check_stored_dam_prices(inputs.lake, rows, plant)
         note = "hindsight: the realised prices, which no bidder could have known"
-        inputs.record(_NAME, pd.concat([past.rows, rows]), note)
+        inputs.record(DAM_PRICES, pd.concat([past.rows, rows]), note)
         return Forecast("hindsight", price, rows)
     if plant.forecast.dam == "auto" and (own := _own_forecast(inputs)):
-        inputs.record(_NAME, past.rows, "the plant's own forecast is used, so these only price the ASM calls")
+        inputs.record(DAM_PRICES, past.rows, "the plant's own forecast is used, so these only price the ASM calls")
         return own
     return _built_in(inputs, past)
 
@@ -75,16 +77,17 @@ def price_regression(inputs: Inputs, past: PastPrices) -> PriceRegression | None
 
 
 def _own_forecast(inputs: Inputs) -> Forecast | None:
-    name, plant, day = "own_price_forecast", inputs.plant, inputs.day
-    rows = inputs.lake.read(name, inputs.days_back(1), day, plant=plant.name)
+    plant, day = inputs.plant, inputs.day
+    rows = inputs.read(OWN_PRICE_FORECAST, inputs.days_back(1), day)
     price = on_steps(rows, "price_eur_mwh", day, plant.market.minutes_on(day))
     if price is not None:
         rows = rows[rows["day"] == day]
-        check_stored(name, rows, plant)
-        inputs.record(name, rows, "the day's own")
+        check_stored(OWN_PRICE_FORECAST.table, rows, plant)
+        inputs.record(OWN_PRICE_FORECAST, rows, "the day's own")
         return Forecast("own", price, rows)
     if not rows.empty:  # it came yesterday, or came in part, so it was expected
-        inputs.record(name, rows, f"{day} is missing or incomplete, so the built-in forecast stands in", late=True)
+        cause = f"{day} is missing or incomplete, so the built-in forecast stands in"
+        inputs.record(OWN_PRICE_FORECAST, rows, late_cause=cause)
     return None
 
 
@@ -93,16 +96,15 @@ def _built_in(inputs: Inputs, past: PastPrices) -> Forecast:
     history = hours.by_clock(past.price_eur_mwh)
     whole = np.flatnonzero(np.isfinite(history).all(axis=1))
     if not len(whole):
-        raise inputs.missing(_NAME, f"{plant.price_zone} has no whole day from {hours.first} to {hours.last}")
+        raise inputs.missing(DAM_PRICES, f"{plant.price_zone} has no whole day from {hours.first} to {hours.last}")
     (newest,) = hours.dates(whole[-1:])
-    late = inputs.is_late(_NAME, newest, inputs.due(_NAME))
+    late = inputs.is_late(DAM_PRICES, newest)
     regression = None if plant.forecast.dam == "representative" else price_regression(inputs, past)
     method, profile, note = _clock_forecast(inputs, history, len(whole), regression)
     if gaps := _RECENT_DAYS - int((whole > whole[-1] - _RECENT_DAYS).sum()):
         note += f"; {gaps} of the last {_RECENT_DAYS} days have no prices, so it is less accurate"
-    if late:
-        note = f"{hours.last} is missing, so the forecast starts from {newest}\n{note}"
-    inputs.record(_NAME, past.rows, note, late=late)
+    cause = f"{hours.last} is missing, so the forecast starts from {newest}" if late else ""
+    inputs.record(DAM_PRICES, past.rows, note, late_cause=cause)
     steps = profile[:, None] + (_quarter_shape(inputs, past, profile) if plant.market.minutes_on(day) == 15 else 0)
     price = from_clock(steps, day).clip(price_floor_eur_mwh(day), price_cap_eur_mwh(day))
     return Forecast(method, price.round(2), past.rows, regression)

@@ -9,6 +9,7 @@ from bidtree.forecast.dam_prices import Forecast, PastPrices, price_regression
 from bidtree.forecast.price_regression import PriceRegression
 from bidtree.forecast.price_scenarios import scenario_errors_eur_mwh
 from bidtree.inputs.day_series import from_clock, to_clock
+from bidtree.inputs.declarations import DAM_PRICES, OWN_PRICE_FORECAST
 from bidtree.inputs.known import Inputs
 from bidtree.market.hours import hours_between
 from bidtree.market.rules import price_cap_eur_mwh, price_floor_eur_mwh
@@ -45,7 +46,7 @@ def _later_days(inputs: Inputs, forecast: Forecast, regression: PriceRegression 
     count, steps = inputs.plant.forecast.look_ahead_days, to_clock(forecast.price_eur_mwh, inputs.day)
     hourly = steps.mean(axis=1)
     if count and not regression and forecast.method != "representative":
-        inputs.add_note("dam_prices", "too few recent prices to forecast the later days, so they repeat this one")
+        inputs.add_note(DAM_PRICES, "too few recent prices to forecast the later days, so they repeat this one")
     days = []
     for offset, own in enumerate(regression.days_after(hourly, count) if regression else [hourly] * count, start=1):
         day = inputs.day + timedelta(days=offset)
@@ -65,16 +66,16 @@ def _errors_eur_mwh(inputs: Inputs, past: PastPrices, forecast: Forecast, regres
         errors = regression.past_errors(count)
         if forecast.method == "own" and len(errors) >= LEAST_PRICE_SCENARIOS:
             inputs.add_note(
-                "own_price_forecast", "too few of its past days are stored, so the built-in's errors stand in"
+                OWN_PRICE_FORECAST, "too few of its past days are stored, so the built-in's errors stand in"
             )
     if len(errors) < LEAST_PRICE_SCENARIOS:
-        inputs.add_note("dam_prices", "too few past errors are known for price scenarios, so price risk is left out")
+        inputs.add_note(DAM_PRICES, "too few past errors are known for price scenarios, so price risk is left out")
     return scenario_errors_eur_mwh(errors)
 
 
 def _own_errors_eur_mwh(inputs: Inputs, past: PastPrices, count: int) -> Floats:
     hours = hours_between(inputs.days_back(count), inputs.days_back(1))
-    rows = inputs.lake.read("own_price_forecast", hours.first, hours.last, plant=inputs.plant.name)
-    rows = plausible_rows("own_price_forecast", rows)
+    rows = inputs.read(OWN_PRICE_FORECAST, hours.first, hours.last)
+    rows = plausible_rows(OWN_PRICE_FORECAST.table, rows)
     errors = hours.by_clock(past.price_eur_mwh[-len(hours) :] - hours.mean(rows, "price_eur_mwh"))
     return errors[np.isfinite(errors).all(axis=1)]

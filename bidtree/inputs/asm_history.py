@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 
 from bidtree.errors import InputError
-from bidtree.inputs.chosen_calls import NAME, ChosenCalls, choose_calls
+from bidtree.inputs.chosen_calls import ChosenCalls, choose_calls
+from bidtree.inputs.declarations import ASM_CALLS
 from bidtree.inputs.known import Inputs
 from bidtree.market.hours import Hours, hours_between
 from bidtree.plant.plant_file import PLACEHOLDER_UNIT_CODE, Plant
@@ -23,7 +24,8 @@ _PLACEHOLDER = Caveat(
 )
 _NEVER_SEEN = Caveat(
     "under_counted_calls",
-    f"{NAME}: the unit has no call in GME's offers, and they were stored without the list of units that would show why",
+    "asm_accepted: the unit has no call in GME's offers, "
+    "and they were stored without the list of units that would show why",
     "Check unit_code, and ingest those files again. Then plan again",
 )
 
@@ -47,7 +49,7 @@ def read_asm_history(inputs: Inputs) -> AsmHistory:
     accepted_mw = _possible_power(inputs, hours, accepted_mw)
     price = _usable_prices(inputs, hours, paid_eur / np.where(accepted_mw > 0, accepted_mw, np.nan))
     _check_price_level(inputs, rows)
-    inputs.remove_gaps(NAME, hours, chosen.covered)
+    inputs.record_gaps(ASM_CALLS, hours, chosen.covered)
     history = AsmHistory(hours, accepted_mw, price)
     _record(inputs, history, chosen)
     return history
@@ -76,15 +78,15 @@ def by_session(plant: Plant, history: AsmHistory, reference_eur_mwh: Floats) -> 
 
 
 def largest_call_mw(plant: Plant) -> float:
-    return plausible_ranges(NAME, plant)[0].high
+    return plausible_ranges(ASM_CALLS.table, plant)[0].high
 
 
 def _check_price_level(inputs: Inputs, calls: pd.DataFrame) -> None:
     """Refuses prices that are all too small. One odd price among the others is left to `odd_prices`."""
-    limits = plausible_ranges(NAME, inputs.plant)[1]
+    limits = plausible_ranges(ASM_CALLS.table, inputs.plant)[1]
     if len(calls):
         in_range = ~limits.excludes(calls[limits.column].to_numpy(float))
-        check_stored_column(NAME, limits, calls[in_range], inputs.plant)
+        check_stored_column(ASM_CALLS.table, limits, calls[in_range], inputs.plant)
 
 
 def _possible_power(inputs: Inputs, hours: Hours, accepted_mw: Floats) -> Floats:
@@ -92,11 +94,11 @@ def _possible_power(inputs: Inputs, hours: Hours, accepted_mw: Floats) -> Floats
     impossible = (accepted_mw < 0) | (accepted_mw > limit_mw)
     if impossible.sum() > max(24, 0.25 * (accepted_mw > 0).sum()):
         raise InputError(
-            f"{inputs.plant.name}: {NAME}: in {impossible.sum()} hours, unit {inputs.plant.unit_code} has calls "
+            f"{inputs.plant.name}: asm_accepted: in {impossible.sum()} hours, unit {inputs.plant.unit_code} has calls "
             f"outside 0 to {limit_mw:g} MW (up to {np.nanmax(accepted_mw):g}), which this plant cannot deliver. "
             "Check unit_code, export_limit_mw and the unit of the ingested quantities."
         )
-    inputs.remove(NAME, hours, impossible, f"power outside 0 to {limit_mw:g} MW")
+    inputs.record_removed(ASM_CALLS, hours, impossible, f"power outside 0 to {limit_mw:g} MW")
     return np.where(impossible, np.nan, accepted_mw)
 
 
@@ -109,7 +111,9 @@ def odd_prices(price: Floats) -> tuple[Bools, Floats]:
 
 def _usable_prices(inputs: Inputs, hours: Hours, price: Floats) -> Floats:
     odd, _ = odd_prices(price)
-    inputs.remove(NAME, hours, odd, f"price over {_PRICE_FACTOR} times off that of nearby calls; the power is kept")
+    inputs.record_removed(
+        ASM_CALLS, hours, odd, f"price over {_PRICE_FACTOR} times off that of nearby calls; the power is kept"
+    )
     return np.where(odd, np.nan, price)
 
 
@@ -123,5 +127,4 @@ def _record(inputs: Inputs, history: AsmHistory, chosen: ChosenCalls) -> None:
             inputs.caveats.append(_NEVER_SEEN)
     elif known_days < _ENOUGH_DAYS:
         note += "; so short a history leaves the matrices thin"
-    lines = ("; ".join(clauses) for clauses in (chosen.late, [note, *chosen.notes]) if clauses)
-    inputs.record(NAME, chosen.days, "\n".join(lines), late=bool(chosen.late))
+    inputs.record(ASM_CALLS, chosen.days, note, *chosen.notes, late_cause="; ".join(chosen.late))

@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from bidtree.inputs.known import CALLS_DUE_DAYS_BACK, Inputs
-from bidtree.market.gate_closure import gate_closure_utc
+from bidtree.inputs.declarations import ASM_CALLS, CALLS_DUE_DAYS_BACK
+from bidtree.inputs.known import Inputs
 from bidtree.market.hours import Hours
 from bidtree.market.rules import MB_OFFERS_DELAY_DAYS, PUBLIC_OFFERS_DELAY_DAYS
 from bidtree.store.absent_units import absence_warning
@@ -18,13 +18,11 @@ from bidtree.store.call_records import (
     CallRecords,
     lists_every_unit,
     misread_days,
-    read_call_records,
 )
 from bidtree.store.caveats import Caveat
 from bidtree.store.tables.calls import MB, MSD
 from bidtree.util.arrays import Bools, Ints
 
-NAME = "asm_accepted"
 _ENOUGH_WHOLE_DAYS = 60
 _OLDEST_WHOLE_DAYS = 80  # MB offers have been due by the middle of the second month after the day
 _LONGEST_PAUSE_DAYS = 2  # a unit may miss a weekend's files without having changed its code
@@ -43,7 +41,7 @@ class ChosenCalls:
 
 def choose_calls(inputs: Inputs, hours: Hours) -> ChosenCalls:
     plant = inputs.plant
-    records = read_call_records(inputs.lake, plant, hours.first, hours.last, bid_for=inputs.day)
+    records = inputs.known.call_records(plant, hours.first, hours.last)
     source, any_source = (_best_source(inputs, hours, days) for days in (records.known, records.days))
     chosen = ChosenCalls(source != UNKNOWN, any_source != UNKNOWN)
     if not chosen.covered.any():
@@ -51,11 +49,13 @@ def choose_calls(inputs: Inputs, hours: Hours) -> ChosenCalls:
             f"no session of unit {plant.unit_code} from {hours.first} on was known at gate closure (GME's public "
             f"offers count {PUBLIC_OFFERS_DELAY_DAYS} days late, and those of the MB {MB_OFFERS_DELAY_DAYS})"
         )
-        raise inputs.missing(NAME, cause)
+        raise inputs.missing(ASM_CALLS, cause)
     _check_age(inputs, chosen, pd.concat([_used(hours, records.days, each) for each in (source, any_source)]))
     _check_absence(inputs, chosen, records)
     if chosen.known.any():
-        inputs.remove(NAME, hours, chosen.covered & ~chosen.known, "the unit is absent from the day's offers")
+        inputs.record_removed(
+            ASM_CALLS, hours, chosen.covered & ~chosen.known, "the unit is absent from the day's offers"
+        )
         source = _of_one_kind(inputs, hours, chosen, _used(hours, records.known, source), source)
         chosen.days = _used(hours, records.known, source)
         chosen.offered = bool(lists_every_unit(chosen.days).any())
@@ -64,7 +64,7 @@ def choose_calls(inputs: Inputs, hours: Hours) -> ChosenCalls:
     chosen.known = source != UNKNOWN
     chosen.calls = records.calls[records.calls["rank"] == source[hours.position(records.calls["start_utc"])]]
     if misread := misread_days(chosen.days, chosen.calls):
-        text = f"{NAME}: on {len(misread)} days from {misread[0]} to {misread[-1]}, {MISREAD}"
+        text = f"{ASM_CALLS.table}: on {len(misread)} days from {misread[0]} to {misread[-1]}, {MISREAD}"
         remedy = "Ingest those files again, as bidtree ingest HOME/raw does for the API's. Then plan again"
         inputs.caveats.append(Caveat("over_counted_calls", text, remedy))
     return chosen
@@ -76,9 +76,10 @@ def _best_source(inputs: Inputs, hours: Hours, days: pd.DataFrame) -> Ints:
     for first, end, rank in zip(firsts, hours.position(days["known_until_utc"]), days["rank"], strict=True):
         source[first:end] = np.minimum(source[first:end], rank)
     # The session that is running at gate closure has not closed.
-    closure = hours.before(gate_closure_utc(inputs.day))
+    closure = hours.before(inputs.known.as_of_utc)
     session = hours.session(inputs.plant.market.session_starts_h)
-    source[(hours.day == hours.day[closure]) & (session >= session[closure])] = UNKNOWN
+    if closure < len(hours):
+        source[(hours.day == hours.day[closure]) & (session >= session[closure])] = UNKNOWN
     return source
 
 
@@ -95,7 +96,7 @@ def _check_age(inputs: Inputs, chosen: ChosenCalls, days: pd.DataFrame) -> None:
     due = {origin: inputs.days_back(days) for origin, days in CALLS_DUE_DAYS_BACK.items()}
     newest = {str(origin): rows["day"].max() for origin, rows in days.groupby("origin")}
     freshest = min(newest, key=lambda origin: due[origin] - newest[origin])
-    if inputs.is_late(NAME, newest[freshest], due[freshest]):
+    if inputs.is_late(ASM_CALLS, newest[freshest], due[freshest]):
         chosen.late.append(f"{due[freshest]} was due, so the last known session is carried forward from further back")
 
 
@@ -124,12 +125,13 @@ def _of_one_kind(inputs: Inputs, hours: Hours, chosen: ChosenCalls, days: pd.Dat
     if len(whole) < min(_ENOUGH_WHOLE_DAYS, len(partial)):
         mixed = f"are mixed with {len(whole)} whole ones" if whole else "are used"
         lacking = " and ".join(MB if market == MSD else MSD for market in counts.index)
-        chosen.notes.append(f"partly known days ({partly}) {mixed}, so calls are under-counted")
+        note = f"partly known days ({partly}) {mixed}, so calls are under-counted"
+        chosen.notes.append(note)
         remedy = f"Ingest GME's {lacking} public offers or the plant's accepted quantities. Then plan again"
-        inputs.caveats.append(Caveat("under_counted_calls", f"{NAME}: {chosen.notes[-1]}", remedy))
+        inputs.caveats.append(Caveat("under_counted_calls", f"{ASM_CALLS.table}: {note}", remedy))
         return source
     left_out = np.isin(hours.day, _offsets(hours, partial)) & (source == GME)
-    inputs.remove(NAME, hours, left_out, "only one of MSD and MB is known, so the day is partly known")
+    inputs.record_removed(ASM_CALLS, hours, left_out, "only one of MSD and MB is known, so the day is partly known")
     chosen.notes.append(f"partly known days are left out ({partly})")
     if max(whole) < inputs.days_back(_OLDEST_WHOLE_DAYS):
         chosen.late.append(f"the newest day known in both MSD and MB is {max(whole)}: ingest GME's newer offers")

@@ -5,6 +5,7 @@ from datetime import date
 import numpy as np
 import pandas as pd
 
+from bidtree.inputs.declarations import HEAT_DEMAND, PV_FORECAST, Input
 from bidtree.inputs.known import Inputs
 from bidtree.market.calendar import clock_utc, step_count
 from bidtree.market.hours import hours_between
@@ -42,24 +43,26 @@ def to_clock(values: Floats, day: date) -> Floats:
 
 
 def read_heat_mw(inputs: Inputs) -> Floats:
-    return _day_or_stand_in(inputs, "heat_demand", "heat_mw")
+    return _day_or_stand_in(inputs, HEAT_DEMAND, "heat_mw")
 
 
 def read_pv_forecast_mw(inputs: Inputs) -> Floats:
-    return _day_or_stand_in(inputs, "pv_forecast", "power_mw").clip(0)  # inverters draw a little at night
+    return _day_or_stand_in(inputs, PV_FORECAST, "power_mw").clip(0)  # inverters draw a little at night
 
 
-def _day_or_stand_in(inputs: Inputs, name: str, column: str) -> Floats:
+def _day_or_stand_in(inputs: Inputs, source: Input, column: str) -> Floats:
     """The day's series, or else the last whole day's, by the clock."""
     plant, day = inputs.plant, inputs.day
     first = inputs.days_back(_LOOK_BACK_DAYS + plant.operation.max_input_age_days)
-    rows = inputs.lake.read(name, first, day, plant=plant.name)
+    rows = inputs.read(source, first, day)
     for newest in sorted(set(rows["day"]), reverse=True):
         if (values := on_steps(rows, column, newest, plant.market.minutes_on(day))) is None:
             continue
-        check_stored(name, rows, plant, newest)
-        late = inputs.is_late(name, newest, inputs.due(name))
-        note = f"{day} is missing or incomplete, so {newest} stands in" if late else "the day's own"
-        inputs.record(name, rows[rows["day"] == newest], note, late=late)
-        return from_clock(to_clock(values, newest), day) if late else values
-    raise inputs.missing(name, f"no whole day from {first} to {day}")
+        check_stored(source.table, rows, plant, newest)
+        used = rows[rows["day"] == newest]
+        if inputs.is_late(source, newest):
+            inputs.record(source, used, late_cause=f"{day} is missing or incomplete, so {newest} stands in")
+            return from_clock(to_clock(values, newest), day)
+        inputs.record(source, used, "the day's own")
+        return values
+    raise inputs.missing(source, f"no whole day from {first} to {day}")

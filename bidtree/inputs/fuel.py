@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from bidtree.errors import InputError
-from bidtree.inputs.known import CARBON_QUIET_DAYS, GAS_QUIET_DAYS, Inputs
+from bidtree.inputs.declarations import CARBON_PRICES, CARBON_QUIET_DAYS, GAS_PRICES, GAS_QUIET_DAYS, Input
+from bidtree.inputs.known import Inputs, Known
 from bidtree.market.calendar import day_of
-from bidtree.market.gate_closure import gate_closure_utc
 from bidtree.market.hours import Hours
 from bidtree.plant.plant_file import Plant
 from bidtree.plant.settings import FuelSettings
@@ -18,7 +18,6 @@ from bidtree.store.lake import Lake
 from bidtree.store.tables.market import OWN
 from bidtree.util.arrays import Floats
 
-_GAS, _CARBON = "gas_prices", "carbon_prices"
 _LOOK_BACK_DAYS = 60
 _OLDEST_CARBON_PRICE = timedelta(days=365)
 
@@ -77,7 +76,7 @@ def check_fuel_settings(plant: Plant) -> None:
 
 
 def needs_carbon_prices(plant: Plant) -> bool:
-    return bool(plant.units) and plant.fuel.carbon_price_eur_t is None and plant.fuel.emission_t_mwh > 0
+    return CARBON_PRICES.is_needed_by(plant)
 
 
 def read_fuel_cost(inputs: Inputs) -> FuelCost | None:
@@ -90,17 +89,17 @@ def read_fuel_cost(inputs: Inputs) -> FuelCost | None:
 def read_gas_eur_mwh(inputs: Inputs) -> float:
     """A gas day trades until the night before it starts, so the newest one known at gate closure is yesterday's."""
     plant = inputs.plant
-    if plant.fuel.price_eur_mwh is not None:
-        inputs.record_without_rows(_GAS, "plant file", f"fixed at {plant.fuel.price_eur_mwh:g} EUR/MWh")
+    if not GAS_PRICES.is_needed_by(plant):
+        inputs.record_fixed(GAS_PRICES, f"fixed at {plant.fuel.price_eur_mwh:g} EUR/MWh")
         return np.nan
     first = inputs.days_back(_LOOK_BACK_DAYS + plant.operation.max_input_age_days)
-    rows = traded_gas(inputs.lake, first, inputs.days_back(1)).tail(1)
+    rows = _traded(inputs.read(GAS_PRICES, first, inputs.day)).tail(1)
     if rows.empty:
-        raise inputs.missing(_GAS, f"no price from {first} to {inputs.days_back(1)}")
-    check_stored(_GAS, rows, plant)
+        raise inputs.missing(GAS_PRICES, f"no price from {first} to {inputs.days_back(1)}")
+    check_stored(GAS_PRICES.table, rows, plant)
     newest, price = rows["day"].iloc[0], float(rows["price_eur_mwh"].iloc[0])
-    late = inputs.is_late(_GAS, newest, inputs.due(_GAS))
-    inputs.record(_GAS, rows, _price_note(f"{price:.2f} EUR/MWh", rows, late=late), late=late)
+    late = inputs.is_late(GAS_PRICES, newest)
+    _record_price(inputs, GAS_PRICES, rows, f"{price:.2f} EUR/MWh", late=late)
     return price
 
 
@@ -109,36 +108,39 @@ def read_allowance_eur_t(inputs: Inputs) -> float | None:
     fixed_eur_t = inputs.plant.fuel.carbon_price_eur_t
     if not needs_carbon_prices(inputs.plant):
         if fixed_eur_t is not None:
-            inputs.record_without_rows(_CARBON, "plant file", f"fixed at {fixed_eur_t:g} EUR/t")
+            inputs.record_fixed(CARBON_PRICES, f"fixed at {fixed_eur_t:g} EUR/t")
         return None
-    rows = last_carbon_price(inputs.lake, gate_closure_utc(inputs.day))
+    rows = last_carbon_price(inputs.lake, inputs.known.as_of_utc)
     if rows.empty:
-        raise inputs.missing(_CARBON, "no carbon price of the last year was known at gate closure")
-    check_stored(_CARBON, rows, inputs.plant)
+        raise inputs.missing(CARBON_PRICES, "no carbon price of the last year was known at gate closure")
+    check_stored(CARBON_PRICES.table, rows, inputs.plant)
     newest, price = rows["day"].iloc[0], float(rows["price_eur_t"].iloc[0])
-    late = newest < inputs.due(_CARBON)
-    inputs.record(_CARBON, rows, _price_note(f"{price:.2f} EUR/t", rows, late=late), late=late)
+    late = newest < inputs.days_back(CARBON_PRICES.due_days_back)
+    _record_price(inputs, CARBON_PRICES, rows, f"{price:.2f} EUR/t", late=late)
     return price
 
 
-def _price_note(amount: str, rows: pd.DataFrame, *, late: bool) -> str:
-    whose = "your own" if rows["origin"].item() == OWN else "the"
-    return f"{amount}, {whose} price of {rows['day'].item()}" + (", stands in: no later one is stored" if late else "")
+def _record_price(inputs: Inputs, source: Input, row: pd.DataFrame, amount: str, *, late: bool) -> None:
+    whose = "your own" if row["origin"].item() == OWN else "the"
+    text = f"{amount}, {whose} price of {row['day'].item()}"
+    if late:
+        inputs.record(source, row, late_cause=f"{text}, stands in: no later one is stored")
+    else:
+        inputs.record(source, row, text)
 
 
 def last_carbon_price(lake: Lake, moment_utc: datetime) -> pd.DataFrame:
-    """The newest row of the year before, or none. An old simulated price, such as the demo leaves, is passed over."""
-    last = day_of(moment_utc - timedelta(seconds=1))
-    rows = lake.read(_CARBON, last - timedelta(days=CARBON_QUIET_DAYS), last)
-    if (known := rows[rows["known_utc"] <= moment_utc]).empty:
-        rows = lake.read(_CARBON, last - _OLDEST_CARBON_PRICE, last, simulated=False)
-        known = rows[rows["known_utc"] <= moment_utc]
-    return known.tail(1)
+    """Returns the newest row of the last year, if any. An old simulated price, such as the demo leaves, is ignored."""
+    known, last = Known(lake, moment_utc), day_of(moment_utc - timedelta(seconds=1))
+    rows = known.read(CARBON_PRICES, last - timedelta(days=CARBON_QUIET_DAYS), last)
+    if rows.empty:
+        rows = known.read(CARBON_PRICES, last - _OLDEST_CARBON_PRICE, last, simulated=False)
+    return rows.tail(1)
 
 
 def past_fuel_prices_eur_mwh(inputs: Inputs, hours: Hours, today: FuelCost) -> Floats:
     """Made up as today's is. NaN where a price that this needs is not stored."""
-    traded = plausible_rows(_GAS, traded_gas(inputs.lake, hours.first, hours.last))
+    traded = plausible_rows(GAS_PRICES.table, _traded(inputs.read(GAS_PRICES, hours.first, hours.last)))
     gas = _by_day(inputs, traded, "price_eur_mwh", hours.first, GAS_QUIET_DAYS)
     carbon = np.zeros(hours.day_count)
     if today.allowance_eur_t is not None:
@@ -150,10 +152,10 @@ def past_fuel_prices_eur_mwh(inputs: Inputs, hours: Hours, today: FuelCost) -> F
 def market_fuel_prices_eur_mwh(inputs: Inputs, days: int) -> Floats:
     """What gas and its carbon cost any plant on each of the last days, as known by that day's noon. NaN without gas."""
     first, usual = inputs.days_back(days), FuelSettings()
-    every = inputs.lake.read(_GAS, first, inputs.days_back(1), hidden=True).query("price_eur_mwh > 0")
+    every = _traded(inputs.known.read(GAS_PRICES, first, inputs.days_back(1), hidden=True))
     # A plant's own price says less about the market than GME's does.
     gmes_first = every.assign(is_own=every["origin"] == OWN).sort_values(["day", "simulated", "is_own"])
-    traded = plausible_rows(_GAS, gmes_first.drop_duplicates("day"))
+    traded = plausible_rows(GAS_PRICES.table, gmes_first.drop_duplicates("day"))
     gas = _by_day(inputs, traded, "price_eur_mwh", first, GAS_QUIET_DAYS)
     # A day's carbon price may come after noon. Where none is stored, the nearest stands in, as only changes count.
     carbon = pd.Series(_known_carbon_eur_t(inputs, first, days)).shift(1).bfill().fillna(0).to_numpy(float)
@@ -161,13 +163,13 @@ def market_fuel_prices_eur_mwh(inputs: Inputs, days: int) -> Floats:
 
 
 def _known_carbon_eur_t(inputs: Inputs, first: date, quiet_days: int) -> Floats:
-    rows = plausible_rows(_CARBON, inputs.lake.read(_CARBON, first, inputs.days_back(1)))
-    return _by_day(inputs, rows[rows["known_utc"] <= gate_closure_utc(inputs.day)], "price_eur_t", first, quiet_days)
+    rows = plausible_rows(CARBON_PRICES.table, inputs.read(CARBON_PRICES, first, inputs.days_back(1)))
+    return _by_day(inputs, rows, "price_eur_t", first, quiet_days)
 
 
 def _by_day(inputs: Inputs, rows: pd.DataFrame, column: str, first: date, quiet_days: int) -> Floats:
     """From `first` to the day before the operating day. A price stands for so many days without one."""
-    rows = inputs.as_real_as_the_rest(rows)
+    rows = inputs.real_unless_simulated(rows)
     prices = pd.Series(rows[column].to_numpy(float), [(day - first).days for day in rows["day"]])
     return prices.reindex(range((inputs.day - first).days)).ffill(limit=quiet_days).to_numpy(float)
 
@@ -178,4 +180,8 @@ def best_heat_rate(plant: Plant) -> float:
 
 
 def traded_gas(lake: Lake, first: date, last: date) -> pd.DataFrame:
-    return lake.read(_GAS, first, last).query("price_eur_mwh > 0")
+    return _traded(lake.read(GAS_PRICES.table, first, last))
+
+
+def _traded(gas_prices: pd.DataFrame) -> pd.DataFrame:
+    return gas_prices[gas_prices["price_eur_mwh"] > 0]

@@ -1,153 +1,185 @@
-"""Records which inputs a day's plan used, how old they were, and what was left out."""
+"""Reads inputs as they were known at a moment, and records what a plan used and left out."""
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
-from datetime import date, timedelta
+from datetime import date, datetime, timedelta
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from bidtree.errors import MissingDataError
+from bidtree.inputs.declarations import CARBON_QUIET_DAYS as CARBON_QUIET_DAYS
+from bidtree.inputs.declarations import INPUTS, Input
+from bidtree.market.calendar import ONE_DAY, day_of
+from bidtree.market.gate_closure import gate_closure_utc
 from bidtree.market.hours import Hours
-from bidtree.market.rules import PUBLIC_OFFERS_DELAY_DAYS
 from bidtree.plant.plant_file import Plant
+from bidtree.store.call_records import CallRecords, read_call_records
 from bidtree.store.caveats import Caveat, caveat_frame
 from bidtree.store.frames import Frames
 from bidtree.store.lake import Lake
 from bidtree.util.arrays import Bools
 
-GAS_QUIET_DAYS = 4  # so many days without a gas trade are normal
-CARBON_QUIET_DAYS = 28  # auctions pause for up to four weeks over the new year
-_HOW_TO_GET = {
-    "dam_prices": "Ingest GME's MGP prices (a yearly workbook or daily XML) with `bidtree ingest`",
-    "gas_prices": "Ingest GME's MGP-GAS workbook with `bidtree ingest`, or set fuel.price_eur_mwh in the plant file",
-    "carbon_prices": "Ingest EEX's auction report with `bidtree ingest`, or set fuel.carbon_price_eur_t in the plant "
-    "file; for a fuel that needs no allowances, set fuel.emission_t_mwh = 0",
-    "own_price_forecast": "Ingest the plant's price forecast with `bidtree ingest`",
-    "pv_output": "Ingest the plant's past PV forecasts and output with `bidtree ingest`",
+_REMEDIES = {each.table: each.remedy for each in INPUTS} | {
     "state_at_midnight": "Ingest a table of the declared state with `bidtree ingest`",
     "look_ahead": "Wait a minute for the compiler",
-    "asm_accepted": "Ingest GME's MSD and MB public offers or the plant's accepted quantities with `bidtree ingest`",
-    "pv_forecast": "Ingest the plant's PV forecast with `bidtree ingest`",
-    "heat_demand": "Ingest the plant's heat demand with `bidtree ingest`",
 }
-# How many days before the operating day an input's newest day may lie, before it is late.
-DUE_DAYS_BACK = {
-    "dam_prices": 1,
-    "gas_prices": 1 + GAS_QUIET_DAYS,
-    "carbon_prices": 1 + CARBON_QUIET_DAYS,
-    "heat_demand": 0,
-    "pv_forecast": 0,
-}
-# By origin. A night's run has the plant's records of two days before; GME's file can take an eighth day.
-CALLS_DUE_DAYS_BACK = {"own": 2, "gme": 2 + PUBLIC_OFFERS_DELAY_DAYS}
-_SIMULATED_BY = {"asm_accepted": "asm", "pv_forecast": "pv", "heat_demand": "heat"}
 
 
 def late_caveats(rows: Iterable[Mapping[Any, Any]]) -> list[Caveat]:
-    """One for each late input among rows of `day_inputs`: what is missing, and what stood in."""
+    """Returns a caveat for each late input among rows of `day_inputs`."""
 
     def cause(row: Mapping[Any, Any]) -> str:
         note = row["note"] if isinstance(row["note"], str) else ""
         return note.partition("\n")[0] or f"its data ends on {row['newest_day']}"
 
-    return [
-        Caveat("late_input", f"{row['input']}: {cause(row)}", _late_remedy(row["input"])) for row in rows if row["late"]
-    ]
+    return [late_input(row["input"], cause(row), _REMEDIES[row["input"]]) for row in rows if row["late"]]
 
 
-def _late_remedy(name: str) -> str:
-    return f"{_HOW_TO_GET[name].replace('`', '')}. Then plan again"  # pages and workbooks show it as plain text
+def late_input(name: str, cause: str, remedy: str) -> Caveat:
+    plain_remedy = remedy.replace("`", "")  # pages and workbooks show it as plain text
+    return Caveat("late_input", f"{name}: {cause}", f"{plain_remedy}. Then plan again")
+
+
+@dataclass(frozen=True)
+class Known:
+    """The lake as it could be known at one moment, such as a gate closure."""
+
+    lake: Lake
+    as_of_utc: datetime
+
+    def read(self, source: Input, first: date, last: date, *, hidden: bool = False, **equal: object) -> pd.DataFrame:
+        """Returns those rows of `Lake.read` that were known at that moment."""
+        last = min(last, source.published.newest_day(self.as_of_utc))
+        rows = self.lake.read(source.table, first, last, hidden=hidden, **equal)
+        return rows[source.known_utc(rows) <= self.as_of_utc] if source.known_utc else rows
+
+    def call_records(self, plant: Plant, first: date, last: date) -> CallRecords:
+        """Returns the plant's own records of calls up to that moment, and GME's files that were published by then."""
+        records = read_call_records(self.lake, plant, first, last, bid_for=day_of(self.as_of_utc) + ONE_DAY)
+        until_utc = records.days["known_until_utc"]
+        days = records.days.assign(known_until_utc=until_utc.mask(until_utc > self.as_of_utc, self.as_of_utc))
+        return CallRecords(days, records.calls[records.calls["start_utc"] < self.as_of_utc])
+
+
+@dataclass
+class _Use:
+    """How one input was used. It becomes a row of `day_inputs`."""
+
+    file: str
+    notes: list[str]
+    late_cause: str
+    newest_day: date | None = None
+    simulated: bool = False
 
 
 @dataclass(frozen=True)
 class Inputs:
-    """Reads the lake for one plant and operating day, and keeps the account."""
+    """Reads the inputs of one plant and operating day, and records what was used and what was left out."""
 
     lake: Lake
     plant: Plant
     day: date
+    as_of_utc: datetime | None = None  # by default, the DAM's gate closure
     caveats: list[Caveat] = field(default_factory=list)  # other than late inputs
-    _used: list[dict[str, object]] = field(default_factory=list)
-    _removed: list[dict[str, object]] = field(default_factory=list)
+    _uses: dict[Input, _Use] = field(default_factory=dict)
+    _removed: list[tuple[Input, dict[str, object]]] = field(default_factory=list)
+
+    @property
+    def known(self) -> Known:
+        return Known(self.lake, self.as_of_utc or gate_closure_utc(self.day))
+
+    def read(self, source: Input, first: date, last: date) -> pd.DataFrame:
+        """Returns the known rows of the plant's own series."""
+        return self.known.read(source, first, last, hidden=False, **source.series(self.plant))
 
     def days_back(self, days: int) -> date:
         return self.day - timedelta(days=days)
 
-    def due(self, name: str) -> date:
-        return self.days_back(DUE_DAYS_BACK[name])
-
-    def record(self, name: str, rows: pd.DataFrame, note: str, *, late: bool = False) -> None:
-        """`rows` are those that were used, with `day` and their provenance. If `late`, the first line says why."""
+    def record(self, source: Input, rows: pd.DataFrame, *notes: str, late_cause: str = "") -> None:
+        """Records the rows that were used. For a late input, `late_cause` says what is missing and what stood in."""
+        use = self._uses[source] = _Use("none", list(notes), late_cause)
         if rows.empty:
-            self.record_without_rows(name, "none", note, late=late)
             return
         newest = rows.iloc[int(rows["day"].to_numpy().argmax())]
-        simulated_days, days = rows.loc[rows["simulated"], "day"].nunique(), rows["day"].nunique()
-        if simulated_days:
-            note += "\n" if late and "\n" not in note else "; "
-            note += "simulated" if simulated_days == days else f"{simulated_days} of {days} days are simulated"
-        self.record_without_rows(name, newest["source_file"], note, late=late)
-        age_days = (self.day - newest["day"]).days
-        self._used[-1].update(newest_day=newest["day"], age_days=age_days, simulated=simulated_days > 0)
+        use.file, use.newest_day, use.simulated = newest["source_file"], newest["day"], bool(rows["simulated"].any())
+        if use.simulated:
+            simulated, days = rows.loc[rows["simulated"], "day"].nunique(), rows["day"].nunique()
+            use.notes.append("simulated" if simulated == days else f"{simulated} of {days} days are simulated")
 
-    def record_without_rows(self, name: str, source: str, note: str, *, late: bool = False) -> None:
-        undated = {"newest_day": None, "age_days": None, "simulated": False}
-        self._used.append({"input": name, "source": source, **undated, "late": late, "note": note})
+    def record_fixed(self, source: Input, note: str) -> None:
+        """Records that a value in the plant file replaces this input."""
+        self._uses[source] = _Use("plant file", [note], late_cause="")
 
-    def add_note(self, name: str, note: str) -> None:
-        row = next(row for row in self._used if row["input"] == name)
-        row["note"] = f"{row['note']}; {note}"
+    def add_note(self, source: Input, note: str) -> None:
+        self._uses[source].notes.append(note)
 
-    def remove(self, name: str, hours: Hours, removed: Bools, reason: str) -> None:
-        """Note the hours that cleaning left out, a row for each run of days."""
+    def record_removed(self, source: Input, hours: Hours, removed: Bools, reason: str) -> None:
+        """Records the hours that cleaning left out, with a row for each run of consecutive days."""
+        if not removed.any():
+            return
         days, counts = np.unique(hours.day[removed], return_counts=True)
-        for run in np.split(np.arange(len(days)), np.flatnonzero(np.diff(days) > 1) + 1) if len(days) else []:
+        for run in np.split(np.arange(len(days)), np.flatnonzero(np.diff(days) > 1) + 1):
             first, last = hours.dates(days[run[[0, -1]]])
-            span = {"first_day": first, "last_day": last, "hours": int(counts[run].sum())}
-            self._removed.append({"input": name, **span, "reason": reason})
+            row = {"first_day": first, "last_day": last, "hours": int(counts[run].sum()), "reason": reason}
+            self._removed.append((source, row))
 
-    def remove_gaps(self, name: str, hours: Hours, known: Bools) -> None:
-        """Note the unknown hours that lie between known ones."""
+    def record_gaps(self, source: Input, hours: Hours, known: Bools) -> None:
+        """Records the unknown hours that lie between known ones."""
         inside = (known.cumsum() > 0) & (known[::-1].cumsum()[::-1] > 0)
-        self.remove(name, hours, inside & ~known, "no file covers it, so it is unknown")
+        self.record_removed(source, hours, inside & ~known, "no file covers it, so it is unknown")
 
-    def is_late(self, name: str, newest: date, due: date) -> bool:
-        """Whether the newest day is before the one that is due. Refuses if it is later than the plant allows."""
-        late_days, limit = (due - newest).days, self.plant.operation.max_input_age_days
-        if late_days > limit:
+    def is_late(self, source: Input, newest: date, due: date | None = None) -> bool:
+        """Returns whether the newest day is older than is due. Refuses one that is later than the plant allows."""
+        late_days = ((due or self.days_back(source.due_days_back)) - newest).days
+        if late_days > (limit := self.plant.operation.max_input_age_days):
             raise self.missing(
-                name,
+                source,
                 f"the newest day known at gate closure is {newest}, which is {late_days} days late, and "
                 f"operation.max_input_age_days allows {limit}",
             )
         return late_days > 0
 
-    def missing(self, name: str, cause: str) -> MissingDataError:
-        remedy = _HOW_TO_GET[name]
-        if kind := _SIMULATED_BY.get(name):
+    def missing(self, source: Input, cause: str) -> MissingDataError:
+        name, remedy = self.plant.name, source.remedy
+        if kind := source.simulated_by:
             days = f"--from {self.days_back(365)} --to {self.day}"
-            remedy += f", or make a labelled stand-in with `bidtree simulate {kind} --plant {self.plant.name} {days}`"
-        return MissingDataError(f"{self.plant.name}, {self.day}: {name}: {cause}. {remedy}.")
+            remedy += f", or make a labelled stand-in with `bidtree simulate {kind} --plant {name} {days}`"
+        return MissingDataError(f"{name}, {self.day}: {source.table}: {cause}. {remedy}.")
 
     @property
     def late(self) -> list[Caveat]:
-        return late_caveats(self._used)
+        causes = {source: use.late_cause for source, use in self._uses.items() if use.late_cause}
+        return [late_input(source.table, cause, source.remedy) for source, cause in causes.items()]
 
     @property
     def simulated(self) -> bool:
-        return any(row["simulated"] for row in self._used)
+        return any(use.simulated for use in self._uses.values())
 
-    def as_real_as_the_rest(self, rows: pd.DataFrame) -> pd.DataFrame:
-        """Of rows that a plan can do without, the simulated ones are not worth making a real plan simulated."""
+    def real_unless_simulated(self, rows: pd.DataFrame) -> pd.DataFrame:
+        """Drops the simulated rows of an optional input, unless the plan rests on simulated data anyway."""
         return rows if self.simulated else rows[~rows["simulated"]]
 
     def frames(self) -> Frames:
-        simulated = {row["input"]: row["simulated"] for row in self._used}
-        removed = [{**row, "simulated": simulated.get(row["input"], False)} for row in self._removed]
+        """Returns the tables `day_inputs`, `day_caveats` and `cleaning`."""
+        used = [
+            {
+                "input": source.table,
+                "source": use.file,
+                "newest_day": use.newest_day,
+                "age_days": (self.day - use.newest_day).days if use.newest_day else None,
+                "simulated": use.simulated,
+                "late": bool(use.late_cause),
+                "note": "\n".join(filter(None, [use.late_cause, "; ".join(use.notes)])),
+            }
+            for source, use in self._uses.items()
+        ]
+        removed = [
+            {"input": source.table, **row, "simulated": self._uses[source].simulated} for source, row in self._removed
+        ]
         return {
-            "day_inputs": pd.DataFrame(self._used),
+            "day_inputs": pd.DataFrame(used),
             "day_caveats": caveat_frame(self.caveats).assign(simulated=self.simulated),
             "cleaning": pd.DataFrame(removed),
         }

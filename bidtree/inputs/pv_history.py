@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from bidtree.inputs.declarations import PV_FORECAST, PV_OUTPUT
 from bidtree.inputs.known import Inputs
-from bidtree.market.gate_closure import gate_closure_utc
 from bidtree.market.hours import Hours, hours_between
 from bidtree.plant.settings import PvSettings
 from bidtree.plant.sunlight import clear_sky_w_m2, is_daylight
@@ -26,23 +26,22 @@ class PvHistory:
 def read_pv_history(inputs: Inputs) -> PvHistory:
     hours = hours_between(inputs.days_back(inputs.plant.scenarios.window_days), inputs.days_back(1))
     series, tables = [], []
-    for name in ("pv_forecast", "pv_output"):
-        rows = inputs.lake.read(name, hours.first, hours.last, plant=inputs.plant.name)
-        rows = rows[rows["start_utc"] < gate_closure_utc(inputs.day)]
+    for source in (PV_FORECAST, PV_OUTPUT):
+        rows = inputs.read(source, hours.first, hours.last)
         power_mw = hours.mean(rows, "power_mw")
-        (limits,) = plausible_ranges(name, inputs.plant)
+        (limits,) = plausible_ranges(source.table, inputs.plant)
         odd = hours.total(rows[is_implausible(limits, rows)], 1.0) > 0
-        inputs.remove(name, hours, odd, f"power outside the plausible {limits}")
+        inputs.record_removed(source, hours, odd, f"power outside the plausible {limits}")
         series.append(np.where(odd, np.nan, power_mw))
         tables.append(rows)
     forecast_mw, output_mw = series
     paired = (forecast_mw > 0) & np.isfinite(output_mw)
     if paired.sum() < _LEAST_HOURS:
         note = f"only {paired.sum()} past hours have both forecast and output, so the forecast is taken as certain"
-        inputs.record_without_rows("pv_output", "none", note, late=True)
+        inputs.record(PV_OUTPUT, pd.DataFrame(), late_cause=note)
         return PvHistory(hours, forecast_mw, np.full(len(hours), np.nan))
     used = pd.concat(rows[paired[hours.position(rows["start_utc"])]] for rows in reversed(tables))
-    inputs.record("pv_output", used, f"{paired.sum()} past hours show the forecast's errors")
+    inputs.record(PV_OUTPUT, used, f"{paired.sum()} past hours show the forecast's errors")
     return PvHistory(hours, forecast_mw, output_mw)
 
 

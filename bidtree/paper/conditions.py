@@ -3,10 +3,14 @@
 from dataclasses import dataclass
 from datetime import date
 
+import pandas as pd
+
 from bidtree.errors import MissingDataError
+from bidtree.inputs.known import Inputs
 from bidtree.market import calendar
 from bidtree.market.calendar import ONE_DAY, step_count
 from bidtree.paper import paper
+from bidtree.paper.diagnostics import diagnostic_tables
 from bidtree.paper.paper_cases import delivering_in_full
 from bidtree.plant.plant_file import Plant
 from bidtree.plant.settings import ForecastSettings, FuelSettings, Risk
@@ -60,12 +64,19 @@ def paper_settings(home: Home, day: date | None, effort: Effort) -> dict[str, Se
     for candidate in [day] if day else _candidates(lake, plants):
         missing = [line for plant in plants for line in missing_inputs(lake, plant, candidate)]
         if not missing:
-            return {plant.name: Setting(plant, candidate, build_features(lake, plant, candidate)) for plant in plants}
+            return {plant.name: _setting(lake, plant, candidate) for plant in plants}
         faults = faults or missing
     opening = f"cannot run on {day}" if day else "found no day that it can plan"
     raise MissingDataError(
         "\n".join([f"The study {opening} for {', '.join(PAPER_PLANTS)}. In a new home, try `bidtree demo`.", *faults])
     )
+
+
+def _setting(lake: Lake, plant: Plant, day: date) -> Setting:
+    features, inputs = build_features(lake, plant, day), Inputs(lake, plant, day)
+    features |= diagnostic_tables(inputs)
+    used = pd.concat([features["day_inputs"], inputs.frames()["day_inputs"]]).drop_duplicates("input")
+    return Setting(plant, day, features | {"day_inputs": used})
 
 
 def _as_in_the_paper(plant: Plant, effort: Effort, has_pun: bool) -> Plant:

@@ -11,13 +11,13 @@ from bidtree.forecast.price_outlook import price_outlook
 from bidtree.forecast.pv_margin import pv_margin_eur_mwh
 from bidtree.inputs.asm_history import AsmHistory, by_session, read_asm_history
 from bidtree.inputs.day_series import read_heat_mw, read_pv_forecast_mw
+from bidtree.inputs.declarations import ASM_CALLS, HEAT_DEMAND, PV_FORECAST
 from bidtree.inputs.fuel import FuelCost, best_heat_rate, past_fuel_prices_eur_mwh, read_fuel_cost
 from bidtree.inputs.known import Inputs
 from bidtree.inputs.pv_history import pv_errors, read_pv_history
 from bidtree.market.hours import hours_between
 from bidtree.plant.plant_file import Plant
 from bidtree.plant.sunlight import clear_sky_w_m2
-from bidtree.scenarios.diagnostics import WINDOW_DAYS, diagnose, read_system_series
 from bidtree.scenarios.readiness import check_it_can_trade, missing_inputs
 from bidtree.store.frames import Frames, period_frame
 from bidtree.store.lake import Lake
@@ -65,20 +65,17 @@ def _features(inputs: Inputs) -> Frames:
     outlook = price_outlook(inputs, past, forecast)
     fuel = read_fuel_cost(inputs)
     fuel_price = fuel.price_eur_mwh if fuel else 0.0
-    series: dict[str, Floats] = {}
     sessions, pricing, errors, margin_eur_mwh = pd.DataFrame(), "absolute", pd.DataFrame(), np.nan
-    if plant.market.asm:
+    if ASM_CALLS.is_needed_by(plant):
         asm = read_asm_history(inputs)
         pricing, past_reference = _pricing(inputs, asm, past, fuel)
         sessions = by_session(plant, asm, past_reference).round(_CENTS).assign(pricing=pricing)
-        series["asm"] = asm.accepted_mw
     fuel_cost = fuel_price * best_heat_rate(plant)
     references: dict[str, Floats | float] = {"dam_spread": forecast.price_eur_mwh, "fuel_spread": fuel_cost}
-    heat_mw = read_heat_mw(inputs) if plant.heat else None
-    pv_mw = read_pv_forecast_mw(inputs) if plant.pv else None
+    heat_mw = read_heat_mw(inputs) if HEAT_DEMAND.is_needed_by(plant) else None
+    pv_mw = read_pv_forecast_mw(inputs) if PV_FORECAST.is_needed_by(plant) else None
     if plant.pv:
         pv = read_pv_history(inputs)
-        series |= {"pv_output": pv.output_mw, "pv_error": pv.output_mw - pv.forecast_mw}
         errors = pv_errors(plant.pv, pv)
         if plant.pv.imbalance:
             margin_eur_mwh = pv_margin_eur_mwh(inputs, plant.pv, pv, past.price_eur_mwh)
@@ -90,7 +87,6 @@ def _features(inputs: Inputs) -> Frames:
         "asm_sessions": sessions,
         "pv_errors": errors,
         **outlook,
-        **_diagnostics(inputs, series),
     }
     prices = period_frame(day, plant.market.minutes_on(day)).assign(
         zone=plant.price_zone,
@@ -115,11 +111,5 @@ def _pricing(inputs: Inputs, asm: AsmHistory, past: PastPrices, fuel: FuelCost |
     if (paired := int((priced & np.isfinite(reference)).sum())) >= min(_LEAST_PRICED_HOURS, priced.sum()):
         return pricing, reference
     note = f"only {paired} called hours have a price to set {pricing} against, so past prices are used as they were"
-    inputs.add_note("asm_accepted", note)
+    inputs.add_note(ASM_CALLS, note)
     return "absolute", zero
-
-
-def _diagnostics(inputs: Inputs, series: dict[str, Floats]) -> Frames:
-    hours = hours_between(inputs.days_back(min(WINDOW_DAYS, inputs.plant.scenarios.window_days)), inputs.days_back(1))
-    recent = {name: values[-len(hours) :] for name, values in series.items()}
-    return diagnose(hours, recent | (read_system_series(inputs, hours) if "asm" in series else {}))

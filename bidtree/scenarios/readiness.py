@@ -3,17 +3,37 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import date
+from functools import partial
 
 from bidtree.errors import DamagedFileError, InputError, MissingDataError
 from bidtree.forecast.dam_prices import forecast_prices, read_past_prices
 from bidtree.inputs.asm_history import read_asm_history
 from bidtree.inputs.day_series import read_heat_mw, read_pv_forecast_mw
+from bidtree.inputs.declarations import (
+    ASM_CALLS,
+    CARBON_PRICES,
+    DAM_PRICES,
+    GAS_PRICES,
+    HEAT_DEMAND,
+    PV_FORECAST,
+    Input,
+    needed_inputs,
+)
 from bidtree.inputs.fuel import check_fuel_settings, read_allowance_eur_t, read_gas_eur_mwh
 from bidtree.inputs.known import Inputs
 from bidtree.plant.plant_file import Plant
 from bidtree.plant.tradability import why_it_never_trades
 from bidtree.store.caveats import Caveat
 from bidtree.store.lake import Lake
+
+_READERS: dict[Input, Callable[[Inputs], object]] = {
+    DAM_PRICES: lambda inputs: forecast_prices(inputs, read_past_prices(inputs)),
+    GAS_PRICES: read_gas_eur_mwh,
+    CARBON_PRICES: read_allowance_eur_t,
+    ASM_CALLS: read_asm_history,
+    HEAT_DEMAND: read_heat_mw,
+    PV_FORECAST: read_pv_forecast_mw,
+}
 
 
 @dataclass(frozen=True)
@@ -26,19 +46,11 @@ class Readiness:
 def readiness(lake: Lake, plant: Plant, day: date) -> Readiness:
     """Reads the inputs as the day's run would."""
     inputs, missing = Inputs(lake, plant, day), []
-    readers: list[Callable[[], object]] = [
-        lambda: check_it_can_trade(plant, day),
-        lambda: check_fuel_settings(plant),
-        lambda: forecast_prices(inputs, read_past_prices(inputs)),
-        lambda: plant.units and read_gas_eur_mwh(inputs),
-        lambda: plant.units and read_allowance_eur_t(inputs),
-        lambda: plant.market.asm and read_asm_history(inputs),
-        lambda: plant.heat and read_heat_mw(inputs),
-        lambda: plant.pv and read_pv_forecast_mw(inputs),
-    ]
-    for read in readers:
+    checks: list[Callable[[], object]] = [partial(check_it_can_trade, plant, day), partial(check_fuel_settings, plant)]
+    checks += [partial(_READERS[source], inputs) for source in needed_inputs(plant)]
+    for check in checks:
         try:
-            read()
+            check()
         except (InputError, MissingDataError, DamagedFileError) as fault:
             missing.append(str(fault))
     return Readiness(list(dict.fromkeys(missing)), inputs.late, inputs.caveats)

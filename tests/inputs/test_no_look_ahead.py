@@ -2,6 +2,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from bidtree.inputs.asm_history import read_asm_history
+from bidtree.inputs.declarations import DAM_PRICES, PV_OUTPUT
+from bidtree.inputs.known import Inputs, Known
+from bidtree.market.calendar import clock_utc
 from bidtree.market.hours import hours_between
 from bidtree.scenarios.features import build_features
 from bidtree.simulate.history import simulate
@@ -88,3 +92,17 @@ def test_other_zones_units_and_plants_change_nothing(home, sales_price, zone):
     put(lake, "zonal_load", ago(40), ago(2), zone="NORD", load_mw=9000.0, forecast_mw=None)
     for table, rows in build_features(lake, plant, DAY).items():
         pd.testing.assert_frame_equal(rows, before[table], obj=table)
+
+
+def test_a_later_moment_knows_what_was_published_meanwhile(home):
+    lake, plant = home.lake, stock(home, "vpp", without=["asm"])
+    put_prices(lake, DAY, ago(-3))
+    put(lake, "pv_output", ago(1), ago(-3), plant="vpp", power_mw=20.0)
+    put_calls(lake, plant, ago(20), ago(-3), 50.0)
+    for day, hour, newest_prices in ((ago(1), 12, ago(1)), (ago(1), 15, DAY), (DAY, 10, DAY)):
+        known = Known(lake, clock_utc(day, hour))
+        assert known.read(DAM_PRICES, ago(5), ago(-3))["day"].max() == newest_prices
+        assert known.read(PV_OUTPUT, ago(5), ago(-3))["start_utc"].max() == clock_utc(day, hour - 1)
+        assert known.call_records(plant, ago(5), ago(-3)).calls["start_utc"].max() == clock_utc(day, hour - 1)
+    history = read_asm_history(Inputs(lake, plant, DAY, clock_utc(DAY, 10)))
+    assert np.isfinite(history.accepted_mw[-24:]).all()

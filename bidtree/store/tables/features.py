@@ -31,7 +31,7 @@ CAVEAT = (
     Column("remedy", "VARCHAR", "What to do about it"),
 )
 
-TABLES = (
+_FEATURES = (
     daily(
         "day_inputs",
         "Each input of a day's plan, as known at gate closure",
@@ -99,6 +99,8 @@ TABLES = (
         Column("clear_sky_w_m2", "DOUBLE", "Clear-sky irradiance, W/m2"),
         Column("error_mw", "DOUBLE", "Output less forecast, MW"),
     ),
+)
+_DIAGNOSTICS = (
     daily(
         "decomposition",
         "The last two weeks of each series' additive decomposition",
@@ -127,4 +129,5 @@ TABLES = (
     ),
 )
 
-FEATURE_TABLES = tuple(table.name for table in TABLES)
+TABLES = (*_FEATURES, *_DIAGNOSTICS)
+FEATURE_TABLES = tuple(table.name for table in _FEATURES)

@@ -1,33 +1,66 @@
-"""The paper's feature analysis (Tables 1-2, Figs. 10-11). It informs the analyst; no plan depends on it."""
+"""The paper's analysis of the history (Tables 1-2, Figs. 10-11). It informs the analyst; no plan depends on it."""
+
+from collections.abc import Iterator, Sequence
+from datetime import date
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
+from bidtree.inputs.asm_history import read_asm_history
+from bidtree.inputs.declarations import NATIONAL_PV, ZONAL_LOAD
 from bidtree.inputs.known import Inputs
-from bidtree.market.hours import Hours
+from bidtree.inputs.pv_history import read_pv_history
+from bidtree.market.hours import Hours, hours_between
+from bidtree.plant.plant_file import Plant
 from bidtree.store.frames import Frames
+from bidtree.store.lake import Lake
 from bidtree.util.arrays import Floats
+from bidtree.util.parallel import map_in_workers
 
-WINDOW_DAYS = 365
+_WINDOW_DAYS = 365
 _WEEK_H = 168
 _LEAST_HOURS = 3 * _WEEK_H
 _LAGS_H = 48
 
 
-def read_system_series(inputs: Inputs, hours: Hours) -> dict[str, Floats]:
-    """The zone's load, never its forecast, which leaks the outcome; and national PV."""
+def store_diagnostics(lake: Lake, plant: Plant, days: Sequence[date]) -> Iterator[str]:
+    """Stores each day's diagnostic tables, and yields a warning for each day on which that failed."""
+    return filter(None, map_in_workers(partial(_store_day, lake, plant), days, len(days)))
+
+
+def _store_day(lake: Lake, plant: Plant, day: date) -> str | None:
+    try:
+        lake.put_day(plant.name, day, diagnostic_tables(Inputs(lake, plant, day)))
+    except Exception as error:  # whatever went wrong here, the bid must still be made
+        return f"{plant.name} {day}: the correlations are not stored: {error}"
+    return None
+
+
+def diagnostic_tables(inputs: Inputs) -> Frames:
+    """Returns the tables `decomposition`, `correlations` and `autocorrelations`."""
+    plant, series = inputs.plant, {}
+    hours = hours_between(inputs.days_back(min(_WINDOW_DAYS, plant.scenarios.window_days)), inputs.days_back(1))
+    if plant.market.asm:
+        series["asm"] = read_asm_history(inputs).accepted_mw[-len(hours) :]
+    if plant.pv:
+        pv = read_pv_history(inputs)
+        series["pv_output"] = pv.output_mw[-len(hours) :]
+        series["pv_error"] = (pv.output_mw - pv.forecast_mw)[-len(hours) :]
+    if plant.market.asm:
+        series |= _system_series(inputs, hours)
+    return {name: table.assign(simulated=inputs.simulated) for name, table in diagnose(hours, series).items()}
+
+
+def _system_series(inputs: Inputs, hours: Hours) -> dict[str, Floats]:
+    """Returns the zone's measured load and the nation's PV output. An impossible value counts as unknown."""
     series = {}
-    for key, name, column, which in (
-        ("load", "zonal_load", "load_mw", {"zone": inputs.plant.zone}),
-        ("pv", "generation", "power_mw", {"source": "photovoltaic"}),
-    ):
-        rows = inputs.lake.read(name, hours.first, inputs.days_back(2), hidden=False, **which)
-        rows = inputs.as_real_as_the_rest(rows)
+    for name, source, column in (("load", ZONAL_LOAD, "load_mw"), ("pv", NATIONAL_PV, "power_mw")):
+        rows = inputs.real_unless_simulated(inputs.read(source, hours.first, hours.last))
         values = hours.mean(rows, column)
-        impossible = values <= 0 if key == "load" else values < 0
-        inputs.remove(name, hours, impossible, "no load, or negative power")
-        series[key] = np.where(impossible, np.nan, values)
-        inputs.record(name, rows, f"optional: only feeds the correlations; {np.isfinite(series[key]).sum()} hours")
+        impossible = values <= 0 if source is ZONAL_LOAD else values < 0
+        series[name] = np.where(impossible, np.nan, values)
+        inputs.record(source, rows, f"optional: only feeds the correlations; {np.isfinite(series[name]).sum()} hours")
     return series
 
 

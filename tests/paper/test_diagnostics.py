@@ -3,7 +3,7 @@ import pytest
 from statsmodels.tsa.stattools import pacf
 
 from bidtree.market.hours import hours_between
-from bidtree.scenarios.diagnostics import diagnose
+from bidtree.paper.diagnostics import diagnose
 from bidtree.simulate.plant_series import noise
 from tests.inputs.helpers import DAY, ago
 
