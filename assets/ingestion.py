@@ -1,5 +1,6 @@
 """The asset that stores the inbox's files and the APIs' new data."""
 
+import logging
 import math
 from collections.abc import Sequence
 from datetime import date, timedelta
@@ -8,7 +9,7 @@ import dagster as dg
 
 from assets.cancelling import stopped_if_cancelled
 from assets.metadata import table
-from assets.partitions import DAYS_IN_A_RUN, OPERATING_DAYS, operating_days
+from assets.partitions import DAYS_IN_A_RUN, OPERATING_DAYS, days_of_run
 from assets.stage import HomeParam, Result, shown, warning_check
 from bidtree.errors import DamagedFileError
 from bidtree.market.calendar import ONE_DAY, now_utc
@@ -44,13 +45,11 @@ def ingested_data(context: dg.AssetExecutionContext, home: HomeParam, gme: GmeRe
 
     A failure here shows as a failed check and does not stop the run, which plans from the last good data.
     """
-    days = operating_days(context)
+    days = days_of_run(context.run)
     first, last = days[0], days[-1]
     with stopped_if_cancelled(context):
-        outcomes = _new_data(context, home, (gme, terna), days)
+        outcomes = take_in_new_data(context.log, home, (gme, terna), days)
     faults = [outcome.error for outcome in outcomes if outcome.error]
-    for fault in faults:
-        context.log.warning(fault)
     try:
         sources = coverage(home.lake, first - _CHECKED, last, plants=home.plants()[0])
     except DamagedFileError as damage:  # it stops only the plants that read that file
@@ -72,18 +71,21 @@ def ingested_data(context: dg.AssetExecutionContext, home: HomeParam, gme: GmeRe
     )
 
 
-def _new_data(
-    context: dg.AssetExecutionContext, home: Home, services: Sequence[MarketApiResource], days: Sequence[date]
+def take_in_new_data(
+    log: logging.Logger, home: Home, services: Sequence[MarketApiResource], days: Sequence[date]
 ) -> list[Outcome]:
+    """Sweeps the inbox and fetches from the APIs. A file or a call that fails is only a warning."""
     first, last = days[0], days[-1]
     inbox_limit_s = fetch_limit_s(_INBOX_S, last, now_utc()) if now_utc() < gate_closure_utc(last) else math.inf
-    outcomes = sweep_inbox(home, context.log.info, inbox_limit_s)
+    outcomes = sweep_inbox(home, log.info, inbox_limit_s)
     for service in services:
         hurried = service.model_copy(
             update={"time_limit_s": fetch_limit_s(service.time_limit_s * len(days), last, now_utc())}
         )
-        for outcome in hurried.fetch(home, first - RECENT, last - ONE_DAY, context.log.info, catch_up=True):
+        for outcome in hurried.fetch(home, first - RECENT, last - ONE_DAY, log.info, catch_up=True):
             outcomes.append(outcome)
             for note in outcome.notes:
-                context.log.info(f"{outcome.file}: {note}")
+                log.info(f"{outcome.file}: {note}")
+    for fault in filter(None, (outcome.error for outcome in outcomes)):
+        log.warning(fault)
     return outcomes

@@ -12,7 +12,7 @@ from urllib.parse import quote
 import dagster as dg
 
 from assets.metadata import table
-from assets.stage import ON_DEMAND_TAG, Result, shown
+from assets.stage import Result, shown
 from bidtree.errors import BidtreeError, OutdatedFileError, on_day
 from bidtree.explain.storage import explain_day
 from bidtree.publish.day_outputs import publish, publish_bids
@@ -28,21 +28,20 @@ Written = TypeVar("Written")
 
 def bids(context: dg.AssetExecutionContext, home: Home, name: str, days: list[date]) -> Result:
     """The DAM bids and ASM offers, as CSV and xlsx."""
-    version, paths = _each_day(partial(publish_bids, home, name), days, _publisher(context, home, name))
+    version, paths = _each_day(partial(publish_bids, home, name), days, partial(publish, home, name))
 
     def details() -> dict[str, Any]:
         files = {path.name: dg.MetadataValue.path(path) for path in paths}
-        return {"version": version.number, "DAM bids": table(version.table("dam_bid_steps")), **files}
+        return {"version": version.number, "DAM bids": table(version.bid_table("dam_bid_steps")), **files}
 
     return dg.MaterializeResult(metadata=shown(days, details))
 
 
 def report(context: dg.AssetExecutionContext, home: Home, name: str, days: list[date]) -> Result:
     """One page that says what to bid and why, what it should earn and how bad it can get."""
-    write = _publisher(context, home, name)
-    if ON_DEMAND_TAG not in context.run.tags:
-        for warning in chain.from_iterable(map_in_workers(partial(_explained, home, name), days, len(days))):
-            context.log.warning(warning)
+    for warning in chain.from_iterable(map_in_workers(partial(_explained, home, name), days, len(days))):
+        context.log.warning(warning)
+    write = partial(publish, home, name)
     version = _each_day(write, days, write)
     return dg.MaterializeResult(metadata=shown(days, lambda: _report_metadata(home, version)))
 
@@ -53,10 +52,6 @@ def _explained(home: Home, name: str, day: date) -> list[str]:
         return explain_day(home, name, day)
     except BidtreeError:
         return []
-
-
-def _publisher(context: dg.AssetExecutionContext, home: Home, name: str) -> Callable[[date], PlanVersion]:
-    return partial(publish, home, name, report=ON_DEMAND_TAG not in context.run.tags)
 
 
 def _each_day(write: Callable[[date], Written], days: Sequence[date], publish_day: Callable[[date], object]) -> Written:

@@ -18,11 +18,7 @@ warnings.filterwarnings("ignore", message="Parameter `backfill_policy`", categor
 THE_DAY_BEFORE = dg.TimeWindowPartitionMapping(start_offset=-1, end_offset=-1)
 
 
-def operating_day(context: dg.AssetExecutionContext | dg.OpExecutionContext) -> date:
-    return date.fromisoformat(context.partition_key)
-
-
-def operating_days(context: dg.AssetExecutionContext) -> list[date]:
-    """A run covers one day, or a range of them."""
-    keys = context.partition_key_range
-    return days_between(date.fromisoformat(keys.start), date.fromisoformat(keys.end))
+def days_of_run(run: dg.DagsterRun) -> list[date]:
+    """Returns the one day, or the range of days, that a run covers. A sweep of the inbox has none."""
+    first, last = (run.tags.get(PARTITION_TAG) or run.tags.get(tag) for tag in RANGE_TAGS)
+    return days_between(date.fromisoformat(first), date.fromisoformat(last)) if first and last else []

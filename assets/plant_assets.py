@@ -8,7 +8,7 @@ import dagster as dg
 from assets.cancelling import stopped_if_cancelled
 from assets.ingestion import INGESTED_DATA
 from assets.outputs import bids, report
-from assets.partitions import operating_days
+from assets.partitions import days_of_run
 from assets.plan import PLAN_CHECKS, plan
 from assets.review import certificate_asset, settlement
 from assets.scenarios import TREE_CHECKS, features, matrices, tree
@@ -36,7 +36,7 @@ def stage_asset(name: str, stage_name: str) -> dg.AssetsDefinition:
 
     def asset(context: dg.AssetExecutionContext, home: HomeParam) -> Result:
         with stopped_if_cancelled(context):
-            return _run(context, home, name, stage, operating_days(context))
+            return _run(context, home, name, stage, days_of_run(context.run))
 
     asset.__doc__ = stage.work.__doc__
     after = [stage_key(name, stage.after) if stage.after else INGESTED_DATA]

@@ -11,7 +11,7 @@ from assets.partitions import DAYS_IN_A_RUN, OPERATING_DAYS, THE_DAY_BEFORE
 from bidtree.store.home import Home
 
 PLANT_TAG = "bidtree/plant"
-ON_DEMAND_TAG = "bidtree/reports_on_demand"
+TASK_TAG = "bidtree/task"  # of a backtest: `plan` or `settle` does that half alone
 BACKFILL_TAG = "bidtree/backfill"  # the command that started the run goes on to the later days itself
 
 HomeParam = dg.ResourceParam[Home]

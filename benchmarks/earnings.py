@@ -20,7 +20,7 @@ import pandas as pd
 from benchmarks.chain_fit import HEADINGS, chain_fit
 from benchmarks.earning_cases import Case, german_calls, german_case, german_units, simulated_case, unit_case
 from benchmarks.storage_cases import battery_case, forecast_sold_eur, solar_case
-from bidtree.settle.backtest import backtest_rows, paired_interval_eur, settled_rows
+from bidtree.backtest.totals import backtest_rows, paired_interval_eur, settled_rows
 from bidtree.store.home import open_home
 from bidtree.store.lake import Lake
 from bidtree.store.versions import plan_in_force

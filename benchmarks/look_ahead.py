@@ -16,9 +16,9 @@ from bidtree.plant.shipped import PAPER_PLANTS
 from bidtree.plant.unit import UnitState
 from bidtree.scenarios.build import day_problem
 from bidtree.scenarios.stages import current_stages
-from bidtree.settle.outlook import Outlook
 from bidtree.solve.methods import solve
 from bidtree.store.home import Home, open_home
+from bidtree.trading.outlook import Outlook
 from bidtree.util.arrays import Floats
 from bidtree.util.process import tune_process
 
@@ -54,7 +54,7 @@ def _times_s(home: Home, name: str, day: date, running: bool) -> Floats:
     marks_s = [time.perf_counter()]
     solve(problem)
     marks_s.append(time.perf_counter())
-    problem = Outlook.of_stages(plant, day, stages).for_bidding(problem)
+    problem = Outlook.of_stages(plant, day, problem, stages).problem
     marks_s.append(time.perf_counter())
     solve(problem)
     return np.diff([*marks_s, time.perf_counter()])

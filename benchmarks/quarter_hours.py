@@ -13,11 +13,11 @@ import click
 import numpy as np
 
 from benchmarks.earning_cases import Case, simulated_case
+from bidtree.backtest.settlement import store_settlements
+from bidtree.backtest.totals import settled_rows
 from bidtree.market.calendar import days_between
+from bidtree.planning.replan import replan
 from bidtree.plant.shipped import PAPER_PLANTS
-from bidtree.settle.backtest import settled_rows
-from bidtree.settle.freshness import store_settlements
-from bidtree.settle.replan import replan
 from bidtree.solve.hourly import hourly_problem
 from bidtree.solve.methods import solve
 from bidtree.store.home import open_home

@@ -6,26 +6,19 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from datetime import date
 
-from assets.stage import BACKFILL_TAG, ON_DEMAND_TAG
+from assets.stage import BACKFILL_TAG, TASK_TAG
+from bidtree.backtest.freshness import EARLIER_SETTLEMENT, day_to_settle_next, settlement_changes
 from bidtree.errors import BidtreeError
 from bidtree.market.calendar import ONE_DAY, days_between
+from bidtree.planning.freshness import DAMAGE, STATE, day_to_plan_next, stored_plan_changes
 from bidtree.publish.day_outputs import is_published, publish
-from bidtree.settle.freshness import (
-    DAMAGE,
-    EARLIER_SETTLEMENT,
-    STATE,
-    day_to_plan_next,
-    day_to_settle_next,
-    settlement_changes,
-    stored_plan_changes,
-)
 from bidtree.sources.inbox import sweep_inbox
 from bidtree.store.home import Home
 from bidtree.store.versions import plan_in_force
 from bidtree.util.progress import Progress
 from pipelines.launch import Launcher, check_operating_day, launcher
 
-_FIRST_RUN_DAYS, _MOST_RUN_DAYS = 4, 62
+_FIRST_RUN_DAYS, _MOST_RUN_DAYS = 4, 183
 _RUN_S = 120.0  # about how long the days of one run may take, which is what an interruption loses
 
 
@@ -35,7 +28,7 @@ class Backfill:
     name: str
     settle: bool
     progress: Progress
-    reports: bool = True  # else a day's page is written only if it has one already
+    reports: bool = True  # else the days go through the job for backtests, which writes no bid files or reports
     force: bool = False
     redone: list[date] = field(default_factory=list)  # the days that were stored, but out of date
 
@@ -68,8 +61,8 @@ class Backfill:
         try:
             planned = _in_runs(jobs, "plan", days, STATE, force, self._is_planned, self._plan_changes, self.reports)
             for day in days:
-                if day not in planned and not is_published(self.home, self.name, day, self.reports):
-                    publish(self.home, self.name, day, self.reports)
+                if self.reports and day not in planned and not is_published(self.home, self.name, day):
+                    publish(self.home, self.name, day)
             checks = self._is_settled, self._settlement_changes
             settled = _in_runs(jobs, "settle", days * settle, EARLIER_SETTLEMENT, force, *checks, self.reports)
         except BidtreeError as error:
@@ -133,8 +126,8 @@ def _in_runs(
 
     def finish() -> None:
         if run:
-            tags = dict.fromkeys([BACKFILL_TAG] if reports else [BACKFILL_TAG, ON_DEMAND_TAG], "true")
-            jobs.run(verb, run[0], last=run[-1], quiet=True, tags=tags)
+            tags = {BACKFILL_TAG: "true", TASK_TAG: verb}
+            jobs.run(verb if reports else "backtest", run[0], last=run[-1], quiet=True, tags=tags)
         run.clear()
 
     for day in days:

@@ -3,7 +3,7 @@
 import errno
 import os
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager, nullcontext
+from contextlib import contextmanager
 from dataclasses import dataclass
 from datetime import date
 from typing import Any
@@ -23,7 +23,7 @@ from bidtree.store.home import Home, fault_text
 from bidtree.store.runs import Run
 from bidtree.util.process import sigterm_as_ctrl_c
 from bidtree.util.progress import Progress
-from pipelines.instance import kept_connections, open_instance, uses_workers
+from pipelines.instance import open_instance, uses_workers
 from pipelines.jobs import URGENT_TAGS
 from pipelines.repository import build_definitions
 from pipelines.run_log import failure_reasons, record_failure
@@ -60,8 +60,7 @@ class Launcher:
                 self._run_on_workers(job, config, tags)
             else:
                 key = tags.get(PARTITION_TAG)
-                with kept_connections(self.instance) if is_range else nullcontext():
-                    job.execute_in_process(config, self.instance, partition_key=key, run_id=run_id, tags=tags)
+                job.execute_in_process(config, self.instance, partition_key=key, run_id=run_id, tags=tags)
         except (Exception, KeyboardInterrupt, DagsterExecutionInterruptedError) as error:
             reason = str(error) if isinstance(error, Exception) else STOPPED
             subject = {

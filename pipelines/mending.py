@@ -3,7 +3,7 @@
 from bidtree.errors import BidtreeError, DamagedFileError, OutdatedFileError
 from bidtree.market import calendar
 from bidtree.store.home import Home
-from bidtree.store.versions import is_owed_a_report, unpublished_versions
+from bidtree.store.unpublished import unpublished_days
 from bidtree.store.warehouse import refresh_warehouse
 from bidtree.util.progress import Progress
 
@@ -13,12 +13,11 @@ def mend_outputs(home: Home, warn: Progress) -> None:
     if not home.lake.is_writable:
         return
     _review_tomorrows_bids(home)
-    newest = {(version.plant, version.day): version for version in unpublished_versions(home.lake)}
-    for (name, day), behind in newest.items():
+    for name, day in (behind := unpublished_days(home.lake)):
         from bidtree.publish.day_outputs import publish  # slow to import, and seldom needed
 
         try:
-            version = publish(home, name, day, is_owed_a_report(home.lake, behind))
+            version = publish(home, name, day)
         except OutdatedFileError as error:
             warn(str(error))
         except (BidtreeError, OSError) as error:
@@ -27,10 +26,10 @@ def mend_outputs(home: Home, warn: Progress) -> None:
             outdated = [each.line for each in version.caveats() if each.code == "out_of_date"]
             news = f"the bid files and the report were behind, and now show version {version.number}"
             warn(" ".join([f"{name} {day}: {news}.", *outdated]))
-    if newest:
+    if behind:
         from bidtree.desk.pages import refresh_pages
 
-        refresh_pages(home, {name for name, _ in newest}, warn)
+        refresh_pages(home, {name for name, _ in behind}, warn)
     try:
         refresh_warehouse(home.lake, home.warehouse_path)
     except (OSError, DamagedFileError) as error:

@@ -9,12 +9,11 @@ from datetime import date
 import dagster as dg
 
 from assets.cancelling import STOPPED
-from assets.partitions import PARTITION_TAG, RANGE_TAGS
-from assets.stage import PLANT_TAG
+from assets.partitions import PARTITION_TAG, RANGE_TAGS, days_of_run
+from assets.stage import PLANT_TAG, TASK_TAG
 from bidtree.desk.knock_on import mark_next_plan, update_backtests
 from bidtree.desk.pages import refresh_pages
 from bidtree.errors import DamagedFileError
-from bidtree.market.calendar import days_between
 from bidtree.store.home import Home, open_home
 from bidtree.store.repair import set_aside_damaged_records
 from bidtree.store.runs import DIED, Run, record_run, signs_of_life
@@ -74,16 +73,14 @@ def _finished_days(instance: dg.DagsterInstance, run: dg.DagsterRun, own: Run) -
 
 def plant_runs(run: dg.DagsterRun) -> list[Run]:
     """One for each plant. The UI can start a run of any assets."""
-    first, last = (run.tags.get(PARTITION_TAG) or run.tags.get(tag) for tag in RANGE_TAGS)
-    if not (first and last):
+    if not (days := days_of_run(run)):
         return []
     if plant := run.tags.get(PLANT_TAG):
-        tasks = {plant: run.job_name.rpartition("_")[2]}
+        tasks = {plant: run.tags.get(TASK_TAG) or run.job_name.rpartition("_")[2]}
     else:
         chosen = [key.path for key in run.asset_selection or () if len(key.path) == 2]
         tasks = {plant: _REVIEWS[stage] for plant, stage in chosen if stage in _REVIEWS}
         tasks |= {plant: "plan" for plant, stage in chosen if stage not in _REVIEWS}
-    days = days_between(date.fromisoformat(first), date.fromisoformat(last))
     return [Run(run.run_id, plant, days, task, SCHEDULE_TAG in run.tags) for plant, task in sorted(tasks.items())]
 
 

@@ -1,10 +1,10 @@
 """What changed since the earlier versions of a day's plan, and so whether the bid must be submitted again."""
 
-from collections import defaultdict
 from dataclasses import dataclass
 from typing import Any
 
 from bidtree.store.lake import Lake
+from bidtree.store.outputs import BID_FILES
 from bidtree.store.versions import PlanVersion, versions
 
 _MOST_COMPARED = 3
@@ -38,18 +38,12 @@ def changes(lake: Lake, version: PlanVersion) -> list[Change]:
 
 
 def _read(version: PlanVersion) -> _Bid:
-    def steps(name: str, power: str) -> Steps:
-        found = defaultdict(list)
-        for row in version.rows(name, "period", power, "price_eur_mwh"):
-            if row[power] > 0:
-                found[row["period"]].append((int(round(1000 * row[power], 2)), round(100 * row["price_eur_mwh"])))
-        return dict(found)
-
-    parts = {
-        "DAM sales": steps("dam_bid_steps", "total_mw") or steps("dam_bids", "quantity_mw"),  # from before curves
-        "DAM purchases": steps("dam_purchase_steps", "total_mw"),
-        "ASM offers": steps("asm_offers", "quantity_mw"),
-    }
+    orders = version.rows("orders", "market", "side", "period", "total_mw", "price_eur_mwh")
+    parts: dict[str, Steps] = {file.link: {} for file in BID_FILES.values()}
+    for file in BID_FILES.values():
+        for order in (order for order in orders if (order["market"], order["side"]) == (file.market, file.side)):
+            step = int(round(1000 * order["total_mw"], 2)), round(100 * order["price_eur_mwh"])
+            parts[file.link].setdefault(order["period"], []).append(step)
     sources = {(row["source"], row["sha256"]) for row in version.rows("plan_lineage", "source", "sha256")}
     return _Bid(version.number, parts, version.rows("plan_economics", "dam_mwh", "profit_eur")[0], sources)
 

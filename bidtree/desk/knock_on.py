@@ -5,9 +5,9 @@ from datetime import date
 
 from bidtree.desk.standing import standing
 from bidtree.errors import BidtreeError
-from bidtree.publish.day_outputs import publish
+from bidtree.planning.freshness import STATE, next_planned_day, stored_plan_changes
+from bidtree.publish.day_outputs import publish_again
 from bidtree.publish.stored_backtests import refresh_backtests
-from bidtree.settle.freshness import STATE, next_planned_day, stored_plan_changes
 from bidtree.store.home import Home
 from bidtree.util.progress import Progress
 
@@ -18,7 +18,7 @@ def mark_next_plan(home: Home, name: str, day: date, warn: Progress) -> None:
         later = next_planned_day(home.lake, name, day)
         if later and STATE in stored_plan_changes(home.lake, home.plant(name), later):
             standing(home, name, later)
-            publish(home, name, later, report=False)
+            publish_again(home, name, later)
     except (BidtreeError, OSError) as error:  # this must not cost the day's own bid
         warn(f"{name}: the plan after {day} may be OUT OF DATE, and could not be marked: {error}")
 

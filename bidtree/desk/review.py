@@ -5,15 +5,16 @@ from contextlib import nullcontext
 from pathlib import Path
 
 from bidtree.errors import DamagedFileError, InputError
+from bidtree.planning.freshness import plan_changes
 from bidtree.plant.plant_file import Plant
-from bidtree.plant.settings import MarketSettings
-from bidtree.settle.freshness import plan_changes
-from bidtree.store.bid_file_check import bid_file_faults
+from bidtree.publish.bid_file_check import bid_file_faults
+from bidtree.publish.day_outputs import has_outputs
 from bidtree.store.caveats import OF_THE_HOME, Caveat, in_order
 from bidtree.store.home import Home, fault_text
 from bidtree.store.lake import Lake
 from bidtree.store.outputs import entered_files
-from bidtree.store.versions import PlanVersion, caveats_lock, mark_outputs_behind
+from bidtree.store.unpublished import mark_unpublished
+from bidtree.store.versions import PlanVersion, caveats_lock
 
 
 def review(home: Home, lake: Lake, version: PlanVersion, plant: Plant | None, faults: Sequence[Caveat]) -> list[Caveat]:
@@ -34,17 +35,15 @@ def review(home: Home, lake: Lake, version: PlanVersion, plant: Plant | None, fa
             outdated, faults = was_outdated, [*faults, unchecked]
         own = [each for each in stored if each.code not in ("out_of_date", *OF_THE_HOME)]
         caveats = in_order([*own, *outdated, *faults, *_wrong_files(home, version, plant)])
-        if stores and outdated != was_outdated:
-            mark_outputs_behind(home.lake, version)
+        if stores and outdated != was_outdated and has_outputs(home, version.plant, version.day):
+            mark_unpublished(home.lake, version.plant, version.day, version.number)
         if stores and caveats != stored:
             version.put_caveats(caveats)
     return caveats
 
 
 def files_to_enter(home: Home, version: PlanVersion, plant: Plant | None) -> dict[str, Path]:
-    market = plant.market if plant else MarketSettings()
-    folder = home.bids / version.plant
-    return entered_files(folder, version.plant, version.day, market, version.has_table("dam_bid_steps"))
+    return entered_files(home.bids / version.plant, version.plant, version.day, in_asm=not plant or plant.market.asm)
 
 
 def _out_of_date(lake: Lake, plant: Plant, version: PlanVersion) -> list[Caveat]:

@@ -8,12 +8,12 @@ import numpy as np
 
 from bidtree.errors import InfeasibleError, SolveError
 from bidtree.explain.alternatives import Alternative, other_battery_uses, other_commitments, other_pv_sales
+from bidtree.operation.accounts import slot_accounts
 from bidtree.problem.check import replay
 from bidtree.problem.day_problem import Problem
 from bidtree.problem.layout import lay_out
 from bidtree.problem.plan import Dispatch
 from bidtree.problem.subproblems import risk_neutral, scheduled_path_problem, with_fixed_dam, without_calls
-from bidtree.settle.economics import slot_accounts
 from bidtree.solve.deadline import Deadline
 from bidtree.solve.methods import best_dispatch_of
 from bidtree.solve.routes import choose_route
@@ -88,7 +88,7 @@ def _counted(problem: Problem, outcome: Outcome, dispatch: Dispatch) -> Outcome:
     played = replay(problem, dispatch)
     if played.faults:  # it breaks a restriction that it was made to set aside, such as a must-run period
         return outcome
-    accounts = slot_accounts(problem, dispatch, played)[["dam_mwh", "asm_mwh", "start_cost_eur", "credit_eur"]]
-    expected = lay_out(problem).probability @ accounts.to_numpy(float)
-    money = Money(played.worth_eur, played.expected_profit_eur, *expected.tolist())
+    accounts, probability = slot_accounts(problem, dispatch, played), lay_out(problem).probability
+    expected = (float(probability @ accounts[name]) for name in ("dam_mwh", "asm_mwh", "start_cost_eur", "credit_eur"))
+    money = Money(played.worth_eur, played.expected_profit_eur, *expected)
     return replace(outcome, dispatch=dispatch, money=money)

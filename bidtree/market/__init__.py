@@ -1,1 +1,1 @@
-"""The Italian market's days, dated rules and gate closure."""
+"""The Italian market: its calendar, dated rules, gates, orders and positions."""

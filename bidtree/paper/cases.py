@@ -4,15 +4,15 @@ from dataclasses import dataclass, replace
 
 from bidtree.errors import InfeasibleError, SolveError
 from bidtree.model.size import ModelSize, model_size
+from bidtree.operation.accounts import economics, scenario_economics
 from bidtree.paper.conditions import GAS_PRICES_EUR_MWH, Effort, Setting
 from bidtree.paper.paper_cases import paper_equipment
 from bidtree.paper.value_of_information import Valuation, value_of_information
 from bidtree.problem.day_problem import Problem
 from bidtree.problem.plan import Plan
 from bidtree.scenarios.build import day_problem
-from bidtree.settle.economics import Economics, economics, scenario_economics
-from bidtree.settle.outlook import Outlook
 from bidtree.solve.methods import solve
+from bidtree.trading.outlook import Outlook
 from bidtree.util.progress import Progress
 
 
@@ -23,7 +23,7 @@ class Case:
     problem: Problem
     plans: dict[str, Plan]  # by method, of those that found one in time
     best: Plan  # with the tightest bound of them all
-    economics: Economics
+    economics: dict[str, float | None]
     valuation: Valuation
     size: ModelSize
 
@@ -35,7 +35,7 @@ def solve_cases(setting: Setting, effort: Effort, progress: Progress) -> list[Ca
     for gas in GAS_PRICES_EUR_MWH:
         priced = frames | {"day_profiles": frames["day_profiles"].assign(fuel_price_eur_mwh=float(gas))}
         problem = day_problem(plant, setting.day, priced, paper_equipment(plant, gas))
-        problem = Outlook.of_stages(plant, setting.day, frames).for_bidding(problem)
+        problem = Outlook.of_stages(plant, setting.day, problem, frames).problem
         cases.append(_solved(plant.name, gas, problem, effort, progress))
     return cases
 

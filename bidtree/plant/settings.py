@@ -14,7 +14,6 @@ LEAST_PRICE_SCENARIOS = 14
 
 Count = Annotated[int, Field(strict=True, ge=1)]
 CreditRule = Literal["clawback", "literal"]
-DamBid = Literal["curve", "two_steps"]
 Method = Literal["auto", "extensive", "sequential"]
 
 
@@ -22,7 +21,6 @@ class MarketSettings(Record):
     asm: StrictBool = True  # whether the plant takes part in it
     sales_price: Literal["zonal", "pun"] = "zonal"
     step_minutes: Literal[15, 60, "auto"] = "auto"
-    dam_bid: DamBid = "curve"  # which table is entered: dam_bid_steps or dam_bids
     session_starts_h: tuple[StrictInt, ...] = (0, 4, 8, 12, 16, 20)
     min_bid_mw: Amount | None = None  # absent: the market's tick
     import_fee_eur_mwh: Amount = 0.0

@@ -8,14 +8,12 @@ from typing import Any
 
 import pandas as pd
 
+from bidtree.backtest.totals import BLOCK_DAYS, LEAST_BLOCKS, backtest_rows, settled_rows
 from bidtree.market.calendar import TIMEZONE, days_between
 from bidtree.plant.plant_file import Plant
 from bidtree.publish import charts
 from bidtree.publish.charts import ASM, DAM, GAIN, INK, LOSS, MUTED, STORE, Figure, Trace, axis, values
 from bidtree.publish.page import records, write_page
-from bidtree.settle.actuals import PARTLY_KNOWN
-from bidtree.settle.backtest import BLOCK_DAYS, LEAST_BLOCKS, backtest_rows, settled_rows
-from bidtree.settle.settlement import NO_IMBALANCE_PRICE
 from bidtree.store.caveats import against_ready
 from bidtree.store.lake import Lake
 from bidtree.store.tables.settlement import PERIOD_FORESIGHT
@@ -61,8 +59,8 @@ def write_backtest_report(lake: Lake, plant: Plant, first: date, last: date, pat
         simulated_days=int(own["simulated"].sum()),
         simulated_call_days=int(own["simulated_calls"].eq(True).sum()),
         simulated_price_days=int(own["simulated_prices"].eq(True).sum()),
-        unpriced_days=int(own["note"].str.contains(NO_IMBALANCE_PRICE, regex=False).sum()),
-        partly_known_days=int(own["note"].str.contains(PARTLY_KNOWN, regex=False).sum()),
+        unpriced_days=int(own["pv_imbalance_unpriced"].sum()),
+        partly_known_days=int(own["calls_partly_known"].sum()),
         idle_columns=idle_columns(plant),
         fuel_eur_mwh=own["fuel_price_eur_mwh"].dropna().tolist() if plant.units else [],
         hindsight_reasons=list(plans["hindsight_reason"].dropna().unique()),

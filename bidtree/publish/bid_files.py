@@ -13,14 +13,12 @@ from openpyxl.styles import Font
 
 from bidtree.errors import OutdatedFileError
 from bidtree.market.calendar import TIMEZONE
-from bidtree.store.bid_file_check import bid_file_faults, workbook_notes
+from bidtree.publish.bid_file_check import bid_file_faults, workbook_notes
 from bidtree.store.caveats import KINDS, against_ready
-from bidtree.store.damage import naming_unreadable
-from bidtree.store.outputs import SHEETS, csv_path, outdated_note_path, workbook_path
-from bidtree.store.tables.plans import DAM_PURCHASE
+from bidtree.store.decisions import StoredDecision
+from bidtree.store.outputs import BID_FILES, csv_path, outdated_note_path, replan_csv_path, workbook_path
 from bidtree.store.versions import PlanVersion
-from bidtree.trading.day_bid import stored_bid, with_asm_offers
-from bidtree.util.files import read_json, remove, replacing, write_all, write_bytes
+from bidtree.util.files import remove, replacing, write_all, write_bytes
 
 _PURCHASES = (
     "Enter these too, as PURCHASES: buy quantity_mw at up to price_eur_mwh. If one is rejected, see if_rejected."
@@ -30,31 +28,33 @@ _BOLD = Font(bold=True)
 
 
 def write_bid_files(version: PlanVersion, folder: Path) -> list[Path]:
-    """A CSV for each table, and one workbook with them all. One that is in use does not hold up the others."""
-    summary = version.summary()
-    lacks_carbon = any(each.code == "no_carbon_cost" for each in version.caveats())
-    tables = {name: _for_people(_table(version, name), summary).assign(no_carbon_price=lacks_carbon) for name in SHEETS}
-    paths = {name: csv_path(folder, version.plant, version.day, name) for name in SHEETS}
-    with naming_unreadable(version.problem_path):
-        buys = "import_limit_mw" in read_json(version.problem_path)["plant"]  # the key is written only if it is set
-    # They go last, and only where they mean something, so that the other columns keep their places.
-    two_steps, added = tables["dam_bids"], [column.name for column in DAM_PURCHASE]
-    tables["dam_bids"] = two_steps.drop(columns=added).join(two_steps[added if buys else []])
-    codes = " ".join(dict.fromkeys(each.code for each in against_ready(version.plans_own_caveats())))
-    tables = {name: table.assign(caveats=codes) for name, table in tables.items()}
+    """Writes a CSV file for each kind of order, and a workbook with them all. One that is in use holds up no other."""
+    buys = bool(version.problem().plant.import_limit_mw)
+    paths = {name: csv_path(folder, version.plant, version.day, name) for name in BID_FILES}
     writes: list[Callable[[], None]] = []
     if not buys:
-        del tables["dam_purchase_steps"]
-        writes.append(partial(remove, paths.pop("dam_purchase_steps")))  # an earlier version's
-    # The CSV files hold no user's text but a plant's name, which starts with a letter and so is no formula.
-    for name, table in tables.items():
-        writes.append(partial(write_bytes, paths[name], table.to_csv(index=False, lineterminator="\n").encode()))
-    sheets = {SHEETS[name]: table for name, table in tables.items()} | {"About": _about(version, buys)}
+        writes.append(partial(remove, paths.pop("dam_purchase_steps")))  # the plant may have bought in the last version
+    tables = {name: _for_people(version.bid_table(name), version) for name in paths}
+    writes += [partial(_write_csv, paths[name], table) for name, table in tables.items()]
+    sheets = {BID_FILES[name].sheet: table for name, table in tables.items()} | {"About": _about(version, buys)}
     writes.append(partial(_write_workbook, version, folder, sheets))
     note = outdated_note_path(folder, version.plant, version.day)
     write_all(writes, on_fault=partial(_leave_note, note, version.number))
     remove(note)
     return [*paths.values(), workbook_path(folder, version.plant, version.day)]
+
+
+def write_replan_file(replan: StoredDecision, plan: PlanVersion, folder: Path) -> Path:
+    """Writes a replan's ASM offers. `plan` is the version that it was made on, whose caveats it shares."""
+    assert replan.session
+    path = replan_csv_path(folder, replan.plant, replan.day, replan.session)
+    _write_csv(path, _for_people(replan.bid_table("replan_offers"), plan))
+    return path
+
+
+def _write_csv(path: Path, table: pd.DataFrame) -> None:
+    # The files hold no user's text but a plant's name, which starts with a letter and so is no formula.
+    write_bytes(path, table.to_csv(index=False, lineterminator="\n").encode())
 
 
 def bid_files_are_current(version: PlanVersion, folder: Path) -> bool:
@@ -94,26 +94,19 @@ def _write_workbook(version: PlanVersion, folder: Path, sheets: dict[str, pd.Dat
             raise
 
 
-def _table(version: PlanVersion, name: str) -> pd.DataFrame:
-    rows = version.table(name)
-    if not name.endswith("_steps"):
-        return rows
-    if name == "dam_purchase_steps":
-        rows = rows.astype({"needed_by_period": "Int64"})
-    elif rows.empty:  # a version from before there were curves, or a day without an offer
-        keys, bid = version.table("dam_bids")[[*rows.columns[:6], "simulated"]], stored_bid(version)
-        rows = keys.merge(with_asm_offers(bid, version.table("asm_offers"), 0.0), on="period")[rows.columns]
-    # Rounded as totals, so that the steps still add up to them.
-    total_mw = _kw_down(rows["total_mw"])
-    return rows.assign(quantity_mw=total_mw - total_mw.groupby(rows["period"]).shift(fill_value=0))
-
-
 def _kw_down(power_mw: "pd.Series[float]") -> "pd.Series[float]":
-    """So that rounding never offers more than was planned."""
+    """Rounds down to the kW, so that a file never offers more than was planned."""
     return (power_mw * 1000).round(2) // 1 / 1000
 
 
-def _for_people(table: pd.DataFrame, summary: dict[str, Any]) -> pd.DataFrame:
+def _for_people(table: pd.DataFrame, plan: PlanVersion) -> pd.DataFrame:
+    """Rounds a table of orders, and adds the local time and what is wrong with the plan."""
+    if "total_mw" in table:  # the totals are rounded, so that the steps still add up to them
+        total_mw = _kw_down(table["total_mw"])
+        table = table.assign(quantity_mw=total_mw - total_mw.groupby(table["period"]).shift(fill_value=0))
+    if "needed_by_period" in table:
+        table = table.astype({"needed_by_period": "Int64"})
+    summary, codes = plan.summary(), dict.fromkeys(each.code for each in against_ready(plan.plans_own_caveats()))
     start = table["start_utc"]
     quantities = {name: _kw_down(table[name]) for name in table if str(name).endswith("_mw")}
     prices = {name: table[name].round(2) for name in table if str(name).endswith("_eur_mwh")}
@@ -125,6 +118,7 @@ def _for_people(table: pd.DataFrame, summary: dict[str, Any]) -> pd.DataFrame:
         start_utc=start.dt.strftime("%Y-%m-%dT%H:%MZ"),
         degraded=summary["degraded"],
         hindsight=summary["hindsight"],
+        caveats=" ".join(codes),
     )
 
 
@@ -143,10 +137,6 @@ def _about(version: PlanVersion, buys: bool) -> pd.DataFrame:
             "The bid: offer each row's quantity_mw at its price_eur_mwh. Once the DAM has cleared, replan.",
         ),
         ("DAM purchase steps", _PURCHASES if buys else None),
-        (
-            "DAM bids",
-            "Instead, with two steps: floor_mw at floor_price_eur_mwh, and the rest of quantity_mw at price_eur_mwh.",
-        ),
         ("ASM offers", "Each holds on top of the planned sale, until a call, a trip or another state. Then replan."),
     ]
     rows = [*_caveat_rows(version), *(row for row in facts if row[1] is not None)]

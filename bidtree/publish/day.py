@@ -6,6 +6,10 @@ from typing import Any
 import pandas as pd
 
 from bidtree.market.gate_closure import gate_closure_utc
+from bidtree.market.gates import ASM, DAM
+from bidtree.market.orders import orders_on, total_mw
+from bidtree.market.rules import price_floor_eur_mwh
+from bidtree.operation.accounts import price_swings_eur
 from bidtree.plant.plant_file import Plant
 from bidtree.publish import matrices, plan_figures
 from bidtree.publish.charts import Figure
@@ -14,28 +18,26 @@ from bidtree.publish.offers import asm_lines, dam_lines, purchase_lines
 from bidtree.publish.page import records, write_page
 from bidtree.publish.picker import picker_content, picker_figures
 from bidtree.publish.solved import Solved, solved_day
-from bidtree.settle.economics import price_swings_eur
-from bidtree.settle.outlook import price_scenarios_eur_mwh
 from bidtree.solve.gaps import shown_gap_eur
 from bidtree.store.lake import Lake
 from bidtree.store.lineage import stage_lineage
 from bidtree.store.outputs import entered_files
 from bidtree.store.versions import PlanVersion, version_in_force, versions
-from bidtree.trading.day_bid import stored_bid
+from bidtree.trading.outlook import Outlook
 
 
 def write_day_report(lake: Lake, plant: Plant, version: PlanVersion, path: Path, bids: Path | None = None) -> None:
     """`bids` is the folder of the version's bid files, if they are its own."""
     solved = solved_day(version.day, *version.load(), in_asm=plant.market.asm)
-    bid, offers = stored_bid(version), version.table("asm_offers")
-    prices = price_scenarios_eur_mwh(version.table("plan_price_scenarios"), solved.problem.step_count)
-    swings_eur = price_swings_eur(solved.problem, bid, prices)
+    orders, outlook = version.orders(), Outlook.of_version(plant, version)
+    sales, offers, prices = orders_on(orders, DAM), orders_on(orders, ASM), outlook.price_scenarios_eur_mwh
+    swings_eur = price_swings_eur(solved.problem, orders, prices)
     economics = records(version.table("plan_economics"))[0]
     # The daily tables are replaced by each run, so they only describe the newest version.
     is_newest = versions(lake, plant.name, version.day)[-1] == version and _stages_fit(lake, version)
     figures = {
         "sales": plan_figures.sales_figure(solved),
-        "prices": plan_figures.price_figure(solved, bid.curves, prices),
+        "prices": plan_figures.price_figure(solved, sales, prices),
         "profit": plan_figures.profit_figure(solved, swings_eur, economics["tail_share"], economics["tail_profit_eur"]),
         **({"tree": plan_figures.tree_figure(solved)} if solved.in_asm else {}),
         **({"charge": plan_figures.charge_figure(solved)} if solved.problem.plant.batteries else {}),
@@ -44,7 +46,7 @@ def write_day_report(lake: Lake, plant: Plant, version: PlanVersion, path: Path,
         **(_history_figures(lake, version, solved.in_asm) if is_newest else {}),
     }
     quality = records(lake.read_day("tree_quality", plant.name, version.day)) if is_newest else []
-    entered = entered_files(bids, plant.name, version.day, plant.market, has_curves=True) if bids else {}
+    entered = entered_files(bids, plant.name, version.day, in_asm=plant.market.asm) if bids else {}
     write_page(
         path,
         "day.html",
@@ -58,15 +60,16 @@ def write_day_report(lake: Lake, plant: Plant, version: PlanVersion, path: Path,
         bound=_bound(lake, version, solved),
         caveats=version.plans_own_caveats(),
         inputs=records(version.table("plan_inputs")),
-        bids=records(bid.two_steps),
-        most_offered_mw=max(bid.curves["total_mw"], default=0.0),
+        planned_dam_mw=version.planned_dam_mw().tolist(),
+        price_floor_eur_mwh=price_floor_eur_mwh(version.day),
+        most_offered_mw=total_mw(sales, solved.problem.step_count).max(),
         price_scenario_count=len(prices),
-        look_ahead_days=version.table("plan_look_ahead")["for_day"].nunique(),
-        offers=records(offers),
-        dam_lines=dam_lines(bid.curves, solved.edges),
-        purchase_lines=purchase_lines(bid.purchases, solved.edges),
+        look_ahead_days=len(outlook.later_prices_eur_mwh),
+        offers=offers,
+        dam_lines=dam_lines(sales, solved.edges),
+        purchase_lines=purchase_lines(orders_on(orders, DAM, "buy"), solved.edges),
         in_asm=solved.in_asm,
-        asm_lines=asm_lines(offers, solved.edges),
+        asm_lines=asm_lines(offers, outlook.gates, solved.edges),
         sessions=solved.sessions(),
         scenario_count=len(solved.tree.leaves),
         quality=quality[0] if quality else None,

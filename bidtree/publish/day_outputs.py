@@ -12,15 +12,9 @@ from bidtree.publish.day import write_day_report
 from bidtree.publish.links import neighbours, relink
 from bidtree.store.home import Home
 from bidtree.store.lake import day_lock
-from bidtree.store.outputs import version_in_report
-from bidtree.store.versions import (
-    PlanVersion,
-    mark_files_written,
-    mark_published,
-    mark_unpublished,
-    plan_in_force,
-    versions,
-)
+from bidtree.store.outputs import workbook_path
+from bidtree.store.unpublished import is_unpublished, mark_published, mark_unpublished
+from bidtree.store.versions import PlanVersion, mark_files_written, plan_in_force, versions
 from bidtree.util.files import write_all
 
 
@@ -47,13 +41,13 @@ def publish(home: Home, name: str, day: date, report: bool = True) -> PlanVersio
         try:
             write_all(_writes(home, version, latest, report))
         except OutdatedFileError as error:
-            mark_unpublished(home.lake, latest, report=report)
+            mark_unpublished(home.lake, name, day, latest.number)
             raise OutdatedFileError(
                 f"{name} {day}: version {version.number} is stored and in force, but:\n{error}\n"
                 "Any command, such as `bidtree status`, tries again, and so does `bidtree serve` by itself."
             ) from None
         for each in stored:
-            mark_published(home.lake, each)
+            mark_published(home.lake, name, day, each.number)
     if home.report_path(name, day).exists():
         for other in (day, *neighbours(home.reports / name, day).values()):
             with home.lake.lock(_lock(name, other)), suppress(OutdatedFileError):  # a link is not worth a failed run
@@ -70,17 +64,27 @@ def _writes(home: Home, version: PlanVersion, latest: PlanVersion, report: bool)
     if name in home.plant_names() and (report or path.exists()):
         write_page = partial(write_day_report, home.lake, home.plant(name))
         # A late run has replaced the day's matrices, so the page of the bid in force is left as it was.
-        if latest == version or version_in_report(path) != version.number:
+        if latest == version or not path.exists() or is_unpublished(home.lake, name, version.day, version.number):
             yield partial(write_page, version, path, home.bids / name)
         if latest.number > version.number:
             yield partial(write_page, latest, path.with_suffix(f".v{latest.number}.html"))
 
 
-def is_published(home: Home, name: str, day: date, report: bool = True) -> bool:
-    """Whether the day's files show the version in force. Without `report`, it may have no page."""
-    version, path = plan_in_force(home.lake, name, day), home.report_path(name, day)
-    page_holds = version_in_report(path) == version.number or not (report or path.exists())
-    return page_holds and bid_files_are_current(version, home.bids / name)
+def publish_again(home: Home, name: str, day: date) -> None:
+    """Writes only the files that the day has already, or that its new version is marked as needing."""
+    if has_outputs(home, name, day) or is_unpublished(home.lake, name, day, versions(home.lake, name, day)[-1].number):
+        publish(home, name, day, report=False)
+
+
+def has_outputs(home: Home, name: str, day: date) -> bool:
+    """A day of a backtest has none until they are asked for."""
+    return workbook_path(home.bids / name, name, day).exists() or home.report_path(name, day).exists()
+
+
+def is_published(home: Home, name: str, day: date) -> bool:
+    """Whether the day has a report, and bid files that hold the version in force."""
+    version = plan_in_force(home.lake, name, day)
+    return home.report_path(name, day).exists() and bid_files_are_current(version, home.bids / name)
 
 
 def _lock(name: str, day: date) -> str:

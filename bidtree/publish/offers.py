@@ -1,12 +1,13 @@
 """The report's tables of offers, in which equal periods in a row make one line."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import groupby
 
-import pandas as pd
+import numpy as np
 
+from bidtree.market.gates import Gate
+from bidtree.market.orders import Order, steps_by_period
 from bidtree.publish.wording import MISSING, interval, number, offered_mw
 
 
@@ -17,43 +18,42 @@ class OfferLine:
     cells: tuple[str, ...]  # none where there is no offer
 
 
-def dam_lines(curves: pd.DataFrame, edges: Sequence[str]) -> list[OfferLine]:
-    """The quantity at the market's floor, then each priced step's quantity and price."""
+def dam_lines(sales: Sequence[Order], edges: Sequence[str]) -> list[OfferLine]:
+    """Each line has the quantity at the market's floor, and then each priced step's quantity and price."""
     cells: list[tuple[str, ...]] = [()] * (len(edges) - 1)
-    for period, steps in groupby(curves.to_dict("records"), key=lambda step: step["period"]):
-        firm_mw, priced, below_mw = 0.0, [], 0.0
-        for step in steps:
-            # Rounded as totals, so that the steps add up to no more than can be delivered.
-            total_mw = math.floor(round(10 * step["total_mw"], 4)) / 10
-            if pd.isna(step["cost_eur_mwh"]):
-                firm_mw = total_mw
-            else:
-                words = number(total_mw - below_mw, 1), "at", number(step["price_eur_mwh"], 2)
-                priced.append("\N{NO-BREAK SPACE}".join(words))
-            below_mw = total_mw
-        cells[period - 1] = (number(firm_mw, 1), ", ".join(priced) or MISSING)
+    for period, steps in steps_by_period(sales).items():
+        # The totals are rounded down, so that the steps add up to no more than can be delivered.
+        totals_mw = np.floor((10 * np.cumsum([step.quantity_mw for step in steps])).round(4)) / 10
+        shown = list(zip(np.diff(totals_mw, prepend=0.0), steps, strict=True))
+        at_floor_mw = sum(mw for mw, step in shown if step.cost_eur_mwh is None)
+        priced = [_step_words(mw, step.price_eur_mwh) for mw, step in shown if step.cost_eur_mwh is not None]
+        cells[period] = (number(at_floor_mw, 1), ", ".join(priced) or MISSING)
     return _merged(cells, [0] * len(cells), edges)
 
 
-def purchase_lines(steps: pd.DataFrame, edges: Sequence[str]) -> list[OfferLine]:
-    """Each step's quantity and limit, then when a sale first needs the period's purchase."""
+def purchase_lines(purchases: Sequence[Order], edges: Sequence[str]) -> list[OfferLine]:
+    """Each line has every step's quantity and limit, and then when a sale first needs the period's purchase."""
     cells: list[tuple[str, ...]] = [()] * (len(edges) - 1)
-    for period, own in groupby(steps.to_dict("records"), key=lambda step: step["period"]):
-        rows = list(own)
-        words = ((number(row["quantity_mw"], 1), "at", number(row["price_eur_mwh"], 2)) for row in rows)
-        needed = MISSING if pd.isna(by := rows[0]["needed_by_period"]) else f"{edges[int(by) - 1]} ({by:.0f})"
-        cells[period - 1] = (", ".join(map("\N{NO-BREAK SPACE}".join, words)), needed)
+    for period, steps in steps_by_period(purchases).items():
+        needed = MISSING if (by := steps[0].needed_by_period) is None else f"{edges[by]} ({by + 1})"
+        cells[period] = (", ".join(_step_words(step.quantity_mw, step.price_eur_mwh) for step in steps), needed)
     return _merged(cells, [0] * len(cells), edges)
 
 
-def asm_lines(offers: pd.DataFrame, edges: Sequence[str]) -> list[OfferLine]:
-    """Quantity, least acceptance and price. No offer spans two sessions."""
-    columns = offers["quantity_mw"], offers["minimum_mw"], offers["price_eur_mwh"]
-    cells = [
-        (offered_mw(quantity), offered_mw(least), number(price, 2)) if quantity > 0 else ()
-        for quantity, least, price in zip(*columns, strict=True)
-    ]
-    return _merged(cells, list(offers["session"]), edges)
+def asm_lines(offers: Sequence[Order], gates: Sequence[Gate], edges: Sequence[str]) -> list[OfferLine]:
+    """Each line has the quantity, the least acceptance and the price. No line spans two sessions."""
+    cells: list[tuple[str, ...]] = [()] * (len(edges) - 1)
+    for offer in offers:
+        cells[offer.period] = (
+            offered_mw(offer.quantity_mw),
+            offered_mw(offer.minimum_mw),
+            number(offer.price_eur_mwh, 2),
+        )
+    return _merged(cells, [gate.session for gate in gates if gate.session for _ in gate.periods], edges)
+
+
+def _step_words(quantity_mw: float, price_eur_mwh: float) -> str:
+    return "\N{NO-BREAK SPACE}".join((number(quantity_mw, 1), "at", number(price_eur_mwh, 2)))
 
 
 def _merged(cells: Sequence[tuple[str, ...]], sessions: Sequence[int], edges: Sequence[str]) -> list[OfferLine]:

@@ -1,8 +1,12 @@
 """Figures of a plan over all its scenarios."""
 
-import numpy as np
-import pandas as pd
+from collections.abc import Sequence
+from itertools import zip_longest
 
+import numpy as np
+
+from bidtree.market.orders import Order, steps_by_period
+from bidtree.operation.accounts import outcomes
 from bidtree.publish import charts
 from bidtree.publish.charts import (
     ASM,
@@ -23,7 +27,6 @@ from bidtree.publish.charts import (
     values,
 )
 from bidtree.publish.solved import Solved
-from bidtree.settle.economics import outcomes
 from bidtree.util.arrays import Floats
 
 _BAND = "#d6e3f0"
@@ -58,7 +61,7 @@ def charge_figure(solved: Solved) -> Figure:
     return figure
 
 
-def price_figure(solved: Solved, curves: pd.DataFrame, scenarios_eur_mwh: Floats) -> Figure:
+def price_figure(solved: Solved, sales: Sequence[Order], scenarios_eur_mwh: Floats) -> Figure:
     called = solved.expected(solved.tree.asm_cap_mw)
     worth = solved.expected(solved.tree.asm_cap_mw * solved.tree.asm_price_eur_mwh)
     traces = [steps("DAM price", solved.problem.market.dam_price_eur_mwh, DAM)]
@@ -72,10 +75,11 @@ def price_figure(solved: Solved, curves: pd.DataFrame, scenarios_eur_mwh: Floats
             {**steps("", low, _BAND, hoverinfo="skip"), "line": edge},
             {**steps("80 % band", high, _BAND, customdata=values(low), **band), "line": edge},
         ]
-    priced = curves[curves["cost_eur_mwh"].notna()]
-    for rank, rows in priced.groupby(priced.groupby("period").cumcount()):
+    curves = steps_by_period(sale for sale in sales if sale.cost_eur_mwh is not None)
+    for rank, of_this_rank in enumerate(zip_longest(*curves.values())):
         offer_eur_mwh = np.full(solved.problem.step_count, np.nan)
-        offer_eur_mwh[rows["period"] - 1] = rows["price_eur_mwh"]
+        for sale in filter(None, of_this_rank):
+            offer_eur_mwh[sale.period] = sale.price_eur_mwh
         squares = {"symbol": "square", "color": MUTED, "size": 5}
         hover = "DAM step: %{y:.2f}<extra></extra>"
         traces.append(

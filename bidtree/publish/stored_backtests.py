@@ -6,12 +6,13 @@ from datetime import date
 from functools import partial
 from pathlib import Path
 
+from bidtree.backtest.freshness import settlement_changes
+from bidtree.backtest.totals import store_backtest
 from bidtree.errors import DamagedFileError
 from bidtree.market.calendar import days_between
+from bidtree.planning.freshness import stored_plan_changes
 from bidtree.plant.plant_file import Plant
 from bidtree.publish.backtest import write_backtest_report
-from bidtree.settle.backtest import store_backtest
-from bidtree.settle.freshness import settlement_changes, stored_plan_changes
 from bidtree.store.home import Home
 from bidtree.util.files import write_all
 

@@ -11,9 +11,9 @@ from bidtree.util.arrays import Floats
 def day_thumbnail_png(version: PlanVersion) -> bytes:
     from matplotlib.figure import Figure as Plot  # slow to load
 
-    bids, summary = version.table("dam_bids"), version.summary()
-    dam_mw, asm_mw = bids["quantity_mw"].to_numpy(float), _expected_asm_mw(version)
-    edges = clock_edges(version.day, int(bids["minutes"].iloc[0]))
+    positions, summary = version.table("planned_positions"), version.summary()
+    dam_mw, asm_mw = positions["dam_mw"].to_numpy(float).clip(0), _expected_asm_mw(version)
+    edges = clock_edges(version.day, int(positions["minutes"].iloc[0]))
     plot = Plot(figsize=(6, 2.4), dpi=90)
     axes = plot.add_axes((0.1, 0.12, 0.87, 0.66))
     axes.stairs(dam_mw, fill=True, color=DAM, label="DAM bid")

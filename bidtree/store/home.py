@@ -12,17 +12,14 @@ from filelock import Timeout
 from bidtree.errors import DamagedFileError, InputError, OutdatedFileError
 from bidtree.plant.plant_file import PLANT_NAME, PLANT_NAME_RULE, Plant, load_plant
 from bidtree.plant.shipped import EXAMPLES, PAPER_PLANTS, SHIPPED_PLANTS, shipped_plant, starting_point
-from bidtree.store.bid_file_check import bid_file_faults
 from bidtree.store.lake import Lake
 from bidtree.store.lineage import settings_sha256
-from bidtree.store.migration import add_missing_caveats, add_missing_columns
-from bidtree.store.outputs import version_in_report
+from bidtree.store.migration.steps import migrate
 from bidtree.store.tables import TABLES
-from bidtree.store.versions import PlanVersion, mark_unpublished, version_in_force
 from bidtree.store.warehouse import refresh_warehouse
 from bidtree.util.files import printable, read_json, write_bytes, write_json
 
-FORMAT = 6
+FORMAT = 7
 HOME_VARIABLE = "BIDTREE_HOME"
 
 
@@ -187,7 +184,7 @@ def _migrate(home: Home, marker: Path) -> None:
             f"{home.root} is of an earlier release, and must be migrated: copy it to a disk with room to write"
         )
     with home.lake.lock("format"), ExitStack() as stack:
-        if (found := _format(marker)) == FORMAT:  # another process was first
+        if _format(marker) == FORMAT:  # another process was first
             return
         try:
             stack.enter_context(home.lake.lock("serve").acquire(blocking=False))
@@ -196,21 +193,8 @@ def _migrate(home: Home, marker: Path) -> None:
                 f"{home.root} must be migrated to this release's format, but `bidtree serve` of an earlier release "
                 "is running on it. Nothing was changed. Stop that first, and then run this command again"
             ) from None
-        add_missing_columns(home.lake)
-        add_missing_caveats(home.lake)
-        # Format 1 kept no word of a run that died before it wrote its files.
-        for second in home.lake.root.glob("plans/*/*/2") if found == 1 else ():
-            plant, day = second.parent.parent.name, date.fromisoformat(second.parent.name)
-            with suppress(DamagedFileError):
-                if (version := version_in_force(home.lake, plant, day)) and _shows_another_version(home, version):
-                    mark_unpublished(home.lake, version)
+        migrate(home.lake)
         write_json(marker, {"format": FORMAT})
-
-
-def _shows_another_version(home: Home, version: PlanVersion) -> bool:
-    in_report = version_in_report(home.report_path(version.plant, version.day))
-    wrong_files = bid_file_faults(version, home.bids / version.plant)
-    return in_report not in (None, version.number) or any(path.exists() for path in wrong_files)
 
 
 def init_home(plant: str, like: str = "template") -> Home:

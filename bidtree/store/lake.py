@@ -27,6 +27,7 @@ from bidtree.store.parquet import read_parquet, read_rows, write_parquet
 from bidtree.store.schema import Table
 from bidtree.store.sql import row_order, scan, visible_rows
 from bidtree.store.tables import TABLES
+from bidtree.util.files import remove
 
 _LEAST_FREE_BYTES = 1_000_000
 _MOST_KEPT_FILES = 80  # a longer read is a rare one, and would hold on to much memory
@@ -123,10 +124,13 @@ class Lake:
         return to_frame(rows.filter((pc.field("day") >= first) & (pc.field("day") <= last)))
 
     def put_day(self, plant: str, day: date, frames: Frames) -> None:
-        """Replace a plant's day in daily tables. The `plant` and `day` columns are filled in here."""
+        """Replace a plant's day in daily tables. Fills in `plant` and `day`. A table without rows gets no file."""
         tables = {name: to_arrow(TABLES[name], frame, plant=plant, day=day) for name, frame in frames.items()}
         for name, rows in tables.items():
-            write_parquet(self.day_path(name, plant, day), rows)
+            if len(rows):
+                write_parquet(self.day_path(name, plant, day), rows)
+            else:
+                remove(self.day_path(name, plant, day))
 
     def has_day(self, name: str, plant: str, day: date) -> bool:
         """Of a daily table, or of `plans`."""
@@ -169,7 +173,7 @@ class Lake:
     @staticmethod
     def pattern(table: Table) -> str:
         """Where a table's files are: by month; by plant and day; or by plant, day and version."""
-        if table.kind == "plan":
+        if table.has_versions:
             return f"plans/*/*/*/{table.name}.parquet"
         return f"{table.name}/*/*.parquet" if table.kind == "daily" else f"{table.name}/*.parquet"
 

@@ -1,50 +1,49 @@
-"""Names a day's bid files, and reads which version of its plan its report shows."""
+"""Names a day's bid files."""
 
-import re
 from datetime import date
 from pathlib import Path
+from typing import NamedTuple
 
-from bidtree.plant.settings import MarketSettings
+from bidtree.market.gates import ASM, DAM
 
-# The tables that become bid files, each with its sheet in the workbook.
-SHEETS = {
-    "dam_bids": "DAM bids",
-    "asm_offers": "ASM offers",
-    "dam_bid_steps": "DAM bid steps",
-    "dam_purchase_steps": "DAM purchase steps",
+
+class BidFile(NamedTuple):
+    sheet: str  # in the workbook
+    link: str  # what a link to it says
+    market: str
+    side: str
+
+
+# By the view of `orders` that each is written from.
+BID_FILES = {
+    "dam_bid_steps": BidFile("DAM bid steps", "DAM sales", DAM, "sell"),
+    "dam_purchase_steps": BidFile("DAM purchase steps", "DAM purchases", DAM, "buy"),
+    "asm_offers": BidFile("ASM offers", "ASM offers", ASM, "sell"),
 }
-_REPORT_TOP_BYTES = 100_000
 
 
-def csv_path(folder: Path, plant: str, day: date, table: str) -> Path:
-    return folder / f"{plant}-{day}-{table.replace('_', '-')}.csv"
+def csv_path(folder: Path, plant: str, day: date, view: str) -> Path:
+    return folder / f"{plant}-{day}-{view.replace('_', '-')}.csv"
+
+
+def replan_csv_path(folder: Path, plant: str, day: date, session: int) -> Path:
+    return folder / f"{plant}-{day}-session-{session}-asm-offers.csv"
 
 
 def workbook_path(folder: Path, plant: str, day: date) -> Path:
     return folder / f"{plant}-{day}-bids.xlsx"
 
 
-def entered_files(folder: Path, plant: str, day: date, market: MarketSettings, has_curves: bool) -> dict[str, Path]:
-    """The files that a trader enters, by what a link to each says. Only a plant that buys has a file of purchases."""
-    by_curves = has_curves and market.dam_bid == "curve"
-    tables = (
-        {"DAM sales": "dam_bid_steps", "DAM purchases": "dam_purchase_steps"} if by_curves else {"DAM bids": "dam_bids"}
-    )
-    tables |= {"ASM offers": "asm_offers"} if market.asm else {}
-    paths = {label: csv_path(folder, plant, day, table) for label, table in tables.items()}
+def entered_files(folder: Path, plant: str, day: date, *, in_asm: bool) -> dict[str, Path]:
+    """Returns the files that a trader enters, by what a link to each says. That of purchases may not exist."""
+    paths = {
+        file.link: csv_path(folder, plant, day, view)
+        for view, file in BID_FILES.items()
+        if in_asm or file.market == DAM
+    }
     return {"Workbook": workbook_path(folder, plant, day), **paths}
 
 
 def outdated_note_path(folder: Path, plant: str, day: date) -> Path:
-    """Lies beside the day's bid files while any of them could not be replaced."""
+    """This file lies beside the day's bid files while any of them could not be replaced."""
     return folder / f"{plant}-{day}-OUT-OF-DATE.txt"
-
-
-def version_in_report(path: Path) -> int | None:
-    """The version that the page says is in force; None if it is missing."""
-    if not path.exists():
-        return None
-    with path.open("rb") as page:
-        # Pages of older releases say "stands".
-        found = re.search(rb"<b>Version (\d+) (?:is in force|stands)", page.read(_REPORT_TOP_BYTES))
-    return int(found[1]) if found else None

@@ -8,13 +8,14 @@ from bidtree.errors import DamagedFileError, InputError
 from bidtree.store.damage import set_aside
 from bidtree.store.lake import Lake
 from bidtree.store.parquet import read_parquet
+from bidtree.store.replans import replans
 from bidtree.store.tables import TABLES
 from bidtree.store.versions import versions
 from bidtree.util.files import read_json
 
 SETTLEMENT_TABLES = ("settlements", "settlement_periods", "settlement_states")
-# A run writes most of a day's files anew, but adds to these or only reads them. Each group is set aside together.
-_ADDED_TO = (("runs",), ("lineage",), ("certificates",), tuple(name for name in TABLES if name.startswith("replan")))
+# A run writes most of a day's files anew, but adds to these or only reads them.
+_ADDED_TO = ("runs", "lineage", "certificates")
 _OF_A_PLAN = [
     name for name, table in TABLES.items() if table.kind == "daily" and name not in (*SETTLEMENT_TABLES, "backtests")
 ]
@@ -41,11 +42,11 @@ def damaged_plan_files(lake: Lake, plant: str, day: date) -> list[Path]:
 
 def set_aside_damaged_records(lake: Lake, plant: str, day: date) -> list[str]:
     """Clears the way for a run of the day. Returns a warning for each file that it sets aside."""
-    warnings = []
-    for group in _ADDED_TO:
-        paths = [lake.day_path(name, plant, day) for name in group if lake.has_day(name, plant, day)]
-        if damaged := damaged_among(paths):
-            warnings += [f"{damaged[0]} was damaged. Set aside: {set_aside(lake.root, path)}" for path in paths]
+    records = damaged_among(lake.day_path(name, plant, day) for name in _ADDED_TO)
+    warnings = [f"{path} was damaged. Set aside: {set_aside(lake.root, path)}" for path in records]
+    for replan in replans(lake, plant, day):
+        if damaged := damaged_among(replan.folder.glob("[!.]*")):
+            warnings.append(f"{damaged[0]} was damaged. Set aside: {set_aside(lake.root, replan.folder)}")
     return warnings
 
 

@@ -24,12 +24,13 @@ class Table:
 
     - input: ingested rows, a file a month. Rows are replaced by day, `series` and `variant`.
     - daily: derived rows, a file a plant and day, replaced whole.
-    - plan: part of a plan's version, which is never replaced.
+    - plan, replan: part of a version of a day's plan or of a replan, which is never replaced.
+    - decision: the same, in both.
     - home: one file, replaced whole.
     """
 
     name: str
-    kind: Literal["input", "daily", "plan", "home"]
+    kind: Literal["input", "daily", "plan", "replan", "decision", "home"]
     comment: str
     columns: tuple[Column, ...]
     series: tuple[str, ...] = ()  # what tells one series of an input table from another
@@ -37,6 +38,10 @@ class Table:
     prefer: str = "simulated"  # SQL order among those forms; the view shows the first
     select: str | None = None  # replaces that rule; `{name}` stands for all stored rows of a table
     merge: str | None = None  # SQL that makes one row of several markets' visible `{rows}`
+
+    @property
+    def has_versions(self) -> bool:
+        return self.kind in ("plan", "replan", "decision")
 
 
 @dataclass(frozen=True)

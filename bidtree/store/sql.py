@@ -7,7 +7,10 @@ from pathlib import Path
 from bidtree.store.schema import Table
 
 # A bid made in time is never displaced by a later run.
-STANDING_ORDER = "before_gate_closure DESC, version DESC"
+PLANS_IN_FORCE = """SELECT plant, day, version FROM {plans}
+    QUALIFY row_number() OVER (PARTITION BY plant, day ORDER BY before_gate_closure DESC, version DESC) = 1"""
+LATEST_REPLANS = """SELECT plant, day, version, from_session, replan_version FROM {replans}
+    QUALIFY row_number() OVER (PARTITION BY plant, day, from_session ORDER BY replan_version DESC) = 1"""
 
 
 def literal(text: object) -> str:
@@ -56,9 +59,10 @@ def unmerged_rows(table: Table, stored: Mapping[str, str]) -> str:
     if table.kind == "input":
         series = ", ".join((*table.series, "day"))
         return f"{everything} QUALIFY dense_rank() OVER (PARTITION BY {series} ORDER BY {table.prefer}) = 1"
-    if table.kind == "plan":
-        return f"""{everything} SEMI JOIN (
-            SELECT plant, day, version FROM {stored["plans"]}
-            QUALIFY row_number() OVER (PARTITION BY plant, day ORDER BY {STANDING_ORDER}) = 1
-        ) USING (plant, day, version)"""
-    return everything
+    return in_force(everything, table.kind, stored) if table.has_versions else everything
+
+
+def in_force(rows: str, kind: str, stored: Mapping[str, str]) -> str:
+    """Of the rows of every version of a plan or of a replan, selects those of the versions that count."""
+    chosen, key = (PLANS_IN_FORCE, "version") if kind == "plan" else (LATEST_REPLANS, "from_session, replan_version")
+    return f"SELECT * FROM ({rows}) SEMI JOIN ({chosen.format_map(stored)}) USING (plant, day, {key})"

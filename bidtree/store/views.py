@@ -2,27 +2,25 @@
 
 from dataclasses import replace
 
+from bidtree.market.gates import DAM
 from bidtree.store import fleet_view
-from bidtree.store.schema import DAY, PERIOD, PLANT, SESSION, SIMULATED, VERSION, Column, Table, View
+from bidtree.store.schema import DAY, PERIOD, PLANT, SESSION, SIMULATED, VERSION, Column, View
 from bidtree.store.sql import TOMORROW, italian_time, utc_offset_h
 from bidtree.store.tables import TABLES
 from bidtree.store.tables.lineage import PLANT_FILE
-from bidtree.store.tables.plans import DAM_BID, DAM_PURCHASE, DISPATCH, HINDSIGHT, PROBABILITY, SALES, SCENARIO
+from bidtree.store.tables.plans import DISPATCH, HINDSIGHT, PROBABILITY, SALES, SCENARIO
 from bidtree.store.tables.settlement import POLICIES
 
-_BID_TABLES = ("dam_bids", "dam_bid_steps", "dam_purchase_steps", "asm_offers", "replan_offers")
 _LOCAL_TIME = (
     Column("start_local", "TIMESTAMP", "Start of the period on Italian clocks, which show one hour twice in October"),
     Column("utc_offset_h", "INTEGER", "start_local less start_utc, hours"),
 )
 
 
-def table_view(table: Table, name: str, comment: str, rows: str) -> View:
-    """A view of a table's rows. Bids are entered by the clock, so theirs gets the local time."""
-    if table.name not in _BID_TABLES:
-        return View(name, comment, table.columns, rows)
+def with_local_time(view: View) -> View:
+    """Orders are entered by the clock, so their views get the local time."""
     local = f"{italian_time('start_utc')} AS start_local, {utc_offset_h('start_utc')} AS utc_offset_h"
-    return View(name, comment, (*table.columns, *_LOCAL_TIME), f"SELECT *, {local} FROM ({rows})")
+    return replace(view, columns=(*view.columns, *_LOCAL_TIME), select=f"SELECT *, {local} FROM ({view.select})")
 
 
 def _view(name: str, comment: str, columns: tuple[Column, ...], rows: str, order: str) -> View:
@@ -31,8 +29,8 @@ def _view(name: str, comment: str, columns: tuple[Column, ...], rows: str, order
     return View(name, comment, columns, f"SELECT {selected} FROM ({rows}) ORDER BY {order}")
 
 
-def _of_plans(*names: str) -> list[Column]:
-    return [column for column in TABLES["plans"].columns if column.name in names]
+def _columns_of(table: str, *names: str) -> list[Column]:
+    return [column for column in TABLES[table].columns if column.name in names]
 
 
 def _by_scenario(name: str, comment: str, table: str, columns: tuple[Column, ...]) -> View:
@@ -49,16 +47,15 @@ def _by_scenario(name: str, comment: str, table: str, columns: tuple[Column, ...
 
 _TOMORROWS_BIDS = _view(
     "tomorrows_bids",
-    "The DAM bids in force for the next Italian day. `plants` also shows who has none, and why",
+    "The DAM orders in force for the next Italian day. `plants` also shows who has none, and why",
     (
         PLANT,
         DAY,
         VERSION,
         *PERIOD,
-        *DAM_BID,
+        *_columns_of("orders", "side", "quantity_mw", "price_eur_mwh", "step", "total_mw"),
         SIMULATED,
-        *_of_plans("hindsight", "degraded", "degraded_reason"),
-        *DAM_PURCHASE,
+        *_columns_of("plans", "hindsight", "degraded", "degraded_reason"),
         *_LOCAL_TIME,
         Column(
             "status",
@@ -67,9 +64,9 @@ _TOMORROWS_BIDS = _view(
             nullable=True,
         ),
     ),
-    f"""SELECT * FROM dam_bids JOIN plans USING (plant, day, version)
-        LEFT JOIN (SELECT plant, status FROM plants) USING (plant) WHERE day = {TOMORROW}""",
-    "plant, period",
+    f"""SELECT * FROM orders JOIN plans USING (plant, day, version)
+        LEFT JOIN (SELECT plant, status FROM plants) USING (plant) WHERE day = {TOMORROW} AND market = '{DAM}'""",
+    "plant, period, side, step",
 )
 
 _SETTLED_WITH = f"SELECT plant, day, sha256 FROM lineage WHERE stage = 'settlement' AND source = '{PLANT_FILE}'"

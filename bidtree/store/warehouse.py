@@ -11,13 +11,14 @@ from pathlib import Path
 import duckdb
 
 from bidtree.market.calendar import now_utc
+from bidtree.store.bid_views import bid_views
 from bidtree.store.frames import arrow_schema
 from bidtree.store.lake import Lake, naming_damage
 from bidtree.store.parquet import write_parquet
 from bidtree.store.schema import View
-from bidtree.store.sql import literal, scan, unmerged_rows, visible_rows
+from bidtree.store.sql import in_force, literal, scan, unmerged_rows, visible_rows
 from bidtree.store.tables import TABLES
-from bidtree.store.views import VIEWS, table_view
+from bidtree.store.views import VIEWS, with_local_time
 from bidtree.util.files import outdated_if_in_use, replacing, write_bytes
 from bidtree.util.progress import Progress, silent
 
@@ -34,7 +35,10 @@ def relations(lake: Lake) -> Iterator[View]:
         for name, table in TABLES.items()
     }
     for name, table in TABLES.items():
-        yield table_view(table, name, table.comment, visible_rows(table, stored))
+        views = [View(name, table.comment, table.columns, visible_rows(table, stored))]
+        if table.has_versions:
+            views.append(_every_version(replace(views[0], select=f"SELECT * FROM {stored[name]}")))
+        yield from map(with_local_time, views) if table.kind == "decision" else views
         if table.merge:
             yield View(
                 f"{name}_by_market", f"{name}, with MSD and MB apart", table.columns, unmerged_rows(table, stored)
@@ -42,10 +46,14 @@ def relations(lake: Lake) -> Iterator[View]:
         if "origin" in table.variant:
             by_origin = visible_rows(replace(table, series=("origin",)), stored)
             yield View(f"{name}_by_origin", f"{name}, with the exchange's beside your own", table.columns, by_origin)
-        if table.kind == "plan":
-            comment = f"Every version of {name}, also those not in force"
-            yield table_view(table, f"{name}_versions", comment, f"SELECT * FROM {stored[name]}")
+    for view in map(with_local_time, bid_views(stored).values()):
+        yield replace(view, select=in_force(view.select, "replan" if view.name == "replan_offers" else "plan", stored))
+        yield _every_version(view)
     yield from VIEWS
+
+
+def _every_version(view: View) -> View:
+    return replace(view, name=f"{view.name}_versions", comment=f"Every version of {view.name}, also those not in force")
 
 
 def _comments(relation: View, kind: str) -> Iterator[str]:

@@ -1,1 +1,1 @@
-"""From a plan to DAM bids, ASM offers and their files."""
+"""Turns what is known and what is held at a gate into orders. Start at `decision.py`."""

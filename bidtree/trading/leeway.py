@@ -9,132 +9,116 @@ from dataclasses import dataclass
 import numpy as np
 
 from bidtree.problem.day_problem import Problem
-from bidtree.problem.layout import Layout
+from bidtree.problem.layout import Layout, lay_out
 from bidtree.problem.plan import TOLERANCE, Dispatch
-from bidtree.trading.asm_offers import firm_mw, offer_nodes
+from bidtree.trading.asm_offers import asm_headroom, firm_offer_mw, offer_nodes
+from bidtree.trading.headroom import UNLIMITED_MW, battery_flows_mw, headroom
 from bidtree.util.arrays import Bools, Floats
 
 
 @dataclass(frozen=True, eq=False)
 class Leeway:
-    # One value a step.
+    # One value a period.
     least_mw: Floats
     most_mw: Floats
-    may_keep_stored: Bools  # batteries need not discharge, as no later charge would then overfill them
+    may_keep_stored: Bools  # the batteries need not discharge, since no later charge would then overfill them
     # (units, slots)
     down_mw: Floats
     up_mw: Floats
-    spare_mw: Floats  # (slots,): what the running units could add, ramps aside
+    # One value a slot.
+    spare_mw: Floats  # what the running units could add, ramps aside
+    unused_pv_mw: Floats  # the further PV that the position could count on
 
 
-def leeway(problem: Problem, tree: Layout, dispatch: Dispatch) -> Leeway:
+def leeway(problem: Problem, dispatch: Dispatch) -> Leeway:
+    tree, units = lay_out(problem), problem.plant.units
     guarded, offer_mw = _guarded_slots(problem, tree, dispatch)
-    down_mw, up_mw, room_mw = np.zeros((3, *dispatch.on.shape))
-    for row in range(len(problem.plant.units)):
-        below_mw, room_mw[row] = _room_mw(problem, tree, dispatch, row)
-        down_mw[row], up_mw[row] = _within_ramps_mw(problem, tree, dispatch, row, guarded, below_mw, room_mw[row])
-    ceiling_mw = np.array([problem.power_ceiling_mw(step) for step in range(problem.step_count)])
-    unreserved_mw = ceiling_mw[tree.step] - dispatch.power_mw.sum(axis=0)
-    exportable_mw = problem.plant.export_limit_mw - dispatch.dam_mw[tree.step] - dispatch.asm_mw
-    given_mw, taken_mw = battery_flows_mw(problem, dispatch)
-    counted_pv_mw = dispatch.pv_mw + dispatch.pv_shortfall_mw  # with its miss settled as imbalance
-    # A charge from PV can be dropped, but not one that a running unit may need as its buyer.
-    bound_to_charge = (
-        guarded & (taken_mw > TOLERANCE) & (dispatch.on.any(axis=0) | (taken_mw > counted_pv_mw + TOLERANCE))
-    )
-    may_keep = np.arange(problem.step_count) > tree.step[bound_to_charge].max(initial=-1)
+    # The next day's bid is made from the planned state at midnight, so what that state allows must stay possible.
+    room = headroom(problem, dispatch, may_stop_at_midnight=[unit.name for unit in units])
+    below_mw, above_mw = room.below_mw.copy(), room.above_mw.copy()
+    down_mw, up_mw = np.zeros((2, *dispatch.on.shape))
+    for row, unit in enumerate(units):
+        if unit.ramps_can_bind(problem.step_h):
+            is_last = tree.step == problem.step_count - 1
+            below_mw[row, is_last] = above_mw[row, is_last] = 0.0
+        guarded_room_mw = np.where(guarded, [below_mw[row], above_mw[row]], 0.0)
+        guarded_slack_mw = np.where(guarded, [room.rise_slack_mw[row], room.fall_slack_mw[row]], UNLIMITED_MW)
+        down_mw[row], up_mw[row] = _within_ramps_mw(tree, *guarded_room_mw, *guarded_slack_mw)
 
     def in_every_scenario(by_slot_mw: Floats) -> Floats:
         least_mw = np.full(problem.step_count, np.inf)
         np.minimum.at(least_mw, tree.step[guarded], by_slot_mw[guarded])
         return least_mw.clip(0)
 
-    unoffered_mw = (dispatch.asm_mw - offer_mw) * (offer_mw > 0)  # negative where the offer goes beyond the sale
-    less_mw = down_mw.sum(axis=0) + counted_pv_mw + may_keep[tree.step] * given_mw
-    less_mw = in_every_scenario(less_mw - unoffered_mw)
-    more_mw = np.minimum(
-        np.minimum(up_mw.sum(axis=0), unreserved_mw) + unused_pv_mw(problem, tree, dispatch), exportable_mw
+    given_mw, taken_mw = battery_flows_mw(problem, dispatch)
+    counted_pv_mw, unused_pv_mw = dispatch.pv_mw + dispatch.pv_shortfall_mw, _unused_pv_mw(problem, tree, dispatch)
+    # A charge from PV can be dropped, but not a charge that a running unit may need as an outlet for its power.
+    must_charge = guarded & (taken_mw > TOLERANCE) & (dispatch.on.any(axis=0) | (taken_mw > counted_pv_mw + TOLERANCE))
+    may_keep_stored = np.arange(problem.step_count) > tree.step[must_charge].max(initial=-1)
+    offered_sale_mw = np.where(offer_mw > 0, dispatch.asm_mw, 0.0)
+
+    sheddable_mw = down_mw.sum(axis=0) + counted_pv_mw + np.where(may_keep_stored[tree.step], given_mw, 0.0)
+    less_mw = in_every_scenario(sheddable_mw - (offered_sale_mw - offer_mw))
+    addable_mw = np.minimum(np.minimum(up_mw.sum(axis=0), room.unreserved_mw) + unused_pv_mw, room.exportable_mw)
+    # What the DAM takes beyond the plan comes off the ASM offer.
+    more_mw = in_every_scenario(addable_mw + offered_sale_mw - dispatch.shortfall_mw.clip(0))
+    if problem.market.startup_credit_eur and units:  # a sale in a period that has none could forfeit a credit
+        more_mw[dispatch.dam_mw <= TOLERANCE] = 0.0
+    return Leeway(
+        least_mw=(dispatch.dam_mw - less_mw).clip(0.0 - problem.plant.import_limit_mw),
+        most_mw=dispatch.dam_mw + more_mw,
+        may_keep_stored=may_keep_stored,
+        down_mw=down_mw,
+        up_mw=up_mw,
+        spare_mw=np.minimum(np.minimum(above_mw.sum(axis=0), room.unreserved_mw), room.exportable_mw).clip(0),
+        unused_pv_mw=unused_pv_mw,
     )
-    more_mw += dispatch.asm_mw * (offer_mw > 0)  # what the DAM takes comes off the offer
-    more_mw = in_every_scenario(more_mw - dispatch.shortfall_mw.clip(0))
-    if problem.market.startup_credit_eur and problem.plant.units:  # a sale in a step without one could cost a credit
-        more_mw *= dispatch.dam_mw > TOLERANCE
-    spare_mw = np.minimum(np.minimum(room_mw.sum(axis=0), unreserved_mw), exportable_mw).clip(0)
-    least_mw = (dispatch.dam_mw - less_mw).clip(0.0 - problem.plant.import_limit_mw)
-    return Leeway(least_mw, dispatch.dam_mw + more_mw, may_keep, down_mw, up_mw, spare_mw)
 
 
-def unused_pv_mw(problem: Problem, tree: Layout, dispatch: Dispatch) -> Floats:
-    """What more each slot's position could count on. With a schedule, that is up to the schedule."""
-    miss_mw = problem.pv_miss_mw(tree.step, tree.pv_available_mw)
-    allowed_mw = np.where(dispatch.asm_mw > TOLERANCE, miss_mw.clip(max=0), miss_mw)
+def _unused_pv_mw(problem: Problem, tree: Layout, dispatch: Dispatch) -> Floats:
+    """Where PV's imbalance is allowed, a position may count on PV up to its schedule."""
+    imbalance_mw = problem.pv_miss_mw(tree.step, tree.pv_available_mw)
+    allowed_mw = np.where(dispatch.asm_mw > TOLERANCE, imbalance_mw.clip(max=0), imbalance_mw)
     return np.asarray((tree.pv_available_mw + allowed_mw - dispatch.pv_mw - dispatch.pv_shortfall_mw).clip(0))
 
 
-def battery_flows_mw(problem: Problem, dispatch: Dispatch) -> tuple[Floats, Floats]:
-    """What batteries give the plant in each slot, and what they take from it."""
-    given_mw, taken_mw = np.zeros((2, len(dispatch.asm_mw)))
-    for store, charge_mw, discharge_mw in zip(
-        problem.plant.stores, dispatch.charge_mw, dispatch.discharge_mw, strict=True
-    ):
-        if store.carrier == "power":
-            net_mw = store.delivered_mw(charge_mw, discharge_mw)
-            given_mw, taken_mw = given_mw + net_mw.clip(0), taken_mw + (-net_mw).clip(0)
-    return given_mw, taken_mw
-
-
 def _guarded_slots(problem: Problem, tree: Layout, dispatch: Dispatch) -> tuple[Bools, Floats]:
-    """The slots of the least called scenarios, of all and of those through each offer's node; and each slot's offer."""
+    """Returns the slots in which the DAM position must be deliverable, and each slot's ASM offer.
+
+    They are those of the least called scenarios: of the whole tree, and of those through each offer's node.
+    """
     paths, guarded, offer_mw = tree.scenario_slots(), np.zeros(tree.slot_count, bool), np.zeros(tree.slot_count)
     called_mw = tree.asm_cap_mw[paths].sum(axis=1).round(6)
     guarded[paths[called_mw == called_mw.min()]] = True
+    if not called_mw.any():
+        return guarded, offer_mw
+    room = asm_headroom(problem, dispatch)
     for node in offer_nodes(tree, dispatch):
         slots = np.flatnonzero(tree.node == node)
-        offer_mw[slots] = firm_mw(problem, tree, dispatch, slots)
+        offer_mw[slots] = firm_offer_mw(problem, dispatch, room, slots)
         if offer_mw[slots].any():
             through = paths[:, tree.step[slots[0]]] == slots[0]
             guarded[paths[through & (called_mw == called_mw[through].min())]] = True
     return guarded, offer_mw
 
 
-def _room_mw(problem: Problem, tree: Layout, dispatch: Dispatch, row: int) -> tuple[Floats, Floats]:
-    """Below and above the unit's planned power, in each slot."""
-    unit, on, power_mw = problem.plant.units[row], dispatch.on[row], dispatch.power_mw[row]
-    least_mw, most_mw = unit.power_range_mw(dispatch.heat_mw[row])
-    if limits := problem.unit_limits.get(unit.name):
-        most_mw = np.minimum(most_mw, np.array(limits.max_power_mw)[tree.step])
-    stops_next, last = np.zeros(tree.slot_count, bool), tree.step == problem.step_count - 1
-    stops_next[tree.previous[~on & (tree.previous >= 0)]] = True
-    # The next day's bid is made from the planned state at midnight, so what that state allows must stay possible.
-    stops_next |= last & unit.may_stop_from(power_mw)
-    free = on & ~(last & unit.ramps_can_bind(problem.step_h))
-    starts = ~np.append(on, unit.initial.on)[tree.previous]
-    most_mw = np.minimum(most_mw, unit.switching_limit_mw(starts, stops_next))
-    return free * (power_mw - least_mw).clip(0), free * (most_mw - power_mw).clip(0)
-
-
 def _within_ramps_mw(
-    problem: Problem, tree: Layout, dispatch: Dispatch, row: int, guarded: Bools, below_mw: Floats, above_mw: Floats
+    tree: Layout, below_mw: Floats, above_mw: Floats, rise_slack_mw: Floats, fall_slack_mw: Floats
 ) -> tuple[Floats, Floats]:
-    """Cut the room so that either end of one step can follow either end of the step before."""
-    unit, on, power_mw, before = problem.plant.units[row], dispatch.on[row], dispatch.power_mw[row], tree.previous
-    rise_mw = power_mw - np.append(power_mw, unit.initial.power_mw)[before]
-    below_mw, above_mw = guarded * below_mw, guarded * above_mw
-    linked = on & np.append(on, unit.initial.on)[before] & guarded
-    up_slack_mw, down_slack_mw = (np.where(linked, mw, 1e9) for mw in unit.ramp_slack_mw(rise_mw, problem.step_h))
+    """Cuts a unit's room, so that either end of one period's range can follow either end of the period before."""
 
-    def earlier(values_mw: Floats) -> Floats:
-        return np.append(values_mw, 0.0)[before]
+    def in_slot_before(values_mw: Floats) -> Floats:
+        return np.append(values_mw, 0.0)[tree.previous]
 
-    def cut(room_mw: Floats, own_mw: Floats, parents_mw: Floats) -> Floats:
-        least_mw = np.append(np.minimum(room_mw, own_mw), 0.0)
-        np.minimum.at(least_mw, before, parents_mw)
+    def limited(room_mw: Floats, own_limit_mw: Floats, limit_on_slot_before_mw: Floats) -> Floats:
+        least_mw = np.append(np.minimum(room_mw, own_limit_mw), 0.0)
+        np.minimum.at(least_mw, tree.previous, limit_on_slot_before_mw)
         return least_mw[:-1].clip(0)
 
-    # Going down leaves going up half of each slack, if it can use that much.
-    down_mw = cut(
+    # The room downward leaves the room upward half of each slack, if that can use so much.
+    down_mw = limited(
         below_mw,
-        down_slack_mw - np.minimum(earlier(above_mw), down_slack_mw / 2),
-        up_slack_mw - np.minimum(above_mw, up_slack_mw / 2),
+        fall_slack_mw - np.minimum(in_slot_before(above_mw), fall_slack_mw / 2),
+        rise_slack_mw - np.minimum(above_mw, rise_slack_mw / 2),
     )
-    return down_mw, cut(above_mw, up_slack_mw - earlier(down_mw), down_slack_mw - down_mw)
+    return down_mw, limited(above_mw, rise_slack_mw - in_slot_before(down_mw), fall_slack_mw - down_mw)

@@ -6,19 +6,21 @@ from datetime import date, timedelta
 import click
 import pandas as pd
 
+from bidtree.backtest.settlement_rows import NO_IMBALANCE_PRICE
+from bidtree.backtest.totals import backtest_rows, settled_rows
 from bidtree.market.calendar import TIMEZONE
+from bidtree.market.gates import DAM
+from bidtree.market.orders import Order, orders_on, steps_by_period
 from bidtree.publish.backtest import caveat_days, idle_columns
-from bidtree.settle.actuals import PARTLY_KNOWN
-from bidtree.settle.backtest import backtest_rows, settled_rows
-from bidtree.settle.settlement import NO_IMBALANCE_PRICE
 from bidtree.solve.gaps import shown_gap_eur
 from bidtree.sources.ingest import Outcome
 from bidtree.store.absent_units import absence_warning
 from bidtree.store.call_records import read_call_records
 from bidtree.store.caveats import ERROR, NOTE, WARNING, Caveat
 from bidtree.store.home import Home
+from bidtree.store.outputs import replan_csv_path
+from bidtree.store.replans import replans
 from bidtree.store.versions import PlanVersion, versions
-from bidtree.trading.day_bid import stored_bid
 
 _LABELS = {ERROR: "Do not send", WARNING: "Check first", NOTE: "Note"}
 
@@ -79,38 +81,43 @@ def echo_plan(home: Home, version: PlanVersion) -> None:
         )
     for row in version.rows("plan_explanations"):
         click.echo(row["sentence"])
-    bid, offers = stored_bid(version), version.table("asm_offers")
-    shown = bid.two_steps[["period", "start_utc"]].assign(dam_mw=bid.planned_mw)
+    orders, offers = version.orders(), version.bid_table("asm_offers")
+    shown = offers[["period", "start_utc"]].assign(dam_mw=version.planned_dam_mw())
     if home.plant(name).market.asm:
         shown = shown.assign(asm_offer_mw=offers["quantity_mw"], asm_eur_mwh=offers["price_eur_mwh"])
-    for column, steps in (("dam_steps_mw_at_eur_mwh", bid.curves), ("buy_mw_at_up_to_eur_mwh", bid.purchases)):
-        if len(steps) or steps is bid.curves:
-            words = [f"{mw:.1f} at {price:.2f}" for mw, price in steps[["quantity_mw", "price_eur_mwh"]].to_numpy()]
-            curves = pd.Series(words, dtype=str).groupby(steps["period"].to_numpy()).agg("  ".join)
-            shown[column] = [curves.get(period, "-") for period in shown["period"]]
+    shown["dam_steps_mw_at_eur_mwh"] = _curves_in_words(orders_on(orders, DAM, "sell"), len(shown))
+    if purchases := orders_on(orders, DAM, "buy"):
+        shown["buy_mw_at_up_to_eur_mwh"] = _curves_in_words(purchases, len(shown))
     echo_table(shown)
     click.echo(f"Bid files: {home.bids / name}\nProblem:   {version.problem_path}")
     click.echo(f"Report:    {home.report_path(name, day)}")
 
 
-def echo_replan(home: Home, name: str, day: date, session: int) -> None:
-    def rows(table: str) -> pd.DataFrame:
-        stored = home.lake.read_day(table, name, day)
-        return stored[stored["from_session"] == session]
+def _curves_in_words(orders: Sequence[Order], period_count: int) -> list[str]:
+    curves = steps_by_period(orders)
+    return [
+        "  ".join(f"{step.quantity_mw:.1f} at {step.price_eur_mwh:.2f}" for step in curves.get(period, ())) or "-"
+        for period in range(period_count)
+    ]
 
-    (summary,) = rows("replans").to_dict("records")
+
+def echo_replan(home: Home, name: str, day: date, session: int) -> None:
+    replan = [each for each in replans(home.lake, name, day) if each.session == session][-1]
+    (summary,) = replan.rows("replans")
     label = " [SIMULATED inputs]" if summary["simulated"] else ""
     click.echo(f"{name} {day} from session {session}: {summary['remaining_net_eur']:,.0f} EUR expected{label}")
     if (charge_eur := summary["remaining_profit_eur"] - summary["remaining_net_eur"]) > 0.5:
         click.echo(f"That is after {charge_eur:,.0f} EUR for imbalance.")
-    if pd.notna(summary["note"]):
+    if summary["note"]:
         click.echo(summary["note"])
-    if in_asm := home.plant(name).market.asm:
-        click.echo("\nASM offers")
-        echo_table(rows("replan_offers").drop(columns=["plant", "day", "from_session", "minutes", "simulated"]))
-    for called, dispatch in rows("replan_dispatch").query(f"{in_asm} or not called").groupby("called"):
-        case = f" if session {session}'s offer is {'taken' if called else 'not taken'}"
-        click.echo(f"\nPower in MW{case * in_asm}")
+    in_asm, schedules = home.plant(name).market.asm, replan.table("replan_dispatch")
+    if in_asm:
+        click.echo(f"\nASM offers, version {replan.number}: {replan_csv_path(home.bids / name, name, day, session)}")
+        shown = ["session", "period", "start_utc", "dam_mw", "quantity_mw", "price_eur_mwh", "minimum_mw"]
+        echo_table(replan.bid_table("replan_offers")[shown])
+    for called, dispatch in (schedules if in_asm else schedules[~schedules["called"]]).groupby("called"):
+        case = f" if session {session}'s offer is {'taken' if called else 'not taken'}" if in_asm else ""
+        click.echo(f"\nPower in MW{case}")
         power = dispatch.pivot_table(index=["period", "start_utc"], columns=["kind", "name"], values="power_mw")
         echo_table(power.droplevel("kind", axis="columns").rename_axis(columns=None).reset_index())
 
@@ -133,9 +140,9 @@ def echo_backtest(home: Home, name: str, first: date, last: date) -> None:
         click.echo("Foresight over the period is an upper bound here.")
     for title, count in caveat_days(home.lake, name, sorted(set(rows["day"]))).items():
         click.echo(f"Warning: {title.lower()} on {count} of the days; the table plan_caveats has the details.")
-    if rows["note"].str.contains(NO_IMBALANCE_PRICE, regex=False).any():
+    if rows["pv_imbalance_unpriced"].any():
         click.echo(f"Note: on some days {NO_IMBALANCE_PRICE}")
-    if partly := rows.loc[rows["note"].str.contains(PARTLY_KNOWN, regex=False, na=False), "day"].nunique():
+    if partly := rows.loc[rows["calls_partly_known"], "day"].nunique():
         click.echo(f"Warning: on {partly} of the days only one of MSD and MB is stored, so calls are under-counted.")
     if plant.market.asm:
         click.echo("Past acceptances depended on the plant's own past offers: other offers would have had other calls.")

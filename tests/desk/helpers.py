@@ -3,9 +3,9 @@
 from lxml import html
 
 from bidtree.desk.pages import front_page_path, write_front_page
+from bidtree.operation.opening_state import opening_state
+from bidtree.planning.freshness import plan_facts
 from bidtree.publish.day_outputs import publish
-from bidtree.settle.freshness import plan_facts
-from bidtree.settle.opening_state import opening_state
 from bidtree.solve.methods import solve
 from bidtree.store.lineage import basic_facts, fact_rows
 from bidtree.store.runs import Run, record_run

@@ -17,7 +17,6 @@ from bidtree.explain.storage import explain_day
 from bidtree.market.calendar import TIMEZONE, clock_utc
 from bidtree.publish.bid_files import write_bid_files
 from bidtree.publish.day import write_day_report
-from bidtree.settle.replan import replan
 from bidtree.solve.methods import solve
 from bidtree.store.home import Home, open_home
 from bidtree.store.tables import TABLES
@@ -39,6 +38,7 @@ from tests.settle.helpers import (
     put_calls,
     put_prices,
     put_series,
+    replanned,
     restriction,
     settle,
     store_plan,
@@ -98,7 +98,7 @@ def run_day(root, seed, minutes):
     put_series(lake, "pv_output", "power_mw", random.uniform(0, 30, 24).round().tolist(), plant="toy")
     tripped = plant_of(kind, minutes, restrictions=[restriction(13, "trip")])
     settle(lake, tripped)
-    lake.put_day("toy", DAY, replan(lake, tripped, DAY, 3))
+    replanned(lake, tripped, DAY, 3)
     return Day(home, version, write_bid_files(version, home.bids), Page(root / "day.html"))
 
 
@@ -165,7 +165,7 @@ def test_every_file_has_the_same_energy_and_the_right_clock(days):
 def test_the_views_show_each_periods_own_start(days):
     for day in days:
         with connect(day.home.lake) as connection:
-            rows = connection.sql("SELECT period, minutes, start_local FROM dam_bids").df()
+            rows = connection.sql("SELECT period, minutes, start_local FROM planned_positions").df()
         midnight = pd.Timestamp(clock_utc(DAY)).tz_convert(TIMEZONE).tz_localize(None)
         expected = midnight + pd.to_timedelta((rows["period"] - 1) * rows["minutes"], unit="min")
         assert rows["start_local"].tolist() == expected.tolist() != []
@@ -189,7 +189,7 @@ def test_every_sentence_has_the_same_money_and_energy(days):
 
 def test_a_rejected_purchase_asks_for_the_same_energy(days):
     hourly, by_quarter = (
-        sum(mwh for text in day.version.table("dam_purchase_steps")["if_rejected"] for mwh in numbers(text))
+        sum(mwh for text in day.version.bid_table("dam_purchase_steps")["if_rejected"] for mwh in numbers(text))
         for day in days
     )
     assert by_quarter == pytest.approx(hourly)

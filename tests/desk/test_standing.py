@@ -98,10 +98,3 @@ def test_the_alert_is_repeated_until_it_is_taken_and_spares_bids_and_unscheduled
             watch_gate(home, print)
             watch_gate(home, print)
         assert [call["plant"] for call in received] == ["late"] * count
-
-
-def test_a_bid_from_before_there_were_curves_is_ready_with_its_own_files(home):
-    (plan(home).folder / "dam_bid_steps.parquet").unlink()
-    (home.bids / "toy" / f"toy-{DAY}-dam-bid-steps.csv").unlink()
-    assert state(home) == ("ready", [], True)
-    assert standing(home, "toy", DAY).bid_files["DAM bids"].name == f"toy-{DAY}-dam-bids.csv"

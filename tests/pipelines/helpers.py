@@ -4,6 +4,7 @@ import csv
 import io
 import json
 import os
+import re
 import shutil
 import socket
 import subprocess
@@ -20,7 +21,6 @@ import pyarrow as pa
 from bidtree.simulate.demo_files import write_demo_files
 from bidtree.sources.ingest import ingest
 from bidtree.store.home import Home, open_home
-from bidtree.store.outputs import version_in_report
 from bidtree.store.parquet import read_parquet, write_parquet
 
 DAY = date(2019, 3, 12)
@@ -110,9 +110,13 @@ def version_in_csv(path):
     return int(next(csv.DictReader(path.read_text().splitlines()))["version"])
 
 
+def version_in_report(path):
+    return int(re.search(r"<b>Version (\d+) is in force", path.read_text("utf-8"))[1]) if path.exists() else None
+
+
 def versions_shown(home, plant, day):
     """Those that the day's DAM bids, ASM offers and report name."""
-    tables = (home.bids / plant / f"{plant}-{day}-{ending}.csv" for ending in ("dam-bids", "asm-offers"))
+    tables = (home.bids / plant / f"{plant}-{day}-{ending}.csv" for ending in ("dam-bid-steps", "asm-offers"))
     return {*map(version_in_csv, tables), version_in_report(home.report_path(plant, day))}
 
 

@@ -73,7 +73,7 @@ def test_planning_again_mends_all_of_a_days_files_and_keeps_the_old_ones(planned
     paths = [*planned.lake.root.glob(f"*/ccgt/{DAY}.parquet"), *(planned.lake.root / PLAN).iterdir()]
     for path in [*paths, *(planned.lake.root / "plant_files").iterdir(), planned.warehouse_path]:
         cut(path)
-    code, said = command(planned, "sql", "SELECT count(*) FROM dam_bids")
+    code, said = command(planned, "sql", "SELECT count(*) FROM planned_positions")
     assert (code, f"bidtree plan --plant ccgt --day {DAY}" in said) == (1, True)
     assert command(planned, "sql", "SELECT count(*) FROM dam_prices")[0] == 0
     run(planned, DAY)
@@ -129,7 +129,7 @@ def test_status_and_sql_change_nothing_in_a_home_that_cannot_be_written(planned,
     (moved / "bids" / "ccgt" / f"ccgt-{DAY}-dam-bid-steps.csv").unlink()
     before = {path: path.stat().st_mtime_ns for path in moved.rglob("*")}
     with mock.patch("os.access", lambda path, mode, **_: mode != os.W_OK):  # root may write whatever the modes say
-        assert command(moved, "sql", "SELECT count(*) FROM dam_bids") == (0, "count_star()\n24\n")
+        assert command(moved, "sql", "SELECT count(*) FROM planned_positions") == (0, "count_star()\n24\n")
         code, said = command(moved, "status", "--notify")
     assert (code, "dam-bid-steps.csv is missing" in said) == (0, True)
     assert {path: path.stat().st_mtime_ns for path in moved.rglob("*")} == before

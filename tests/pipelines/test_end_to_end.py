@@ -6,10 +6,9 @@ from pathlib import Path
 import pytest
 
 from bidtree.market.gate_closure import gate_closure_utc
+from bidtree.planning.day_ahead import prepare_day
 from bidtree.plant.shipped import PAPER_PLANTS
-from bidtree.settle.outlook import Outlook
 from bidtree.store.home import open_home
-from bidtree.store.tables.features import FEATURE_TABLES
 from bidtree.store.versions import version_in_force
 from tests.pipelines.helpers import bidtree, edit_plant, piped_sql, rows, small_home
 
@@ -26,7 +25,7 @@ def test_every_stage_takes_a_clock_change(tmp_path, run, day, hours):
         run(home, day, name, "settle")
         assert home.report_path(name, day).exists()
     periods = [("ccgt", 4 * hours), ("chp", hours), ("vpp", hours)]
-    assert rows(home, "SELECT plant, count(*) FROM dam_bids GROUP BY 1 ORDER BY 1") == periods
+    assert rows(home, "SELECT plant, count(*) FROM planned_positions GROUP BY 1 ORDER BY 1") == periods
     assert rows(home, "SELECT plant, count(*) / 5 FROM settlement_periods GROUP BY 1 ORDER BY 1") == periods
 
 
@@ -40,13 +39,12 @@ def test_a_plant_on_auto_goes_from_hours_to_quarter_hours_with_the_market_and_ca
     edit_plant(home, "ccgt", "[market]", f"[[restrictions]]\n{outage}\n[market]")
     bidtree(tmp_path, "backtest", "--plant", "ccgt", "--from", eve, "--to", first)
 
-    steps = "SELECT day, minutes, count(*) FROM dam_bids GROUP BY ALL ORDER BY 1"
+    steps = "SELECT day, minutes, count(*) FROM planned_positions GROUP BY ALL ORDER BY 1"
     assert rows(home, steps) == [(eve, 60, 24), (first, 15, 96)]
     assert rows(home, "SELECT state_source FROM plans ORDER BY day") == [("plant_file",), ("simulated_plan",)]
     assert rows(home, "SELECT count(*), count(profit_eur) FROM backtests") == [(6, 6)]
     version = version_in_force(home.lake, "ccgt", eve)
-    stages = {name: home.lake.read_day(name, "ccgt", eve) for name in FEATURE_TABLES}
-    later, _ = Outlook.of_stages(home.plant("ccgt"), eve, stages).later_days(gate_closure_utc(eve))
+    later, _ = prepare_day(home.lake, home.plant("ccgt"), eve).outlook.later_days(gate_closure_utc(eve))
     assert [hour for hour, mw in enumerate(later.unit_limits["U1"].max_power_mw) if not mw] == list(range(12, 20))
     assert version.load()[0].plant.units[0].longer_stops[0].after_h == 30
 
@@ -60,7 +58,9 @@ def test_real_files_give_a_bid_for_the_25_hour_day(tmp_path, market_data):
     bidtree(tmp_path, "simulate", "asm", "--plant", "ccgt", "--from", "2018-01-01", "--to", "2020-12-31")
     bidtree(tmp_path, "plan", "--plant", "ccgt", "--day", "2020-10-25")
 
-    assert [int(row["period"]) for row in piped_sql(tmp_path, "FROM dam_bids ORDER BY period")] == list(range(1, 26))
+    assert [int(row["period"]) for row in piped_sql(tmp_path, "FROM planned_positions ORDER BY period")] == list(
+        range(1, 26)
+    )
     (plan,) = piped_sql(tmp_path, "FROM plans")
     assert (plan["simulated_inputs"], plan["degraded"]) == ("true", "false")
     assert open_home(tmp_path).report_path("ccgt", date(2020, 10, 25)).exists()

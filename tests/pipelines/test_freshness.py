@@ -12,7 +12,7 @@ from assets.plant_assets import stage_asset
 from bidtree.errors import InputError
 from bidtree.market import calendar
 from bidtree.market.gate_closure import gate_closure_utc
-from bidtree.settle.opening_state import opening_state
+from bidtree.operation.opening_state import opening_state
 from bidtree.sources.ingest import ingest
 from bidtree.store.versions import unpublished_versions
 from pipelines.backfill import Backfill
@@ -25,7 +25,7 @@ pytestmark = pytest.mark.slow
 
 RESULTS = (
     "SELECT * EXCLUDE (version) FROM settlements ORDER BY day, policy",
-    "SELECT * EXCLUDE (version) FROM dam_bids ORDER BY day, period",
+    "SELECT * EXCLUDE (version) FROM planned_positions ORDER BY day, period",
     "SELECT * EXCLUDE (version, created_utc, solve_time_s) FROM plans ORDER BY day",
 )
 
@@ -176,7 +176,7 @@ def test_the_plan_asset_alone_follows_its_inputs_and_the_daemon_publishes_it(hom
 def test_a_night_without_a_plan_degrades_the_next_unless_the_state_is_declared(home, run):
     edit_plant(home, "ccgt", "# price_eur_mwh = 30", "price_eur_mwh = 5 #")
     day = DAY + timedelta(2)
-    shown = "SELECT degraded, hindsight, round(quantity_mw) FROM plans JOIN dam_bids USING (day)"
+    shown = "SELECT degraded, hindsight, round(dam_mw) FROM plans JOIN planned_positions USING (day)"
     shown += f" WHERE day = '{day}' AND period = 1"
     run(home, DAY)
     run(home, day)
@@ -196,6 +196,6 @@ def test_an_outage_of_unknown_date_is_labelled_and_a_late_one_is_not_foreseen(ho
     edit_plant(home, "ccgt", "zone", f"restrictions = [{outage}]\nzone")
     edit_plant(home, "ccgt", "# price_eur_mwh = 30", "price_eur_mwh = 5 #")
     run(home, DAY)
-    assert rows(home, "SELECT hindsight, quantity_mw < 120 FROM plans JOIN dam_bids USING (day) WHERE period = 14") == [
-        (hindsight, foreseen)
-    ]
+    assert rows(
+        home, "SELECT hindsight, dam_mw < 120 FROM plans JOIN planned_positions USING (day) WHERE period = 14"
+    ) == [(hindsight, foreseen)]

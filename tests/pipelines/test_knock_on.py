@@ -23,7 +23,7 @@ NEXT = DAY + timedelta(1)
 OUTAGES = ", ".join(
     f'{{ unit = "{unit}", kind = "outage", start = {DAY}T12:00:00, end = {NEXT}T00:00:00 }}' for unit in ("U1", "U2")
 )
-FIRST_HOUR = f"SELECT round(quantity_mw) FROM dam_bids WHERE day = '{NEXT}' AND period = 1"
+FIRST_HOUR = f"SELECT round(dam_mw) FROM planned_positions WHERE day = '{NEXT}' AND period = 1"
 CAVEATS = f"SELECT text FROM plan_caveats WHERE day = '{NEXT}' AND code = 'out_of_date'"
 
 

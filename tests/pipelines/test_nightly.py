@@ -63,7 +63,7 @@ def test_a_late_input_degrades_the_bid_and_says_so_everywhere(home, run):
         assert "late_input" not in [each["code"] for each in received.pop()["caveats"]]  # it is simulated
         events = run(home, day, BIDTREE_WEBHOOK_URL=url)
     ((reason, bids),) = rows(
-        home, "SELECT degraded_reason, count(*) FROM plans JOIN dam_bids USING (day) WHERE degraded GROUP BY 1"
+        home, "SELECT degraded_reason, count(*) FROM plans JOIN planned_positions USING (day) WHERE degraded GROUP BY 1"
     )
     assert "dam_prices" in reason
     assert bids == 24
@@ -89,7 +89,7 @@ def test_inputs_past_their_age_are_refused_and_the_webhook_keeps_its_secret(home
 
 
 def test_a_run_after_gate_closure_leaves_the_bid_that_stood(home, run, monkeypatch):
-    gate, sold = gate_closure_utc(DAY), "SELECT sum(quantity_mw) FROM dam_bids"
+    gate, sold = gate_closure_utc(DAY), "SELECT sum(dam_mw) FROM planned_positions"
     edit_plant(home, "ccgt", "# price_eur_mwh = 30", "price_eur_mwh = 500")
     monkeypatch.setattr(calendar, "now_utc", lambda: gate - timedelta(hours=8))
     run(home, DAY)
@@ -108,7 +108,7 @@ def test_a_run_after_gate_closure_leaves_the_bid_that_stood(home, run, monkeypat
     assert rows(home, sold) == stood
     assert {path: path.read_bytes() for path in files} == files
     assert rows(home, "SELECT version FROM plans") == [(2,)]
-    by_version = "SELECT version, sum(quantity_mw) FROM dam_bids_versions GROUP BY 1 ORDER BY 1"
+    by_version = "SELECT version, sum(dam_mw) FROM planned_positions_versions GROUP BY 1 ORDER BY 1"
     assert rows(home, by_version) == [(1, 0), (2, stood[0][0]), (3, 0)]
 
 

@@ -14,15 +14,14 @@ from bidtree.publish import stored_backtests
 from bidtree.publish.day_outputs import is_published, publish, publish_bids
 from bidtree.sources.inbox import sweep_inbox
 from bidtree.store.home import open_home
-from bidtree.store.outputs import version_in_report
 from bidtree.store.tables import TABLES
 from bidtree.store.versions import add_version, plan_in_force
 from bidtree.util import files
 from pipelines.cli import main
 from pipelines.mending import mend_outputs
-from tests.pipelines.helpers import DAY, rows, version_in_csv, webhook
+from tests.pipelines.helpers import DAY, rows, version_in_csv, version_in_report, webhook
 
-ENDINGS = ("dam-bids.csv", "asm-offers.csv", "dam-bid-steps.csv", "bids.xlsx", "html")
+ENDINGS = ("asm-offers.csv", "dam-bid-steps.csv", "bids.xlsx", "html")
 
 
 @pytest.fixture
@@ -71,14 +70,14 @@ def warnings_of(home):
 
 
 def test_a_run_stores_its_plan_writes_the_other_files_and_fails_with_the_name_of_the_open_one(planned, run, held):
-    held.add(path := path_of(planned, "dam-bids.csv"))
+    held.add(path := path_of(planned, "dam-bid-steps.csv"))
     with webhook() as (url, received), pytest.raises(OutdatedFileError) as failure:
         run(planned, DAY, BIDTREE_WEBHOOK_URL=url)
     assert f"{path} is OUT OF DATE" in str(failure.value)
     assert "version 2 is stored" in str(failure.value)
     assert [(call["event"], call["reason"]) for call in received[1:]] == [("failed", str(failure.value))]
     assert rows(planned, "SELECT version FROM plans") == [(2,)]
-    assert shown(planned) == dict.fromkeys(ENDINGS, 2) | {"dam-bids.csv": 1}
+    assert shown(planned) == dict.fromkeys(ENDINGS, 2) | {"dam-bid-steps.csv": 1}
 
 
 @pytest.mark.parametrize("endings", [["dam-bid-steps.csv"], ["asm-offers.csv", "bids.xlsx"], ["html"]])

@@ -48,7 +48,7 @@ def whole_version(home):
     """The version in force, which every plan table must show, and show once."""
     names = [name for name, table in TABLES.items() if table.kind == "plan"]
     shown = {name: rows(home, f"SELECT DISTINCT version FROM {name}") for name in names}
-    assert rows(home, "SELECT count(*) FROM dam_bids") == [(24,)]
+    assert rows(home, "SELECT count(*) FROM planned_positions") == [(24,)]
     ((version,),) = shown["plans"]
     assert shown.pop("dam_purchase_steps") == []  # the plant cannot buy
     assert shown.pop("plan_explanations") in ([], [(version,)])  # they follow the bids
@@ -60,7 +60,7 @@ def whole_version(home):
 def test_a_killed_run_leaves_the_old_plan_or_the_new_one(planned, run):
     for ending, moment, standing in [
         (f"tree_nodes/ccgt/{DAY}.parquet", "after", 1),
-        ("dam_bids.parquet", "after", 1),
+        ("orders.parquet", "after", 1),
         (f"plans/ccgt/{DAY}/2", "before", 1),
         (f"plans/ccgt/{DAY}/2", "after", 2),
         (f"{DAY}.html", "before", 3),
@@ -80,7 +80,7 @@ def test_a_killed_run_leaves_the_old_plan_or_the_new_one(planned, run):
 
 @pytest.mark.long
 @pytest.mark.parametrize(
-    ("ending", "command"), [(f"plans/ccgt/{DAY}/2", ["sql", "SELECT 1"]), ("dam-bids.csv", ["status"])]
+    ("ending", "command"), [(f"plans/ccgt/{DAY}/2", ["sql", "SELECT 1"]), ("dam-bid-steps.csv", ["status"])]
 )
 def test_the_next_command_mends_the_files_of_a_run_killed_after_storing_its_plan(planned, ending, command):
     subprocess.run([sys.executable, "-c", KILLER, ending, "after", *PLAN], env=environment(planned))
@@ -114,7 +114,7 @@ def test_two_runs_of_one_day_at_once(home):
     assert [process.wait() for process in runs] == [0, 0]
     assert whole_version(home) == 2
     assert rows(home, "SELECT count(*), count(DISTINCT expected_profit_eur) FROM plans_versions") == [(2, 1)]
-    assert f"ccgt,{DAY},2," in next(home.bids.rglob("*dam-bids.csv")).read_text()
+    assert f"ccgt,{DAY},2," in next(home.bids.rglob("*dam-bid-steps.csv")).read_text()
 
 
 @pytest.mark.long
@@ -124,7 +124,7 @@ def test_an_analysts_open_session_blocks_nothing_and_sees_new_days(home, run, re
     with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True) as analyst:
 
         def days_seen():
-            print("SELECT count(DISTINCT day) FROM dam_bids", file=analyst.stdin, flush=True)
+            print("SELECT count(DISTINCT day) FROM planned_positions", file=analyst.stdin, flush=True)
             return int(analyst.stdout.readline())
 
         assert days_seen() == 0
@@ -148,4 +148,4 @@ def test_a_moved_home_works(planned, run, tmp_path):
     moved = open_home(planned.root.rename(tmp_path / "l'altra [casa] *"))
     run(moved, DAY + timedelta(1))
     command = [sys.executable, "-c", ANALYST, moved.warehouse_path, "True"]
-    assert subprocess.check_output(command, input="SELECT count(*) FROM dam_bids\n", text=True) == "48\n"
+    assert subprocess.check_output(command, input="SELECT count(*) FROM planned_positions\n", text=True) == "48\n"

@@ -108,7 +108,7 @@ def test_the_daemon_plans_tomorrow_sweeps_the_inbox_and_reports_failures(tmp_pat
         fired = datetime.fromisoformat(run.tags[".dagster/scheduled_execution_time"]).astimezone(ROME)
         tomorrow = fired.date() + timedelta(1)
         assert run.tags["dagster/partition"] == str(tomorrow)
-        bids = f"SELECT count(*) FROM dam_bids WHERE day = '{tomorrow}'"
+        bids = f"SELECT count(*) FROM planned_positions WHERE day = '{tomorrow}'"
         assert rows(home, bids) == [(step_count(tomorrow, 60),)]
         report = instance.get_latest_materialization_event(dg.AssetKey(["ccgt", "report"])).asset_materialization
         assert answers(report.metadata["report"].value).rstrip().endswith(b"</html>")
@@ -142,4 +142,4 @@ def test_a_week_is_backfilled_from_the_ui(home, visit):  # noqa: F811
         assert not answers(f"{reports}/{last + timedelta(1)}.html")
     planned = rows(home, "SELECT day, version, state_source FROM plans_versions ORDER BY created_utc")
     assert planned == [(DAY + timedelta(n), 1, "simulated_plan" if n else "plant_file") for n in range(7)]
-    assert rows(home, "SELECT count(*) FROM dam_bids") == [(7 * 24,)]
+    assert rows(home, "SELECT count(*) FROM planned_positions") == [(7 * 24,)]

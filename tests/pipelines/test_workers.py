@@ -61,7 +61,7 @@ def test_two_workers_give_the_same_tables_as_one_process(home, tmp_path, monkeyp
     assert "bidtree simulate heat" in refusal
 
     alone = tables(home)
-    assert len(alone["dam_bids"]) == 48
+    assert len(alone["planned_positions"]) == 48
     together = tables(shared)
     assert together["runs"].pop()[:5] == ("chp", DAY, "plan", False, "failed")
     assert together == alone

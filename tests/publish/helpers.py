@@ -7,13 +7,17 @@ import json
 import numpy as np
 from lxml import html
 
-from bidtree.problem.check import replay
 from bidtree.problem.layout import lay_out
-from bidtree.problem.plan import Plan
 from bidtree.publish.day import write_day_report
-from bidtree.settle.plan_rows import plan_frames
-from bidtree.store.versions import add_version
-from tests.settle.helpers import DAY, dispatch_of, inputs, make_plant, make_problem, outlook_of
+from tests.settle.helpers import (
+    DAY,
+    decision_of,
+    dispatch_of,
+    make_plant,
+    make_problem,
+    outlook_of,
+    store_decision,
+)
 
 CALLS = ((0.75, 0.0), (0.25, 40.0))
 
@@ -64,13 +68,9 @@ def toy_version(
     problem = make_problem(plant, price, branches, day=day, **series)
     pv_mw = lay_out(problem).pv_available_mw
     dispatch = dispatch_of(problem, dam_mw, pv_mw=pv_mw * (np.random.default_rng(0).random(len(pv_mw)) if noisy else 1))
-    profit_eur = replay(problem, dispatch).expected_profit_eur
-    plan = Plan(dispatch, profit_eur, profit_eur + slack_eur, "auto", "given")
     outlook = outlook_of(plant, problem, scenarios=price_scenarios, day=day)
-    frames = plan_frames(
-        outlook, problem, plan, inputs() if day_inputs is None else day_inputs, "plant_file", **labels or {}
-    )
-    return add_version(lake, plant.name, day, problem, plan, frames)
+    decision = decision_of(outlook, dispatch, slack_eur)
+    return store_decision(lake, outlook, decision, day_inputs=day_inputs, **labels or {})
 
 
 def page_of(lake, version, plant=None):

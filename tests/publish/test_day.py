@@ -14,6 +14,7 @@ from bidtree.publish import picker
 from bidtree.publish.charts import ASM, DAM, as_label
 from bidtree.publish.thumbnail import day_thumbnail_png
 from bidtree.publish.wording import clock_edges, number
+from bidtree.store.caveats import hindsight
 from tests.publish.helpers import page_of, toy_version, words
 from tests.settle.helpers import DAY, PV, hours, inputs, make_plant
 
@@ -118,7 +119,7 @@ def test_stale_simulated_and_hindsight_inputs_are_named(lake):
     assert "Hindsight" not in clean
     plant = make_plant()
     told = pd.concat([inputs(late=True, simulated=True, note="Monday's stands in"), inputs(input="dam_prices")])
-    version = toy_version(lake, plant, day_inputs=told, labels={"hindsight": ["it knew <b>all</b>"]})
+    version = toy_version(lake, plant, day_inputs=told, labels={"caveats": [hindsight("it knew <b>all</b>")]})
     notices = page_of(lake, version, plant).notices
     assert "Late input. gas_prices: Monday's stands in. Ingest GME's MGP-GAS workbook" in notices
     assert "Simulated. The plan rests on simulated data, and is not for the market: gas_prices." in notices

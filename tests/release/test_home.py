@@ -2,24 +2,31 @@
 
 import csv
 import tarfile
+import tomllib
 from contextlib import suppress
-from datetime import date
+from datetime import UTC, date, datetime
 from pathlib import Path
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
 from bidtree import api
+from bidtree.market import calendar
+from bidtree.market.gates import DAM
+from bidtree.publish.bid_file_check import bid_file_faults
 from bidtree.scenarios.readiness import readiness
-from bidtree.store.bid_file_check import bid_file_faults
 from bidtree.store.home import open_home
+from bidtree.store.migration.settings import update_settings
 from bidtree.store.parquet import read_parquet, write_parquet
-from bidtree.store.versions import plan_in_force
+from bidtree.store.versions import plan_in_force, versions
 from bidtree.store.views import VIEWS
 from bidtree.store.warehouse import connect
+from pipelines.mending import mend_outputs
 from tests.pipelines.helpers import bidtree, rows
 from tests.sources.helpers import offer, offers_xml, taken
+from tests.trading.helpers import cleared_mw
 
 RELEASES = sorted(Path(__file__).parent.glob("*/home.tar.xz"))
 OLDEST_AND_NEWEST = [RELEASES[0], RELEASES[-1]]
@@ -57,6 +64,8 @@ def differences(home, shown, names="*"):
     found = {}
     with connect(home.lake) as connection:
         for path in shown.glob(f"{names}.parquet"):
+            if path.stem.startswith("dam_bids"):  # the bid in two steps has a test of its own
+                continue
             then = connection.read_parquet(str(path))
             # A view's sum depends on the order in which files are read.
             form = 'round("{}", 6)' if path.stem in [view.name for view in VIEWS] else '"{}"'
@@ -101,9 +110,10 @@ def test_it_plans_replans_and_backtests_on(unpacked):
         ("simulated_plan",)
     ]
     assert rows(home, "SELECT from_session FROM replans ORDER BY 1") == [(1,), (2,), (3,)]
-    assert len(old_files) >= 2
+    assert old_files.pop("dam-bids.csv")
+    assert old_files
     for ending, columns in old_files.items():
-        assert set(header(home.bids / "ccgt" / f"ccgt-2019-03-15-{ending}")) >= set(columns)
+        assert set(header(home.bids / "ccgt" / f"ccgt-2019-03-15-{ending}")) >= set(columns) - {"no_carbon_price"}
 
     bidtree(root, "backtest", "--plant", "ccgt", "--from", "2019-03-14", "--to", "2019-03-15")
     assert rows(home, "SELECT count(DISTINCT day) FROM settlements WHERE plant = 'ccgt'") == [(4,)]
@@ -116,9 +126,9 @@ def header(path):
 
 @pytest.mark.long
 @pytest.mark.parametrize("unpacked", OLDEST_AND_NEWEST, indirect=True, ids=format_of)
-@pytest.mark.parametrize("step", ["bidtree.store.migration", "bidtree.store.versions"])
+@pytest.mark.parametrize("step", ["bidtree.store.migration.columns", "bidtree.store.decisions"])
 def test_a_migration_that_was_cut_short_goes_on(unpacked, monkeypatch, step):
-    """The first adds columns and the second caveats. A home that needs no new column gets through the first."""
+    """The first adds columns, and the second writes orders and caveats."""
     budget = iter(range(3))
 
     def dies(path, rows):
@@ -128,7 +138,7 @@ def test_a_migration_that_was_cut_short_goes_on(unpacked, monkeypatch, step):
     with monkeypatch.context() as patch, suppress(StopIteration):
         patch.setattr(f"{step}.write_parquet", dies)
         open_home(unpacked / "home")
-        assert step.endswith("migration")
+        assert step.endswith("columns")
     home = open_home(unpacked / "home")
     assert not [counts for counts in differences(home, unpacked / "shown").values() if any(counts[1:])]
     assert rows(home, "SELECT DISTINCT remaining_net_eur = remaining_profit_eur FROM replans") == [(True,)]
@@ -199,18 +209,48 @@ def test_the_warnings_that_format_5_kept_elsewhere_become_caveats_and_damage_sto
     }
 
 
-def test_the_bid_files_of_a_release_pass_for_whole(migrated):
+def test_the_bid_files_of_a_release_that_had_curves_pass_for_whole(migrated):
     home = open_home(migrated / "home")
     planned = rows(home, "SELECT plant, day FROM plans")
+    faults = [bid_file_faults(plan_in_force(home.lake, *key), home.bids / key[0]) for key in planned]
     assert len(planned) >= 5
-    assert [bid_file_faults(plan_in_force(home.lake, *key), home.bids / key[0]) for key in planned] == [{}] * len(
-        planned
-    )
+    assert any(faults) == (not (migrated / "shown" / "dam_bid_steps.parquet").exists())
+
+
+def test_a_bid_in_two_steps_becomes_orders_that_clear_as_it_did(migrated):
+    """A release with curves kept both. Its two steps showed the planned position, which its curves clear to."""
+    home, two_steps = open_home(migrated / "home"), pq.read_table(migrated / "shown" / "dam_bids_versions.parquet")
+    has_curves = (migrated / "shown" / "dam_bid_steps.parquet").exists()
+    for (plant, day, number), bid in two_steps.to_pandas().sort_values("period").groupby(["plant", "day", "version"]):
+        version = versions(home.lake, plant, day)[number - 1]
+        orders = [order for order in version.orders() if order.market == DAM]
+        planned_mw = (bid["quantity_mw"] - bid.get("purchase_mw", 0)).tolist()
+        assert version.planned_dam_mw().tolist() == planned_mw
+        assert cleared_mw(orders, bid["forecast_price_eur_mwh"]) == pytest.approx(planned_mw, abs=1e-3)
+        assert cleared_mw(orders, np.full(len(bid), -1000)).clip(0) == pytest.approx(bid["floor_mw"], abs=1e-3)
+        assert has_curves or cleared_mw(orders, np.full(len(bid), 4000)) == pytest.approx(planned_mw)
 
 
 @pytest.mark.parametrize("unpacked", RELEASES[:1], indirect=True, ids=format_of)
-def test_bid_files_that_the_first_release_left_behind_are_mended(unpacked):
-    path = unpacked / "home" / "bids" / "ccgt" / "ccgt-2019-03-14-dam-bids.csv"
-    path.write_text(path.read_text().replace("2019-03-14,2,", "2019-03-14,1,"))
-    assert "now show version 2" in bidtree(unpacked / "home", "sql", "SELECT 1").stderr
-    assert {row["version"] for row in csv.DictReader(path.read_text().splitlines())} == {"2"}
+def test_a_bid_that_can_still_be_sent_gets_new_files_and_loses_the_one_in_two_steps(unpacked, monkeypatch):
+    monkeypatch.setattr(calendar, "now_utc", lambda: datetime(2019, 3, 13, 9, tzinfo=UTC))
+    mend_outputs(home := open_home(unpacked / "home"), print)
+    written = {path.name.removeprefix("ccgt-2019-03-") for path in (home.bids / "ccgt").glob("*dam-bid*")}
+    assert written == {"12-dam-bids.csv", "13-dam-bids.csv", "14-dam-bid-steps.csv"}
+    assert bid_file_faults(plan_in_force(home.lake, "ccgt", date(2019, 3, 14)), home.bids / "ccgt") == {}
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        '[market]\r\n  dam_bid = "two_steps"  # ours\r\nasm = false',
+        "market.dam_bid='curve'\nmarket.asm = false",
+        'market = { dam_bid = "curve", asm = false }',
+        'market = { asm = false, dam_bid = "two_steps" }',
+    ],
+)
+def test_a_plant_file_that_chose_its_form_of_bid_keeps_its_other_settings(tmp_path, line):
+    (path := tmp_path / "plants" / "own.toml").parent.mkdir()
+    path.write_bytes(f"zone = 'NORD'\n{line}\n".encode())
+    update_settings(tmp_path)
+    assert tomllib.loads(path.read_text()) == {"zone": "NORD", "market": {"asm": False}}

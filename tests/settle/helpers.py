@@ -1,23 +1,29 @@
 """A plant whose sums are easy: one unit of 50 to 100 MW that costs 40 EUR/MWh at any load and 1,000 EUR to start."""
 
+from dataclasses import replace
 from datetime import date
 from itertools import pairwise
 
 import numpy as np
 import pandas as pd
 
+from bidtree.backtest.settlement import store_settlements
 from bidtree.market.calendar import ONE_DAY, clock_utc, session_steps, step_count
+from bidtree.operation.opening_state import OpeningState
+from bidtree.planning.plan_rows import plan_frames
+from bidtree.planning.replan import replan
 from bidtree.plant.plant_file import Plant
 from bidtree.problem.check import replay
 from bidtree.problem.day_problem import Market, Node, Problem, PvImbalance
 from bidtree.problem.layout import lay_out
 from bidtree.problem.plan import Dispatch, Plan
-from bidtree.settle.freshness import store_settlements
-from bidtree.settle.outlook import Outlook
-from bidtree.settle.plan_rows import plan_frames
 from bidtree.solve.methods import solve
+from bidtree.store.caveats import caveat_frame
 from bidtree.store.frames import period_frame
 from bidtree.store.versions import add_version
+from bidtree.trading.decision import decide
+from bidtree.trading.outlook import Outlook
+from bidtree.trading.situation import Situation
 
 DAY = date(2023, 5, 10)
 NEXT_DAY = DAY + ONE_DAY
@@ -139,38 +145,69 @@ def inputs(**changes):
 
 def outlook_of(plant, problem, later=(), scenarios=(), day=DAY):
     """`later` has a price or a list of them for each later day, and `scenarios` for each scenario."""
-    days = [period_frame(day + ONE_DAY * (at + 1), plant.market.minutes_on(day)) for at in range(len(later))]
-    days = [rows.assign(price_eur_mwh=series(price, len(rows))) for rows, price in zip(days, later, strict=True)]
-    drawn = [
-        {"price_scenario": number + 1, "period": step + 1, "price_eur_mwh": price}
-        for number, prices in enumerate(scenarios)
-        for step, price in enumerate(series(prices, problem.step_count))
+    later_days = [day + ONE_DAY * (at + 1) for at in range(len(later))]
+    minutes = round(60 * problem.step_h)
+    prices = {
+        own: np.array(series(price, step_count(own, minutes))) for own, price in zip(later_days, later, strict=True)
+    }
+    drawn = np.array([series(each, problem.step_count) for each in scenarios]).reshape(-1, problem.step_count)
+    return Outlook(plant.by_steps_of(minutes), day, problem, prices, drawn)
+
+
+def decision_of(outlook, dispatch, slack_eur=0, method="by hand"):
+    """The decision at the DAM's gate, if the solver found this dispatch. `slack_eur` loosens its bound."""
+    played = replay(outlook.problem, dispatch)
+    profit_eur = played.expected_profit_eur
+    plan = Plan(dispatch, profit_eur, profit_eur + slack_eur, method, "given", end_value_eur=played.end_value_eur)
+    return decide(outlook.gates[0], outlook, Situation(outlook.problem.plant), solver=lambda _: plan)
+
+
+def store_plan(lake, plant, problem, dispatch, *, day=DAY, outlook=None, method="by hand", **more):
+    assert replay(problem, dispatch).faults == []
+    outlook = replace(outlook, problem=problem) if outlook else outlook_of(plant, problem, day=day)
+    return store_decision(lake, outlook, decision_of(outlook, dispatch, method=method), **more)
+
+
+def store_decision(
+    lake,
+    outlook,
+    decision,
+    *,
+    day_inputs=None,
+    source="plant_file",
+    hindsight=False,
+    caveats=(),
+    fuel=None,
+    lineage=None,
+):
+    later = [
+        period_frame(day, outlook.minutes).rename(columns={"day": "for_day"}).assign(price_eur_mwh=prices)
+        for day, prices in outlook.later_prices_eur_mwh.items()
     ]
-    look_ahead = pd.concat(days).rename(columns={"day": "for_day"}) if days else pd.DataFrame()
-    tables = {"plan_look_ahead": look_ahead, "plan_price_scenarios": pd.DataFrame(drawn)}
-    return Outlook(plant, day, np.array(problem.market.dam_price_eur_mwh), tables)
+    drawn = [
+        {"price_scenario": number + 1, "period": period + 1, "price_eur_mwh": price}
+        for (number, period), price in np.ndenumerate(outlook.price_scenarios_eur_mwh)
+    ]
+    stages = {
+        "day_inputs": inputs() if day_inputs is None else day_inputs,
+        "day_caveats": caveat_frame(caveats),
+        "day_fuel": pd.DataFrame() if fuel is None else fuel,
+        "dam_forecasts": pd.DataFrame({"method": ["hindsight" if hindsight else "own"]}),
+        "dam_look_ahead": pd.concat(later) if later else pd.DataFrame(),
+        "dam_price_scenarios": pd.DataFrame(drawn),
+        "tree_quality": pd.DataFrame(),
+        "lineage": pd.DataFrame() if lineage is None else lineage,
+    }
+    frames = plan_frames(decision, outlook, stages, OpeningState(decision.problem.plant, source))
+    return add_version(lake, outlook.plant.name, outlook.day, decision.problem, decision.plan, frames)
 
 
-def store_plan(lake, plant, problem, dispatch, *, day=DAY, day_inputs=None, source="plant_file", outlook=None, **more):
-    played = replay(problem, dispatch)
-    assert played.faults == []
-    plan = Plan(
-        dispatch,
-        played.expected_profit_eur,
-        played.expected_profit_eur,
-        "auto",
-        "by hand",
-        end_value_eur=played.end_value_eur,
-    )
-    frames = plan_frames(
-        outlook or outlook_of(plant, problem, day=day),
-        problem,
-        plan,
-        inputs() if day_inputs is None else day_inputs,
-        source,
-        **more,
-    )
-    return add_version(lake, plant.name, day, problem, plan, frames)
+def replanned(lake, plant, day, session):
+    """The tables of a new replan."""
+    stored = replan(lake, plant, day, session)
+    tables = {name: stored.table(name) for name in ("replans", "replan_dispatch", "replan_states")}
+    tables["replan_offers"] = stored.bid_table("replan_offers")
+    return {name: table.drop(columns="replan_version") for name, table in tables.items()}
 
 
 def put_series(lake, table, column, values, *, day=DAY, minutes=60, **keys):
@@ -214,7 +251,7 @@ def restriction(start_h, kind="outage", name="U1", day=DAY, **keys):
 
 def solve_and_store(lake, plant, *args, day=DAY, **keys):
     problem = make_problem(plant, *args, day=day, **keys)
-    return store_plan(lake, plant, problem, solve(problem).dispatch, day=day)
+    return store_plan(lake, plant, problem, solve(problem).dispatch, day=day, method="auto")
 
 
 def settle(lake, plant, day=DAY):

@@ -33,7 +33,7 @@ def test_the_italian_time_agrees_with_the_time_zone_database():
     assert [local for _, local in rows] == clocks
 
 
-@pytest.mark.parametrize("view", ["dam_bids", "dam_bid_steps", "asm_offers", "dam_bids_versions"])
+@pytest.mark.parametrize("view", ["planned_positions", "dam_bid_steps", "asm_offers", "asm_offers_versions"])
 def test_bids_have_the_local_time_and_tell_the_repeated_hour_apart(lake, ask, view):
     plant, day = make_plant(), date(2023, 10, 29)
     problem = make_problem(plant, 60, day=day)

@@ -2,27 +2,45 @@ from dataclasses import replace
 from datetime import date
 
 import numpy as np
-import pandas as pd
 import pytest
 
+from bidtree.market.gates import ASM, gates
 from bidtree.market.hours import hours_between
+from bidtree.market.orders import Order, clear
+from bidtree.operation.asm_outcome import asm_outcome
 from bidtree.paper.paper_cases import CASE_DAY, paper_case, paper_plant
 from bidtree.problem.layout import lay_out
-from bidtree.problem.subproblems import with_fixed_dam
+from bidtree.problem.subproblems import path_problem, with_fixed_dam
 from bidtree.simulate import plant_series
 from bidtree.solve.methods import solve
-from bidtree.trading.asm_offers import accepted_mw, asm_offers
+from bidtree.trading.asm_offers import asm_offers
 from tests.settle.helpers import BATTERY, DAY, ON, PV, dispatch_of, hours, make_plant, make_problem, unit
+from tests.trading.helpers import Bid
 
 
 def offers_of(plant, branches, dam_mw=0, **keys):
     problem = with_fixed_dam(make_problem(plant, 30, branches, **keys), np.broadcast_to(dam_mw, 24))
-    return asm_offers(problem, solve(problem).dispatch, DAY)
+    return Bid(problem, solve(problem).dispatch).offers
+
+
+def accepted_mw(gate, offers, problem, call_mw):
+    offers, nothing = [offer for offer in offers if offer.period in gate.periods], np.zeros(24)
+    happened = path_problem(problem, np.array(call_mw, float), nothing, nothing)
+    return clear(offers, asm_outcome(gate, offers, problem.plant, happened)).power_mw[gate.periods]
+
+
+def taken_in_first_session(plant, call_mw, minimum_mw=50):
+    """80 MW are offered in each of the session's periods."""
+    gate, offers = (
+        gates(DAY, 60, [0, len(call_mw)])[1],
+        [Order(ASM, "sell", at, 80, 100, minimum_mw) for at in range(24)],
+    )
+    return accepted_mw(gate, offers, make_problem(plant, 30), np.resize(call_mw, 24)).tolist()
 
 
 def test_an_offer_is_all_that_the_units_of_the_largest_planned_sale_can_give():
     problem = make_problem(make_plant(), 30, [(0.5, 0), (0.3, 60), (0.2, 80)])
-    offers = asm_offers(problem, dispatch_of(problem, 0), DAY)
+    offers = Bid(problem, dispatch_of(problem, 0)).offers
     assert offers["session"].tolist() == hours((0, 1), (8, 2), (16, 3))
     assert offers.drop(columns="session").drop_duplicates().to_numpy().tolist() == [[100, 100, 50]]
 
@@ -30,13 +48,13 @@ def test_an_offer_is_all_that_the_units_of_the_largest_planned_sale_can_give():
 @pytest.mark.parametrize("changes", [{"om_cost_eur_mwh": 61}, {"ramp_up_mw_h": 40}])
 def test_no_more_than_the_planned_sale_is_offered_if_more_would_lose_money_or_needs_a_ramp(changes):
     problem = make_problem(make_plant(unit(**changes)), 30, [(0.5, 0), (0.5, 80)])
-    assert set(asm_offers(problem, dispatch_of(problem, 0), DAY)["quantity_mw"]) == {80}
+    assert set(Bid(problem, dispatch_of(problem, 0)).offers["quantity_mw"]) == {80}
 
 
 def test_a_call_that_the_plan_declines_is_not_offered():
     problem = make_problem(make_plant(), 60, [(0.5, 0), (0.5, 60)])
     dispatch = dispatch_of(problem, 100)
-    offers = asm_offers(problem, replace(dispatch, asm_mw=0 * dispatch.asm_mw), DAY)
+    offers = Bid(problem, replace(dispatch, asm_mw=0 * dispatch.asm_mw)).offers
     assert (offers["quantity_mw"] == 0).all()
     assert offers["price_eur_mwh"].isna().all()
 
@@ -69,7 +87,7 @@ def test_an_offer_does_not_count_on_a_battery_that_the_sun_has_yet_to_charge():
         update={"nodes": (problem.nodes[0].model_copy(update={"asm_cap_mw": tuple(call_mw)}),)}
     )
     dispatch = dispatch_of(problem, 0, pv_mw=pv_mw, charge_mw=pv_mw, discharge_mw=call_mw)
-    assert asm_offers(problem, dispatch, DAY)["quantity_mw"].sum() == 10
+    assert Bid(problem, dispatch).offers["quantity_mw"].sum() == 10
 
 
 @pytest.mark.parametrize(("most_mw", "minimum_mw"), [(100, 50), (80, 100)])
@@ -100,36 +118,28 @@ def test_a_small_call_that_does_not_pay_for_a_second_start_is_under_the_minimum(
     ],
 )
 def test_terna_takes_the_call_within_the_offer_and_starts_no_unit_for_too_little(changes, call_mw, taken_mw):
-    offers = pd.DataFrame({"quantity_mw": [80.0] * 4, "minimum_mw": 50.0})
-    assert accepted_mw(offers, np.array(call_mw), make_plant(unit(**changes)), 1.0, 1.0).tolist() == taken_mw
+    assert taken_in_first_session(make_plant(unit(**changes)), call_mw) == taken_mw
 
 
 def test_a_call_under_the_minimum_bid_is_not_taken():
-    offers = pd.DataFrame({"quantity_mw": [80.0] * 2, "minimum_mw": 0.0})
-    assert accepted_mw(offers, np.array([0.5, 1.0]), make_plant(), 1.0, 1.0).tolist() == [0, 1]
+    assert taken_in_first_session(make_plant(), [0.5, 1.0], minimum_mw=0) == [0, 1]
 
 
 def test_over_other_simulated_years_a_days_first_start_comes_as_often_as_the_plan_expects():
     problem = with_fixed_dam(paper_case("ccgt", 40), [0] * 24)
     dispatch, layout = solve(problem).dispatch, lay_out(problem)
     expected = layout.node_probability[layout.leaves] @ dispatch.asm_mw[layout.scenario_slots()].any(axis=1)
-    sessions = [rows for _, rows in asm_offers(problem, dispatch, CASE_DAY).groupby("session")]
+    offers, (_, *sessions) = asm_offers(problem, dispatch, CASE_DAY), gates(CASE_DAY, 60, range(0, 24, 4))
     later = hours_between(date(2021, 1, 1), date(2024, 12, 31))
-    days = later.by_clock(plant_series.asm_calls(paper_plant("ccgt"), later, 60.0)[0]).reshape(-1, 6, 4)
-    started = [
-        any(accepted_mw(*pair, problem.plant, 1.0, 1.0).any() for pair in zip(sessions, day, strict=True))
-        for day in days
-    ]
+    days = later.by_clock(plant_series.asm_calls(paper_plant("ccgt"), later, 60.0)[0])
+    started = [any(accepted_mw(gate, offers, problem, day).any() for gate in sessions) for day in days]
     # Three fitted years and four tried ones each have their sampling error.
     assert np.mean(started) == pytest.approx(expected, abs=2.5 * np.sqrt(0.25 / 1095 + 0.25 / len(days)))
 
 
 def test_one_running_unit_takes_a_short_call_whatever_the_others_do():
-    offers, plant = (
-        pd.DataFrame({"quantity_mw": [80.0] * 4, "minimum_mw": 50.0}),
-        make_plant(unit(min_up_h=4), unit(name="U2", min_up_h=4, initial=ON)),
-    )
-    assert accepted_mw(offers, np.array([60.0, 0, 0, 0]), plant, 1.0, 1.0).sum() == 60
+    plant = make_plant(unit(min_up_h=4), unit(name="U2", min_up_h=4, initial=ON))
+    assert taken_in_first_session(plant, [60, 0, 0, 0]) == [60, 0, 0, 0]
 
 
 def test_each_step_has_its_own_minimum_and_its_own_room_before_a_stop():
@@ -139,6 +149,6 @@ def test_each_step_has_its_own_minimum_and_its_own_room_before_a_stop():
     call_mw = hours((0, 10), (12, 75), (20, 0))
     problem = problem.model_copy(update={"nodes": (problem.nodes[0].model_copy(update={"asm_cap_mw": call_mw}),)})
     dispatch = dispatch_of(problem, hours((0, 80), (12, 0)), pv_mw=np.array(hours((0, 20.0), (20, 0))))
-    offers = asm_offers(problem, dispatch, DAY)
+    offers = Bid(problem, dispatch).offers
     assert offers["quantity_mw"].tolist() == hours((0, 20), (12, 100), (19, 60), (20, 0))
     assert offers["minimum_mw"].tolist() == hours((0, 0), (12, 50), (20, 0))

@@ -4,13 +4,11 @@ import numpy as np
 import pytest
 from openpyxl import load_workbook
 
-from bidtree.plant.settings import MarketSettings
+from bidtree.backtest.policies import in_two_steps
 from bidtree.problem.layout import lay_out, least_called_path
 from bidtree.problem.subproblems import path_problem, with_fixed_dam
 from bidtree.publish.bid_files import write_bid_files
 from bidtree.solve.methods import solve
-from bidtree.trading.asm_offers import asm_offers
-from bidtree.trading.day_bid import day_bid
 from tests.settle.helpers import (
     BATTERY,
     DAY,
@@ -23,14 +21,14 @@ from tests.settle.helpers import (
     solve_and_store,
     unit,
 )
+from tests.trading.helpers import Bid, cleared_mw
 
 CHEAP_THEN_DEAR = hours((0, 50), (3, 20), (4, 50), (19, 100), (20, 50))
 WORN = {**BATTERY, "capacity_mwh": 18, "charge_efficiency": 0.9}
 
 
 def bid_of(plant, price, *args, **keys):
-    problem = make_problem(plant, price, *args, **keys)
-    return day_bid(problem, solve(problem).dispatch, DAY, plant.market)
+    return Bid(make_problem(plant, price, *args, **keys))
 
 
 def test_a_purchase_is_bid_up_to_what_failing_its_sale_would_cost():
@@ -39,7 +37,7 @@ def test_a_purchase_is_bid_up_to_what_failing_its_sale_would_cost():
     assert [step[key] for key in ("period", "quantity_mw", "needed_by_period")] == pytest.approx([4, 20, 20])
     assert step["price_eur_mwh"] == 0.9 * (100 + 500) - 5
     assert "from period 20 on lack up to 18.0 MWh" in step["if_rejected"]
-    assert bid.curves["period"].tolist() == [20]
+    assert bid.sales["period"].tolist() == [20]
     for price, position_mw in ((535, -20), (535.01, 0)):
         assert bid.position_mw(np.full(24, price))[3] == pytest.approx(position_mw)
 
@@ -53,7 +51,7 @@ def test_a_purchase_that_nothing_needs_is_bid_only_while_it_pays():
 def test_a_battery_that_charges_from_pv_buys_instead_once_it_is_paid_to():
     plant = battery_plant(WORN, pv=PV, market={"import_fee_eur_mwh": 5})
     problem = make_problem(plant, CHEAP_THEN_DEAR, pv=[30])
-    bid = day_bid(problem, solve(problem).dispatch, DAY, plant.market)
+    bid = Bid(problem)
     assert [bid.position_mw(np.full(24, price))[3] for price in (0, -1, -5)] == pytest.approx([10, 0, -20])
 
 
@@ -67,13 +65,11 @@ def test_the_bid_files_keep_purchases_apart_from_sales(lake, tmp_path):
     assert (bought["period"], bought["quantity_mw"], bought["needed_by_period"]) == ("4", "20.0", "20")
     assert "intraday market" in bought["if_rejected"]
     assert (sold["period"], sold["quantity_mw"]) == ("20", "18.0")
-    assert [rows("dam-bids")[3][key] for key in ("quantity_mw", "purchase_mw")] == ["0.0", "20.0"]
     assert "DAM purchase steps" in load_workbook(tmp_path / "bids" / f"toy-{DAY}-bids.xlsx").sheetnames
 
     paths = write_bid_files(solve_and_store(lake, make_plant(), 60), tmp_path / "bids")
     assert sorted((tmp_path / "bids").iterdir()) == sorted(paths)
-    assert len(paths) == 4
-    assert "purchase_mw" not in rows("dam-bids")[0]
+    assert len(paths) == 3
 
 
 @pytest.mark.parametrize("seed", [*range(3), *(pytest.param(n, marks=pytest.mark.long) for n in range(3, 8))])
@@ -86,9 +82,9 @@ def test_whichever_steps_clear_under_the_limits_the_plant_follows_and_its_offers
     price = (35 + 45 * np.sin(np.arange(24) / 2 + seed) + random.normal(0, 4, 24)).round(2)
     problem = make_problem(plant, price, [(0.6, 0), (0.4, 30)], pv=[12, 5] if sunny else None, schedule_mw=9)
     dispatch, tree = solve(problem, time_limit_s=2).dispatch, lay_out(problem)
-    bid, offers = day_bid(problem, dispatch, DAY, MarketSettings()), asm_offers(problem, dispatch, DAY)
+    bid = Bid(problem, dispatch)
     assert bid.position_mw(price) == pytest.approx(dispatch.dam_mw)
-    assert bid.in_two_steps().position_mw(price) == pytest.approx(dispatch.dam_mw)
+    assert cleared_mw(in_two_steps(bid.orders, bid.planned_mw), price) == pytest.approx(dispatch.dam_mw)
     assert bid.purchases["quantity_mw"].min() > 1 - 1e-5
     assert (bid.purchases.groupby("period")["price_eur_mwh"].diff().dropna() <= 0).all()
     pv_mw, none = tree.pv_available_mw[least_called_path(tree)], np.zeros(24)
@@ -96,6 +92,6 @@ def test_whichever_steps_clear_under_the_limits_the_plant_follows_and_its_offers
         prices = np.where(price < 0, prices.clip(max=price), prices)  # a purchase that nothing needs may be rejected
         assert solve(with_fixed_dam(path_problem(problem, none, none, pv_mw), bid.position_mw(prices)))
     for session in (1, 2):
-        call_mw = offers["quantity_mw"].to_numpy() * (offers["session"] == session).to_numpy()
+        call_mw = bid.called_mw(session)
         called = with_fixed_dam(path_problem(problem, call_mw, np.full(24, 1e5), pv_mw), dispatch.dam_mw)
         assert solve(called).dispatch.asm_mw == pytest.approx(call_mw, abs=1e-3)

@@ -15,9 +15,6 @@ from bidtree.publish.bid_files import write_bid_files
 from bidtree.solve.deadline import Deadline
 from bidtree.solve.methods import best_dispatch_of
 from bidtree.solve.milp.polish import polished
-from bidtree.trading.asm_offers import asm_offers
-from bidtree.trading.day_bid import day_bid
-from bidtree.trading.ticks import dispatch_on_ticks
 from tests.settle.helpers import (
     BATTERY,
     ON,
@@ -31,6 +28,7 @@ from tests.settle.helpers import (
     solve_and_store,
     unit,
 )
+from tests.trading.helpers import Bid
 
 DAY = date(2025, 5, 10)
 ODD = [{"fuel_mw": 100, "power_mw": 48.03}, {"fuel_mw": 200, "power_mw": 100.57}]
@@ -46,8 +44,7 @@ def is_on_the_tick(power_mw):
 
 
 def bid_of(problem, day=DAY):
-    dispatch = dispatch_on_ticks(problem, best_dispatch_of(problem), day)
-    return day_bid(problem, dispatch, day, MarketSettings()), asm_offers(problem, dispatch, day)
+    return Bid(problem, best_dispatch_of(problem), day)
 
 
 @pytest.mark.parametrize(
@@ -61,14 +58,14 @@ def test_the_least_bid_is_the_tick_unless_the_plant_asks_for_more(own_mw, day, l
 @pytest.mark.parametrize(("day", "totals_mw"), [(DAY, [48.1, 100.5]), (date(2024, 12, 31), [48.03, 100.57])])
 def test_a_least_load_is_rounded_up_and_the_rest_down(day, totals_mw):
     plant = make_plant(unit(operating_points=ODD, initial=ON, min_up_h=72))
-    bid, _ = bid_of(make_problem(plant, hours((0, 10), (12, 90)), day=day), day)
+    bid = bid_of(make_problem(plant, hours((0, 10), (12, 90)), day=day), day)
     for period in (5, 17):
-        assert bid.curves.loc[bid.curves["period"] == period, "total_mw"].tolist() == pytest.approx(totals_mw)
+        assert bid.sales.loc[bid.sales["period"] == period, "total_mw"].tolist() == pytest.approx(totals_mw)
 
 
 def test_a_ramp_stays_within_its_limit_both_ways():
     slow = unit(ramp_up_mw_h=12.25, ramp_down_mw_h=12.25, startup_limit_mw=50, shutdown_limit_mw=50)
-    bid, _ = bid_of(make_problem(make_plant(slow), hours((0, -400), (4, 90), (16, -400)), day=DAY))
+    bid = bid_of(make_problem(make_plant(slow), hours((0, -400), (4, 90), (16, -400)), day=DAY))
     rising = [50, 62.2, 74.4, 86.6, 98.8, 100]  # 74.5 is the plan's, and 12.3 above the period before
     assert bid.planned_mw[4:16].tolist() == [*rising, *reversed(rising)]
 
@@ -77,8 +74,7 @@ def test_a_battery_sells_no_more_than_its_rounded_purchases_have_stored(lake):
     plant = battery_plant({**LOSSY, "capacity_mwh": 10})
     price = hours((0, 50), (3, 10), (4, 50), (19, 120), (20, 50))
     version = solve_and_store(lake, plant, price, day=DAY)
-    bids = version.table("dam_bids")
-    assert (bids["purchase_mw"].sum(), bids["quantity_mw"].sum()) == (11.1, 9.9)  # the plan has 11.11 and 10
+    assert version.planned_dam_mw()[[3, 19]].tolist() == [-11.1, 9.9]  # the plan has 11.11 and 10
     assert version.table("closing_state")["level_mwh"].tolist() == pytest.approx([0.9 * 11.1 - 9.9])
     put_prices(lake, price, day=DAY)
     settled = settle(lake, plant, DAY).drop("perfect_foresight")
@@ -88,14 +84,14 @@ def test_a_battery_sells_no_more_than_its_rounded_purchases_have_stored(lake):
 
 def test_a_battery_buys_a_tick_more_to_reach_its_final_level():
     plant = battery_plant({**LOSSY, "final_min_mwh": 10})
-    bid, _ = bid_of(make_problem(plant, hours((0, 50), (3, 48), (4, 50)), day=DAY))
+    bid = bid_of(make_problem(plant, hours((0, 50), (3, 48), (4, 50)), day=DAY))
     assert bid.planned_mw.sum() == -11.2
 
 
 def test_a_unit_with_one_load_between_two_ticks_sells_the_lower():
     fixed = unit(operating_points=[{"fuel_mw": 200, "power_mw": 99.97}])
-    bid, _ = bid_of(make_problem(make_plant(fixed), 90, day=DAY))
-    assert set(bid.curves["total_mw"]) == {99.9}
+    bid = bid_of(make_problem(make_plant(fixed), 90, day=DAY))
+    assert set(bid.sales["total_mw"]) == {99.9}
 
 
 def test_rounding_puts_no_more_of_a_chp_plant_at_the_floor():
@@ -106,8 +102,7 @@ def test_rounding_puts_no_more_of_a_chp_plant_at_the_floor():
     planned = polished(problem, best_dispatch_of(problem), Deadline())
     assert not is_on_the_tick(planned.dam_mw)
     before, after = (
-        day_bid(problem, dispatch_on_ticks(problem, planned, day), day, MarketSettings()).two_steps["floor_mw"]
-        for day in (date(2024, 5, 10), DAY)
+        Bid(problem, planned, day).sales.query("cost_eur_mwh.isna()")["quantity_mw"] for day in (date(2024, 5, 10), DAY)
     )
     assert after.sum() == pytest.approx(before.sum(), abs=24 * 0.2)
 
@@ -116,10 +111,10 @@ def test_the_files_and_the_tables_have_the_same_quantities_on_the_tick(lake, tmp
     plant = make_plant(unit(operating_points=ODD, initial=ON), stores=[LOSSY], import_limit_mw=20, reserve_share=0.03)
     version = solve_and_store(lake, plant, hours((0, 5), (6, 41), (12, 90)), [(0.7, 0), (0.3, 33.33)], day=DAY)
     files = [path for path in write_bid_files(version, tmp_path) if path.suffix == ".csv"]
-    assert len(files) == 4
+    assert len(files) == 3
     for path in files:
         written = pd.read_csv(path).filter(regex="_mw$")
-        stored = version.table(path.stem.rpartition("10-")[2].replace("-", "_"))[written.columns]
+        stored = version.bid_table(path.stem.rpartition("10-")[2].replace("-", "_"))[written.columns]
         assert written.to_numpy().any()
         assert is_on_the_tick(written.to_numpy())
         assert written.to_numpy().tolist() == stored.to_numpy().tolist()
@@ -159,9 +154,8 @@ def test_whatever_clears_of_a_rounded_bid_can_be_delivered(seed):
     problem, random = random_problem(seed), np.random.default_rng(seed)
     planned = best_dispatch_of(problem)
     assert not is_on_the_tick(planned.dam_mw)
-    dispatch, tree = dispatch_on_ticks(problem, planned, DAY), lay_out(problem)
-    bid, offers = day_bid(problem, dispatch, DAY, MarketSettings()), asm_offers(problem, dispatch, DAY)
-    for rows in (bid.curves, bid.purchases, bid.two_steps, offers):
+    bid, tree = Bid(problem, planned, DAY), lay_out(problem)
+    for rows in (bid.sales, bid.purchases.drop(columns="asm_offer_mw"), bid.offers):
         assert is_on_the_tick(rows.filter(regex="_mw$").to_numpy(float))
     assert np.abs(bid.planned_mw - planned.dam_mw).mean() < 0.2
 
@@ -171,7 +165,7 @@ def test_whatever_clears_of_a_rounded_bid_can_be_delivered(seed):
         assert best_dispatch_of(day).asm_mw == pytest.approx(call_mw, abs=1e-3)  # an undeliverable position raises
 
     for session in (1, 2):
-        deliver(bid.planned_mw, offers["quantity_mw"].to_numpy() * (offers["session"] == session).to_numpy())
+        deliver(bid.planned_mw, bid.called_mw(session))
     # A battery's rejected purchase fails its sale, with or without rounding.
     for prices in random.choice([-20.0, 300.0], (2 * bool(problem.plant.units), problem.step_count)):
         deliver(bid.position_mw(prices), np.zeros(problem.step_count))

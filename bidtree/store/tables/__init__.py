@@ -8,14 +8,26 @@ from bidtree.store.tables import (
     lineage,
     market,
     operation,
+    orders,
     own,
     plans,
+    replans,
     scenarios,
     settlement,
 )
 
-TABLES: dict[str, Table] = {
-    table.name: table
-    for module in (market, calls, own, features, scenarios, plans, certificates, settlement, lineage, operation)
-    for table in module.TABLES
-}
+_MODULES = (
+    market,
+    calls,
+    own,
+    features,
+    scenarios,
+    orders,
+    plans,
+    replans,
+    certificates,
+    settlement,
+    lineage,
+    operation,
+)
+TABLES: dict[str, Table] = {table.name: table for module in _MODULES for table in module.TABLES}

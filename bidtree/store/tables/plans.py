@@ -12,27 +12,6 @@ _PART = Column("name", "VARCHAR", "Name of the unit or store, or PV")
 _IS_ON = Column("is_on", "BOOLEAN", "Whether the unit is on; null for other equipment", nullable=True)
 _LEVEL = Column("level_mwh", "DOUBLE", "The store's level at the end, MWh; null for other equipment", nullable=True)
 
-DAM_BID = (
-    Column("quantity_mw", "DOUBLE", "Whole quantity to sell, floor_mw included, MW; 0 means no offer"),
-    Column("price_eur_mwh", "DOUBLE", "Offer price of the quantity above floor_mw, else the floor, EUR/MWh"),
-    Column("floor_mw", "DOUBLE", "Part of the quantity that the plant cannot shed, offered at the floor, MW"),
-    Column("floor_price_eur_mwh", "DOUBLE", "The market's lowest price on this day, EUR/MWh"),
-    Column(
-        "price_basis",
-        "VARCHAR",
-        "Why this price: variable_cost, forecast, least_load, heat, must_run, min_up_time or no_offer",
-    ),
-    Column("forecast_price_eur_mwh", "DOUBLE", "Clearing price that the plan expects, EUR/MWh"),
-)
-DAM_PURCHASE = (
-    Column("purchase_mw", "DOUBLE", "Quantity to buy, MW; 0 means no purchase"),
-    Column("purchase_price_eur_mwh", "DOUBLE", "Its limit price, EUR/MWh; null with no purchase", nullable=True),
-)
-ASM_OFFER = (
-    Column("quantity_mw", "DOUBLE", "Upward power to offer on top of the DAM position, MW; 0 means no offer"),
-    Column("price_eur_mwh", "DOUBLE", "Offer price, EUR/MWh; null with no offer", nullable=True),
-    Column("minimum_mw", "DOUBLE", "Least acceptance: it keeps a unit at its least load, and pays by the plan, MW"),
-)
 SALES = (
     Column("dam_mw", "DOUBLE", "Sold on the DAM, MW; negative for a purchase"),
     Column("asm_mw", "DOUBLE", "Sold on the ASM, MW"),
@@ -79,7 +58,7 @@ PURCHASES = (
     Column("purchase_cost_eur", "DOUBLE", "Its cost at the DAM price, EUR"),
     Column("import_fee_eur", "DOUBLE", "The charges on it, EUR"),
 )
-# Null in rows that were stored in format 3 or earlier.
+# These are null in rows that were stored in format 3 or earlier.
 BATTERIES_AND_PV = (
     Column("discharged_mwh", "DOUBLE", "Energy taken out of the batteries, MWh", nullable=True),
     Column("cycles", "DOUBLE", "That energy over their capacity", nullable=True),
@@ -134,53 +113,6 @@ TABLES = (
             ),
             Column("curve_value_eur", "DOUBLE", "What the bid is expected to add by following uncertain prices, EUR"),
         ),
-    ),
-    _table(
-        "dam_bids",
-        "The planned sale as a DAM bid of two steps, or the planned purchase, for every period of the day",
-        *PERIOD,
-        *DAM_BID,
-        added=DAM_PURCHASE,
-    ),
-    _table(
-        "dam_bid_steps",
-        "What to offer for sale on the DAM: up to four steps a period, and no row for a period without an offer",
-        *PERIOD,
-        Column("step", "INTEGER", "Step of the period's curve, from 1, by rising price"),
-        Column("quantity_mw", "DOUBLE", "Quantity of this step alone, MW"),
-        Column("total_mw", "DOUBLE", "The sale if this step and all below it are taken, MW"),
-        Column("price_eur_mwh", "DOUBLE", "Offer price, EUR/MWh"),
-        Column(
-            "cost_eur_mwh",
-            "DOUBLE",
-            "Its incremental cost with what it could earn elsewhere, EUR/MWh; null if it cannot be shed",
-            nullable=True,
-        ),
-        Column("asm_offer_mw", "DOUBLE", "What holds of the period's ASM offer if this is the last step taken, MW"),
-    ),
-    _table(
-        "dam_purchase_steps",
-        "What to bid for on the DAM as a buyer: up to four steps a period, and no row for a period without a bid",
-        *PERIOD,
-        Column("step", "INTEGER", "Step of the period's curve, from 1, by falling price"),
-        Column("quantity_mw", "DOUBLE", "Quantity to buy in this step alone, MW"),
-        Column("total_mw", "DOUBLE", "The purchase if this step and all before it are taken, MW"),
-        Column("price_eur_mwh", "DOUBLE", "Limit price: the step is bought at this price or less, EUR/MWh"),
-        Column(
-            "worth_eur_mwh",
-            "DOUBLE",
-            "What the plant's own power would cost in its place, less the fee, EUR/MWh; null if there is none",
-            nullable=True,
-        ),
-        Column("needed_by_period", "INTEGER", "The first period whose sale may fail without it", nullable=True),
-        Column("if_rejected", "VARCHAR", "What to do if the price clears above the limit"),
-    ),
-    _table(
-        "asm_offers",
-        "What to offer on the ASM in each session if no earlier one brought a call. After a call, replan",
-        SESSION,
-        *PERIOD,
-        *ASM_OFFER,
     ),
     Table(
         "plan_inputs",

@@ -1,11 +1,9 @@
-"""The tables of replans, and of what each day really earned."""
+"""The tables of what each day really earned."""
 
-from bidtree.store.schema import PERIOD, SESSION, Column, daily
+from bidtree.store.schema import PERIOD, Column, daily
 from bidtree.store.tables.plans import (
     ACCOUNTS,
-    ASM_OFFER,
     BATTERIES_AND_PV,
-    DISPATCH,
     HINDSIGHT,
     IMBALANCE,
     PURCHASES,
@@ -19,8 +17,6 @@ PERIOD_FORESIGHT = "period_foresight"
 _POLICY = Column("policy", "VARCHAR", f"One of {', '.join(POLICIES)}")
 _VERSION = Column("version", "INTEGER", "Version of the plan that was in force")
 _NOTE = Column("note", "VARCHAR", "What stood in for missing data, and other remarks", nullable=True)
-_FROM_SESSION = Column("from_session", "INTEGER", "The session that was replanned from")
-_CALLED = Column("called", "BOOLEAN", "True if Terna takes that session's whole offer; false if it calls the least")
 _IMBALANCE = (
     *IMBALANCE[:2],
     Column("heat_shortfall_mwh", "DOUBLE", "Heat demand not met, MWh"),
@@ -36,48 +32,6 @@ _LATER_ACCOUNTS = (
 
 
 TABLES = (
-    daily(
-        "replans",
-        "One row for each session that a day was replanned from",
-        _FROM_SESSION,
-        _VERSION,
-        Column("created_utc", "TIMESTAMP", "When the replan was made, UTC"),
-        Column("remaining_profit_eur", "DOUBLE", "Expected profit from that session on, before any imbalance, EUR"),
-        Column("imbalance_mwh", "DOUBLE", "Expected shortfall and surplus of power and heat from then on, MWh"),
-        _NOTE,
-        added=(
-            Column(
-                "remaining_net_eur",
-                "DOUBLE",
-                "That profit after imbalance, at PV's margin or else the penalty, EUR; null if it was not kept",
-                nullable=True,
-            ),
-        ),
-    ),
-    daily(
-        "replan_offers",
-        "What to offer on the ASM for the rest of the day. A later session's offer holds if no call comes before it",
-        _FROM_SESSION,
-        SESSION,
-        *PERIOD,
-        Column("dam_mw", "DOUBLE", "The DAM position that is kept, MW; negative for a purchase"),
-        *ASM_OFFER,
-    ),
-    daily(
-        "replan_dispatch",
-        "How to run for the rest of the day, with and without a call in the first session left",
-        _FROM_SESSION,
-        _CALLED,
-        *PERIOD,
-        *DISPATCH,
-    ),
-    daily(
-        "replan_states",
-        "The most probable state at the end of the day, as each replan sees it",
-        _FROM_SESSION,
-        Column("known_utc", "TIMESTAMP", "By when all that the replan rests on was known, UTC"),
-        *STATE,
-    ),
     daily(
         "settlements",
         "What each policy earned when the day was replayed on what really happened",
@@ -95,6 +49,8 @@ TABLES = (
                 "fuel_price_eur_mwh", "DOUBLE", "The day's fuel with its carbon cost, EUR/MWh of fuel", nullable=True
             ),
             *_LATER_ACCOUNTS,
+            Column("calls_partly_known", "BOOLEAN", "True if only one of the MSD's and the MB's offers is stored"),
+            Column("pv_imbalance_unpriced", "BOOLEAN", "True if PV had an imbalance without a stored price for it"),
         ),
     ),
     daily(
@@ -144,7 +100,6 @@ TABLES = (
                 "is_outdated",
                 "BOOLEAN",
                 "True if, when a run last touched the range, one of its days was out of date: run the backtest again",
-                default=lambda _: True,  # as are all results of an earlier release
             ),
         ),
     ),

@@ -1,0 +1,140 @@
+"""The ways to bid that a backtest compares. Each is `decide()` on its own view of the day. See docs/backtest.md."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cache
+
+import numpy as np
+
+from bidtree.market.gates import ASM, DAM, Gate
+from bidtree.market.orders import NOISE_MW, Order, orders_on, steps_by_period
+from bidtree.operation.state import acts_alike, closing_state, equipment_after
+from bidtree.problem.check import Replay, replay
+from bidtree.problem.day_problem import Problem
+from bidtree.problem.layout import lay_out, least_called_path
+from bidtree.problem.plan import TOLERANCE, Dispatch
+from bidtree.problem.subproblems import (
+    mean_value_problem,
+    risk_neutral,
+    safe_path_problem,
+    scheduled_path_problem,
+    single_day,
+    without_calls,
+)
+from bidtree.store.frames import Rows
+from bidtree.store.versions import PlanVersion
+from bidtree.trading.decision import decide
+from bidtree.trading.outlook import Outlook
+from bidtree.trading.situation import Situation
+from bidtree.trading.ticks import dispatch_on_ticks
+from bidtree.util.arrays import Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Bid:
+    """What a policy sends at one gate."""
+
+    orders: list[Order]
+    offer_source: str | None = None  # at an ASM gate: `plan` or `replan`
+    # At the DAM's gate: what it expects, at the forecast prices.
+    planned_dam_mw: Floats | None = None
+    planned_end: Rows | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Policy:
+    """One way to trade one day."""
+
+    bid: Callable[[Gate, Situation], Bid]
+    outlook: Outlook  # that it runs the day on
+    sells_on_asm: bool = True
+
+
+def plan(outlook: Outlook, version: PlanVersion) -> Policy:
+    """Sends the stored orders, and replans before each ASM session once the day has departed from the plan."""
+    orders, planned_dam_mw, has_departed = version.orders(), version.planned_dam_mw(), False
+
+    @cache
+    def quiet_day() -> tuple[Problem, Dispatch, Replay]:
+        problem, stored_plan = version.load()
+        dispatch = dispatch_on_ticks(problem, stored_plan.dispatch, version.day)
+        return problem, dispatch, replay(problem, dispatch)
+
+    def is_as_planned(situation: Situation) -> bool:
+        known, traded, problem = outlook.known_before(situation.period), situation.position.by_market, outlook.problem
+        was_called = ASM in traded and traded[ASM].power_mw.any()
+        has_news = (known.unit_limits, known.end_value) != (problem.unit_limits, problem.end_value)
+        if was_called or has_news or not np.allclose(traded[DAM].power_mw, planned_dam_mw, rtol=0, atol=TOLERANCE):
+            return False
+        last_slot = int(least_called_path(lay_out(problem))[situation.period - 1])
+        expected = equipment_after(*quiet_day(), last_slot) if situation.period else problem.plant
+        return acts_alike(situation.equipment, expected, problem.step_h)
+
+    def bid(gate: Gate, situation: Situation) -> Bid:
+        nonlocal has_departed
+        own = [order for order in orders if order.market == gate.market and order.period in gate.periods]
+        if gate.market == DAM:
+            return Bid(own, None, planned_dam_mw, version.state("closing_state"))
+        has_departed = has_departed or not is_as_planned(situation)
+        return _decided(gate, outlook, situation) if has_departed else Bid(own, "plan")
+
+    return Policy(bid, outlook)
+
+
+def dam_only(outlook: Outlook, _: PlanVersion) -> Policy:
+    """Plans as the plan does, but never counts on the ASM or sells there."""
+    problem, tree = single_day(outlook.problem), lay_out(outlook.problem)
+    day_ahead = replace(outlook, problem=scheduled_path_problem(problem)).valued()
+    uncalled = without_calls(problem) if tree.pv_available_mw.any() else safe_path_problem(problem, tree)
+    running = replace(outlook, problem=uncalled.model_copy(update={"end_value": day_ahead.problem.end_value}))
+    return Policy(lambda gate, situation: _decided(gate, day_ahead, situation), running, sells_on_asm=False)
+
+
+def mean_value(outlook: Outlook, _: PlanVersion) -> Policy:
+    """Bids on the DAM as if each period's expected call and PV were certain, and then replans on the plan's tree."""
+    day_ahead = replace(outlook, problem=mean_value_problem(single_day(outlook.problem))).valued()
+    return Policy(lambda gate, now: _decided(gate, day_ahead if gate.market == DAM else outlook, now), outlook)
+
+
+def papers_single_day(outlook: Outlook, _: PlanVersion) -> Policy:
+    """The paper's rule: nothing after midnight counts, prices are certain, and only the planned sale is bid."""
+    outlook = Outlook(outlook.plant, outlook.day, risk_neutral(single_day(outlook.problem)))
+
+    def bid(gate: Gate, situation: Situation) -> Bid:
+        decided = _decided(gate, outlook, situation)
+        if decided.planned_dam_mw is None:
+            return decided
+        return replace(decided, orders=in_two_steps(decided.orders, decided.planned_dam_mw))
+
+    return Policy(bid, outlook)
+
+
+POLICIES = {"plan": plan, "dam_only": dam_only, "mean_value": mean_value, "single_day": papers_single_day}
+
+
+def in_two_steps(dam_orders: list[Order], planned_dam_mw: Floats) -> list[Order]:
+    """Returns the paper's bid: what cannot be shed at the floor, and the rest of the planned sale at its mean price."""
+    orders = []
+    for period, steps in steps_by_period(orders_on(dam_orders, DAM, "sell")).items():
+        totals_mw = np.cumsum([step.quantity_mw for step in steps])
+        planned = steps[: np.searchsorted(totals_mw, planned_dam_mw[period] + NOISE_MW)]
+        orders += [step for step in planned if step.cost_eur_mwh is None]
+        if sheddable := [step for step in planned if step.cost_eur_mwh is not None]:
+            quantities_mw = [step.quantity_mw for step in sheddable]
+            price_eur_mwh = float(
+                np.average([step.price_eur_mwh for step in sheddable], weights=quantities_mw).round(2)
+            )
+            orders.append(replace(sheddable[0], quantity_mw=sum(quantities_mw), price_eur_mwh=price_eur_mwh))
+    for period, (first_step, *_) in steps_by_period(orders_on(dam_orders, DAM, "buy")).items():
+        if planned_dam_mw[period] < 0:
+            orders.append(replace(first_step, quantity_mw=-planned_dam_mw[period]))
+    return orders
+
+
+def _decided(gate: Gate, outlook: Outlook, situation: Situation) -> Bid:
+    if gate.market == ASM and not lay_out(outlook.problem).asm_cap_mw.any():  # no solve could lead to an offer
+        return Bid([], "replan")
+    decision = decide(gate, outlook, situation, for_later_gates=False)
+    if gate.market == ASM:
+        return Bid(decision.orders, "replan")
+    return Bid(decision.orders, None, decision.planned_dam_mw, closing_state(decision.problem, decision.dispatch))

@@ -1,0 +1,150 @@
+"""Settles past days: what each policy earned on what really happened. docs/backtest.md gives the method."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from datetime import date
+from functools import partial
+from typing import Any
+
+import pandas as pd
+
+from bidtree.backtest.freshness import settlement_facts
+from bidtree.backtest.policy_day import PolicyDay, foresight_day, policy_day
+from bidtree.backtest.settlement_rows import PolicyRows, policy_rows, settlement_frames
+from bidtree.errors import BidtreeError, on_day
+from bidtree.market.calendar import ONE_DAY
+from bidtree.operation.actuals import Actuals
+from bidtree.operation.opening_state import known_at_gate
+from bidtree.operation.state import carry_over, declare, describe, ready_for
+from bidtree.planning.freshness import PLAN
+from bidtree.plant.equipment import Equipment
+from bidtree.plant.plant_file import Plant
+from bidtree.problem.day_problem import Problem
+from bidtree.problem.layout import lay_out
+from bidtree.problem.subproblems import single_day, with_market
+from bidtree.store.caveats import CUT_SHORT
+from bidtree.store.frames import Frames, Rows
+from bidtree.store.lake import Lake
+from bidtree.store.lineage import TracedLake, put_stage
+from bidtree.store.tables.settlement import POLICIES
+from bidtree.store.versions import PlanVersion, plan_in_force
+from bidtree.trading.outlook import Outlook
+from bidtree.util.arrays import Floats
+from bidtree.util.parallel import map_in_workers
+
+# On a day with nothing uncertain but its prices, these bid as the plan does.
+_LIKE_THE_PLAN = ("dam_only", "mean_value")
+
+
+@dataclass(frozen=True, eq=False)
+class DayRecord:
+    """All that settling a day reads, but for the states that the day before left."""
+
+    version: PlanVersion
+    outlook: Outlook
+    happened: Problem
+    imbalance_eur_mwh: Floats
+    declared: pd.DataFrame
+    notes: list[str]
+    labels: dict[str, Any]  # of each row of `settlements`
+    is_certain: bool  # the tree is one path without a call, no call came, and the plan is what a rival's solver finds
+
+
+def store_settlements(lake: Lake, plant: Plant, days: Sequence[date]) -> Frames:
+    """Settles days in a row, and returns the last one's tables. The policies run side by side."""
+    records, reads = zip(*map_in_workers(partial(_traced_day, lake, plant), days, len(days)), strict=True)
+    states = lake.day_rows("settlement_states", plant.name, days[0] - ONE_DAY)
+    # The slowest go first. Policies that can share the plan's day stay with it.
+    groups = [["single_day"], ["mean_value"], ["plan"], ["dam_only"], ["perfect_foresight"]]
+    if all(record.is_certain for record in records):
+        groups = [["single_day"], ["plan", *_LIKE_THE_PLAN], ["perfect_foresight"]]
+    settled: dict[str, list[PolicyRows]] = {}
+    for by_policy in map_in_workers(partial(_settle_policies, records, states), groups, len(days)):
+        settled |= by_policy
+    for at, (day, record) in enumerate(zip(days, records, strict=True)):
+        frames = settlement_frames([settled[policy][at] for policy in POLICIES])
+        facts = {**settlement_facts(lake, plant, day), PLAN: record.version.number}
+        put_stage(lake, plant.name, day, "settlement", frames, reads[at].lineage(facts))
+    return frames
+
+
+def read_day(lake: Lake, plant: Plant, day: date) -> DayRecord:
+    version = plan_in_force(lake, plant.name, day)
+    outlook, summary = Outlook.of_version(plant, version), version.summary()
+    period_count = outlook.problem.step_count
+    actuals = Actuals(lake, plant, day, outlook.problem, simulated=summary["simulated_inputs"])
+    if (price_eur_mwh := actuals.dam_price_eur_mwh()) is None:
+        raise actuals.missing(f"dam_prices has no prices for {plant.price_zone}; ingest GME's MGP prices")
+    happened = with_market(
+        single_day(actuals.cleaned(actuals.until(period_count))),
+        dam_price_eur_mwh=tuple(price_eur_mwh.tolist()),
+        fuel_price_eur_mwh=actuals.fuel_price_eur_mwh(),
+    )
+    imbalance_eur_mwh, declared = actuals.imbalance_price_eur_mwh(), actuals.declared_state()
+    if (limits := outlook.limits_before(period_count + 1)) != outlook.problem.unit_limits:
+        actuals.notes.append("a restriction came that the plan did not know of")
+    labels = {
+        "version": version.number,
+        "state_source": summary["state_source"],
+        "hindsight": summary["hindsight"],
+        "simulated": actuals.simulated,
+        "simulated_calls": actuals.simulated_calls,
+        "simulated_prices": actuals.simulated_prices,
+        "calls_partly_known": actuals.calls_partly_known,
+        "fuel_price_eur_mwh": happened.market.fuel_price_eur_mwh,
+    }
+    happened = happened.model_copy(update={"unit_limits": limits})
+    has_calls = lay_out(outlook.problem).asm_cap_mw.any() or lay_out(happened).asm_cap_mw.any()
+    is_fully_solved = summary["method"] == "auto" and CUT_SHORT not in version.caveats()
+    is_certain = outlook.problem.is_one_path and not has_calls and is_fully_solved
+    return DayRecord(version, outlook, happened, imbalance_eur_mwh, declared, actuals.notes, labels, is_certain)
+
+
+def opening_equipment(problem: Problem, own_end: Rows, declared: pd.DataFrame) -> tuple[Equipment, str | None]:
+    """Returns a policy's state at midnight, from the end of its day before, and what had to be changed in it."""
+    equipment, notes = problem.plant, dict[str, str]()
+    if own_end:
+        equipment, notes = carry_over(equipment, own_end)
+        equipment, changes = ready_for(equipment, problem.unit_limits, problem.step_h)
+        notes |= changes
+    equipment, named = declare(equipment, declared)
+    return equipment, describe({name: note for name, note in notes.items() if name not in named})
+
+
+def _traced_day(lake: Lake, plant: Plant, day: date) -> tuple[DayRecord, TracedLake]:
+    traced = TracedLake(lake.root)
+    with on_day(day):
+        return read_day(traced, plant, day), traced
+
+
+def _settle_policies(records: Sequence[DayRecord], states: Rows, names: Sequence[str]) -> dict[str, list[PolicyRows]]:
+    """Returns each policy's rows of each day. `states` is the day before's `settlement_states`."""
+    settled: dict[str, list[PolicyRows]] = {name: [] for name in names}
+    for record in records:
+        run_so_far: dict[str, PolicyDay] = {}
+        for name in names:
+            own = settled[name][-1].states if settled[name] else [row for row in states if row["policy"] == name]
+            with on_day(record.version.day):
+                try:
+                    settled[name].append(_settled(record, name, own, run_so_far))
+                except BidtreeError as error:
+                    raise type(error)(f"{record.version.plant} {record.version.day}, policy {name}: {error}") from None
+    return settled
+
+
+def _settled(record: DayRecord, name: str, own_states: Rows, run_so_far: dict[str, PolicyDay]) -> PolicyRows:
+    problem, declared = record.outlook.problem, record.declared
+    planned_end, real_end = ([row for row in own_states if row["basis"] == basis] for basis in ("planned", "realised"))
+    assumed, _ = opening_equipment(problem, planned_end, known_at_gate(declared, record.version.day))
+    actual, changes = opening_equipment(problem, real_end, declared)
+    happened, plans_day = record.happened.model_copy(update={"plant": actual}), run_so_far.get("plan")
+    if name == "perfect_foresight":
+        day = foresight_day(happened)
+    elif plans_day and (assumed, actual) == (problem.plant, plans_day.happened.plant):
+        sources = [None if name == "dam_only" else source and "replan" for source in plans_day.offer_sources]
+        day = replace(plans_day, offer_sources=sources)
+    else:
+        day = run_so_far[name] = policy_day(name, record.version, record.outlook, assumed, happened)
+    state_source = "declared" if len(declared) else "previous_settlement" if own_states else None
+    labels = record.labels | {"policy": name, "state_source": state_source or record.labels["state_source"]}
+    return policy_rows(record.outlook, day, record.imbalance_eur_mwh, labels, record.notes, changes)

@@ -1,0 +1,58 @@
+"""Turns a decision into its rows of `orders` and `planned_positions`."""
+
+from itertools import groupby
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bidtree.market.gates import ASM, DAM
+from bidtree.market.orders import NOISE_MW, Order, orders_on
+from bidtree.problem.plan import TOLERANCE
+from bidtree.store.frames import Frames, period_frame
+from bidtree.trading.decision import Decision
+from bidtree.trading.outlook import Outlook
+from bidtree.util.arrays import Floats
+
+
+def order_frames(decision: Decision, outlook: Outlook, dam_mw: Floats) -> Frames:
+    """`dam_mw` is the DAM position that the decision counts on, in every period of the day."""
+    sessions = [gate.session for gate in outlook.gates if gate.session for _ in gate.periods]
+    periods = period_frame(outlook.day, outlook.minutes).assign(session=sessions)
+    times, offers = periods.to_dict("records"), {offer.period: offer for offer in orders_on(decision.orders, ASM)}
+    rows: list[dict[Any, Any]] = []
+    for (market, side, period), steps in groupby(decision.orders, lambda each: (each.market, each.side, each.period)):
+        total_mw = 0.0
+        for step, order in enumerate(steps, start=1):
+            total_mw = round(total_mw + order.quantity_mw, 9)
+            beyond_plan_mw = max(total_mw - dam_mw[period], 0.0)
+            left_mw = _offer_left_mw(offers.get(period), beyond_plan_mw, decision.problem.market.min_bid_mw)
+            rows.append(
+                times[period]
+                | {
+                    "market": market,
+                    "order_id": f"{market}-{side}-{period + 1}-{step}",
+                    "form": "step",
+                    "side": side,
+                    "quantity_mw": order.quantity_mw,
+                    "price_eur_mwh": order.price_eur_mwh,
+                    "session": sessions[period] if market == ASM else None,
+                    "step": step,
+                    "total_mw": total_mw,
+                    "minimum_mw": order.minimum_mw,
+                    "cost_eur_mwh": order.cost_eur_mwh,
+                    "asm_offer_mw": left_mw if (market, side) == (DAM, "sell") else np.nan,
+                    "needed_by_period": order.needed_by_period and order.needed_by_period + 1,
+                    "if_rejected": order.if_rejected,
+                }
+            )
+    positions = periods.assign(dam_mw=dam_mw)[decision.gate.periods.start :]
+    return {"orders": pd.DataFrame(rows), "planned_positions": positions}
+
+
+def _offer_left_mw(offer: Order | None, sold_beyond_plan_mw: float, min_bid_mw: float) -> float:
+    """What the DAM takes beyond the planned sale comes off the period's ASM offer."""
+    if offer is None:
+        return 0.0
+    left_mw = round(offer.quantity_mw - sold_beyond_plan_mw, 9)
+    return left_mw if left_mw >= max(offer.minimum_mw, min_bid_mw, TOLERANCE) - NOISE_MW else 0.0

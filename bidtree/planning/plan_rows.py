@@ -1,0 +1,96 @@
+"""Turns the decision at the DAM's gate into the rows of a plan's tables."""
+
+import numpy as np
+import pandas as pd
+
+from bidtree.operation.accounts import economics, price_swings_eur, scenario_economics, slot_sales
+from bidtree.operation.opening_state import OpeningState
+from bidtree.operation.state import closing_state
+from bidtree.planning.order_rows import order_frames
+from bidtree.planning.plan_caveats import hindsight_reasons, plan_caveats
+from bidtree.problem.check import replay
+from bidtree.problem.day_problem import Problem
+from bidtree.problem.layout import lay_out
+from bidtree.problem.plan import Dispatch
+from bidtree.store.caveats import caveat_frame
+from bidtree.store.frames import Frames, period_frame
+from bidtree.store.tables.plans import DISPATCH
+from bidtree.trading.decision import Decision
+from bidtree.trading.outlook import Outlook
+from bidtree.util.arrays import Ints
+
+_INPUT_COLUMNS = ["input", "source", "newest_day", "age_days", "simulated", "late", "note"]
+# A later run replaces the day's stages, so a plan keeps its own copy of these.
+_COPIES = {"plan_fuel": "day_fuel", "plan_look_ahead": "dam_look_ahead", "plan_price_scenarios": "dam_price_scenarios"}
+
+
+def plan_frames(decision: Decision, outlook: Outlook, stages: Frames, state: OpeningState) -> Frames:
+    """Returns the tables for `add_version`. `stages` and `state` are what the decision's problem was made from."""
+    problem, plan, tree, inputs = decision.problem, decision.plan, lay_out(decision.problem), stages["day_inputs"]
+    assert plan
+    if state.late or state.simulated:
+        row = {"input": "state_at_midnight", "source": state.source, "newest_day": None, "simulated": state.simulated}
+        row |= {"late": bool(state.late), "note": state.late or "simulated"}
+        inputs = pd.DataFrame([*inputs.to_dict("records"), row])
+    is_simulated = problem.simulated or bool(inputs["simulated"].any()) or state.source == "simulated_plan"
+    hindsight = hindsight_reasons(outlook, stages, state)
+    caveats = plan_caveats(decision, stages | {"day_inputs": inputs}, state, is_simulated, hindsight)
+    slot_keys = period_frame(outlook.day, outlook.minutes).iloc[tree.step].reset_index(drop=True).assign(node=tree.node)
+    swings_eur = price_swings_eur(problem, decision.orders, outlook.price_scenarios_eur_mwh)
+    scenarios = scenario_economics(problem, plan.dispatch)
+    frames = {
+        **order_frames(decision, outlook, decision.planned_dam_mw),
+        **{copy: stages[name] for copy, name in _COPIES.items()},
+        "plan_caveats": caveat_frame(caveats),
+        "plan_economics": pd.DataFrame([economics(scenarios, problem.risk.tail_share, swings_eur)]),
+        "plan_scenarios": scenarios,
+        "scenario_nodes": _scenario_nodes(problem),
+        "node_sales": slot_keys.assign(**slot_sales(problem, plan.dispatch)),
+        "node_dispatch": dispatch_rows(problem, plan.dispatch, np.arange(tree.slot_count), slot_keys),
+        "closing_state": pd.DataFrame(closing_state(problem, decision.dispatch)),
+    }
+    late = [each.text for each in caveats if each.code == "late_input"]
+    summary = {
+        "method": plan.method,
+        "route": plan.route,
+        "expected_profit_eur": plan.expected_profit_eur,
+        "end_value_eur": plan.end_value_eur,
+        "curve_value_eur": plan.curve_value_eur,
+        "bound_eur": plan.bound_eur,
+        "simulated_inputs": is_simulated,
+        "hindsight": bool(hindsight),
+        "hindsight_reason": "; ".join(hindsight) or None,
+        "degraded": bool(late),
+        "degraded_reason": "\n".join(late) or None,
+        "state_source": state.source,
+        "state_note": state.note,
+        "solve_time_s": plan.solve_time_s,
+    }
+    origins = {"plan_inputs": inputs[_INPUT_COLUMNS], "plan_lineage": stages["lineage"]}
+    labelled = {name: frame.assign(simulated=is_simulated) for name, frame in frames.items()}
+    return {"plans": pd.DataFrame([summary]), **origins, **labelled}
+
+
+def dispatch_rows(problem: Problem, dispatch: Dispatch, slots: Ints, keys: pd.DataFrame) -> pd.DataFrame:
+    """Returns a row for each slot and each unit, store and PV field: the slot's row of `keys`, and `DISPATCH`."""
+    level_mwh = replay(problem, dispatch).level_mwh[:, slots]
+    blank = keys.assign(is_on=None, fuel_mw=0.0, power_mw=0.0, heat_mw=0.0, level_mwh=np.nan)
+    parts = []
+    for row, unit in enumerate(problem.plant.units):
+        flows = {key: getattr(dispatch, key)[row, slots] for key in ("fuel_mw", "power_mw", "heat_mw")}
+        parts.append(blank.assign(name=unit.name, kind="unit", is_on=dispatch.on[row, slots], **flows))
+    for row, store in enumerate(problem.plant.stores):
+        flows = {f"{store.carrier}_mw": store.delivered_mw(dispatch.charge_mw[row], dispatch.discharge_mw[row])[slots]}
+        parts.append(blank.assign(name=store.name, kind="store", level_mwh=level_mwh[row], **flows))
+    if problem.pv_imbalance or any(node.pv_available_mw for node in problem.nodes):
+        parts.append(blank.assign(name="PV", kind="pv", power_mw=dispatch.pv_mw[slots]))
+    rows = pd.concat([part.astype({"is_on": "boolean"}) for part in parts], ignore_index=True)
+    return rows[[*keys.columns, *(column.name for column in DISPATCH)]]
+
+
+def _scenario_nodes(problem: Problem) -> pd.DataFrame:
+    layout = lay_out(problem)
+    paths = layout.scenario_slots()
+    scenario, step = np.nonzero(np.isin(paths, layout.first_slot))
+    node = layout.node[paths[scenario, step]]
+    return pd.DataFrame({"scenario": scenario + 1, "session": layout.session[node] + 1, "node": node})

@@ -1,0 +1,103 @@
+"""A stored decision: one version of a day's plan or of a replan, as a folder that appears whole."""
+
+import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, fields, replace
+from datetime import date
+from pathlib import Path
+from typing import TypeVar
+
+import pandas as pd
+
+from bidtree.market.gates import ASM, DAM, gate_name
+from bidtree.market.orders import Order
+from bidtree.problem.day_problem import Problem, load_problem
+from bidtree.store.bid_views import bid_views
+from bidtree.store.damage import naming_unreadable
+from bidtree.store.frames import Rows, to_arrow, to_frame
+from bidtree.store.lake import Lake, cursor, naming_damage
+from bidtree.store.parquet import read_parquet, read_rows, write_parquet
+from bidtree.store.sql import scan
+from bidtree.store.tables import TABLES
+from bidtree.store.tables.plans import STATE
+from bidtree.util.files import QUERY_S, retry_while_in_use
+
+
+@dataclass(frozen=True)
+class StoredDecision:
+    plant: str
+    day: date
+    number: int  # its version among the decisions at its gate
+    folder: Path
+    session: int | None = None  # that a replan is from
+
+    @property
+    def gate(self) -> str:
+        return gate_name(ASM if self.session else DAM, self.session)
+
+    @property
+    def problem_path(self) -> Path:
+        return self.folder / "problem.json.gz"
+
+    def table_path(self, name: str) -> Path:
+        return self.folder / f"{name}.parquet"
+
+    def table(self, name: str) -> pd.DataFrame:
+        return to_frame(read_parquet(self.table_path(name)))
+
+    def rows(self, name: str, *columns: str) -> Rows:
+        """Returns a table as plain values, which is far quicker for a few rows. A table not written yet has none."""
+        return read_rows(self.table_path(name), columns)
+
+    def put(self, name: str, frame: pd.DataFrame) -> None:
+        """Writes a table, and fills in its key columns."""
+        keys: dict[str, object] = {"version": self.number}
+        if TABLES[name].kind == "decision":
+            keys["gate"] = self.gate
+        elif TABLES[name].kind == "replan":  # its column `version` is that of the plan
+            keys = {"from_session": self.session, "replan_version": self.number}
+        write_parquet(self.table_path(name), to_arrow(TABLES[name], frame, plant=self.plant, day=self.day, **keys))
+
+    def orders(self) -> list[Order]:
+        rows = read_parquet(self.table_path("orders"), [field.name for field in fields(Order)]).to_pylist()
+        for row in rows:  # tables count periods from 1
+            row["period"] -= 1
+            row["needed_by_period"] = row["needed_by_period"] and row["needed_by_period"] - 1
+        return [Order(**row) for row in rows]
+
+    def state(self, name: str) -> Rows:
+        """Returns a table of the state at the end of the day, without its keys."""
+        state: Rows = read_parquet(self.table_path(name), [column.name for column in STATE]).to_pylist()
+        return state
+
+    def bid_table(self, name: str) -> pd.DataFrame:
+        """Returns its rows of a view of `bid_views`."""
+        paths = [self.table_path(table) for table in ("orders", "planned_positions")]
+        view = bid_views({path.stem: scan(self.folder, [path.name]) for path in paths})[name]
+        with cursor() as connection, naming_damage(lambda: paths):
+            return to_frame(connection.sql(f"{view.select} ORDER BY ALL").to_arrow_table())
+
+    def problem(self) -> Problem:
+        with naming_unreadable(self.problem_path):
+            return load_problem(self.problem_path)
+
+
+Stored = TypeVar("Stored", bound=StoredDecision)
+
+
+def day_folder(lake: Lake, plant: str, day: date) -> Path:
+    return lake.root / "plans" / plant / day.isoformat()
+
+
+@contextmanager
+def drafting(lake: Lake, decision: Stored) -> Iterator[Stored]:
+    """Yields a draft to write into, and renames it to the decision's folder if the block succeeds.
+
+    The caller must hold the plant's lock `plan-PLANT`.
+    """
+    draft = replace(decision, folder=lake.root / ".drafts" / decision.plant)
+    shutil.rmtree(draft.folder, ignore_errors=True)  # what a killed run left
+    yield draft
+    decision.folder.parent.mkdir(parents=True, exist_ok=True)
+    retry_while_in_use(lambda: draft.folder.rename(decision.folder), QUERY_S)

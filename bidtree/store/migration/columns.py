@@ -1,0 +1,76 @@
+"""Gives an older home's files the columns that were added to their tables since."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from functools import partial
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from bidtree.errors import DamagedFileError
+from bidtree.market.rules import OFFERS_IN_MW_FROM
+from bidtree.store.frames import arrow_schema, with_defaults
+from bidtree.store.lake import Lake
+from bidtree.store.parquet import read_parquet, write_parquet
+from bidtree.store.schema import Table
+from bidtree.store.tables import TABLES
+from bidtree.store.tables.calls import MSD
+from bidtree.store.tables.plans import IMBALANCE, PURCHASES, REALISED_PRICES
+
+_NO_IMBALANCE_MWH = 1e-3
+
+
+def _were_misread(asm_days: pa.Table) -> pa.Array:
+    """Up to format 5, the MSD's reserved bands were added to its calls, and the MB's MW were taken for MWh.
+
+    The stored sums do not show which rows those were, so they cannot be corrected here.
+    """
+    rows = asm_days.to_pandas()
+    is_affected = (rows["market"] == MSD) | (rows["day"] >= OFFERS_IN_MW_FROM)
+    return pa.array((is_affected & (rows["origin"] == "gme") & ~rows["simulated"]).tolist(), pa.bool_())
+
+
+def _note_says(words: str, settlements: pa.Table) -> pa.Array:
+    return pc.fill_null(pc.match_substring(settlements["note"], words), False)
+
+
+# Other new columns take their default in old rows, or 0 if they are in `_ZERO`, or null.
+_DERIVED: dict[tuple[str, str], Callable[[pa.Table], pa.Array]] = {
+    ("replans", "remaining_net_eur"): lambda rows: pc.if_else(
+        pc.less(rows["imbalance_mwh"], _NO_IMBALANCE_MWH), rows["remaining_profit_eur"], None
+    ),
+    ("plans", "hindsight_reason"): lambda rows: pc.if_else(rows["hindsight"], REALISED_PRICES, None),
+    ("asm_opening", "activity_factor"): lambda rows: pa.repeat(1.0, len(rows)),
+    ("asm_days", "needs_reingesting"): _were_misread,
+    ("backtests", "is_outdated"): lambda rows: pa.repeat(True, len(rows)),
+    ("settlements", "calls_partly_known"): partial(_note_says, "the day's calls are partly known"),
+    ("settlements", "pv_imbalance_unpriced"): partial(_note_says, "no imbalance price is stored"),
+}
+_ZERO = {"end_value_eur", "curve_value_eur", "rejected_purchase_mwh"}
+_ZERO |= {column.name for column in (*PURCHASES, *IMBALANCE)}
+
+
+def add_missing_columns(lake: Lake) -> None:
+    for table in TABLES.values():
+        schema, empty = arrow_schema(table), lake.empty_path(table)
+        with suppress(FileNotFoundError, DamagedFileError):
+            if read_parquet(empty).column_names == schema.names:
+                continue
+        # The empty file goes last, since it tells whether the table is done.
+        for path in sorted(lake.root.glob(lake.pattern(table)), key=lambda path: path == empty):
+            try:
+                rows = read_parquet(path)
+            except DamagedFileError:  # whatever reads it later names it
+                continue
+            for field in (missing := [field for field in schema if field.name not in rows.column_names]):
+                rows = rows.append_column(field, _values(table, field, rows))
+            if missing:
+                write_parquet(path, rows.select(schema.names))
+
+
+def _values(table: Table, field: pa.Field, rows: pa.Table) -> pa.Array:
+    if derive := _DERIVED.get((table.name, field.name)):
+        return derive(rows)
+    if any(column.default for column in table.columns if column.name == field.name):
+        return pa.array(with_defaults(table, rows.to_pandas())[field.name].tolist(), field.type)
+    return pa.repeat(pa.scalar(0.0 if field.name in _ZERO else None, field.type), len(rows))

@@ -1,0 +1,3 @@
+from tests.settle.conftest import lake
+
+__all__ = ["lake"]
