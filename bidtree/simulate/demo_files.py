@@ -1,56 +1,120 @@
-"""The demo's history: all simulated, and written in GME's and Terna's own formats."""
+"""Writes the demo's hourly history in GME's and Terna's own formats. Each file says inside that it is simulated."""
 
-from collections.abc import Iterable
+import zipfile
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
 from datetime import date, timedelta
+from io import BytesIO
 from pathlib import Path
+from xml.sax.saxutils import escape
 
 import pandas as pd
 
+from bidtree.market.calendar import TIMEZONE, days_between
 from bidtree.market.hours import Hours, hours_between
 from bidtree.plant.plant_file import Plant
-from bidtree.simulate import market_series, plant_series, writers
+from bidtree.simulate import market_series, plant_series
+from bidtree.sources.own.columns import VALUE_COLUMNS
+from bidtree.sources.reading import SIMULATED_MARK
+from bidtree.sources.terna.exports import ZONE_NAMES
+from bidtree.util.files import write_bytes
 
 DEMO_DAY = date(2019, 3, 12)
 _DAYS_AFTER = 8  # so that a week can be backfilled and settled
-_DAILY_FILE_DAYS = 21
+_DAILY_FILE_DAYS = 21  # the newest prices come in daily files, and the others in a workbook
+Files = Iterator[tuple[str, bytes]]  # each name has {} in the place of the days that the file covers
 
 
 def write_demo_files(
     folder: Path, plants: Iterable[Plant], day: date = DEMO_DAY, history_days: int = 365
 ) -> list[Path]:
-    """Every input that these plants need, from `history_days` before `day` to eight days after it."""
-    plants = list(plants)
+    """Writes every input that these plants need, from `history_days` before `day` to eight days after it."""
+    plants, paths = list(plants), []
     hours = hours_between(day - timedelta(days=history_days), day + timedelta(days=_DAYS_AFTER))
-    paths = _market_files(folder, plants, hours)
-    periods = hours.frame()
-    for plant in plants:
-        for table, column, values in (
-            *plant_series.own_series(plant, "pv", hours),
-            *plant_series.own_series(plant, "heat", hours),
-        ):
-            paths.append(writers.write_own_table(folder, table, periods.assign(plant=plant.name, **{column: values})))
+    zones = sorted({plant.zone for plant in plants})
+    for name, content in (*_price_files(zones, hours), *_terna_files(zones, hours), *_plant_files(plants, hours)):
+        paths.append(folder / name.format(f"{hours.first:%Y%m%d}{hours.last:%Y%m%d} simulated"))
+        write_bytes(paths[-1], content)
     return paths
 
 
-def _market_files(folder: Path, plants: list[Plant], hours: Hours) -> list[Path]:
-    periods, zones = hours.frame(), sorted({plant.zone for plant in plants})
-    dam = market_series.dam_eur_mwh(hours)
-    prices = pd.concat(periods.assign(zone=zone, price_eur_mwh=dam) for zone in ("PUN", *zones))
-    recent = prices["day"] > hours.last - timedelta(days=_DAILY_FILE_DAYS)
-    gas = periods.assign(price_eur_mwh=market_series.gas_eur_mwh(hours)).drop_duplicates("day")
-    carbon = periods.assign(price_eur_t=market_series.carbon_eur_t(hours)).drop_duplicates("day")
-    load = pd.concat(periods.assign(zone=zone, load_mw=market_series.load_mw(zone, hours)) for zone in zones)
-    generation = periods.assign(source="photovoltaic", power_mw=market_series.national_pv_mw(hours))
-    calls = []
-    for unit, plant in {plant.unit_code: plant for plant in reversed(plants)}.items():
-        accepted_mw, price = plant_series.asm_calls(plant, hours, hours.by_clock(dam).mean(axis=1)[hours.day])
-        calls.append(periods.assign(unit=unit, accepted_mw=accepted_mw, price_eur_mwh=price)[accepted_mw > 0])
-    return [
-        *writers.write_price_workbook(folder, prices[~recent]),
-        writers.write_price_zip(folder, prices[recent]),
-        *writers.write_gas_workbook(folder, gas[["day", "price_eur_mwh"]]),
-        writers.write_carbon_table(folder, carbon[["day", "price_eur_t"]]),
-        writers.write_offers_zip(folder, pd.concat(calls), gas["day"].tolist()),
-        writers.write_load_export(folder, load),
-        writers.write_generation_export(folder, generation),
+def _price_files(zones: list[str], hours: Hours) -> Files:
+    periods, dam_eur_mwh = hours.frame(), market_series.dam_eur_mwh(hours)
+    days = periods["day"].map("{:%Y%m%d}".format)
+    prices = pd.DataFrame({"Data": days, "Ora": periods["period"], **dict.fromkeys(["PUN", *zones], dam_eur_mwh)})
+    is_recent = hours.day >= hours.day_count - _DAILY_FILE_DAYS
+    bilingual = {"Data": "Data/Date\n(YYYYMMDD)", "Ora": "Ora\n/Hour"}
+    if not is_recent.all():
+        yield "Anno {}.xlsx", _workbook("Prezzi-Prices", prices[~is_recent].rename(columns=bilingual))
+    recent = prices[is_recent].assign(Mercato="MGP")
+    yield "MGP_Prezzi{}.zip", _daily_xml_zip("MGPPrezzi", "Prezzi", recent, "Data")
+    gas = {"Giorno gas/\nGas day\n(YYYYMMDD)": days, "Weighted average price": market_series.gas_eur_mwh(hours)}
+    yield "Annotermico {}.xlsx", _workbook("MGP-GAS - Negoziazione continua", pd.DataFrame(gas).drop_duplicates())
+    carbon = periods[["day"]].assign(carbon_price_eur_t=market_series.carbon_eur_t(hours))
+    yield "Carbon prices {}.csv", _csv(carbon.drop_duplicates())
+
+
+def _terna_files(zones: list[str], hours: Hours) -> Files:
+    clock = hours.start_utc.tz_convert(TIMEZONE).tz_localize(None)
+    stamps = clock.where(~clock.duplicated(), clock + pd.Timedelta(seconds=1))  # as Terna marks October's second 02:00
+    load = [
+        pd.DataFrame({"Date": stamps, "Total Load [MW]": market_series.load_mw(zone, hours), "Bidding zone": zone})
+        for zone in zones
     ]
+    yield "Terna load {}.csv", _csv(pd.concat(load).replace({"Bidding zone": ZONE_NAMES}))
+    solar = {"Actual Generation": market_series.national_pv_mw(hours) / 1000, "Primary Source": "Photovoltaic"}
+    yield "Terna generation {}.csv", _csv(pd.DataFrame({"Date": stamps, **solar}))
+
+
+def _plant_files(plants: list[Plant], hours: Hours) -> Files:
+    periods = hours.frame().drop(columns="start_utc")
+    daily_mean_eur_mwh = hours.by_clock(market_series.dam_eur_mwh(hours)).mean(axis=1)
+    # Each day has a rejected offer, so that the file of a day without calls still has a date.
+    days = pd.DataFrame({"day": days_between(hours.first, hours.last)})
+    offers = [days.assign(period=1, unit="UP_SIMULATED_1", status="REJ", mw=0.0, price=500.0)]
+    for unit, plant in {plant.unit_code: plant for plant in reversed(plants)}.items():
+        accepted_mw, price = plant_series.asm_calls(plant, hours, daily_mean_eur_mwh[hours.day])
+        offers.append(periods.assign(unit=unit, status="ACC", mw=accepted_mw, price=price)[accepted_mw > 0])
+    yield "MSD_OffertePubbliche{}.zip", _offers_zip(pd.concat(offers))
+    for plant in plants:
+        for series in (*plant_series.own_series(plant, "pv", hours), *plant_series.own_series(plant, "heat", hours)):
+            rows = periods.assign(plant=plant.name, **{VALUE_COLUMNS[series.table]: series.values})
+            yield f"{series.table} {plant.name} {{}}.csv", _csv(rows)
+
+
+def _offers_zip(offers: pd.DataFrame) -> bytes:
+    fields = {
+        "PURPOSE_CD": "OFF",
+        "STATUS_CD": offers["status"],
+        "MARKET_CD": "MSD",
+        "UNIT_REFERENCE_NO": offers["unit"],
+        "INTERVAL_NO": offers["period"],
+        "BID_OFFER_DATE_DT": offers["day"].map("{:%Y%m%d}".format),
+        "AWARDED_QUANTITY_NO": offers["mw"],
+        "AWARDED_PRICE_NO": offers["price"],
+        "SCOPE": "GR1",
+    }
+    return _daily_xml_zip("MSDOffertePubbliche", "OfferteOperatori", pd.DataFrame(fields), "BID_OFFER_DATE_DT")
+
+
+def _daily_xml_zip(name: str, tag: str, records: pd.DataFrame, day_column: str) -> bytes:
+    days: dict[str, str] = defaultdict(str)
+    for record in records.astype(str).to_dict("records"):
+        fields = "".join(f"<{key}>{escape(text)}</{key}>" for key, text in record.items())
+        days[record[day_column]] += f"  <{tag}>{fields}</{tag}>\n"
+    with zipfile.ZipFile(content := BytesIO(), "w") as archive:
+        for day, xml in days.items():
+            member = zipfile.ZipInfo(f"{day}{name}.xml")  # has no time, so that the same history gives the same zip
+            archive.writestr(member, f"<NewDataSet><!-- {SIMULATED_MARK} -->\n{xml}</NewDataSet>", zipfile.ZIP_DEFLATED)
+    return content.getvalue()
+
+
+def _workbook(sheet_name: str, rows: pd.DataFrame) -> bytes:
+    with pd.ExcelWriter(content := BytesIO(), engine="openpyxl") as workbook:
+        pd.DataFrame(columns=[SIMULATED_MARK]).to_excel(workbook, sheet_name="Legenda", index=False)
+        rows.to_excel(workbook, sheet_name=sheet_name, index=False)
+    return content.getvalue()
+
+
+def _csv(rows: pd.DataFrame) -> bytes:
+    return (f"{SIMULATED_MARK}\n\n" + rows.to_csv(index=False, lineterminator="\n")).encode()

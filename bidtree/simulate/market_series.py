@@ -20,7 +20,7 @@ _ITALY_PV = PvSettings(capacity_mw=16_000, latitude=42.5, longitude=12.5)
 
 
 def _fuel_eur_mwh(hours: Hours) -> Floats:
-    """With carbon, by net heating value."""
+    """Returns the price of fuel with its carbon, by net heating value."""
     return (28 + winter(hours) + 0.8 * noise("gas", hours, 0.95, per_day=1)).round(3)
 
 
@@ -29,13 +29,13 @@ def carbon_eur_t(hours: Hours) -> Floats:
 
 
 def gas_eur_mwh(hours: Hours) -> Floats:
-    """As GME quotes it."""
+    """Returns the gas price as GME quotes it: without carbon, by gross heating value."""
     usual = FuelSettings()
     return ((_fuel_eur_mwh(hours) - usual.emission_t_mwh * carbon_eur_t(hours)) / usual.heating_value_ratio).round(3)
 
 
 def dam_eur_mwh(hours: Hours) -> Floats:
-    """Dearer and peakier than the paper's day, so that a combined cycle has reason to sell on both markets."""
+    """Returns prices above the paper's and with higher peaks, so that a combined cycle sells on both markets."""
     level = (_fuel_eur_mwh(hours) / 28) ** 0.7 * (1 + 0.04 * noise("dam level", hours, 0.8, per_day=1))
     scatter = 1 + 0.03 * noise("dam", hours, 0.8)
     return np.asarray(67 * _SHAPE[hours.clock] ** 2 * _weekly(hours) * level * scatter).round(2)

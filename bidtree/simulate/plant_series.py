@@ -1,4 +1,4 @@
-"""Simulated hourly calls, PV and heat. An hour's value never depends on the range that is asked for."""
+"""Simulates hourly calls, PV and heat. An hour's value never depends on the range of days that is asked for."""
 
 import zlib
 from typing import Literal, NamedTuple
@@ -34,7 +34,7 @@ class OwnSeries(NamedTuple):
 
 
 def noise(name: str, hours: Hours, persistence: float, per_day: int = 24) -> Floats:
-    """Standard normal values with this lag-1 correlation, `per_day` of them a day, each held over its hours."""
+    """Returns `per_day` standard normal values a day, each held over its hours. `persistence` is their correlation."""
     first, end = hours.first.toordinal() - _MEMORY_DAYS, hours.last.toordinal() + 1
     blocks = range(first // _BLOCK_DAYS, end // _BLOCK_DAYS + 1)
     key = zlib.crc32(name.encode())
@@ -48,24 +48,25 @@ def noise(name: str, hours: Hours, persistence: float, per_day: int = 24) -> Flo
 
 
 def winter(hours: Hours) -> Floats:
-    """1 in mid-January, -1 in mid-July."""
+    """Returns 1 in mid-January and -1 in mid-July."""
     return np.cos(2 * np.pi * (hours.first.toordinal() + hours.day - 15) / 365.2425)
 
 
 def asm_calls(plant: Plant, hours: Hours, dam_level_eur_mwh: Floats | float) -> tuple[Floats, Floats]:
-    """Accepted power and its price, which is 98 to 116 EUR/MWh on a day whose mean DAM price is 60."""
+    """Returns the accepted MW and their price, which is 98 to 116 EUR/MWh on a day whose mean DAM price is 60."""
     name = f"asm {plant.unit_code}"
     size_mw = min(round(sum(unit.max_power_mw for unit in plant.units)) or np.inf, plant.export_limit_mw)
     need = noise(name, hours, _CALL_PERSISTENCE, per_day=6) + _CALL_BIAS[hours.clock // 4]
     depth = 0.06 + 0.9 * ndtr(noise(f"{name} depth", hours, 0.5, per_day=6)) ** 1.6
     share = (depth * (1 + _HOURLY_SCATTER * noise(f"{name} hour", hours, 0.0))).clip(0.02, 1)
     premium = (39 + 18 * (1 - share) ** 3 + 1.5 * noise(f"{name} price", hours, 0.8)).clip(38, 56)
-    dearness = (1 + np.maximum(dam_level_eur_mwh, 0) / PAPER_DAM_LEVEL_EUR_MWH) / 2
-    return (size_mw * share * (need > _CALL_THRESHOLD)).round(1), (dam_level_eur_mwh + premium * dearness).round(2)
+    premium_scale = (1 + np.maximum(dam_level_eur_mwh, 0) / PAPER_DAM_LEVEL_EUR_MWH) / 2
+    accepted_mw = np.where(need > _CALL_THRESHOLD, size_mw * share, 0.0)
+    return accepted_mw.round(1), (dam_level_eur_mwh + premium * premium_scale).round(2)
 
 
 def pv_power_mw(pv: PvSettings, hours: Hours) -> tuple[Floats, Floats]:
-    """The day-ahead forecast and the output. Both see the day's weather; only the output sees its passing clouds."""
+    """Returns the day-ahead forecast and the output. Both follow the day's weather; only the output has clouds."""
     name = f"pv {pv.latitude:.1f} {pv.longitude:.1f}"
     clear_mw = pv.capacity_mw * clear_sky_w_m2(pv, hours) / 1100
     weather = 0.7 + noise(name, hours, 0.5, per_day=1)
@@ -75,7 +76,7 @@ def pv_power_mw(pv: PvSettings, hours: Hours) -> tuple[Floats, Floats]:
 
 
 def own_series(plant: Plant, kind: str, hours: Hours) -> list[OwnSeries]:
-    """The expected and the measured series of `pv` or `heat`; neither if the plant lacks it."""
+    """Returns the expected and the measured series of `pv` or `heat`, or neither if the plant lacks it."""
     if kind == "pv" and plant.pv:
         expected, measured = pv_power_mw(plant.pv, hours)
         return [OwnSeries("pv_forecast", "power_mw", expected), OwnSeries("pv_output", "power_mw", measured)]
@@ -86,13 +87,13 @@ def own_series(plant: Plant, kind: str, hours: Hours) -> list[OwnSeries]:
 
 
 def winter_heat_mw(peak_mw: float) -> Floats:
-    """The coldest day, by the clock."""
+    """Returns the heat demand of the coldest day, by clock hour."""
     return np.asarray(_WINTER_HEAT_MW * peak_mw / _WINTER_HEAT_MW.max())
 
 
 def _heat_demand_mw(name: str, peak_mw: float, hours: Hours) -> tuple[Floats, Floats]:
-    """As expected a day ahead, and as measured: within 5 % of each other, as in the paper."""
+    """Returns the demand as expected a day ahead and as measured, within 5 % of each other as in the paper."""
     cold = (0.5 + 0.4 * winter(hours) + 0.07 * noise(f"heat {name}", hours, 0.8, per_day=1)).clip(0.08, 1)
     expected = cold * winter_heat_mw(peak_mw)[hours.clock]
-    miss = (0.02 * noise(f"heat {name} miss", hours, 0.8)).clip(-0.045, 0.045)
-    return expected.round(2), (expected * (1 + miss)).round(2)
+    error = (0.02 * noise(f"heat {name} miss", hours, 0.8)).clip(-0.045, 0.045)
+    return expected.round(2), (expected * (1 + error)).round(2)

@@ -1,4 +1,4 @@
-"""What the GME and Terna clients share: tokens, quotas, retries, and one deadline over all of them."""
+"""What the GME and Terna clients share: logins, quotas, retries, and one time limit over all of them."""
 
 import json
 import os
@@ -8,7 +8,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from datetime import date
 from enum import Enum, auto
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar
 
 import httpx
 from tenacity import RetryCallState, Retrying, retry_if_exception_type, stop_after_attempt, wait_exponential
@@ -42,7 +42,7 @@ class RequestError(BidtreeError):
     """A service refused one request. Others may still work."""
 
 
-class _PassingError(Exception):
+class _TransientError(Exception):
     """A failure that may be gone at the next try."""
 
 
@@ -54,8 +54,8 @@ class _QuotaError(Exception):
 
 class Priority(Enum):
     URGENT = auto()  # a bid needs it, so it may use the whole quota
-    HISTORY = auto()  # leaves the reserve, and waits for its turn
-    SPARE = auto()  # leaves the reserve, and gives up if the wait is long
+    HISTORY = auto()  # leaves the reserved calls alone, and waits for its turn
+    SPARE = auto()  # leaves the reserved calls alone, and gives up if the wait is long
 
 
 @dataclass(frozen=True)
@@ -74,8 +74,8 @@ class Dataset:
     skips_days: bool = False  # a published day may have no records
     catch_up_days: int = 31  # how far back a run looks for days that are missing
     timeout_s: float = _READ_TIMEOUT_S  # the service is silent while it makes the reply
-    table: str | None = None  # where a reply may give part of a day
-    market: str | None = None  # of public offers
+    table: str | None = None  # is checked for whole days, since a reply may give part of one
+    market: str | None = None  # MSD or MB, for public offers
 
 
 @dataclass(frozen=True)
@@ -87,7 +87,7 @@ class Reply:
 
     @property
     def fields(self) -> dict[str, Any]:
-        """A JSON object's fields under lower-case keys, since the services vary their case; else none."""
+        """The fields of a JSON object, under lower-case keys since the services vary their case."""
         try:
             content = json.loads(self.content)
         except (ValueError, RecursionError):
@@ -100,7 +100,7 @@ class Reply:
 
 
 class Client(ABC):
-    """Reads its credentials from the environment when it is made. It never runs past its time limit by waiting."""
+    """Calls one service with the credentials in the environment. It never waits beyond its time limit."""
 
     name: ClassVar[str]
     variables: ClassVar[tuple[str, str]]  # of the account and its secret
@@ -117,29 +117,26 @@ class Client(ABC):
         self, home: Home, time_limit_s: float, clock: Clock | None, progress: Progress, warn: Progress
     ) -> None:
         self._account, self._secret = (os.environ[variable] for variable in self.variables)
-        self._clock = clock or Clock()
-        self._deadline_s = self._clock.now_s() + time_limit_s
+        self.clock = clock or Clock()
+        self._deadline_s = self.clock.now_s() + time_limit_s
         ledger, lock = home.root / "raw" / self.name.lower() / ".calls", home.lake.lock(f"calls-{self.name}")
-        self._budget = CallBudget(ledger, lock, self.quotas, self._clock.now_s)
+        self._budget = CallBudget(ledger, lock, self.quotas, self.clock.now_s)
         self._priority, self._progress = Priority.URGENT, progress
         self._token, self._token_expiry_s = "", 0.0
-        self.answer_count = 0  # of requests for data that did not fail
-        self.is_failing = False  # the last request did fail
+        self.answer_count = 0  # how many requests for data were answered
+        self.is_failing = False  # whether the last one failed
         url = self._base_url()
         self._http = http_client(url, warn, base_url=url, headers={"Accept": "application/json"})
 
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *_: object) -> None:
+    def close(self) -> None:
         self._http.close()
 
     @property
     def time_left_s(self) -> float:
-        return max(0.0, self._deadline_s - self._clock.now_s())
+        return max(0.0, self._deadline_s - self.clock.now_s())
 
     def download(self, dataset: Dataset, first: date, last: date, priority: Priority) -> bytes | None:
-        """The reply as it came, or None if nothing is published for these days."""
+        """Returns the reply as it came, or None if nothing is published for these days."""
         self._priority = priority
         try:
             reply = self._download(dataset, first, last)
@@ -149,19 +146,16 @@ class Client(ABC):
         self.answer_count, self.is_failing = self.answer_count + 1, False
         return reply
 
-    def pause(self, seconds: float) -> None:
-        self._clock.sleep(seconds)
-
     @abstractmethod
     def _download(self, dataset: Dataset, first: date, last: date) -> bytes | None: ...
 
     @abstractmethod
     def _log_in(self) -> tuple[str, float]:
-        """A token and its life in seconds."""
+        """Returns a token and its life in seconds."""
 
     @abstractmethod
-    def _throttle_s(self, reply: Reply) -> float | None:
-        """How long the reply asks to wait, if it does. Raises ServiceError where waiting cannot help."""
+    def _quota_wait_s(self, reply: Reply) -> float | None:
+        """Returns how long the reply asks to wait, if it does. Raises ServiceError where waiting cannot help."""
 
     def _base_url(self) -> httpx.URL:
         try:
@@ -173,13 +167,13 @@ class Client(ABC):
         return url
 
     def _authorised(self, method: str, path: str, **request: Any) -> Reply:
-        """Logs in when the token is old, and once more if the service says so."""
+        """Sends a request with a token. Logs in when the token is old, and once more if the service refuses it."""
         for _ in range(2):
             reply = self._send(method, path, with_token=True, **request)
             if reply.status != 401:
                 return reply
             self._token_expiry_s = 0.0
-        raise ServiceError(f"refused a token that it had just given: {self._quoted(reply.text)}")
+        raise ServiceError(f"refused a token that it had just given: {self._redacted(reply.text)}")
 
     def _send(self, method: str, path: str, *, with_token: bool = False, **request: Any) -> Reply:
         """Waits out a quota for as long as the time limit allows, and tries a failing service a few times.
@@ -188,17 +182,17 @@ class Client(ABC):
         """
         on_quota = self._retrying(_QuotaError, "is over its quota", wait=lambda state: _error_of(state).wait_s)
         stop = stop_after_attempt(1 if self.is_failing else _ATTEMPTS)
-        on_failure = self._retrying(_PassingError, "failed", wait=wait_exponential(2), stop=stop)
+        on_failure = self._retrying(_TransientError, "failed", wait=wait_exponential(2), stop=stop)
         try:
             return on_failure(lambda: on_quota(self._send_once, method, path, with_token, request))
-        except _PassingError as error:
+        except _TransientError as error:
             raise UnavailableError(f"keeps failing: {error}") from None
 
     def _retrying(self, kind: type[Exception], why: str, **policy: Any) -> Retrying:
         return Retrying(
             retry=retry_if_exception_type(kind),
-            before_sleep=lambda state: self._need_time(state.upcoming_sleep, f"{why} ({_error_of(state)})"),
-            sleep=self._clock.sleep,
+            before_sleep=lambda state: self._check_time_for(state.upcoming_sleep, f"{why} ({_error_of(state)})"),
+            sleep=self.clock.sleep,
             reraise=True,
             **policy,
         )
@@ -208,55 +202,56 @@ class Client(ABC):
         try:
             reply = self._call(method, path, headers=headers, **request)
         except FAILURES as error:
-            cause = self._quoted(f"{type(error).__name__} {error}")
+            cause = self._redacted(f"{type(error).__name__} {error}")
         else:
-            cause = self._quoted(reply.text)
-            if (throttle_s := self._throttle_s(reply)) is not None:
-                raise _QuotaError(cause, throttle_s)
+            cause = self._redacted(reply.text)
+            if (wait_s := self._quota_wait_s(reply)) is not None:
+                raise _QuotaError(cause, wait_s)
             if reply.status < 500 and not (with_token and reply.status == 403):
                 return reply
-        raise _PassingError(cause)  # outside the handler, since httpx's own error may quote a secret
+        raise _TransientError(cause)  # outside the handler, since httpx's own error may quote a secret
 
     def _authorisation(self) -> dict[str, str]:
-        if not self._token_expiry_s or self._clock.now_s() >= self._token_expiry_s:
+        if not self._token_expiry_s or self.clock.now_s() >= self._token_expiry_s:
             token, life_s = self._log_in()
             if not (token.isascii() and token.isprintable()):
                 raise ServiceError("gave a token that is not plain text")
-            self._token, self._token_expiry_s = token, self._clock.now_s() + 0.9 * life_s
+            self._token, self._token_expiry_s = token, self.clock.now_s() + 0.9 * life_s
         return {"Authorization": f"Bearer {self._token}"}
 
-    def _take_turn(self) -> float:
-        self._need_time(0.0, "has more to give")
+    def _wait_for_quota(self) -> float:
+        """Returns the time at which the call was counted."""
+        self._check_time_for(0.0, "has more to give")
         while True:
             booked_s, wait_s = self._budget.book(self._priority is Priority.URGENT)
             if not wait_s:
                 return booked_s
-            self._need_time(wait_s, f"has no call to spare for {wait_s:,.0f} s")
+            self._check_time_for(wait_s, f"has no call to spare for {wait_s:,.0f} s")
             if wait_s > _SPARE_WAIT_S:
                 self._progress(f"Waiting {wait_s / 60:.0f} minutes for {self.name}'s quota")
-            self._clock.sleep(wait_s)
+            self.clock.sleep(wait_s)
 
     def _call(self, method: str, path: str, timeout_s: float = _READ_TIMEOUT_S, **request: Any) -> Reply:
-        booked_s = self._take_turn()
+        booked_s = self._wait_for_quota()
         timeout = httpx.Timeout(min(timeout_s, self.time_left_s), connect=min(_CONNECT_TIMEOUT_S, self.time_left_s))
         content = bytearray()
         try:
             with self._http.stream(method, path, timeout=timeout, **request) as response:
                 for chunk in response.iter_bytes():
                     content += chunk
-                    self._need_time(0.0, "is slow")
+                    self._check_time_for(0.0, "is slow")
                     if len(content) > limits.TABLE_BYTES:
                         raise RequestError(f"sent more than the limit of {limits.TABLE_BYTES // limits.MB} MB")
         finally:
             self._budget.finish(booked_s)
         return Reply(response.status_code, response.reason_phrase, response.headers, bytes(content))
 
-    def _need_time(self, seconds: float, why: str) -> None:
+    def _check_time_for(self, seconds: float, why: str) -> None:
         if seconds >= self.time_left_s or (self._priority is Priority.SPARE and seconds > _SPARE_WAIT_S):
             raise OutOfTimeError(f"{why}, and the time allowed for fetching is used up; the next fetch resumes here")
 
-    def _quoted(self, text: object) -> str:
-        """A service's words, fit for a log: an error page may echo what it was sent."""
+    def _redacted(self, text: object) -> str:
+        """Returns a service's words, shortened and without secrets: an error page may echo what it was sent."""
         words = str(text)
         for secret in filter(None, (self._secret, self._token, self._account)):
             as_form = str(httpx.QueryParams({"": secret}))[1:]
@@ -264,8 +259,8 @@ class Client(ABC):
                 words = words.replace(spelling, "***")
         return " ".join(words.split())[:200]
 
-    def _refused_account(self, reason: object) -> ServiceError:
-        return ServiceError(f"refused the login ({self._quoted(reason)}); check {' and '.join(self.variables)}")
+    def _login_error(self, reason: object) -> ServiceError:
+        return ServiceError(f"refused the login ({self._redacted(reason)}); check {' and '.join(self.variables)}")
 
 
 def _error_of(state: RetryCallState) -> Any:

@@ -24,14 +24,23 @@ _WITHOUT_VALUES = ("asm_days", "asm_units")
 class Effect:
     """What a file did to the rows that were stored of its days."""
 
-    met: int = 0  # how many such rows there were
-    changed: int = 0
+    stored: int = 0  # how many such rows there were
+    changed: int = 0  # or removed
     kept: int = 0  # those that the file does not cover
+
+    def notes(self) -> list[str]:
+        def values(count: int) -> str:
+            return f"{count:,} stored value{'' if count == 1 else 's'}"
+
+        notes = [f"changed {values(self.changed)}"] if self.stored else []
+        if self.kept:
+            notes.append(f"kept {values(self.kept)} of its days that it does not give; --replace would drop them")
+        return notes
 
 
 @dataclass(frozen=True)
-class Traced:
-    """A block with its provenance."""
+class SourcedBlock:
+    """A block, with the file that it came from."""
 
     block: Block
     simulated: bool
@@ -48,58 +57,54 @@ class Writer:
     replace: bool = False
     _replaced: set[tuple[object, ...]] = field(default_factory=set)
 
-    def store(self, blocks: Sequence[Traced]) -> list[str]:
+    def store(self, blocks: Sequence[SourcedBlock]) -> list[str]:
         """Stores all of the blocks or none, in their order. Returns a warning for each damaged month."""
         by_month = defaultdict(list)
-        for traced in blocks:
-            by_month[traced.block.table, f"{traced.block.day:%Y-%m}"].append(traced)
+        for sourced in blocks:
+            by_month[sourced.block.table, f"{sourced.block.day:%Y-%m}"].append(sourced)
         with self.lake.changing_inputs() as change:
-            # asm_days comes last, since it is begun anew with any other table of calls that is damaged.
+            # asm_days comes last, since damage in any other table of calls empties its month too.
             for table, month in sorted(by_month, key=lambda key: key[0] == "asm_days"):
                 change.put_month(table, month, self._with_blocks(change.month(table, month), by_month[table, month]))
         return change.warnings
 
-    def _with_blocks(self, month: pa.Table, blocks: Sequence[Traced]) -> pa.Table:
+    def _with_blocks(self, month: pa.Table, blocks: Sequence[SourcedBlock]) -> pa.Table:
         table = TABLES[blocks[0].block.table]
-        is_touched = pc.field("day").isin(list({traced.block.day for traced in blocks}))
+        is_touched = pc.field("day").isin(list({sourced.block.day for sourced in blocks}))
         series = [name for name in table.series if name != "unit"]  # a block of GME's offers has many units
         by_series: dict[tuple[object, ...], Rows] = defaultdict(list)
         touched = month.filter(is_touched).select([name for name in month.column_names if name != "start_utc"])
         for row in in_utc(touched).to_pylist():
             by_series[row["day"], *(row[name] for name in series)].append(row)
-        for traced in blocks:
-            place = traced.block.day, *(traced.block.key[name] for name in series)
-            by_series[place] = self._with_block(by_series[place], traced)
+        for sourced in blocks:
+            place = sourced.block.day, *(sourced.block.key[name] for name in series)
+            by_series[place] = self._with_block(by_series[place], sourced)
         fresh = pa.Table.from_pylist([row for rows in by_series.values() for row in rows], touched.schema)
         return pa.concat_tables([month.filter(~is_touched), _with_starts(fresh, month.schema)])
 
-    def _with_block(self, day_rows: Rows, traced: Traced) -> Rows:
-        block, effect = traced.block, traced.effect
-        key = {**block.key, "simulated": traced.simulated}
-        shared = {"day": block.day, **key, "source_file": traced.source_file, "source_sha256": traced.source_sha256}
+    def _with_block(self, day_rows: Rows, sourced: SourcedBlock) -> Rows:
+        block, effect = sourced.block, sourced.effect
+        key = {**block.key, "simulated": sourced.simulated}
+        shared = {"day": block.day, **key, "source_file": sourced.source_file, "source_sha256": sourced.source_sha256}
         fresh = [shared | row for row in as_rows(block.columns)]
-        replaces = self.replace and (block.identity, traced.simulated) not in self._replaced
+        replaces = self.replace and (block.identity, sourced.simulated) not in self._replaced
         if replaces:
-            self._replaced.add((block.identity, traced.simulated))
+            self._replaced.add((block.identity, sourced.simulated))
             if "origin" in TABLES[block.table].variant and key["origin"] != OWN:
-                del key["origin"]  # or a price of the user's own would go on hiding this one
-        stored, others = _split(day_rows, key)
+                del key["origin"]  # the user's own price goes too, or it would still hide the exchange's
+        key_of = itemgetter(*key)
+        wanted = key_of(key)
+        stored = [row for row in day_rows if key_of(row) == wanted]
         rows, kept = (fresh, 0) if replaces else merged(stored, fresh, block)
         if stored and block.table not in _WITHOUT_VALUES:
-            effect.met += len(stored)
+            effect.stored += len(stored)
             effect.changed += changed_count(block.table, stored, rows)
             effect.kept += kept
-        return [*others, *rows]
-
-
-def _split(rows: Rows, key: dict[str, object]) -> tuple[Rows, Rows]:
-    """The rows that have the key's values, and the others."""
-    values_of = itemgetter(*key)
-    wanted = values_of(key)
-    return [row for row in rows if values_of(row) == wanted], [row for row in rows if values_of(row) != wanted]
+        return [*(row for row in day_rows if key_of(row) != wanted), *rows]
 
 
 def _with_starts(rows: pa.Table, schema: pa.Schema) -> pa.Table:
+    """Adds the column `start_utc`, if the table has one."""
     if "start_utc" not in schema.names:
         return rows
     days, day_numbers = np.unique(rows["day"].to_numpy(), return_inverse=True)

@@ -1,4 +1,4 @@
-"""One count of a service's calls for all the processes of a home, with a share of each quota kept for the night."""
+"""Counts the calls that all the processes of a home make to a service. A share of each quota is kept for the night."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -24,7 +24,7 @@ class CallBudget:
     now_s: Callable[[], float]
 
     def book(self, is_urgent: bool) -> tuple[float, float]:
-        """The time now, and how long a call must wait. If not at all, it is counted from this moment."""
+        """Returns the time now, and how long a call must wait. A call that need not wait is counted from now."""
         with self.lock:
             now_s = self.now_s()
             calls_s = self._recent(now_s)
@@ -36,7 +36,7 @@ class CallBudget:
         return now_s, free_s - now_s
 
     def finish(self, booked_s: float) -> None:
-        """The service may have counted the call at any moment until its end."""
+        """Counts a call from its end instead, since the service may have counted it at any moment until then."""
         with self.lock:
             now_s = self.now_s()
             calls_s = self._recent(now_s)

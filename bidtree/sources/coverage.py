@@ -6,8 +6,7 @@ from datetime import date
 import pandas as pd
 
 from bidtree.plant.plant_file import Plant
-from bidtree.sources.plausible import FIRST_JUDGED_DAY, Range, plausible_ranges
-from bidtree.sources.range_check import JUDGED_ZONES
+from bidtree.sources.plausible import FIRST_JUDGED_DAY, JUDGED_ZONES, Range, plausible_ranges
 from bidtree.store.frames import to_frame
 from bidtree.store.lake import Lake, cursor, naming_damage
 from bidtree.store.schema import Table
@@ -15,8 +14,7 @@ from bidtree.store.sql import literal, unmerged_rows
 from bidtree.store.tables import TABLES
 from bidtree.store.tables.calls import KNOWN_BY_ASM_DAYS, WHOLE_ASM
 
-_BY_UNIT = KNOWN_BY_ASM_DAYS  # hundreds of units, shown together
-_SPARSE = (*_BY_UNIT, "asm_zonal_results", "carbon_prices", "declared_state")  # a day without a row is no gap
+_SPARSE = (*KNOWN_BY_ASM_DAYS, "asm_zonal_results", "carbon_prices", "declared_state")  # a day without a row is no gap
 _CHANGE_DAY = "month(day) = {} AND day(day) >= 25 AND dayofweek(day) = 0"
 _DAY_MINUTES = f"CASE WHEN {_CHANGE_DAY.format(3)} THEN 1380 WHEN {_CHANGE_DAY.format(10)} THEN 1500 ELSE 1440 END"
 
@@ -24,7 +22,7 @@ _DAY_MINUTES = f"CASE WHEN {_CHANGE_DAY.format(3)} THEN 1380 WHEN {_CHANGE_DAY.f
 def coverage(
     lake: Lake, first: date | None = None, last: date | None = None, plants: Sequence[Plant] = ()
 ) -> pd.DataFrame:
-    """A row for each table and series that has rows between `first` and `last`. Only those months are read.
+    """Returns a row for each table and series that has rows between `first` and `last`.
 
     `gaps` counts the days that are missing or incomplete between a series' first and last day; a day without
     a gas trade is one. `implausible` counts rows. PV and heat are judged against the sizes of `plants`.
@@ -50,9 +48,9 @@ def coverage(
 
 
 def _days(table: Table, rows: str, plants: Sequence[Plant]) -> str:
-    """A row for each series and day."""
+    """Returns SQL for a row for each series and day."""
     names = {column.name for column in table.columns}
-    series = [name for name in table.series if not (name == "unit" and table.name in _BY_UNIT)]
+    series = [name for name in table.series if name != "unit" or table.name not in KNOWN_BY_ASM_DAYS]  # units together
     series += [f"nullif(market, '{WHOLE_ASM}')"] if table.name == "asm_days" else []  # a gap in either market matters
     is_sparse = table.name in _SPARSE
     is_partial = f"sum(minutes) < {_DAY_MINUTES}" if "minutes" in names and not is_sparse else "false"
@@ -66,7 +64,7 @@ def _days(table: Table, rows: str, plants: Sequence[Plant]) -> str:
 
 
 def _implausible(table: Table, plants: Sequence[Plant]) -> str:
-    """SQL for how many of one day's rows of a series are implausible."""
+    """Returns SQL that counts the implausible rows in one day of a series."""
 
     def count(ranges: Sequence[Range]) -> str:
         outside = " OR ".join(f"{each.column} NOT BETWEEN {each.low} AND {each.high}" for each in ranges)

@@ -15,7 +15,7 @@ from bidtree.sources.replies import Replies
 from bidtree.util.progress import Progress
 
 RECENT = timedelta(days=10)  # public offers come a week late, and generation is revised
-_MOST_MISSES = 2
+_MOST_EMPTY_REPLIES = 2
 _MOST_FAILURES_IN_A_ROW = 2
 
 
@@ -34,7 +34,7 @@ class DatasetFetch:
     def begin(self) -> Iterator[Outcome]:
         """Asks for each window once, oldest first. Those that fail are left in `windows`."""
         self.last = min(self.last, day_of(now_utc()) - timedelta(days=self.replies.dataset.delay_days))
-        yield from self.replies.take_in(self.client.time_left_s)
+        yield from self.replies.ingest_new(self.client.time_left_s)
         if self.first <= self.last:
             done = self._done_days(self.first, self.last)
             self._newest_done = max(done, default=date.min)
@@ -42,8 +42,8 @@ class DatasetFetch:
             yield from self.ask()
 
     def ask(self) -> Iterator[Outcome]:
-        """A window that fails goes to the back in two halves, so that one bad day ends up alone."""
-        failures_in_a_row = misses = 0
+        """Asks for each window in turn. One that fails is put back in two halves, so that a bad day ends up alone."""
+        failures_in_a_row = empty_replies = 0
         for _ in range(len(self.windows)):
             days = self.windows.pop(0)
             try:
@@ -64,41 +64,38 @@ class DatasetFetch:
                 return
             yield from outcomes
             failures_in_a_row = 0
-            # Days come out in order, so there is no use in asking each night for all that follow the newest.
-            is_miss = outcomes and days[0] > self._newest_done and not any(each.days for each in outcomes)
-            misses = misses + 1 if is_miss and self.stop_s is not None else 0
-            if misses == _MOST_MISSES:
+            # Days are published in order, so catching up stops at the first few that are not there yet.
+            is_empty = outcomes and days[0] > self._newest_done and not any(each.days for each in outcomes)
+            empty_replies = empty_replies + 1 if is_empty and self.stop_s is not None else 0
+            if empty_replies == _MOST_EMPTY_REPLIES:
                 self.windows = [window for window in self.windows if window[0] < days[0]]
                 return
 
-    @property
-    def was_given_up_lately(self) -> bool:
-        return self.replies.was_given_up_lately(self._lane)
-
     def give_up(self, *, has_waited: bool) -> Outcome:
         if has_waited:
-            self.replies.mark_given_up(self._lane)
+            self.replies.mark(self.outage_mark)
         days = some_days([day for window in self.windows for day in window])
         label = f"{self.client.name} {self.replies.dataset.name}, {days}"
-        return Outcome.refusal(label, f"{self.failure}; the next fetch asks again")
+        return Outcome(label, cause=f"{self.failure}; the next fetch asks again")
 
     @property
-    def _lane(self) -> str:
-        return "history" if self.last < day_of(now_utc()) - RECENT else "recent"
+    def outage_mark(self) -> str:
+        """The name of the mark that tells other runs of an outage. History and recent days are marked apart."""
+        return ".given-up/history" if self.last < day_of(now_utc()) - RECENT else ".given-up/recent"
 
     def _request(self, days: list[date]) -> list[Outcome]:
         client, replies, priority = self.client, self.replies, self._priority(days)
         if self.stop_s is not None and client.time_left_s < self.stop_s:
             raise OutOfTimeError("has more to give, and the time for catching up is used; the next fetch resumes here")
         # History has a lock of its own, so that the night never waits behind a backfill that waits for its quota.
-        lane = replies.dataset.name if priority is Priority.URGENT else "history"
+        queue = replies.dataset.name if priority is Priority.URGENT else "history"
         timeout_s = 0.0 if priority is Priority.SPARE else client.time_left_s
-        with replies.home.lake.lock(f"fetch-{client.name}-{lane}").acquire(timeout=timeout_s):
+        with replies.home.lake.lock(f"fetch-{client.name}-{queue}").acquire(timeout=timeout_s):
             if self._done_days(days[0], days[-1]).issuperset(days):  # another process was first
                 return []
             outcomes = self._download(days, self._priority(days))
             if priority is Priority.URGENT:
-                replies.mark_asked(days)
+                replies.mark(*(f".asked/{day}" for day in days))
             return outcomes
 
     def _download(self, days: list[date], priority: Priority) -> list[Outcome]:
@@ -107,28 +104,30 @@ class DatasetFetch:
         try:
             reply = self.client.download(self.replies.dataset, days[0], days[-1], priority)
         except RequestError as error:
-            return [Outcome.refusal(label, error)]
+            return [Outcome(label, cause=str(error))]
         if reply is None:
             return [Outcome(label, "empty reply", notes=("nothing is published for these days yet",))]
         self.replies.put(days, reply)
-        return list(self.replies.take_in(self.client.time_left_s))
+        return list(self.replies.ingest_new(self.client.time_left_s))
 
     def _priority(self, days: list[date]) -> Priority:
         if self.stop_s is not None:
             return Priority.SPARE
         if days[-1] < day_of(now_utc()) - RECENT:
             return Priority.HISTORY
-        # Each plant's run asks the same, and a fleet must not spend the reserve on that.
-        return Priority.SPARE if all(map(self.replies.was_asked_lately, days)) else Priority.URGENT
+        # Each plant's run asks for the same days, and a fleet must not spend the reserved calls on that.
+        return (
+            Priority.SPARE if all(self.replies.is_marked_lately(f".asked/{day}") for day in days) else Priority.URGENT
+        )
 
     def _done_days(self, first: date, last: date) -> set[date]:
         try:
             return self.replies.done_days(first, last)
-        except DamagedFileError:  # storing the days again mends it
+        except DamagedFileError:  # storing the days again repairs the file
             return set()
 
     def _in_windows(self, days: list[date]) -> list[list[date]]:
-        """Runs of days that one request may cover."""
+        """Splits the days into runs that one request may cover."""
         dataset, windows = self.replies.dataset, list[list[date]]()
         for day in days:
             follows = bool(windows) and windows[-1][-1] + ONE_DAY == day

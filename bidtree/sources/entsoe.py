@@ -1,4 +1,4 @@
-"""Day-ahead prices as ENTSO-E's Transparency Platform exports them, in its old and its new layout."""
+"""Reads day-ahead prices as ENTSO-E's Transparency Platform exports them, in its old and its new layout."""
 
 import re
 
@@ -6,16 +6,16 @@ from bidtree.errors import InputError
 from bidtree.market.calendar import TIMEZONE
 from bidtree.market.rules import ZONES
 from bidtree.plant.table_mapping import TableMapping
-from bidtree.sources.own.columns import OwnColumns
-from bidtree.sources.own.prices import zone_blocks
+from bidtree.sources.own.columns import MappedTable
+from bidtree.sources.own.dam_prices import zone_blocks
 from bidtree.sources.own.timeline import read_timeline
 from bidtree.sources.parsers.numbers import is_blank
 from bidtree.sources.parsers.records import Records
 from bidtree.sources.parsers.zones import zone_named
 from bidtree.sources.reading import Reading
 
-# By the header of the market time unit. An old export's `CET` changes with the season too.
-_CLOCKS = {
+# By the header of the times (MTU, market time unit). In an old export, `CET` means summer time too.
+_TIME_ZONES = {
     "mtucetcest": TIMEZONE,
     "mtucet": TIMEZONE,
     "mtuutc": "UTC",
@@ -26,11 +26,11 @@ _AREA = re.compile(r"BZN\|[\w-]+")
 
 
 def holds_prices(records: Records) -> bool:
-    return records.has(*_CLOCKS) and any(name.startswith("dayaheadprice") for name in records.names)
+    return records.has(*_TIME_ZONES) and any(name.startswith("dayaheadprice") for name in records.names)
 
 
 def read_prices(records: Records) -> Reading:
-    clock = records.column(*_CLOCKS)
+    clock = records.column(*_TIME_ZONES)
     price = next(column for column, name in enumerate(records.names) if name.startswith("dayaheadprice"))
     # An export lists days that are yet to clear, and the hour that March skips, without a price.
     records = records.without([row for row, cell in enumerate(records.cells(price)) if is_blank(cell)])
@@ -39,9 +39,9 @@ def read_prices(records: Records) -> Reading:
     if (currency := records.find("currency")) is not None:
         records.parsed(currency, _check_euros)
     names = {"time": str(records.header[clock]), "value": str(records.header[price])}
-    mapping = TableMapping(table="dam_prices", columns=names, timezone=_CLOCKS[records.names[clock]])
-    columns, zones = OwnColumns(records, mapping), _zones(records)
-    return Reading("ENTSO-E prices", zone_blocks(columns, zones, read_timeline(columns, zones)), columns.notes)
+    mapping = TableMapping(table="dam_prices", columns=names, timezone=_TIME_ZONES[records.names[clock]])
+    table, zones = MappedTable(records, mapping), _zones(records)
+    return Reading("ENTSO-E prices", zone_blocks(table, zones, read_timeline(table, zones)))
 
 
 def _check_euros(cell: object) -> None:

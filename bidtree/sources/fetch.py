@@ -1,6 +1,7 @@
-"""Gets what a service has published and the home does not have yet, the days that a bid needs first."""
+"""Fetches what a service has published and the home lacks. The days that a bid needs come first."""
 
 from collections.abc import Iterator, Sequence
+from contextlib import closing
 from datetime import date, timedelta
 
 from filelock import Timeout
@@ -17,8 +18,8 @@ from bidtree.util.progress import Progress, silent
 TIME_LIMIT_S = 300.0
 _CATCH_UP_S = 300.0  # no request to catch up starts later than this
 _FIRST_PAUSE_S, _LONGEST_PAUSE_S = 15.0, 240.0
-_OUTAGE_PATIENCE_S = 900.0
-_REQUEST_PATIENCE_S = 100.0  # for requests that fail while the service answers others
+_OUTAGE_PATIENCE_S = 900.0  # the sum of the pauses after which a fetch gives up
+_REQUEST_PATIENCE_S = 100.0  # the same, for requests that fail while the service answers others
 
 
 def fetch(
@@ -32,9 +33,10 @@ def fetch(
     clock: Clock | None = None,
     progress: Progress = silent,
 ) -> list[Outcome]:
-    """Without credentials it does nothing. A failure is an outcome with an error, after those of what was got.
+    """Fetches and ingests the days from `first` to `last`. Does nothing without credentials.
 
-    With `catch_up`, spare time and calls then go to the days that are missing in the weeks before.
+    A failure is returned as an outcome with an error. With `catch_up`, spare time and calls then go to the days that
+    are missing in the weeks before.
     """
     outcomes: list[Outcome] = []
     if not service.is_configured():
@@ -45,20 +47,20 @@ def fetch(
         outcomes.append(Outcome(name, "settings", notes=(note,)))
 
     try:
-        with service(home, time_limit_s, clock, progress, warn) as client:
-            every = [Replies(home, client.name, dataset) for dataset in client.datasets]
-            wanted = [DatasetFetch(client, replies, first, last, progress) for replies in every]
+        with closing(service(home, time_limit_s, clock, progress, warn)) as client:
+            datasets = [Replies(home, client.name, dataset) for dataset in client.datasets]
+            wanted = [DatasetFetch(client, replies, first, last, progress) for replies in datasets]
             outcomes.extend(_in_rounds(client, wanted, progress, may_wait=True))  # what was got is kept if it raises
             if catch_up and (client.answer_count or not client.is_failing):
                 stop_s, earlier = client.time_left_s - _CATCH_UP_S, []
-                for replies in every:
+                for replies in datasets:
                     start = last - timedelta(days=replies.dataset.catch_up_days)
                     earlier.append(DatasetFetch(client, replies, start, first - ONE_DAY, progress, stop_s))
                 outcomes.extend(_in_rounds(client, earlier, progress, may_wait=False))
     except (ServiceError, InputError, DamagedFileError) as error:
-        outcomes.append(Outcome.refusal(name, error))
+        outcomes.append(Outcome(name, cause=str(error)))
     except Timeout:
-        outcomes.append(Outcome.refusal(name, "is busy with another fetch"))
+        outcomes.append(Outcome(name, cause="is busy with another fetch"))
     return outcomes
 
 
@@ -69,7 +71,7 @@ def _in_rounds(
     for each in fetches:
         yield from each.begin()
     # If another run has just waited in vain, each plant of a fleet must not do so in its turn.
-    may_wait = may_wait and not all(each.was_given_up_lately for each in fetches if each.windows)
+    may_wait = may_wait and not all(each.replies.is_marked_lately(each.outage_mark) for each in fetches if each.windows)
     is_up, pause_s, waited_s = not client.is_failing, _FIRST_PAUSE_S, 0.0
     while failed := [each for each in fetches if each.windows]:
         answers_before = client.answer_count
@@ -83,5 +85,5 @@ def _in_rounds(
                 yield from (each.give_up(has_waited=waited_s > 0) for each in failed if each.windows)
                 return
             progress(f"{client.name}'s API {failed[0].failure}. Trying again in {pause_s:.0f} s")
-            client.pause(pause_s)
+            client.clock.sleep(pause_s)
             waited_s, pause_s = waited_s + pause_s, min(2 * pause_s, _LONGEST_PAUSE_S)

@@ -1,6 +1,6 @@
 """An HTTP client that follows the machine's proxy and certificate settings.
 
-httpx reads them too, but fails on ordinary ones, even for an address that they do not concern.
+httpx can read them itself, but it fails on ordinary ones, such as an IPv6 network in NO_PROXY.
 """
 
 import logging
@@ -28,14 +28,14 @@ _CERTIFICATES = {"SSL_CERT_FILE": "cafile", "SSL_CERT_DIR": "capath"}
 
 
 def http_client(url: httpx.URL, warn: Progress, **options: Any) -> httpx.Client:
-    """For requests to `url`'s host. Raises InputError if the proxy that applies to it cannot be used."""
+    """Returns a client for `url`'s host. Raises InputError if the proxy that applies to it cannot be used."""
     for name in ("httpx", "httpcore"):
         logging.getLogger(name).setLevel(logging.WARNING)  # they log addresses and a proxy's password
     return httpx.Client(
         proxy=proxy_for(url),
         verify=_certificates(warn) if url.scheme == "https" else True,
         trust_env=False,
-        event_hooks={"request": [_limit_socks_greeting]},
+        event_hooks={"request": [_limit_socks_handshake]},
         **options,
     )
 
@@ -50,7 +50,7 @@ def proxy_for(url: httpx.URL) -> httpx.URL | None:
         proxy = httpx.URL(address if "://" in address else f"http://{address}")
         if proxy.scheme in _SCHEMES and proxy.host:
             return proxy.copy_with(scheme=_SCHEMES[proxy.scheme])
-    # Not quoted, since it may hold a password.
+    # The address is not shown, since it may hold a password.
     raise InputError(f"{kind.upper()}_PROXY: is not the address of an HTTP, HTTPS or SOCKS5 proxy")
 
 
@@ -73,8 +73,8 @@ def _certificates(warn: Progress) -> ssl.SSLContext | bool:
     return True
 
 
-def _limit_socks_greeting(request: httpx.Request) -> None:
-    """httpx sets no timeout on it, so a stalled tunnel would hold the run for ever."""
+def _limit_socks_handshake(request: httpx.Request) -> None:
+    """httpx sets no timeout on a SOCKS handshake, so a stalled proxy would hold the run for ever."""
     timers: list[threading.Timer] = []
 
     def hang_up(connection: socket.socket) -> None:

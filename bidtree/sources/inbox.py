@@ -1,4 +1,4 @@
-"""The inbox: files dropped there are ingested, then moved to ingested/ or, with the reason, to refused/."""
+"""Ingests the files that are dropped into inbox/, and moves them to ingested/ or, with the reason, to refused/."""
 
 import math
 import shutil
@@ -10,6 +10,7 @@ from filelock import Timeout
 
 from bidtree.market.calendar import now_utc
 from bidtree.sources.ingest import IngestionTimeoutError, Outcome, ingest
+from bidtree.sources.unpack import is_clutter
 from bidtree.store.home import Home
 from bidtree.util.files import write_bytes
 from bidtree.util.progress import Progress, silent
@@ -17,22 +18,19 @@ from bidtree.util.progress import Progress, silent
 _QUIET_S = 2.0  # a file that changed more recently may still be arriving
 _LOCK_WAIT_S = 10.0
 _SMALL_BYTES, _SMALL_FILES_S = 10_000_000, 60.0
-_UNFINISHED = (".part", ".crdownload", ".download", ".tmp")
+_UNFINISHED = (".download", ".tmp")
 
 
 def waiting_files(home: Home) -> dict[Path, tuple[int, int]]:
-    """Each file's modification time and size, oldest first, so that the newest copy of a day is stored last."""
+    """Returns each file's modification time and size, oldest first, so that the newest copy of a day is stored last."""
     found = {}
     for path in home.inbox.rglob("*"):
-        hidden = any(part.startswith((".", "~$")) for part in path.relative_to(home.inbox).parts)
-        if hidden or path.suffix.lower() in _UNFINISHED or not path.is_file():
-            continue
-        try:
-            status = path.stat()
-        except FileNotFoundError:  # another run has just taken it
-            continue
-        found[path] = (status.st_mtime_ns, status.st_size)
-    return dict(sorted(found.items(), key=lambda item: (item[1], item[0])))
+        is_wanted = not is_clutter(path.relative_to(home.inbox).parts) and path.suffix.lower() not in _UNFINISHED
+        with suppress(FileNotFoundError):  # another run has just taken it
+            if is_wanted and path.is_file():
+                status = path.stat()
+                found[path] = (status.st_mtime_ns, status.st_size)
+    return {path: found[path] for path in sorted(found, key=lambda path: (found[path], path))}
 
 
 def sweep_inbox(home: Home, progress: Progress = silent, time_limit_s: float | None = None) -> list[Outcome]:
@@ -47,7 +45,7 @@ def sweep_inbox(home: Home, progress: Progress = silent, time_limit_s: float | N
         with home.lake.lock("inbox").acquire(timeout=-1 if time_limit_s is None else _LOCK_WAIT_S):
             batch = f"{now_utc():%Y-%m-%dT%H%M%S%f}"  # downloads often share a name
             for path in _arrived_files(home):
-                outcomes += _moved_away(home, path, _ingested(home, path, progress, deadline_s), batch)
+                outcomes += _move_away(home, path, _ingest_file(home, path, progress, deadline_s), batch)
     except (Timeout, IngestionTimeoutError):
         outcomes += _read_in_place(home, progress)
     for outcome in outcomes:
@@ -56,14 +54,14 @@ def sweep_inbox(home: Home, progress: Progress = silent, time_limit_s: float | N
     return outcomes
 
 
-def _ingested(home: Home, path: Path, progress: Progress, deadline_s: float) -> list[Outcome]:
+def _ingest_file(home: Home, path: Path, progress: Progress, deadline_s: float) -> list[Outcome]:
     folder = path.relative_to(home.inbox).parts[0]
     plant = folder if folder in home.plant_names() and path.parent != home.inbox else None
     return ingest(home, [path], plant=plant, progress=progress, deadline_s=deadline_s)
 
 
-def _moved_away(home: Home, path: Path, outcomes: list[Outcome], batch: str) -> list[Outcome]:
-    """Returns the file's outcomes, with one more if it cannot be moved."""
+def _move_away(home: Home, path: Path, outcomes: list[Outcome], batch: str) -> list[Outcome]:
+    """Moves a file out of the inbox. Returns its outcomes, with one more if it cannot be moved."""
     reasons = [outcome.error for outcome in outcomes if outcome.error]
     target = home.root / ("refused" if reasons else "ingested") / batch / path.relative_to(home.inbox)
     target.parent.mkdir(parents=True, exist_ok=True)
@@ -76,7 +74,7 @@ def _moved_away(home: Home, path: Path, outcomes: list[Outcome], batch: str) -> 
         for leftover in (target, reason_path):
             leftover.unlink(missing_ok=True)
         cause = f"stays in the inbox and will be read again, since it cannot be moved ({error.strerror})"
-        return [*outcomes, Outcome.refusal(str(path), f"{cause}. Close it if it is open in another program")]
+        return [*outcomes, Outcome(str(path), cause=f"{cause}. Close it if it is open in another program")]
     return outcomes
 
 
@@ -87,14 +85,15 @@ def _read_in_place(home: Home, progress: Progress) -> list[Outcome]:
             try:
                 if path.stat().st_size > _SMALL_BYTES:
                     raise IngestionTimeoutError
-                outcomes += [each for each in _ingested(home, path, progress, deadline_s) if path.exists()]
+                outcomes += [each for each in _ingest_file(home, path, progress, deadline_s) if path.exists()]
             except IngestionTimeoutError:
                 cause = "is too large for this run to wait for. `bidtree serve` reads it meanwhile, or `bidtree ingest`"
-                outcomes.append(Outcome.refusal(str(path), cause))
+                outcomes.append(Outcome(str(path), cause=cause))
     return outcomes
 
 
 def _arrived_files(home: Home) -> list[Path]:
+    """Returns the waiting files that are no longer being written."""
     before = waiting_files(home)
     if all(time.time() - modified_ns / 1e9 > _QUIET_S for modified_ns, _ in before.values()):
         return list(before)

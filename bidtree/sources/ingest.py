@@ -4,18 +4,18 @@ import dataclasses
 import hashlib
 import math
 import time
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from datetime import date
 from pathlib import Path
 
 from bidtree.errors import InputError
-from bidtree.sources.batch import Effect, Traced, Writer
-from bidtree.sources.own.columns import Plants
-from bidtree.sources.reading import WARNING, Reading
+from bidtree.sources.batch import Effect, SourcedBlock, Writer
+from bidtree.sources.own.columns import Context
+from bidtree.sources.reading import Reading
 from bidtree.sources.recognise import read_member
-from bidtree.sources.unpack import Unpacker, Unreadable, files_under
+from bidtree.sources.unpack import Member, Unpacker, files_under
 from bidtree.store.home import Home
 from bidtree.util.files import printable
 from bidtree.util.progress import Progress, silent
@@ -30,28 +30,23 @@ class IngestionTimeoutError(Exception):
 
 @dataclass(frozen=True)
 class Outcome:
-    """What became of a file. An archive has one for each kind that it held, and one for each refused member."""
+    """What became of a file. An archive has one for each kind of file that it held, and one for each refused member."""
 
     file: str  # the path as given, followed by a refused member's path inside it
     kind: str = "refused"
     rows: dict[str, int] = field(default_factory=dict)  # by table
-    error: str | None = None  # starts with `file`
+    cause: str | None = None  # of a refusal
     notes: tuple[str, ...] = ()  # what the user should know of a file that was taken
     simulated: bool = False
     days: tuple[date, ...] = ()  # those that the file covers, in order
     effect: Effect = field(default_factory=Effect)
 
     @property
-    def changed(self) -> int:
-        """How many stored values the file changed or removed."""
-        return self.effect.changed
+    def error(self) -> str | None:
+        return None if self.cause is None else f"{self.file}: {self.cause}"
 
     def with_notes(self, notes: Iterable[str]) -> "Outcome":
         return dataclasses.replace(self, notes=(*self.notes, *notes))
-
-    @classmethod
-    def refusal(cls, file: str, cause: object) -> "Outcome":
-        return cls(file, error=f"{file}: {cause}")
 
 
 def ingest(
@@ -64,7 +59,7 @@ def ingest(
     progress: Progress = silent,
     deadline_s: float = math.inf,
 ) -> list[Outcome]:
-    """Read files and folders into the lake. `plant` owns the user's own tables among them.
+    """Reads files and folders into the lake. `plant` owns the user's own tables among them.
 
     `table` says whether daily prices are of gas or of carbon, for files that do not. With `replace`, the files'
     days lose all that was stored of their series. Without it, a file changes only the values that it gives.
@@ -77,79 +72,69 @@ def ingest(
         if not found:
             outcomes.append(Outcome(printable(path), "empty folder", notes=("there are no files in it",)))
     try:
-        known, faults = home.plants()
-        plants = Plants(known, home.plant(plant), (), table) if plant else Plants(known, None, faults, table)
+        plants, faults = home.plants()
+        context = Context(plants, home.plant(plant), (), table) if plant else Context(plants, None, faults, table)
     except InputError as fault:
-        return [Outcome.refusal(printable(file), fault) for file in files]
-    pending: list[Traced] = []
+        return [Outcome(printable(file), cause=str(fault)) for file in files]
+    pending: list[SourcedBlock] = []
     pending_rows, writer = 0, Writer(home.lake, replace)
     for number, file in enumerate(files, 1):
         progress(f"Reading {printable(file.name)} ({number} of {len(files)})")
         try:
-            results, blocks = _read_file(file, plants, progress, deadline_s)
+            results, blocks = _read_file(file, context, progress, deadline_s)
         except (InputError, OSError) as fault:
-            results, blocks = [Outcome.refusal(printable(file), getattr(fault, "strerror", None) or fault)], []
+            results, blocks = [Outcome(printable(file), cause=str(getattr(fault, "strerror", None) or fault))], []
         outcomes += results
         pending += blocks
-        pending_rows += sum(len(traced.block) for traced in blocks)
+        pending_rows += sum(len(sourced.block) for sourced in blocks)
         if pending_rows > _BATCH_ROWS or number == len(files):
-            warnings = [f"{WARNING}{warning}" for warning in writer.store(pending)]
-            outcomes[-1:] = [last.with_notes(warnings) for last in outcomes[-1:]]
+            outcomes[-1] = outcomes[-1].with_notes(f"Warning: {warning}" for warning in writer.store(pending))
             pending, pending_rows = [], 0
-    return [each.with_notes(_effect_notes(each.effect)) for each in outcomes]
+    return [outcome.with_notes(outcome.effect.notes()) for outcome in outcomes]
 
 
-def _effect_notes(effect: Effect) -> list[str]:
-    def values(count: int) -> str:
-        return f"{count:,} stored value{'' if count == 1 else 's'}"
-
-    notes = [f"changed {values(effect.changed)}"] if effect.met else []
-    if effect.kept:
-        notes.append(f"kept {values(effect.kept)} of its days that it does not give; --replace would drop them")
-    return notes
-
-
-def _read_file(path: Path, plants: Plants, progress: Progress, deadline_s: float) -> tuple[list[Outcome], list[Traced]]:
+def _read_file(
+    path: Path, context: Context, progress: Progress, deadline_s: float
+) -> tuple[list[Outcome], list[SourcedBlock]]:
     if not path.is_file():
         raise InputError("is not a file" if path.exists() else "does not exist")
     readings: list[tuple[str, Reading]] = []
-    refusals = []
+
+    def read(member: Member) -> None:
+        if time.monotonic() > deadline_s:
+            raise IngestionTimeoutError
+        if "/" in member.path and (len(readings) % 500 == 499 or member.size > 20_000_000):
+            progress(f"Reading {member.path}")
+        readings.append((member.path, read_member(member, context)))
+
+    unpacker = Unpacker(path, read)
     with path.open("rb") as stream:
-        for number, member in enumerate(Unpacker(path.stat().st_size).members(stream), 1):
-            if time.monotonic() > deadline_s:
-                raise IngestionTimeoutError
-            try:
-                if isinstance(member, Unreadable):
-                    raise InputError(member.cause)
-                if member.inner_path and (number % 500 == 0 or member.size > 20_000_000):
-                    progress(f"Reading {printable(path.name + member.inner_path)}")
-                name = printable(path.name + member.inner_path)
-                readings.append((name, read_member(member, plants, name)))
-            except InputError as fault:
-                refusals.append(Outcome.refusal(printable(f"{path}{member.inner_path}"), fault))
+        unpacker.walk(stream, path.stat().st_size)
         stream.seek(0)
         sha256 = hashlib.file_digest(stream, "sha256").hexdigest()
-    summaries = _summaries(printable(path), [reading for _, reading in readings])
-    effects = {(summary.kind, summary.simulated): summary.effect for summary in summaries}
+    by_kind = defaultdict(list)
+    for _, reading in readings:
+        by_kind[reading.kind, reading.simulated].append(reading)
+    summaries = {kind: _summary(printable(path), alike) for kind, alike in by_kind.items()}
     blocks = [
-        Traced(block, each.simulated, name, sha256, effects[each.kind, each.simulated])
-        for name, each in readings
-        for block in each.blocks
+        SourcedBlock(block, reading.simulated, name, sha256, summaries[reading.kind, reading.simulated].effect)
+        for name, reading in readings
+        for block in reading.blocks
     ]
-    return [*summaries, *refusals], blocks
+    refusals = [Outcome(printable(f"{path}{inner_path}"), cause=cause) for inner_path, cause in unpacker.refusals]
+    return [*summaries.values(), *refusals], blocks
 
 
-def _summaries(file: str, readings: list[Reading]) -> list[Outcome]:
-    outcomes = []
-    for kind, simulated in dict.fromkeys((reading.kind, reading.simulated) for reading in readings):
-        alike = [reading for reading in readings if (reading.kind, reading.simulated) == (kind, simulated)]
-        rows: Counter[str] = Counter()
-        for block in {block.identity: block for reading in alike for block in reading.blocks}.values():
-            rows[block.table] += len(block)
-        notes = list(dict.fromkeys(note for reading in alike for note in reading.notes))
-        if len(notes) > _SHOWN_NOTES:
-            notes.sort(key=lambda note: not note.startswith(WARNING))
-            notes[_SHOWN_NOTES:] = [f"and {len(notes) - _SHOWN_NOTES} more notes"]
-        days = sorted({block.day for reading in alike for block in reading.blocks})
-        outcomes.append(Outcome(file, kind, dict(+rows), None, tuple(notes), simulated, tuple(days)))
-    return outcomes
+def _summary(file: str, readings: list[Reading]) -> Outcome:
+    """Sums up a file's readings of one kind."""
+    blocks = {block.identity: block for reading in readings for block in reading.blocks}.values()
+    rows: Counter[str] = Counter()
+    for block in blocks:
+        rows[block.table] += len(block)
+    warnings = [f"Warning: {warning}" for reading in readings for warning in reading.warnings]
+    notes = list(dict.fromkeys([*warnings, *(note for reading in readings for note in reading.notes)]))
+    if len(notes) > _SHOWN_NOTES:
+        notes[_SHOWN_NOTES:] = [f"and {len(notes) - _SHOWN_NOTES} more notes"]
+    rows_stored = {table: count for table, count in rows.items() if count}
+    days = tuple(sorted({block.day for block in blocks}))
+    return Outcome(file, readings[0].kind, rows_stored, None, tuple(notes), readings[0].simulated, days)

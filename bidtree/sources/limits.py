@@ -4,7 +4,7 @@ from bidtree.errors import InputError
 
 MB = 1_000_000
 FILE_BYTES = 8_000 * MB  # one file or member; a day's public offers reach 570 MB
-TABLE_BYTES = 100 * MB  # whatever is read whole: everything but public offers
+TABLE_BYTES = 100 * MB  # everything but public offers, since it is read whole
 WORKBOOK_BYTES = 400 * MB  # a workbook, unpacked
 SHEET_CELLS = 30_000_000
 RECORD_BYTES = 2 * MB  # one XML record
@@ -16,7 +16,7 @@ EXPANSION_FREE_BYTES = 20 * MB  # below this, any ratio is harmless
 
 
 class LimitError(InputError):
-    """An archive is beyond a cap, and is refused with all that it holds."""
+    """An archive is beyond a limit, and is refused with all that it holds."""
 
 
 def check_cells(rows: int, columns: int) -> None:
@@ -25,6 +25,6 @@ def check_cells(rows: int, columns: int) -> None:
         raise InputError(f"spans more than the limit of {SHEET_CELLS:,} cells")
 
 
-def check_size(size: int, cap: int, what: str) -> None:
-    if size > cap:
-        raise InputError(f"is {size / MB:,.0f} MB, above the limit of {cap / MB:,.0f} MB for {what}")
+def check_size(size: int, limit: int, what: str) -> None:
+    if size > limit:
+        raise InputError(f"is {size / MB:,.0f} MB, above the limit of {limit / MB:,.0f} MB for {what}")

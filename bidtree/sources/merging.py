@@ -1,59 +1,48 @@
 """Merges a file's rows of one day and series with those that are stored."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from datetime import datetime, timedelta
-from itertools import chain
 from operator import itemgetter
-from typing import Any, NamedTuple
+from typing import Any
 
 from bidtree.market.calendar import clock_utc
-from bidtree.sources.reading import Block
+from bidtree.sources.reading import Block, Columns
 from bidtree.store.frames import Rows
 from bidtree.store.tables import TABLES
 
 _PLACE_COLUMNS = ("origin", "unit", "name", "fee", "period", "minutes")  # these tell a day's rows apart
 
 
-class Merged(NamedTuple):
-    rows: Rows
-    kept: int = 0  # how many of the stored rows the file does not cover
-
-
-def as_rows(columns: Mapping[str, Sequence[object]]) -> Rows:
+def as_rows(columns: Columns) -> Rows:
     return [dict(zip(columns, values, strict=True)) for values in zip(*columns.values(), strict=True)]
 
 
-def merged(stored: Rows, fresh: Rows, block: Block) -> Merged:
-    """`fresh` are the block's rows. If hours and quarter-hours are both left, the hours are cut into quarters."""
+def merged(stored: Rows, fresh: Rows, block: Block) -> tuple[Rows, int]:
+    """Returns the stored rows that the block does not cover, followed by its `fresh` ones, and how many were kept."""
     if not stored or block.covers is None:
-        return Merged(fresh)
+        return fresh, 0
     covered = as_rows(block.covers)
     if block.table == "asm_days":
-        return Merged([fresh[0] | {"known_until_utc": _known_until_utc(stored[0], fresh[0], covered)}])
-    minutes = _shortest_minutes(stored, covered) if "period" in block.covers else None
+        return [fresh[0] | {"known_until_utc": _known_until_utc(stored[0], fresh[0], covered)}], 0
+    minutes = min(row["minutes"] for row in (*stored, *covered)) if "period" in block.covers else None
     place_of = itemgetter(*block.covers)
     places = set(map(place_of, _cut(covered, minutes)))
     kept = [row for row in _cut(stored, minutes) if place_of(row) not in places]
-    return Merged([*kept, *_cut(fresh, minutes)], len(kept)) if kept else Merged(fresh)
+    return [*kept, *_cut(fresh, minutes)] if kept else fresh, len(kept)
 
 
 def changed_count(table: str, before: Rows, after: Rows) -> int:
-    """How many of the rows that were stored are gone, or have another value."""
+    """Counts the rows that were stored and are now gone, or have another value."""
     numbers = [column.name for column in TABLES[table].columns if column.type == "DOUBLE"]
     content_of = itemgetter(*(name for name in (*_PLACE_COLUMNS, *numbers, "is_on") if name in before[0]))
-    minutes = _shortest_minutes(before, after) if "period" in before[0] else None
+    minutes = min(row["minutes"] for row in (*before, *after)) if "period" in before[0] else None
     remaining = set(map(content_of, _cut(after, minutes)))
     doubtful = [row for row in before if content_of(row) not in remaining]  # an hour may remain as its quarters
     return sum(not remaining.issuperset(map(content_of, _cut([row], minutes))) for row in doubtful)
 
 
-def _shortest_minutes(rows: Rows, other_rows: Rows) -> int:
-    minutes: int = min(map(itemgetter("minutes"), chain(rows, other_rows)))
-    return minutes
-
-
 def _cut(rows: Rows, minutes: int | None) -> Iterator[dict[str, Any]]:
-    """The rows in periods of this length, if one is given. A fee is paid once, so it is not cut."""
+    """Cuts the rows into periods of this length, if one is given. A fee is paid once, so it is not cut."""
     for row in rows:
         if minutes is None or row["minutes"] == minutes or "fee" in row:
             yield row
@@ -64,7 +53,7 @@ def _cut(rows: Rows, minutes: int | None) -> Iterator[dict[str, Any]]:
 
 
 def _known_until_utc(stored: Mapping[str, Any], fresh: Mapping[str, Any], listed: Rows) -> datetime:
-    """A file that lists every period from where the stored day ends carries the day on as far as its last row."""
+    """A file that lists every period from where the stored day ends makes the day known only up to its last row."""
     until_utc: datetime = fresh["known_until_utc"]
     if listed:
         midnight_utc, step = clock_utc(stored["day"]), timedelta(minutes=listed[0]["minutes"])

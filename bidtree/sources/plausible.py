@@ -1,22 +1,26 @@
-"""The range in which each input's values are plausible. Ingestion, plans, settlements and the coverage all ask here.
+"""Refuses values outside the range in which each input is plausible, at ingestion and again when a plan reads them.
 
 The ranges are wide on purpose: they catch a wrong unit or a lost decimal mark, and hold every day of 2020 and 2022.
 """
 
-from collections.abc import Mapping
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date
+from itertools import chain
 
 import numpy as np
 import pandas as pd
 
 from bidtree.errors import InputError
-from bidtree.market.rules import price_cap_eur_mwh, price_floor_eur_mwh
+from bidtree.market.rules import ZONES, price_cap_eur_mwh, price_floor_eur_mwh
 from bidtree.plant.plant_file import Plant
+from bidtree.sources.reading import Block
 from bidtree.store.lake import Lake
 from bidtree.util.arrays import Bools, Floats
 
 FIRST_JUDGED_DAY = date(2012, 1, 1)  # no plan reads further back, and in 2007 an allowance really cost one cent
+JUDGED_ZONES = (*ZONES, "PUN", "ITALY")  # GME's files also have foreign zones, which no plan reads
 _LARGEST_UNIT_MW = 2000.0
 _LEAST_PEAK_SHARE = 1 / 500  # of a plant's size: above what a mix-up of kW and MW leaves, and under a snowy day's PV
 
@@ -31,13 +35,10 @@ class Range:
     high: float
     least_peak: float = 0.0
     peak_hours: float = 0.0  # a shorter series may be small by nature, as PV at dawn is
-    peak_by_day: bool = False  # every day must reach it
-    usual: tuple[float, float] = (0.0, np.inf)  # of the median, by which a wrong unit is told
-    other_units: Mapping[str, float] = field(default_factory=dict)  # with what turns each into `unit`
-    sized_by: str = ""  # the plant file's key, if the range follows it
-
-    def __str__(self) -> str:
-        return f"{self.low:,g} to {self.high:,g} {self.unit}"
+    peak_by_day: bool = False  # every day must reach `least_peak`, and not only the series
+    usual: tuple[float, float] = (0.0, np.inf)  # the range of the median; it tells which unit was meant
+    other_units: Mapping[str, float] = field(default_factory=dict)  # each with its factor to `unit`
+    sized_by: str = ""  # the key in the plant file that sets the range, if any
 
     def excludes(self, values: Floats) -> Bools:
         return (values < self.low) | (values > self.high)
@@ -67,7 +68,7 @@ GAS_PRICE = Range(
 CARBON_PRICE = Range(
     "price_eur_t", "EUR/t", 2.0, 500.0, usual=(2.0, 200.0), other_units={"EUR/kg": 1e3, "cents a tonne": 1e-2}
 )
-_OF_THE_MARKET = {
+_FIXED_RANGES = {
     "dam_prices": (_POWER_PRICE,),
     "own_price_forecast": (_POWER_PRICE,),
     "gas_prices": (GAS_PRICE,),
@@ -84,7 +85,7 @@ _OF_THE_MARKET = {
 
 
 def plausible_ranges(table: str, plant: Plant | None = None) -> tuple[Range, ...]:
-    """Those of PV, heat and a unit's calls follow the size of `plant`. Without one, they fit any plant."""
+    """Returns a range for each judged column. Those of PV, heat and calls follow the size of `plant`, if given."""
     peak_hours = 72.0 if table in ("pv_output", "heat_measured") else 23.0  # a measured day may be an outage
     if table in ("pv_forecast", "pv_output"):
         size_mw = plant.pv.capacity_mw if plant and plant.pv else None
@@ -95,11 +96,11 @@ def plausible_ranges(table: str, plant: Plant | None = None) -> tuple[Range, ...
         return (_sized("heat_mw", size_mw, "heat.peak_mw", least_share, 1.5, peak_hours),)
     if table == "asm_accepted" and plant:
         return _sized("accepted_mw", plant.widest_call_mw, "export_limit_mw", 0.0, 1.2, peak_hours), _ASM_PRICE
-    return _ANY_UNITS_CALLS if table == "asm_accepted" else _OF_THE_MARKET.get(table, ())
+    return _ANY_UNITS_CALLS if table == "asm_accepted" else _FIXED_RANGES.get(table, ())
 
 
 def _sized(column: str, size_mw: float | None, key: str, least: float, most: float, peak_hours: float) -> Range:
-    """`least` and `most` are shares of the size."""
+    """Returns a range of power from `least` to `most` times the plant's size."""
     if size_mw is None:
         return Range(column, "MW", least * _LARGEST_UNIT_MW, most * _LARGEST_UNIT_MW)
     other_units = {"kW": 1e-3, "W": 1e-6, "GW": 1e3} | ({"GJ/h": 1 / 3.6} if column == "heat_mw" else {})
@@ -108,7 +109,7 @@ def _sized(column: str, size_mw: float | None, key: str, least: float, most: flo
 
 
 def is_implausible(limits: Range, rows: pd.DataFrame) -> Bools:
-    """For each row of one series. Rows have `day`, the range's column and, unless they are daily, `minutes`."""
+    """Judges each row of one series. The rows have `day`, the range's column and, unless daily, `minutes`."""
     if rows.empty:
         return np.zeros(0, bool)
     values = rows[limits.column].to_numpy(float)
@@ -122,20 +123,21 @@ def is_implausible(limits: Range, rows: pd.DataFrame) -> Bools:
 
 
 def plausible_rows(table: str, rows: pd.DataFrame) -> pd.DataFrame:
-    """The rows of one series of prices, without those that are implausible: for history that a plan can do without."""
+    """Drops the implausible rows from one series of prices. This suits history that a plan can do without."""
     (limits,) = plausible_ranges(table)
     return rows[~is_implausible(limits, rows)]
 
 
-def implausible_value(limits: Range, rows: pd.DataFrame, wrong: Bools) -> str:
+def _first_fault(limits: Range, rows: pd.DataFrame, wrong: Bools) -> str:
     """Describes the first of the `wrong` rows: where it is, what is wrong with it, and its likely unit."""
     first = rows[wrong].iloc[0]
     value, of_its_day = first[limits.column], rows.loc[rows["day"] == first["day"], limits.column].to_numpy(float)
     size = f" for this {limits.sized_by}" if limits.sized_by else ""
     place = f"of {first['zone']} on {first['day']}" if "zone" in rows else f"on {first['day']}"
     if limits.excludes(np.array(value)):
+        span = f"{limits.low:,g} to {limits.high:,g} {limits.unit}"
         period = f", period {first['period']}" if "period" in rows else ""
-        fault = f"{place}{period}: {value:,g} {limits.unit} is outside the plausible {limits}{size}"
+        fault = f"{place}{period}: {value:,g} {limits.unit} is outside the plausible {span}{size}"
     else:
         peak = np.nanmax(np.abs(of_its_day))
         fault = f"{place}: no value is above {peak:g} {limits.unit}, which is too small to be plausible{size}"
@@ -153,16 +155,13 @@ def likely_mistake(limits: Range, values: Floats) -> str:
 
 
 def check_stored(table: str, rows: pd.DataFrame, plant: Plant, day: date | None = None) -> None:
-    """Refuses stored rows of one series that are implausible: any of them, or only those of `day`.
-
-    An earlier release may have stored them, or the plant file may have changed since they were ingested.
-    """
+    """Refuses implausible stored rows of one series, or only those of `day`. The plant's size may have changed."""
     for limits in plausible_ranges(table, plant):
         check_stored_column(table, limits, rows, plant, day)
 
 
 def check_stored_dam_prices(lake: Lake, rows: pd.DataFrame, plant: Plant) -> None:
-    """The same for one zone's day, which may really have cleared near 0 if the other zones in its file did not."""
+    """Refuses a zone's implausible day. A day near 0 is real if the other zones in its file are not near 0."""
     if is_implausible(_POWER_PRICE, rows).any():
         day, file = rows["day"].iloc[0], rows["source_file"].iloc[0]
         zones = lake.read("dam_prices", day, day, source_file=file)
@@ -174,5 +173,38 @@ def check_stored_column(table: str, limits: Range, rows: pd.DataFrame, plant: Pl
     if day and wrong.any():
         wrong &= (rows["day"] == day).to_numpy()
     if wrong.any():
-        file, fault = rows.loc[wrong, "source_file"].iloc[0], implausible_value(limits, rows, wrong)
+        file, fault = rows.loc[wrong, "source_file"].iloc[0], _first_fault(limits, rows, wrong)
         raise InputError(f"{plant.name}: {file}: {table} {fault}. Correct the file and ingest it again.")
+
+
+def check_blocks(blocks: Sequence[Block], plants: Sequence[Plant]) -> None:
+    """Refuses a file that has an implausible value, before any of it is stored."""
+    by_series = defaultdict(list)
+    for block in blocks:
+        if len(block) and block.key.get("zone", "ITALY") in JUDGED_ZONES:
+            by_series[block.table, _series_name(block)].append(block)
+    for (table, series), own in by_series.items():
+        owners = [plant for plant in plants if series in ([plant.name] if "plant" in own[0].key else plant.unit_codes)]
+        largest = max(owners, key=lambda plant: plant.widest_call_mw, default=None)  # plants may share a unit code
+        for limits in plausible_ranges(table, largest):
+            rows = _frame(own, limits.column)
+            if (wrong := is_implausible(limits, rows)).any():
+                raise InputError(
+                    f"{table}{f' of {series}' if series else ''} {_first_fault(limits, rows, wrong)}. "
+                    f"Give the values in {limits.unit}, or set their unit or scale in the plant file's [[tables]]"
+                )
+
+
+def _series_name(block: Block) -> str:
+    """Returns "" for GME's units and for zones, which are judged together: one zone may clear near 0 all day."""
+    if block.key.get("origin") == "gme" or block.table == "dam_prices":
+        return ""
+    return next((str(block.key[key]) for key in ("plant", "unit", "zone", "macrozone") if key in block.key), "")
+
+
+def _frame(blocks: Sequence[Block], column: str) -> pd.DataFrame:
+    names = [name for name in (column, "period", "minutes") if name in blocks[0].columns]
+    values = {name: list(chain.from_iterable(block.columns[name] for block in blocks)) for name in names}
+    if blocks[0].table == "dam_prices":
+        values["zone"] = [block.key["zone"] for block in blocks for _ in range(len(block))]
+    return pd.DataFrame(values | {"day": [block.day for block in blocks for _ in range(len(block))]})

@@ -1,23 +1,22 @@
 """The result of reading one file: its rows by table, and notes for the user."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
 
 SIMULATED_MARK = "SIMULATED DATA made by bidtree"  # a file that says this near its top is stored as simulated
-WARNING = "Warning: "  # starts a note that must not be cut from a long list
+Columns = Mapping[str, Sequence[object]]
 
 
 @dataclass(frozen=True)
 class Block:
-    """Rows of one day and series. Even if there are none, they replace the stored rows that the block covers."""
+    """The rows that a file gives for one day of one series. They replace the stored rows that the block covers."""
 
     table: str
     day: date
-    key: Mapping[str, object]
-    columns: Mapping[str, Sequence[object]]  # the other columns, but `start_utc` and the provenance
-    # What the file speaks of, as columns: periods with their minutes, units or names. None is all of the day.
-    covers: Mapping[str, Sequence[object]] | None = None
+    key: Mapping[str, object]  # the columns that are the same in every row, such as the zone
+    columns: Columns  # the other columns, except `start_utc` and the provenance
+    covers: Columns | None = None  # the periods, units or names that the file speaks of; None is the whole day
 
     def __len__(self) -> int:
         return len(next(iter(self.columns.values()), ()))
@@ -29,13 +28,19 @@ class Block:
 
 @dataclass(frozen=True)
 class Reading:
-    kind: str
+    kind: str  # as shown to the user, such as "GME prices"
     blocks: Sequence[Block]
-    notes: Sequence[str] = ()  # what the user should know of a file that was taken
+    notes: Sequence[str] = ()
+    warnings: Sequence[str] = ()  # are shown before the notes, of which a long list is cut
     simulated: bool = False
 
 
-def some_days(days: Sequence[date]) -> str:
+def as_columns(names: Sequence[str], rows: Collection[Sequence[object]]) -> Columns:
+    return {name: [row[position] for row in rows] for position, name in enumerate(names)}
+
+
+def some_days(days: Iterable[date]) -> str:
+    """Names the first three days for a message, and counts the others."""
     distinct = sorted(set(days))
     shown = ", ".join(map(str, distinct[:3]))
     return shown if len(distinct) <= 3 else f"{shown} and {len(distinct) - 3} more days"

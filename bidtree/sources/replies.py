@@ -1,7 +1,7 @@
-"""A dataset's replies under raw/SERVICE/DATASET/, and the days that need no asking for.
+"""Keeps a dataset's replies under raw/SERVICE/DATASET/, and knows which days are done.
 
-A reply waits in .new/ until it is ingested, and each day that it settles leaves a mark in .kept/, so that a fetch
-that is stopped at any point resumes without asking twice.
+A reply waits in .new/ until it is ingested, and each day that it completes gets a mark in .kept/. So a fetch that is
+stopped at any point resumes without asking twice.
 """
 
 import time
@@ -40,28 +40,25 @@ class Replies:
     def put(self, days: Sequence[date], reply: bytes) -> None:
         write_bytes(self.folder / ".new" / f"{self._prefix}{days[0]}_{days[-1]}.json", reply)
 
-    def mark_asked(self, days: Sequence[date]) -> None:
-        self._mark(".asked", days)
+    def mark(self, *names: str) -> None:
+        """Leaves an empty file under each name, such as `.kept/2025-03-31`, for later runs to find."""
+        for name in names:
+            (self.folder / name).parent.mkdir(parents=True, exist_ok=True)
+            (self.folder / name).touch()
 
-    def was_asked_lately(self, day: date) -> bool:
-        return self._is_marked_lately(".asked", day)
-
-    def mark_given_up(self, lane: str) -> None:
-        self._mark(".given-up", [lane])
-
-    def was_given_up_lately(self, lane: str) -> bool:
-        return self._is_marked_lately(".given-up", lane)
+    def is_marked_lately(self, name: str) -> bool:
+        return (self.folder / name).exists() and time.time() - (self.folder / name).stat().st_mtime < _LATELY_S
 
     def done_days(self, first: date, last: date) -> set[date]:
-        """The days that need no asking for. Offers count whether they came from the API or from the user."""
+        """Returns the days that need not be asked for. Offers count whether they came from the API or the user."""
         if market := self.dataset.market:
             rows = self.home.lake.read("asm_days", first, last, hidden=True, origin="gme", market=market)
-            return set(rows.loc[rows["lists_units"] & ~rows["needs_reingesting"] & ~rows["simulated"], "day"])
+            return set(rows.loc[~rows["needs_reingesting"] & ~rows["simulated"], "day"])
         kept = {day for day in days_between(first, last) if (self.folder / ".kept" / str(day)).exists()}
-        return kept and kept - self._incomplete_days(min(kept), max(kept))
+        return kept - self._incomplete_days(min(kept), max(kept)) if kept else kept
 
     def _incomplete_days(self, first: date, last: date) -> set[date]:
-        """Days that lack a period, a plant's zone, or a series that the service gave for a day nearby."""
+        """Returns the days that lack a period, a plant's zone, or a series that the service gave for a nearby day."""
         if not (table := self.dataset.table):
             return set()
         (key,), near = TABLES[table].series, timedelta(days=_NEAR_DAYS)
@@ -81,45 +78,34 @@ class Replies:
 
         return {day for day in days_between(first, last) if not is_whole(day)}
 
-    def take_in(self, timeout_s: float) -> Iterator[Outcome]:
+    def ingest_new(self, timeout_s: float) -> Iterator[Outcome]:
         if any((self.folder / ".new").glob("*.json")):
             with self.home.lake.lock(f"take-in-{self.service}-{self.dataset.name}").acquire(timeout=timeout_s):
                 for path in sorted((self.folder / ".new").glob("*.json")):
-                    yield from self._take_in(path)
+                    yield from self._ingest(path)
 
-    def _take_in(self, path: Path) -> list[Outcome]:
-        """A reply that is refused settles no day, and is set aside in .refused/."""
+    def _ingest(self, path: Path) -> list[Outcome]:
+        """Ingests a reply and files it away. One that is refused completes no day, and goes to .refused/."""
         outcomes = ingest(self.home, [path])
         if any(outcome.error for outcome in outcomes):
             target = self.folder / ".refused" / path.name
         else:
             target = self.folder / path.name
-            notes = self._settle(path, {day for outcome in outcomes for day in outcome.days})
+            notes = self._mark_done_days(path, {day for outcome in outcomes for day in outcome.days})
             outcomes[-1:] = [outcome.with_notes(notes) for outcome in outcomes[-1:]]
         target.parent.mkdir(exist_ok=True)
         path.replace(target)
-        return [
-            replace(outcome, file=str(target), error=outcome.error and outcome.error.replace(str(path), str(target)))
-            for outcome in outcomes
-        ]
+        # A refused member's name follows that of its file.
+        return [replace(outcome, file=outcome.file.replace(str(path), str(target), 1)) for outcome in outcomes]
 
-    def _settle(self, path: Path, given: set[date]) -> list[str]:
-        """Marks the days that are done, and says which are not there."""
+    def _mark_done_days(self, path: Path, given: set[date]) -> list[str]:
+        """Returns notes on the days that the reply lacks, or gives in part."""
         first, last = map(date.fromisoformat, path.stem.split("_")[-2:])
         fetched = day_of(datetime.fromtimestamp(path.stat().st_mtime, UTC))
         newest, asked = max(given, default=date.min), days_between(first, last)
         lacking = [day for day in asked if day not in given and not (self.dataset.skips_days and day < newest)]
         partial = sorted(self._incomplete_days(first, last) & given)
         final = fetched - timedelta(days=self.dataset.final_after_days)
-        self._mark(".kept", [day for day in asked if day <= final and day not in (*lacking, *partial)])
+        self.mark(*(f".kept/{day}" for day in asked if day <= final and day not in (*lacking, *partial)))
         kinds = {"lacks": lacking, "has only part of": partial}
         return [f"the reply {words} {some_days(days)}: to be asked for again" for words, days in kinds.items() if days]
-
-    def _mark(self, kind: str, names: Sequence[object]) -> None:
-        (self.folder / kind).mkdir(parents=True, exist_ok=True)
-        for name in names:
-            (self.folder / kind / str(name)).touch()
-
-    def _is_marked_lately(self, kind: str, name: object) -> bool:
-        mark = self.folder / kind / str(name)
-        return mark.exists() and time.time() - mark.stat().st_mtime < _LATELY_S

@@ -1,4 +1,4 @@
-"""From paths to the files inside them: folders, zips inside zips, and the zip inside a reply of GME's API.
+"""Finds the files in folders, in zips inside zips, and in the zip inside a reply of GME's API.
 
 A member's name is only ever a label. Nothing is extracted under it.
 """
@@ -11,120 +11,113 @@ import shutil
 import tempfile
 import zipfile
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
-from pathlib import Path, PurePosixPath
+from dataclasses import dataclass, field
+from pathlib import Path
 from typing import IO
 
 from bidtree.errors import InputError
 from bidtree.sources import limits
 from bidtree.sources.limits import LimitError
+from bidtree.util.files import printable
 
-HEAD_BYTES = 16_384
+_HEAD_BYTES = 16_384
 _CLUTTER = re.compile(r"\.(?!\.?$).*|~\$.*|__MACOSX|Thumbs\.db|desktop\.ini|.*\.(crdownload|part)", re.IGNORECASE)
 _REPLY = re.compile(rb'\W*\{.*"contentresponse"\s*:', re.IGNORECASE | re.DOTALL)
 
 
 @dataclass(frozen=True)
 class Member:
-    """A file that is no archive. Its stream is open until the next member is asked for."""
+    """A file that is no archive."""
 
-    inner_path: str  # "" for the file itself, else "/a.zip/b.xml"
+    path: str  # the outer file's name, followed by the path inside it: "a.zip/b.zip/c.xml"
     size: int
     head: bytes
     stream: IO[bytes]
 
+    @property
+    def file_name(self) -> str:
+        return self.path.rpartition("/")[2]
 
-@dataclass(frozen=True)
-class Unreadable:
-    inner_path: str
-    cause: str
+    def read_whole(self) -> bytes:
+        limits.check_size(self.size, limits.TABLE_BYTES, "a table")
+        return self.stream.read()
 
 
 def files_under(path: Path) -> list[Path]:
-    """Oldest first, so that of two files with the same day the newer one wins."""
+    """Returns the files oldest first, so that of two files with the same day the newer one wins."""
     if not path.is_dir():
         return [path]
-    found = [file for file in path.rglob("*") if file.is_file() and not _is_clutter(file.relative_to(path).parts)]
+    found = [file for file in path.rglob("*") if file.is_file() and not is_clutter(file.relative_to(path).parts)]
     return sorted(found, key=lambda file: (file.stat().st_mtime_ns, file))
 
 
-def _is_clutter(parts: tuple[str, ...]) -> bool:
-    return any(_CLUTTER.fullmatch(part) for part in parts)
+def is_clutter(parts: Iterable[str]) -> bool:
+    """Tells whether a path is hidden, an unfinished download, or one that Excel or the system keeps for itself."""
+    return any(map(_CLUTTER.fullmatch, parts))
 
 
-@contextmanager
-def zip_faults() -> Iterator[None]:
-    try:
-        yield
-    except (zipfile.BadZipFile, zlib.error, EOFError, NotImplementedError) as error:
-        raise InputError(f"is a damaged zip ({error or 'it ends early'}); download it again") from None
-
-
+@dataclass
 class Unpacker:
-    """Walks one file, and counts what it unpacks against the caps."""
+    """Calls `read` with each member of one file, and counts what it unpacks against the limits."""
 
-    def __init__(self, size: int) -> None:
-        self._size = size
-        self._unpacked_bytes = 0
-        self._members = 0
+    file: Path
+    read: Callable[[Member], None]
+    refusals: list[tuple[str, str]] = field(default_factory=list)  # a member's path inside the file, and the cause
+    _unpacked_bytes: int = 0
+    _member_count: int = 0
 
-    def members(self, stream: IO[bytes]) -> Iterator[Member | Unreadable]:
-        limits.check_size(self._size, limits.FILE_BYTES, "a file")
-        return self._walk(stream, "", self._size, 0)
-
-    def _walk(self, stream: IO[bytes], inner_path: str, size: int, depth: int) -> Iterator[Member | Unreadable]:
-        head = stream.read(HEAD_BYTES)
+    def walk(self, stream: IO[bytes], size: int, inner_path: str = "", depth: int = 0) -> None:
+        limits.check_size(size, limits.FILE_BYTES, "a file")
+        member = Member(printable(self.file.name + inner_path), size, stream.read(_HEAD_BYTES), stream)
         stream.seek(0)
-        if _REPLY.match(head):
-            limits.check_size(size, limits.TABLE_BYTES, "an API reply")
-            content = _reply_content(stream.read())
-            yield from self._walk(io.BytesIO(content), inner_path, len(content), depth)
-        elif not head.startswith((b"PK\x03\x04", b"PK\x05\x06")):
-            yield Member(inner_path, size, head, stream)
-        else:
-            with _seekable(stream) as copy, zip_faults(), zipfile.ZipFile(copy) as archive:
+        if _REPLY.match(member.head):
+            content = _reply_content(member.read_whole())
+            self.walk(io.BytesIO(content), len(content), inner_path, depth)
+        elif member.head.startswith((b"PK\x03\x04", b"PK\x05\x06")):
+            with _seekable(stream) as copy, _naming_damage(), zipfile.ZipFile(copy) as archive:
                 if "xl/workbook.xml" in archive.namelist():
                     copy.seek(0)
-                    yield Member(inner_path, size, head, copy)
+                    self.read(Member(member.path, size, member.head, copy))
                 else:
-                    yield from self._archive(archive, inner_path, depth + 1)
+                    self._walk_archive(archive, inner_path, depth + 1)
+        else:
+            self.read(member)
 
-    def _archive(self, archive: zipfile.ZipFile, inner_path: str, depth: int) -> Iterator[Member | Unreadable]:
+    def _walk_archive(self, archive: zipfile.ZipFile, inner_path: str, depth: int) -> None:
         self._count(archive.infolist(), depth)
-        entries = [entry for entry in archive.infolist() if not (entry.is_dir() or _is_clutter(_parts(entry)))]
+        entries = [entry for entry in archive.infolist() if not (entry.is_dir() or is_clutter(_parts(entry)))]
         if not entries:
             raise InputError("is an empty archive")
         for entry in sorted(entries, key=lambda entry: (entry.date_time, entry.filename)):
-            name = f"{inner_path}/{entry.filename}"
             try:
                 _check_entry(entry)
-                with zip_faults(), archive.open(entry) as stream:
-                    yield from self._walk(stream, name, entry.file_size, depth)
+                with _naming_damage(), archive.open(entry) as stream:
+                    self.walk(stream, entry.file_size, f"{inner_path}/{entry.filename}", depth)
             except LimitError:
                 raise
             except InputError as fault:
-                yield Unreadable(name, str(fault))
+                self.refusals.append((f"{inner_path}/{entry.filename}", str(fault)))
 
     def _count(self, entries: list[zipfile.ZipInfo], depth: int) -> None:
         """Declared sizes can be trusted: zipfile stops reading a member at its declared size."""
-        self._members += len(entries)
+        self._member_count += len(entries)
         self._unpacked_bytes += sum(entry.file_size for entry in entries)
-        allowed = min(limits.ARCHIVE_BYTES, max(limits.EXPANSION * self._size, limits.EXPANSION_FREE_BYTES))
+        expanded_bytes = max(limits.EXPANSION * self.file.stat().st_size, limits.EXPANSION_FREE_BYTES)
         if depth > limits.ARCHIVE_DEPTH:
             raise LimitError(f"has archives nested deeper than the limit of {limits.ARCHIVE_DEPTH}")
-        if self._members > limits.ARCHIVE_MEMBERS:
+        if self._member_count > limits.ARCHIVE_MEMBERS:
             raise LimitError(f"has more members than the limit of {limits.ARCHIVE_MEMBERS:,}")
-        if self._unpacked_bytes > allowed:
+        if self._unpacked_bytes > min(limits.ARCHIVE_BYTES, expanded_bytes):
             raise LimitError(
                 f"expands to {self._unpacked_bytes / limits.MB:,.0f} MB, above the limit of "
                 f"{limits.EXPANSION} times its size or {limits.ARCHIVE_BYTES / limits.MB:,.0f} MB"
             )
 
 
-def _parts(entry: zipfile.ZipInfo) -> tuple[str, ...]:
-    return PurePosixPath(entry.filename.replace("\\", "/")).parts
+def _parts(entry: zipfile.ZipInfo) -> list[str]:
+    return re.split(r"[/\\]", entry.filename)
 
 
 def _check_entry(entry: zipfile.ZipInfo) -> None:
@@ -134,7 +127,14 @@ def _check_entry(entry: zipfile.ZipInfo) -> None:
         raise InputError("is protected by a password; unpack it first")
     if entry.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):  # the others inflate without bound
         raise InputError("is packed by a method other than deflate; unpack it first")
-    limits.check_size(entry.file_size, limits.FILE_BYTES, "a file")
+
+
+@contextmanager
+def _naming_damage() -> Iterator[None]:
+    try:
+        yield
+    except (zipfile.BadZipFile, zlib.error, EOFError, NotImplementedError) as error:
+        raise InputError(f"is a damaged zip ({error or 'it ends early'}); download it again") from None
 
 
 @contextmanager

@@ -81,6 +81,7 @@ def test_the_italian_site(home):
         (lines("day,carbon_price_eur_t", "2021-07-13,50", "2021-07-13,51"), "a.csv", "row 3: 2021-07-13 comes twice"),
         (lines("day,carbon_price_eur_t", "2021-07-13,-5"), "a.csv", "on 2021-07-13: -5 EUR/t is outside"),
         (lines("day,carbon_price_eur_t", "07/05/2021,50", "07/06/2021,51"), "a.csv", "ambiguous dates"),
+        (lines("day,gas_price_eur_mwh", "07/05/2021,50", "07/06/2021,51"), "a.csv", "ambiguous dates"),
     ],
 )
 def test_what_could_be_misread_is_refused(home, content, name, cause):

@@ -33,12 +33,12 @@ def known_until_h(home):
 
 
 def test_the_afternoon_joins_the_morning_and_each_row_keeps_its_file(home):
-    assert taken(home, pv(range(1, 13)), name="morning.csv").changed == 0
+    assert taken(home, pv(range(1, 13)), name="morning.csv").effect.changed == 0
     outcome = taken(home, pv(range(11, 25), 20), name="afternoon.csv")
     rows = stored(home, "pv_output")
     assert rows["power_mw"].tolist() == [10] * 10 + [20] * 14
     assert rows["source_file"].tolist() == ["morning.csv"] * 10 + ["afternoon.csv"] * 14
-    assert outcome.changed == 2
+    assert outcome.effect.changed == 2
     assert "changed 2 stored values" in outcome.notes
     assert any(note.startswith("kept 10 stored values") and "--replace" in note for note in outcome.notes)
 
@@ -46,7 +46,7 @@ def test_the_afternoon_joins_the_morning_and_each_row_keeps_its_file(home):
 def test_the_same_file_again_changes_nothing_and_says_so(home):
     taken(home, price_xml())
     assert taken(home, price_xml()).notes == ("changed 0 stored values",)
-    assert taken(home, price_xml(base=200)).changed == 24  # NORD's, and not the PUN's
+    assert taken(home, price_xml(base=200)).effect.changed == 24  # NORD's, and not the PUN's
 
 
 def test_an_empty_cell_leaves_the_stored_value(home):
@@ -61,7 +61,7 @@ def test_quarter_hours_cut_the_stored_hours_and_a_whole_day_of_hours_replaces_th
     rows = stored(home, "pv_output")
     assert rows["power_mw"].tolist() == [10] * 7 + [30, 40]
     assert rows["start_utc"].diff().dropna().dt.total_seconds().tolist() == [900] * 8
-    assert (set(rows["minutes"]), outcome.changed) == ({15}, 1)
+    assert (set(rows["minutes"]), outcome.effect.changed) == ({15}, 1)
     taken(home, pv(range(1, 25)))
     assert stored(home, "pv_output")["minutes"].tolist() == [60] * 24
 
@@ -78,14 +78,14 @@ def test_files_of_one_command_join_too_and_replace_drops_only_what_was_stored_be
         [3, 20],
         [24, 10],
     ]
-    assert [outcome.changed for outcome in outcomes] == [1, 0]
+    assert [outcome.effect.changed for outcome in outcomes] == [1, 0]
 
 
 def test_a_second_file_of_calls_keeps_the_first_call_and_a_zero_takes_one_back(home):
     taken(home, calls((9, 80), (10, 60)))
     taken(home, calls((19, 40)))
     assert by_period(home, "asm_accepted", "accepted_mw") == {9: 80, 10: 60, 19: 40}
-    assert taken(home, calls((10, 0))).changed == 1
+    assert taken(home, calls((10, 0))).effect.changed == 1
     assert by_period(home, "asm_accepted", "accepted_mw") == {9: 80, 19: 40}
     assert known_until_h(home) == 24
 
@@ -151,7 +151,7 @@ def test_gmes_file_with_replace_takes_an_own_gas_price_away_but_not_the_other_wa
     ingest(home, [gmes])
     ingest(home, [own], replace=True)
     assert len(stored(home, "gas_prices", hidden=True)) == 3
-    assert ingest(home, [gmes], replace=True)[0].changed == 1
+    assert ingest(home, [gmes], replace=True)[0].effect.changed == 1
     assert stored(home, "gas_prices", hidden=True)["price_eur_mwh"].tolist() == [30, 31]
 
 

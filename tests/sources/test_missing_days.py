@@ -4,6 +4,8 @@ import httpx
 import pytest
 
 from bidtree.market.calendar import day_of, days_between, now_utc
+from bidtree.sources.replies import Replies
+from bidtree.sources.terna.terna_api import GENERATION
 from tests.sources.helpers import DAY, offer, offers_xml, stored, taken
 
 TODAY = day_of(now_utc())
@@ -89,10 +91,10 @@ def test_a_day_of_ternas_is_done_only_when_it_is_whole(home, terna, lacks, words
     assert len(stored(home, "zonal_load")) == 2 * 2 * 24
 
 
-def test_a_partial_day_that_an_older_release_kept_is_asked_for_again(home, terna):
+def test_a_partial_day_that_is_marked_as_done_is_asked_for_again(home, terna):
     terna.lacks = lambda record: record["date"] >= f"{DAY} 15"
     terna.fetch()
-    (home.root / "raw/terna/generation/.kept" / str(DAY)).touch()
+    Replies(home, "Terna", GENERATION).mark(f".kept/{DAY}")
     terna.lacks = lambda record: False
     assert terna.fetch() == []
     assert len(stored(home, "generation")) == 24

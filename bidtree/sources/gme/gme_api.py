@@ -37,7 +37,7 @@ _OVER_QUOTA = re.compile(
     r"quota|max\w*(connections|data)|too many (requests|calls|conn)|troppe|rate.?limit|per (minute|hour)|al minuto",
     re.IGNORECASE,
 )
-# Any other limit counts too, but for one on a request's days, which no wait would lift.
+# Any other limit counts as a quota too, except one on a request's days, which no wait would lift.
 _OVER_A_LIMIT = re.compile(
     r"(?!.*(interval|range|\bdates?\b))(?=.*limit)(?=.*(exceeded|reached|superat|raggiunt))", re.IGNORECASE
 )
@@ -67,20 +67,20 @@ class GmeClient(Client):
         reply = self._authorised("POST", "RequestData", json=request, timeout_s=dataset.timeout_s)
         fields = reply.fields
         if reply.status not in (200, 204) or (reply.content and not {"contentresponse", "resultrequest"} & set(fields)):
-            raise RequestError(f"answered {self._quoted(reply.text)}")
+            raise RequestError(f"answered {self._redacted(reply.text)}")
         if content := fields.get("contentresponse"):
             return None if _is_empty(str(content)) else reply.content
         if (reason := fields.get("resultrequest")) and not _NOTHING_YET.search(str(reason)):
-            raise RequestError(f"refused the request: {self._quoted(reason)}")
+            raise RequestError(f"refused the request: {self._redacted(reason)}")
         return None
 
     def _log_in(self) -> tuple[str, float]:
         reply = self._send("POST", "Auth", json={"Login": self._account, "Password": self._secret})
         if not (token := reply.fields.get("token")) or reply.fields.get("success") is False:
-            raise self._refused_account(reply.fields.get("reason") or f"{reply.status} {reply.reason}")
+            raise self._login_error(reply.fields.get("reason") or f"{reply.status} {reply.reason}")
         return str(token), math.inf  # its life is not documented: a 401 tells
 
-    def _throttle_s(self, reply: Reply) -> float | None:
+    def _quota_wait_s(self, reply: Reply) -> float | None:
         self._refusals = self._refusals + 1 if _is_over_quota(reply) else 0
         if not self._refusals:
             return None
@@ -97,7 +97,7 @@ def _is_over_quota(reply: Reply) -> bool:
 
 
 def _is_empty(content: str) -> bool:
-    """Whether the zip holds nothing but an empty list. A damaged one is left for the reader to refuse."""
+    """Tells whether the zip holds nothing but an empty list. A damaged one is left for the reader to refuse."""
     try:
         with zipfile.ZipFile(io.BytesIO(base64.b64decode(content))) as archive:
             return all(

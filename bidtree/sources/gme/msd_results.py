@@ -1,12 +1,11 @@
-"""GME's zonal MSD results: the API's records, the daily XML and the site's export."""
+"""Reads GME's zonal MSD results: the API's records, the daily XML and the site's export."""
 
 import re
-from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 from bidtree.errors import InputError
-from bidtree.sources.gme.prices import DAY_NAMES, check_market, gme_slots, unknown_zones, zone_in
+from bidtree.sources.gme.layouts import DAY_NAMES, check_market, gme_periods, note_unknown_zones, zone_of_sheet
 from bidtree.sources.parsers.periods import SeriesDay, series_days
 from bidtree.sources.parsers.records import Records, plain
 from bidtree.sources.parsers.zones import ZONE_CODES
@@ -38,47 +37,39 @@ def read_results(records: Records) -> Reading:
     if records.has("servicetype") or re.search("(?<![A-Z])MB(?![a-z])", records.sheet.name):
         raise InputError("holds results of the balancing market (MB), which bidtree does not use; it reads the MSD's")
     check_market(records, "MSD")
-    slots = gme_slots(records)
+    periods = gme_periods(records)
     measured = {column: measure for column, name in enumerate(records.names) if (measure := _measure(name))}
     if (zone_column := records.find("zone", "zona")) is not None:
         phase = "ex-ante" if records.has("period", "periodo") else "ex-post"  # the API's only sign of it
-        days = series_days(records, [_code(zone) for zone in records.texts(zone_column)], slots)
-        parts = [([day for day in days if not _TOTAL.match(day.series)], measured)]
+        days = series_days(records, [_zone_code(zone) for zone in records.texts(zone_column)], periods)
         totals = sorted({day.series for day in days if _TOTAL.match(day.series)})
+        blocks = _blocks(records, [day for day in days if day.series not in totals], phase, measured)
     else:
         phase = "ex-post" if "expost" in plain(records.sheet.name) else "ex-ante"
-        by_zone, totals = _columns_by_zone(records, measured)
-        parts = [(series_days(records, [zone] * len(slots), slots), columns) for zone, columns in by_zone.items()]
-    notes = [f"totals are left out, since the zones add up to them: {', '.join(totals)}"] if totals else []
+        zones, blocks = {column: _zone_of_header(str(records.header[column])) for column in measured}, []
+        if not any(zones.values()):
+            zones = dict.fromkeys(measured, zone_of_sheet(records.sheet.name))
+        totals = [str(records.header[column]) for column, zone in zones.items() if not zone]
+        for zone in dict.fromkeys(filter(None, zones.values())):
+            columns = {column: measure for column, measure in measured.items() if zones[column] == zone}
+            blocks += _blocks(records, series_days(records, [zone] * len(periods), periods), phase, columns)
+    if totals:
+        records.notes.append(f"totals are left out, since the zones add up to them: {', '.join(totals)}")
     unstated = [column for column, measure in measured.items() if measure in _POWERS and not _unit(records, column)]
-    if unstated and any(slot.minutes < 60 for slot in slots):
-        notes.append("volumes of periods under an hour are taken as MW, though GME's guide says MWh")
-    blocks = [block for days, columns in parts for block in _blocks(records, days, phase, columns)]
-    if unknown := unknown_zones(blocks):
-        notes.append(f"stored under names that are no known zone: {', '.join(map(repr, unknown[:5]))}")
-    return Reading("GME zonal MSD results", blocks, notes)
+    if unstated and any(period.minutes < 60 for period in periods):
+        records.notes.append("volumes of periods under an hour are taken as MW, though GME's guide says MWh")
+    note_unknown_zones(records, blocks)
+    return Reading("GME zonal MSD results", blocks)
 
 
-def _code(zone: str) -> str:
-    """Italy is the total here, and not the national price."""
+def _zone_code(zone: str) -> str:
+    """In these results Italy is the total, and not the national price."""
     code = ZONE_CODES.get(plain(zone))
     return code if code and code != "PUN" else zone.upper()
 
 
-def _columns_by_zone(records: Records, measured: Mapping[int, str]) -> tuple[dict[str, dict[int, str]], list[str]]:
-    """With the names of the totals: beside the zones' fields, those that name no zone, however they are spelt."""
-    names = {column: str(records.header[column]) for column in measured}
-    zones = {column: _zone_of(name) for column, name in names.items()}
-    if not any(zones.values()):
-        return {zone_in(records.sheet.name): dict(measured)}, []
-    by_zone: dict[str, dict[int, str]] = defaultdict(dict)
-    for column, zone in zones.items():
-        if zone:
-            by_zone[zone][column] = measured[column]
-    return by_zone, [names[column] for column, zone in zones.items() if not zone]
-
-
-def _zone_of(name: str) -> str | None:
+def _zone_of_header(name: str) -> str | None:
+    """Returns the zone of a field such as NORD_MWhVenduti. A field without one is a total, however it is spelt."""
     prefix, underscore, _ = name.upper().partition("_")
     is_code = re.fullmatch("[A-Z]{3,4}", prefix) or plain(prefix) in ZONE_CODES
     return prefix if underscore and is_code and not _TOTAL.match(prefix) else None
@@ -86,7 +77,7 @@ def _zone_of(name: str) -> str | None:
 
 def _unit(records: Records, column: int) -> str | None:
     found = re.search("mwh?", f"{records.names[column]} {plain(records.under_header(column))}")
-    return found and found[0]
+    return found[0] if found else None
 
 
 def _blocks(records: Records, days: Sequence[SeriesDay], phase: str, columns: Mapping[int, str]) -> list[Block]:

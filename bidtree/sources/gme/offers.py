@@ -1,9 +1,10 @@
-"""GME's public offers, streamed. Memory follows the units and periods accepted, not the size of the file."""
+"""Reads GME's public offers as a stream. It keeps only the sums of accepted offers, so any size of file fits."""
 
 import math
 import re
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
 from datetime import date
 from functools import lru_cache
 
@@ -12,28 +13,26 @@ from bidtree.market.calendar import ONE_DAY, clock_utc
 from bidtree.market.rules import OFFERS_IN_MW_FROM
 from bidtree.sources.parsers.dates import parse_day
 from bidtree.sources.parsers.numbers import parse_index, parse_minutes, parse_number
-from bidtree.sources.parsers.periods import Slot, check_slot
+from bidtree.sources.parsers.periods import Period, check_period
 from bidtree.sources.parsers.xml_stream import Element
-from bidtree.sources.reading import Block, Reading
+from bidtree.sources.reading import Block, Columns, Reading, as_columns
 from bidtree.store.tables.calls import ALL_UNITS, MB, MSD
 
 RECORD = "OfferteOperatori"
-_SORTING_FIELDS = ("STATUS_CD", "MARKET_CD", "BID_OFFER_DATE_DT", "UNIT_REFERENCE_NO")
+_COMMON_FIELDS = ("STATUS_CD", "MARKET_CD", "BID_OFFER_DATE_DT", "UNIT_REFERENCE_NO")  # read of every offer
 _PRICE_FIELDS = ("AWARDED_PRICE_NO", "ADJ_ENERGY_PRICE_NO", "ENERGY_PRICE_NO")  # the ASM pays as bid
 _TIME_FIELDS = ("PERIOD", "GRANULARITY", "INTERVAL_NO", "QUARTER_NO")
 _TYPE_FIELDS = ("BATYPE", "BAType", "BA_TYPE")
 _ACCEPTED_FIELDS = ("PURPOSE_CD", "SCOPE", "AWARDED_QUANTITY_NO", *_PRICE_FIELDS, *_TIME_FIELDS, *_TYPE_FIELDS)
-_STANDING = ("", "NREV", "NOREV")
+_NOT_REVOKED = ("", "NREV", "NOREV")
 _UNDONE = {"REV": "revoked", "NETT": "netted", "NETTING": "netted"}  # no energy is delivered for these
-_NO_FEE = "fees with nothing awarded"
 _SECONDARY_RESERVE = "RS"  # on the MSD a band that is held back, and on the MB energy
 _ENERGY_SCOPES = frozenset(["", "GR1", "GR2", "GR3", "GR4", "AS", _SECONDARY_RESERVE])
 _FEES = {"ACC": "start-up", "AC": "start-up", "CA": "configuration"}
 _TABLES = {"OFF": "asm_accepted", "BID": "asm_accepted_down"}
 
 Fields = Mapping[str, str | None]
-Row = tuple[object, ...]
-Sums = dict[tuple[int, int], list[float]]  # MW and EUR/h, by the minutes and the number of a period
+Sums = dict[tuple[int, int], tuple[float, float]]  # MW and EUR/h, by the minutes and the number of a period
 
 
 class _Accepted:
@@ -41,23 +40,24 @@ class _Accepted:
 
     def __init__(self, market: str) -> None:
         self.market = market
-        self.units: dict[tuple[str | None, str | None], tuple[str | None, str | None]] = {}  # by day and unit
-        self.placed: set[tuple[str | None, str | None]] = set()
+        self.units: dict[tuple[date | None, str], tuple[str | None, str | None]] = {}  # the zone and the grid point
+        self.located: set[tuple[str | None, str | None]] = set()  # the days and units whose zone is final
         self.left_out: Counter[str] = Counter()
         self.energy: dict[tuple[str, date], dict[str, Sums]] = defaultdict(lambda: defaultdict(dict))
         self.fees: dict[date, dict[tuple[str, str, int, int], float]] = defaultdict(lambda: defaultdict(float))
 
     def list_unit(self, fields: Fields, record: Element) -> None:
-        key = fields.get("BID_OFFER_DATE_DT"), fields.get("UNIT_REFERENCE_NO")
-        if key in self.placed:
+        day, unit = fields.get("BID_OFFER_DATE_DT"), fields.get("UNIT_REFERENCE_NO")
+        if (day, unit) in self.located:
             return
-        self.units[key] = record.findtext("ZONE_CD"), record.findtext("GRID_SUPPLY_POINT_NO")
+        zone, point = _code(record.findtext("ZONE_CD")), _code(record.findtext("GRID_SUPPLY_POINT_NO"))
+        self.units[_day(day) if day else None, _code(unit)] = zone or None, point or None
         if fields.get("STATUS_CD") != "REP":  # a superseded offer may lack the zone
-            self.placed.add(key)
+            self.located.add((day, unit))
 
     def add(self, fields: Fields) -> None:
         get = fields.get
-        if (kind := _code(next(filter(None, map(get, _TYPE_FIELDS)), None))) not in _STANDING:
+        if (kind := _code(next(filter(None, map(get, _TYPE_FIELDS)), None))) not in _NOT_REVOKED:
             if kind not in _UNDONE or self.market != MB:
                 raise ValueError(f"BATYPE {kind[:60]!r} is unknown on the {self.market}, so it may be a call or not")
             self.left_out[_UNDONE[kind]] += 1
@@ -69,14 +69,14 @@ class _Accepted:
             self.left_out["reserved bands"] += 1
             return
         if scope in _FEES and not _is_fee_awarded(fields):
-            self.left_out[_NO_FEE] += 1
+            self.left_out["fees with nothing awarded"] += 1
             return
         quantity = 1.0 if scope in _FEES else _number(fields, "AWARDED_QUANTITY_NO")
         if quantity == 0:
             return
         if quantity < 0:
             raise ValueError("AWARDED_QUANTITY_NO is negative")
-        (day, minutes, period), to_mw = _slot(get("BID_OFFER_DATE_DT"), *map(get, _TIME_FIELDS))
+        (day, minutes, period), to_mw = _period(get("BID_OFFER_DATE_DT"), *map(get, _TIME_FIELDS))
         if not (unit := _code(get("UNIT_REFERENCE_NO"))):
             raise ValueError("UNIT_REFERENCE_NO is missing")
         price = _number(fields, *_PRICE_FIELDS)
@@ -85,21 +85,19 @@ class _Accepted:
             return
         if not (table := _TABLES.get(_code(get("PURPOSE_CD")))):
             raise ValueError("PURPOSE_CD is neither OFF nor BID")
-        sums = self.energy[table, day][unit].setdefault((minutes, period), [0.0, 0.0])
-        sums[0] += quantity * to_mw
-        sums[1] += quantity * to_mw * price
+        sums = self.energy[table, day][unit]
+        mw, eur_h = sums.get((minutes, period), (0.0, 0.0))
+        sums[minutes, period] = mw + quantity * to_mw, eur_h + quantity * to_mw * price
 
     def blocks(self, day: date, *, is_one_session: bool) -> list[Block]:
-        """A file of the whole market covers all of the day of its units, and a session's only its own rows."""
-        listed = {
-            _code(unit): (_code(unit), _code(zone) or None, _code(point) or None)
-            for (text, unit), (zone, point) in self.units.items()
-            if text and _code(unit) and _day(text) == day
-        }
+        """A file of the whole market covers the whole day of its units. A file of one session covers only its rows."""
+        listed = {unit: (unit, *where) for (its_day, unit), where in self.units.items() if unit and its_day == day}
         key = {"origin": "gme", "market": self.market}
 
-        def block(table: str, place: tuple[str, ...], values: tuple[str, ...], rows: Sequence[Row]) -> Block:
-            columns = _columns((*place, *values), rows)
+        def block(
+            table: str, place: tuple[str, ...], values: tuple[str, ...], rows: Sequence[Sequence[object]]
+        ) -> Block:
+            columns = as_columns((*place, *values), rows)
             covers = {name: columns[name] for name in place} if is_one_session else {"unit": list(listed)}
             return Block(table, day, key, columns, covers)
 
@@ -109,20 +107,23 @@ class _Accepted:
             blocks.append(block(table, ("unit", "minutes", "period"), ("accepted_mw", "price_eur_mwh"), rows))
         fees = [(*fee, amount) for fee, amount in self.fees[day].items()]
         blocks.append(block("asm_fees", ("unit", "fee", "minutes", "period"), ("amount_eur",), fees))
-        units = _columns(("unit", "zone", "grid_point"), list(listed.values()))
+        units = as_columns(("unit", "zone", "grid_point"), list(listed.values()))
         blocks.append(Block("asm_units", day, {"market": self.market}, units, covers={"unit": list(listed)}))
-        known = {"known_until_utc": clock_utc(day + ONE_DAY), "lists_units": True, "needs_reingesting": False}
-        columns = {name: [value] for name, value in known.items()}
-        return [*blocks, Block("asm_days", day, {"unit": ALL_UNITS, **key}, columns)]
+        known: Columns = {
+            "known_until_utc": [clock_utc(day + ONE_DAY)],
+            "lists_units": [True],
+            "needs_reingesting": [False],
+        }
+        return [*blocks, Block("asm_days", day, {"unit": ALL_UNITS, **key}, known)]
 
 
 def read_offers(records: Iterable[Element]) -> Reading:
     markets = {market: _Accepted(market) for market in (MSD, MB)}
-    counts: Counter[tuple[str, str | None]] = Counter()
+    counts: Counter[str] = Counter()  # of offers, by MARKET_CD
     for record in records:
-        fields = {field.tag: field.text for field in record.iterchildren(*_SORTING_FIELDS)}
+        fields = {field.tag: field.text for field in record.iterchildren(*_COMMON_FIELDS)}
         code = _code(fields.get("MARKET_CD"))
-        counts[code, fields.get("BID_OFFER_DATE_DT")] += 1
+        counts[code] += 1
         try:
             if not code:
                 raise ValueError("MARKET_CD is missing")
@@ -132,43 +133,35 @@ def read_offers(records: Iterable[Element]) -> Reading:
             if (status := _code(fields.get("STATUS_CD"))) == "ACC":
                 fields.update([(field.tag, field.text) for field in record.iterchildren(*_ACCEPTED_FIELDS)])
                 accepted.add(fields)
-            elif not status and _is_awarded(record):
+            elif not status and parse_number(_code(record.findtext("AWARDED_QUANTITY_NO")), "."):
                 raise ValueError("STATUS_CD is missing")
         except ValueError as error:
             raise InputError(f"offer {counts.total():,}: {error}") from None
     return _reading(markets, counts)
 
 
-def _reading(markets: Mapping[str, _Accepted], counts: Mapping[tuple[str, str | None], int]) -> Reading:
-    by_code: Counter[str] = Counter()
-    for (code, _), count in counts.items():
-        by_code[code] += count
+def _reading(markets: Mapping[str, _Accepted], counts: Mapping[str, int]) -> Reading:
     notes = [
         f"{count:,} {code} offers were read and none stored: only MSD and MB offers count as ASM calls"
-        for code, count in by_code.items()
+        for code, count in counts.items()
         if _market(code) not in markets
     ]
     blocks = []
     for market, accepted in markets.items():
-        codes = [code for code in by_code if _market(code) == market]
-        try:
-            days = sorted({_day(text) for code, text in counts if code in codes and text})
-        except ValueError as error:
-            raise InputError(str(error)) from None
-        if codes and not days:
+        if not (codes := ", ".join(sorted(code for code in counts if _market(code) == market))):
+            continue
+        if not (days := sorted({day for day, _ in accepted.units if day})):
             raise InputError("has no BID_OFFER_DATE_DT, so its day is unknown")
-        if is_one_session := bool(codes) and market not in codes:
-            notes.append(
-                f"its {', '.join(sorted(codes))} offers mark the day's {market} as known: ingest the other sessions too"
-            )
+        if is_one_session := market not in counts:
+            notes.append(f"its {codes} offers mark the day's {market} as known: ingest the other sessions too")
         notes += [f"accepted {market} offers left out as {why}: {n:,}" for why, n in accepted.left_out.items()]
         blocks += [block for day in days for block in accepted.blocks(day, is_one_session=is_one_session)]
-    return Reading(f"GME public offers ({', '.join(sorted(by_code))})", blocks, notes)
+    return Reading(f"GME public offers ({', '.join(sorted(counts))})", blocks, notes)
 
 
 @lru_cache(maxsize=64)
 def _market(code: str) -> str:
-    """The balancing market's sessions have had codes of their own."""
+    """Returns the market of a MARKET_CD. The balancing market's sessions have had codes of their own."""
     return MB if re.fullmatch("MB[1-6H]?", code) else code
 
 
@@ -178,28 +171,23 @@ def _is_fee_awarded(fields: Fields) -> bool:
     return bool(awarded) and all(awarded)
 
 
-def _is_awarded(record: Element) -> bool:
-    return bool(parse_number((record.findtext("AWARDED_QUANTITY_NO") or "").strip(), "."))
-
-
 @lru_cache(maxsize=16_384)
 def _code(text: str | None) -> str:
     return (text or "").strip().upper()
 
 
 def _number(fields: Fields, *names: str) -> float:
-    """The first of these fields that is filled. No offers file has thousands marks."""
+    """Returns the number in the first of these fields that is filled. No offers file has thousands marks."""
     for name in names:
         if text := fields.get(name):
-            try:
+            with suppress(ValueError):
                 if math.isfinite(value := float(text.replace(",", "."))):
                     return value
-            except ValueError:
-                pass
             raise ValueError(f"{name} {text[:60]!r} is not a number")
     raise ValueError(f"{names[0]} is missing")
 
 
+@lru_cache(maxsize=4096)
 def _day(text: str | None) -> date:
     try:
         return parse_day(_code(text))
@@ -208,10 +196,10 @@ def _day(text: str | None) -> date:
 
 
 @lru_cache(maxsize=4096)
-def _slot(
+def _period(
     day: str | None, period: str | None, granularity: str | None, hour: str | None, quarter: str | None
-) -> tuple[Slot, int]:
-    """With the factor that turns a quantity into MW. It is MWh only beside INTERVAL_NO, and only up to 2024."""
+) -> tuple[Period, int]:
+    """Returns the period, and the factor to MW. A quantity is in MWh only beside INTERVAL_NO, and only up to 2024."""
     if period and not granularity:
         raise ValueError("PERIOD comes without GRANULARITY, so its length is unknown")
     if quarter and not period and _code(quarter).lstrip("0") not in ("1", "2", "3", "4"):
@@ -228,22 +216,18 @@ def _slot(
         raise ValueError(f"{found} {error}") from None
     if not period and _code(granularity) not in ("", f"PT{minutes}"):
         raise ValueError(f"GRANULARITY {granularity} comes without PERIOD")
-    slot = Slot(_day(day), minutes, number)
-    check_slot(slot)
-    return slot, 1 if slot.day >= OFFERS_IN_MW_FROM else to_mw
+    result = Period(_day(day), minutes, number)
+    check_period(result)
+    return result, 1 if result.day >= OFFERS_IN_MW_FROM else to_mw
 
 
 def _on_one_grid(sums: Sums) -> list[tuple[int, int, float, float]]:
-    """A unit's day is hourly if all its offers are, and else by quarter-hour, so that no two rows overlap."""
+    """Returns the minutes, period, MW and price of a unit's rows: by quarter-hour unless all its offers are hourly."""
     grid = 60 if all(minutes == 60 for minutes, _ in sums) else 15
-    totals: dict[int, list[float]] = defaultdict(lambda: [0.0, 0.0])
+    totals: dict[int, tuple[float, float]] = {}
     for (minutes, period), (mw, eur_h) in sums.items():
         parts = minutes // grid
         for part in range((period - 1) * parts + 1, period * parts + 1):
-            totals[part][0] += mw
-            totals[part][1] += eur_h
+            total_mw, total_eur_h = totals.get(part, (0.0, 0.0))
+            totals[part] = total_mw + mw, total_eur_h + eur_h
     return [(grid, period, mw, eur_h / mw) for period, (mw, eur_h) in totals.items()]
-
-
-def _columns(names: Sequence[str], rows: Sequence[Row]) -> dict[str, Sequence[object]]:
-    return {name: [row[at] for row in rows] for at, name in enumerate(names)}

@@ -1,17 +1,17 @@
-"""Finds the columns of a user's table that hold the time, the plant and the value."""
+"""Finds the columns of a user's table by their roles, such as the day, the plant and the value."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from datetime import date
 
 from bidtree.errors import InputError
 from bidtree.plant.plant_file import Plant
 from bidtree.plant.table_mapping import OwnTable, TableMapping
-from bidtree.sources.parsers.date_order import check_date_order
-from bidtree.sources.parsers.dates import parse_day
 from bidtree.sources.parsers.numbers import parse_number
 from bidtree.sources.parsers.records import Records, plain
 
+IN_TABLES = "in the plant file's [[tables]]"
+# The documented header of each table's values. A new table of values by period needs only a line here.
 VALUE_COLUMNS: dict[OwnTable, str] = {
     "pv_forecast": "pv_forecast_mw",
     "pv_output": "pv_output_mw",
@@ -20,21 +20,12 @@ VALUE_COLUMNS: dict[OwnTable, str] = {
     "own_price_forecast": "price_forecast_eur_mwh",
     "asm_accepted": "accepted_mw",
 }
+MEASURED_TABLES = ("pv_output", "heat_measured")  # these may have holes; a forecast must give whole days
 UTC_NAMES = ("startutc", "timeutc", "timestamputc", "datetimeutc")
+_LOCAL_NAMES = ("time", "timestamp", "datetime", "start", "dataora", "dataeora", "orario", "dategmt1", "dategmt2")
 ROLE_NAMES = {
     "day": ("day", "date", "data", "giorno", "datadateyyyymmdd", "datadate"),
-    "time": (
-        "time",
-        "timestamp",
-        "datetime",
-        "start",
-        "dataora",
-        "dataeora",
-        "orario",
-        "dategmt1",
-        "dategmt2",
-        *UTC_NAMES,
-    ),
+    "time": (*_LOCAL_NAMES, *UTC_NAMES),
     "hour": ("hour", "ora", "orahour"),
     "period": ("period", "periodo", "periodoperiod"),
     "minutes": ("minutes", "minuti"),
@@ -48,33 +39,39 @@ ROLE_NAMES = {
 
 
 @dataclass(frozen=True)
-class Plants:
-    """The home's plants, and the plant and the table that the user named for these files, if any."""
+class Context:
+    """What an ingestion knows beside the content of its files."""
 
-    known: Sequence[Plant]
-    named: Plant | None = None
-    faults: Sequence[InputError] = ()  # of the plant files that did not load
-    table: str | None = None  # gas_prices or carbon_prices
+    plants: Sequence[Plant]  # all of the home's that loaded
+    plant: Plant | None = None  # the files' owner, if the user named one
+    plant_faults: Sequence[InputError] = ()  # of the plant files that did not load
+    table: str | None = None  # gas_prices or carbon_prices, if the user gave --table
 
     @property
-    def candidates(self) -> Sequence[Plant]:
-        return [self.named] if self.named else self.known
+    def possible_owners(self) -> Sequence[Plant]:
+        return [self.plant] if self.plant else self.plants
 
 
 @dataclass(frozen=True)
-class OwnColumns:
+class MappedTable:
+    """A file's records, with the mapping that says how to read them."""
+
     records: Records
     mapping: TableMapping
-    notes: list[str] = field(default_factory=list)  # gathered while the table is read
 
     def find(self, role: str) -> int | None:
-        columns = self.mapping.columns
-        if role in columns:
-            return self.records.headed(columns[role])
-        if role in ("time", "hour", "period") and {"time", "hour", "period"} & set(columns):
+        """Returns the column that the mapping names for this role, else one with a documented name."""
+        named = self.mapping.columns
+        if role in named:
+            return self.records.find_header(named[role])
+        if role in ("time", "hour", "period") and self.maps_time:
             return None
-        taken = {plain(name) for name in columns.values()}
+        taken = {plain(name) for name in named.values()}
         return self.records.find(*(name for name in ROLE_NAMES.get(role, (plain(role),)) if name not in taken))
+
+    @property
+    def maps_time(self) -> bool:
+        return any(role in self.mapping.columns for role in ("time", "hour", "period"))
 
     def column(self, role: str) -> int:
         if (column := self.find(role)) is None:
@@ -90,37 +87,34 @@ class OwnColumns:
             return self.records.parsed(column, lambda cell: parse_number(cell, mark))
         return self.records.numbers(column)
 
-    def plants(self, plants: Plants) -> list[Plant]:
-        """The plant of each row."""
+    def days(self) -> list[date]:
+        return self.records.days(self.column("day"), self.mapping.date_order)
+
+    def plants(self, context: Context) -> list[Plant]:
+        """Returns the plant of each row."""
         if (column := self.find("plant")) is None:
-            if not plants.named:
+            if not context.plant:
                 raise InputError("does not name its plant: add a column `plant`, give --plant, or use inbox/PLANT/")
-            return [plants.named] * len(self.records)
+            return [context.plant] * len(self.records)
+        by_name = {plant.name: plant for plant in context.possible_owners}
 
         def plant_of(cell: object) -> Plant:
-            candidates = plants.candidates
-            found = [plant for plant in candidates if plant.name == cell]
-            found = found or [plant for plant in candidates if plant.name.lower() == str(cell).lower()]
-            if len(found) != 1:
-                raise ValueError(f"is not the plant {' or '.join(plant.name for plant in candidates)}")
-            return found[0]
+            if (name := matching_name(str(cell), list(by_name))) is None:
+                raise ValueError(f"is not the plant {' or '.join(by_name)}")
+            return by_name[name]
 
         return self.records.parsed(column, plant_of)
 
-    def days(self) -> list[date]:
-        column, month_first = self.column("day"), self.mapping.date_order == "month_first"
-        days = self.records.parsed(column, lambda cell: parse_day(cell, month_first))
-        self.check_date_order(column, days)
-        return days
-
-    def check_date_order(self, column: int, days: Sequence[date]) -> None:
-        if not self.mapping.date_order:
-            check_date_order(self.records, column, days, ", or set date_order in the plant file's [[tables]]")
-
     def note(self, text: str) -> None:
-        self.notes.append(f"{self.mapping.table}: {text}")
+        self.records.notes.append(f"{self.mapping.table}: {text}")
 
     def note_unused(self, key: str, reason: str) -> None:
-        """If the mapping has this key, or this role among its columns."""
+        """Says that a key such as `timezone` or `columns.day` had no effect, if the mapping sets it."""
         if key in self.mapping.model_fields_set or key in (f"columns.{role}" for role in self.mapping.columns):
             self.note(f"{key} was not used, as {reason}")
+
+
+def matching_name(text: str, names: Sequence[str]) -> str | None:
+    """Returns the name that the text spells. Case counts only where it tells two names apart."""
+    matches = [text] if text in names else [name for name in names if name.lower() == text.lower()]
+    return matches[0] if len(matches) == 1 else None

@@ -1,50 +1,68 @@
-"""Drafts a `[[tables]]` entry for a table that was not recognised, for its owner to complete."""
+"""Guesses the header and the columns of an unknown table, and drafts a `[[tables]]` entry for its owner to complete."""
 
+import json
 from collections.abc import Sequence
-from datetime import time
+from functools import partial
 from typing import get_args
 
 from bidtree.plant.table_mapping import DAILY_TABLES, OwnTable
 from bidtree.sources.own.columns import ROLE_NAMES
 from bidtree.sources.own.row_a_day import period_columns
-from bidtree.sources.parsers.clocks import holds_clocks, is_stamp_range
-from bidtree.sources.parsers.dates import parse_stamp
-from bidtree.sources.parsers.header_row import is_moment, is_number
-from bidtree.sources.parsers.numbers import is_blank, parse_index
-from bidtree.sources.parsers.records import Records
+from bidtree.sources.parsers.clocks import holds_clocks, parse_stamp_range
+from bidtree.sources.parsers.dates import parse_day, parse_stamp
+from bidtree.sources.parsers.numbers import is_blank, parse_index, parse_number
+from bidtree.sources.parsers.records import HEADER_ROWS, Records, parses
+from bidtree.sources.parsers.sheets import Sheet
 from bidtree.sources.parsers.units import is_units_row, parse_unit, unit_in_header
+from bidtree.util.files import printable
 
 _SAMPLED_ROWS = 200
 _SHOWN_COLUMNS = 30
 Cells = Sequence[object]
 
 
+def likely_header_row(sheet: Sheet) -> int | None:
+    """Returns the position of the widest row of names that stands above a row of values."""
+    if sheet.form == "records":
+        return 0
+    top, widths = sheet.rows[: 2 * HEADER_ROWS], {}
+    for position, row in enumerate(top[:HEADER_ROWS]):
+        below = next((other for other in top[position + 1 :] if _width(other) and not is_units_row(other)), [])
+        if any(row[1:]) and _is_header(row, below):
+            widths[position] = min(len(row), _width(below))
+        elif _width(row) == _width(below) > 1 and any(map(_is_moment, row)) and any(map(_is_number, row)):
+            break  # the values have begun
+    return max(widths, key=widths.__getitem__, default=None)
+
+
+def _is_header(row: Cells, below: Cells) -> bool:
+    if _width(below) < 2 or any(_is_moment(cell) and not _is_number(cell) for cell in row):
+        return False
+    if any(map(_is_number, row)):  # a header may number its meters or its hours, but then dates begin under a name
+        return any(name != "" and not _is_number(name) and _is_moment(x) for name, x in zip(row, below, strict=False))
+    return any(_is_number(cell) or _is_moment(cell) for cell in below)
+
+
 def draft_entry(records: Records) -> str:
-    """Valid TOML whatever the headers. `table` is left empty, since only the user knows what the values are."""
-    samples = _samples(records)
+    """Returns valid TOML whatever the headers. `table` is left empty, since only the user knows what the values are."""
+    samples, headers = _samples(records), [_quoted(name) for name in records.header]
     roles = _time_roles(records, samples)
-    numeric = [at for at, cells in samples.items() if at not in roles.values() and _mostly_numbers(cells)]
-    numeric.sort(key=lambda at: (records.header[at] == "", not _stated_unit(records, at)))
-    names = {role: str(records.header[column]) for role, column in roles.items()} or {"time": "HEADER OF THE TIMES"}
-    names["value"] = str(records.header[numeric[0]]) if numeric else "HEADER OF THE VALUES"
-    first_period = next((at for at in numeric if period_columns(records, at)), None) if list(roles) == ["day"] else None
-    if first_period is not None:
-        numeric, names["value"] = [], str(records.header[first_period])
-    is_daily = list(roles) == ["day"] and first_period is None
-    tables = DAILY_TABLES if is_daily else (*get_args(OwnTable), "dam_prices")
-    lines = [
-        "[[tables]]",
-        f'table = ""  # one of {", ".join(tables)}',
-        f"columns = {{ {', '.join(f'{role} = {_quoted(name)}' for role, name in names.items())} }}",
-    ]
-    if first_period is not None:
+    numeric = [column for column, cells in samples.items() if column not in roles.values() and _mostly_numbers(cells)]
+    numeric.sort(key=lambda column: (records.header[column] == "", not _stated_unit(records, column)))
+    first_periods = [column for column in numeric if list(roles) == ["day"] and period_columns(records, column)]
+    is_daily = list(roles) == ["day"] and not first_periods
+    value, *others = [headers[column] for column in first_periods[:1] or numeric] or ['"HEADER OF THE VALUES"']
+    times = ", ".join(f"{role} = {headers[column]}" for role, column in roles.items()) or 'time = "HEADER OF THE TIMES"'
+    tables = ", ".join(DAILY_TABLES if is_daily else (*get_args(OwnTable), "dam_prices"))
+    lines = ["[[tables]]", f'table = ""  # one of {tables}', f"columns = {{ {times}, value = {value} }}"]
+    if first_periods:
         lines.append("# a row a day: value names the column of the first period")
-    if others := [_quoted(str(records.header[column])) for column in numeric[1:_SHOWN_COLUMNS]]:
-        lines.append(f"# value could also be {', '.join(others)}")
-    if numeric and (unit := _stated_unit(records, numeric[0])):
+    elif others:
+        lines.append(f"# value could also be {', '.join(others[:_SHOWN_COLUMNS])}")
+    if numeric and not first_periods and (unit := _stated_unit(records, numeric[0])):
         lines.append(f'unit = "{unit}"  # as the file says')
     else:
-        example = "EUR/kWh" if is_daily else "kW" if first_period is None else "kWh"
+        example = "EUR/kWh" if is_daily else "kWh" if first_periods else "kW"
         lines.append(f'# unit = "{example}"  # if not in MW, EUR/MWh or EUR/t')
     if not is_daily:
         lines.append('# timezone = "UTC"  # if not Italian clock time')
@@ -52,65 +70,55 @@ def draft_entry(records: Records) -> str:
 
 
 def _samples(records: Records) -> dict[int, Cells]:
-    """The filled cells of each column's first rows. The table may be one that `Records` would refuse."""
+    """Returns the filled cells in each column's first rows. It reads the sheet, since `Records` may refuse it."""
     rows = records.sheet.rows[records.header_row + 1 :][:_SAMPLED_ROWS]
-    rows = [row for row in rows if sum(cell != "" for cell in row) > 1 and not is_units_row(row)]
+    rows = [row for row in rows if _width(row) > 1 and not is_units_row(row)]
     cells = {at: [row[at] for row in rows if row[at:] and not is_blank(row[at])] for at in range(len(records.header))}
-    return {at: found for at, found in cells.items() if found}
+    return {column: found for column, found in cells.items() if found}
 
 
 def _time_roles(records: Records, samples: dict[int, Cells]) -> dict[str, int]:
-    dated = next((at for at, cells in samples.items() if is_moment(cells[0])), None)
+    dated = next((column for column, cells in samples.items() if _is_moment(cells[0])), None)
     if dated is None:
         return {}
-    if any(_has_time(cell) for cell in samples[dated] if is_moment(cell)):
+    if not all(parses(x, parse_day, partial(parse_day, month_first=True)) for x in filter(_is_moment, samples[dated])):
         return {"time": dated}
-    repeats = len(set(samples[dated])) < len(samples[dated])
-    for at, cells in samples.items():
-        is_named = any(records.names[at] in ROLE_NAMES[role] for role in ("time", "hour", "period"))
-        if at != dated and (repeats or is_named) and (role := _clock_role(cells)):
-            return {"day": dated, role: at}
+    days_repeat = len(set(samples[dated])) < len(samples[dated])
+    for column, cells in samples.items():
+        is_named = any(records.names[column] in ROLE_NAMES[role] for role in ("time", "hour", "period"))
+        if column == dated or not (days_repeat or is_named) or len(set(cells)) == 1 < len(cells):
+            continue
+        if holds_clocks(cells):
+            return {"day": dated, "time": column}
+        if all(parses(cell, parse_index) for cell in cells):
+            numbers = set(map(parse_index, cells))
+            return {"day": dated, "period" if max(numbers) > 25 else "time" if 0 in numbers else "hour": column}
     return {"day": dated}
 
 
-def _has_time(cell: object) -> bool:
-    if is_stamp_range(cell):
-        return True
-    try:
-        return parse_stamp(cell).time() != time()
-    except ValueError:
-        return parse_stamp(cell, month_first=True).time() != time()
+def _width(row: Cells) -> int:
+    return sum(cell != "" for cell in row)
 
 
-def _clock_role(cells: Cells) -> str | None:
-    if len(set(cells)) == 1 < len(cells):
-        return None
-    if holds_clocks(cells):
-        return "time"
-    try:
-        numbers = [parse_index(cell) for cell in cells]
-    except ValueError:
-        return None
-    if max(numbers) <= 25:
-        return "hour" if min(numbers) else "time"
-    return "period"
+def _is_number(cell: object) -> bool:
+    return parses(cell, partial(parse_number, mark="."), partial(parse_number, mark=","))
+
+
+def _is_moment(cell: object) -> bool:
+    """Tells a date, a stamp or a period. A number of five digits could be a spreadsheet's date, but seldom is."""
+    if _is_number(cell) and len(str(cell).partition(".")[0]) < 8:
+        return False
+    return parses(cell, parse_stamp, partial(parse_stamp, month_first=True), parse_stamp_range)
 
 
 def _mostly_numbers(cells: Cells) -> bool:
-    return 2 * sum(map(is_number, cells)) > len(cells)
+    return 2 * sum(map(_is_number, cells)) > len(cells)
 
 
 def _stated_unit(records: Records, column: int) -> str | None:
     return parse_unit(records.under_header(column)) or parse_unit(unit_in_header(records.header[column]))
 
 
-def _quoted(text: str) -> str:
-    """A TOML string that is also safe on a terminal. Half a surrogate pair has no escape, and is matched without."""
-    letters = (letter for letter in text if not "\ud800" <= letter <= "\udfff")
-    return '"' + "".join(map(_escaped, letters)) + '"'
-
-
-def _escaped(letter: str) -> str:
-    if letter.isprintable():
-        return {'"': '\\"', "\\": "\\\\"}.get(letter, letter)
-    return "\\n" if letter == "\n" else f"\\U{ord(letter):08X}"
+def _quoted(header: object) -> str:
+    """Returns a TOML string that is safe on a terminal. Headers are matched without the letters that this drops."""
+    return json.dumps(printable(" ".join(str(header).split())), ensure_ascii=False)

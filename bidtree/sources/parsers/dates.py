@@ -1,28 +1,29 @@
-"""Dates and times as people and spreadsheets write them. The parsers raise ValueError with the cause."""
+"""Parses dates and times as people and spreadsheets write them. Each parser raises ValueError with the cause."""
 
 import re
+from collections.abc import Sequence
 from datetime import date, datetime, time, timedelta, timezone
 from functools import lru_cache
+from itertools import pairwise
+
+from dateutil import parser
 
 from bidtree.market.calendar import ROME
 
-_MONTH_NAMES = (
-    "jan feb mar apr may jun jul aug sep oct nov dec",
-    "gen feb mar apr mag giu lug ago set ott nov dic",
-)
-_MONTHS = {name: number for names in _MONTH_NAMES for number, name in enumerate(names.split(), 1)}
-_YEAR_FIRST = re.compile(r"(\d{4})([-/.])(\d\d?)\2(\d\d?)|(\d{4})(\d\d)(\d\d)")
-_YEAR_LAST = re.compile(r"(\d\d?)([-/.])(\d\d?)\2(\d{4})|(\d\d?)/(\d\d?)/(\d\d)")
-_NAMED_MONTH = re.compile(r"(\d\d?)[-/ ]([a-z]{3})[a-z]*\.?[-/ ](\d{4}|\d\d)|([a-z]{3})[a-z]*\.? (\d\d?),? (\d{4})")
-_AFTER_CLOCK = r" ?(am|pm)? ?(z|utc|[+-]\d\d(?::?\d\d)?)?"
-_CLOCK = rf"(\d\d?)[:.](\d\d)(?:[:.](\d\d)([.,]\d+)?)?{_AFTER_CLOCK}"
-_STAMP = re.compile(rf"(.+?)(?:t|,? +){_CLOCK}")
-_COMPACT_STAMP = re.compile(
-    rf"(\d{{8}}|\d+[-/.]\d+[-/.]\d+(?=[t _]))[t:_ -]?(\d\d)(\d\d)(?:(\d\d)(\.\d+)?)?{_AFTER_CLOCK}"
-)
-_SEASON = re.compile(r"(.+?) ?\(?(cest|cet)\)?")
+# The date and the time are parsed apart: a year of stamps has few distinct ones of either, and dateutil is slow.
+_STAMP = re.compile(r"(?P<date>\d{8}|\w+\W+\w+\W+\d+)[t,:_ -]*(?P<time>.*?) ?(?:\(?(?P<season>ces?t)\)?)?")
+_TIME = re.compile(r"(\d\d?)([:.]?)(\d\d)(?:\2(\d\d)([.,]\d+)?)? ?(am|pm)? ?(z|utc|[+-]\d\d(?::?\d\d)?)?")
+_ITALIAN_MONTHS = ("gen", "feb", "mar", "apr", "mag", "giu", "lug", "ago", "set", "ott", "nov", "dic")
 _EXCEL_EPOCH = datetime.combine(date(1899, 12, 30), time())
 _YEARS = range(1999, 2100)
+_NO_DATE = "is not a date such as 2025-03-31 or 31/03/2025"
+
+
+class _MonthNames(parser.parserinfo):
+    """Knows a month by the first three letters of its English or Italian name."""
+
+    def month(self, name: str) -> int | None:
+        return _ITALIAN_MONTHS.index(name[:3]) + 1 if name[:3] in _ITALIAN_MONTHS else super().month(name[:3])
 
 
 def parse_day(cell: object, month_first: bool = False) -> date:
@@ -33,86 +34,97 @@ def parse_day(cell: object, month_first: bool = False) -> date:
 
 
 def parse_stamp(cell: object, month_first: bool = False) -> datetime:
-    """Aware only if the cell states an offset. A date alone is its midnight."""
+    """Returns a date and time, which has a time zone only if the cell states one. A date alone is its midnight."""
     if isinstance(cell, str) and re.fullmatch(r"\d{5}([.,]\d+)?", cell):
         cell = float(cell.replace(",", "."))
-    if isinstance(cell, datetime):
-        stamp = cell
-    elif isinstance(cell, date):
-        stamp = datetime.combine(cell, time())
+    if isinstance(cell, date):
+        stamp = cell if isinstance(cell, datetime) else datetime.combine(cell, time())
     elif isinstance(cell, int | float) and 10_000 < cell < 100_000:  # a spreadsheet's serial number
         stamp = _EXCEL_EPOCH + timedelta(days=cell)
+    elif match := _STAMP.fullmatch(" ".join(str(cell).lower().split()).removesuffix(".0")):
+        stamp = datetime.combine(_date(match["date"], month_first), _time(match["time"] or "00:00"))
+        stamp = _with_season(stamp, match["season"]) if match["season"] else stamp
     else:
-        text = " ".join(str(cell).lower().split())
-        if text.endswith(("t", "t)")) and (match := _SEASON.fullmatch(text)):
-            return _in_season(parse_stamp(match[1], month_first), match[2])
-        if match := _STAMP.fullmatch(text) or _COMPACT_STAMP.fullmatch(text.removesuffix(".0")):
-            stamp = datetime.combine(_date(match[1], month_first), _time(*match.groups()[1:]))
-        else:
-            stamp = datetime.combine(_date(text.removesuffix(".0"), month_first), time())
+        raise ValueError(_NO_DATE)
     if stamp.year not in _YEARS:
         raise ValueError(f"is not a date between {_YEARS[0]} and {_YEARS[-1]}")
-    return _to_the_second(stamp)
+    # A spreadsheet keeps time as a fraction of a day, so 01:00 may arrive as 00:59:59.999.
+    return (stamp + timedelta(milliseconds=500)).replace(microsecond=0) if stamp.microsecond else stamp
 
 
 def parse_clock(cell: object) -> timedelta:
-    """A time of day, up to 24:00, as the time since midnight. A whole number is an hour."""
-    if isinstance(cell, time):
-        cell = timedelta(hours=cell.hour, minutes=cell.minute, seconds=cell.second, microseconds=cell.microsecond)
-    if isinstance(cell, timedelta):
-        return timedelta(seconds=round(cell.total_seconds()))
+    """Returns a time of day, up to 24:00, as the time since midnight. A whole number is an hour."""
     text = str(cell).lower().removesuffix(".0")
     if re.fullmatch(r"24([:.]00){0,2}|[01]?\d|2[0-3]", text):
         return timedelta(hours=int(text[:2]))
-    if isinstance(cell, str) and (match := re.fullmatch(_CLOCK, text)) and not match[6]:
-        return parse_clock(_time(*match.groups()))
-    raise ValueError("is not a time of day such as 13:15")
+    if isinstance(cell, str) and re.match(r"\d\d?[:.]", text):
+        cell = _time(text)
+    if isinstance(cell, time) and not cell.tzinfo:
+        cell = timedelta(hours=cell.hour, minutes=cell.minute, seconds=cell.second, microseconds=cell.microsecond)
+    if not isinstance(cell, timedelta):
+        raise ValueError("is not a time of day such as 13:15")
+    return timedelta(seconds=round(cell.total_seconds()))
 
 
-def is_clock(cell: object) -> bool:
-    return isinstance(cell, time | timedelta) or (isinstance(cell, str) and ":" in cell)
+def may_have_month_first(cells: Sequence[object], dates: Sequence[date]) -> bool:
+    """Tells whether cells that were read with the day first, as `dates`, more likely have the month first.
+
+    They do if that puts more days in a row, or if they are written as American Excel does: 1/2/2025, not 01/02/2025.
+    """
+    if any(day.day > 12 for day in dates):
+        return False
+    days = [date(day.year, day.month, day.day) for day in dates]  # without any time of day
+    swapped = [
+        date(day.year, day.day, day.month) if re.match(r"\d\d?\W+\d\d?\W", str(cell)) else day
+        for cell, day in zip(cells, days, strict=True)
+    ]
+    gain = _days_in_a_row(swapped) - _days_in_a_row(days)
+    looks_american = any(re.search(r"^\d/|^\d\d/\d/|[AP]M$", str(cell), re.IGNORECASE) for cell in cells)
+    return swapped != days and (gain > 0 or (gain == 0 and looks_american))
 
 
-def _in_season(stamp: datetime, label: str) -> datetime:
-    """People also write CET for summer time, so the label counts only where Italian clocks agree with it."""
+def _days_in_a_row(days: Sequence[date]) -> int:
+    return sum((after - before).days == 1 for before, after in pairwise(sorted(set(days))))
+
+
+def _with_season(stamp: datetime, label: str) -> datetime:
+    """Applies CET or CEST. People also write CET in summer, so a label that contradicts Italian clocks is refused."""
     offset = timedelta(hours=2 if label == "cest" else 1)
     if offset not in (stamp.replace(tzinfo=ROME, fold=fold).utcoffset() for fold in (0, 1)):
         raise ValueError(f"has {label.upper()}, which Italian clocks did not show then; write an offset such as +01:00")
     return stamp.replace(tzinfo=timezone(offset))
 
 
-def _to_the_second(stamp: datetime) -> datetime:
-    """A spreadsheet keeps time as a fraction of a day, so 01:00 may arrive as 00:59:59.999."""
-    return (stamp + timedelta(milliseconds=500)).replace(microsecond=0) if stamp.microsecond else stamp
-
-
-@lru_cache(maxsize=4096)
+@lru_cache(maxsize=16_384)
 def _date(text: str, month_first: bool) -> date:
-    hint = ""
-    if match := _YEAR_FIRST.fullmatch(text):
-        year, month, day = (part for part in match.groups() if part and part.isdigit())
-    elif match := _YEAR_LAST.fullmatch(text):
-        day, month, year = (part for part in match.groups() if part and part.isdigit())
-        day, month = (month, day) if month_first else (day, month)
-        hint = f": the {'month' if month_first else 'day'} comes first"
-    elif match := _NAMED_MONTH.fullmatch(text):
-        day, name, year = match.group(1, 2, 3) if match[1] else match.group(5, 4, 6)
-        month = str(_MONTHS.get(name, 0))
-    else:
-        raise ValueError("is not a date such as 2025-03-31 or 31/03/2025")
+    """Refuses what dateutil would guess: a missing part, the place of a short year, or a swap of day and month."""
+    is_year_first = text[:4].isdigit()
     try:
-        return date(int(year) + (2000 if len(year) == 2 else 0), int(month), int(day))
-    except ValueError:
-        raise ValueError(f"is not a date{hint}") from None
+        day = parser.parse(text, _MonthNames(), default=_EXCEL_EPOCH, dayfirst=not (is_year_first or month_first))
+    except (ValueError, OverflowError):
+        raise ValueError(_NO_DATE) from None
+    parts = [int(part) if part.isdecimal() else _MonthNames().month(part) for part in re.findall(r"\w+", text)]
+    if text.isdigit() or parts == [day.year, day.month, day.day]:
+        return day.date()
+    names_month = re.search("[a-z]", text)
+    years = (day.year, day.year % 100) if names_month or "/" in text else (day.year,)  # 25-06-17 may be either way
+    if parts[-1] not in years or parts[:-1] not in ([day.day, day.month], [day.month, day.day]):
+        raise ValueError(_NO_DATE)
+    if not names_month and parts[0] != (day.month if month_first else day.day):
+        raise ValueError(f"is not a date: the {'month' if month_first else 'day'} comes first")
+    return day.date()
 
 
 @lru_cache(maxsize=4096)
-def _time(hour: str, minute: str, second: str | None, fraction: str | None, half: str | None, zone: str | None) -> time:
+def _time(text: str) -> time:
+    if not (match := _TIME.fullmatch(text)):
+        raise ValueError("has no valid time of day")
+    hour, _, minute, second, fraction, half, offset = match.groups("")
     if hour == "24":
         raise ValueError("has the hour 24; write it as 00:00 of the next day")
-    hours = int(hour) % 12 + 12 * (half == "pm") if half else int(hour)
-    offset = "+00:00" if zone in ("z", "utc") else zone or ""
+    hours = int(hour) % 12 + (12 if half == "pm" else 0) if half else int(hour)
+    offset = "+00:00" if offset in ("z", "utc") else offset
     try:
-        return time.fromisoformat(f"{hours:02}:{minute}:{second or '00'}{fraction or ''}{offset}")
+        return time.fromisoformat(f"{hours:02}:{minute}:{second or '00'}{fraction}{offset}")
     except ValueError:
         raise ValueError("has no valid time of day") from None

@@ -1,4 +1,4 @@
-"""Numbers as people and spreadsheets write them. The parsers raise ValueError with the cause."""
+"""Parses numbers as people and spreadsheets write them. Each parser raises ValueError with the cause."""
 
 import math
 import re
@@ -8,43 +8,40 @@ _BLANKS = frozenset(["", "-", "null", "none", "nan", "na", "n/a", "n/e", "n/d", 
 _SPACES = "'\u2019 \u00a0\u202f\u2009"
 
 
-def _form(mark: str, other: str) -> re.Pattern[str]:
-    whole = rf"\d+|[1-9]\d{{0,2}}(?:[{other}{_SPACES}]\d{{3}})+"
+def _number_pattern(mark: str, thousands: str) -> re.Pattern[str]:
+    whole = rf"\d+|[1-9]\d{{0,2}}(?:[{thousands}{_SPACES}]\d{{3}})+"
     return re.compile(rf"[+-]?(?:(?:{whole})(?:[{mark}]\d*)?|[{mark}]\d+)(?:[eE][+-]?\d+)?", re.ASCII)
 
 
-_FORMS = {".": _form(".", ","), ",": _form(",", ".")}
-_TO_PLAIN = {
-    ".": str.maketrans("", "", "," + _SPACES),
-    ",": str.maketrans(",", ".", "." + _SPACES),
-}
+_PATTERNS = {".": _number_pattern(".", ","), ",": _number_pattern(",", ".")}
+_TO_PLAIN = {".": str.maketrans("", "", "," + _SPACES), ",": str.maketrans(",", ".", "." + _SPACES)}
 
 
 def is_blank(cell: object) -> bool:
     return isinstance(cell, str) and cell.lower() in _BLANKS
 
 
-def _bare(text: str) -> str:
+def _without_currency(text: str) -> str:
     return text.replace("\u2212", "-").replace("€", "").strip()
 
 
 def decimal_marks(cells: Iterable[object]) -> set[str]:
-    """The decimal marks that these cells prove. 1.234 proves neither; 0.234 and 1.23 prove the point."""
+    """Returns the decimal marks that these cells prove. 1.234 proves neither; 0.234 and 1.23 prove the point."""
     marks: set[str] = set()
-    for text in {_bare(cell) for cell in cells if isinstance(cell, str)}:
-        fitting = [mark for mark, form in _FORMS.items() if form.fullmatch(text)]
+    for text in {_without_currency(cell) for cell in cells if isinstance(cell, str)}:
+        fitting = [mark for mark, pattern in _PATTERNS.items() if pattern.fullmatch(text)]
         if len(fitting) == 1:
             marks.update(fitting)
     return marks
 
 
 def parse_number(cell: object, mark: str | None) -> float | None:
-    """None for a blank. Without a decimal mark, only what reads the same under both is taken."""
+    """Returns None for a blank. Without a decimal `mark`, takes only a number that reads the same under both."""
     if isinstance(cell, str):
         if is_blank(cell):
             return None
-        text = _bare(cell)
-        values = {float(text.translate(_TO_PLAIN[each])) for each in mark or ".," if _FORMS[each].fullmatch(text)}
+        text = _without_currency(cell)
+        values = {float(text.translate(_TO_PLAIN[each])) for each in mark or ".," if _PATTERNS[each].fullmatch(text)}
         if len(values) > 1:
             raise ValueError("is ambiguous: its mark may separate decimals or thousands; write it without thousands")
         if not values and decimal_marks([text]):
@@ -56,7 +53,7 @@ def parse_number(cell: object, mark: str | None) -> float | None:
 
 
 def parse_index(cell: object) -> int:
-    """The number of an hour or a period."""
+    """Returns the number of an hour or a period."""
     if isinstance(cell, str) and (match := re.fullmatch(r"(\d{1,4})(?:[.,]0{1,2}|[.,]0{4,})?", cell, re.ASCII)):
         return int(match[1])
     if isinstance(cell, int | float) and not isinstance(cell, bool) and 0 <= cell < 10_000 and cell == int(cell):
@@ -64,11 +61,12 @@ def parse_index(cell: object) -> int:
     raise ValueError("is not a whole number")
 
 
-def parse_minutes(cell: object) -> int:
-    """The length of a period: 15, or GME's PT15."""
-    if match := re.fullmatch(r"(?:PT)?(15|30|60)(?:M|[.,]0+)?", str(cell).upper()):
+def parse_minutes(cell: object, allows_short: bool = False) -> int:
+    """Returns the length of a period, written as 15 or as GME's PT15. A short one is under 15 minutes."""
+    match = re.fullmatch(r"(?:PT)?0?(30|60|1[0-5]|[1-9])(?:M|[.,]0+)?", str(cell).upper())
+    if match and (allows_short or int(match[1]) >= 15):
         return int(match[1])
-    raise ValueError("is not a period of 15, 30 or 60 minutes")
+    raise ValueError(f"is not a period of {'1 to ' if allows_short else ''}15, 30 or 60 minutes")
 
 
 def parse_switch(cell: object) -> bool | None:

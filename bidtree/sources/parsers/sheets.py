@@ -1,16 +1,17 @@
-"""Every tabular format as rows of cells: the one place for encodings, separators and workbooks."""
+"""Turns every tabular format into rows of cells. Only this module knows encodings, separators and workbooks."""
 
-import codecs
 import csv
 import io
 import json
+import math
 import re
 import zipfile
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal
 
+import charset_normalizer
 from python_calamine import CalamineError, CalamineWorkbook, SheetVisibleEnum
 
 from bidtree.errors import InputError
@@ -18,13 +19,8 @@ from bidtree.sources import limits
 from bidtree.sources.parsers.xml_stream import Element, local_name
 
 WORKBOOK_SIGNATURES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
-_BYTE_ORDER_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
-_ENTSOE_AREA = re.compile(r"\b(BZN|CTA|CTY|MBA)\|")  # its bar separates no cells
+_ENCODINGS = ["utf_8", "cp1252", "utf_16", "utf_16_le", "utf_16_be", "utf_32"]
+_ENTSOE_AREA = re.compile(r"\b(BZN|CTA|CTY|MBA)\|")  # this bar is no separator
 _FAR_CELL = re.compile(rb' r="([A-Z]{2,3}(?=\d)|[A-Z](?=\d{6}))(\d+)"[^>/]*>')
 
 
@@ -32,20 +28,17 @@ _FAR_CELL = re.compile(rb' r="([A-Z]{2,3}(?=\d)|[A-Z](?=\d{6}))(\d+)"[^>/]*>')
 class Sheet:
     name: str  # of a worksheet, an XML record or a JSON list
     rows: list[list[Any]]  # text is stripped, and an empty cell is ""
-    form: str  # csv, workbook or records
-    decimal_mark: str | None = None  # what the format implies, where the numbers prove nothing
+    form: Literal["csv", "workbook", "records"]  # records come from XML or JSON
+    decimal_mark: str | None = None  # the format's usual one, for numbers that prove none
 
 
-def decode(content: bytes, errors: str = "strict") -> str:
-    encoding = next((name for mark, name in _BYTE_ORDER_MARKS if content.startswith(mark)), None)
-    if not encoding and content[:200].count(0) > len(content[:200]) // 3:
-        encoding = "utf-16-be" if content[:200:2].count(0) > content[1:200:2].count(0) else "utf-16-le"
-    for candidate in [encoding] if encoding else ["utf-8", "cp1252"]:
-        try:
-            return content.decode(candidate, errors).replace("\ufeff", "")
-        except UnicodeError:
-            continue
-    raise InputError("is not text in UTF-8, UTF-16 or Windows-1252, nor a workbook or a zip")
+def decode(content: bytes) -> str:
+    """Returns the reading that is most nearly ASCII. The library's own ranking is for prose, and takes € for noise."""
+    if not (matches := charset_normalizer.from_bytes(content, cp_isolation=_ENCODINGS, threshold=math.inf)):
+        raise InputError("is not text in UTF-8, UTF-16 or Windows-1252, nor a workbook or a zip")
+    texts = [str(each) for match in matches for each in (match, *match.submatch)]
+    text = min(texts, key=lambda text: len(re.sub(r"[\t-~]+", "", text)))
+    return text.replace("\ufeff", "")  # files that were joined have a byte order mark each
 
 
 def csv_sheet(text: str) -> Sheet:
@@ -65,7 +58,7 @@ def csv_sheet(text: str) -> Sheet:
 
 
 def _separator(text: str) -> str:
-    """The one that cuts most lines alike. The comma comes last, because it may be a decimal mark."""
+    """Returns the separator that cuts most lines alike. The comma comes last, since it may be a decimal mark."""
     top = _ENTSOE_AREA.sub("", text[:20_000])
     lines = [line for line in top.splitlines() if line.strip()][:100]
     scores = {}
@@ -76,7 +69,7 @@ def _separator(text: str) -> str:
 
 
 def workbook_sheets(content: bytes) -> list[Sheet]:
-    """The visible sheets."""
+    """Returns the visible sheets of an xls or xlsx file."""
     if content.startswith(b"PK"):
         _check_workbook(content)
     try:
@@ -92,7 +85,7 @@ def workbook_sheets(content: bytes) -> list[Sheet]:
 
 
 def _check_workbook(content: bytes) -> None:
-    """A sheet is held as a full rectangle, so one far cell in a tiny file could take all memory."""
+    """Refuses an xlsx file that is too large. A sheet is read as a rectangle, so one far cell could fill the memory."""
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
         unpacked = sum(entry.file_size for entry in archive.infolist())
         limits.check_size(unpacked, limits.WORKBOOK_BYTES, "an unpacked workbook")
@@ -106,7 +99,7 @@ def _check_workbook(content: bytes) -> None:
 
 
 def json_sheet(text: str) -> Sheet:
-    """A list of records, bare as GME gives it, inside an object as Terna does, or under `outputs` as PVGIS does."""
+    """Reads a list of records: bare (GME), inside an object (Terna), or under `outputs` (PVGIS)."""
     try:
         content = json.loads(text, parse_int=float)
     except json.JSONDecodeError as error:
@@ -122,7 +115,7 @@ def json_sheet(text: str) -> Sheet:
 
 
 def xml_sheets(records: Iterable[Element]) -> list[Sheet]:
-    """A sheet for each kind of record."""
+    """Returns a sheet for each kind of record."""
     kinds = defaultdict(list)
     for record in records:
         kinds[local_name(record)].append({local_name(field): field.text for field in record})

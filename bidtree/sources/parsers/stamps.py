@@ -1,118 +1,108 @@
-"""From time stamps to periods of the Italian day, across both clock changes."""
+"""Turns time stamps into periods of the Italian day, across both clock changes."""
 
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
-from datetime import UTC, date, datetime, timedelta, tzinfo
+from datetime import date, datetime, timedelta, tzinfo
 from functools import lru_cache
-from itertools import pairwise, product
+from itertools import chain, pairwise, product
 from math import gcd
 
 from bidtree.errors import InputError
 from bidtree.market.calendar import clock_utc, day_of
-from bidtree.sources.parsers.periods import Slot, periods_in
+from bidtree.sources.parsers.clocks import utc_meanings
+from bidtree.sources.parsers.periods import Period, periods_in
 from bidtree.sources.parsers.records import Records
 
 _ZONE_HINT = "if the stamps are not Italian clock time, give them an offset or set `timezone` in the plant file"
 _midnight_utc = lru_cache(maxsize=16_384)(clock_utc)
+_Pairs = dict[tuple[datetime, datetime], list[int]]  # the two rows of a repeated stamp, by its two moments
 
 
-def instants(
+def stamps_in_utc(
     records: Records,
     series: Sequence[str],
     stamps: Sequence[datetime],
     zone: tzinfo,
-    smooth: Sequence[float | None] | None = None,
+    curve: Sequence[float | None] | None = None,
 ) -> list[datetime | None]:
-    """Each stamp in UTC. One without an offset is clock time in `zone`.
+    """Returns each stamp in UTC. A stamp without an offset is clock time in `zone`.
 
-    The two copies of the repeated October hour follow the file's order. For files whose order means nothing,
-    they follow the curve `smooth` instead. A stamp that comes only once in that hour gives None in such a file, and
-    in one that shows its clock by skipping an hour in March.
+    The two copies of the repeated October hour follow the file's order or, if that means nothing, the order in which
+    the values `curve` are smoothest. A lone copy gives None, or is refused if the file may keep another clock.
     """
-    meanings = {stamp: utc_meanings(stamp, zone) for stamp in set(stamps) if not stamp.tzinfo}
-    placed: list[datetime | None] = []
+    meanings = {stamp: utc_meanings(stamp, zone) for stamp in set(stamps)}
+    moments: list[datetime | None] = []
     repeated: dict[tuple[str, date], dict[datetime, list[int]]] = defaultdict(lambda: defaultdict(list))
     for row, stamp in enumerate(stamps):
-        earlier, later = (stamp.astimezone(UTC),) * 2 if stamp.tzinfo else meanings[stamp]
+        earlier, later = meanings[stamp]
         if earlier > later:
             raise records.fault(row, f"{stamp:%Y-%m-%d %H:%M} does not exist, as clocks go forward; {_ZONE_HINT}")
         if earlier < later:
             repeated[series[row], stamp.date()][stamp].append(row)
-        placed.append(earlier if earlier == later else None)
+        moments.append(earlier if earlier == later else None)
     for (name, _), copies in repeated.items():
-        own = [row for row, other in enumerate(series) if other == name]
-        pairs = {meanings[stamp]: rows for stamp, rows in sorted(copies.items()) if len(rows) == 2}
         for stamp, rows in copies.items():
-            if len(rows) > 2 or (len(rows) == 1 and smooth is None and not _skips_an_hour(meanings, zone)):
+            if len(rows) > 2 or (len(rows) == 1 and curve is None and not _skips_march_hour(meanings, zone)):
                 cause = f"{stamp:%Y-%m-%d %H:%M} happens twice, as clocks go back, but has {len(rows)} row(s)"
                 raise records.fault(rows[-1], f"{cause}; {_ZONE_HINT}")
-        if smooth is None:
-            newest_first = stamps[own[0]].replace(tzinfo=None) > stamps[own[-1]].replace(tzinfo=None)
-            flips: Sequence[bool] = [newest_first] * len(pairs)
-        else:
-            curve = {moment: smooth[row] for row in own if (moment := placed[row])}
-            flips = _smoothest(pairs, curve, smooth) if pairs else []
-        for (moments, rows), flip in zip(pairs.items(), flips, strict=True):
-            placed[rows[flip]], placed[rows[not flip]] = moments
-    return placed
+        own_rows = [row for row, other in enumerate(series) if other == name]
+        pairs = {meanings[stamp]: rows for stamp, rows in sorted(copies.items()) if len(rows) == 2}
+        if curve is not None and pairs:
+            pairs = _in_smoothest_order(pairs, {moment: row for row in own_rows if (moment := moments[row])}, curve)
+        elif stamps[own_rows[0]].replace(tzinfo=None) > stamps[own_rows[-1]].replace(tzinfo=None):  # newest first
+            pairs = {both: rows[::-1] for both, rows in pairs.items()}
+        for both, (first_row, second_row) in pairs.items():
+            moments[first_row], moments[second_row] = both
+    return moments
 
 
-def utc_meanings(stamp: datetime, zone: tzinfo) -> tuple[datetime, datetime]:
-    """Equal for most stamps, rising for one that happens twice, and falling for one that never does."""
-    return stamp.replace(tzinfo=zone).astimezone(UTC), stamp.replace(tzinfo=zone, fold=1).astimezone(UTC)
-
-
-def _skips_an_hour(stamps: Iterable[datetime], zone: tzinfo) -> bool:
-    """Whether the stamps, none of which is in the skipped hour, lie on both sides of it on its day."""
-    offsets = {(stamp.date(), stamp.replace(tzinfo=zone).utcoffset()) for stamp in stamps if stamp.month == 3}
+def _skips_march_hour(stamps: Iterable[datetime], zone: tzinfo) -> bool:
+    """Tells whether the stamps lie on both sides of the hour that March skips, which shows that they are clock time."""
+    in_march = [stamp for stamp in stamps if stamp.month == 3 and not stamp.tzinfo]
+    offsets = {(stamp.date(), stamp.replace(tzinfo=zone).utcoffset()) for stamp in in_march}
     return len(offsets) > len({day for day, _ in offsets})
 
 
-def _smoothest(
-    pairs: dict[tuple[datetime, datetime], list[int]],
-    curve: dict[datetime, float | None],
-    values: Sequence[float | None],
-) -> Sequence[bool]:
-    """Which pairs to swap for the least sum of squared steps."""
-    change = next(iter(pairs))[1]
-    near = {moment: value for moment, value in curve.items() if abs(moment - change) <= timedelta(hours=3)}
-
-    def roughness(flips: Sequence[bool]) -> float:
-        trial = dict(near)
-        for ((earlier, later), rows), flip in zip(pairs.items(), flips, strict=True):
-            trial[earlier], trial[later] = values[rows[flip]], values[rows[not flip]]
-        line = [value for _, value in sorted(trial.items()) if value is not None]
-        return sum((after - before) ** 2 for before, after in pairwise(line))
-
+def _in_smoothest_order(pairs: _Pairs, row_at: dict[datetime, int], curve: Sequence[float | None]) -> _Pairs:
+    """Orders each pair of rows so that the sum of the curve's squared changes is least."""
     if len(pairs) > 4:
         raise InputError("has steps shorter than 15 minutes")
-    return min(product((False, True), repeat=len(pairs)), key=roughness)
+    _, change = min(pairs)
+    near = {moment: row for moment, row in row_at.items() if abs(moment - change) <= timedelta(hours=3)}
+
+    def roughness(orders: Sequence[list[int]]) -> float:
+        trial = near | dict(zip(chain(*pairs), chain(*orders), strict=True))
+        values = [value for _, row in sorted(trial.items()) if (value := curve[row]) is not None]
+        return sum((after - before) ** 2 for before, after in pairwise(values))
+
+    return dict(zip(pairs, min(product(*((rows, rows[::-1]) for rows in pairs.values())), key=roughness), strict=True))
 
 
-def stamped_slots(
+def stamped_periods(
     records: Records, starts_utc: Sequence[datetime | None], minutes: Sequence[int] | None = None, remedy: str = ""
-) -> list[Slot | None]:
-    """Unless `minutes` says, a day that is mostly there at a longer step has that step, and any other the shortest."""
-    offsets = {start: _offset(start) for start in set(starts_utc) if start}
+) -> list[Period | None]:
+    """Returns the period that starts at each moment.
+
+    Without `minutes`, each day has the longest period that fits its stamps. A day that is less than half there
+    proves little, and has the file's shortest.
+    """
+    places = {start: _day_and_seconds(start) for start in set(starts_utc) if start}
     seconds_of: dict[date, set[int]] = defaultdict(set)
-    for day, seconds in offsets.values():
+    for day, seconds in places.values():
         seconds_of[day].add(seconds)
-    steps = {day: max(15, gcd(3600, *seconds) // 60) for day, seconds in seconds_of.items()}
-    shortest = min(steps.values(), default=60)
-    steps = {day: step if 2 * len(seconds_of[day]) > periods_in(day, step) else shortest for day, step in steps.items()}
-    slots: list[Slot | None] = []
-    for row, start in enumerate(starts_utc):
-        if start is None:
-            slots.append(None)
-            continue
-        day, seconds = offsets[start]
-        step = minutes[row] if minutes else steps[day]
-        if seconds % 900 or seconds % (60 * step):
+    fitting = {day: max(15, gcd(3600, *seconds) // 60) for day, seconds in seconds_of.items()}
+    lengths = dict.fromkeys(fitting, min(fitting.values(), default=60))
+    lengths |= {day: length for day, length in fitting.items() if 2 * len(seconds_of[day]) > periods_in(day, length)}
+
+    def period(row: int, day: date, seconds: int) -> Period:
+        length = minutes[row] if minutes else lengths[day]
+        if seconds % 900 or seconds % (60 * length):
             raise records.fault(row, f"its time is not the start of a period of 15, 30 or 60 minutes{remedy}")
-        slots.append(Slot(day, step, seconds // (60 * step) + 1))
-    return slots
+        return Period(day, length, seconds // (60 * length) + 1)
+
+    return [period(row, *places[start]) if start else None for row, start in enumerate(starts_utc)]
 
 
-def _offset(start_utc: datetime) -> tuple[date, int]:
+def _day_and_seconds(start_utc: datetime) -> tuple[date, int]:
     day = day_of(start_utc)
     return day, int((start_utc - _midnight_utc(day)).total_seconds())

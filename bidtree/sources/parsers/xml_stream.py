@@ -1,4 +1,4 @@
-"""GME's XML, a root with flat records under it, read in constant memory."""
+"""Reads GME's XML, a root with flat records under it, in constant memory."""
 
 from collections.abc import Iterator
 from typing import IO, Any
@@ -9,8 +9,8 @@ from bidtree.errors import InputError
 from bidtree.sources import limits
 
 Element = Any
-CHUNK_BYTES = 65_536
-PARSER_OPTIONS = {
+_CHUNK_BYTES = 65_536
+_PARSER_OPTIONS = {
     "resolve_entities": False,
     "load_dtd": False,
     "no_network": True,
@@ -26,7 +26,7 @@ def local_name(element: Element) -> str:
 
 
 def xml_records(stream: IO[bytes]) -> Iterator[Element]:
-    """The root's children but the inline schema. Each is valid until the next is asked for."""
+    """Yields the root's children, except the inline schema. Each is valid until the next is asked for."""
     try:
         for batch in _batches(stream):
             yield from (record for record in batch if not record.tag.endswith("}schema"))
@@ -36,12 +36,12 @@ def xml_records(stream: IO[bytes]) -> Iterator[Element]:
 
 
 def _batches(stream: IO[bytes]) -> Iterator[list[Element]]:
-    chunk = stream.read(CHUNK_BYTES).lstrip()
-    parser = etree.XMLPullParser(events=["start"], tag=_root_tag(chunk), **PARSER_OPTIONS)
+    chunk = stream.read(_CHUNK_BYTES).lstrip()
+    parser = etree.XMLPullParser(events=["start"], tag=_root_tag(chunk), **_PARSER_OPTIONS)
     parser.feed(chunk)
     _, root = next(parser.read_events())
     open_bytes = 0  # fed since a record last ended
-    while chunk := stream.read(CHUNK_BYTES):
+    while chunk := stream.read(_CHUNK_BYTES):
         open_bytes = 0 if len(root) > 1 else open_bytes + len(chunk)
         if open_bytes > limits.RECORD_BYTES:
             raise InputError(f"has an XML record above the limit of {limits.RECORD_BYTES // limits.MB} MB")
@@ -56,7 +56,7 @@ def _batches(stream: IO[bytes]) -> Iterator[list[Element]]:
 def _root_tag(head: bytes) -> str:
     if b"<!DOCTYPE" in head.replace(b"\0", b""):
         raise InputError("has a DOCTYPE, which GME's files never have: entities are not read")
-    parser = etree.XMLPullParser(events=["start"], **PARSER_OPTIONS)
+    parser = etree.XMLPullParser(events=["start"], **_PARSER_OPTIONS)
     parser.feed(head)
     for _, root in parser.read_events():
         return str(root.tag)

@@ -35,11 +35,12 @@ _SPELT_OUT = {
     "COUP": "italiacoupling",
 }
 ZONE_CODES = {name: code for code, names in _SPELT_OUT.items() for name in (code.lower(), *names.split())}
+UNCONSTRAINED_NAMES = ("nat", "italiasenzavincoli", "italyunconstrained")  # a price at which nothing is settled
 _PRICE_WORDS = r"(?:prezz[oi]|prices?|zonale|zonal|zon[ae]|mgp|dam|dayahead|auction|orario|hourly|euro?[mk]wh)*"
 _AMONG_PRICE_WORDS = re.compile(rf"{_PRICE_WORDS}(?:bzn)?(?:it)?({'|'.join(ZONE_CODES)}){_PRICE_WORDS}")
 
 
 def zone_named(text: object) -> str | None:
-    """The zone of `Nord`, `BZN|IT-North` or `Prezzo NORD [€/MWh]`."""
+    """Returns the code of the zone in a name such as `Nord`, `BZN|IT-North` or `Prezzo NORD [€/MWh]`."""
     match = _AMONG_PRICE_WORDS.fullmatch(plain(text))
     return ZONE_CODES[match[1]] if match else None

@@ -7,7 +7,7 @@ from bidtree.sources.call_budget import Quota
 from bidtree.sources.terna.exports import ZONE_NAMES
 
 LOAD = Dataset("load", window_days=60, delay_days=0, final_after_days=2, table="zonal_load")
-# It comes late and is revised.
+# Generation comes late and is revised.
 GENERATION = Dataset("generation", window_days=60, delay_days=0, final_after_days=10, table="generation")
 _PATHS = {LOAD: "load/v2.0/total-load", GENERATION: "generation/v2.0/actual-generation"}
 _TOKEN_LIFE_S = 300.0
@@ -27,20 +27,21 @@ class TernaClient(Client):
         reply = self._authorised("GET", _PATHS[dataset], params={**days, **zones}, timeout_s=dataset.timeout_s)
         if reply.status in (200, 204) and reply.content.strip() in (b"", b"[]", b"{}"):
             return None
-        fields = reply.fields
-        if reply.status != 200 or not fields or "'ERROR'" in str(fields.get("result")).upper():
-            raise RequestError(f"answered {self._quoted(reply.text)}")
+        result = (fields := reply.fields).get("result")
+        is_error = isinstance(result, dict) and "ERROR" in (str(value).upper() for value in result.values())
+        if reply.status != 200 or not fields or is_error:
+            raise RequestError(f"answered {self._redacted(reply.text)}")
         return reply.content if any(isinstance(value, list) and value for value in fields.values()) else None
 
     def _log_in(self) -> tuple[str, float]:
         form = {"grant_type": "client_credentials", "client_id": self._account, "client_secret": self._secret}
         reply = self._send("POST", "public-api/access-token", data=form)
         if not (token := reply.fields.get("access_token")):
-            raise self._refused_account(reply.text)
+            raise self._login_error(reply.text)
         life = str(reply.fields.get("expires_in"))
         return str(token), float(life) if life.isdecimal() else _TOKEN_LIFE_S
 
-    def _throttle_s(self, reply: Reply) -> float | None:
+    def _quota_wait_s(self, reply: Reply) -> float | None:
         """Terna says which limit was hit in the status line or the body, usually with 403."""
         words = reply.text.lower()
         if "over rate" in words:

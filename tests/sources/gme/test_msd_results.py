@@ -43,7 +43,7 @@ def test_a_total_among_the_records_is_no_zone(home):
 def test_a_zone_is_stored_under_its_code_and_an_unknown_one_is_named(home):
     outcome = taken(home, json.dumps([record(Zone="Centro Nord"), record(Zone="Nrod")]).encode())
     assert sorted(stored(home, "asm_zonal_results")["zone"]) == ["CNOR", "NROD"]
-    assert "'NROD'" in outcome.notes[0]
+    assert "NROD" in outcome.notes[0]
 
 
 def test_a_row_of_units_is_followed_or_refuses_the_file(home):

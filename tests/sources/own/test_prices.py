@@ -87,8 +87,10 @@ def test_an_export_of_simulated_prices_stays_simulated(home):
         (table("time,Foggia", "2024-06-17 {n}:00,{p}"), "x.csv", "'Foggia' may as well name a part of a plant"),
         (table("time,North,South", "2024-06-17 {n}:00,0,0"), "x.csv", "too small for prices"),
         (table("plant,zone,day,hour,price_eur_mwh", "vpp,NORD,2024-06-17,{h},{p}"), "x.csv", "[[tables]]"),
+        (table("Date,Hour,PUN", "6/11/2024,{h},{p}"), "x.csv", "ambiguous dates"),
+        (table("Data;Ora;PUN;NORD", "17/06/2024;{h};1;{p}"), "previsioni.csv", "says 'previsioni'"),
     ],
-    ids=range(14),
+    ids=range(16),
 )
 def test_what_may_be_something_else_is_refused(home, content, name, cause):
     assert cause in refused(home, content, name=name)
@@ -112,10 +114,6 @@ def test_what_may_be_something_else_is_refused(home, content, name, cause):
 def test_a_blank_or_unknown_zone_gets_a_note(home, content, note):
     assert note in " ".join(taken(home, content).notes)
     assert prices(home) == PRICES
-
-
-def test_a_single_day_that_may_have_the_month_first_gets_a_note(home):
-    assert "day first, as 2024-11-06" in taken(home, table("Date,Hour,PUN", "6/11/2024,{h},{p}")).notes[0]
 
 
 def test_gmes_usual_columns_get_no_note(home):

@@ -159,7 +159,7 @@ def test_own_records_hide_gmes_only_as_far_as_they_go(home):
 
 
 def test_today_is_known_up_to_its_last_row(home, monkeypatch):
-    monkeypatch.setattr("bidtree.sources.own.tables.now_utc", lambda: datetime(2024, 6, 17, 9, tzinfo=UTC))
+    monkeypatch.setattr("bidtree.sources.own.accepted.now_utc", lambda: datetime(2024, 6, 17, 9, tzinfo=UTC))
     taken(home, lines(ACCEPTED, "2024-06-17,9,40,120", "2024-06-17,12,0,"), plant="ccgt")
     assert list(stored(home, "asm_days")["known_until_utc"]) == [datetime(2024, 6, 17, 10, tzinfo=UTC)]
 

@@ -126,6 +126,12 @@ def test_times_without_separators(home, header, form):
     assert pv(home) == list(range(100))
 
 
+def test_a_period_after_its_date_is_not_taken_for_an_offset(home):
+    rows = [f"17/06/2024 {hour:02}:00-{hour + 1:02}:00,{hour}" for hour in range(8, 12)]
+    taken(home, lines("time,pv_output_mw", *rows), plant="vpp")
+    assert (stored(home, "pv_output")["period"].tolist(), pv(home)) == ([9, 10, 11, 12], [8, 9, 10, 11])
+
+
 @pytest.mark.parametrize("factor", [1, 100])
 def test_a_spreadsheet_drops_the_leading_zeros_of_such_times(home, factor):
     rows = [[20240617, (n // 4 * 100 + n % 4 * 15) * factor, n] for n in range(96)]

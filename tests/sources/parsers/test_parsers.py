@@ -10,10 +10,10 @@ from hypothesis import strategies as st
 from bidtree.market.calendar import ROME, step_starts_utc
 from bidtree.sources.parsers.dates import parse_clock, parse_day, parse_stamp
 from bidtree.sources.parsers.numbers import decimal_marks, parse_index, parse_minutes, parse_number, parse_switch
-from bidtree.sources.parsers.periods import Slot, check_slot
+from bidtree.sources.parsers.periods import Period, check_period
 from bidtree.sources.parsers.records import Records
-from bidtree.sources.parsers.sheets import Sheet
-from bidtree.sources.parsers.stamps import instants, stamped_slots
+from bidtree.sources.parsers.sheets import Sheet, decode
+from bidtree.sources.parsers.stamps import stamped_periods, stamps_in_utc
 
 seeded = settings(derandomize=True, database=None, deadline=None, max_examples=150)
 DAYS = st.dates(date(2004, 1, 1), date(2040, 12, 31))
@@ -79,6 +79,25 @@ def test_a_day_reads_back(day, form):
     assert parse_day(f"{day:%m/%d/%Y}", month_first=True) == day
 
 
+@pytest.mark.parametrize("text", ["17-giu-25", "17 Giugno 2025", "Jun 17, 2025", "17/giu./2025", "2025.6.17"])
+def test_a_month_may_have_its_english_or_italian_name(text):
+    assert parse_day(text) == date(2025, 6, 17)
+
+
+@pytest.mark.parametrize(
+    "text", ["06/17/2025", "2025-17-06", "17-06-25", "25/06/2025 est", "giu 2025", "12:30:45", "Mon 17 2025"]
+)
+def test_a_date_is_never_guessed(text):
+    with pytest.raises(ValueError, match=r"not a date|no valid time"):
+        parse_day(text)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "cp1252", "utf-16", "utf-16-le", "utf-16-be"])
+@pytest.mark.parametrize("text", ["day;€/MWh\n" + "2025-06-17;€1,5\n" * 30, "à;è\n1;2\n", "t;P\n;-\n"], ids=range(3))
+def test_a_table_is_decoded_however_little_it_looks_like_prose(text, encoding):
+    assert decode(text.encode(encoding)) == text
+
+
 @seeded
 @given(DAYS, st.integers(0, 95), st.sampled_from(["%d/%m/%Y %H:%M", "%Y-%m-%dT%H:%M:%S", "%d/%m/%Y %I.%M %p"]))
 def test_a_stamp_reads_back_from_text_and_from_a_serial_number(day, quarter, form):
@@ -95,8 +114,8 @@ def test_clock_times_become_the_periods_of_their_day(day, minutes, newest_first)
     starts = step_starts_utc(day, minutes)
     stamps = [start.astimezone(ROME).replace(tzinfo=None, fold=0) for start in starts][::order]
     records = Records(Sheet("", [["time"], *([stamp] for stamp in stamps)], "workbook"), 0)
-    slots = stamped_slots(records, instants(records, ["x"] * len(stamps), stamps, ROME))
-    assert slots[::order] == [Slot(day, minutes, period) for period in range(1, len(starts) + 1)]
+    periods = stamped_periods(records, stamps_in_utc(records, ["x"] * len(stamps), stamps, ROME))
+    assert periods[::order] == [Period(day, minutes, period) for period in range(1, len(starts) + 1)]
 
 
 @seeded
@@ -104,7 +123,7 @@ def test_clock_times_become_the_periods_of_their_day(day, minutes, newest_first)
 def test_a_day_has_its_periods_and_no_others(day, minutes):
     hours = 24 if day not in CHANGE_DAYS else 23 if day.month == 3 else 25
     last = hours * 60 // minutes
-    check_slot(Slot(day, minutes, last))
+    check_period(Period(day, minutes, last))
     for period in (0, last + 1):
         with pytest.raises(ValueError, match=r"from 1|no number"):
-            check_slot(Slot(day, minutes, period))
+            check_period(Period(day, minutes, period))

@@ -88,3 +88,8 @@ def test_imbalance_prices_under_a_title(home):
 )
 def test_refusals(home, rows, cause):
     assert cause in refused(home, lines(*rows))
+
+
+def test_dates_that_may_have_the_month_first_are_refused(home):
+    rows = [f"7/{day}/2021 {hour}:00,20000,North" for day in (1, 2) for hour in range(24)]
+    assert "ambiguous dates" in refused(home, lines("Date,Total Load [MW],Bidding zone", *rows))

@@ -1,0 +1,183 @@
+"""Reads a user's table of DAM prices, with a column for each zone or a column of zones beside one of prices."""
+
+import re
+from collections.abc import Collection, Iterable, Sequence
+from dataclasses import replace
+from statistics import median
+
+from bidtree.errors import InputError
+from bidtree.market.rules import PRICE_ZONES
+from bidtree.plant.plant_file import Plant
+from bidtree.plant.table_mapping import TIME_ROLES, TableMapping
+from bidtree.sources.gme.layouts import MARKET_NAMES, check_market, has_gme_header, is_gme_download
+from bidtree.sources.own.columns import ROLE_NAMES, Context, MappedTable
+from bidtree.sources.own.draft_entry import draft_entry
+from bidtree.sources.own.mappings import near_misses, stated_zone
+from bidtree.sources.own.timeline import Timeline, read_timeline
+from bidtree.sources.own.values import days_and_values
+from bidtree.sources.parsers.periods import SeriesDay, report_incomplete_days
+from bidtree.sources.parsers.records import Records, plain
+from bidtree.sources.parsers.zones import UNCONSTRAINED_NAMES, ZONE_CODES, zone_named
+from bidtree.sources.reading import Block, Reading
+from bidtree.store.tables import TABLES
+
+_PRICE = re.compile(r"(dam|mgp|dayahead|zonal)?(price|prezzo)(zonale|mgp|orario)?(euro?[mk]wh)?|euro?[mk]wh")
+_SAYS_PRICES = re.compile(r"prezz|price|€|eur[ o/_]*[mk]wh|(?<![a-z])pun(?![a-z])", re.IGNORECASE)
+_INTRADAY = re.compile(r"(?<![A-Za-z])(MI-?A?[1-7]|XBID)(?!\d)")
+_OTHER_PRICES = re.compile(
+    r"(?<![a-z])(forecast|prevision|previst|predict|scenari|intraday|infragiornal|imbalanc|sbilanciam|convenzional"
+    r"|conventional|msd(?![a-z]))[a-z]*",
+    re.IGNORECASE,
+)
+_QUANTITIES = re.compile(
+    r"(?<![a-z])(volum|quantit|vend[iu]t|acquist|sales|purchas|load|carico|fabbisogn|demand|domanda|consum"
+    r"|generation|generazion|produ[cz]|transit)[a-z]*",
+    re.IGNORECASE,
+)
+_HIGHEST_USUAL_EUR_MWH = 600  # above the mean of the most expensive month, and below most zones' volumes
+_LOWEST_USUAL_EUR_MWH = 1
+_NAMED_AFTER_TOWNS = ("BRNN", "FOGN", "MFTV", "PRGP", "ROSN")
+_PLAN_NAMES = (*ROLE_NAMES["plant"], "unitcode", "scenario", "method")  # prices beside these are offers or forecasts
+_STORED_NAMES = [plain(column.name) for column in TABLES["dam_prices"].columns if column.name != "price_eur_mwh"]
+
+
+def holds_price_table(records: Records) -> bool:
+    if not (_has_time_header(records) or records.header[0] == "") or records.has(*_PLAN_NAMES):
+        return False
+    has_zone_columns = any(zone in PRICE_ZONES for zone in _zone_columns(records).values())
+    names_zone = records.has(*ROLE_NAMES["zone"]) or zone_named(records.sheet.name) in PRICE_ZONES
+    return (has_zone_columns or (names_zone and _price_column(records) is not None)) and not is_gme_download(records)
+
+
+def read_price_table(records: Records, context: Context) -> Reading:
+    """Reads a table that no `[[tables]]` entry describes. It is refused if it may hold something else by zone."""
+    check_market(records, "MGP")
+    headers = " ".join(f"{name} {records.under_header(column)}" for column, name in enumerate(records.header))
+    check_titles(records, says_prices=bool(_SAYS_PRICES.search(headers)))
+    zones, price, has_zone_column = _zone_columns(records), _price_column(records), records.has(*ROLE_NAMES["zone"])
+    if price is not None and (has_zone_column or not zones):
+        table, read = _mapped(records, price, None if has_zone_column else zone_named(records.sheet.name)), [price]
+        blocks = read_mapped_prices(table)
+    else:
+        table, read, blocks = _mapped(records, min(zones)), list(zones), []
+        timeline = read_timeline(table, [""] * len(records))
+        for column, zone in zones.items():
+            blocks += zone_blocks(_mapped(records, column), [zone] * len(records), timeline)
+    roles = [table.find(role) for role in (*TIME_ROLES, "zone")]
+    note_unread_columns(records, [*read, *roles], (*MARKET_NAMES, *UNCONSTRAINED_NAMES, *_STORED_NAMES))
+    if blocks and not _SAYS_PRICES.search(f"{headers}\n{records.titles}"):
+        _check_values_are_prices(records, blocks, context)
+        records.notes.append(
+            "the file does not say what its zones' columns hold; they are taken as DAM prices in EUR/MWh"
+        )
+    records.notes.extend(near_misses(records, context, ["dam_prices"]))
+    return Reading("DAM prices", blocks, simulated=records.says_simulated())
+
+
+def read_mapped_prices(table: MappedTable, plant: Plant | None = None) -> list[Block]:
+    """The zone is each row's, else the mapping's, else the one that the header names, else the plant's."""
+    if (column := table.find("zone")) is not None:
+        table.note_unused("zone", "the rows name their zones")
+        table = replace(table, records=_without_unknown_zones(without_blank_zones(table.records, column), column))
+        zones = [str(zone) for zone in table.records.parsed(column, zone_named)]
+    elif zone := stated_zone(table.mapping):
+        zones = [zone] * len(table.records)
+    elif plant:
+        table.note(f"taken as prices of {plant.zone}, the zone of {plant.name}; for another, set zone in [[tables]]")
+        zones = [plant.zone] * len(table.records)
+    else:
+        raise InputError("does not say which zone its prices belong to")
+    return zone_blocks(table, zones, read_timeline(table, zones))
+
+
+def zone_blocks(table: MappedTable, zones: Sequence[str], timeline: Timeline) -> list[Block]:
+    days, prices = days_and_values(table, zones, timeline)
+    return price_blocks(table.records, [(day, prices) for day in days])
+
+
+def price_blocks(records: Records, zone_days: Sequence[tuple[SeriesDay, Sequence[float | None]]]) -> list[Block]:
+    """Returns a block for each whole day of a zone. Each day comes with the file's column that holds its prices."""
+    if any(day.minutes == 30 for day, _ in zone_days):
+        raise InputError("holds half-hourly means; download the prices by quarter-hour or by hour")
+    priced = [(day.without_blanks(prices), prices) for day, prices in zone_days]
+    report_incomplete_days(records, "dam_prices", [day for day, _ in priced])
+    return [
+        day.block("dam_prices", {"zone": day.series, "minutes": day.minutes}, {"price_eur_mwh": prices})
+        for day, prices in priced
+        if day.is_whole
+    ]
+
+
+def without_blank_zones(records: Records, column: int) -> Records:
+    if blank := [row for row, cell in enumerate(records.cells(column)) if cell == ""]:
+        if len(blank) == len(records):
+            raise records.fault(0, f"the column {records.label(column)} is empty, so the prices belong to no zone")
+        records.notes.append(f"left out: {len(blank)} row(s) without a zone, from {records.place(blank[0])}")
+    return records.without(blank)
+
+
+def _without_unknown_zones(records: Records, column: int) -> Records:
+    cells = records.cells(column)
+    unknown = dict.fromkeys(cell for cell in dict.fromkeys(cells) if not zone_named(cell))
+    if len(unknown) == len(set(cells)):
+        raise records.fault(0, f"{str(cells[0])!r} is not one of GME's zones, such as NORD")
+    if shown := [repr(str(cell)) for cell in unknown if plain(cell) not in UNCONSTRAINED_NAMES]:
+        records.notes.append(f"left out: the rows of zones that bidtree does not know: {', '.join(shown[:10])}")
+    return records.without([row for row, cell in enumerate(cells) if cell in unknown])
+
+
+def note_unread_columns(records: Records, read: Iterable[int | None], expected_names: Collection[str]) -> None:
+    expected = [column for column, name in enumerate(records.names) if name in expected_names]
+    if labels := [records.label(column) for column in records.unread([*read, *expected])]:
+        records.notes.append(f"columns that were not read, as they name no zone: {', '.join(labels)}")
+
+
+def _has_time_header(records: Records) -> bool:
+    return records.has(*ROLE_NAMES["day"], *ROLE_NAMES["time"])
+
+
+def _zone_columns(records: Records) -> dict[int, str]:
+    return {column: zone for column, name in enumerate(records.header) if (zone := zone_named(name))}
+
+
+def _price_column(records: Records) -> int | None:
+    found = [column for column, name in enumerate(records.names) if _PRICE.fullmatch(name)]
+    return found[0] if len(found) == 1 else None
+
+
+def _mapped(records: Records, price_column: int, zone: str | None = None) -> MappedTable:
+    """Without a header for its times, the table has them in its first column, as pandas writes an index."""
+    names = {"value": str(records.header[price_column])} | ({} if _has_time_header(records) else {"time": ""})
+    mapping = TableMapping(table="dam_prices", columns=names)
+    return MappedTable(records, mapping.model_copy(update={"zone": zone}) if zone else mapping)
+
+
+def check_titles(records: Records, *, says_prices: bool) -> None:
+    """Refuses a table whose name or title speaks of other prices or, unless its header says prices, of quantities."""
+    if intraday := _INTRADAY.search(records.titles):
+        raise InputError(f"holds prices of the intraday market {intraday[0]}, by its name or title, not of the MGP")
+    if other := _OTHER_PRICES.search(records.titles) or (None if says_prices else _QUANTITIES.search(records.titles)):
+        raise _doubt(records, f"its name or title says {other[0]!r}")
+
+
+def _check_values_are_prices(records: Records, blocks: list[Block], context: Context) -> None:
+    """Volumes and loads are listed by zone too, and a PV field may be called South. They must not replace prices."""
+    for column, zone in _zone_columns(records).items():
+        is_a_place = records.header[column] != zone and records.names[column] in ZONE_CODES
+        if is_a_place and (context.plant or zone in _NAMED_AFTER_TOWNS):
+            raise _doubt(records, f"{records.label(column)} may as well name a part of a plant")
+        cells = [cell for block in blocks if block.key["zone"] == zone for cell in block.columns["price_eur_mwh"]]
+        values = sorted(cell for cell in cells if isinstance(cell, float))
+        if values and median(values) > _HIGHEST_USUAL_EUR_MWH:
+            raise _doubt(records, f"its values for {zone}, about {median(values):,.0f}, are too large for prices")
+        if values and values[len(values) // 3] < _LOWEST_USUAL_EUR_MWH:
+            raise _doubt(records, f"a third of its values for {zone} are too small for prices in EUR/MWh")
+
+
+def _doubt(records: Records, cause: str) -> InputError:
+    if has_gme_header(records):
+        return InputError(f"seems to be a GME file of a kind that bidtree does not read: {cause}")
+    return InputError(
+        f"looks like a table of DAM prices, but {cause}. "
+        f"To say what it holds, complete this entry and add it to the plant file:\n{draft_entry(records)}"
+    )
