@@ -1,4 +1,4 @@
-"""The shared ingestion, and a group of assets for each plant file in the home."""
+"""Builds Dagster's definitions: the shared ingestion, and a group of assets for each plant file in the home."""
 
 import warnings
 
@@ -13,14 +13,7 @@ from pipelines.jobs import ingest_inbox, plant_jobs
 from pipelines.loggers import terminal
 from pipelines.run_log import home_resource
 from pipelines.schedules import nightly_schedule
-from pipelines.sensors import (
-    certificate_sensor,
-    failure_sensor,
-    gate_sensor,
-    inbox_sensor,
-    killed_run_sensor,
-    outputs_sensor,
-)
+from pipelines.sensors import failure_sensor, gate_sensor, inbox_sensor, killed_run_sensor, outputs_sensor
 from resources.gme import GmeResource
 from resources.terna import TernaResource
 
@@ -30,7 +23,7 @@ warnings.filterwarnings("ignore", message="Parameter `owners`", category=dg.Beta
 
 def _executor() -> dg.ExecutorDefinition:
     if not uses_workers():
-        return dg.in_process_executor  # a process a step would cost more than the steps do
+        return dg.in_process_executor  # starting a process for each step would cost more than the step
     from pipelines.workers import worker_executor
 
     return worker_executor()
@@ -40,19 +33,11 @@ def build_definitions() -> dg.Definitions:
     # Plant files are read by each run, so an edit needs no reload and a broken file fails only its own plant.
     home = open_home()
     plants = [name for name in home.plant_names() if PLANT_NAME.fullmatch(name)]
-    jobs = [job for name in plants for job in plant_jobs(name)]
     return dg.Definitions(
         assets=[ingested_data, *(asset for name in plants for asset in plant_assets(name))],
-        jobs=[ingest_inbox, *jobs],
+        jobs=[ingest_inbox, *(job for name in plants for job in plant_jobs(name))],
         schedules=[nightly_schedule(home, name) for name in plants],
-        sensors=[
-            inbox_sensor,
-            killed_run_sensor,
-            outputs_sensor,
-            failure_sensor,
-            gate_sensor,
-            certificate_sensor([job for job in jobs if job.name.endswith("_certify")]),
-        ],
+        sensors=[inbox_sensor, killed_run_sensor, outputs_sensor, failure_sensor, gate_sensor],
         resources={"home": home_resource, "gme": GmeResource(), "terna": TernaResource()},
         loggers={"console": dg.colored_console_logger, "terminal": terminal},
         executor=_executor(),

@@ -1,24 +1,20 @@
-"""Sensors for new files in the inbox, finished runs, killed runs, outdated bid files and missing bids."""
+"""Sensors for new files in the inbox, failed runs, killed runs, outdated bid files and missing bids."""
 
 import hashlib
-from collections.abc import Iterator, Sequence
-from typing import Any
 
 import dagster as dg
 
-from assets.partitions import PARTITION_TAG
-from assets.stage import PLANT_TAG
 from bidtree.market.calendar import now_utc
 from bidtree.sources.inbox import waiting_files
 from bidtree.store.home import open_home
 from bidtree.store.runs import killed_runs
 from pipelines.gate_watch import watch_gate
-from pipelines.jobs import SPARE_TIME_TAGS, ingest_inbox
+from pipelines.jobs import ingest_inbox
 from pipelines.mending import mend_outputs
-from pipelines.run_log import SCHEDULE_TAG, fail_killed_run, failure_reasons, notify_failure, plant_runs, record_failure
+from pipelines.run_log import fail_killed_run, failure_reasons, notify_failure, plant_runs, record_failure
 
 _RUNNING = dg.DefaultSensorStatus.RUNNING
-# Without NOT_STARTED: nothing ends a run that was never submitted, so it would hold up the inbox for good.
+# NOT_STARTED is left out: nothing ends a run that was never submitted, so it would block the inbox for ever.
 _UNDER_WAY = [dg.DagsterRunStatus[name] for name in ("QUEUED", "STARTING", "STARTED", "CANCELING")]
 
 
@@ -26,10 +22,10 @@ _UNDER_WAY = [dg.DagsterRunStatus[name] for name in ("QUEUED", "STARTING", "STAR
 def inbox_sensor(context: dg.SensorEvaluationContext) -> dg.RunRequest | dg.SkipReason:
     """Ingests what has been dropped in the inbox, one run at a time."""
     if context.instance.get_run_ids(dg.RunsFilter(job_name=ingest_inbox.name, statuses=_UNDER_WAY), limit=1):
-        return dg.SkipReason("A run is waiting or reading the inbox; what it leaves gets the next")
+        return dg.SkipReason("A run is waiting or reading the inbox; the next run takes what it leaves")
     files, tried = waiting_files(open_home()), context.cursor
-    # With the hour in it, files that a failed run left behind are tried again. Unlike a run key, a cursor forgets,
-    # so a refused file that is put back is read at once.
+    # The cursor holds the hour, so files that a failed run left behind are tried again each hour. It remembers only
+    # the last tick, which a run key would not, so a refused file that is put back is read at once.
     context.update_cursor(f"{now_utc():%Y-%m-%dT%H}-{hashlib.sha256(repr(files).encode()).hexdigest()}")
     if not files:
         return dg.SkipReason("The inbox is empty")
@@ -45,7 +41,7 @@ def killed_run_sensor(context: dg.SensorEvaluationContext) -> None:
 
 @dg.sensor(default_status=_RUNNING)
 def outputs_sensor(context: dg.SensorEvaluationContext) -> None:
-    """Writes the bid files and the report of a plan whose run went no further, or found them open."""
+    """Writes the bid files and the report that a run failed to write, for instance because they were open."""
     mend_outputs(open_home(), context.log.warning)
 
 
@@ -62,23 +58,3 @@ def failure_sensor(context: dg.RunFailureSensorContext) -> None:
 def gate_sensor(context: dg.SensorEvaluationContext) -> None:
     """Calls the webhook for each scheduled plant that has no bid 45 minutes before gate closure."""
     watch_gate(open_home(), context.log.warning)
-
-
-def certificate_sensor(certify_jobs: Sequence[Any]) -> dg.SensorDefinition:
-    @dg.run_status_sensor(
-        name="certificate_sensor",
-        run_status=dg.DagsterRunStatus.SUCCESS,
-        request_jobs=certify_jobs,
-        default_status=_RUNNING,
-    )
-    def sensor(context: dg.RunStatusSensorContext) -> Iterator[dg.RunRequest]:
-        """Certifies a scheduled plan once its bids are out."""
-        run = context.dagster_run
-        if SCHEDULE_TAG not in run.tags:
-            return
-        job, day = f"{run.tags[PLANT_TAG]}_certify", run.tags[PARTITION_TAG]
-        waiting = dg.RunsFilter(job_name=job, statuses=[dg.DagsterRunStatus.QUEUED], tags={PARTITION_TAG: day})
-        if not context.instance.get_run_ids(waiting, limit=1):  # one that waits will take the version then in force
-            yield dg.RunRequest(job_name=job, partition_key=day, tags=SPARE_TIME_TAGS)
-
-    return sensor

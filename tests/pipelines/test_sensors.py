@@ -10,8 +10,6 @@ from bidtree.market.calendar import now_utc
 from bidtree.store.home import open_home
 from bidtree.store.runs import signs_of_life
 from pipelines import sensors
-from pipelines.repository import build_definitions
-from tests.pipelines.helpers import DAY
 
 Status = dg.DagsterRunStatus
 
@@ -28,10 +26,9 @@ def instance():
         yield instance
 
 
-def add_run(instance, job, status, **tags):
+def add_run(instance, job, status):
     origin = RemoteJobOrigin(RemoteRepositoryOrigin(RegisteredCodeLocationOrigin("bidtree"), "repository"), job)
-    tags = {f"dagster/{key}": str(tag) for key, tag in tags.items()}
-    run = create_run_for_test(instance, job_name=job, tags=tags, remote_job_origin=origin)
+    run = create_run_for_test(instance, job_name=job, remote_job_origin=origin)
     if status != Status.NOT_STARTED:
         become(instance, run, status)
     return instance.get_run_by_id(run.run_id)
@@ -87,24 +84,6 @@ def test_a_file_left_behind_is_tried_each_hour_and_one_put_back_at_once(home, ti
     assert not tick(hours_later=1)
     refused.rename(path)
     assert tick(hours_later=1)
-
-
-@pytest.mark.parametrize(
-    ("job", "day", "status", "requests"),
-    [
-        ("ccgt_certify", DAY, Status.QUEUED, 0),
-        ("ccgt_certify", DAY, Status.STARTED, 1),  # it has read the version before
-        ("ccgt_certify", DAY - timedelta(1), Status.QUEUED, 1),
-        ("chp_certify", DAY, Status.QUEUED, 1),
-    ],
-)
-def test_one_certificate_waits_for_a_plants_day(home, instance, job, day, status, requests):
-    add_run(instance, job, status, partition=day)
-    tags = {"dagster/schedule_name": "ccgt_nightly", "dagster/partition": str(DAY), "bidtree/plant": "ccgt"}
-    planned = create_run_for_test(instance, job_name="ccgt_plan", tags=tags)
-    event = dg.DagsterEvent(dg.DagsterEventType.RUN_SUCCESS.value, "ccgt_plan")
-    context = dg.build_run_status_sensor_context("certificate_sensor", event, instance, planned)
-    assert len(list(build_definitions().resolve_sensor_def("certificate_sensor")(context))) == requests
 
 
 def test_a_run_whose_process_died_is_failed_and_a_live_one_is_left(home, instance):

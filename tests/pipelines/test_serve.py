@@ -116,7 +116,6 @@ def test_the_daemon_plans_tomorrow_sweeps_the_inbox_and_reports_failures(tmp_pat
         (home.inbox / "another.xml").write_text("<html><body>Accept our terms</body></html>")
         home.plant_path("ccgt").write_text(home.plant_path("ccgt").read_text().replace("zone", "zona", 1))
         wait_until(lambda: any("zona" in call["reason"] for call in received), "the webhook to hear of a failed run")
-        wait_until(lambda: instance.get_runs(dg.RunsFilter(job_name="ccgt_certify")), "a certificate", 120)
         assert instance.get_runs(dg.RunsFilter(job_name="ingest_inbox"))
 
 
