@@ -64,7 +64,7 @@ def differences(home, shown, names="*"):
     found = {}
     with connect(home.lake) as connection:
         for path in shown.glob(f"{names}.parquet"):
-            if path.stem.startswith("dam_bids"):  # the bid in two steps has a test of its own
+            if path.stem.startswith(("dam_bids", "tomorrows_bids")):  # the bid in two steps has a test of its own
                 continue
             then = connection.read_parquet(str(path))
             # A view's sum depends on the order in which files are read.
