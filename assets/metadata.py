@@ -10,7 +10,7 @@ from bidtree.store.frames import Frames
 
 
 def records(frame: pd.DataFrame) -> list[dict[str, Any]]:
-    """Rows of plain values, without the plant and day that the asset already names."""
+    """Returns rows of plain values, without the plant and day that the asset already names."""
     shown = frame.drop(columns=["plant", "day"], errors="ignore")
     texts = {
         name: shown[name].map(str, na_action="ignore") for name in shown.columns if name.endswith(("_day", "_utc"))

@@ -6,7 +6,7 @@ from datetime import date
 
 
 class BidtreeError(Exception):
-    """Base of every failure whose message is meant for the user."""
+    """The base of every failure whose message is meant for the user."""
 
 
 class InputError(BidtreeError):
@@ -44,5 +44,5 @@ def on_day(day: date) -> Iterator[None]:
 
 
 def days_before_failure(error: Exception, days: Sequence[date]) -> list[date]:
-    """Those of the days that come before the one that `on_day` noted. If it noted none, there are none."""
+    """Returns the days before the one that `on_day` noted on the error, or none if it noted no day."""
     return [day for day in days if day < vars(error).get("failed_day", date.min)]

@@ -29,7 +29,7 @@ def uses_workers() -> bool:
 
 
 def prepare_instance(home: Home) -> Path:
-    """Make the instance's folder if it is new, and point this process and its children at it and at the home."""
+    """Makes the instance's folder if it is new, and points this process and its children at it and at the home."""
     on_postgres = bool(os.environ.get(POSTGRES_VARIABLE))
     if uses_workers() and not on_postgres:
         raise InputError(f"{BROKER_VARIABLE} is set, but workers also need {POSTGRES_VARIABLE} for Dagster's records")
@@ -43,7 +43,7 @@ def prepare_instance(home: Home) -> Path:
 
 
 def open_instance(home: Home) -> dg.DagsterInstance:
-    """One process at a time, since Dagster creates its tables on first use and two would race to."""
+    """Opens the instance, one process at a time: Dagster creates its tables on first use, and two would race."""
     folder = prepare_instance(home)
     with home.lake.lock("dagster"):
         instance = dg.DagsterInstance.from_config(str(folder))
@@ -52,7 +52,7 @@ def open_instance(home: Home) -> dg.DagsterInstance:
 
 
 def _plain_path(folder: Path) -> Path:
-    """Dagster takes the folder's name for a pattern, and without its settings falls back to defaults and telemetry."""
+    """Links to a folder whose name Dagster would take for a pattern. It would lose its settings, and send telemetry."""
     if glob.escape(str(folder)) == str(folder):
         return folder
     link = Path(tempfile.mkdtemp(prefix="bidtree-")) / "dagster"

@@ -48,7 +48,7 @@ class Launcher:
         tags: Mapping[str, str] | None = None,
         ops: dict[str, Any] | None = None,
     ) -> None:
-        """Run the job `<plant>_<verb>` for a day, or from it to `last`, and raise what made it fail."""
+        """Runs the job `<plant>_<verb>` for a day, or from it to `last`, and raises what made it fail."""
         check_operating_day(day)
         job, run_id = self.repository.get_job(f"{self.plant}_{verb}"), str(uuid4())
         config = {"loggers": {"terminal": {"config": {"level": "WARNING" if quiet else "INFO"}}}, "ops": ops or {}}
@@ -94,7 +94,7 @@ def check_operating_day(day: date) -> None:
 
 @contextmanager
 def launcher(home: Home, plant: str, warn: Progress, bid_for: date | None = None) -> Iterator[Launcher]:
-    """An unknown name or a broken file is reported before any run starts. With `bid_for`, as that day's failure."""
+    """Refuses an unknown plant or a broken file before any run starts. With `bid_for`, that day counts as failed."""
     try:
         home.plant(plant)
     except InputError as fault:

@@ -29,7 +29,7 @@ _INTERRUPTS = ("KeyboardInterrupt", "DagsterExecutionInterruptedError")
 
 @dg.resource(description="The folder that BIDTREE_HOME names: plants, lake, bids and reports.")
 def home_resource(context: dg.InitResourceContext) -> Iterator[Home]:
-    """It lasts as long as a run, or a worker's step, however that was started. So the record is kept here."""
+    """Yields the home, and records the run. A resource lasts as long as a run or a worker's step, however it began."""
     home = open_home()
     if not (context.run and context.instance and context.log):
         yield home
@@ -63,7 +63,7 @@ def _recorded(home: Home, instance: dg.DagsterInstance, run: dg.DagsterRun, warn
 
 
 def _finished_days(instance: dg.DagsterInstance, run: dg.DagsterRun, own: Run) -> list[date]:
-    """The days of a failed run for which every one of the plant's assets was made all the same."""
+    """Returns the days of a failed run for which every one of the plant's assets was made all the same."""
     planned = _step_events(instance, run, dg.DagsterEventType.ASSET_MATERIALIZATION_PLANNED)
     keys = {key for event in planned if (key := event.asset_key) and key.path[:-1] == [own.plant]}
     made = _step_events(instance, run, dg.DagsterEventType.ASSET_MATERIALIZATION)
@@ -72,7 +72,7 @@ def _finished_days(instance: dg.DagsterInstance, run: dg.DagsterRun, own: Run) -
 
 
 def plant_runs(run: dg.DagsterRun) -> list[Run]:
-    """One for each plant. The UI can start a run of any assets."""
+    """Returns what the run does for each plant. The UI can start a run of any assets."""
     if not (days := days_of_run(run)):
         return []
     if plant := run.tags.get(PLANT_TAG):
@@ -85,7 +85,7 @@ def plant_runs(run: dg.DagsterRun) -> list[Run]:
 
 
 def record_failure(home: Home, parts: Sequence[Run], reason: str, warn: Progress) -> None:
-    """For a run that could not do so itself."""
+    """Records the failure of a run that could not do so itself."""
     if plants := [own.plant for own in parts if _record(home, own, FAILED, reason, warn)]:
         refresh_pages(home, plants, warn)
 
@@ -97,7 +97,7 @@ def notify_failure(run: dg.DagsterRun, reason: str, warn: Progress) -> None:
 
 
 def fail_killed_run(home: Home, instance: dg.DagsterInstance, run_id: str, warn: Progress) -> None:
-    """Dagster's default launcher cannot tell that a process died, and the run would hold its slot."""
+    """Fails a run whose process died. Dagster's default launcher cannot tell, and the run would hold its slot."""
     if (run := instance.get_run_by_id(run_id)) is None:
         return
     record_failure(home, plant_runs(run), DIED, warn)
@@ -136,5 +136,5 @@ def _steps(instance: dg.DagsterInstance, run: dg.DagsterRun) -> set[str | None]:
 
 
 def _concerns(step: str | None, own: Run, parts: Sequence[Run]) -> bool:
-    """Every step does, but another plant's."""
+    """Whether a step counts for this plant's run. Every step does, except another plant's."""
     return (step or "").rpartition("__")[0] not in {other.plant for other in parts} - {own.plant}

@@ -1,4 +1,4 @@
-"""Running the assets on Celery workers. Needs the `celery` extra."""
+"""Runs the assets on Celery workers. It needs the `celery` extra."""
 
 import os
 
@@ -25,7 +25,7 @@ def worker_executor() -> dg.ExecutorDefinition:
 
 
 def run_worker(name: str) -> None:
-    """Take one step at a time until stopped."""
+    """Takes one step at a time until it is stopped."""
     url = os.environ[BROKER_VARIABLE]
     app = make_app(CeleryExecutor.for_cli(broker=url, backend=url).app_args())
     create_task(app)

@@ -21,6 +21,7 @@ from bidtree.problem.subproblems import (
     single_day,
     without_calls,
 )
+from bidtree.store.caveats import CUT_SHORT
 from bidtree.store.frames import Rows
 from bidtree.store.versions import PlanVersion
 from bidtree.trading.decision import decide
@@ -52,7 +53,8 @@ class Policy:
 
 def plan(outlook: Outlook, version: PlanVersion) -> Policy:
     """Sends the stored orders, and replans before each ASM session once the day has departed from the plan."""
-    orders, planned_dam_mw, has_departed = version.orders(), version.planned_dam_mw(), False
+    stored, offers, has_departed = _stored_dam_bid(version), orders_on(version.orders(), ASM), False
+    planned_dam_mw = version.planned_dam_mw()
 
     @cache
     def quiet_day() -> tuple[Problem, Dispatch, Replay]:
@@ -64,7 +66,7 @@ def plan(outlook: Outlook, version: PlanVersion) -> Policy:
         known, traded, problem = outlook.known_before(situation.period), situation.position.by_market, outlook.problem
         was_called = ASM in traded and traded[ASM].power_mw.any()
         has_news = (known.unit_limits, known.end_value) != (problem.unit_limits, problem.end_value)
-        if was_called or has_news or not np.allclose(traded[DAM].power_mw, planned_dam_mw, rtol=0, atol=TOLERANCE):
+        if was_called or has_news or np.abs(traded[DAM].power_mw - planned_dam_mw).max() > TOLERANCE:
             return False
         last_slot = int(least_called_path(lay_out(problem))[situation.period - 1])
         expected = equipment_after(*quiet_day(), last_slot) if situation.period else problem.plant
@@ -72,11 +74,12 @@ def plan(outlook: Outlook, version: PlanVersion) -> Policy:
 
     def bid(gate: Gate, situation: Situation) -> Bid:
         nonlocal has_departed
-        own = [order for order in orders if order.market == gate.market and order.period in gate.periods]
         if gate.market == DAM:
-            return Bid(own, None, planned_dam_mw, version.state("closing_state"))
+            return stored
         has_departed = has_departed or not is_as_planned(situation)
-        return _decided(gate, outlook, situation) if has_departed else Bid(own, "plan")
+        if has_departed:
+            return _decided(gate, outlook, situation)
+        return Bid([offer for offer in offers if offer.period in gate.periods], "plan")
 
     return Policy(bid, outlook)
 
@@ -96,12 +99,14 @@ def mean_value(outlook: Outlook, _: PlanVersion) -> Policy:
     return Policy(lambda gate, now: _decided(gate, day_ahead if gate.market == DAM else outlook, now), outlook)
 
 
-def papers_single_day(outlook: Outlook, _: PlanVersion) -> Policy:
+def papers_single_day(planned: Outlook, version: PlanVersion) -> Policy:
     """The paper's rule: nothing after midnight counts, prices are certain, and only the planned sale is bid."""
-    outlook = Outlook(outlook.plant, outlook.day, risk_neutral(single_day(outlook.problem)))
+    outlook = Outlook(planned.plant, planned.day, risk_neutral(single_day(planned.problem)))
+    has_the_plans_problem = outlook.problem == planned.problem and is_fully_solved(version)  # as a battery has
 
     def bid(gate: Gate, situation: Situation) -> Bid:
-        decided = _decided(gate, outlook, situation)
+        is_solved = gate.market == DAM and has_the_plans_problem and situation.equipment == planned.problem.plant
+        decided = _stored_dam_bid(version) if is_solved else _decided(gate, outlook, situation)
         if decided.planned_dam_mw is None:
             return decided
         return replace(decided, orders=in_two_steps(decided.orders, decided.planned_dam_mw))
@@ -129,6 +134,16 @@ def in_two_steps(dam_orders: list[Order], planned_dam_mw: Floats) -> list[Order]
         if planned_dam_mw[period] < 0:
             orders.append(replace(first_step, quantity_mw=-planned_dam_mw[period]))
     return orders
+
+
+def is_fully_solved(version: PlanVersion) -> bool:
+    """Whether a rival's solver would find this very plan for the same problem."""
+    return version.summary()["method"] == "auto" and CUT_SHORT not in version.caveats()
+
+
+def _stored_dam_bid(version: PlanVersion) -> Bid:
+    orders = [order for order in version.orders() if order.market == DAM]
+    return Bid(orders, None, version.planned_dam_mw(), version.state("closing_state"))
 
 
 def _decided(gate: Gate, outlook: Outlook, situation: Situation) -> Bid:

@@ -9,6 +9,7 @@ from typing import Any
 import pandas as pd
 
 from bidtree.backtest.freshness import settlement_facts
+from bidtree.backtest.policies import is_fully_solved
 from bidtree.backtest.policy_day import PolicyDay, foresight_day, policy_day
 from bidtree.backtest.settlement_rows import PolicyRows, policy_rows, settlement_frames
 from bidtree.errors import BidtreeError, on_day
@@ -22,7 +23,6 @@ from bidtree.plant.plant_file import Plant
 from bidtree.problem.day_problem import Problem
 from bidtree.problem.layout import lay_out
 from bidtree.problem.subproblems import single_day, with_market
-from bidtree.store.caveats import CUT_SHORT
 from bidtree.store.frames import Frames, Rows
 from bidtree.store.lake import Lake
 from bidtree.store.lineage import TracedLake, put_stage
@@ -95,8 +95,7 @@ def read_day(lake: Lake, plant: Plant, day: date) -> DayRecord:
     }
     happened = happened.model_copy(update={"unit_limits": limits})
     has_calls = lay_out(outlook.problem).asm_cap_mw.any() or lay_out(happened).asm_cap_mw.any()
-    is_fully_solved = summary["method"] == "auto" and CUT_SHORT not in version.caveats()
-    is_certain = outlook.problem.is_one_path and not has_calls and is_fully_solved
+    is_certain = outlook.problem.is_one_path and not has_calls and is_fully_solved(version)
     return DayRecord(version, outlook, happened, imbalance_eur_mwh, declared, actuals.notes, labels, is_certain)
 
 

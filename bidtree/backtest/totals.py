@@ -26,7 +26,7 @@ _DRAWS = 4000
 
 
 def settled_rows(lake: Lake, plant: str, first: date, last: date) -> pd.DataFrame:
-    """The range's `settlements`, for the policies that every settled day has."""
+    """Returns the range's `settlements`, for the policies that every settled day has."""
     days = [day for day in days_between(first, last) if lake.has_day("settlements", plant, day)]
     if not days:
         raise MissingDataError(f"{plant}: no day from {first} to {last} is settled; run `bidtree backtest`")
@@ -72,7 +72,7 @@ def store_backtest(
 
 
 def _stored_foresight(lake: Lake, plant: str, first: date, last: date, totals: Rows) -> dict[str, Any]:
-    """Empty if there is none, or if it was found for days that earned other `totals`."""
+    """Returns the stored row of foresight, or nothing if it was found for days that earned other `totals`."""
     try:
         stored = {row["policy"]: row for row in lake.day_rows("backtests", plant, first) if row["last_day"] == last}
     except DamagedFileError:
@@ -92,7 +92,7 @@ def _solved_foresight(lake: Lake, plant: Plant, days: Sequence[date]) -> dict[st
 
 
 def paired_interval_eur(daily_lead_eur: Floats) -> tuple[float, float]:
-    """For the sum, by circular block bootstrap: a state carried over midnight ties a day to the next. NaN if short."""
+    """Returns the sum's interval by a circular block bootstrap, since the state ties each day to the next."""
     count = len(daily_lead_eur)
     if count < LEAST_BLOCKS * BLOCK_DAYS:
         return np.nan, np.nan
@@ -103,7 +103,7 @@ def paired_interval_eur(daily_lead_eur: Floats) -> tuple[float, float]:
 
 
 def _spans(lake: Lake, plant: Plant, days: Sequence[date]) -> list[list[Problem]]:
-    """What happened on each run of days without a gap, from the state in which the plan really began it."""
+    """Returns what happened on each stretch of days without a gap, from the plan's real state at its start."""
     spans: list[list[Problem]] = []
     for at, happened in enumerate(map_in_workers(partial(_happened, lake, plant), days, len(days))):
         if not at or days[at - 1] + ONE_DAY != days[at]:

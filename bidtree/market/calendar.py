@@ -1,4 +1,4 @@
-"""Italian civil days and their steps. A day has 23, 24 or 25 hours, so all arithmetic is done in UTC."""
+"""Italian civil days and their periods. A day has 23, 24 or 25 hours, so all arithmetic is done in UTC."""
 
 from bisect import bisect_left
 from collections.abc import Sequence
@@ -20,12 +20,12 @@ def day_of(moment: datetime) -> date:
 
 
 def clock_utc(day: date, hour: int = 0) -> datetime:
-    """When Italian clocks first show this hour of the day, or jump past it."""
+    """Returns the moment at which Italian clocks first show this hour of the day, or jump past it."""
     return datetime.combine(day, time(hour), ROME).astimezone(UTC)
 
 
 def days_between(first: date, last: date) -> list[date]:
-    """Both ends included."""
+    """Returns the days from the first to the last, both included."""
     return [first + timedelta(days=offset) for offset in range((last - first).days + 1)]
 
 
@@ -39,7 +39,7 @@ def step_starts_utc(day: date, minutes: int) -> list[datetime]:
 
 
 def session_steps(day: date, minutes: int, session_starts_h: Sequence[int]) -> list[range]:
-    """Each ASM session's steps, counted from 0. Sessions follow the clock, so one absorbs a clock change."""
+    """Returns each ASM session's periods, from 0. Sessions follow the clock, so one absorbs a clock change."""
     starts = step_starts_utc(day, minutes)
     edges = [bisect_left(starts, clock_utc(day, hour)) for hour in session_starts_h]
     return [range(first, end) for first, end in pairwise([*edges, len(starts)])]

@@ -11,12 +11,12 @@ _AMPLE_S = 600.0  # `auto` stops by itself long before this
 
 
 def gate_closure_utc(day: date) -> datetime:
-    """The last moment to bid for this operating day on the DAM."""
+    """Returns the last moment to bid for this operating day on the DAM."""
     return clock_utc(day - ONE_DAY, GATE_CLOSURE_H)
 
 
 def time_limit_s(method: str, own_limit_s: float | None, day: date, now: datetime, plant_count: int) -> float | None:
-    """The plant's own limit, cut to its share of the time left. None lets the solver finish, which repeats exactly."""
+    """Returns the plant's own limit, cut to its share of the time left. None lets a solve repeat exactly."""
     left_s = (gate_closure_utc(day) - now).total_seconds()
     if left_s <= 0:
         return own_limit_s
@@ -28,6 +28,6 @@ def time_limit_s(method: str, own_limit_s: float | None, day: date, now: datetim
 
 
 def fetch_limit_s(usual_s: float, day: date, now: datetime) -> float:
-    """A slow API gets a twentieth of the time left at most: a bid on older data is worth more than none."""
+    """Gives a slow API a twentieth of the time left at most: a bid on older data is worth more than none."""
     left_s = (gate_closure_utc(day) - now).total_seconds()
     return usual_s if left_s <= 0 else min(usual_s, max(_LEAST_S, left_s / 20))

@@ -30,26 +30,26 @@ class Hours:
         return [self.first + timedelta(days=offset) for offset in offsets.tolist()]
 
     def before(self, moment: datetime) -> int:
-        """How many of the hours have ended by then."""
+        """Returns how many of the hours have ended by then."""
         return min(len(self), max(0, (moment - clock_utc(self.first)) // timedelta(hours=1)))
 
     def position(self, stamps_utc: "pd.Series[pd.Timestamp]") -> Ints:
-        """The hour that holds each moment."""
+        """Returns the index of the hour that holds each moment."""
         return np.asarray((stamps_utc - clock_utc(self.first)) // pd.Timedelta(hours=1), dtype=np.int64)
 
     def total(self, rows: pd.DataFrame, values: Floats | float) -> Floats:
-        """Each hour's sum of value x hours, over rows with `start_utc` and `minutes`."""
+        """Returns each hour's sum of value times duration, over rows with `start_utc` and `minutes`."""
         if rows.empty:
             return np.zeros(len(self))
         weights = values * rows["minutes"].to_numpy(float) / 60
         return np.bincount(self.position(rows["start_utc"]), weights, len(self)).astype(float)
 
     def mean(self, rows: pd.DataFrame, column: str) -> Floats:
-        """Unknown unless the rows cover the whole hour."""
+        """Returns each hour's mean of the column, or NaN unless the rows cover the whole hour."""
         return np.where(self.total(rows, 1.0) == 1, self.total(rows, rows[column].to_numpy(float)), np.nan)
 
     def by_clock(self, values: Floats) -> Floats:
-        """(days, 24). The repeated October hour is averaged, and the missing March hour copies the one before."""
+        """Returns (days, 24). October's repeated hour is averaged, and March's missing hour copies the one before."""
         cell = self.day * 24 + self.clock
         counts = np.bincount(cell, minlength=self.day_count * 24)
         grid = np.bincount(cell, values, len(counts)) / np.maximum(counts, 1)
@@ -58,17 +58,17 @@ class Hours:
         return grid.reshape(-1, 24)
 
     def session(self, session_starts_h: Sequence[int]) -> Ints:
-        """Each hour's ASM session within its day, from 0."""
+        """Returns each hour's ASM session within its day, from 0."""
         return np.searchsorted(session_starts_h, self.clock, side="right") - 1
 
     def frame(self) -> pd.DataFrame:
-        """A row an hour, with `day`, `period`, `start_utc` and `minutes`."""
+        """Returns a row for each hour, with `day`, `period`, `start_utc` and `minutes`."""
         period = np.arange(len(self)) - np.searchsorted(self.day, self.day) + 1
         return pd.DataFrame({"day": self.dates(self.day), "period": period, "start_utc": self.start_utc, "minutes": 60})
 
 
 def hours_between(first: date, last: date) -> Hours:
-    """Both days included."""
+    """Returns the hours from the first day to the last, both included."""
     starts = pd.date_range(clock_utc(first), clock_utc(last + ONE_DAY), freq="h", inclusive="left")
     local = starts.tz_convert(TIMEZONE).tz_localize(None).to_numpy()
     since_first = (local - np.datetime64(first)) // np.timedelta64(1, "h")

@@ -1,4 +1,4 @@
-"""A day's real prices, calls, PV and heat, at the plan's steps."""
+"""A day's real prices, calls, PV and heat, on the plan's periods."""
 
 from dataclasses import dataclass, field
 from datetime import date, timedelta
@@ -40,7 +40,7 @@ class Actuals:
     notes: list[str] = field(default_factory=list)
 
     def until(self, end: int) -> Problem:
-        """The plan's problem on the one path that happened. No record from step `end` on is used."""
+        """Returns the plan's problem on the one path that happened. No record from period `end` on is used."""
         cap_mw, price_eur_mwh, pv_mw = np.zeros((3, self.problem.step_count))
         heat_mw = self.problem.heat_demand_mw
         if end and self.plant.market.asm:
@@ -52,7 +52,7 @@ class Actuals:
         return path_problem(self.problem, cap_mw, price_eur_mwh, pv_mw).model_copy(update={"heat_demand_mw": heat_mw})
 
     def dam_price_eur_mwh(self) -> Floats | None:
-        """None if the day's prices are not in. An hourly offer clears against the mean of its quarter-hours."""
+        """Returns None if the day's prices are not in. An hour gets the mean of its quarter-hours."""
         rows = self._read("dam_prices", zone=self.plant.price_zone)
         if rows.empty:
             return None
@@ -64,13 +64,13 @@ class Actuals:
         return self._read("declared_state", plant=self.plant.name)
 
     def imbalance_price_eur_mwh(self) -> Floats:
-        """NaN where none is stored."""
+        """Returns Terna's prices, with NaN where none is stored."""
         rows = self._read("imbalance_prices", macrozone=self.plant.macrozone)
         check_stored("imbalance_prices", rows, self.plant)
         return self._by_step(rows, "price_eur_mwh")
 
     def fuel_price_eur_mwh(self) -> float:
-        """With its carbon cost, at the day's own prices. The plan had only earlier ones."""
+        """Returns the fuel with its carbon cost at the day's own prices. The plan had only earlier ones."""
         if not self.problem.plant.units:
             return self.problem.market.fuel_price_eur_mwh
         check_fuel_settings(self.plant)
@@ -79,7 +79,7 @@ class Actuals:
         return FuelCost(self.plant.fuel, gas_eur_mwh, allowance_eur_t).price_eur_mwh
 
     def cleaned(self, happened: Problem) -> Problem:
-        """Without the calls and the call prices that cleaning keeps out of a plan's history."""
+        """Removes the calls and the call prices that cleaning would keep out of a plan's history."""
         path = happened.nodes[0]
         cap_mw, price_eur_mwh = np.array(path.asm_cap_mw), np.array(path.asm_price_eur_mwh)
         if (impossible := cap_mw > largest_call_mw(self.plant)).any():
@@ -100,7 +100,7 @@ class Actuals:
         return round(60 * self.problem.step_h)
 
     def _odd_prices(self) -> tuple[Bools, Floats]:
-        """By step. No later day is read, so a day's result does not change as the history grows."""
+        """Returns which periods' call prices are outliers, and the usual prices. No later day is read."""
         hours = hours_between(self.day - timedelta(days=self.plant.scenarios.window_days), self.day)
         rows = read_call_records(self.lake, self.plant, hours.first, hours.last).best_calls()
         power_mw, price_eur_mwh = rows["accepted_mw"].to_numpy(float), rows["price_eur_mwh"].to_numpy(float)

@@ -44,7 +44,7 @@ class _Carried(NamedTuple):
 
 
 def opening_state(lake: Lake, plant: Plant, day: date) -> OpeningState:
-    """The declared state, else the last known one, else the plant file's.
+    """Returns the declared state, else the last known one, else the plant file's.
 
     A declaration may name only some units and stores: the others take the next source.
     """
@@ -73,12 +73,12 @@ def opening_state(lake: Lake, plant: Plant, day: date) -> OpeningState:
 
 
 def known_at_gate(declared: pd.DataFrame, day: date) -> pd.DataFrame:
-    """Without the rows that are dated after this day's gate closure."""
+    """Drops the rows of `declared_state` that are dated after this day's gate closure."""
     return declared[~(declared["known_utc"] > gate_closure_utc(day))]
 
 
 def _last_known(lake: Lake, plant: Plant, day: date, declared: pd.DataFrame) -> _Carried:
-    """The end of the newest plan or a later declaration, carried forward over any days that have neither."""
+    """Returns the end of the newest plan, or a later declaration, carried over any days that have neither."""
     limit = plant.operation.max_input_age_days
     earlier = (day - timedelta(days=back) for back in range(1, limit + _LOOK_BACK_DAYS))
     planned = next((past for past in earlier if versions(lake, plant.name, past)), None)
@@ -129,7 +129,7 @@ def _aged(equipment: Equipment, since: date, until: date) -> Equipment:
 
 
 def _after_outages(equipment: Equipment, plant: Plant, yesterday: date) -> tuple[Equipment, dict[str, str]]:
-    """A unit that is out as the day before ends is off, whatever an older plan expected."""
+    """Stops each unit that is out of service as the day before ends, whatever a plan expected."""
     limits, units, notes = plant.unit_limits(yesterday), [], {}
     for unit in equipment.units:
         caps_mw = limits[unit.name].max_power_mw if unit.name in limits else (1.0,)

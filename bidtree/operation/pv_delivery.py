@@ -1,4 +1,4 @@
-"""What a PV field really delivers. A plan counts on imbalance only for the miss, but no PV is thrown away for that."""
+"""What a PV field really delivers. A plan may leave PV unsold, but on the day none is thrown away for that."""
 
 from dataclasses import replace
 
@@ -14,13 +14,13 @@ from bidtree.util.arrays import Floats
 
 
 def counted_pv_mw(problem: Problem) -> Floats:
-    """By step: the most PV that a position made on this problem can rest on."""
+    """Returns, for each period, the most PV that a position made on this problem can rest on."""
     least_mw = least_pv_mw(lay_out(problem))
     return np.maximum(least_mw, problem.pv_imbalance.schedule_mw) if problem.pv_imbalance else least_mw
 
 
 def with_pv_delivered(plant: Plant, problem: Problem, done: Dispatch, counted_mw: Floats) -> tuple[Problem, Dispatch]:
-    """Unused PV goes out as surplus, unless the price is negative or the connection full.
+    """Sends unused PV out as surplus, unless the price is negative or the connection is full.
 
     A shortfall that missing PV explains counts as PV's. The result is for the accounts, not for the checker.
     """

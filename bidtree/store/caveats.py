@@ -56,7 +56,7 @@ class Caveat:
 
     @property
     def line(self) -> str:
-        """The text and the remedy, as a person reads them."""
+        """Returns the text and the remedy, as a person reads them."""
         return f"{self.text.removesuffix('.')}. {self.remedy.removesuffix('.')}."
 
     @property
@@ -70,7 +70,7 @@ NOT_WRITTEN = Caveat("bid_files", "The bid files are not written yet", "Wait for
 
 
 def simulated(input_names: Sequence[str]) -> Caveat:
-    """Without a simulated input, it is the plan of the day before that was simulated."""
+    """Names the simulated inputs. If there are none, it is the plan of the day before that was simulated."""
     names = ", ".join(input_names) or "state_at_midnight"
     remedy = "Ingest real data in its place" if input_names else "Declare the state at midnight"
     return Caveat(
@@ -90,12 +90,12 @@ def hindsight(reason: str) -> Caveat:
 
 
 def in_order(caveats: Iterable[Caveat]) -> list[Caveat]:
-    """Each once, the gravest first."""
+    """Returns each caveat once, the gravest first."""
     return sorted(set(caveats), key=lambda each: (SEVERITIES.index(each.severity), each.code, each.text))
 
 
 def against_ready(caveats: Iterable[Caveat]) -> list[Caveat]:
-    """Those that keep a bid from being ready."""
+    """Returns the caveats that keep a bid from being ready."""
     return [each for each in caveats if each.severity != NOTE]
 
 

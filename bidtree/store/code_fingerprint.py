@@ -21,7 +21,7 @@ _SQL = re.compile(r"\b(SELECT|FROM|WHERE|CASE|QUALIFY|AND|DESC|AS)\b")
 
 @cache
 def code_fingerprint(package: Path = _PACKAGE) -> str:
-    """Parsing takes a second, so the answer is kept beside Python's own compiled files."""
+    """Returns the fingerprint. Parsing takes a second, so the answer is kept beside Python's compiled files."""
     paths = [path for path in sorted(package.rglob("*.py")) if _can_move_a_result(path.relative_to(package))]
     sources = [path.read_bytes() for path in paths]
     exact = hashlib.sha256(b"".join([Path(__file__).read_bytes(), *sources])).hexdigest()
@@ -41,7 +41,7 @@ def _can_move_a_result(path: Path) -> bool:
 
 
 def without_wording(source: bytes) -> str:
-    """The code without its comments, layout, docstrings, messages, signatures' types and names of local variables."""
+    """Returns the code without comments, layout, docstrings, messages, type hints and names of local variables."""
     return ast.unparse(_WithoutWording().visit(ast.parse(source)))
 
 

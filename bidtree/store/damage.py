@@ -27,7 +27,7 @@ def naming_unreadable(path: Path) -> Iterator[None]:
 
 
 def _remedy(path: Path) -> str:
-    """The file's place in the lake tells what it holds; see `Lake.pattern`."""
+    """Tells from the file's place in the lake what it holds, and so how to make it again."""
     if _MONTH.fullmatch(path.stem):
         return (
             f"ingest all files of {path.parent.name} for {path.stem} again. "

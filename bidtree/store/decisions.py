@@ -21,7 +21,7 @@ from bidtree.store.parquet import read_parquet, read_rows, write_parquet
 from bidtree.store.sql import scan
 from bidtree.store.tables import TABLES
 from bidtree.store.tables.plans import STATE
-from bidtree.util.files import QUERY_S, retry_while_in_use
+from bidtree.util.files import QUERY_WAIT_S, retry_while_in_use
 
 
 @dataclass(frozen=True)
@@ -100,4 +100,4 @@ def drafting(lake: Lake, decision: Stored) -> Iterator[Stored]:
     shutil.rmtree(draft.folder, ignore_errors=True)  # what a killed run left
     yield draft
     decision.folder.parent.mkdir(parents=True, exist_ok=True)
-    retry_while_in_use(lambda: draft.folder.rename(decision.folder), QUERY_S)
+    retry_while_in_use(lambda: draft.folder.rename(decision.folder), QUERY_WAIT_S)

@@ -32,7 +32,7 @@ def with_defaults(table: Table, frame: pd.DataFrame) -> pd.DataFrame:
 
 
 def to_arrow(table: Table, frame: pd.DataFrame, **keys: object) -> pa.Table:
-    """Refuses columns that are not the table's, and a null where none may be. `keys` hold for every row."""
+    """Converts to the table's types, and refuses undeclared columns and forbidden nulls. `keys` hold for every row."""
     schema = arrow_schema(table)
     if frame.empty:
         return schema.empty_table()
@@ -63,6 +63,6 @@ def to_frame(rows: pa.Table) -> pd.DataFrame:
 
 
 def period_frame(day: date, minutes: int) -> pd.DataFrame:
-    """A row a period, with `day`, `period`, `start_utc` and `minutes`."""
+    """Returns a row for each period, with `day`, `period`, `start_utc` and `minutes`."""
     starts = step_starts_utc(day, minutes)
     return pd.DataFrame({"day": day, "period": range(1, len(starts) + 1), "start_utc": starts, "minutes": minutes})

@@ -64,28 +64,28 @@ class Home:
         return load_plant(self.plant_path(name))
 
     def is_nightly(self, name: str) -> bool:
-        """A broken file counts as scheduled, so that its run fails with the reason and the operator hears of it."""
+        """Whether the plant is scheduled. A broken file counts as scheduled, so that its run fails and tells why."""
         try:
             return self.plant(name).operation.nightly
         except InputError:
             return self.plant_path(name).exists()
 
     def nightly_count(self) -> int:
-        """How many plants share the time that is left before the gate."""
+        """Returns how many plants share the time that is left before the gate."""
         return sum(plant.operation.nightly for plant in self.plants()[0])
 
     def lacks_example(self, name: str) -> bool:
         return name in PAPER_PLANTS and not self.plant_path(name).exists()
 
     def plant_or_example(self, name: str) -> Plant:
-        """For work that stores nothing. A run never takes the example in place of a file that has gone."""
+        """Returns the plant, or else the paper's example of that name. It is only for work that stores nothing."""
         if not self.lacks_example(name):
             return self.plant(name)
         example = load_plant(SHIPPED_PLANTS / f"{name}.toml")
         return example.model_copy(update={"operation": example.operation.model_copy(update={"nightly": False})})
 
     def plants(self) -> tuple[list[Plant], list[InputError]]:
-        """The plants that load, and the faults of the others: one bad file must not cost another plant its bid."""
+        """Returns the plants that load, and the others' faults: one bad file must not cost another plant its bid."""
         plants, faults = [], []
         for name in self.plant_names():
             try:
@@ -100,12 +100,12 @@ def add_example(home: Home, name: str) -> None:
 
 
 def open_home(root: str | Path | None = None, *, schedule_examples: bool = False) -> Home:
-    """Open the home at `root`, else at BIDTREE_HOME, else at data/. A new one without plants gets the paper's."""
+    """Opens the home at `root`, else at BIDTREE_HOME, else at data/. A new one without plants gets the paper's."""
     return _opened(root, {name: shipped_plant(name, nightly=schedule_examples) for name in PAPER_PLANTS})
 
 
 def require_home() -> None:
-    """For commands that only read. A home made in the wrong folder would pass for one where all is well."""
+    """Refuses a folder that is no home. One made by a command that only reads would pass for all being well."""
     home = located_home()
     if not ((home.lake.root / "format.json").exists() or home.plant_names()):
         raise InputError(
@@ -198,7 +198,7 @@ def _migrate(home: Home, marker: Path) -> None:
 
 
 def init_home(plant: str, like: str = "template") -> Home:
-    """Add a plant of the user's own. A new home gets no other."""
+    """Adds a plant of the user's own. A new home gets no other."""
     if not PLANT_NAME.fullmatch(plant):
         raise InputError(f"{plant!r}: {PLANT_NAME_RULE}")
     if like not in EXAMPLES:

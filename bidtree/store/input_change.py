@@ -20,7 +20,7 @@ from bidtree.store.parquet import read_parquet, write_parquet
 from bidtree.store.sql import row_order
 from bidtree.store.tables import TABLES
 from bidtree.store.tables.calls import KNOWN_BY_ASM_DAYS
-from bidtree.util.files import QUERY_S, outdated_if_in_use, retry_while_in_use
+from bidtree.util.files import QUERY_WAIT_S, outdated_if_in_use, retry_while_in_use
 
 _DRAFT, _DECIDED = ".inputs-draft", ".inputs-decided"
 
@@ -85,5 +85,5 @@ def finish_change(root: Path) -> None:
         target = root / path.parent.name / path.name
         target.parent.mkdir(exist_ok=True)
         with outdated_if_in_use(target):
-            retry_while_in_use(partial(path.replace, target), QUERY_S)
+            retry_while_in_use(partial(path.replace, target), QUERY_WAIT_S)
     shutil.rmtree(root / _DECIDED)

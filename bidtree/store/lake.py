@@ -34,7 +34,7 @@ _MOST_KEPT_FILES = 80  # a longer read is a rare one, and would hold on to much 
 
 
 def cursor() -> duckdb.DuckDBPyConnection:
-    """A connection to one in-memory database a process, since opening a database costs more than most reads."""
+    """Connects to the process's one in-memory database, since opening a database costs more than most reads."""
     return _database(os.getpid()).cursor()
 
 
@@ -63,7 +63,7 @@ class Lake:
 
     @property
     def is_writable(self) -> bool:
-        """False on a read-only or a full disk. Commands that only read then leave out all housekeeping."""
+        """Whether the disk is neither read-only nor full. If it is, commands that only read do no housekeeping."""
         return os.access(self.root, os.W_OK) and not self.is_full
 
     @property
@@ -74,13 +74,13 @@ class Lake:
         return (path for table in TABLES.values() for path in self.root.glob(self.pattern(table)))
 
     def lock(self, name: str) -> FileLock:
-        """Held across processes, and released by the system if its holder dies."""
+        """Returns a lock that holds across processes, and that the system releases if its holder dies."""
         (self.root / ".locks").mkdir(parents=True, exist_ok=True)
         return FileLock(self.root / ".locks" / name)
 
     @contextmanager
     def changing_inputs(self) -> Iterator[InputChange]:
-        """All that the block puts is stored together at its end, or none of it."""
+        """Stores all that the block puts, together at its end, or none of it."""
         with self.lock("inputs"), changing_inputs(self.root) as change:
             yield change
 
@@ -91,7 +91,7 @@ class Lake:
                 finish_change(self.root)
 
     def put(self, name: str, frame: pd.DataFrame, replaces: pd.DataFrame | None = None) -> None:
-        """Store rows of an input table in place of those with the same day, series and variant.
+        """Stores rows of an input table in place of those with the same day, series and variant.
 
         `replaces` names the rows to drop instead, by `day` and any other columns: a reloaded day may have lost rows.
         """
@@ -108,7 +108,7 @@ class Lake:
                 change.put_month(name, month, pa.concat_tables([to_arrow(table, fresh[fresh_months == month]), kept]))
 
     def read(self, name: str, first: date, last: date, *, hidden: bool = False, **equal: object) -> pd.DataFrame:
-        """Rows of an input table from `first` to `last`, both included, whose columns have the given values.
+        """Returns an input table's rows from `first` to `last`, both included, whose columns have these values.
 
         They are the rows that the warehouse shows. With `hidden`, those that a better form hides come too.
         """
@@ -124,7 +124,7 @@ class Lake:
         return to_frame(rows.filter((pc.field("day") >= first) & (pc.field("day") <= last)))
 
     def put_day(self, plant: str, day: date, frames: Frames) -> None:
-        """Replace a plant's day in daily tables. Fills in `plant` and `day`. A table without rows gets no file."""
+        """Replaces a plant's day in daily tables, and fills in their keys. A table without rows gets no file."""
         tables = {name: to_arrow(TABLES[name], frame, plant=plant, day=day) for name, frame in frames.items()}
         for name, rows in tables.items():
             if len(rows):
@@ -133,29 +133,29 @@ class Lake:
                 remove(self.day_path(name, plant, day))
 
     def has_day(self, name: str, plant: str, day: date) -> bool:
-        """Of a daily table, or of `plans`."""
+        """Whether a daily table, or `plans`, has the day."""
         path = f"{self.root}/{name}/{plant}/{day}"  # as text, since a calendar asks for thousands of days
         if name == "plans":
             return os.path.isdir(path) and bool(os.listdir(path))  # noqa: PTH112, PTH208
         return os.path.exists(f"{path}.parquet")  # noqa: PTH110
 
     def read_day(self, name: str, plant: str, day: date) -> pd.DataFrame:
-        """A plant's day in a daily table; empty if it was never stored."""
+        """Returns a plant's day in a daily table. It is empty if it was never stored."""
         path = self.day_path(name, plant, day)
         return to_frame(read_parquet(path) if path.exists() else arrow_schema(TABLES[name]).empty_table())
 
     def day_rows(self, name: str, plant: str, day: date) -> Rows:
-        """The same as plain values, which is far quicker for a few rows."""
+        """Returns the rows of `read_day` as plain values, which is far quicker for a few rows."""
         return read_rows(self.day_path(name, plant, day))
 
     def stored_days(self, name: str, plant: str, most: int = 0) -> list[str]:
-        """Of a daily table or of `plans`: all, or the `most` last. As text, which is quick for ten years of them."""
+        """Returns the days of a daily table or of `plans`, or the `most` last, as text: that is quick for years."""
         folder = self.root / name / plant
         stored = os.listdir(folder) if folder.exists() else []  # noqa: PTH208
         return [file[:10] for file in sorted(nlargest(most, stored) if most else stored) if file[0].isdigit()]
 
     def put_whole(self, name: str, frame: pd.DataFrame) -> None:
-        """Replace a table of the whole home, if it has changed."""
+        """Replaces a table of the whole home, if it has changed."""
         path, rows = self.root / name / "all.parquet", to_arrow(TABLES[name], frame)
         with suppress(FileNotFoundError, DamagedFileError):
             if read_parquet(path).to_pylist() == rows.to_pylist():
@@ -163,16 +163,16 @@ class Lake:
         write_parquet(path, rows)
 
     def read_days(self, name: str, plant: str, days: Sequence[date]) -> pd.DataFrame:
-        """Stored days of a daily table, in this order."""
+        """Returns these stored days of a daily table, in this order."""
         return to_frame(pa.concat_tables(read_parquet(self.day_path(name, plant, day)) for day in days))
 
     def empty_path(self, table: Table) -> Path:
-        """A file without rows that every scan of the table matches, since DuckDB refuses a scan of no files."""
+        """Names a file without rows that every scan of the table matches. DuckDB refuses a scan of no files."""
         return self.root / self.pattern(table).replace("*", "_empty")
 
     @staticmethod
     def pattern(table: Table) -> str:
-        """Where a table's files are: by month; by plant and day; or by plant, day and version."""
+        """Returns where a table's files are: by month; by plant and day; or by plant, day and version."""
         if table.has_versions:
             return f"plans/*/*/*/{table.name}.parquet"
         return f"{table.name}/*/*.parquet" if table.kind == "daily" else f"{table.name}/*.parquet"
@@ -181,11 +181,11 @@ class Lake:
         return self.root / name / plant / f"{day}.parquet"
 
     def months_scan(self, name: str, first: date, last: date) -> str:
-        """A table expression over every stored row of the months that these days touch."""
+        """Returns a table expression over every stored row of the months that these days touch."""
         return scan(self.root / name, ["_empty.parquet", *(path.name for path in self._months(name, first, last))])
 
     def input_paths(self, name: str, first: date, last: date) -> list[Path]:
-        """Every file that a read of these days depends on."""
+        """Returns every file that a read of these days depends on."""
         return [path for other in _needed(TABLES[name]) for path in self._months(other, first, last)]
 
     def _months(self, name: str, first: date, last: date) -> list[Path]:
@@ -195,12 +195,12 @@ class Lake:
 
 
 def day_lock(name: str, day: date) -> str:
-    """The name of a lock that lets days in a row be worked on side by side, without a file for every day."""
+    """Names a lock that lets days in a row be worked on side by side, without a lock file for every day."""
     return f"{name}-{day.toordinal() % 8}"
 
 
 def file_state(path: Path) -> tuple[int, int, int]:
-    """Changes whenever the file is replaced."""
+    """Returns a value that changes whenever the file is replaced."""
     state = path.stat()
     return state.st_ino, state.st_mtime_ns, state.st_size
 

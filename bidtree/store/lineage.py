@@ -22,7 +22,7 @@ _COLUMNS = [column.name for column in ORIGIN]
 
 @dataclass(frozen=True)
 class TracedLake(Lake):
-    """Notes every read of an input table, so that no input can be left out of the record."""
+    """A lake that notes every read of an input table, so that no input can be left out of the record."""
 
     _reads: dict[tuple[str, str], tuple[str, str]] = field(default_factory=dict)
 
@@ -40,7 +40,7 @@ class TracedLake(Lake):
 
 @dataclass(frozen=True)
 class CheckingLake(Lake):
-    """For one look at many results: `changes` judges each of their reads once."""
+    """A lake for checking many results at one moment. It remembers which reads have changed."""
 
     judged: dict[tuple[str, ...], bool] = field(default_factory=dict)
 
@@ -50,7 +50,7 @@ def fact_rows(facts: Facts) -> pd.DataFrame:
 
 
 def basic_facts(plant: Plant) -> Facts:
-    """What every result rests on."""
+    """Returns what every result rests on: the code and the plant file."""
     return {CODE: code_fingerprint(), PLANT_FILE: _settings(plant)}
 
 
@@ -59,15 +59,15 @@ def settings_sha256(plant: Plant) -> str:
 
 
 def _settings(plant: Plant) -> object:
-    """Restrictions are left to each day, so a new outage outdates its own days only."""
+    """Leaves out the restrictions, which each day counts for itself. A new outage then outdates only its days."""
     return plant.model_dump(exclude={"restrictions": True, "tables": True, "operation": {"nightly"}})
 
 
 def changes(lake: Lake, lineage: pd.DataFrame, facts: Facts) -> list[str]:
-    """The names of the sources that are no longer what they were. None, if the result is up to date."""
+    """Names the sources that are no longer what they were. The list is empty if the result is up to date."""
     stored = dict(zip(lineage["source"], lineage["sha256"], strict=True))
     if not stored:
-        return [CODE]  # an earlier release kept no record, or a run died before it wrote one
+        return [CODE]  # there is no record, as after a run that died before it wrote one
     changed = [name for name, fact in facts.items() if stored.get(name) != _text_sha256(fact)]
     judged = lake.judged if isinstance(lake, CheckingLake) else {}
     for read in zip(*(lineage[column].tolist() for column in _COLUMNS), strict=True):
@@ -94,7 +94,7 @@ def stage_lineage(lake: Lake, plant: str, day: date, stage: str) -> pd.DataFrame
 def put_stage(
     lake: Lake, plant: str, day: date, stage: str, frames: Frames, lineage: pd.DataFrame, outdates: Iterable[str] = ()
 ) -> None:
-    """The old record goes first and the new one comes last, so that a stage that is half written has none."""
+    """Stores a stage. The old record goes first and the new one last, so a half-written stage has none."""
     with lake.lock(day_lock(f"lineage-{plant}", day)):
         rows = lake.read_day("lineage", plant, day).drop(columns=["plant", "day"])
         kept = rows[~rows["stage"].isin([stage, *outdates])]
@@ -105,7 +105,7 @@ def put_stage(
 
 
 def _rows_sha256(rows: pd.DataFrame) -> str:
-    """The same values from another file are no change."""
+    """Hashes the values alone, since the same values from another file are no change."""
     values = rows.drop(columns=["source_file", "source_sha256"])
     return hashlib.sha256(
         pd.util.hash_pandas_object(values, index=False).sort_values().to_numpy().tobytes()
@@ -117,7 +117,7 @@ def _text_sha256(fact: object) -> str:
 
 
 def _files_sha256(lake: Lake, name: str, first: date, last: date) -> str:
-    """Far quicker than the read itself, which need not be repeated while this holds."""
+    """Hashes the files of a read. While they stay the same, the slower read need not be repeated."""
     return _text_sha256([_file_sha256(path, *file_state(path)) for path in lake.input_paths(name, first, last)])
 
 

@@ -8,14 +8,14 @@ import pyarrow.parquet as pq
 
 from bidtree.store.damage import damaged_file_error
 from bidtree.store.frames import Rows, in_utc
-from bidtree.util.files import QUERY_S, replacing
+from bidtree.util.files import QUERY_WAIT_S, replacing
 
 _PRUNED_BY = ("plant", "day", "zone", "unit", "start_utc")
 _LEAST_DICTIONARY_ROWS = 1000
 
 
 def write_parquet(path: Path, rows: pa.Table) -> None:
-    with replacing(path, QUERY_S) as scratch:
+    with replacing(path, QUERY_WAIT_S) as scratch:
         # Most files are small, so Arrow's copy of the schema, statistics and dictionaries would be most of them.
         texts = [field.name for field in rows.schema if pa.types.is_string(field.type)]
         pq.write_table(

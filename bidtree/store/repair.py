@@ -35,7 +35,7 @@ def damaged_among(paths: Iterable[Path]) -> list[Path]:
 
 
 def damaged_plan_files(lake: Lake, plant: str, day: date) -> list[Path]:
-    """The day's files that planning it again mends: those of its stages and of all its versions."""
+    """Returns the damaged files that planning the day again mends: those of its stages and its versions."""
     of_versions = (path for version in versions(lake, plant, day) for path in version.folder.glob("[!.]*"))
     return damaged_among([*(lake.day_path(name, plant, day) for name in _OF_A_PLAN), *of_versions])
 

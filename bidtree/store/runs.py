@@ -30,7 +30,7 @@ class Run:
 
 
 def record_run(lake: Lake, run: Run, status: str, reason: str | None = None) -> bool:
-    """Returns whether that was news. The first word of how a day ended is the nearest to the cause, so it stands."""
+    """Returns whether the record changed. The first report of how a day ended is nearest to the cause, and stays."""
     now, is_news = calendar.now_utc(), False
     row = {"run_id": run.run_id, "task": run.task, "scheduled": run.scheduled, "status": status, "reason": reason}
     row |= {"started_utc": now, "ended_utc": None if status == RUNNING else now}
@@ -47,7 +47,7 @@ def record_run(lake: Lake, run: Run, status: str, reason: str | None = None) -> 
 
 @contextmanager
 def signs_of_life(home: Home, run_id: str) -> Iterator[None]:
-    """A marker that outlives a killed process, beside a lock that does not."""
+    """Keeps a marker that outlives a killed process, beside a lock that does not."""
     marker = _markers(home) / f"{run_id}.{os.getpid()}.running"
     marker.parent.mkdir(exist_ok=True)
     lock_path = marker.with_suffix(".lock")
@@ -62,7 +62,7 @@ def signs_of_life(home: Home, run_id: str) -> Iterator[None]:
 
 
 def killed_runs(home: Home) -> Iterator[str]:
-    """The ids of runs whose process died. One is given again only if the caller stopped while it held it."""
+    """Yields the ids of runs whose process died. One comes again only if the caller stopped while handling it."""
     for marker in _markers(home).glob("*.running"):
         lock_path = marker.with_suffix(".lock")
         try:

@@ -20,7 +20,7 @@ class Column:
 
 @dataclass(frozen=True)
 class Table:
-    """`kind` says how rows are filed:
+    """A table of the lake. `kind` says how its rows are filed:
 
     - input: ingested rows, a file a month. Rows are replaced by day, `series` and `variant`.
     - daily: derived rows, a file a plant and day, replaced whole.
@@ -46,7 +46,7 @@ class Table:
 
 @dataclass(frozen=True)
 class View:
-    """A question answered from the tables, in the warehouse only."""
+    """A query over the tables, which exists only in the warehouse."""
 
     name: str
     comment: str
@@ -73,5 +73,5 @@ PLAN_KEY = (PLANT, DAY, VERSION)
 
 
 def daily(name: str, comment: str, *columns: Column, added: tuple[Column, ...] = ()) -> Table:
-    """Columns `added` to a released table come last, so that the others keep their places."""
+    """Declares a daily table. Columns `added` after a release come last, so that the others keep their places."""
     return Table(name, "daily", comment, (PLANT, DAY, *columns, SIMULATED, *added))

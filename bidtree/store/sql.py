@@ -18,7 +18,7 @@ def literal(text: object) -> str:
 
 
 def utc_offset_h(utc: str) -> str:
-    """SQL for how far Italian clocks are ahead. DuckDB's time zones are an extension that a client may not have."""
+    """Returns SQL for how far Italian clocks are ahead. A client may lack DuckDB's extension for time zones."""
 
     def last_sunday(month: int) -> str:
         end = f"make_date(year({utc}), {month}, 31)"
@@ -35,19 +35,19 @@ TOMORROW = f"CAST({italian_time('make_timestamp(epoch_us(now()))')} AS DATE) + 1
 
 
 def scan(folder: Path, patterns: Sequence[str]) -> str:
-    """A table expression over the Parquet files that match the patterns under a folder."""
+    """Returns a table expression over the Parquet files that match the patterns under a folder."""
     paths = ", ".join(literal(f"{glob.escape(folder.as_posix())}/{pattern}") for pattern in patterns)
     return f"read_parquet([{paths}], hive_partitioning = false)"
 
 
 def row_order(table: Table) -> list[str]:
-    """The columns by which an input table's rows are sorted, in its files and when it is read."""
+    """Returns the columns by which an input table's rows are sorted, in its files and when it is read."""
     times = [column.name for column in table.columns if column.name == "start_utc"]
     return [*table.series, "day", *([*times, *table.variant] if table.merge else [*table.variant, *times])]
 
 
 def visible_rows(table: Table, stored: Mapping[str, str]) -> str:
-    """The rows that count, given a table expression for each table's stored rows."""
+    """Returns SQL for the rows that count, given a table expression for each table's stored rows."""
     rows = unmerged_rows(table, stored)
     return table.merge.format(rows=rows) if table.merge else rows
 

@@ -24,7 +24,7 @@ def with_local_time(view: View) -> View:
 
 
 def _view(name: str, comment: str, columns: tuple[Column, ...], rows: str, order: str) -> View:
-    """Takes the declared columns from `rows`, with their declared types."""
+    """Declares a view that takes these columns from `rows`, with their declared types."""
     selected = ", ".join(f'CAST("{column.name}" AS {column.type}) AS "{column.name}"' for column in columns)
     return View(name, comment, columns, f"SELECT {selected} FROM ({rows}) ORDER BY {order}")
 
@@ -162,7 +162,7 @@ _PRICE_QUANTILES = _view(
 
 
 def _days_held() -> str:
-    """The days of each input series. Tables with a row only for a call are left out: asm_days speaks for them."""
+    """Returns SQL for the days of each input series. Tables with rows only for calls are covered by asm_days."""
     inputs = [table for table in TABLES.values() if table.kind == "input"]
     return " UNION ALL ".join(
         f"""SELECT '{table.name}' AS table_name, concat_ws(' ', {", ".join(table.series) or "''"}) AS series, day,

@@ -28,7 +28,7 @@ _HEADER_BYTES, _BLOCK_BYTES = 3 * 4096, 256 * 1024
 
 
 def relations(lake: Lake) -> Iterator[View]:
-    """Everything that an analyst can query, each after what it is made from."""
+    """Yields everything that an analyst can query, each after what it is made from."""
     # DuckDB takes the columns from the first file. If that were a damaged one, no view at all could be made.
     stored = {
         name: scan(lake.root, [lake.pattern(table).replace("*", "_empty"), lake.pattern(table)])
@@ -74,7 +74,7 @@ def _attach_new(connection: duckdb.DuckDBPyConnection, path: Path) -> None:
 
 
 def refresh_warehouse(lake: Lake, path: Path) -> None:
-    """Rebuild the file if it is missing or cut, the schema or the storage format has changed, or the home has moved."""
+    """Rebuilds the file if it is missing or cut, if the schema has changed, or if the home has moved."""
     script, stamp = _script(lake), lake.root / ".warehouse-fingerprint"
     fingerprint = hashlib.sha256(f"{_STORAGE_VERSION} {script}".encode()).hexdigest()
     with lake.lock("warehouse"):
@@ -94,13 +94,13 @@ def refresh_warehouse(lake: Lake, path: Path) -> None:
 
 
 def _is_whole(path: Path) -> bool:
-    """By its size alone, since opening it would lock an analyst out. DuckDB writes its headers and whole blocks."""
+    """Judges by the file's size, since opening it would lock an analyst out. DuckDB writes whole blocks."""
     size = path.stat().st_size if path.exists() else 0
     return size > _BLOCK_BYTES and (size - _HEADER_BYTES) % _BLOCK_BYTES == 0
 
 
 def _set_aside(path: Path) -> None:
-    """Keep the old file, which may hold an analyst's own tables. Its log must not be replayed into the new one."""
+    """Keeps the old file, which may hold an analyst's tables. Its log must not be replayed into the new one."""
     kept = path.with_name(f"{path.stem}.until-{now_utc():%Y%m%dT%H%M%S%f}{path.suffix}")
     for suffix in ("", ".wal"):
         if (old := Path(f"{path}{suffix}")).exists():
@@ -108,7 +108,7 @@ def _set_aside(path: Path) -> None:
 
 
 def connect(lake: Lake) -> duckdb.DuckDBPyConnection:
-    """The same views in memory, which works whoever holds the file."""
+    """Returns the same views in an in-memory database, which works whoever holds the file."""
     connection = duckdb.connect()
     with naming_damage(lake.all_files):
         connection.execute(_script(lake))
@@ -116,7 +116,7 @@ def connect(lake: Lake) -> duckdb.DuckDBPyConnection:
 
 
 def export(lake: Lake, path: Path, progress: Progress = silent) -> None:
-    """Write every relation as a real table, into a file that needs no lake."""
+    """Writes every relation as a real table, into a file that needs no lake."""
     with replacing(path) as scratch, connect(lake) as connection, naming_damage(lake.all_files):
         _attach_new(connection, scratch)
         for relation in relations(lake):

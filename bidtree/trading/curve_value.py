@@ -8,7 +8,7 @@ from bidtree.util.arrays import Floats
 
 
 def with_curve_value(problem: Problem, scenarios_eur_mwh: Floats) -> Problem:
-    """An hour's best profit is convex in its price, so its mean over the scenarios is not that at the forecast."""
+    """Adds the curve value. A period's best profit is convex in its price, so its mean exceeds that at the mean."""
     if not len(scenarios_eur_mwh):
         return problem
     tree, values = lay_out(problem), {}

@@ -58,7 +58,7 @@ def dispatch_on_ticks(problem: Problem, dispatch: Dispatch, day: date) -> Dispat
 def _deliverable_position_mw(
     problem: Problem, dispatch: Dispatch, toward_zero_mw: Floats, tick_mw: float, deadline: Deadline
 ) -> Floats:
-    """The position on the tick that is nearest to the plan's, in the scenario with the least calls and the least PV."""
+    """Returns the position on the tick nearest to the plan's, for the scenario with the least calls and PV."""
     slots, path = least_selling_path(lay_out(problem)), least_selling_path_problem(problem)
     by_slot = (field.name for field in fields(Dispatch) if field.name != "dam_mw")
     on_path = replace(dispatch, **{name: getattr(dispatch, name)[..., slots] for name in by_slot})

@@ -22,23 +22,23 @@ Notes = TypeVar("Notes", list[Any], dict[str, Any])
 # What Windows, and its shares when mounted elsewhere, answer for a file that another program has open.
 _IN_USE = (errno.EACCES, errno.EPERM, errno.EBUSY, errno.ETXTBSY)
 _PAUSE_S = 0.25
-_GLANCE_S = 1.0  # a virus scanner has let go by then, and a person is not worth waiting for
-QUERY_S = 60.0  # for the lake's files, which a query holds while it runs, and a run cannot do without
+_BRIEF_WAIT_S = 1.0  # a virus scanner has let go by then, and a person is not worth waiting for
+QUERY_WAIT_S = 60.0  # for the lake's files, which a query holds while it runs, and a run cannot do without
 
 
 def _is_in_use(error: BaseException) -> bool:
     return isinstance(error, OSError) and error.errno in _IN_USE
 
 
-def retry_while_in_use(act: Callable[[], object], patience_s: float = _GLANCE_S) -> None:
-    """Try again while a file is in use."""
+def retry_while_in_use(act: Callable[[], object], patience_s: float = _BRIEF_WAIT_S) -> None:
+    """Repeats the action for as long as it fails on a file that is in use, up to `patience_s`."""
     stop = stop_after_attempt(1 + round(patience_s / _PAUSE_S))
     Retrying(sleep, stop, wait_fixed(_PAUSE_S), retry_if_exception(_is_in_use), reraise=True)(act)
 
 
 @contextmanager
 def outdated_if_in_use(path: Path) -> Iterator[None]:
-    """Around the step that replaces or removes `path`. The system's own error would name a scratch file."""
+    """Names `path` if the block cannot replace or remove it. The system's own error would name a scratch file."""
     try:
         yield
     except OSError as error:
@@ -51,7 +51,7 @@ def outdated_if_in_use(path: Path) -> Iterator[None]:
 
 
 def write_all(writes: Iterable[Callable[[], object]], on_fault: Callable[[str], object] = lambda _: None) -> None:
-    """Go on past files that are in use, and name them all at the end. After each, `on_fault` gets those so far."""
+    """Does every write, and then names the files that were in use. `on_fault` gets the names so far, after each."""
     faults = []
     for write in writes:
         try:
@@ -64,8 +64,8 @@ def write_all(writes: Iterable[Callable[[], object]], on_fault: Callable[[str], 
 
 
 @contextmanager
-def replacing(path: Path, patience_s: float = _GLANCE_S) -> Iterator[Path]:
-    """Yield a scratch path beside `path`, and rename it into place if the block succeeds."""
+def replacing(path: Path, patience_s: float = _BRIEF_WAIT_S) -> Iterator[Path]:
+    """Yields a scratch path beside `path`, and renames it into place if the block succeeds."""
     path.parent.mkdir(parents=True, exist_ok=True)
     scratch = path.with_name(f".{uuid.uuid4().hex}.tmp")
     try:
@@ -79,7 +79,7 @@ def replacing(path: Path, patience_s: float = _GLANCE_S) -> Iterator[Path]:
 
 
 def write_bytes(path: Path, content: bytes) -> None:
-    """A file that is in use, but has this content already, is no fault."""
+    """Replaces a file. One that is in use, but has this content already, is no fault."""
     try:
         with replacing(path) as scratch:
             scratch.write_bytes(content)
@@ -96,12 +96,12 @@ def remove(path: Path) -> None:
 
 
 def printable(name: object) -> str:
-    """A file's name may hold bytes that are not text, or control characters."""
+    """Replaces what cannot be printed: a file's name may hold bytes that are not text, or control characters."""
     return "".join(letter if letter.isprintable() else "?" for letter in str(name))
 
 
 def write_json(path: Path, content: Any) -> None:
-    """Gzipped if the name ends in .gz."""
+    """Writes JSON, gzipped if the name ends in .gz."""
     text = json.dumps(content, allow_nan=False).encode()
     write_bytes(path, gzip.compress(text, compresslevel=5, mtime=0) if path.suffix == ".gz" else text)
 
@@ -117,7 +117,7 @@ def read_json(path: Path) -> Any:
 
 
 def read_notes(path: Path, kind: type[Notes]) -> Notes:
-    """A JSON list or object that bidtree keeps for itself and can do without. Empty if it is missing or damaged."""
+    """Reads a JSON list or object that bidtree can do without. It is empty if the file is missing or damaged."""
     with suppress(InputError):
         if isinstance(notes := read_json(path), kind):
             return notes

@@ -20,7 +20,7 @@ _LEAST_DAYS = 4  # fewer are done before a process has loaded its libraries
 
 
 def map_in_workers(work: Callable[[Item], Result], items: Sequence[Item], days: int) -> Iterator[Result]:
-    """The results in order. The first failure is raised in its turn. `work` and the items must pickle."""
+    """Yields the results in order, and raises a failure in its turn. `work` and the items must pickle."""
     if days < _LEAST_DAYS or _cores() == 1 or multiprocessing.current_process().daemon:
         yield from map(work, items)
         return
@@ -37,7 +37,7 @@ def _cores() -> int:
 
 @cache
 def _pool() -> ProcessPoolExecutor:
-    """Kept for the next range of days. Not forked, since DuckDB and Arrow have threads."""
+    """Returns the pool, which is kept for the next days. It is not forked, since DuckDB and Arrow have threads."""
     atexit.register(_pool.cache_clear)  # a pool that outlives its module prints an error as Python ends
     return ProcessPoolExecutor(min(_cores(), _MOST_WORKERS), multiprocessing.get_context("spawn"), _start_worker)
 

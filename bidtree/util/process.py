@@ -20,7 +20,7 @@ def tune_process() -> None:
 
 @contextmanager
 def sigterm_as_ctrl_c() -> Iterator[None]:
-    """For work that must tidy up, or say that it was stopped."""
+    """Turns SIGTERM into KeyboardInterrupt, for work that must tidy up or say that it was stopped."""
     if threading.current_thread() is not threading.main_thread():
         yield
         return

@@ -6,4 +6,4 @@ Progress = Callable[[str], None]
 
 
 def silent(message: str) -> None:
-    """Drop a progress message."""
+    """Drops a progress message."""

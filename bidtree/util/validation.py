@@ -19,7 +19,7 @@ Name = Annotated[str, Field(min_length=1)]
 
 
 class Record(BaseModel):
-    """Unknown keys are refused: a misspelt one would otherwise fall back to its default in silence."""
+    """A section of a user's file. It refuses unknown keys, or a misspelt one would silently leave the default."""
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 

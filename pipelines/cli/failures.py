@@ -27,7 +27,7 @@ def failure_message(error: Exception) -> str | None:
 
 
 def _causes(error: BaseException | None) -> list[BaseException]:
-    """The error, and those that led to it. Dagster raises an error again from its own wrapper, which makes a circle."""
+    """Returns the error and those that led to it. Dagster raises errors again, so the chain can be a circle."""
     causes: list[BaseException] = []
     while error and error not in causes:
         causes.append(error)
@@ -36,6 +36,6 @@ def _causes(error: BaseException | None) -> list[BaseException]:
 
 
 def _is_disk_full(error: BaseException) -> bool:
-    """SQLite and DuckDB give no errno."""
+    """Whether the error tells of a full disk. SQLite and DuckDB say so only in words."""
     by_number = isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT)
     return by_number or any(words in str(error) for words in ("disk is full", "No space left on device"))

@@ -40,12 +40,12 @@ def range_options(command: F) -> F:
 
 
 def say(message: str) -> None:
-    """Progress goes to standard error, so that results can be piped."""
+    """Prints progress on standard error, so that results can be piped."""
     click.echo(message, err=True)
 
 
 def current_home(plant: str | None = None) -> "Home":
-    """The home, with what a run left behind brought up to date. `plant` is the one that the command works on."""
+    """Opens the home, and mends what a run left behind. `plant` is the one that the command works on."""
     from bidtree.store.home import add_example, open_home
     from bidtree.store.runs import killed_runs
     from pipelines.mending import mend_outputs
@@ -65,7 +65,7 @@ def current_home(plant: str | None = None) -> "Home":
 
 
 def existing_home() -> "Home":
-    """The same for a command that only reads, which makes no home."""
+    """Opens the home for a command that only reads, and so must not make one."""
     from bidtree.store.home import require_home
 
     require_home()

@@ -8,13 +8,13 @@ from unittest import mock
 import dagster as dg
 import pytest
 
-from assets.plant_assets import stage_asset
+from assets.plant_assets import plant_assets
 from bidtree.errors import InputError
 from bidtree.market import calendar
 from bidtree.market.gate_closure import gate_closure_utc
 from bidtree.operation.opening_state import opening_state
 from bidtree.sources.ingest import ingest
-from bidtree.store.versions import unpublished_versions
+from bidtree.store.unpublished import unpublished_days
 from pipelines.backfill import Backfill
 from pipelines.mending import mend_outputs
 from pipelines.sensors import outputs_sensor
@@ -152,7 +152,7 @@ def test_a_bid_that_stood_is_kept_and_settled_anew(home, run, monkeypatch):
 
 def plan_alone(home):
     dg.materialize(
-        [stage_asset("ccgt", "plan")],
+        [asset for asset in plant_assets("ccgt") if asset.key.path[-1] == "plan"],
         partition_key=str(DAY),
         resources={"home": home},
         instance=dg.DagsterInstance.ephemeral(settings={"telemetry": {"enabled": False}}),
@@ -169,7 +169,7 @@ def test_the_plan_asset_alone_follows_its_inputs_and_the_daemon_publishes_it(hom
     assert rows(home, labels) == [(False, "regression")]
     monkeypatch.setenv("BIDTREE_HOME", str(home.root))
     outputs_sensor(dg.build_sensor_context())
-    assert (versions_shown(home, "ccgt", DAY), unpublished_versions(home.lake)) == ({2}, [])
+    assert (versions_shown(home, "ccgt", DAY), unpublished_days(home.lake)) == ({2}, [])
 
 
 @pytest.mark.long

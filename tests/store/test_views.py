@@ -47,7 +47,9 @@ def test_tomorrows_bids(lake, ask):
     for day in (before + timedelta(days=ahead) for ahead in range(3)):
         problem = make_problem(plant, 60, day=day)
         store_plan(lake, plant, problem, dispatch_of(problem, 80), day=day)
-    [(day, steps_mw)] = ask("SELECT day, list(quantity_mw ORDER BY step) FROM tomorrows_bids WHERE period = 2 GROUP BY 1")
+    [(day, steps_mw)] = ask(
+        "SELECT day, list(quantity_mw ORDER BY step) FROM tomorrows_bids WHERE period = 2 GROUP BY 1"
+    )
     assert day - calendar.ONE_DAY in (before, calendar.day_of(datetime.now(UTC)))  # midnight may have passed
     assert steps_mw == [50, 30, 20]
 
