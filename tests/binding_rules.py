@@ -58,14 +58,13 @@ CASES = {
     ),
     "store_rates": of_store("charge_mw", 5, 10),
     "store_direction": pair(
-        lambda is_one_way: day(
+        lambda mwh: day(
             [-50],
             [unit(min_up_h=4, initial=running(10, 1))],
-            [store(initial_mwh=10, charge_efficiency=0.5)],
-            one_way_stores=is_one_way,
+            [store(initial_mwh=10, charge_efficiency=0.5, capacity_mwh=mwh)],
         ),
-        True,
-        False,
+        10,  # a full store could take power only by charging and discharging at once
+        20,
     ),
     "cycle_limit": of_store("max_cycles_per_day", 0.5, None),
     "store_level": of_store("capacity_mwh", 5, 10),

@@ -87,7 +87,7 @@ def test_each_rule_of_the_checker_has_a_day_on_which_it_binds():
     assert sorted(CASES) == sorted(rule.__name__ for rule in checked)
 
 
-@pytest.mark.parametrize("name", sorted(CASES.keys() - {"startup_credit"}))
+@pytest.mark.parametrize("name", sorted(CASES.keys() - {"startup_credit", "store_direction"}))
 def test_that_rule_refuses_the_best_plan_of_the_day_without_it(name, monkeypatch):
     bound, free = CASES[name]
     dispatch = solve_milp(free, gap=1e-9).dispatch

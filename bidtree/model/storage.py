@@ -39,14 +39,14 @@ def _add_direction(day: DayModel) -> None:
     """The rule `store_direction`. A store without losses gains nothing by doing both, and its flows are netted."""
     m = day.model
     lossy = [k for k, store in enumerate(day.stores) if store.round_trip < 1]
-    m.one_way_stores = Set(initialize=lossy if day.problem.has_one_way_stores else [], dimen=1)
-    m.charging = Var(m.one_way_stores, m.slots, domain=Binary)
+    m.lossy_stores = Set(initialize=lossy, dimen=1)
+    m.charging = Var(m.lossy_stores, m.slots, domain=Binary)
 
-    @day.constraint(m.one_way_stores, m.slots)
+    @day.constraint(m.lossy_stores, m.slots)
     def charge_flag(k: int, s: int) -> Term:
         return m.charge_mw[k, s] <= day.stores[k].charge_mw * m.charging[k, s]
 
-    @day.constraint(m.one_way_stores, m.slots)
+    @day.constraint(m.lossy_stores, m.slots)
     def discharge_flag(k: int, s: int) -> Term:
         return m.discharge_mw[k, s] <= day.stores[k].discharge_mw * (1 - m.charging[k, s])
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Literal, Self
 
 import numpy as np
 from pydantic import Field, StrictBool, StrictInt, model_validator
@@ -16,7 +16,6 @@ from bidtree.util.files import read_json, write_json
 from bidtree.util.validation import Amount, Number, Record, validated
 
 _PROBABILITY_TOLERANCE = 1e-4
-_ALWAYS_WRITTEN = ("format", "units", "stores", "fuel_price_eur_mwh", "credit_rule", "starts_after")
 
 
 class Market(Record):
@@ -60,7 +59,7 @@ class Problem(Record):
     heat_demand_mw: tuple[Amount, ...] | None = None
     unit_limits: dict[str, UnitLimits] = Field(default_factory=dict)
     pv_imbalance: PvImbalance | None = None
-    one_way_stores: StrictBool = False  # see `has_one_way_stores`
+    one_way_stores: StrictBool = Field(default=False, exclude=True)  # has no effect, but saved files hold it
     discharged_mwh: dict[str, Amount] = Field(default_factory=dict)  # by store, earlier in the day
     end_value: EndValue | None = None
     # By unit and step: what an hour on is expected to add to the profit at the forecast, as its bids follow the price.
@@ -80,11 +79,6 @@ class Problem(Record):
     @property
     def ramps_can_bind(self) -> bool:
         return any(unit.ramps_can_bind(self.step_h) for unit in self.plant.units)
-
-    @property
-    def has_one_way_stores(self) -> bool:
-        """Whether charging while discharging is barred. A plant that buys could else be paid for burning power."""
-        return self.one_way_stores or self.plant.import_limit_mw > 0
 
     @property
     def limits_cycles(self) -> bool:
@@ -198,20 +192,11 @@ def load_problem(path: str | Path) -> Problem:
 
 
 def save_problem(problem: Problem, path: str | Path) -> None:
-    content = problem.model_dump(mode="json")
-    # Optional keys are left out unless they are used, so that the plain format stays plain.
-    records: list[tuple[Record, dict[str, Any]]] = [(problem, content)]
-    records += [(problem.market, content["market"]), (problem.plant, content["plant"])]
-    for part in ("units", "stores"):
-        records += zip(getattr(problem.plant, part), content["plant"][part], strict=True)
-    for record, dumped in records:
-        for key, field in type(record).model_fields.items():
-            if key not in _ALWAYS_WRITTEN and getattr(record, key) == field.get_default(call_default_factory=True):
-                del dumped[key]
-    for node in content["nodes"]:
-        if node["pv_available_mw"] is None:
-            del node["pv_available_mw"]
-    for limits in content.get("unit_limits", {}).values():
-        if limits["trips"] is None:
-            del limits["trips"]
+    """Writes a problem file. An optional key is left out if it has its default value."""
+    content: dict[str, Any] = {"format": 1} | problem.model_dump(mode="json", exclude_defaults=True)
+    # The basic keys are always written, so that other programs need not know their defaults.
+    content["market"] |= problem.market.model_dump(include={"fuel_price_eur_mwh", "credit_rule"})
+    content["plant"] = {"units": [], "stores": []} | content["plant"]
+    for written, unit in zip(content["plant"]["units"], problem.plant.units, strict=True):
+        written |= unit.model_dump(include={"operating_points", "starts_after", "initial"})
     write_json(Path(path), content)

@@ -127,8 +127,9 @@ def store_rates(walk: Walk, run: StoreWalk) -> None:
 
 
 def store_direction(walk: Walk, run: StoreWalk) -> None:
+    """In a store without losses, only the difference of the two flows has any effect."""
     both_mw, rule = np.minimum(run.charge_mw, run.discharge_mw), "ban on charging while discharging"
-    walk.between(f"{run.store.name}'s {rule}", -np.inf, both_mw, 0.0, where=walk.problem.has_one_way_stores)
+    walk.between(f"{run.store.name}'s {rule}", -np.inf, both_mw, 0.0, where=run.store.round_trip < 1)
 
 
 def cycle_limit(walk: Walk, run: StoreWalk) -> None:

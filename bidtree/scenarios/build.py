@@ -52,7 +52,6 @@ def day_problem(plant: Plant, day: date, frames: Frames, equipment: Equipment) -
         ),
         heat_demand_mw=tuple(profiles["heat_mw"].tolist()) if plant.heat else None,
         unit_limits=plant.known_by(gate_closure_utc(day)).unit_limits(day),
-        one_way_stores=bool(plant.stores),
         risk=plant.risk,
         simulated=bool(profiles["simulated"].any()),
         nodes=_nodes(plant, day, frames),

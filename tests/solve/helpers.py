@@ -137,7 +137,7 @@ def solve_by_milp(problem, time_limit_s=None, start=None, progress=silent):
 
 
 def with_trade(problem, seed, *, cycles=False):
-    """With purchases, one-way stores and PV's imbalance, each in some seed, and prices further below 0."""
+    """With purchases and PV's imbalance, each in some seed, and prices further below 0."""
     rng, content = np.random.default_rng([seed, 3]), problem.model_dump()
 
     def pick(*choices):
@@ -150,7 +150,7 @@ def with_trade(problem, seed, *, cycles=False):
     sunny = any(node.pv_available_mw for node in problem.nodes)
     for each in content["plant"]["stores"] if cycles else ():
         each["max_cycles_per_day"] = pick(0.2, 0.6)
-    more = {"one_way_stores": pick(True, True, False), "pv_imbalance": pick(None, *[schedule] * 3) if sunny else None}
+    more = {"pv_imbalance": pick(None, *[schedule] * 3) if sunny else None}
     return type(problem).model_validate(content | more)
 
 

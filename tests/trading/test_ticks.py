@@ -146,7 +146,7 @@ def random_problem(seed):
         pv=[12.34, 12.34] if kind == "sun" else None,
         heat=random.uniform(15, 25, steps).tolist() if kind == "heat" else None,
     )
-    return with_market(problem, min_bid_mw=0.1).model_copy(update={"one_way_stores": True})
+    return with_market(problem, min_bid_mw=0.1)
 
 
 @pytest.mark.parametrize("seed", [*range(1, 8), *(pytest.param(n, marks=pytest.mark.long) for n in (0, *range(8, 20)))])

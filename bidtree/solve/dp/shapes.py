@@ -1,6 +1,6 @@
 """The operating region of the units together in each on/off mode, and that of the store, as polytopes."""
 
-from itertools import combinations, product
+from itertools import combinations
 
 import numpy as np
 
@@ -40,17 +40,15 @@ def build_shapes(problem: Problem, store: Store, bounds_mw: Floats) -> tuple[Sha
 
 
 def _store_shapes(problem: Problem, store: Store, width: int) -> list[tuple[Floats, Ints]]:
-    """The rules `store_rates`, `store_level` and `store_direction`: discharging and charging, or one shape of both."""
-    corners, step_h = np.zeros((4, width)), problem.step_h
-    charge, discharge = np.array(list(product((0, store.charge_mw), (0, store.discharge_mw)))).T
-    corners[:, CHARGE], corners[:, DISCHARGE] = charge, discharge
-    corners[:, PLACE] = step_h * (charge - discharge)
-    corners[:, PROFIT] = -step_h * store.throughput_cost_eur_mwh * discharge
-    corners[:, -1] = store.delivered_mw(charge, discharge)
-    edges = np.array([(0, 1), (0, 2), (1, 3), (2, 3)])
-    if problem.has_one_way_stores and store.capacity_mwh + store.charge_mw:
-        return [(corners[[0, 1]], edges[:1]), (corners[[0, 2]], edges[:1])]
-    return [(corners, edges), (corners[:0], edges[:0])]
+    """Returns a line for discharging and one for charging: the rules `store_rates` and `store_direction`."""
+    corners, step_h = np.zeros((3, width)), problem.step_h
+    charge_mw, discharge_mw = np.array([0, 0, store.charge_mw]), np.array([0, store.discharge_mw, 0])
+    corners[:, CHARGE], corners[:, DISCHARGE] = charge_mw, discharge_mw
+    corners[:, PLACE] = step_h * (charge_mw - discharge_mw)
+    corners[:, PROFIT] = -step_h * store.throughput_cost_eur_mwh * discharge_mw
+    corners[:, -1] = store.delivered_mw(charge_mw, discharge_mw)
+    edge = np.array([(0, 1)])
+    return [(corners[[0, 1]], edge), (corners[[0, 2]], edge) if store.charge_mw else (corners[:0], edge[:0])]
 
 
 def _region(problem: Problem, bounds_mw: Floats, ceiling_mw: float, width: int) -> tuple[Floats, Ints]:

@@ -89,9 +89,7 @@ def _rounded(
     problem, least_mw = lp.problem, least_sale_mw(lp.problem)
     trades = np.concatenate([lp.sold_mw.columns, lp.bought_mw.columns, lp.asm_mw.columns])
     traded = np.concatenate([dispatch.dam_mw, -dispatch.dam_mw, dispatch.asm_mw[lp.slot]]) > TOLERANCE
-    one_way = [
-        row for row, store in enumerate(problem.plant.stores) if problem.has_one_way_stores and store.round_trip < 1
-    ]
+    one_way = [row for row, store in enumerate(problem.plant.stores) if store.round_trip < 1]
     charge, discharge = (
         np.array([lp.flows[row][part].columns for row in one_way], np.int64).ravel() for part in (0, 1)
     )

@@ -54,7 +54,7 @@ def test_end_and_curve_values_count_alike_on_a_path_and_on_a_tree(seed):
 
 
 @on_seeds(300, 330)
-def test_purchases_one_way_stores_and_pv_imbalance_count_alike_on_a_path_and_on_a_tree(seed):
+def test_purchases_and_pv_imbalance_count_alike_on_a_path_and_on_a_tree(seed):
     path = with_trade(random_day(seed, branches=1, sessions=1 + seed % 3), seed)
     yield assert_as_milp(path, None)
     tree = with_safe_profile(with_trade(random_day(seed, sessions=1 + seed % 3), seed))
@@ -82,11 +82,12 @@ def test_a_unit_held_at_its_shutdown_limit_may_stop_or_run_on():
     assert plan.bound_eur - plan.expected_profit_eur < 0.1
 
 
-def test_a_full_lossy_battery_burns_a_surplus():
+@pytest.mark.parametrize("key", [{}, {"one_way_stores": False}, {"one_way_stores": True}])
+def test_a_full_lossy_battery_cannot_burn_a_surplus_whatever_the_file_says(key):
     must_stay = unit(min_up_h=4, initial=running(10, hours=1))
     battery = store(initial_mwh=10, charge_efficiency=0.8)
-    dispatch = solve(with_fixed_dam(day([50], [must_stay], [battery]), [8])).dispatch
-    assert (dispatch.charge_mw / 0.8 - dispatch.discharge_mw).item() == pytest.approx(2, abs=1e-4)
+    with pytest.raises(InfeasibleError, match="2 MW over"):
+        solve(with_fixed_dam(day([50], [must_stay], [battery], **key), [8]))
 
 
 def test_an_undeliverable_position_is_named_or_paid_for():
