@@ -8,7 +8,7 @@ from bidtree.model.day_model import DayModel, Term
 def add_commitment(day: DayModel) -> None:
     m = day.model
     m.on = Var(m.units, m.slots, domain=Binary)
-    # These are whole wherever `on` is, so the solver need not branch on them.
+    # These are integers wherever `on` is, so the solver need not branch on them.
     m.start = Var(m.units, m.slots, bounds=(0, 1))
     m.stop = Var(m.units, m.slots, bounds=(0, 1))
     m.running = Var(m.slots, bounds=(0, 1))
@@ -42,40 +42,35 @@ def up_steps(day: DayModel, u: int) -> int:
     return max(1, day.steps_to_last(day.units[u].min_up_h))
 
 
-def is_out(day: DayModel, u: int, step: int) -> bool:
-    limits = day.problem.unit_limits.get(day.units[u].name)
-    return limits is not None and limits.max_power_mw[step] == 0
-
-
 def is_forced_off(day: DayModel, u: int, step: int) -> bool:
     return day.problem.is_forced_off(day.units[u], step)
 
 
 def up_window(day: DayModel, u: int, s: int) -> list[int]:
-    """The slots, newest first, in which a start would keep the unit on in this one. A trip ends that duty."""
+    """Returns the slots, newest first, in which a start would keep the unit on in slot s. A trip ends that duty."""
     window = day.window(s, up_steps(day, u))
     return next((window[: age + 1] for age, k in enumerate(window) if is_forced_off(day, u, day.step[k])), window)
 
 
 def _add_minimum_times(day: DayModel) -> None:
     m = day.model
-    forced = [next((t for t in m.steps if is_forced_off(day, u, t)), len(m.steps)) for u in m.units]
+    first_forced_off = [next((t for t in m.steps if is_forced_off(day, u, t)), len(m.steps)) for u in m.units]
     down = [max(1, day.steps_to_last(unit.min_down_h)) for unit in day.units]
-    held = [
+    carried_steps = [
         day.steps_to_last(unit.min_up_h if unit.initial.on else unit.min_down_h, unit.initial.hours_in_state)
         for unit in day.units
     ]
 
     @day.constraint(m.units, m.slots)
     def minimum_up_time(u: int, s: int) -> Term:
-        """Eq. 17. Being forced off also ends the time carried over from the day before."""
-        carried = day.units[u].initial.on and day.step[s] < min(held[u], forced[u])
+        """Eq. 17. Being first_forced_off off also ends the time carried over from the day before."""
+        carried = day.units[u].initial.on and day.step[s] < min(carried_steps[u], first_forced_off[u])
         return sum(m.start[u, k] for k in up_window(day, u, s)) + int(carried) <= m.on[u, s]
 
     @day.constraint(m.units, m.slots)
     def minimum_down_time(u: int, s: int) -> Term:
         """Eq. 18. With eq. 17 it implies eq. 16."""
-        carried = not day.units[u].initial.on and day.step[s] < held[u]
+        carried = not day.units[u].initial.on and day.step[s] < carried_steps[u]
         return sum(m.stop[u, k] for k in day.window(s, down[u])) + int(carried) <= 1 - m.on[u, s]
 
 
@@ -84,7 +79,8 @@ def _add_availability(day: DayModel) -> None:
 
     @day.constraint(m.units, m.slots)
     def outage(u: int, s: int) -> Term:
-        return m.on[u, s] <= 0 if is_out(day, u, day.step[s]) else None
+        limits = day.problem.unit_limits.get(day.units[u].name)
+        return m.on[u, s] <= 0 if limits and limits.max_power_mw[day.step[s]] == 0 else None
 
     @day.constraint(m.units, m.slots)
     def must_run(u: int, s: int) -> Term:

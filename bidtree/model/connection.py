@@ -1,4 +1,4 @@
-"""What crosses the grid connection: the sales, and PV's miss where the problem settles that as imbalance."""
+"""The power that crosses the grid connection: the trades, and PV's imbalance where the problem allows it."""
 
 from pyomo.core import Set, Var
 
@@ -15,29 +15,29 @@ def add_connection(day: DayModel) -> None:
 
     @day.expression(m.slots)
     def exported_mw(s: int) -> Term:
-        return traded_mw(s) + sum(m.pv_surplus_mw[k, s] - m.pv_short_mw[k, s] for k in m.missing_pv)
+        return traded_mw(s) + sum(m.pv_surplus_mw[k, s] - m.pv_short_mw[k, s] for k in m.pv_imbalances)
 
     @day.constraint(m.slots)
     def export_limit(s: int) -> Term:
-        return traded_mw(s) + sum(m.pv_surplus_mw[k, s] for k in m.missing_pv) <= day.plant.export_limit_mw
+        return traded_mw(s) + sum(m.pv_surplus_mw[k, s] for k in m.pv_imbalances) <= day.plant.export_limit_mw
 
     @day.constraint(m.slots)
     def import_limit(s: int) -> Term:
-        """The position's own limit is a bound on `dam_mw`."""
-        return m.exported_mw[s] >= -day.plant.import_limit_mw if m.missing_pv else None
+        """Only PV's shortfall needs this row. The limit on purchases is a bound on `dam_mw`."""
+        return m.exported_mw[s] >= -day.plant.import_limit_mw if m.pv_imbalances else None
 
 
 def _add_pv_imbalance(day: DayModel) -> None:
-    """The rule `pv_imbalance`. In a slot, one of the two bounds is 0."""
+    """Adds the rule `pv_imbalance`. In any slot, either the shortfall or the surplus has a bound of 0."""
     m = day.model
-    m.missing_pv = Set(initialize=[0] if day.problem.pv_imbalance else [], dimen=1)
-    m.pv_short_mw = Var(m.missing_pv, m.slots, bounds=lambda _, k, s: (0, m.pv_lack_mw[s]))
-    m.pv_surplus_mw = Var(m.missing_pv, m.slots, bounds=lambda _, k, s: (0, m.pv_excess_mw[s]))
+    m.pv_imbalances = Set(initialize=[0] if day.problem.pv_imbalance else [], dimen=1)
+    m.pv_short_mw = Var(m.pv_imbalances, m.slots, bounds=lambda _, k, s: (0, m.pv_lack_mw[s]))
+    m.pv_surplus_mw = Var(m.pv_imbalances, m.slots, bounds=lambda _, k, s: (0, m.pv_excess_mw[s]))
 
-    @day.constraint(m.missing_pv, m.slots)
+    @day.constraint(m.pv_imbalances, m.slots)
     def surplus_is_pv(k: int, s: int) -> Term:
         return m.pv_surplus_mw[k, s] <= m.pv_mw[s]
 
-    @day.constraint(m.missing_pv, m.slots)
+    @day.constraint(m.pv_imbalances, m.slots)
     def no_shortfall_in_a_call(k: int, s: int) -> Term:
         return m.pv_short_mw[k, s] <= m.pv_lack_mw[s] * (1 - m.sells_asm[s])

@@ -1,6 +1,6 @@
 """The rule `startup_credit` (eq. 25-31), in both of its forms.
 
-Earning is allowed here and not forced, as in eq. 27: a credit never costs more than it gave, so an optimum takes it.
+As in eq. 27, the model allows a credit and does not force it. Taking one never loses money, so an optimum takes it.
 """
 
 from pyomo.core import Var
@@ -28,20 +28,20 @@ def add_credit(day: DayModel) -> None:
         _add_clawback(day)
 
 
-def least_run_steps(day: DayModel) -> int:
-    """For how long the plant runs, at least, once it has started."""
+def _least_run_steps(day: DayModel) -> int:
+    """Returns the fewest periods for which the plant runs once it has started."""
     if any(limits.trips for limits in day.problem.unit_limits.values()):
         return 1
     return max(1, min((up_steps(day, u) for u in _first_units(day)), default=1))
 
 
-def open_before(day: DayModel, s: int) -> Term:
+def _open_before(day: DayModel, s: int) -> Term:
     carried = day.market.initial_credit_open and day.plant.runs_at_midnight
     return day.before(day.model.credit_open, s, initial=carried)
 
 
 def _first_units(day: DayModel) -> list[int]:
-    """Units of which one must start whenever the plant does: those that wait for none, or for each other."""
+    """Returns the units that can be the first to start: those that wait for no other, or for each other."""
     leader = {unit.name: unit.starts_after for unit in day.units}
 
     def waits_for_itself(name: str) -> bool:
@@ -54,8 +54,8 @@ def _first_units(day: DayModel) -> list[int]:
 
 
 def _add_plant_starts(day: DayModel) -> None:
-    """The plant as a whole switches like a unit: it starts when a unit does and none was on before."""
-    m, first, run = day.model, _first_units(day), least_run_steps(day)
+    """Adds starts and stops of the whole plant. It starts when a unit does and none was on before."""
+    m, first = day.model, _first_units(day)
     ran = day.plant.runs_at_midnight
     m.plant_start = Var(m.slots, bounds=(0, 1))
     m.plant_stop = Var(m.slots, bounds=(0, 1))
@@ -71,10 +71,6 @@ def _add_plant_starts(day: DayModel) -> None:
     @day.constraint(m.units, m.slots)
     def plant_runs_on_with_a_unit(u: int, s: int) -> Term:
         return m.running[s] - m.plant_start[s] >= m.on[u, s] - m.start[u, s]
-
-    @day.constraint(m.slots)
-    def plant_up_time(s: int) -> Term:
-        return sum(m.plant_start[k] for k in day.window(s, run)) <= m.running[s]
 
     @day.constraint(m.slots)
     def plant_down_time(s: int) -> Term:
@@ -97,8 +93,8 @@ def _add_literal(day: DayModel) -> None:
 
 
 def _add_clawback(day: DayModel) -> None:
-    """A credit flows: it is earned, stays open, and is then paid back, or kept when the plant stops."""
-    m, run = day.model, least_run_steps(day)
+    """Models a credit as a flow: it is earned, stays open, and is then paid back, or kept when the plant stops."""
+    m, run = day.model, _least_run_steps(day)
     m.credit_open = Var(m.slots, bounds=(0, 1))
     m.kept = Var(m.slots, bounds=(0, 1))
 
@@ -108,7 +104,7 @@ def _add_clawback(day: DayModel) -> None:
 
     @day.constraint(m.slots)
     def credit_flow(s: int) -> Term:
-        return m.credit_open[s] == open_before(day, s) + m.earned[s] - m.repaid[s] - m.kept[s]
+        return m.credit_open[s] == _open_before(day, s) + m.earned[s] - m.repaid[s] - m.kept[s]
 
     @day.constraint(m.slots)
     def credit_kept_at_stop(s: int) -> Term:
@@ -129,6 +125,6 @@ def _add_clawback(day: DayModel) -> None:
 
     @day.constraint(m.slots)
     def credit_not_kept_early(s: int) -> Term:
-        """Implied for whole units: until the plant may stop, a credit is open or has been paid back."""
+        """Tightens the LP: until the plant may stop, a credit is either open or has been paid back."""
         window = day.window(s, run)
         return sum(m.earned[k] for k in window) <= m.credit_open[s] + sum(m.repaid[k] for k in window[:-1])

@@ -10,7 +10,7 @@ def add_cuts(day: DayModel) -> None:
 
     @day.constraint(m.slots)
     def reserve_with_all_on(s: int) -> Term:
-        """The reserve bites in the share of the time that all units are on."""
+        """The reserve binds for the share of the time in which all units are on."""
         if len(day.units) < 2 or not held_back_mw:
             return None
         all_on = sum(m.on[u, s] for u in m.units) - (len(day.units) - 1) * m.running[s]
@@ -24,14 +24,17 @@ def add_cuts(day: DayModel) -> None:
 
 
 def _add_call_cuts(day: DayModel) -> None:
-    """A fraction of a unit serves no more than that fraction of what the whole unit could serve of a call."""
+    """Keeps a fraction of a unit from serving more than that fraction of what the whole unit could serve."""
     m, counts_plant_starts = day.model, day.market.startup_credit_eur > 0
 
     def further_units(s: int) -> Term:
         return sum(m.on[u, s] for u in m.units) - m.running[s]
 
     def servable_mw(s: int, idle: Term, lone: Term, cap: Term, held: Term, holding: Term) -> Term:
-        """With no unit, one unit and more; in the share `holding`, the one unit can serve only `held`."""
+        """Returns the most of a call that can be served: `idle` with no unit, `lone` with one and `cap` with more.
+
+        While `holding` is 1, the one unit is starting or stopping, and can serve only `held`.
+        """
         return idle + (lone - idle) * m.running[s] - (lone - held) * holding + (cap - held) * further_units(s)
 
     @day.constraint(m.slots)
@@ -56,7 +59,7 @@ def _add_call_cuts(day: DayModel) -> None:
 
 
 def _add_credit_cuts(day: DayModel) -> None:
-    """The share of the plant that holds a credit sells nothing on the DAM, and must put its least load elsewhere."""
+    """The share of the plant that holds a credit sells nothing on the DAM, so its least load must go elsewhere."""
     m = day.model
     holds_credit = m.earned if day.market.credit_rule == "literal" else m.credit_open
     least_load_mw = day.plant.least_load_mw

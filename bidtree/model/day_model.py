@@ -15,10 +15,10 @@ Rule = Callable[..., Term]
 
 
 class DayModel:
-    """A component that has a value a slot takes `slots` as its last index.
+    """A problem and its Pyomo model. A component with a value for each slot takes `slots` as its last index.
 
-    What differs between the nodes of one step enters only through the parameters of `slot_data`, each used in its own
-    slot and never multiplied by another. That is what lets `Stencil` compile one path and repeat it over any tree.
+    Data that differs between the nodes of one period enters only through the parameters of `slot_data`. Each is used in
+    its own slot, and is never multiplied by another. That lets `Stencil` repeat one path's rows over any tree.
     """
 
     def __init__(self, problem: Problem) -> None:
@@ -37,7 +37,7 @@ class DayModel:
             model.add_component(name, Param(model.slots, initialize=dict(enumerate(values.tolist())), mutable=True))
 
     def constraint(self, *index: Set) -> Callable[[Rule], None]:
-        """Add the decorated rule under its own name. It returns None where it does not apply."""
+        """Adds the decorated rule as a constraint of that name. The rule returns None where it does not apply."""
 
         def add(rule: Rule) -> None:
             def row(_: ConcreteModel, *key: int) -> Term:
@@ -49,7 +49,7 @@ class DayModel:
         return add
 
     def expression(self, *index: Set) -> Callable[[Rule], None]:
-        """Add the decorated rule as a named expression."""
+        """Adds the decorated rule as an expression of that name."""
 
         def add(rule: Rule) -> None:
             self.model.add_component(rule.__name__, Expression(*index, rule=lambda _, *key: rule(*key)))
@@ -57,12 +57,12 @@ class DayModel:
         return add
 
     def before(self, component: Term, *key: int, initial: float) -> Term:
-        """The component one step before the slot that ends the key."""
+        """Returns the component one period earlier. The last index of the key is the slot."""
         slot = self.previous[key[-1]]
         return float(initial) if slot < 0 else component[(*key[:-1], slot)]
 
     def window(self, slot: int, length: int) -> list[int]:
-        """The slot and those before it, newest first, as far back as the length or the day allows."""
+        """Returns the slot and those before it, newest first, as far back as the length or the day allows."""
         slots: list[int] = []
         while slot >= 0 and len(slots) < length:
             slots.append(slot)
@@ -73,7 +73,7 @@ class DayModel:
         return self.step[slot] == self.problem.step_count - 1
 
     def steps_to_last(self, hours: float, elapsed_h: float = 0.0) -> int:
-        """The steps of this day that must still pass before a state has lasted so many hours."""
+        """Returns how many periods of this day must still pass before a state has lasted so many hours."""
         steps = 0
         while elapsed_h < hours and steps < self.problem.step_count:
             steps, elapsed_h = steps + 1, elapsed_h + self.step_h

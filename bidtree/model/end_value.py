@@ -1,4 +1,4 @@
-"""The rule `end_value`: what the state after the last step is worth."""
+"""The rule `end_value`: what the state after the last period is worth."""
 
 from math import ceil
 
@@ -27,7 +27,7 @@ def add_end_value(day: DayModel) -> None:
 
 
 def _waits_h(day: DayModel, u: int, s: int, on: bool) -> tuple[dict[int, int], int]:
-    """The hours left to wait after a start (or a stop) in each slot, and those left from the day before."""
+    """Returns the hours left to wait at midnight: after a switch in each slot, and after one on the day before."""
     unit = day.units[u]
     least_h = unit.min_up_h if on else unit.min_down_h
 
@@ -42,9 +42,9 @@ def _waits_h(day: DayModel, u: int, s: int, on: bool) -> tuple[dict[int, int], i
 
 def _waiting_eur(day: DayModel, end: EndValue, u: int, s: int) -> Term:
     m, own, total = day.model, end.units[day.units[u].name], 0.0
-    for on, is_so, switch in ((True, m.on[u, s], m.start), (False, 1 - m.on[u, s], m.stop)):
+    for on, is_in_state, switch in ((True, m.on[u, s], m.start), (False, 1 - m.on[u, s], m.stop)):
         (waits_h, carried_h), free_eur = _waits_h(day, u, s, on), own.waiting_eur(on, 0)
-        total += free_eur * is_so + own.waiting_eur(on, carried_h) - free_eur
+        total += free_eur * is_in_state + own.waiting_eur(on, carried_h) - free_eur
         total += sum((own.waiting_eur(on, wait_h) - free_eur) * switch[u, k] for k, wait_h in waits_h.items())
     return total
 
@@ -82,11 +82,11 @@ def _add_cooling(day: DayModel, end: EndValue) -> None:
     def cooled_at_midnight(u: int, k: int, s: int) -> Term:
         if not day.is_last(s):
             return None
-        return m.cooled[u, k, s] >= 1 - m.on[u, s] - stopped_within(day, u, s, rises[u, k][0])
+        return m.cooled[u, k, s] >= 1 - m.on[u, s] - stopped_within(day, u, s, rises[u, k].after_h)
 
     @day.expression(m.slots)
     def cooling_eur(s: int) -> Term:
-        return sum(rise_eur * m.cooled[u, k, s] for (u, k), (_, rise_eur) in rises.items())
+        return sum(rise.eur * m.cooled[u, k, s] for (u, k), rise in rises.items())
 
 
 def _add_stored_values(day: DayModel, end: EndValue) -> None:
@@ -96,7 +96,7 @@ def _add_stored_values(day: DayModel, end: EndValue) -> None:
     m.value_lines = Set(initialize=[(k, line) for k, own in lines.items() for line in range(len(own))], dimen=2)
 
     def range_eur(_: Term, k: int, s: int) -> tuple[float, float]:
-        """Bounds from duals need every column to be bounded."""
+        """Returns the range of the store's value, since a bound from duals needs every column to be bounded."""
         ends_eur = [(base, base + slope * day.stores[k].capacity_mwh) for base, slope in lines[k]]
         return (min(map(min, ends_eur)), min(map(max, ends_eur))) if day.is_last(s) else (0.0, 0.0)
 

@@ -1,10 +1,10 @@
-"""Profit (eq. 1-2, with the sign turned), the end and curve values, and their mix with CVaR."""
+"""The objective: profit (eq. 1-2, with the sign turned), the end and curve values, and their mix with CVaR."""
 
 from pyomo.core import Objective, Var, maximize
 
 from bidtree.model.day_model import DayModel, Term
 
-# At a CVaR weight of 1 the scenarios outside the tail would be run anyhow; this much weight keeps them sensible.
+# At a CVaR weight of 1, the dispatch outside the tail would be arbitrary. This weight keeps it sensible.
 _LEAST_MEAN_WEIGHT = 1e-4
 
 
@@ -23,7 +23,7 @@ def add_objective(day: DayModel) -> None:
             hourly -= store.throughput_cost_eur_mwh * m.discharge_mw[k, s]
         if t in m.buying_steps:
             hourly -= market.import_fee_eur_mwh * m.bought_mw[t]
-        for k in m.missing_pv:
+        for k in m.pv_imbalances:
             hourly += surplus_eur_mwh[t] * m.pv_surplus_mw[k, s] - short_eur_mwh[t] * m.pv_short_mw[k, s]
         for carrier in m.carriers:
             hourly -= market.shortfall_penalty_eur_mwh * (m.lacking_mw[carrier, s] + m.surplus_mw[carrier, s])
@@ -33,7 +33,7 @@ def add_objective(day: DayModel) -> None:
 
     @day.expression(m.slots)
     def worth_eur(s: int) -> Term:
-        """With the end value, and the rule `curve_value`."""
+        """The profit with the end value and the rule `curve_value`."""
         values = day.problem.curve_value_eur_h
         hourly = sum(
             values[unit.name][day.step[s]] * m.on[u, s] for u, unit in enumerate(day.units) if unit.name in values
@@ -45,7 +45,7 @@ def add_objective(day: DayModel) -> None:
 
     @day.expression(m.slots)
     def gain_eur(s: int) -> Term:
-        """What the slot adds to the objective, before its probability."""
+        """What the slot adds to the objective, before it is weighted by its probability."""
         mean = max(1 - risk.cvar_weight, _LEAST_MEAN_WEIGHT) * m.worth_eur[s]
         if not (risk.cvar_weight and day.is_last(s)):
             return mean

@@ -1,4 +1,4 @@
-"""Ramp, start-up and shut-down limits (eq. 13-14), as four constraints, which gives a tighter LP."""
+"""Ramp, start-up and shut-down limits (eq. 13-14). Stating them as four constraints gives a tighter LP."""
 
 from bidtree.model.commitment import is_forced_off, up_steps, up_window
 from bidtree.model.day_model import DayModel, Term
@@ -15,7 +15,7 @@ def _add_first_and_last_steps(day: DayModel) -> None:
 
     @day.constraint(m.units, m.slots)
     def startup_limit(u: int, s: int) -> Term:
-        """Eq. 13 in the first step on, and the climb after it for as long as the unit must stay on."""
+        """Eq. 13 in the first period on, and the climb after it for as long as the unit must stay on."""
         unit = day.units[u]
         gap, rise = unit.max_power_mw - unit.startup_limit_mw, unit.ramp_up_mw_h * day.step_h
         lost = [(gap - age * rise) * m.start[u, k] for age, k in enumerate(up_window(day, u, s)) if gap > age * rise]
@@ -23,7 +23,7 @@ def _add_first_and_last_steps(day: DayModel) -> None:
 
     @day.constraint(m.units, m.slots)
     def shutdown_limit(u: int, s: int) -> Term:
-        """Eq. 14 in the last step on."""
+        """Eq. 14 in the last period on."""
         unit, last = day.units[u], day.previous[s]
         top = unit.max_power_mw
         if is_forced_off(day, u, day.step[s]):
@@ -33,7 +33,7 @@ def _add_first_and_last_steps(day: DayModel) -> None:
         if unit.shutdown_limit_mw >= top:
             return None
         lost = (top - unit.shutdown_limit_mw) * m.stop[u, s]
-        if up[u] > 1:  # then the last step on cannot also be the first
+        if up[u] > 1:  # then the last period on cannot also be the first
             lost += max(0.0, top - unit.startup_limit_mw) * m.start[u, last]
         return m.power_mw[u, last] <= top * m.on[u, last] - lost
 
@@ -50,7 +50,7 @@ def _add_steps_between(day: DayModel) -> None:
 
     @day.constraint(m.units, m.slots)
     def ramp_up(u: int, s: int) -> Term:
-        """Eq. 13 between two steps on."""
+        """Eq. 13 between two periods on."""
         unit, (least, _) = day.units[u], range_before_mw(u, s)
         rise, first = unit.ramp_up_mw_h * day.step_h, min(unit.startup_limit_mw, unit.max_power_mw)
         if least + rise >= unit.max_power_mw:
@@ -59,7 +59,7 @@ def _add_steps_between(day: DayModel) -> None:
 
     @day.constraint(m.units, m.slots)
     def ramp_down(u: int, s: int) -> Term:
-        """Eq. 14 between two steps on."""
+        """Eq. 14 between two periods on."""
         unit, (_, most) = day.units[u], range_before_mw(u, s)
         fall, last = unit.ramp_down_mw_h * day.step_h, min(unit.shutdown_limit_mw, most) if day.step[s] else most
         limits = day.problem.unit_limits.get(unit.name)

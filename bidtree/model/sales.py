@@ -1,14 +1,14 @@
-"""What is traded on the two markets (eq. 3, 34-37). The DAM has one variable a step, which is eq. 38 and 45."""
+"""What is traded on the two markets (eq. 3, 34-37). The DAM has one variable a period, which is eq. 38 and 45."""
 
 from pyomo.core import Binary, Set, Var
 
 from bidtree.model.day_model import DayModel, Term
-from bidtree.model.slot_data import COUNTED_SALE_MW, least_sale_mw
+from bidtree.problem.plan import TOLERANCE
 
 
 def add_sales(day: DayModel) -> None:
     _add_dam(day)
-    m, least = day.model, least_sale_mw(day.problem)
+    m, least = day.model, day.problem.least_sale_mw
     m.asm_mw = Var(m.slots, bounds=lambda _, s: (0, m.asm_cap_mw[s]))
     m.sells_asm = Var(m.slots, domain=Binary, bounds=lambda _, s: (0, m.called[s]))
 
@@ -24,7 +24,7 @@ def add_sales(day: DayModel) -> None:
 
 
 def _add_dam(day: DayModel) -> None:
-    m, fixed, least = day.model, day.market.fixed_dam_mw, least_sale_mw(day.problem)
+    m, fixed, least = day.model, day.market.fixed_dam_mw, day.problem.least_sale_mw
     most, most_bought = day.plant.export_limit_mw, day.plant.import_limit_mw
     m.buying_steps = Set(initialize=list(m.steps) if most_bought else [], dimen=1)
     m.bought_mw = Var(m.buying_steps, bounds=(0, most_bought))
@@ -34,9 +34,9 @@ def _add_dam(day: DayModel) -> None:
         m.buys_dam = Var(m.buying_steps, domain=Binary)
     else:  # the rule `fixed_dam`
         m.dam_mw = Var(m.steps, bounds=lambda _, t: (fixed[t], fixed[t]))
-        m.sells_dam = Var(m.steps, domain=Binary, bounds=lambda _, t: (int(fixed[t] > COUNTED_SALE_MW),) * 2)
-        m.buys_dam = Var(m.buying_steps, domain=Binary, bounds=lambda _, t: (int(fixed[t] < -COUNTED_SALE_MW),) * 2)
-        least = day.market.min_bid_mw - COUNTED_SALE_MW  # a stored position may have been rounded
+        m.sells_dam = Var(m.steps, domain=Binary, bounds=lambda _, t: (int(fixed[t] > TOLERANCE),) * 2)
+        m.buys_dam = Var(m.buying_steps, domain=Binary, bounds=lambda _, t: (int(fixed[t] < -TOLERANCE),) * 2)
+        least = day.market.min_bid_mw - TOLERANCE  # a stored position may have been rounded
 
     def sold_mw(t: int) -> Term:
         return m.dam_mw[t] + (m.bought_mw[t] if most_bought else 0)

@@ -1,11 +1,17 @@
-"""Hot, warm and cold starts. A start pays the hot cost, and the rise at each longer stop that it has outlasted."""
+"""Hot, warm and cold starts. A start pays the hot cost, and a surcharge for each longer stop that it follows."""
 
 from itertools import pairwise
+from typing import NamedTuple
 
 from pyomo.core import Set, Var
 
 from bidtree.model.day_model import DayModel, Term
 from bidtree.plant.unit import SAME_H
+
+
+class Rise(NamedTuple):
+    after_h: float
+    eur: float
 
 
 def add_start_types(day: DayModel) -> None:
@@ -16,21 +22,25 @@ def add_start_types(day: DayModel) -> None:
 
     @day.constraint(m.longer_stops, m.slots)
     def start_after_longer_stop(u: int, k: int, s: int) -> Term:
-        return m.colder_start[u, k, s] >= m.start[u, s] - stopped_within(day, u, day.previous[s], rises[u, k][0])
+        return m.colder_start[u, k, s] >= m.start[u, s] - stopped_within(day, u, day.previous[s], rises[u, k].after_h)
 
     @day.expression(m.units, m.slots)
     def start_cost(u: int, s: int) -> Term:
-        colder = sum(rise_eur * m.colder_start[u, k, s] for (own, k), (_, rise_eur) in rises.items() if own == u)
-        return costs_eur[u][0][1] * m.start[u, s] + colder
+        (_, hot_eur), *_ = costs_eur[u]
+        colder = sum(rise.eur * m.colder_start[u, k, s] for (own, k), rise in rises.items() if own == u)
+        return hot_eur * m.start[u, s] + colder
 
 
-def rises_eur(by_hours_eur: list[tuple[float, float]]) -> list[tuple[float, float]]:
-    """From amounts by the hours off: each later one's hours, and what it adds to the one before."""
-    return [(after_h, eur - before_eur) for (_, before_eur), (after_h, eur) in pairwise(by_hours_eur)]
+def rises_eur(by_hours_eur: list[tuple[float, float]]) -> list[Rise]:
+    """Turns pairs of hours off and an amount into what each pair adds to the one before."""
+    return [Rise(after_h, eur - before_eur) for (_, before_eur), (after_h, eur) in pairwise(by_hours_eur)]
 
 
 def stopped_within(day: DayModel, u: int, s: int, hours: float) -> Term:
-    """For a unit that is off as slot s ends, or at midnight for -1: 1 or more if it has been so for fewer hours."""
+    """Returns a term that is 1 or more if a unit that is off after slot s has been off for fewer than these hours.
+
+    Slot -1 stands for midnight.
+    """
     initial, elapsed_h = day.units[u].initial, (day.step[s] + 1) * day.step_h if s >= 0 else 0.0
     if elapsed_h + (0.0 if initial.on else initial.hours_in_state) < hours - SAME_H:
         return 1

@@ -1,7 +1,7 @@
 """Builds the model's sparse matrices for any scenario tree in milliseconds, from the Pyomo model of one path.
 
-Every slot of one step has the same rows, but for its parameters and its ancestors. So Pyomo builds a single path, and
-each step's rows are read from it once and repeated over the tree.
+Every slot of one period has the same rows, but for its parameters and its ancestors. So Pyomo builds a single path, and
+each period's rows are read from it once and repeated over the tree.
 """
 
 import threading
@@ -27,16 +27,16 @@ from bidtree.util.arrays import Floats, Ints
 
 T = TypeVar("T", bound=np.generic)
 Label = tuple[str, tuple[Any, ...]]  # a component's name, and its index without the slot
-SHARED = -1  # in place of a step or a slot, for what belongs to none
+SHARED = -1  # in place of a period or a slot, for a row or column that belongs to the whole day
 _ONE_AT_A_TIME = threading.Lock()  # Pyomo is not made for threads
 
 
 @dataclass(frozen=True, eq=False)
 class _Block:
-    """One step's rows and columns. A number is a column of factors: one for each parameter, then a constant."""
+    """One period's rows and columns. Each number is stored as a factor for each parameter, and then a constant."""
 
     labels: list[Label]
-    row_sizes: Ints  # the step's share of the objective follows as one more row
+    row_sizes: Ints  # the period's share of the objective follows as one more row
     entry_step: Ints
     entry_place: Ints
     entries: Floats
@@ -48,7 +48,11 @@ class _Block:
 
 
 class Stencil:
-    """Columns are the shared ones, then `width` for each slot. Rows are the shared ones, then by step and slot."""
+    """The model's rows for each period, ready to be repeated over a tree.
+
+    The shared columns come first, and then `width` columns for each slot. The shared rows come first too, and the
+    others follow by period and slot.
+    """
 
     def __init__(self, problem: Problem) -> None:
         self.problem = path = _on_one_path(problem)
@@ -65,13 +69,13 @@ class Stencil:
             self._blocks[step] = _read_block(rows[step], columns[step], model.gain_eur[step], places, own)
 
     def program(self, tree: Layout) -> Program:
-        """The model on this tree, which may be any tree over the problem's day."""
+        """Returns the model on this tree, which may be any tree over the problem's day."""
         data = np.column_stack([*slot_data(self.problem, tree).values(), np.ones(tree.slot_count)])
         size = self.shared + self.width * tree.slot_count
         gain, lower, upper = np.zeros(size), np.empty(size), np.empty(size)
         parts: dict[str, list[Any]] = defaultdict(list)
         offset = 0.0
-        # For each slot of the step: the first column of each of its ancestors, then 0 for the shared columns.
+        # For each slot of the period: the first column of each of its ancestors, then 0 for the shared columns.
         ancestry, position = np.zeros((1, self.problem.step_count + 1), np.int32), np.zeros(tree.slot_count + 1, int)
         for step, block in self._blocks.items():
             if step == SHARED:
@@ -100,7 +104,7 @@ class Stencil:
         return Program(gain, matrix, whole["lower"], whole["upper"], lower, upper, integer, offset)
 
     def rows(self, tree: Layout) -> tuple[Ints, Ints, list[Label]]:
-        """For each row its slot, and its place in the list of one path's row labels, which comes third."""
+        """Returns each row's slot, each row's index among the labels, and the labels of one path's rows."""
         slots, places, labels = [], [], list[Label]()
         for step, block in self._blocks.items():
             owners = np.array([SHARED]) if step == SHARED else np.flatnonzero(tree.step == step)
@@ -113,21 +117,21 @@ class Stencil:
         return np.flatnonzero([label[0] == name for label in self.shared_labels])
 
     def columns_by_group(self, group: Ints) -> Ints:
-        """Each column's number in a programme that has one slot for each group of slots."""
+        """Returns each column's number in a programme that has one slot for each group of slots."""
         own = self.shared + group[:, None] * self.width + np.arange(self.width)
         return np.concatenate([np.arange(self.shared), own.ravel()])
 
     def by_slot(self, values: NDArray[T]) -> NDArray[T]:
-        """A view of the columns that belong to slots: (slots, width)."""
+        """Returns a view of the columns that belong to slots, as (slots, width)."""
         return values[self.shared :].reshape(-1, self.width)
 
     def places(self, name: str, *index: Any) -> Ints:
-        """Where in a slot's columns this variable is, for all of its indices that begin so."""
+        """Returns a variable's positions among a slot's columns, for all of its indices that begin with these."""
         return np.flatnonzero([label == name and key[: len(index)] == index for label, key in self.slot_labels])
 
 
 def stencil_for(problem: Problem) -> Stencil:
-    """Problems that differ only in their tree share one."""
+    """Returns the problem's stencil. Problems that differ only in their tree share one."""
     with _ONE_AT_A_TIME:
         return _compiled(_on_one_path(problem).model_dump_json())
 
@@ -144,13 +148,13 @@ def _on_one_path(problem: Problem) -> Problem:
 
 
 def _evaluate(data: Floats, factors: Floats) -> Floats:
-    """The constant is added apart because it may be infinite."""
+    """Returns each number for each slot. The constant is added separately, because it may be infinite."""
     result: Floats = data[:, :-1] @ factors[:-1] + factors[-1]
     return result
 
 
 def _by_step(model: Any, kind: Any) -> dict[int, list[tuple[Label, Any]]]:
-    """On a single path, a slot is its step."""
+    """Groups the model's variables or constraints by period. On a single path, a slot is its period."""
     groups: dict[int, list[tuple[Label, Any]]] = defaultdict(list)
     for component in model.component_objects(kind):
         name = component.local_name
@@ -194,7 +198,7 @@ def _read_block(
 
 
 def _affine(term: Term, parameters: list[Any]) -> list[float]:
-    """The term's slope in each of its slot's parameters, then its constant."""
+    """Returns the term's slope in each of its slot's parameters, and then its constant."""
     if isinstance(term, int | float):
         return [0.0] * len(parameters) + [term]
     used = {id(parameter) for parameter in identify_mutable_parameters(term)}

@@ -36,7 +36,7 @@ def add_storage(day: DayModel) -> None:
 
 
 def _add_direction(day: DayModel) -> None:
-    """The rule `store_direction`. A store without losses gains nothing by doing both, and its flows are netted."""
+    """Adds the rule `store_direction`. A store without losses needs no flag, since its flows are netted later."""
     m = day.model
     lossy = [k for k, store in enumerate(day.stores) if store.round_trip < 1]
     m.lossy_stores = Set(initialize=lossy, dimen=1)

@@ -1,4 +1,4 @@
-"""The plan checker: replays a dispatch by the rules of docs/model.md. It shares no code with the model."""
+"""The plan checker, which replays a dispatch by the rules of docs/model.md. It shares no code with the model."""
 
 from dataclasses import dataclass, fields
 from itertools import product
@@ -14,11 +14,11 @@ from bidtree.util.arrays import Bools, Floats
 
 @dataclass(frozen=True, eq=False)
 class Replay:
-    """What a dispatch does. Money is by slot and not weighted by probability; costs are positive."""
+    """The faults, money and states of a dispatch. Money is by slot, not weighted by probability; costs are positive."""
 
     faults: list[str]
     expected_profit_eur: float
-    end_value_eur: float  # expected, as is the next
+    end_value_eur: float  # expected over the scenarios, like the curve value
     curve_value_eur: float
     dam_revenue_eur: Floats  # of sales
     asm_revenue_eur: Floats
@@ -33,30 +33,30 @@ class Replay:
     penalty_eur: Floats
     profit_eur: Floats
     starts: Bools  # (units, slots)
-    # As each slot ends.
+    # The state at the end of each slot.
     credit_open: Bools
     level_mwh: Floats  # (stores, slots)
-    discharged_mwh: Floats  # (stores, slots), since the first step
+    discharged_mwh: Floats  # (stores, slots), since the first period
     hours_in_state: Floats  # (units, slots)
     may_stop: Bools  # (units, slots)
-    # One value a leaf, in the nodes' order.
+    # One value for each scenario, in the order of the leaves.
     scenario_profit_eur: Floats
     scenario_worth_eur: Floats
     scenario_probability: Floats
 
     @property
     def switching_eur(self) -> Floats:
-        """Credits less the cost of starts."""
+        """The start-up credits less the cost of starts."""
         return self.credit_eur - self.start_cost_eur
 
     @property
     def worth_eur(self) -> float:
-        """What a plan maximises, unless it gives weight to risk."""
+        """The expected profit with the end and curve values. A plan maximises this, unless it gives weight to risk."""
         return self.expected_profit_eur + self.end_value_eur + self.curve_value_eur
 
 
 def check_plan(problem: Problem, plan: Plan) -> list[str]:
-    """The rules that the plan breaks; none if it is valid."""
+    """Returns a sentence for each rule that the plan breaks. The list is empty if the plan is valid."""
     result = replay(problem, plan.dispatch)
     faults, earned = list(result.faults), result.expected_profit_eur
     if np.isnan(earned):
@@ -75,14 +75,14 @@ def check_plan(problem: Problem, plan: Plan) -> list[str]:
 
 
 def cvar_eur(profits: Floats, probabilities: Floats, tail_share: float) -> float:
-    """The mean profit of the worst `tail_share` of the probability."""
+    """Returns the mean profit of the worst scenarios, up to a probability of `tail_share`."""
     order = np.argsort(profits)
     reached = np.minimum(np.cumsum(np.asarray(probabilities)[order]), tail_share)
     return float(np.diff(reached, prepend=0.0) @ np.asarray(profits)[order] / reached[-1])
 
 
 def replay(problem: Problem, dispatch: Dispatch) -> Replay:
-    """Walk the tree with this dispatch. If its arrays are malformed, the faults say how and the profit is NaN."""
+    """Follows the dispatch through the tree. If its arrays are malformed, the faults say how and the profit is NaN."""
     walk = Walk(problem, dispatch)
     malformed = _malformed(problem, dispatch, walk.tree.slot_count)
     if malformed:
@@ -101,7 +101,7 @@ def replay(problem: Problem, dispatch: Dispatch) -> Replay:
         store_rule(walk, store_run)
     credits, credit_open = rules.startup_credit(walk)
     starts = np.array([run.starts for run in unit_runs], bool).reshape(walk.on.shape)
-    missed_mw = np.abs(dispatch.shortfall_mw) + np.abs(dispatch.heat_shortfall_mw)
+    imbalance_mw = np.abs(dispatch.shortfall_mw) + np.abs(dispatch.heat_shortfall_mw)
     price_eur_mwh, bought_mw = np.array(market.dam_price_eur_mwh)[tree.step], (-walk.dam_mw).clip(0)
     short_eur_mwh, surplus_eur_mwh = problem.pv_imbalance_prices_eur_mwh()
     pv_eur_mwh = np.where(dispatch.pv_shortfall_mw > 0, short_eur_mwh[tree.step], surplus_eur_mwh[tree.step])
@@ -118,7 +118,7 @@ def replay(problem: Problem, dispatch: Dispatch) -> Replay:
         "purchase_cost_eur": hours * price_eur_mwh * bought_mw,
         "import_fee_eur": hours * market.import_fee_eur_mwh * bought_mw,
         "pv_imbalance_eur": hours * pv_eur_mwh * dispatch.pv_shortfall_mw,
-        "penalty_eur": hours * (market.shortfall_penalty_eur_mwh or 0.0) * missed_mw,
+        "penalty_eur": hours * (market.shortfall_penalty_eur_mwh or 0.0) * imbalance_mw,
     }
     profit = np.sum(list(income.values()), axis=0) - np.sum(list(costs.values()), axis=0)
     end_eur, curve_eur = rules.end_value(walk, unit_runs, store_runs), rules.curve_value(walk)
@@ -136,8 +136,8 @@ def replay(problem: Problem, dispatch: Dispatch) -> Replay:
         starts=starts,
         hours_in_state=np.reshape([run.hours for run in unit_runs], walk.on.shape),
         may_stop=np.array([run.may_stop for run in unit_runs], bool).reshape(walk.on.shape),
-        scenario_profit_eur=walk.carry(0.0, 1.0, profit)[walk.slots_by_step[-1]],
-        scenario_worth_eur=walk.carry(0.0, 1.0, profit + end_eur + curve_eur)[walk.slots_by_step[-1]],
+        scenario_profit_eur=walk.carry(0.0, 1.0, profit)[walk.last_slots],
+        scenario_worth_eur=walk.carry(0.0, 1.0, profit + end_eur + curve_eur)[walk.last_slots],
         scenario_probability=tree.node_probability[tree.leaves],
     )
 
@@ -153,6 +153,6 @@ def _malformed(problem: Problem, dispatch: Dispatch, slots: int) -> list[str]:
             faults.append(f"{field.name} has the shape {np.shape(values)}, but the problem needs {shape}")
         elif not np.isfinite(values).all():
             faults.append(f"{field.name} holds a value that is not a finite number")
-        elif field.name == "on" and not np.isin(values, (0, 1)).all():
+        elif field.name == "on" and ((values != 0) & (values != 1)).any():
             faults.append("on holds a value that is neither true nor false")
     return faults

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from pydantic import Field, StrictBool, StrictInt, model_validator
@@ -25,24 +25,24 @@ class Market(Record):
     startup_credit_eur: Amount
     credit_rule: CreditRule = "clawback"
     import_fee_eur_mwh: Amount = 0.0
-    # The rest serves replanning from the middle of a day.
+    # The following keys serve a replan from the middle of a day.
     fixed_dam_mw: tuple[Number, ...] | None = None
     initial_credit_open: StrictBool = False
     initial_sold_asm: StrictBool = False
-    # When set, the power and heat balances may be missed, either way, at this cost.
+    # With a penalty, power and heat may be out of balance in either direction, at this cost.
     shortfall_penalty_eur_mwh: Amount | None = None
 
 
 class PvImbalance(Record):
-    """Lets PV's miss of its schedule be settled as imbalance, a margin away from the DAM price."""
+    """Lets PV's deviation from its schedule be settled as imbalance, at a margin away from the DAM price."""
 
     schedule_mw: tuple[Amount, ...]
     margin_eur_mwh: Amount
-    firm_mw: tuple[Amount, ...] | None = None  # the PV under the DAM sale that an ASM offer may count on
+    firm_mw: tuple[Amount, ...] | None = None  # the PV output that an ASM offer may count on
 
 
 class Node(Record):
-    """One ASM session in one state of the world."""
+    """One ASM session, with one outcome of its calls and PV."""
 
     parent: StrictInt | None
     probability: Amount  # given the parent
@@ -60,9 +60,9 @@ class Problem(Record):
     unit_limits: dict[str, UnitLimits] = Field(default_factory=dict)
     pv_imbalance: PvImbalance | None = None
     one_way_stores: StrictBool = Field(default=False, exclude=True)  # has no effect, but saved files hold it
-    discharged_mwh: dict[str, Amount] = Field(default_factory=dict)  # by store, earlier in the day
+    discharged_mwh: dict[str, Amount] = Field(default_factory=dict)  # by store: what it discharged earlier in the day
     end_value: EndValue | None = None
-    # By unit and step: what an hour on is expected to add to the profit at the forecast, as its bids follow the price.
+    # By unit and period: what an hour on is expected to gain because the unit's bids follow the price.
     curve_value_eur_h: dict[str, tuple[Number, ...]] = Field(default_factory=dict)
     risk: Risk = Risk()
     simulated: StrictBool = False  # some input was simulated, so every result is too
@@ -81,28 +81,33 @@ class Problem(Record):
         return any(unit.ramps_can_bind(self.step_h) for unit in self.plant.units)
 
     @property
+    def least_sale_mw(self) -> float:
+        """The smallest trade of a plan. Even without a minimum bid, it is large enough to count as a sale."""
+        return float(max(self.market.min_bid_mw, 0.002))
+
+    @property
     def limits_cycles(self) -> bool:
         return any(store.max_cycles_per_day is not None for store in self.plant.stores)
 
     @property
     def has_lp_rules(self) -> bool:
-        """Whether a rule can bind that the dynamic programme leaves to the LP."""
+        """Whether a ramp or a limit on cycles can bind. The dynamic programme leaves those to the LP."""
         return self.ramps_can_bind or self.limits_cycles
 
     def dischargeable_mwh(self, store: Store) -> float:
-        """What its limit on cycles leaves of the day."""
+        """Returns the energy that the store may still discharge today, under its limit on cycles."""
         if store.max_cycles_per_day is None:
             return np.inf
         return max(store.max_cycles_per_day * store.capacity_mwh - self.discharged_mwh.get(store.name, 0.0), 0.0)
 
     def pv_imbalance_prices_eur_mwh(self) -> tuple[Floats, Floats]:
-        """By step: what a shortfall of PV is expected to cost, and a surplus to earn. A shortfall never earns."""
+        """Returns by period what a PV shortfall costs, which is never below 0, and what a surplus earns."""
         price_eur_mwh = np.array(self.market.dam_price_eur_mwh, float)
         margin_eur_mwh = self.pv_imbalance.margin_eur_mwh if self.pv_imbalance else 0.0
         return price_eur_mwh.clip(0) + margin_eur_mwh, price_eur_mwh - margin_eur_mwh
 
     def pv_miss_mw(self, step: Ints | int, available_mw: Floats) -> Floats:
-        """How far PV falls short of its schedule; negative above it, and 0 where no imbalance is allowed."""
+        """Returns by how much PV is below its schedule: negative above it, and 0 if no imbalance is allowed."""
         if self.pv_imbalance is None:
             return np.zeros_like(available_mw)
         return np.asarray(np.array(self.pv_imbalance.schedule_mw)[step] - available_mw)
@@ -111,7 +116,7 @@ class Problem(Record):
         return unit.is_forced_off(self.unit_limits.get(unit.name), step)
 
     def power_ceiling_mw(self, step: int) -> float:
-        """What the units may give together once the reserve is set aside from the power that is available (eq. 4)."""
+        """Returns the most that the units may give together: their available power less the reserve (eq. 4)."""
         if not self.unit_limits:
             return self.plant.power_ceiling_mw
         limit_mw = {name: limits.max_power_mw[step] for name, limits in self.unit_limits.items()}
@@ -121,6 +126,12 @@ class Problem(Record):
         ramped_mw = sum(min(mw, unit.ramped_down_mw(self.step_h * (step + 1))) for unit, mw in sizes)
         unreserved_mw = (1 - self.plant.reserve_share) * sum(mw for _, mw in sizes)
         return min(self.plant.power_ceiling_mw, max(unreserved_mw, least_mw, ramped_mw))
+
+    def power_ceilings_mw(self) -> Floats:
+        """Returns `power_ceiling_mw` for every period."""
+        if not self.unit_limits:
+            return np.full(self.step_count, self.plant.power_ceiling_mw)
+        return np.array([self.power_ceiling_mw(step) for step in range(self.step_count)])
 
     @model_validator(mode="after")
     def _names_resolve(self) -> Self:
@@ -187,7 +198,7 @@ class Problem(Record):
 
 
 def load_problem(path: str | Path) -> Problem:
-    """Read a problem file: JSON, or JSON in gzip."""
+    """Reads a problem file, which is JSON or JSON in gzip."""
     return validated(Problem, read_json(Path(path)), path)
 
 

@@ -6,6 +6,7 @@ from typing import Self
 import numpy as np
 from pydantic import Field, model_validator
 
+from bidtree.util.arrays import Floats
 from bidtree.util.validation import Amount, Number, Positive, Record
 
 _CONCAVE_EUR_MWH = 1e-6
@@ -19,12 +20,12 @@ class Cooling(Record):
 
 
 class UnitEndValue(Record):
-    """By the hours, rounded up, until the unit may switch: none, one, and so on. The last entry holds for more."""
+    """The value of a unit's state, by the whole hours until it may switch. The last entry holds for longer waits."""
 
     on_eur: tuple[Number, ...] = Field(default=(0.0,), min_length=1)
     off_eur: tuple[Number, ...] = Field(default=(0.0,), min_length=1)
-    may_stop_eur: Amount = 0.0  # on top, if it is on, has no time left to wait and is within its shut-down limit
-    cooling: tuple[Cooling, ...] = ()  # the last that is reached counts
+    may_stop_eur: Amount = 0.0  # added if the unit is on, has no time left to wait and is within its shut-down limit
+    cooling: tuple[Cooling, ...] = ()  # only the longest stop that is reached counts
 
     @model_validator(mode="after")
     def _cooling_rises(self) -> Self:
@@ -34,7 +35,7 @@ class UnitEndValue(Record):
 
     @property
     def cooling_losses_eur(self) -> list[tuple[float, float]]:
-        """The least hours off and the loss, from none."""
+        """Pairs of the least hours off and the loss, starting with no hours and no loss."""
         return [(0.0, 0.0), *((each.after_h, each.loss_eur) for each in self.cooling)]
 
     def waiting_eur(self, on: bool, wait_h: int) -> float:
@@ -43,7 +44,7 @@ class UnitEndValue(Record):
 
 
 class StoreEndValue(Record):
-    """A line through these points, which goes on straight beyond them."""
+    """The value of a store's level: a concave line through these points, which goes on straight beyond them."""
 
     level_mwh: tuple[Amount, ...] = Field(min_length=2)
     value_eur: tuple[Number, ...]
@@ -60,13 +61,17 @@ class StoreEndValue(Record):
 
     @property
     def lines(self) -> list[tuple[float, float]]:
-        """Each stretch's value at a level of 0, and its slope in EUR/MWh. The value is the least of them."""
+        """Each segment's value at a level of 0, and its slope in EUR/MWh. The value is the lowest of these lines."""
         slopes = np.diff(self.value_eur) / np.diff(self.level_mwh)
         return list(zip((self.value_eur[:-1] - slopes * self.level_mwh[:-1]).tolist(), slopes.tolist(), strict=True))
 
+    def at(self, level_mwh: Floats) -> Floats:
+        """Returns the value at each level, in EUR."""
+        return np.asarray(np.min([base + slope * level_mwh for base, slope in self.lines], axis=0))
+
 
 class EndValue(Record):
-    """The sum of its parts. A unit or store that is not named adds nothing."""
+    """The sum of a value for each unit and store. One that is not named adds nothing."""
 
     running_eur: Number = 0.0  # if any unit is on
     units: dict[str, UnitEndValue] = Field(default_factory=dict)
@@ -74,5 +79,5 @@ class EndValue(Record):
 
     @property
     def longest_wait_h(self) -> int:
-        """Beyond it, no value changes."""
+        """The wait beyond which no value changes."""
         return max((max(len(own.on_eur), len(own.off_eur)) - 1 for own in self.units.values()), default=0)

@@ -1,7 +1,8 @@
-"""A problem's scenario tree as flat arrays. A *slot* is one step of one node; slots follow the nodes' order."""
+"""A problem's scenario tree as flat arrays. A *slot* is one period of one node; slots follow the nodes' order."""
 
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
+from itertools import pairwise
 
 import numpy as np
 
@@ -11,18 +12,18 @@ from bidtree.util.arrays import Floats, Ints
 
 @dataclass(frozen=True, eq=False)
 class Layout:
-    # One value a node.
+    # One value for each node.
     parent: Ints  # -1 in the first session
     session: Ints  # from 0
     node_probability: Floats  # of reaching the node
     first_slot: Ints  # with one more entry: the number of slots
-    leaves: Ints  # the nodes that end the day: one a scenario
-    # One value a slot.
+    leaves: Ints  # the nodes that end the day, one for each scenario
+    # One value for each slot.
     node: Ints
     step: Ints
-    previous: Ints  # the slot before, or -1 in the first step
+    previous: Ints  # the slot before, or -1 in the first period
     probability: Floats
-    chance: Floats  # given the slot before
+    chance: Floats  # the probability, given the slot before
     asm_cap_mw: Floats
     asm_price_eur_mwh: Floats
     pv_available_mw: Floats
@@ -32,14 +33,15 @@ class Layout:
         return len(self.node)
 
     def slots_by_step(self) -> list[Ints]:
-        return list(self._slots_by_step)
+        return self._slots_by_step
 
     @cached_property
     def _slots_by_step(self) -> list[Ints]:
-        return np.split(np.argsort(self.step, kind="stable"), np.cumsum(np.bincount(self.step))[:-1])
+        slots = np.argsort(self.step, kind="stable")
+        return [slots[first:end] for first, end in pairwise([0, *np.bincount(self.step).cumsum().tolist()])]
 
     def scenario_slots(self) -> Ints:
-        """The slots along each scenario: (scenarios, steps)."""
+        """Returns the slots along each scenario, as (scenarios, periods)."""
         columns = [self.first_slot[self.leaves + 1] - 1]
         for _ in range(int(self.step.max())):
             columns.append(self.previous[columns[-1]])
@@ -47,7 +49,7 @@ class Layout:
 
 
 class _Tree:
-    """Equal to another with the very same nodes, which is far quicker to tell than whether their values are."""
+    """A cache key that compares nodes by identity, which is far quicker than comparing their values."""
 
     def __init__(self, nodes: tuple[Node, ...]) -> None:
         self.nodes = nodes
@@ -60,7 +62,7 @@ class _Tree:
 
 
 def lay_out(problem: Problem) -> Layout:
-    """Copies of a problem share one, so its arrays are read-only."""
+    """Returns the layout of the problem's tree. Copies of a problem share it, so its arrays are read-only."""
     return _laid_out(_Tree(problem.nodes), problem.step_count)
 
 
@@ -105,7 +107,7 @@ def _laid_out(tree: _Tree, step_count: int) -> Layout:
 
 
 def least_called_path(layout: Layout, through: int | None = None) -> Ints:
-    """The slots of the scenario with the least energy called, the most probable of equals; through a node, if given."""
+    """Returns the slots of the likeliest scenario with the least energy called, optionally through a given node."""
     paths = layout.scenario_slots()
     if through is not None:
         paths = paths[(layout.node[paths] == through).any(axis=1)]
@@ -115,7 +117,7 @@ def least_called_path(layout: Layout, through: int | None = None) -> Ints:
 
 
 def least_selling_path(layout: Layout) -> Ints:
-    """The slots of the scenario with the least PV, among those with the least energy called."""
+    """Returns the slots of the scenario with the least PV, among those with the least energy called."""
     paths = layout.scenario_slots()
     path: Ints = paths[np.argmin((1e3 * layout.asm_cap_mw + layout.pv_available_mw)[paths].sum(axis=1))]
     return path

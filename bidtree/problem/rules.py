@@ -1,4 +1,4 @@
-"""The checker's rules, a function each. A rule has the same name here, in the model and in the dynamic programme."""
+"""The checker's rules, one function for each. A rule has the same name in the model and the dynamic programme."""
 
 from collections.abc import Sequence
 from itertools import combinations
@@ -44,18 +44,18 @@ def available_pv(walk: Walk) -> None:
 
 
 def pv_imbalance(walk: Walk) -> None:
-    """No more than PV's own miss, a surplus only out of PV, and no shortfall while a call is served."""
-    done, allowed = walk.dispatch, walk.problem.pv_imbalance
-    miss_mw = np.array(allowed.schedule_mw)[walk.tree.step] - walk.tree.pv_available_mw if allowed else 0 * done.pv_mw
-    least_mw = np.maximum(miss_mw, -done.pv_mw).clip(max=0)
-    walk.between("the limit on PV's imbalance", least_mw, done.pv_shortfall_mw, miss_mw.clip(0))
+    """PV's imbalance is within its deviation from the schedule, and there is no shortfall while a call is served."""
+    done, allowed, tree = walk.dispatch, walk.problem.pv_imbalance, walk.tree
+    error_mw = np.array(allowed.schedule_mw)[tree.step] - tree.pv_available_mw if allowed else 0.0
+    least_mw = np.minimum(np.maximum(error_mw, -done.pv_mw), 0)
+    walk.between("the limit on PV's imbalance", least_mw, done.pv_shortfall_mw, np.maximum(error_mw, 0))
     called = done.asm_mw > TOLERANCE
     walk.between("the ban on a PV shortfall during a call", -np.inf, done.pv_shortfall_mw, 0.0, where=called)
 
 
 def reserve(walk: Walk) -> None:
-    ceiling_mw = np.array([walk.problem.power_ceiling_mw(step) for step in range(walk.problem.step_count)])
-    walk.between("the reserve", 0.0, walk.dispatch.power_mw.sum(axis=0), ceiling_mw[walk.tree.step])
+    ceiling_mw = walk.problem.power_ceilings_mw()[walk.tree.step]
+    walk.between("the reserve", 0.0, walk.dispatch.power_mw.sum(axis=0), ceiling_mw)
 
 
 def power_balance(walk: Walk) -> None:
@@ -81,9 +81,9 @@ def must_run(walk: Walk, run: UnitWalk) -> None:
 
 
 def operating_map(walk: Walk, run: UnitWalk) -> None:
-    astray_mw = np.abs(run.points_mw).max(axis=1)
-    astray_mw[run.on] = _distance_from_map(run.unit, run.points_mw[run.on])
-    walk.between(f"{run.unit.name}'s operating map", 0.0, astray_mw, 0.0)
+    distance_mw = np.abs(run.points_mw).max(axis=1)
+    distance_mw[run.on] = _distance_from_map(run.unit, run.points_mw[run.on])
+    walk.between(f"{run.unit.name}'s operating map", 0.0, distance_mw, 0.0)
 
 
 def ramp_up(walk: Walk, run: UnitWalk) -> None:
@@ -176,7 +176,7 @@ STORE_RULES = (store_rates, store_direction, cycle_limit, store_level, final_lev
 
 
 def startup_credit(walk: Walk) -> tuple[Floats, Bools]:
-    """Credits earned less credits paid back in each slot, and whether one can still be clawed back after it."""
+    """Returns for each slot the credits earned less those paid back, and whether one can still be clawed back."""
     market, ran_at_midnight = walk.problem.market, walk.problem.plant.runs_at_midnight
     running = np.any(walk.on, axis=0)
     on_dam, on_asm = walk.dam_mw > TOLERANCE, walk.dispatch.asm_mw > TOLERANCE
@@ -191,9 +191,9 @@ def startup_credit(walk: Walk) -> tuple[Floats, Bools]:
 
 
 def start_cost(walk: Walk, run: UnitWalk) -> Floats:
-    """A value a slot: by the hours off before the start, and with its fuel."""
+    """Returns the cost of a start in each slot. It depends on the hours off, and includes the start's fuel."""
     unit, price_eur_mwh = run.unit, max(walk.problem.market.fuel_price_eur_mwh, 0.0)
-    cost_eur, fuel_mwh = run.starts * unit.start_cost_eur, run.starts * unit.start_fuel_mwh
+    cost_eur, fuel_mwh = np.where(run.starts, unit.start_cost_eur, 0.0), np.where(run.starts, unit.start_fuel_mwh, 0.0)
     for stop in unit.longer_stops:
         reached = run.starts & (run.hours_before >= stop.after_h - SAME_H)
         cost_eur = np.where(reached, stop.start_cost_eur, cost_eur)
@@ -202,31 +202,32 @@ def start_cost(walk: Walk, run: UnitWalk) -> Floats:
 
 
 def end_value(walk: Walk, units: Sequence[UnitWalk], stores: Sequence[StoreWalk]) -> Floats:
-    """A value a slot, which is 0 before the last step."""
-    values_eur, last, step_h = np.zeros(walk.tree.slot_count), walk.slots_by_step[-1], walk.problem.step_h
+    """Returns the end value in each slot of the last period, and 0 in all others."""
+    values_eur, last, step_h = np.zeros(walk.tree.slot_count), walk.last_slots, walk.problem.step_h
     if (end := walk.problem.end_value) is None:
         return values_eur
-    values_eur[last] = end.running_eur * walk.on[:, last].any(axis=0)
+    values_eur[last] = np.where(walk.on[:, last].any(axis=0), end.running_eur, 0.0)
     for run in units:
         if own := end.units.get(run.unit.name):
-            wait_h = np.ceil(np.ceil(run.left_h[last] / step_h) * step_h).astype(int)
+            wait_h = np.ceil(np.ceil(run.wait_h[last] / step_h) * step_h).astype(int)
             on_eur, off_eur = (np.take(table, wait_h, mode="clip") for table in (own.on_eur, own.off_eur))
-            values_eur[last] += np.where(run.on[last], on_eur, off_eur) + own.may_stop_eur * run.may_stop[last]
-            off_h = ~run.on[last] * run.hours[last]
-            losses_eur = [each.loss_eur * (off_h >= each.after_h - SAME_H) for each in own.cooling]
+            on_eur = np.where(run.may_stop[last], on_eur + own.may_stop_eur, on_eur)
+            values_eur[last] += np.where(run.on[last], on_eur, off_eur)
+            off_h = np.where(run.on[last], 0.0, run.hours[last])
+            losses_eur = [np.where(off_h >= each.after_h - SAME_H, each.loss_eur, 0.0) for each in own.cooling]
             values_eur[last] -= np.max(losses_eur, axis=0, initial=0.0)
     for each in stores:
         if stored := end.stores.get(each.store.name):
-            values_eur[last] += np.min([base + slope * each.level_mwh[last] for base, slope in stored.lines], axis=0)
+            values_eur[last] += stored.at(each.level_mwh[last])
     return values_eur
 
 
 def curve_value(walk: Walk) -> Floats:
-    """A value a slot."""
+    """Returns the curve value of the running units in each slot."""
     values_eur = np.zeros(walk.tree.slot_count)
     for unit, on in zip(walk.problem.plant.units, walk.on, strict=True):
         if hourly_eur := walk.problem.curve_value_eur_h.get(unit.name):
-            values_eur += walk.problem.step_h * on * np.array(hourly_eur)[walk.tree.step]
+            values_eur += np.where(on, walk.problem.step_h * np.array(hourly_eur)[walk.tree.step], 0.0)
     return values_eur
 
 
@@ -238,7 +239,7 @@ def _minimum_bid(walk: Walk, market: str, sold_mw: Floats) -> None:
 def _balance(walk: Walk, carrier: str, given_mw: Floats, owed_mw: Floats, shortfall_mw: Floats) -> None:
     done = walk.dispatch
     for store, charge, discharge in zip(walk.problem.plant.stores, done.charge_mw, done.discharge_mw, strict=True):
-        if store.carrier == carrier:  # not by `Store.delivered_mw`, which the programme uses and this must check
+        if store.carrier == carrier:  # `Store.delivered_mw` is not used, since this must check it
             given_mw = given_mw + discharge * store.discharge_efficiency - charge / store.charge_efficiency
     if walk.problem.market.shortfall_penalty_eur_mwh is None:
         walk.between(f"the ban on a {carrier} shortfall", 0.0, shortfall_mw, 0.0)
@@ -247,7 +248,7 @@ def _balance(walk: Walk, carrier: str, given_mw: Floats, owed_mw: Floats, shortf
 
 
 def _distance_from_map(unit: Unit, points: Floats) -> Floats:
-    """How far each (fuel, power, heat) is from the unit's map; exact wherever it is above the tolerance."""
+    """Returns the distance of each (fuel, power, heat) from the unit's map. It is exact above the tolerance."""
     corners = np.array([(point.fuel_mw, point.power_mw, point.heat_mw) for point in unit.operating_points])
     distance = np.full(len(points), np.inf)
     # In three dimensions, the nearest point of a convex hull is a mix of at most four corners.

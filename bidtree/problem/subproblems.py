@@ -1,4 +1,4 @@
-"""Copies of a problem with a fixed DAM profile, one scenario or no calls."""
+"""Makes changed copies of a problem, such as one with a fixed DAM profile, a single scenario or no calls."""
 
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -19,7 +19,7 @@ def with_fixed_dam(problem: Problem, dam_mw: Sequence[float] | Floats) -> Proble
 
 
 def with_pv_schedule(problem: Problem, schedule_mw: Floats) -> Problem:
-    """If it has one at all."""
+    """Replaces the PV schedule, if the problem has one."""
     own = problem.pv_imbalance
     return problem.model_copy(
         update={"pv_imbalance": own and own.model_copy(update={"schedule_mw": tuple(schedule_mw.tolist())})}
@@ -27,7 +27,7 @@ def with_pv_schedule(problem: Problem, schedule_mw: Floats) -> Problem:
 
 
 def with_pv_steps(problem: Problem, change: Callable[[Floats], Floats]) -> Problem:
-    """For a day with other steps: with this change to each series of `pv_imbalance`."""
+    """Applies a change to each series of `pv_imbalance`, for a day that gets other periods."""
     if (own := problem.pv_imbalance) is None:
         return problem
     series = {"schedule_mw": own.schedule_mw, "firm_mw": own.firm_mw}
@@ -44,18 +44,18 @@ def risk_neutral(problem: Problem) -> Problem:
 
 
 def single_day(problem: Problem) -> Problem:
-    """As in the paper: nothing after midnight counts, and the prices are certain."""
+    """Drops the end and curve values. As in the paper, nothing after midnight counts, and prices are certain."""
     return problem.model_copy(update={"end_value": None, "curve_value_eur_h": {}})
 
 
 def all_as_trips(problem: Problem) -> Problem:
-    """Every fall of a limit takes effect at once: an outage comes, whatever state a unit has been brought to."""
+    """Makes every fall of a power limit take effect at once, so that an outage is met from any state."""
     limits = {name: own.as_trips() for name, own in problem.unit_limits.items()}
     return problem.model_copy(update={"unit_limits": limits})
 
 
 def with_step_before(path: Problem) -> Problem:
-    """A problem of one node, with a copy of its first step in front, in which the DAM pays nothing."""
+    """Puts a copy of the first period in front of a problem of one node. The DAM pays nothing in it."""
     (node,) = path.nodes
 
     def longer(values: Sequence[Any] | None) -> Any:
@@ -76,7 +76,7 @@ def with_step_before(path: Problem) -> Problem:
 
 
 def with_one_store(problem: Problem) -> Problem:
-    """The largest; a heat store first, since without it the plant may not meet the heat demand at all."""
+    """Keeps only the largest store. A heat store comes first, since the heat demand may not be met without it."""
     kept = max(problem.plant.stores, key=lambda store: (store.carrier == "heat", store.capacity_mwh))
     if end := problem.end_value:
         end = end.model_copy(update={"stores": {name: own for name, own in end.stores.items() if name == kept.name}})
@@ -84,19 +84,19 @@ def with_one_store(problem: Problem) -> Problem:
 
 
 def without_calls(problem: Problem) -> Problem:
-    """The same tree, with no ASM call anywhere."""
+    """Removes every ASM call from the tree."""
     nodes = tuple(node.model_copy(update={"asm_cap_mw": (0.0,) * len(node.asm_cap_mw)}) for node in problem.nodes)
     return problem.model_copy(update={"nodes": nodes})
 
 
 def with_calls(path: Problem, cap_mw: Floats, price_eur_mwh: Floats) -> Problem:
-    """A problem of one node, with other calls."""
+    """Replaces the calls in a problem of one node."""
     (node,) = path.nodes
     return path_problem(path, cap_mw, price_eur_mwh, np.array(node.pv_available_mw or (0.0,) * path.step_count))
 
 
 def mean_value_problem(problem: Problem) -> Problem:
-    """One path, in one node, with each step's expected cap and PV. A price is weighted by the cap that it is for."""
+    """Returns a single path with each period's expected call and PV. The ASM price is weighted by the call."""
     tree = lay_out(problem)
 
     def mean(values: Floats) -> Floats:
@@ -108,20 +108,20 @@ def mean_value_problem(problem: Problem) -> Problem:
 
 
 def safe_path_problem(problem: Problem, tree: Layout) -> Problem:
-    """The *safe path*: no call, and each step's least PV. Any plan of it can be followed in every scenario."""
+    """Returns the *safe path*, with no call and each period's least PV. Every scenario can follow its plans."""
     least_pv = least_pv_mw(tree)
     return path_problem(problem, np.zeros_like(least_pv), np.zeros_like(least_pv), least_pv)
 
 
 def least_selling_path_problem(problem: Problem) -> Problem:
-    """Of the least called scenarios, the one with least PV."""
+    """Returns the scenario of `least_selling_path` as a problem of its own."""
     tree = lay_out(problem)
     slots = least_selling_path(tree)
     return path_problem(problem, tree.asm_cap_mw[slots], tree.asm_price_eur_mwh[slots], tree.pv_available_mw[slots])
 
 
 def scheduled_path_problem(problem: Problem) -> Problem:
-    """No call, and the PV that a position may count on: its schedule or, without one, the least."""
+    """Returns a single path with no call, and with PV at its schedule or, if it has none, at its least."""
     if problem.pv_imbalance is None:
         return safe_path_problem(problem, lay_out(problem))
     schedule_mw = np.array(problem.pv_imbalance.schedule_mw, float)
@@ -135,7 +135,7 @@ def least_pv_mw(tree: Layout) -> Floats:
 
 
 def path_problem(problem: Problem, cap_mw: Floats, price_eur_mwh: Floats, pv_mw: Floats) -> Problem:
-    """The same plant and market on one certain path, where risk has no meaning."""
+    """Returns the same plant and market on a single path. Risk has no meaning there."""
     return problem.model_copy(update={"nodes": (node_of(None, 1.0, cap_mw, price_eur_mwh, pv_mw),), "risk": Risk()})
 
 

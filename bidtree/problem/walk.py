@@ -1,5 +1,6 @@
 """Follows a dispatch along its tree for the checker: each unit's starts and stops, and each store's level."""
 
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from bidtree.problem.plan import TOLERANCE, Dispatch
 from bidtree.util.arrays import Bools, Floats
 
 _SHOWN_PER_RULE = 5
+_FEW_SLOTS = 400  # up to here a plain loop is faster than NumPy
 
 
 class Walk:
@@ -19,34 +21,41 @@ class Walk:
     def __init__(self, problem: Problem, dispatch: Dispatch) -> None:
         self.problem, self.dispatch, self.tree = problem, dispatch, lay_out(problem)
         self.on: Bools = np.asarray(dispatch.on, dtype=bool)
-        self.slots_by_step = self.tree.slots_by_step()
+        self.last_slots = self.tree.slots_by_step()[-1]
         self.faults: list[str] = []
 
-    @property
+    @cached_property
     def dam_mw(self) -> Floats:
-        """A value a slot."""
+        """The DAM quantity in each slot."""
         return self.dispatch.dam_mw[self.tree.step]
 
-    @property
+    @cached_property
     def exported_mw(self) -> Floats:
-        """What crosses the connection, but for any miss at the penalty."""
+        """The power that crosses the connection, not counting any imbalance at the penalty."""
         return self.dam_mw + self.dispatch.asm_mw - self.dispatch.pv_shortfall_mw
 
     def before(self, values: NDArray[Any], initial: float) -> NDArray[Any]:
-        """Each slot's value one step earlier."""
-        return np.where(self.tree.previous < 0, initial, values[self.tree.previous]).astype(values.dtype)
+        """Returns each slot's value one period earlier."""
+        return np.concatenate([values, np.array([initial], values.dtype)])[self.tree.previous]
 
     def carry(self, initial: float, kept: NDArray[Any] | float, added: NDArray[Any] | float) -> Floats:
-        """Run value = kept x value before + added down the tree."""
-        values = np.full(self.tree.slot_count + 1, float(initial))  # the last entry stands before the first step
-        keep, add = (np.broadcast_to(term, self.tree.slot_count) for term in (kept, added))
-        for slots in self.slots_by_step:
-            values[slots] = keep[slots] * values[self.tree.previous[slots]] + add[slots]
+        """Returns a running value along every path: value = kept x the value before + added."""
+        tree = self.tree
+        keep, add = np.full(tree.slot_count, kept, float), np.full(tree.slot_count, added, float)
+        values = np.full(tree.slot_count + 1, float(initial))  # the last entry stands before the first period
+        if tree.slot_count <= _FEW_SLOTS:
+            listed = values.tolist()
+            for slot, (before, share, more) in enumerate(np.array([tree.previous, keep, add]).T.tolist()):
+                listed[slot] = share * listed[int(before)] + more
+            return np.array(listed[:-1])
+        for slots in tree.slots_by_step():
+            values[slots] = keep[slots] * values[tree.previous[slots]] + add[slots]
         return values[:-1]
 
     def refuse(self, rule: str, broken: Bools, amount: Floats | None = None, unit: str = "MW") -> None:
-        slots = np.flatnonzero(broken)
-        for slot in slots[:_SHOWN_PER_RULE]:
+        """Records a fault for the slots in which the rule is broken."""
+        (slots,) = broken.nonzero()
+        for slot in slots[:_SHOWN_PER_RULE].tolist():
             by = "" if amount is None else f" by {amount[slot]:.4g} {unit}"
             self.faults.append(f"node {self.tree.node[slot]}, period {self.tree.step[slot] + 1}: {rule} is broken{by}")
         if len(slots) > _SHOWN_PER_RULE:
@@ -55,12 +64,13 @@ class Walk:
     def between(
         self, rule: str, low: Floats | float, value: Floats, high: Floats | float, where: Any = True, unit: str = "MW"
     ) -> None:
+        """Records a fault for the slots in which the value is outside its limits."""
         excess = np.maximum(low - value, value - high)
         self.refuse(rule, (excess > TOLERANCE) & where, excess, unit)
 
 
 class UnitWalk:
-    """What one unit does. Each array has a value a slot."""
+    """What one unit does. Each array has a value for each slot."""
 
     def __init__(self, walk: Walk, row: int) -> None:
         problem, done, step = walk.problem, walk.dispatch, walk.tree.step
@@ -80,14 +90,12 @@ class UnitWalk:
         # Nothing could have prepared the unit for a trip, or for an outage that is in force when the day opens.
         forced_off = np.where(self.trips, out | (self.limit_mw < unit.min_power_mw), out & (step == 0))
         self.starts, self.stays_on, self.stops = self.on & ~was_on, self.on & was_on, was_on & ~self.on & ~forced_off
-        self.left_h = np.maximum(
-            np.where(self.on, unit.min_up_h, unit.min_down_h) - self.hours, 0
-        )  # until it may switch
-        self.may_stop = self.on & (self.left_h == 0) & (self.power_mw <= unit.shutdown_limit_mw + TOLERANCE)
+        self.wait_h = np.maximum(np.where(self.on, unit.min_up_h, unit.min_down_h) - self.hours, 0)
+        self.may_stop = self.on & (self.wait_h == 0) & (self.power_mw <= unit.shutdown_limit_mw + TOLERANCE)
 
 
 class StoreWalk:
-    """What one store does. Each array has a value a slot."""
+    """What one store does. Each array has a value for each slot."""
 
     def __init__(self, walk: Walk, row: int) -> None:
         self.store, hours = walk.problem.plant.stores[row], walk.problem.step_h

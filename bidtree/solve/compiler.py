@@ -24,7 +24,7 @@ _compiling: list[threading.Thread] = []
 
 
 def _signatures() -> dict[str, list[tuple[Any, tuple[Any, ...]]]]:
-    """The kernels with their argument types, in groups that compile side by side."""
+    """Returns the kernels with their argument types, in groups that compile side by side."""
     real, whole, single, half = types.float64, types.int64, types.float32, types.int32
     reals, table, wholes, pairs, halves = real[::1], real[:, ::1], whole[::1], whole[:, ::1], half[::1]
 
@@ -63,14 +63,14 @@ GROUPS = _signatures()
 
 
 def kernels_ready(deadline: Deadline, progress: Progress) -> bool:
-    """Load or compile the kernels by the deadline. If that fails, compiling goes on, for the next solve."""
+    """Loads or compiles the kernels, and returns whether that met the deadline. If not, compiling goes on."""
     missing = [group for group in GROUPS if not _loads(group)]
     if not missing:
         return True
     progress("Compiling the dynamic programme, once for this installation")
     if _can_cache():
         if not any(waiter.is_alive() for waiter in _compiling):
-            _compiling[:] = [_compile_apart(group) for group in missing]
+            _compiling[:] = [_compile_in_child(group) for group in missing]
         for waiter in _compiling:
             waiter.join(min(deadline.left_s, threading.TIMEOUT_MAX))
     for group in missing:
@@ -90,7 +90,7 @@ class _NotCachedError(Exception):
 
 
 class _Refusal(event.Listener):  # type: ignore[misc]
-    """Stops this thread's compiling before it starts. Loading from the cache is no such event."""
+    """Stops this thread from compiling. Loading from the cache raises no such event, and so goes ahead."""
 
     def __init__(self) -> None:
         self._thread = threading.current_thread()
@@ -104,7 +104,7 @@ class _Refusal(event.Listener):  # type: ignore[misc]
 
 
 def _loads(group: str) -> bool:
-    if all(kernel.signatures for kernel, _ in GROUPS[group]):
+    if all(kernel.overloads for kernel, _ in GROUPS[group]):
         return True
     try:
         with event.install_listener("numba:compile", _Refusal()):
@@ -119,8 +119,8 @@ def _compile(group: str) -> None:
         kernel.compile(signature)
 
 
-def _compile_apart(group: str) -> threading.Thread:
-    """Start a process that fills the cache, and return a thread that ends with it."""
+def _compile_in_child(group: str) -> threading.Thread:
+    """Starts a process that fills the cache, and returns a thread that ends with it."""
     environment = os.environ | {"PYTHONPATH": os.pathsep.join(path or os.curdir for path in sys.path)}
     child = subprocess.Popen(
         [sys.executable, "-P", "-m", __name__, group],

@@ -1,4 +1,4 @@
-"""A time limit that can be split among the steps of a solve."""
+"""A time limit that can be split among the stages of a solve."""
 
 import math
 import time
@@ -23,7 +23,7 @@ class Deadline:
 
     @property
     def limit_s(self) -> float | None:
-        """The time left, for what takes a time limit."""
+        """The time that is left, or None if there is no deadline."""
         return self.left_s if self.is_set else None
 
     @property
@@ -31,9 +31,9 @@ class Deadline:
         return self.left_s == 0
 
     def share(self, fraction: float, at_most_s: float = math.inf) -> "Deadline":
-        """An earlier deadline, after this fraction of the time that is left."""
+        """Returns an earlier deadline, after this fraction of the time that is left."""
         return Deadline.after(min(fraction * self.left_s, at_most_s))
 
     def at_least(self, seconds: float) -> "Deadline":
-        """For work without which there would be no plan at all."""
+        """Returns a deadline at least so far ahead, for work without which there would be no plan at all."""
         return Deadline.after(max(self.left_s, seconds))

@@ -7,7 +7,6 @@ from typing import NamedTuple
 import numpy as np
 
 from bidtree.market.imbalance import shortfall_price_eur_mwh
-from bidtree.model.stencil import stencil_for
 from bidtree.plant.unit import LONG_OFF
 from bidtree.problem.day_problem import Problem
 from bidtree.problem.layout import lay_out
@@ -16,12 +15,12 @@ from bidtree.solve.compiler import kernels_ready
 from bidtree.solve.deadline import Deadline
 from bidtree.solve.dp.dp_problem import DpProblem, prepare
 from bidtree.solve.dp.exact import Cases, open_spans_mw
+from bidtree.solve.dp.limits import dp_obstacle
 from bidtree.solve.dp.passes import LayerValues, Passes
 from bidtree.solve.dp.phases import Clock, Opening, at_midnight, closings
 from bidtree.solve.dp.pieces import FROM, SLACK_MWH, SLOPE, TO, VALUE
 from bidtree.solve.dp.states import clock_within
 from bidtree.solve.milp.highs import PLAIN_SEARCH, solve_program
-from bidtree.solve.routes import dp_obstacle
 from bidtree.util.progress import silent
 
 _TOLERANCE_EUR = 0.002
@@ -31,11 +30,11 @@ _DAY_GAP, _DAY_S = 1e-3, 10.0
 
 class Foresight(NamedTuple):
     profit_eur: float
-    is_bound: bool  # some rule was left out, so no dispatch may reach it
+    is_bound: bool  # some rule was left out, so perhaps no dispatch earns this much
 
 
 def period_foresight(days: Sequence[Problem], penalty_eur_mwh: float) -> Foresight:
-    """The first day has the opening state. The penalty is for a day whose balances cannot be met."""
+    """Returns the most that these days could earn. The penalty applies only to a day that cannot be balanced."""
     if not any(map(dp_obstacle, days)) and (found := _by_programme(days, penalty_eur_mwh)):
         if not days[0].limits_cycles:
             return found
@@ -44,14 +43,14 @@ def period_foresight(days: Sequence[Problem], penalty_eur_mwh: float) -> Foresig
 
 
 def _day_penalty_eur_mwh(day: Problem, penalty_eur_mwh: float) -> float:
-    """A problem has one penalty for all its steps. Under the day's highest price, it would sell what it cannot make."""
+    """Returns one penalty for the whole day. It is above every price, or the plant would sell what it cannot make."""
     tree = lay_out(day)
     paid_eur_mwh = np.append(day.market.dam_price_eur_mwh, tree.asm_price_eur_mwh[tree.asm_cap_mw > 0])
     return float(shortfall_price_eur_mwh(paid_eur_mwh, penalty_eur_mwh).max())
 
 
 def _by_programme(days: Sequence[Problem], penalty_eur_mwh: float) -> Foresight | None:
-    """One pass back through all days. It knows few ramps and no cycles, and takes restrictions as trips."""
+    """Runs one backward pass through all days. It keeps few ramps and no cycle limit, and takes outages as trips."""
     kernels_ready(Deadline(), silent)
     problems = [all_as_trips(_long_off(day) if number else day) for number, day in enumerate(days)]
     clocks = [clock_within(day, _MOST_STATES, Clock(lenient=True, counts_on=True)) for day in problems]
@@ -83,27 +82,30 @@ def _long_off(problem: Problem, coldest_after_h: float = np.inf) -> Problem:
 
 
 def _carried_back(day: DpProblem, later: LayerValues, openings: list[list[Opening]]) -> LayerValues:
-    """The next day's values from this one's closing states and final level up. A credit is final at midnight."""
-    source = np.ravel_multi_index(tuple(day.machine.closing), [len(own) for own in openings]) + np.zeros(
-        day.machine.sizes[-1], int
-    )
+    """Returns the next day's values for this day's closing states, from its final level up. Credits do not carry."""
+    closing = np.ravel_multi_index(tuple(day.machine.closing), [len(own) for own in openings])
+    source = np.full(day.machine.sizes[-1], closing)
     low_mwh, pieces = day.store.final_min_mwh - SLACK_MWH, later.pieces.copy()
     cut_mwh, kept = (low_mwh - pieces[:, FROM]).clip(0), pieces[:, TO] > low_mwh
     pieces[:, FROM] += cut_mwh
     pieces[:, VALUE] += cut_mwh * pieces[:, SLOPE]
     first, function = np.append(0, kept.cumsum())[later.first], later.function[source]
-    return LayerValues(
-        pieces[kept], first, np.where(np.diff(first)[function] > 0, function, -1), later.offset_eur[source]
-    )
+    function = np.where(np.diff(first)[function] > 0, function, -1)
+    return LayerValues(pieces[kept], first, function, later.offset_eur[source])
 
 
 def _day_by_day_bound_eur(days: Sequence[Problem], penalty_eur_mwh: float) -> float:
-    """Each day buys any opening state and sells its closing one, and starts hot. At any prices, the sum is a bound."""
+    """Returns a bound in which each day buys any opening state, sells its closing state, and has hot starts.
+
+    This is a Lagrangian relaxation of the links between the days, so the sum is a bound at any prices of the states.
+    """
+    from bidtree.model.stencil import stencil_for  # loads Pyomo, which is slow to import
+
     plant = days[0].plant
     mean_eur_mwh = max(0.0, float(np.mean([np.mean(day.market.dam_price_eur_mwh) for day in days])))
     prices = {
         "on": np.array([unit.running_start_eur for unit in plant.units]),
-        "level_mwh": np.array([mean_eur_mwh * (store.carrier == "power") for store in plant.stores]),
+        "level_mwh": np.array([mean_eur_mwh if store.carrier == "power" else 0.0 for store in plant.stores]),
     }
     total_eur = prices["on"] @ [unit.initial.on for unit in plant.units]
     total_eur += prices["level_mwh"] @ [store.initial_mwh for store in plant.stores]
@@ -112,12 +114,12 @@ def _day_by_day_bound_eur(days: Sequence[Problem], penalty_eur_mwh: float) -> fl
             problem = with_step_before(with_market(all_as_trips(_long_off(day, 0)), shortfall_penalty_eur_mwh=penalty))
             stencil, tree = stencil_for(problem), lay_out(problem)
             program, slots = stencil.program(tree), stencil.rows(tree)[0]
-            program = program.without_rows(slots == 0)  # which leaves the step before free to be any state
+            program = program.without_rows(slots == 0)  # the period before the day may then be in any state
             gain = program.gain.copy()
             stencil.by_slot(gain)[0] = 0.0
             for name, price in prices.items():
                 stencil.by_slot(gain)[0, stencil.places(name)] -= price
-                stencil.by_slot(gain)[-1, stencil.places(name)] += price * (number + 1 < len(days))
+                stencil.by_slot(gain)[-1, stencil.places(name)] += price if number + 1 < len(days) else 0.0
             result = solve_program(replace(program, gain=gain), Deadline.after(_DAY_S), gap=_DAY_GAP, **PLAIN_SEARCH)
             if not result.infeasible:
                 break

@@ -12,14 +12,14 @@ from bidtree.problem.subproblems import with_pv_steps
 
 
 def steps_per_hour(problem: Problem) -> int:
-    """1 unless the steps divide the hour and every session lasts whole hours."""
+    """Returns the periods in an hour, or 1 if they do not divide the hour or a session lasts no whole hours."""
     count = round(1 / problem.step_h)
     whole = count * problem.step_h == 1 and not any(len(node.asm_cap_mw) % count for node in problem.nodes)
     return count if whole else 1
 
 
 def hourly_problem(problem: Problem) -> Problem:
-    """For a free DAM. A day of hours is returned as it is."""
+    """Returns the day by the hour, for a problem whose DAM profile is free. A day of hours is returned as it is."""
     count = steps_per_hour(problem)
     if count == 1:
         return problem
@@ -49,7 +49,10 @@ def hourly_problem(problem: Problem) -> Problem:
 
 
 def with_mean_switching_limits(problem: Problem) -> Problem:
-    """By the hour, a start-up limit holds for a whole hour, and so makes a start seem worth less than it is."""
+    """Gives each unit the start-up and shut-down limits that it averages over its first and last hour.
+
+    In an hourly problem, the plain limit holds for a whole hour, which makes a start seem worth less than it is.
+    """
     units = tuple(unit.with_mean_switching_limits(problem.step_h) for unit in problem.plant.units)
     return problem.model_copy(update={"plant": problem.plant.model_copy(update={"units": units})})
 

@@ -10,11 +10,9 @@ from bidtree.problem.check import check_plan
 from bidtree.problem.day_problem import Problem
 from bidtree.problem.plan import Dispatch, Plan
 from bidtree.solve.deadline import Deadline
-from bidtree.solve.strategies.lp_route import better_of, needs_no_search, solve_by_lp
 from bidtree.util.progress import Progress, silent
 
 METHODS: tuple[str, ...] = get_args(Method)
-_CERTIFY_S = 300.0  # when no time limit is given
 
 
 def solve(
@@ -25,9 +23,9 @@ def solve(
     certify: bool = False,
     progress: Progress = silent,
 ) -> Plan:
-    """A plan that has passed the checker. Raises InfeasibleError if there is none, and SolveError if none is found.
+    """Returns a checked plan. Raises InfeasibleError if none exists, and SolveError if none is found.
 
-    `certify` spends minutes on a tighter bound. With a time limit, it gets half, and what the method leaves.
+    `certify` spends minutes on a tighter bound. With a time limit, the method gets half, and the bound the rest.
     """
     if method not in METHODS:
         raise InputError(f"The method is {method!r}, but must be one of: {', '.join(METHODS)}.")
@@ -38,19 +36,16 @@ def solve(
     if certify and not plan.details.get("optimal"):
         from bidtree.solve.bounds.certify import certified_bound_eur
 
-        bound_eur = certified_bound_eur(
-            problem, plan, deadline.left_s if time_limit_s else _CERTIFY_S, progress=progress
-        )
-        plan = replace(plan, bound_eur=max(min(plan.bound_eur, bound_eur), plan.expected_profit_eur))
+        plan = replace(plan, bound_eur=certified_bound_eur(problem, plan, deadline.limit_s, progress))
     if faults := check_plan(problem, plan):
         raise SolveError(f"The plan from the route {plan.route} failed the checker: {'; '.join(faults[:3])}")
     return replace(plan, solve_time_s=time.monotonic() - began)
 
 
 def best_dispatch_of(problem: Problem, time_limit_s: float | None = None) -> Dispatch:
-    """That of `solve`, for a caller who has no use for a bound. No route keeps one that fails the checker.
+    """Returns the best dispatch without computing a bound. Like every plan, it has passed the checker.
 
-    On a large tree with binding ramps, InfeasibleError means only that the programme and the LP found none.
+    On a large tree with binding ramps, InfeasibleError means only that the dynamic programme and the LP found none.
     """
     return _run(problem, "auto", time_limit_s, silent, needs_bound=False).dispatch
 
@@ -60,19 +55,9 @@ def _run(
 ) -> Plan:
     # Numba and Pyomo are slow to import, and few runs need both.
     if method == "auto":
-        deadline = Deadline.after(time_limit_s)
-        rounded = solve_by_lp(problem, deadline.share(0.5), progress)
-        if rounded and needs_no_search(rounded):
-            return rounded
         from bidtree.solve.strategies.auto import solve_auto
 
-        plan = solve_auto(
-            problem,
-            time_limit_s if problem.plant.units else deadline.limit_s,
-            needs_bound=needs_bound,
-            progress=progress,
-        )
-        return better_of(plan, rounded) if rounded else plan
+        return solve_auto(problem, time_limit_s, needs_bound=needs_bound, progress=progress)
     if method == "extensive":
         from bidtree.solve.strategies.extensive import solve_extensive
 

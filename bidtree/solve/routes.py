@@ -1,54 +1,52 @@
-"""Chooses the route of the method `auto`, and says when the MILP follows it. docs/solver.md has the same tables."""
+"""Every choice among the routes of the method `auto`. `strategies/auto.py` runs them, and docs/solver.md lists them."""
 
 from dataclasses import dataclass
-from typing import Literal, NamedTuple
+from typing import Literal
 
 from bidtree.problem.day_problem import Problem
+from bidtree.problem.layout import lay_out
 from bidtree.problem.subproblems import risk_neutral, with_one_store
 from bidtree.solve.compiler import kernels_ready
 from bidtree.solve.deadline import Deadline
 from bidtree.solve.dp.dp_problem import DpProblem, prepare
-from bidtree.solve.dp.phases import Clock
-from bidtree.solve.dp.states import clock_within, state_estimate
+from bidtree.solve.dp.limits import dispatch_clock, dp_obstacle, dp_too_large
 from bidtree.solve.hourly import hourly_problem, steps_per_hour
 from bidtree.solve.incumbent import Incumbent
 from bidtree.util.progress import Progress
 
-# What the dynamic programme takes.
-_MOST_STATES = 10_000  # in a step; more take too long to list
-_MOST_UNITS_AND_STORES = 4  # every mix of the units' modes needs an operating region of its own
-_VALUES_PER_S = {False: 2e7, True: 2e6}  # cells x states in an exact pass, without and with a store
-_LONGEST_PASS_S = 12.0  # stands for memory, since a pass keeps all its values
-_SEARCH_PASSES = 7  # what the first plan, the bound and one candidate cost
-_GRACE_S = 4.0  # by which the passes may overrun a time limit, since the MILP route would too
-# What a time limit must leave.
-_COMPILING_SHARE = 0.7  # the rest is kept for the MILP route, should compiling not end in time
-_ONE_STORE_FIRST_S = 4.0  # for two solves, one after the other
-_LEAST_MILP_S = 1.0  # for the MILP route to add anything to a plan
-# What the MILP can do.
-SMALL_TREE_NODES = 100  # up to here it usually proves the optimum in a minute or two
+LP_GAP = 5e-4  # a plan of the route `lp` that is this near its bound needs no other route
+_MOST_LP_SLOTS = 20_000  # the LP's time grows faster than the tree
+_SEARCH_PASSES, _QUARTER_HOUR_PASSES = 7, 5  # about what a first plan, a candidate and the bound cost
+_COMPILING_SHARE = 0.7  # of a time limit. The rest is kept for the MILP route, should compiling not end in time
+_ONE_STORE_FIRST_S = 4.0  # the least time limit for two solves, one after the other
+_LEAST_MILP_S = 1.0  # with less, the MILP route adds nothing to a plan
+SMALL_TREE_NODES = 100  # up to here the MILP usually proves the optimum in a minute or two
 _TINY_TREE_SLOTS, _TINY_TREE_S = 100, 5.0  # up to here it does so at once
-_NEGLIGIBLE_GAP = 2e-4  # not worth loading it for
+_NEGLIGIBLE_GAP = 2e-4  # not worth loading Pyomo for
 
 
 @dataclass(frozen=True)
 class Route:
-    name: Literal["dp", "dp-search", "dp-search-lp", "milp"]  # `dp` turns into `dp-lp` if its plan needs the LP
+    name: Literal["dp", "dp-search", "dp-search-lp", "milp"]
     why: str
-    dp: DpProblem | None = None  # for all but `milp`. A search takes short steps by the hour.
+    dp: DpProblem | None = None  # None for `milp`, and for quarter-hours that are too many for the programme
+    hourly: DpProblem | None = None  # for a search over quarter-hours: the same day by the hour
+    is_cut_short: bool = False  # only the time limit keeps the programme from the quarter-hours
     simpler: Problem | None = None  # for `milp`: a problem that is planned first, to start from
     simpler_share: float = 0.0  # of the time limit
 
 
-class FollowUp(NamedTuple):
-    why: str
-    deadline: Deadline
+def tries_lp_first(problem: Problem) -> bool:
+    """A plant without units is nearly an LP. That is tried first, unless one exact pass does it all."""
+    if problem.plant.units or problem.risk.cvar_weight:
+        return False
+    needs_more_than_a_pass = _needs_search(problem) or len(problem.plant.stores) > 1 or problem.limits_cycles
+    return needs_more_than_a_pass and lay_out(problem).slot_count <= _MOST_LP_SLOTS
 
 
 def choose_route(problem: Problem, deadline: Deadline, progress: Progress) -> Route:
-    """The first case that holds decides."""
-    needs_search = problem.market.fixed_dam_mw is None and not problem.is_one_path
-    by_hours = needs_search and steps_per_hour(problem) > 1
+    """Returns the route of the first case that holds."""
+    needs_search = _needs_search(problem)
     modelled = hourly_problem(problem) if needs_search else problem
     if why := dp_obstacle(modelled):
         return Route("milp", why, simpler=_one_store_first(problem, deadline), simpler_share=0.5)
@@ -61,73 +59,54 @@ def choose_route(problem: Problem, deadline: Deadline, progress: Progress) -> Ro
     if why := dp_too_large(dp, _SEARCH_PASSES if needs_search else 1, deadline):
         return Route("milp", why)
     if not needs_search:
-        given = problem.market.fixed_dam_mw is not None
-        return Route("dp", "the DAM profile is given" if given else "the tree is a single path", dp)
+        is_given = problem.market.fixed_dam_mw is not None
+        return Route("dp", "the DAM profile is given" if is_given else "the tree is a single path", dp)
     why = "the DAM profile is searched for, and the dynamic programme values each"
     if problem.has_lp_rules:
-        return Route(
-            "dp-search-lp", f"{why}; the LP then keeps its commitments within the limits on ramps and cycles", dp
-        )
-    return Route("dp-search-lp" if by_hours else "dp-search", why, dp)
+        why += "; the LP then keeps its commitments within the limits on ramps and cycles"
+    if steps_per_hour(problem) == 1:
+        return Route("dp-search-lp" if problem.has_lp_rules else "dp-search", why, dp)
+    quarters = None if dp_obstacle(problem) else prepare(problem, clock=dispatch_clock(problem))
+    if quarters is None or dp_too_large(quarters, _QUARTER_HOUR_PASSES, Deadline()):
+        return Route("dp-search-lp", why, hourly=dp)
+    if dp_too_large(quarters, _QUARTER_HOUR_PASSES, deadline.share(0.6)):  # the hourly search takes the rest
+        return Route("dp-search-lp", why, hourly=dp, is_cut_short=True)
+    return Route("dp-search-lp", why, quarters, hourly=dp)
 
 
 def milp_follow_up(
     route: Route, best: Incumbent, has_start: bool, deadline: Deadline, *, needs_bound: bool
-) -> FollowUp | None:
-    """Whether the MILP route takes over from the route that has run. `has_start` if that made a plan, valid or not."""
+) -> tuple[str, Deadline] | None:
+    """Returns why and until when the MILP route takes over. `has_start` says that the route made any dispatch."""
     problem, gap = best.problem, "the dynamic programme left a gap to the bound"
     if route.name == "milp":
-        return FollowUp(route.why, deadline)
+        return route.why, deadline
     if best.dispatch is None and route.name == "dp":
         if has_start and not (needs_bound or is_small_tree(problem)):
-            return None  # the MILP would take over a minute, and seldom tell more
+            return None  # the MILP would take over a minute, and seldom find more
         fault = "'s commitments cannot keep to the limits on ramps and cycles" if has_start else " found no plan"
-        return FollowUp(f"the dynamic programme{fault}", deadline)
+        return f"the dynamic programme{fault}", deadline
     if best.dispatch is None:
-        return FollowUp("the search found no valid plan", deadline)
+        return "the search found no valid plan", deadline
     if best.proven or (route.name == "dp" and best.is_within(_NEGLIGIBLE_GAP)):
         return None
     if deadline.is_set:
-        return FollowUp(gap, deadline) if is_small_tree(problem) and deadline.left_s > _LEAST_MILP_S else None
+        return (gap, deadline) if is_small_tree(problem) and deadline.left_s > _LEAST_MILP_S else None
     if needs_bound and len(best.dispatch.asm_mw) <= _TINY_TREE_SLOTS:
-        return FollowUp(gap, Deadline.after(_TINY_TREE_S))
+        return gap, Deadline.after(_TINY_TREE_S)
     return None
-
-
-def dispatch_clock(problem: Problem, *, lenient: bool = False) -> Clock:
-    """Exact, unless that makes too many states."""
-    return clock_within(problem, _MOST_STATES, Clock(lenient=lenient))
 
 
 def is_small_tree(problem: Problem) -> bool:
     return len(problem.nodes) <= SMALL_TREE_NODES
 
 
-def dp_obstacle(problem: Problem) -> str | None:
-    """Why the dynamic programme cannot take the problem, if it cannot."""
-    units, stores = problem.plant.units, problem.plant.stores
-    if len(stores) > 1:
-        return "the plant has more than one store"
-    if (
-        len(units) + len(stores) > _MOST_UNITS_AND_STORES
-        or state_estimate(problem, dispatch_clock(problem)) > _MOST_STATES
-    ):
-        return "the units and their minimum times make too many states"
-    return None
-
-
-def dp_too_large(dp: DpProblem, passes: int, deadline: Deadline) -> str | None:
-    """Why this many exact passes, which cannot be interrupted, do not fit, if they do not."""
-    pass_s = dp.value_count / _VALUES_PER_S[dp.store.capacity_mwh > 0]
-    if pass_s > _LONGEST_PASS_S:
-        return "the tree and the plant together make too many states"
-    if passes * pass_s > deadline.left_s + _GRACE_S:
-        return "the time limit is too short for a dynamic programme of this size"
-    return None
+def _needs_search(problem: Problem) -> bool:
+    return problem.market.fixed_dam_mw is None and not problem.is_one_path
 
 
 def _one_store_first(problem: Problem, deadline: Deadline) -> Problem | None:
-    """For a large tree with several stores: the problem with one of them, if the dynamic programme takes that."""
+    """Returns a large problem with several stores cut down to one store, if the dynamic programme takes that."""
     if len(problem.plant.stores) < 2 or is_small_tree(problem) or deadline.left_s < _ONE_STORE_FIRST_S:
         return None
     simpler = with_one_store(risk_neutral(problem))

@@ -79,7 +79,7 @@ def test_nothing_outlives_serve_though_highs_is_at_work(tmp_path, number):
     with (log := tmp_path / "log").open("w") as output:
         server = subprocess.Popen(command, env=variables, stdout=output, stderr=output)
     try:
-        wait_until(lambda: any("highs_job" in each for each in processes_of(home)), "HiGHS to start")
+        wait_until(lambda: any("milp.highs" in each for each in processes_of(home)), "HiGHS to start")
         server.send_signal(number)
         assert server.wait(60) == (-9 if number == signal.SIGKILL else 0)
         if number != signal.SIGKILL:

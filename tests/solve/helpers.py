@@ -132,8 +132,8 @@ def _tree(rng, pick, lengths, branches):
 
 def solve_by_milp(problem, time_limit_s=None, start=None, progress=silent):
     best = Incumbent(problem, progress)
-    optimal = run_milp_route(best, start, Deadline.after(time_limit_s))
-    return best.plan("auto", "milp", optimal=optimal)
+    best.take_route("milp")
+    return best.plan("auto", optimal=run_milp_route(best, start, Deadline.after(time_limit_s)))
 
 
 def with_trade(problem, seed, *, cycles=False):

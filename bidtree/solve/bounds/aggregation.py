@@ -28,7 +28,7 @@ _SIMPLEX_ENTRIES = 12_000
 
 
 def _groups_by_call(problem: Problem, tree: Layout) -> Ints:
-    """For each node a number, which it shares with the nodes of its session whose calls are like its own."""
+    """Returns a group number for each node, shared by the nodes of its session that have similar calls."""
     sessions: dict[tuple[int, int], list[int]] = defaultdict(list)
     for index, node in enumerate(problem.nodes):
         sessions[int(tree.step[tree.first_slot[index]]), len(node.asm_cap_mw)].append(index)
@@ -42,7 +42,7 @@ def _groups_by_call(problem: Problem, tree: Layout) -> Ints:
 
 
 def _groups_by_future(tree: Layout) -> Ints:
-    """Nodes with the same data and the same future share a number. The likeliest, which weigh most, stay apart."""
+    """Returns a group number for each node, shared by nodes with equal data and futures. The likeliest stay apart."""
     groups = merge_equal(tree).cell[tree.first_slot[:-1]]
     likeliest = np.argsort(-tree.node_probability, kind="stable")[:_NODES_APART]
     groups[likeliest] = groups.max() + 1 + np.arange(len(likeliest))
@@ -50,7 +50,7 @@ def _groups_by_future(tree: Layout) -> Ints:
 
 
 class AggregatedLp:
-    """Of the expected worth, whatever weight the problem gives to risk. `closely` gives a larger, tighter LP."""
+    """The merged LP of the expected worth, which ignores any weight on risk. `closely` gives a larger, tighter LP."""
 
     def __init__(self, problem: Problem, *, closely: bool = False) -> None:
         self.stencil, self.tree = stencil, tree = stencil_for(risk_neutral(problem)), lay_out(problem)
@@ -71,7 +71,7 @@ class AggregatedLp:
         self.small = replace(small, lower=mean_column @ whole.lower, upper=mean_column @ whole.upper)
 
     def duals(self, deadline: Deadline) -> Floats | None:
-        """Of the small LP: exact if that is quick, or else rough. None if it has no solution."""
+        """Returns the small LP's duals: exact if that is quick, or else approximate. None if it has no solution."""
         if self.small.matrix.nnz < _SIMPLEX_ENTRIES:
             result = solve_program(self.small, deadline.share(0.6), parallel="off")
             if result.optimal or result.infeasible:
@@ -79,11 +79,11 @@ class AggregatedLp:
         return rough_solution(self.small, self.row_weight, deadline)[1]
 
     def bound_eur(self, duals: Floats | None, fixed: dict[int, float]) -> float:
-        """What these duals of the small LP prove for the whole tree, with these shared columns fixed."""
+        """Returns the bound that these duals prove for the whole tree, with these shared columns fixed."""
         return self.whole.fixing(fixed).bound_from(self._spread(duals))
 
     def dam_duals(self, duals: Floats | None) -> Floats:
-        """A row a slot: what its rows charge, at these duals, for a MW on the DAM and for selling there at all."""
+        """Returns for each slot what its rows charge, at these duals, for a MW on the DAM and for selling at all."""
         own, spread, charges = self._slot != SHARED, self._spread(duals), []
         for name in ("dam_mw", "sells_dam"):
             entries = self.whole.matrix[:, self.stencil.shared_columns(name)].sum(axis=1)

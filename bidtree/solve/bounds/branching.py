@@ -22,14 +22,21 @@ from bidtree.solve.gaps import aimed_gap_eur, shown_gap_eur
 from bidtree.solve.incumbent import Incumbent
 from bidtree.util.arrays import Floats
 
-# Without and with a store. An effort is in rough seconds, for a day of hours.
-_EFFORT, _WIDE_GAP_EFFORT = (0.12, 0.45), (0.5, 1.3)  # the second, while the gap is too wide to show
-_MOST_EFFORT = 2.75  # shorter steps get more, up to this
-_NODES_APART = (8, 30)
-_ROUGH_WIDTH, _ROUGH_STATES, _PROVING_STATES = 7, 400, 3_000  # cells and states a step
+
+class _Budget(NamedTuple):
+    """Times are estimated from the work done, and are for a day of hours."""
+
+    usual_s: float
+    wide_gap_s: float  # while the gap is too wide to show
+    nodes_apart: int
+
+
+_BUDGET, _BUDGET_WITH_STORE = _Budget(0.12, 0.5, 8), _Budget(0.45, 1.3, 30)
+_MOST_S = 2.75  # quarter-hours get more time, up to this
+_ROUGH_WIDTH, _ROUGH_STATES, _PROVING_STATES = 7, 400, 3_000  # cells and states in a period
 _ROOT_PASSES, _BRANCH_PASSES = 20, 6
 _TOLERANCE_EUR = 1.0
-_CREDIT_MW = 100.0  # doubt about selling at all counts like a spread of this much
+_CREDIT_MW = 100.0  # disagreement about selling at all counts like a spread of this much
 
 
 class Bounded(NamedTuple):
@@ -45,35 +52,35 @@ class _Branch:
 
 
 class BranchedBound:
-    """Markups and branches are chosen with similar nodes merged, and then proven on the tree itself."""
+    """Chooses markups and branches with similar nodes merged, and then proves their bounds on the tree itself."""
 
     def __init__(self, day: DpProblem, hourly: "BranchedBound | None" = None) -> None:
-        """`hourly` is for the same day by the hour, and lends its markups."""
-        self._day, self._hourly, self._stored = day, hourly, day.store.capacity_mwh > 0
-        rough = day.by(clock_within(day.problem, _ROUGH_STATES, Clock(lenient=True)))
+        """`hourly` is the bound of the same day by the hour, whose markups are the first guess."""
+        self._day, self._hourly = day, hourly
+        self._budget = _BUDGET_WITH_STORE if day.has_store else _BUDGET
+        rough = day.with_clock(clock_within(day.problem, _ROUGH_STATES, Clock(lenient=True)))
         is_wide = len(day.graph.data) > (_ROUGH_WIDTH + 1) * day.problem.step_count
         graph = merge_similar(day.tree, _ROUGH_WIDTH) if is_wide else day.graph
-        self._rough = rough.on(with_nodes_apart(day.tree, graph, _NODES_APART[self._stored]))
+        self._rough = rough.with_graph(with_nodes_apart(day.tree, graph, self._budget.nodes_apart))
         self._needs_proof = is_wide
         self._pricing, self._all_mw = Pricing(self._rough, _TOLERANCE_EUR), any_quantity_mw(day)
         self._markups, self._length = self._pricing.first_markups(), 1.0
 
     def scout(self, best: Incumbent, passes: int, deadline: Deadline) -> float:
-        """An estimate from a few passes, which `best` gets if it is a true bound."""
+        """Returns an estimate from a few passes. If it is a true bound, `best` gets it too."""
         estimate_eur = self._root(Aims(best.worth_eur, best.worth_eur + 0.06), passes, deadline).bound_eur
         if not self._needs_proof and estimate_eur > -math.inf:
             best.tighten(estimate_eur)
         return estimate_eur
 
     def bounded(self, worth_eur: float, profit_eur: float, deadline: Deadline, effort: float = 1.0) -> Bounded:
-        """The worth and the profit are a good plan's. They only steer the work."""
+        """Returns the bound. The worth and the profit are those of a good plan, and only steer the work."""
         problem = self._day.problem
         aims = Aims(worth_eur, worth_eur + aimed_gap_eur(problem, profit_eur))
         shown_eur = worth_eur + 0.9 * shown_gap_eur(problem, profit_eur)
         self._borrow_markups(worth_eur, deadline.share(0.2))
-        usual_s, most_s = (
-            effort * min(own[self._stored] * problem.step_h**-0.8, _MOST_EFFORT) for own in (_EFFORT, _WIDE_GAP_EFFORT)
-        )
+        usual_s = effort * min(self._budget.usual_s * problem.step_h**-0.8, _MOST_S)
+        most_s = effort * min(self._budget.wide_gap_s * problem.step_h**-0.8, _MOST_S)
         pass_s, proof_s = _pass_s(self._rough), _pass_s(self._whole) if self._needs_proof else 0.0
         # Where a proof leaves no room for branches, the root gets all.
         passes = int(np.clip((most_s if proof_s > most_s / 2 else usual_s) / pass_s, 1, _ROOT_PASSES))
@@ -92,10 +99,11 @@ class BranchedBound:
                 heapq.heappop(heap)
                 for ranges_mw, job in zip(halves_mw, jobs, strict=True):
                     heapq.heappush(heap, _Branch(max(parent.rank, -job.result().bound_eur), ranges_mw, job.result()))
-            proofs_eur = (
-                threads.map(self._proven_eur, (heap[::2], heap[1::2])) if self._needs_proof else [-heap[0].rank]
+            highest = heap[0]
+            bound_eur = (
+                max(threads.map(self._proven_eur, (heap[::2], heap[1::2]))) if self._needs_proof else -highest.rank
             )
-            return Bounded(max(proofs_eur), heap[0].priced.sales[:, 0])
+            return Bounded(bound_eur, highest.priced.sales[:, 0])
 
     def _borrow_markups(self, worth_eur: float, deadline: Deadline) -> None:
         if hourly := self._hourly:
@@ -115,20 +123,20 @@ class BranchedBound:
 
     @cached_property
     def _whole(self) -> DpProblem:
-        day = self._day.by(clock_within(self._day.problem, _PROVING_STATES, Clock(lenient=True)))
-        return day.on(with_nodes_apart(day.tree, day.graph, _NODES_APART[self._stored]))
+        day = self._day.with_clock(clock_within(self._day.problem, _PROVING_STATES, Clock(lenient=True)))
+        return day.with_graph(with_nodes_apart(day.tree, day.graph, self._budget.nodes_apart))
 
     def _halves_mw(self, branch: _Branch) -> list[Floats]:
-        """Split the step whose quantity varies most. One far from those already split tells more."""
+        """Splits the range of the period whose quantity varies most, preferring one far from those already split."""
         problem, terms, (mean_mw, sells, square) = self._day.problem, self._day.terms, branch.priced.sales.T
-        of_credit = sells * (1 - sells) * _CREDIT_MW**2 * (problem.market.startup_credit_eur > 0)
-        doubt = (square - mean_mw**2).clip(0) + of_credit
+        of_credit = sells * (1 - sells) * (_CREDIT_MW**2 if problem.market.startup_credit_eur else 0.0)
+        variance = (square - mean_mw**2).clip(0) + of_credit
         split = np.append(np.flatnonzero((branch.ranges_mw != self._all_mw).any(axis=1)), np.inf)
-        apart_h = problem.step_h * (1 + np.abs(np.arange(len(doubt))[:, None] - split).min(axis=1))
-        if doubt[t := int(np.argmax(doubt * np.minimum(apart_h, 4.0)))] < 1e-3:
+        apart_h = problem.step_h * (1 + np.abs(np.arange(len(variance))[:, None] - split).min(axis=1))
+        if variance[t := int(np.argmax(variance * np.minimum(apart_h, 4.0)))] < 1e-3:
             return []
         sold_mw = mean_mw[t] / sells[t] if sells[t] > 0 and not terms.import_limit_mw else mean_mw[t]
-        is_about_selling = sells[t] * (1 - sells[t]) * sold_mw**2 + of_credit[t] > doubt[t] / 2
+        is_about_selling = sells[t] * (1 - sells[t]) * sold_mw**2 + of_credit[t] > variance[t] / 2
         lower_mw, upper_mw = branch.ranges_mw.copy(), branch.ranges_mw.copy()
         lower_mw[t, 1] = upper_mw[t, 0] = terms.least_sale_mw / 2 if is_about_selling else sold_mw
         return [lower_mw, upper_mw]
@@ -144,6 +152,6 @@ class BranchedBound:
 
 
 def _pass_s(day: DpProblem) -> float:
-    """Roughly. A battery's values have more pieces the shorter the steps are."""
-    value_s = 4.5e-7 * day.problem.step_h**-0.5 if day.has_battery else 1.7e-7 if day.store.capacity_mwh else 6e-8
+    """Estimates the time of a pass. A battery's values have more pieces the shorter the periods are."""
+    value_s = 4.5e-7 * day.problem.step_h**-0.5 if day.has_battery else 1.7e-7 if day.has_store else 6e-8
     return float(5e-4 + value_s * day.value_count + 1.3e-6 * len(day.graph.data) * day.regions.shape[1])

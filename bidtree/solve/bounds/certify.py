@@ -22,8 +22,8 @@ from bidtree.solve.bounds.lagrangian import Aims, Pricing, any_quantity_mw
 from bidtree.solve.compiler import kernels_ready
 from bidtree.solve.deadline import Deadline
 from bidtree.solve.dp.dp_problem import DpProblem, prepare
+from bidtree.solve.dp.limits import dispatch_clock, dp_obstacle, dp_too_large
 from bidtree.solve.milp.highs import PLAIN_SEARCH, solve_program
-from bidtree.solve.routes import dispatch_clock, dp_obstacle, dp_too_large
 from bidtree.util.progress import Progress, silent
 
 _UNLIMITED_S = 300.0
@@ -52,7 +52,7 @@ class _Branch:
 def certified_bound_eur(
     problem: Problem, plan: Plan, time_limit_s: float | None = None, progress: Progress = silent
 ) -> float:
-    """In the terms of `Plan.bound_eur`, and never above it. It stops within 0.05 %, or when nothing more helps."""
+    """Returns a value for `Plan.bound_eur`, no higher than the plan's. Stops within 0.05 %, or when nothing helps."""
     deadline, problem = Deadline.after(_UNLIMITED_S if time_limit_s is None else time_limit_s), risk_neutral(problem)
     target_eur = plan.worth_eur + _CLOSE_ENOUGH * abs(plan.worth_eur) + 0.1
     if plan.worth_bound_eur <= target_eur or deadline.passed:
@@ -83,7 +83,7 @@ class _BranchAndBound:
         return -heap[0].rank
 
     def _next_to_iterate(self, heap: list[_Branch]) -> list[_Branch]:
-        """Take the highest branches off the heap. Those that iterating no longer helps are split first."""
+        """Takes the highest branches off the heap. Those that more iterations would not help are split first."""
         taken: list[_Branch] = []
         while heap and len(taken) < _THREADS and not heap[0].exhausted:
             branch = heap[0]
@@ -98,9 +98,8 @@ class _BranchAndBound:
             elif taken:
                 break
             else:
-                heapq.heapreplace(
-                    heap, self._solved_as_milp(branch) if branch.dp_tried else self._bounded_by_dp(branch)
-                )
+                bounded = self._solved_as_milp(branch) if branch.dp_tried else self._bounded_by_dp(branch)
+                heapq.heapreplace(heap, bounded)
                 break
         return taken
 
@@ -112,14 +111,14 @@ class _BranchAndBound:
         return _Branch(max(branch.rank, -bound_eur), branch.fixed, point, branch.rounds + 1, error_eur)
 
     def _branching_column(self, branch: _Branch) -> int | None:
-        """A doubtful flag in dear rows. One far from those already fixed tells more, as a credit spans hours."""
+        """Picks a fractional flag whose rows have large duals, preferring one far from those already fixed."""
         flags = branch.point.values[self.flags]
-        doubt = flags * (1 - flags) * (np.minimum(flags, 1 - flags) >= _FRACTIONAL)
-        if not (self.problem.market.startup_credit_eur and doubt.any()):
+        fraction = np.where(np.minimum(flags, 1 - flags) >= _FRACTIONAL, flags * (1 - flags), 0.0)
+        if not (self.problem.market.startup_credit_eur and fraction.any()):
             return None
         apart_h = self.problem.step_h * np.abs(self.flags[:, None] - np.array([*branch.fixed, np.inf])).min(axis=1)
         stake_eur = 1 + self.flag_entries @ np.abs(branch.point.duals)
-        return int(self.flags[np.argmax(doubt * stake_eur * np.sqrt(np.minimum(apart_h, 4.0)))])
+        return int(self.flags[np.argmax(fraction * stake_eur * np.sqrt(np.minimum(apart_h, 4.0)))])
 
     @cached_property
     def _dp(self) -> DpProblem | None:
@@ -127,13 +126,10 @@ class _BranchAndBound:
         return prepare(self.problem, clock=dispatch_clock(self.problem, lenient=True)) if takes_it else None
 
     def _bounded_by_dp(self, branch: _Branch) -> _Branch:
-        """The dynamic programme runs whole units only, so it bounds below the LP."""
+        """Bounds the branch by the dynamic programme, which beats the LP because it runs only whole units."""
         deadline, branch = self.deadline.share(0.7), replace(branch, dp_tried=True)
-        if (
-            (day := self._dp) is None
-            or dp_too_large(day, _FEWEST_PASSES, deadline)
-            or not kernels_ready(deadline, silent)
-        ):
+        day = self._dp
+        if day is None or dp_too_large(day, _FEWEST_PASSES, deadline) or not kernels_ready(deadline, silent):
             return branch
         pricing, ranges_mw = Pricing(day), any_quantity_mw(day)
         for t, flag in enumerate(self.flags.tolist()):

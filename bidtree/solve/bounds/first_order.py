@@ -24,7 +24,7 @@ class Iterate:
 
 
 class FirstOrder:
-    """Every column must be bounded. A row's weight is its slot's probability, with which its dual scales."""
+    """The method's step sizes. Every column must be bounded, and a row's weight is its slot's probability."""
 
     def __init__(self, program: Program, row_weight: Floats, values: Floats, duals: Floats) -> None:
         self.start = Iterate(_single(values), _single(duals))
@@ -34,7 +34,7 @@ class FirstOrder:
         # Diagonal step sizes, with each column measured by its range and each row by its size.
         dual_step = row_weight / row_size**2
         primal_step = span**2 / np.maximum((row_weight / row_size) @ sized, 1e-20)
-        # How far the duals have to go, against the values. Before any are known, the gains give their scale.
+        # The balance weighs how far the duals must move against the values. At first the gains give that scale.
         reach = duals**2 @ (1 / dual_step) if duals.any() else program.gain**2 @ primal_step
         balance = np.sqrt((reach + 1.0) / (span**2 @ (1 / primal_step)))
         dual_step, primal_step = dual_step * balance, primal_step / balance
@@ -44,7 +44,7 @@ class FirstOrder:
         self._least, self._most = _single(dual_step * program.row_lower), _single(dual_step * program.row_upper)
 
     def advance(self, program: Program, anchor: Iterate, iterations: int, deadline: Deadline) -> Iterate:
-        """`program` is the one given at the start, perhaps with narrower bounds on its columns."""
+        """Runs so many iterations. `program` is the one given at the start, perhaps with narrower column bounds."""
         lower, upper = _single(program.lower), _single(program.upper)
         values, duals, latest = anchor.values, anchor.duals, anchor
         for count in range(1, iterations + 1):
@@ -61,7 +61,7 @@ class FirstOrder:
 
 
 def rough_solution(program: Program, row_weight: Floats, deadline: Deadline) -> tuple[Floats, Floats]:
-    """Values, which are only nearly feasible, and duals: from nothing, in a fixed number of iterations."""
+    """Returns nearly feasible values, and duals, from a cold start and a fixed number of iterations."""
     values, duals = program.lower, np.zeros(len(row_weight))
     for iterations in _ROUNDS:
         solver = FirstOrder(program, row_weight, values, duals)

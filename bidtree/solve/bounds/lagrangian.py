@@ -1,8 +1,8 @@
 """A Lagrangian bound: the dynamic programme's optimum if each cell could choose its own DAM quantity.
 
-The prices of a step average to the market's, and its premiums for selling at all average to nothing. A real plan sells
-the same in every cell, so it earns the same at any such terms, and the freer optimum lies above it. These terms are
-the *markups*: a row a cell, of EUR for each MW on top of the price, and EUR for selling at all.
+Each cell has two *markups*: EUR for each MW on top of the DAM price, and EUR for selling at all. In every period they
+average to zero. A real plan sells the same in every cell, so the markups do not change what it earns, and the freer
+optimum lies above it.
 """
 
 import math
@@ -34,19 +34,17 @@ class Priced(NamedTuple):
 
     bound_eur: float
     markups: Floats
-    sales: Floats  # a row a step, over all passes and cells: the mean DAM quantity, chance of selling, and square
+    sales: Floats  # a row for each period: the mean DAM quantity, chance of selling and squared quantity
 
 
 def any_quantity_mw(day: DpProblem) -> Floats:
-    """A row a step: the least and the most DAM quantity."""
-    return np.tile(
-        [-day.terms.import_limit_mw, max(day.terms.export_limit_mw, day.terms.least_sale_mw)],
-        (day.problem.step_count, 1),
-    )
+    """Returns each period's least and most DAM quantity."""
+    most_mw = max(day.terms.export_limit_mw, day.terms.least_sale_mw)
+    return np.tile([-day.terms.import_limit_mw, most_mw], (day.problem.step_count, 1))
 
 
 class Pricing:
-    """One thread's passes over one day."""
+    """One thread's passes over one day, at changing markups."""
 
     def __init__(self, day: DpProblem, tolerance_eur: float = EXACT_EUR) -> None:
         self.day, self._passes = day, Passes(day, tolerance_eur)
@@ -54,13 +52,14 @@ class Pricing:
         self._margin_eur = margin_eur(day, tolerance_eur)
 
     def first_markups(self) -> Floats:
-        """Where a call pays more than the DAM, the DAM pays half of the difference on top."""
+        """Returns a first guess: where a call pays more than the DAM, the DAM pays half of the difference on top."""
         (cap_mw, price_eur_mwh, _), problem = self.day.graph.data.T, self.day.problem
-        lead_eur_mwh = (price_eur_mwh - np.array(problem.market.dam_price_eur_mwh)[self._step]).clip(0) * (cap_mw > 0)
+        lead_eur_mwh = (price_eur_mwh - np.array(problem.market.dam_price_eur_mwh)[self._step]).clip(0)
+        lead_eur_mwh[cap_mw == 0] = 0.0
         return self._centred(np.outer(lead_eur_mwh, (problem.step_h / 2, 0.0)))
 
     def from_slots(self, weighted: Floats) -> Floats:
-        """Markups from a row a slot, which is already weighted by the slot's probability."""
+        """Returns the cells' markups from those of the slots, which are already weighted by their probability."""
         day = self.day
         sums = np.column_stack([np.bincount(day.graph.cell, column) for column in weighted.T])
         highest = np.abs([1.0, *day.problem.market.dam_price_eur_mwh]).max()
@@ -68,23 +67,17 @@ class Pricing:
         return self._centred(np.clip(sums / np.maximum(self._reach, 1e-12), -most, most))
 
     def by_slot(self, markups: Floats) -> Floats:
-        """What `from_slots` takes."""
+        """Returns the slots' markups, weighted by their probability."""
         return np.asarray(markups[self.day.graph.cell] * self.day.tree.probability[:, None])
 
     def bound_eur(self, ranges_mw: Floats, markups: Floats) -> float:
-        """For the plans whose DAM quantities lie in these ranges; minus infinity if there is none."""
+        """Returns a bound on the plans whose DAM quantities lie in these ranges, or minus infinity if none does."""
         return self._optimum(self._cases(ranges_mw), markups, math.inf)[0]
 
     def lowered(
-        self,
-        ranges_mw: Floats,
-        markups: Floats,
-        aims: Aims,
-        passes: int,
-        length: float,
-        deadline: Deadline,
+        self, ranges_mw: Floats, markups: Floats, aims: Aims, passes: int, length: float, deadline: Deadline
     ) -> Priced:
-        """Cells that sell more than others get worse terms.
+        """Lowers the bound by giving worse markups to the cells that sell more than others.
 
         This is the subgradient method, with momentum, and with each markup's step scaled by its own recent swings.
         """
@@ -110,36 +103,30 @@ class Pricing:
 
     def _cases(self, ranges_mw: Floats) -> Cases:
         spans_mw = open_spans_mw(self.day)
-        least_mw, most_mw = (
-            np.maximum(spans_mw[..., 0], ranges_mw[:, :1]),
-            np.minimum(spans_mw[..., 1], ranges_mw[:, 1:]),
-        )
-        return Cases(self.day, np.stack([least_mw, most_mw], axis=-1), least_mw <= most_mw)
+        least_mw = np.maximum(spans_mw[..., 0], ranges_mw[:, :1])
+        most_mw = np.minimum(spans_mw[..., 1], ranges_mw[:, 1:])
+        return Cases(self.day, np.stack([least_mw, most_mw], axis=-1))
 
     def _optimum(self, cases: Cases, markups: Floats, least_mass: float) -> tuple[float, Floats]:
-        """The bound, and each cell's row as in `Priced.sales`."""
+        """Returns the bound, and for each cell a row as in `Priced.sales`."""
         rewards, cells = cases.rewards(markups), len(markups)
         self._passes.back(rewards)
-        # Only the first step tells that there is no plan. Later, rounding could.
+        # Rounding can fail a later period, so only the first one proves that there is no plan.
         if (followed := self._passes.forward(rewards, least_mass) or self._passes.forward(rewards, math.inf)) is None:
             return -math.inf, np.zeros((cells, 3))
-        dam_mw, sells = (
-            followed.read(rewards.curves, followed.row)[:, DAM],
-            cases.on_dam[followed.curve // (2 * rewards.modes)],
-        )
-        mass, *sums = (
-            np.bincount(followed.cell, followed.mass * each, cells + 1) for each in (1.0, dam_mw, sells, dam_mw**2)
-        )
+        dam_mw = followed.read(rewards.curves, followed.row)[:, DAM]
+        sells = cases.on_dam[followed.curve // (2 * rewards.modes)]
+        amounts = (1.0, dam_mw, sells, dam_mw**2)
+        mass, *sums = (np.bincount(followed.cell, followed.mass * amount, cells + 1) for amount in amounts)
         sales = np.column_stack(sums)[:-1] / np.maximum(mass[:-1, None], 1e-300)
         # A cell that was too rare to follow is taken to sell as the others do.
-        return followed.worth_eur + self._margin_eur, np.where(
-            mass[:-1, None] > 0, sales, self._step_means(sales)[self._step]
-        )
+        sales = np.where(mass[:-1, None] > 0, sales, self._step_means(sales)[self._step])
+        return followed.worth_eur + self._margin_eur, sales
 
     def _step_means(self, values: Floats) -> Floats:
         firsts = self.day.graph.links.first_cell[:-1]
         return np.asarray(np.add.reduceat(self._reach * values, firsts) / np.add.reduceat(self._reach, firsts))
 
     def _centred(self, values: Floats) -> Floats:
-        """A row a cell, less the mean of its step."""
-        return np.asarray((values - self._step_means(values)[self._step]) * (self._reach > 0))
+        """Returns each cell's row less the mean of its period."""
+        return np.where(self._reach > 0, values - self._step_means(values)[self._step], 0.0)

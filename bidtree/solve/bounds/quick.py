@@ -17,7 +17,7 @@ _ONE_PATH_S = 1.0
 
 
 def quick_bound_eur(problem: Problem, time_limit_s: float = 10.0) -> float:
-    """Always true, but loose on a huge tree or if the limit cuts its LP short."""
+    """Returns a bound that is always true, but loose on a huge tree or if the time limit cuts its LP short."""
     deadline = Deadline.after(time_limit_s)
     if sum(len(node.asm_cap_mw) for node in problem.nodes) > min(_MOST_SLOTS, _SLOTS_PER_S * time_limit_s):
         return best_day_bound_eur(problem)
@@ -27,7 +27,7 @@ def quick_bound_eur(problem: Problem, time_limit_s: float = 10.0) -> float:
 
 
 def best_day_bound_eur(problem: Problem) -> float:
-    """No scenario earns more than the LP of a day with each step's highest call, ASM price and PV."""
+    """Returns the LP bound of a day with each period's highest call, ASM price and PV. No scenario earns more."""
     tree, highest = lay_out(problem), np.full((3, problem.step_count), -np.inf)
     for row, series in zip(highest, (tree.asm_cap_mw, tree.asm_price_eur_mwh, tree.pv_available_mw), strict=True):
         np.maximum.at(row, tree.step, series)

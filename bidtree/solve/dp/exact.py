@@ -1,7 +1,9 @@
-"""The best dispatch for a given DAM profile, or the best plan of a single path, by one pass back and one forward.
+"""Finds the best dispatch for a given DAM profile, or the best plan of a single path, by two passes over the day.
 
-It is the optimum of the problem without a `cycle_limit`, and with only those ramps that `phases.py` follows.
+The result is the optimum of the problem without a `cycle_limit`, and with only those ramps that `phases.py` follows.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,76 +13,79 @@ from bidtree.solve.dp.dp_problem import DpProblem
 from bidtree.solve.dp.passes import Followed, Passes
 from bidtree.solve.dp.rewards import reward_curves
 from bidtree.solve.dp.values import Charges, Rewards
-from bidtree.util.arrays import Bools, Floats, Ints
+from bidtree.util.arrays import Floats, Ints
 
 EXACT_EUR = 1e-4
 _LEAST_MARGIN_EUR = 0.05
 
 
 def margin_eur(day: DpProblem, tolerance_eur: float) -> float:
-    """What a bound adds for merging nearly collinear pieces. That has lost under a seventh of the tolerance a step."""
-    return max(_LEAST_MARGIN_EUR, 2 * day.problem.step_count * tolerance_eur * (day.store.capacity_mwh > 0))
+    """Returns what a bound must add, because pieces that are nearly in line are merged."""
+    return max(_LEAST_MARGIN_EUR, 2 * day.problem.step_count * tolerance_eur if day.has_store else 0.0)
+
+
+class Proposal(NamedTuple):
+    """A dispatch that may still break a ramp or a balance by a little, and its worth if that can be mended."""
+
+    dispatch: Dispatch
+    worth_eur: float
+    has_charges: bool  # steep moves were charged for
 
 
 class Cases:
-    """Each cell with each range that its DAM quantity may lie in."""
+    """The *cases* of a day: each cell, with each range that its DAM quantity may lie in."""
 
-    def __init__(self, day: DpProblem, spans_mw: Floats, allowed: Bools | None = None) -> None:
-        """`spans_mw` is (steps, ranges, 2). `allowed` is (steps, ranges), and by default all are."""
-        market, step = day.problem.market, day.graph.step
-        self.day, (self.cell, span) = (
-            day,
-            np.nonzero((np.ones(spans_mw.shape[:2], bool) if allowed is None else allowed)[step]),
-        )
+    def __init__(self, day: DpProblem, spans_mw: Floats) -> None:
+        """`spans_mw` is (periods, ranges, 2). A range whose least is above its most is left out."""
+        self.day, step = day, day.graph.step
+        self.cell, span = np.nonzero((spans_mw[..., 0] <= spans_mw[..., 1])[step])
         self.step = step[self.cell]
         least_mw, most_mw = spans_mw[self.step, span].T
-        price_eur_mwh = np.array(market.dam_price_eur_mwh)[self.step] + market.import_fee_eur_mwh * (most_mw < 0)
+        price_eur_mwh = day.dam_price_eur_mwh(self.step, most_mw)
         self.rows = day.cases(self.step, day.graph.data[self.cell], least_mw, most_mw, price_eur_mwh)
         self.on_dam = (least_mw > TOLERANCE).astype(np.int64)
         self._first = np.searchsorted(self.cell, np.arange(len(step) + 1))
 
     def rewards(self, markups: Floats | None = None) -> Rewards:
-        """With `markups`, as in `lagrangian.py`, the curves hold the DAM quantity too."""
-        day, rows, fixed_eur = self.day, self.rows, None
+        """Returns the cases' reward curves. With the markups of `lagrangian.py`, they hold the DAM quantity too."""
+        day, rows, fixed_eur, width = self.day, self.rows, None, columns.DAM
         if markups is not None:
-            rows, fixed_eur = rows.copy(), markups[self.cell, 1] * self.on_dam
-            rows[:, columns.DAM_PRICE] += markups[self.cell, 0] / day.problem.step_h
-        curves, first = day.rewards(self.step, rows, columns.DAM + (markups is not None), fixed_eur)
+            for_each_mw_eur, for_selling_eur = markups[self.cell].T
+            rows, fixed_eur, width = rows.copy(), np.where(self.on_dam, for_selling_eur, 0.0), columns.DAM + 1
+            rows[:, columns.DAM_PRICE] += for_each_mw_eur / day.problem.step_h
+        curves, first = day.rewards(self.step, rows, width, fixed_eur)
         uncharged = Charges(np.full(len(day.graph.data), -1), np.zeros((0, 0, 0)))
         return Rewards(curves, first, day.regions.shape[1], self._first, self.on_dam, uncharged)
 
 
 def open_spans_mw(day: DpProblem) -> Floats:
-    """The rule `minimum_dam_bid`: each step's ranges of a DAM quantity, for no trade, a sale and a purchase."""
-    least, most_bought = day.terms.least_sale_mw, day.terms.import_limit_mw
-    spans = [
-        (0.0, 0.0),
-        (least, max(least, day.terms.export_limit_mw)),
-        *[(-most_bought, -least)] * (most_bought >= least),
-    ]
+    """Returns each period's ranges for no trade, a sale and a purchase. This is the rule `minimum_dam_bid`."""
+    terms, least_mw = day.terms, day.terms.least_sale_mw
+    spans = [(0.0, 0.0), (least_mw, max(least_mw, terms.export_limit_mw)), (-terms.import_limit_mw, -least_mw)]
     return np.tile(spans, (day.problem.step_count, 1, 1))
 
 
 def best_dispatch(day: DpProblem, dam_mw: Floats | None, tolerance_eur: float = EXACT_EUR) -> Dispatch | None:
-    """None if some scenario cannot deliver the profile. On a single path the profile may be left open."""
+    """Returns None if some scenario cannot deliver the profile. On a single path, the profile may be None."""
     found = best_with_worth(day, dam_mw, tolerance_eur)
-    return found and found[0]
+    return found.dispatch if found else None
 
 
 def best_with_worth(
     day: DpProblem, dam_mw: Floats | None, tolerance_eur: float, charges: Charges | None = None
-) -> tuple[Dispatch, float] | None:
-    """With a given profile, this is the rule `fixed_dam`."""
+) -> Proposal | None:
+    """Returns the best dispatch with its worth. A given profile is kept, which is the rule `fixed_dam`."""
     cases = Cases(day, open_spans_mw(day) if dam_mw is None else np.repeat(dam_mw, 2).reshape(-1, 1, 2))
     rewards, passes = cases.rewards(), Passes(day, tolerance_eur)
     rewards = rewards._replace(charges=charges or rewards.charges)
     passes.back(rewards)
-    followed = passes.forward(rewards)
-    return (_dispatch(cases, rewards, followed, dam_mw), followed.worth_eur) if followed else None
+    if (followed := passes.forward(rewards)) is None:
+        return None
+    return Proposal(_dispatch(cases, rewards, followed, dam_mw), followed.worth_eur, charges is not None)
 
 
 def _dispatch(cases: Cases, rewards: Rewards, followed: Followed, dam_mw: Floats | None) -> Dispatch:
-    """The passes need only each curve's profit. Its decisions are worked out here, for the few that are taken."""
+    """Works out the decisions on the few curves that the plan uses. The passes needed only each curve's profit."""
     day = cases.day
     followed.curve[0], followed.row[0] = followed.curve[1], followed.row[1]
     taken, which = np.unique(followed.curve, return_inverse=True)
@@ -108,7 +113,9 @@ def _dispatch(cases: Cases, rewards: Rewards, followed: Followed, dam_mw: Floats
 
 
 def _visit_of_slots(day: DpProblem, followed: Followed) -> Ints:
-    tree, visit = day.tree, np.zeros(day.tree.slot_count + 1, np.int64)  # the last entry stands before the first step
+    if len(day.tree.leaves) == 1:
+        return day.tree.step + 1
+    tree, visit = day.tree, np.zeros(day.tree.slot_count + 1, np.int64)  # the last entry stands before the first period
     for slots in tree.slots_by_step():
         visit[slots] = followed.following[followed.first_next[visit[tree.previous[slots]]] + day.graph.branch[slots]]
     return visit[:-1]

@@ -1,4 +1,4 @@
-"""The numba decorators of the inner loops. Those keep to plain loops, which compile quickest."""
+"""The numba decorators for the inner loops. Those are written as plain loops, which compile fastest."""
 
 import hashlib
 import re
@@ -24,7 +24,7 @@ whole = cast(Callable[[int], int], np.int64)
 
 
 class _MendingCache(FunctionCache):  # type: ignore[misc]
-    """numba's cache, for which a damaged file or a full disk only means compiling again."""
+    """A numba cache that compiles again if a file is damaged, and goes on if the disk is full."""
 
     def load_overload(self, signature: object, target_context: object) -> object:
         try:
@@ -40,10 +40,10 @@ class _MendingCache(FunctionCache):  # type: ignore[misc]
 
 
 def kernel(**options: bool) -> Callable[[Function], Function]:
-    """Compile a function that Python calls, and keep the result on disk if any cache folder can be written."""
+    """Compiles a function that Python calls, and keeps the result on disk if any cache folder can be written."""
 
     def compiled(function: Function) -> Function:
-        # numba notices a change in the function's own file only, so the cache's name tells of those that it uses.
+        # numba notices a change only in the function's own file, so the name holds a hash of the others.
         function.__qualname__ += f"_{_sources_mark()}"
         dispatcher = numba.njit(**_OPTIONS, **options)(function)
         with suppress(RuntimeError):
@@ -54,7 +54,7 @@ def kernel(**options: bool) -> Callable[[Function], Function]:
 
 
 def marked_files() -> set[Path]:
-    """The files with compiled code, and those that they import: a record's fields and a constant are compiled in."""
+    """Returns the files with compiled code, and those that they import, whose constants are compiled in."""
     root = Path(__file__).parents[3]
     sources = {path: path.read_text("utf-8") for path in Path(__file__).parents[1].rglob("*.py")}
     compiled = {path for path, source in sources.items() if "dp.jit import" in source or "numba.extending" in source}
@@ -68,5 +68,5 @@ def _sources_mark() -> str:
 
 
 def inner(**options: bool | str) -> Callable[[Function], Function]:
-    """Compile a function that only compiled code calls."""
+    """Compiles a function that only compiled code calls."""
     return cast(Callable[[Function], Function], numba.njit(no_cpython_wrapper=True, **_OPTIONS, **options))

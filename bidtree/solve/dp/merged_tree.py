@@ -1,6 +1,7 @@
 """The scenario tree with equal or similar slots merged. A *cell* is a group of slots that are valued as one."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -9,14 +10,15 @@ from numpy.typing import NDArray
 from bidtree.problem.layout import Layout
 from bidtree.util.arrays import Floats, Ints
 
-Marks = NDArray[np.uint64]
-_LOOK_AHEAD = 0.85  # weight of the next step's data in a slot's likeness to another
+Hashes = NDArray[np.uint64]
+ASM_CAP, ASM_PRICE, PV_AVAILABLE = range(3)  # the columns of a slot's or a cell's data
+_LOOK_AHEAD = 0.85  # how much the next period's data counts when slots are compared
 
 
 class Links(NamedTuple):
-    """Cells are in order of time. The cell after the last stands before the day, and links to the first step."""
+    """The links between cells, which are in order of time. One more cell, the last, stands before the day."""
 
-    first_cell: Ints  # of each step, and then the number of cells
+    first_cell: Ints  # of each period, and then the number of cells
     first: Ints  # of each cell's links
     child: Ints
     probability: Floats
@@ -31,59 +33,73 @@ class MergedTree:
 
     @property
     def step(self) -> Ints:
-        """Of each cell."""
+        """The period of each cell."""
         return np.arange(len(self.links.first_cell) - 1).repeat(np.diff(self.links.first_cell))
 
     def cells(self, step: int) -> range:
         return range(self.links.first_cell[step], self.links.first_cell[step + 1])
 
 
+@lru_cache(maxsize=4)
 def merge_equal(tree: Layout) -> MergedTree:
-    """Slots with the same data and the same future share a cell, which loses nothing."""
-    return _graph(tree, equal_futures(tree, marks_of(slot_rows(tree))), np.ones(tree.slot_count))
+    """Merges the slots that have the same data and the same future, which loses nothing."""
+    if len(tree.leaves) == 1:
+        slots = np.argsort(tree.step)
+        return MergedTree(path_links(tree.chance[slots]), slot_rows(tree)[slots], tree.step, np.zeros_like(slots))
+    return _graph(tree, equal_futures(tree, hashes_of(slot_rows(tree))), np.ones(tree.slot_count))
 
 
-def equal_futures(tree: Layout, marks: Marks) -> Ints:
-    """For each slot, the first of its step that has its mark, and a future with the same marks and chances."""
-    whole, chance = np.append(_mixed(marks + tree.step.astype(np.uint64)), np.uint64(0)), marks_of(tree.chance[:, None])
+def path_links(chance: Floats) -> Links:
+    """Returns the links of a single path, which enters each period with this probability."""
+    steps = len(chance)
+    order = np.arange(steps + 1)
+    return Links(order, np.append(order[:-1], [steps - 1, steps]), order[1:] % steps, chance[order[1:] % steps])
+
+
+def equal_futures(tree: Layout, hashes: Hashes) -> Ints:
+    """Returns for each slot the first of its period with the same hash, and the same hashes and chances ahead."""
+    whole, chance = (
+        np.append(_mixed(hashes + tree.step.astype(np.uint64)), np.uint64(0)),
+        hashes_of(tree.chance[:, None]),
+    )
     for slots in reversed(tree.slots_by_step()):
         np.add.at(whole, tree.previous[slots], _mixed(_mixed(whole[slots]) + chance[slots]))
     _, first, which = np.unique(whole[:-1], return_index=True, return_inverse=True)
     return first[which]
 
 
-def marks_of(rows: Floats, earlier: Marks | None = None) -> Marks:
-    """A hash of each row, and of any earlier mark. With 64 bits, two different rows as good as never share one."""
-    marks = np.zeros(len(rows), np.uint64) if earlier is None else earlier
+def hashes_of(rows: Floats, earlier: Hashes | None = None) -> Hashes:
+    """Returns a 64-bit hash of each row, combined with any earlier hash. Collisions are too rare to matter."""
+    hashes = np.zeros(len(rows), np.uint64) if earlier is None else earlier
     for column in (rows + 0.0).T:  # the sum turns -0.0 into 0.0
-        marks = _mixed(_mixed(marks) + column.copy().view(np.uint64))
-    return marks
+        hashes = _mixed(_mixed(hashes) + column.copy().view(np.uint64))
+    return hashes
 
 
-def _mixed(marks: Marks) -> Marks:
+def _mixed(hashes: Hashes) -> Hashes:
     for factor in (0x9E3779B97F4A7C15, 0xD1342543DE82EF95):
-        marks = (marks ^ marks >> np.uint64(32)) * np.uint64(factor) + np.uint64(1)
-    return marks
+        hashes = (hashes ^ hashes >> np.uint64(32)) * np.uint64(factor) + np.uint64(1)
+    return hashes
 
 
 def merge_similar(tree: Layout, width: int) -> MergedTree:
-    """About `width` cells a step, with their slots' mean data. The scenario with least to sell stays apart."""
-    steps, data = tree.slots_by_step(), slot_rows(tree)
+    """Merges each period's slots into about `width` cells. The scenario with least to sell keeps its own cells."""
+    steps, (cap_mw, price_eur_mwh, pv_mw) = tree.slots_by_step(), slot_rows(tree).T
     weight = tree.probability + 1e-9
-    price = data[:, 1] / max(np.abs(data[:, 1]).max(), 1.0)
-    own = np.column_stack([data[:, 0], data[:, 0] * price, (data[:, 0] > 0) * data[:, 0].max(), 3 * data[:, 2]])
+    price = price_eur_mwh / max(np.abs(price_eur_mwh).max(), 1.0)
+    own = np.column_stack([cap_mw, cap_mw * price, np.where(cap_mw > 0, cap_mw.max(), 0.0), 3 * pv_mw])
     ahead, to_sell = np.zeros((tree.slot_count + 1, own.shape[1])), np.zeros(tree.slot_count + 1)
     for slots in reversed(steps):
         ahead[slots] += own[slots]
         np.add.at(ahead, tree.previous[slots], _LOOK_AHEAD * tree.chance[slots, None] * ahead[slots])
     for slots in steps:
-        to_sell[slots] = to_sell[tree.previous[slots]] + 1e3 * data[slots, 0] + data[slots, 2]
+        to_sell[slots] = to_sell[tree.previous[slots]] + 1e3 * cap_mw[slots] + pv_mw[slots]
     safest = [steps[-1][np.argmin(to_sell[steps[-1]])]]
     for _ in steps[1:]:
         safest.append(tree.previous[safest[-1]])
     label = np.zeros(tree.slot_count, np.int64)
     for step, slots in enumerate(steps):
-        if step and len(slots) == len(steps[step - 1]):  # no news, so the groups stay
+        if step and len(slots) == len(steps[step - 1]):  # the tree does not branch here, so the groups stay
             label[slots] = label[tree.previous[slots]]
         else:
             label[slots] = _clusters(np.column_stack([ahead[slots], 2 * own[slots]]), weight[slots] ** 0.7, width)
@@ -92,25 +108,25 @@ def merge_similar(tree: Layout, width: int) -> MergedTree:
 
 
 def with_nodes_apart(tree: Layout, graph: MergedTree, count: int) -> MergedTree:
-    """The likeliest nodes get cells of their own, which then tell of their past too."""
+    """Gives the likeliest nodes cells of their own, so that their values can depend on their past."""
     apart = np.isin(tree.node, np.argsort(-tree.node_probability, kind="stable")[:count])
     return _graph(tree, np.where(apart, len(graph.data) + tree.node, graph.cell), tree.probability + 1e-9)
 
 
 def split_by_call_before(tree: Layout, graph: MergedTree) -> MergedTree:
-    """So that all slots of a cell follow the same call."""
+    """Splits the cells so that all slots of a cell follow the same call."""
     calls, which = np.unique(np.append(tree.asm_cap_mw, 0.0)[tree.previous], return_inverse=True)
     return _graph(tree, graph.cell * len(calls) + which, np.ones(tree.slot_count))
 
 
 def slot_rows(tree: Layout) -> Floats:
-    """(slots, 3): ASM cap, ASM price, PV."""
+    """Returns a row for each slot: its ASM cap, ASM price and PV."""
     price = np.where(tree.asm_cap_mw > 0, tree.asm_price_eur_mwh, 0.0)
     return np.column_stack([tree.asm_cap_mw, price, tree.pv_available_mw])
 
 
 def _clusters(points: Floats, weight: Floats, count: int) -> Ints:
-    """Weighted k-means, started from the points that are worst served."""
+    """Returns labels by weighted k-means. Each new centre starts at the point with the largest weighted distance."""
     label = np.zeros(len(points), np.int64)
     distance = ((points - points[np.argmax(weight)]) ** 2).sum(axis=1)
     for cluster in range(1, count):
@@ -124,7 +140,7 @@ def _clusters(points: Floats, weight: Floats, count: int) -> Ints:
 
 
 def _means(group: Ints, values: Floats, weight: Floats) -> Floats:
-    """Each group's weighted mean, which is exact where its members are equal."""
+    """Returns each group's weighted mean, which is exact where its members are equal."""
     first = values[np.unique(group, return_index=True)[1]]
     sums = np.column_stack([np.bincount(group, weight * column) for column in (values - first[group]).T])
     return np.asarray(first + sums / np.bincount(group, weight)[:, None])

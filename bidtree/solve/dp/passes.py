@@ -1,4 +1,4 @@
-"""Runs the compiled passes of the exact programme, with as much room as they turn out to need."""
+"""Runs the compiled passes of the dynamic programme, and gives them more memory if they run out."""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -13,11 +13,11 @@ from bidtree.solve.dp.values import Rewards, Room, Values, pass_back
 from bidtree.solve.dp.visits import NO_MOVE, NO_ROOM, Visits, pass_forward
 from bidtree.util.arrays import Floats, Ints
 
-_PIECES_PER_VALUE, _PIECES_PER_FUNCTION = 2, 2_000  # to begin with. Only what is used takes up memory
+_PIECES_PER_VALUE, _PIECES_PER_FUNCTION = 2, 2_000  # at first; unused room takes up no memory
 
 
 class LayerValues(NamedTuple):
-    """The value of each state of one layer: a function of the level, or a negative number, and an offset."""
+    """The value of each state of one layer: a function of the level plus an offset. Function -1 is infeasible."""
 
     pieces: Floats
     first: Ints  # of each function's pieces
@@ -27,7 +27,7 @@ class LayerValues(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Followed:
-    """Where the best moves lead. Each array has a value for each visit, the first of which stands before the day."""
+    """Where the best moves lead. Each array has a value for each visit; the first visit stands before the day."""
 
     worth_eur: float
     cell: Ints
@@ -39,12 +39,12 @@ class Followed:
     following: Ints
 
     def read(self, curves: Floats, row: Ints) -> Floats:
-        """Each visit's decisions, from curves in which it has this row."""
+        """Returns each visit's decisions, interpolated from this row of the curves and the next."""
         return np.asarray(curves[row] + self.share[:, None] * (curves[row + (self.share > 0)] - curves[row]))
 
 
 def end_values(day: DpProblem) -> LayerValues:
-    """The values after the last step: the rules `final_level` and `end_value`."""
+    """Returns the values after the last period: the rules `final_level` and `end_value`."""
     low, high, end = day.store.final_min_mwh - SLACK_MWH, day.store.capacity_mwh + SLACK_MWH, day.problem.end_value
     bends = end.stores[day.store.name].level_mwh if end and day.store.name in end.stores else ()
     levels = np.array([low, *(level for level in bends if low + 2 * SLACK_MWH < level < high - 2 * SLACK_MWH), high])
@@ -54,7 +54,7 @@ def end_values(day: DpProblem) -> LayerValues:
 
 
 class Passes:
-    """One thread's room for passes over one day, which may have other rewards each time."""
+    """One thread's memory for passes over one day. Each pass may have other rewards."""
 
     def __init__(self, day: DpProblem, tolerance_eur: float, final: LayerValues | None = None) -> None:
         self.day, self._tolerance_eur, self._final = day, tolerance_eur, final or end_values(day)
@@ -81,7 +81,7 @@ class Passes:
             self._make_room(4 * self._scale)
 
     def opening_values(self) -> LayerValues:
-        """Of the first layer, as the last pass back left them."""
+        """Returns the values of the first layer, as the last backward pass left them."""
         pool, own = self._pool, slice(self._after.first[-2], None)
         used, function = np.unique(np.maximum(self._after.function[own], 0), return_inverse=True)
         pieces = [pool.pieces[pool.first[each] : pool.first[each + 1]] for each in used.tolist()]
@@ -90,7 +90,7 @@ class Passes:
         return LayerValues(np.concatenate(pieces), first, function, self._after.offset_eur[own].copy())
 
     def forward(self, rewards: Rewards, least_mass: float = -1.0) -> Followed | None:
-        """After a pass back with the same rewards. None if the day has no plan."""
+        """Follows the best moves, after a backward pass with the same rewards. Returns None if the day has no plan."""
         day, links = self.day, self.day.graph.links
         while True:
             numbers, amounts, following, _ = self._visits
@@ -119,12 +119,12 @@ class Passes:
         step_values, most_pieces = self._step_shape[0] * self._step_shape[1], scale * _PIECES_PER_FUNCTION
         pieces = scale * (_PIECES_PER_VALUE * len(self._after.function) + 50 * step_values) + 4 * most_pieces
         pieces += len(self._final.pieces)
-        lines = 2 ** int(np.clip(np.log2(8 * self._step_shape[1]) + 1, 8, 14))
+        lines = 2 ** min(max((8 * self._step_shape[1]).bit_length(), 8), 14)
         self._pool = Pool(
             pieces=np.empty((pieces, 4)),
             first=np.empty(pieces, np.int64),
             state=np.zeros(3, np.int64),
-            memory=np.zeros((lines, 6)),
+            cache=np.zeros((lines, 6)),
             work=np.empty((2, most_pieces, 4)),
             kept=day.kept,
             capacity_mwh=float(day.store.capacity_mwh),
@@ -140,7 +140,5 @@ class Passes:
 
     @staticmethod
     def _new_visits(count: int) -> Visits:
-        hashes = 2 ** min(int(np.log2(count)) + 1, 13)
-        return Visits(
-            np.empty((count, 5), np.int64), np.empty((count, 4)), np.empty(count, np.int64), np.empty(hashes, np.int64)
-        )
+        hashes = np.empty(2 ** min(count.bit_length(), 13), np.int64)
+        return Visits(np.empty((count, 5), np.int64), np.empty((count, 4)), np.empty(count, np.int64), hashes)

@@ -1,7 +1,7 @@
-"""What one unit can be doing in each step, and how that may change: its own part of the programme's state.
+"""The *phases* that one unit can be in, and how they follow each other: its part of the programme's state.
 
-Ramps enter as limits on the way up from a start and on the way down to a stop. Every real plan keeps to those, so the
-programme loses none, but it may still ask for a steeper change in between.
+Ramps enter as power limits on the way up from a start and on the way down to a stop. Every valid plan keeps to those,
+so the dynamic programme excludes none. It may still ask for too steep a change between two other periods.
 """
 
 from collections.abc import Iterator, Sequence
@@ -17,12 +17,13 @@ from bidtree.problem.day_problem import Problem
 from bidtree.solve.dp import rules
 from bidtree.util.arrays import Ints
 
-_MOST_RAMP_STEPS = {1: 12, 2: 6}  # that are followed on each way, by the number of units; with more units, 2
+# Periods of ramping that are followed each way, by the number of units; 2 for more units.
+_MOST_RAMP_STEPS = {1: 12, 2: 6}
 _SAME_MW = 1e-4
 
 
 class Clock(NamedTuple):
-    """To save states, a unit's times may be counted in ticks of several steps."""
+    """How a unit's times are counted. Counting in ticks of several periods gives fewer states."""
 
     wait_steps: int = 1
     cooling_steps: int = 1
@@ -38,7 +39,7 @@ EXACT = Clock()
 
 
 class Opening(NamedTuple):
-    """What a day sees of a unit before its first step."""
+    """A unit's state before the first period of a day."""
 
     on: bool
     wait_h: float = 0.0
@@ -47,12 +48,12 @@ class Opening(NamedTuple):
 
 
 class Phase(NamedTuple):
-    """A unit during a step."""
+    """A unit's state during a period."""
 
     on: bool
-    wait: int  # steps that must still pass before it may switch
-    rise: int = 0  # steps since its start, for as long as that limits its power
-    fall: int = 0  # steps of its ramp above the shut-down limit that it may be. At 0 it may stop, or run on
+    wait: int  # periods that must still pass before it may switch
+    rise: int = 0  # periods since its start, for as long as that limits its power
+    fall: int = 0  # the periods that it needs to ramp down to its shut-down limit. At 0 it may stop, or run on
     off_h: float = 0.0
     cools: bool = False  # whether further hours off can still change a cost
 
@@ -62,14 +63,14 @@ class Phase(NamedTuple):
 
 
 class Timing(NamedTuple):
-    """All that a unit's phases depend on. It is the same for most of a plant's days and sessions."""
+    """The data that a unit's phases depend on. It is the same on most days, so it serves as a cache key."""
 
     step_h: float
     up_steps: int
     down_steps: int
     rising_mw: tuple[float, ...]  # the most power, by `Phase.rise`; the last is full load
     falling_mw: tuple[float, ...]  # and by `Phase.fall`
-    climb: int  # by how much `Phase.fall` can grow in a step
+    climb: int  # by how much `Phase.fall` can grow in a period
     start_hours: tuple[float, ...]  # of the start types
     cooling_hours: tuple[float, ...]  # those, and the hours off at which the end value changes
     clock: Clock
@@ -84,29 +85,25 @@ class Timing(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class UnitStep:
-    """The phases of a unit in one step, and the ways into them from the step before."""
+    """The phases of a unit in one period, and the transitions into them from the period before."""
 
     phases: tuple[Phase, ...]
     limit: Ints  # of each phase: 0 for off, or 1 + its place in `Timing.limits_mw`
-    first: Ints  # of each earlier phase's ways
+    first: Ints  # of each earlier phase's transitions
     target: Ints
-    start: Ints  # of each way: 0, or 1 + its start type
+    start: Ints  # of each transition: 0, or 1 + its start type
 
 
 def timing_of(problem: Problem, unit: Unit, clock: Clock) -> Timing:
     most_steps, step_h = _MOST_RAMP_STEPS.get(len(problem.plant.units), 2), problem.step_h
-    rising_mw, falling_mw = (
-        rules.startup_limit(unit, step_h, most_steps),
-        rules.shutdown_limit(unit, step_h, most_steps),
-    )
     start_hours = tuple(after_h for after_h, _, _ in unit.start_types)
     end = problem.end_value.units.get(unit.name) if problem.end_value else None
     return Timing(
         step_h=step_h,
         up_steps=rules.minimum_up_time(problem, unit),
         down_steps=rules.minimum_down_time(problem, unit),
-        rising_mw=rising_mw,
-        falling_mw=falling_mw,
+        rising_mw=rules.startup_limit(unit, step_h, most_steps),
+        falling_mw=rules.shutdown_limit(unit, step_h, most_steps),
         climb=ceil(unit.ramp_up_mw_h / unit.ramp_down_mw_h - 1e-9) if unit.ramp_down_mw_h else most_steps,
         start_hours=start_hours,
         cooling_hours=tuple(sorted({*start_hours, *(each.after_h for each in (end.cooling if end else ()))})),
@@ -115,9 +112,10 @@ def timing_of(problem: Problem, unit: Unit, clock: Clock) -> Timing:
 
 
 def phase_count(problem: Problem, timing: Timing) -> int:
-    """About how many phases a step has at most."""
+    """Estimates the largest number of phases in a period."""
     clock, day_h = timing.clock, problem.step_count * problem.step_h
-    counted_h = max(h if clock.counts_on else min(h, day_h - h / 2) * (h <= day_h) for h in timing.cooling_hours)
+    within_the_day_h = [min(hours, day_h - hours / 2) for hours in timing.cooling_hours if hours <= day_h]
+    counted_h = max(timing.cooling_hours if clock.counts_on else within_the_day_h)
     cooling = max(counted_h / timing.step_h - timing.down_steps, 0) / clock.cooling_steps
     falls, rises = len(timing.falling_mw), len(timing.rising_mw) - 1
     ramping = (falls + (falls - 1) * min(falls - 2, timing.up_steps) / 2 + rises - 1) / sqrt(clock.wait_steps)
@@ -133,7 +131,7 @@ def at_midnight(problem: Problem, unit: Unit) -> Opening:
 
 
 def closings(problem: Problem, unit: Unit, clock: Clock, openings: Sequence[Opening]) -> list[Opening]:
-    """What the next day sees, for each phase of the last step."""
+    """Returns for each phase of the last period the state in which the next day opens."""
     timing = timing_of(problem, unit, clock)
     last = unit_steps(problem, unit, timing, openings)[-1].phases
     return [Opening(each.on, each.wait * problem.step_h, timing.most_mw(each), each.off_h) for each in last]
@@ -152,7 +150,7 @@ def unit_steps(problem: Problem, unit: Unit, timing: Timing, openings: Sequence[
     phases = tuple(_opening_phase(problem, timing, each) for each in openings)
     steps, limits, clock = [], problem.unit_limits.get(unit.name), timing.clock
     for t in range(problem.step_count):
-        # Only what can matter of the time is passed on, so that equal steps are worked out once.
+        # The moment holds only what affects the phases, so that equal periods are worked out once.
         tick, trips = t % (clock.wait_steps * clock.cooling_steps), bool(limits and limits.trips_at(t))
         moment = _Moment(tick, _left_h(problem, timing, t), trips, problem.is_forced_off(unit, t))
         steps.append(_unit_step(timing, phases, moment))
@@ -168,7 +166,7 @@ class _Moment(NamedTuple):
 
 
 def _left_h(problem: Problem, timing: Timing, t: int) -> float:
-    """The hours after step t in which a unit that is off can still cool, as far as they can matter."""
+    """Returns the hours after period t in which a unit can still cool, up to the longest time that matters."""
     if len(timing.cooling_hours) == 1:
         return 0.0
     left_h = inf if timing.clock.counts_on else (problem.step_count - 1 - t) * problem.step_h
@@ -177,20 +175,20 @@ def _left_h(problem: Problem, timing: Timing, t: int) -> float:
 
 @lru_cache(maxsize=2048)
 def _unit_step(timing: Timing, before: tuple[Phase, ...], moment: _Moment) -> UnitStep:
-    ways = [list(_next_phases(timing, phase, moment)) for phase in before]
-    number = {phase: at for at, phase in enumerate(sorted({phase for own in ways for phase, _ in own}))}
+    transitions = [list(_next_phases(timing, phase, moment)) for phase in before]
+    number = {phase: at for at, phase in enumerate(sorted({phase for own in transitions for phase, _ in own}))}
     limits_mw = timing.limits_mw
     return UnitStep(
         phases=tuple(number),
-        limit=np.array([phase.on and 1 + limits_mw.index(timing.most_mw(phase)) for phase in number], np.int64),
-        first=np.cumsum([0, *map(len, ways)]),
-        target=np.array([number[phase] for own in ways for phase, _ in own]),
-        start=np.array([start for own in ways for _, start in own]),
+        limit=np.array([1 + limits_mw.index(timing.most_mw(phase)) if phase.on else 0 for phase in number]),
+        first=np.cumsum([0, *map(len, transitions)]),
+        target=np.array([number[phase] for own in transitions for phase, _ in own]),
+        start=np.array([start for own in transitions for _, start in own]),
     )
 
 
 def _next_phases(timing: Timing, phase: Phase, moment: _Moment) -> Iterator[tuple[Phase, int]]:
-    """Each with 0, or 1 + its start type."""
+    """Yields each phase that can follow this one, with 0 if it is no start, or else 1 + the start type."""
     wait, step_h, clock = max(phase.wait - 1, 0), timing.step_h, timing.clock
     if not phase.on:
         off_h = phase.off_h + step_h
@@ -210,7 +208,7 @@ def _next_phases(timing: Timing, phase: Phase, moment: _Moment) -> Iterator[tupl
 
 
 def _running(timing: Timing, wait: int, rise: int, least_fall: int, most_fall: int) -> Iterator[Phase]:
-    """A unit is held down only if that lets it stop sooner, and is let up only if it can use that."""
+    """Yields the useful phases of a running unit: a lower one lets it stop sooner, and a higher one give more."""
     full = len(timing.falling_mw) - 1
     least_fall = min(max(least_fall, wait), full)
     for fall in range(least_fall, min(max(most_fall, least_fall), full) + 1):
@@ -220,7 +218,7 @@ def _running(timing: Timing, wait: int, rise: int, least_fall: int, most_fall: i
 
 
 def _off(timing: Timing, wait: int, off_h: float, left_h: float) -> Phase:
-    """Hours off are counted only while the day can still bring them to one at which a cost changes."""
+    """Returns the phase of a unit that is off. Its hours are counted only while they can still change a cost."""
     passed = max(sum(off_h >= hours - SAME_H for hours in timing.cooling_hours), 1)
     if passed < len(timing.cooling_hours) and off_h + left_h >= timing.cooling_hours[passed] - SAME_H:
         return Phase(False, wait, off_h=round(off_h, 10), cools=True)

@@ -1,7 +1,8 @@
-"""Exact functions of the store's level.
+"""Exact piecewise linear functions of the store's level.
 
-Starts and stops make the profit still to come jump, so a function is a list of *pieces*: rows of (from, to, value at
-from, slope), in order. A level that no piece covers is infeasible. The helpers write into `out` and return its length.
+Starts and stops make the future profit jump, so a function is a list of *pieces*: rows of (from, to, value at from,
+slope), in order. A level that no piece covers is infeasible. The functions here write into `out`, and return its
+length.
 """
 
 import numpy as np
@@ -20,7 +21,7 @@ LARGER = -1.0  # in place of a weight
 def before_step(
     curve: Floats, future: Floats, kept: float, capacity_mwh: float, tolerance: float, work: Floats, out: Floats
 ) -> int:
-    """The value before a step with this reward curve. Returns -1 if `work` is too short."""
+    """Writes the value before a period with this reward curve. Returns -1 if `work` is too short."""
     count, own, tail = 0, work[0], work[1]
     while len(curve) > 0:
         end, run = _concave_rows(curve), whole(0)
@@ -42,7 +43,7 @@ def before_step(
 
 @inner(_nrt=False)
 def joined(a: Floats, b: Floats, shift: float, weight: float, tolerance: float, out: Floats, count: int) -> int:
-    """After `count` pieces: a + weight x b where both are feasible, or the `LARGER` of a and b + shift."""
+    """Appends to `count` pieces: a + weight x b where both are feasible, or the `LARGER` of a and b + shift."""
     i, j, done = 0, 0, -FAR
     while i < len(a) or j < len(b):
         a_from = max(a[i, FROM], done) if i < len(a) else FAR
@@ -69,7 +70,7 @@ def joined(a: Floats, b: Floats, shift: float, weight: float, tolerance: float, 
 
 @inner(_nrt=False)
 def lead_range(a: Floats, b: Floats) -> tuple[float, float]:
-    """The least and the most of a - b. A level that only one of them covers counts as `FAR`."""
+    """Returns the least and the most of a - b. A level that only one of them covers counts as `FAR`."""
     i, j, done, least, most = 0, 0, -FAR, FAR, -FAR
     while i < len(a) or j < len(b):
         a_from = max(a[i, FROM], done) if i < len(a) else FAR
@@ -89,7 +90,7 @@ def lead_range(a: Floats, b: Floats) -> tuple[float, float]:
 
 @inner(_nrt=False)
 def _concave_rows(curve: Floats) -> int:
-    """How many of its first rows are concave. A one-way store bends it upwards where power is worth less than 0."""
+    """Counts the first rows of the curve that are concave. A store's losses bend it upwards at negative prices."""
     for row in range(1, len(curve) - 1):
         share = (curve[row, PLACE] - curve[row - 1, PLACE]) / (curve[row + 1, PLACE] - curve[row - 1, PLACE])
         rise = curve[row, PROFIT] - curve[row - 1, PROFIT]
@@ -102,16 +103,13 @@ def _concave_rows(curve: Floats) -> int:
 def _through(
     curve: Floats, future: Floats, start: int, kept: float, capacity_mwh: float, out: Floats
 ) -> tuple[int, int]:
-    """The value before the step of ending within the concave run of pieces from `start`; and where that run ends."""
+    """Writes the value of ending the period in the concave run of pieces from `start`. Also returns that run's end."""
     end = start + 1
     while end < len(future):
         last = end - 1
         jump = future[end, VALUE] - future[last, VALUE] - future[last, SLOPE] * (future[last, TO] - future[last, FROM])
-        if (
-            future[end, FROM] > future[last, TO] + 1e-9
-            or abs(jump) > 1e-6
-            or future[end, SLOPE] > future[last, SLOPE] + 1e-9
-        ):
+        has_gap = future[end, FROM] > future[last, TO] + 1e-9
+        if has_gap or abs(jump) > 1e-6 or future[end, SLOPE] > future[last, SLOPE] + 1e-9:
             break
         end += 1
     count, piece, row = whole(0), start, len(curve) - 1
@@ -128,9 +126,8 @@ def _through(
         else:
             row -= 1
         low = max((place - before) / kept, -SLACK_MWH)
-        high = min(
-            (place + length + (SLACK_MWH if piece == end and row == 0 else 0.0)) / kept, capacity_mwh + SLACK_MWH
-        )
+        beyond = SLACK_MWH if piece == end and row == 0 else 0.0
+        high = min((place + length + beyond) / kept, capacity_mwh + SLACK_MWH)
         count = _put(out, count, low, high, value + slope * (low * kept - place), slope * kept, 1e-7)
         place, value, before = place + length, value + slope * length, 0.0
     return count, end
@@ -138,7 +135,7 @@ def _through(
 
 @inner(**INLINE)
 def _put(out: Floats, count: int, low: float, high: float, value: float, slope: float, tolerance: float) -> int:
-    """Add a piece, or stretch the last one over it."""
+    """Adds a piece, or extends the last piece if the two are nearly in line."""
     if high - low < 1e-11:
         return count
     if count > 0 and low - out[count - 1, TO] < 1e-9:

@@ -1,9 +1,9 @@
-"""A step's best profit as a function of the change in the store's level.
+"""A period's best profit as a function of the change in the store's level.
 
-With the units' modes given, a step is a tiny linear programme, so that function is piecewise linear and concave; with a
-one-way store, on either side of 0. Such a *curve* is an array with a row a breakpoint: its place, its profit and then,
-if the rows are wide, the decisions that earn it. Between two rows every column is linear, so a dispatch is read off by
-interpolation. The helpers write a curve into `out` and return its length.
+With the units' modes given, a period is a tiny LP. So this function is piecewise linear, and concave on either side of
+0. Such a *curve* is an array with a row for each breakpoint: its place, its profit and, if the rows are wide enough,
+the decisions that earn it. Every column is linear between two rows, so a dispatch is read off by interpolation. The
+helpers write a curve into `out` and return its length.
 """
 
 from typing import NamedTuple
@@ -15,13 +15,13 @@ from bidtree.util.arrays import Floats, Ints
 
 PLACE, PROFIT, DAM, ASM, PV, PV_SHORTFALL, SHORTFALL, HEAT_SHORTFALL, CHARGE, DISCHARGE, UNITS = range(11)
 # The columns of a case.
-_CAP, _ASM_PRICE, _PV, _HEAT, _LEAST_DAM, _MOST_DAM, DAM_PRICE, _PV_MISS, _PV_MISS_PRICE = range(9)
-_REACH_MW = 1e-5  # how far a balance may be missed, so that a quantity from an LP's vertex stays feasible
+_CAP, _ASM_PRICE, _PV, _HEAT, _LEAST_DAM, _MOST_DAM, DAM_PRICE, _PV_ERROR, _PV_ERROR_PRICE = range(9)
+_REACH_MW = 1e-5  # tolerance on a balance, so that a quantity from an LP's vertex stays feasible
 _SAME = 1e-7
 
 
 class Shapes(NamedTuple):
-    """Polytopes in two quantities and profit. Shapes 0 and 1 are the store; the others, the units' regions."""
+    """Polytopes in two quantities and profit. Shapes 0 and 1 are the store's, and the others are the units' regions."""
 
     corners: Floats  # rows as in a curve
     across: Floats  # each corner's second quantity
@@ -36,15 +36,15 @@ class Terms(NamedTuple):
     export_limit_mw: float
     import_limit_mw: float
     heat_store: bool
-    miss_mw: float  # how far each balance may be missed
-    miss_eur_mwh: float
+    most_imbalance_mw: float  # of each balance, in either direction
+    penalty_eur_mwh: float
 
 
 @kernel()
 def reward_curves(shapes: Shapes, terms: Terms, cases: Floats, steps: Ints, regions: Ints) -> tuple[Floats, Ints]:
-    """The curves, and where each starts, by case, mode and whether anything is sold on the ASM.
+    """Returns the curves and where each starts, by case, by whether anything is sold on the ASM, and by mode.
 
-    `cases` come from `DpProblem.cases`, and each has the row of `regions` that `steps` names. An infeasible curve has
+    `cases` come from `DpProblem.cases`, and each uses the row of `regions` that `steps` names. An infeasible curve has
     no rows.
     """
     width = shapes.corners.shape[1]
@@ -57,7 +57,7 @@ def reward_curves(shapes: Shapes, terms: Terms, cases: Floats, steps: Ints, regi
     for case in range(len(cases)):
         for sells in range(2):
             power = work[3, : _power_balance(terms, cases[case], sells, work[0], order, work[2], work[3])]
-            heat = work[0, : _missed(terms, cases[case, _HEAT], whole(HEAT_SHORTFALL), work[0])]
+            heat = work[0, : _with_imbalance(terms, cases[case, _HEAT], whole(HEAT_SHORTFALL), work[0])]
             stored, other = (heat, power) if terms.heat_store else (power, heat)
             for region in regions[steps[case]]:
                 if len(power) > 0 and region > 0:
@@ -88,47 +88,48 @@ def _grown(rows: Floats) -> Floats:
 
 @inner(**BARE)
 def _power_balance(terms: Terms, case: Floats, sells: int, a: Floats, order: Ints, b: Floats, out: Floats) -> int:
-    """Profit by the power that the units and the store give together: the hull of the corners of trade and PV.
+    """Writes the best profit from trades and PV, by the power that the units and the store give together.
 
-    The rules `power_balance`, `asm_cap`, `minimum_asm_bid`, `export_limit`, `import_limit`, `available_pv` and
-    `pv_imbalance`.
+    This holds the rules `power_balance`, `asm_cap`, `minimum_asm_bid`, `export_limit`, `import_limit`, `available_pv`
+    and `pv_imbalance`.
     """
-    least_dam, least_asm, limit = case[_LEAST_DAM], sells * terms.least_sale_mw, terms.export_limit_mw
+    least_dam, least_asm, limit = case[_LEAST_DAM], terms.least_sale_mw if sells else 0.0, terms.export_limit_mw
     if least_asm > min(case[_CAP], limit - least_dam) + _REACH_MW or least_dam > limit + _REACH_MW:
         return 0
-    miss = min(case[_PV_MISS], 0.0) if sells else case[_PV_MISS]
+    error = min(case[_PV_ERROR], 0.0) if sells else case[_PV_ERROR]
     dam_first = case[DAM_PRICE] > case[_ASM_PRICE]
-    dam_room, asm_room = case[_MOST_DAM] - least_dam, max(sells * case[_CAP] - least_asm, 0.0)
-    least, dearer_room = least_dam + least_asm, dam_room if dam_first else asm_room
+    dam_room, asm_room = case[_MOST_DAM] - least_dam, max(case[_CAP] - least_asm, 0.0) if sells else 0.0
+    least, better_paid_room = least_dam + least_asm, dam_room if dam_first else asm_room
     room = max(min(dam_room + asm_room, limit - least), 0.0)
-    at_connection = (miss - terms.import_limit_mw if miss > 0 else limit + miss) - least  # where it limits the miss
+    # From this much more trade on, the connection limits PV's imbalance.
+    at_connection = (error - terms.import_limit_mw if error > 0 else limit + error) - least
     count = 0
-    for corner in range(4 if miss != 0 else 3):
-        more = min(max((0.0, dearer_room, room, at_connection)[corner], 0.0), room)
-        dam = least_dam + (min(more, dearer_room) if dam_first else max(more - dearer_room, 0.0))
+    for corner in range(4 if error != 0 else 3):
+        more = min(max((0.0, better_paid_room, room, at_connection)[corner], 0.0), room)
+        dam = least_dam + (min(more, better_paid_room) if dam_first else max(more - better_paid_room, 0.0))
         traded = least + more
         profit = case[DAM_PRICE] * dam + case[_ASM_PRICE] * (traded - dam)
-        most_short = min(miss, traded + terms.import_limit_mw) if miss > 0 else min(max(miss, traded - limit), 0.0)
-        for choice in range(4 if miss != 0 else 2):
+        most_short = min(error, traded + terms.import_limit_mw) if error > 0 else min(max(error, traded - limit), 0.0)
+        for choice in range(4 if error != 0 else 2):
             short = most_short * (choice // 2)
             pv = case[_PV] if choice % 2 else max(-short, 0.0)
-            _put(a, count, traded - short - pv, terms.step_h * (profit - case[_PV_MISS_PRICE] * short), whole(PV), pv)
+            _put(a, count, traded - short - pv, terms.step_h * (profit - case[_PV_ERROR_PRICE] * short), whole(PV), pv)
             if a.shape[1] > DAM:
                 a[count, DAM] = dam
             if a.shape[1] > ASM:
                 a[count, ASM], a[count, PV_SHORTFALL] = traded - dam, short
             count += 1
     market = b[: _upper_hull(a[:count], order, b)]
-    return _convolved(market, a[: _missed(terms, 0.0, whole(SHORTFALL), a)], out)
+    return _convolved(market, a[: _with_imbalance(terms, 0.0, whole(SHORTFALL), a)], out)
 
 
 @inner(**BARE)
-def _missed(terms: Terms, owed: float, column: int, out: Floats) -> int:
-    """Profit by what is delivered against what is owed. For heat, this is the rule `heat_balance`."""
-    count = 3 if terms.miss_mw > 0 else 1
+def _with_imbalance(terms: Terms, owed: float, column: int, out: Floats) -> int:
+    """Writes the penalty by what is delivered against what is owed. For heat, this is the rule `heat_balance`."""
+    count = 3 if terms.most_imbalance_mw > 0 else 1
     for row in range(count):
-        short = (1 - row) * terms.miss_mw
-        _put(out, row, owed - short, -terms.step_h * terms.miss_eur_mwh * abs(short), column, short)
+        short = (1 - row) * terms.most_imbalance_mw
+        _put(out, row, owed - short, -terms.step_h * terms.penalty_eur_mwh * abs(short), column, short)
     return count
 
 
@@ -141,7 +142,7 @@ def _put(out: Floats, row: int, place: float, profit: float, column: int, amount
 
 @inner(**BARE)
 def _convolved(f: Floats, g: Floats, out: Floats) -> int:
-    """The best way to split each place between two curves: their pieces, by falling slope."""
+    """Writes the best way to split each quantity between two curves, which is their pieces by falling slope."""
     if len(f) == 0:
         return 0
     i = j = count = 0
@@ -164,7 +165,7 @@ def _convolved(f: Floats, g: Floats, out: Floats) -> int:
 
 @inner(**BARE)
 def _cut(shapes: Shapes, shape: int, f: Floats, points: Floats, order: Ints, out: Floats) -> int:
-    """A shape's best profit by its first quantity, where `f` prices its second."""
+    """Writes a shape's best profit by its first quantity, where `f` gives the profit of its second."""
     if len(f) == 0:
         return 0
     corners, across, count, last = shapes.corners, shapes.across, 0, len(f) - 1
@@ -186,9 +187,8 @@ def _cut(shapes: Shapes, shape: int, f: Floats, points: Floats, order: Ints, out
             if across[low] < f[row, PLACE] < across[high]:
                 share = (f[row, PLACE] - across[low]) / (across[high] - across[low])
                 for column in range(out.shape[1]):
-                    points[count, column] = corners[low, column] + share * (
-                        corners[high, column] - corners[low, column]
-                    )
+                    rise = corners[high, column] - corners[low, column]
+                    points[count, column] = corners[low, column] + share * rise
                     points[count, column] += f[row, column] if column != PLACE else 0.0
                 count += 1
     return _upper_hull(points[:count], order, out)

@@ -1,9 +1,10 @@
 """The units' rules as the dynamic programme applies them, under the names that the model and the checker use.
 
-The rules on power and heat within a step are in `shapes.py` and `rewards.py`.
+The rules on power and heat within a period are in `shapes.py` and `rewards.py`.
 """
 
 from collections.abc import Sequence
+from itertools import takewhile
 from math import ceil
 
 import numpy as np
@@ -13,91 +14,90 @@ from bidtree.plant.unit import SAME_H, Unit
 from bidtree.problem.day_problem import Problem
 from bidtree.util.arrays import Bools, Floats
 
-NO_SALE, SALE, EITHER = 1, 2, 3  # bit 0 allows a step without an ASM sale, bit 1 a step with one
+NO_SALE, SALE, EITHER = 1, 2, 3  # bit 0 allows a period without an ASM sale, bit 1 a period with one
 OFF_MW, _FORBIDDEN_MW = -1.0, np.inf
 
 
 class _Range:
-    """The least and most power of a unit that is off, or on under a limit, for each step. Each rule narrows it."""
+    """A unit's least and most power in each period, while it is off or on under one limit. Each rule narrows it."""
 
     def __init__(self, problem: Problem, unit: Unit, limit_mw: float) -> None:
         self.problem, self.unit, self.on = problem, unit, limit_mw != OFF_MW
         self.limits = problem.unit_limits.get(unit.name)
         self.least_mw = np.full(problem.step_count, unit.min_power_mw if self.on else OFF_MW, float)
         self.most_mw = np.full(problem.step_count, limit_mw, float)
-        # If it is on in one of these first steps, it has run since midnight.
-        self.unbroken = min(max(minimum_down_time(problem, unit), 1), problem.step_count) * (
-            self.on and unit.initial.on
-        )
+        # If it is on in one of these first periods, it has run since midnight.
+        shortest_stop = min(max(minimum_down_time(problem, unit), 1), problem.step_count)
+        self.unbroken = shortest_stop if self.on and unit.initial.on else 0
 
 
 def minimum_up_time(problem: Problem, unit: Unit) -> int:
-    """The steps for which the unit must stay on."""
+    """Returns the periods for which the unit must stay on."""
     return steps_to_wait(problem, unit.min_up_h)
 
 
 def minimum_down_time(problem: Problem, unit: Unit) -> int:
-    """The steps for which the unit must stay off."""
+    """Returns the periods for which the unit must stay off."""
     return steps_to_wait(problem, unit.min_down_h)
 
 
 def steps_to_wait(problem: Problem, hours: float) -> int:
-    """Longer waits are all alike, once they outlast the day and what its end value tells apart."""
+    """Returns these hours in periods. Waits that outlast the day and its end value's longest wait are all alike."""
     beyond = ceil(problem.end_value.longest_wait_h / problem.step_h) if problem.end_value else 0
     return min(max(ceil(hours / problem.step_h), 0), problem.step_count + beyond)
 
 
 def start_order(units: Sequence[Unit]) -> tuple[tuple[int, int], ...]:
-    """The places of each unit that starts only while another is on, and of that other."""
+    """Returns pairs of indices: a unit that starts only while another is on, and that other unit."""
     names = [unit.name for unit in units]
     return tuple((row, names.index(unit.starts_after)) for row, unit in enumerate(units) if unit.starts_after)
 
 
 def start_cost(problem: Problem, unit: Unit) -> list[float]:
-    """Of no start, and then of each start type."""
+    """Returns the cost of no start, and then that of each start type."""
     return [0.0, *(eur for _, eur in unit.start_costs_eur(problem.market.fuel_price_eur_mwh))]
 
 
 def startup_credit(
     rule: CreditRule | None, flag: bool, ran: bool, runs: bool, on_dam: bool
 ) -> list[tuple[bool, int, int]]:
-    """Each way to go on: the new flag, the ASM sales that it allows, and the credits earned less those paid back."""
+    """Returns each option for a period: the new flag, the ASM sales allowed, and the credits less those repaid."""
     if rule is None:
         return [(False, EITHER, 0)]
     earns = runs and not on_dam and not ran
     if rule == "literal":
-        credits = earns - (flag and on_dam)
+        credits = int(earns) - int(flag and on_dam)
         return [(False, NO_SALE, credits), (True, SALE, credits)]
     if earns:
         return [(False, EITHER, 0), (True, SALE, 1)]
     is_open = flag and runs
-    return [(is_open and not on_dam, EITHER, -(is_open and on_dam))]
+    return [(is_open and not on_dam, EITHER, -1 if is_open and on_dam else 0)]
 
 
 def startup_limit(unit: Unit, step_h: float, most_steps: int) -> tuple[float, ...]:
-    """The most power in the first step on, and in each that follows, up to full load."""
+    """Returns the most power in the first period on, and in each that follows, up to full load."""
     return _ramp_mw(unit, unit.startup_limit_mw, unit.ramp_up_mw_h * step_h, most_steps)
 
 
 def shutdown_limit(unit: Unit, step_h: float, most_steps: int) -> tuple[float, ...]:
-    """The most power in the last step on, and in each before it, up to full load."""
+    """Returns the most power in the last period on, and in each before it, up to full load."""
     return _ramp_mw(unit, unit.shutdown_limit_mw, unit.ramp_down_mw_h * step_h, most_steps)
 
 
 def _ramp_mw(unit: Unit, first_mw: float, step_mw: float, most_steps: int) -> tuple[float, ...]:
-    powers_mw = (first_mw + step * step_mw for step in range(most_steps if step_mw else 1))
-    return (*(mw for mw in powers_mw if mw < unit.max_power_mw), unit.max_power_mw)
+    powers_mw, top_mw = (first_mw + step * step_mw for step in range(most_steps if step_mw else 1)), unit.max_power_mw
+    return (*takewhile(lambda mw: mw < top_mw, powers_mw), top_mw)
 
 
 def ramp_up(power: _Range) -> None:
-    """From midnight. See `phases.py` for the ramp from a start."""
+    """Limits the rise from the power at midnight. `phases.py` has the ramp after a start."""
     unit, first = power.unit, slice(power.unbroken)
     hours = power.problem.step_h * np.arange(1, power.unbroken + 1)
     power.most_mw[first] = np.minimum(power.most_mw[first], unit.initial.power_mw + unit.ramp_up_mw_h * hours)
 
 
 def ramp_down(power: _Range) -> None:
-    """From midnight, up to any trip."""
+    """Limits the fall from the power at midnight, up to any trip."""
     for step in range(power.unbroken):
         if power.limits and power.limits.trips_at(step):
             return
@@ -120,7 +120,7 @@ def must_run(power: _Range) -> None:
 
 
 def power_bounds_mw(problem: Problem, unit: Unit, limit_mw: float) -> Floats:
-    """(steps, 2): the least and most power. Off is `OFF_MW` throughout, and a least above the most is forbidden."""
+    """Returns each period's least and most power. Off is `OFF_MW`, and a least above the most is forbidden."""
     power = _Range(problem, unit, limit_mw)
     for rule in (ramp_up, ramp_down, derating, outage, must_run):
         rule(power)
@@ -128,16 +128,16 @@ def power_bounds_mw(problem: Problem, unit: Unit, limit_mw: float) -> Floats:
 
 
 def end_value(problem: Problem, unit: Unit, on: bool, waits: range, may_stop: bool, off_h: float) -> float:
-    """The unit's own part of it, for the best of these numbers of steps left to wait."""
+    """Returns the unit's part of the end value, for the best of these numbers of periods left to wait."""
     if not (own := problem.end_value and problem.end_value.units.get(unit.name)):
         return 0.0
     loss_eur = max((eur for after_h, eur in own.cooling_losses_eur if off_h >= after_h - SAME_H), default=0.0)
     waiting_eur = max(own.waiting_eur(on, ceil(wait * problem.step_h)) for wait in waits)
-    return waiting_eur + own.may_stop_eur * may_stop - loss_eur
+    return waiting_eur + (own.may_stop_eur if may_stop else 0.0) - loss_eur
 
 
 def curve_value(problem: Problem, on: Bools) -> Floats:
-    """(steps, modes), from which units each mode has on."""
+    """Returns the curve value by period and mode. `on` says which units run in each mode."""
     nothing = (0.0,) * problem.step_count
     hourly_eur = [problem.curve_value_eur_h.get(unit.name, nothing) for unit in problem.plant.units]
     return np.asarray(problem.step_h * (on @ np.reshape(hourly_eur, (-1, len(nothing)))).T)

@@ -1,35 +1,41 @@
 """The operating region of the units together in each on/off mode, and that of the store, as polytopes."""
 
+from functools import lru_cache
 from itertools import combinations
+from operator import itemgetter
 
 import numpy as np
 
 from bidtree.plant.equipment import Store
+from bidtree.plant.unit import Unit
 from bidtree.problem.day_problem import Problem
 from bidtree.solve.dp.rewards import CHARGE, DISCHARGE, PLACE, PROFIT, UNITS, Shapes
 from bidtree.util.arrays import Floats, Ints
 
 _POWER, _HEAT = PLACE, -1  # columns of a corner while a region is built
+_Rows = tuple[tuple[float, ...], ...]  # a table that can be a cache key
+_BY_PROFIT = itemgetter(PROFIT)
 _FEW = 6  # up to this many corners, every pair serves as an edge
 
 
 def build_shapes(problem: Problem, store: Store, bounds_mw: Floats) -> tuple[Shapes, Ints]:
-    """The shapes, and the shape of each (step, mode); 0 where the mode is impossible."""
+    """Returns the shapes, and the index of the shape for each period and mode, which is 0 for an impossible mode."""
     width = UNITS + 3 * len(problem.plant.units) + 1
     polytopes = _store_shapes(problem, store, width)
-    ceiling_mw = [problem.power_ceiling_mw(step) for step in range(problem.step_count)]
+    maps = tuple(_operating_map(problem, unit) for unit in problem.plant.units)
     known: dict[tuple[bytes, float], int] = {}
     regions = np.zeros(bounds_mw.shape[1::-1], np.int64)
-    for step, mode in np.ndindex(regions.shape):
-        key = bounds_mw[mode, step].tobytes(), ceiling_mw[step]
-        if key not in known:
-            corners, edges = _region(problem, bounds_mw[mode, step], ceiling_mw[step], width)
-            if store.carrier == "heat":
-                corners[:, [_POWER, _HEAT]] = corners[:, [_HEAT, _POWER]]
-            corners[:, PLACE] *= -1  # what the units give, the store need not
-            known[key] = len(polytopes) if len(corners) else 0
-            polytopes.append((corners, edges))
-        regions[step, mode] = known[key]
+    for step, ceiling_mw in enumerate(problem.power_ceilings_mw().tolist()):
+        for mode, limits_mw in enumerate(bounds_mw[:, step]):
+            if (key := (limits_mw.tobytes(), ceiling_mw)) not in known:
+                corners, edges = _region(maps, tuple(map(tuple, limits_mw.tolist())), ceiling_mw, width)
+                corners = corners.copy()
+                if store.carrier == "heat":
+                    corners[:, [_POWER, _HEAT]] = corners[:, [_HEAT, _POWER]]
+                corners[:, PLACE] *= -1  # the store need not give what the units do
+                known[key] = len(polytopes) if len(corners) else 0
+                polytopes.append((corners, edges))
+            regions[step, mode] = known[key]
     rows = np.concatenate([corners for corners, _ in polytopes])
     first_corner = np.cumsum([0, *(len(corners) for corners, _ in polytopes)])
     pairs = np.concatenate([edges + first for (_, edges), first in zip(polytopes, first_corner[:-1], strict=True)])
@@ -51,23 +57,30 @@ def _store_shapes(problem: Problem, store: Store, width: int) -> list[tuple[Floa
     return [(corners[[0, 1]], edge), (corners[[0, 2]], edge) if store.charge_mw else (corners[:0], edge[:0])]
 
 
-def _region(problem: Problem, bounds_mw: Floats, ceiling_mw: float, width: int) -> tuple[Floats, Ints]:
-    """The rule `operating_map`: the sum of the running units' maps, each cut to its power limits."""
-    corners = np.zeros((int((bounds_mw[:, 0] <= bounds_mw[:, 1]).all()), width))
-    for row, (unit, (least, most)) in enumerate(zip(problem.plant.units, bounds_mw, strict=True)):
+def _operating_map(problem: Problem, unit: Unit) -> _Rows:
+    """Returns the fuel, power, heat and a period's profit at each of the unit's operating points."""
+    points = np.array([(point.fuel_mw, point.power_mw, point.heat_mw) for point in unit.operating_points])
+    profit_eur = -problem.step_h * points @ (problem.market.fuel_price_eur_mwh, unit.om_cost_eur_mwh, 0)
+    return tuple(map(tuple, np.column_stack([points, profit_eur]).tolist()))
+
+
+@lru_cache(maxsize=512)  # a day is solved many times at one fuel price
+def _region(maps: tuple[_Rows, ...], bounds_mw: _Rows, ceiling_mw: float, width: int) -> tuple[Floats, Ints]:
+    """Returns the sum of the running units' maps, each cut to its power limits: the rule `operating_map`."""
+    is_possible = all(least <= most for least, most in bounds_mw)
+    corners = np.zeros((1 if is_possible else 0, width))
+    for row, (points, (least, most)) in enumerate(zip(maps, bounds_mw, strict=True)):
         if most >= 0 and len(corners):
-            points = np.array([(point.fuel_mw, point.power_mw, point.heat_mw) for point in unit.operating_points])
-            own = np.zeros((len(points), width))
-            own[:, UNITS + 3 * row : UNITS + 3 * row + 3] = points
-            own[:, _POWER], own[:, _HEAT] = points[:, 1], points[:, 2]
-            own[:, PROFIT] = -problem.step_h * points @ (problem.market.fuel_price_eur_mwh, unit.om_cost_eur_mwh, 0)
+            own, fuel = np.zeros((len(points), width)), UNITS + 3 * row
+            own[:, [fuel, fuel + 1, fuel + 2, PROFIT]] = points
+            own[:, _POWER], own[:, _HEAT] = own[:, fuel + 1], own[:, fuel + 2]
             own = _clipped(_clipped(own, 1, most), -1, least)
             corners = _hull((corners[:, None] + own).reshape(-1, width))[0]
     return _hull(_clipped(corners, 1, ceiling_mw))  # the rule `reserve`
 
 
 def _clipped(points: Floats, sign: int, limit_mw: float) -> Floats:
-    """The part with power at most (sign 1) or at least (sign -1) the limit."""
+    """Returns the part of a region whose power is at most (sign 1) or at least (sign -1) the limit."""
     outside = sign * (points[:, _POWER] - limit_mw) > 1e-9
     if not outside.any():
         return points
@@ -78,8 +91,8 @@ def _clipped(points: Floats, sign: int, limit_mw: float) -> Floats:
 
 
 def _hull(points: Floats) -> tuple[Floats, Ints]:
-    """The corners and edges of the most profitable surface over (power, heat). Spare ones do no harm."""
-    best = {(round(row[_POWER], 8), round(row[_HEAT], 8)): row for row in sorted(points.tolist(), key=_profit)}
+    """Returns the corners and edges of the most profitable surface over (power, heat), and perhaps some spare ones."""
+    best = {(round(row[_POWER], 8), round(row[_HEAT], 8)): row for row in sorted(points.tolist(), key=_BY_PROFIT)}
     points = np.reshape(list(best.values()), (-1, points.shape[1]))
     if len(points) <= _FEW:
         return points, np.array(list(combinations(range(len(points)), 2)), np.int64).reshape(-1, 2)
@@ -92,7 +105,3 @@ def _hull(points: Floats) -> tuple[Floats, Ints]:
     pairs = np.unique(np.sort(faces[:, [(0, 1), (0, 2), (1, 2)]].reshape(-1, 2)), axis=0)
     kept = np.unique(faces[faces < len(points)])
     return points[kept], np.searchsorted(kept, pairs[pairs[:, 1] < len(points)])
-
-
-def _profit(row: list[float]) -> float:
-    return row[PROFIT]

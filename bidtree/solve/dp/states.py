@@ -1,7 +1,7 @@
-"""The on/off states that the plant can be in after each step, and the moves between them.
+"""The states that the plant can be in after each period, and the moves between them.
 
-A state is a phase of each unit, and what the start-up credit must remember. States that give every unit the same power
-limit share a *mode*.
+A *state* is a phase of each unit, and what the start-up credit must remember. States that give every unit the same
+power limit share a *mode*. States that also allow the same ASM sales, and have the same credit flag, are of one *kind*.
 """
 
 from collections.abc import Sequence
@@ -30,18 +30,21 @@ from bidtree.solve.dp.phases import (
 )
 from bidtree.util.arrays import Bools, Floats, Ints
 
-_CREDIT_CODES = 8  # twice the allowed ASM sales, and the flag
+_CREDIT_CODES = 8  # a code is twice the allowed ASM sales, plus the flag
 _MOST_COOLING_TICK_H = 12
 
 
 class Moves(NamedTuple):
-    """Layer t holds the states before step t. The moves out of state s are row 2 s without a DAM sale, else 2 s + 1."""
+    """The moves between states. Layer t holds the states before period t.
+
+    The moves out of state s are in row 2 s if the period has no DAM sale, and in row 2 s + 1 if it has one.
+    """
 
     first_state: Ints  # of each layer, and then the number of states
     first: NDArray[np.int32]  # of each row
     target: NDArray[np.int32]  # counted within its layer
     cash_eur: Floats  # credits less start costs
-    kind: NDArray[np.int32]  # of each state. Those of a kind share a step's reward, and lie side by side
+    kind: NDArray[np.int32]  # of each state. Those of a kind share a period's reward, and lie side by side
     mode: Ints  # of each kind
     sales: Ints  # of each kind
 
@@ -50,25 +53,25 @@ class Moves(NamedTuple):
 class StateMachine:
     clock: Clock
     moves: Moves
-    bounds_mw: Floats  # (modes, steps, units, 2), from `power_bounds_mw`
+    bounds_mw: Floats  # (modes, periods, units, 2), from `power_bounds_mw`
     on: Bools  # (modes, units)
     end_value_eur: Floats  # the units' part, for each state of the last layer
     closing: Ints  # (units, states of the last layer): each one's places among the units' `closings`
 
     @property
     def sizes(self) -> Ints:
-        """Of the layers."""
+        """The number of states in each layer."""
         return np.diff(self.moves.first_state)
 
 
 def state_estimate(problem: Problem, clock: Clock = EXACT) -> int:
-    """About how many states a layer has, without listing them."""
+    """Estimates how many states a layer has, without listing them."""
     phases = (phase_count(problem, timing_of(problem, unit, clock)) for unit in problem.plant.units)
     return prod(phases) * (2 if problem.market.startup_credit_eur else 1)
 
 
 def clock_within(problem: Problem, most_states: int, clock: Clock = EXACT) -> Clock:
-    """The finest that keeps to so many states, if any does. No minimum time is rounded by more than an hour."""
+    """Returns the finest clock with at most so many states, if there is one. A tick of waiting is at most an hour."""
     per_hour = max(round(1 / problem.step_h), 1)
     for tick in (1, 2, *range(per_hour, _MOST_COOLING_TICK_H * per_hour + 1, per_hour)):
         coarser = clock._replace(wait_steps=min(tick, per_hour), cooling_steps=tick)
@@ -81,15 +84,14 @@ def clock_within(problem: Problem, most_states: int, clock: Clock = EXACT) -> Cl
 def build_machine(
     problem: Problem, clock: Clock = EXACT, openings: Sequence[Sequence[Opening]] | None = None
 ) -> StateMachine:
-    """The first layer is the problem's midnight or, in the order of `product`, every mix of each unit's `openings`."""
+    """Lists the states and moves. The day opens as the problem says or, if given, in each mix of `openings`."""
     units, market = problem.plant.units, problem.market
     rule = market.credit_rule if market.startup_credit_eur else None
-    flag = (
-        market.initial_sold_asm if rule == "literal" else market.initial_credit_open and problem.plant.runs_at_midnight
-    )
-    flag, openings = (
-        (False, openings) if openings is not None else (flag, [[at_midnight(problem, unit)] for unit in units])
-    )
+    flag = False
+    if openings is None:
+        openings = [[at_midnight(problem, unit)] for unit in units]
+        is_open = market.initial_credit_open and problem.plant.runs_at_midnight
+        flag = market.initial_sold_asm if rule == "literal" else is_open
     timings = [timing_of(problem, unit, clock) for unit in units]
     steps = [unit_steps(problem, unit, timing, own) for unit, timing, own in zip(units, timings, openings, strict=True)]
     limits_mw = [[rules.OFF_MW, *timing.limits_mw] for timing in timings]
@@ -102,32 +104,33 @@ def build_machine(
     codes = np.unique(np.concatenate([layer.codes for layer in layers[1:]]))
     modes, mode = np.unique(codes // _CREDIT_CODES, return_inverse=True)
     cash_eur = -reduce(np.add.outer, costs_eur, -market.startup_credit_eur * np.arange(-1.0, 2.0)).ravel()
-    kinds = [np.searchsorted(codes, layer.codes).astype(np.int32).repeat(layer.counts) for layer in layers]
+    kind = np.searchsorted(codes, np.concatenate([layer.codes for layer in layers])).astype(np.int32)
     moves = Moves(
-        first_state=np.cumsum([0, *map(len, kinds)]),
+        first_state=np.cumsum([0, *(len(layer.states.flag) for layer in layers)]),
         first=np.cumsum(np.concatenate([[0], *(layer.row_sizes for layer in layers)]), dtype=np.int32),
         target=np.concatenate([layer.target for layer in layers]),
         cash_eur=cash_eur[np.concatenate([layer.cash for layer in layers])],
-        kind=np.concatenate(kinds),
+        kind=kind.repeat(np.concatenate([layer.counts for layer in layers])),
         mode=mode,
         sales=codes % _CREDIT_CODES // 2,
     )
     limit = np.array(list(product(*map(range, plant.limit_counts))), np.int64)[modes]
     bounds_mw = np.empty((len(modes), problem.step_count, len(units), 2))
     for row, unit in enumerate(units):
-        bounds_mw[:, :, row] = np.array([rules.power_bounds_mw(problem, unit, mw) for mw in limits_mw[row]])[
-            limit[:, row]
-        ]
+        by_limit_mw = np.array([rules.power_bounds_mw(problem, unit, mw) for mw in limits_mw[row]])
+        bounds_mw[:, :, row] = by_limit_mw[limit[:, row]]
     last, ends = layers[-1].states, [own[-1] for own in steps]
     return StateMachine(clock, moves, bounds_mw, limit > 0, _end_value_eur(problem, timings, ends, last), last.phase)
 
 
 def _end_value_eur(problem: Problem, timings: list[Timing], ends: list[UnitStep], last: "_States") -> Floats:
-    value_eur = (problem.end_value.running_eur if problem.end_value else 0.0) * last.runs
+    value_eur = np.where(last.runs, problem.end_value.running_eur if problem.end_value else 0.0, 0.0)
     for unit, timing, end, phase in zip(problem.plant.units, timings, ends, last.phase, strict=True):
-        doubt = timing.clock.wait_steps if timing.clock.lenient else 1
+        uncertain_steps = timing.clock.wait_steps if timing.clock.lenient else 1
         own_eur = [
-            rules.end_value(problem, unit, each.on, range(each.wait, each.wait + doubt), each.may_stop, each.off_h)
+            rules.end_value(
+                problem, unit, each.on, range(each.wait, each.wait + uncertain_steps), each.may_stop, each.off_h
+            )
             for each in end.phases
         ]
         value_eur += np.array(own_eur)[phase]
@@ -142,11 +145,11 @@ class _Plant(NamedTuple):
 
 
 class _States:
-    """Equal to others with the same content, so that a layer that repeats is worked out once."""
+    """The states of a layer. They compare by content, so that a layer that repeats is worked out once."""
 
     def __init__(self, phase: Ints, runs: Bools, flag: Bools) -> None:
         self.phase, self.runs = phase, runs  # (units, states), and whether any unit is on
-        self.flag = flag  # a credit is open (clawback), or the step sold on the ASM (literal)
+        self.flag = flag  # a credit is open (clawback), or the period sold on the ASM (literal)
         self._content = phase.tobytes() + runs.tobytes() + flag.tobytes()
 
     def __hash__(self) -> int:
@@ -157,14 +160,14 @@ class _States:
 
 
 class _Layer(NamedTuple):
-    """States, and the moves into them."""
+    """The states of a layer, and the moves into them."""
 
     states: _States
     codes: Ints  # of its kinds
     counts: Ints  # of each kind's states
     row_sizes: NDArray[np.int32]
     target: NDArray[np.int32]
-    cash: NDArray[np.int16]  # numbers the credit and the units' start types
+    cash: NDArray[np.int16]  # a code for the credit and the units' start types
 
 
 def _first_layer(on: tuple[tuple[bool, ...], ...], flag: bool) -> _Layer:
@@ -188,17 +191,14 @@ def _next_layer(plant: _Plant, before: _States, steps: tuple[UnitStep, ...]) -> 
     allowed, shape = np.ones(len(source), bool), [len(step.phases) for step in steps]
     for follower, leader in plant.start_order:
         allowed &= (starts[follower] == 0) | (limits[leader] > 0)
-    mode, phases, started = (
-        reduce(lambda code, pair: code * pair[1] + pair[0], zip(digits, sizes, strict=True), 0 * source)
-        for digits, sizes in ((limits, plant.limit_counts), (targets, shape), (starts, plant.start_counts))
-    )
+    mode, phases = _code(limits, plant.limit_counts, len(source)), _code(targets, shape, len(source))
+    started = _code(starts, plant.start_counts, len(source))
     options = _credit_options(plant.rule)[4 * before.flag[source] + 2 * before.runs[source] + (mode > 0)]
     way, on_dam, option = np.nonzero((options[..., 0] > 0) & allowed[:, None, None])
     order = np.argsort(row := 2 * source[way] + on_dam, kind="stable")
     way, (credit_code, credits) = way[order], options[way, on_dam, option][order].T
-    found, target = np.unique(
-        (mode[way] * _CREDIT_CODES + credit_code) * prod(shape) + phases[way], return_inverse=True
-    )
+    kind = mode[way] * _CREDIT_CODES + credit_code
+    found, target = np.unique(kind * prod(shape) + phases[way], return_inverse=True)
     code, phase = np.divmod(found, prod(shape))
     phase = np.array(np.unravel_index(phase, shape)) if steps else np.zeros((0, len(found)), np.int64)
     return _Layer(
@@ -210,9 +210,14 @@ def _next_layer(plant: _Plant, before: _States, steps: tuple[UnitStep, ...]) -> 
     )
 
 
+def _code(by_unit: list[Ints], sizes: Sequence[int], count: int) -> Ints:
+    """Returns one number for each combination of the units' numbers."""
+    return np.asarray(np.ravel_multi_index(by_unit, sizes)) if by_unit else np.zeros(count, np.int64)
+
+
 @lru_cache
 def _credit_options(rule: CreditRule | None) -> Ints:
-    """By (flag, ran, runs), DAM sale and option: its code, or 0 where there is none, and its credits."""
+    """Tabulates `startup_credit` by (flag, ran, runs), DAM sale and option: a code, or 0 for none, and the credits."""
     table = np.zeros((16, 2, 2), np.int64)
     for row, case in zip(table, product((False, True), repeat=4), strict=True):
         for option, (flag, sales, credits) in enumerate(rules.startup_credit(rule, *case)):

@@ -1,4 +1,4 @@
-"""The compiled pass back through the day, which gives the profit still to come after each cell, in each state."""
+"""The compiled backward pass, which gives the future profit after each cell, in each state."""
 
 from typing import NamedTuple
 
@@ -15,14 +15,14 @@ UNREACHED, REACHED = -2, -3  # in place of a function
 
 
 class Charges(NamedTuple):
-    """What moves cost on top, in some cells."""
+    """Extra costs of the moves in some cells."""
 
     table: Ints  # of each cell, or -1
     amounts_eur: Floats  # by table, mode before and mode
 
 
 class Rewards(NamedTuple):
-    """A *case* is a cell with a range that its DAM quantity may lie in."""
+    """The reward curves of a day. A *case* is a cell with a range that its DAM quantity may lie in."""
 
     curves: Floats
     first_curve: Ints  # by case, ASM sale and mode
@@ -33,7 +33,7 @@ class Rewards(NamedTuple):
 
 
 class Values(NamedTuple):
-    """By cell, and by state after its step. The cell that stands before the day has the first layer's."""
+    """The future profit by cell, and by state after its period. The cell before the day holds the first layer's."""
 
     first: Ints  # of each cell
     function: NDArray[np.int32]
@@ -41,11 +41,11 @@ class Values(NamedTuple):
 
 
 class Room(NamedTuple):
-    """Scratch: a row for each cell of a step, and two more."""
+    """Scratch memory, with a row for each cell of a period and one more."""
 
     function: NDArray[np.int32]
     offset_eur: Floats
-    arrives: Bools  # by cell, and by state before its step
+    arrives: Bools  # by cell, and by state before its period
     first_arrival: Ints
     numbers: Ints
 
@@ -54,7 +54,7 @@ class Room(NamedTuple):
 def pass_back(
     rewards: Rewards, moves: Moves, links: Links, pool: Pool, final: Values, after: Values, room: Room
 ) -> bool:
-    """Fill `after` from the last layer's values. Only states that the day can reach get one. False if room ran out."""
+    """Fills `after` for the states that the day can reach, from the last layer's values. False if memory ran out."""
     steps = len(links.first_cell) - 1
     _mark_reached(rewards, moves, links, after, room)
     for cell in range(links.first_cell[steps - 1], links.first_cell[steps]):
@@ -77,7 +77,7 @@ def pass_back(
 
 @inner(_nrt=False)
 def _mark_reached(rewards: Rewards, moves: Moves, links: Links, after: Values, room: Room) -> None:
-    """As far as the steps' balances tell, whatever the store's level."""
+    """Marks the states that the periods' balances let the plant reach, whatever the store's level."""
     steps, root, possible = len(links.first_cell) - 1, len(links.first) - 2, room.numbers
     for at in range(len(after.function)):
         after.function[at] = REACHED if at >= after.first[root] else UNREACHED
@@ -93,10 +93,8 @@ def _mark_reached(rewards: Rewards, moves: Moves, links: Links, after: Values, r
                     possible[kind] = 0
                     for sells in range(2):
                         curve = (2 * case + sells) * rewards.modes + moves.mode[kind]
-                        if (
-                            moves.sales[kind] >> sells & 1
-                            and rewards.first_curve[curve] < rewards.first_curve[curve + 1]
-                        ):
+                        is_feasible = rewards.first_curve[curve] < rewards.first_curve[curve + 1]
+                        if is_feasible and moves.sales[kind] >> sells & 1:
                             possible[kind] = 1
                 for state in range(moves.first_state[t + 1] - layer):
                     if arrives[state]:
@@ -120,19 +118,13 @@ def _pass_on(links: Links, after: Values, room: Room, cell: int) -> None:
 def _step_back(
     rewards: Rewards, moves: Moves, pool: Pool, after: Values, room: Room, t: int, cell: int, place: int
 ) -> None:
-    """The values before the cell's step, into this row of the room."""
+    """Writes the values before the cell's period into row `place` of the room."""
     layer, kinds = moves.first_state[t], moves.kind[moves.first_state[t + 1] :]
     states, arrives = moves.first_state[t + 1] - layer, room.arrives[room.first_arrival[cell] :]
-    future, future_eur = (
-        after.function[after.first[cell] : after.first[cell + 1]],
-        after.offset_eur[after.first[cell] :],
-    )
-    best, best_eur, entered, entered_eur = (
-        room.function[place],
-        room.offset_eur[place],
-        room.function[-1],
-        room.offset_eur[-1],
-    )
+    future = after.function[after.first[cell] : after.first[cell + 1]]
+    future_eur = after.offset_eur[after.first[cell] :]
+    best, best_eur = room.function[place], room.offset_eur[place]
+    entered, entered_eur = room.function[-1], room.offset_eur[-1]
     table = rewards.charges.table[cell]
     for state in range(states):
         best[state] = NONE
@@ -152,9 +144,8 @@ def _step_back(
                 if own == NONE:
                     continue
                 if table >= 0:
-                    own_eur -= rewards.charges.amounts_eur[
-                        table, moves.mode[moves.kind[layer + state]], moves.mode[kinds[target]]
-                    ]
+                    mode_before = moves.mode[moves.kind[layer + state]]
+                    own_eur -= rewards.charges.amounts_eur[table, mode_before, moves.mode[kinds[target]]]
                 if function == NONE:
                     function, offset_eur = own, own_eur
                 elif function == own:
@@ -166,7 +157,7 @@ def _step_back(
 
 @inner(**INLINE)
 def _entered(rewards: Rewards, moves: Moves, pool: Pool, case: int, kind: int, future: int) -> tuple[int, float]:
-    """The value of a step into a state of this kind, with or without an ASM sale."""
+    """Returns the value of a period that ends in a state of this kind, with or without an ASM sale."""
     function, offset_eur = whole(NONE), 0.0
     for sells in range(2):
         curve = (2 * case + sells) * rewards.modes + moves.mode[kind]
@@ -182,7 +173,7 @@ def _entered(rewards: Rewards, moves: Moves, pool: Pool, case: int, kind: int, f
 
 @inner(_nrt=False)
 def _expect(links: Links, pool: Pool, after: Values, room: Room, cell: int, first_child: int) -> None:
-    """The values after a cell's step: the mean over its children, at the levels that all of them can take."""
+    """Writes the values after a cell's period: the mean over its children, at levels that are feasible for all."""
     first, end = links.first[cell], links.first[cell + 1]
     is_certain = end == first + 1 and abs(links.probability[first] - 1) < 1e-12
     for at in range(after.first[cell], after.first[cell + 1]):

@@ -1,4 +1,4 @@
-"""The compiled pass forward through the day, which takes the best move wherever the plant comes to be."""
+"""The compiled forward pass, which takes the best move from every state that the plant reaches."""
 
 from typing import NamedTuple
 
@@ -33,7 +33,7 @@ class Visits(NamedTuple):
 def pass_forward(
     rewards: Rewards, moves: Moves, links: Links, pool: Pool, after: Values, visits: Visits, least_mass: float
 ) -> int:
-    """Go on from the first visit, but not from those under the least probability. Returns the number of visits."""
+    """Follows the moves from the first visit, but not from visits below `least_mass`. Returns the number of visits."""
     numbers, amounts, count, followed, t, visit = visits.numbers, visits.amounts, 1, 0, -1, 0
     for at in range(len(visits.latest)):
         visits.latest[at] = 0
@@ -92,11 +92,7 @@ def _move(rewards: Rewards, moves: Moves, pool: Pool, after: Values, visits: Vis
                     value = curves[left, PROFIT] + share * (curves[right, PROFIT] - curves[left, PROFIT])
                     value += base_eur + piece[VALUE] + piece[SLOPE] * (to - piece[FROM])
                     if value > best + 1e-7:
-                        best, numbers[visit, STATE], numbers[visit, CURVE], numbers[visit, ROW] = (
-                            value,
-                            target,
-                            curve,
-                            left,
-                        )
+                        best = value
+                        numbers[visit, STATE], numbers[visit, CURVE], numbers[visit, ROW] = target, curve, left
                         amounts[visit, LEVEL], amounts[visit, SHARE], amounts[visit, WORTH] = to, share, value
     return best > -FAR

@@ -1,4 +1,4 @@
-"""The end value of a day, from the last of the later days back to the first."""
+"""Works out a day's end value, from the last of the later days back to the first."""
 
 from collections.abc import Sequence
 
@@ -16,7 +16,10 @@ _CHAIN_WIDTH = 3  # kinds of call in each hour of a later day
 
 
 def with_end_value(problem: Problem, later_days: Sequence[LaterDay]) -> Problem:
-    """A battery that buys gets none: the next bid is made before its level is known, and could not use the energy."""
+    """Returns the problem with the value of its state at midnight.
+
+    A battery that buys gets no value: the next bid is made before its level is known, and could not use the energy.
+    """
     plant = problem.plant
     unvalued = {plant.stores[row].name for row in plant.batteries if plant.import_limit_mw}
     if not later_days or not (plant.units or len(plant.stores) > len(unvalued)):

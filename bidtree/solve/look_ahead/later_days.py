@@ -1,4 +1,4 @@
-"""The days after a problem's own, as far as they are foreseen: at other prices, but otherwise like it."""
+"""The days after a problem's own. They have their own prices and outages, and are otherwise like it."""
 
 from dataclasses import dataclass, field, replace
 
@@ -11,18 +11,18 @@ from bidtree.problem.end_value import EndValue
 from bidtree.problem.layout import Layout
 from bidtree.problem.subproblems import with_market
 from bidtree.solve.dp.dp_problem import DpProblem, prepare
-from bidtree.solve.dp.merged_tree import MergedTree
+from bidtree.solve.dp.merged_tree import ASM_CAP, ASM_PRICE, MergedTree
 from bidtree.solve.hourly import hourly_problem
 from bidtree.solve.look_ahead.openings import unit_openings
 from bidtree.solve.search.rounds import search_clock
 from bidtree.util.arrays import Floats
 
-_MISS_FACTOR, _LEAST_PRICE_EUR_MWH = 10.0, 50.0  # a missed balance costs this multiple of the highest price
+_PENALTY_FACTOR, _LEAST_PRICE_EUR_MWH = 10.0, 50.0  # the imbalance penalty is this many times the highest price
 
 
 @dataclass(frozen=True, eq=False)
 class LaterDay:
-    """Each series has the steps of the problem that it follows."""
+    """The forecast of a later day. Each series has the periods of the problem that it follows."""
 
     dam_price_eur_mwh: Floats
     call_rise_eur_mwh: Floats  # what calls pay above the problem's own
@@ -30,10 +30,10 @@ class LaterDay:
 
 
 def later_problem(problem: Problem, later: LaterDay) -> Problem:
-    """By the hour, and from a plant that is off, so that no power at midnight limits its first hours."""
+    """Returns the later day by the hour. Its units start off, so that no power at midnight limits the first hours."""
     prices = tuple(later.dam_price_eur_mwh.tolist())
     highest_eur_mwh = np.abs([_LEAST_PRICE_EUR_MWH, problem.market.fuel_price_eur_mwh, *prices]).max()
-    market = {"dam_price_eur_mwh": prices, "shortfall_penalty_eur_mwh": float(_MISS_FACTOR * highest_eur_mwh)}
+    market = {"dam_price_eur_mwh": prices, "shortfall_penalty_eur_mwh": float(_PENALTY_FACTOR * highest_eur_mwh)}
     problem = with_market(problem, fixed_dam_mw=None, initial_credit_open=False, initial_sold_asm=False, **market)
     units = tuple(unit.in_state(LONG_OFF).without_hourly_ramps() for unit in problem.plant.units)
     names = [unit.name for unit in units]
@@ -47,10 +47,10 @@ def later_problem(problem: Problem, later: LaterDay) -> Problem:
 
 
 def later_dp(problem: Problem, later: LaterDay, end: EndValue, tree: Layout, chain: MergedTree) -> DpProblem:
-    """`chain` is the problem's hourly tree, with similar nodes merged."""
+    """Prepares the later day for all its opening states. `chain` is the hourly tree, with similar nodes merged."""
     hourly = later_problem(problem, later).model_copy(update={"end_value": end})
     rise_eur_mwh = later.call_rise_eur_mwh.reshape(hourly.step_count, -1).mean(axis=1)
     data = chain.data.copy()
-    data[:, 1] += (data[:, 0] > 0) * rise_eur_mwh.repeat(np.diff(chain.links.first_cell))
+    data[:, ASM_PRICE] += np.where(data[:, ASM_CAP] > 0, rise_eur_mwh[chain.step], 0.0)
     openings = [unit_openings(hourly, unit) for unit in hourly.plant.units]
     return prepare(hourly, tree, replace(chain, data=data), search_clock(hourly), [own.all for own in openings])

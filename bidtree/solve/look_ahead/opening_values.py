@@ -9,23 +9,24 @@ from bidtree.solve.dp.phases import Opening
 from bidtree.solve.look_ahead.openings import unit_openings
 from bidtree.solve.search.coarse_model import build_coarse_model, level_size_mwh
 from bidtree.solve.search.local_search import LocalSearch
-from bidtree.solve.search.quantity_choices import choices_mw
+from bidtree.solve.search.quantity_choices import QuantityChoices
 from bidtree.solve.search.sweeps import KEEP, RELAX
 from bidtree.util.arrays import Floats
 
 Openings = tuple[Opening, ...]  # of each unit
 _LEVELS = 9
-_FIRST_HOURS = 6  # that are planned anew when another state's profile is tried
+_FIRST_HOURS = 6  # hours that are planned anew when another state's profile is tried
 
 
 class OpeningValues:
-    """A state's value is that of the best DAM profile found for it, or for any state that was asked for before."""
+    """Values each opening state by the best of all DAM profiles that were found so far, for any state."""
 
     def __init__(self, day: DpProblem) -> None:
         self.day, levels = day, _LEVELS if day.store.capacity_mwh else 1
         self.levels_mwh = np.linspace(0, day.store.capacity_mwh, levels)
-        choices = [choices_mw(day, day.graph, t, level_size_mwh(day, levels)) for t in range(day.problem.step_count)]
-        self._search = LocalSearch(build_coarse_model(day, day.graph, levels, choices), np.random.default_rng(0))
+        quantities = QuantityChoices(day, day.graph)
+        coarse = build_coarse_model(quantities, levels, quantities.all_mw(level_size_mwh(day, levels)))
+        self._search = LocalSearch(coarse, np.random.default_rng(0))
         self.units = [unit_openings(day.problem, unit) for unit in day.problem.plant.units]
         self._states = {mix: number for number, mix in enumerate(product(*(own.all for own in self.units)))}
         self._values_eur = np.full((len(self._states), levels), -np.inf)
@@ -52,7 +53,7 @@ class OpeningValues:
             starts_mw = [search.replanned(self._profiles_mw[running], hours < _FIRST_HOURS, revenue_eur)]
         else:
             without_calls_mw = search.replanned(nothing, hours >= 0, revenue_eur)
-            starts_mw = [without_calls_mw, nothing, without_calls_mw * (hours >= search.steps / 2)]
+            starts_mw = [without_calls_mw, nothing, np.where(hours >= search.steps / 2, without_calls_mw, 0.0)]
         best_mw = max(map(search.climb, starts_mw), key=lambda candidate: candidate.value_eur).dam_mw
         self._profiles_mw.setdefault(running, best_mw)
         return best_mw

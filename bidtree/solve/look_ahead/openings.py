@@ -10,13 +10,13 @@ from bidtree.problem.day_problem import Problem
 from bidtree.solve.dp import rules
 from bidtree.solve.dp.phases import Opening
 
-# This many hours short of a longer stop, a unit reaches it at once, in the morning, in the afternoon or a day later.
+# Units are valued this many hours short of a longer stop, which they reach at different times of the day.
 _SHORT_OF_A_STOP_H = (0, 6, 15, 30)
 
 
 class UnitOpenings(NamedTuple):
     on: list[Opening]  # by the hours left to wait, and above its shut-down limit
-    off: list[Opening]  # likewise
+    off: list[Opening]  # by the hours left to wait
     may_stop: Opening
     cooled: list[Opening]  # off for longer than it must be, by rising hours
 

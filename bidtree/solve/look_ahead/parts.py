@@ -14,7 +14,7 @@ _MOST_STATES, _MOST_UNITS = 1_500, 3  # in one part
 
 
 def parts_of(problem: Problem) -> list[Problem]:
-    """Each has at most one store. A unit's value is that of the first part that holds it."""
+    """Returns parts with at most one store each. A unit's value is that of the first part that holds it."""
     units, stores = problem.plant.units, sorted(problem.plant.stores, key=lambda store: store.carrier != "heat")
     if len(units) <= _MOST_UNITS and state_estimate(problem.model_copy(update={"step_h": 1.0})) <= _MOST_STATES:
         first, others = units, []
@@ -22,15 +22,14 @@ def parts_of(problem: Problem) -> list[Problem]:
         lead, *others = sorted((unit.alone() for unit in units), key=lambda unit: not unit.makes_heat)
         first = (lead,)
     parts = [_part(problem, first, [store], [], others) for store in stores] or [_part(problem, first, [], [], others)]
-    return parts + [
-        _part(problem, [unit], [], [*first, *others[:at]], others[at + 1 :]) for at, unit in enumerate(others)
-    ]
+    parts += [_part(problem, [unit], [], [*first, *others[:at]], others[at + 1 :]) for at, unit in enumerate(others)]
+    return parts
 
 
 def _part(
     problem: Problem, units: Sequence[Unit], stores: Sequence[Store], before: Sequence[Unit], after: Sequence[Unit]
 ) -> Problem:
-    """Units `before` serve calls and heat first, and take the PV and the credit. Those `after` give any heat left."""
+    """Returns one part. Units `before` it take calls, heat, PV and the credit first; those `after`, the heat left."""
     plant = problem.plant.model_copy(update={"units": tuple(units), "stores": tuple(stores)})
     problem = problem.model_copy(update={"plant": plant})
     if problem.heat_demand_mw and (before or after):
@@ -40,10 +39,7 @@ def _part(
     if not before:
         return problem
     served_mw = sum(unit.max_power_mw for unit in before)
-    nodes = tuple(
-        node.model_copy(
-            update={"asm_cap_mw": tuple(max(mw - served_mw, 0.0) for mw in node.asm_cap_mw), "pv_available_mw": None}
-        )
-        for node in problem.nodes
-    )
+    caps_mw = (tuple(max(mw - served_mw, 0.0) for mw in node.asm_cap_mw) for node in problem.nodes)
+    changes = ({"asm_cap_mw": cap_mw, "pv_available_mw": None} for cap_mw in caps_mw)
+    nodes = tuple(node.model_copy(update=change) for node, change in zip(problem.nodes, changes, strict=True))
     return with_market(problem.model_copy(update={"nodes": nodes, "pv_imbalance": None}), startup_credit_eur=0.0)

@@ -1,7 +1,9 @@
-"""Proposes DAM profiles by small MILPs. Each comes as the model's columns on a path that every scenario can follow."""
+"""Proposes DAM profiles by small MILPs. Each is returned as the columns of a path that every scenario can follow."""
+
+from dataclasses import replace
 
 import numpy as np
-from scipy.sparse import block_array, csr_array, eye_array
+from scipy.sparse import eye_array, vstack
 
 from bidtree.model.program import Program
 from bidtree.solve.deadline import Deadline
@@ -15,31 +17,25 @@ _DISTANCE_PRICE = 10.0  # of a MWh away from a wanted profile, in multiples of t
 
 
 def nearest_deliverable(planner: NodePlanner, dam_mw: Floats, deadline: Deadline) -> Floats | None:
-    """The profile closest to this one that can be delivered with no call and the least PV."""
+    """Returns the profile nearest to this one that can be delivered with no call and the least PV."""
     program, problem, count = planner.safe_program, planner.problem, len(dam_mw)
     price = _DISTANCE_PRICE * max(1.0, *np.abs(problem.market.dam_price_eur_mwh)) * problem.step_h
-    places = (np.arange(count), planner.stencil.shared_columns("dam_mw"))
-    pick = csr_array((np.ones(count), places), shape=(count, len(program.gain)))
-    with_distance = Program(
-        gain=np.concatenate([program.gain, np.full(2 * count, -price)]),
-        matrix=block_array([[program.matrix, None, None], [pick, eye_array(count), -eye_array(count)]]).tocsr(),
-        row_lower=np.concatenate([program.row_lower, dam_mw]),
-        row_upper=np.concatenate([program.row_upper, dam_mw]),
-        lower=np.concatenate([program.lower, np.zeros(2 * count)]),
-        upper=np.concatenate([program.upper, np.full(2 * count, np.inf)]),
-        integer=np.concatenate([program.integer, np.zeros(2 * count, bool)]),
-    )
-    found = solve_program(with_distance, deadline, gap=_GAP, **LIGHT_SEARCH).values
+    picked = eye_array(len(program.gain), format="csr")[planner.stencil.shared_columns("dam_mw")]
+    row_lower, row_upper = np.append(program.row_lower, dam_mw), np.append(program.row_upper, dam_mw)
+    pinned = replace(program, matrix=vstack([program.matrix, picked]), row_lower=row_lower, row_upper=row_upper)
+    rows = np.tile(len(program.row_lower) + np.arange(count), 2)
+    with_distance = pinned.with_slacks(rows, np.repeat([1.0, -1.0], count), np.full(2 * count, price))
+    found = solve_program(replace(with_distance, offset=0.0), deadline, gap=_GAP, **LIGHT_SEARCH).values
     return None if found is None else found[: len(program.gain)]
 
 
 def from_reduced_tree(
     planner: NodePlanner, scenarios: int, starts: list[Floats], deadline: Deadline, *, two_stage: bool = False
 ) -> Floats | None:
-    """The best profile for a few representative scenarios.
+    """Returns the best profile for a few representative scenarios.
 
-    With a credit the MILP's relaxation is weak until the steps with a DAM sale are known, so it is first solved with
-    the steps of each start, and then set free from the best of them.
+    With a credit, the LP relaxation is weak until the periods with a DAM sale are known. So the MILP is first solved
+    with the selling periods of each start, and then freely from the best result.
     """
     stencil, reduced = planner.stencil, planner.reducer.reduce(ROOT, scenarios, two_stage=two_stage, safe=not two_stage)
     program, tree = planner.program(reduced)

@@ -4,22 +4,19 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from scipy.sparse import csr_array, hstack
 
 from bidtree.errors import InfeasibleError
-from bidtree.model.program import Program
 from bidtree.model.stencil import SHARED, stencil_for
 from bidtree.problem.day_problem import Problem
 from bidtree.problem.layout import Layout, lay_out
 from bidtree.problem.subproblems import path_problem, risk_neutral, with_market
 from bidtree.solve.deadline import Deadline
 from bidtree.solve.milp.highs import LIGHT_SEARCH, solve_program
-from bidtree.util.arrays import Floats, Ints
 
 _NOTICED = 1e-4
 _SHOWN_CAUSES = 6
-# Rows that may stretch: the cost of stretching by one, and what that says. A balance is the first to give.
-_STRETCHY = {
+# The rows that may be breached: the cost for each MW or MWh, and the message. A balance costs 1.
+_SOFT_ROWS = {
     "final_level": (1.5, "{store} ends {by} MWh below its final level"),
     "cycle_limit": (1e2, "{store} would discharge {by} MWh beyond its limit on cycles"),
     "export_limit": (1e2, "the DAM position is {by} MW above the export limit"),
@@ -40,7 +37,7 @@ _BALANCES = {
 
 
 def explain_infeasible(problem: Problem, time_limit_s: float = 60.0) -> InfeasibleError | None:
-    """The error to raise, or None if the day is not shown to be infeasible."""
+    """Returns the error to raise, or None if the day is not shown to be infeasible."""
     deadline, tree = Deadline.after(time_limit_s), lay_out(problem)
     paths = tree.scenario_slots()
     pv, calls = tree.pv_available_mw[paths].sum(axis=1), tree.asm_cap_mw[paths].sum(axis=1)
@@ -61,41 +58,43 @@ def _error(where: str, causes: list[str]) -> InfeasibleError:
 
 
 def _causes(problem: Problem, deadline: Deadline) -> list[str]:
-    """Where giving up a store's final level is enough, that is the cause, and not the balance that would fill it."""
+    """Lists the breaches. If giving up a store's final level is enough, that is named, and not a balance."""
     if any(store.final_min_mwh for store in problem.plant.stores):
         breaches = _least_breaches(problem, deadline, final_level_cost=0.1)
         if all(rule == "final_level" for rule, _ in breaches):
             return [text for _, text in breaches]
-    return [text for _, text in _least_breaches(problem, deadline, _STRETCHY["final_level"][0])]
+    return [text for _, text in _least_breaches(problem, deadline, _SOFT_ROWS["final_level"][0])]
 
 
 def _least_breaches(problem: Problem, deadline: Deadline, final_level_cost: float) -> list[tuple[str, str]]:
-    """Each with the name of its rule."""
+    """Returns the cheapest breaches that give the day a plan, each with the name of its rule."""
     soft = with_market(risk_neutral(problem), shortfall_penalty_eur_mwh=1.0, startup_credit_eur=0.0)
     stencil, tree = stencil_for(soft), lay_out(problem)
     program = stencil.program(tree)
     slot, place, labels = stencil.rows(tree)
-    costs = {name: cost for name, (cost, _) in _STRETCHY.items()} | {"final_level": final_level_cost}
+    costs = {name: cost for name, (cost, _) in _SOFT_ROWS.items()} | {"final_level": final_level_cost}
     cost = np.array([costs.get(name, 0.0) for name, _ in labels])[place]
     rows = np.flatnonzero(cost)
     gain = np.zeros_like(program.gain)
-    # A miss costs a little less the later it comes, so that it shows where the stores have run out.
+    # An imbalance costs a little less the later it comes, so that it shows where the stores have run out.
     for name, carrier in _BALANCES if problem.market.shortfall_penalty_eur_mwh is None else ():
         stencil.by_slot(gain)[:, stencil.places(name, carrier)[0]] = 0.01 * tree.step / problem.step_count - 1
     cost = cost[rows] / np.where([labels[k][0] == "final_level" for k in place[rows]], problem.step_h, 1)
-    result = solve_program(_stretched(replace(program, gain=gain, offset=0.0), rows, cost), deadline, **LIGHT_SEARCH)
+    signs = np.where(np.isfinite(program.row_upper[rows]), -1.0, 1.0)
+    stretched = replace(program, gain=gain, offset=0.0).with_slacks(rows, signs, cost)
+    result = solve_program(stretched, deadline, **LIGHT_SEARCH)
     if result.values is None or result.bound > -_NOTICED:
         return []
-    table, stretch = stencil.by_slot(result.values[: len(gain)] * (gain < 0)), result.values[len(gain) :]
+    table, stretch = stencil.by_slot(np.where(gain < 0, result.values[: len(gain)], 0.0)), result.values[len(gain) :]
     found = []
     for (name, carrier), text in _BALANCES.items():
-        missed = table[:, stencil.places(name, carrier)[0]]
-        for at in np.flatnonzero(missed > _NOTICED):
-            found.append((*_place(tree, at), text.format(by=f"{missed[at]:.4g}"), name))
+        imbalance = table[:, stencil.places(name, carrier)[0]]
+        for at in np.flatnonzero(imbalance > _NOTICED):
+            found.append((*_place(tree, at), text.format(by=f"{imbalance[at]:.4g}"), name))
     for row, by in zip(rows[stretch > _NOTICED], stretch[stretch > _NOTICED], strict=True):
         name, key = labels[place[row]]
         step, node = (key[0], "") if slot[row] == SHARED else _place(tree, slot[row])
-        found.append((step, node, _STRETCHY[name][1].format(by=f"{by:.4g}", **_names(problem, key)), name))
+        found.append((step, node, _SOFT_ROWS[name][1].format(by=f"{by:.4g}", **_names(problem, key)), name))
     return [(rule, f"period {step + 1}{node}: {text}") for step, node, text, rule in sorted(found)]
 
 
@@ -106,17 +105,3 @@ def _place(tree: Layout, slot: Any) -> tuple[int, str]:
 def _names(problem: Problem, key: tuple[Any, ...]) -> dict[str, str]:
     groups = {"unit": problem.plant.units, "store": problem.plant.stores}
     return {kind: parts[key[0]].name for kind, parts in groups.items() if key and key[0] < len(parts)}
-
-
-def _stretched(program: Program, rows: Ints, cost: Floats) -> Program:
-    """One more column for each of these inequalities, which loosens it."""
-    direction = np.where(np.isfinite(program.row_upper[rows]), -1.0, 1.0)
-    slack = csr_array((direction, (rows, np.arange(len(rows)))), shape=(program.matrix.shape[0], len(rows)))
-    return replace(
-        program,
-        gain=np.concatenate([program.gain, -cost]),
-        matrix=csr_array(hstack([program.matrix, slack])),
-        lower=np.concatenate([program.lower, np.zeros(len(rows))]),
-        upper=np.concatenate([program.upper, np.full(len(rows), np.inf)]),
-        integer=np.concatenate([program.integer, np.zeros(len(rows), bool)]),
-    )

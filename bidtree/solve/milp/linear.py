@@ -1,4 +1,4 @@
-"""Puts a linear programme together from whole arrays of columns and rows."""
+"""Builds a linear programme from whole arrays of columns and rows."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -20,7 +20,7 @@ class Linear:
 
     constant: Floats
     terms: tuple[tuple[Ints, Floats], ...] = ()
-    __array_ufunc__ = None  # so that an array times this comes here
+    __array_ufunc__ = None  # makes NumPy leave "array * Linear" to `__rmul__`
 
     def __add__(self, other: "Linear | Amounts") -> "Linear":
         if isinstance(other, Linear):
@@ -35,12 +35,16 @@ class Linear:
 
     __rmul__ = scaled
 
+    def where(self, kept: Bools) -> "Linear":
+        """Returns these expressions where `kept` is true, and 0 elsewhere."""
+        return self.scaled(kept.astype(float))
+
     def __getitem__(self, picked: Any) -> "Linear":
         return Linear(self.constant[picked], tuple((columns[picked], own[picked]) for columns, own in self.terms))
 
     @property
     def columns(self) -> Ints:
-        """Of an array of plain variables; negative where there is none."""
+        """The column of each plain variable, or -1 where it has none."""
         return self.terms[0][0]
 
     def at(self, values: Floats) -> Floats:
@@ -55,9 +59,12 @@ class ProgramBuilder:
         self._entries: list[tuple[Ints, Ints, Floats]] = []
         self._integer: list[bool] = []
 
-    def variables(self, count: int, lower: Amounts, upper: Amounts, *, integer: bool = False) -> Linear:
-        bounds = np.array([np.broadcast_to(bound, count) for bound in (lower, upper)], float)
-        used = bounds.any(axis=0)
+    def variables(
+        self, count: int, lower: Amounts, upper: Amounts, *, where: Bools | bool = True, integer: bool = False
+    ) -> Linear:
+        """Adds columns with these bounds. Outside `where`, a variable is 0 and gets no column."""
+        bounds = np.array([np.full(count, lower, float), np.full(count, upper, float)])
+        used = bounds.any(axis=0) & where
         columns = np.where(used, self._count + used.cumsum() - 1, _NONE)
         self._count += int(used.sum())
         self._bounds.append(bounds[:, used])
@@ -65,14 +72,14 @@ class ProgramBuilder:
         return Linear(np.zeros(count), ((columns, np.ones(count)),))
 
     def require(self, lower: Amounts, body: Linear, upper: Amounts, where: Bools | bool = True) -> None:
-        kept = np.flatnonzero(np.broadcast_to(where, len(body.constant)))
+        kept = np.flatnonzero(np.full(len(body.constant), where))
         self._row_bounds.append(np.array([lower - body.constant, upper - body.constant])[:, kept])
         rows = self._row_count + np.arange(len(kept))
         self._entries += [(rows, columns[kept], own[kept]) for columns, own in body.terms]
         self._row_count += len(kept)
 
     def program(self, *gains: Linear) -> Program:
-        """It maximises the sum of all of `gains`."""
+        """Returns the programme that maximises the sum of all `gains`."""
         rows, columns, entries = map(np.concatenate, zip(*self._entries, strict=True))
         used = (columns != _NONE) & (entries != 0)
         matrix = csr_array((entries[used], (rows[used], columns[used])), shape=(self._row_count, self._count))

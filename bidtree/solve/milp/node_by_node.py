@@ -25,7 +25,7 @@ _FIRST_PLAN_S, _ANY_PLAN_S = 1.0, 4.0  # allowed, however short the time limit
 
 
 class NodePlanner:
-    """Its `values` are the model's columns on the whole tree, with NaN for what is still undecided."""
+    """Decides nodes in `values`: the model's columns on the whole tree, with NaN for what is still undecided."""
 
     def __init__(self, problem: Problem) -> None:
         self.problem, self.stencil, self.reducer = problem, stencil_for(problem), TreeReducer(problem)
@@ -37,10 +37,10 @@ class NodePlanner:
         return np.full(self.stencil.shared + self.stencil.width * (tree or self.tree).slot_count, np.nan)
 
     def offer_safe_plan(self, best: Incumbent, deadline: Deadline) -> Floats | None:
-        """Offer the best plan with no call and each step's least PV, if there is one. Returns its path's columns."""
+        """Offers the best plan of the safe path. Returns that path's columns, if it has a plan."""
         program = self.safe_program
         result = solve_program(program, deadline.share(0.3, 20).at_least(_FIRST_PLAN_S), **LIGHT_SEARCH)
-        if result.values is None and not result.infeasible:  # any plan will do, and no plan would be worse than late
+        if result.values is None and not result.infeasible:  # a late plan is better than none
             late = deadline.share(0.5, 60).at_least(_ANY_PLAN_S)
             result = solve_program(program, late, mip_max_improving_sols=1, parallel="off")
         if result.values is not None:
@@ -48,20 +48,18 @@ class NodePlanner:
         return result.values
 
     def dispatch(self, values: Floats) -> Dispatch:
-        """A node that follows a path with less PV than its own uses that PV in place of the path's shortfall."""
-        done, lack_mw = (
-            to_dispatch(self.stencil, values),
-            self.problem.pv_miss_mw(self.tree.step, self.tree.pv_available_mw),
-        )
+        """Returns the dispatch. A node with more PV than the path that it follows uses it to cut the shortfall."""
+        done = to_dispatch(self.stencil, values)
+        lack_mw = self.problem.pv_miss_mw(self.tree.step, self.tree.pv_available_mw)
         spared_mw = (done.pv_shortfall_mw - lack_mw.clip(0)).clip(0)
         return replace(done, pv_mw=done.pv_mw + spared_mw, pv_shortfall_mw=done.pv_shortfall_mw - spared_mw)
 
     def along(self, path: Floats, tree: Layout) -> Floats:
-        """One path's columns, copied to every node of a tree."""
+        """Returns one path's columns, copied to every node of a tree."""
         return np.concatenate([path[: self.stencil.shared], self.stencil.by_slot(path)[tree.step].ravel()])
 
     def fallback_path(self, values: Floats, reduced: ReducedTree) -> Floats:
-        """From the solution of a reduced tree at the root: the shared columns and the fallback's, as one path."""
+        """Returns the fallback of a tree that was reduced at the root, as the columns of one path."""
         fallback = self.stencil.by_slot(values)[len(reduced.origin) :]
         return np.concatenate([values[: self.stencil.shared], fallback.ravel()])
 
@@ -72,7 +70,7 @@ class NodePlanner:
         return self.stencil.program(replace(tree, probability=weights)), tree
 
     def known(self, values: Floats, node: int, reduced: ReducedTree, tree: Layout) -> Floats:
-        """The reduced tree's columns that are settled before the node: the shared ones, and those on the way to it."""
+        """Returns the reduced tree's columns that are decided before the node: the shared ones and its ancestors'."""
         known, first_step = self.blank(tree), self.tree.step[self.tree.first_slot[node]]
         known[: self.stencil.shared] = values[: self.stencil.shared]
         self.stencil.by_slot(known)[:first_step] = self.stencil.by_slot(values)[reduced.origin[:first_step]]
@@ -81,7 +79,7 @@ class NodePlanner:
     def decide(
         self, values: Floats, node: int, reduced: ReducedTree, deadline: Deadline, *, roughly: bool = False
     ) -> bool:
-        """Write the node's dispatch into `values`, and below it the fallback's, or the whole subtree's if it was seen.
+        """Writes the node's dispatch into `values`, and below it the fallback's or, if it was seen, the subtree's.
 
         `roughly` lets units run in fractions from two sessions ahead, which is several times faster.
         """
@@ -103,17 +101,10 @@ class NodePlanner:
         return True
 
     def _solve(self, program: Program, deadline: Deadline) -> Floats | None:
-        """Equal subtrees that are entered in the same state give the same programme, which is solved once."""
-        numbers = (
-            program.gain,
-            program.matrix.data,
-            program.row_lower,
-            program.row_upper,
-            program.upper,
-            program.integer,
-        )
-        digest = hashlib.blake2b(program.matrix.indices.tobytes() + (np.concatenate(numbers).round(6) + 0.0).tobytes())
-        key = digest.digest()
+        """Solves each programme once. Equal subtrees that are entered in the same state give the same programme."""
+        matrix, bounds = program.matrix, (program.row_lower, program.row_upper, program.upper)
+        numbers = np.concatenate([program.gain, matrix.data, matrix.indices, program.integer, *bounds], dtype=float)
+        key = hashlib.blake2b((numbers.round(6) + 0.0).tobytes()).digest()
         if key not in self._solved:
             result = solve_program(program, deadline.share(1, _LONGEST_NODE_S), gap=_NODE_GAP, **PLAIN_SEARCH)
             found = None if result.values is None else np.where(program.integer, result.values.round(), result.values)

@@ -11,15 +11,15 @@ from bidtree.scenarios.kmedoids import weighted_kmedoids
 from bidtree.util.arrays import Floats, Ints
 
 ROOT = -1  # in place of a node: the moment of the DAM bid
-_CLUSTERED_SCENARIOS = 800  # k-medoids is quadratic, so it searches a sample of more
+_CLUSTERED_SCENARIOS = 800  # k-medoids takes quadratic time, so more scenarios than this are sampled
 
 
 @dataclass(frozen=True, eq=False)
 class ReducedTree:
-    """The way to a node, the node, some of the futures below it and, unless they are its whole subtree, a fallback.
+    """A node with its ancestors, some of its futures and, unless those are its whole subtree, a fallback.
 
-    The fallback is one node to the end of the day, of probability zero, with no call and the least PV. Its dispatch
-    suits every future with at least that PV, so whatever is decided before it leaves them all a way out.
+    The *fallback* is one node up to the end of the day, of probability zero, with no call and the least PV. Every
+    future with at least that PV can follow its dispatch, so no earlier decision leaves a future without a plan.
     """
 
     problem: Problem
@@ -28,7 +28,7 @@ class ReducedTree:
 
 
 def reduced_problem(problem: Problem, scenarios: int) -> Problem:
-    """A tree of so many representative scenarios and a fallback, so its DAM profiles can be delivered on the whole."""
+    """Returns a tree of representative scenarios and a fallback. The whole tree can deliver its DAM profiles."""
     return TreeReducer(problem).reduce(ROOT, scenarios).problem
 
 
@@ -48,14 +48,15 @@ class TreeReducer:
         return len(self._below[node])
 
     def future_slots(self, node: int) -> Ints:
-        """The slots after the node along each scenario through it: (scenarios, steps left)."""
+        """Returns the slots after the node along each scenario through it, as (scenarios, periods left)."""
         first_step = 0 if node == ROOT else self.tree.step[self.tree.first_slot[node + 1] - 1] + 1
         return self._paths[self._below[node], first_step:]
 
     def reduce(self, node: int, scenarios: int, *, two_stage: bool = False, safe: bool = True) -> ReducedTree:
-        """With `two_stage` each future is known whole once the node ends; otherwise they branch as in the tree.
+        """Keeps so many of the node's futures. With `two_stage`, each is known in full once the node ends.
 
-        Unless `safe`, the fallback has the least PV of the chosen futures only, and may fail the others.
+        Unless `safe`, the fallback has the least PV of the chosen futures only, and other futures may not be able to
+        follow it.
         """
         tree, way, futures = self.tree, self._way_to(node), self.future_slots(node)
         pieces = [(index - 1 if index else None, 1.0, self._slots(at)) for index, at in enumerate(way)]
@@ -73,7 +74,7 @@ class TreeReducer:
         return self._assemble(pieces, [node_of(top, 0.0, 0 * least_pv, 0 * least_pv, least_pv)])
 
     def _representatives(self, futures: Ints, count: int) -> tuple[Ints, Floats]:
-        """Weighted k-medoids on the calls and the PV. Both are in MW, and a MW of either weighs the same."""
+        """Picks futures by weighted k-medoids on the calls and the PV. A MW of either weighs the same."""
         weights = self.tree.probability[futures[:, -1]]
         weights = weights / weights.sum() if weights.any() else np.full(len(weights), 1 / len(weights))
         if len(futures) <= count:
@@ -83,7 +84,7 @@ class TreeReducer:
         return medoids, np.bincount(labels, weights, len(medoids)).astype(float)
 
     def _branches(self, top: int, taken: int, futures: Ints, weights: Floats) -> list[tuple[int | None, float, Ints]]:
-        """The nodes that these futures pass, numbered after the `taken` ones that lead to `top`."""
+        """Returns the nodes that these futures pass, numbered after the `taken` nodes that lead to `top`."""
         reach = {top: 1.0}
         for nodes, weight in zip(self.tree.node[futures], weights, strict=True):
             for node in set(nodes.tolist()):

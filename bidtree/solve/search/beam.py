@@ -1,4 +1,4 @@
-"""Beam search for starting DAM profiles, built from the last step of the day back to the first.
+"""Beam search for starting DAM profiles, built from the last period of the day back to the first.
 
 The values of an ending are exact on the coarse model. Only the choice of which endings to keep is a guess: those that
 together serve best every state that the plant might be in, supposing that it is in the same one in all scenarios.
@@ -19,12 +19,12 @@ _WORST_REGRET = 0.02  # as a share of the most that the day's sales could bring
 
 
 def ending_effort(search: LocalSearch) -> float:
-    """What one more ending in the beam costs."""
+    """Returns what one more ending in the beam costs."""
     return search.backup_effort * len(search.work.after) * (len(search.coarse.load_points[0]) + _SPREAD_TRIALS)
 
 
 def beam_profiles(search: LocalSearch, width: int, deadline: Deadline) -> list[Floats]:
-    """The best few profiles of a beam of `width` endings; none if time runs out."""
+    """Returns the best few profiles of a beam of `width` endings, or none if time runs out."""
     coarse, grid = search.coarse, search.coarse.grid
     transitions = _transitions(search.work.links)
     reach = [transitions[0][0]]
@@ -50,7 +50,7 @@ def beam_profiles(search: LocalSearch, width: int, deadline: Deadline) -> list[F
 
 
 def _transitions(links: Links) -> list[Singles]:
-    """For each step, the probability of its cells given each cell before."""
+    """Returns for each period the probability of its cells, given each cell before."""
     source = np.repeat(np.arange(len(links.first) - 1), np.diff(links.first))
     matrices = []
     for first, end in zip(links.first_cell[:-1], links.first_cell[1:], strict=True):
@@ -62,7 +62,7 @@ def _transitions(links: Links) -> list[Singles]:
 
 
 def _before(search: LocalSearch, t: int, after: Singles, place: int) -> Singles:
-    """The values before step t of each ending: one sweep over a day of one step, with a cell for each ending's cell."""
+    """Returns each ending's values before period t, by one sweep with a cell for each cell of each ending."""
     coarse, flat = search.coarse, np.ascontiguousarray(after.reshape(-1, after.shape[2]))
     unlinked = np.zeros(len(flat) + 2, np.int64)
     work = search.work._replace(
@@ -78,7 +78,7 @@ def _before(search: LocalSearch, t: int, after: Singles, place: int) -> Singles:
 
 
 def _cover(scores: Singles, width: int, worst_eur: float) -> Ints:
-    """Greedily, the rows that together leave the least regret against each column's best."""
+    """Greedily picks the rows that together leave the least regret against each column's best."""
     regrets = np.minimum(scores.max(axis=0) - scores, worst_eur)[:, scores.max(axis=0) > -1e3 * worst_eur]
     regrets = np.sqrt(regrets, dtype=np.float32)
     left = np.full(regrets.shape[1], np.inf, np.float32)

@@ -3,14 +3,15 @@
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import cached_property
+from math import ceil
 
 import numpy as np
 
 from bidtree.solve.dp.dp_problem import DpProblem
-from bidtree.solve.dp.merged_tree import Links, MergedTree
+from bidtree.solve.dp.merged_tree import ASM_PRICE, Links, MergedTree, path_links
 from bidtree.solve.dp.rewards import DAM, PLACE, PROFIT
 from bidtree.solve.search.lanes import WIDTH
-from bidtree.solve.search.quantity_choices import load_points_mw
+from bidtree.solve.search.quantity_choices import QuantityChoices, first_alike
 from bidtree.solve.search.store_flows import list_flows
 from bidtree.solve.search.sweeps import NEVER, Grid, Work
 from bidtree.util.arrays import Bools, Floats, Ints, Singles
@@ -23,15 +24,14 @@ class CoarseModel:
     day: DpProblem
     graph: MergedTree
     grid: Grid
-    choices_mw: Floats  # (steps, places), with a short list's last quantity repeated
-    load_points: Ints  # (steps, places): where the load points are among the choices
+    choices_mw: Floats  # (periods, places), with a short list's last quantity repeated
+    load_points: Ints  # (periods, places): where the load points are among the choices
     first_row: Ints
-    safe_path: Ints  # each step's cell with the least call and PV
+    safe_path: Ints  # each period's cell with the least call and PV
 
     @cached_property
     def revenue_eur(self) -> Floats:
-        market = self.day.problem.market
-        price_eur_mwh = np.array(market.dam_price_eur_mwh)[:, None] + market.import_fee_eur_mwh * (self.choices_mw < 0)
+        price_eur_mwh = self.day.dam_price_eur_mwh(np.arange(len(self.choices_mw))[:, None], self.choices_mw)
         return np.asarray(self.choices_mw * price_eur_mwh * self.day.problem.step_h)
 
     def quantities_mw(self, profile: Ints) -> Floats:
@@ -44,15 +44,12 @@ class CoarseModel:
         return self._work(self.graph.links, self.first_row)
 
     def new_path_work(self) -> Work:
-        """Room for passes over one cell a step."""
-        order = np.arange(len(self.choices_mw) + 1)
-        last = order[-1]
-        links = Links(order, np.append(order[:-1], [last - 1, last]), order[1:] % last, np.ones(last))
-        return self._work(links, self.first_row[self.safe_path])
+        """Returns the arrays for passes over the safe path alone."""
+        return self._work(path_links(np.ones(len(self.choices_mw))), self.first_row[self.safe_path])
 
     def _work(self, links: Links, first_row: Ints) -> Work:
         grid, steps, states = self.grid, len(self.choices_mw), int(self.day.machine.sizes.max())
-        links = links._replace(probability=np.maximum(links.probability, _LEAST_CHANCE * (links.probability < 1e-9)))
+        links = links._replace(probability=np.where(links.probability < 1e-9, _LEAST_CHANCE, links.probability))
         size, widest = states * grid.stride + grid.pad + 2 * WIDTH, int(np.diff(links.first_cell).max())
         after = np.full((len(first_row), size), NEVER)
         level_mwh, store = level_size_mwh(self.day, grid.levels), self.day.store
@@ -61,7 +58,7 @@ class CoarseModel:
         for level in range(least, grid.levels):
             places = slice(grid.pad + level, grid.pad + self.day.machine.sizes[-1] * grid.stride, grid.stride)
             after[links.first_cell[-2] :, places] = self.day.machine.end_value_eur + stored_eur[level]
-        most_visits = len(first_row) * states * grid.levels  # only what is visited takes up memory
+        most_visits = len(first_row) * states * grid.levels  # unused rows take up no memory
         return Work(
             links=links,
             first_row=first_row,
@@ -80,21 +77,28 @@ def level_size_mwh(day: DpProblem, levels: int) -> float:
     return day.store.capacity_mwh / max(levels - 1, 1)
 
 
-def build_coarse_model(day: DpProblem, graph: MergedTree, levels: int, choices_by_step: list[Floats]) -> CoarseModel:
+def build_coarse_model(quantities: QuantityChoices, levels: int, choices_by_step: list[Floats]) -> CoarseModel:
+    day, graph = quantities.day, quantities.graph
     moves, level_mwh, steps = day.machine.moves, level_size_mwh(day, levels), len(choices_by_step)
     rate_mwh = day.problem.step_h * max(day.store.charge_mw, day.store.discharge_mw)
     pad = min(int(np.ceil(rate_mwh / level_mwh - 1e-9)), levels - 1) if level_mwh else 0
     kinds = np.arange(len(moves.mode) + 1)
     first_state = np.array([np.searchsorted(layer, kinds) for layer in np.split(moves.kind, moves.first_state[1:-1])])
 
+    entered = [_entered_kinds(day, t) for t in range(steps)]
+
     def of_step(t: int) -> tuple[Ints, Singles, Ints]:
         data, case = np.unique(graph.data[graph.cells(t)], axis=0, return_inverse=True)
         dam_mw = np.tile(choices_by_step[t], len(data))
         cases = day.cases(np.full(len(dam_mw), t), data.repeat(len(choices_by_step[t]), axis=0), dam_mw, dam_mw, 0.0)
-        return case.ravel(), *_flows(day, t, cases, dam_mw > 0, level_mwh, pad)
+        return case.ravel(), *_flows(day, t, cases, entered[t][(dam_mw > 0).astype(int)], level_mwh, pad)
 
+    # Periods that differ only in their DAM price have the same flows, which are listed once.
+    cells = [day.cases(np.array(t), graph.data[graph.cells(t)], 0.0, 0.0, 0.0) for t in range(steps)]
+    alike = first_alike(cells, choices_by_step, day.regions, entered, day.curve_value_eur)
     with ThreadPoolExecutor(2) as threads:
-        by_step = list(threads.map(of_step, range(steps)))
+        listed = dict(zip(set(alike), (threads.map if day.has_store else map)(of_step, set(alike)), strict=True))
+    by_step = [listed[t] for t in alike]
     flows, ends, first_row, rows, used = [], [np.zeros(1, np.int64)], [], 0, 0
     for choices, (case, own, own_ends) in zip(choices_by_step, by_step, strict=True):
         first_row.append(rows + case * len(choices) * len(moves.mode))
@@ -102,7 +106,7 @@ def build_coarse_model(day: DpProblem, graph: MergedTree, levels: int, choices_b
         ends.append(used + own_ends)
         rows, used = rows + len(own_ends), used + len(own)
     lost = np.floor(np.outer(np.arange(steps + 1), np.arange(levels)) * (1 - day.kept) + 0.5).astype(np.int64)
-    beyond = NEVER * (np.arange(-(-levels // WIDTH) * WIDTH) >= levels)
+    beyond = np.where(np.arange(ceil(levels / WIDTH) * WIDTH) < levels, np.float32(0), NEVER)
     grid = Grid(
         levels=levels,
         pad=pad,
@@ -120,8 +124,7 @@ def build_coarse_model(day: DpProblem, graph: MergedTree, levels: int, choices_b
         first_sale=np.array([(choices <= 0).sum() for choices in choices_by_step], np.int64),
     )
     choices_mw = _stacked(choices_by_step)
-    marks = _stacked([load_points_mw(day, graph, t) for t in range(steps)])
-    load_points = np.abs(choices_mw[:, None] - marks[..., None]).argmin(axis=2)
+    load_points = np.abs(choices_mw[:, None] - _stacked(quantities.load_points_mw)[..., None]).argmin(axis=2)
     safe = [graph.cells(t)[np.argmin(graph.data[graph.cells(t)] @ (1e3, 0, 1))] for t in range(steps)]
     return CoarseModel(day, graph, grid, choices_mw, load_points, np.concatenate(first_row), np.array(safe))
 
@@ -131,33 +134,37 @@ def _stacked(rows: list[Floats]) -> Floats:
     return np.array([row.take(places, mode="clip") for row in rows])
 
 
-def _flows(day: DpProblem, t: int, cases: Floats, on_dam: Bools, level_mwh: float, pad: int) -> tuple[Singles, Ints]:
+def _entered_kinds(day: DpProblem, t: int) -> Bools:
+    """Returns which kinds of state a move in period t can lead to: a row without a DAM sale, and a row with one."""
+    moves = day.machine.moves
+    rows = moves.first[2 * moves.first_state[t] : 2 * moves.first_state[t + 1] + 1]
+    kinds = moves.kind[moves.first_state[t + 1] + moves.target[rows[0] : rows[-1]]]
+    entered = np.zeros((2, len(moves.mode)), bool)
+    entered[np.repeat(np.arange(len(rows) - 1) % 2, rows[1:] - rows[:-1]), kinds] = True
+    return entered
+
+
+def _flows(day: DpProblem, t: int, cases: Floats, entered: Bools, level_mwh: float, pad: int) -> tuple[Singles, Ints]:
+    """Returns the flows of each case into each kind of state that it can enter, and where each one's flows end."""
     moves, modes, terms = day.machine.moves, day.regions.shape[1], day.terms
     floor_eur = -np.inf
-    if not terms.miss_mw:  # a miss is allowed here too, but at a price that no gain can pay for
-        floor_eur = -(1 + np.abs(day.shapes.corners[:, PROFIT]).max() + day.peak_mw * np.abs(cases[:, 1]).max())
-        floor_eur -= np.abs(cases[:, -2] * cases[:, -1]).max()  # PV's miss, at its price
+    if not terms.most_imbalance_mw:  # an imbalance is allowed here too, but at a prohibitive penalty
+        floor_eur = -(1 + np.abs(day.shapes.corners[:, PROFIT]).max() + day.peak_mw * np.abs(cases[:, ASM_PRICE]).max())
+        floor_eur -= np.abs(cases[:, -2] * cases[:, -1]).max()  # PV's imbalance, at its price
         floor_eur += min(day.curve_value_eur[t].min(), 0.0)
-        terms = terms._replace(miss_mw=2 * day.peak_mw, miss_eur_mwh=_miss_price_eur_mwh(day))
+        terms = terms._replace(most_imbalance_mw=2 * day.peak_mw, penalty_eur_mwh=_prohibitive_penalty_eur_mwh(day))
     curves, first = day.rewards(np.full(len(cases), t), cases, DAM, terms=terms)
     curves[:, PLACE] /= level_mwh or 1.0
-    # Which kinds of state a move can lead to, without and with a DAM sale.
-    entered, rows = (
-        np.zeros((2, len(moves.mode)), bool),
-        moves.first[2 * moves.first_state[t] : 2 * moves.first_state[t + 1] + 1],
-    )
-    kinds = moves.kind[moves.first_state[t + 1] + moves.target[rows[0] : rows[-1]]]
-    entered[np.repeat(np.arange(len(rows) - 1) % 2, np.diff(rows)), kinds] = True
-    open_kinds, sells = entered[on_dam.astype(int)], np.arange(2)
+    sells = np.arange(2)
     curve = (2 * np.arange(len(cases))[:, None, None] + sells) * modes + moves.mode[:, None]
-    options = np.where(open_kinds[..., None] & (moves.sales[:, None] >> sells & 1 > 0), curve, -1).reshape(-1, 2)
+    options = np.where(entered[..., None] & (moves.sales[:, None] >> sells & 1 > 0), curve, -1).reshape(-1, 2)
     most = len(options) * (2 * pad + 1) + int(np.diff(first)[options].sum())
     flows, ends = np.empty((most, 4), np.float32), np.empty(len(options), np.int64)
     count = list_flows(curves, first, options, float(max(floor_eur, -1e29)), np.empty(2 * pad + 1), flows, ends)
     return flows[:count].copy(), ends
 
 
-def _miss_price_eur_mwh(day: DpProblem) -> float:
+def _prohibitive_penalty_eur_mwh(day: DpProblem) -> float:
     market = day.problem.market
-    prices = (*market.dam_price_eur_mwh, market.fuel_price_eur_mwh, day.graph.data[:, 1].max(), 10.0)
+    prices = (*market.dam_price_eur_mwh, market.fuel_price_eur_mwh, day.graph.data[:, ASM_PRICE].max(), 10.0)
     return float(2e4 * np.abs(prices).max())

@@ -9,18 +9,17 @@ import numpy as np
 from bidtree.solve.deadline import Deadline
 from bidtree.solve.search.beam import beam_profiles, ending_effort
 from bidtree.solve.search.local_search import Candidate, LocalSearch
-from bidtree.solve.search.perturbations import PERTURBATIONS, neighbours_mw, random_block
+from bidtree.solve.search.perturbations import PERTURBATIONS, random_block
 from bidtree.solve.search.starts import fresh_starts_mw
 from bidtree.util.arrays import Floats
 
 FINALISTS = 12  # profiles that a search hands on
 _BEAM_SHARE = 0.3  # of the effort, at most
-_PERTURBATION_EFFORT = 200_000  # what one costs in Python
+_PERTURBATION_EFFORT = 200_000  # the cost of a perturbation in Python
 _REAL_GAIN = 2e-4  # as a share of the profit; a smaller one does not prolong the search
-# Selling little and selling much are far apart, and either may be best. So each size of sale keeps a leader, which is
-# perturbed too while it is within this gap of the best, for this share of the effort.
+# A profile that sells little and one that sells much may each be best. So the search keeps the best profile of
+# each size of sale, and perturbs those within this gap of the best too, for this share of the effort.
 _SIZES, _RIVAL_GAP, _RIVAL_SHARE = 5, 0.15, 0.7
-_SCREENINGS, _CLIMBED = 3, 6  # of the best profile's neighbours, and how many of those are improved
 
 
 @dataclass(frozen=True)
@@ -49,7 +48,7 @@ class _Found:
 
 
 def explore(search: LocalSearch, starts_mw: list[Floats], budget: Budget, deadline: Deadline) -> list[Candidate]:
-    """The best profiles found, best first."""
+    """Returns the best profiles that it finds, best first."""
     found, all_starts_mw = _Found(search.coarse.choices_mw.max()), iter(starts_mw)
     if budget.beam_width:
         width = min(budget.beam_width, int(_BEAM_SHARE * budget.effort / ending_effort(search)))
@@ -60,13 +59,11 @@ def explore(search: LocalSearch, starts_mw: list[Floats], budget: Budget, deadli
         if deadline.passed or search.effort > budget.effort:
             break
     _perturb(search, found, budget, deadline)
-    if budget.beam_width:
-        _screen_neighbours(search, found, deadline)
     return found.ranked
 
 
 def _perturb(search: LocalSearch, found: _Found, budget: Budget, deadline: Deadline) -> None:
-    """The kinds of perturbation get equal effort."""
+    """Perturbs profiles until the effort or the patience is spent. Each kind of perturbation gets equal effort."""
     spent, failures = np.zeros(len(PERTURBATIONS)), 0
     while search.effort < budget.effort and failures < budget.patience and not deadline.passed:
         kind, before, best = int(np.argmin(spent)), search.effort, found.ranked[0]
@@ -79,22 +76,8 @@ def _perturb(search: LocalSearch, found: _Found, budget: Budget, deadline: Deadl
         failures = 0 if found.has_gained_on(best) else failures + 1
 
 
-def _screen_neighbours(search: LocalSearch, found: _Found, deadline: Deadline) -> None:
-    """Random changes seldom hit the one short run that is missing, so at the end all are tried."""
-    for _ in range(_SCREENINGS):
-        best, screened = found.ranked[0], list[Candidate]()
-        for dam_mw in neighbours_mw(search, best.dam_mw):
-            if deadline.passed:
-                return
-            screened.append(Candidate(search.value_eur(dam_mw), dam_mw))
-        for each in best_first(screened)[:_CLIMBED]:
-            found.keep(search.climb(each.dam_mw))
-        if not found.has_gained_on(best):
-            return
-
-
 def best_first(candidates: Iterable[Candidate]) -> list[Candidate]:
-    """One for each set of selling steps, since those are what the LP cannot mend; but any that sell throughout."""
+    """Keeps the best profile for each set of selling periods, which the LP cannot change, and all that always sell."""
     kept, seen = [], set[bytes]()
     for candidate in distinct(sorted(candidates, key=lambda candidate: -candidate.value_eur)):
         selling = (candidate.dam_mw > 0).tobytes()

@@ -1,6 +1,6 @@
-"""Sixteen numbers that compiled code handles as one, in the processor's vector registers.
+"""Vectors of sixteen numbers, which compiled code handles at once in the processor's vector registers.
 
-The search's loops over a state's levels are too short for the compiler to do this by itself. No index is checked.
+The search's loops over a state's levels are too short for the compiler to vectorise. No index is checked.
 """
 
 from collections.abc import Callable
@@ -29,7 +29,7 @@ class _Model(models.PrimitiveModel):  # type: ignore[misc]
 
 
 def _operation(signature: Any) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
-    """The decorated function gets an LLVM builder and the arguments, and returns the result."""
+    """Defines a vector operation. The decorated function gets an LLVM builder and the arguments."""
 
     def define(build: Callable[..., Any]) -> Callable[..., Any]:
         def generate(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
@@ -66,7 +66,7 @@ def store(builder: Any, row: Any, place: Any, lanes: Any) -> None:
 
 @_operation(_LANES(types.float32))
 def spread(builder: Any, number: Any) -> Any:
-    """The number in every lane."""
+    """Returns a vector with this number in every lane."""
     one = builder.insert_element(_VECTOR(ir.Undefined), number, ir.IntType(32)(0))
     return builder.shuffle_vector(one, one, ir.VectorType(ir.IntType(32), WIDTH)(None))
 

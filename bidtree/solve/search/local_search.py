@@ -1,4 +1,4 @@
-"""Improves a DAM profile one step at a time on the coarse model, until no single change pays."""
+"""Improves a DAM profile one period at a time on the coarse model, until no single change pays."""
 
 from dataclasses import dataclass
 
@@ -25,7 +25,7 @@ class Perturbed:
     """A profile that was pushed off a local optimum."""
 
     dam_mw: Floats
-    held: Bools  # these steps wait for one pass, while the others adapt
+    held: Bools  # these periods wait for one pass, while the others adapt
     most_loss: float | None = None  # as a share of its parent's value; a profile that starts lower is dropped
 
 
@@ -40,24 +40,23 @@ class LocalSearch:
         self.coarse, self.random, self.steps = coarse, random, len(coarse.choices_mw)
         self.effort = 0.0  # roughly nanoseconds, but counted from the work done, so that it repeats exactly
         self.work, self._path_work = coarse.new_work(), coarse.new_path_work()
-        vectors = len(coarse.grid.beyond) // WIDTH * (coarse.grid.levels > 1)
+        vectors = len(coarse.grid.beyond) // WIDTH if coarse.grid.levels > 1 else 0
         self.backup_effort = len(coarse.day.machine.moves.target) / self.steps * (2 + 3 * vectors)
         self._everywhere = np.full(self.steps, CHOOSE)
         self._tried: set[bytes] = set()
         self._grid = coarse.grid
 
     def open_in(self, state: int, level: int) -> None:
-        """Let the day begin so, in place of the problem's own midnight."""
+        """Makes the day begin in this state and at this level, in place of the problem's own."""
         self._grid = self._grid._replace(opening_state=state, opening=level)
 
     def opening_values_eur(self) -> Floats:
-        """(states, levels), as the last backward pass left them."""
+        """Returns the day's value by opening state and level, as the last backward pass left it."""
         links, grid = self.work.links, self._grid
         first = slice(*links.first[-2:])
         values_eur = links.probability[first] @ self.work.before[links.child[first], grid.pad :].astype(float)
-        return np.asarray(
-            values_eur[: grid.first_state[0, -1] * grid.stride].reshape(-1, grid.stride)[:, : grid.levels]
-        )
+        by_state_eur = values_eur[: grid.first_state[0, -1] * grid.stride].reshape(-1, grid.stride)
+        return np.asarray(by_state_eur[:, : grid.levels])
 
     def climb(self, dam_mw: Floats) -> Candidate:
         profile = self.coarse.nearest(dam_mw)
@@ -67,7 +66,7 @@ class LocalSearch:
         return self._value(self.coarse.nearest(dam_mw))
 
     def climb_back(self, perturbed: Perturbed, parent: Candidate) -> Candidate | None:
-        """Climb after a perturbation, mostly near it, for as long as the parent's value is within reach."""
+        """Climbs after a perturbation, mostly near it, for as long as the parent's value is within reach."""
         profile = self.coarse.nearest(perturbed.dam_mw)
         moved = np.abs(self.coarse.quantities_mw(profile) - parent.dam_mw) > 1e-6
         if not moved.any() or profile.tobytes() in self._tried:
@@ -79,7 +78,7 @@ class LocalSearch:
         return self._ascend(profile, value, np.where(perturbed.held, KEEP, later), later, parent.value_eur)
 
     def replanned(self, dam_mw: Floats, free: Bools, revenue_eur: Floats) -> Floats:
-        """Make the free steps the best for the safe path, given each choice's revenue."""
+        """Returns the profile with its free periods made the best for the safe path, at these revenues."""
         coarse, profile = self.coarse, self.coarse.nearest(dam_mw)
         work = self._path_work._replace(revenue_eur=revenue_eur)
         trials = self.spread_trials(_SPREAD_TRIALS)
@@ -103,7 +102,7 @@ class LocalSearch:
         return self.sweep(self.work, profile, np.full(self.steps, KEEP), self.coarse.load_points, False)
 
     def spread_trials(self, count: int) -> Ints:
-        """The load points, and places all over the choices: closer at the low end, where a store sells alone."""
+        """Returns the load points and choices from all over, closer together at the low end, where a store sells."""
         spread = ((self.random.random((self.steps, 1)) + np.arange(count)) / count) ** 2
         return np.hstack([self.coarse.load_points, (spread * self.coarse.grid.choice_count[:, None]).astype(np.int64)])
 
@@ -117,11 +116,10 @@ class LocalSearch:
         grid, moves = self._grid, self.coarse.day.machine.moves
         grid = grid._replace(first_step=first_step) if first_step else grid
         value = sweep(grid, moves, work, profile, actions, trials, forward)
-        tried = np.array([0, 3, trials.shape[1] + 7, (trials.shape[1] + 7) * forward])[actions] + forward
-        self.effort += _OVERHEAD + (9 if grid.levels > 1 else 6) * (2 + grid.pad) * float(
-            tried @ np.diff(work.first_visit)
-        )
+        tried = np.array([0, 3, trials.shape[1] + 7, trials.shape[1] + 7 if forward else 0])[actions] + int(forward)
+        visited = float(tried @ (work.first_visit[1:] - work.first_visit[:-1]))
+        self.effort += _OVERHEAD + (9 if grid.levels > 1 else 6) * (2 + grid.pad) * visited
         if not forward:
-            backups = np.diff(work.links.first_cell) @ (1 + (actions == RELAX) * trials.shape[1])
+            backups = np.diff(work.links.first_cell) @ np.where(actions == RELAX, 1 + trials.shape[1], 1)
             self.effort += float(backups) * self.backup_effort
         return value

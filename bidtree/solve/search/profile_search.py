@@ -1,4 +1,4 @@
-"""Runs the search for DAM profiles, and has the best of them made into checked plans."""
+"""Runs the search for DAM profiles, and turns the best of them into checked plans."""
 
 from concurrent.futures import ThreadPoolExecutor
 from functools import cached_property
@@ -9,9 +9,9 @@ from bidtree.problem.plan import Dispatch
 from bidtree.problem.subproblems import safe_path_problem
 from bidtree.solve.deadline import Deadline
 from bidtree.solve.dp.dp_problem import DpProblem, prepare
-from bidtree.solve.dp.exact import best_dispatch
+from bidtree.solve.dp.exact import Proposal, best_dispatch
 from bidtree.solve.incumbent import Incumbent
-from bidtree.solve.search.dispatcher import Dispatcher, Proposal
+from bidtree.solve.search.dispatcher import Dispatcher
 from bidtree.solve.search.rounds import Round, search_clock
 from bidtree.util.arrays import Floats
 
@@ -23,7 +23,7 @@ _MOST_TURNS = 3
 
 
 class ProfileSearch:
-    """Offers what it finds to `best`."""
+    """The search of one day, which offers the dispatches that it finds to `best`."""
 
     def __init__(self, day: DpProblem, best: Incumbent, deadline: Deadline) -> None:
         self.day, self.best, self.deadline = day, best, deadline
@@ -33,7 +33,7 @@ class ProfileSearch:
         self._dispatched: set[bytes] = set()
 
     def start(self) -> None:
-        """The first plan: the profile that is best with no calls and the least PV, which any scenario can deliver."""
+        """Offers the first plan, whose profile is the best for the safe path. Every scenario can deliver that."""
         safe = prepare(safe_path_problem(self.day.problem, self.day.tree), clock=self.day.machine.clock)
         if (path := best_dispatch(safe, None)) and (proposal := self._dispatcher.proposed(path.dam_mw, is_sure=True)):
             source = "the DAM profile without calls"
@@ -45,7 +45,7 @@ class ProfileSearch:
         self._make_plan(search, search.broad([self.best.dispatch.dam_mw] if self.best.dispatch else []), [])
 
     def refine(self, number: int, starts_mw: list[Floats], *, are_plans: bool = True) -> None:
-        """A round that only searches near these profiles. Those of plans are dispatched as they are, too."""
+        """Runs a round that only searches near these profiles. If they `are_plans`, they are dispatched too."""
         if self.deadline.passed and self.best.dispatch:
             return
         search, starts_mw = self._round(number), list(map(self._dispatcher.smoothed_mw, starts_mw))
@@ -56,7 +56,7 @@ class ProfileSearch:
 
     @cached_property
     def _searched_day(self) -> DpProblem:
-        return self.day.by(search_clock(self.day.problem))
+        return self.day.with_clock(search_clock(self.day.problem))
 
     def _make_plan(self, search: Round, found_mw: list[Floats], starts_mw: list[Floats]) -> None:
         dispatcher, self.is_cut_short = self._dispatcher, search.deadline.passed
@@ -72,7 +72,7 @@ class ProfileSearch:
         self._improve()
 
     def _new_mw(self, profiles_mw: list[Floats], most: int) -> list[Floats]:
-        """The first that were not dispatched before."""
+        """Returns the first few profiles that were not dispatched before."""
         new_mw: list[Floats] = []
         for dam_mw in profiles_mw:
             if len(new_mw) < most and (key := (dam_mw.round(4) + 0.0).tobytes()) not in self._dispatched:
@@ -89,8 +89,8 @@ class ProfileSearch:
             self.best.offer(dispatch, source, may_fail=True)
 
     def _improve(self) -> None:
-        """Choose the commitments anew for the LP's quantities, and the quantities for those, while that pays."""
-        for _ in range(_MOST_TURNS * self._dispatcher.needs_lp):
+        """Chooses the commitments anew for the LP's quantities, and the quantities for those, while that pays."""
+        for _ in range(_MOST_TURNS if self._dispatcher.needs_lp else 0):
             before, enough_eur = self.best.dispatch, self.best.worth_eur + _REAL_GAIN * abs(self.best.worth_eur)
             if before is None or self.deadline.passed or not self._new_mw([before.dam_mw], 1):
                 return

@@ -15,23 +15,23 @@ from bidtree.solve.dp.states import clock_within
 from bidtree.solve.search.coarse_model import CoarseModel, build_coarse_model, level_size_mwh
 from bidtree.solve.search.iterated_search import FINALISTS, Budget, best_first, distinct, explore
 from bidtree.solve.search.local_search import Candidate, LocalSearch
-from bidtree.solve.search.quantity_choices import choices_mw, load_points_mw
+from bidtree.solve.search.quantity_choices import QuantityChoices
 from bidtree.util.arrays import Floats
 
 _BEAM_WIDTH = 24
 _SEARCHES = 2  # side by side; fixed, so that the result does not depend on the machine
 _COARSE_LEVELS = (32, 16, 29, 21, 15, 25)  # of the store, in turns, as each grid misjudges other profiles
-_COARSE_WIDTH, _FINE_WIDTH = 7, 70  # cells a step
+_COARSE_WIDTH, _FINE_WIDTH = 7, 70  # cells a period
 _FINE_VALUES = 4e6  # cells x states x levels
 # Of one search: with a store, without one, and on the finer model. See `LocalSearch.effort`.
 _STORED_EFFORT, _PLAIN_EFFORT, _FINE_EFFORT = 9e8, 1.5e8, 2e8
-_MOST_STATES = {False: 3000, True: 400}
+_MOST_STATES, _MOST_STATES_WITH_STORE = 3000, 400
 _USUAL_STATES = 150  # with more, the effort grows
 _NEIGHBOURS = 3  # places on each side of a finalist's quantity that the narrow search keeps
 
 
 def search_clock(problem: Problem) -> Clock:
-    return clock_within(problem, _MOST_STATES[bool(problem.plant.stores)])
+    return clock_within(problem, _MOST_STATES_WITH_STORE if problem.plant.stores else _MOST_STATES)
 
 
 @dataclass(frozen=True)
@@ -41,9 +41,9 @@ class Round:
     deadline: Deadline
 
     def broad(self, starts_mw: list[Floats]) -> list[Floats]:
-        """The best profiles of two searches that run side by side, searched again more finely."""
+        """Returns the best profiles of two searches that run side by side, after a narrow search near them."""
         day, steps = self.day, self.day.problem.step_count
-        stored = day.store.capacity_mwh > 0
+        stored = day.has_store
         graph = self._graph(_COARSE_WIDTH if stored else 4 * _COARSE_WIDTH)
         effort = (_STORED_EFFORT if stored else _PLAIN_EFFORT) * np.clip(day.mean_states / _USUAL_STATES, 1, 2.5)
         budget = Budget(beam_width=_BEAM_WIDTH, effort=effort, patience=(12 if stored else 2) * steps)
@@ -64,10 +64,10 @@ class Round:
             return _profiles_mw(finalists)
         best, *others = self.narrow(_profiles_mw(finalists[:FINALISTS]))
         # Each grid misjudges a battery in its own way, so each broad search's best stays near the top.
-        return [best, *_profiles_mw(finalists[: _SEARCHES * day.has_battery]), *others]
+        return [best, *_profiles_mw(finalists[:_SEARCHES] if day.has_battery else []), *others]
 
     def narrow(self, finalists_mw: list[Floats]) -> list[Floats]:
-        """Search near these profiles with the tree and the store in more detail. The best comes first."""
+        """Searches near these profiles with the tree and the store in more detail. Returns the best first."""
         day, graph = self.day, self._graph(_FINE_WIDTH if self.day.problem.step_h == 1 else _COARSE_WIDTH)
         room = _FINE_VALUES / (len(graph.data) * day.mean_states)
         levels = 1 + 4 * int(np.clip(room // 8, 3, 12)) if day.store.capacity_mwh else 1
@@ -93,15 +93,14 @@ class Round:
     def _coarse_model(
         self, graph: MergedTree, levels: int, starts_mw: list[Floats], near_only: bool = False
     ) -> CoarseModel:
-        choices_by_step = []
-        for t in range(self.day.problem.step_count):
-            choices = choices_mw(self.day, graph, t, level_size_mwh(self.day, levels))
+        quantities, choices_by_step = QuantityChoices(self.day, graph), []
+        for t, choices in enumerate(quantities.all_mw(level_size_mwh(self.day, levels))):
             started_mw = [mw[t] for mw in starts_mw]
             if near_only:
                 near = np.add.outer(np.searchsorted(choices, started_mw), np.arange(-_NEIGHBOURS, _NEIGHBOURS + 1))
-                choices = np.append(choices.take(near, mode="clip"), load_points_mw(self.day, graph, t))
+                choices = np.append(choices.take(near, mode="clip"), quantities.load_points_mw[t])
             choices_by_step.append(np.unique(np.append(choices, started_mw).round(6)))
-        return build_coarse_model(self.day, graph, levels, choices_by_step)
+        return build_coarse_model(quantities, levels, choices_by_step)
 
 
 def _profiles_mw(candidates: list[Candidate]) -> list[Floats]:

@@ -12,7 +12,7 @@ _STARTS = 12
 
 
 def fresh_starts_mw(search: LocalSearch) -> Iterator[Floats]:
-    """No sales; the best profile without calls; the same under each load point as a cap; then random ones."""
+    """Yields no sales, the best profile without calls, the same under each load point as a cap, and random ones."""
     coarse, nothing, all_steps = search.coarse, np.zeros(search.steps), np.ones(search.steps, bool)
     caps = range(coarse.load_points.shape[1] - 1, 0, -1)[: _STARTS - 2]
     yield nothing
@@ -23,7 +23,7 @@ def fresh_starts_mw(search: LocalSearch) -> Iterator[Floats]:
 
 
 def random_plan_mw(search: LocalSearch, dam_mw: Floats, free: Bools) -> Floats:
-    """Replan the free steps for the safe path at disturbed prices, often under a cap that leaves room for calls."""
+    """Replans the free periods for the safe path at disturbed prices, often under a cap that leaves room for calls."""
     coarse, random = search.coarse, search.random
     errors = random.normal(0, random.uniform(0, 0.4), 5)
     revenue_eur = coarse.revenue_eur * (1 + np.interp(np.linspace(0, 4, search.steps), range(5), errors))[:, None]
@@ -33,7 +33,7 @@ def random_plan_mw(search: LocalSearch, dam_mw: Floats, free: Bools) -> Floats:
 
 
 def _capped(coarse: CoarseModel, revenue_eur: Floats, load_point: int) -> Floats:
-    """Sales above the load point earn nothing, but stay possible, as the plant may be unable to give less."""
+    """Returns revenues in which sales above the load point earn nothing. The plant may be unable to give less."""
     cap_mw = coarse.quantities_mw(coarse.load_points[:, load_point])
     share = np.minimum(1, cap_mw.clip(0)[:, None] / np.maximum(coarse.choices_mw, 1e-9))
     return np.where(coarse.choices_mw > 0, revenue_eur * share, revenue_eur)

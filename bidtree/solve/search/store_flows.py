@@ -1,4 +1,4 @@
-"""Lists the changes of the store's level that the coarse model allows in a step, with their profits."""
+"""Lists the changes of the store's level that the coarse model allows in a period, with their profits."""
 
 import numpy as np
 
@@ -14,10 +14,10 @@ _ON_GRID = 1e-4
 def list_flows(
     curves: Floats, first: Ints, options: Ints, floor_eur: float, at: Floats, out: Singles, ends: Ints
 ) -> int:
-    """Fill `out` with the flows of each option, and `ends` with where they end. Returns their number.
+    """Fills `out` with the flows of each option, and `ends` with where they end. Returns the number of flows.
 
     An option is a pair of curves, either of which may be -1, with places counted in levels. A profit under the floor
-    means that a balance is missed. Few such flows are kept: enough to lead the search back to a feasible profile.
+    means an imbalance. Only a few such flows are kept, to lead the search back to a feasible profile.
     """
     count, reach = 0, len(at) // 2
     for option in range(len(options)):
@@ -32,9 +32,8 @@ def list_flows(
                         row += 1
                     profit, beyond = curves[row, PROFIT], place - curves[row, PLACE]
                     if row < last and beyond > 0:
-                        profit += (
-                            beyond * (curves[row + 1, PROFIT] - profit) / (curves[row + 1, PLACE] - curves[row, PLACE])
-                        )
+                        length = curves[row + 1, PLACE] - curves[row, PLACE]
+                        profit += beyond * (curves[row + 1, PROFIT] - profit) / length
                     elif abs(beyond) > _ON_GRID:
                         continue
                     at[shift] = max(at[shift], profit)

@@ -1,7 +1,7 @@
 """The compiled passes over the coarse model, which value a DAM profile and improve its quantities.
 
-A value array has a row a cell. In a row, each state owns `stride` places: its levels, and padding that no flow can
-cross. A flow is then one shift of all its levels, which the processor does at once.
+A value array has a row for each cell. In a row, each state owns `stride` places: its levels, and padding that no flow
+can cross. A *flow*, or change of level, is then one shift of all its levels, which the processor does at once.
 """
 
 from typing import NamedTuple
@@ -16,7 +16,7 @@ from bidtree.solve.search.lanes import WIDTH, larger, load, plus, spread, store,
 from bidtree.util.arrays import Floats, Ints, Singles
 
 NEVER = np.float32(-1e30)
-# What a pass does with a step's DAM quantity. RELAX lets every cell and state pick its own, which no plan may.
+# What a pass does with a period's DAM quantity. RELAX lets every cell and state pick its own, which no plan may.
 KEEP, NUDGE, CHOOSE, RELAX = range(4)
 
 
@@ -26,46 +26,45 @@ class Grid(NamedTuple):
     stride: int
     opening: int  # the level at midnight
     opening_state: int
-    first_step: int  # the day's own number for the first step of a pass
-    kept: Ints  # (steps, levels): the level after self-discharge
+    first_step: int  # the day's own number for the first period of a pass
+    kept: Ints  # (periods, levels): the level after self-discharge
     first_state: Ints  # (layers, kinds + 1): where the states of each kind begin
     beyond: Singles  # by level, up to a whole number of lanes: `NEVER` above the highest, or else 0
     cash_eur: Singles  # of each move
     flows: Singles  # rows of (whole levels moved, share of one more, profit, 1 - share)
     first_flow: NDArray[np.int32]  # by case, choice and kind
-    choice_count: Ints  # of each step
-    first_sale: Ints  # of each step: the choices before this place buy, or trade nothing
+    choice_count: Ints  # of each period
+    first_sale: Ints  # of each period: the choices before this place buy, or trade nothing
 
 
 class Work(NamedTuple):
-    """What passes over one set of links read and write."""
+    """The arrays that passes over one set of links read and write."""
 
     links: Links
     first_row: Ints  # of each cell, in `first_flow`
-    revenue_eur: Floats  # (steps, choices)
-    after: Singles  # values after each cell's step
-    before: Singles  # values before it, for two steps' cells
+    revenue_eur: Floats  # (periods, choices)
+    after: Singles  # values after each cell's period
+    before: Singles  # values before it, for two periods' cells
     entered: Singles  # scratch
     # Where the last forward pass went: rows of (cell, state, level), and their probabilities.
     visits: Ints
     mass: Floats
-    first_visit: Ints  # of each step
-    seen: NDArray[np.int32]  # scratch: each (cell of a step, place)'s latest visit
+    first_visit: Ints  # of each period
+    seen: NDArray[np.int32]  # scratch: each (cell of a period, place)'s latest visit
 
 
 @kernel(**BARE)
 def sweep(grid: Grid, moves: Moves, work: Work, profile: Ints, actions: Ints, trials: Ints, forward: bool) -> float:
-    """One pass, which may change the profile, and returns its value.
+    """Runs one pass, which may change the profile, and returns the profile's value.
 
-    Going back, a quantity is chosen for the states that the last forward pass visited. Going forward, it is chosen
-    for the values that the last backward pass left. `trials` are the places among each step's choices to try.
+    A backward pass chooses each quantity for the states that the last forward pass visited. A forward pass chooses it
+    for the values that the last backward pass left. `trials` are the indices of the choices to try in each period.
     """
     steps, total = len(profile), 0.0
     if forward:
+        root = work.links.first_cell[steps]
         work.first_visit[0] = 0
-        work.first_visit[1] = _arrive(
-            grid, work, work.links.first_cell[steps], grid.opening_state, grid.opening, 1.0, whole(0), whole(0)
-        )
+        work.first_visit[1] = _arrive(grid, work, root, grid.opening_state, grid.opening, 1.0, whole(0), whole(0))
     for turn in range(steps):
         t = turn if forward else steps - 1 - turn
         if not forward:
@@ -95,7 +94,7 @@ def sweep(grid: Grid, moves: Moves, work: Work, profile: Ints, actions: Ints, tr
 
 @inner(**BARE, forceinline=True)
 def _places(grid: Grid, layer: int) -> int:
-    """How much of a row the layer takes up."""
+    """Returns how much of a row the layer takes up."""
     return int(grid.pad + grid.first_state[grid.first_step + layer, -1] * grid.stride)
 
 
@@ -106,7 +105,7 @@ def _slot(work: Work, t: int, cell: int) -> int:
 
 @inner(**BARE)
 def _gather(work: Work, t: int, places: int) -> None:
-    """The values after step t: the mean over each cell's children. The last step's never change."""
+    """Writes the values after period t: the mean over each cell's children. Those of the last period never change."""
     links = work.links
     for cell in range(links.first_cell[t], links.first_cell[t + 1]):
         after = work.after[cell]
@@ -121,7 +120,7 @@ def _gather(work: Work, t: int, places: int) -> None:
 def _back_up(
     grid: Grid, moves: Moves, work: Work, t: int, cell: int, quantity: int, before: Singles, fresh: bool
 ) -> None:
-    """Set the values before a cell's step to what this choice gives or, unless `fresh`, raise them to it."""
+    """Sets the values before a cell's period to what this choice gives or, unless `fresh`, raises them to it."""
     after, entered, flows, pad, stride = work.after[cell], work.entered, grid.flows, grid.pad, grid.stride
     step, row = grid.first_step + t, work.first_row[cell] + quantity * len(moves.mode)
     out = 2 * moves.first_state[step] + (quantity >= grid.first_sale[step])
@@ -166,9 +165,8 @@ def _back_up_without_store(
     for kind in range(len(moves.mode)):
         flow = grid.first_flow[row + kind]
         profit = grid.flows[flow, 2] + revenue if flow < grid.first_flow[row + kind + 1] else NEVER
-        for state in range(
-            np.uint64(grid.first_state[step + 1, kind]), np.uint64(grid.first_state[step + 1, kind + 1])
-        ):
+        first, end = np.uint64(grid.first_state[step + 1, kind]), np.uint64(grid.first_state[step + 1, kind + 1])
+        for state in range(first, end):
             entered[state] = after[state] + profit
     for state in range(grid.first_state[step, -1]):
         best, own = NEVER if fresh else before[state], np.uint64(out + 2 * state)
@@ -179,7 +177,7 @@ def _back_up_without_store(
 
 @inner(**BARE)
 def _choose(grid: Grid, moves: Moves, work: Work, t: int, current: int, trials: Ints) -> int:
-    """The best of the trials, and then of ever closer neighbouring choices."""
+    """Returns the best choice among the trials, and then among ever closer neighbours of the best."""
     best, best_value, turn = current, -1e38, -1
     stride, failures = 6 if len(trials) else 1, 0
     while stride != 0:
@@ -199,7 +197,7 @@ def _choose(grid: Grid, moves: Moves, work: Work, t: int, current: int, trials: 
 
 @inner(**BARE)
 def _expect(grid: Grid, moves: Moves, work: Work, t: int, quantity: int, advance: int) -> float:
-    """The mean value of the states visited at step t. With `advance`, also record where their best moves lead."""
+    """Returns the mean value of the states visited in period t. With `advance`, it records where they move to."""
     total, start = 0.0, work.first_visit[t + 1]
     end, layer, kinds = start, moves.first_state[t], moves.kind[moves.first_state[t + 1] :]
     for visit in range(work.first_visit[t], start):
@@ -216,12 +214,8 @@ def _expect(grid: Grid, moves: Moves, work: Work, t: int, quantity: int, advance
             best_state, best = state if top > best else best_state, max(best, top)
         total += work.mass[visit] * (best + work.revenue_eur[t, quantity])
         if advance:
-            base, kind, top = (
-                grid.pad + best_state * grid.stride + level,
-                row + kinds[best_state],
-                np.float32(-1e25),
-            )
-            reached = level
+            base, kind = grid.pad + best_state * grid.stride + level, row + kinds[best_state]
+            top, reached = np.float32(-1e25), level
             for flow in range(grid.first_flow[kind], grid.first_flow[kind + 1]):
                 value = _through(grid.flows, np.uint64(flow), after, base)
                 if value > top:
@@ -241,7 +235,7 @@ def _through(flows: Singles, flow: np.uint64, after: Singles, base: int) -> np.f
 
 @inner(**BARE, forceinline=True)
 def _arrive(grid: Grid, work: Work, cell: int, state: int, level: int, mass: float, start: int, end: int) -> int:
-    """Pass probability to the cell's children, among the visits from `start` to `end`. Returns their new end."""
+    """Passes probability to the cell's children, among the visits from `start` to `end`. Returns their new end."""
     for link in range(work.links.first[cell], work.links.first[cell + 1]):
         child = work.links.child[link]
         seen, place = work.seen[child % len(work.seen)], state * grid.levels + level

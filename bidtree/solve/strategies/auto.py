@@ -1,4 +1,4 @@
-"""The method `auto`: runs the route that `routes.py` chooses, and then the MILP route if that says so."""
+"""The method `auto`, which runs the routes that `routes.py` chooses."""
 
 from dataclasses import replace
 
@@ -9,10 +9,11 @@ from bidtree.problem.day_problem import Problem
 from bidtree.problem.plan import Dispatch, Plan
 from bidtree.solve.deadline import Deadline
 from bidtree.solve.incumbent import Incumbent
-from bidtree.solve.routes import Route, choose_route, milp_follow_up
+from bidtree.solve.milp.polish import best_without_units
+from bidtree.solve.routes import LP_GAP, Route, choose_route, milp_follow_up, tries_lp_first
 from bidtree.solve.strategies.dp_route import run_dp_route
+from bidtree.solve.strategies.quarter_hour_route import run_quarter_hour_route
 from bidtree.solve.strategies.search_route import run_search_route
-from bidtree.solve.strategies.short_steps_route import run_short_steps_route
 from bidtree.util.progress import Progress, silent
 
 _GRANTED_BOUND_EFFORT = 8.0  # times the usual, when a time limit is given
@@ -22,33 +23,48 @@ def solve_auto(
     problem: Problem, time_limit_s: float | None = None, *, needs_bound: bool = True, progress: Progress = silent
 ) -> Plan:
     deadline, best = Deadline.after(time_limit_s), Incumbent(problem, progress)
+    if tries_lp_first(problem):
+        best.take_route("lp", "the plant has no units")
+        dispatch, bound_eur = best_without_units(problem, deadline.share(0.5))
+        if best.offer(dispatch, "the LP") > -np.inf:
+            best.tighten(bound_eur)
+        if best.is_within(LP_GAP):
+            return best.plan("auto", optimal=best.proven)
+
     route = choose_route(problem, deadline, progress)
-    name: str = route.name
-    if route.dp is None:
-        start = _plan_simpler(best, route, deadline)
-    elif route.name == "dp":
-        name, start = run_dp_route(best, route.dp, deadline, explains=needs_bound)
-    else:
-        run = run_search_route if route.dp.problem is problem else run_short_steps_route
-        run(best, route.dp, deadline, needs_bound * (_GRANTED_BOUND_EFFORT if deadline.is_set else 1.0))
-        start = best.dispatch
+    best.take_route(route.name, route.why)
+    start = _run_route(best, route, deadline, needs_bound)
     follow_up = milp_follow_up(route, best, start is not None, deadline, needs_bound=needs_bound)
-    if follow_up is None and best.dispatch is None:
-        raise InfeasibleError("No commitments were found that deliver the DAM position within the ramps.")
     if follow_up is None:
-        return best.plan("auto", name, why=route.why, optimal=best.proven)
+        if best.dispatch is None:
+            raise InfeasibleError("No commitments were found that deliver the DAM position within the ramps.")
+        return best.plan("auto", optimal=best.proven)
 
     from bidtree.solve.strategies.milp_route import run_milp_route  # loads Pyomo, which is slow to import
 
-    progress(f"Taking the MILP route: {follow_up.why}")
-    before_eur = best.worth_eur
-    optimal = run_milp_route(best, start, follow_up.deadline)
-    name, why = ("milp", follow_up.why) if best.worth_eur > before_eur + 0.01 else (name, route.why)
-    return best.plan("auto", name, why=why, optimal=optimal)
+    why, deadline = follow_up
+    progress(f"Taking the MILP route: {why}")
+    best.take_route("milp", why)
+    return best.plan("auto", optimal=run_milp_route(best, start, deadline))
+
+
+def _run_route(best: Incumbent, route: Route, deadline: Deadline, needs_bound: bool) -> Dispatch | None:
+    """Returns a dispatch for the MILP route to start from, which need not be valid."""
+    bound_effort = (_GRANTED_BOUND_EFFORT if deadline.is_set else 1.0) if needs_bound else 0.0
+    if route.hourly:
+        best.is_cut_short |= route.is_cut_short
+        run_quarter_hour_route(best, route.hourly, route.dp, deadline, bound_effort)
+    elif route.dp is None:
+        return _plan_simpler(best, route, deadline)
+    elif route.name == "dp":
+        return run_dp_route(best, route.dp, deadline, explains=needs_bound)
+    else:
+        run_search_route(best, route.dp, deadline, bound_effort)
+    return best.dispatch
 
 
 def _plan_simpler(best: Incumbent, route: Route, deadline: Deadline) -> Dispatch | None:
-    """The plan of the route's simpler problem, with any store that this lacks standing idle."""
+    """Plans the route's simpler problem. In the dispatch, any store that this problem lacks stands idle."""
     if route.simpler is None:
         return None
     best.progress("Planning first with at most one store and no weight on risk")
@@ -57,4 +73,5 @@ def _plan_simpler(best: Incumbent, route: Route, deadline: Deadline) -> Dispatch
     except (InfeasibleError, SolveError):
         return None
     used = np.array([store in route.simpler.plant.stores for store in best.problem.plant.stores])[:, None]
-    return replace(dispatch, charge_mw=used * dispatch.charge_mw, discharge_mw=used * dispatch.discharge_mw)
+    charge_mw, discharge_mw = np.where(used, dispatch.charge_mw, 0.0), np.where(used, dispatch.discharge_mw, 0.0)
+    return replace(dispatch, charge_mw=charge_mw, discharge_mw=discharge_mw)

@@ -1,7 +1,5 @@
 """The routes `dp` and `dp-lp`: the best dispatch of a given DAM profile, or of a tree that is a single path."""
 
-import math
-
 import numpy as np
 
 from bidtree.errors import InfeasibleError
@@ -11,49 +9,49 @@ from bidtree.problem.subproblems import with_market
 from bidtree.solve.deadline import Deadline
 from bidtree.solve.dp.dp_problem import DpProblem, prepare
 from bidtree.solve.dp.exact import EXACT_EUR, best_dispatch, best_with_worth, margin_eur
+from bidtree.solve.dp.limits import dispatch_clock
 from bidtree.solve.incumbent import Incumbent
-from bidtree.solve.routes import dispatch_clock, is_small_tree
-from bidtree.solve.search.dispatcher import Dispatcher, Proposal, rough_tolerance_eur
+from bidtree.solve.routes import is_small_tree
+from bidtree.solve.search.dispatcher import Dispatcher, rough_tolerance_eur
+from bidtree.util.arrays import Floats
 
 
-def run_dp_route(best: Incumbent, dp: DpProblem, deadline: Deadline, *, explains: bool) -> tuple[str, Dispatch | None]:
-    """Returns the route's name, and the programme's dispatch, which may break a ramp.
+def run_dp_route(best: Incumbent, dp: DpProblem, deadline: Deadline, *, explains: bool) -> Dispatch | None:
+    """Offers the best dispatch, and returns the programme's own, which may break a ramp.
 
     With `explains`, a position that cannot be delivered costs one more pass, to say where it fails.
     """
     problem, fixed = best.problem, best.problem.market.fixed_dam_mw
     dam_mw, tolerance_eur = None if fixed is None else np.array(fixed, float), EXACT_EUR
-    if problem.has_lp_rules and dp.store.capacity_mwh and not is_small_tree(problem):
+    if problem.has_lp_rules and dp.has_store and not is_small_tree(problem):
         tolerance_eur = rough_tolerance_eur(dp)
-    found, lenient = best_with_worth(dp, dam_mw, tolerance_eur), dp.by(dispatch_clock(problem, lenient=True))
+    found, lenient = best_with_worth(dp, dam_mw, tolerance_eur), dp.with_clock(dispatch_clock(problem, lenient=True))
     highest = found if lenient is dp else best_with_worth(lenient, dam_mw, tolerance_eur)
-    if highest is None and not explains and dam_mw is not None:
-        raise InfeasibleError("No plan delivers the DAM position.")
-    if highest is None:
-        _refuse_undeliverable(problem)
+    if highest is None and dam_mw is not None:
+        if not explains:
+            raise InfeasibleError("No plan delivers the DAM position.")
+        _refuse_undeliverable(problem, dam_mw)
     if found is None or highest is None:
-        return "dp", None
-    best.tighten(highest[1] + margin_eur(dp, tolerance_eur))
-    if best.offer(found[0], "the dynamic programme", may_fail=True) > -math.inf:
-        return "dp", found[0]
-    for mended in Dispatcher(dp, deadline).mended(Proposal(*found))[1:]:
-        best.offer(mended, "the LP's quantities", may_fail=True)
-    return "dp-lp", found[0]
+        return None
+    best.tighten(highest.worth_eur + margin_eur(dp, tolerance_eur))
+    if best.offer(found.dispatch, "the dynamic programme", may_fail=True) == -np.inf:
+        best.take_route("dp-lp", best.route[1])
+        for mended in Dispatcher(dp, deadline).mended(found)[1:]:
+            best.offer(mended, "the LP's quantities", may_fail=True)
+    return found.dispatch
 
 
-def _refuse_undeliverable(problem: Problem) -> None:
-    """Name the first balance that a given DAM position breaks, if that is why there is no plan."""
-    if problem.market.fixed_dam_mw is None:
-        return
+def _refuse_undeliverable(problem: Problem, dam_mw: Floats) -> None:
+    """Raises an error that names the first balance that the DAM position breaks, if it breaks one."""
     day = prepare(with_market(problem, shortfall_penalty_eur_mwh=1e6), clock=dispatch_clock(problem, lenient=True))
-    dispatch = best_dispatch(day, np.array(problem.market.fixed_dam_mw, float), rough_tolerance_eur(day))
+    dispatch = best_dispatch(day, dam_mw, rough_tolerance_eur(day))
     if dispatch is None:
         return
-    missed_mw = np.stack([dispatch.shortfall_mw, dispatch.heat_shortfall_mw], axis=1)
-    slots, carriers = np.nonzero(np.abs(missed_mw) > TOLERANCE)
+    imbalance_mw = np.stack([dispatch.shortfall_mw, dispatch.heat_shortfall_mw], axis=1)
+    slots, carriers = np.nonzero(np.abs(imbalance_mw) > TOLERANCE)
     if len(slots):
         first = np.argmin(day.tree.step[slots])
-        slot, amount_mw = slots[first], missed_mw[slots[first], carriers[first]]
+        slot, amount_mw = slots[first], imbalance_mw[slots[first], carriers[first]]
         raise InfeasibleError(
             f"No plan delivers the DAM position. At best, in period {day.tree.step[slot] + 1}, node "
             f"{day.tree.node[slot]}, the {('power', 'heat')[carriers[first]]} balance is {abs(amount_mw):.4g} MW "

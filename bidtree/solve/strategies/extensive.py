@@ -17,8 +17,9 @@ from bidtree.util.progress import Progress, silent
 def solve_extensive(problem: Problem, time_limit_s: float | None = None, *, progress: Progress = silent) -> Plan:
     deadline = Deadline.after(WHOLE_TREE_S if time_limit_s is None else time_limit_s)
     best = Incumbent(problem, progress)
+    best.take_route("extensive")
     first_plan_and_bound(best, NodePlanner(problem), deadline)
     optimal = offer_whole_tree(best, deadline)
     best.is_cut_short = not optimal
     require_plan_and_bound(best, deadline)
-    return best.plan("extensive", "extensive", optimal=optimal)
+    return best.plan("extensive", optimal=optimal)

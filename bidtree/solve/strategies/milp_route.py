@@ -25,17 +25,17 @@ from bidtree.solve.strategies.milp_steps import (
 from bidtree.util.arrays import Floats
 
 _LARGE_TREE_S = 60.0  # when no limit is given
-_LARGE_TREE_SHORT_STEPS_S = 90.0  # where one polish takes half a minute
+_QUARTER_HOURS_S = 90.0  # where one LP on the whole tree takes half a minute
 _FIRST_SCENARIOS = 6  # of a reduced tree; each further round doubles them
-_FEWEST_FUTURES = 3  # that even the rarest node is decided against
+_FEWEST_FUTURES = 3  # scenarios against which even the rarest node is decided
 
 
 def run_milp_route(best: Incumbent, start: Dispatch | None, given: Deadline) -> bool:
-    """Returns whether the plan is proven optimal. A `start` that is not valid still lends its commitments."""
+    """Returns whether the plan is proven optimal. A `start` that is not valid still supplies commitments."""
     problem, small = best.problem, is_small_tree(best.problem)
-    default_s = WHOLE_TREE_S if small else _LARGE_TREE_S if problem.step_h == 1 else _LARGE_TREE_SHORT_STEPS_S
+    default_s = WHOLE_TREE_S if small else _LARGE_TREE_S if problem.step_h == 1 else _QUARTER_HOURS_S
     deadline = given if given.is_set else Deadline.after(default_s)
-    has_no_plan = best.dispatch is None  # or else this route only adds to one
+    has_no_plan = best.dispatch is None  # otherwise this route only improves a plan, and its clock cuts nothing short
     best.offer(start, "the starting plan", may_fail=True)
     safe_path = None
     if len(problem.nodes) > 1:
@@ -58,16 +58,16 @@ def run_milp_route(best: Incumbent, start: Dispatch | None, given: Deadline) -> 
 
 
 def _plan_by_hours(best: Incumbent, deadline: Deadline) -> Dispatch | None:
-    """Short steps make every MILP far slower, so the same day is first planned by the hour."""
+    """Plans the day by the hour, since quarter-hours make every MILP far slower."""
     best.progress("planning the day by the hour first")
     hourly = Incumbent(hourly_problem(best.problem))
-    with suppress(InfeasibleError, SolveError):  # rounding to hours can close a way that short steps leave open
+    with suppress(InfeasibleError, SolveError):  # a day may have a plan only by quarter-hour
         run_milp_route(hourly, None, deadline)
     return hourly.dispatch and spread_over_steps(hourly.dispatch, steps_per_hour(best.problem))
 
 
 class _Rounds:
-    """Each takes a DAM profile, plans the tree node by node for it, and polishes the quantities."""
+    """A round takes a DAM profile, plans the tree node by node for it, and has the LP improve the quantities."""
 
     def __init__(self, best: Incumbent, planner: NodePlanner) -> None:
         self.best, self.planner = best, planner
@@ -82,7 +82,7 @@ class _Rounds:
         self._plan_tree(safe_path, _FIRST_SCENARIOS, "the DAM profile without calls", deadline)
 
     def wider(self, scenarios: int, deadline: Deadline) -> None:
-        """Look further ahead from each node with the best profile so far; then try that of a larger reduced tree."""
+        """Plans the best profile again with more scenarios ahead of each node, and then that of a larger tree."""
         dispatch = self.best.dispatch
         path = None if dispatch is None else nearest_deliverable(self.planner, dispatch.dam_mw, deadline)
         if path is not None:
@@ -100,7 +100,7 @@ class _Rounds:
             self._plan_tree(path, scenarios, source, deadline)
 
     def _plan_tree(self, path: Floats, scenarios: int, source: str, deadline: Deadline) -> None:
-        """Likely nodes come first and look at more futures. Those that time does not reach ignore their calls."""
+        """Plans likely nodes first, and with more scenarios. Nodes that time does not reach ignore their calls."""
         if deadline.passed or self.best.proven:
             return
         planner, reducer, reach = self.planner, self.planner.reducer, self.planner.tree.node_probability

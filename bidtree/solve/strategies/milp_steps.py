@@ -1,4 +1,4 @@
-"""The steps that the MILP methods share: a safe first plan, the whole tree as one MILP, and the closing checks."""
+"""The stages that the MILP methods share: a safe first plan, the whole tree as one MILP, and the closing checks."""
 
 import math
 
@@ -17,7 +17,7 @@ _FIRST_PLAN_S, _EXPLANATION_S, _BOUND_S = 2.0, 3.0, 0.8  # allowed, however shor
 
 
 def first_plan_and_bound(best: Incumbent, planner: NodePlanner, deadline: Deadline) -> Floats | None:
-    """Returns the columns of the safe plan's path, if there is such a plan."""
+    """Offers the best plan of the safe path and a quick bound. Returns that path's columns, if it has a plan."""
     path = planner.offer_safe_plan(best, deadline)
     if len(best.problem.nodes) > FEW_NODES:
         _find_quick_bound(best, deadline)
@@ -25,7 +25,7 @@ def first_plan_and_bound(best: Incumbent, planner: NodePlanner, deadline: Deadli
 
 
 def offer_whole_tree(best: Incumbent, deadline: Deadline) -> bool:
-    """Solve the whole MILP, starting from the best plan so far. Returns whether that is now proven optimal."""
+    """Solves the whole MILP, starting from the best plan so far. Returns whether the plan is now proven optimal."""
     if best.proven or (deadline.passed and best.dispatch is not None):
         return best.proven
     best.progress(f"solving the whole tree of {len(best.problem.nodes):,} nodes")
@@ -39,7 +39,7 @@ def offer_whole_tree(best: Incumbent, deadline: Deadline) -> bool:
 
 
 def require_plan_and_bound(best: Incumbent, deadline: Deadline) -> None:
-    """Raises InfeasibleError or SolveError if nothing valid was offered."""
+    """Makes sure of a bound. Raises InfeasibleError or SolveError if nothing valid was offered."""
     if best.dispatch is None:
         limit_s = deadline.share(1, at_most_s=60).at_least(_EXPLANATION_S).left_s
         cause = best.last_fault or "none was found in the time allowed; try a longer time limit"

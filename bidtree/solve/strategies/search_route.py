@@ -8,8 +8,8 @@ from bidtree.solve.incumbent import Incumbent
 from bidtree.solve.routes import is_small_tree
 from bidtree.solve.search.profile_search import ProfileSearch
 
-_FRUITLESS_ROUNDS = 8  # in a row, after which more time would be wasted
-_SMALL_GAP = 2e-3  # on a large tree, worth only a search near the first plan, unless time was granted
+_FRUITLESS_ROUNDS = 8  # rounds in a row without a gain, after which the search stops
+_SMALL_GAP = 2e-3  # on a large tree without a time limit, this gap is worth only a local search
 _SCOUTING_PASSES = 12
 
 
@@ -20,7 +20,7 @@ def run_search_route(best: Incumbent, day: DpProblem, deadline: Deadline, bound_
 
 
 def take_bound(search: ProfileSearch, bounded: Bounded) -> None:
-    """A gap that stays wide may be the search's fault, so it then looks where the bound points."""
+    """Records the bound. A wide gap may be the search's fault, so it then searches near the bound's DAM profile."""
     best = search.best
     best.tighten(bounded.bound_eur)
     if best.bound_eur - best.worth_eur > shown_gap_eur(best.problem, best.profit_eur) and not search.is_slow:
@@ -28,7 +28,7 @@ def take_bound(search: ProfileSearch, bounded: Bounded) -> None:
 
 
 def search_rounds(best: Incumbent, day: DpProblem, deadline: Deadline) -> tuple[ProfileSearch, BranchedBound]:
-    """Also returns the bound, as far as it was taken to judge the first plan."""
+    """Runs the search. Returns it, and the bound as far as it was worked out to judge the first plan."""
     search, bound, near_mw = ProfileSearch(day, best, deadline), BranchedBound(day), None
     search.start()
     if best.dispatch:

@@ -32,11 +32,13 @@ _PENALTY_FACTOR = 1e3  # of the highest price, for each MWh by which the DAM pro
 def solve_sequential(problem: Problem, time_limit_s: float | None = None, *, progress: Progress = silent) -> Plan:
     deadline = Deadline.after(time_limit_s)
     best, planner = Incumbent(problem, progress), NodePlanner(problem)
+    best.take_route("sequential")
     safe_path = first_plan_and_bound(best, planner, deadline)
     if safe_path is None:  # no fallback branch can be met, and the decomposition needs one
+        best.take_route("extensive")
         offer_whole_tree(best, deadline)
         require_plan_and_bound(best, deadline)
-        return best.plan("sequential", "extensive")
+        return best.plan("sequential")
     run = _Decomposition(planner, progress)
     run.choose_dam(safe_path, deadline.share(0.35, _LONGEST_DAM_S))
     safe = _pv_is_certain(planner)
@@ -51,7 +53,7 @@ def solve_sequential(problem: Problem, time_limit_s: float | None = None, *, pro
     require_plan_and_bound(best, deadline)
     best.is_cut_short = not complete
     details = {"dam_by_iteration_mw": run.dam_by_iteration, "second_pass": second_pass, "complete": complete}
-    return best.plan("sequential", "sequential", **details)
+    return best.plan("sequential", **details)
 
 
 def _pv_is_certain(planner: NodePlanner) -> bool:
@@ -66,7 +68,7 @@ class _Decomposition:
         self._dam = self.stencil.shared_columns("dam_mw")
 
     def choose_dam(self, safe_path: Floats, deadline: Deadline) -> None:
-        """Steps 1 and 2."""
+        """Chooses the DAM profile: steps 1 and 2 of the paper."""
         self.progress(f"choosing the DAM profile on {DAM_SCENARIOS} scenarios")
         least = nearest_deliverable(self.planner, np.zeros(len(self._dam)), deadline.share(0.1))
         starts = [safe_path] if least is None else [safe_path, least]
@@ -75,7 +77,7 @@ class _Decomposition:
         self._record()
 
     def shrink_horizon(self, deadline: Deadline, *, safe: bool) -> bool:
-        """Steps 3 to 5. Returns whether every node was decided; if `safe`, the others follow a fallback."""
+        """Runs the paper's steps 3 to 5, and returns whether every node was decided."""
         reducer, complete = self.planner.reducer, True
         nodes, session = reducer.children[ROOT], 1
         while nodes:
@@ -96,7 +98,7 @@ class _Decomposition:
         return complete
 
     def make_deliverable(self, safe_path: Floats, deadline: Deadline) -> None:
-        """Lower the profile until the least PV can meet it, so that the second pass cannot fail."""
+        """Lowers the profile until the least PV can deliver it, so that the second pass cannot fail."""
         program = self.planner.safe_program
         found = self._lowered(program, np.full(len(program.gain), np.nan), deadline)
         self.values = self.planner.along(safe_path if found is None else found, self.planner.tree)
@@ -117,7 +119,7 @@ class _Decomposition:
         return found is not None and self.planner.decide(self.values, node, reduced, deadline)
 
     def _lowered(self, program: Program, known: Floats, deadline: Deadline) -> Floats | None:
-        """Solve with the DAM profile free to fall, at a penalty, in the steps that are not yet settled."""
+        """Solves with the DAM profile free to fall, at a penalty, in the periods that are not yet decided."""
         problem, dam = self.planner.problem, self.values[self._dam]
         settled_steps = int((~np.isnan(self.stencil.by_slot(known)[:, 0])).sum())
         for name in ("dam_mw", "sells_dam", "bought_mw", "buys_dam"):

@@ -53,7 +53,8 @@ def test_branches_keep_the_bound_above_the_optimum_even_if_they_are_chosen_on_a_
     with pytest.MonkeyPatch.context() as patch:
         if seed % 2:
             patch.setattr(branching, "_ROUGH_WIDTH", 1)
-            patch.setattr(branching, "_NODES_APART", (1, 1))
+            for name in ("_BUDGET", "_BUDGET_WITH_STORE"):
+                patch.setattr(branching, name, getattr(branching, name)._replace(nodes_apart=1))
             patch.setattr(branching, "_ROUGH_STATES", 4)
         bound_eur = BranchedBound(prepare(problem)).bounded(poor_eur, 1.0, Deadline(), 0.5).bound_eur
     assert bound_eur >= outcome.bound_eur - 1e-3

@@ -25,7 +25,7 @@ def _always_apart(monkeypatch):
 def stand_in(monkeypatch, tmp_path, behaviour):
     (tmp_path / "stand_in.py").write_text(_STAND_IN.format(behaviour))
     monkeypatch.syspath_prepend(tmp_path)
-    monkeypatch.setattr(highs.highs_job, "__name__", "stand_in")
+    monkeypatch.setattr(highs, "__name__", "stand_in")
 
 
 def test_a_child_gives_the_same_answer_and_prints_nothing(monkeypatch, capfd):

@@ -11,12 +11,12 @@ from bidtree.solve.incumbent import Incumbent
 from bidtree.solve.methods import solve
 from bidtree.solve.milp import polish
 from bidtree.solve.milp.highs import solve_program
-from bidtree.solve.milp.polish import polished, within_ramps_mw
+from bidtree.solve.milp.polish import best_without_units, polished, within_ramps_mw
 from bidtree.solve.milp.whole_tree import solve_milp
 from tests.model import helpers
 from tests.model.helpers import day, node, optimum, running, store, unit
 from tests.seeded import on_seeds
-from tests.solve.helpers import real_day, with_safe_profile, with_trade
+from tests.solve.helpers import random_day, real_day, with_safe_profile, with_trade
 
 
 @on_seeds(700, 740, always=6)
@@ -85,3 +85,15 @@ def test_of_equal_plans_it_takes_the_one_whose_heat_forces_least_power():
     found = polished(problem, best, Deadline())
     assert found.heat_mw == pytest.approx(np.full((2, 4), 30))
     assert replay(problem, found).expected_profit_eur == pytest.approx(accounts.expected_profit_eur, abs=1e-3)
+
+
+@on_seeds(760, 790, always=12)
+def test_without_units_the_rounded_lp_is_valid_and_its_bound_holds(seed):
+    problem = with_trade(random_day(seed, sessions=2), seed, cycles=seed % 2)
+    plant = problem.plant.model_copy(update={"units": ()})
+    problem = problem.model_copy(update={"plant": plant, "unit_limits": {}, "heat_demand_mw": None})
+    problem = with_safe_profile(problem) if seed % 3 == 0 else problem
+    dispatch, bound_eur = best_without_units(problem, Deadline())
+    assert bound_eur >= solve_milp(problem, gap=1e-9).bound_eur - 1e-3
+    assert dispatch is None or replay(problem, dispatch).faults == []
+    yield dispatch is not None

@@ -17,9 +17,8 @@ from bidtree.solve.milp.whole_tree import solve_milp
 from bidtree.solve.search.beam import beam_profiles
 from bidtree.solve.search.coarse_model import build_coarse_model
 from bidtree.solve.search.local_search import LocalSearch
-from bidtree.solve.search.perturbations import neighbours_mw
 from bidtree.solve.search.profile_search import ProfileSearch
-from bidtree.solve.search.quantity_choices import choices_mw
+from bidtree.solve.search.quantity_choices import QuantityChoices
 from bidtree.solve.search.rounds import Round
 from tests.model.helpers import day, node, running, store, unit
 from tests.seeded import on_seeds
@@ -35,8 +34,8 @@ def searched(problem):
 
 def local_search_of(problem):
     prepared = prepare(problem)
-    choices_by_step = [choices_mw(prepared, prepared.graph, t, 0.0) for t in range(problem.step_count)]
-    return LocalSearch(build_coarse_model(prepared, prepared.graph, 1, choices_by_step), np.random.default_rng(0))
+    quantities = QuantityChoices(prepared, prepared.graph)
+    return LocalSearch(build_coarse_model(quantities, 1, quantities.all_mw(0.0)), np.random.default_rng(0))
 
 
 @on_seeds(200, 216)
@@ -69,7 +68,7 @@ def test_the_beam_finds_a_run_that_no_single_step_pays_for():
 
 def test_a_battery_may_sell_what_whole_levels_of_its_grid_deliver():
     prepared = prepare(day([50], [], [store(discharge_efficiency=0.9)]))
-    choices = choices_mw(prepared, prepared.graph, 0, level_mwh=10 / 7)
+    choices = QuantityChoices(prepared, prepared.graph).all_mw(level_mwh=10 / 7)[0]
     assert all(np.isclose(choices, 0.9 * levels * 10 / 7).any() for levels in range(1, 8))
 
 
@@ -92,14 +91,6 @@ def test_a_profile_that_only_the_calls_make_deliverable_is_found():
 def test_a_day_that_the_coarse_model_misjudges_is_mended_by_the_lp():
     problem = random_day(1143)  # a battery that loses 2 % an hour, and no units
     assert searched(problem).worth_eur == pytest.approx(solve_milp(problem).bound_eur, abs=0.1)
-
-
-def test_the_neighbours_of_a_profile_add_cut_and_move_short_runs():
-    problem = day([60] * 8, market={"startup_credit_eur": 1000})
-    found = {
-        tuple(np.flatnonzero(mw)) for mw in neighbours_mw(local_search_of(problem), np.eye(8)[2:4].sum(axis=0) * 50)
-    }
-    assert found >= {(2, 3, 6, 7), (2,), (3,), (), (3, 4), (0, 1), (2, 3, 4)}
 
 
 def test_the_search_repeats_exactly():

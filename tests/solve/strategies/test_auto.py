@@ -2,7 +2,6 @@
 
 import subprocess
 import sys
-from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -13,11 +12,11 @@ from bidtree.problem.day_problem import save_problem
 from bidtree.problem.layout import lay_out
 from bidtree.problem.subproblems import mean_value_problem, path_problem, with_fixed_dam
 from bidtree.solve import compiler, routes
+from bidtree.solve.dp import limits
 from bidtree.solve.hourly import hourly_problem
 from bidtree.solve.methods import METHODS, solve
 from bidtree.solve.milp.whole_tree import solve_milp
-from bidtree.solve.strategies import auto, search_route, short_steps_route
-from bidtree.solve.strategies.lp_route import better_of
+from bidtree.solve.strategies import auto, search_route
 from tests.model import helpers
 from tests.model.helpers import day, node, store, unit
 from tests.seeded import on_seeds
@@ -100,9 +99,9 @@ def test_a_quarter_hour_day_whose_first_plan_is_nearly_optimal_is_refined_by_hou
 @pytest.mark.parametrize("seed", seeds(800, 808, always=3))
 def test_where_ramps_do_not_bind_quarter_hours_earn_no_less_than_hours_at_the_same_prices(monkeypatch, seed):
     monkeypatch.setattr(routes, "_TINY_TREE_SLOTS", 0)
-    rng, limits = np.random.default_rng(seed), {"startup_limit_mw": 40, "shutdown_limit_mw": 40, "min_up_h": 2}
+    rng, switching = np.random.default_rng(seed), {"startup_limit_mw": 40, "shutdown_limit_mw": 40, "min_up_h": 2}
     nodes = [node([0] * 8), node([0] * 16, 0, 0.6), node([50] * 16, 0, 0.4)]
-    units, market = [unit(**limits, start_cost_eur=900)], {"startup_credit_eur": 2000 * (seed % 4 < 2)}
+    units, market = [unit(**switching, start_cost_eur=900)], {"startup_credit_eur": 2000 * (seed % 4 < 2)}
     quarters = day(rng.uniform(10, 80, 24).round().tolist(), units, [store()][: seed % 2], nodes, market, step_h=0.25)
     assert solve(quarters).expected_profit_eur >= solve(hourly_problem(quarters)).expected_profit_eur - 0.01
 
@@ -129,17 +128,19 @@ def test_a_plan_that_the_clock_cut_short_says_so(method):
     assert not solve(day(PRICES, nodes=FORK), method, 60).is_cut_short
 
 
-def test_a_search_that_was_cut_short_is_told_of_even_if_the_lp_beats_it():
-    rounded = solve(day(PRICES, [], [store(initial_mwh=5)], FORK))
-    searched = replace(rounded, expected_profit_eur=0.0, route="dp-search", details={"cut_short": True})
-    plan = better_of(searched, rounded)
+def test_a_search_that_was_cut_short_is_told_of_even_if_the_lp_beats_it(monkeypatch):
+    def search_in_vain(best, *_):
+        best.is_cut_short = True
+
+    monkeypatch.setattr(auto, "run_search_route", search_in_vain)
+    monkeypatch.setattr(routes, "_TINY_TREE_SLOTS", 0)
+    plan = solve(badly_rounded_day())
     assert (plan.route, plan.is_cut_short) == ("lp", True)
-    assert not better_of(replace(searched, details={}), rounded).is_cut_short
 
 
 def test_quarter_hours_that_are_too_many_for_the_programme_keep_the_hourly_commitments(monkeypatch):
     monkeypatch.setattr(routes, "_TINY_TREE_SLOTS", 0)
-    monkeypatch.setattr(short_steps_route, "dp_too_large", lambda *_: "too large")
+    monkeypatch.setattr(routes, "dp_too_large", lambda dp, *_: "too large" if dp.problem.step_h < 1 else None)
     nodes = [node([0] * 4), node([0] * 4, 0, 0.6), node([40] * 4, 0, 0.4)]
     problem = day([20] * 4 + [70, 30, 70, 70], [unit(ramp_up_mw_h=200)], nodes=nodes, step_h=0.25)
     plan = solve(problem)
@@ -202,18 +203,20 @@ def test_the_exact_route_does_without_pyomo(tmp_path):
 
 
 def test_passes_that_would_outlast_the_time_limit_are_not_started(monkeypatch):
-    monkeypatch.setattr(routes, "_VALUES_PER_S", {False: 3.0})
+    monkeypatch.setattr(limits, "_VALUES_PER_S", 3.0)
     problem = day(PRICES, nodes=FORK)
     assert "time limit is too short" in solve(problem, time_limit_s=5).details["why"]
     assert solve(problem).route == "dp-search"
 
 
-def test_an_lp_that_rounds_badly_is_followed_by_the_search():
+def badly_rounded_day():
     """The LP sells the battery's last 4 MWh, which is under the least bid, and cannot then mend the other hours."""
     problem = day([70, 60, 0, 0], [], [store(capacity_mwh=14, initial_mwh=14)], FORK, {"min_bid_mw": 5})
-    problem = problem.model_copy(
-        update={"nodes": tuple(n.model_copy(update={"asm_price_eur_mwh": (1, 1)}) for n in problem.nodes)}
-    )
-    plan = solve(problem)
+    nodes = tuple(each.model_copy(update={"asm_price_eur_mwh": (1, 1)}) for each in problem.nodes)
+    return problem.model_copy(update={"nodes": nodes})
+
+
+def test_an_lp_that_rounds_badly_is_followed_by_the_search():
+    plan = solve(badly_rounded_day())
     assert plan.route != "lp"
     assert plan.dispatch.dam_mw == pytest.approx([9, 5, 0, 0], abs=1e-4)
