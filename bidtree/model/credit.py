@@ -55,7 +55,7 @@ def _first_units(day: DayModel) -> list[int]:
 
 def _add_plant_starts(day: DayModel) -> None:
     """Adds starts and stops of the whole plant. It starts when a unit does and none was on before."""
-    m, first = day.model, _first_units(day)
+    m, first, run = day.model, _first_units(day), _least_run_steps(day)
     ran = day.plant.runs_at_midnight
     m.plant_start = Var(m.slots, bounds=(0, 1))
     m.plant_stop = Var(m.slots, bounds=(0, 1))
@@ -71,6 +71,10 @@ def _add_plant_starts(day: DayModel) -> None:
     @day.constraint(m.units, m.slots)
     def plant_runs_on_with_a_unit(u: int, s: int) -> Term:
         return m.running[s] - m.plant_start[s] >= m.on[u, s] - m.start[u, s]
+
+    @day.constraint(m.slots)
+    def plant_up_time(s: int) -> Term:
+        return sum(m.plant_start[k] for k in day.window(s, run)) <= m.running[s]
 
     @day.constraint(m.slots)
     def plant_down_time(s: int) -> Term:

@@ -85,7 +85,3 @@ def _add_credit_cuts(day: DayModel) -> None:
     @day.constraint(m.slots)
     def running_needs_a_buyer(s: int) -> Term:
         return m.running[s] <= m.sells_dam[day.step[s]] + m.takes_least_load[s]
-
-    @day.constraint(m.slots)
-    def credit_needs_a_buyer(s: int) -> Term:
-        return holds_credit[s] <= m.takes_least_load[s]
