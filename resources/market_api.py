@@ -25,7 +25,7 @@ class MarketApiResource(dg.ConfigurableResource):  # type: ignore[type-arg]
     def fetch(
         self, home: Home, first: date, last: date, progress: Progress = silent, *, catch_up: bool = False
     ) -> list[Outcome]:
-        """Gets and ingests what is published and not yet kept. Without credentials it makes no call."""
+        """Fetches and ingests what is published and not yet stored. Without credentials it makes no call."""
         return fetch(
             self.client, home, first, last, catch_up=catch_up, time_limit_s=self.time_limit_s, progress=progress
         )

@@ -19,7 +19,7 @@ Event = Literal["failed", "degraded", "no_bid"]
 def notify(
     event: Event, run: Mapping[str, str | None], reason: str, warn: Progress, caveats: Sequence[Caveat] = ()
 ) -> bool:
-    """POST JSON to the webhook, if one is set, and say whether it was taken. Never raises: that could cost the bid."""
+    """Posts JSON to any webhook, and tells whether it was taken. It never raises, since that could cost a bid."""
     if not (url := os.environ.get(URL_VARIABLE)):
         return False
     subject = " ".join(filter(None, [run.get("job") or run.get("plant"), run.get("day")]))

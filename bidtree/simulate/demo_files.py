@@ -1,7 +1,6 @@
 """Writes the demo's hourly history in GME's and Terna's own formats. Each file says inside that it is simulated."""
 
 import zipfile
-from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from datetime import date, timedelta
 from io import BytesIO
@@ -21,7 +20,6 @@ from bidtree.util.files import write_bytes
 
 DEMO_DAY = date(2019, 3, 12)
 _DAYS_AFTER = 8  # so that a week can be backfilled and settled
-_DAILY_FILE_DAYS = 21  # the newest prices come in daily files, and the others in a workbook
 Files = Iterator[tuple[str, bytes]]  # each name has {} in the place of the days that the file covers
 
 
@@ -41,13 +39,8 @@ def write_demo_files(
 def _price_files(zones: list[str], hours: Hours) -> Files:
     periods, dam_eur_mwh = hours.frame(), market_series.dam_eur_mwh(hours)
     days = periods["day"].map("{:%Y%m%d}".format)
-    prices = pd.DataFrame({"Data": days, "Ora": periods["period"], **dict.fromkeys(["PUN", *zones], dam_eur_mwh)})
-    is_recent = hours.day >= hours.day_count - _DAILY_FILE_DAYS
-    bilingual = {"Data": "Data/Date\n(YYYYMMDD)", "Ora": "Ora\n/Hour"}
-    if not is_recent.all():
-        yield "Anno {}.xlsx", _workbook("Prezzi-Prices", prices[~is_recent].rename(columns=bilingual))
-    recent = prices[is_recent].assign(Mercato="MGP")
-    yield "MGP_Prezzi{}.zip", _daily_xml_zip("MGPPrezzi", "Prezzi", recent, "Data")
+    when = pd.DataFrame({"Data/Date\n(YYYYMMDD)": days, "Ora\n/Hour": periods["period"]})
+    yield "Anno {}.xlsx", _workbook("Prezzi-Prices", when.assign(**dict.fromkeys(["PUN", *zones], dam_eur_mwh)))
     gas = {"Giorno gas/\nGas day\n(YYYYMMDD)": days, "Weighted average price": market_series.gas_eur_mwh(hours)}
     yield "Annotermico {}.xlsx", _workbook("MGP-GAS - Negoziazione continua", pd.DataFrame(gas).drop_duplicates())
     carbon = periods[["day"]].assign(carbon_price_eur_t=market_series.carbon_eur_t(hours))
@@ -68,45 +61,36 @@ def _terna_files(zones: list[str], hours: Hours) -> Files:
 
 def _plant_files(plants: list[Plant], hours: Hours) -> Files:
     periods = hours.frame().drop(columns="start_utc")
-    daily_mean_eur_mwh = hours.by_clock(market_series.dam_eur_mwh(hours)).mean(axis=1)
-    # Each day has a rejected offer, so that the file of a day without calls still has a date.
-    days = pd.DataFrame({"day": days_between(hours.first, hours.last)})
-    offers = [days.assign(period=1, unit="UP_SIMULATED_1", status="REJ", mw=0.0, price=500.0)]
-    for unit, plant in {plant.unit_code: plant for plant in reversed(plants)}.items():
-        accepted_mw, price = plant_series.asm_calls(plant, hours, daily_mean_eur_mwh[hours.day])
-        offers.append(periods.assign(unit=unit, status="ACC", mw=accepted_mw, price=price)[accepted_mw > 0])
-    yield "MSD_OffertePubbliche{}.zip", _offers_zip(pd.concat(offers))
+    yield "MSD_OffertePubbliche{}.zip", _offers_zip(plants, hours)
     for plant in plants:
         for series in (*plant_series.own_series(plant, "pv", hours), *plant_series.own_series(plant, "heat", hours)):
             rows = periods.assign(plant=plant.name, **{VALUE_COLUMNS[series.table]: series.values})
             yield f"{series.table} {plant.name} {{}}.csv", _csv(rows)
 
 
-def _offers_zip(offers: pd.DataFrame) -> bytes:
-    fields = {
-        "PURPOSE_CD": "OFF",
-        "STATUS_CD": offers["status"],
-        "MARKET_CD": "MSD",
-        "UNIT_REFERENCE_NO": offers["unit"],
-        "INTERVAL_NO": offers["period"],
-        "BID_OFFER_DATE_DT": offers["day"].map("{:%Y%m%d}".format),
-        "AWARDED_QUANTITY_NO": offers["mw"],
-        "AWARDED_PRICE_NO": offers["price"],
-        "SCOPE": "GR1",
-    }
-    return _daily_xml_zip("MSDOffertePubbliche", "OfferteOperatori", pd.DataFrame(fields), "BID_OFFER_DATE_DT")
-
-
-def _daily_xml_zip(name: str, tag: str, records: pd.DataFrame, day_column: str) -> bytes:
-    days: dict[str, str] = defaultdict(str)
-    for record in records.astype(str).to_dict("records"):
-        fields = "".join(f"<{key}>{escape(text)}</{key}>" for key, text in record.items())
-        days[record[day_column]] += f"  <{tag}>{fields}</{tag}>\n"
+def _offers_zip(plants: list[Plant], hours: Hours) -> bytes:
+    """Each day has a rejected offer, so that the file of a day without calls still has a date."""
+    offers = {day: [_offer("REJ", "UP_SIMULATED_1", day, 1, 0, 500)] for day in days_between(hours.first, hours.last)}
+    daily_mean_eur_mwh = hours.by_clock(market_series.dam_eur_mwh(hours)).mean(axis=1)
+    for unit, plant in {plant.unit_code: plant for plant in reversed(plants)}.items():
+        accepted_mw, price = plant_series.asm_calls(plant, hours, daily_mean_eur_mwh[hours.day])
+        calls = hours.frame()[["day", "period"]].assign(mw=accepted_mw, price=price)[accepted_mw > 0]
+        for day, *fields in calls.itertuples(index=False):
+            offers[day].append(_offer("ACC", unit, day, *fields))
     with zipfile.ZipFile(content := BytesIO(), "w") as archive:
-        for day, xml in days.items():
-            member = zipfile.ZipInfo(f"{day}{name}.xml")  # has no time, so that the same history gives the same zip
-            archive.writestr(member, f"<NewDataSet><!-- {SIMULATED_MARK} -->\n{xml}</NewDataSet>", zipfile.ZIP_DEFLATED)
+        for day, records in offers.items():
+            xml = "\n".join([f"<NewDataSet><!-- {SIMULATED_MARK} -->", *records, "</NewDataSet>"])
+            archive.writestr(zipfile.ZipInfo(f"{day:%Y%m%d}MSDOffertePubbliche.xml"), xml, zipfile.ZIP_DEFLATED)
     return content.getvalue()
+
+
+def _offer(status: str, unit: str, day: date, hour: int, accepted_mw: float, price_eur_mwh: float) -> str:
+    return f"""<OfferteOperatori>
+  <PURPOSE_CD>OFF</PURPOSE_CD><STATUS_CD>{status}</STATUS_CD><MARKET_CD>MSD</MARKET_CD><SCOPE>GR1</SCOPE>
+  <UNIT_REFERENCE_NO>{escape(unit)}</UNIT_REFERENCE_NO>
+  <BID_OFFER_DATE_DT>{day:%Y%m%d}</BID_OFFER_DATE_DT><INTERVAL_NO>{hour}</INTERVAL_NO>
+  <AWARDED_QUANTITY_NO>{accepted_mw}</AWARDED_QUANTITY_NO><AWARDED_PRICE_NO>{price_eur_mwh}</AWARDED_PRICE_NO>
+</OfferteOperatori>"""
 
 
 def _workbook(sheet_name: str, rows: pd.DataFrame) -> bytes:

@@ -1,6 +1,7 @@
 """What the GME and Terna clients share: logins, quotas, retries, and one time limit over all of them."""
 
 import json
+import math
 import os
 import time
 from abc import ABC, abstractmethod
@@ -11,7 +12,7 @@ from enum import Enum, auto
 from typing import Any, ClassVar
 
 import httpx
-from tenacity import RetryCallState, Retrying, retry_if_exception_type, stop_after_attempt, wait_exponential
+from tenacity import RetryCallState, Retrying, retry_if_exception_type, wait_exponential
 
 from bidtree.errors import BidtreeError, InputError
 from bidtree.sources import limits
@@ -35,21 +36,11 @@ class OutOfTimeError(ServiceError):
 
 
 class UnavailableError(ServiceError):
-    """A service failed, or did not answer, at each try of one request. It may work later, or for other requests."""
+    """A service failed, or did not answer. It may work later, or for other requests."""
 
 
 class RequestError(BidtreeError):
     """A service refused one request. Others may still work."""
-
-
-class _TransientError(Exception):
-    """A failure that may be gone at the next try."""
-
-
-class _QuotaError(Exception):
-    def __init__(self, cause: str, wait_s: float) -> None:
-        super().__init__(cause)
-        self.wait_s = wait_s
 
 
 class Priority(Enum):
@@ -121,10 +112,11 @@ class Client(ABC):
         self._deadline_s = self.clock.now_s() + time_limit_s
         ledger, lock = home.root / "raw" / self.name.lower() / ".calls", home.lake.lock(f"calls-{self.name}")
         self._budget = CallBudget(ledger, lock, self.quotas, self.clock.now_s)
-        self._priority, self._progress = Priority.URGENT, progress
-        self._token, self._token_expiry_s = "", 0.0
+        self._priority, self.progress = Priority.URGENT, progress
+        self._token, self._token_expiry_s = "", -math.inf
         self.answer_count = 0  # how many requests for data were answered
         self.is_failing = False  # whether the last one failed
+        self.failure = ""  # the latest, without secrets
         url = self._base_url()
         self._http = http_client(url, warn, base_url=url, headers={"Accept": "application/json"})
 
@@ -138,11 +130,7 @@ class Client(ABC):
     def download(self, dataset: Dataset, first: date, last: date, priority: Priority) -> bytes | None:
         """Returns the reply as it came, or None if nothing is published for these days."""
         self._priority = priority
-        try:
-            reply = self._download(dataset, first, last)
-        except UnavailableError:
-            self.is_failing = True
-            raise
+        reply = self._download(dataset, first, last)
         self.answer_count, self.is_failing = self.answer_count + 1, False
         return reply
 
@@ -172,47 +160,39 @@ class Client(ABC):
             reply = self._send(method, path, with_token=True, **request)
             if reply.status != 401:
                 return reply
-            self._token_expiry_s = 0.0
+            self._token_expiry_s = -math.inf
         raise ServiceError(f"refused a token that it had just given: {self._redacted(reply.text)}")
 
     def _send(self, method: str, path: str, *, with_token: bool = False, **request: Any) -> Reply:
-        """Waits out a quota for as long as the time limit allows, and tries a failing service a few times.
-
-        After one request has failed, the next are tried once each, or an outage would use up the quota.
-        """
-        on_quota = self._retrying(_QuotaError, "is over its quota", wait=lambda state: _error_of(state).wait_s)
-        stop = stop_after_attempt(1 if self.is_failing else _ATTEMPTS)
-        on_failure = self._retrying(_TransientError, "failed", wait=wait_exponential(2), stop=stop)
-        try:
-            return on_failure(lambda: on_quota(self._send_once, method, path, with_token, request))
-        except _TransientError as error:
-            raise UnavailableError(f"keeps failing: {error}") from None
-
-    def _retrying(self, kind: type[Exception], why: str, **policy: Any) -> Retrying:
-        return Retrying(
-            retry=retry_if_exception_type(kind),
-            before_sleep=lambda state: self._check_time_for(state.upcoming_sleep, f"{why} ({_error_of(state)})"),
+        """Tries a failing service a few times, with pauses that double."""
+        retrying = Retrying(
             sleep=self.clock.sleep,
+            before_sleep=lambda state: self._check_time_for(state.upcoming_sleep, f"failed ({self.failure})"),
+            stop=self._has_tried_enough,
+            wait=wait_exponential(2),
+            retry=retry_if_exception_type(UnavailableError),
             reraise=True,
-            **policy,
         )
+        return retrying(self._send_within_quota, method, path, with_token, request)
 
-    def _send_once(self, method: str, path: str, with_token: bool, request: dict[str, Any]) -> Reply:
-        headers = self._authorisation() if with_token else {}
-        try:
-            reply = self._call(method, path, headers=headers, **request)
-        except FAILURES as error:
-            cause = self._redacted(f"{type(error).__name__} {error}")
-        else:
-            cause = self._redacted(reply.text)
-            if (wait_s := self._quota_wait_s(reply)) is not None:
-                raise _QuotaError(cause, wait_s)
-            if reply.status < 500 and not (with_token and reply.status == 403):
-                return reply
-        raise _TransientError(cause)  # outside the handler, since httpx's own error may quote a secret
+    def _has_tried_enough(self, state: RetryCallState) -> bool:
+        """After one request has failed, the next are tried once each, or an outage would use up the quota."""
+        self.is_failing = self.is_failing or state.attempt_number >= _ATTEMPTS
+        return self.is_failing
+
+    def _send_within_quota(self, method: str, path: str, with_token: bool, request: dict[str, Any]) -> Reply:
+        while True:
+            reply = self._call(method, path, headers=self._authorisation() if with_token else {}, **request)
+            if (wait_s := self._quota_wait_s(reply)) is None:
+                break
+            self._sleep(wait_s, f"is over its quota ({self._redacted(reply.text)})")
+        if reply.status >= 500 or (with_token and reply.status == 403):
+            self.failure = self._redacted(reply.text)
+            raise UnavailableError(self.failure)
+        return reply
 
     def _authorisation(self) -> dict[str, str]:
-        if not self._token_expiry_s or self.clock.now_s() >= self._token_expiry_s:
+        if self.clock.now_s() >= self._token_expiry_s:
             token, life_s = self._log_in()
             if not (token.isascii() and token.isprintable()):
                 raise ServiceError("gave a token that is not plain text")
@@ -226,10 +206,7 @@ class Client(ABC):
             booked_s, wait_s = self._budget.book(self._priority is Priority.URGENT)
             if not wait_s:
                 return booked_s
-            self._check_time_for(wait_s, f"has no call to spare for {wait_s:,.0f} s")
-            if wait_s > _SPARE_WAIT_S:
-                self._progress(f"Waiting {wait_s / 60:.0f} minutes for {self.name}'s quota")
-            self.clock.sleep(wait_s)
+            self._sleep(wait_s, f"has no call to spare for {wait_s:,.0f} s")
 
     def _call(self, method: str, path: str, timeout_s: float = _READ_TIMEOUT_S, **request: Any) -> Reply:
         booked_s = self._wait_for_quota()
@@ -242,9 +219,18 @@ class Client(ABC):
                     self._check_time_for(0.0, "is slow")
                     if len(content) > limits.TABLE_BYTES:
                         raise RequestError(f"sent more than the limit of {limits.TABLE_BYTES // limits.MB} MB")
+            return Reply(response.status_code, response.reason_phrase, response.headers, bytes(content))
+        except FAILURES as error:
+            self.failure = self._redacted(f"{type(error).__name__} {error}")
         finally:
             self._budget.finish(booked_s)
-        return Reply(response.status_code, response.reason_phrase, response.headers, bytes(content))
+        raise UnavailableError(self.failure)  # outside the handler, since httpx's own error may quote a secret
+
+    def _sleep(self, seconds: float, why: str) -> None:
+        self._check_time_for(seconds, why)
+        if seconds > _SPARE_WAIT_S:
+            self.progress(f"Waiting {seconds / 60:.0f} minutes for {self.name}'s quota")
+        self.clock.sleep(seconds)
 
     def _check_time_for(self, seconds: float, why: str) -> None:
         if seconds >= self.time_left_s or (self._priority is Priority.SPARE and seconds > _SPARE_WAIT_S):
@@ -261,7 +247,3 @@ class Client(ABC):
 
     def _login_error(self, reason: object) -> ServiceError:
         return ServiceError(f"refused the login ({self._redacted(reason)}); check {' and '.join(self.variables)}")
-
-
-def _error_of(state: RetryCallState) -> Any:
-    return state.outcome and state.outcome.exception()

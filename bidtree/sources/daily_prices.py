@@ -1,5 +1,6 @@
-"""Reads gas and carbon prices with a row a day: GME's gas workbooks, a plain list, or a price site's export."""
+"""Reads daily gas and carbon prices: GME's gas workbooks and sessions, a plain list, or a price site's export."""
 
+import re
 from collections.abc import Sequence
 from contextlib import suppress
 from datetime import date
@@ -9,12 +10,16 @@ from statistics import median
 from bidtree.errors import InputError
 from bidtree.market.calendar import ONE_DAY, clock_utc
 from bidtree.sources.commodity import CARBON, GAS, OTHER, stated_commodities
+from bidtree.sources.parsers.dates import parse_day
 from bidtree.sources.parsers.records import Records, plain
 from bidtree.sources.reading import Block, Reading, some_days
 from bidtree.store.tables.market import OWN
 
 DAY_NAMES = ("giornogasgasdayyyyymmdd", "giornogasgasday", "giornogas", "gasday", "day", "date", "data", "giorno")
 _GME_AVERAGE_NAMES = ("prezzomedioponderatoweightedaverageprice", "prezzomedioponderato", "weightedaverageprice")
+_PRODUCT_NAMES = ("nomeprodotto", "product")
+_SESSION_NAMES = ("datasessione", "flowdate")
+_SESSION_PRICE_NAMES = ("prezzomedio", "averageprice")
 _UNITS = {GAS: "EUR/MWh", CARBON: "EUR/t"}
 _EXPORT_NAMES = (("price", "ultimo"), ("open", "apertura"), ("high", "massimo"), ("low", "minimo"))
 _LONGEST_USUAL_GAP_DAYS = 4
@@ -39,6 +44,28 @@ def daily_price_blocks(
         return {"price_eur_t": [found[day]], "known_utc": [clock_utc(day + ONE_DAY)]}  # it may be the closing price
 
     return [Block(table, day, {"origin": origin}, columns(day)) for day, price in found.items() if price]
+
+
+def holds_gas_session(records: Records) -> bool:
+    is_trading = records.has(*_SESSION_PRICE_NAMES) or records.sheet.name == "negoziazione_continua"
+    return is_trading and records.has(*_PRODUCT_NAMES) and records.has(*_SESSION_NAMES)
+
+
+def read_gas_session(records: Records) -> Reading:
+    """A gas day trades in several sessions. The last, on the day before, gives its price."""
+    sessions = records.days(records.column(*_SESSION_NAMES))
+    days = records.parsed(records.column(*_PRODUCT_NAMES), _day_of_product)
+    if not any(days):
+        raise records.fault(0, "has no day-ahead gas product, named like MGP-2025-03-31")
+    column = records.find(*_SESSION_PRICE_NAMES)
+    prices = [None] * len(days) if column is None else records.numbers(column, unit="EUR/MWh")
+    days = [day if day and (day - session).days <= 1 else None for day, session in zip(days, sessions, strict=True)]
+    return Reading("GME gas prices", daily_price_blocks(records, GAS, days, prices, "gme"))
+
+
+def _day_of_product(cell: object) -> date | None:
+    match = re.fullmatch(r"MGP\D*(\d{4}-?\d\d-?\d\d)", str(cell).upper())
+    return parse_day(match[1]) if match else None
 
 
 def holds_named_prices(records: Records) -> bool:

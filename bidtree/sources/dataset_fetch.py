@@ -6,13 +6,11 @@ from datetime import date, timedelta
 
 from filelock import Timeout
 
-from bidtree.errors import DamagedFileError
 from bidtree.market.calendar import ONE_DAY, day_of, days_between, now_utc
 from bidtree.sources.api_client import Client, OutOfTimeError, Priority, RequestError, UnavailableError
 from bidtree.sources.ingest import Outcome
 from bidtree.sources.reading import some_days
 from bidtree.sources.replies import Replies
-from bidtree.util.progress import Progress
 
 RECENT = timedelta(days=10)  # public offers come a week late, and generation is revised
 _MOST_EMPTY_REPLIES = 2
@@ -25,10 +23,8 @@ class DatasetFetch:
     replies: Replies
     first: date
     last: date
-    progress: Progress
     stop_s: float | None = None  # when catching up: the time left at which to stop
     windows: list[list[date]] = field(default_factory=list)  # those that are still to be asked for, in that order
-    failure: UnavailableError | None = None  # the latest
     _newest_done: date = date.min
 
     def begin(self) -> Iterator[Outcome]:
@@ -36,7 +32,7 @@ class DatasetFetch:
         self.last = min(self.last, day_of(now_utc()) - timedelta(days=self.replies.dataset.delay_days))
         yield from self.replies.ingest_new(self.client.time_left_s)
         if self.first <= self.last:
-            done = self._done_days(self.first, self.last)
+            done = self.replies.done_days(self.first, self.last)
             self._newest_done = max(done, default=date.min)
             self.windows = self._in_windows([day for day in days_between(self.first, self.last) if day not in done])
             yield from self.ask()
@@ -48,8 +44,8 @@ class DatasetFetch:
             days = self.windows.pop(0)
             try:
                 outcomes = self._request(days)
-            except UnavailableError as error:
-                self.failure, failures_in_a_row = error, failures_in_a_row + 1
+            except UnavailableError:
+                failures_in_a_row += 1
                 self.windows += filter(None, (days[: len(days) // 2], days[len(days) // 2 :]))
                 # In an outage each try only uses up the quota. The next round starts with the windows not yet tried.
                 if failures_in_a_row == (_MOST_FAILURES_IN_A_ROW if self.client.answer_count else 1):
@@ -76,7 +72,7 @@ class DatasetFetch:
             self.replies.mark(self.outage_mark)
         days = some_days([day for window in self.windows for day in window])
         label = f"{self.client.name} {self.replies.dataset.name}, {days}"
-        return Outcome(label, cause=f"{self.failure}; the next fetch asks again")
+        return Outcome(label, cause=f"keeps failing: {self.client.failure}; the next fetch asks again")
 
     @property
     def outage_mark(self) -> str:
@@ -91,7 +87,7 @@ class DatasetFetch:
         queue = replies.dataset.name if priority is Priority.URGENT else "history"
         timeout_s = 0.0 if priority is Priority.SPARE else client.time_left_s
         with replies.home.lake.lock(f"fetch-{client.name}-{queue}").acquire(timeout=timeout_s):
-            if self._done_days(days[0], days[-1]).issuperset(days):  # another process was first
+            if self.replies.done_days(days[0], days[-1]).issuperset(days):  # another process was first
                 return []
             outcomes = self._download(days, self._priority(days))
             if priority is Priority.URGENT:
@@ -100,7 +96,7 @@ class DatasetFetch:
 
     def _download(self, days: list[date], priority: Priority) -> list[Outcome]:
         label = self._label(days)
-        self.progress(f"Fetching {label}")
+        self.client.progress(f"Fetching {label}")
         try:
             reply = self.client.download(self.replies.dataset, days[0], days[-1], priority)
         except RequestError as error:
@@ -116,15 +112,8 @@ class DatasetFetch:
         if days[-1] < day_of(now_utc()) - RECENT:
             return Priority.HISTORY
         # Each plant's run asks for the same days, and a fleet must not spend the reserved calls on that.
-        return (
-            Priority.SPARE if all(self.replies.is_marked_lately(f".asked/{day}") for day in days) else Priority.URGENT
-        )
-
-    def _done_days(self, first: date, last: date) -> set[date]:
-        try:
-            return self.replies.done_days(first, last)
-        except DamagedFileError:  # storing the days again repairs the file
-            return set()
+        was_asked = all(self.replies.is_marked_lately(f".asked/{day}") for day in days)
+        return Priority.SPARE if was_asked else Priority.URGENT
 
     def _in_windows(self, days: list[date]) -> list[list[date]]:
         """Splits the days into runs that one request may cover."""

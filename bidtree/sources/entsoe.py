@@ -7,8 +7,7 @@ from bidtree.market.calendar import TIMEZONE
 from bidtree.market.rules import ZONES
 from bidtree.plant.table_mapping import TableMapping
 from bidtree.sources.own.columns import MappedTable
-from bidtree.sources.own.dam_prices import zone_blocks
-from bidtree.sources.own.timeline import read_timeline
+from bidtree.sources.own.dam_prices import read_mapped_prices
 from bidtree.sources.parsers.numbers import is_blank
 from bidtree.sources.parsers.records import Records
 from bidtree.sources.parsers.zones import zone_named
@@ -22,7 +21,6 @@ _TIME_ZONES = {
     "mtueeteest": "Europe/Athens",
     "mtuwetwest": "Europe/Lisbon",
 }
-_AREA = re.compile(r"BZN\|[\w-]+")
 
 
 def holds_prices(records: Records) -> bool:
@@ -40,8 +38,9 @@ def read_prices(records: Records) -> Reading:
         records.parsed(currency, _check_euros)
     names = {"time": str(records.header[clock]), "value": str(records.header[price])}
     mapping = TableMapping(table="dam_prices", columns=names, timezone=_TIME_ZONES[records.names[clock]])
-    table, zones = MappedTable(records, mapping), _zones(records)
-    return Reading("ENTSO-E prices", zone_blocks(table, zones, read_timeline(table, zones)))
+    if not records.has("area"):
+        mapping = mapping.model_copy(update={"zone": _zone_in_header(records)})
+    return Reading("ENTSO-E prices", read_mapped_prices(MappedTable(records, mapping)))
 
 
 def _check_euros(cell: object) -> None:
@@ -49,20 +48,10 @@ def _check_euros(cell: object) -> None:
         raise ValueError("is not EUR")
 
 
-def _zones(records: Records) -> list[str]:
-    if (column := records.find("area")) is not None:
-        return records.parsed(column, _zone)
-    areas = set(_AREA.findall(f"{' '.join(map(str, records.header))} {records.remarks}"))
+def _zone_in_header(records: Records) -> str | None:
+    areas = set(re.findall(r"BZN\|[\w-]+", f"{' '.join(map(str, records.header))} {records.remarks}"))
     if len(areas) != 1:
         raise InputError("does not say which zone its prices belong to, as a header such as BZN|IT-North does")
-    area = areas.pop()
-    try:
-        return [_zone(area)] * len(records)
-    except ValueError as error:
-        raise InputError(f"holds prices of {area!r}, which {error}") from None
-
-
-def _zone(cell: object) -> str:
-    if (zone := zone_named(cell)) is None or zone not in ZONES:
-        raise ValueError("is not an Italian bidding zone")
+    if (zone := zone_named(area := areas.pop())) not in ZONES:
+        raise InputError(f"holds prices of {area!r}, which is not an Italian bidding zone")
     return zone

@@ -49,14 +49,14 @@ def fetch(
     try:
         with closing(service(home, time_limit_s, clock, progress, warn)) as client:
             datasets = [Replies(home, client.name, dataset) for dataset in client.datasets]
-            wanted = [DatasetFetch(client, replies, first, last, progress) for replies in datasets]
-            outcomes.extend(_in_rounds(client, wanted, progress, may_wait=True))  # what was got is kept if it raises
+            wanted = [DatasetFetch(client, replies, first, last) for replies in datasets]
+            outcomes.extend(_in_rounds(client, wanted, may_wait=True))  # what was got is kept if it raises
             if catch_up and (client.answer_count or not client.is_failing):
                 stop_s, earlier = client.time_left_s - _CATCH_UP_S, []
                 for replies in datasets:
                     start = last - timedelta(days=replies.dataset.catch_up_days)
-                    earlier.append(DatasetFetch(client, replies, start, first - ONE_DAY, progress, stop_s))
-                outcomes.extend(_in_rounds(client, earlier, progress, may_wait=False))
+                    earlier.append(DatasetFetch(client, replies, start, first - ONE_DAY, stop_s))
+                outcomes.extend(_in_rounds(client, earlier, may_wait=False))
     except (ServiceError, InputError, DamagedFileError) as error:
         outcomes.append(Outcome(name, cause=str(error)))
     except Timeout:
@@ -64,9 +64,7 @@ def fetch(
     return outcomes
 
 
-def _in_rounds(
-    client: Client, fetches: Sequence[DatasetFetch], progress: Progress, *, may_wait: bool
-) -> Iterator[Outcome]:
+def _in_rounds(client: Client, fetches: Sequence[DatasetFetch], *, may_wait: bool) -> Iterator[Outcome]:
     """Asks for everything once, and then again for what failed. It pauses after a round that brought nothing."""
     for each in fetches:
         yield from each.begin()
@@ -84,6 +82,6 @@ def _in_rounds(
             if not may_wait or waited_s >= patience_s or pause_s >= client.time_left_s:
                 yield from (each.give_up(has_waited=waited_s > 0) for each in failed if each.windows)
                 return
-            progress(f"{client.name}'s API {failed[0].failure}. Trying again in {pause_s:.0f} s")
+            client.progress(f"{client.name}'s API keeps failing: {client.failure}. Trying again in {pause_s:.0f} s")
             client.clock.sleep(pause_s)
             waited_s, pause_s = waited_s + pause_s, min(2 * pause_s, _LONGEST_PAUSE_S)

@@ -6,10 +6,9 @@ httpx can read them itself, but it fails on ordinary ones, such as an IPv6 netwo
 import logging
 import os
 import re
-import socket
 import ssl
-import threading
 from contextlib import suppress
+from functools import partial
 from ipaddress import ip_address, ip_network
 from pathlib import Path
 from typing import Any
@@ -75,18 +74,13 @@ def _certificates(warn: Progress) -> ssl.SSLContext | bool:
 
 def _limit_socks_handshake(request: httpx.Request) -> None:
     """httpx sets no timeout on a SOCKS handshake, so a stalled proxy would hold the run for ever."""
-    timers: list[threading.Timer] = []
-
-    def hang_up(connection: socket.socket) -> None:
-        with suppress(OSError):
-            connection.shutdown(socket.SHUT_RDWR)
+    streams = []
 
     def trace(event: str, info: dict[str, Any]) -> None:
         if event.endswith("setup_socks5_connection.started"):
-            connection = info["stream"].get_extra_info("socket")
-            timers.append(threading.Timer(request.extensions["timeout"]["connect"], hang_up, [connection]))
-            timers[-1].start()
-        elif timers:
-            timers.pop().cancel()
+            streams.append(stream := info["stream"])
+            stream.read = partial(stream.read, timeout=request.extensions["timeout"]["connect"])
+        elif event.endswith("setup_socks5_connection.failed"):
+            streams.pop().close()  # httpx leaves it open
 
     request.extensions["trace"] = trace

@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from datetime import date
+from datetime import date, datetime
 
 SIMULATED_MARK = "SIMULATED DATA made by bidtree"  # a file that says this near its top is stored as simulated
 Columns = Mapping[str, Sequence[object]]
@@ -33,6 +33,12 @@ class Reading:
     notes: Sequence[str] = ()
     warnings: Sequence[str] = ()  # are shown before the notes, of which a long list is cut
     simulated: bool = False
+
+
+def known_day(day: date, key: Mapping[str, object], until_utc: datetime, covers: Columns | None = None) -> Block:
+    """Returns the block that says that a day's ASM calls are known, so that a period without a row had no call."""
+    flags = {"lists_units": [key["origin"] == "gme"], "needs_reingesting": [False]}
+    return Block("asm_days", day, key, {"known_until_utc": [until_utc], **flags}, covers)
 
 
 def as_columns(names: Sequence[str], rows: Collection[Sequence[object]]) -> Columns:

@@ -8,7 +8,7 @@ from itertools import chain
 
 from bidtree.errors import InputError
 from bidtree.sources import daily_prices, eex, entsoe, limits
-from bidtree.sources.gme import gas, msd_results, offers, prices
+from bidtree.sources.gme import msd_results, offers, prices
 from bidtree.sources.own.columns import Context
 from bidtree.sources.own.dam_prices import holds_price_table, read_price_table
 from bidtree.sources.own.mappings import tables_held
@@ -28,7 +28,7 @@ LAYOUTS: Sequence[tuple[set[str], Callable[[Records], bool], Callable[[Records],
     ({"asm_zonal_results"}, msd_results.holds_results, msd_results.read_results),
     ({"dam_prices"}, prices.holds_prices, prices.read_prices),
     ({"dam_prices"}, entsoe.holds_prices, entsoe.read_prices),
-    ({"gas_prices"}, gas.holds_gas_session, gas.read_gas_session),
+    ({"gas_prices"}, daily_prices.holds_gas_session, daily_prices.read_gas_session),
     ({"carbon_prices"}, eex.holds_auctions, eex.read_auctions),
     ({"gas_prices", "carbon_prices"}, daily_prices.holds_named_prices, daily_prices.read_named_prices),
     ({"zonal_load"}, terna.holds_load, terna.read_load),

@@ -6,10 +6,12 @@ stopped at any point resumes without asking twice.
 
 import time
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from datetime import UTC, date, datetime, timedelta
 from pathlib import Path
 
+from bidtree.errors import DamagedFileError
 from bidtree.market.calendar import day_of, days_between
 from bidtree.sources.api_client import Dataset
 from bidtree.sources.ingest import Outcome, ingest
@@ -51,11 +53,13 @@ class Replies:
 
     def done_days(self, first: date, last: date) -> set[date]:
         """Returns the days that need not be asked for. Offers count whether they came from the API or the user."""
-        if market := self.dataset.market:
-            rows = self.home.lake.read("asm_days", first, last, hidden=True, origin="gme", market=market)
-            return set(rows.loc[~rows["needs_reingesting"] & ~rows["simulated"], "day"])
-        kept = {day for day in days_between(first, last) if (self.folder / ".kept" / str(day)).exists()}
-        return kept - self._incomplete_days(min(kept), max(kept)) if kept else kept
+        with suppress(DamagedFileError):  # then no day is done, and storing the days again repairs the file
+            if market := self.dataset.market:
+                rows = self.home.lake.read("asm_days", first, last, hidden=True, origin="gme", market=market)
+                return set(rows.loc[~rows["needs_reingesting"] & ~rows["simulated"], "day"])
+            if kept := {day for day in days_between(first, last) if (self.folder / ".kept" / str(day)).exists()}:
+                return kept - self._incomplete_days(min(kept), max(kept))
+        return set()
 
     def _incomplete_days(self, first: date, last: date) -> set[date]:
         """Returns the days that lack a period, a plant's zone, or a series that the service gave for a nearby day."""

@@ -1,4 +1,4 @@
-"""What the lake knows of one plant's ASM calls: under which of its codes, from which markets, and on which days."""
+"""Reads what the lake knows of one plant's ASM calls: under which code, from which markets, and on which days."""
 
 from dataclasses import dataclass
 from datetime import date, timedelta
@@ -11,7 +11,8 @@ from bidtree.plant.plant_file import Plant
 from bidtree.store.lake import Lake
 from bidtree.store.tables.calls import ALL_UNITS, MB, MSD
 
-OWN, GME, SIMULATED, UNKNOWN = 0, 1, 2, 4  # a record ranks by origin, plus 2 if simulated; the least is the best
+# A record is what one origin says of one day. Its rank is OWN or GME, plus SIMULATED if it is. The lowest rank wins.
+OWN, GME, SIMULATED, UNKNOWN = 0, 1, 2, 4
 MISREAD = "an earlier release read GME's offers so that the calls may be too large"
 
 
@@ -24,7 +25,7 @@ class CallRecords:
     """
 
     days: pd.DataFrame
-    calls: pd.DataFrame  # of every rank. The markets' rows may overlap, and add up
+    calls: pd.DataFrame  # the rows of asm_accepted, of every rank; those of the MSD and the MB add up
 
     @property
     def known(self) -> pd.DataFrame:
@@ -32,12 +33,12 @@ class CallRecords:
 
     @property
     def absent_days(self) -> list[date]:
-        """But for those that the plant's own records cover."""
+        """The days on which the unit is absent from GME's files, unless the plant's own records cover them."""
         own = self.days.loc[self.days["rank"] == OWN, "day"]
         return sorted(set(self.days.loc[self.days["absent"], "day"]) - set(own))
 
     def best_calls(self) -> pd.DataFrame:
-        """Those that no better record hides."""
+        """Returns the calls that no record of a better rank hides."""
         calls, known = self.calls, self.known
         pairs = calls.reset_index().merge(known[["day", "rank", "known_until_utc"]], on="day", suffixes=("", "_other"))
         hidden = (pairs["rank_other"] < pairs["rank"]) & (pairs["start_utc"] < pairs["known_until_utc"])
@@ -45,25 +46,25 @@ class CallRecords:
 
 
 def lists_every_unit(days: pd.DataFrame) -> "pd.Series[bool]":
-    """By row of `CallRecords.days`. Only a real MSD file names the units that were not called."""
+    """Tells which rows of `CallRecords.days` name the units that were not called too. Only a real MSD file does."""
     listing: pd.Series[bool] = (days["rank"] == GME) & (days["market"] == MSD) & days["lists_units"]
     return listing
 
 
 def misread_days(days: pd.DataFrame, calls: pd.DataFrame) -> list[date]:
-    """The days on which one of these calls comes from a file that `needs_reingesting`. Both are of `CallRecords`."""
+    """Returns the days on which one of these calls comes from a file that `needs_reingesting`."""
     misread = days.loc[days["needs_reingesting"], ["day", "market", "rank"]]
     return sorted(set(calls.merge(misread)["day"])) if len(misread) else []
 
 
 def read_call_records(lake: Lake, plant: Plant, first: date, last: date, bid_for: date | None = None) -> CallRecords:
-    """With `bid_for`, only GME's files that were published when that day's bid was due."""
+    """With `bid_for`, uses only those of GME's files that were published when that day's bid was due."""
 
-    def prepared(rows: pd.DataFrame) -> pd.DataFrame:
+    def ranked(rows: pd.DataFrame) -> pd.DataFrame:
         is_own = rows["origin"].to_numpy() == "own"
         rank = np.where(is_own, OWN, GME) + np.where(rows["simulated"], SIMULATED, 0)
         ordinal = np.fromiter((day.toordinal() for day in rows["day"]), np.int64, len(rows))
-        rows = rows.assign(rank=rank, record=ordinal * UNKNOWN + rank)
+        rows = rows.assign(rank=rank, record=ordinal * UNKNOWN + rank)  # a number for each day and rank
         if bid_for is None:
             return rows
         delay_days = np.where(rows["market"] == MB, MB_OFFERS_DELAY_DAYS, PUBLIC_OFFERS_DELAY_DAYS)
@@ -75,24 +76,24 @@ def read_call_records(lake: Lake, plant: Plant, first: date, last: date, bid_for
         return pd.concat(found, ignore_index=True)
 
     days = lake.read("asm_days", first, last, hidden=True)
-    days = prepared(days[days["unit"].isin([*plant.unit_codes, ALL_UNITS])])
-    calls = prepared(under_each_code("asm_accepted"))
-    lists = lists_every_unit(days)
-    listed = prepared(under_each_code("asm_units").assign(origin="gme")) if lists.any() else calls[:0]
+    days = ranked(days[days["unit"].isin([*plant.unit_codes, ALL_UNITS])])
+    calls = ranked(under_each_code("asm_accepted"))
+    is_listing = lists_every_unit(days)
+    listed = ranked(under_each_code("asm_units").assign(origin="gme")) if is_listing.any() else calls[:0]
     # An old code may have passed to another unit, so the newest one that occurs in a record is the plant's.
     seen = pd.concat([rows[["record", "unit"]] for rows in (days[days["unit"] != ALL_UNITS], calls, listed)])
-    age = {code: at for at, code in enumerate(plant.unit_codes)}
+    age = {code: position for position, code in enumerate(plant.unit_codes)}  # 0 is the newest
     newest = seen["unit"].map(age).groupby(seen["record"].to_numpy()).min()
     calls = calls[calls["unit"].map(age) == calls["record"].map(newest)]
     days = days.assign(
-        absent=days["record"].isin(days.loc[lists, "record"]) & ~days["record"].isin(newest.index),
+        absent=days["record"].isin(days.loc[is_listing, "record"]) & ~days["record"].isin(newest.index),
         partial=(days["rank"] == GME) & days["market"].isin([MSD, MB]) & ~days["record"].duplicated(keep=False),
     )
     return CallRecords(days[(days["unit"] == ALL_UNITS) | (days["unit"].map(age) == days["record"].map(newest))], calls)
 
 
 def paused_on(lake: Lake, plant: Plant, day: date) -> bool:
-    """Whether one of the unit's codes occurs both before and after the day, so that it did not just change."""
+    """Tells whether one of the unit's codes occurs both before and after the day, so that it did not just change."""
     reach = timedelta(days=120)
     for code in plant.unit_codes:
         days = lake.read("asm_units", day - reach, day + reach, unit=code, simulated=False)["day"]

@@ -1,6 +1,6 @@
-"""Changes the monthly files of input tables all together, so that a kill leaves all of the change or none.
+"""Changes the monthly files of input tables together, so that a killed process leaves all of the change or none.
 
-The new files are gathered in .inputs-draft/. Renaming that folder to .inputs-decided/ decides the change. The files
+The new files are gathered in .inputs-draft/. Renaming that folder to .inputs-decided/ commits the change. The files
 are then moved into place, by this process or, if it dies, by the next one that opens the home.
 """
 
@@ -28,24 +28,24 @@ _DRAFT, _DECIDED = ".inputs-draft", ".inputs-decided"
 @dataclass(frozen=True)
 class InputChange:
     root: Path  # the lake's
-    warnings: list[str] = field(default_factory=list)  # one for each damaged month that was begun anew
+    warnings: list[str] = field(default_factory=list)  # one for each damaged month that was emptied
 
     def month(self, name: str, month: str) -> pa.Table:
-        """The table's rows of a month such as 2025-03, as this change has left them so far."""
+        """Returns the table's rows of a month such as 2025-03, as this change has left them so far."""
         for path in (self.root / _DRAFT / name / f"{month}.parquet", self.root / name / f"{month}.parquet"):
             try:
                 return read_parquet(path)
             except FileNotFoundError:
                 continue
             except DamagedFileError:
-                self._begin_anew(name, month)
+                self._empty_damaged_month(name, month)
         return arrow_schema(TABLES[name]).empty_table()
 
     def put_month(self, name: str, month: str, rows: pa.Table) -> None:
         in_order = rows.sort_by([(column, "ascending") for column in row_order(TABLES[name])])
         write_parquet(self.root / _DRAFT / name / f"{month}.parquet", in_order)
 
-    def _begin_anew(self, name: str, month: str) -> None:
+    def _empty_damaged_month(self, name: str, month: str) -> None:
         # A day that is still marked as known, while its calls are lost, would pass for a day without calls.
         for lost in (name, "asm_days") if name in KNOWN_BY_ASM_DAYS else (name,):
             path = self.root / lost / f"{month}.parquet"
@@ -60,7 +60,7 @@ class InputChange:
 
 @contextmanager
 def changing_inputs(root: Path) -> Iterator[InputChange]:
-    """Stores what the block puts, if it ends without an error. The caller holds the lake's lock on its inputs."""
+    """Stores the months that are put, if no error occurs. The caller holds the lake's lock on its inputs."""
     finish_change(root)
     shutil.rmtree(root / _DRAFT, ignore_errors=True)  # what a killed process left
     try:
@@ -77,7 +77,7 @@ def has_unfinished_change(root: Path) -> bool:
 
 
 def finish_change(root: Path) -> None:
-    """Moves the files of a decided change into place. The caller holds the lake's lock on its inputs."""
+    """Moves the files of a committed change into place. The caller holds the lake's lock on its inputs."""
     if not has_unfinished_change(root):
         return
     # A day is marked as known last, or a reader could meanwhile take it for a day without calls.

@@ -57,6 +57,11 @@ def check_market(records: Records, expected: str) -> None:
         raise InputError(f"holds prices of {kind} {min(others)}, not of the {expected}")
 
 
+def zone_codes(records: Records, column: int) -> list[str]:
+    """Returns each row's zone. An unknown name is kept, since GME adds zones."""
+    return [ZONE_CODES.get(plain(name), name.upper()) for name in records.texts(column)]
+
+
 def zone_of_sheet(sheet_name: str) -> str:
     """Returns the zone that a one-zone export names, as in MGP-PUNPUN or PrezziExAnte_NORD_MSD."""
     name = plain(sheet_name).removesuffix("msd")

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 from bidtree.errors import InputError
-from bidtree.sources.gme.layouts import DAY_NAMES, check_market, gme_periods, note_unknown_zones, zone_of_sheet
+from bidtree.sources.gme import layouts as gme
 from bidtree.sources.parsers.periods import SeriesDay, series_days
 from bidtree.sources.parsers.records import Records, plain
 from bidtree.sources.parsers.zones import ZONE_CODES
@@ -22,7 +22,7 @@ _MEASURES = {  # by their words, since the three forms spell and order them diff
     "down_min_eur_mwh": re.compile(_DOWN + "(?=.*min)"),
 }
 _POWERS = {"up_mwh": "up_mw", "down_mwh": "down_mw"}
-_TOTAL = re.compile("TOT|ITALIA$|ITALY$|NAT$")
+_TOTAL = re.compile("TOT|ITALIA$|ITALY$|NAT$|PUN$")  # PUN is the code of Italy
 
 
 def _measure(name: str) -> str | None:
@@ -30,25 +30,25 @@ def _measure(name: str) -> str | None:
 
 
 def holds_results(records: Records) -> bool:
-    return records.has(*DAY_NAMES) and any((_measure(name) or "").endswith("eur_mwh") for name in records.names)
+    return records.has(*gme.DAY_NAMES) and any((_measure(name) or "").endswith("eur_mwh") for name in records.names)
 
 
 def read_results(records: Records) -> Reading:
     if records.has("servicetype") or re.search("(?<![A-Z])MB(?![a-z])", records.sheet.name):
         raise InputError("holds results of the balancing market (MB), which bidtree does not use; it reads the MSD's")
-    check_market(records, "MSD")
-    periods = gme_periods(records)
+    gme.check_market(records, "MSD")
+    periods = gme.gme_periods(records)
     measured = {column: measure for column, name in enumerate(records.names) if (measure := _measure(name))}
     if (zone_column := records.find("zone", "zona")) is not None:
         phase = "ex-ante" if records.has("period", "periodo") else "ex-post"  # the API's only sign of it
-        days = series_days(records, [_zone_code(zone) for zone in records.texts(zone_column)], periods)
+        days = series_days(records, gme.zone_codes(records, zone_column), periods)
         totals = sorted({day.series for day in days if _TOTAL.match(day.series)})
         blocks = _blocks(records, [day for day in days if day.series not in totals], phase, measured)
     else:
         phase = "ex-post" if "expost" in plain(records.sheet.name) else "ex-ante"
         zones, blocks = {column: _zone_of_header(str(records.header[column])) for column in measured}, []
         if not any(zones.values()):
-            zones = dict.fromkeys(measured, zone_of_sheet(records.sheet.name))
+            zones = dict.fromkeys(measured, gme.zone_of_sheet(records.sheet.name))
         totals = [str(records.header[column]) for column, zone in zones.items() if not zone]
         for zone in dict.fromkeys(filter(None, zones.values())):
             columns = {column: measure for column, measure in measured.items() if zones[column] == zone}
@@ -58,14 +58,8 @@ def read_results(records: Records) -> Reading:
     unstated = [column for column, measure in measured.items() if measure in _POWERS and not _unit(records, column)]
     if unstated and any(period.minutes < 60 for period in periods):
         records.notes.append("volumes of periods under an hour are taken as MW, though GME's guide says MWh")
-    note_unknown_zones(records, blocks)
+    gme.note_unknown_zones(records, blocks)
     return Reading("GME zonal MSD results", blocks)
-
-
-def _zone_code(zone: str) -> str:
-    """In these results Italy is the total, and not the national price."""
-    code = ZONE_CODES.get(plain(zone))
-    return code if code and code != "PUN" else zone.upper()
 
 
 def _zone_of_header(name: str) -> str | None:

@@ -4,7 +4,6 @@ import math
 import re
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping, Sequence
-from contextlib import suppress
 from datetime import date
 from functools import lru_cache
 
@@ -15,7 +14,7 @@ from bidtree.sources.parsers.dates import parse_day
 from bidtree.sources.parsers.numbers import parse_index, parse_minutes, parse_number
 from bidtree.sources.parsers.periods import Period, check_period
 from bidtree.sources.parsers.xml_stream import Element
-from bidtree.sources.reading import Block, Columns, Reading, as_columns
+from bidtree.sources.reading import Block, Reading, as_columns, known_day
 from bidtree.store.tables.calls import ALL_UNITS, MB, MSD
 
 RECORD = "OfferteOperatori"
@@ -32,6 +31,7 @@ _FEES = {"ACC": "start-up", "AC": "start-up", "CA": "configuration"}
 _TABLES = {"OFF": "asm_accepted", "BID": "asm_accepted_down"}
 
 Fields = Mapping[str, str | None]
+Row = tuple[object, ...]
 Sums = dict[tuple[int, int], tuple[float, float]]  # MW and EUR/h, by the minutes and the number of a period
 
 
@@ -94,9 +94,7 @@ class _Accepted:
         listed = {unit: (unit, *where) for (its_day, unit), where in self.units.items() if unit and its_day == day}
         key = {"origin": "gme", "market": self.market}
 
-        def block(
-            table: str, place: tuple[str, ...], values: tuple[str, ...], rows: Sequence[Sequence[object]]
-        ) -> Block:
+        def block(table: str, place: tuple[str, ...], values: tuple[str, ...], rows: Sequence[Row]) -> Block:
             columns = as_columns((*place, *values), rows)
             covers = {name: columns[name] for name in place} if is_one_session else {"unit": list(listed)}
             return Block(table, day, key, columns, covers)
@@ -109,12 +107,7 @@ class _Accepted:
         blocks.append(block("asm_fees", ("unit", "fee", "minutes", "period"), ("amount_eur",), fees))
         units = as_columns(("unit", "zone", "grid_point"), list(listed.values()))
         blocks.append(Block("asm_units", day, {"market": self.market}, units, covers={"unit": list(listed)}))
-        known: Columns = {
-            "known_until_utc": [clock_utc(day + ONE_DAY)],
-            "lists_units": [True],
-            "needs_reingesting": [False],
-        }
-        return [*blocks, Block("asm_days", day, {"unit": ALL_UNITS, **key}, known)]
+        return [*blocks, known_day(day, {"unit": ALL_UNITS, **key}, clock_utc(day + ONE_DAY))]
 
 
 def read_offers(records: Iterable[Element]) -> Reading:
@@ -180,9 +173,11 @@ def _number(fields: Fields, *names: str) -> float:
     """Returns the number in the first of these fields that is filled. No offers file has thousands marks."""
     for name in names:
         if text := fields.get(name):
-            with suppress(ValueError):
+            try:  # not `suppress`, which is slow enough to matter here
                 if math.isfinite(value := float(text.replace(",", "."))):
                     return value
+            except ValueError:
+                pass
             raise ValueError(f"{name} {text[:60]!r} is not a number")
     raise ValueError(f"{names[0]} is missing")
 

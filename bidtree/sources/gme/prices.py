@@ -6,7 +6,7 @@ from dataclasses import replace
 from bidtree.errors import InputError
 from bidtree.sources.gme import layouts as gme
 from bidtree.sources.own.columns import ROLE_NAMES
-from bidtree.sources.own.dam_prices import check_titles, note_unread_columns, price_blocks, without_blank_zones
+from bidtree.sources.own.dam_prices import check_titles, price_blocks, without_blank_zones
 from bidtree.sources.parsers.clocks import counts_from_zero, holds_clocks
 from bidtree.sources.parsers.periods import series_days
 from bidtree.sources.parsers.records import Records, plain
@@ -52,13 +52,13 @@ def read_prices(records: Records) -> Reading:
         check_titles(records, says_prices=True)
     if (zone_column := records.find("zone", "zona")) is not None:
         records = without_blank_zones(records, zone_column)
-        zones = [ZONE_CODES.get(plain(zone), zone.upper()) for zone in records.texts(zone_column)]
+        zones = gme.zone_codes(records, zone_column)
         prices = records.numbers(records.column("price", "prezzo"), unit="EUR/MWh")
         days = series_days(records, zones, gme.gme_periods(records))
         zone_days = [(day, prices) for day in days if plain(day.series) not in UNCONSTRAINED_NAMES]
     else:
         columns, zone_days = _zone_columns(records), []
-        note_unread_columns(records, columns, _OTHER_NAMES)
+        records.note_unread(columns, _OTHER_NAMES)
         days = series_days(records, [""] * len(records), gme.gme_periods(records))
         for column, zone in columns.items():
             prices = records.numbers(column, ",", unit="EUR/MWh")

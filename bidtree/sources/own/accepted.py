@@ -10,7 +10,7 @@ from bidtree.sources.own.columns import Context, MappedTable
 from bidtree.sources.own.timeline import Span, read_timeline
 from bidtree.sources.own.values import days_and_values
 from bidtree.sources.parsers.periods import SeriesDay, periods_in
-from bidtree.sources.reading import Block, Columns, some_days
+from bidtree.sources.reading import Block, known_day, some_days
 from bidtree.store.tables.calls import WHOLE_ASM
 
 
@@ -32,8 +32,7 @@ def read_accepted(table: MappedTable, context: Context) -> list[Block]:
             calls = day.without_blanks(called_mw).block("asm_accepted", key, values)
             blocks.append(replace(calls, covers=day.stored_periods))  # a row of 0 takes a stored call back
             until_utc = _known_until_utc(table, day, is_last, foreign_days)
-            known: Columns = {"known_until_utc": [until_utc], "lists_units": [False], "needs_reingesting": [False]}
-            blocks.append(Block("asm_days", day.day, key, known, covers=day.stored_periods if is_last else {}))
+            blocks.append(known_day(day.day, key, until_utc, covers=day.stored_periods if is_last else {}))
         if unknown := some_days(set(days_between(dates[0], dates[-1])) - set(dates)):
             records.notes.append(f"{unit}: unknown, for want of a row (list a day without calls as 0): {unknown}")
         if not any(unit in plant.unit_codes for plant in context.plants):

@@ -1,7 +1,7 @@
 """Reads a user's table of DAM prices, with a column for each zone or a column of zones beside one of prices."""
 
 import re
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from statistics import median
 
@@ -11,7 +11,6 @@ from bidtree.plant.plant_file import Plant
 from bidtree.plant.table_mapping import TIME_ROLES, TableMapping
 from bidtree.sources.gme.layouts import MARKET_NAMES, check_market, has_gme_header, is_gme_download
 from bidtree.sources.own.columns import ROLE_NAMES, Context, MappedTable
-from bidtree.sources.own.draft_entry import draft_entry
 from bidtree.sources.own.mappings import near_misses, stated_zone
 from bidtree.sources.own.timeline import Timeline, read_timeline
 from bidtree.sources.own.values import days_and_values
@@ -19,6 +18,7 @@ from bidtree.sources.parsers.periods import SeriesDay, report_incomplete_days
 from bidtree.sources.parsers.records import Records, plain
 from bidtree.sources.parsers.zones import UNCONSTRAINED_NAMES, ZONE_CODES, zone_named
 from bidtree.sources.reading import Block, Reading
+from bidtree.sources.unrecognised import draft_entry
 from bidtree.store.tables import TABLES
 
 _PRICE = re.compile(r"(dam|mgp|dayahead|zonal)?(price|prezzo)(zonale|mgp|orario)?(euro?[mk]wh)?|euro?[mk]wh")
@@ -62,9 +62,9 @@ def read_price_table(records: Records, context: Context) -> Reading:
         table, read, blocks = _mapped(records, min(zones)), list(zones), []
         timeline = read_timeline(table, [""] * len(records))
         for column, zone in zones.items():
-            blocks += zone_blocks(_mapped(records, column), [zone] * len(records), timeline)
+            blocks += _zone_blocks(_mapped(records, column), [zone] * len(records), timeline)
     roles = [table.find(role) for role in (*TIME_ROLES, "zone")]
-    note_unread_columns(records, [*read, *roles], (*MARKET_NAMES, *UNCONSTRAINED_NAMES, *_STORED_NAMES))
+    records.note_unread([*read, *roles], (*MARKET_NAMES, *UNCONSTRAINED_NAMES, *_STORED_NAMES))
     if blocks and not _SAYS_PRICES.search(f"{headers}\n{records.titles}"):
         _check_values_are_prices(records, blocks, context)
         records.notes.append(
@@ -87,10 +87,10 @@ def read_mapped_prices(table: MappedTable, plant: Plant | None = None) -> list[B
         zones = [plant.zone] * len(table.records)
     else:
         raise InputError("does not say which zone its prices belong to")
-    return zone_blocks(table, zones, read_timeline(table, zones))
+    return _zone_blocks(table, zones, read_timeline(table, zones))
 
 
-def zone_blocks(table: MappedTable, zones: Sequence[str], timeline: Timeline) -> list[Block]:
+def _zone_blocks(table: MappedTable, zones: Sequence[str], timeline: Timeline) -> list[Block]:
     days, prices = days_and_values(table, zones, timeline)
     return price_blocks(table.records, [(day, prices) for day in days])
 
@@ -124,12 +124,6 @@ def _without_unknown_zones(records: Records, column: int) -> Records:
     if shown := [repr(str(cell)) for cell in unknown if plain(cell) not in UNCONSTRAINED_NAMES]:
         records.notes.append(f"left out: the rows of zones that bidtree does not know: {', '.join(shown[:10])}")
     return records.without([row for row, cell in enumerate(cells) if cell in unknown])
-
-
-def note_unread_columns(records: Records, read: Iterable[int | None], expected_names: Collection[str]) -> None:
-    expected = [column for column, name in enumerate(records.names) if name in expected_names]
-    if labels := [records.label(column) for column in records.unread([*read, *expected])]:
-        records.notes.append(f"columns that were not read, as they name no zone: {', '.join(labels)}")
 
 
 def _has_time_header(records: Records) -> bool:

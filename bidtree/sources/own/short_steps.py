@@ -43,13 +43,10 @@ def short_steps(
     series: Sequence[str], starts_utc: Sequence[datetime | None], minutes: Sequence[int] | None
 ) -> list[ShortStep | None]:
     """Returns each row's step, or None if it lasts 15 minutes or more. Without `minutes`, the stamps show it."""
-    if minutes:
-        lengths_s = [60 * length for length in minutes]
-    elif any(start and start.timestamp() % _QUARTER_S for start in starts_utc):
-        lengths_s = _lengths_by_day(series, starts_utc)
-    else:
-        return [None] * len(series)
     steps: list[ShortStep | None] = [None] * len(series)
+    if not minutes and not any(start and start.timestamp() % _QUARTER_S for start in starts_utc):
+        return steps
+    lengths_s = [60 * length for length in minutes] if minutes else _lengths_by_day(series, starts_utc)
     for row, (start, seconds) in enumerate(zip(starts_utc, lengths_s, strict=True)):
         if start and seconds < _QUARTER_S:
             steps[row] = ShortStep(_to_minute(start.timestamp(), 0 if seconds % 60 else _JITTER_S), seconds)

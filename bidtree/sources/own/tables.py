@@ -37,9 +37,7 @@ def read_own(records: Records, context: Context) -> Reading:
         notes += near_misses(records, context, names)
     # An entry picks its columns on purpose, but one for DAM prices may have missed another zone.
     if is_documented or "dam_prices" in names:
-        unread = [str(name) for column, name in enumerate(records.header) if column not in used and name != ""]
-        unread += [records.label(column) for column in records.unread(used) if records.header[column] == ""]
-        notes += [f"columns that were not read: {', '.join(unread)}"] if unread else []
+        records.note_unread(used)
     return Reading(f"own table ({', '.join(names)})", blocks, simulated=is_pvgis(records) or records.says_simulated())
 
 

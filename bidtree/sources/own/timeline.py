@@ -74,7 +74,8 @@ def _period_starts(records: Records, periods: list[Period], spans: dict[date, Sp
     for row, (day, minutes, number) in enumerate(periods):
         if not 1 <= number <= day_hours[day] * 60 / minutes:
             raise records.fault(row, f"{day} has {day_hours[day]:g} hours in {zone}, so there is no number {number}")
-        starts.append(_midnight_utc(day, zone) + timedelta(minutes=(number - 1) * minutes))
+        midnight, _ = spans[day]
+        starts.append(midnight + timedelta(minutes=(number - 1) * minutes))
         numbers[day].add(number)
     for day, minutes in {(each.day, each.minutes) for each in periods}:
         if day_hours[day] > 24 and numbers[day] == set(range(1, DAY_MINUTES // minutes + 1)):

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from datetime import UTC, datetime, time, timedelta, tzinfo
+from textwrap import wrap
 
 from bidtree.market.calendar import ONE_DAY, ROME
 from bidtree.sources.parsers.dates import parse_clock, parse_stamp
@@ -43,7 +44,7 @@ def read_clocks(records: Records, column: int) -> tuple[list[timedelta], list[in
         ranges = records.parsed(column, _clock_range)
         return [start for start, _ in ranges], [minutes for _, minutes in ranges]
     if width := _compact_width(cells):
-        return records.parsed(column, lambda cell: _compact_clock(cell, width)), None
+        return records.parsed(column, lambda cell: parse_clock(":".join(wrap(_digits(cell).zfill(width), 2)))), None
     return records.parsed(column, parse_clock), None
 
 
@@ -99,10 +100,3 @@ def _compact_width(cells: Sequence[object]) -> int:
     if not all(re.fullmatch("[0-9]{1,6}", text) for text in texts) or (longest := max(map(len, texts))) < 3:
         return 0
     return 6 if longest > 4 else 4
-
-
-def _compact_clock(cell: object, width: int) -> timedelta:
-    try:
-        return parse_clock(":".join(re.findall("..", _digits(cell).zfill(width))))
-    except ValueError:
-        raise ValueError(f"is not a time of day as {'HHMMSS'[:width]}") from None

@@ -135,10 +135,11 @@ class Records:
         name = " ".join(str(self.header[column]).split())
         return repr(name) if name else f"column {column + 1}, which has no header"
 
-    def unread(self, read: Collection[int | None]) -> list[int]:
-        """Returns the columns that hold values, other than those that were read."""
-        others = [column for column in range(len(self.header)) if column not in read]
-        return [column for column in others if not all(map(is_blank, self.cells(column)))]
+    def note_unread(self, read: Collection[int | None], expected_names: Collection[str] = ()) -> None:
+        """Names the other columns that hold values, since one may be misspelt."""
+        others = [column for column, name in enumerate(self.names) if column not in read and name not in expected_names]
+        if labels := [self.label(column) for column in others if not all(map(is_blank, self.cells(column)))]:
+            self.notes.append(f"columns that were not read: {', '.join(labels)}")
 
     def without(self, rows: Collection[int]) -> "Records":
         """Returns the records without these rows. Messages still give the others their places in the file."""

@@ -46,8 +46,8 @@ TABLES = (
     Table(
         "asm_days",
         "input",
-        "Days whose ASM acceptances are known, though only in part if market is MSD or MB alone. "
-        "On any other day, no row in asm_accepted means unknown, not no call",
+        "Days whose ASM calls are known; only in part if market is MSD or MB alone. "
+        "On any other day, a missing row in asm_accepted does not mean that there was no call",
         (
             Column("unit", "VARCHAR", f"GME's unit code, or {ALL_UNITS} for a file that covers every unit"),
             DAY,

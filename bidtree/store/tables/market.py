@@ -57,7 +57,7 @@ TABLES = (
         "Prices of EU emission allowances. A day with no auction or trade has no row",
         (
             Column("price_eur_t", "DOUBLE", "Price, EUR a tonne of CO2; of several auctions, the mean by volume"),
-            Column("known_utc", "TIMESTAMP", "When the auction ended or, if no time is given, the day, UTC"),
+            Column("known_utc", "TIMESTAMP", "End of the auction or, if no time is given, of the day, UTC"),
         ),
         exchange="eex",
         its_files="auction|eex",
@@ -92,7 +92,12 @@ TABLES = (
             DAY,
             *PERIOD,
             Column("load_mw", "DOUBLE", "Total load, MW"),
-            Column("forecast_mw", "DOUBLE", "Terna's forecast, MW; for a zone it leaks the outcome", nullable=True),
+            Column(
+                "forecast_mw",
+                "DOUBLE",
+                "Terna's forecast, MW; a zone's is partly derived from the outcome",
+                nullable=True,
+            ),
             *PROVENANCE,
         ),
         series=("zone",),

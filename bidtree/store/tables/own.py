@@ -29,7 +29,7 @@ TABLES = (
             Column(
                 "known_utc",
                 "TIMESTAMP",
-                "The file's known_from, else when it was ingested if that was by gate closure, UTC; else null",
+                "When it was declared, UTC: the file's known_from, else the time of an ingestion before gate closure",
                 nullable=True,
             ),
         ),

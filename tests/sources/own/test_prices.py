@@ -99,7 +99,7 @@ def test_what_may_be_something_else_is_refused(home, content, name, cause):
 @pytest.mark.parametrize(
     ("content", "note"),
     [
-        (table("Data;Ora;PUN;E_NE;NORD", "17/06/2024;{h};1;2;{p}"), "not read, as they name no zone: 'E_NE'"),
+        (table("Data;Ora;PUN;E_NE;NORD", "17/06/2024;{h};1;2;{p}"), "not read: 'E_NE'"),
         (table("Data;Ora;PUN;NORD;", "17/06/2024;{h};1;{p};2"), "column 5, which has no header"),
         (table("day,hour,,NORD,E_NW", "2024-06-17,{h},1,{p},2"), "column 3, which has no header, 'E_NW'"),
         (table("Data,Ora,PUN,NORD,XNEW", "20240617,{h},1,{p},2"), "does not know: XNEW"),
@@ -204,7 +204,7 @@ def test_a_mappings_clock_also_applies_to_a_table_in_gmes_style(home):
     add_mapping(home, "ccgt", 'table = "dam_prices"\ncolumns = { value = "NORD" }\ntimezone = "+02:00"')
     outcome = taken(home, table("Data;Ora;PUN;NORD", "10/01/2024;{h};1;{p}\n11/01/2024;{h};1;{p}"))
     assert prices(home) == PRICES[1:] + PRICES[:1]
-    assert "columns that were not read: PUN" in outcome.notes
+    assert "columns that were not read: 'PUN'" in outcome.notes
 
 
 def test_mappings_give_gas_and_carbon_prices(home):

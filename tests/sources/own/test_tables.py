@@ -129,11 +129,13 @@ def test_half_hourly_energy_becomes_quarter_hourly_power(home):
 
 
 def test_measurements_may_have_holes_and_a_misspelt_column_is_named(home):
-    outcome = taken(home, hourly(hours=[1, 2, 5], header="day,hour,pv_output_mw,pv_forcast_mw"), plant="vpp")
+    outcome = taken(
+        home, hourly(hours=[1, 2, 5], header="day,hour,pv_output_mw,pv_forcast_mw", value="5,6"), plant="vpp"
+    )
     assert list(stored(home, "pv_output")["period"]) == [1, 2, 5]
     assert outcome.notes == (
         "pv_output: periods are missing on 2024-06-17",
-        "columns that were not read: pv_forcast_mw",
+        "columns that were not read: 'pv_forcast_mw'",
     )
 
 
