@@ -22,18 +22,22 @@ _GRANTED_BOUND_EFFORT = 8.0  # times the usual, when a time limit is given
 def solve_auto(
     problem: Problem, time_limit_s: float | None = None, *, needs_bound: bool = True, progress: Progress = silent
 ) -> Plan:
-    deadline, best = Deadline.after(time_limit_s), Incumbent(problem, progress)
+    deadline, by_lp, best = Deadline.after(time_limit_s), Incumbent(problem, progress), Incumbent(problem, progress)
     if tries_lp_first(problem):
-        best.take_route("lp", "the plant has no units")
+        by_lp.take_route("lp", "the plant has no units")
         dispatch, bound_eur = best_without_units(problem, deadline.share(0.5))
-        if best.offer(dispatch, "the LP") > -np.inf:
-            best.tighten(bound_eur)
-        if best.is_within(LP_GAP):
-            return best.plan("auto", optimal=best.proven)
+        if by_lp.offer(dispatch, "the LP") > -np.inf:
+            by_lp.tighten(bound_eur)
+        if by_lp.is_within(LP_GAP):
+            return by_lp.plan("auto", optimal=by_lp.proven)
 
     route = choose_route(problem, deadline, progress)
     best.take_route(route.name, route.why)
     start = _run_route(best, route, deadline, needs_bound)
+    # The LP's plan competes only now, since a search that starts from it stays too near it.
+    best.take_route(*by_lp.route)
+    best.offer(by_lp.dispatch, "the LP")
+    best.tighten(by_lp.bound_eur)
     follow_up = milp_follow_up(route, best, start is not None, deadline, needs_bound=needs_bound)
     if follow_up is None:
         if best.dispatch is None:
