@@ -41,11 +41,11 @@ def _waits_h(day: DayModel, u: int, s: int, on: bool) -> tuple[dict[int, int], i
 
 
 def _waiting_eur(day: DayModel, end: EndValue, u: int, s: int) -> Term:
-    m, own, total = day.model, end.units[day.units[u].name], 0.0
+    m, value, total = day.model, end.units[day.units[u].name], 0.0
     for on, is_in_state, switch in ((True, m.on[u, s], m.start), (False, 1 - m.on[u, s], m.stop)):
-        (waits_h, carried_h), free_eur = _waits_h(day, u, s, on), own.waiting_eur(on, 0)
-        total += free_eur * is_in_state + own.waiting_eur(on, carried_h) - free_eur
-        total += sum((own.waiting_eur(on, wait_h) - free_eur) * switch[u, k] for k, wait_h in waits_h.items())
+        (waits_h, carried_h), free_eur = _waits_h(day, u, s, on), value.waiting_eur(on, 0)
+        total += free_eur * is_in_state + value.waiting_eur(on, carried_h) - free_eur
+        total += sum((value.waiting_eur(on, wait_h) - free_eur) * switch[u, k] for k, wait_h in waits_h.items())
     return total
 
 
@@ -74,7 +74,7 @@ def _add_stops_at_midnight(day: DayModel, end: EndValue) -> None:
 def _add_cooling(day: DayModel, end: EndValue) -> None:
     m = day.model
     valued = [(u, end.units[unit.name]) for u, unit in enumerate(day.units) if unit.name in end.units]
-    rises = {(u, k): rise for u, own in valued for k, rise in enumerate(rises_eur(own.cooling_losses_eur))}
+    rises = {(u, k): rise for u, value in valued for k, rise in enumerate(rises_eur(value.cooling_losses_eur))}
     m.coolings = Set(initialize=list(rises), dimen=2)
     m.cooled = Var(m.coolings, m.slots, bounds=lambda _, u, k, s: (0, int(day.is_last(s))))
 
@@ -93,7 +93,9 @@ def _add_stored_values(day: DayModel, end: EndValue) -> None:
     m = day.model
     lines = {k: end.stores[store.name].lines for k, store in enumerate(day.stores) if store.name in end.stores}
     m.valued_stores = Set(initialize=list(lines), dimen=1)
-    m.value_lines = Set(initialize=[(k, line) for k, own in lines.items() for line in range(len(own))], dimen=2)
+    m.value_lines = Set(
+        initialize=[(k, line) for k, store_lines in lines.items() for line in range(len(store_lines))], dimen=2
+    )
 
     def range_eur(_: Term, k: int, s: int) -> tuple[float, float]:
         """Returns the range of the store's value, since a bound from duals needs every column to be bounded."""

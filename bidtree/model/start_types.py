@@ -16,7 +16,7 @@ class Rise(NamedTuple):
 
 def add_start_types(day: DayModel) -> None:
     m, costs_eur = day.model, [unit.start_costs_eur(day.market.fuel_price_eur_mwh) for unit in day.units]
-    rises = {(u, k): rise for u, own in enumerate(costs_eur) for k, rise in enumerate(rises_eur(own))}
+    rises = {(u, k): rise for u, by_hours_eur in enumerate(costs_eur) for k, rise in enumerate(rises_eur(by_hours_eur))}
     m.longer_stops = Set(initialize=list(rises), dimen=2)
     m.colder_start = Var(m.longer_stops, m.slots, bounds=(0, 1))
 
@@ -27,7 +27,7 @@ def add_start_types(day: DayModel) -> None:
     @day.expression(m.units, m.slots)
     def start_cost(u: int, s: int) -> Term:
         (_, hot_eur), *_ = costs_eur[u]
-        colder = sum(rise.eur * m.colder_start[u, k, s] for (own, k), rise in rises.items() if own == u)
+        colder = sum(rise.eur * m.colder_start[u, k, s] for (unit, k), rise in rises.items() if unit == u)
         return hot_eur * m.start[u, s] + colder
 
 

@@ -65,8 +65,8 @@ class Stencil:
         self._integer = {step: np.array([var.is_integer() for _, var in columns[step]]) for step in (SHARED, 0)}
         self._blocks = {SHARED: _read_block(rows[SHARED], columns[SHARED], 0.0, places, [])}
         for step in model.steps:
-            own = [parameter[step] for parameter in parameters]
-            self._blocks[step] = _read_block(rows[step], columns[step], model.gain_eur[step], places, own)
+            in_step = [parameter[step] for parameter in parameters]
+            self._blocks[step] = _read_block(rows[step], columns[step], model.gain_eur[step], places, in_step)
 
     def program(self, tree: Layout) -> Program:
         """Returns the model on this tree, which may be any tree over the problem's day."""
@@ -79,23 +79,26 @@ class Stencil:
         ancestry, position = np.zeros((1, self.problem.step_count + 1), np.int32), np.zeros(tree.slot_count + 1, int)
         for step, block in self._blocks.items():
             if step == SHARED:
-                own, weight, first = np.ones((1, 1)), np.zeros(1), np.zeros(1, int)
+                slot_rows, weight, first = np.ones((1, 1)), np.zeros(1), np.zeros(1, int)
             else:
                 slots = np.flatnonzero(tree.step == step)
-                own, weight, first = data[slots], tree.probability[slots], self.shared + self.width * slots
+                slot_rows, weight, first = data[slots], tree.probability[slots], self.shared + self.width * slots
                 ancestry, position[slots] = ancestry[position[tree.previous[slots]]], np.arange(len(slots))
                 ancestry[:, step] = first
-            columns, entries = ancestry[:, block.entry_step] + block.entry_place, own @ block.entries
+            columns, entries = ancestry[:, block.entry_step] + block.entry_place, slot_rows @ block.entries
             in_rows = block.row_sizes.sum()
             np.add.at(gain, columns[:, in_rows:], weight[:, None] * entries[:, in_rows:])
-            offset += float(weight @ own @ block.constant)
-            mine = first[:, None] + np.arange(block.lower.shape[1])
-            lower[mine], upper[mine] = _evaluate(own, block.lower), _evaluate(own, block.upper)
+            offset += float(weight @ slot_rows @ block.constant)
+            slot_columns = first[:, None] + np.arange(block.lower.shape[1])
+            lower[slot_columns], upper[slot_columns] = (
+                _evaluate(slot_rows, block.lower),
+                _evaluate(slot_rows, block.upper),
+            )
             parts["columns"].append(columns[:, :in_rows].ravel())
             parts["entries"].append(entries[:, :in_rows].ravel())
-            parts["sizes"].append(np.tile(block.row_sizes, len(own)))
-            parts["lower"].append(_evaluate(own, block.row_lower).ravel())
-            parts["upper"].append(_evaluate(own, block.row_upper).ravel())
+            parts["sizes"].append(np.tile(block.row_sizes, len(slot_rows)))
+            parts["lower"].append(_evaluate(slot_rows, block.row_lower).ravel())
+            parts["upper"].append(_evaluate(slot_rows, block.row_upper).ravel())
         whole = {key: np.concatenate(parts.pop(key)) for key in list(parts)}
         starts = np.concatenate([[0], np.cumsum(whole["sizes"])]).astype(np.int32)
         matrix = csr_array((whole["entries"], whole["columns"], starts), shape=(len(starts) - 1, size))
@@ -118,8 +121,8 @@ class Stencil:
 
     def columns_by_group(self, group: Ints) -> Ints:
         """Returns each column's number in a programme that has one slot for each group of slots."""
-        own = self.shared + group[:, None] * self.width + np.arange(self.width)
-        return np.concatenate([np.arange(self.shared), own.ravel()])
+        of_slots = self.shared + group[:, None] * self.width + np.arange(self.width)
+        return np.concatenate([np.arange(self.shared), of_slots.ravel()])
 
     def by_slot(self, values: NDArray[T]) -> NDArray[T]:
         """Returns a view of the columns that belong to slots, as (slots, width)."""
@@ -182,12 +185,12 @@ def _read_block(
     forms.append(generate_standard_repn(gain, compute_values=False, quadratic=False))
     if not all(form.is_linear() for form in forms):
         raise ValueError("the model must be linear")
-    steps, spots = np.array([places[id(var)] for form in forms for var in form.linear_vars], np.int32).T
+    steps, positions = np.array([places[id(var)] for form in forms for var in form.linear_vars], np.int32).T
     return _Block(
         labels=[label for label, _ in rows],
         row_sizes=np.array([len(form.linear_vars) for form in forms[:-1]]),
         entry_step=steps,
-        entry_place=spots,
+        entry_place=positions,
         entries=factors([coefficient for form in forms for coefficient in form.linear_coefs]),
         row_lower=factors([low for low, _, _ in bounded], -np.inf) - constants,
         row_upper=factors([high for _, _, high in bounded], np.inf) - constants,

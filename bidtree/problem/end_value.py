@@ -80,4 +80,4 @@ class EndValue(Record):
     @property
     def longest_wait_h(self) -> int:
         """The wait beyond which no value changes."""
-        return max((max(len(own.on_eur), len(own.off_eur)) - 1 for own in self.units.values()), default=0)
+        return max((max(len(value.on_eur), len(value.off_eur)) - 1 for value in self.units.values()), default=0)

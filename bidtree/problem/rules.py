@@ -208,13 +208,13 @@ def end_value(walk: Walk, units: Sequence[UnitWalk], stores: Sequence[StoreWalk]
         return values_eur
     values_eur[last] = np.where(walk.on[:, last].any(axis=0), end.running_eur, 0.0)
     for run in units:
-        if own := end.units.get(run.unit.name):
+        if value := end.units.get(run.unit.name):
             wait_h = np.ceil(np.ceil(run.wait_h[last] / step_h) * step_h).astype(int)
-            on_eur, off_eur = (np.take(table, wait_h, mode="clip") for table in (own.on_eur, own.off_eur))
-            on_eur = np.where(run.may_stop[last], on_eur + own.may_stop_eur, on_eur)
+            on_eur, off_eur = (np.take(table, wait_h, mode="clip") for table in (value.on_eur, value.off_eur))
+            on_eur = np.where(run.may_stop[last], on_eur + value.may_stop_eur, on_eur)
             values_eur[last] += np.where(run.on[last], on_eur, off_eur)
             off_h = np.where(run.on[last], 0.0, run.hours[last])
-            losses_eur = [np.where(off_h >= each.after_h - SAME_H, each.loss_eur, 0.0) for each in own.cooling]
+            losses_eur = [np.where(off_h >= each.after_h - SAME_H, each.loss_eur, 0.0) for each in value.cooling]
             values_eur[last] -= np.max(losses_eur, axis=0, initial=0.0)
     for each in stores:
         if stored := end.stores.get(each.store.name):

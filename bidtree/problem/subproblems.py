@@ -20,19 +20,17 @@ def with_fixed_dam(problem: Problem, dam_mw: Sequence[float] | Floats) -> Proble
 
 def with_pv_schedule(problem: Problem, schedule_mw: Floats) -> Problem:
     """Replaces the PV schedule, if the problem has one."""
-    own = problem.pv_imbalance
-    return problem.model_copy(
-        update={"pv_imbalance": own and own.model_copy(update={"schedule_mw": tuple(schedule_mw.tolist())})}
-    )
+    pv = problem.pv_imbalance and problem.pv_imbalance.model_copy(update={"schedule_mw": tuple(schedule_mw.tolist())})
+    return problem.model_copy(update={"pv_imbalance": pv})
 
 
 def with_pv_steps(problem: Problem, change: Callable[[Floats], Floats]) -> Problem:
     """Applies a change to each series of `pv_imbalance`, for a day that gets other periods."""
-    if (own := problem.pv_imbalance) is None:
+    if (pv := problem.pv_imbalance) is None:
         return problem
-    series = {"schedule_mw": own.schedule_mw, "firm_mw": own.firm_mw}
+    series = {"schedule_mw": pv.schedule_mw, "firm_mw": pv.firm_mw}
     changed = {key: tuple(change(np.array(mw, float)).tolist()) for key, mw in series.items() if mw}
-    return problem.model_copy(update={"pv_imbalance": own.model_copy(update=changed)})
+    return problem.model_copy(update={"pv_imbalance": pv.model_copy(update=changed)})
 
 
 def with_market(problem: Problem, **changes: object) -> Problem:
@@ -50,7 +48,7 @@ def single_day(problem: Problem) -> Problem:
 
 def all_as_trips(problem: Problem) -> Problem:
     """Makes every fall of a power limit take effect at once, so that an outage is met from any state."""
-    limits = {name: own.as_trips() for name, own in problem.unit_limits.items()}
+    limits = {name: limit.as_trips() for name, limit in problem.unit_limits.items()}
     return problem.model_copy(update={"unit_limits": limits})
 
 
@@ -62,8 +60,8 @@ def with_step_before(path: Problem) -> Problem:
         return values and (values[0], *values)
 
     limits = {
-        name: own.model_copy(update={key: longer(getattr(own, key)) for key in type(own).model_fields})
-        for name, own in path.unit_limits.items()
+        name: limit.model_copy(update={key: longer(getattr(limit, key)) for key in type(limit).model_fields})
+        for name, limit in path.unit_limits.items()
     }
     series = {key: longer(getattr(node, key)) for key in ("asm_cap_mw", "asm_price_eur_mwh", "pv_available_mw")}
     changes = {
@@ -79,7 +77,9 @@ def with_one_store(problem: Problem) -> Problem:
     """Keeps only the largest store. A heat store comes first, since the heat demand may not be met without it."""
     kept = max(problem.plant.stores, key=lambda store: (store.carrier == "heat", store.capacity_mwh))
     if end := problem.end_value:
-        end = end.model_copy(update={"stores": {name: own for name, own in end.stores.items() if name == kept.name}})
+        end = end.model_copy(
+            update={"stores": {name: value for name, value in end.stores.items() if name == kept.name}}
+        )
     return problem.model_copy(update={"plant": problem.plant.model_copy(update={"stores": (kept,)}), "end_value": end})
 
 

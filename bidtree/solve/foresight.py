@@ -58,7 +58,7 @@ def _by_programme(days: Sequence[Problem], penalty_eur_mwh: float) -> Foresight 
     openings = [[[at_midnight(problems[0], unit)] for unit in problems[0].plant.units]]
     for problem, clock in zip(problems, clocks, strict=True):
         units = zip(problem.plant.units, openings[-1], strict=True)
-        openings.append([closings(problem, unit, clock, own) for unit, own in units])
+        openings.append([closings(problem, unit, clock, states) for unit, states in units])
     later = None
     for number, problem in reversed(list(enumerate(problems))):
         for penalty in (None, _day_penalty_eur_mwh(problem, penalty_eur_mwh)):
@@ -83,7 +83,7 @@ def _long_off(problem: Problem, coldest_after_h: float = np.inf) -> Problem:
 
 def _carried_back(day: DpProblem, later: LayerValues, openings: list[list[Opening]]) -> LayerValues:
     """Returns the next day's values for this day's closing states, from its final level up. Credits do not carry."""
-    closing = np.ravel_multi_index(tuple(day.machine.closing), [len(own) for own in openings])
+    closing = np.ravel_multi_index(tuple(day.machine.closing), [len(states) for states in openings])
     source = np.full(day.machine.sizes[-1], closing)
     low_mwh, pieces = day.store.final_min_mwh - SLACK_MWH, later.pieces.copy()
     cut_mwh, kept = (low_mwh - pieces[:, FROM]).clip(0), pieces[:, TO] > low_mwh

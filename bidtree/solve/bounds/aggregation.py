@@ -60,10 +60,10 @@ class AggregatedLp:
         weight = np.maximum(tree.probability, 1e-12)
         share = weight / np.bincount(group, weight)[group]
         slot, place, labels = stencil.rows(tree)
-        self._slot, own = slot, slot != SHARED
-        _, row = np.unique(np.where(own, group[slot], 0) * len(labels) + place, return_inverse=True)
-        self._mean_row = rows = gather(row, np.where(own, share[slot], 1.0))
-        self.row_weight = np.bincount(row, np.where(own, weight[slot], 1.0)).astype(float)
+        self._slot, in_slot = slot, slot != SHARED
+        _, row = np.unique(np.where(in_slot, group[slot], 0) * len(labels) + place, return_inverse=True)
+        self._mean_row = rows = gather(row, np.where(in_slot, share[slot], 1.0))
+        self.row_weight = np.bincount(row, np.where(in_slot, weight[slot], 1.0)).astype(float)
         shared, width = stencil.shared, stencil.width
         column = stencil.columns_by_group(group)
         mean_column = gather(column, np.concatenate([np.ones(shared), np.repeat(share, width)]))
@@ -84,10 +84,10 @@ class AggregatedLp:
 
     def dam_duals(self, duals: Floats | None) -> Floats:
         """Returns for each slot what its rows charge, at these duals, for a MW on the DAM and for selling at all."""
-        own, spread, charges = self._slot != SHARED, self._spread(duals), []
+        in_slot, spread, charges = self._slot != SHARED, self._spread(duals), []
         for name in ("dam_mw", "sells_dam"):
             entries = self.whole.matrix[:, self.stencil.shared_columns(name)].sum(axis=1)
-            charges.append(np.bincount(self._slot[own], (spread * entries)[own]))
+            charges.append(np.bincount(self._slot[in_slot], (spread * entries)[in_slot]))
         return np.column_stack(charges)
 
     def _spread(self, duals: Floats | None) -> Floats:

@@ -93,8 +93,8 @@ class BranchedBound:
                 if not halves_mw or spent_s > (most_s if -parent.rank > shown_eur else usual_s):
                     break
                 jobs = [
-                    threads.submit(own.lowered, mw, parent.priced.markups, aims, _BRANCH_PASSES, 0.5, deadline)
-                    for own, mw in zip((self._pricing, self._second), halves_mw, strict=True)
+                    threads.submit(pricing.lowered, mw, parent.priced.markups, aims, _BRANCH_PASSES, 0.5, deadline)
+                    for pricing, mw in zip((self._pricing, self._second), halves_mw, strict=True)
                 ]
                 heapq.heappop(heap)
                 for ranges_mw, job in zip(halves_mw, jobs, strict=True):

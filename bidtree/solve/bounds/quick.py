@@ -10,7 +10,7 @@ from bidtree.solve.bounds.aggregation import AggregatedLp
 from bidtree.solve.deadline import Deadline
 from bidtree.solve.milp.highs import solve_program
 
-# The merged LP's bound needs the whole tree's matrix, which takes time and memory in step with the slots.
+# The merged LP's bound needs the whole tree's matrix, which takes time and memory in proportion to the slots.
 _MOST_SLOTS = 100_000
 _SLOTS_PER_S = 20_000
 _ONE_PATH_S = 1.0

@@ -82,12 +82,12 @@ class Passes:
 
     def opening_values(self) -> LayerValues:
         """Returns the values of the first layer, as the last backward pass left them."""
-        pool, own = self._pool, slice(self._after.first[-2], None)
-        used, function = np.unique(np.maximum(self._after.function[own], 0), return_inverse=True)
+        pool, root = self._pool, slice(self._after.first[-2], None)
+        used, function = np.unique(np.maximum(self._after.function[root], 0), return_inverse=True)
         pieces = [pool.pieces[pool.first[each] : pool.first[each + 1]] for each in used.tolist()]
-        function = np.where(self._after.function[own] < 0, -1, function)
+        function = np.where(self._after.function[root] < 0, -1, function)
         first = np.cumsum([0, *map(len, pieces)])
-        return LayerValues(np.concatenate(pieces), first, function, self._after.offset_eur[own].copy())
+        return LayerValues(np.concatenate(pieces), first, function, self._after.offset_eur[root].copy())
 
     def forward(self, rewards: Rewards, least_mass: float = -1.0) -> Followed | None:
         """Follows the best moves, after a backward pass with the same rewards. Returns None if the day has no plan."""

@@ -176,14 +176,16 @@ def _left_h(problem: Problem, timing: Timing, t: int) -> float:
 @lru_cache(maxsize=2048)
 def _unit_step(timing: Timing, before: tuple[Phase, ...], moment: _Moment) -> UnitStep:
     transitions = [list(_next_phases(timing, phase, moment)) for phase in before]
-    number = {phase: at for at, phase in enumerate(sorted({phase for own in transitions for phase, _ in own}))}
+    number = {
+        phase: at for at, phase in enumerate(sorted({phase for of_phase in transitions for phase, _ in of_phase}))
+    }
     limits_mw = timing.limits_mw
     return UnitStep(
         phases=tuple(number),
         limit=np.array([1 + limits_mw.index(timing.most_mw(phase)) if phase.on else 0 for phase in number]),
         first=np.cumsum([0, *map(len, transitions)]),
-        target=np.array([number[phase] for own in transitions for phase, _ in own]),
-        start=np.array([start for own in transitions for _, start in own]),
+        target=np.array([number[phase] for of_phase in transitions for phase, _ in of_phase]),
+        start=np.array([start for of_phase in transitions for _, start in of_phase]),
     )
 
 

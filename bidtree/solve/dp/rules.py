@@ -129,11 +129,11 @@ def power_bounds_mw(problem: Problem, unit: Unit, limit_mw: float) -> Floats:
 
 def end_value(problem: Problem, unit: Unit, on: bool, waits: range, may_stop: bool, off_h: float) -> float:
     """Returns the unit's part of the end value, for the best of these numbers of periods left to wait."""
-    if not (own := problem.end_value and problem.end_value.units.get(unit.name)):
+    if not (value := problem.end_value and problem.end_value.units.get(unit.name)):
         return 0.0
-    loss_eur = max((eur for after_h, eur in own.cooling_losses_eur if off_h >= after_h - SAME_H), default=0.0)
-    waiting_eur = max(own.waiting_eur(on, ceil(wait * problem.step_h)) for wait in waits)
-    return waiting_eur + (own.may_stop_eur if may_stop else 0.0) - loss_eur
+    loss_eur = max((eur for after_h, eur in value.cooling_losses_eur if off_h >= after_h - SAME_H), default=0.0)
+    waiting_eur = max(value.waiting_eur(on, ceil(wait * problem.step_h)) for wait in waits)
+    return waiting_eur + (value.may_stop_eur if may_stop else 0.0) - loss_eur
 
 
 def curve_value(problem: Problem, on: Bools) -> Floats:

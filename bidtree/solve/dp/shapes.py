@@ -71,11 +71,11 @@ def _region(maps: tuple[_Rows, ...], bounds_mw: _Rows, ceiling_mw: float, width:
     corners = np.zeros((1 if is_possible else 0, width))
     for row, (points, (least, most)) in enumerate(zip(maps, bounds_mw, strict=True)):
         if most >= 0 and len(corners):
-            own, fuel = np.zeros((len(points), width)), UNITS + 3 * row
-            own[:, [fuel, fuel + 1, fuel + 2, PROFIT]] = points
-            own[:, _POWER], own[:, _HEAT] = own[:, fuel + 1], own[:, fuel + 2]
-            own = _clipped(_clipped(own, 1, most), -1, least)
-            corners = _hull((corners[:, None] + own).reshape(-1, width))[0]
+            region, fuel = np.zeros((len(points), width)), UNITS + 3 * row
+            region[:, [fuel, fuel + 1, fuel + 2, PROFIT]] = points
+            region[:, _POWER], region[:, _HEAT] = region[:, fuel + 1], region[:, fuel + 2]
+            region = _clipped(_clipped(region, 1, most), -1, least)
+            corners = _hull((corners[:, None] + region).reshape(-1, width))[0]
     return _hull(_clipped(corners, 1, ceiling_mw))  # the rule `reserve`
 
 

@@ -34,7 +34,7 @@ def steep_moves(day: DpProblem, dam_mw: Floats) -> tuple[DpProblem, Charges]:
     for t in range(1, problem.step_count):
         cells, limits = graph.cells(t), [problem.unit_limits.get(unit.name) for unit in problem.plant.units]
         ranges_mw, which = np.unique(np.hstack([before_mw[cells], total_mw[cells]]), axis=0, return_inverse=True)
-        fall_mw = ramps_mw[:, 0] + [1e6 if own and own.trips_at(t) else 0.0 for own in limits]
+        fall_mw = ramps_mw[:, 0] + [1e6 if limit and limit.trips_at(t) else 0.0 for limit in limits]
         excess_mw = np.zeros((len(ranges_mw), len(on), len(on)))
         for group in groups:
             was_least, was_most = _range_mw(bounds_mw[:, None, t - 1], group, ranges_mw[:, :2])

@@ -28,7 +28,7 @@ def with_end_value(problem: Problem, later_days: Sequence[LaterDay]) -> Problem:
     units, stores = dict(first.units), dict(first.stores)
     for other in others:
         units, stores = other.units | units, other.stores | stores
-    stores = {name: own for name, own in stores.items() if name not in unvalued}
+    stores = {name: value for name, value in stores.items() if name not in unvalued}
     return problem.model_copy(update={"end_value": first.model_copy(update={"units": units, "stores": stores})})
 
 

@@ -54,7 +54,7 @@ class _Fitting:
 
     def _free(self, on: tuple[bool, ...]) -> Openings:
         """Returns the opening in which no unit has to wait, has ramped down to stop, or has cooled."""
-        return tuple(unit.waiting(own)[0] for unit, own in zip(self.values.units, on, strict=True))
+        return tuple(unit.waiting(is_on)[0] for unit, is_on in zip(self.values.units, on, strict=True))
 
     def _found_eur(self, opening: Openings) -> float:
         if opening not in self._searched:
@@ -117,8 +117,8 @@ class _Fitting:
         return {store.name: StoreEndValue(level_mwh=tuple(levels_mwh.tolist()), value_eur=tuple(stored_eur.tolist()))}
 
 
-def _with(opening: Openings, row: int, own: Opening) -> Openings:
-    return (*opening[:row], own, *opening[row + 1 :])
+def _with(opening: Openings, row: int, state: Opening) -> Openings:
+    return (*opening[:row], state, *opening[row + 1 :])
 
 
 def _cents(values_eur: Floats) -> tuple[float, ...]:

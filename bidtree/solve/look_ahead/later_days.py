@@ -39,7 +39,7 @@ def later_problem(problem: Problem, later: LaterDay) -> Problem:
     names = [unit.name for unit in units]
     changes = {
         "plant": problem.plant.model_copy(update={"units": units}),
-        "unit_limits": {name: own for name, own in later.unit_limits.items() if name in names},
+        "unit_limits": {name: limit for name, limit in later.unit_limits.items() if name in names},
         "curve_value_eur_h": {},
         "risk": Risk(),
     }

@@ -106,7 +106,7 @@ class CommittedLp:
         # A store without losses gains nothing from charging and discharging at once.
         lossless = np.array([store.round_trip == 1 for store in self.problem.plant.stores], bool)
         both_mw = np.where(lossless[:, None], np.minimum(charge_mw, discharge_mw), 0.0)
-        fuel_mw, power_mw, heat_mw = (by_slot(*(own[part] for own in self._outputs_mw)) for part in range(3))
+        fuel_mw, power_mw, heat_mw = (by_slot(*(unit[part] for unit in self._outputs_mw)) for part in range(3))
         asm_mw, pv_mw, *shortfalls_mw = by_slot(self.asm_mw, self._pv_mw, *self._shortfalls_mw, self._pv_short_mw)
         dam_mw, on = rounded(self.dam_mw.at(values)), self._dispatch.on
         outputs_mw = (fuel_mw, power_mw, heat_mw, charge_mw - both_mw, discharge_mw - both_mw)
@@ -221,12 +221,12 @@ class CommittedLp:
             taken_mw = 1 / store.charge_efficiency * charge_mw
             spare_mw[store.carrier] += store.discharge_efficiency * discharge_mw - taken_mw
         penalty_eur_mwh, self._shortfalls_mw = problem.market.shortfall_penalty_eur_mwh, list[Linear]()
-        for own_mw in spare_mw.values():
-            is_used = bool(own_mw.constant.any()) or any(factors.any() for _, factors in own_mw.terms)
+        for balance_mw in spare_mw.values():
+            is_used = bool(balance_mw.constant.any()) or any(factors.any() for _, factors in balance_mw.terms)
             most_mw = np.inf if is_used and penalty_eur_mwh is not None else 0.0
             lacking_mw, surplus_mw = (self._lp.variables(self._count, 0.0, most_mw) for _ in range(2))
             self._shortfalls_mw.append(lacking_mw - surplus_mw)
-            self._lp.require(0.0, own_mw + self._shortfalls_mw[-1], 0.0, is_used)
+            self._lp.require(0.0, balance_mw + self._shortfalls_mw[-1], 0.0, is_used)
             self._unbalanced_mw += lacking_mw + surplus_mw
         self._earn(-(penalty_eur_mwh or 0.0) * self._unbalanced_mw)
 

@@ -31,7 +31,7 @@ class Linear:
         return self + -1.0 * other
 
     def scaled(self, factor: Amounts) -> "Linear":
-        return Linear(self.constant * factor, tuple((columns, own * factor) for columns, own in self.terms))
+        return Linear(self.constant * factor, tuple((columns, factors * factor) for columns, factors in self.terms))
 
     __rmul__ = scaled
 
@@ -40,7 +40,9 @@ class Linear:
         return self.scaled(kept.astype(float))
 
     def __getitem__(self, picked: Any) -> "Linear":
-        return Linear(self.constant[picked], tuple((columns[picked], own[picked]) for columns, own in self.terms))
+        return Linear(
+            self.constant[picked], tuple((columns[picked], factors[picked]) for columns, factors in self.terms)
+        )
 
     @property
     def columns(self) -> Ints:
@@ -49,7 +51,7 @@ class Linear:
 
     def at(self, values: Floats) -> Floats:
         padded = np.append(values, 0.0)
-        return np.asarray(self.constant + sum(padded[columns] * own for columns, own in self.terms))
+        return np.asarray(self.constant + sum(padded[columns] * factors for columns, factors in self.terms))
 
 
 class ProgramBuilder:
@@ -75,7 +77,7 @@ class ProgramBuilder:
         kept = np.flatnonzero(np.full(len(body.constant), where))
         self._row_bounds.append(np.array([lower - body.constant, upper - body.constant])[:, kept])
         rows = self._row_count + np.arange(len(kept))
-        self._entries += [(rows, columns[kept], own[kept]) for columns, own in body.terms]
+        self._entries += [(rows, columns[kept], factors[kept]) for columns, factors in body.terms]
         self._row_count += len(kept)
 
     def program(self, *gains: Linear) -> Program:
@@ -84,8 +86,8 @@ class ProgramBuilder:
         used = (columns != _NONE) & (entries != 0)
         matrix = csr_array((entries[used], (rows[used], columns[used])), shape=(self._row_count, self._count))
         gain = np.zeros(self._count + 1)
-        for own_columns, own in (term for each in gains for term in each.terms):
-            np.add.at(gain, own_columns, own)
+        for term_columns, factors in (term for each in gains for term in each.terms):
+            np.add.at(gain, term_columns, factors)
         row_lower, row_upper = np.hstack(self._row_bounds)
         lower, upper = np.hstack(self._bounds)
         offset = float(sum(each.constant.sum() for each in gains))

@@ -92,12 +92,12 @@ class NodePlanner:
         if found is None:
             return False
         solution[np.isnan(solution)] = found
-        table, own = self.stencil.by_slot(values), self.stencil.by_slot(solution)
+        table, solved = self.stencil.by_slot(values), self.stencil.by_slot(solution)
         seen, futures = len(reduced.origin), self.reducer.future_slots(node)
         if reduced.has_fallback:
-            table[futures] = own[seen:]
+            table[futures] = solved[seen:]
             seen = self.problem.step_count - futures.shape[1]
-        table[reduced.origin[:seen]] = own[:seen]
+        table[reduced.origin[:seen]] = solved[:seen]
         return True
 
     def _solve(self, program: Program, deadline: Deadline) -> Floats | None:

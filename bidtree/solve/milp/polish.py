@@ -143,9 +143,9 @@ def _groups(problem: Problem, dispatch: Dispatch, played: Replay) -> Ints:
     state = [dispatch.on, dispatch.power_mw, played.level_mwh, played.credit_open, played.credit_eur > 0, at_midnight]
     state += [dispatch.asm_mw > TOLERANCE, dispatch.pv_shortfall_mw > TOLERANCE]
     state += [played.discharged_mwh] if problem.limits_cycles else []
-    hashes = own = hashes_of(np.vstack(state).T.round(4))
+    hashes = present = hashes_of(np.vstack(state).T.round(4))
     # A ramp reaches back as long as it takes to cross the unit's range.
     crossing_h = max((unit.crossing_h for unit in problem.plant.units), default=0.0)
     for _ in range(max(ceil(min(crossing_h, _MOST_REMEMBERED_H) / problem.step_h), 1)):
-        hashes = hashes_of(np.zeros((len(own), 1)), np.append(hashes, np.uint64(0))[tree.previous]) + own
+        hashes = hashes_of(np.zeros((len(present), 1)), np.append(hashes, np.uint64(0))[tree.previous]) + present
     return np.unique(equal_futures(tree, hashes_of(slot_rows(tree), hashes)), return_inverse=True)[1]

@@ -44,7 +44,7 @@ def beam_profiles(search: LocalSearch, width: int, deadline: Deadline) -> list[F
         trial, ending = np.divmod(np.sort(kept) if t else kept, len(after))
         endings = np.column_stack([places[trial], endings[ending]])
         if t:
-            before = [_before(search, t, after[ending[trial == own]], places[own]) for own in np.unique(trial)]
+            before = [_before(search, t, after[ending[trial == tried]], places[tried]) for tried in np.unique(trial)]
             after = np.einsum("bc,ecp->ebp", transitions[t], np.concatenate(before))
     return [coarse.quantities_mw(profile) for profile in endings]
 
@@ -54,10 +54,10 @@ def _transitions(links: Links) -> list[Singles]:
     source = np.repeat(np.arange(len(links.first) - 1), np.diff(links.first))
     matrices = []
     for first, end in zip(links.first_cell[:-1], links.first_cell[1:], strict=True):
-        own = (first <= links.child) & (links.child < end)
-        rows = source[own] - source[own].min()
+        into_step = (first <= links.child) & (links.child < end)
+        rows = source[into_step] - source[into_step].min()
         matrices.append(np.zeros((rows.max() + 1, end - first), np.float32))
-        matrices[-1][rows, links.child[own] - first] = links.probability[own]
+        matrices[-1][rows, links.child[into_step] - first] = links.probability[into_step]
     return matrices
 
 

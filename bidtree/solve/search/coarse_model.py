@@ -100,11 +100,11 @@ def build_coarse_model(quantities: QuantityChoices, levels: int, choices_by_step
         listed = dict(zip(set(alike), (threads.map if day.has_store else map)(of_step, set(alike)), strict=True))
     by_step = [listed[t] for t in alike]
     flows, ends, first_row, rows, used = [], [np.zeros(1, np.int64)], [], 0, 0
-    for choices, (case, own, own_ends) in zip(choices_by_step, by_step, strict=True):
+    for choices, (case, step_flows, step_ends) in zip(choices_by_step, by_step, strict=True):
         first_row.append(rows + case * len(choices) * len(moves.mode))
-        flows.append(own)
-        ends.append(used + own_ends)
-        rows, used = rows + len(own_ends), used + len(own)
+        flows.append(step_flows)
+        ends.append(used + step_ends)
+        rows, used = rows + len(step_ends), used + len(step_flows)
     lost = np.floor(np.outer(np.arange(steps + 1), np.arange(levels)) * (1 - day.kept) + 0.5).astype(np.int64)
     beyond = np.where(np.arange(ceil(levels / WIDTH) * WIDTH) < levels, np.float32(0), NEVER)
     grid = Grid(

@@ -62,7 +62,7 @@ class QuantityChoices:
             day.terms.export_limit_mw - calls,
             np.array([-1, 1]) * day.terms.least_sale_mw,
         ]
-        if not store.capacity_mwh:
+        if not day.has_store:
             parts.append(
                 np.subtract.outer(np.add.outer(loads, _spread(pv, 3)), [*calls, day.terms.least_sale_mw]).ravel()
             )
@@ -83,7 +83,7 @@ class QuantityChoices:
 def first_alike(*traits: Iterable[Any]) -> list[int]:
     """Returns for each period the first period that has the same value, or array, in every one of these series."""
     first: dict[tuple[bytes, ...], int] = {}
-    keys = (tuple(np.asarray(trait).tobytes() for trait in own) for own in zip(*traits, strict=True))
+    keys = (tuple(np.asarray(trait).tobytes() for trait in of_step) for of_step in zip(*traits, strict=True))
     return [first.setdefault(key, t) for t, key in enumerate(keys)]
 
 

@@ -59,7 +59,7 @@ class Round:
             found = list(threads.map(run, range(_SEARCHES)))
         if shared and graph is day.graph:  # the coarse model is exact
             return _profiles_mw(best_first(chain(*found)))
-        finalists = distinct(own[rank] for rank in range(FINALISTS) for own in found if rank < len(own))
+        finalists = distinct(ranked[rank] for rank in range(FINALISTS) for ranked in found if rank < len(ranked))
         if self.deadline.passed:
             return _profiles_mw(finalists)
         best, *others = self.narrow(_profiles_mw(finalists[:FINALISTS]))
