@@ -9,7 +9,7 @@ import numpy as np
 from bidtree.solve.deadline import Deadline
 from bidtree.solve.search.beam import beam_profiles, ending_effort
 from bidtree.solve.search.local_search import Candidate, LocalSearch
-from bidtree.solve.search.perturbations import PERTURBATIONS, random_block
+from bidtree.solve.search.perturbations import PERTURBATIONS, neighbours_mw, random_block
 from bidtree.solve.search.starts import fresh_starts_mw
 from bidtree.util.arrays import Floats
 
@@ -20,6 +20,7 @@ _REAL_GAIN = 2e-4  # as a share of the profit; a smaller one does not prolong th
 # A profile that sells little and one that sells much may each be best. So the search keeps the best profile of
 # each size of sale, and perturbs those within this gap of the best too, for this share of the effort.
 _SIZES, _RIVAL_GAP, _RIVAL_SHARE = 5, 0.15, 0.7
+_SCREENINGS, _CLIMBED = 3, 6  # times that the best profile's neighbours are valued, and how many are improved
 
 
 @dataclass(frozen=True)
@@ -59,6 +60,8 @@ def explore(search: LocalSearch, starts_mw: list[Floats], budget: Budget, deadli
         if deadline.passed or search.effort > budget.effort:
             break
     _perturb(search, found, budget, deadline)
+    if budget.beam_width:
+        _screen_neighbours(search, found, deadline)
     return found.ranked
 
 
@@ -74,6 +77,20 @@ def _perturb(search: LocalSearch, found: _Found, budget: Budget, deadline: Deadl
         search.effort += _PERTURBATION_EFFORT
         spent[kind] += search.effort - before
         failures = 0 if found.has_gained_on(best) else failures + 1
+
+
+def _screen_neighbours(search: LocalSearch, found: _Found, deadline: Deadline) -> None:
+    """Tries all neighbours of the best profile, since random changes seldom hit the one short run that is missing."""
+    for _ in range(_SCREENINGS):
+        best, screened = found.ranked[0], list[Candidate]()
+        for dam_mw in neighbours_mw(search, best.dam_mw):
+            if deadline.passed:
+                return
+            screened.append(Candidate(search.value_eur(dam_mw), dam_mw))
+        for each in best_first(screened)[:_CLIMBED]:
+            found.keep(search.climb(each.dam_mw))
+        if not found.has_gained_on(best):
+            return
 
 
 def best_first(candidates: Iterable[Candidate]) -> list[Candidate]:

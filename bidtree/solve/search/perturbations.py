@@ -1,5 +1,8 @@
 """Random changes to a DAM profile, by which the search leaves a local optimum."""
 
+from collections.abc import Iterator
+from itertools import product
+
 import numpy as np
 
 from bidtree.solve.search.local_search import LocalSearch, Perturbed, around
@@ -50,6 +53,25 @@ def _screen_selling_steps(search: LocalSearch, dam_mw: Floats, block: Bools) -> 
     """Changes which periods sell, replans the whole day, and drops a poor result at once, which allows many tries."""
     sells, all_steps = _new_selling_steps(search.random, dam_mw > 0, block), np.ones_like(block)
     return Perturbed(_selling_in(search, dam_mw, sells, all_steps), ~all_steps, most_loss=0.03)
+
+
+def neighbours_mw(search: LocalSearch, dam_mw: Floats) -> Iterator[Floats]:
+    """Yields each way to add a short run of selling periods, to shorten a run or to move it, with the day replanned."""
+    before, steps, per_hour = dam_mw > 0, np.arange(len(dam_mw)), round(1 / search.coarse.day.problem.step_h)
+    edges, patterns = np.flatnonzero(np.diff(before, prepend=False, append=False)), list[Bools]()
+    # Only a credit makes a lone short run pay.
+    firsts = steps[::per_hour] if search.coarse.day.problem.market.startup_credit_eur else steps[:0]
+    for length in sorted({1, 2, 3, per_hour, 2 * per_hour, 3 * per_hour}):
+        for first in {*firsts, *edges, *(edges - length)}:
+            window = (first <= steps) & (steps < first + length)
+            if not before[window].any() or (before[window].all() and {first, first + length} & set(edges)):
+                patterns.append(before ^ window)
+    for (first, end), shift in product(edges.reshape(-1, 2), (-2, -1, 1, 2)):
+        run = (first <= steps) & (steps < end)
+        patterns.append(before & ~run | np.isin(steps - shift, steps[run]))
+    for sells in {each.tobytes(): each for each in patterns if (each != before).any()}.values():
+        free = around(sells != before, 3 * per_hour) if before.mean() > 0.5 else np.ones_like(sells)
+        yield _selling_in(search, dam_mw, sells, free)
 
 
 def _selling_in(search: LocalSearch, dam_mw: Floats, sells: Bools, free: Bools) -> Floats:

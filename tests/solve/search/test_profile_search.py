@@ -17,6 +17,7 @@ from bidtree.solve.milp.whole_tree import solve_milp
 from bidtree.solve.search.beam import beam_profiles
 from bidtree.solve.search.coarse_model import build_coarse_model
 from bidtree.solve.search.local_search import LocalSearch
+from bidtree.solve.search.perturbations import neighbours_mw
 from bidtree.solve.search.profile_search import ProfileSearch
 from bidtree.solve.search.quantity_choices import QuantityChoices
 from bidtree.solve.search.rounds import Round
@@ -91,6 +92,14 @@ def test_a_profile_that_only_the_calls_make_deliverable_is_found():
 def test_a_day_that_the_coarse_model_misjudges_is_mended_by_the_lp():
     problem = random_day(1143)  # a battery that loses 2 % an hour, and no units
     assert searched(problem).worth_eur == pytest.approx(solve_milp(problem).bound_eur, abs=0.1)
+
+
+def test_the_neighbours_of_a_profile_add_cut_and_move_short_runs():
+    problem = day([60] * 8, market={"startup_credit_eur": 1000})
+    found = {
+        tuple(np.flatnonzero(mw)) for mw in neighbours_mw(local_search_of(problem), np.eye(8)[2:4].sum(axis=0) * 50)
+    }
+    assert found >= {(2, 3, 6, 7), (2,), (3,), (), (3, 4), (0, 1), (2, 3, 4)}
 
 
 def test_the_search_repeats_exactly():
