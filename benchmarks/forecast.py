@@ -6,9 +6,9 @@ from pathlib import Path
 import click
 import numpy as np
 
+from bidtree.forecast.price_outlook import scenario_errors_eur_mwh
 from bidtree.forecast.price_profile import representative_profile
 from bidtree.forecast.price_regression import HISTORY_DAYS, PriceRegression, naive_forecast
-from bidtree.forecast.price_scenarios import scenario_errors_eur_mwh
 from bidtree.inputs.fuel import market_fuel_prices_eur_mwh
 from bidtree.inputs.known import Inputs
 from bidtree.market.hours import Hours, hours_between

@@ -1,150 +1,154 @@
-"""The DAM prices known at gate closure, and the choice of the day's forecast."""
+"""Reads the past DAM prices, and makes the operating day's forecast by the method that the plant file chooses."""
 
 from dataclasses import dataclass
+from datetime import date
 
 import numpy as np
 import pandas as pd
 
-from bidtree.forecast.price_profile import representative_profile
+from bidtree.forecast.price_profile import PROFILE_DAYS, representative_profile
 from bidtree.forecast.price_regression import HISTORY_DAYS, PriceRegression, naive_forecast
 from bidtree.forecast.price_shape import with_fitted_shape
-from bidtree.inputs.day_series import from_clock, on_steps, to_clock
-from bidtree.inputs.declarations import DAM_PRICES, OWN_PRICE_FORECAST
+from bidtree.inputs.day_series import from_clock, rows_since, to_clock, whole_day
+from bidtree.inputs.declarations import ASM_CALLS, DAM_PRICES, OWN_PRICE_FORECAST
 from bidtree.inputs.fuel import market_fuel_prices_eur_mwh
 from bidtree.inputs.known import Inputs
+from bidtree.market.calendar import step_count
 from bidtree.market.hours import Hours, hours_between
 from bidtree.market.rules import price_cap_eur_mwh, price_floor_eur_mwh
 from bidtree.sources.plausible import check_stored, check_stored_dam_prices, plausible_rows
 from bidtree.util.arrays import Floats
 
-_PROFILE_DAYS = 1095
-_SHAPE_DAYS, _SHAPE_HALF_LIFE_DAYS = 28, 7
 _RECENT_DAYS = 28
+_QUARTER_HALF_LIFE_DAYS = 7
 _FULL_YEAR_DAYS = 350
 
 
 @dataclass(frozen=True, eq=False)
 class PastPrices:
-    hours: Hours  # up to the day before
-    price_eur_mwh: Floats
+    hours: Hours  # up to the day before the operating day
+    price_eur_mwh: Floats  # for each of those hours; NaN if unknown
+    by_clock: Floats  # the same as (days, 24)
     rows: pd.DataFrame
 
 
 @dataclass(frozen=True, eq=False)
 class Forecast:
     method: str
-    price_eur_mwh: Floats  # at the plant's step
-    rows: pd.DataFrame  # the input rows behind it
-    regression: PriceRegression | None = None  # that made it
+    price_eur_mwh: Floats  # for each period
+    rows: pd.DataFrame  # the input rows that it rests on
+    regression: PriceRegression | None = None  # if one made it
 
 
 def read_past_prices(inputs: Inputs) -> PastPrices:
-    days = max(HISTORY_DAYS, _PROFILE_DAYS, inputs.plant.scenarios.window_days)
+    plant = inputs.plant
+    days = PROFILE_DAYS if plant.forecast.dam == "representative" else HISTORY_DAYS
+    if ASM_CALLS.is_needed_by(plant) or plant.pv:  # past calls and PV errors are valued at these prices
+        days = max(days, plant.scenarios.window_days)
     hours = hours_between(inputs.days_back(days), inputs.days_back(1))
     rows = inputs.read(DAM_PRICES, hours.first, hours.last)
-    # An older day can be left out, but the forecast rests on the last one.
-    check_stored_dam_prices(inputs.lake, rows[rows["day"] == hours.last], inputs.plant)
+    # An implausible older day can be left out, but the forecast rests on the last one.
+    check_stored_dam_prices(inputs.lake, rows_since(rows, hours.last), plant)
     usable = plausible_rows(DAM_PRICES.table, rows)
-    is_stored, price = np.isfinite(hours.mean(rows, "price_eur_mwh")), hours.mean(usable, "price_eur_mwh")
+    price = hours.mean(usable, "price_eur_mwh")
+    is_stored = np.isfinite(price if len(usable) == len(rows) else hours.mean(rows, "price_eur_mwh"))
     inputs.record_removed(DAM_PRICES, hours, is_stored & np.isnan(price), "price outside the plausible range")
     inputs.record_gaps(DAM_PRICES, hours, is_stored)
-    return PastPrices(hours, price, usable)
+    return PastPrices(hours, price, hours.by_clock(price), usable)
 
 
 def forecast_prices(inputs: Inputs, past: PastPrices) -> Forecast:
-    plant, day = inputs.plant, inputs.day
-    if plant.forecast.dam == "realised":
-        rows = inputs.lake.read(DAM_PRICES.table, day, day, zone=plant.price_zone)  # not yet known
-        if (price := on_steps(rows, "price_eur_mwh", day, plant.market.minutes_on(day))) is None:
-            raise inputs.missing(
-                DAM_PRICES, f'forecast.dam is "realised", but {plant.price_zone} has no prices of the day'
-            )
-        check_stored_dam_prices(inputs.lake, rows, plant)
-        note = "hindsight: the realised prices, which no bidder could have known"
-        inputs.record(DAM_PRICES, pd.concat([past.rows, rows]), note)
-        return Forecast("hindsight", price, rows)
-    if plant.forecast.dam == "auto" and (own := _own_forecast(inputs)):
+    if inputs.plant.forecast.dam == "realised":
+        return _hindsight(inputs, past)
+    if inputs.plant.forecast.dam == "auto" and (own := _own_forecast(inputs)):
         inputs.record(DAM_PRICES, past.rows, "the plant's own forecast is used, so these only price the ASM calls")
         return own
-    return _built_in(inputs, past)
+    return _built_in_forecast(inputs, past)
 
 
 def price_regression(inputs: Inputs, past: PastPrices) -> PriceRegression | None:
-    """None if too few days are known."""
-    history, fuel_eur_mwh = past.hours.by_clock(past.price_eur_mwh), market_fuel_prices_eur_mwh(inputs, HISTORY_DAYS)
-    regression = PriceRegression(history, inputs.day, fuel_eur_mwh)
+    """Returns None if too few days are known to fit one."""
+    regression = PriceRegression(past.by_clock, inputs.day, market_fuel_prices_eur_mwh(inputs, HISTORY_DAYS))
     return regression if regression.has_enough_days else None
+
+
+def _hindsight(inputs: Inputs, past: PastPrices) -> Forecast:
+    """Returns the day's real prices. This is the one read that goes past `Known`, and the plan is labelled for it."""
+    plant, day = inputs.plant, inputs.day
+    rows = inputs.lake.read(DAM_PRICES.table, day, day, zone=plant.price_zone)
+    if (price := whole_day(rows, "price_eur_mwh", day, plant.market.minutes_on(day))) is None:
+        raise inputs.missing(DAM_PRICES, f'forecast.dam is "realised", but {plant.price_zone} has no prices of the day')
+    check_stored_dam_prices(inputs.lake, rows, plant)
+    note = "hindsight: the realised prices, which no bidder could have known"
+    inputs.record(DAM_PRICES, pd.concat([past.rows, rows]), note)
+    return Forecast("hindsight", price, rows)
 
 
 def _own_forecast(inputs: Inputs) -> Forecast | None:
     plant, day = inputs.plant, inputs.day
     rows = inputs.read(OWN_PRICE_FORECAST, inputs.days_back(1), day)
-    price = on_steps(rows, "price_eur_mwh", day, plant.market.minutes_on(day))
-    if price is not None:
-        rows = rows[rows["day"] == day]
-        check_stored(OWN_PRICE_FORECAST.table, rows, plant)
-        inputs.record(OWN_PRICE_FORECAST, rows, "the day's own")
-        return Forecast("own", price, rows)
-    if not rows.empty:  # it came yesterday, or came in part, so it was expected
+    if rows.empty:  # none came for the day before either, so none is expected
+        return None
+    if (price := whole_day(rows, "price_eur_mwh", day, plant.market.minutes_on(day))) is None:
         cause = f"{day} is missing or incomplete, so the built-in forecast stands in"
         inputs.record(OWN_PRICE_FORECAST, rows, late_cause=cause)
-    return None
+        return None
+    rows = rows_since(rows, day)
+    check_stored(OWN_PRICE_FORECAST.table, rows, plant)
+    inputs.record(OWN_PRICE_FORECAST, rows, "the day's own")
+    return Forecast("own", price, rows)
 
 
-def _built_in(inputs: Inputs, past: PastPrices) -> Forecast:
+def _built_in_forecast(inputs: Inputs, past: PastPrices) -> Forecast:
     plant, day, hours = inputs.plant, inputs.day, past.hours
-    history = hours.by_clock(past.price_eur_mwh)
-    whole = np.flatnonzero(np.isfinite(history).all(axis=1))
-    if not len(whole):
+    whole_days = np.flatnonzero(np.isfinite(past.by_clock).all(axis=1))
+    if not len(whole_days):
         raise inputs.missing(DAM_PRICES, f"{plant.price_zone} has no whole day from {hours.first} to {hours.last}")
-    (newest,) = hours.dates(whole[-1:])
+    (newest,) = hours.dates(whole_days[-1:])
     late = inputs.is_late(DAM_PRICES, newest)
-    regression = None if plant.forecast.dam == "representative" else price_regression(inputs, past)
-    method, profile, note = _clock_forecast(inputs, history, len(whole), regression)
-    if gaps := _RECENT_DAYS - int((whole > whole[-1] - _RECENT_DAYS).sum()):
+    regression = None
+    if plant.forecast.dam == "representative":
+        days = past.by_clock[whole_days[whole_days >= hours.day_count - PROFILE_DAYS]]
+        mean = plant.forecast.representative_mean_eur_mwh or float(days[-7:].mean())
+        method, hourly = "representative", representative_profile(days, mean)
+        note = f"the representative profile of {len(days)} days, scaled to a mean of {mean:.2f} EUR/MWh"
+    elif regression := price_regression(inputs, past):
+        method, hourly = "regression", regression.forecast()
+        fuel = "with" if regression.sees_fuel else "without"
+        note = f"a regression {fuel} gas prices, fitted on {regression.fitted_days} days"
+        if regression.fitted_days < _FULL_YEAR_DAYS:
+            note += ", which is under a year"
+        if plant.batteries and not plant.units:
+            hourly = with_fitted_shape(hourly, past.by_clock, day)
+            note += ", and one of the day's shape"
+    else:
+        method, hourly = "naive", naive_forecast(past.by_clock, day)
+        note = f"{len(whole_days)} days are too few for the regression, so a like day's prices are the forecast"
+    if gaps := _RECENT_DAYS - int((whole_days > whole_days[-1] - _RECENT_DAYS).sum()):
         note += f"; {gaps} of the last {_RECENT_DAYS} days have no prices, so it is less accurate"
     cause = f"{hours.last} is missing, so the forecast starts from {newest}" if late else ""
     inputs.record(DAM_PRICES, past.rows, note, late_cause=cause)
-    steps = profile[:, None] + (_quarter_shape(inputs, past, profile) if plant.market.minutes_on(day) == 15 else 0)
-    price = from_clock(steps, day).clip(price_floor_eur_mwh(day), price_cap_eur_mwh(day))
+    within_hours = _quarter_offsets_eur_mwh(inputs, past, hourly) if plant.market.minutes_on(day) == 15 else 0
+    price = from_clock(hourly[:, None] + within_hours, day).clip(price_floor_eur_mwh(day), price_cap_eur_mwh(day))
     return Forecast(method, price.round(2), past.rows, regression)
 
 
-def _clock_forecast(
-    inputs: Inputs, history: Floats, known_days: int, regression: PriceRegression | None
-) -> tuple[str, Floats, str]:
-    settings = inputs.plant.forecast
-    if settings.dam == "representative":
-        days = history[-_PROFILE_DAYS:][np.isfinite(history[-_PROFILE_DAYS:]).all(axis=1)]
-        mean = settings.representative_mean_eur_mwh or float(days[-7:].mean())
-        note = f"the representative profile of {len(days)} days, scaled to a mean of {mean:.2f} EUR/MWh"
-        return "representative", representative_profile(days, mean), note
-    if not regression:
-        note = f"{known_days} days are too few for the regression, so a like day's prices are the forecast"
-        return "naive", naive_forecast(history, inputs.day), note
-    short = ", which is under a year" if regression.fitted_days < _FULL_YEAR_DAYS else ""
-    fuel = "with" if regression.sees_fuel else "without"
-    note = f"a regression {fuel} gas prices, fitted on {regression.fitted_days} days{short}"
-    if inputs.plant.units or not inputs.plant.batteries:
-        return "regression", regression.forecast(), note
-    return (
-        "regression",
-        with_fitted_shape(regression.forecast(), history, inputs.day),
-        f"{note}, and one of the day's shape",
-    )
-
-
-def _quarter_shape(inputs: Inputs, past: PastPrices, hourly_eur_mwh: Floats) -> Floats:
-    """(24, 4): the slope through each hour, and how far quarters have lately been from it; 0 for hourly prices."""
-    recent = past.rows[(past.rows["day"] >= inputs.days_back(_SHAPE_DAYS)) & (past.rows["minutes"] == 15)]
-    days = {day: on_steps(recent, "price_eur_mwh", day, 15) for day in sorted(set(recent["day"]))}
-    quarters = {day: to_clock(values, day) for day, values in days.items() if values is not None}
-    if not quarters:
-        return np.zeros((24, 4))
+def _quarter_offsets_eur_mwh(inputs: Inputs, past: PastPrices, hourly_eur_mwh: Floats) -> Floats:
+    """Returns (24, 4): the slope through each hour, plus each quarter's recent distance from that slope."""
 
     def slope(hours_eur_mwh: Floats) -> Floats:
         return np.outer(np.gradient(hours_eur_mwh), [-3 / 8, -1 / 8, 1 / 8, 3 / 8])
 
-    rests = [own - own.mean(axis=1, keepdims=True) - slope(own.mean(axis=1)) for own in quarters.values()]
-    weights = [0.5 ** ((inputs.day - day).days / _SHAPE_HALF_LIFE_DAYS) for day in quarters]
-    return np.asarray(slope(hourly_eur_mwh) + np.average(rests, axis=0, weights=weights))
+    recent = rows_since(past.rows, inputs.days_back(_RECENT_DAYS))
+    recent = recent.loc[recent["minutes"] == 15, ["day", "price_eur_mwh"]]
+    distances, weights = [], []
+    for day, prices in recent.groupby("day")["price_eur_mwh"]:
+        assert isinstance(day, date)
+        if len(prices) == step_count(day, 15):
+            quarters = to_clock(prices.to_numpy(float), day)
+            means = quarters.mean(axis=1)
+            distances.append(quarters - means[:, None] - slope(means))
+            weights.append(0.5 ** ((inputs.day - day).days / _QUARTER_HALF_LIFE_DAYS))
+    if not distances:  # the market's prices are still hourly
+        return np.zeros((24, 4))
+    return np.asarray(slope(hourly_eur_mwh) + np.average(distances, axis=0, weights=weights))

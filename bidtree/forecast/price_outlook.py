@@ -1,4 +1,4 @@
-"""What goes with a day's price forecast: the days after it, and whole days of prices that may come instead."""
+"""Forecasts the days after the operating day, and makes the scenarios of the operating day's prices."""
 
 from datetime import timedelta
 
@@ -7,8 +7,7 @@ import pandas as pd
 
 from bidtree.forecast.dam_prices import Forecast, PastPrices, price_regression
 from bidtree.forecast.price_regression import PriceRegression
-from bidtree.forecast.price_scenarios import scenario_errors_eur_mwh
-from bidtree.inputs.day_series import from_clock, to_clock
+from bidtree.inputs.day_series import from_clock, hours_of, to_clock
 from bidtree.inputs.declarations import DAM_PRICES, OWN_PRICE_FORECAST
 from bidtree.inputs.known import Inputs
 from bidtree.market.hours import hours_between
@@ -18,64 +17,71 @@ from bidtree.sources.plausible import plausible_rows
 from bidtree.store.frames import Frames, period_frame
 from bidtree.util.arrays import Floats
 
+_ERROR_HALF_LIFE_DAYS = 7
+_LARGEST_ERROR = 3.0  # times the usual size; otherwise a spike would raise the usual size, and be scaled up by it too
+
 
 def price_outlook(inputs: Inputs, past: PastPrices, forecast: Forecast) -> Frames:
-    """The tables dam_look_ahead and dam_price_scenarios."""
-    settings, regression = inputs.plant.forecast, forecast.regression
-    if forecast.method in ("own", "hindsight") and (settings.look_ahead_days or settings.price_scenarios):
-        history = past.hours.by_clock(past.price_eur_mwh)
-        if np.isfinite(history[-1 - inputs.plant.operation.max_input_age_days :]).all(axis=1).any():
+    """Returns the tables `dam_look_ahead` and `dam_price_scenarios`."""
+    plant, day, regression = inputs.plant, inputs.day, forecast.regression
+    if forecast.method in ("own", "hindsight") and (plant.forecast.look_ahead_days or plant.forecast.price_scenarios):
+        recent_days = past.by_clock[-1 - plant.operation.max_input_age_days :]
+        if np.isfinite(recent_days).all(axis=1).any():
             regression = price_regression(inputs, past)
-    limits = price_floor_eur_mwh(inputs.day), price_cap_eur_mwh(inputs.day)
-    errors = _errors_eur_mwh(inputs, past, forecast, regression)[:, hours_between(inputs.day, inputs.day).clock]
-    scenarios = (forecast.price_eur_mwh + errors.repeat(60 // inputs.plant.market.minutes_on(inputs.day), axis=1)).clip(
-        *limits
-    )
-    number, step = np.indices(scenarios.shape).reshape(2, -1)
-    later = _later_days(inputs, forecast, regression)
-    return {
-        "dam_look_ahead": later.assign(price_eur_mwh=later["price_eur_mwh"].clip(*limits)) if len(later) else later,
-        "dam_price_scenarios": pd.DataFrame(
-            {"price_scenario": number + 1, "period": step + 1, "price_eur_mwh": scenarios.ravel().round(1)}
-        ),
-    }
+    hourly_errors = scenario_errors_eur_mwh(_past_errors_eur_mwh(inputs, past, forecast, regression))
+    errors = hourly_errors[:, hours_of(day).clock].repeat(60 // plant.market.minutes_on(day), axis=1)
+    prices = (forecast.price_eur_mwh + errors).clip(price_floor_eur_mwh(day), price_cap_eur_mwh(day)).round(1)
+    scenario, period = np.indices(prices.shape).reshape(2, -1) + 1
+    scenarios = pd.DataFrame({"price_scenario": scenario, "period": period, "price_eur_mwh": prices.ravel()})
+    return {"dam_look_ahead": _later_days(inputs, forecast, regression), "dam_price_scenarios": scenarios}
+
+
+def scenario_errors_eur_mwh(errors_eur_mwh: Floats) -> Floats:
+    """Scales each past day's errors, oldest first, from the usual size of errors at that time to the present one."""
+    if len(errors_eur_mwh) < LEAST_PRICE_SCENARIOS:
+        return errors_eur_mwh[:0]
+    sizes = np.maximum(np.abs(errors_eur_mwh).mean(axis=1), 0.01)
+    usual, weight = [sizes[:_ERROR_HALF_LIFE_DAYS].mean()], 1 - 0.5 ** (1 / _ERROR_HALF_LIFE_DAYS)
+    for size in sizes:
+        usual.append(usual[-1] + weight * (min(size, _LARGEST_ERROR * usual[-1]) - usual[-1]))
+    scaled = errors_eur_mwh * (usual[-1] / np.maximum(usual[:-1], sizes / _LARGEST_ERROR))[:, None]
+    # Any bias belongs to the older fit that made these errors, and today's fit has seen those days.
+    return np.asarray(scaled - np.median(scaled, axis=0))
 
 
 def _later_days(inputs: Inputs, forecast: Forecast, regression: PriceRegression | None) -> pd.DataFrame:
-    """A user's forecast of a later day may have been made after gate closure, so none is used."""
-    count, steps = inputs.plant.forecast.look_ahead_days, to_clock(forecast.price_eur_mwh, inputs.day)
-    hourly = steps.mean(axis=1)
-    if count and not regression and forecast.method != "representative":
+    """Returns `dam_look_ahead`. A user's forecast of a later day is not used: it may date from after gate closure."""
+    if not (count := inputs.plant.forecast.look_ahead_days):
+        return pd.DataFrame()
+    if not regression and forecast.method != "representative":
         inputs.add_note(DAM_PRICES, "too few recent prices to forecast the later days, so they repeat this one")
-    days = []
-    for offset, own in enumerate(regression.days_after(hourly, count) if regression else [hourly] * count, start=1):
-        day = inputs.day + timedelta(days=offset)
-        rows = period_frame(day, inputs.plant.market.minutes_on(inputs.day)).rename(columns={"day": "for_day"})
-        days.append(rows.assign(price_eur_mwh=from_clock(steps + (own - hourly)[:, None], day).round(2)))
-    return pd.concat(days, ignore_index=True) if days else pd.DataFrame()
+    by_clock = to_clock(forecast.price_eur_mwh, inputs.day)
+    hourly = by_clock.mean(axis=1)
+    changes = regression.days_after(hourly, count) - hourly if regression else np.zeros((count, 24))
+    days = [inputs.day + timedelta(days=offset + 1) for offset in range(count)]
+    prices = np.hstack([from_clock(by_clock + change[:, None], day) for day, change in zip(days, changes, strict=True)])
+    rows = pd.concat([period_frame(day, inputs.plant.market.minutes_on(inputs.day)) for day in days], ignore_index=True)
+    rows["price_eur_mwh"] = prices.round(2).clip(price_floor_eur_mwh(inputs.day), price_cap_eur_mwh(inputs.day))
+    return rows.rename(columns={"day": "for_day"})
 
 
-def _errors_eur_mwh(inputs: Inputs, past: PastPrices, forecast: Forecast, regression: PriceRegression | None) -> Floats:
-    """(scenarios, 24)."""
+def _past_errors_eur_mwh(
+    inputs: Inputs, past: PastPrices, forecast: Forecast, regression: PriceRegression | None
+) -> Floats:
+    """Returns (days, 24) errors of the forecast in use or, if too few of those are known, of the regression."""
     count, errors = inputs.plant.forecast.price_scenarios, np.zeros((0, 24))
     if not count or forecast.method in ("hindsight", "representative"):
         return errors
     if forecast.method == "own":
-        errors = _own_errors_eur_mwh(inputs, past, count)
+        hours = hours_between(inputs.days_back(count), inputs.days_back(1))
+        rows = plausible_rows(OWN_PRICE_FORECAST.table, inputs.read(OWN_PRICE_FORECAST, hours.first, hours.last))
+        errors = hours.by_clock(past.price_eur_mwh[-len(hours) :] - hours.mean(rows, "price_eur_mwh"))
+        errors = errors[np.isfinite(errors).all(axis=1)]
     if len(errors) < LEAST_PRICE_SCENARIOS and regression:
         errors = regression.past_errors(count)
         if forecast.method == "own" and len(errors) >= LEAST_PRICE_SCENARIOS:
-            inputs.add_note(
-                OWN_PRICE_FORECAST, "too few of its past days are stored, so the built-in's errors stand in"
-            )
+            note = "too few of its past days are stored, so the built-in's errors stand in"
+            inputs.add_note(OWN_PRICE_FORECAST, note)
     if len(errors) < LEAST_PRICE_SCENARIOS:
         inputs.add_note(DAM_PRICES, "too few past errors are known for price scenarios, so price risk is left out")
-    return scenario_errors_eur_mwh(errors)
-
-
-def _own_errors_eur_mwh(inputs: Inputs, past: PastPrices, count: int) -> Floats:
-    hours = hours_between(inputs.days_back(count), inputs.days_back(1))
-    rows = inputs.read(OWN_PRICE_FORECAST, hours.first, hours.last)
-    rows = plausible_rows(OWN_PRICE_FORECAST.table, rows)
-    errors = hours.by_clock(past.price_eur_mwh[-len(hours) :] - hours.mean(rows, "price_eur_mwh"))
-    return errors[np.isfinite(errors).all(axis=1)]
+    return errors

@@ -5,11 +5,12 @@ import numpy as np
 from bidtree.errors import MissingDataError
 from bidtree.util.arrays import Floats
 
+PROFILE_DAYS = 1095
 _CLUSTERS, _RESTARTS = 12, 20
 
 
 def representative_profile(days_eur_mwh: Floats, mean_eur_mwh: float) -> Floats:
-    """The centre of the largest k-means cluster of the days, each over its maximum, scaled to a mean."""
+    """Clusters the days' shapes by k-means, and returns the centre of the largest cluster, scaled to this mean."""
     from scipy.cluster.vq import kmeans, vq  # slow to import
 
     days = days_eur_mwh[days_eur_mwh.mean(axis=1) > 0]

@@ -1,4 +1,4 @@
-"""A unit's ASM calls as they were known at gate closure, cleaned and summed by session."""
+"""Reads a unit's past ASM calls, cleans them and sums them by session."""
 
 from dataclasses import dataclass
 
@@ -42,28 +42,29 @@ def read_asm_history(inputs: Inputs) -> AsmHistory:
     if inputs.plant.unit_code == PLACEHOLDER_UNIT_CODE:
         inputs.caveats.append(_PLACEHOLDER)
     chosen = choose_calls(inputs, hours)
-    rows, known = chosen.calls, chosen.known
-    power = rows["accepted_mw"].to_numpy(float)
-    accepted_mw = np.where(known, hours.total(rows, power), np.nan)
-    paid_eur = hours.total(rows, power * rows["price_eur_mwh"].to_numpy(float))
-    accepted_mw = _possible_power(inputs, hours, accepted_mw)
-    price = _usable_prices(inputs, hours, paid_eur / np.where(accepted_mw > 0, accepted_mw, np.nan))
-    _check_price_level(inputs, rows)
+    power_mw = chosen.calls["accepted_mw"].to_numpy(float)
+    accepted_mw = np.where(chosen.known, hours.total(chosen.calls, power_mw), np.nan)
+    accepted_mw = _without_impossible_power(inputs, hours, accepted_mw)
+    paid_eur = hours.total(chosen.calls, power_mw * chosen.calls["price_eur_mwh"].to_numpy(float))
+    price = paid_eur / np.where(accepted_mw > 0, accepted_mw, np.nan)
+    odd, _ = odd_prices(price)
+    reason = f"price over {_PRICE_FACTOR} times off that of nearby calls; the power is kept"
+    inputs.record_removed(ASM_CALLS, hours, odd, reason)
+    _check_price_level(inputs.plant, chosen.calls)
     inputs.record_gaps(ASM_CALLS, hours, chosen.covered)
-    history = AsmHistory(hours, accepted_mw, price)
-    _record(inputs, history, chosen)
-    return history
+    _record(inputs, accepted_mw, chosen)
+    return AsmHistory(hours, accepted_mw, np.where(odd, np.nan, price))
 
 
 def by_session(plant: Plant, history: AsmHistory, reference_eur_mwh: Floats) -> pd.DataFrame:
-    """A row for each session whose every hour is known. Prices are weighted by energy."""
+    """Returns a row for each session whose every hour is known. Prices are weighted by energy."""
     hours, starts = history.hours, plant.market.session_starts_h
-    cell = hours.day * len(starts) + hours.session(starts)
-    length = np.bincount(cell)
-    energy = np.bincount(cell, history.accepted_mw)
+    session = hours.day * len(starts) + hours.session(starts)
+    length = np.bincount(session)
+    energy = np.bincount(session, history.accepted_mw)
     priced = np.where(np.isfinite(history.price_eur_mwh), history.accepted_mw, 0.0)
-    priced_energy = np.bincount(cell, priced)
-    paid = np.bincount(cell, priced * np.nan_to_num(history.price_eur_mwh))
+    priced_energy = np.bincount(session, priced)
+    paid = np.bincount(session, priced * np.nan_to_num(history.price_eur_mwh))
     known = np.flatnonzero(np.isfinite(energy))
     return pd.DataFrame(
         {
@@ -72,24 +73,24 @@ def by_session(plant: Plant, history: AsmHistory, reference_eur_mwh: Floats) -> 
             "hours": length[known],
             "accepted_mw": (energy / length)[known],
             "price_eur_mwh": (paid / np.where(priced_energy > 0, priced_energy, np.nan))[known],
-            "reference_eur_mwh": (np.bincount(cell, reference_eur_mwh) / length)[known],
+            "reference_eur_mwh": (np.bincount(session, reference_eur_mwh) / length)[known],
         }
     )
 
 
 def largest_call_mw(plant: Plant) -> float:
-    return plausible_ranges(ASM_CALLS.table, plant)[0].high
+    power_range, _ = plausible_ranges(ASM_CALLS.table, plant)
+    return power_range.high
 
 
-def _check_price_level(inputs: Inputs, calls: pd.DataFrame) -> None:
-    """Refuses prices that are all too small. One odd price among the others is left to `odd_prices`."""
-    limits = plausible_ranges(ASM_CALLS.table, inputs.plant)[1]
-    if len(calls):
-        in_range = ~limits.excludes(calls[limits.column].to_numpy(float))
-        check_stored_column(ASM_CALLS.table, limits, calls[in_range], inputs.plant)
+def _check_price_level(plant: Plant, calls: pd.DataFrame) -> None:
+    """Refuses prices that are all too small. A single odd price among the others is left to `odd_prices`."""
+    _, price_range = plausible_ranges(ASM_CALLS.table, plant)
+    in_range = ~price_range.excludes(calls[price_range.column].to_numpy(float))
+    check_stored_column(ASM_CALLS.table, price_range, calls[in_range], plant)
 
 
-def _possible_power(inputs: Inputs, hours: Hours, accepted_mw: Floats) -> Floats:
+def _without_impossible_power(inputs: Inputs, hours: Hours, accepted_mw: Floats) -> Floats:
     limit_mw = largest_call_mw(inputs.plant)
     impossible = (accepted_mw < 0) | (accepted_mw > limit_mw)
     if impossible.sum() > max(24, 0.25 * (accepted_mw > 0).sum()):
@@ -103,28 +104,20 @@ def _possible_power(inputs: Inputs, hours: Hours, accepted_mw: Floats) -> Floats
 
 
 def odd_prices(price: Floats) -> tuple[Bools, Floats]:
-    """Which hours' prices are outliers, and the median of the calls around each. So a dear year is no fault."""
+    """Returns which hours' prices are outliers against the median of the calls around them, and that median."""
     usual = pd.Series(price).dropna().rolling(_PRICE_NEIGHBOURS, min_periods=1, center=True).median()
     usual_price = usual.reindex(range(len(price))).to_numpy()
     return (price > _PRICE_FACTOR * usual_price) | (price < usual_price / _PRICE_FACTOR), usual_price
 
 
-def _usable_prices(inputs: Inputs, hours: Hours, price: Floats) -> Floats:
-    odd, _ = odd_prices(price)
-    inputs.record_removed(
-        ASM_CALLS, hours, odd, f"price over {_PRICE_FACTOR} times off that of nearby calls; the power is kept"
-    )
-    return np.where(odd, np.nan, price)
-
-
-def _record(inputs: Inputs, history: AsmHistory, chosen: ChosenCalls) -> None:
-    known_days = round(np.isfinite(history.accepted_mw).sum() / 24)
-    note = f"{known_days} of the window's {history.hours.day_count} days are known"
-    if not (history.accepted_mw > 0).any():
+def _record(inputs: Inputs, accepted_mw: Floats, chosen: ChosenCalls) -> None:
+    known_days = round(np.isfinite(accepted_mw).sum() / 24)
+    note = f"{known_days} of the window's {inputs.plant.scenarios.window_days} days are known"
+    if not (accepted_mw > 0).any():
         note += f"; unit {inputs.plant.unit_code} has no call in them, so none is expected"
         note += ", though it made offers" if chosen.offered else ": check unit_code"
-        if not (chosen.offered or chosen.late) and (chosen.days["origin"] == "gme").all():
+        if not (chosen.offered or chosen.late_causes) and (chosen.days["origin"] == "gme").all():
             inputs.caveats.append(_NEVER_SEEN)
     elif known_days < _ENOUGH_DAYS:
         note += "; so short a history leaves the matrices thin"
-    inputs.record(ASM_CALLS, chosen.days, note, *chosen.notes, late_cause="; ".join(chosen.late))
+    inputs.record(ASM_CALLS, chosen.days, note, *chosen.notes, late_cause="; ".join(chosen.late_causes))

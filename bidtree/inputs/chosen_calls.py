@@ -1,10 +1,11 @@
-"""Chooses the records that make a plan's history of calls, and says what was left out or mixed."""
+"""Chooses, for each past hour, the best record of a unit's calls: its own, GME's or a simulated one."""
 
 from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
 
+from bidtree.inputs.day_series import days_since
 from bidtree.inputs.declarations import ASM_CALLS, CALLS_DUE_DAYS_BACK
 from bidtree.inputs.known import Inputs
 from bidtree.market.hours import Hours
@@ -30,39 +31,39 @@ _LONGEST_PAUSE_DAYS = 2  # a unit may miss a weekend's files without having chan
 
 @dataclass(eq=False)
 class ChosenCalls:
-    known: Bools  # by hour
-    covered: Bools  # by some file, used or not
+    known: Bools  # for each hour, whether its calls are known
+    covered: Bools  # for each hour, whether any file covers it, used or not
     days: pd.DataFrame = field(default_factory=pd.DataFrame)
     calls: pd.DataFrame = field(default_factory=pd.DataFrame)
-    offered: bool = False  # the unit is listed in GME's files
-    late: list[str] = field(default_factory=list)  # these degrade the plan
+    offered: bool = False  # whether GME's files list the unit
+    late_causes: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
 
 
 def choose_calls(inputs: Inputs, hours: Hours) -> ChosenCalls:
     plant = inputs.plant
     records = inputs.known.call_records(plant, hours.first, hours.last)
-    source, any_source = (_best_source(inputs, hours, days) for days in (records.known, records.days))
-    chosen = ChosenCalls(source != UNKNOWN, any_source != UNKNOWN)
+    rank, any_rank = (_best_rank(inputs, hours, days) for days in (records.known, records.days))
+    chosen = ChosenCalls(rank != UNKNOWN, any_rank != UNKNOWN)
     if not chosen.covered.any():
         cause = (
             f"no session of unit {plant.unit_code} from {hours.first} on was known at gate closure (GME's public "
             f"offers count {PUBLIC_OFFERS_DELAY_DAYS} days late, and those of the MB {MB_OFFERS_DELAY_DAYS})"
         )
         raise inputs.missing(ASM_CALLS, cause)
-    _check_age(inputs, chosen, pd.concat([_used(hours, records.days, each) for each in (source, any_source)]))
+    _check_age(inputs, chosen, pd.concat([_days_used(hours, records.days, each) for each in (rank, any_rank)]))
     _check_absence(inputs, chosen, records)
     if chosen.known.any():
         inputs.record_removed(
             ASM_CALLS, hours, chosen.covered & ~chosen.known, "the unit is absent from the day's offers"
         )
-        source = _of_one_kind(inputs, hours, chosen, _used(hours, records.known, source), source)
-        chosen.days = _used(hours, records.known, source)
+        rank = _without_partial_days(inputs, hours, chosen, _days_used(hours, records.known, rank), rank)
+        chosen.days = _days_used(hours, records.known, rank)
         chosen.offered = bool(lists_every_unit(chosen.days).any())
-    else:  # a bid without calls is better than none, and the plan is degraded
-        source, chosen.days = any_source, records.days
-    chosen.known = source != UNKNOWN
-    chosen.calls = records.calls[records.calls["rank"] == source[hours.position(records.calls["start_utc"])]]
+    else:  # a bid without calls is better than no bid; the plan is degraded
+        rank, chosen.days = any_rank, records.days
+    chosen.known = rank != UNKNOWN
+    chosen.calls = records.calls[records.calls["rank"] == rank[hours.position(records.calls["start_utc"])]]
     if misread := misread_days(chosen.days, chosen.calls):
         text = f"{ASM_CALLS.table}: on {len(misread)} days from {misread[0]} to {misread[-1]}, {MISREAD}"
         remedy = "Ingest those files again, as bidtree ingest HOME/raw does for the API's. Then plan again"
@@ -70,55 +71,53 @@ def choose_calls(inputs: Inputs, hours: Hours) -> ChosenCalls:
     return chosen
 
 
-def _best_source(inputs: Inputs, hours: Hours, days: pd.DataFrame) -> Ints:
-    source = np.full(len(hours), UNKNOWN)
-    firsts = np.searchsorted(hours.day, _offsets(hours, days))
-    for first, end, rank in zip(firsts, hours.position(days["known_until_utc"]), days["rank"], strict=True):
-        source[first:end] = np.minimum(source[first:end], rank)
-    # The session that is running at gate closure has not closed.
-    closure = hours.before(inputs.known.as_of_utc)
-    session = hours.session(inputs.plant.market.session_starts_h)
-    if closure < len(hours):
-        source[(hours.day == hours.day[closure]) & (session >= session[closure])] = UNKNOWN
-    return source
+def _best_rank(inputs: Inputs, hours: Hours, days: pd.DataFrame) -> Ints:
+    """Returns the rank of the best record that covers each hour."""
+    rank = np.full(len(hours), UNKNOWN)
+    firsts = np.searchsorted(hours.day, days_since(hours.first, days["day"]))
+    for first, end, record_rank in zip(firsts, hours.position(days["known_until_utc"]), days["rank"], strict=True):
+        rank[first:end] = np.minimum(rank[first:end], record_rank)
+    now = hours.before(inputs.known.as_of_utc)
+    if now < len(hours):  # the session that is running now is not complete
+        session = hours.session(inputs.plant.market.session_starts_h)
+        rank[(hours.day == hours.day[now]) & (session >= session[now])] = UNKNOWN
+    return rank
 
 
-def _offsets(hours: Hours, days: pd.DataFrame) -> Ints:
-    return np.array([(day - hours.first).days for day in days["day"]], np.int64)
-
-
-def _used(hours: Hours, days: pd.DataFrame, source: Ints) -> pd.DataFrame:
-    in_use = (hours.day * UNKNOWN + source)[source != UNKNOWN]
-    return days[np.isin(_offsets(hours, days) * UNKNOWN + days["rank"], in_use)]
+def _days_used(hours: Hours, days: pd.DataFrame, rank: Ints) -> pd.DataFrame:
+    in_use = (hours.day * UNKNOWN + rank)[rank != UNKNOWN]
+    return days[np.isin(days_since(hours.first, days["day"]) * UNKNOWN + days["rank"], in_use)]
 
 
 def _check_age(inputs: Inputs, chosen: ChosenCalls, days: pd.DataFrame) -> None:
     due = {origin: inputs.days_back(days) for origin, days in CALLS_DUE_DAYS_BACK.items()}
-    newest = {str(origin): rows["day"].max() for origin, rows in days.groupby("origin")}
+    newest = {origin: days["day"][days["origin"] == origin].max() for origin in sorted(days["origin"].unique())}
     freshest = min(newest, key=lambda origin: due[origin] - newest[origin])
     if inputs.is_late(ASM_CALLS, newest[freshest], due[freshest]):
-        chosen.late.append(f"{due[freshest]} was due, so the last known session is carried forward from further back")
+        chosen.late_causes.append(
+            f"{due[freshest]} was due, so the last known session is carried forward from further back"
+        )
 
 
 def _check_absence(inputs: Inputs, chosen: ChosenCalls, records: CallRecords) -> None:
     if not (warning := absence_warning(inputs.lake, inputs.plant, records)):
         return
-    # An MB file lists only the units that were called, so it is no sign that the code still holds.
+    # An MB file lists only the units that were called, so it does not show that the unit's code still holds.
     last_known = max(records.known.loc[records.known["market"] != MB, "day"], default=None)
     absent = records.absent_days
     if last_known is None or sum(day > last_known for day in absent) > _LONGEST_PAUSE_DAYS:
-        chosen.late.append(warning)
+        chosen.late_causes.append(warning)
         return
     chosen.notes.append(warning)
     if len(absent) > _LONGEST_PAUSE_DAYS:
         inputs.caveats.append(Caveat("absent_unit", warning, "Until then, those days are left out of the history"))
 
 
-def _of_one_kind(inputs: Inputs, hours: Hours, chosen: ChosenCalls, days: pd.DataFrame, source: Ints) -> Ints:
-    """A day with one market has too few calls, so such days are left out as soon as whole ones can stand alone."""
+def _without_partial_days(inputs: Inputs, hours: Hours, chosen: ChosenCalls, days: pd.DataFrame, rank: Ints) -> Ints:
+    """Leaves out days known in only one of MSD and MB, which have too few calls, once enough whole days are known."""
     partial = days[days["partial"]]
     if partial.empty:
-        return source
+        return rank
     whole = set(days.loc[~days["partial"] & (days["rank"] < SIMULATED), "day"]) - set(partial["day"])
     counts = partial["market"].value_counts().sort_index()
     partly = " and ".join(f"{count} with only the {market} offers" for market, count in counts.items())
@@ -129,10 +128,10 @@ def _of_one_kind(inputs: Inputs, hours: Hours, chosen: ChosenCalls, days: pd.Dat
         chosen.notes.append(note)
         remedy = f"Ingest GME's {lacking} public offers or the plant's accepted quantities. Then plan again"
         inputs.caveats.append(Caveat("under_counted_calls", f"{ASM_CALLS.table}: {note}", remedy))
-        return source
-    left_out = np.isin(hours.day, _offsets(hours, partial)) & (source == GME)
+        return rank
+    left_out = np.isin(hours.day, days_since(hours.first, partial["day"])) & (rank == GME)
     inputs.record_removed(ASM_CALLS, hours, left_out, "only one of MSD and MB is known, so the day is partly known")
     chosen.notes.append(f"partly known days are left out ({partly})")
     if max(whole) < inputs.days_back(_OLDEST_WHOLE_DAYS):
-        chosen.late.append(f"the newest day known in both MSD and MB is {max(whole)}: ingest GME's newer offers")
-    return np.where(left_out, UNKNOWN, source)
+        chosen.late_causes.append(f"the newest day known in both MSD and MB is {max(whole)}: ingest GME's newer offers")
+    return np.where(left_out, UNKNOWN, rank)

@@ -1,4 +1,4 @@
-"""The price of fuel by its net heating value, with its carbon cost."""
+"""Reads the prices of gas and carbon, and makes from them the price of fuel by its net heating value."""
 
 from dataclasses import dataclass
 from datetime import date, datetime, timedelta
@@ -7,13 +7,14 @@ import numpy as np
 import pandas as pd
 
 from bidtree.errors import InputError
+from bidtree.inputs.day_series import days_since
 from bidtree.inputs.declarations import CARBON_PRICES, CARBON_QUIET_DAYS, GAS_PRICES, GAS_QUIET_DAYS, Input
 from bidtree.inputs.known import Inputs, Known
 from bidtree.market.calendar import day_of
 from bidtree.market.hours import Hours
 from bidtree.plant.plant_file import Plant
 from bidtree.plant.settings import FuelSettings
-from bidtree.sources.plausible import CARBON_PRICE, GAS_PRICE, check_stored, likely_mistake, plausible_rows
+from bidtree.sources.plausible import CARBON_PRICE, GAS_PRICE, Range, check_stored, is_implausible, likely_mistake
 from bidtree.store.lake import Lake
 from bidtree.store.tables.market import OWN
 from bidtree.util.arrays import Floats
@@ -24,7 +25,7 @@ _OLDEST_CARBON_PRICE = timedelta(days=365)
 
 @dataclass(frozen=True)
 class FuelCost:
-    """What the plant file does not fix comes from the market."""
+    """The price of a plant's fuel. The market's prices apply where the plant file fixes none."""
 
     settings: FuelSettings
     gas_eur_mwh: float = np.nan
@@ -32,12 +33,11 @@ class FuelCost:
 
     @property
     def parts(self) -> dict[str, float | None]:
-        """By the columns of `FUEL`."""
-        fuel, carbon_eur_t = self.settings, self.settings.carbon_price_eur_t
-        quoted, ratio = (
-            (self.gas_eur_mwh, fuel.heating_value_ratio) if fuel.price_eur_mwh is None else (fuel.price_eur_mwh, 1.0)
-        )
-        carbon_eur_t = self.allowance_eur_t if carbon_eur_t is None else carbon_eur_t
+        """The price and its parts, as a row of the table `day_fuel`."""
+        fuel = self.settings
+        quoted = self.gas_eur_mwh if fuel.price_eur_mwh is None else fuel.price_eur_mwh
+        ratio = fuel.heating_value_ratio if fuel.price_eur_mwh is None else 1.0  # a fixed price is net already
+        carbon_eur_t = self.allowance_eur_t if fuel.carbon_price_eur_t is None else fuel.carbon_price_eur_t
         carbon_eur_mwh = (carbon_eur_t or 0.0) * fuel.emission_t_mwh
         return {
             "quoted_eur_mwh": quoted,
@@ -80,43 +80,38 @@ def needs_carbon_prices(plant: Plant) -> bool:
 
 
 def read_fuel_cost(inputs: Inputs) -> FuelCost | None:
-    """None for a plant that burns nothing."""
-    plant = inputs.plant
+    """Returns None for a plant that burns nothing."""
+    plant, fuel = inputs.plant, inputs.plant.fuel
+    if not plant.units:
+        return None
     check_fuel_settings(plant)
-    return FuelCost(plant.fuel, read_gas_eur_mwh(inputs), read_allowance_eur_t(inputs)) if plant.units else None
+    if fuel.price_eur_mwh is not None:
+        inputs.record_fixed(GAS_PRICES, f"fixed at {fuel.price_eur_mwh:g} EUR/MWh")
+    gas_eur_mwh = read_gas_eur_mwh(inputs) if GAS_PRICES.is_needed_by(plant) else np.nan
+    if fuel.carbon_price_eur_t is not None:
+        inputs.record_fixed(CARBON_PRICES, f"fixed at {fuel.carbon_price_eur_t:g} EUR/t")
+    return FuelCost(fuel, gas_eur_mwh, read_allowance_eur_t(inputs) if CARBON_PRICES.is_needed_by(plant) else None)
 
 
 def read_gas_eur_mwh(inputs: Inputs) -> float:
-    """A gas day trades until the night before it starts, so the newest one known at gate closure is yesterday's."""
-    plant = inputs.plant
-    if not GAS_PRICES.is_needed_by(plant):
-        inputs.record_fixed(GAS_PRICES, f"fixed at {plant.fuel.price_eur_mwh:g} EUR/MWh")
-        return np.nan
-    first = inputs.days_back(_LOOK_BACK_DAYS + plant.operation.max_input_age_days)
-    rows = _traded(inputs.read(GAS_PRICES, first, inputs.day)).tail(1)
-    if rows.empty:
+    first = inputs.days_back(_LOOK_BACK_DAYS + inputs.plant.operation.max_input_age_days)
+    row = _traded(inputs.read(GAS_PRICES, first, inputs.day)).tail(1)
+    if row.empty:
         raise inputs.missing(GAS_PRICES, f"no price from {first} to {inputs.days_back(1)}")
-    check_stored(GAS_PRICES.table, rows, plant)
-    newest, price = rows["day"].iloc[0], float(rows["price_eur_mwh"].iloc[0])
-    late = inputs.is_late(GAS_PRICES, newest)
-    _record_price(inputs, GAS_PRICES, rows, f"{price:.2f} EUR/MWh", late=late)
+    check_stored(GAS_PRICES.table, row, inputs.plant)
+    price = float(row["price_eur_mwh"].item())
+    _record_price(inputs, GAS_PRICES, row, f"{price:.2f} EUR/MWh", late=inputs.is_late(GAS_PRICES, row["day"].item()))
     return price
 
 
-def read_allowance_eur_t(inputs: Inputs) -> float | None:
-    """Allowances move slowly and have no API, so a late price degrades the plan for a year before it stops it."""
-    fixed_eur_t = inputs.plant.fuel.carbon_price_eur_t
-    if not needs_carbon_prices(inputs.plant):
-        if fixed_eur_t is not None:
-            inputs.record_fixed(CARBON_PRICES, f"fixed at {fixed_eur_t:g} EUR/t")
-        return None
-    rows = last_carbon_price(inputs.lake, inputs.known.as_of_utc)
-    if rows.empty:
+def read_allowance_eur_t(inputs: Inputs) -> float:
+    """Returns the newest carbon price. It moves slowly and has no API, so it may be up to a year late."""
+    row = last_carbon_price(inputs.lake, inputs.known.as_of_utc)
+    if row.empty:
         raise inputs.missing(CARBON_PRICES, "no carbon price of the last year was known at gate closure")
-    check_stored(CARBON_PRICES.table, rows, inputs.plant)
-    newest, price = rows["day"].iloc[0], float(rows["price_eur_t"].iloc[0])
-    late = newest < inputs.days_back(CARBON_PRICES.due_days_back)
-    _record_price(inputs, CARBON_PRICES, rows, f"{price:.2f} EUR/t", late=late)
+    check_stored(CARBON_PRICES.table, row, inputs.plant)
+    price, late = float(row["price_eur_t"].item()), row["day"].item() < inputs.days_back(CARBON_PRICES.due_days_back)
+    _record_price(inputs, CARBON_PRICES, row, f"{price:.2f} EUR/t", late=late)
     return price
 
 
@@ -138,44 +133,47 @@ def last_carbon_price(lake: Lake, moment_utc: datetime) -> pd.DataFrame:
     return rows.tail(1)
 
 
-def past_fuel_prices_eur_mwh(inputs: Inputs, hours: Hours, today: FuelCost) -> Floats:
-    """Made up as today's is. NaN where a price that this needs is not stored."""
-    traded = plausible_rows(GAS_PRICES.table, _traded(inputs.read(GAS_PRICES, hours.first, hours.last)))
-    gas = _by_day(inputs, traded, "price_eur_mwh", hours.first, GAS_QUIET_DAYS)
+def past_fuel_prices_eur_mwh(inputs: Inputs, hours: Hours, fuel: FuelSettings) -> Floats:
+    """Returns the plant's fuel price in each past hour, or NaN where a price that it needs is not stored."""
+    gas = _past_gas_eur_mwh(inputs, inputs.read(GAS_PRICES, hours.first, hours.last), hours.first)
     carbon = np.zeros(hours.day_count)
-    if today.allowance_eur_t is not None:
-        carbon = _known_carbon_eur_t(inputs, hours.first, CARBON_QUIET_DAYS)
-    prices = [FuelCost(today.settings, *pair).price_eur_mwh for pair in zip(gas.tolist(), carbon.tolist(), strict=True)]
+    if CARBON_PRICES.is_needed_by(inputs.plant):
+        carbon = _past_carbon_eur_t(inputs, hours.first, CARBON_QUIET_DAYS)
+    prices = [FuelCost(fuel, *pair).price_eur_mwh for pair in zip(gas.tolist(), carbon.tolist(), strict=True)]
     return np.array(prices)[hours.day]
 
 
 def market_fuel_prices_eur_mwh(inputs: Inputs, days: int) -> Floats:
-    """What gas and its carbon cost any plant on each of the last days, as known by that day's noon. NaN without gas."""
-    first, usual = inputs.days_back(days), FuelSettings()
-    every = _traded(inputs.known.read(GAS_PRICES, first, inputs.days_back(1), hidden=True))
-    # A plant's own price says less about the market than GME's does.
-    gmes_first = every.assign(is_own=every["origin"] == OWN).sort_values(["day", "simulated", "is_own"])
-    traded = plausible_rows(GAS_PRICES.table, gmes_first.drop_duplicates("day"))
-    gas = _by_day(inputs, traded, "price_eur_mwh", first, GAS_QUIET_DAYS)
+    """Returns the market's cost of gas with its carbon on each of the last days, as known by that day's noon."""
+    first, natural_gas = inputs.days_back(days), FuelSettings()
+    rows = inputs.known.read(GAS_PRICES, first, inputs.days_back(1), hidden=True)
+    # A plant's own price says less about the market than GME's does, and a simulated one says least.
+    gas = _past_gas_eur_mwh(inputs, rows.take(np.lexsort([rows["origin"] == OWN, rows["simulated"]])), first)
     # A day's carbon price may come after noon. Where none is stored, the nearest stands in, as only changes count.
-    carbon = pd.Series(_known_carbon_eur_t(inputs, first, days)).shift(1).bfill().fillna(0).to_numpy(float)
-    return np.asarray(usual.heating_value_ratio * gas + usual.emission_t_mwh * carbon)
+    carbon = pd.Series(_past_carbon_eur_t(inputs, first, days)).shift(1).bfill().fillna(0).to_numpy(float)
+    return np.asarray(natural_gas.heating_value_ratio * gas + natural_gas.emission_t_mwh * carbon)
 
 
-def _known_carbon_eur_t(inputs: Inputs, first: date, quiet_days: int) -> Floats:
-    rows = plausible_rows(CARBON_PRICES.table, inputs.read(CARBON_PRICES, first, inputs.days_back(1)))
-    return _by_day(inputs, rows, "price_eur_t", first, quiet_days)
+def _past_gas_eur_mwh(inputs: Inputs, rows: pd.DataFrame, first: date) -> Floats:
+    return _daily_prices(inputs, _traded(rows), GAS_PRICE, first, GAS_QUIET_DAYS)
 
 
-def _by_day(inputs: Inputs, rows: pd.DataFrame, column: str, first: date, quiet_days: int) -> Floats:
-    """From `first` to the day before the operating day. A price stands for so many days without one."""
-    rows = inputs.real_unless_simulated(rows)
-    prices = pd.Series(rows[column].to_numpy(float), [(day - first).days for day in rows["day"]])
-    return prices.reindex(range((inputs.day - first).days)).ffill(limit=quiet_days).to_numpy(float)
+def _past_carbon_eur_t(inputs: Inputs, first: date, quiet_days: int) -> Floats:
+    rows = inputs.read(CARBON_PRICES, first, inputs.days_back(1))
+    return _daily_prices(inputs, rows, CARBON_PRICE, first, quiet_days)
+
+
+def _daily_prices(inputs: Inputs, rows: pd.DataFrame, limits: Range, first: date, quiet_days: int) -> Floats:
+    """Returns each day's first price, up to the day before the operating day. A price stands for `quiet_days` more."""
+    usable = ~is_implausible(limits, rows) & inputs.may_use(rows)
+    days, first_rows = np.unique(days_since(first, rows["day"]), return_index=True)
+    prices = np.full((inputs.day - first).days, np.nan)
+    prices[days] = np.where(usable, rows[limits.column].to_numpy(float), np.nan)[first_rows]
+    return pd.Series(prices).ffill(limit=quiet_days).to_numpy(float)
 
 
 def best_heat_rate(plant: Plant) -> float:
-    """Fuel for each MWh of power at the plant's most efficient point; 0 if it burns none."""
+    """Returns the fuel for a MWh of power at the plant's most efficient point, or 0 if it burns none."""
     return min((rate for unit in plant.units for rate in unit.heat_rates), default=0.0)
 
 

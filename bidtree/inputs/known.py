@@ -102,8 +102,9 @@ class Inputs:
         use = self._uses[source] = _Use("none", list(notes), late_cause)
         if rows.empty:
             return
-        newest = rows.iloc[int(rows["day"].to_numpy().argmax())]
-        use.file, use.newest_day, use.simulated = newest["source_file"], newest["day"], bool(rows["simulated"].any())
+        newest = int(rows["day"].to_numpy().argmax())
+        use.file, use.newest_day = rows["source_file"].iloc[newest], rows["day"].iloc[newest]
+        use.simulated = bool(rows["simulated"].any())
         if use.simulated:
             simulated, days = rows.loc[rows["simulated"], "day"].nunique(), rows["day"].nunique()
             use.notes.append("simulated" if simulated == days else f"{simulated} of {days} days are simulated")
@@ -157,9 +158,9 @@ class Inputs:
     def simulated(self) -> bool:
         return any(use.simulated for use in self._uses.values())
 
-    def real_unless_simulated(self, rows: pd.DataFrame) -> pd.DataFrame:
-        """Drops the simulated rows of an optional input, unless the plan rests on simulated data anyway."""
-        return rows if self.simulated else rows[~rows["simulated"]]
+    def may_use(self, rows: pd.DataFrame) -> Bools:
+        """Returns which rows of an optional input to use: simulated ones only if the plan is simulated anyway."""
+        return np.asarray(~rows["simulated"].to_numpy(bool) | self.simulated)
 
     def frames(self) -> Frames:
         """Returns the tables `day_inputs`, `day_caveats` and `cleaning`."""

@@ -1,4 +1,4 @@
-"""The PV forecast's past errors, against clear-sky irradiance."""
+"""Reads a PV field's past forecasts and output, which give the forecast's errors."""
 
 from dataclasses import dataclass
 
@@ -46,7 +46,8 @@ def read_pv_history(inputs: Inputs) -> PvHistory:
 
 
 def pv_errors(pv: PvSettings, history: PvHistory) -> pd.DataFrame:
-    sky = clear_sky_w_m2(pv, history.hours)
+    """Returns the table `pv_errors`, with a row for each past hour of daylight."""
+    sky = clear_sky_w_m2(pv, history.hours).round()
     error_mw = history.output_mw - history.forecast_mw
-    rows = pd.DataFrame({"start_utc": history.hours.start_utc, "clear_sky_w_m2": sky.round(), "error_mw": error_mw})
-    return rows[is_daylight(sky.round(), history.forecast_mw) & np.isfinite(error_mw)]
+    rows = pd.DataFrame({"start_utc": history.hours.start_utc, "clear_sky_w_m2": sky, "error_mw": error_mw})
+    return rows[is_daylight(sky, history.forecast_mw) & np.isfinite(error_mw)]

@@ -56,7 +56,8 @@ def _system_series(inputs: Inputs, hours: Hours) -> dict[str, Floats]:
     """Returns the zone's measured load and the nation's PV output. An impossible value counts as unknown."""
     series = {}
     for name, source, column in (("load", ZONAL_LOAD, "load_mw"), ("pv", NATIONAL_PV, "power_mw")):
-        rows = inputs.real_unless_simulated(inputs.read(source, hours.first, hours.last))
+        rows = inputs.read(source, hours.first, hours.last)
+        rows = rows[inputs.may_use(rows)]
         values = hours.mean(rows, column)
         impossible = values <= 0 if source is ZONAL_LOAD else values < 0
         series[name] = np.where(impossible, np.nan, values)
@@ -65,7 +66,7 @@ def _system_series(inputs: Inputs, hours: Hours) -> dict[str, Floats]:
 
 
 def diagnose(hours: Hours, series: dict[str, Floats]) -> Frames:
-    """A series with under three weeks of values, or that never varies, gets no rows."""
+    """Analyses hourly series. One with under three weeks of values, or one that never varies, gets no rows."""
     usable = {
         name: values
         for name, values in series.items()
@@ -82,7 +83,7 @@ def diagnose(hours: Hours, series: dict[str, Floats]) -> Frames:
 
 
 def _decompose(hours: Hours, values: Floats) -> pd.DataFrame:
-    """By the clock, which load follows. Gaps are bridged for the moving mean, and stay unknown in the result."""
+    """Splits a series by clock time into trend, weekly pattern and residual. Gaps are bridged only for the trend."""
     from statsmodels.tsa.seasonal import seasonal_decompose  # slow to import
 
     grid = pd.Series(hours.by_clock(values).ravel())
@@ -107,10 +108,10 @@ def _correlations(parts: dict[str, pd.DataFrame]) -> pd.DataFrame:
 
 
 def _autocorrelations(values: Floats) -> pd.DataFrame:
-    """Pairs with an unknown hour are left out, so that a gap neither counts as zero nor joins its two sides."""
+    """Returns ACF and PACF. Pairs with an unknown hour are left out, so that a gap does not count as zero."""
     from statsmodels.tsa.stattools import acovf, levinson_durbin  # slow to import
 
     covariance = acovf(values, missing="conservative", nlag=_LAGS_H, fft=True)
-    partial = levinson_durbin(covariance, nlags=_LAGS_H, isacov=True)[2]
-    columns = {"lag_h": range(_LAGS_H + 1), "acf": covariance / covariance[0], "pacf": partial}
+    pacf = levinson_durbin(covariance, nlags=_LAGS_H, isacov=True)[2]
+    columns = {"lag_h": range(_LAGS_H + 1), "acf": covariance / covariance[0], "pacf": pacf}
     return pd.DataFrame({**columns, "hours": np.isfinite(values).sum()})

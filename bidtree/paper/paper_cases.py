@@ -21,6 +21,7 @@ from bidtree.scenarios.features import day_profiles
 from bidtree.simulate import plant_series
 from bidtree.simulate.market_series import PAPER_DAM_EUR_MWH
 from bidtree.store.frames import Frames
+from bidtree.util.arrays import Floats
 from bidtree.util.validation import validated
 
 CASE_DAY = date(2020, 4, 15)
@@ -65,14 +66,16 @@ def paper_features(plant: Plant, gas_eur_mwh: float) -> Frames:
     past = hours_between(_HISTORY_FROM, CASE_DAY - ONE_DAY)
     accepted_mw, price = plant_series.asm_calls(plant, past, plant_series.PAPER_DAM_LEVEL_EUR_MWH)
     calls = AsmHistory(past, accepted_mw, np.where(accepted_mw > 0, price, np.nan))
-    heat_mw = plant_series.winter_heat_mw(plant.heat.peak_mw) if plant.heat else None
-    pv_mw, errors = None, pd.DataFrame()
+    profiles: dict[str, Floats | float] = {"fuel_price_eur_mwh": gas_eur_mwh, "simulated": True}
+    errors = pd.DataFrame()
+    if plant.heat:
+        profiles["heat_mw"] = plant_series.winter_heat_mw(plant.heat.peak_mw)
     if plant.pv:
-        pv_mw = plant_series.pv_power_mw(plant.pv, hours_between(CASE_DAY, CASE_DAY))[0]
+        profiles["pv_forecast_mw"], _ = plant_series.pv_power_mw(plant.pv, hours_between(CASE_DAY, CASE_DAY))
         errors = pv_errors(plant.pv, PvHistory(past, *plant_series.pv_power_mw(plant.pv, past)))
     return {
         "asm_sessions": by_session(plant, calls, np.zeros(len(past))),
         "pv_errors": errors,
-        "day_profiles": day_profiles(plant, CASE_DAY, gas_eur_mwh, 0.0, heat_mw, pv_mw).assign(simulated=True),
+        "day_profiles": day_profiles(plant, CASE_DAY, **profiles),
         "dam_forecasts": pd.DataFrame({"price_eur_mwh": PAPER_DAM_EUR_MWH}),
     }

@@ -10,10 +10,10 @@ def borrowed_share(cases: Floats, min_cases: int) -> Floats:
 
 
 def topped_up(total: Floats, cases: Floats, pooled_mean: Floats | float, min_cases: int) -> Floats:
-    """The mean of `cases` that sum to `total`, once made up to `min_cases` with cases at the pooled mean."""
+    """Returns the mean of the cases, after adding cases at the pooled mean until there are `min_cases`."""
     return (total + np.maximum(0.0, min_cases - cases) * pooled_mean) / np.maximum(cases, min_cases)
 
 
 def row_probabilities(counts: Floats, pooled: Floats, min_cases: int) -> Floats:
-    """Counts as probabilities along their last axis."""
+    """Turns counts into probabilities along their last axis."""
     return topped_up(counts, counts.sum(axis=-1, keepdims=True), pooled, min_cases)

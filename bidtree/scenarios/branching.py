@@ -1,12 +1,14 @@
 """Makes a node's branches: random calls and PV errors, clustered by k-medoids (section 4.1)."""
 
 from dataclasses import dataclass
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
 from bidtree.plant.settings import ScenarioSettings
 from bidtree.scenarios.chain import Chain
-from bidtree.scenarios.clustering import BACK_ENDS, labels_apart
+from bidtree.scenarios.clustering import BACK_ENDS, labels_within_bands
 from bidtree.scenarios.kmedoids import even_draws
 from bidtree.scenarios.pv_matrices import ERROR_CLASSES, NO_ERROR
 from bidtree.util.arrays import Floats, Ints
@@ -17,17 +19,22 @@ DARK_PAIR = NO_ERROR * ERROR_CLASSES + NO_ERROR
 
 @dataclass(frozen=True, eq=False)
 class ChainState:
-    """What a node stands for: its share of each ASM class and of each pair of last PV errors, and its PV."""
+    """The mix of draws that a node stands for."""
 
-    classes: Floats
-    pairs: Floats
-    pv_mw: Floats  # one value an hour of the session
-    uncalled: bool  # the day has had no call so far
+    classes: Floats  # the share of each ASM class
+    pairs: Floats  # the share of each pair of the last two hours' PV errors
+    pv_mw: Floats  # for each hour of the session
+    uncalled: bool  # whether the day has had no call so far
+
+
+class Branch(NamedTuple):
+    probability: float
+    state: ChainState
 
 
 @dataclass(frozen=True, eq=False)
 class _Draws:
-    """Distinct draws."""
+    """The distinct outcomes that were drawn for one session."""
 
     weight: Floats  # they sum to 1
     asm_class: Ints
@@ -37,67 +44,63 @@ class _Draws:
 
 def branch(
     chain: Chain, session: int, parent: ChainState, settings: ScenarioSettings, rng: np.random.Generator
-) -> list[tuple[float, ChainState]]:
-    """Each child's probability and state.
+) -> list[Branch]:
+    """Returns the probability and the state of each of a node's children.
 
-    The plain reduction lets a medoid speak for its cluster. The preserving one lets the whole cluster speak, and keeps
-    bands of calls apart, so that no energy, null days or starts are gained or lost.
+    In the plain reduction, a child is its cluster's medoid. In the preserving one, it is its cluster's mean, and no
+    cluster mixes bands of calls, so the tree keeps the chain's energy, starts and days without a call.
     """
     draws = _draw(chain, session, parent, settings, rng)
     points, cluster = _points(chain, session, draws), BACK_ENDS[settings.clustering]
     if settings.reduction == "plain":
         medoids, labels = cluster(points, draws.weight, settings.branches)
-        speaking = np.isin(np.arange(len(labels)), medoids) * 1.0
+        counted = np.isin(np.arange(len(labels)), medoids).astype(float)
     else:
         band, most = np.minimum(chain.band[draws.asm_class], settings.branches - 1), settings.branches
-        # The thresholds may leave PV no branch. Until the first call, where the DAM bid is at stake, it gets one.
-        most += bool(parent.uncalled and points.shape[1] > 1 and 2 < len(np.unique(band)) == most)
-        labels = labels_apart(cluster, points, draws.weight, most, band)
-        speaking = draws.weight
+        # The bands may take every branch. Until the first call, while the DAM bid is at stake, PV then gets one more.
+        if parent.uncalled and points.shape[1] > 1 and 2 < len(np.unique(band)) == most:
+            most += 1
+        labels = labels_within_bands(cluster, points, draws.weight, most, band)
+        counted = draws.weight
     children = []
     for label, probability in enumerate(np.bincount(labels, draws.weight).tolist()):
-        shares = speaking * (labels == label)
+        shares = np.where(labels == label, counted, 0.0)
         shares /= shares.sum()
         classes = np.bincount(draws.asm_class, shares, len(chain.opening)).astype(float)
         pairs = np.bincount(draws.pair, shares, PAIRS).astype(float)
-        children.append(
-            (probability, ChainState(classes, pairs, shares @ draws.pv_mw, parent.uncalled and not classes[1:].any()))
-        )
+        uncalled = parent.uncalled and not classes[1:].any()
+        children.append(Branch(probability, ChainState(classes, pairs, shares @ draws.pv_mw, uncalled)))
     return children
 
 
-def with_calls_merged(children: list[tuple[float, ChainState]]) -> list[tuple[float, ChainState]]:
-    """The same children, but one stands for all that have a call."""
-    called = [child for child in children if child[1].classes[1:].any()]
+def with_calls_merged(children: list[Branch]) -> list[Branch]:
+    """Returns the same children, with one in place of all that have a call."""
+    called = [child for child in children if child.state.classes[1:].any()]
     if len(called) < 2:
         return children
-    return [
-        *(child for child in children if child not in called),
-        (sum(odds for odds, _ in called), mean_state(called)),
-    ]
+    merged = Branch(sum(child.probability for child in called), mean_state(called))
+    return [*(child for child in children if child not in called), merged]
 
 
-def mean_state(weighted: list[tuple[float, ChainState]]) -> ChainState:
-    weights, states = zip(*weighted, strict=True)
+def mean_state(branches: list[Branch]) -> ChainState:
+    weights, states = [each.probability for each in branches], [each.state for each in branches]
     if len(states) == 1:
-        return weighted[0][1]
-    means = (
-        np.average([getattr(s, key) for s in states], axis=0, weights=weights) for key in ("classes", "pairs", "pv_mw")
-    )
-    classes, pairs, pv_mw = means
-    return ChainState(classes, pairs, pv_mw, states[0].uncalled)
+        return states[0]
+    mean = partial(np.average, axis=0, weights=weights)
+    classes, pairs = mean([state.classes for state in states]), mean([state.pairs for state in states])
+    return ChainState(classes, pairs, mean([state.pv_mw for state in states]), states[0].uncalled)
 
 
 def _draw(
     chain: Chain, session: int, parent: ChainState, settings: ScenarioSettings, rng: np.random.Generator
 ) -> _Draws:
-    hours, odds = chain.sessions[session], parent.classes @ chain.matrices[session]
+    hours, probability = chain.sessions[session], parent.classes @ chain.matrices[session]
     if settings.reduction == "plain":
-        counts = rng.multinomial(settings.draws, odds / odds.sum())
+        counts = rng.multinomial(settings.draws, probability / probability.sum())
         share = counts / settings.draws
-    else:  # the odds are known, so a class that is drawn weighs exactly its due
-        counts = even_draws(odds, settings.draws, rng.random())
-        share = odds / odds[counts > 0].sum()
+    else:  # the probabilities are known, so each class that is drawn gets exactly its own
+        counts = even_draws(probability, settings.draws, rng.random())
+        share = probability / probability[counts > 0].sum()
     if not chain.pv_uncertain[hours].any():
         drawn = np.flatnonzero(counts)
         pv_mw = np.tile(chain.pv_mw[hours, NO_ERROR], (len(drawn), 1))
@@ -117,7 +120,7 @@ def _draw(
 
 
 def _points(chain: Chain, session: int, draws: _Draws) -> Floats:
-    """Both profiles over their maximum. The ASM profile is flat, so one coordinate does for all its hours."""
+    """Returns the points to cluster: calls and PV, each over its maximum. A call is flat, so it has one coordinate."""
     hours = chain.sessions[session]
     asm = chain.power_mw[draws.asm_class] / (chain.power_mw.max() or 1) * np.sqrt(len(hours))
     return np.column_stack([asm, draws.pv_mw[:, chain.pv_uncertain[hours]] / (chain.pv_mw.max() or 1)])

@@ -1,4 +1,4 @@
-"""From a day's features to its matrices, its tree and its problem. `frames` holds the earlier stages' tables."""
+"""Builds a day's matrices, tree and problem from its features. `frames` holds the tables of the earlier stages."""
 
 from datetime import date
 
@@ -21,23 +21,25 @@ from bidtree.store.frames import Frames
 
 
 def build_matrices(plant: Plant, day: date, frames: Frames) -> Frames:
-    """The tables of the chains of calls and of PV errors."""
-    reference = frames["day_profiles"]["asm_reference_eur_mwh"].to_numpy(float)
-    asm = dict.fromkeys(("asm_classes", "asm_transitions", "asm_opening"), pd.DataFrame())
+    """Returns the tables of the Markov chains of calls and of PV errors."""
+    profiles = frames["day_profiles"]
+    tables = dict.fromkeys(("asm_classes", "asm_transitions", "asm_opening"), pd.DataFrame())
     if plant.market.asm:
-        asm = asm_matrices(plant, day, frames["asm_sessions"], reference)
-    return _labelled(asm | pv_matrices(frames["pv_errors"], plant.scenarios.min_row_count), frames)
+        tables = asm_matrices(plant, day, frames["asm_sessions"], profiles["asm_reference_eur_mwh"].to_numpy(float))
+    tables |= pv_matrices(frames["pv_errors"], plant.scenarios.min_row_count)
+    return labelled(tables, bool(profiles["simulated"].any()))
 
 
 def build_tree(plant: Plant, day: date, frames: Frames) -> Frames:
-    """The tables of TREE_TABLES. The same frames, seed and day give the same tree."""
-    chain = read_chain(plant, day, frames)
-    tree = grow_tree(plant, day, chain, frames["day_profiles"]["pv_forecast_mw"].to_numpy(float))
-    return _labelled(tree | tree_quality(plant, day, chain, tree, frames["asm_sessions"]), frames)
+    """Returns the tables of TREE_TABLES. The same frames, seed and day give the same tree."""
+    chain, profiles = read_chain(plant, day, frames), frames["day_profiles"]
+    tables = grow_tree(plant, day, chain, profiles["pv_forecast_mw"].to_numpy(float))
+    tables |= tree_quality(plant, day, chain, tables, frames["asm_sessions"])
+    return labelled(tables, bool(profiles["simulated"].any()))
 
 
 def day_problem(plant: Plant, day: date, frames: Frames, equipment: Equipment) -> Problem:
-    """`equipment` is the plant's, in its state at midnight."""
+    """Returns the problem to solve. `equipment` is the plant's, in its state at midnight."""
     profiles, market = frames["day_profiles"], plant.market
     problem = Problem(
         step_h=market.minutes_on(day) / 60,
@@ -58,7 +60,7 @@ def day_problem(plant: Plant, day: date, frames: Frames, equipment: Equipment) -
     )
     if not (plant.pv and plant.pv.imbalance):
         return problem
-    # A position may count on what every scenario has, so a miss is measured from no less.
+    # A bid may count on the PV that every scenario has, so imbalance is measured from at least that.
     least_mw = least_pv_mw(lay_out(problem))
     schedule_mw = np.maximum(profiles["pv_forecast_mw"].to_numpy(float).round(3), least_mw)
     imbalance = PvImbalance(
@@ -89,6 +91,6 @@ def _nodes(plant: Plant, day: date, frames: Frames) -> tuple[Node, ...]:
     )
 
 
-def _labelled(tables: Frames, frames: Frames) -> Frames:
-    simulated = bool(frames["day_profiles"]["simulated"].any())
-    return {name: table.assign(simulated=simulated) for name, table in tables.items()}
+def labelled(tables: Frames, simulated: bool) -> Frames:
+    """Adds the column `simulated` to each table that has rows."""
+    return {name: table if table.empty else table.assign(simulated=simulated) for name, table in tables.items()}

@@ -16,13 +16,13 @@ from bidtree.util.arrays import Bools, Floats, Ints
 
 @dataclass(frozen=True, eq=False)
 class Chain:
-    """ASM classes are numbered by position here, and 0 is no call. A pair is the last two PV error classes."""
+    """ASM classes are numbered by position here, and class 0 is no call. A pair is the last two hours' PV errors."""
 
     sessions: list[range]  # each session's hours
-    opening: Floats  # (classes,)
+    opening: Floats  # (classes,): the probabilities of the last session of the day before
     matrices: Floats  # (sessions, class before, class)
     power_mw: Floats  # (classes,)
-    band: Ints  # (classes,): 0 for no call, then from 1 between the thresholds that the tree keeps
+    band: Ints  # (classes,): 0 for no call; from 1, which two of the tree's thresholds the class lies between
     price_eur_mwh: Floats  # (sessions, classes)
     pv_uncertain: Bools  # (hours,)
     pv_mw: Floats  # (hours, error classes)

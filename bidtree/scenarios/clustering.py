@@ -20,7 +20,7 @@ def builtin_kmedoids(points: Floats, weights: Floats, k: int) -> tuple[Ints, Int
 
 
 def sklearn_extra_kmedoids(points: Floats, weights: Floats, k: int) -> tuple[Ints, Ints]:
-    """scikit-learn-extra has no weights, so its PAM gets a sample in which points repeat by weight."""
+    """Runs scikit-learn-extra's PAM. It takes no weights, so it gets a sample in which points repeat by weight."""
     try:
         from sklearn_extra.cluster import KMedoids
     except (ImportError, ValueError) as error:  # built for NumPy 1, it fails in either way beside NumPy 2
@@ -43,12 +43,10 @@ def sklearn_extra_kmedoids(points: Floats, weights: Floats, k: int) -> tuple[Int
 BACK_ENDS: dict[str, Clustering] = {"builtin": builtin_kmedoids, "sklearn-extra": sklearn_extra_kmedoids}
 
 
-def labels_apart(cluster: Clustering, points: Floats, weights: Floats, k: int, band: Ints) -> Ints:
-    """Labels for up to k clusters, none of which mixes two bands: the cheapest way to share k among the bands."""
+def labels_within_bands(cluster: Clustering, points: Floats, weights: Floats, k: int, band: Ints) -> Ints:
+    """Labels up to k clusters, none of which mixes two bands. The k are shared among the bands at the least cost."""
     groups = [band == value for value in np.unique(band)]
-    if len(groups) == 1:
-        return cluster(points, weights, k)[1]
-    if not (spare := k - len(groups)):
+    if len(groups) in (k, len(points)):  # each band is one cluster
         return np.unique(band, return_inverse=True)[1]
 
     @cache
@@ -58,8 +56,8 @@ def labels_apart(cluster: Clustering, points: Floats, weights: Floats, k: int, b
         return mass @ np.linalg.norm(own - own[medoids[found]], axis=1), found
 
     shares = (
-        1 + np.bincount(lucky, minlength=len(groups))
-        for lucky in combinations_with_replacement(range(len(groups)), spare)
+        1 + np.bincount(extra, minlength=len(groups))
+        for extra in combinations_with_replacement(range(len(groups)), k - len(groups))
     )
     best = min(shares, key=lambda sizes: sum(split(group, size)[0] for group, size in enumerate(sizes.tolist())))
     labels = np.zeros(len(points), np.int64)

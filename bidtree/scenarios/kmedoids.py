@@ -5,14 +5,12 @@ from numpy.typing import ArrayLike
 
 from bidtree.util.arrays import Floats, Ints
 
-_BLOCK_VALUES = 2_000_000  # of the differences held at once
-
 
 def weighted_kmedoids(points: ArrayLike, weights: ArrayLike, k: int, *, sample: int = 1500) -> tuple[Ints, Ints]:
-    """The medoids' indices in `points`, rising, and each point's label: the position of its medoid among them.
+    """Returns the medoids' indices in rising order, and for each point the position of its medoid among them.
 
-    Minimises the weighted sum of Euclidean distances, without randomness. There are fewer than `k` medoids only if
-    there are fewer distinct points. Of more than `sample` points, an even sample by weight is searched.
+    It minimises the weighted sum of Euclidean distances, without randomness. There are fewer than `k` medoids only if
+    there are fewer distinct points. With more than `sample` points, it searches an even sample by weight.
     """
     mass = np.asarray(weights, dtype=float)
     if k < 1 or mass.ndim != 1 or (mass < 0).any() or not mass.sum() > 0:
@@ -23,12 +21,12 @@ def weighted_kmedoids(points: ArrayLike, weights: ArrayLike, k: int, *, sample: 
         counts = even_draws(mass, sample, 0.5)
         searched, searched_mass = np.flatnonzero(counts), counts[counts > 0].astype(float)
     between = distances(rows[searched], rows[searched])
-    medoids = np.sort(searched[_swap(between, searched_mass, _build(between, searched_mass, k))])
+    medoids = np.sort(searched[_improved(between, searched_mass, _greedy_start(between, searched_mass, k))])
     return medoids, distances(rows[medoids], rows).argmin(axis=0)
 
 
 def even_draws(weights: Floats, draws: int, offset: float) -> Ints:
-    """How often each item comes up on a roulette wheel with evenly spaced pointers: within one of its due."""
+    """Returns how often systematic sampling draws each item, which is within one of its expected count."""
     edges = np.cumsum(weights)
     passed: Ints = np.minimum(np.floor(edges / edges[-1] * draws + offset), draws).astype(np.int64)
     passed[1:] = passed[1:] - passed[:-1]
@@ -36,16 +34,13 @@ def even_draws(weights: Floats, draws: int, offset: float) -> Ints:
 
 
 def distances(rows: Floats, others: Floats) -> Floats:
-    """Euclidean: (rows, others). By differences, so that equal points are exactly 0 apart."""
-    result = np.empty((len(rows), len(others)))
-    block = max(1, _BLOCK_VALUES // max(1, others.size))
-    for first in range(0, len(rows), block):
-        gaps = rows[first : first + block, None, :] - others
-        result[first : first + block] = np.einsum("ijk,ijk->ij", gaps, gaps)
-    return np.sqrt(result)
+    """Returns the Euclidean distance from each row to each of the others."""
+    from scipy.spatial.distance import cdist  # slow to import, and most trees need no clustering
+
+    return np.asarray(cdist(rows, others))
 
 
-def _build(between: Floats, mass: Floats, k: int) -> list[int]:
+def _greedy_start(between: Floats, mass: Floats, k: int) -> list[int]:
     medoids = [int((between @ mass).argmin())]
     nearest = between[medoids[0]]
     while len(medoids) < k and nearest.any():
@@ -55,12 +50,12 @@ def _build(between: Floats, mass: Floats, k: int) -> list[int]:
     return medoids
 
 
-def _swap(between: Floats, mass: Floats, medoids: list[int]) -> list[int]:
-    """Prices every swap in one pass, from each point's nearest and second nearest medoid."""
+def _improved(between: Floats, mass: Floats, medoids: list[int]) -> list[int]:
+    """Makes the best swap until none helps. Each point's two nearest medoids give the cost of every swap at once."""
     while 1 < len(medoids) < len(mass):
         to_medoids = between[medoids]
         nearest, second = np.sort(to_medoids, axis=0)[:2]
-        members = (to_medoids.argmin(axis=0)[:, None] == np.arange(len(medoids))) * mass[:, None]
+        members = np.where(to_medoids.argmin(axis=0)[:, None] == np.arange(len(medoids)), mass[:, None], 0.0)
         added = np.minimum(between, nearest)
         costs = (added @ mass)[:, None] + (np.minimum(between, second) - added) @ members
         entering, leaving = divmod(int(costs.argmin()), len(medoids))

@@ -18,9 +18,9 @@ def sky_class(clear_sky_w_m2: Floats) -> Ints:
 
 
 def pv_matrices(errors: pd.DataFrame, min_row_count: int) -> Frames:
-    """From the table pv_errors. Error classes are quantiles within a sky class, since errors grow with the sun."""
+    """Fits the chain on `pv_errors`. Errors grow with the sun, so each class of irradiance has its own quantiles."""
     if errors.empty:
-        return {"pv_classes": pd.DataFrame(), "pv_transitions": pd.DataFrame()}
+        return dict.fromkeys(("pv_classes", "pv_transitions"), pd.DataFrame())
     sky, error_mw = sky_class(errors["clear_sky_w_m2"].to_numpy()), errors["error_mw"].to_numpy()
     state = np.zeros(len(sky), np.int64)
     for value in np.unique(sky):
@@ -33,7 +33,7 @@ def pv_matrices(errors: pd.DataFrame, min_row_count: int) -> Frames:
     by_hour[hour] = state
     counts = np.zeros((SKY_CLASSES, *[ERROR_CLASSES] * 3))
     np.add.at(counts, (sky, by_hour[hour - 2], by_hour[hour - 1], state), 1)
-    # A thin row borrows from its sky class without the older error; that, from all skies; that, from all hours.
+    # A row with few cases borrows from its sky class and last error, then from its last error, then from all hours.
     pooled = counts.sum(axis=(0, 1, 2)) / len(state)
     for axes in ((0, 1), (1,)):
         pooled = row_probabilities(counts.sum(axis=axes, keepdims=True), pooled, min_row_count)

@@ -1,4 +1,4 @@
-"""The spread of a day's PV energy. A node is the mean of many draws, so a tree has too little until it is widened."""
+"""Gives a tree the chain's spread of PV energy. A node is the mean of many draws, so a new tree has too little."""
 
 import numpy as np
 import pandas as pd
@@ -8,33 +8,39 @@ from bidtree.scenarios.chain import Chain
 from bidtree.scenarios.pv_matrices import ERROR_CLASSES, NO_ERROR
 from bidtree.util.arrays import Floats
 
-_MOST_FACTOR = 4.0  # a tree that needs more has too few branches for PV to be mended
+_MOST_FACTOR = 4.0  # a tree that needs more has too few PV branches to be corrected this way
 _ROUNDS = 6
 
 
 def chain_spread_mwh(chain: Chain) -> float:
-    """The standard deviation, exactly: the chance of each pair of errors is carried with the energy's first moments."""
+    """Returns the exact standard deviation of the day's PV energy, by carrying its moments through the chain."""
     moments = np.outer([1.0, 0.0, 0.0], np.eye(PAIRS)[DARK_PAIR])
     for hour, power_mw in enumerate(chain.pv_mw):
-        odds = chain.pv_matrices[hour] if chain.pv_uncertain[hour] else np.eye(ERROR_CLASSES)[[NO_ERROR] * PAIRS]
-        mass, first, second = moments[:, :, None] * odds
+        matrix = chain.pv_matrices[hour] if chain.pv_uncertain[hour] else np.eye(ERROR_CLASSES)[[NO_ERROR] * PAIRS]
+        mass, first, second = moments[:, :, None] * matrix
         added = [mass, first + mass * power_mw, second + 2 * first * power_mw + mass * power_mw**2]
         moments = np.reshape(added, (3, ERROR_CLASSES, PAIRS)).sum(axis=1)
     _, mean_mwh, square = moments.sum(axis=1)
     return float(np.sqrt(max(square - mean_mwh**2, 0.0)))
 
 
-def tree_spread_mwh(nodes: pd.DataFrame, pv: pd.DataFrame, step_h: float) -> float:
-    """The same, from the tables tree_nodes and tree_pv."""
-    energy_mwh = step_h * np.bincount(pv["node"], pv["pv_available_mw"])
-    for _, level in nodes[nodes["session"] > 1].groupby("session"):
-        energy_mwh[level["node"]] += energy_mwh[level["parent"].astype(int)]
+def path_sums(nodes: pd.DataFrame, values: Floats) -> Floats:
+    """Returns, for each node of `tree_nodes`, the sum of its value and those of its ancestors."""
+    sums, session, parent = values.copy(), nodes["session"].to_numpy(), nodes["parent"].to_numpy(float)
+    for later in range(2, session[-1] + 1):
+        sums[session == later] += sums[parent[session == later].astype(int)]
+    return sums
+
+
+def tree_spread_mwh(nodes: pd.DataFrame, pv: pd.DataFrame, period_h: float) -> float:
+    """Returns the standard deviation of the day's PV energy in the tables `tree_nodes` and `tree_pv`."""
+    energy_mwh = path_sums(nodes, period_h * np.bincount(pv["node"], pv["pv_available_mw"]).astype(float))
     leaves = nodes[nodes["session"] == nodes["session"].max()]
     return float(np.sqrt(np.cov(energy_mwh[leaves["node"]], aweights=leaves["path_probability"], ddof=0)))
 
 
-def widened(nodes: pd.DataFrame, pv: pd.DataFrame, chain: Chain, step_h: float, capacity_mw: float) -> pd.DataFrame:
-    """Each period's departures from its mean, times the one factor that gives the chain's spread."""
+def widened(nodes: pd.DataFrame, pv: pd.DataFrame, chain: Chain, period_h: float, capacity_mw: float) -> pd.DataFrame:
+    """Scales each period's deviations from its mean by the one factor that gives the chain's spread."""
     period, weight = pv["period"].to_numpy() - 1, nodes["path_probability"].to_numpy()[pv["node"]]
     power_mw, wanted_mwh = pv["pv_available_mw"].to_numpy(), chain_spread_mwh(chain)
 
@@ -43,12 +49,12 @@ def widened(nodes: pd.DataFrame, pv: pd.DataFrame, chain: Chain, step_h: float, 
 
     centre_mw, most_mw, factor = mean_mw(power_mw), np.maximum(power_mw, capacity_mw), 1.0
     for _ in range(_ROUNDS):
-        if (spread_mwh := tree_spread_mwh(nodes, pv, step_h)) < 1e-3:
+        if (spread_mwh := tree_spread_mwh(nodes, pv, period_h)) < 1e-3:
             break
         factor = min(factor * wanted_mwh / spread_mwh, _MOST_FACTOR)
         wide_mw = centre_mw + factor * (power_mw - centre_mw)
         shift_mw = np.zeros(len(period))
-        for _ in range(_ROUNDS):  # what 0 and the capacity cut off would else move the mean
+        for _ in range(_ROUNDS):  # clipping at 0 and at the capacity would otherwise move the mean
             shift_mw += centre_mw - mean_mw((wide_mw + shift_mw).clip(0, most_mw))
         pv = pv.assign(pv_available_mw=(wide_mw + shift_mw).clip(0, most_mw).round(3))
     return pv

@@ -1,4 +1,4 @@
-"""What a plant still lacks before a day can be planned."""
+"""Finds what a plant still lacks before a day can be planned."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -8,7 +8,7 @@ from functools import partial
 from bidtree.errors import DamagedFileError, InputError, MissingDataError
 from bidtree.forecast.dam_prices import forecast_prices, read_past_prices
 from bidtree.inputs.asm_history import read_asm_history
-from bidtree.inputs.day_series import read_heat_mw, read_pv_forecast_mw
+from bidtree.inputs.day_series import read_day_series
 from bidtree.inputs.declarations import (
     ASM_CALLS,
     CARBON_PRICES,
@@ -31,20 +31,20 @@ _READERS: dict[Input, Callable[[Inputs], object]] = {
     GAS_PRICES: read_gas_eur_mwh,
     CARBON_PRICES: read_allowance_eur_t,
     ASM_CALLS: read_asm_history,
-    HEAT_DEMAND: read_heat_mw,
-    PV_FORECAST: read_pv_forecast_mw,
+    HEAT_DEMAND: partial(read_day_series, source=HEAT_DEMAND),
+    PV_FORECAST: partial(read_day_series, source=PV_FORECAST),
 }
 
 
 @dataclass(frozen=True)
 class Readiness:
-    missing: list[str]  # these would stop the run; each says how to get it
+    missing: list[str]  # the faults that would stop the run, each with its remedy
     late: list[Caveat]
-    caveats: list[Caveat]  # the others that the inputs would give the plan
+    caveats: list[Caveat]  # the other caveats that the inputs would give the plan
 
 
 def readiness(lake: Lake, plant: Plant, day: date) -> Readiness:
-    """Reads the inputs as the day's run would."""
+    """Reads each needed input as the day's run would, but goes on after a fault."""
     inputs, missing = Inputs(lake, plant, day), []
     checks: list[Callable[[], object]] = [partial(check_it_can_trade, plant, day), partial(check_fuel_settings, plant)]
     checks += [partial(_READERS[source], inputs) for source in needed_inputs(plant)]
@@ -62,5 +62,4 @@ def check_it_can_trade(plant: Plant, day: date) -> None:
 
 
 def missing_inputs(lake: Lake, plant: Plant, day: date) -> list[str]:
-    """Empty if the run can go ahead."""
     return readiness(lake, plant, day).missing

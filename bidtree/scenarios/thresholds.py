@@ -1,4 +1,4 @@
-"""The sizes of call at which a plant must start another unit, which a tree's branches should not average over."""
+"""The sizes of call at which a plant must start another unit. A branch should not average calls on both sides."""
 
 from itertools import accumulate
 
@@ -8,10 +8,10 @@ _JUST_UNDER_MW = 1e-6
 
 
 def thresholds_mw(plant: Plant) -> list[float]:
-    """The weightiest first. Calls up to each are served with fewer units than calls above it.
+    """Returns the thresholds, the most important first.
 
-    They are the least load; that less what batteries can take in for a minimum up time; and the most that one unit
-    gives, that two give, and so on.
+    They are the least load; the least load less what the batteries can absorb during a minimum up time; and the full
+    power of one unit, of two units, and so on.
     """
     if not plant.units:
         return []
@@ -28,5 +28,5 @@ def thresholds_mw(plant: Plant) -> list[float]:
 
 
 def kept_thresholds_mw(plant: Plant) -> list[float]:
-    """Those that the tree has branches for, rising. No call takes a branch, and so does each side of a threshold."""
+    """Returns, rising, the thresholds that the tree keeps. Each side of one needs a branch, as does having no call."""
     return sorted(thresholds_mw(plant)[: max(0, plant.scenarios.branches - 2)])

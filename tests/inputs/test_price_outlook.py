@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
+from bidtree.forecast.price_outlook import scenario_errors_eur_mwh
 from bidtree.forecast.price_regression import PriceRegression
-from bidtree.forecast.price_scenarios import scenario_errors_eur_mwh
 from bidtree.scenarios.features import build_features
 from tests.inputs.helpers import DAY, ago, changed, input_row, put, put_prices, stock
 
