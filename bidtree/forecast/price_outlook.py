@@ -7,14 +7,14 @@ import pandas as pd
 
 from bidtree.forecast.dam_prices import Forecast, PastPrices, price_regression
 from bidtree.forecast.price_regression import PriceRegression
-from bidtree.inputs.day_series import from_clock, hours_of, to_clock
+from bidtree.inputs.day_series import from_clock, hours_of, period_columns, to_clock
 from bidtree.inputs.declarations import DAM_PRICES, OWN_PRICE_FORECAST
 from bidtree.inputs.known import Inputs
 from bidtree.market.hours import hours_between
 from bidtree.market.rules import price_cap_eur_mwh, price_floor_eur_mwh
 from bidtree.plant.settings import LEAST_PRICE_SCENARIOS
 from bidtree.sources.plausible import plausible_rows
-from bidtree.store.frames import Frames, period_frame
+from bidtree.store.frames import Frames
 from bidtree.util.arrays import Floats
 
 _ERROR_HALF_LIFE_DAYS = 7
@@ -58,11 +58,13 @@ def _later_days(inputs: Inputs, forecast: Forecast, regression: PriceRegression 
     by_clock = to_clock(forecast.price_eur_mwh, inputs.day)
     hourly = by_clock.mean(axis=1)
     changes = regression.days_after(hourly, count) - hourly if regression else np.zeros((count, 24))
-    days = [inputs.day + timedelta(days=offset + 1) for offset in range(count)]
-    prices = np.hstack([from_clock(by_clock + change[:, None], day) for day, change in zip(days, changes, strict=True)])
-    rows = pd.concat([period_frame(day, inputs.plant.market.minutes_on(inputs.day)) for day in days], ignore_index=True)
-    rows["price_eur_mwh"] = prices.round(2).clip(price_floor_eur_mwh(inputs.day), price_cap_eur_mwh(inputs.day))
-    return rows.rename(columns={"day": "for_day"})
+    limits, days = (price_floor_eur_mwh(inputs.day), price_cap_eur_mwh(inputs.day)), []
+    for offset, change in enumerate(changes, start=1):
+        day = inputs.day + timedelta(days=offset)
+        columns = dict(period_columns(day, inputs.plant.market.minutes_on(inputs.day)))
+        prices = from_clock(by_clock + change[:, None], day).round(2).clip(*limits)
+        days.append(pd.DataFrame({"for_day": columns.pop("day"), **columns, "price_eur_mwh": prices}))
+    return pd.concat(days, ignore_index=True)
 
 
 def _past_errors_eur_mwh(

@@ -86,7 +86,7 @@ def _best_rank(inputs: Inputs, hours: Hours, days: pd.DataFrame) -> Ints:
 
 def _days_used(hours: Hours, days: pd.DataFrame, rank: Ints) -> pd.DataFrame:
     in_use = (hours.day * UNKNOWN + rank)[rank != UNKNOWN]
-    return days[np.isin(days_since(hours.first, days["day"]) * UNKNOWN + days["rank"], in_use)]
+    return days[np.isin(days_since(hours.first, days["day"]) * UNKNOWN + days["rank"].to_numpy(), in_use)]
 
 
 def _check_age(inputs: Inputs, chosen: ChosenCalls, days: pd.DataFrame) -> None:
@@ -115,9 +115,9 @@ def _check_absence(inputs: Inputs, chosen: ChosenCalls, records: CallRecords) ->
 
 def _without_partial_days(inputs: Inputs, hours: Hours, chosen: ChosenCalls, days: pd.DataFrame, rank: Ints) -> Ints:
     """Leaves out days known in only one of MSD and MB, which have too few calls, once enough whole days are known."""
-    partial = days[days["partial"]]
-    if partial.empty:
+    if not days["partial"].any():
         return rank
+    partial = days[days["partial"]]
     whole = set(days.loc[~days["partial"] & (days["rank"] < SIMULATED), "day"]) - set(partial["day"])
     counts = partial["market"].value_counts().sort_index()
     partly = " and ".join(f"{count} with only the {market} offers" for market, count in counts.items())

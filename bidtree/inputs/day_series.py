@@ -1,6 +1,7 @@
 """Turns input rows into one value for each period of a day, and reads the day's heat demand and PV forecast."""
 
 from bisect import bisect_left
+from collections.abc import Mapping
 from datetime import date
 from functools import lru_cache
 from typing import Any
@@ -13,6 +14,7 @@ from bidtree.inputs.known import Inputs
 from bidtree.market.calendar import clock_utc, step_count
 from bidtree.market.hours import Hours, hours_between
 from bidtree.sources.plausible import check_stored, plausible_ranges
+from bidtree.store.frames import period_frame
 from bidtree.util.arrays import Floats, Ints
 
 _LOOK_BACK_DAYS = 30
@@ -46,6 +48,12 @@ def whole_day(rows: pd.DataFrame, column: str, day: date, minutes: int) -> Float
 @lru_cache
 def hours_of(day: date) -> Hours:
     return hours_between(day, day)
+
+
+@lru_cache
+def period_columns(day: date, minutes: int) -> Mapping[str, Any]:
+    """Returns the columns of `period_frame`. A table made from them at once is quicker than one that is added to."""
+    return {str(name): column.array for name, column in period_frame(day, minutes).items()}
 
 
 def from_clock(profile: Floats, day: date) -> Floats:

@@ -53,7 +53,9 @@ class Known:
         """Returns those rows of `Lake.read` that were known at that moment."""
         last = min(last, source.published.newest_day(self.as_of_utc))
         rows = self.lake.read(source.table, first, last, hidden=hidden, **equal)
-        return rows[source.known_utc(rows) <= self.as_of_utc] if source.known_utc else rows
+        if source.known_utc and (unknown := source.known_utc(rows) > self.as_of_utc).any():
+            return rows[~unknown]
+        return rows
 
     def call_records(self, plant: Plant, first: date, last: date) -> CallRecords:
         """Returns the plant's own records of calls up to that moment, and GME's files that were published by then."""

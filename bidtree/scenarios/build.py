@@ -92,5 +92,8 @@ def _nodes(plant: Plant, day: date, frames: Frames) -> tuple[Node, ...]:
 
 
 def labelled(tables: Frames, simulated: bool) -> Frames:
-    """Adds the column `simulated` to each table that has rows."""
-    return {name: table if table.empty else table.assign(simulated=simulated) for name, table in tables.items()}
+    """Adds the column `simulated` to each table that has rows, in place."""
+    for table in tables.values():
+        if len(table):
+            table["simulated"] = simulated
+    return tables

@@ -10,7 +10,7 @@ from bidtree.forecast.dam_prices import PastPrices, forecast_prices, read_past_p
 from bidtree.forecast.price_outlook import price_outlook
 from bidtree.forecast.pv_margin import pv_margin_eur_mwh
 from bidtree.inputs.asm_history import by_session, read_asm_history
-from bidtree.inputs.day_series import hours_of, read_day_series
+from bidtree.inputs.day_series import hours_of, period_columns, read_day_series
 from bidtree.inputs.declarations import ASM_CALLS, HEAT_DEMAND, PV_FORECAST
 from bidtree.inputs.fuel import best_heat_rate, past_fuel_prices_eur_mwh, read_fuel_cost
 from bidtree.inputs.known import Inputs
@@ -19,7 +19,7 @@ from bidtree.plant.plant_file import Plant
 from bidtree.plant.sunlight import clear_sky_w_m2
 from bidtree.scenarios.build import labelled
 from bidtree.scenarios.readiness import check_it_can_trade, missing_inputs
-from bidtree.store.frames import Frames, period_frame
+from bidtree.store.frames import Frames
 from bidtree.store.lake import Lake
 from bidtree.util.arrays import Floats
 
@@ -43,7 +43,7 @@ def day_profiles(plant: Plant, day: date, **columns: Floats | float) -> pd.DataF
         **dict.fromkeys(("heat_mw", "pv_forecast_mw", "pv_margin_eur_mwh"), np.nan),
         "clear_sky_w_m2": clear_sky_w_m2(plant.pv, hours).round().repeat(60 // minutes) if plant.pv else np.nan,
     }
-    return period_frame(day, minutes).join(pd.DataFrame(defaults | columns))
+    return pd.DataFrame({**period_columns(day, minutes), **defaults, **columns})
 
 
 def _features(inputs: Inputs) -> Frames:
@@ -71,13 +71,14 @@ def _features(inputs: Inputs) -> Frames:
         if plant.pv.imbalance:
             profiles["pv_margin_eur_mwh"] = pv_margin_eur_mwh(inputs, plant.pv, history, past.price_eur_mwh)
     frames["day_profiles"] = day_profiles(plant, day, **profiles)
-    prices = period_frame(day, plant.market.minutes_on(day)).assign(
-        zone=plant.price_zone,
-        method=forecast.method,
-        price_eur_mwh=forecast.price_eur_mwh,
-        simulated=bool(forecast.rows["simulated"].any()),
-    )
-    return {**labelled(frames, inputs.simulated), "dam_forecasts": prices, **inputs.frames()}
+    prices = {
+        **period_columns(day, plant.market.minutes_on(day)),
+        "zone": plant.price_zone,
+        "method": forecast.method,
+        "price_eur_mwh": forecast.price_eur_mwh,
+        "simulated": bool(forecast.rows["simulated"].any()),
+    }
+    return {**labelled(frames, inputs.simulated), "dam_forecasts": pd.DataFrame(prices), **inputs.frames()}
 
 
 def _asm_sessions(inputs: Inputs, past: PastPrices) -> tuple[str, pd.DataFrame]:
