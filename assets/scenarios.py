@@ -11,12 +11,12 @@ from bidtree.scenarios.stages import make_stages
 from bidtree.store.home import Home
 
 TREE_CHECKS = {
-    "faithful": "The tree keeps the chain's null days, energy and PV spread; both keep the calls under the least load"
+    "faithful": "The tree matches the fitted chain in days without a call, energy, PV spread and small calls"
 }
 
 
 def features(context: dg.AssetExecutionContext, home: Home, name: str, days: list[date]) -> Result:
-    """What was known at gate closure: cleaned history, its correlations and the day's forecasts."""
+    """The cleaned history, its correlations and the day's forecasts, as known at gate closure."""
     context.log.info(f"{name} {_span(days)}: reading what was known at gate closure")
     frames = make_stages(home.lake, home.plant(name), days, "features", context.log.warning)
     for warning in store_diagnostics(home.lake, home.plant(name), days):

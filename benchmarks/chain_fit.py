@@ -1,4 +1,4 @@
-"""How well each day's chain, fitted on earlier days only, foretold the calls that came."""
+"""How well each day's chain, fitted on earlier days only, predicted the calls that came."""
 
 import numpy as np
 
@@ -10,7 +10,7 @@ HEADINGS = ("Called sessions", "Sessions in a run of calls", "Days without", "Br
 
 
 def chain_fit(case: Case) -> list[str]:
-    """The chain's figure, then the real one. For the Brier score, the second is that of the history's share."""
+    """Returns each figure for the chain and for the real calls. The Brier score is set against the past share."""
     lake, plant, hours = case.home.lake, case.home.plant(case.plant), hours_between(case.first, case.last)
     per_day, calls = len(plant.market.session_starts_h), lake.read("asm_accepted", case.first, case.last)
     called_mw = np.bincount(hours.day * per_day + hours.session(plant.market.session_starts_h), hours.total(calls, 1.0))
@@ -20,7 +20,7 @@ def chain_fit(case: Case) -> list[str]:
         rows, quiet = lake.read_day("asm_transitions", case.plant, day), state
         for matrix in rows["probability"].to_numpy(float).reshape(per_day, len(state), -1):
             beginnings += state[0] * (1 - matrix[0, 0])
-            state, quiet = state @ matrix, (quiet @ matrix) * (np.arange(len(state)) == 0)
+            state, quiet = state @ matrix, np.where(np.arange(len(state)) == 0, quiet @ matrix, 0.0)
             chances.append(1 - state[0])
         null_days.append(quiet[0])
         usual += [(lake.read_day("asm_sessions", case.plant, day)["accepted_mw"] > 0).mean()] * per_day

@@ -21,7 +21,7 @@ from bidtree.util.process import tune_process
 
 
 def real_prices(lake: Lake, zone: str, first: date, last: date) -> tuple[Hours, Floats]:
-    """Hourly, from the first year with prices to the last."""
+    """Returns hourly prices, from the first year that has any to the last."""
     rows = lake.read("dam_prices", first, last, zone=zone, simulated=False)
     if rows.empty:
         raise click.ClickException(f"the home has no real {zone} prices; ingest GME's yearly workbooks first")
@@ -30,7 +30,7 @@ def real_prices(lake: Lake, zone: str, first: date, last: date) -> tuple[Hours, 
 
 
 def year_scores(lake: Lake, zone: str, year: int) -> Floats:
-    """(hours, 3): the absolute errors of the built-in and the naive forecast, and 1 inside the 80 % band, else 0.
+    """Returns, for each hour, the absolute error of the built-in and the naive forecast, and 1 if in the 80 % band.
 
     Each day sees only what was known at its gate closure. The third is NaN on a day without price scenarios.
     """
@@ -44,12 +44,10 @@ def year_scores(lake: Lake, zone: str, year: int) -> Floats:
             ours = regression.forecast() if regression.has_enough_days else naive
             errors = scenario_errors_eur_mwh(regression.past_errors(plant.forecast.price_scenarios))
             band = ours + np.quantile(errors, (0.1, 0.9), axis=0) if len(errors) else np.full((2, 24), np.nan)
-            came, (ours, naive, low, high) = (
-                prices[hours.day == offset],
-                np.vstack([ours, naive, band])[:, hours.clock[hours.day == offset]],
-            )
-            inside = np.where(np.isnan(low), np.nan, (low <= came) & (came <= high))
-            scores.append(np.column_stack([np.abs(ours - came), np.abs(naive - came), inside]))
+            real = prices[hours.day == offset]
+            ours, naive, low, high = np.vstack([ours, naive, band])[:, hours.clock[hours.day == offset]]
+            inside = np.where(np.isnan(low), np.nan, (low <= real) & (real <= high))
+            scores.append(np.column_stack([np.abs(ours - real), np.abs(naive - real), inside]))
     return np.concatenate(scores)
 
 

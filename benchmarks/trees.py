@@ -5,10 +5,9 @@ import time
 import click
 
 from bidtree.paper.paper_cases import CASE_DAY, paper_features, paper_plant
+from bidtree.paper.reported import TREES
 from bidtree.scenarios.build import build_matrices, build_tree
 
-# By branches: null-day probability in %, and seconds.
-_PAPER = {2: (60.82, 449), 3: (46.07, 2581), 4: (40.29, 8523), 5: (40.04, 19_709), 6: (40.17, 54_827)}
 _HEADINGS = (
     "Plant",
     "Reduction",
@@ -32,7 +31,7 @@ def measure(name: str, reduction: str, branches: int) -> list[object]:
     frames |= build_tree(plant, CASE_DAY, frames)
     cpu_s, quality = time.process_time() - started, frames["tree_quality"].iloc[0]
     shares = frames["tree_thresholds"].set_index("threshold_mw")[["history_share", "chain_share", "tree_share"]] * 100
-    null, seconds = _PAPER[branches]
+    seconds, null = TREES[branches]
     return [
         *(name, reduction, branches, f"{quality.scenarios:,}"),
         f"{100 * quality.tree_null_probability:.2f}",
@@ -41,14 +40,14 @@ def measure(name: str, reduction: str, branches: int) -> list[object]:
         f"{quality.duration_gap_mw:.1f}",
         "; ".join(f"{mw:.0f} MW: {', '.join(f'{share:.1f}' for share in row)}" for mw, row in shares.iterrows()),
         f"{cpu_s:.2f}",
-        f"{null:.2f} %, {seconds:,} s" if (name, reduction) == ("ccgt", "plain") else "",
+        f"{100 * null:.2f} %, {seconds:,} s" if (name, reduction) == ("ccgt", "plain") else "",
     ]
 
 
 @click.command(help=__doc__)
 def main() -> None:
     click.echo(f"| {' | '.join(_HEADINGS)} |\n{'|---' * len(_HEADINGS)}|")
-    for name, sizes in (("ccgt", tuple(_PAPER)), ("vpp", (3, 4))):
+    for name, sizes in (("ccgt", tuple(TREES)), ("vpp", (3, 4))):
         for reduction in ("preserving", "plain"):
             for branches in sizes:
                 click.echo(f"| {' | '.join(map(str, measure(name, reduction, branches)))} |")

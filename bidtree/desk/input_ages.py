@@ -1,4 +1,4 @@
-"""The newest stored day of each input that a plant needs, for a whole fleet at once."""
+"""Finds the newest stored day of each input that a plant needs, for a whole fleet at once."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -6,7 +6,7 @@ from datetime import date, timedelta
 from functools import partial
 
 from bidtree.errors import DamagedFileError
-from bidtree.inputs.declarations import ASM_CALLS, CALLS_DUE_DAYS_BACK, GAS_PRICES, INPUTS, Input
+from bidtree.inputs.declarations import ASM_CALLS, CALLS_DUE_DAYS_BACK, GAS_PRICES, REQUIRED_INPUTS, Input
 from bidtree.plant.plant_file import Plant
 from bidtree.store.lake import Lake, cursor, naming_damage
 from bidtree.store.tables.calls import ALL_UNITS
@@ -18,9 +18,9 @@ _RECENT_DAYS = 45
 class InputAge:
     name: str
     due: date
-    newest: date | None = None  # none if it was never ingested
+    newest: date | None = None  # None if it was never ingested
     simulated: bool = False
-    fault: str | None = None  # why its newest day cannot be told
+    fault: str | None = None  # why its newest day cannot be read
 
     @property
     def late_days(self) -> int:
@@ -30,7 +30,7 @@ class InputAge:
 def input_ages(lake: Lake, plants: Sequence[Plant], day: date) -> dict[str, list[InputAge]]:
     """Returns the ages by plant. Only `readiness` checks that a day is complete, and it is too slow for a fleet."""
     ages: dict[str, list[InputAge]] = {plant.name: [] for plant in plants}
-    for source in INPUTS:
+    for source in REQUIRED_INPUTS:
         needing = [plant for plant in plants if source.is_needed_by(plant)]
         try:
             newest = _newest_days(lake, source, needing, day)

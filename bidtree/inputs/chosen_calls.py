@@ -54,9 +54,8 @@ def choose_calls(inputs: Inputs, hours: Hours) -> ChosenCalls:
     _check_age(inputs, chosen, pd.concat([_days_used(hours, records.days, each) for each in (rank, any_rank)]))
     _check_absence(inputs, chosen, records)
     if chosen.known.any():
-        inputs.record_removed(
-            ASM_CALLS, hours, chosen.covered & ~chosen.known, "the unit is absent from the day's offers"
-        )
+        absent = chosen.covered & ~chosen.known
+        inputs.record_removed(ASM_CALLS, hours, absent, "the unit is absent from the day's offers")
         rank = _without_partial_days(inputs, hours, chosen, _days_used(hours, records.known, rank), rank)
         chosen.days = _days_used(hours, records.known, rank)
         chosen.offered = bool(lists_every_unit(chosen.days).any())
@@ -94,9 +93,8 @@ def _check_age(inputs: Inputs, chosen: ChosenCalls, days: pd.DataFrame) -> None:
     newest = {origin: days["day"][days["origin"] == origin].max() for origin in sorted(days["origin"].unique())}
     freshest = min(newest, key=lambda origin: due[origin] - newest[origin])
     if inputs.is_late(ASM_CALLS, newest[freshest], due[freshest]):
-        chosen.late_causes.append(
-            f"{due[freshest]} was due, so the last known session is carried forward from further back"
-        )
+        cause = f"{due[freshest]} was due, so the last known session is carried forward from further back"
+        chosen.late_causes.append(cause)
 
 
 def _check_absence(inputs: Inputs, chosen: ChosenCalls, records: CallRecords) -> None:

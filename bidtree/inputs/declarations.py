@@ -119,21 +119,5 @@ IMBALANCE_PRICES = Input(
 ZONAL_LOAD = Input("zonal_load", Publication(days_after=1), series=lambda plant: {"zone": plant.zone})
 NATIONAL_PV = Input("generation", Publication(days_after=1), series=lambda _: {"source": "photovoltaic"})
 
-INPUTS = (
-    DAM_PRICES,
-    OWN_PRICE_FORECAST,
-    GAS_PRICES,
-    CARBON_PRICES,
-    ASM_CALLS,
-    HEAT_DEMAND,
-    PV_FORECAST,
-    PV_OUTPUT,
-    IMBALANCE_PRICES,
-    ZONAL_LOAD,
-    NATIONAL_PV,
-)
-
-
-def needed_inputs(plant: Plant) -> list[Input]:
-    """Returns the inputs without which the plant gets no plan."""
-    return [each for each in INPUTS if each.is_needed_by(plant)]
+# A plant that needs one of these gets no plan without it. The others only improve a plan.
+REQUIRED_INPUTS = (DAM_PRICES, GAS_PRICES, CARBON_PRICES, ASM_CALLS, HEAT_DEMAND, PV_FORECAST)

@@ -10,7 +10,7 @@ import pandas as pd
 
 from bidtree.errors import MissingDataError
 from bidtree.inputs.declarations import CARBON_QUIET_DAYS as CARBON_QUIET_DAYS
-from bidtree.inputs.declarations import INPUTS, Input
+from bidtree.inputs.declarations import OWN_PRICE_FORECAST, PV_OUTPUT, REQUIRED_INPUTS, Input
 from bidtree.market.calendar import ONE_DAY, day_of
 from bidtree.market.gate_closure import gate_closure_utc
 from bidtree.market.hours import Hours
@@ -21,7 +21,7 @@ from bidtree.store.frames import Frames
 from bidtree.store.lake import Lake
 from bidtree.util.arrays import Bools
 
-_REMEDIES = {each.table: each.remedy for each in INPUTS} | {
+_REMEDIES = {each.table: each.remedy for each in (*REQUIRED_INPUTS, OWN_PRICE_FORECAST, PV_OUTPUT)} | {
     "state_at_midnight": "Ingest a table of the declared state with `bidtree ingest`",
     "look_ahead": "Wait a minute for the compiler",
 }

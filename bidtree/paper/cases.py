@@ -1,11 +1,11 @@
-"""The six cases, each solved by the three methods (Tables 5 to 10)."""
+"""Solves the paper's six cases, each by the three methods (Tables 5 to 10)."""
 
 from dataclasses import dataclass, replace
 
 from bidtree.errors import InfeasibleError, SolveError
 from bidtree.model.size import ModelSize, model_size
 from bidtree.operation.accounts import economics, scenario_economics
-from bidtree.paper.conditions import GAS_PRICES_EUR_MWH, Effort, Setting
+from bidtree.paper.conditions import GAS_PRICES_EUR_MWH, Effort, StudiedPlant
 from bidtree.paper.paper_cases import paper_equipment
 from bidtree.paper.value_of_information import Valuation, value_of_information
 from bidtree.problem.day_problem import Problem
@@ -21,21 +21,21 @@ class Case:
     plant: str
     gas_eur_mwh: int
     problem: Problem
-    plans: dict[str, Plan]  # by method, of those that found one in time
-    best: Plan  # with the tightest bound of them all
+    plans: dict[str, Plan]  # by method; one that found no plan in time is left out
+    best: Plan  # the best plan, with the tightest bound of any method
     economics: dict[str, float | None]
     valuation: Valuation
     size: ModelSize
 
 
-def solve_cases(setting: Setting, effort: Effort, progress: Progress) -> list[Case]:
-    """One plant on one tree, at each gas price."""
-    plant, frames = setting.plant, setting.grown()
+def solve_cases(studied: StudiedPlant, effort: Effort, progress: Progress) -> list[Case]:
+    """Solves one plant on one tree, at each gas price."""
+    plant, frames = studied.plant, studied.with_tree()
     cases = []
     for gas in GAS_PRICES_EUR_MWH:
         priced = frames | {"day_profiles": frames["day_profiles"].assign(fuel_price_eur_mwh=float(gas))}
-        problem = day_problem(plant, setting.day, priced, paper_equipment(plant, gas))
-        problem = Outlook.of_stages(plant, setting.day, problem, frames).problem
+        problem = day_problem(plant, studied.day, priced, paper_equipment(plant, gas))
+        problem = Outlook.of_stages(plant, studied.day, problem, frames).problem
         cases.append(_solved(plant.name, gas, problem, effort, progress))
     return cases
 

@@ -1,4 +1,4 @@
-"""The paper's conditions on a home's data: its plants, its DAM profile, and a day whose inputs are stored."""
+"""Sets up the paper's plants and DAM profile on a home's data, on a day whose inputs are stored."""
 
 from dataclasses import dataclass
 from datetime import date
@@ -6,10 +6,11 @@ from datetime import date
 import pandas as pd
 
 from bidtree.errors import MissingDataError
+from bidtree.inputs.declarations import HEAT_DEMAND, PV_FORECAST
 from bidtree.inputs.known import Inputs
 from bidtree.market import calendar
 from bidtree.market.calendar import ONE_DAY, step_count
-from bidtree.paper import paper
+from bidtree.paper import reported
 from bidtree.paper.diagnostics import diagnostic_tables
 from bidtree.paper.paper_cases import delivering_in_full
 from bidtree.plant.plant_file import Plant
@@ -30,7 +31,7 @@ _DAYS_TRIED = 5
 @dataclass(frozen=True)
 class Effort:
     branches: int  # of the trees that are solved
-    compared_branches: tuple[int, ...]  # of Table 3's
+    compared_branches: tuple[int, ...]  # of the trees in Table 3
     method_limits_s: dict[str, float | None]  # given a limit, auto would search until it is used up
     valuation_s: float
 
@@ -40,22 +41,22 @@ QUICK = Effort(2, (2, 3), {"auto": 3, "sequential": 4, "extensive": 2}, valuatio
 
 
 @dataclass(frozen=True, eq=False)
-class Setting:
+class StudiedPlant:
     """A plant on the study's day, with its features."""
 
     plant: Plant
     day: date
     features: Frames
 
-    def grown(self, **scenario_settings: object) -> Frames:
-        """The features with the matrices and the tree that these settings give."""
+    def with_tree(self, **scenario_settings: object) -> Frames:
+        """Returns the features, with the matrices and the tree that these settings give."""
         plant = self.plant.model_copy(update={"scenarios": self.plant.scenarios.model_copy(update=scenario_settings)})
         frames = self.features | build_matrices(plant, self.day, self.features)
         return frames | build_tree(plant, self.day, frames)
 
 
-def paper_settings(home: Home, day: date | None, effort: Effort) -> dict[str, Setting]:
-    """By plant. Raises MissingDataError with everything that any of the three lacks."""
+def studied_plants(home: Home, day: date | None, effort: Effort) -> dict[str, StudiedPlant]:
+    """Returns the three plants by name. Raises MissingDataError with everything that any of the three lacks."""
     lake = home.lake
     pun_days = _days(lake, "dam_prices", zone="PUN")
     plants = [delivering_in_full(home.plant_or_example(name)) for name in PAPER_PLANTS]
@@ -64,7 +65,7 @@ def paper_settings(home: Home, day: date | None, effort: Effort) -> dict[str, Se
     for candidate in [day] if day else _candidates(lake, plants):
         missing = [line for plant in plants for line in missing_inputs(lake, plant, candidate)]
         if not missing:
-            return {plant.name: _setting(lake, plant, candidate) for plant in plants}
+            return {plant.name: _studied_plant(lake, plant, candidate) for plant in plants}
         faults = faults or missing
     opening = f"cannot run on {day}" if day else "found no day that it can plan"
     raise MissingDataError(
@@ -72,21 +73,21 @@ def paper_settings(home: Home, day: date | None, effort: Effort) -> dict[str, Se
     )
 
 
-def _setting(lake: Lake, plant: Plant, day: date) -> Setting:
+def _studied_plant(lake: Lake, plant: Plant, day: date) -> StudiedPlant:
     features, inputs = build_features(lake, plant, day), Inputs(lake, plant, day)
     features |= diagnostic_tables(inputs)
     used = pd.concat([features["day_inputs"], inputs.frames()["day_inputs"]]).drop_duplicates("input")
-    return Setting(plant, day, features | {"day_inputs": used})
+    return StudiedPlant(plant, day, features | {"day_inputs": used})
 
 
 def _as_in_the_paper(plant: Plant, effort: Effort, has_pun: bool) -> Plant:
-    scenarios = {"branches": effort.branches, "class_width_mw": paper.CLASS_WIDTH_MW, "pricing": "dam_spread"}
+    scenarios = {"branches": effort.branches, "class_width_mw": reported.CLASS_WIDTH_MW, "pricing": "dam_spread"}
     changes = {
         "market": plant.market.model_copy(update={"step_minutes": 60, "sales_price": "pun" if has_pun else "zonal"}),
         "fuel": FuelSettings(price_eur_mwh=GAS_PRICES_EUR_MWH[0], carbon_price_eur_t=0),
         "forecast": ForecastSettings(
             dam="representative",
-            representative_mean_eur_mwh=paper.DAM_MEAN_EUR_MWH,
+            representative_mean_eur_mwh=reported.DAM_MEAN_EUR_MWH,
             look_ahead_days=0,
             price_scenarios=0,
         ),
@@ -98,17 +99,18 @@ def _as_in_the_paper(plant: Plant, effort: Effort, has_pun: bool) -> Plant:
 
 
 def _candidates(lake: Lake, plants: list[Plant]) -> list[date]:
-    """The newest days of 24 hours that every input reaches; failing that, a day on which to say what is missing."""
+    """Returns the newest 24-hour days that every input reaches, or else a day on which to say what is missing."""
     reached = []
     for plant in plants:
         calls = set(read_call_records(lake, plant, date.min, date.max).days["day"])
         prices = _days(lake, "dam_prices", zone=plant.price_zone)
         reached += [{day + ONE_DAY for day in days} for days in (prices, calls)]
-        for name, needed in (("heat_demand", plant.heat), ("pv_forecast", plant.pv)):
-            reached += [_days(lake, name, plant=plant.name)] if needed else []
+        for source in (HEAT_DEMAND, PV_FORECAST):
+            if source.is_needed_by(plant):
+                reached.append(_days(lake, source.table, plant=plant.name))
     common = reached[0]
     for days in reached:
-        common = (common & days) or common or days
+        common = (common & days) or common or days  # an input with no day in common is reported as missing later
     ordinary = sorted((day for day in common if step_count(day, 60) == 24), reverse=True)
     return ordinary[:_DAYS_TRIED] or [max(common, default=calendar.day_of(calendar.now_utc()))]
 

@@ -1,15 +1,15 @@
-"""The study's own figures."""
+"""Draws the figures that only the study has."""
 
 import pandas as pd
 
-from bidtree.paper import paper
+from bidtree.paper import reported
 from bidtree.publish import charts
 from bidtree.publish.charts import ASM, DAM, INK, LOSS, MUTED, Figure, axis, day_figure, steps
 from bidtree.publish.wording import number
 
 
 def pacf_figure(rows: pd.DataFrame) -> Figure:
-    """Figs. 10 and 11, from one series' rows of `autocorrelations`."""
+    """Draws Figs. 10 and 11, from one series' rows of `autocorrelations`."""
     rows = rows[rows["lag_h"] > 0]
     lags = rows["lag_h"].tolist()
     traces = [
@@ -20,18 +20,18 @@ def pacf_figure(rows: pd.DataFrame) -> Figure:
 
 
 def profile_figure(edges: list[str], price_eur_mwh: tuple[float, ...]) -> Figure:
-    """Fig. 13."""
+    """Draws Fig. 13, the representative DAM profile."""
     count = len(price_eur_mwh)
     traces = [
         steps("Ours", price_eur_mwh, DAM),
-        steps("The paper's maximum", [paper.DAM_MAX_EUR_MWH] * count, ASM, dash="dot"),
-        steps("The paper's minimum", [paper.DAM_MIN_EUR_MWH] * count, MUTED, dash="dot"),
+        steps("The paper's maximum", [reported.DAM_MAX_EUR_MWH] * count, ASM, dash="dot"),
+        steps("The paper's minimum", [reported.DAM_MIN_EUR_MWH] * count, MUTED, dash="dot"),
     ]
     return day_figure(edges, traces, "EUR/MWh")
 
 
 def iteration_figure(edges: list[str], profiles_mw: list[list[float]], best_mw: list[float]) -> Figure:
-    """Fig. 26. Iterations that left the profile as it was share a line."""
+    """Draws Fig. 26. Iterations that left the profile as it was share a line."""
     changes = [index for index, profile in enumerate(profiles_mw) if not index or profile != profiles_mw[index - 1]]
     traces = []
     for order, (first, end) in enumerate(zip(changes, [*changes[1:], len(profiles_mw)], strict=True)):

@@ -1,4 +1,4 @@
-"""The paper's cases, on simulated history and without a home."""
+"""Makes the paper's cases on simulated history, without a home."""
 
 import tomllib
 from datetime import date
@@ -30,7 +30,7 @@ _MIN_ROW_COUNT = 100  # leaves six classes open in every row, so that trees of u
 
 
 def paper_case(plant_name: str, gas_eur_mwh: float, branches: int = 3) -> Problem:
-    """The problem of `ccgt`, `chp` or `vpp`."""
+    """Returns the problem of `ccgt`, `chp` or `vpp`."""
     plant = paper_plant(plant_name, branches=branches)
     frames = paper_features(plant, gas_eur_mwh)
     frames |= build_matrices(plant, CASE_DAY, frames)
@@ -39,7 +39,7 @@ def paper_case(plant_name: str, gas_eur_mwh: float, branches: int = 3) -> Proble
 
 
 def paper_equipment(plant: Plant, gas_eur_mwh: float) -> Equipment:
-    """A unit that pays even at the paper's least DAM price is running at midnight; the others are as in the file."""
+    """Returns the equipment with each unit running at midnight if it makes a profit at the paper's lowest price."""
     units = []
     for unit in plant.units:
         pays = min(unit.costs_eur_mwh(gas_eur_mwh)) < PAPER_DAM_EUR_MWH.min()
@@ -57,12 +57,12 @@ def paper_plant(name: str, **scenario_settings: object) -> Plant:
 
 
 def delivering_in_full(plant: Plant) -> Plant:
-    """By the paper's rule, which plans no imbalance for PV."""
+    """Returns the plant under the paper's rule, which plans no imbalance for PV."""
     return plant.model_copy(update={"pv": plant.pv and plant.pv.model_copy(update={"imbalance": False})})
 
 
 def paper_features(plant: Plant, gas_eur_mwh: float) -> Frames:
-    """The feature tables that the later stages read for CASE_DAY, from three years that end the evening before."""
+    """Returns the feature tables that the later stages read for CASE_DAY, from the three years before it."""
     past = hours_between(_HISTORY_FROM, CASE_DAY - ONE_DAY)
     accepted_mw, price = plant_series.asm_calls(plant, past, plant_series.PAPER_DAM_LEVEL_EUR_MWH)
     calls = AsmHistory(past, accepted_mw, np.where(accepted_mw > 0, price, np.nan))

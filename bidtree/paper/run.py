@@ -1,4 +1,4 @@
-"""`bidtree study`: the paper's experiments on a home's data, as one page."""
+"""Runs `bidtree study`, which repeats the paper's experiments on a home's data and writes them as one page."""
 
 from datetime import date
 from pathlib import Path
@@ -6,9 +6,9 @@ from typing import Any
 
 import pandas as pd
 
-from bidtree.paper import paper, trees
+from bidtree.paper import reported, trees
 from bidtree.paper.cases import Case, solve_cases
-from bidtree.paper.conditions import FULL, QUICK, Setting, paper_settings
+from bidtree.paper.conditions import FULL, QUICK, StudiedPlant, studied_plants
 from bidtree.paper.figures import iteration_figure, pacf_figure, profile_figure
 from bidtree.publish.charts import Figure
 from bidtree.publish.page import records, write_page
@@ -23,26 +23,26 @@ def run_study(home: Home, day: date | None = None, *, quick: bool = False, progr
     """Returns the page's path. Nothing is stored in the lake."""
     effort = QUICK if quick else FULL
     progress("Reading the history")
-    settings = paper_settings(home, day, effort)
-    reference = settings["ccgt"]
+    plants = studied_plants(home, day, effort)
+    reference = plants["ccgt"]
     day = reference.day
     progress(f"Studying {day}")
     by_width = trees.by_class_width(reference)
     by_size = trees.by_size(reference, effort.compared_branches, progress)
-    cases = [case for setting in settings.values() for case in solve_cases(setting, effort, progress)]
+    cases = [case for studied in plants.values() for case in solve_cases(studied, effort, progress)]
     durations = {f"duration{width_mw}": grown.duration for width_mw, grown in by_width.items()}
     path = home.reports / f"study-{day}{'-quick' if quick else ''}.html"
     write_page(
         path,
         "study.html",
-        _feature_figures(settings) | durations | _case_figures(day, cases),
+        _feature_figures(plants) | durations | _case_figures(day, cases),
         day=day,
         quick=quick,
         effort=effort,
-        paper=paper,
+        paper=reported,
         zone=reference.plant.price_zone,
-        inputs=_inputs(settings),
-        history=_history(settings, cases[0]),
+        inputs=_inputs(plants),
+        history=_history(plants, cases[0]),
         by_size=by_size,
         by_width=by_width,
         cases=cases,
@@ -50,19 +50,19 @@ def run_study(home: Home, day: date | None = None, *, quick: bool = False, progr
     return path
 
 
-def _inputs(settings: dict[str, Setting]) -> list[dict[str, Any]]:
-    rows = pd.concat([setting.features["day_inputs"] for setting in settings.values()])
+def _inputs(plants: dict[str, StudiedPlant]) -> list[dict[str, Any]]:
+    rows = pd.concat([studied.features["day_inputs"] for studied in plants.values()])
     return records(rows[~rows["input"].isin(["gas_prices", "carbon_prices"])].drop_duplicates())
 
 
-def _series(setting: Setting, table: str, name: str) -> pd.DataFrame:
-    rows = setting.features[table]
+def _series(studied: StudiedPlant, table: str, name: str) -> pd.DataFrame:
+    rows = studied.features[table]
     return rows if rows.empty else rows[rows["series"] == name]
 
 
-def _history(settings: dict[str, Setting], case: Case) -> dict[str, Any]:
-    """The figures of section 5. One that the home's history cannot give is None."""
-    reference = settings["ccgt"]
+def _history(plants: dict[str, StudiedPlant], case: Case) -> dict[str, Any]:
+    """Returns the figures of section 5, with None for one that the home's history cannot give."""
+    reference = plants["ccgt"]
     lags = records(_series(reference, "autocorrelations", "asm"))
     called = [node.asm_price_eur_mwh[0] for node in case.problem.nodes if node.asm_cap_mw[0] > 0]
     return {
@@ -71,14 +71,14 @@ def _history(settings: dict[str, Setting], case: Case) -> dict[str, Any]:
         "dam_prices": case.problem.market.dam_price_eur_mwh,
         "asm_min_price": min(called, default=None),
         "asm_max_price": max(called, default=None),
-        "heat_mwh": settings["chp"].features["day_profiles"]["heat_mw"].sum(min_count=1),
+        "heat_mwh": plants["chp"].features["day_profiles"]["heat_mw"].sum(min_count=1),
     }
 
 
-def _feature_figures(settings: dict[str, Setting]) -> dict[str, Figure]:
+def _feature_figures(plants: dict[str, StudiedPlant]) -> dict[str, Figure]:
     lags = {
-        "asm_pacf": _series(settings["ccgt"], "autocorrelations", "asm"),
-        "pv_pacf": _series(settings["vpp"], "autocorrelations", "pv_output"),
+        "asm_pacf": _series(plants["ccgt"], "autocorrelations", "asm"),
+        "pv_pacf": _series(plants["vpp"], "autocorrelations", "pv_output"),
     }
     return {name: pacf_figure(rows) for name, rows in lags.items() if not rows.empty}
 
@@ -90,6 +90,6 @@ def _case_figures(day: date, cases: list[Case]) -> dict[str, Figure]:
         figures[f"{case.plant}{case.gas_eur_mwh}"] = sales_figure(solved_day(day, case.problem, case.best))
         decomposed = case.plans.get("sequential")
         profiles_mw = decomposed and decomposed.details.get("dam_by_iteration_mw")
-        if profiles_mw and (case.plant, case.gas_eur_mwh) == paper.ITERATED_CASE:
+        if profiles_mw and (case.plant, case.gas_eur_mwh) == reported.ITERATED_CASE:
             figures["iterations"] = iteration_figure(edges, profiles_mw, case.best.dispatch.dam_mw.tolist())
     return figures

@@ -1,4 +1,4 @@
-"""EVPI and VSS (section 6): what uncertainty costs, and what planning for it earns."""
+"""Computes EVPI and VSS (section 6): what uncertainty costs, and what planning for it earns."""
 
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -28,7 +28,7 @@ _SHOWN_SCENARIOS = 8
 
 @dataclass(frozen=True)
 class Interval:
-    """The true value lies between these."""
+    """A range that holds the true value."""
 
     low: float
     high: float
@@ -40,13 +40,13 @@ class Interval:
 
 @dataclass(frozen=True)
 class Valuation:
-    stochastic_eur: Interval  # the best worth of the problem as it is
-    perfect_information_eur: Interval  # the same, were each scenario known before the DAM bid
+    stochastic_eur: Interval  # the optimum of the problem as it is
+    perfect_information_eur: Interval  # the optimum if each scenario were known before the DAM bid
     evpi_eur: Interval
-    mean_value_eur: Interval | None  # the best worth with the mean-value plan's DAM profile
+    mean_value_eur: Interval | None  # the optimum with the mean-value plan's DAM profile
     vss_eur: Interval | None  # None where the paper says "not computable"
-    not_computable: str | None  # why
-    # Where the mean-value DAM profile cannot be delivered even with foresight. From 1, in the order of the leaves.
+    not_computable: str | None  # the reason
+    # The leaves, counted from 1, in which the mean-value DAM profile cannot be delivered even with foresight.
     # If time ran out there may be more, and `not_computable` then says "at least".
     undeliverable_scenarios: tuple[int, ...]
     undeliverable_probability: float
@@ -59,7 +59,7 @@ class Valuation:
 def value_of_information(
     problem: Problem, plan: Plan, time_limit_s: float | None = None, progress: Progress = silent
 ) -> Valuation:
-    """Less time gives wider intervals, never wrong ones. A certified plan gives narrower ones."""
+    """Returns EVPI and VSS as intervals. Less time or a looser bound makes them wider, but never wrong."""
     deadline = Deadline.after(_UNLIMITED_S if time_limit_s is None else time_limit_s)
     problem, best = risk_neutral(problem), Interval(plan.worth_eur, plan.worth_bound_eur)
     paths = _Paths(problem)
@@ -85,7 +85,7 @@ def _excess(larger: Interval, smaller: Interval) -> Interval:
 
 
 class _Paths:
-    """The distinct scenarios, each as a day of its own: (paths, cap | price | PV, steps)."""
+    """The tree's distinct scenarios. `series` has each one's call, ASM price and PV in each period."""
 
     def __init__(self, problem: Problem) -> None:
         tree = lay_out(problem)
@@ -101,16 +101,12 @@ def _program(problem: Problem, series: Floats) -> Program:
     return stencil_for(problem).program(lay_out(path_problem(problem, *series)))
 
 
-def _path_limit_s(deadline: Deadline) -> float:
-    return deadline.share(1, _LONGEST_PATH_S).at_least(0.1).left_s
-
-
 def _solve_path(program: Program, deadline: Deadline) -> Result:
     return solve_program(program, deadline.share(1, _LONGEST_PATH_S), gap=_PATH_GAP, **PLAIN_SEARCH)
 
 
 def _perfect_information(problem: Problem, paths: _Paths, plan_worth_eur: Floats, deadline: Deadline) -> Interval:
-    """Each scenario starts between the plan's worth in it and the bound of a day that has the best of them all."""
+    """Solves each scenario alone. Until then, its value lies between the plan's and a bound for the best day."""
     low = np.full(len(paths.probability), -np.inf)
     np.maximum.at(low, paths.of_scenario, plan_worth_eur)
     high = np.full(len(low), best_day_bound_eur(problem))
@@ -118,13 +114,13 @@ def _perfect_information(problem: Problem, paths: _Paths, plan_worth_eur: Floats
 
     def solve_until(limit: Deadline) -> None:
         while unsolved and not limit.passed:
-            path = unsolved.pop()
+            path, limit_s = unsolved.pop(), deadline.share(1, _LONGEST_PATH_S).at_least(0.1).left_s
             with suppress(SolveError):  # out of time, which leaves the interval as it was
-                alone = solve(path_problem(problem, *paths.series[path]), "auto", _path_limit_s(deadline))
+                alone = solve(path_problem(problem, *paths.series[path]), "auto", limit_s)
                 low[path], high[path] = max(low[path], alone.worth_eur), min(high[path], alone.worth_bound_eur)
 
     solve_until(deadline.share(0.6))
-    # Time may not reach the rest, and their LPs are quicker.
+    # There may be no time to solve the rest, so their quicker LP bounds come first.
     for path in unsolved[::-1]:
         if deadline.passed:
             break
@@ -136,13 +132,13 @@ def _perfect_information(problem: Problem, paths: _Paths, plan_worth_eur: Floats
 def _mean_value(
     problem: Problem, paths: _Paths, deadline: Deadline, progress: Progress
 ) -> tuple[Interval | None, str | None, list[int]]:
-    """What the mean scenario's DAM profile earns on the tree, or why it earns nothing and on which paths it fails."""
+    """Returns what the mean scenario's DAM profile earns on the tree, or else the reason and the failing paths."""
     try:
         mean = solve(mean_value_problem(problem), time_limit_s=deadline.share(0.3).at_least(2).left_s)
     except (InfeasibleError, SolveError):
         return None, "no plan was found for the mean scenario", []
-    bound_to_it = with_fixed_dam(problem, mean.dispatch.dam_mw)
-    failing, all_tried = _undeliverable(bound_to_it, paths, deadline)
+    with_mean_bid = with_fixed_dam(problem, mean.dispatch.dam_mw)
+    failing, all_tried = _undeliverable(with_mean_bid, paths, deadline)
     if failing:
         numbers = (np.flatnonzero(np.isin(paths.of_scenario, failing)) + 1).tolist()
         listed = ", ".join(map(str, numbers[:_SHOWN_SCENARIOS])) + (", ..." if numbers[_SHOWN_SCENARIOS:] else "")
@@ -154,7 +150,7 @@ def _mean_value(
         )
         return None, reason, failing
     try:
-        followed = solve(bound_to_it, time_limit_s=deadline.at_least(1).left_s, progress=progress)
+        followed = solve(with_mean_bid, time_limit_s=deadline.at_least(1).left_s, progress=progress)
     except InfeasibleError:
         return None, "the mean-value DAM profile cannot be delivered without knowing the scenario in advance", []
     except SolveError:
@@ -163,19 +159,21 @@ def _mean_value(
 
 
 def _undeliverable(problem: Problem, paths: _Paths, deadline: Deadline) -> tuple[list[int], bool]:
-    """The paths that have no plan, and whether every path was decided."""
+    """Returns the paths that have no plan, and whether every path was decided."""
 
     def attempt(series: Floats) -> Result:
         program = _program(problem, series)
         return _solve_path(replace(program, gain=np.zeros_like(program.gain)), deadline)
 
-    if attempt(paths.series.min(axis=0)).values is not None:  # what the worst of all days allows, each allows
+    if attempt(paths.series.min(axis=0)).values is not None:  # if the worst day has a plan, every day has
         return [], True
     failing, all_decided = list[int](), True
     for path in paths.likeliest_first:
         if deadline.passed:
             return failing, False
         result = attempt(paths.series[path])
-        failing += [path] if result.infeasible else []
-        all_decided &= result.infeasible or result.values is not None
+        if result.infeasible:
+            failing.append(path)
+        elif result.values is None:
+            all_decided = False
     return failing, all_decided

@@ -37,7 +37,7 @@ class Store(Record):
         return self.charge_efficiency * self.discharge_efficiency
 
     def delivered_mw(self, charge_mw: Flow, discharge_mw: Flow) -> Flow:
-        """What the store gives the plant, after losses. Negative while it charges."""
+        """Returns the power that the store gives the plant after losses, which is negative while it charges."""
         return discharge_mw * self.discharge_efficiency - charge_mw / self.charge_efficiency
 
 
@@ -63,12 +63,12 @@ class Equipment(Record):
 
     @property
     def batteries(self) -> list[int]:
-        """Their places among the stores."""
+        """The indices of the stores that hold power."""
         return [row for row, store in enumerate(self.stores) if store.carrier == "power"]
 
     @property
     def widest_call_mw(self) -> float:
-        """A call may turn the largest purchase into the largest sale."""
+        """The largest possible call, which turns the largest purchase into the largest sale."""
         return self.export_limit_mw + self.import_limit_mw
 
     @property
@@ -87,5 +87,5 @@ class Equipment(Record):
 
     @property
     def power_ceiling_mw(self) -> float:
-        """What the units may give together once the reserve is set aside (eq. 4), with none of them restricted."""
+        """The units' total power less the reserve (eq. 4), when none of them is restricted."""
         return (1 - self.reserve_share) * sum(unit.max_power_mw for unit in self.units)

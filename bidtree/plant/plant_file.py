@@ -1,4 +1,4 @@
-"""A plant file: equipment, place in the market and settings. docs/plants.md describes it."""
+"""Reads a plant file: the equipment, its place in the market and the settings. docs/plants.md describes it."""
 
 import re
 import tomllib
@@ -37,7 +37,7 @@ class Plant(Equipment):
     name: str  # the file's stem
     zone: str
     unit_code: str = ""  # may be left out only outside the ASM
-    earlier_unit_codes: tuple[str, ...] = ()  # under which GME listed the same unit before, newest first
+    earlier_unit_codes: tuple[str, ...] = ()  # GME's former codes of the same unit, newest first
     market: MarketSettings = MarketSettings()
     fuel: FuelSettings = FuelSettings()
     pv: PvSettings | None = None
@@ -105,7 +105,7 @@ class Plant(Equipment):
 
     @property
     def macrozone(self) -> str:
-        """In `imbalance_prices`."""
+        """The macrozone in `imbalance_prices` that prices this plant's imbalance."""
         return "NORD" if self.zone == "NORD" else "SUD"
 
     @property
@@ -113,11 +113,11 @@ class Plant(Equipment):
         return Equipment(**{key: getattr(self, key) for key in Equipment.model_fields})
 
     def by_steps_of(self, minutes: int) -> Self:
-        """With these steps on every day, as one day's plan sees the days around it."""
+        """Returns a copy with this length of period on every day, so that a plan's later days match its own."""
         return self.model_copy(update={"market": self.market.model_copy(update={"step_minutes": minutes})})
 
     def known_by(self, moment: datetime) -> Self:
-        """Without the restrictions that became known later."""
+        """Returns a copy without the restrictions that became known after this moment."""
         known = tuple(each for each in self.restrictions if (each.known_utc or moment) <= moment)
         return self.model_copy(update={"restrictions": known})
 
@@ -125,11 +125,11 @@ class Plant(Equipment):
         return [each for each in self.restrictions if each.touches(clock_utc(day), clock_utc(day + days * ONE_DAY))]
 
     def restrictions_in_sight(self, day: date) -> list[Restriction]:
-        """On the day, and on those that its plan looks ahead to."""
+        """Returns the restrictions on this day and on the days that its plan looks ahead to."""
         return self.restrictions_on(day, 1 + self.forecast.look_ahead_days)
 
     def unit_limits(self, day: date) -> dict[str, UnitLimits]:
-        """The restrictions that touch this day, step by step."""
+        """Returns, by unit, the limits that restrictions set in each period of this day."""
         touching = self.restrictions_on(day)
         return {
             unit.name: step_limits(unit, own, day, self.market.minutes_on(day))

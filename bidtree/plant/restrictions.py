@@ -12,7 +12,7 @@ from bidtree.util.validation import Amount, Name, Record
 
 
 class Restriction(Record):
-    """From `start` up to but not including `end`. A trip is an outage or derating that nobody knew of before."""
+    """A restriction holds from `start` until just before `end`. A trip is an outage or derating without warning."""
 
     unit: Name
     kind: Literal["outage", "derating", "must_run", "trip"]
@@ -40,7 +40,7 @@ class Restriction(Record):
 
     @property
     def known_utc(self) -> datetime | None:
-        """None if the plant file does not say."""
+        """When the restriction became known, or None if the plant file does not say."""
         moment = self.start if self.kind == "trip" else self.known_from
         return moment and moment.astimezone(UTC)
 
@@ -53,22 +53,17 @@ class Restriction(Record):
 
 
 def step_limits(unit: Unit, restrictions: Sequence[Restriction], day: date, minutes: int) -> UnitLimits:
-    """A step is restricted if any part of it is. A unit that has tripped is excused from running."""
-    length = timedelta(minutes=minutes)
-    active = [[r for r in restrictions if r.touches(start, start + length)] for start in step_starts_utc(day, minutes)]
-    trips = tuple(
-        any(r.is_sudden and r not in before for r in now) for before, now in zip([[], *active], active, strict=False)
-    )
+    """Returns the unit's limits in each period. A period is restricted if any part of it is."""
+    max_power_mw, must_run, trips, before = [], [], [], list[Restriction]()
+    for start in step_starts_utc(day, minutes):
+        active = [each for each in restrictions if each.touches(start, start + timedelta(minutes=minutes))]
+        limits_mw = [each.max_power_mw or 0.0 for each in active if each.kind != "must_run"]
+        max_power_mw.append(min([unit.max_power_mw, *limits_mw]))
+        # A unit that has tripped is excused from running.
+        tripped = any(each.is_sudden and not unit.available_mw(each.max_power_mw or 0.0) for each in active)
+        must_run.append(any(each.kind == "must_run" for each in active) and not tripped)
+        trips.append(any(each.is_sudden and each not in before for each in active))
+        before = active
     return UnitLimits(
-        max_power_mw=tuple(
-            min([unit.max_power_mw, *(r.max_power_mw or 0.0 for r in now if r.kind != "must_run")]) for now in active
-        ),
-        must_run=tuple(
-            any(r.kind == "must_run" for r in now) and not any(_stops(r, unit) for r in now) for now in active
-        ),
-        trips=trips if any(trips) else None,
+        max_power_mw=tuple(max_power_mw), must_run=tuple(must_run), trips=tuple(trips) if any(trips) else None
     )
-
-
-def _stops(restriction: Restriction, unit: Unit) -> bool:
-    return restriction.is_sudden and (not restriction.max_power_mw or restriction.max_power_mw < unit.min_power_mw)

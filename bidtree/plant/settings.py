@@ -29,13 +29,13 @@ class MarketSettings(Record):
     shortfall_penalty_eur_mwh: Amount = 500.0  # the least that a shortfall costs without an imbalance price
 
     def minutes_on(self, day: date) -> int:
-        """The length of a step in that day's plan."""
+        """Returns the length of a period in that day's plan."""
         if self.step_minutes == "auto":
             return 15 if day >= QUARTER_HOURS_FROM else 60
         return self.step_minutes
 
     def least_bid_mw(self, day: date) -> float:
-        """The smallest quantity that the plant bids on that day: a whole number of ticks, and at least one."""
+        """Returns the smallest quantity that the plant bids on that day: a whole number of ticks, and at least one."""
         tick_mw = quantity_tick_mw(day)
         ticks = ceil(round((self.min_bid_mw or 0.0) / tick_mw, 6))
         return round(max(ticks, 1) * tick_mw, 6)
@@ -79,7 +79,7 @@ class ScenarioSettings(Record):
     window_days: Count = 1095
     min_row_count: Count = 20  # a matrix row with fewer cases borrows the rest from pooled data
     pricing: Literal["dam_spread", "fuel_spread", "absolute"] = "dam_spread"
-    reduction: Literal["preserving", "plain"] = "preserving"  # plain: the paper's
+    reduction: Literal["preserving", "plain"] = "preserving"  # plain is the paper's
     clustering: Literal["builtin", "sklearn-extra"] = "builtin"
     seed: Annotated[int, Field(strict=True, ge=0)] = 0
 

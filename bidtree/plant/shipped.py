@@ -8,7 +8,7 @@ from bidtree.plant.plant_file import PLACEHOLDER_UNIT_CODE
 PAPER_PLANTS = ("ccgt", "chp", "vpp")
 EXAMPLES = ("template", "battery", "solar", *PAPER_PLANTS)
 SHIPPED_PLANTS = Path(__file__).parent / "examples"
-# By key: the line that a user's copy has in place of what belongs to the paper's unit, or to its market.
+# In a user's copy of one of the paper's plants, these lines replace those that belong to its unit or its market.
 _OWN_LINES = {
     "unit_code": f'unit_code = "{PLACEHOLDER_UNIT_CODE}"  # replace it with your own, as in GME\'s public offers',
     "startup_credit_eur": "startup_credit_eur = 0  # what Terna pays you for a start that it causes",

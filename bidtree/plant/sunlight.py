@@ -11,7 +11,7 @@ _DAYLIGHT_W_M2 = 50.0
 
 
 def clear_sky_w_m2(pv: PvSettings, hours: Hours) -> Floats:
-    """Global horizontal irradiance in the middle of each hour, by Haurwitz's model."""
+    """Returns the global horizontal irradiance in the middle of each hour, by Haurwitz's model."""
     from pvlib import clearsky, solarposition  # slow to import, and only plants with PV need it
 
     sun = solarposition.ephemeris(hours.start_utc + pd.Timedelta(minutes=30), pv.latitude, pv.longitude)
@@ -19,5 +19,5 @@ def clear_sky_w_m2(pv: PvSettings, hours: Hours) -> Floats:
 
 
 def is_daylight(sky_w_m2: Floats, forecast_mw: Floats) -> Bools:
-    """The hours in which PV is uncertain. In the others it is taken to be its forecast."""
+    """Returns the hours in which PV is uncertain. In the others, its output is taken to equal its forecast."""
     return (sky_w_m2 > _DAYLIGHT_W_M2) & (forecast_mw > 0)

@@ -34,7 +34,7 @@ class TableMapping(Record):
     minutes: PeriodMinutes | None = None
     timezone: str = TIMEZONE  # of days, hours and stamps without an offset
     stamps: Literal["start", "end", "inside"] | None = None  # absent: start, unless the file looks otherwise
-    date_order: Literal["day_first", "month_first"] | None = None  # absent: day first, unless likewise
+    date_order: Literal["day_first", "month_first"] | None = None  # absent: day first, or as the file shows
     decimal_mark: Literal[".", ","] | None = None
 
     @field_validator("timezone")
@@ -74,7 +74,7 @@ class TableMapping(Record):
 
     @property
     def is_of_the_market(self) -> bool:
-        """Its rows belong to no plant."""
+        """Whether the table holds market prices, which belong to no plant."""
         return self.table in get_args(PriceTable)
 
     @property
@@ -87,7 +87,7 @@ class TableMapping(Record):
 
     @property
     def units(self) -> tuple[Unit, ...]:
-        """Those that suit the table, its own first."""
+        """The units that suit the table, with its stored unit first."""
         if self.table == "carbon_prices":
             return ("EUR/t",)
         if self.is_of_the_market or self.table == "own_price_forecast":
@@ -100,7 +100,7 @@ class TableMapping(Record):
 
 
 def unit_factor(unit: str, minutes: float) -> float:
-    """Turns a value of a period of this length into MW, EUR/MWh or EUR/t."""
+    """Returns the factor that turns a value for a period of this length into MW, EUR/MWh or EUR/t."""
     is_energy = unit.endswith("h") and not unit.startswith("EUR")
     return _IN_MEGA[unit.removesuffix("h")] * (60 / minutes if is_energy else 1)
 

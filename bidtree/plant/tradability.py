@@ -1,4 +1,4 @@
-"""Finds the key that keeps a plant from ever trading. Such a plant would get 0 EUR each day, and no cause."""
+"""Finds the key that keeps a plant from ever trading. Such a plant would earn 0 EUR each day without a reason."""
 
 from datetime import date
 
@@ -7,7 +7,7 @@ from bidtree.plant.plant_file import Plant
 
 
 def why_it_never_trades(plant: Plant, day: date) -> str | None:
-    """Returns the key with its cause, or None. Units that can never run count, even if PV or a battery can trade."""
+    """Returns the key with its cause, or None. Units that can never run are a fault even if a battery can trade."""
     least_bid_mw = plant.market.least_bid_mw(day)
     least_bid = f"the least bid of {least_bid_mw:g} MW (market.min_bid_mw, or the market's tick)"
     if plant.export_limit_mw < least_bid_mw:
@@ -16,9 +16,9 @@ def why_it_never_trades(plant: Plant, day: date) -> str | None:
         return cause
     batteries = [(row, plant.stores[row]) for row in plant.batteries]
     faults = [_why_it_never_sells(plant, row, battery, least_bid_mw) for row, battery in batteries]
-    step_h = plant.market.minutes_on(day) / 60
+    period_h = plant.market.minutes_on(day) / 60
     stored_mw = sum(
-        battery.discharge_efficiency * min(battery.discharge_mw, battery.capacity_mwh / step_h)
+        battery.discharge_efficiency * min(battery.discharge_mw, battery.capacity_mwh / period_h)
         for (_, battery), fault in zip(batteries, faults, strict=True)
         if not fault
     )
@@ -52,7 +52,7 @@ def _why_it_never_sells(plant: Plant, row: int, battery: Store, least_bid_mw: fl
     for key in ("capacity_mwh", "discharge_mw", "max_cycles_per_day"):
         if getattr(battery, key) == 0:
             return f"stores[{row}].{key}: is 0, so the battery cannot discharge"
-    if battery.initial_mwh > battery.final_min_mwh:  # as a reservoir does, whose level is declared each day
+    if battery.initial_mwh > battery.final_min_mwh:  # such as a reservoir, whose level is declared each day
         return None
     has_own_power = bool(plant.units or plant.pv)
     if not has_own_power and plant.import_limit_mw < least_bid_mw:

@@ -1,4 +1,4 @@
-"""A generating unit: its data, and the answers that the rest of the code needs about it.
+"""A generating unit's data, and the answers that the rest of the code needs about it. A step is one period of time.
 
 Only this module, the model, the dynamic programme and the checker read a unit's ramps, limits, times and costs.
 """
@@ -6,7 +6,7 @@ Only this module, the model, the dynamic programme and the checker read a unit's
 import math
 from collections.abc import Sequence
 from itertools import pairwise
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 from pydantic import Field, StrictBool, model_validator
@@ -14,7 +14,7 @@ from pydantic import Field, StrictBool, model_validator
 from bidtree.util.arrays import Bools, Floats
 from bidtree.util.validation import Amount, Name, Positive, Record
 
-SAME_H = 1e-9  # times that differ by less are equal, since a sum of steps can fall short by rounding
+SAME_H = 1e-9  # times that differ by less are equal, since a sum of periods can fall short by rounding
 
 
 class OperatingPoint(Record):
@@ -24,7 +24,7 @@ class OperatingPoint(Record):
 
 
 class UnitState(Record):
-    """A unit just before the first step."""
+    """The state of a unit just before the first period."""
 
     on: StrictBool
     hours_in_state: Amount
@@ -41,23 +41,23 @@ LONG_OFF = UnitState(on=False, hours_in_state=1e4)
 
 
 class UnitLimits(Record):
-    """Outages, derating and must-run periods: one value a step. A unit is off where its limit is 0."""
+    """A unit's outages, deratings and must-run times, with a value for each period. A limit of 0 keeps it off."""
 
     max_power_mw: tuple[Amount, ...]
     must_run: tuple[StrictBool, ...]
-    # Where true, the limit falls without warning: no minimum up time, shut-down limit or ramp holds the unit above it.
+    # Where true, the limit falls without warning, and overrides the minimum up time, the shut-down limit and the ramp.
     trips: tuple[StrictBool, ...] | None = None
 
     def trips_at(self, step: int) -> bool:
         return self.trips is not None and self.trips[step]
 
     def from_step(self, step: int) -> "UnitLimits":
-        """For what remains of the day."""
+        """Returns the limits of the rest of the day."""
         trips = self.trips and self.trips[step:]
         return UnitLimits(max_power_mw=self.max_power_mw[step:], must_run=self.must_run[step:], trips=trips)
 
     def resized(self, steps: int) -> "UnitLimits":
-        """For a day of another length: cut short, or with the last step repeated. No fall comes as a trip."""
+        """Returns the limits for a day of another length, cut short or with the last period repeated, without trips."""
         picked = np.minimum(np.arange(steps), len(self.must_run) - 1).tolist()
         return UnitLimits(
             max_power_mw=tuple(self.max_power_mw[step] for step in picked),
@@ -65,7 +65,7 @@ class UnitLimits(Record):
         )
 
     def tightened_by(self, other: "UnitLimits") -> "UnitLimits":
-        """Both at once. Where `other` lowers the limit, it alone says whether the unit must run."""
+        """Returns both limits together. Where `other` lowers the limit, it alone says whether the unit must run."""
         max_power_mw = np.minimum(self.max_power_mw, other.max_power_mw)
         still_due = np.array(self.must_run) & (max_power_mw == self.max_power_mw)
         trips = tuple(self.trips_at(step) or other.trips_at(step) for step in range(len(max_power_mw)))
@@ -76,16 +76,22 @@ class UnitLimits(Record):
         )
 
     def as_trips(self) -> Self:
-        """With every fall of the limit taking effect at once."""
+        """Returns a copy in which every fall of the limit is a trip."""
         return self.model_copy(update={"trips": tuple((np.diff(self.max_power_mw, prepend=np.inf) < 0).tolist())})
 
 
 class LongerStop(Record):
-    """What a start takes after at least so many hours off."""
+    """The cost of a start after at least `after_h` hours off."""
 
     after_h: Positive
     start_cost_eur: Amount
     start_fuel_mwh: Amount | None = None  # absent: as after the next shorter stop
+
+
+class StartType(NamedTuple):
+    after_h: float  # the least time off
+    cost_eur: float
+    fuel_mwh: float
 
 
 class Unit(Record):
@@ -107,15 +113,15 @@ class Unit(Record):
     @model_validator(mode="after")
     def _longer_stops_cost_more(self) -> Self:
         for index, (shorter, longer) in enumerate(pairwise(self.start_types)):
-            if longer[0] <= shorter[0]:
-                raise ValueError(f"longer_stops[{index}].after_h: must be above the one before, {shorter[0]:g}")
+            if longer.after_h <= shorter.after_h:
+                raise ValueError(f"longer_stops[{index}].after_h: must be above the one before, {shorter.after_h:g}")
             for key, before, own in zip(("start_cost_eur", "start_fuel_mwh"), shorter[1:], longer[1:], strict=True):
                 if own < before:
                     raise ValueError(f"longer_stops[{index}].{key}: is below that of a shorter stop, {before:g}")
         return self
 
     def fault(self) -> str | None:
-        """The key that a real unit cannot have so, and why. A problem file may."""
+        """Returns a key whose value no real unit has, with the reason. Only a problem file may have such a value."""
         for key in ("startup_limit_mw", "shutdown_limit_mw"):
             if getattr(self, key) < self.min_power_mw:
                 return f"{key}: is below the least power, {self.min_power_mw:g} MW"
@@ -143,32 +149,35 @@ class Unit(Record):
 
     @property
     def shortest_run_h(self) -> float:
-        """For how long a start commits the unit."""
+        """The time for which a start commits the unit."""
         return self.min_up_h
 
     def available_mw(self, limit_mw: float) -> float:
-        """The most that it gives under a limit: nothing, if that is below its least load."""
+        """Returns the unit's most power under a limit, which is 0 if the limit is below its least load."""
         return min(limit_mw, self.max_power_mw) if limit_mw >= self.min_power_mw else 0.0
 
     def power_range_mw(self, heat_mw: Floats) -> tuple[Floats, Floats]:
-        """The least and the most power at which it gives each heat."""
+        """Returns the least and the most power at which the unit gives each heat output."""
         power_mw = self._mixes_at(heat_mw)[..., 1]
         return np.nanmin(power_mw, axis=1), np.nanmax(power_mw, axis=1)
 
     def points_with_bends(self) -> Floats:
-        """Rows of fuel, power and heat: its operating points, then the most power at each of their inner heats.
+        """Returns rows of fuel, power and heat: the operating points, then the most power at each inner heat output.
 
-        Its least power bends at those heats, so mixes of these rows can follow that exactly.
+        The unit's least power bends at those heat outputs, so mixes of these rows can follow it exactly.
         """
-        points = np.array([(point.fuel_mw, point.power_mw, point.heat_mw) for point in self.operating_points])
-        heat_mw = np.unique(points[:, 2])[1:-1]
+        heat_mw = np.unique([point.heat_mw for point in self.operating_points])[1:-1]
         mixes = self._mixes_at(heat_mw)
         highest = mixes[np.arange(len(heat_mw)), np.nanargmax(mixes[..., 1], axis=1)]
-        return np.vstack([points, np.column_stack([highest, heat_mw])])
+        return np.vstack([self._points, np.column_stack([highest, heat_mw])])
+
+    @property
+    def _points(self) -> Floats:
+        return np.array([(point.fuel_mw, point.power_mw, point.heat_mw) for point in self.operating_points])
 
     def _mixes_at(self, heat_mw: Floats) -> Floats:
-        """(heats, pairs of operating points, fuel | power): the mix that gives the heat, or NaN if none does."""
-        points = np.array([(point.fuel_mw, point.power_mw, point.heat_mw) for point in self.operating_points])
+        """Returns (heats, pairs of points, 2): fuel and power where each pair's mix gives each heat, or else NaN."""
+        points = self._points
         low, high = np.array([(a, b) for a in points for b in points if a[2] < b[2] or (a == b).all()]).swapaxes(0, 1)
         above_mw = heat_mw.clip(points[:, 2].min(), points[:, 2].max())[:, None] - low[:, 2]
         share = (above_mw / np.maximum(high[:, 2] - low[:, 2], 1e-9)).clip(0, 1)
@@ -176,49 +185,46 @@ class Unit(Record):
         return np.where(fits[..., None], (low + share[..., None] * (high - low))[..., :2], np.nan)
 
     def switching_limit_mw(self, starts: Bools, stops_next: Bools) -> Floats:
-        """The most power in steps that are its first or its last on."""
-        first_mw, last_mw = (
-            np.where(starts, self.startup_limit_mw, np.inf),
-            np.where(stops_next, self.shutdown_limit_mw, np.inf),
-        )
-        return np.minimum(first_mw, last_mw)
+        """Returns the limit on power in each period that is the first or the last of a run, and else infinity."""
+        starting_mw = np.where(starts, self.startup_limit_mw, np.inf)
+        return np.minimum(starting_mw, np.where(stops_next, self.shutdown_limit_mw, np.inf))
 
     def may_stop_from(self, power_mw: Floats) -> Bools:
         return power_mw <= self.shutdown_limit_mw + 1e-3
 
     def ramp_slack_mw(self, rise_mw: Floats, step_h: float) -> tuple[Floats, Floats]:
-        """By how much more it could rise, and by how much more fall, between two steps on."""
+        """Returns how much further the unit could rise, and how much further it could fall, between two periods."""
         return (self.ramp_up_mw_h * step_h - rise_mw).clip(0), (self.ramp_down_mw_h * step_h + rise_mw).clip(0)
 
     def most_mw_between(self, before_mw: float | None, after_mw: Sequence[float | None], step_h: float) -> float:
-        """How high it can run in a step, given its power before and in each step that may follow. None is off."""
+        """Returns the most power in a period, given the power before it and each that may follow. None is off."""
         from_before = self.startup_limit_mw if before_mw is None else before_mw + self.ramp_up_mw_h * step_h
         to_next = (self.shutdown_limit_mw if mw is None else mw + self.ramp_down_mw_h * step_h for mw in after_mw)
         return min(self.max_power_mw, from_before, *to_next)
 
     def ramps_mw(self, step_h: float) -> tuple[float, float]:
-        """The most that it falls in a step, and the most that it rises."""
+        """Returns the largest fall and the largest rise in one period."""
         return self.ramp_down_mw_h * step_h, self.ramp_up_mw_h * step_h
 
     def hourly_costs_eur(self, points: Floats, fuel_price_eur_mwh: float) -> Floats:
-        """At each of these rows of fuel, power and heat."""
+        """Returns the cost of an hour at each of these rows of fuel, power and heat."""
         return fuel_price_eur_mwh * points[:, 0] + self.om_cost_eur_mwh * points[:, 1]
 
     @property
     def crossing_h(self) -> float:
-        """How long its slower ramp takes between the least and the most power."""
+        """The time that the slower ramp takes between the least and the most power."""
         return (self.max_power_mw - self.min_power_mw) / max(min(self.ramp_up_mw_h, self.ramp_down_mw_h), 1e-9)
 
     def ramps_can_bind(self, step_h: float) -> bool:
         return min(self.ramp_up_mw_h, self.ramp_down_mw_h) * step_h < self.max_power_mw - self.min_power_mw
 
     def without_hourly_ramps(self) -> Self:
-        """A copy that can reach any power within an hour."""
+        """Returns a copy that can reach any power within an hour."""
         top_mw = max(self.max_power_mw, self.initial.power_mw)
         return self.model_copy(update={"ramp_up_mw_h": top_mw, "ramp_down_mw_h": top_mw})
 
     def with_mean_switching_limits(self, step_h: float) -> Self:
-        """A copy whose start-up and shut-down limits are the most that it averages in its first and last hour."""
+        """Returns a copy whose start-up and shut-down limits are its highest mean power in a first and last hour."""
         hours, changes = step_h * np.arange(round(1 / step_h)), {}
         for key, ramp_mw_h in (("startup_limit_mw", self.ramp_up_mw_h), ("shutdown_limit_mw", self.ramp_down_mw_h)):
             if self.min_power_mw <= getattr(self, key) < self.max_power_mw:
@@ -226,17 +232,18 @@ class Unit(Record):
         return self.model_copy(update=changes)
 
     def alone(self) -> Self:
-        """A copy that waits for no other unit to start."""
+        """Returns a copy that waits for no other unit to start."""
         return self.model_copy(update={"starts_after": None})
 
     # Cost.
 
     def cost_curve(self, fuel_price_eur_mwh: float, heat_mw: float = 0.0) -> tuple[Floats, Floats]:
-        """The rising powers at which its cost bends while it gives this heat, and an hour's cost at each, EUR."""
+        """Returns the corners of the convex cost curve at this heat output: rising powers, and EUR an hour."""
         corners: list[tuple[float, float]] = []
         mixes = self._mixes_at(np.array([heat_mw]))[0]
-        costs = [(mw, fuel_price_eur_mwh * fuel + self.om_cost_eur_mwh * mw) for fuel, mw in mixes.tolist() if mw == mw]
-        for mw, eur in sorted(costs):
+        mixes = mixes[~np.isnan(mixes[:, 1])]
+        costs_eur = self.hourly_costs_eur(mixes, fuel_price_eur_mwh)
+        for mw, eur in sorted(zip(mixes[:, 1].tolist(), costs_eur.tolist(), strict=True)):
             if corners and mw - corners[-1][0] < 1e-6:
                 continue
             while len(corners) > 1 and _slope(*corners[-2:]) >= _slope(corners[-1], (mw, eur)):
@@ -246,39 +253,39 @@ class Unit(Record):
         return power_mw, cost_eur
 
     @property
-    def start_types(self) -> list[tuple[float, float, float]]:
-        """From hot to cold: the least hours off, the cost in EUR and the fuel in MWh."""
-        types = [(0.0, self.start_cost_eur, self.start_fuel_mwh)]
+    def start_types(self) -> list[StartType]:
+        """The types of start, from hot to cold."""
+        types = [StartType(0.0, self.start_cost_eur, self.start_fuel_mwh)]
         for stop in self.longer_stops:
-            fuel_mwh = types[-1][2] if stop.start_fuel_mwh is None else stop.start_fuel_mwh
-            types.append((stop.after_h, stop.start_cost_eur, fuel_mwh))
+            fuel_mwh = types[-1].fuel_mwh if stop.start_fuel_mwh is None else stop.start_fuel_mwh
+            types.append(StartType(stop.after_h, stop.start_cost_eur, fuel_mwh))
         return types
 
     def start_costs_eur(self, fuel_price_eur_mwh: float) -> list[tuple[float, float]]:
-        """The same hours, and each cost with its fuel. At a fuel price under 0, a start's fuel is free."""
+        """Returns each start type's least time off, and its cost with its fuel. A negative fuel price counts as 0."""
         return [(after_h, eur + max(fuel_price_eur_mwh, 0.0) * mwh) for after_h, eur, mwh in self.start_types]
 
     @property
     def coldest_after_h(self) -> float:
-        """Further hours off make a start no dearer."""
-        return self.start_types[-1][0]
+        """The time off after which a start gets no more expensive."""
+        return self.start_types[-1].after_h
 
     def never_colder_than(self, hours: float) -> Self:
-        """A copy without the start types that take longer to reach."""
+        """Returns a copy without the start types that need more hours off than these."""
         return self.model_copy(update={"longer_stops": tuple(s for s in self.longer_stops if s.after_h <= hours)})
 
     @property
     def running_start_eur(self) -> float:
-        """What being on already saves a day that needs the unit."""
+        """The start cost that a day saves if it needs the unit and finds it running."""
         return self.start_cost_eur
 
     @property
     def heat_rates(self) -> list[float]:
-        """MWh of fuel for each MWh of power, at each operating point that gives any."""
+        """The MWh of fuel for each MWh of power, at each operating point that gives power."""
         return [point.fuel_mw / point.power_mw for point in self.operating_points if point.power_mw > 0]
 
     def costs_eur_mwh(self, fuel_price_eur_mwh: float) -> list[float]:
-        """The mean cost of a MWh at each of those points."""
+        """Returns the mean cost of a MWh at each operating point that gives power."""
         return [fuel_price_eur_mwh * rate + self.om_cost_eur_mwh for rate in self.heat_rates]
 
     # The state at midnight, and what remains of the day.
@@ -288,11 +295,11 @@ class Unit(Record):
 
     @property
     def wait_h(self) -> float:
-        """The time from midnight until it may start or stop."""
+        """The time from midnight until the unit may start or stop."""
         return max((self.min_up_h if self.initial.on else self.min_down_h) - self.initial.hours_in_state, 0.0)
 
     def steps_until_stop(self, step_h: float) -> int:
-        """For how many steps from midnight its minimum time and its ramp keep it on."""
+        """Returns for how many periods from midnight the minimum up time and the ramp keep the unit on."""
         above_mw = self.initial.power_mw - self.shutdown_limit_mw
         ramp_h = above_mw / max(self.ramp_down_mw_h, 1e-9) if above_mw > 1e-3 else 0.0
         return math.ceil(max(self.wait_h, ramp_h) / step_h - SAME_H) if self.initial.on else 0
@@ -305,16 +312,16 @@ class Unit(Record):
         return self.starts_after is not None
 
     def ramped_down_mw(self, hours: float) -> float:
-        """The least power that its ramp reaches from midnight in so many hours."""
+        """Returns the least power that the ramp can reach this many hours after midnight."""
         return max(0.0, self.initial.power_mw - self.ramp_down_mw_h * hours)
 
     def state_traits(self, step_h: float) -> list[float]:
-        """What of its state at midnight limits its choices. Two states with equal traits are as good as one."""
+        """Returns the parts of the state at midnight that limit the unit. States with equal traits are equivalent."""
         off_h = 0.0 if self.initial.on else min(self.initial.hours_in_state, self.coldest_after_h)
-        return [self.initial.on, self.wait_h, off_h, self.initial.power_mw * self.ramps_can_bind(step_h)]
+        return [self.initial.on, self.wait_h, off_h, self.initial.power_mw if self.ramps_can_bind(step_h) else 0.0]
 
     def is_forced_off(self, limits: UnitLimits | None, step: int) -> bool:
-        """By a trip, or by an outage that is in force as the day opens. Nothing could prepare the unit for either."""
+        """Returns whether the unit stops without warning: by a trip, or by an outage in force as the day opens."""
         if limits is None:
             return False
         if limits.trips_at(step):
@@ -322,21 +329,21 @@ class Unit(Record):
         return step == 0 and limits.max_power_mw[0] == 0
 
     def state_ready_for(self, limits: UnitLimits, step_h: float) -> UnitState:
-        """The state nearest to its own from which it can keep to these limits."""
+        """Returns the state at midnight that is nearest to the unit's own and lets it keep to these limits."""
         state = self.initial
         if not state.on:
             too_soon = any(state.hours_in_state + step_h * np.flatnonzero(limits.must_run) < self.min_down_h)
             return state.model_copy(update={"hours_in_state": self.min_down_h}) if too_soon else state
-        caps = np.array(limits.max_power_mw)
-        out = np.flatnonzero((caps <= 0) | (caps < self.min_power_mw))
+        limits_mw = np.array(limits.max_power_mw)
+        outage = np.flatnonzero((limits_mw <= 0) | (limits_mw < self.min_power_mw))
         hours = state.hours_in_state
-        if out.size:
-            if out[0] == 0:  # the model itself stops a unit for an outage in the first step
-                return state if caps[0] <= 0 else UnitState(on=False, hours_in_state=0.0)
-            caps = caps[: out[0]]
-            caps[-1] = min(caps[-1], self.shutdown_limit_mw)
-            hours = max(hours, self.min_up_h - step_h * len(caps))
-        reachable_mw = (caps + self.ramp_down_mw_h * step_h * np.arange(1, len(caps) + 1)).min()
+        if outage.size:
+            if outage[0] == 0:  # the model itself stops a unit for an outage in the first period
+                return state if limits_mw[0] <= 0 else UnitState(on=False, hours_in_state=0.0)
+            limits_mw = limits_mw[: outage[0]]
+            limits_mw[-1] = min(limits_mw[-1], self.shutdown_limit_mw)
+            hours = max(hours, self.min_up_h - step_h * len(limits_mw))
+        reachable_mw = (limits_mw + self.ramp_down_mw_h * step_h * np.arange(1, len(limits_mw) + 1)).min()
         return UnitState(on=True, hours_in_state=hours, power_mw=min(state.power_mw, float(reachable_mw)))
 
 

@@ -54,4 +54,5 @@ def pv_matrices(errors: pd.DataFrame, min_row_count: int) -> Frames:
 
 
 def _cells(**sizes: int) -> pd.DataFrame:
+    """Returns a row for each combination of classes."""
     return pd.MultiIndex.from_product([range(size) for size in sizes.values()], names=list(sizes)).to_frame(index=False)

@@ -3,9 +3,9 @@ import pytest
 from statsmodels.tsa.stattools import pacf
 
 from bidtree.market.hours import hours_between
-from bidtree.paper.diagnostics import diagnose
+from bidtree.paper.diagnostics import diagnose, store_diagnostics
 from bidtree.simulate.plant_series import noise
-from tests.inputs.helpers import DAY, ago
+from tests.inputs.helpers import DAY, ago, periods, put, stock
 
 HOURS = hours_between(ago(250), DAY)  # with both clock changes
 
@@ -32,3 +32,12 @@ def test_partial_autocorrelation_is_that_of_statsmodels_and_gaps_are_not_zeros()
 def test_short_or_constant_series_get_no_figures():
     short = np.where(HOURS.day < 10, noise("short", HOURS, 0.5), np.nan)
     assert all(table.empty for table in diagnose(HOURS, {"asm": np.zeros(len(HOURS)), "load": short}).values())
+
+
+def test_they_are_stored_apart_from_the_features_and_a_failure_is_only_a_warning(home):
+    plant = stock(home)
+    put(home.lake, "zonal_load", ago(40), DAY, zone="NORD", load_mw=periods(ago(40), DAY)["period"], forecast_mw=None)
+    (warning,) = store_diagnostics(home.lake, plant, [ago(-30), DAY])
+    assert warning.startswith(f"ccgt {ago(-30)}: the correlations are not stored: ")
+    hours = home.lake.read_day("autocorrelations", "ccgt", DAY).groupby("series")["hours"].max()
+    assert hours.to_dict() == {"asm": 39 * 24 + 12, "load": 39 * 24}

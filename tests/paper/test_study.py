@@ -5,7 +5,7 @@ import pytest
 
 from bidtree.errors import MissingDataError, SolveError
 from bidtree.paper import cases, run
-from bidtree.paper.conditions import QUICK, Effort, paper_settings
+from bidtree.paper.conditions import QUICK, Effort, studied_plants
 from bidtree.paper.figures import iteration_figure
 from bidtree.paper.run import run_study
 from bidtree.plant.shipped import PAPER_PLANTS
@@ -40,7 +40,7 @@ def figure(text):
 
 
 def test_the_day_is_the_newest_ordinary_one_that_all_inputs_reach(stocked):
-    setting = paper_settings(stocked, None, QUICK)["vpp"]
+    setting = studied_plants(stocked, None, QUICK)["vpp"]
     assert setting.day == LAST - timedelta(days=1)
     assert setting.features["dam_forecasts"]["price_eur_mwh"].tolist() == pytest.approx(PRICES)
 

@@ -50,7 +50,7 @@ _FEATURES = (
         Column("first_day", "DATE", "First day of the run of days concerned"),
         Column("last_day", "DATE", "Last day of that run"),
         Column("hours", "INTEGER", "Time left out, hours"),
-        Column("reason", "VARCHAR", "Why"),
+        Column("reason", "VARCHAR", "Why it was left out"),
     ),
     daily(
         "dam_forecasts",
@@ -60,9 +60,11 @@ _FEATURES = (
         Column("method", "VARCHAR", "own, regression, naive, representative, or hindsight for the realised prices"),
         Column("price_eur_mwh", "DOUBLE", "Forecast price, EUR/MWh"),
     ),
-    daily("dam_look_ahead", "The DAM prices foreseen for the days after a day, at its gate closure", *LOOK_AHEAD),
+    daily("dam_look_ahead", "The DAM prices forecast at a day's gate closure for the days after it", *LOOK_AHEAD),
     daily(
-        "dam_price_scenarios", "The DAM prices that may come: the forecast with its past days' errors", *PRICE_SCENARIO
+        "dam_price_scenarios",
+        "Scenarios of DAM prices: the forecast plus one past day's errors",
+        *PRICE_SCENARIO,
     ),
     daily(
         "day_profiles",
@@ -70,13 +72,13 @@ _FEATURES = (
         *PERIOD,
         SESSION,
         Column("fuel_price_eur_mwh", "DOUBLE", "Fuel with its carbon cost, EUR/MWh of fuel"),
-        Column("asm_reference_eur_mwh", "DOUBLE", "What ASM prices are a spread over, EUR/MWh"),
+        Column("asm_reference_eur_mwh", "DOUBLE", "The price to which past ASM spreads are added, EUR/MWh"),
         Column("heat_mw", "DOUBLE", "Heat demand, MW; null without heat", nullable=True),
         Column("pv_forecast_mw", "DOUBLE", "PV forecast, MW; null without PV", nullable=True),
         Column("clear_sky_w_m2", "DOUBLE", "Clear-sky irradiance in the hour, W/m2; null without PV", nullable=True),
         added=(
             Column(
-                "pv_margin_eur_mwh", "DOUBLE", "Cost of PV's miss, EUR/MWh; null if none may be planned", nullable=True
+                "pv_margin_eur_mwh", "DOUBLE", "Cost of PV imbalance, EUR/MWh; null if none is planned", nullable=True
             ),
         ),
     ),
@@ -109,7 +111,7 @@ _DIAGNOSTICS = (
         Column("observed_mw", "DOUBLE", "The series, MW"),
         Column("trend_mw", "DOUBLE", "Centred mean over a week, MW"),
         Column("seasonal_mw", "DOUBLE", "Mean for the hour of the week, less the trend, MW"),
-        Column("residual_mw", "DOUBLE", "What is left, MW"),
+        Column("residual_mw", "DOUBLE", "The series less its trend and seasonal part, MW"),
     ),
     daily(
         "correlations",

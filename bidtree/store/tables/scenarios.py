@@ -41,7 +41,7 @@ _MATRICES = (
         _ASM_CLASS,
         Column("probability", "DOUBLE", "Probability, 0 to 1"),
         Column("sessions_carried", "INTEGER", "Unknown sessions between the last known one and the operating day"),
-        added=(Column("activity_factor", "DOUBLE", "By which recent weeks scale the odds that a run of calls begins"),),
+        added=(Column("activity_factor", "DOUBLE", "Recent over usual rate at which a run of calls begins"),),
     ),
     daily(
         "pv_classes",
@@ -65,14 +65,14 @@ _MATRICES = (
 _TREE = (
     daily(
         "tree_nodes",
-        "The scenario tree: a node is one ASM session in one state of the world",
+        "The scenario tree: a node is one outcome of one ASM session",
         _NODE,
         Column("parent", "INTEGER", "The node before; null in the first session", nullable=True),
         SESSION,
         Column("probability", "DOUBLE", "Probability given the parent, 0 to 1"),
         Column("path_probability", "DOUBLE", "Probability of reaching the node, 0 to 1"),
         Column("asm_cap_mw", "DOUBLE", "Most power that the ASM accepts in each period of the session, MW"),
-        Column("asm_price_eur_mwh", "DOUBLE", "Its price, EUR/MWh; 0 without a call"),
+        Column("asm_price_eur_mwh", "DOUBLE", "Price of that power, EUR/MWh; 0 without a call"),
     ),
     daily(
         "tree_pv",
@@ -88,25 +88,21 @@ _TREE = (
         Column("branches", "INTEGER", "The setting scenarios.branches"),
         Column("scenarios", "INTEGER", "Leaves of the tree"),
         Column("tree_null_probability", "DOUBLE", "Probability of a null day in the tree, 0 to 1"),
-        Column(
-            "chain_null_probability",
-            "DOUBLE",
-            "The same in the pattern fitted on past calls, from the same opening, 0 to 1",
-        ),
+        Column("chain_null_probability", "DOUBLE", "Probability of a null day in the fitted chain, 0 to 1"),
         Column("history_null_share", "DOUBLE", "Null days among the wholly known past days, 0 to 1", nullable=True),
         Column("tree_energy_mwh", "DOUBLE", "Expected energy called in the tree, MWh"),
-        Column("chain_energy_mwh", "DOUBLE", "The same in the pattern fitted on past calls, MWh"),
+        Column("chain_energy_mwh", "DOUBLE", "Expected energy called in the fitted chain, MWh"),
         Column("history_energy_mwh", "DOUBLE", "Mean energy called in 24 past hours, MWh"),
         Column("duration_gap_mw", "DOUBLE", "Mean distance between the tree's and the history's duration curve, MW"),
         Column(
             "passed",
             "BOOLEAN",
-            "Within 1 point and 3 % of the chain's two figures and 20 % of its PV spread; judged thresholds kept",
+            "Whether the tree is close to the chain in null days, energy, PV spread and judged thresholds",
         ),
         added=(
             Column("fault", "VARCHAR", "Why it did not pass", nullable=True),
             Column("tree_pv_spread_mwh", "DOUBLE", "Standard deviation of the day's PV energy, MWh", nullable=True),
-            Column("chain_pv_spread_mwh", "DOUBLE", "The same in the pattern of past errors, MWh", nullable=True),
+            Column("chain_pv_spread_mwh", "DOUBLE", "That standard deviation in the fitted chain, MWh", nullable=True),
         ),
     ),
     daily(

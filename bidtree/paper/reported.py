@@ -39,7 +39,7 @@ ITERATED_CASE = ("vpp", 22)  # Fig. 26
 
 @dataclass(frozen=True)
 class Solution:
-    """Tables 9 and 10."""
+    """One case's row of Tables 9 and 10."""
 
     profit_eur: float
     evpi_eur: float
