@@ -49,7 +49,7 @@ class Known:
     lake: Lake
     as_of_utc: datetime
 
-    def read(self, source: Input, first: date, last: date, *, hidden: bool = False, **equal: object) -> pd.DataFrame:
+    def read(self, source: Input, /, first: date, last: date, *, hidden: bool = False, **equal: object) -> pd.DataFrame:
         """Returns those rows of `Lake.read` that were known at that moment."""
         last = min(last, source.published.newest_day(self.as_of_utc))
         rows = self.lake.read(source.table, first, last, hidden=hidden, **equal)
