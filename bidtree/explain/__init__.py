@@ -1,1 +1,1 @@
-"""Why this bid: each plan beside its nearest alternatives, in money."""
+"""Explains a bid by comparing its plan, in money, with the nearest alternatives."""

@@ -17,30 +17,32 @@ from bidtree.util.arrays import Bools
 class Alternative:
     name: str
     problem: Problem
-    steps: range = range(0)  # those that the restriction is about
+    periods: range = range(0)  # those that the restriction is about
 
 
 def other_commitments(problem: Problem, dispatch: Dispatch) -> Iterator[Alternative]:
-    """Judged by the day on which no call comes, which is what the DAM bid commits the plant to."""
+    """Yields other ways to run the units. It looks at the day without calls, to which the DAM bid commits them."""
     units, count = generators(problem), problem.step_count
     if not units:
         return
     path = least_called_path(lay_out(problem))
     on = {unit.name: dispatch.on[row, path] for row, unit in enumerate(problem.plant.units) if unit in units}
     running = np.any(list(on.values()), axis=0)
-    bound = {unit.name: unit.steps_until_stop(problem.step_h) for unit in units}
-    if not running[max(bound.values()) :].any():
+    first_stop = {unit.name: unit.steps_until_stop(problem.step_h) for unit in units}
+    if not running[max(first_stop.values()) :].any():
         yield from _run(problem, units, running)
         return
-    yield Alternative("off", _held(problem, {name: range(first, count) for name, first in bound.items()}, on=False))
+    yield Alternative(
+        "off", _forced(problem, {name: range(first, count) for name, first in first_stop.items()}, on=False)
+    )
     if running.all():
-        yield from _stop(problem, units, max(bound.values()))
+        yield from _stop(problem, units, max(first_stop.values()))
     else:
         yield from _stay_on(problem, units, on, running)
 
 
 def other_battery_uses(problem: Problem, dispatch: Dispatch) -> Iterator[Alternative]:
-    """Not beside a unit, whose running is the larger question."""
+    """Yields another way to use the battery, unless the plant has a unit, whose running matters more."""
     if (plant := problem.plant).units:
         return
     if dispatch.discharge_mw[plant.batteries].max(initial=0) > TOLERANCE:
@@ -60,54 +62,54 @@ def other_pv_sales(problem: Problem, dispatch: Dispatch) -> Iterator[Alternative
 
 
 def generators(problem: Problem) -> list[Unit]:
-    """Not the boilers."""
+    """Returns the units that make power, which leaves out the boilers."""
     return [unit for unit in problem.plant.units if unit.max_power_mw > 0]
 
 
 def _run(problem: Problem, units: list[Unit], running: Bools) -> Iterator[Alternative]:
-    """The cheapest unit that can is on in the dearest step that is left. The solver finds the best run around it."""
+    """Forces the cheapest available unit on in the most expensive idle period. The solver finds the run around it."""
     price_eur_mwh, fuel_eur_mwh = np.array(problem.market.dam_price_eur_mwh), problem.market.fuel_price_eur_mwh
     for unit in sorted(units, key=lambda unit: (unit.waits_for_another, min(unit.costs_eur_mwh(fuel_eur_mwh)))):
         may_run = ~running & (np.array(_limits(problem, unit).max_power_mw) >= max(unit.min_power_mw, TOLERANCE))
         may_run &= unit.initial.on | (problem.step_h * np.arange(problem.step_count) >= unit.wait_h)
         if may_run.any():
-            steps = range(step := int(np.where(may_run, price_eur_mwh, -np.inf).argmax()), step + 1)
-            yield Alternative("run", _held(problem, {unit.name: steps}, on=True), steps)
+            periods = range(peak := int(np.where(may_run, price_eur_mwh, -np.inf).argmax()), peak + 1)
+            yield Alternative("run", _forced(problem, {unit.name: periods}, on=True), periods)
             return
 
 
 def _stop(problem: Problem, units: list[Unit], first: int) -> Iterator[Alternative]:
-    """Off for the shortest time allowed, where prices are lowest."""
+    """Forces the units off for the shortest time allowed, where prices are lowest."""
     length = max(unit.shortest_stop_steps(problem.step_h) for unit in units)
     if first + length < problem.step_count:
         sums = np.convolve(problem.market.dam_price_eur_mwh[first:], np.ones(length), "valid")
-        steps = range(start := first + int(sums.argmin()), start + length)
-        yield Alternative("stop", _held(problem, {unit.name: steps for unit in units}, on=False), steps)
+        periods = range(start := first + int(sums.argmin()), start + length)
+        yield Alternative("stop", _forced(problem, {unit.name: periods for unit in units}, on=False), periods)
 
 
 def _stay_on(problem: Problem, units: list[Unit], on: Mapping[str, Bools], running: Bools) -> Iterator[Alternative]:
-    """Through the plan's first stop, with the unit that was the last to go off."""
+    """Keeps on, through the plan's first stop, the unit that was the last to go off."""
     before = {unit.name: np.append(unit.initial.on, on[unit.name][:-1]) for unit in units}
     if len(stops := np.flatnonzero(np.any(list(before.values()), axis=0) & ~running)):
         start = int(stops[0])
-        steps = range(start, start + int(np.append(running[start:], True).argmax()))
+        periods = range(start, start + int(np.append(running[start:], True).argmax()))
         name = next(name for name, was_on in before.items() if was_on[start])
-        yield Alternative("stay_on", _held(problem, {name: steps}, on=True), steps)
+        yield Alternative("stay_on", _forced(problem, {name: periods}, on=True), periods)
 
 
 def _cycle(problem: Problem, dispatch: Dispatch) -> Iterator[Alternative]:
-    """The plan's position, with one step's purchase and its sale at the best spread that the battery has room for."""
+    """Adds to the plan's position one period's purchase and its sale, at the best spread that fits the battery."""
     plant, price_eur_mwh = problem.plant, np.array(problem.market.dam_price_eur_mwh)
     store, step_h = plant.stores[plant.batteries[0]], problem.step_h
-    kept = store.charge_efficiency * store.discharge_efficiency
+    efficiency = store.charge_efficiency * store.discharge_efficiency
     buys_first = store.initial_mwh <= store.capacity_mwh / 2
-    gains = kept * price_eur_mwh - price_eur_mwh[:, None]  # by the steps of the purchase and of the sale
+    gains = efficiency * price_eur_mwh - price_eur_mwh[:, None]  # by the periods of the purchase and of the sale
     in_order = np.triu(np.ones_like(gains, bool), 1)
     buy, sell = divmod(int(np.where(in_order if buys_first else in_order.T, gains, -np.inf).argmax()), len(gains))
     bought_mw = min(store.charge_mw, plant.import_limit_mw, store.discharge_mw, store.capacity_mwh / 2 / step_h)
     dam_mw = dispatch.dam_mw.copy()
     dam_mw[buy] -= bought_mw
-    dam_mw[sell] += bought_mw * kept * (1 - store.self_discharge_per_h) ** (step_h * max(sell - buy, 0))
+    dam_mw[sell] += bought_mw * efficiency * (1 - store.self_discharge_per_h) ** (step_h * max(sell - buy, 0))
     yield Alternative("cycle", with_fixed_dam(problem, dam_mw), range(buy, sell + np.sign(sell - buy), sell - buy))
 
 
@@ -117,14 +119,14 @@ def _limits(problem: Problem, unit: Unit) -> UnitLimits:
     return problem.unit_limits.get(unit.name, free)
 
 
-def _held(problem: Problem, steps: Mapping[str, range], *, on: bool) -> Problem:
-    """With these units on, or off, in these steps. The plan's own restrictions are checked again afterwards."""
+def _forced(problem: Problem, periods: Mapping[str, range], *, on: bool) -> Problem:
+    """Forces these units on, or off, in these periods. The problem's own restrictions are checked afterwards."""
     limits = dict(problem.unit_limits)
-    for unit in (unit for unit in problem.plant.units if unit.name in steps):
-        own, held = _limits(problem, unit), np.isin(np.arange(problem.step_count), steps[unit.name])
+    for unit in (unit for unit in problem.plant.units if unit.name in periods):
+        own, is_forced = _limits(problem, unit), np.isin(np.arange(problem.step_count), periods[unit.name])
         changes = {
-            "must_run": np.where(held, on, own.must_run),
-            "max_power_mw": np.where(held & (not on), 0.0, own.max_power_mw),
+            "must_run": np.where(is_forced, on, own.must_run),
+            "max_power_mw": np.where(is_forced & (not on), 0.0, own.max_power_mw),
         }
         limits[unit.name] = own.model_copy(update={key: tuple(each.tolist()) for key, each in changes.items()})
     return problem.model_copy(update={"unit_limits": limits})

@@ -1,4 +1,4 @@
-"""Solves a plan's alternatives, and counts each by the checker on the plan's own problem."""
+"""Solves a plan's alternatives, and has the checker value each on the plan's own problem."""
 
 from collections.abc import Iterator
 from contextlib import suppress
@@ -23,7 +23,7 @@ _SAME_MW = 0.1
 
 
 @dataclass(frozen=True)
-class Money:
+class Expected:
     """Expected values, as in the table `plan_explanations`."""
 
     worth_eur: float
@@ -35,17 +35,17 @@ class Money:
 
 
 @dataclass(frozen=True, eq=False)
-class Outcome:
+class Comparison:
     name: str
-    steps: range = range(0)
-    dispatch: Dispatch | None = None  # none if no plan was found
-    money: Money | None = None
+    periods: range = range(0)
+    dispatch: Dispatch | None = None  # None if no plan was found
+    expected: Expected | None = None
     out_of_time: bool = False
 
 
-def outcomes(problem: Problem, dispatch: Dispatch, deadline: Deadline) -> Iterator[Outcome]:
-    """The plan itself, then each alternative. They are solved for the expected value, whatever the plan's risk."""
-    yield _counted(problem, Outcome("plan"), dispatch)
+def comparisons(problem: Problem, dispatch: Dispatch, deadline: Deadline) -> Iterator[Comparison]:
+    """Yields the plan itself, then each alternative. Those maximise the expected value, with no weight on risk."""
+    yield _valued(problem, Comparison("plan"), dispatch)
     neutral = risk_neutral(problem)
     for kind in (other_commitments, other_battery_uses, other_pv_sales):
         for alternative in kind(neutral, dispatch):
@@ -56,39 +56,38 @@ def outcomes(problem: Problem, dispatch: Dispatch, deadline: Deadline) -> Iterat
     if dam_only.dispatch and not np.allclose(dam_only.dispatch.dam_mw, dispatch.dam_mw, atol=_SAME_MW):
         alternative = Alternative("sell_all", with_fixed_dam(neutral, dam_only.dispatch.dam_mw))
         sell_all = _solved(problem, alternative, deadline)
-        if sell_all.money:  # such a plan exists, so to say that none was found would mislead
+        if sell_all.expected:  # such a plan exists, so to say that none was found would mislead
             yield sell_all
 
 
-def _solved(problem: Problem, alternative: Alternative, deadline: Deadline) -> Outcome:
-    outcome, own = Outcome(alternative.name, alternative.steps), deadline.share(0.5)
+def _solved(problem: Problem, alternative: Alternative, deadline: Deadline) -> Comparison:
+    compared, own = Comparison(alternative.name, alternative.periods), deadline.share(0.5)
     with suppress(InfeasibleError, SolveError):
         if not deadline.passed:
-            return _counted(problem, outcome, _best_dispatch(alternative.problem, own))
-    return replace(outcome, out_of_time=own.passed)
+            return _valued(problem, compared, _best_dispatch(alternative.problem, own))
+    return replace(compared, out_of_time=own.passed)
 
 
 def _best_dispatch(problem: Problem, deadline: Deadline) -> Dispatch:
     def best(own: Problem) -> Dispatch:
-        # The programme ends by itself, and would spend a time limit on gains too small to matter here.
+        # The dynamic programme ends by itself. With a time limit, it would go on for gains too small to matter.
         needs_limit = choose_route(own, deadline, silent).name == "milp"
         return best_dispatch_of(own, deadline.at_least(0.1).left_s if needs_limit else None)
 
     if problem.is_one_path:
         return best(problem)
     tree = lay_out(problem)
-    path = best(scheduled_path_problem(problem))  # which tells at once if there is no plan at all
+    path = best(scheduled_path_problem(problem))  # this shows at once if there is no plan at all
     if tree.asm_cap_mw.any() or tree.pv_available_mw.any():
         return best(problem)
     by_slot = (field.name for field in fields(Dispatch) if field.name != "dam_mw")
     return replace(path, **{name: getattr(path, name)[..., tree.step] for name in by_slot})
 
 
-def _counted(problem: Problem, outcome: Outcome, dispatch: Dispatch) -> Outcome:
+def _valued(problem: Problem, compared: Comparison, dispatch: Dispatch) -> Comparison:
     played = replay(problem, dispatch)
-    if played.faults:  # it breaks a restriction that it was made to set aside, such as a must-run period
-        return outcome
+    if played.faults:  # it breaks one of the plant's own restrictions, such as a must-run period
+        return compared
     accounts, probability = slot_accounts(problem, dispatch, played), lay_out(problem).probability
-    expected = (float(probability @ accounts[name]) for name in ("dam_mwh", "asm_mwh", "start_cost_eur", "credit_eur"))
-    money = Money(played.worth_eur, played.expected_profit_eur, *expected)
-    return replace(outcome, dispatch=dispatch, money=money)
+    means = (float(probability @ accounts[name]) for name in ("dam_mwh", "asm_mwh", "start_cost_eur", "credit_eur"))
+    return replace(compared, dispatch=dispatch, expected=Expected(played.worth_eur, played.expected_profit_eur, *means))

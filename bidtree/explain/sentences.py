@@ -1,16 +1,16 @@
-"""A plan and its alternatives in plain words."""
+"""Puts a plan and its alternatives into sentences."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
 from bidtree.explain.alternatives import generators
-from bidtree.explain.comparison import Money, Outcome
+from bidtree.explain.comparison import Comparison, Expected
 from bidtree.problem.day_problem import Problem
 from bidtree.problem.layout import lay_out, least_called_path
 
-_NOTABLE = 0.02  # a smaller share of a sum is left to the table
-_DOINGS = {
+_NOTABLE_SHARE = 0.02  # a smaller share of a sum is left to the table
+_ACTIONS = {
     "run": "Running from {first} to {end}",
     "off": "Staying off",
     "stop": "Stopping from {first} to {end}",
@@ -23,36 +23,37 @@ _DOINGS = {
 }
 
 
-def sentence(problem: Problem, plan: Money, outcome: Outcome, edges: Sequence[str]) -> str:
-    """`edges` are the clock times at which the steps begin, and the last one ends."""
-    if outcome.name == "plan":
-        return _of_plan(problem, plan, outcome)
-    doing = _doing(problem, outcome, edges)
-    if not (own := outcome.money):
-        heat = " that meets the heat demand" * (outcome.name in ("off", "stop") and any(problem.heat_demand_mw or ()))
-        return f"{doing.removesuffix(',')}: no plan was found{' in time' if outcome.out_of_time else heat}."
-    starts_differ = abs(own.starts_eur - plan.starts_eur) > _NOTABLE * own.starts_eur
-    sale = f"sell {own.dam_mwh:,.0f} MWh on the DAM and " * (outcome.name == "run" and own.dam_mwh >= 0.5)
-    words = f"{doing} would {sale}{_earning(own, starts_differ)}"
+def sentence(problem: Problem, plan: Expected, compared: Comparison, edges: Sequence[str]) -> str:
+    """Says what an alternative would earn beside the plan. `edges` are the clock times between the periods."""
+    if compared.name == "plan":
+        return _of_plan(problem, plan, compared)
+    action = _action(problem, compared, edges)
+    if not (own := compared.expected):
+        needs_heat = compared.name in ("off", "stop") and any(problem.heat_demand_mw or ())
+        heat = " that meets the heat demand" if needs_heat else ""
+        return f"{action.removesuffix(',')}: no plan was found{' in time' if compared.out_of_time else heat}."
+    starts_differ = abs(own.starts_eur - plan.starts_eur) > _NOTABLE_SHARE * own.starts_eur
+    sale = f"sell {own.dam_mwh:,.0f} MWh on the DAM and " if compared.name == "run" and own.dam_mwh >= 0.5 else ""
+    words = f"{action} would {sale}{_earning(own, starts_differ)}"
     today_eur = round(plan.expected_profit_eur) - round(own.expected_profit_eur)
     lead_eur = plan.worth_eur - own.worth_eur
     words += f": {_gap(today_eur)} the plan"
-    if abs(lead_eur - today_eur) < max(1.5, _NOTABLE * abs(today_eur)):
+    if abs(lead_eur - today_eur) < max(1.5, _NOTABLE_SHARE * abs(today_eur)):
         lead_eur = today_eur
     else:
         words += f", {'but' if lead_eur * today_eur < 0 else 'and'} {_gap(lead_eur).rpartition(' ')[0]}"
-        words += f" counting {_later(problem)}"
+        words += f" counting {_other_values(problem)}"
     if round(lead_eur) < 0:
         cause = "gives that up for less risk" if problem.risk.cvar_weight else "is that far from the best, at least"
         return f"{words}. The plan {cause}."
-    if outcome.name == "dam_only" and round(lead_eur):
+    if compared.name == "dam_only" and round(lead_eur):
         return f"{words}. So waiting for calls is worth {lead_eur:,.0f} EUR."
     return f"{words}."
 
 
-def _of_plan(problem: Problem, plan: Money, outcome: Outcome) -> str:
-    assert outcome.dispatch
-    dam_mwh = problem.step_h * outcome.dispatch.dam_mw
+def _of_plan(problem: Problem, plan: Expected, compared: Comparison) -> str:
+    assert compared.dispatch
+    dam_mwh = problem.step_h * compared.dispatch.dam_mw
     trades = [
         f"{verb} {_mwh(mwh.sum())} at about {np.average(problem.market.dam_price_eur_mwh, weights=mwh):.0f} EUR/MWh"
         for verb, mwh in (("buys", (-dam_mwh).clip(0)), ("sells", dam_mwh.clip(0)))
@@ -63,26 +64,26 @@ def _of_plan(problem: Problem, plan: Money, outcome: Outcome) -> str:
         words += f", and expects calls for {_mwh(plan.asm_mwh)}"
     words += f". It expects to {_earning(plan)}."
     if round(later_eur := plan.worth_eur - plan.expected_profit_eur):
-        words += f" It also counts {later_eur:,.0f} EUR for {_later(problem)}."
+        words += f" It also counts {later_eur:,.0f} EUR for {_other_values(problem)}."
     return words
 
 
-def _doing(problem: Problem, outcome: Outcome, edges: Sequence[str]) -> str:
-    name, steps = outcome.name, outcome.steps or range(1)
-    first, last = steps[0], steps[-1]
+def _action(problem: Problem, compared: Comparison, edges: Sequence[str]) -> str:
+    name, periods = compared.name, compared.periods or range(1)
+    first, last = periods[0], periods[-1]
     if name == "off" and any(unit.initial.on for unit in generators(problem)):
         return "Stopping for the day"
-    if outcome.dispatch and name in ("run", "stop"):  # the whole run or stop that the solver made of it
+    if compared.dispatch and name in ("run", "stop"):  # the whole run or stop that the solver made of it
         rows = [row for row, unit in enumerate(problem.plant.units) if unit in generators(problem)]
-        running = outcome.dispatch.on[rows][:, least_called_path(lay_out(problem))].max(axis=0)
+        running = compared.dispatch.on[rows][:, least_called_path(lay_out(problem))].max(axis=0)
         others = np.flatnonzero(running != running[first])
         first, last = max(others[others < first], default=-1) + 1, min(others[others > last], default=len(running)) - 1
-    mwh = _mwh(outcome.money.dam_mwh) if outcome.money else ""
-    return _DOINGS[name].format(mwh=mwh, first=edges[first], last=edges[last], end=edges[last + 1])
+    mwh = _mwh(compared.expected.dam_mwh) if compared.expected else ""
+    return _ACTIONS[name].format(mwh=mwh, first=edges[first], last=edges[last], end=edges[last + 1])
 
 
-def _earning(money: Money, with_starts: bool = True) -> str:
-    profit_eur, starts_eur, credits_eur = map(round, (money.expected_profit_eur, money.starts_eur, money.credit_eur))
+def _earning(own: Expected, with_starts: bool = True) -> str:
+    profit_eur, starts_eur, credits_eur = map(round, (own.expected_profit_eur, own.starts_eur, own.credit_eur))
     words = f"{'lose' if profit_eur < 0 else 'earn'} {abs(profit_eur):,} EUR" if profit_eur else "earn nothing"
     if not (starts_eur and with_starts):
         return words
@@ -94,10 +95,11 @@ def _gap(lead_eur: float) -> str:
     return f"{abs(lead_eur):,.0f} EUR {'less' if lead_eur > 0 else 'more'} than" if round(lead_eur) else "the same as"
 
 
-def _later(problem: Problem) -> str:
+def _other_values(problem: Problem) -> str:
+    """Names what the plan counts beside the day's own profit."""
     parts = {"later days": problem.end_value, "price swings": problem.curve_value_eur_h}
     return " and ".join(name for name, counted in parts.items() if counted)
 
 
 def _mwh(energy_mwh: float) -> str:
-    return f"{energy_mwh:,.{int(energy_mwh < 10)}f} MWh"
+    return f"{energy_mwh:.1f} MWh" if energy_mwh < 10 else f"{energy_mwh:,.0f} MWh"

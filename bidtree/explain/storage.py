@@ -1,4 +1,4 @@
-"""Gives a day's stored plans their explanation. It comes after the bids, so that it can never hold them up."""
+"""Stores the explanation of a day's plans. It runs after the bids are written, so it can never hold them up."""
 
 from contextlib import suppress
 from dataclasses import asdict
@@ -7,7 +7,7 @@ from datetime import date
 import pandas as pd
 
 from bidtree.errors import DamagedFileError
-from bidtree.explain.comparison import outcomes
+from bidtree.explain.comparison import comparisons
 from bidtree.explain.sentences import sentence
 from bidtree.market import calendar
 from bidtree.market.gate_closure import time_limit_s
@@ -16,14 +16,13 @@ from bidtree.problem.plan import Dispatch
 from bidtree.publish.wording import clock_edges
 from bidtree.solve.deadline import Deadline
 from bidtree.store.home import Home
-from bidtree.store.tables import TABLES
 from bidtree.store.versions import plan_in_force, versions
 
 _MOST_S, _LEAST_S = 120.0, 10.0
 
 
 def explain_day(home: Home, name: str, day: date) -> list[str]:
-    """For the version in force and the newest, unless they have one. Returns warnings, since no bid depends on it."""
+    """Explains the version in force and the newest one, once. A failure is returned as a warning, not raised."""
     warnings = []
     for version in {plan_in_force(home.lake, name, day), versions(home.lake, name, day)[-1]}:
         with suppress(DamagedFileError):  # then it is written anew
@@ -43,9 +42,9 @@ def explain_day(home: Home, name: str, day: date) -> list[str]:
 
 
 def explanation(problem: Problem, dispatch: Dispatch, day: date, deadline: Deadline) -> pd.DataFrame:
-    """The rows of `plan_explanations`."""
-    found, edges = list(outcomes(problem, dispatch, deadline)), clock_edges(day, round(60 * problem.step_h))
-    plan = found[0].money
+    """Returns the rows of `plan_explanations`."""
+    found, edges = list(comparisons(problem, dispatch, deadline)), clock_edges(day, round(60 * problem.step_h))
+    plan = found[0].expected
     assert plan
     rows = [
         {
@@ -53,9 +52,10 @@ def explanation(problem: Problem, dispatch: Dispatch, day: date, deadline: Deadl
             "alternative": each.name,
             "sentence": sentence(problem, plan, each, edges),
             "simulated": problem.simulated,
-            **({"lead_eur": plan.worth_eur - each.money.worth_eur, **asdict(each.money)} if each.money else {}),
+            **(
+                {"lead_eur": plan.worth_eur - each.expected.worth_eur, **asdict(each.expected)} if each.expected else {}
+            ),
         }
         for position, each in enumerate(found, start=1)
     ]
-    frame = pd.DataFrame(rows).rename(columns={"starts_eur": "start_cost_eur"})
-    return frame[[column.name for column in TABLES["plan_explanations"].columns[3:]]]
+    return pd.DataFrame(rows).rename(columns={"starts_eur": "start_cost_eur"})
