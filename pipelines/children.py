@@ -14,9 +14,9 @@ _STOP_S = 10
 
 @dataclass
 class Children:
-    """Each leads a process group, which its code server, their runs and HiGHS inherit."""
+    """Each child leads a process group, which its code server, its runs and HiGHS inherit."""
 
-    folder: Path  # the instance's, where nothing of the user's can shadow a package
+    folder: Path  # the Dagster instance's, where no file of the user's can shadow a package
     started: list[subprocess.Popen[bytes]] = field(default_factory=list)
 
     def start(self, *module: object) -> subprocess.Popen[bytes]:
@@ -27,10 +27,8 @@ class Children:
     def stop(self) -> None:
         for number in (signal.SIGINT, signal.SIGTERM):  # a second Ctrl-C must not leave any behind
             signal.signal(number, signal.SIG_IGN)
-        alive, deadline = (
-            [child for child in self.started if _signal_group(child, signal.SIGTERM)],
-            time.monotonic() + _STOP_S,
-        )
+        alive = [child for child in self.started if _signal_group(child, signal.SIGTERM)]
+        deadline = time.monotonic() + _STOP_S
         while (alive := [child for child in alive if _signal_group(child, 0)]) and time.monotonic() < deadline:
             time.sleep(0.1)
         for child in alive:
@@ -39,7 +37,7 @@ class Children:
 
 
 def _signal_group(child: subprocess.Popen[bytes], number: int) -> bool:
-    """Send a signal to its group, and say whether any of it was left."""
+    """Sends a signal to the child's process group, and returns whether any process was left in it."""
     is_running = child.poll() is None
     if os.name != "posix":
         if number and is_running:

@@ -1,4 +1,4 @@
-"""The whole pipeline on simulated files."""
+"""Runs the whole pipeline on simulated files."""
 
 from bidtree.errors import BidtreeError
 from bidtree.plant.shipped import PAPER_PLANTS, shipped_plant

@@ -1,4 +1,4 @@
-"""Brings up to date what a killed run, an open file or new data left behind: caveats, bid files, reports, warehouse."""
+"""Updates the caveats, bid files, reports and warehouse after a killed run, an open file or new data."""
 
 from bidtree.errors import BidtreeError, DamagedFileError, OutdatedFileError
 from bidtree.market import calendar
@@ -9,7 +9,7 @@ from bidtree.util.progress import Progress
 
 
 def mend_outputs(home: Home, warn: Progress) -> None:
-    """Never raises, since it runs ahead of other work. What it cannot mend is reported, and tried again next time."""
+    """Reports what it cannot mend, and tries that again next time. It never raises, since other work follows it."""
     if not home.lake.is_writable:
         return
     _review_tomorrows_bids(home)
@@ -23,7 +23,7 @@ def mend_outputs(home: Home, warn: Progress) -> None:
         except (BidtreeError, OSError) as error:
             warn(f"{name} {day}: the bid files or the report are OUT OF DATE, and could not be written: {error}")
         else:
-            outdated = [each.line for each in version.caveats() if each.code == "out_of_date"]
+            outdated = [caveat.line for caveat in version.caveats() if caveat.code == "out_of_date"]
             news = f"the bid files and the report were behind, and now show version {version.number}"
             warn(" ".join([f"{name} {day}: {news}.", *outdated]))
     if behind:
@@ -37,9 +37,9 @@ def mend_outputs(home: Home, warn: Progress) -> None:
 
 
 def _review_tomorrows_bids(home: Home) -> None:
-    """The warehouse can see neither the bid files nor that a plan is out of date, but by the caveats stored here."""
+    """Stores their caveats, which is the only way for the warehouse to know of wrong files or an outdated plan."""
     tomorrow = calendar.day_of(calendar.now_utc()) + calendar.ONE_DAY
     if any(home.lake.has_day("plans", name, tomorrow) for name in home.plant_names()):
-        from bidtree.desk.standing import standings  # slow to import
+        from bidtree.desk.bid_status import fleet_status  # slow to import
 
-        standings(home, tomorrow)
+        fleet_status(home, tomorrow)

@@ -1,60 +1,115 @@
-"""Serves the front page, the reports and the bid files, and writes the pages that are made on demand."""
+"""Serves the front page, the reports and the bid files, and writes those that are made on demand."""
 
-import re
+import mimetypes
+import socket
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
 from datetime import date
-from http import HTTPStatus
-from http.server import SimpleHTTPRequestHandler
-from io import BytesIO
-from typing import Any, BinaryIO
-from urllib.parse import urlsplit
+from pathlib import Path
+
+import uvicorn
+from starlette.applications import Starlette
+from starlette.middleware.trustedhost import TrustedHostMiddleware
+from starlette.requests import Request
+from starlette.responses import PlainTextResponse, RedirectResponse, Response
+from starlette.routing import Route
 
 from bidtree.desk.pages import write_front_page, write_plant_page
 from bidtree.errors import BidtreeError
 from bidtree.explain.storage import explain_day
-from bidtree.publish.day_outputs import publish
-from bidtree.store.home import Home
-from bidtree.store.versions import versions
+from bidtree.publish.day_outputs import has_outputs, publish, publish_bids
+from bidtree.store.home import Home, fault_text
 from bidtree.util.progress import Progress
 
+_NO_CACHING = {"Cache-Control": "no-store"}  # a new version's files have the old one's names
+_STOP_S = 2
 
-class Pages(SimpleHTTPRequestHandler):
-    def __init__(self, *args: Any, home: Home, warn: Progress) -> None:
-        self._home, self._warn = home, warn
-        super().__init__(*args, directory=home.reports)
 
-    def send_head(self) -> BytesIO | BinaryIO | None:
-        path = urlsplit(self.path).path
-        del self.headers["If-Modified-Since"]  # its clock counts whole seconds
-        # A page's link to ../bids/ leads here, since a browser goes no higher than the root.
-        if re.fullmatch(r"/bids/\w+/\w[\w-]*\.(csv|xlsx)", path):
-            self.directory = str(self._home.root)
-            return super().send_head()
-        try:
-            self._write(path)
-        except (BidtreeError, OSError, ValueError) as error:  # an old front page must not pass for a new one
-            is_front = path in ("/", "/index.html")
-            self.send_error(HTTPStatus.INTERNAL_SERVER_ERROR if is_front else HTTPStatus.NOT_FOUND, explain=str(error))
-            return None
-        return super().send_head()
+@dataclass(frozen=True)
+class _Pages:
+    home: Home
+    warn: Progress
 
-    def _write(self, path: str) -> None:
-        home, asked = self._home, re.fullmatch(r"/(\w+)/(?:index\.html|(\d{4}-\d\d-\d\d)\.html)?", path)
-        if path in ("/", "/index.html"):
-            write_front_page(home)
-        elif not asked or (name := asked[1]) not in home.plant_names():
-            return
-        elif not asked[2]:
-            write_plant_page(home, name)
-        elif not home.report_path(name, day := date.fromisoformat(asked[2])).exists() and versions(
-            home.lake, name, day
-        ):
-            for warning in explain_day(home, name, day):
-                self._warn(warning)
-            publish(home, name, day)
+    def front_page(self, request: Request) -> Response:
+        write_front_page(self.home)
+        return _file(self.home.reports, "index.html")
 
-    def end_headers(self) -> None:
-        self.send_header("Cache-Control", "no-store")  # a new version's files have the old one's names
-        super().end_headers()
+    def study(self, request: Request) -> Response:
+        return _file(self.home.reports, f"{request.path_params['title']}.html")
 
-    def log_message(self, format: str, *args: Any) -> None:
-        """Requests for reports would only bury the daemon's log."""
+    def plant_page(self, request: Request) -> Response:
+        name, file = request.path_params["name"], request.path_params.get("file", "index.html")
+        if file == "index.html" and name in self.home.plant_names():
+            write_plant_page(self.home, name)
+        elif (day := file.removesuffix(".html")) in self._planned_days(name):
+            self._write_missing_report(name, date.fromisoformat(day))
+        return _file(self.home.reports, name, file)
+
+    def bid_file(self, request: Request) -> Response:
+        name, file = request.path_params["name"], request.path_params["file"]
+        day = file.removeprefix(f"{name}-")[: len("YYYY-MM-DD")]
+        if day in self._planned_days(name) and not has_outputs(self.home, name, date.fromisoformat(day)):
+            publish_bids(self.home, name, date.fromisoformat(day))
+        return _file(self.home.bids, name, file)
+
+    def previous_day(self, request: Request) -> Response:
+        days = self._planned_days(request.path_params["name"])
+        return _redirect(max((day for day in days if day < request.path_params["day"]), default="index"))
+
+    def next_day(self, request: Request) -> Response:
+        days = self._planned_days(request.path_params["name"])
+        return _redirect(min((day for day in days if day > request.path_params["day"]), default="index"))
+
+    def _planned_days(self, name: str) -> list[str]:
+        return self.home.lake.stored_days("plans", name) if name in self.home.plant_names() else []
+
+    def _write_missing_report(self, name: str, day: date) -> None:
+        if not self.home.report_path(name, day).exists():
+            for warning in explain_day(self.home, name, day):
+                self.warn(warning)
+            publish(self.home, name, day)
+
+
+def _file(folder: Path, *parts: str) -> Response:
+    """Reads the file in one go, since a run may replace it at any moment."""
+    path = folder.joinpath(*parts).resolve()
+    if not (path.is_relative_to(folder.resolve()) and path.suffix in (".html", ".csv", ".xlsx") and path.is_file()):
+        return PlainTextResponse("Not Found", 404, _NO_CACHING)
+    return Response(path.read_bytes(), 200, _NO_CACHING, mimetypes.guess_type(path)[0])
+
+
+def _redirect(page: str) -> Response:
+    return RedirectResponse(f"{page}.html", headers=_NO_CACHING)
+
+
+def _failure(request: Request, error: Exception) -> Response:
+    """Gives the reason, so that an old page on disk never passes for a new one."""
+    return PlainTextResponse(fault_text(error), 500, _NO_CACHING)
+
+
+@contextmanager
+def serving_pages(home: Home, listener: socket.socket, warn: Progress) -> Iterator[None]:
+    pages = _Pages(home, warn)
+    routes = [
+        Route("/", pages.front_page),
+        Route("/index.html", pages.front_page),
+        Route("/{title}.html", pages.study),
+        Route("/{name}/", pages.plant_page),
+        Route("/{name}/before-{day}", pages.previous_day),
+        Route("/{name}/after-{day}", pages.next_day),
+        Route("/{name}/{file}", pages.plant_page),
+        Route("/bids/{name}/{file}", pages.bid_file),  # a page's link to ../bids/ can go no higher than the root
+    ]
+    app = Starlette(routes=routes, exception_handlers={BidtreeError: _failure, OSError: _failure, ValueError: _failure})
+    # Without this check, a web site could read the bids by pointing its own name at the loopback address.
+    app.add_middleware(TrustedHostMiddleware, allowed_hosts=["127.0.0.1", "localhost", "[::1]"])
+    server = uvicorn.Server(uvicorn.Config(app, loop="asyncio", ws="none", log_config=None))
+    thread = threading.Thread(target=server.run, args=[[listener]], daemon=True)
+    thread.start()
+    try:
+        yield
+    finally:
+        server.should_exit = True
+        thread.join(_STOP_S)

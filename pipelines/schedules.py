@@ -1,4 +1,4 @@
-"""Tomorrow's plan: once in the night, and again in the morning with whatever has arrived since."""
+"""Schedules tomorrow's plan: once in the night, and again in the morning with whatever has arrived since."""
 
 import os
 

@@ -1,11 +1,9 @@
-"""The web server, the daemon and the pages, together on loopback."""
+"""Runs Dagster's web server, its daemon and the pages together, on loopback."""
 
 import socket
 import threading
 import time
 from contextlib import ExitStack, suppress
-from functools import partial
-from http.server import ThreadingHTTPServer
 from pathlib import Path
 
 import httpx
@@ -22,7 +20,7 @@ from bidtree.util.progress import Progress
 from pipelines.children import Children
 from pipelines.gate_watch import watch_gate
 from pipelines.instance import open_instance
-from pipelines.page_server import Pages
+from pipelines.page_server import serving_pages
 from pipelines.run_log import fail_killed_run
 from resources.webhook import notify
 
@@ -33,10 +31,10 @@ _RELOAD = 'mutation { reloadRepositoryLocation(repositoryLocationName: "bidtree"
 
 
 def serve(home: Home, port: int, reports_port: int, progress: Progress) -> None:
-    """Run until interrupted, or until the web server or the daemon ends."""
+    """Runs until interrupted, or until the web server or the daemon ends."""
     with open_instance(home) as instance:  # before the children start, or they would race to create its tables
         folder = Path(instance.root_directory)
-    # A fixed location name, because Dagster files the schedules' state under it.
+    # The location's name is fixed, because Dagster stores the schedules' state under it.
     workspace = folder / "workspace.yaml"
     write_bytes(
         workspace, b"load_from:\n  - python_module: {module_name: pipelines.definitions, location_name: bidtree}\n"
@@ -46,11 +44,13 @@ def serve(home: Home, port: int, reports_port: int, progress: Progress) -> None:
             stack.enter_context(home.lake.lock("serve").acquire(blocking=False))
         except Timeout:
             raise InputError(f"{home.root} is already being served; two daemons would launch each run twice") from None
-        _require_free(port, "--port")
-        _require_free(reports_port, "--reports-port")
-        front_url = _serve_pages(stack, home, reports_port, progress)
+        _listen(port, "--port").close()  # Dagster would not say which flag to change
+        listener, front_url = _listen(reports_port, "--reports-port"), f"http://{_HOST}:{reports_port}"
+        refresh_pages(home, [], progress)
+        stack.enter_context(serving_pages(home, listener, progress))
+        write_bytes(reports_url_path(home), front_url.encode())
         stack.callback(_stop, home, children := Children(folder), progress)
-        children.start("bidtree.solve.warm_up")  # or the first run would compile on its own clock
+        children.start("bidtree.solve.warm_up")  # or the first run would spend its time limit compiling
         needed = {
             "web server": children.start("dagster_webserver", "-w", workspace, "-h", _HOST, "-p", port, *_QUIET),
             "daemon": children.start("dagster._daemon", "run", "-w", workspace, *_QUIET),
@@ -65,7 +65,7 @@ def serve(home: Home, port: int, reports_port: int, progress: Progress) -> None:
 
 
 def _watch(home: Home, port: int, warn: Progress) -> None:
-    """Outside Dagster, so that a missing bid is told of even when the daemon hangs."""
+    """Watches the bids and the plant files from outside Dagster, so that alerts come even if the daemon hangs."""
     shown = None
     while True:
         try:
@@ -87,18 +87,8 @@ def _stop(home: Home, children: Children, warn: Progress) -> None:
             fail_killed_run(home, instance, run_id, warn)
 
 
-def _require_free(port: int, flag: str) -> None:
+def _listen(port: int, flag: str) -> socket.socket:
     try:
-        socket.create_server((_HOST, port)).close()
+        return socket.create_server((_HOST, port))
     except OSError as error:
         raise InputError(f"port {port} cannot be used ({error.strerror}); choose another with {flag}") from None
-
-
-def _serve_pages(stack: ExitStack, home: Home, port: int, warn: Progress) -> str:
-    refresh_pages(home, [], warn)
-    server = stack.enter_context(ThreadingHTTPServer((_HOST, port), partial(Pages, home=home, warn=warn)))
-    threading.Thread(target=server.serve_forever, daemon=True).start()
-    stack.callback(server.shutdown)
-    url = f"http://{_HOST}:{port}"
-    write_bytes(reports_url_path(home), url.encode())
-    return url

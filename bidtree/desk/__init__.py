@@ -1,1 +1,1 @@
-"""The operator's desk: how each plant's bid stands, and the pages that say so."""
+"""The operator's desk: the status of each plant's bid, and the pages that show it."""

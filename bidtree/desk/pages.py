@@ -6,16 +6,15 @@ from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from pathlib import Path
 
+from bidtree.desk.bid_status import STATUS_WORDS, add_details, fleet_status, tomorrow
 from bidtree.desk.calendars import all_months, recent_weeks
 from bidtree.desk.history import histories
 from bidtree.desk.input_ages import input_ages
-from bidtree.desk.rows import rows_of
-from bidtree.desk.standing import WORDS, standings
 from bidtree.market import calendar
 from bidtree.market.gate_closure import gate_closure_utc
 from bidtree.plant.plant_file import PLANT_NAME
-from bidtree.publish.links import report_days
 from bidtree.publish.page import write_page
+from bidtree.publish.stored_backtests import backtest_path, stored_ranges
 from bidtree.store.home import Home, fault_text
 from bidtree.util.files import printable
 from bidtree.util.progress import Progress
@@ -26,7 +25,7 @@ def front_page_path(home: Home) -> Path:
 
 
 def refresh_pages(home: Home, names: Iterable[str], warn: Progress) -> None:
-    """The front page and these plants' pages. Never raises, since a page must not cost a bid."""
+    """Writes the front page and these plants' calendars. It never raises, since a page must not cost a bid."""
     if not home.lake.is_writable:
         return
     for write in (*(partial(write_plant_page, home, name) for name in names), partial(write_front_page, home)):
@@ -37,18 +36,18 @@ def refresh_pages(home: Home, names: Iterable[str], warn: Progress) -> None:
 
 
 def write_front_page(home: Home) -> None:
-    # The lock, or a slower process could write an older state last. The thread, since DuckDB works beside Python.
-    with home.lake.lock("front-page"), ThreadPoolExecutor(1) as beside:
-        now = calendar.now_utc()
-        day = calendar.day_of(now) + calendar.ONE_DAY
+    # The lock keeps a slower process from writing an older state last. The thread lets DuckDB work beside Python.
+    with home.lake.lock("front-page"), ThreadPoolExecutor(1) as background:
+        now, day = calendar.now_utc(), tomorrow()
         names = [name for name in home.plant_names() if PLANT_NAME.fullmatch(name)]
-        history = beside.submit(histories, home.lake, names)
-        found = standings(home, day)
-        ages = beside.submit(input_ages, home.lake, [each.plant for each in found if each.plant], day)
+        history = background.submit(histories, home.lake, names)
+        bids = fleet_status(home, day)
+        ages = background.submit(input_ages, home.lake, [bid.plant for bid in bids if bid.plant], day)
+        for bid in bids:
+            add_details(home, bid)
         for name in names:
             if not (home.reports / name / "index.html").exists():
                 write_plant_page(home, name)
-        counts = Counter(each.status for each in found if each.is_expected)
         write_page(
             front_page_path(home),
             "desk.html",
@@ -57,11 +56,10 @@ def write_front_page(home: Home) -> None:
             now=now,
             gate_closure=gate_closure_utc(day),
             midnight=calendar.clock_utc(day),
-            words=WORDS,
-            counts={status: counts[status] for status in WORDS if counts[status]},
-            rows=rows_of(home, found),
+            words=STATUS_WORDS,
+            counts=Counter(bid.status for bid in bids if bid.is_expected),
+            bids=bids,
             weeks={name: recent_weeks(home, name, day) for name in names},
-            newest={each.name: report_days(home.reports / each.name)[-1:] for each in found if not each.version},
             histories=history.result(),
             ages=ages.result(),
             printable=printable,
@@ -72,8 +70,7 @@ def write_plant_page(home: Home, name: str) -> None:
     if not PLANT_NAME.fullmatch(name):
         return
     with home.lake.lock(f"calendar-{name}"):
-        backtests = sorted(
-            (path.name for path in (home.reports / name).glob("backtest-????-??-??-????-??-??.html")), reverse=True
-        )
-        months = all_months(home, name)
-        write_page(home.reports / name / "index.html", "plant.html", {}, name=name, months=months, backtests=backtests)
+        ranges, damage = stored_ranges(home, name)
+        backtests = {days: path for days in ranges if (path := backtest_path(home, name, *days)).exists()}
+        path, months = home.reports / name / "index.html", all_months(home, name)
+        write_page(path, "plant.html", {}, name=name, months=months, backtests=backtests, damage=damage)

@@ -18,26 +18,26 @@ from bidtree.store.versions import PlanVersion, caveats_lock
 
 
 def review(home: Home, lake: Lake, version: PlanVersion, plant: Plant | None, faults: Sequence[Caveat]) -> list[Caveat]:
-    """Stores all of the version's caveats as they are now, if the home can be written, and returns them.
+    """Returns all of the version's caveats as they are now, and stores them if the home can be written.
 
-    `plant` is None if its file is broken. `faults` tell of that, and of a run that has failed since.
+    `plant` is None if its file is broken. `faults` are the caveats for that, and for a run that has failed since.
     """
-    stores = home.lake.is_writable
-    # The lock, or files that are being written could be put down as wrong for good.
-    with caveats_lock(home.lake, version) if stores else nullcontext():
+    is_writable = home.lake.is_writable
+    # Without the lock, files that a run is just writing could stay marked as wrong.
+    with caveats_lock(home.lake, version) if is_writable else nullcontext():
         stored = version.caveats()
-        was_outdated = [each for each in stored if each.code == "out_of_date"]
-        # Once the gate has closed, a bid is what it was then, whatever comes in later.
+        was_outdated = [caveat for caveat in stored if caveat.code == "out_of_date"]
+        # Once the gate has closed, data that comes in later no longer makes the bid out of date.
         try:
             outdated = _out_of_date(lake, plant, version) if plant and not version.is_final() else was_outdated
         except DamagedFileError as damage:
             unchecked = Caveat("damaged_file", fault_text(damage), "Until then, the plan cannot be checked for changes")
             outdated, faults = was_outdated, [*faults, unchecked]
-        own = [each for each in stored if each.code not in ("out_of_date", *OF_THE_HOME)]
+        own = [caveat for caveat in stored if caveat.code not in ("out_of_date", *OF_THE_HOME)]
         caveats = in_order([*own, *outdated, *faults, *_wrong_files(home, version, plant)])
-        if stores and outdated != was_outdated and has_outputs(home, version.plant, version.day):
+        if is_writable and outdated != was_outdated and has_outputs(home, version.plant, version.day):
             mark_unpublished(home.lake, version.plant, version.day, version.number)
-        if stores and caveats != stored:
+        if is_writable and caveats != stored:
             version.put_caveats(caveats)
     return caveats
 
@@ -56,8 +56,7 @@ def _out_of_date(lake: Lake, plant: Plant, version: PlanVersion) -> list[Caveat]
 
 
 def _wrong_files(home: Home, version: PlanVersion, plant: Plant | None) -> list[Caveat]:
-    entered = files_to_enter(home, version, plant).values()
-    faults = bid_file_faults(version, home.bids / version.plant, among=entered)
+    entered, faults = files_to_enter(home, version, plant).values(), bid_file_faults(version, home.bids / version.plant)
     if not (wrong := [f"{path.name} {faults[path]}" for path in entered if path in faults]):
         return []
     text = f"The bid files do not hold version {version.number}: {'; '.join(wrong)}"

@@ -1,4 +1,4 @@
-"""The backtest's page: what the plans earned, beside other ways to bid."""
+"""Writes the backtest's page: what the plans earned, beside other ways to bid."""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -17,34 +17,37 @@ from bidtree.publish.page import records, write_page
 from bidtree.store.caveats import against_ready
 from bidtree.store.lake import Lake
 from bidtree.store.tables.settlement import PERIOD_FORESIGHT
-from bidtree.store.versions import version_in_force
+from bidtree.store.versions import PlanVersion, version_in_force
 
-_POLICIES = {
+_POLICIES = {  # the name, colour and dash of each one's line
     "plan": ("The plan", DAM, "solid"),
     "dam_only": ("DAM only", STORE, "solid"),
     "mean_value": ("Mean-value plan", ASM, "solid"),
     "single_day": ("The paper's single day", GAIN, "solid"),
     "perfect_foresight": ("Foresight of each day", INK, "dot"),
 }
+_FLAGS = "simulated simulated_calls simulated_prices hindsight pv_imbalance_unpriced calls_partly_known"
 _SHOWN_NOTES = 10
 
 
 def write_backtest_report(lake: Lake, plant: Plant, first: date, last: date, path: Path) -> None:
-    """From the range's rows of `settlements` and `backtests`."""
+    """Writes the page from the range's rows of `settlements` and `backtests`."""
     asked, rows = days_between(first, last), settled_rows(lake, plant.name, first, last)
     totals = {row["policy"]: row for row in records(backtest_rows(lake, plant.name, first, last))}
     days, shown = sorted(set(rows["day"])), [policy for policy in _POLICIES if policy in set(rows["policy"])]
     shown = [policy for policy in shown if plant.market.asm or policy != "dam_only"]
     own = rows[rows["policy"] == "plan"].set_index("day")
     profit = rows.pivot(index="day", columns="policy", values="profit_eur")[shown]
-    plans = _plans(lake, plant, days)
+    in_force = plans_in_force(lake, plant.name, days)
+    plans = _expectations(in_force).reindex(days)
     current = plans["version"] == own["version"]
     figures = {
         "cumulative": _cumulative_figure(profit),
         "daily": _daily_figure(profit["plan"]),
         "calibration": _calibration_figure(plans.loc[current, "expected_profit_eur"], profit.loc[current, "plan"]),
-        **(_charge_figure(lake.read_days("settlement_periods", plant.name, days)) if plant.batteries else {}),
     }
+    if plant.batteries:
+        figures["charge"] = _charge_figure(lake.read_days("settlement_periods", plant.name, days))
     months = profit.groupby(lambda day: day.replace(day=1))
     notes = own["note"].dropna().value_counts()
     write_page(
@@ -56,20 +59,15 @@ def write_backtest_report(lake: Lake, plant: Plant, first: date, last: date, pat
         last=last,
         day_count=len(days),
         unsettled=sorted(set(asked) - set(days)),
-        simulated_days=int(own["simulated"].sum()),
-        simulated_call_days=int(own["simulated_calls"].eq(True).sum()),
-        simulated_price_days=int(own["simulated_prices"].eq(True).sum()),
-        unpriced_days=int(own["pv_imbalance_unpriced"].sum()),
-        partly_known_days=int(own["calls_partly_known"].sum()),
-        idle_columns=idle_columns(plant),
+        days_with={flag: own[flag].eq(True).sum() for flag in _FLAGS.split()},  # a null counts as false
+        unused_columns=unused_columns(plant),
         fuel_eur_mwh=own["fuel_price_eur_mwh"].dropna().tolist() if plant.units else [],
         hindsight_reasons=list(plans["hindsight_reason"].dropna().unique()),
-        hindsight_days=int(own["hindsight"].sum()),
-        caveat_days=caveat_days(lake, plant.name, days),
+        caveat_days=caveat_days(in_force),
         is_outdated=totals["plan"]["is_outdated"] or not current.all(),
         expected_credit_eur=plans["credit_eur"].sum(),
         expected_eur=plans["expected_profit_eur"].sum(),
-        policies={policy: _totals(rows[rows["policy"] == policy], _POLICIES[policy][0]) for policy in shown},
+        policies={policy: _totals(rows, policy) for policy in shown},
         totals={policy: totals[policy] for policy in (*shown, PERIOD_FORESIGHT) if policy in totals},
         foresight=totals.get(PERIOD_FORESIGHT),
         block_days=BLOCK_DAYS,
@@ -80,8 +78,8 @@ def write_backtest_report(lake: Lake, plant: Plant, first: date, last: date, pat
     )
 
 
-def idle_columns(plant: Plant) -> list[str]:
-    """Those of `settlements` that mean nothing for this plant."""
+def unused_columns(plant: Plant) -> list[str]:
+    """Returns the columns of `settlements` that mean nothing for this plant."""
     needs = (
         (plant.units, "credit_eur starts"),
         (plant.market.asm, "asm_revenue_eur asm_mwh"),
@@ -93,27 +91,27 @@ def idle_columns(plant: Plant) -> list[str]:
     return [column for has, columns in needs if not has for column in columns.split()]
 
 
-def caveat_days(lake: Lake, plant: str, days: Sequence[date]) -> dict[str, int]:
-    """By title: on how many days the plan had an error or a warning. Simulated inputs are labelled apart."""
+def plans_in_force(lake: Lake, plant: str, days: Sequence[date]) -> list[PlanVersion]:
+    return [version for day in days if (version := version_in_force(lake, plant, day))]
+
+
+def caveat_days(plans: Sequence[PlanVersion]) -> dict[str, int]:
+    """Counts the days that had each error or warning, by its title. Simulated inputs have their own notice."""
     counts: Counter[str] = Counter()
-    for version in filter(None, (version_in_force(lake, plant, day) for day in days)):
-        counts.update({each.title for each in against_ready(version.plans_own_caveats()) if each.code != "simulated"})
+    for plan in plans:
+        counts.update({each.title for each in against_ready(plan.plans_own_caveats()) if each.code != "simulated"})
     return dict(sorted(counts.items()))
 
 
-def _plans(lake: Lake, plant: Plant, days: list[date]) -> pd.DataFrame:
-    in_force = (version_in_force(lake, plant.name, day) for day in days)
-    summaries = [
-        {**version.summary(), "credit_eur": version.table("plan_economics")["credit_eur"].sum()}
-        for version in in_force
-        if version
-    ]
-    columns = ["day", "version", "expected_profit_eur", "credit_eur", "hindsight_reason"]
-    return pd.DataFrame(summaries, columns=columns).set_index("day").reindex(days)
+def _expectations(plans: Sequence[PlanVersion]) -> pd.DataFrame:
+    columns = ["day", "version", "expected_profit_eur", "hindsight_reason"]
+    rows = [plan.rows("plans", *columns)[0] | plan.rows("plan_economics", "credit_eur")[0] for plan in plans]
+    return pd.DataFrame(rows, columns=[*columns, "credit_eur"]).set_index("day")
 
 
-def _totals(rows: pd.DataFrame, name: str) -> dict[str, Any]:
-    profit = rows["profit_eur"]
+def _totals(settlements: pd.DataFrame, policy: str) -> dict[str, Any]:
+    rows = settlements[settlements["policy"] == policy]
+    profit, (name, _, _) = rows["profit_eur"], _POLICIES[policy]
     sums = records(rows.select_dtypes("number").sum(skipna=False).to_frame().T)[0]
     return {**sums, "name": name, "worst_day_eur": profit.min(), "loss_days": int((profit.round() < 0).sum())}
 
@@ -146,9 +144,8 @@ def _daily_figure(profit: "pd.Series[float]") -> Figure:
     return _calendar_figure(list(profit.index), traces, "EUR", bargap=0.05)
 
 
-def _charge_figure(periods: pd.DataFrame) -> dict[str, Figure]:
-    """Empty if every day was settled before levels were kept."""
-    rows = periods[(periods["policy"] == "plan") & periods["battery_level_mwh"].notna()]
+def _charge_figure(periods: pd.DataFrame) -> Figure:
+    rows = periods[periods["policy"] == "plan"]
     ends = (rows["start_utc"] + pd.to_timedelta(rows["minutes"], unit="min")).dt.tz_convert(TIMEZONE)
     by_hour = rows.loc[ends.dt.minute == 0, "battery_level_mwh"].groupby((ends.dt.hour - 1) % 24)
     traces = [charts.bars("Mean", by_hour.mean().reindex(range(24)), STORE)]
@@ -156,7 +153,7 @@ def _charge_figure(periods: pd.DataFrame) -> dict[str, Figure]:
         charts.steps(name, by_hour.quantile(share).reindex(range(24)), colour, dash="dot")
         for name, share, colour in (("Highest tenth of days", 0.9, INK), ("Lowest tenth", 0.1, MUTED))
     ]
-    return {"charge": charts.day_figure([f"{hour:02}:00" for hour in range(25)], traces, "MWh")} if len(rows) else {}
+    return charts.day_figure([f"{hour:02}:00" for hour in range(25)], traces, "MWh")
 
 
 def _calibration_figure(expected: "pd.Series[float]", realised: "pd.Series[float]") -> Figure:

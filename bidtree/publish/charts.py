@@ -44,16 +44,14 @@ THEME = {
 
 
 def as_label(text: str) -> str:
-    """Plotly reads tags, %{fields} and $TeX$ in a label; as entities they stay text."""
+    """Escapes a label, in which Plotly would otherwise read tags, %{fields} and $TeX$."""
     return html.escape(text, quote=False).replace("%", "&#37;").replace("$", "&#36;")
 
 
 def values(numbers: ArrayLike, decimals: int = 2) -> list[Any]:
-    """Short enough for the page, with a gap where a value is missing."""
+    """Rounds numbers to keep the page small. A missing one becomes None, which Plotly draws as a gap."""
     rounded = np.round(np.asarray(numbers, dtype=float), decimals) + 0.0
-    entries = rounded.astype(object)
-    entries[~np.isfinite(rounded)] = None
-    return list(entries.tolist())
+    return list(np.where(np.isfinite(rounded), rounded, np.array(None)).tolist())
 
 
 def series_colour(index: int) -> str:
@@ -70,13 +68,8 @@ def line(name: str, y: ArrayLike, colour: str, *, dash: str = "solid", shape: st
 
 
 def steps(name: str, y: ArrayLike, colour: str, *, dash: str = "solid", **more: Any) -> Trace:
-    """A value that holds through each period."""
+    """Returns a line that is level within each period."""
     return line(name, y, colour, dash=dash, shape="hvh", **more)
-
-
-def call_above(name: str, y: ArrayLike, **more: Any) -> Trace:
-    """A call drawn on top of the DAM position, where its sale is. `customdata` holds the call alone."""
-    return steps(name, y, INK, dash="dot", hovertemplate="%{customdata:.1f}", **more)
 
 
 def axis(title: str, **more: Any) -> dict[str, Any]:
@@ -84,7 +77,7 @@ def axis(title: str, **more: Any) -> dict[str, Any]:
 
 
 def figure(traces: Sequence[Trace], x: dict[str, Any], y: dict[str, Any], **layout: Any) -> Figure:
-    """Each trace with a name is in the legend."""
+    """Returns a figure whose legend lists each trace that has a name."""
     legend = [_legend_entry(trace) for trace in traces if trace.get("name")]
     return {"data": list(traces), "layout": {"xaxis": x, "yaxis": y, **layout}, "legend": legend}
 
@@ -94,15 +87,10 @@ def _legend_entry(trace: Trace) -> dict[str, str]:
     return {"name": html.unescape(trace["name"]), "colour": drawn["color"], "style": drawn.get("dash", "block")}
 
 
-def clock_marks(edges: Sequence[str]) -> list[int]:
-    """The edges that get a tick: every fourth hour."""
-    return [index for index, edge in enumerate(edges) if edge[2:] == ":00" and int(edge[:2]) % 4 == 0]
-
-
-def day_figure(edges: Sequence[str], traces: Sequence[Trace], unit: str, **layout: Any) -> Figure:
-    """Periods side by side, so that a day of 23 or 25 hours has as many places and each keeps its clock time."""
+def day_figure(edges: Sequence[str], traces: Sequence[Trace], unit: str, *, top: float = 0, **layout: Any) -> Figure:
+    """Returns a figure by period, so that the hour which the clock skips or repeats is drawn rightly."""
     periods = intervals(edges)
-    marks = clock_marks(edges)
+    marks = [index for index, edge in enumerate(edges) if edge[2:] == ":00" and int(edge[:2]) % 4 == 0]
     x = {
         "type": "category",
         "range": [-0.5, len(periods) - 0.5],
@@ -111,10 +99,5 @@ def day_figure(edges: Sequence[str], traces: Sequence[Trace], unit: str, **layou
         "tickangle": 0,
     }
     placed = [{**trace, "x": periods} for trace in traces]
-    y = axis(unit, rangemode="tozero")
+    y = axis(unit, range=[0, 1.04 * top]) if top else axis(unit, rangemode="tozero")
     return figure(placed, axis("Italian time", **x), y, hovermode="x unified", **layout)
-
-
-def right_axis(title: str, **more: Any) -> dict[str, Any]:
-    """For traces with yaxis="y2"."""
-    return axis(title, overlaying="y", side="right", showgrid=False, zeroline=False, tickmode="auto", **more)

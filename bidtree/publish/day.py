@@ -1,10 +1,11 @@
-"""The day's report: one page for one version of a plan."""
+"""Writes the day's report: one page for one version of a plan."""
 
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
+from bidtree.market.calendar import ONE_DAY
 from bidtree.market.gate_closure import gate_closure_utc
 from bidtree.market.gates import ASM, DAM
 from bidtree.market.orders import orders_on, total_mw
@@ -13,7 +14,6 @@ from bidtree.operation.accounts import price_swings_eur
 from bidtree.plant.plant_file import Plant
 from bidtree.publish import matrices, plan_figures
 from bidtree.publish.charts import Figure
-from bidtree.publish.links import neighbour_links
 from bidtree.publish.offers import asm_lines, dam_lines, purchase_lines
 from bidtree.publish.page import records, write_page
 from bidtree.publish.picker import picker_content, picker_figures
@@ -27,14 +27,14 @@ from bidtree.trading.outlook import Outlook
 
 
 def write_day_report(lake: Lake, plant: Plant, version: PlanVersion, path: Path, bids: Path | None = None) -> None:
-    """`bids` is the folder of the version's bid files, if they are its own."""
+    """Writes the page. It links to the bid files in the folder `bids`, if that is given."""
     solved = solved_day(version.day, *version.load(), in_asm=plant.market.asm)
     orders, outlook = version.orders(), Outlook.of_version(plant, version)
     sales, offers, prices = orders_on(orders, DAM), orders_on(orders, ASM), outlook.price_scenarios_eur_mwh
     swings_eur = price_swings_eur(solved.problem, orders, prices)
     economics = records(version.table("plan_economics"))[0]
-    # The daily tables are replaced by each run, so they only describe the newest version.
-    is_newest = versions(lake, plant.name, version.day)[-1] == version and _stages_fit(lake, version)
+    # Each run replaces the daily tables, so they describe only the newest version.
+    is_newest = versions(lake, plant.name, version.day)[-1] == version and _made_from_stored_stages(lake, version)
     figures = {
         "sales": plan_figures.sales_figure(solved),
         "prices": plan_figures.price_figure(solved, sales, prices),
@@ -47,6 +47,7 @@ def write_day_report(lake: Lake, plant: Plant, version: PlanVersion, path: Path,
     }
     quality = records(lake.read_day("tree_quality", plant.name, version.day)) if is_newest else []
     entered = entered_files(bids, plant.name, version.day, in_asm=plant.market.asm) if bids else {}
+    neighbours = [path.with_name(f"{day}.html") for day in (version.day - ONE_DAY, version.day + ONE_DAY)]
     write_page(
         path,
         "day.html",
@@ -77,13 +78,13 @@ def write_day_report(lake: Lake, plant: Plant, version: PlanVersion, path: Path,
         fuel=next(iter(records(version.table("plan_fuel"))), None),
         why=[row["sentence"] for row in version.rows("plan_explanations")],
         bid_files={label: path for label, path in entered.items() if path.exists()},
-        neighbours=neighbour_links(path.parent, version.day),
+        neighbours=[page.name if page.exists() else None for page in neighbours],
         picker=picker_content(solved),
     )
 
 
-def _stages_fit(lake: Lake, version: PlanVersion) -> bool:
-    """False once a stage has been run alone on other inputs than the version's."""
+def _made_from_stored_stages(lake: Lake, version: PlanVersion) -> bool:
+    """Tells whether the day's stored matrices and tree come from the same inputs as this version."""
     features, tree = (stage_lineage(lake, version.plant, version.day, stage) for stage in ("features", "tree"))
     return features.empty or (
         not tree.empty and set(features["sha256"]) <= set(version.table("plan_lineage")["sha256"])
@@ -95,9 +96,11 @@ def _bound(lake: Lake, version: PlanVersion, solved: Solved) -> dict[str, Any]:
     certified = certificates.loc[certificates["version"] == version.number, "bound_eur"]
     bound_eur, profit_eur = min([solved.plan.bound_eur, *certified]), solved.plan.expected_profit_eur
     gap_eur = max(bound_eur - profit_eur, 0.0)
-    share = gap_eur / abs(profit_eur) if gap_eur < abs(profit_eur) else None  # no use beside a profit near zero
-    leads = not certified.empty or gap_eur <= shown_gap_eur(solved.problem, profit_eur)
-    return {"eur": bound_eur, "gap_eur": gap_eur, "gap_share": share, "certified": not certified.empty, "leads": leads}
+    share = (
+        gap_eur / abs(profit_eur) if gap_eur < abs(profit_eur) else None
+    )  # a share of a profit near zero says nothing
+    is_tight = not certified.empty or gap_eur <= shown_gap_eur(solved.problem, profit_eur)
+    return {"eur": bound_eur, "gap_eur": gap_eur, "gap_share": share, "certified": len(certified), "tight": is_tight}
 
 
 def _history_figures(lake: Lake, version: PlanVersion, in_asm: bool) -> dict[str, Figure]:

@@ -1,9 +1,10 @@
-"""The matrices behind a day's tree, as heat maps, and the tree against history."""
+"""Draws the transition matrices behind a day's tree, and the tree's calls against past ones."""
 
 import pandas as pd
 
 from bidtree.publish import charts
 from bidtree.publish.charts import ASM, DAM, INK, Figure, axis, values
+from bidtree.publish.page import records
 from bidtree.publish.wording import number
 
 _MOSTLY_BORROWED = 0.5
@@ -11,34 +12,30 @@ _MAX_LABELLED_CLASSES = 9
 
 
 def asm_matrix_figures(classes: pd.DataFrame, transitions: pd.DataFrame) -> dict[str, Figure]:
-    """One a session, as `matrix1`, `matrix2`..."""
+    """Returns a heat map for each session, named `matrix1`, `matrix2` and so on."""
     names = {
         index: f"\N{LESS-THAN OR EQUAL TO}{round(high_mw, 1):g}" if index else "none"
         for index, high_mw in zip(classes["asm_class"], classes["high_mw"], strict=True)
     }
-    figures = {}
-    for session, rows in transitions.groupby("session"):
-        named = rows.assign(given=rows["previous_class"].map(names), outcome=rows["asm_class"].map(names))
-        ordered = named.sort_values(["previous_class", "asm_class"])
-        figures[f"matrix{session}"] = _heat_map(ordered, "Call, MW", "Call before, MW")
-    return figures
+    return {
+        f"matrix{session}": _heat_map(rows, "previous_class", "asm_class", names, "Call, MW", "Call before, MW")
+        for session, rows in transitions.groupby("session")
+    }
 
 
 def pv_matrix(classes: pd.DataFrame, transitions: pd.DataFrame) -> Figure:
-    """Under the brightest sky, after two hours with the same class of error."""
+    """Draws the chances of PV errors under the brightest sky, after two hours in the same class of error."""
     sky = transitions["sky_class"].max()
     bright = classes[classes["sky_class"] == sky]
-    names = {c: f"{number(mw, 1)} ({c + 1})" for c, mw in zip(bright["error_class"], bright["error_mw"], strict=True)}
+    names = {row["error_class"]: f"{number(row['error_mw'], 1)} ({row['error_class'] + 1})" for row in records(bright)}
     rows = transitions[
         (transitions["sky_class"] == sky) & (transitions["second_last_class"] == transitions["last_class"])
     ]
-    named = rows.assign(given=rows["last_class"].map(names), outcome=rows["error_class"].map(names))
-    ordered = named.dropna(subset=["given", "outcome"]).sort_values(["last_class", "error_class"])
-    return _heat_map(ordered, "Error, MW (class)", "Last two hours")
+    return _heat_map(rows, "last_class", "error_class", names, "Error, MW (class)", "Last two hours")
 
 
 def duration_figure(curves: pd.DataFrame) -> Figure:
-    """The paper's Fig. 12."""
+    """Draws the duration curves of the calls, as in the paper's Fig. 12."""
     x = values(100 * curves["time_share"])
     traces = [
         charts.line("History", curves["history_mw"], INK, x=x),
@@ -50,7 +47,10 @@ def duration_figure(curves: pd.DataFrame) -> Figure:
     return charts.figure(traces, x_axis, axis("Call, MW"), hovermode="x unified")
 
 
-def _heat_map(rows: pd.DataFrame, x_title: str, y_title: str) -> Figure:
+def _heat_map(rows: pd.DataFrame, before: str, after: str, names: dict[int, str], x_title: str, y_title: str) -> Figure:
+    """`before` and `after` are the columns that hold a transition's two classes, and `names` labels the classes."""
+    rows = rows.assign(given=rows[before].map(names), outcome=rows[after].map(names))
+    rows = rows.dropna(subset=["given", "outcome"]).sort_values([before, after])
     given, outcomes = list(rows["given"].unique()), list(rows["outcome"].unique())
 
     def grid(column: str) -> pd.DataFrame:

@@ -1,4 +1,4 @@
-"""One self-contained HTML page: the template, its figures and plotly.js, with nothing to fetch."""
+"""Writes one self-contained HTML page: the template, its figures and plotly.js, with nothing to fetch."""
 
 import base64
 import gzip
@@ -13,42 +13,26 @@ import pandas as pd
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from bidtree.publish.charts import THEME, Figure
-from bidtree.publish.wording import (
-    clock_time,
-    input_name,
-    long_day,
-    number,
-    offered_mw,
-    percent,
-    sentence,
-    short_day,
-    spaced,
-    span,
-    time_left,
-)
+from bidtree.publish.wording import FILTERS
 from bidtree.util.files import write_bytes
-
-_FILTERS = (clock_time, input_name, long_day, number, offered_mw, percent, sentence, short_day, spaced, span, time_left)
 
 
 def write_page(path: Path, template: str, figures: Mapping[str, Figure], **context: Any) -> None:
-    """A `picker` in the context travels with the figures, for the page's script."""
+    """Renders a template. The figures, and any `picker` in the context, are embedded for the page's script."""
     content = {"theme": THEME, "figures": figures, "picker": context.get("picker")}
     packed = _packed(json.dumps(content, allow_nan=False, separators=(",", ":")).encode())
-    page = _environment().get_template(template)
-    write_bytes(
-        path, page.render(figures=figures, packed=packed, plotly=figures and _packed_plotly(), **context).encode()
-    )
+    page, plotly = _environment().get_template(template), _packed_plotly() if figures else None
+    write_bytes(path, page.render(figures=figures, packed=packed, plotly=plotly, **context).encode())
 
 
 def records(frame: pd.DataFrame) -> list[dict[str, Any]]:
-    """Rows for a template, with None for every kind of missing value."""
+    """Returns a table's rows, with None for every kind of missing value."""
     rows = frame.to_dict("records")
     return [{str(key): None if pd.isna(value) else value for key, value in row.items()} for row in rows]
 
 
 def _packed(content: bytes) -> str:
-    """Base64 has no character that HTML reads, so no name inside can end its element."""
+    """Compresses it into Base64, which has no character that could end the HTML element around it."""
     return base64.b64encode(gzip.compress(content, compresslevel=6, mtime=0)).decode()
 
 
@@ -59,10 +43,6 @@ def _packed_plotly() -> str:
 
 @cache
 def _environment() -> Environment:
-    environment = Environment(
-        loader=PackageLoader("bidtree.publish"),
-        autoescape=True,
-        undefined=StrictUndefined,
-    )
-    environment.filters.update({write.__name__: write for write in _FILTERS})
+    environment = Environment(loader=PackageLoader("bidtree.publish"), autoescape=True, undefined=StrictUndefined)
+    environment.filters.update({function.__name__: function for function in FILTERS})
     return environment

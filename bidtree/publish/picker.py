@@ -1,4 +1,4 @@
-"""The report's figures of one chosen scenario (the paper's Figs. 19, 21-23 and 25).
+"""Draws the scenario that the reader of a report picks, as in the paper's Figs. 19, 21-23 and 25.
 
 A trace's `along` names the series that the page's script joins along the picked scenario.
 """
@@ -10,20 +10,20 @@ import numpy as np
 from bidtree.plant.unit import Unit
 from bidtree.publish import charts
 from bidtree.publish.charts import ASM, INK, LOSS, PALE, PV, STORE, Figure, Trace, axis, bars, day_figure, steps, values
-from bidtree.publish.plan_figures import position_bars
+from bidtree.publish.plan_figures import call_line, position_bars
 from bidtree.publish.solved import Solved
 from bidtree.publish.wording import intervals, number, percent
 from bidtree.util.arrays import Floats, Ints
 
-_MAX_SCENARIO_STEPS = 4096 * 25  # keeps the page small whatever the tree
+_MAX_SCENARIO_PERIODS = 4096 * 25  # keeps the page small whatever the tree
 
 
 def picker_content(solved: Solved) -> dict[str, Any]:
-    """The likeliest scenarios that fit the page, and those that have a button."""
+    """Returns the data for `picker.js`: the likeliest scenarios that fit the page, and those that have a button."""
     tree, outcome = solved.tree, solved.outcome
-    notable = _notable(solved)
+    buttons = _button_scenarios(solved)
     likeliest = np.argsort(-outcome.scenario_probability, kind="stable")
-    shown = np.union1d(likeliest[: _MAX_SCENARIO_STEPS // solved.problem.step_count], list(notable.values()))
+    shown = np.union1d(likeliest[: _MAX_SCENARIO_PERIODS // solved.problem.step_count], list(buttons.values()))
     nodes = np.unique(solved.paths()[shown])
     leaves = np.searchsorted(nodes, tree.leaves)
     slots = np.isin(tree.node, nodes)
@@ -43,7 +43,7 @@ def picker_content(solved: Solved) -> dict[str, Any]:
             }
             for index in shown
         },
-        "buttons": {label: int(leaves[index]) for label, index in notable.items()},
+        "buttons": {label: int(leaves[index]) for label, index in buttons.items()},
     }
 
 
@@ -51,29 +51,29 @@ def picker_figures(solved: Solved) -> dict[str, Figure]:
     plant, edges = solved.problem.plant, solved.edges
     sales = position_bars(solved, "DAM sale")
     if solved.in_asm:
-        call = charts.call_above("Call, on top of the DAM", [], along={"y": "ceiling", "customdata": "call"})
+        call = call_line("Call, on top of the DAM", [], along={"y": "ceiling", "customdata": "call"})
         sales += [bars("ASM sale", [], ASM, along={"y": "asm"}), call]
     if solved.problem.pv_imbalance:
         sales.append(bars("Imbalance: a surplus is above 0", [], LOSS, along={"y": "imbalance"}))
-    power = _supply(solved, "power")
+    power = _supply_bars(solved, "power")
     if solved.tree.pv_available_mw.any():
         power += [bars("PV", [], PV, along={"y": "pv"}), bars("PV curtailed", [], PALE, along={"y": "curtailed"})]
     figures = {"scenario_sales": day_figure(edges, sales, "MW"), "scenario_power": day_figure(edges, power, "MW")}
     if solved.problem.heat_demand_mw:
         demand = steps("Demand", solved.problem.heat_demand_mw, INK, dash="dot")
-        figures["scenario_heat"] = day_figure(edges, [*_supply(solved, "heat"), demand], "MW of heat")
+        figures["scenario_heat"] = day_figure(edges, [*_supply_bars(solved, "heat"), demand], "MW of heat")
         figures["scenario_map"] = _map_figure(solved)
     if plant.stores and (len(solved.tree.leaves) > 1 or len(plant.stores) > 1 or not plant.batteries):
         levels = [
             bars(store.name, [], _store_colour(row), along={"y": f"level{row}"})
             for row, store in enumerate(plant.stores)
         ]
-        figures["scenario_stores"] = day_figure(edges, levels, "MWh", barmode="group")
-        figures["scenario_stores"]["layout"]["yaxis"]["range"] = [0, 1.04 * max(s.capacity_mwh for s in plant.stores)]
+        largest_mwh = max(store.capacity_mwh for store in plant.stores)
+        figures["scenario_stores"] = day_figure(edges, levels, "MWh", top=largest_mwh, barmode="group")
     return figures
 
 
-def _notable(solved: Solved) -> dict[str, int]:
+def _button_scenarios(solved: Solved) -> dict[str, int]:
     chance, profit = solved.outcome.scenario_probability, solved.outcome.scenario_profit_eur
     possible = np.where(chance > 0, profit, np.nan)
     order = np.argsort(profit, kind="stable")
@@ -125,7 +125,7 @@ def _store_colour(row: int) -> str:
     return (STORE, "#b9a6d6", "#54407a")[row % 3]
 
 
-def _supply(solved: Solved, carrier: str) -> list[Trace]:
+def _supply_bars(solved: Solved, carrier: str) -> list[Trace]:
     plant = solved.problem.plant
     units = [
         bars(unit.name, [], charts.series_colour(row), along={"y": f"{carrier}{row}"})
@@ -143,7 +143,7 @@ def _map_figure(solved: Solved) -> Figure:
     for row, unit in enumerate(solved.problem.plant.units):
         colour, (heat, power) = charts.series_colour(row), _outline(unit)
         outlines.append(charts.line("", power, PALE, x=values(heat), hoverinfo="skip"))
-        marker = {"color": colour, "size": 11 - 4 * (row % 2), "symbol": ("circle", "diamond")[row % 2]}
+        marker = {"color": colour, "size": 7 if row % 2 else 11, "symbol": "diamond" if row % 2 else "circle"}
         hover: Trace = {"text": intervals(solved.edges), "hovertemplate": "%{text}: %{y} MW, %{x} MW of heat"}
         along = {"x": f"heat{row}", "y": f"power{row}"}
         points.append(charts.line(unit.name, [], colour, mode="markers", marker=marker, along=along, **hover))
@@ -151,7 +151,7 @@ def _map_figure(solved: Solved) -> Figure:
 
 
 def _outline(unit: Unit) -> tuple[Floats, Floats]:
-    """The convex hull of the operating points in heat and power, closed. It may be a line or a point."""
+    """Returns the closed convex hull of the operating points, as heat and power. It may be a line or a point."""
     corners = np.array([(point.heat_mw, point.power_mw) for point in unit.operating_points])
     angles = np.radians(np.arange(361) + 0.5)
     outermost = (corners @ [np.cos(angles), np.sin(angles)]).argmax(axis=0)

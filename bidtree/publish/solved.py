@@ -19,11 +19,11 @@ class Solved:
     plan: Plan
     tree: Layout
     outcome: Replay
-    edges: list[str]  # clock times between the steps
+    edges: list[str]  # the clock times at which the periods start and end
     in_asm: bool
 
     def expected(self, by_slot: Floats) -> Floats:
-        """One value a step (eq. 51-52)."""
+        """Returns the expected value in each period (eq. 51-52)."""
         return np.bincount(self.tree.step, self.tree.probability * by_slot).astype(float)
 
     def node_mean(self, by_slot: Floats) -> Floats:
@@ -31,7 +31,7 @@ class Solved:
         return means
 
     def paths(self) -> Ints:
-        """The nodes along each scenario: (scenarios, sessions)."""
+        """Returns the nodes along each scenario, in an array of scenarios by sessions."""
         return self.tree.node[self.tree.scenario_slots()[:, self._session_starts()]]
 
     def sessions(self) -> list[str]:
@@ -45,5 +45,6 @@ class Solved:
 
 def solved_day(day: date, problem: Problem, plan: Plan, *, in_asm: bool = True) -> Solved:
     edges = clock_edges(day, round(60 * problem.step_h))
-    tree = lay_out(problem)  # the plant file may have changed since, and a plan with calls still shows them
+    tree = lay_out(problem)
+    # A plan with calls shows them, even if the plant has left the ASM since.
     return Solved(problem, plan, tree, replay(problem, plan.dispatch), edges, in_asm or bool(tree.asm_cap_mw.any()))

@@ -1,6 +1,5 @@
 """Keeps each backtest's rows and page in step with the days that it covers."""
 
-import re
 from collections.abc import Sequence
 from datetime import date
 from functools import partial
@@ -20,7 +19,7 @@ from bidtree.util.files import write_all
 def write_backtest(home: Home, plant: Plant, first: date, last: date) -> Path:
     """Stores the rows and the page of a range whose days have just been brought up to date. Returns the page."""
     store_backtest(home.lake, plant, first, last)
-    write_backtest_report(home.lake, plant, first, last, path := _page_path(home, plant, first, last))
+    write_backtest_report(home.lake, plant, first, last, path := backtest_path(home, plant.name, first, last))
     return path
 
 
@@ -35,25 +34,24 @@ def refresh_backtests(home: Home, plant: Plant, days: Sequence[date], *, solves_
         nearest_first = sorted(settled, key=lambda day: abs(day - days[-1]))  # the likeliest to have changed
         is_outdated = any(map(has_changed, nearest_first))
         store_backtest(home.lake, plant, first, last, is_outdated=is_outdated, solves_foresight=solves_foresight)
-        write_backtest_report(home.lake, plant, first, last, _page_path(home, plant, first, last))
+        write_backtest_report(home.lake, plant, first, last, backtest_path(home, plant.name, first, last))
 
-    ranges = sorted(_stored_ranges(home, plant))
+    ranges, damage = stored_ranges(home, plant.name)
     write_all(partial(refresh, first, last) for first, last in ranges if any(first <= day <= last for day in days))
+    if damage:
+        raise damage
 
 
-def _stored_ranges(home: Home, plant: Plant) -> set[tuple[date, date]]:
-    """The ranges of the plant's backtests, found from both their rows and their pages, since either may be lost."""
-    ranges = set()
-    for first in map(date.fromisoformat, home.lake.stored_days("backtests", plant.name)):
+def stored_ranges(home: Home, name: str) -> tuple[list[tuple[date, date]], DamagedFileError | None]:
+    """Returns the first and last day of each of the plant's backtests, and the error if a damaged file hides some."""
+    ranges, damage = set(), None
+    for first in map(date.fromisoformat, home.lake.stored_days("backtests", name)):
         try:
-            ranges |= {(first, row["last_day"]) for row in home.lake.day_rows("backtests", plant.name, first)}
-        except DamagedFileError:
-            continue
-    for path in (home.reports / plant.name).glob("backtest-*.html"):
-        if named := re.fullmatch(r"backtest-(\d{4}-\d\d-\d\d)-(\d{4}-\d\d-\d\d)", path.stem):
-            ranges.add((date.fromisoformat(named[1]), date.fromisoformat(named[2])))
-    return ranges
+            ranges |= {(first, row["last_day"]) for row in home.lake.day_rows("backtests", name, first)}
+        except DamagedFileError as error:
+            damage = error
+    return sorted(ranges), damage
 
 
-def _page_path(home: Home, plant: Plant, first: date, last: date) -> Path:
-    return home.reports / plant.name / f"backtest-{first}-{last}.html"
+def backtest_path(home: Home, name: str, first: date, last: date) -> Path:
+    return home.reports / name / f"backtest-{first}-{last}.html"

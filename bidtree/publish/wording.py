@@ -1,4 +1,4 @@
-"""Numbers, days and times as the pages write them."""
+"""Formats numbers, days and times for the pages."""
 
 import math
 import re
@@ -21,7 +21,7 @@ def number(value: float | None, decimals: int = 0) -> str:
 
 
 def offered_mw(power_mw: float) -> str:
-    """Rounded down, so that an offer copied from the page can be delivered."""
+    """Rounds down, so that an offer copied from the page can be delivered."""
     return number(math.floor(round(10 * power_mw, 4)) / 10, 1)
 
 
@@ -41,7 +41,7 @@ def sentence(clause: str) -> str:
 
 
 def spaced(text: str) -> str:
-    """A sentence that was written for the terminal, with its numbers as the pages write them."""
+    """Reformats the numbers in a sentence that was written for the terminal."""
     return re.sub(r"(?<!\w)-(?=\d)", "\N{MINUS SIGN}", re.sub(r"(?<=\d),(?=\d{3})", THOUSANDS, text))
 
 
@@ -58,18 +58,20 @@ def short_day(day: date) -> str:
 
 
 def clock_time(moment: datetime) -> str:
-    """A time without a zone is in UTC, as the lake stores it."""
+    """Formats a moment in Italian time. One without a zone is in UTC, as the lake stores it."""
     local = (moment if moment.tzinfo else moment.replace(tzinfo=UTC)).astimezone(ROME)
     return f"{short_day(local)}, {local:%H:%M %Z}"
 
 
 def time_left(left: timedelta) -> str:
     hours, minutes = divmod(int(left.total_seconds() // 60), 60)
-    return "closed" if left <= timedelta(0) else f"in {f'{hours} h ' if hours else ''}{minutes} min"
+    if left <= timedelta(0):
+        return "closed"
+    return f"in {hours} h {minutes} min" if hours else f"in {minutes} min"
 
 
 def clock_edges(day: date, minutes: int) -> list[str]:
-    """What Italian clocks show as each period starts, then 24:00. The hour that comes twice carries its zone."""
+    """Returns the Italian time at which each period starts, then 24:00. The hour that comes twice names its zone."""
     starts = [start.astimezone(ROME) for start in step_starts_utc(day, minutes)]
     repeated = [start.replace(fold=0).utcoffset() != start.replace(fold=1).utcoffset() for start in starts]
     labels = [f"{start:%H:%M %Z}" if twice else f"{start:%H:%M}" for start, twice in zip(starts, repeated, strict=True)]
@@ -82,3 +84,6 @@ def interval(start: str, end: str) -> str:
 
 def intervals(edges: Sequence[str]) -> list[str]:
     return [interval(start, end) for start, end in pairwise(edges)]
+
+
+FILTERS = (clock_time, input_name, long_day, number, offered_mw, percent, sentence, short_day, spaced, span, time_left)

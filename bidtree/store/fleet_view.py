@@ -1,10 +1,22 @@
-"""The view `plants`: every plant with the state of tomorrow's bid, so that one without a plan stays in sight."""
+"""The rule that gives a bid its status, and the view `plants`, which applies it to tomorrow's bid of every plant."""
+
+from functools import cache
 
 from bidtree.store.caveats import NOTE
+from bidtree.store.lake import cursor
 from bidtree.store.schema import PLANT, Column
 from bidtree.store.sql import TOMORROW
 from bidtree.store.tables import TABLES
 from bidtree.store.tables.operation import FAILED, RUNNING
+
+READY, DEGRADED, NOT_RUN = "ready", "degraded", "not_run"
+# `codes` lists the plan's stored errors and warnings. `run_status` is that of the day's last planning run.
+_STATUS = f"""CASE
+    WHEN has_plan AND len(codes) = 0 THEN '{READY}'
+    WHEN has_plan AND NOT list_contains(codes, 'bid_files') THEN '{DEGRADED}'
+    WHEN run_status = '{RUNNING}' THEN '{RUNNING}'
+    WHEN has_plan OR is_file_broken OR run_status = '{FAILED}' THEN '{FAILED}'
+    ELSE '{NOT_RUN}' END"""
 
 COLUMNS = (
     PLANT,
@@ -27,7 +39,6 @@ COLUMNS = (
     *(column for column in TABLES["plant_files"].columns if column.name not in ("plant", "settings_sha256")),
 )
 
-# `bidtree.desk.standing` has the same rules, and keeps the caveats of tomorrow's plans up to date.
 ROWS = f"""
     WITH newest AS (
         SELECT plant, day AS last_run_day, status AS last_run_status, reason AS last_run_reason FROM runs
@@ -36,19 +47,26 @@ ROWS = f"""
         SELECT * FROM runs WHERE day = {TOMORROW} AND task = 'plan'
         QUALIFY row_number() OVER (PARTITION BY plant ORDER BY started_utc DESC) = 1
     ), objections AS (
-        SELECT plant, string_agg(text, chr(10) ORDER BY severity, code, text) AS texts,
-            bool_or(code = 'bid_files') AS lacks_files
+        SELECT plant, string_agg(text, chr(10) ORDER BY severity, code, text) AS texts, list(code) AS codes
         FROM plan_caveats WHERE day = {TOMORROW} AND severity <> '{NOTE}' GROUP BY plant
-    ), causes AS (
+    ), facts AS (
         SELECT f.*, {TOMORROW} AS day, p.version, p.expected_profit_eur, p.simulated_inputs AS simulated,
-            p.before_gate_closure, t.status AS run_status, p.version IS NOT NULL AND lacks_files IS NOT TRUE AS has_bid,
+            p.before_gate_closure, p.version IS NOT NULL AS has_plan, coalesce(o.codes, []) AS codes,
+            f.file_fault IS NOT NULL AS is_file_broken, t.status AS run_status,
             CASE WHEN p.version IS NOT NULL THEN texts
                 ELSE coalesce(f.file_fault, CASE WHEN t.status = '{FAILED}' THEN t.reason END) END AS reason
-        FROM plant_files AS f LEFT JOIN tried AS t USING (plant) LEFT JOIN objections USING (plant)
+        FROM plant_files AS f LEFT JOIN tried AS t USING (plant) LEFT JOIN objections AS o USING (plant)
         LEFT JOIN (SELECT * FROM plans WHERE day = {TOMORROW}) AS p USING (plant)
     )
-    SELECT *, CASE
-        WHEN has_bid THEN CASE WHEN reason IS NULL THEN 'ready' ELSE 'degraded' END
-        WHEN run_status = '{RUNNING}' THEN 'running' WHEN reason IS NOT NULL THEN 'failed' ELSE 'not_run' END AS status
-    FROM causes LEFT JOIN newest USING (plant)
+    SELECT *, {_STATUS} AS status FROM facts LEFT JOIN newest USING (plant)
     LEFT JOIN (SELECT plant, max(day) AS last_planned_day FROM plans_versions GROUP BY 1) USING (plant)"""
+
+
+@cache
+def status_of(has_plan: bool, codes: tuple[str, ...], is_file_broken: bool, run_status: str | None) -> str:
+    """Applies the view's rule to one bid, of any day."""
+    facts = "SELECT ? AS has_plan, ?::VARCHAR[] AS codes, ? AS is_file_broken, ?::VARCHAR AS run_status"
+    with cursor() as connection:
+        connection.execute(f"SELECT {_STATUS} FROM ({facts})", [has_plan, list(codes), is_file_broken, run_status])
+        ((status,),) = connection.fetchall()
+    return str(status)

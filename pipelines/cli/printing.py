@@ -1,4 +1,4 @@
-"""Results as a person reads them in a terminal."""
+"""Prints results for a person at a terminal."""
 
 from collections.abc import Sequence
 from datetime import date, timedelta
@@ -11,7 +11,7 @@ from bidtree.backtest.totals import backtest_rows, settled_rows
 from bidtree.market.calendar import TIMEZONE
 from bidtree.market.gates import DAM
 from bidtree.market.orders import Order, orders_on, steps_by_period
-from bidtree.publish.backtest import caveat_days, idle_columns
+from bidtree.publish.backtest import caveat_days, plans_in_force, unused_columns
 from bidtree.solve.gaps import shown_gap_eur
 from bidtree.sources.ingest import Outcome
 from bidtree.store.absent_units import absence_warning
@@ -33,7 +33,7 @@ def echo_table(frame: pd.DataFrame) -> None:
 
 
 def echo_outcomes(outcomes: Sequence[Outcome], home: Home) -> None:
-    """Fails, after listing everything, if a file was refused."""
+    """Prints what became of each ingested file, and then fails if any was refused."""
     for outcome in outcomes:
         if outcome.error:
             click.echo(f"Refused: {outcome.error}", err=True)
@@ -49,8 +49,8 @@ def echo_outcomes(outcomes: Sequence[Outcome], home: Home) -> None:
 
 
 def _echo_absent_units(home: Home, outcomes: Sequence[Outcome]) -> None:
-    """For scheduled plants only, since the examples' codes are nobody's."""
-    days = sorted(day for each in outcomes if "asm_units" in each.rows and not each.simulated for day in each.days)
+    """Warns of a unit that GME's offers lack. Unscheduled plants are spared, since an example has no real code."""
+    days = sorted(day for file in outcomes if "asm_units" in file.rows and not file.simulated for day in file.days)
     for plant in home.plants()[0] if days else []:
         if plant.market.asm and plant.operation.nightly:
             records = read_call_records(home.lake, plant, days[0] - timedelta(days=60), days[-1])
@@ -65,14 +65,13 @@ def caveat_line(caveat: Caveat) -> str:
 def echo_plan(home: Home, version: PlanVersion) -> None:
     name, day, summary = version.plant, version.day, version.summary()
     click.echo(f"\n{version.headline()}")
-    later_eur = summary["end_value_eur"], summary["curve_value_eur"]
-    if any(later_eur):
-        click.echo(
-            "Beside that: an end value of {:,.0f} EUR, and {:,.0f} EUR from following the price.".format(*later_eur)
-        )
-    (problem, plan), gap_eur = version.load(), summary["bound_eur"] - summary["expected_profit_eur"]
-    is_tight = gap_eur <= shown_gap_eur(problem, plan.expected_profit_eur)
-    click.echo(f"No plan is better by more than {gap_eur:,.0f} EUR. " * is_tight + f"Route: {plan.route}.")
+    end_eur, curve_eur = summary["end_value_eur"], summary["curve_value_eur"]
+    if end_eur or curve_eur:
+        click.echo(f"On top of that: {end_eur:,.0f} EUR of end value, and {curve_eur:,.0f} from following the price.")
+    profit_eur = summary["expected_profit_eur"]
+    if (gap_eur := summary["bound_eur"] - profit_eur) <= shown_gap_eur(version.problem(), profit_eur):
+        click.echo(f"No plan is better by more than {gap_eur:,.0f} EUR. ", nl=False)
+    click.echo(f"Route: {summary['route']}.")
     for caveat in version.caveats():
         click.echo(caveat_line(caveat))
     if (latest := versions(home.lake, name, day)[-1]) != version:
@@ -127,18 +126,17 @@ def echo_backtest(home: Home, name: str, first: date, last: date) -> None:
     label = " [SIMULATED inputs]" if rows["simulated"].any() else ""
     label += " [HINDSIGHT]" if rows["hindsight"].any() else ""
     click.echo(f"{name}, {first} to {last}{label}")
-    every = "profit_eur dam_mwh asm_mwh credit_eur imbalance_eur starts purchase_mwh cycles curtailed_mwh"
+    shown = "profit_eur dam_mwh asm_mwh credit_eur imbalance_eur starts purchase_mwh cycles curtailed_mwh"
     plant = home.plant(name)
-    idle = idle_columns(plant)
-    columns = [column for column in every.split() if column not in idle]
+    columns = [column for column in shown.split() if column not in unused_columns(plant)]
     echo_table(rows.groupby("policy", sort=False)[columns].sum().reset_index())
     totals = backtest_rows(home.lake, name, first, last)
     leads = totals[["policy", "profit_eur", "lead_eur", "lead_low_eur", "lead_high_eur"]]
-    click.echo("\nThe plan's lead over each, with its 95 % interval")
+    click.echo("\nThe plan's lead over each other policy, with its 95 % interval")
     echo_table(leads.assign(percent_of_foresight=100 * totals["foresight_share"]))
     if totals["is_bound"].any():
-        click.echo("Foresight over the period is an upper bound here.")
-    for title, count in caveat_days(home.lake, name, sorted(set(rows["day"]))).items():
+        click.echo("Foresight over the whole range is an upper bound here.")
+    for title, count in caveat_days(plans_in_force(home.lake, name, sorted(set(rows["day"])))).items():
         click.echo(f"Warning: {title.lower()} on {count} of the days; the table plan_caveats has the details.")
     if rows["pv_imbalance_unpriced"].any():
         click.echo(f"Note: on some days {NO_IMBALANCE_PRICE}")

@@ -1,4 +1,4 @@
-"""What `bidtree status` prints: the front page's answer, then what is stored and what a plan still needs."""
+"""What `bidtree status` prints: each bid's status, what a plan still needs, and what is stored."""
 
 import json
 from dataclasses import asdict
@@ -8,9 +8,8 @@ from typing import Any
 
 import click
 
+from bidtree.desk.bid_status import STATUS_WORDS, BidStatus, add_details, bid_status, fleet_status, tomorrow
 from bidtree.desk.pages import front_page_path, refresh_pages
-from bidtree.desk.rows import Row, rows_of
-from bidtree.desk.standing import READY, WORDS, Standing, standing, standings
 from bidtree.errors import DamagedFileError, InputError
 from bidtree.market import calendar
 from bidtree.market.gate_closure import gate_closure_utc
@@ -18,9 +17,10 @@ from bidtree.publish.wording import clock_time, time_left
 from bidtree.scenarios.readiness import Readiness, readiness
 from bidtree.sources.coverage import coverage
 from bidtree.sources.inbox import waiting_files
-from bidtree.store.caveats import NOTE, Caveat
+from bidtree.store.caveats import NOTE
 from bidtree.store.damage import damaged_file_error, damaged_folder
-from bidtree.store.home import Home
+from bidtree.store.fleet_view import READY
+from bidtree.store.home import Home, fault_text
 from bidtree.store.repair import damaged_plan_files
 from bidtree.store.tables.operation import FAILED
 from bidtree.util.files import printable
@@ -28,89 +28,56 @@ from pipelines.cli.options import say
 from pipelines.cli.printing import caveat_line, echo_table
 from pipelines.gate_watch import NO_PLANT
 
-_CRITICAL = 2
+_OK, _WARNING, _CRITICAL = 0, 1, 2  # the exit codes that monitoring tools expect
+_ENERGY_LABELS = {"dam_mwh": "DAM sale", "purchase_mwh": "DAM purchase", "asm_mwh": "expected ASM sale"}
 
 
 def echo_status(home: Home, name: str | None, day: date | None, *, as_json: bool, check: bool) -> int:
     """Returns the exit code. Without `check`, it fails only for a broken plant file, after listing everything."""
-    day = day or _tomorrow()
+    day = day or tomorrow()
     if name and name not in home.plant_names():
-        home.plant_or_example(name)
-    found = [standing(home, name, day)] if name else standings(home, day)
-    checked = [each for each in found if name or each.is_expected]
+        home.plant_or_example(name)  # refuses an unknown name
+    bids = [bid_status(home, name, day)] if name else fleet_status(home, day)
+    checked = [bid for bid in bids if name or bid.is_expected]
     code, fault = max(map(_exit_code, checked), default=_CRITICAL), None if checked else f"{home.root}: {NO_PLANT}"
-    lacks = [readiness(home.lake, each.plant, day) if each.plant else None for each in found]
-    rows = list(zip(rows_of(home, found), lacks, strict=True))
-    for row, _ in rows:
-        _add_damage(home, row)
+    for bid in bids:
+        add_details(home, bid)
+        # The front page has no time to read all of the day's files, but this command has.
+        damage = [fault_text(damaged_file_error(path)) for path in damaged_plan_files(home.lake, bid.name, day)]
+        bid.read_errors += [line for line in damage if line not in (*bid.faults, *bid.read_errors)]
+    inputs = [readiness(home.lake, bid.plant, day) if bid.plant else Readiness([], [], []) for bid in bids]
     refresh_pages(home, [], say)
     if as_json:
-        _echo_json(day, code, fault, front_page_path(home), rows)
+        _echo_json(day, code, fault, front_page_path(home), list(map(_plant_json, bids, inputs)))
         return code
     gate = gate_closure_utc(day)
     click.echo(f"Home: {home.root}\nFront page: {front_page_path(home)}")
     click.echo(f"Bids for {day}. Gate closure: {clock_time(gate)}, {time_left(gate - calendar.now_utc())}.")
-    for row, needs in rows:
-        _echo_plant(row, needs)
-    _echo_stored(home, found)
+    for bid, needs in zip(bids, inputs, strict=True):
+        _echo_plant(bid, needs)
+    _echo_stored(home, bids)
     if check and fault:
         say(f"Error: {fault}")
-    if not check and (faults := [line for each in found if not each.plant for line in each.reasons]):
+    if not check and (faults := [line for bid in bids if not bid.plant for line in bid.reasons]):
         raise click.ClickException("\n".join(faults))
-    return code if check else 0
-
-
-def _add_damage(home: Home, row: Row) -> None:
-    """Names the day's damaged files that the row does not name yet. The front page has no time to read them all."""
-    told = " ".join([*row.standing.faults, *row.faults])
-    damaged = damaged_plan_files(home.lake, row.standing.name, row.standing.day)
-    row.faults += [str(damaged_file_error(path)) for path in damaged if str(path) not in told]
+    return code if check else _OK
 
 
 def echo_no_home(fault: InputError, day: date | None, *, as_json: bool, check: bool) -> int:
     """Returns the exit code."""
     if as_json:
-        _echo_json(day or _tomorrow(), _CRITICAL, str(fault), None, [])
+        _echo_json(day or tomorrow(), _CRITICAL, str(fault), None, [])
     say(f"Error: {fault}")
     return _CRITICAL if check or as_json else 1
 
 
-def _tomorrow() -> date:
-    return calendar.day_of(calendar.now_utc()) + calendar.ONE_DAY
+def _exit_code(bid: BidStatus) -> int:
+    if bid.status == FAILED or bid.is_overdue:
+        return _CRITICAL
+    return _OK if bid.status == READY else _WARNING
 
 
-def _exit_code(found: Standing) -> int:
-    """As monitoring tools read it: all is well, a warning, critical."""
-    return _CRITICAL if found.status == FAILED or found.is_overdue else int(found.status != READY)
-
-
-def _echo_json(
-    day: date, code: int, fault: str | None, front_page: Path | None, rows: list[tuple[Row, Readiness | None]]
-) -> None:
-    def plant(row: Row, needs: Readiness) -> dict[str, Any]:
-        found, summary = row.standing, row.standing.summary
-        return {
-            "plant": printable(found.name),
-            "nightly": found.nightly,
-            "status": found.status,
-            "reasons": found.reasons,
-            "warnings": [
-                *row.faults,
-                *(each.text for each in found.caveats if each.severity == NOTE),
-                *(each.text for each in _caveats_of_a_new_plan(found, needs)),
-            ],
-            "caveats": [each.row for each in found.caveats],
-            "missing_inputs": needs.missing,
-            "late_inputs": [each.text for each in needs.late],
-            **{key: summary.get(key) for key in ("version", "before_gate_closure", "expected_profit_eur")},
-            **row.energy_mwh,
-            "simulated": summary.get("simulated_inputs"),
-            "bid_files": list(found.bid_files.values()),
-            "report": row.report,
-            "changes": list(map(asdict, row.changes)),
-            "why": row.why,
-        }
-
+def _echo_json(day: date, code: int, fault: str | None, front_page: Path | None, plants: list[dict[str, Any]]) -> None:
     gate = gate_closure_utc(day)
     content = {
         "day": day,
@@ -119,54 +86,69 @@ def _echo_json(
         "exit_code": code,
         "error": fault,
         "front_page": front_page,
-        "plants": [plant(row, needs or Readiness([], [], [])) for row, needs in rows],
+        "plants": plants,
     }
     click.echo(json.dumps(content, indent=2, default=str))
 
 
-def _caveats_of_a_new_plan(found: Standing, needs: Readiness) -> list[Caveat]:
-    """Those that the inputs would give a plan made now, and that the plan in force does not have."""
-    return [each for each in needs.caveats if each not in found.caveats]
+def _plant_json(bid: BidStatus, needs: Readiness) -> dict[str, Any]:
+    return {
+        "plant": printable(bid.name),
+        "nightly": bid.nightly,
+        "status": bid.status,
+        "reasons": bid.reasons,
+        "warnings": [
+            *bid.read_errors,
+            *(caveat.text for caveat in bid.caveats if caveat.severity == NOTE),
+            *(caveat.text for caveat in needs.caveats if caveat not in bid.caveats),
+        ],
+        "caveats": [caveat.row for caveat in bid.caveats],
+        "missing_inputs": needs.missing,
+        "late_inputs": [caveat.text for caveat in needs.late],
+        **{key: bid.summary.get(key) for key in ("version", "before_gate_closure", "expected_profit_eur")},
+        **{key: bid.energy_mwh.get(key) for key in _ENERGY_LABELS},
+        "simulated": bid.summary.get("simulated_inputs"),
+        "bid_files": list(bid.bid_files.values()),
+        "report": bid.report,
+        "changes": list(map(asdict, bid.changes)),
+        "why": bid.why,
+    }
 
 
-def _echo_plant(row: Row, needs: Readiness | None) -> None:
-    found = row.standing
-    unscheduled = "" if found.nightly else " (not in the nightly schedule)"
-    head = f"\n{printable(found.name)}{unscheduled}: {WORDS[found.status].upper()}"
-    if needs and (needs.missing or not found.version):
-        head += f"; {'cannot be planned yet' if needs.missing else 'can be planned'} for {found.day}"
-    needs = needs or Readiness([], [], [])
-    lines = [f"- {line}" for line in dict.fromkeys([*found.faults, *row.faults, *needs.missing])]
-    lines += [caveat_line(each) for each in found.caveats]
-    lines += [f"Late: {each.text}" for each in needs.late if each.text not in found.reasons]
-    lines += [f"A plan made now: {each.line}" for each in _caveats_of_a_new_plan(found, needs)]
-    if version := found.version:
-        lines.append(f"Standing plan, version {version.number}: {version.headline()}")
-        labels = {"dam_mwh": "DAM sale", "purchase_mwh": "DAM purchase", "asm_mwh": "expected ASM sale"}
-        energies = [
-            f"{labels[key]} {mwh:,.0f} MWh"
-            for key, mwh in row.energy_mwh.items()
-            if mwh or (key == "dam_mwh" and mwh == 0)
-        ]
-        lines.append(", ".join(energies))
-    for change in row.changes:
-        lines.append(f"Since version {change.since_version}: {'SUBMIT AGAIN. ' * change.submit_again}{change.text}")
-    lines += [f"Bids:   {path}" for path in list(found.bid_files.values())[:1]]
-    lines += [f"Report: {row.report}"] if row.report else []
+def _echo_plant(bid: BidStatus, needs: Readiness) -> None:
+    unscheduled = "" if bid.nightly else " (not in the nightly schedule)"
+    head = f"\n{printable(bid.name)}{unscheduled}: {STATUS_WORDS[bid.status].upper()}"
+    if bid.plant and (needs.missing or not bid.version):
+        head += f"; {'cannot be planned yet' if needs.missing else 'can be planned'} for {bid.day}"
+    lines = [f"- {line}" for line in dict.fromkeys([*bid.faults, *bid.read_errors, *needs.missing])]
+    lines += map(caveat_line, bid.caveats)
+    lines += [f"Late: {caveat.text}" for caveat in needs.late if caveat not in bid.caveats]
+    lines += [f"A plan made now: {caveat.line}" for caveat in needs.caveats if caveat not in bid.caveats]
+    if bid.version:
+        lines.append(f"Version {bid.version.number} is in force: {bid.version.headline()}")
+        energies = {_ENERGY_LABELS[key]: mwh for key, mwh in bid.energy_mwh.items() if mwh or key == "dam_mwh"}
+        lines.append(", ".join(f"{label} {mwh:,.0f} MWh" for label, mwh in energies.items()))
+    for change in bid.changes:
+        alarm = "SUBMIT AGAIN. " if change.submit_again else ""
+        lines.append(f"Since version {change.since_version}: {alarm}{change.text}")
+    if bid.bid_files:
+        lines.append(f"Bids:   {bid.bid_files['Workbook']}")
+    if bid.report:
+        lines.append(f"Report: {bid.report}")
     click.echo("\n  ".join([head, *lines]))
 
 
-def _echo_stored(home: Home, found: list[Standing]) -> None:
+def _echo_stored(home: Home, bids: list[BidStatus]) -> None:
     click.echo()
     try:
-        if (sources := coverage(home.lake, plants=[each.plant for each in found if each.plant])).empty:
+        if (sources := coverage(home.lake, plants=[bid.plant for bid in bids if bid.plant])).empty:
             click.echo("No data is stored yet.")
         else:
             echo_table(sources)
     except DamagedFileError as damage:
         click.echo(f"The stored data cannot be listed: {damage}")
-    if set_aside := sorted(damaged_folder(home.lake.root).glob("*")):
-        click.echo(f"\nDamaged files were set aside in {set_aside[0].parent}. Delete it once their data is back.")
+    if any((folder := damaged_folder(home.lake.root)).glob("*")):
+        click.echo(f"\nDamaged files were set aside in {folder}. Delete it once their data is back.")
     if waiting := len(waiting_files(home)):
         click.echo(f"\nFiles waiting in {home.inbox}: {waiting}. The next plan reads them.")
     if refused := len(list((home.root / "refused").rglob("*.reason.txt"))):

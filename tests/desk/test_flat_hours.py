@@ -15,6 +15,10 @@ from openpyxl import load_workbook
 from bidtree.desk.changes import changes
 from bidtree.explain.storage import explain_day
 from bidtree.market.calendar import TIMEZONE, clock_utc
+from bidtree.market.gates import ASM, gates
+from bidtree.market.orders import Order, clear
+from bidtree.operation.asm_outcome import asm_outcome
+from bidtree.problem.subproblems import path_problem
 from bidtree.publish.bid_files import write_bid_files
 from bidtree.publish.day import write_day_report
 from bidtree.solve.methods import solve
@@ -22,7 +26,6 @@ from bidtree.store.home import Home, open_home
 from bidtree.store.tables import TABLES
 from bidtree.store.versions import PlanVersion
 from bidtree.store.warehouse import connect
-from bidtree.trading.asm_offers import accepted_mw
 from bidtree.trading.curve_value import with_curve_value
 from tests.publish.helpers import Page
 from tests.settle.helpers import (
@@ -46,7 +49,7 @@ from tests.settle.helpers import (
 )
 
 KINDS = ("peaker", "battery", "sun", "heat")
-SETTLED = ("settlements", "settlement_periods", "settlement_states", "replans", "replan_offers", "replan_dispatch")
+SETTLED = ("settlements", "settlement_periods", "settlement_states")
 _GROUPS = ("policy", "name", "called", "scenario", "alternative", "basis", "node")
 _QUICK = {"ramp_up_mw_h": 400, "ramp_down_mw_h": 400, "min_up_h": 2, "min_down_h": 2}
 
@@ -57,6 +60,7 @@ class Day:
     version: PlanVersion
     files: list
     page: Page
+    replan: dict
 
 
 def plant_of(kind, minutes, **more):
@@ -98,8 +102,8 @@ def run_day(root, seed, minutes):
     put_series(lake, "pv_output", "power_mw", random.uniform(0, 30, 24).round().tolist(), plant="toy")
     tripped = plant_of(kind, minutes, restrictions=[restriction(13, "trip")])
     settle(lake, tripped)
-    replanned(lake, tripped, DAY, 3)
-    return Day(home, version, write_bid_files(version, home.bids), Page(root / "day.html"))
+    replan = replanned(lake, tripped, DAY, 3)
+    return Day(home, version, write_bid_files(version, home.bids), Page(root / "day.html"), replan)
 
 
 @pytest.fixture(scope="module", params=[*range(4), *(pytest.param(n, marks=pytest.mark.long) for n in range(4, 12))])
@@ -146,6 +150,8 @@ def test_every_table_has_the_same_money_and_energy(days):
         # A battery that falls short may do so in any period at one penalty, and each gives another spread.
         tables = [day.home.lake.read_day(name, "toy", DAY).drop(columns="spread_eur", errors="ignore") for day in days]
         assert_alike(*map(totals, tables), name)
+    for name in ("replans", "replan_offers", "replan_dispatch"):
+        assert_alike(*(totals(day.replan[name].drop(columns="spread_eur", errors="ignore")) for day in days), name)
     assert compared > 30
 
 
@@ -176,7 +182,7 @@ def sentences(day):
     return [
         *explained.loc[explained["alternative"] != "cycle", "sentence"],
         changes(lake, day.version)[0].text,
-        *lake.read_day("replans", "toy", DAY)["note"].dropna(),
+        *day.replan["replans"]["note"].dropna(),
         *(day.page.text(name) for name in ("bid", "expected", "tail")),
     ]
 
@@ -198,7 +204,8 @@ def test_a_rejected_purchase_asks_for_the_same_energy(days):
 @pytest.mark.parametrize("minutes", [60, 15])
 @pytest.mark.parametrize(("called_h", "taken_mwh"), [(1, 0), (2, 120)])
 def test_a_unit_is_started_only_for_a_call_that_fills_its_minimum_up_time(minutes, called_h, taken_mwh):
-    call_mw = np.repeat([60.0] * called_h + [0.0] * (4 - called_h), 60 // minutes)
-    offers = pd.DataFrame({"quantity_mw": 100.0, "minimum_mw": 50.0}, range(len(call_mw)))
-    taken_mw = accepted_mw(offers, call_mw, plant_of("peaker", minutes).equipment, minutes / 60, 1.0)
-    assert taken_mw.sum() * minutes / 60 == taken_mwh
+    per_hour, problem = 60 // minutes, make_problem(plant_of("peaker", minutes), 50)
+    call_mw = np.repeat([60.0] * called_h + [0.0] * (24 - called_h), per_hour)
+    gate, happened = gates(DAY, minutes, [0, 4 * per_hour])[1], path_problem(problem, call_mw, 0 * call_mw, 0 * call_mw)
+    offers = [Order(ASM, "sell", period, 100.0, 0.0, minimum_mw=50.0) for period in gate.periods]
+    assert clear(offers, asm_outcome(gate, offers, problem.plant, happened)).power_mw.sum() / per_hour == taken_mwh

@@ -64,23 +64,23 @@ def test_the_last_days_show_money_error_and_failures(home):
     record(home, "failed", "no prices", day=ago(1))
     history = histories(home.lake, ["toy"])["toy"]
     earned = [home.lake.read_day("settlements", "toy", day)["profit_eur"][0] for day in (ago(3), ago(2))]
-    assert [(each.settled_eur, each.expected_eur) for each in history.settled] == [(eur, 37400) for eur in earned]
-    assert (history.error.mean_absolute_eur_mwh, history.error.bias_eur_mwh) == pytest.approx((7, 3))
+    assert [(row["profit_eur"], row["expected_eur"]) for row in history.settled] == [(eur, 37400) for eur in earned]
+    assert [history.forecast_error[key] for key in ("mean_absolute_eur_mwh", "bias_eur_mwh")] == pytest.approx([7, 3])
     refresh_pages(home, ["toy"], pytest.fail)
     for path in (home.reports / "index.html", home.reports / "toy" / "index.html"):
         titles = html.fromstring(path.read_text(encoding="utf-8")).xpath("//table[@class='calendar']//a/@title")
         assert titles == [f"{ago(3)}: settled", f"{ago(2)}: settled", f"{ago(1)}: failed"]
 
 
-def test_reports_link_to_their_nearest_whatever_the_order_of_writing(home):
-    for days in (5, 0, 2):
+def test_a_report_on_disk_links_to_the_days_beside_it_that_have_one(home):
+    for days in (2, 0, 1):
         plan(home, day=ago(days))
         publish(home, "toy", ago(days))
 
     def links(days):
         return html.fromstring(home.report_path("toy", ago(days)).read_bytes()).xpath("//a[@rel]/@href")
 
-    assert [links(5), links(2), links(0)] == [[f"{ago(d)}.html" for d in near] for near in ([2], [5, 0], [2])]
+    assert [links(2), links(0), links(1)] == [[], [], [f"{ago(2)}.html", f"{ago(0)}.html"]]
 
 
 def test_a_page_that_cannot_be_written_is_said_and_stops_nothing(home):

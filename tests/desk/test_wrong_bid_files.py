@@ -6,7 +6,7 @@ import shutil
 import pytest
 from openpyxl import load_workbook
 
-from bidtree.desk.standing import standing
+from bidtree.desk.bid_status import bid_status
 from bidtree.publish.day_outputs import publish
 from bidtree.store.home import open_home
 from tests.desk.helpers import battery_plan, plan
@@ -52,12 +52,12 @@ def test_a_damaged_file_fails_the_bid_until_it_is_written_again(home, ending, da
     for _ in range(2):
         battery_plan(home, PRICE)
     damage(path := path_of(home, ending))
-    found = standing(home, "toy", DAY)
+    found = bid_status(home, "toy", DAY)
     assert (found.status, found.bid_files, [each.code for each in found.caveats]) == ("failed", {}, ["bid_files"])
     assert f"{path.name} {fault}" in found.reasons[0]
     publish(home, "toy", DAY, report=False)
     assert found.version.caveats() == []
-    assert standing(home, "toy", DAY).status == "ready"
+    assert bid_status(home, "toy", DAY).status == "ready"
 
 
 def test_a_copy_with_other_times_and_line_ends_is_ready(home, tmp_path_factory):
@@ -67,16 +67,16 @@ def test_a_copy_with_other_times_and_line_ends_is_ready(home, tmp_path_factory):
         if path.suffix == ".csv":
             path.write_bytes(b"\xef\xbb\xbf" + path.read_bytes().replace(b"\n", b"\r\n"))
         os.utime(path, (0, 0))
-    assert standing(copy, "toy", DAY).status == "ready"
+    assert bid_status(copy, "toy", DAY).status == "ready"
 
 
 def test_only_the_files_that_the_plant_enters_count(home):
     edit_plant(home, "toy", "[market]", "[market]\nasm = false")
     plan(home)
     path_of(home, "asm-offers.csv").unlink()
-    assert standing(home, "toy", DAY).status == "ready"
+    assert bid_status(home, "toy", DAY).status == "ready"
     path_of(home, "dam-bid-steps.csv").unlink()
-    assert standing(home, "toy", DAY).status == "failed"
+    assert bid_status(home, "toy", DAY).status == "failed"
 
 
 def test_a_plan_is_stored_as_lacking_its_files(home):

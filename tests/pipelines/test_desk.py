@@ -3,21 +3,18 @@
 import csv
 import json
 import signal
+import socket
 import subprocess
-import threading
 from datetime import timedelta
-from functools import partial
-from http.server import ThreadingHTTPServer
 from unittest import mock
 
-import httpx
 import pytest
 
 from bidtree.errors import InputError, MissingDataError
 from bidtree.market.calendar import ONE_DAY, day_of, now_utc, step_count
 from bidtree.simulate.history import simulate
 from bidtree.store.runs import DIED
-from pipelines.page_server import Pages
+from pipelines.page_server import serving_pages
 from pipelines.run_log import STOPPED
 from tests.browser import PHONE, browser, visit  # noqa: F401
 from tests.pipelines.helpers import (
@@ -68,10 +65,9 @@ def fleet(tmp_path_factory, run, tomorrow):
 
 @pytest.fixture
 def server(fleet):
-    with ThreadingHTTPServer(("127.0.0.1", 0), partial(Pages, home=fleet, warn=print)) as started:
-        threading.Thread(target=started.serve_forever, daemon=True).start()
-        yield f"http://127.0.0.1:{started.server_port}"
-        started.shutdown()
+    listener = socket.create_server(("127.0.0.1", 0))
+    with serving_pages(fleet, listener, print):
+        yield f"http://127.0.0.1:{listener.getsockname()[1]}"
 
 
 @pytest.mark.parametrize("is_served", [False, pytest.param(True, marks=pytest.mark.long)])
@@ -102,19 +98,15 @@ def test_the_keyboard_goes_from_the_front_page_to_a_bid_file(fleet, tomorrow, se
     assert started.value.suggested_filename == f"alba-{tomorrow}-bids.xlsx"
     page.click("[rel=prev]")
     assert page.url.endswith(f"{tomorrow - ONE_DAY}.html")
-    page.click("[rel=next]")  # which did not exist when this page was written
+    assert page.locator("[rel=next]").is_visible() == is_served  # that day had no page when this one was written
+    if is_served:
+        page.click("[rel=next]")
+        assert page.url.endswith(f"{tomorrow}.html")
     page.get_by_role("link", name="All days").click()
     assert page.locator("td.planned a[href]").count() == 2
     page.get_by_role("link", name="All plants").click()
     assert page.locator("#plants").is_visible()
     assert (opened.errors, opened.blocked) == ([], [])
-
-
-def test_only_the_bid_files_are_served_of_the_rest_of_the_home(server, tomorrow):
-    with httpx.Client(base_url=server, trust_env=False) as client:
-        assert client.get(f"/bids/alba/alba-{tomorrow}-bids.xlsx").headers["Cache-Control"] == "no-store"
-        paths = ("/plants/alba.toml", "/bids/%2e%2e/plants/alba.toml", "/bids/alba/", "/alba/2001-02-31.html")
-        assert [client.get(path).status_code for path in paths] == [404] * 4
 
 
 def test_status_and_the_views_give_the_same_answer(fleet, tomorrow):

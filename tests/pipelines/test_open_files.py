@@ -59,8 +59,10 @@ def shown(home, day=DAY):
 
 def store_again(home):
     version = plan_in_force(home.lake, "ccgt", DAY)
-    frames = {name: version.table(name) for name, table in TABLES.items() if table.kind == "plan"}
-    keyless = {name: frame.drop(columns=["plant", "day", "version"]) for name, frame in frames.items()}
+    frames = {name: version.table(name) for name, table in TABLES.items() if table.kind in ("plan", "decision")}
+    keyless = {
+        name: frame.drop(columns=["plant", "day", "version", "gate"], errors="ignore") for name, frame in frames.items()
+    }
     add_version(home.lake, "ccgt", DAY, *version.load(), keyless)
 
 
@@ -123,7 +125,9 @@ def test_a_run_of_several_days_goes_on_past_an_open_file(planned, run, held, end
 
 
 def test_one_open_backtest_page_does_not_keep_the_others_old(home, held, monkeypatch):
-    pages = [home.reports / "ccgt" / f"backtest-{DAY}-{DAY + timedelta(days)}.html" for days in range(3)]
+    ranges = [(DAY, DAY + timedelta(days)) for days in range(3)]
+    pages = [stored_backtests.backtest_path(home, "ccgt", *days) for days in ranges]
+    monkeypatch.setattr(stored_backtests, "stored_ranges", lambda *_: (ranges, None))
     for page in pages:
         files.write_bytes(page, b"old")
     held.update(pages[::2])

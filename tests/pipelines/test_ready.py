@@ -9,7 +9,7 @@ import pytest
 from lxml import html
 from openpyxl import load_workbook
 
-from bidtree.desk.standing import standing
+from bidtree.desk.bid_status import bid_status
 from bidtree.market import calendar
 from bidtree.market.calendar import ONE_DAY, day_of, now_utc
 from bidtree.plant.shipped import starting_point
@@ -103,7 +103,7 @@ def test_a_plan_with_a_caveat_is_not_ready_and_all_say_the_same(home, run, morni
     spoil(home)
     with webhook() as (url, received):
         run(home, DAY, "unit", BIDTREE_WEBHOOK_URL=url)
-    found = standing(home, "unit", DAY)
+    found = bid_status(home, "unit", DAY)
     grave = [each for each in found.caveats if each.severity != "note"]
     assert (found.status, [each.code for each in grave]) == ("degraded" if codes else "ready", codes)
     assert [call["caveats"] for call in received] == [[each.row for each in found.caveats]] * len(codes)
@@ -127,9 +127,11 @@ def assert_shown(home, name, day, caveats):
 
 
 def test_a_solve_that_was_cut_short_is_a_note_and_the_bid_is_ready(home, run, morning):
-    with mock.patch("assets.plan.solve", lambda *args, **keys: methods.solve(*args, **keys).cut_short_if(True)):
+    with mock.patch(
+        "bidtree.planning.day_ahead.solve", lambda *args, **keys: methods.solve(*args, **keys).cut_short_if(True)
+    ):
         run(home, DAY, "bess")
-    found = standing(home, "bess", DAY)
+    found = bid_status(home, "bess", DAY)
     assert (found.status, [each.code for each in found.caveats]) == ("ready", ["cut_short"])
     assert_shown(home, "bess", DAY, found.caveats)
 
@@ -145,7 +147,7 @@ def test_a_bid_that_is_out_of_date_near_the_gate_is_told_of_once_and_stays_so(ho
             watch_gate(home, print)
     assert [(call["event"], call["caveats"][0]["code"]) for call in received] == [("degraded", "out_of_date")]
     morning(13)
-    assert standing(home, "bess", DAY).status == "degraded"
+    assert bid_status(home, "bess", DAY).status == "degraded"
 
 
 @pytest.mark.long
@@ -160,8 +162,8 @@ def test_the_command_line_and_the_view_follow_tomorrows_bid(tmp_path):
         assert (plant["status"], done.returncode) == (status, code)
         assert rows(home, "SELECT status, reason FROM plants") == [(status, "\n".join(plant["reasons"]) or None)]
         assert rows(home, "SELECT DISTINCT status FROM tomorrows_bids") == [(status,)]
-        assert plant["caveats"] == [each.row for each in standing(home, "bess", tomorrow).caveats]
-        assert_shown(home, "bess", tomorrow, standing(home, "bess", tomorrow).caveats)
+        assert plant["caveats"] == [each.row for each in bid_status(home, "bess", tomorrow).caveats]
+        assert_shown(home, "bess", tomorrow, bid_status(home, "bess", tomorrow).caveats)
 
     bidtree(home, "plan", "--plant", "bess", "--day", tomorrow)
     assert_status("ready", 0)

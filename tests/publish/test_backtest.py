@@ -22,7 +22,9 @@ def settle(lake, day, profits_eur, **labels):
     amounts = dict.fromkeys(lake.read_day("settlements", "toy", day).select_dtypes("number"), 0)
     rows = pd.DataFrame({**amounts, "policy": policies, "profit_eur": profits_eur, "version": version.number})
     plain = {"state_source": "plant_file", "hindsight": False, "note": None, "simulated": False}
-    plain |= {"simulated_calls": False, "simulated_prices": False}
+    plain |= dict.fromkeys(
+        ("simulated_calls", "simulated_prices", "calls_partly_known", "pv_imbalance_unpriced"), False
+    )
     lake.put_day("toy", day, {"settlements": rows.assign(**plain | labels)})
 
 

@@ -4,7 +4,8 @@ import pandas as pd
 import pytest
 from openpyxl import load_workbook
 
-from bidtree.publish.bid_files import bid_files_are_current, write_bid_files
+from bidtree.publish.bid_file_check import bid_file_faults
+from bidtree.publish.bid_files import write_bid_files
 from bidtree.store.caveats import Caveat
 from tests.settle.helpers import dispatch_of, hours, inputs, make_plant, make_problem, store_plan
 
@@ -38,9 +39,9 @@ def test_warnings_reach_the_tables_and_the_files_as_text(lake, tmp_path):
     workbook = load_workbook(workbook_path)
     about = {item.value: value for item, value in workbook["About"].iter_rows()}
     assert {"SIMULATED", "HINDSIGHT", "AFTER THE GATE"} <= set(about)
-    assert about["LATE INPUT"].value.startswith("gas_prices: old  data. Ingest")
+    assert about["LATE INPUT"].value.startswith("gas_prices: old_x0007_ data. Ingest")
     assert (about["ABSENT UNIT"].value, about["ABSENT UNIT"].data_type) == ("=1+1. Look.", "s")
-    assert bid_files_are_current(version, tmp_path)
+    assert bid_file_faults(version, tmp_path) == {}
     assert (
         pd.read_excel(workbook_path, "DAM bid steps", engine="calamine")["quantity_mw"].tolist()
         == bids["quantity_mw"].tolist()
@@ -65,7 +66,7 @@ def test_the_files_name_their_version_and_say_if_carbon_costs_nothing(lake, tmp_
         version = store_plan(lake, make_plant(), problem, dispatch_of(problem, 80), caveats=caveats)
     *tables, workbook_path = write_bid_files(version, tmp_path)
     for path in tables:
-        labels = pd.read_csv(path)[["version", "caveats"]].fillna("").drop_duplicates()
+        labels = pd.read_csv(path, keep_default_na=False)[["version", "caveats"]].drop_duplicates()
         assert labels.to_numpy().tolist() == [[2, "no_carbon_cost" if lacks_carbon else ""]]
     about = dict(load_workbook(workbook_path)["About"].values)
     assert (about["Version"], "NO CARBON COST" in about) == (2, lacks_carbon)

@@ -147,7 +147,7 @@ def test_a_number_that_rounds_to_zero_has_no_sign():
 
 
 def test_a_large_tree_keeps_its_likeliest_and_extreme_scenarios(lake, monkeypatch):
-    monkeypatch.setattr(picker, "_MAX_SCENARIO_STEPS", 24)
+    monkeypatch.setattr(picker, "_MAX_SCENARIO_PERIODS", 24)
     page = page_of(lake, toy_version(lake))
     nodes, best = page.picker["nodes"], page.picker["buttons"]["Best"]
     assert "holds the 3 likeliest" in page.text("scenario")

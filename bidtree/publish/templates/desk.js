@@ -1,11 +1,6 @@
-if (location.protocol !== "file:") {
-  for (const link of document.querySelectorAll("a[data-href]")) link.href = link.dataset.href;
-}
-
 // The page may lie on disk, or open, long after it was written.
 function tick() {
   const gate = document.querySelector("[data-gate]"), stale = document.getElementById("stale");
-  if (!gate) return;
   const left = Date.parse(gate.dataset.gate) - Date.now(), minutes = Math.floor(left / 60000);
   gate.textContent = left <= 0 ? "closed" : `in ${minutes >= 60 ? `${Math.floor(minutes / 60)} h ` : ""}${minutes % 60} min`;
   stale.hidden = Date.now() < Date.parse(stale.dataset.from);

@@ -1,7 +1,7 @@
 import pytest
 
+from bidtree.desk.bid_status import bid_status, fleet_status
 from bidtree.desk.changes import changes
-from bidtree.desk.standing import standing, standings
 from pipelines.gate_watch import watch_gate
 from tests.desk.helpers import battery_plan, plan, record
 from tests.pipelines.helpers import edit_plant, webhook
@@ -9,7 +9,7 @@ from tests.settle.helpers import DAY, hours, inputs
 
 
 def state(home):
-    found = standing(home, "toy", DAY)
+    found = bid_status(home, "toy", DAY)
     return found.status, found.reasons, bool(found.bid_files)
 
 
@@ -43,7 +43,7 @@ def test_files_that_show_an_older_version_are_not_offered(home):
 def test_a_damaged_plan_hides_no_other_plant(home):
     (plan(home).folder / "plans.parquet").write_text("no more")
     home.plant_path("other").write_bytes(home.plant_path("toy").read_bytes())
-    assert [(each.name, each.status) for each in standings(home, DAY)] == [("toy", "failed"), ("other", "not_run")]
+    assert [(each.name, each.status) for each in fleet_status(home, DAY)] == [("toy", "failed"), ("other", "not_run")]
 
 
 def test_each_earlier_version_is_compared_since_any_may_have_been_sent(home):
