@@ -4,6 +4,8 @@ The values of an ending are exact on the coarse model. Only the choice of which 
 together serve best every state that the plant might be in, supposing that it is in the same one in all scenarios.
 """
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from bidtree.solve.deadline import Deadline
@@ -39,12 +41,12 @@ def beam_profiles(search: LocalSearch, width: int, deadline: Deadline) -> list[F
         places = np.unique(search.spread_trials(_SPREAD_TRIALS)[t])
         probes = np.add.outer(grid.pad + grid.stride * np.arange(grid.first_state[t, -1]), levels).ravel()
         probed = probes if t else [grid.pad + grid.opening]
-        scores = [np.einsum("c,ecp->ep", reach[t], _before(search, t, after, place)[..., probed]) for place in places]
+        scores = [np.einsum("c,ecp->ep", reach[t], values[..., probed]) for values in _before(search, t, after, places)]
         kept = _cover(np.concatenate(scores), width, worst_eur) if t else np.argsort(-np.ravel(scores))[:_RESULTS]
         trial, ending = np.divmod(np.sort(kept) if t else kept, len(after))
         endings = np.column_stack([places[trial], endings[ending]])
         if t:
-            before = [_before(search, t, after[ending[trial == tried]], places[tried]) for tried in np.unique(trial)]
+            before = [next(_before(search, t, after[ending[trial == k]], places[[k]])) for k in np.unique(trial)]
             after = np.einsum("bc,ecp->ebp", transitions[t], np.concatenate(before))
     return [coarse.quantities_mw(profile) for profile in endings]
 
@@ -61,8 +63,9 @@ def _transitions(links: Links) -> list[Singles]:
     return matrices
 
 
-def _before(search: LocalSearch, t: int, after: Singles, place: int) -> Singles:
-    """Returns each ending's values before period t, by one sweep with a cell for each cell of each ending."""
+def _before(search: LocalSearch, t: int, after: Singles, places: Ints) -> Iterator[Singles]:
+    """Yields each ending's values before period t, for each of these choices. One array is reused for them all."""
+    # The sweep takes a day of one period, with a cell for each cell of each ending.
     coarse, flat = search.coarse, np.ascontiguousarray(after.reshape(-1, after.shape[2]))
     unlinked = np.zeros(len(flat) + 2, np.int64)
     work = search.work._replace(
@@ -73,8 +76,10 @@ def _before(search: LocalSearch, t: int, after: Singles, place: int) -> Singles:
         before=np.full_like(flat, NEVER),
         first_visit=unlinked[:2],
     )
-    search.sweep(work, np.array([place]), np.array([KEEP]), coarse.load_points, forward=False, first_step=t)
-    return work.before.reshape(after.shape)
+    keep = np.array([KEEP])
+    for place in places[:, None]:
+        search.sweep(work, place, keep, coarse.load_points, forward=False, first_step=t)
+        yield work.before.reshape(after.shape)
 
 
 def _cover(scores: Singles, width: int, worst_eur: float) -> Ints:

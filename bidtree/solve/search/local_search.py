@@ -116,10 +116,13 @@ class LocalSearch:
         grid, moves = self._grid, self.coarse.day.machine.moves
         grid = grid._replace(first_step=first_step) if first_step else grid
         value = sweep(grid, moves, work, profile, actions, trials, forward)
-        tried = np.array([0, 3, trials.shape[1] + 7, trials.shape[1] + 7 if forward else 0])[actions] + int(forward)
-        visited = float(tried @ (work.first_visit[1:] - work.first_visit[:-1]))
-        self.effort += _OVERHEAD + (9 if grid.levels > 1 else 6) * (2 + grid.pad) * visited
-        if not forward:
-            backups = np.diff(work.links.first_cell) @ np.where(actions == RELAX, 1 + trials.shape[1], 1)
-            self.effort += float(backups) * self.backup_effort
+        # Plain lists are faster than NumPy here, and this runs thousands of times in a search.
+        width, first_visit, first_cell = trials.shape[1], work.first_visit.tolist(), work.links.first_cell.tolist()
+        tried = (1, 4, width + 8, width + 8) if forward else (0, 3, width + 7, 0)  # choices, by action
+        visits = backups = 0
+        for t, action in enumerate(actions.tolist()):
+            visits += tried[action] * (first_visit[t + 1] - first_visit[t])
+            backups += (first_cell[t + 1] - first_cell[t]) * (1 + width if action == RELAX else 1)
+        self.effort += _OVERHEAD + (9 if grid.levels > 1 else 6) * (2 + grid.pad) * visits
+        self.effort += 0 if forward else backups * self.backup_effort
         return value
