@@ -43,7 +43,8 @@ class ChosenCalls:
 def choose_calls(inputs: Inputs, hours: Hours) -> ChosenCalls:
     plant = inputs.plant
     records = inputs.known.call_records(plant, hours.first, hours.last)
-    rank, any_rank = (_best_rank(inputs, hours, days) for days in (records.known, records.days))
+    known_days = records.known  # without the days from which the unit is absent
+    rank, any_rank = _best_rank(inputs, hours, known_days), _best_rank(inputs, hours, records.days)
     chosen = ChosenCalls(rank != UNKNOWN, any_rank != UNKNOWN)
     if not chosen.covered.any():
         cause = (
@@ -51,13 +52,14 @@ def choose_calls(inputs: Inputs, hours: Hours) -> ChosenCalls:
             f"offers count {PUBLIC_OFFERS_DELAY_DAYS} days late, and those of the MB {MB_OFFERS_DELAY_DAYS})"
         )
         raise inputs.missing(ASM_CALLS, cause)
-    _check_age(inputs, chosen, pd.concat([_days_used(hours, records.days, each) for each in (rank, any_rank)]))
+    used = _is_used(hours, records.days, rank) | _is_used(hours, records.days, any_rank)
+    _check_age(inputs, chosen, records.days.loc[used, ["origin", "day"]])
     _check_absence(inputs, chosen, records)
     if chosen.known.any():
         absent = chosen.covered & ~chosen.known
         inputs.record_removed(ASM_CALLS, hours, absent, "the unit is absent from the day's offers")
-        rank = _without_partial_days(inputs, hours, chosen, _days_used(hours, records.known, rank), rank)
-        chosen.days = _days_used(hours, records.known, rank)
+        rank = _without_partial_days(inputs, hours, chosen, known_days[_is_used(hours, known_days, rank)], rank)
+        chosen.days = known_days[_is_used(hours, known_days, rank)]
         chosen.offered = bool(lists_every_unit(chosen.days).any())
     else:  # a bid without calls is better than no bid; the plan is degraded
         rank, chosen.days = any_rank, records.days
@@ -72,10 +74,11 @@ def choose_calls(inputs: Inputs, hours: Hours) -> ChosenCalls:
 
 def _best_rank(inputs: Inputs, hours: Hours, days: pd.DataFrame) -> Ints:
     """Returns the rank of the best record that covers each hour."""
-    rank = np.full(len(hours), UNKNOWN)
-    firsts = np.searchsorted(hours.day, days_since(hours.first, days["day"]))
-    for first, end, record_rank in zip(firsts, hours.position(days["known_until_utc"]), days["rank"], strict=True):
-        rank[first:end] = np.minimum(rank[first:end], record_rank)
+    ends = np.zeros((UNKNOWN, hours.day_count), np.int64)  # by rank and day: the first hour that is not covered
+    cells = days["rank"].to_numpy(), days_since(hours.first, days["day"])
+    np.maximum.at(ends, cells, hours.position(days["known_until_utc"]))
+    covered = np.arange(len(hours)) < ends[:, hours.day]
+    rank = np.where(covered.any(axis=0), covered.argmax(axis=0), UNKNOWN)
     now = hours.before(inputs.known.as_of_utc)
     if now < len(hours):  # the session that is running now is not complete
         session = hours.session(inputs.plant.market.session_starts_h)
@@ -83,14 +86,16 @@ def _best_rank(inputs: Inputs, hours: Hours, days: pd.DataFrame) -> Ints:
     return rank
 
 
-def _days_used(hours: Hours, days: pd.DataFrame, rank: Ints) -> pd.DataFrame:
-    in_use = (hours.day * UNKNOWN + rank)[rank != UNKNOWN]
-    return days[np.isin(days_since(hours.first, days["day"]) * UNKNOWN + days["rank"].to_numpy(), in_use)]
+def _is_used(hours: Hours, days: pd.DataFrame, rank: Ints) -> Bools:
+    """Returns, for each record of a day, whether it is the best one in any hour."""
+    used = np.zeros((UNKNOWN + 1, hours.day_count), bool)
+    used[rank, hours.day] = True
+    return np.asarray(used[days["rank"].to_numpy(), days_since(hours.first, days["day"])])
 
 
 def _check_age(inputs: Inputs, chosen: ChosenCalls, days: pd.DataFrame) -> None:
     due = {origin: inputs.days_back(days) for origin, days in CALLS_DUE_DAYS_BACK.items()}
-    newest = {origin: days["day"][days["origin"] == origin].max() for origin in sorted(days["origin"].unique())}
+    newest = dict(sorted(zip(days["origin"].tolist(), days["day"].tolist(), strict=True)))  # the last day wins
     freshest = min(newest, key=lambda origin: due[origin] - newest[origin])
     if inputs.is_late(ASM_CALLS, newest[freshest], due[freshest]):
         cause = f"{due[freshest]} was due, so the last known session is carried forward from further back"

@@ -4,7 +4,6 @@ Only this module, the model, the dynamic programme and the checker read a unit's
 """
 
 import math
-from collections.abc import Sequence
 from itertools import pairwise
 from typing import NamedTuple, Self
 
@@ -195,12 +194,6 @@ class Unit(Record):
     def ramp_slack_mw(self, rise_mw: Floats, step_h: float) -> tuple[Floats, Floats]:
         """Returns how much further the unit could rise, and how much further it could fall, between two periods."""
         return (self.ramp_up_mw_h * step_h - rise_mw).clip(0), (self.ramp_down_mw_h * step_h + rise_mw).clip(0)
-
-    def most_mw_between(self, before_mw: float | None, after_mw: Sequence[float | None], step_h: float) -> float:
-        """Returns the most power in a period, given the power before it and each that may follow. None is off."""
-        from_before = self.startup_limit_mw if before_mw is None else before_mw + self.ramp_up_mw_h * step_h
-        to_next = (self.shutdown_limit_mw if mw is None else mw + self.ramp_down_mw_h * step_h for mw in after_mw)
-        return min(self.max_power_mw, from_before, *to_next)
 
     def ramps_mw(self, step_h: float) -> tuple[float, float]:
         """Returns the largest fall and the largest rise in one period."""
