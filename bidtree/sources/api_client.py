@@ -118,10 +118,7 @@ class Client(ABC):
         self.is_failing = False  # whether the last one failed
         self.failure = ""  # the latest, without secrets
         url = self._base_url()
-        self._http = http_client(url, warn, base_url=url, headers={"Accept": "application/json"})
-
-    def close(self) -> None:
-        self._http.close()
+        self.http = http_client(url, warn, base_url=url, headers={"Accept": "application/json"})
 
     @property
     def time_left_s(self) -> float:
@@ -213,7 +210,7 @@ class Client(ABC):
         timeout = httpx.Timeout(min(timeout_s, self.time_left_s), connect=min(_CONNECT_TIMEOUT_S, self.time_left_s))
         content = bytearray()
         try:
-            with self._http.stream(method, path, timeout=timeout, **request) as response:
+            with self.http.stream(method, path, timeout=timeout, **request) as response:
                 for chunk in response.iter_bytes():
                     content += chunk
                     self._check_time_for(0.0, "is slow")

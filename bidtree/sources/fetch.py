@@ -1,7 +1,6 @@
 """Fetches what a service has published and the home lacks. The days that a bid needs come first."""
 
 from collections.abc import Iterator, Sequence
-from contextlib import closing
 from datetime import date, timedelta
 
 from filelock import Timeout
@@ -47,7 +46,8 @@ def fetch(
         outcomes.append(Outcome(name, "settings", notes=(note,)))
 
     try:
-        with closing(service(home, time_limit_s, clock, progress, warn)) as client:
+        client = service(home, time_limit_s, clock, progress, warn)
+        with client.http:
             datasets = [Replies(home, client.name, dataset) for dataset in client.datasets]
             wanted = [DatasetFetch(client, replies, first, last) for replies in datasets]
             outcomes.extend(_in_rounds(client, wanted, may_wait=True))  # what was got is kept if it raises

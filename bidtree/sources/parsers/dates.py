@@ -26,6 +26,9 @@ class _MonthNames(parser.parserinfo):
         return _ITALIAN_MONTHS.index(name[:3]) + 1 if name[:3] in _ITALIAN_MONTHS else super().month(name[:3])
 
 
+_MONTHS = _MonthNames()
+
+
 def parse_day(cell: object, month_first: bool = False) -> date:
     stamp = parse_stamp(cell, month_first)
     if stamp.time() != time():
@@ -100,10 +103,10 @@ def _date(text: str, month_first: bool) -> date:
     """Refuses what dateutil would guess: a missing part, the place of a short year, or a swap of day and month."""
     is_year_first = text[:4].isdigit()
     try:
-        day = parser.parse(text, _MonthNames(), default=_EXCEL_EPOCH, dayfirst=not (is_year_first or month_first))
+        day = parser.parse(text, _MONTHS, default=_EXCEL_EPOCH, dayfirst=not (is_year_first or month_first))
     except (ValueError, OverflowError):
         raise ValueError(_NO_DATE) from None
-    parts = [int(part) if part.isdecimal() else _MonthNames().month(part) for part in re.findall(r"\w+", text)]
+    parts = [int(part) if part.isdecimal() else _MONTHS.month(part) for part in re.findall(r"\w+", text)]
     if text.isdigit() or parts == [day.year, day.month, day.day]:
         return day.date()
     names_month = re.search("[a-z]", text)

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
-from datetime import date, datetime, timedelta, tzinfo
+from datetime import UTC, date, datetime, timedelta, tzinfo
 from functools import lru_cache
 from itertools import chain, pairwise, product
 from math import gcd
@@ -30,11 +30,11 @@ def stamps_in_utc(
     The two copies of the repeated October hour follow the file's order or, if that means nothing, the order in which
     the values `curve` are smoothest. A lone copy gives None, or is refused if the file may keep another clock.
     """
-    meanings = {stamp: utc_meanings(stamp, zone) for stamp in set(stamps)}
+    meanings = {stamp: utc_meanings(stamp, zone) for stamp in {stamp for stamp in stamps if not stamp.tzinfo}}
     moments: list[datetime | None] = []
     repeated: dict[tuple[str, date], dict[datetime, list[int]]] = defaultdict(lambda: defaultdict(list))
     for row, stamp in enumerate(stamps):
-        earlier, later = meanings[stamp]
+        earlier, later = (stamp.astimezone(UTC),) * 2 if stamp.tzinfo else meanings[stamp]
         if earlier > later:
             raise records.fault(row, f"{stamp:%Y-%m-%d %H:%M} does not exist, as clocks go forward; {_ZONE_HINT}")
         if earlier < later:
@@ -58,8 +58,7 @@ def stamps_in_utc(
 
 def _skips_march_hour(stamps: Iterable[datetime], zone: tzinfo) -> bool:
     """Tells whether the stamps lie on both sides of the hour that March skips, which shows that they are clock time."""
-    in_march = [stamp for stamp in stamps if stamp.month == 3 and not stamp.tzinfo]
-    offsets = {(stamp.date(), stamp.replace(tzinfo=zone).utcoffset()) for stamp in in_march}
+    offsets = {(stamp.date(), stamp.replace(tzinfo=zone).utcoffset()) for stamp in stamps if stamp.month == 3}
     return len(offsets) > len({day for day, _ in offsets})
 
 
