@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 import pandas as pd
+import pyarrow as pa
 
 from bidtree.backtest.totals import BLOCK_DAYS, LEAST_BLOCKS, backtest_rows, settled_rows
 from bidtree.market.calendar import TIMEZONE, days_between
@@ -15,7 +16,9 @@ from bidtree.publish import charts
 from bidtree.publish.charts import ASM, DAM, GAIN, INK, LOSS, MUTED, STORE, Figure, Trace, axis, values
 from bidtree.publish.page import records, write_page
 from bidtree.store.caveats import against_ready
+from bidtree.store.frames import to_frame
 from bidtree.store.lake import Lake
+from bidtree.store.parquet import read_parquet
 from bidtree.store.tables.settlement import PERIOD_FORESIGHT
 from bidtree.store.versions import PlanVersion, version_in_force
 
@@ -47,7 +50,7 @@ def write_backtest_report(lake: Lake, plant: Plant, first: date, last: date, pat
         "calibration": _calibration_figure(plans.loc[current, "expected_profit_eur"], profit.loc[current, "plan"]),
     }
     if plant.batteries:
-        figures["charge"] = _charge_figure(lake.read_days("settlement_periods", plant.name, days))
+        figures["charge"] = _charge_figure([lake.day_path("settlement_periods", plant.name, day) for day in days])
     months = profit.groupby(lambda day: day.replace(day=1))
     notes = own["note"].dropna().value_counts()
     write_page(
@@ -144,7 +147,9 @@ def _daily_figure(profit: "pd.Series[float]") -> Figure:
     return _calendar_figure(list(profit.index), traces, "EUR", bargap=0.05)
 
 
-def _charge_figure(periods: pd.DataFrame) -> Figure:
+def _charge_figure(paths: Sequence[Path]) -> Figure:
+    columns = ["policy", "start_utc", "minutes", "battery_level_mwh"]
+    periods = to_frame(pa.concat_tables(read_parquet(path, columns) for path in paths))
     rows = periods[periods["policy"] == "plan"]
     ends = (rows["start_utc"] + pd.to_timedelta(rows["minutes"], unit="min")).dt.tz_convert(TIMEZONE)
     by_hour = rows.loc[ends.dt.minute == 0, "battery_level_mwh"].groupby((ends.dt.hour - 1) % 24)

@@ -33,12 +33,13 @@ def bid_file_faults(version: PlanVersion, folder: Path) -> dict[Path, str]:
 
 def _expected_rows(version: PlanVersion) -> dict[str, Rows]:
     """Returns the rows that each file must have. The file of ASM offers has one for every period."""
-    orders = read_parquet(version.table_path("orders"), ["market", "side", *_TOLERANCES]).to_pylist()
+    orders = read_parquet(version.table_path("orders"), ["plant", "day", "market", "side", *_TOLERANCES]).to_pylist()
     rows = {
         view: [order for order in orders if (order["market"], order["side"]) == (file.market, file.side)]
         for view, file in BID_FILES.items()
     }
-    offers, periods = {row["period"]: row for row in rows["asm_offers"]}, version.rows("planned_positions", "period")
+    offers = {row["period"]: row for row in rows["asm_offers"]}
+    periods = version.rows("planned_positions", "plant", "day", "period")
     return rows | {"asm_offers": [offers.get(row["period"], row | _NO_OFFER) for row in periods]}
 
 
@@ -81,7 +82,7 @@ def _table_fault(cells: Cells, rows: Rows, version: PlanVersion) -> str | None:
         return f"has {len(shown)} rows in place of {len(rows)}"
     for line, row in zip(shown, rows, strict=True):
         are_near = (_is_near(line[name], row[name], most) for name, most in _TOLERANCES.items() if name in line)
-        if (line["plant"], line["day"]) != (version.plant, str(version.day)) or not all(are_near):
+        if (line["plant"], line["day"]) != (row["plant"], str(row["day"])) or not all(are_near):
             return f"differs from the plan in period {row['period']}"
     return None
 
