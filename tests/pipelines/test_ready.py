@@ -83,8 +83,8 @@ def with_only_msd_offers(home):
 
 def with_a_second_unit_undeclared(home):
     text = home.plant_path("unit").read_text()
-    block = text[text.index("[[units]]") : text.index("# [[stores]]")]
-    edit_plant(home, "unit", "# [[stores]]", block.replace("GT1", "GT2") + "# [[stores]]")
+    block = text[text.index("\n[[units]]") : text.index("\n[fuel]")]
+    edit_plant(home, "unit", block, block + block.replace("GT1", "GT2"))
 
 
 @pytest.mark.parametrize(
