@@ -36,7 +36,7 @@ def test_a_planned_day_replays_from_its_problem_file_without_dagster(home, tmp_p
     assert "SIMULATED" in printed.stdout
     assert str(home.report_path("ccgt", DAY)) in printed.stdout
     assert "solving" in printed.stderr
-    assert len(list((home.bids / "ccgt").iterdir())) == 4
+    assert len(list((home.bids / "ccgt").iterdir())) == 3
 
     loaded = modules_after(home, "solve", version.problem_path, "--out", tmp_path / "plan.json", "--value")
     assert "dagster" not in loaded

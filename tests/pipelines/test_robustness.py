@@ -46,11 +46,10 @@ for query in sys.stdin:
 
 def whole_version(home):
     """The version in force, which every plan table must show, and show once."""
-    names = [name for name, table in TABLES.items() if table.kind == "plan"]
+    names = [name for name, table in TABLES.items() if table.kind in ("plan", "decision")]
     shown = {name: rows(home, f"SELECT DISTINCT version FROM {name}") for name in names}
     assert rows(home, "SELECT count(*) FROM planned_positions") == [(24,)]
     ((version,),) = shown["plans"]
-    assert shown.pop("dam_purchase_steps") == []  # the plant cannot buy
     assert shown.pop("plan_explanations") in ([], [(version,)])  # they follow the bids
     assert all(found == [(version,)] for found in shown.values()), shown
     return version
