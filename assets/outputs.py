@@ -1,5 +1,6 @@
 """The stages that write a day's bid files and report, for the version in force."""
 
+from base64 import b64encode
 from collections.abc import Callable, Sequence
 from datetime import date
 from functools import partial
@@ -15,6 +16,7 @@ from assets.stage import Result, shown
 from bidtree.errors import BidtreeError, OutdatedFileError, on_day
 from bidtree.explain.storage import explain_day
 from bidtree.publish.day_outputs import publish, publish_bids
+from bidtree.publish.thumbnail import day_thumbnail_png
 from bidtree.store.caveats import caveat_frame
 from bidtree.store.home import Home
 from bidtree.store.versions import PlanVersion
@@ -45,7 +47,7 @@ def report(context: dg.AssetExecutionContext, home: Home, name: str, days: list[
 
 
 def _explained(home: Home, name: str, day: date) -> list[str]:
-    """Returns the warnings. A day without a readable plan fails later, once the earlier days' reports are written."""
+    """A day without a readable plan is left for its page to fail on, after the earlier days' are written."""
     try:
         return explain_day(home, name, day)
     except BidtreeError:
@@ -53,11 +55,11 @@ def _explained(home: Home, name: str, day: date) -> list[str]:
 
 
 def _each_day(write: Callable[[date], Written], days: Sequence[date], publish_day: Callable[[date], object]) -> Written:
-    """Returns the last day's result. An open file ends the run, so every other file is written before that."""
+    """The last day's result. A file that is in use fails the step, which ends the run, so all else is written first."""
     try:
         return list(map_in_workers(partial(_written, write), days, len(days)))[-1]
     except OutdatedFileError:
-        pass  # it is raised again below, unless the file has been closed meanwhile
+        pass  # named again below, unless it has been closed meanwhile
     write_all(partial(publish_day, day) for day in days)
     return write(days[-1])
 
@@ -68,10 +70,12 @@ def _written(write: Callable[[date], Written], day: date) -> Written:
 
 
 def _report_metadata(home: Home, version: PlanVersion) -> dict[str, Any]:
-    summary, path = version.summary(), home.report_path(version.plant, version.day)
+    summary, plot = version.summary(), b64encode(day_thumbnail_png(version)).decode()
+    path = home.report_path(version.plant, version.day)
     return {
         "report": dg.MetadataValue.url(_report_url(home, path)),
         "file": dg.MetadataValue.path(path),
+        "plot": dg.MetadataValue.md(f"![DAM bids and expected ASM sales](data:image/png;base64,{plot})"),
         "expected profit, EUR": round(summary["expected_profit_eur"], 2),
         "bound, EUR": round(summary["bound_eur"], 2),
         "caveats": table(caveat_frame(version.plans_own_caveats())),
@@ -81,7 +85,7 @@ def _report_metadata(home: Home, version: PlanVersion) -> dict[str, Any]:
 
 
 def reports_url_path(home: Home) -> Path:
-    """`bidtree serve` notes its address in this file, since a browser follows no file link from a web page."""
+    """Where `bidtree serve` notes the reports' address: a browser will not follow a file link from a web page."""
     return home.root / ".reports-url"
 
 

@@ -1,14 +1,18 @@
 from datetime import UTC, date, datetime
+from io import BytesIO
 
 import numpy as np
 import pandas as pd
 import pytest
+from matplotlib.colors import to_rgb
+from matplotlib.image import imread
 
 from bidtree.inputs.fuel import FuelCost
 from bidtree.market import calendar
 from bidtree.plant.settings import FuelSettings
 from bidtree.publish import picker
-from bidtree.publish.charts import as_label
+from bidtree.publish.charts import ASM, DAM, as_label
+from bidtree.publish.thumbnail import day_thumbnail_png
 from bidtree.publish.wording import clock_edges, number
 from bidtree.store.caveats import hindsight
 from tests.publish.helpers import page_of, toy_version, words
@@ -162,6 +166,12 @@ def test_a_year_of_pages_of_4096_scenarios_stays_under_a_gigabyte(lake):
     page = page_of(lake, toy_version(lake, plant, dam_mw=70, branches=branches, pv=(1, 7, 13, 19), noisy=True), plant)
     assert len(page.picker["scenarios"]) == 4096
     assert 366 * page.path.stat().st_size < 1e9
+
+
+def test_the_thumbnail_draws_the_sales_to_scale(lake):
+    pixels = imread(BytesIO(day_thumbnail_png(toy_version(lake))))[..., :3]
+    dam, asm = (np.isclose(pixels, to_rgb(colour), atol=0.01).all(axis=2).sum() for colour in (DAM, ASM))
+    assert dam / asm == pytest.approx(60 / 10, rel=0.15)
 
 
 def test_the_fuel_price_is_shown_in_its_parts(lake):
