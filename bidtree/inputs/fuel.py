@@ -75,10 +75,6 @@ def check_fuel_settings(plant: Plant) -> None:
             )
 
 
-def needs_carbon_prices(plant: Plant) -> bool:
-    return CARBON_PRICES.is_needed_by(plant)
-
-
 def read_fuel_cost(inputs: Inputs) -> FuelCost | None:
     """Returns None for a plant that burns nothing."""
     plant, fuel = inputs.plant, inputs.plant.fuel

@@ -1,16 +1,13 @@
 """Reads inputs as they were known at a moment, and records what a plan used and left out."""
 
-from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from datetime import date, datetime, timedelta
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from bidtree.errors import MissingDataError
-from bidtree.inputs.declarations import CARBON_QUIET_DAYS as CARBON_QUIET_DAYS
-from bidtree.inputs.declarations import OWN_PRICE_FORECAST, PV_OUTPUT, REQUIRED_INPUTS, Input
+from bidtree.inputs.declarations import Input
 from bidtree.market.calendar import ONE_DAY, day_of
 from bidtree.market.gate_closure import gate_closure_utc
 from bidtree.market.hours import Hours
@@ -20,21 +17,6 @@ from bidtree.store.caveats import Caveat, caveat_frame
 from bidtree.store.frames import Frames
 from bidtree.store.lake import Lake
 from bidtree.util.arrays import Bools
-
-_REMEDIES = {each.table: each.remedy for each in (*REQUIRED_INPUTS, OWN_PRICE_FORECAST, PV_OUTPUT)} | {
-    "state_at_midnight": "Ingest a table of the declared state with `bidtree ingest`",
-    "look_ahead": "Wait a minute for the compiler",
-}
-
-
-def late_caveats(rows: Iterable[Mapping[Any, Any]]) -> list[Caveat]:
-    """Returns a caveat for each late input among rows of `day_inputs`."""
-
-    def cause(row: Mapping[Any, Any]) -> str:
-        note = row["note"] if isinstance(row["note"], str) else ""
-        return note.partition("\n")[0] or f"its data ends on {row['newest_day']}"
-
-    return [late_input(row["input"], cause(row), _REMEDIES[row["input"]]) for row in rows if row["late"]]
 
 
 def late_input(name: str, cause: str, remedy: str) -> Caveat:
@@ -183,6 +165,6 @@ class Inputs:
         ]
         return {
             "day_inputs": pd.DataFrame(used),
-            "day_caveats": caveat_frame(self.caveats).assign(simulated=self.simulated),
+            "day_caveats": caveat_frame([*self.late, *self.caveats]).assign(simulated=self.simulated),
             "cleaning": pd.DataFrame(removed),
         }

@@ -9,8 +9,8 @@ import pandas as pd
 from bidtree.errors import MissingDataError
 from bidtree.inputs.asm_history import largest_call_mw, odd_prices
 from bidtree.inputs.day_series import step_means
-from bidtree.inputs.fuel import FuelCost, check_fuel_settings, last_carbon_price, needs_carbon_prices, traded_gas
-from bidtree.inputs.known import CARBON_QUIET_DAYS
+from bidtree.inputs.declarations import CARBON_PRICES, CARBON_QUIET_DAYS
+from bidtree.inputs.fuel import FuelCost, check_fuel_settings, last_carbon_price, traded_gas
 from bidtree.market.calendar import ONE_DAY, ROME, clock_utc
 from bidtree.market.hours import hours_between
 from bidtree.plant.plant_file import Plant
@@ -75,7 +75,7 @@ class Actuals:
             return self.problem.market.fuel_price_eur_mwh
         check_fuel_settings(self.plant)
         gas_eur_mwh = self._gas_eur_mwh() if self.plant.fuel.price_eur_mwh is None else np.nan
-        allowance_eur_t = self._allowance_eur_t() if needs_carbon_prices(self.plant) else None
+        allowance_eur_t = self._allowance_eur_t() if CARBON_PRICES.is_needed_by(self.plant) else None
         return FuelCost(self.plant.fuel, gas_eur_mwh, allowance_eur_t).price_eur_mwh
 
     def cleaned(self, happened: Problem) -> Problem:

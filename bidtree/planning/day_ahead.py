@@ -6,6 +6,7 @@ from datetime import date
 import pandas as pd
 
 from bidtree.errors import InfeasibleError, SolveError
+from bidtree.inputs.known import late_input
 from bidtree.market.gates import dam_gate
 from bidtree.operation.opening_state import opening_state
 from bidtree.planning.freshness import plan_facts
@@ -62,6 +63,8 @@ def prepare_day(lake: Lake, plant: Plant, day: date, compile_limit_s: float | No
     if len(stages["dam_look_ahead"]) and not kernels_ready(Deadline.after(compile_limit_s), silent):
         stages["dam_look_ahead"] = stages["dam_look_ahead"].head(0)
         stages["day_inputs"] = pd.DataFrame([*stages["day_inputs"].to_dict("records"), _NO_LOOK_AHEAD])
+        late = late_input("look_ahead", str(_NO_LOOK_AHEAD["note"]), "Wait a minute for the compiler")
+        stages["day_caveats"] = pd.DataFrame([*stages["day_caveats"].to_dict("records"), late.row])
     outlook = Outlook.of_stages(plant, day, day_problem(plant, day, stages, plant.equipment), stages)
     return PreparedDay(outlook, {name: stages[name] for name in _KEPT_WITH_THE_PLAN}, warnings)
 

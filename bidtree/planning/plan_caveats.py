@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from bidtree.inputs.known import late_caveats
+from bidtree.inputs.known import late_input
 from bidtree.market import calendar
 from bidtree.market.gate_closure import gate_closure_utc
 from bidtree.operation.opening_state import OpeningState
@@ -25,12 +25,14 @@ def plan_caveats(
     inputs = stages["day_inputs"]
     caveats = [
         *caveats_of(stages["day_caveats"].to_dict("records")),
-        *late_caveats(inputs.to_dict("records")),
         *map(hindsight, hindsight_reasons),
         *_solution_caveats(decision),
     ]
     if is_simulated:
         caveats.append(simulated(inputs.loc[inputs["simulated"], "input"].tolist()))
+    if state.late:
+        remedy = "Ingest a table of the declared state with bidtree ingest"
+        caveats.append(late_input("state_at_midnight", state.late, remedy))
     if state.guessed:
         caveats.append(guessed_state(state.guessed))
     if state.adjusted:

@@ -21,7 +21,7 @@ def test_a_morning_from_no_run_to_a_bid(home, clock):
     record(home, "failed", "a later word of the same")
     assert state(home) == ("failed", ["no prices"], False)
     clock(10)
-    plan(home, day_inputs=inputs(late=True, note="an old price stands in\nmore about it"))
+    plan(home, day_inputs=inputs(late=True, note="an old price stands in"))
     assert state(home) == ("degraded", ["gas_prices: an old price stands in"], True)
     plan(home)
     record(home, "failed", "no calls are stored", run_id="b", task="settle")

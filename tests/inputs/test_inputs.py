@@ -74,7 +74,9 @@ def test_an_input_is_refused_then_late_then_on_time_as_it_catches_up(home, kind)
     with pytest.raises(MissingDataError, match=f"{name}: .*8 days late.*allows 7. Ingest"):
         build_features(home.lake, plant, DAY)
     put_until(home.lake, plant, ago(due + 7))
-    late = build_features(home.lake, plant, DAY)["day_inputs"].query("late")
+    frames = build_features(home.lake, plant, DAY)
+    late = frames["day_inputs"].query("late")
+    assert frames["day_caveats"]["code"].tolist() == ["late_input"]
     assert late[["input", "age_days"]].to_numpy().tolist() == [[name, due + 7]]
     put_until(home.lake, plant, ago(due))
     assert not build_features(home.lake, plant, DAY)["day_inputs"]["late"].any()

@@ -8,6 +8,8 @@ import numpy as np
 import pandas as pd
 
 from bidtree.backtest.settlement import store_settlements
+from bidtree.inputs.declarations import GAS_PRICES
+from bidtree.inputs.known import late_input
 from bidtree.market.calendar import ONE_DAY, clock_utc, session_steps, step_count
 from bidtree.operation.opening_state import OpeningState
 from bidtree.planning.plan_rows import plan_frames
@@ -188,9 +190,11 @@ def store_decision(
         {"price_scenario": number + 1, "period": period + 1, "price_eur_mwh": price}
         for (number, period), price in np.ndenumerate(outlook.price_scenarios_eur_mwh)
     ]
+    used = inputs() if day_inputs is None else day_inputs
+    late = [late_input(row.input, row.note or "it is old", GAS_PRICES.remedy) for row in used.itertuples() if row.late]
     stages = {
-        "day_inputs": inputs() if day_inputs is None else day_inputs,
-        "day_caveats": caveat_frame(caveats),
+        "day_inputs": used,
+        "day_caveats": caveat_frame([*late, *caveats]),
         "day_fuel": pd.DataFrame() if fuel is None else fuel,
         "dam_forecasts": pd.DataFrame({"method": ["hindsight" if hindsight else "own"]}),
         "dam_look_ahead": pd.concat(later) if later else pd.DataFrame(),

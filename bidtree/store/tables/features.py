@@ -42,7 +42,7 @@ _FEATURES = (
         Column("late", "BOOLEAN", "Whether the input was overdue, so that other data stood in"),
         Column("note", "VARCHAR", "What was used, and anything that stood in or was left out"),
     ),
-    daily("day_caveats", "What is wrong with a day's inputs, other than being late. Its plan takes them over", *CAVEAT),
+    daily("day_caveats", "What is wrong with a day's inputs. Its plan takes them over", *CAVEAT),
     daily(
         "cleaning",
         "What was left out of the history, and why",
