@@ -14,8 +14,8 @@ import click
 import numpy as np
 
 from benchmarks.forecast import real_prices
+from benchmarks.paper_cases import paper_case
 from bidtree.errors import InfeasibleError
-from bidtree.paper.paper_cases import paper_case
 from bidtree.plant.unit import UnitState
 from bidtree.problem.day_problem import Problem, load_problem
 from bidtree.problem.subproblems import with_fixed_dam, with_market

@@ -10,9 +10,9 @@ from pathlib import Path
 
 import click
 
+from benchmarks.paper_cases import paper_case
 from benchmarks.quality import days
 from bidtree.errors import InfeasibleError
-from bidtree.paper.paper_cases import paper_case
 from bidtree.plant.shipped import PAPER_PLANTS
 from bidtree.plant.unit import LongerStop
 from bidtree.problem.check import replay

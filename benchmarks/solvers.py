@@ -77,7 +77,7 @@ def warm_up() -> None:
 
 
 def write_case(plant: str, gas_eur_mwh: str, branches: str, path: str) -> None:
-    from bidtree.paper.paper_cases import paper_case
+    from benchmarks.paper_cases import paper_case
 
     save_problem(paper_case(plant, float(gas_eur_mwh), int(branches)), path)
 

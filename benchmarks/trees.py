@@ -4,7 +4,7 @@ import time
 
 import click
 
-from bidtree.paper.paper_cases import CASE_DAY, paper_features, paper_plant
+from benchmarks.paper_cases import CASE_DAY, paper_features, paper_plant
 from bidtree.paper.reported import TREES
 from bidtree.scenarios.build import build_matrices, build_tree
 

@@ -12,10 +12,11 @@ from bidtree.market import calendar
 from bidtree.market.calendar import ONE_DAY, step_count
 from bidtree.paper import reported
 from bidtree.paper.diagnostics import diagnostic_tables
-from bidtree.paper.paper_cases import delivering_in_full
+from bidtree.plant.equipment import Equipment
 from bidtree.plant.plant_file import Plant
 from bidtree.plant.settings import ForecastSettings, FuelSettings, Risk
 from bidtree.plant.shipped import PAPER_PLANTS
+from bidtree.plant.unit import UnitState
 from bidtree.scenarios.build import build_matrices, build_tree
 from bidtree.scenarios.features import build_features
 from bidtree.scenarios.readiness import missing_inputs
@@ -78,6 +79,21 @@ def _studied_plant(lake: Lake, plant: Plant, day: date) -> StudiedPlant:
     features |= diagnostic_tables(inputs)
     used = pd.concat([features["day_inputs"], inputs.frames()["day_inputs"]]).drop_duplicates("input")
     return StudiedPlant(plant, day, features | {"day_inputs": used})
+
+
+def paper_equipment(plant: Plant, gas_eur_mwh: float) -> Equipment:
+    """Returns the equipment with each unit running at midnight if it makes a profit at the paper's lowest price."""
+    units = []
+    for unit in plant.units:
+        pays = min(unit.costs_eur_mwh(gas_eur_mwh)) < reported.DAM_MIN_EUR_MWH
+        running = UnitState(on=True, hours_in_state=24, power_mw=(1 - plant.reserve_share) * unit.max_power_mw)
+        units.append(unit.in_state(running) if pays else unit)
+    return plant.equipment.model_copy(update={"units": tuple(units)})
+
+
+def delivering_in_full(plant: Plant) -> Plant:
+    """Returns the plant under the paper's rule, which plans no imbalance for PV."""
+    return plant.model_copy(update={"pv": plant.pv and plant.pv.model_copy(update={"imbalance": False})})
 
 
 def _as_in_the_paper(plant: Plant, effort: Effort, has_pun: bool) -> Plant:

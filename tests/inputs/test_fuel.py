@@ -1,8 +1,8 @@
 import pytest
 
+from benchmarks.paper_cases import paper_case
 from bidtree.errors import InputError, MissingDataError
 from bidtree.market.calendar import clock_utc
-from bidtree.paper.paper_cases import paper_case
 from bidtree.plant.shipped import PAPER_PLANTS, shipped_plant
 from bidtree.scenarios.features import build_features
 from bidtree.scenarios.readiness import readiness

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from bidtree.paper.paper_cases import paper_plant
+from benchmarks.paper_cases import paper_plant
 from tests.model.helpers import day, node, optimum, running
 
 PRICES = [46.97] * 12 + [73.03] * 12  # the paper's minimum, and its mean of 60

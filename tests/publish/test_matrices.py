@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from bidtree.paper.paper_cases import CASE_DAY, paper_features, paper_plant
+from benchmarks.paper_cases import CASE_DAY, paper_features, paper_plant
 from bidtree.publish.matrices import asm_matrix_figures
 from bidtree.scenarios.build import build_matrices, build_tree
 from tests.publish.helpers import assert_sound, drawn, page_of, toy_version

@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from bidtree.paper.paper_cases import paper_plant
+from benchmarks.paper_cases import paper_plant
 from bidtree.scenarios.asm_matrices import asm_matrices
 from bidtree.scenarios.pv_matrices import pv_matrices
 from tests.inputs.helpers import DAY, ago, changed

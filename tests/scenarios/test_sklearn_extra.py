@@ -5,8 +5,8 @@ import sys
 import numpy as np
 import pytest
 
+from benchmarks.paper_cases import CASE_DAY, paper_features, paper_plant
 from bidtree.errors import InputError
-from bidtree.paper.paper_cases import CASE_DAY, paper_features, paper_plant
 from bidtree.scenarios.build import build_matrices, build_tree
 from bidtree.scenarios.kmedoids import distances, weighted_kmedoids
 

@@ -3,9 +3,9 @@ from datetime import date
 import numpy as np
 import pytest
 
+from benchmarks.paper_cases import CASE_DAY, paper_case, paper_features, paper_plant
 from bidtree.errors import InputError
 from bidtree.market.calendar import step_count
-from bidtree.paper.paper_cases import CASE_DAY, paper_case, paper_features, paper_plant
 from bidtree.plant.plant_file import Plant
 from bidtree.problem.layout import lay_out
 from bidtree.scenarios.build import build_matrices, build_tree, day_problem

@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from benchmarks.paper_cases import paper_plant
 from bidtree.errors import InputError
 from bidtree.market.hours import hours_between
-from bidtree.paper.paper_cases import paper_plant
 from bidtree.scenarios.readiness import missing_inputs
 from bidtree.simulate.demo_files import DEMO_DAY, write_demo_files
 from bidtree.simulate.history import simulate

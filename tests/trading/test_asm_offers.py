@@ -4,11 +4,11 @@ from datetime import date
 import numpy as np
 import pytest
 
+from benchmarks.paper_cases import CASE_DAY, paper_case, paper_plant
 from bidtree.market.gates import ASM, gates
 from bidtree.market.hours import hours_between
 from bidtree.market.orders import Order, clear
 from bidtree.operation.asm_outcome import asm_outcome
-from bidtree.paper.paper_cases import CASE_DAY, paper_case, paper_plant
 from bidtree.problem.layout import lay_out
 from bidtree.problem.subproblems import path_problem, with_fixed_dam
 from bidtree.simulate import plant_series

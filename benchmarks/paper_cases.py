@@ -11,10 +11,9 @@ from bidtree.inputs.asm_history import AsmHistory, by_session
 from bidtree.inputs.pv_history import PvHistory, pv_errors
 from bidtree.market.calendar import ONE_DAY
 from bidtree.market.hours import hours_between
-from bidtree.plant.equipment import Equipment
+from bidtree.paper.conditions import delivering_in_full, paper_equipment
 from bidtree.plant.plant_file import Plant
 from bidtree.plant.shipped import PAPER_PLANTS, shipped_plant
-from bidtree.plant.unit import UnitState
 from bidtree.problem.day_problem import Problem
 from bidtree.scenarios.build import build_matrices, build_tree, day_problem
 from bidtree.scenarios.features import day_profiles
@@ -38,27 +37,12 @@ def paper_case(plant_name: str, gas_eur_mwh: float, branches: int = 3) -> Proble
     return day_problem(plant, CASE_DAY, frames, paper_equipment(plant, gas_eur_mwh))
 
 
-def paper_equipment(plant: Plant, gas_eur_mwh: float) -> Equipment:
-    """Returns the equipment with each unit running at midnight if it makes a profit at the paper's lowest price."""
-    units = []
-    for unit in plant.units:
-        pays = min(unit.costs_eur_mwh(gas_eur_mwh)) < PAPER_DAM_EUR_MWH.min()
-        running = UnitState(on=True, hours_in_state=24, power_mw=(1 - plant.reserve_share) * unit.max_power_mw)
-        units.append(unit.in_state(running) if pays else unit)
-    return plant.equipment.model_copy(update={"units": tuple(units)})
-
-
 def paper_plant(name: str, **scenario_settings: object) -> Plant:
     if name not in PAPER_PLANTS:
         raise InputError(f"the paper has no plant {name!r}; it has {', '.join(PAPER_PLANTS)}")
     content = tomllib.loads(shipped_plant(name).decode())
     settings = {"min_row_count": _MIN_ROW_COUNT, **scenario_settings}
     return delivering_in_full(validated(Plant, {**content, "name": name, "scenarios": settings}, name))
-
-
-def delivering_in_full(plant: Plant) -> Plant:
-    """Returns the plant under the paper's rule, which plans no imbalance for PV."""
-    return plant.model_copy(update={"pv": plant.pv and plant.pv.model_copy(update={"imbalance": False})})
 
 
 def paper_features(plant: Plant, gas_eur_mwh: float) -> Frames:
