@@ -37,5 +37,6 @@ def certificate(context: dg.AssetExecutionContext, home: Home, name: str, days: 
 
 def settlement(context: dg.AssetExecutionContext, home: Home, name: str, days: list[date]) -> Result:
     """The day replayed on what really happened, for the plan and the other policies."""
-    frames = settle_days(home, name, days, context.log.warning, follows_on=BACKFILL_TAG not in context.run.tags)
-    return dg.MaterializeResult(metadata=shown(days, lambda: {"settlement": table(frames["settlements"])}))
+    settle_days(home, name, days, context.log.warning, follows_on=BACKFILL_TAG not in context.run.tags)
+    last = home.lake.read_day("settlements", name, days[-1])
+    return dg.MaterializeResult(metadata=shown(days, lambda: {"settlement": table(last)}))

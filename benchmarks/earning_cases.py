@@ -40,7 +40,7 @@ def unit_case(root: Path, real: Lake, year: int, fuel_eur_mwh: float | None = No
     text = text.replace("reserve_share = 0.06", "reserve_share = 0")
     if fuel_eur_mwh is not None:
         text = text.replace("[fuel]", f"[fuel]\nprice_eur_mwh = {fuel_eur_mwh}\ncarbon_price_eur_t = 0")
-    home.plant_path("unit").write_text(by_steps_of(text, 60))
+    home.plant_path("unit").write_text(with_period_minutes(text, 60))
     eve, last = date(year - 1, 12, 31), date(year, 12, 31)
     hours = hours_between(eve - timedelta(days=30), last)
     _put_calls(home, "unit", hours, np.zeros(len(hours)), np.zeros(len(hours)))
@@ -51,7 +51,7 @@ def unit_case(root: Path, real: Lake, year: int, fuel_eur_mwh: float | None = No
 def simulated_case(root: Path, real: Lake, name: str, first: date, last: date, minutes: int = 60) -> Case:
     """An example plant as shipped, with simulated calls, heat and PV."""
     home = case_home(root, real)
-    home.plant_path(name).write_text(by_steps_of(shipped_plant(name).decode(), minutes))
+    home.plant_path(name).write_text(with_period_minutes(shipped_plant(name).decode(), minutes))
     plant = home.plant(name)
     for kind in ("asm", *["heat"] * bool(plant.heat), *["pv"] * bool(plant.pv)):
         simulate(home.lake, plant, kind, first - _HISTORY, last)
@@ -84,7 +84,7 @@ def german_case(root: Path, real: Lake, calls: pd.DataFrame, unit: str) -> Case:
     return Case(f"`ccgt`, calls of {unit}", home, "ccgt", date(year, 3, 1), hours.last)
 
 
-def by_steps_of(plant_file: str, minutes: int) -> str:
+def with_period_minutes(plant_file: str, minutes: int) -> str:
     return re.sub(r"(?m)^(# )?step_minutes = .*", f"step_minutes = {minutes}", plant_file)
 
 

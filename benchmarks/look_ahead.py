@@ -49,7 +49,7 @@ def _times_s(home: Home, name: str, day: date, running: bool) -> Floats:
         unit.in_state(UnitState(on=running, hours_in_state=24.0, power_mw=running * unit.min_power_mw))
         for unit in plant.equipment.units
     )
-    stages = current_stages(home.lake, plant, day)
+    stages, _ = current_stages(home.lake, plant, day)
     problem = day_problem(plant, day, stages, plant.equipment.model_copy(update={"units": units}))
     marks_s = [time.perf_counter()]
     solve(problem)

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from benchmarks.earning_cases import Case, by_steps_of, case_home
+from benchmarks.earning_cases import Case, case_home, with_period_minutes
 from bidtree.market.hours import hours_between
 from bidtree.plant.shipped import shipped_plant
 from bidtree.store.home import Home
@@ -17,7 +17,7 @@ _TABLES = ("dam_prices", "gas_prices", "carbon_prices", "imbalance_prices")
 
 def battery_case(root: Path, real: Lake, first: date, last: date, minutes: int = 60) -> Case:
     home, text = case_home(root, real, _TABLES), shipped_plant("battery").decode()
-    home.plant_path("battery").write_text(by_steps_of(text, minutes))
+    home.plant_path("battery").write_text(with_period_minutes(text, minutes))
     return Case(f"`battery`, {minutes} minutes", home, "battery", first, last)
 
 
@@ -27,7 +27,7 @@ def solar_case(root: Path, real: Lake, path: Path, first: date, last: date, erro
     if stored:
         field = text[text.index("[pv]") : text.index("[market]")]
         text = shipped_plant("battery").decode().replace("export_limit_mw = 50", "export_limit_mw = 100") + field
-    home.plant_path("solar").write_text(by_steps_of(text, 60))
+    home.plant_path("solar").write_text(with_period_minutes(text, 60))
     _put_pv(home, path, errors)
     return Case(f"Errors x {errors:g}", home, "solar", first, last)
 

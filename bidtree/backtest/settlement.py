@@ -11,7 +11,7 @@ import pandas as pd
 from bidtree.backtest.freshness import settlement_facts
 from bidtree.backtest.policies import is_fully_solved
 from bidtree.backtest.policy_day import PolicyDay, foresight_day, policy_day
-from bidtree.backtest.settlement_rows import PolicyRows, policy_rows, settlement_frames
+from bidtree.backtest.settlement_rows import PolicyRows, policy_rows, settlement_tables
 from bidtree.errors import BidtreeError, on_day
 from bidtree.market.calendar import ONE_DAY
 from bidtree.operation.actuals import Actuals
@@ -23,9 +23,9 @@ from bidtree.plant.plant_file import Plant
 from bidtree.problem.day_problem import Problem
 from bidtree.problem.layout import lay_out
 from bidtree.problem.subproblems import single_day, with_market
-from bidtree.store.frames import Frames, Rows
+from bidtree.store.frames import Rows
 from bidtree.store.lake import Lake
-from bidtree.store.lineage import TracedLake, put_stage
+from bidtree.store.lineage import TracedLake, put_stages
 from bidtree.store.tables.settlement import POLICIES
 from bidtree.store.versions import PlanVersion, plan_in_force
 from bidtree.trading.outlook import Outlook
@@ -50,8 +50,8 @@ class DayRecord:
     is_certain: bool  # the tree is one path without a call, no call came, and the plan is what a rival's solver finds
 
 
-def store_settlements(lake: Lake, plant: Plant, days: Sequence[date]) -> Frames:
-    """Settles days in a row, and returns the last one's tables. The policies run side by side."""
+def store_settlements(lake: Lake, plant: Plant, days: Sequence[date]) -> None:
+    """Settles days in a row. The policies run side by side."""
     records, reads = zip(*map_in_workers(partial(_traced_day, lake, plant), days, len(days)), strict=True)
     states = lake.day_rows("settlement_states", plant.name, days[0] - ONE_DAY)
     # The slowest go first. Policies that can share the plan's day stay with it.
@@ -62,10 +62,9 @@ def store_settlements(lake: Lake, plant: Plant, days: Sequence[date]) -> Frames:
     for by_policy in map_in_workers(partial(_settle_policies, records, states), groups, len(days)):
         settled |= by_policy
     for at, (day, record) in enumerate(zip(days, records, strict=True)):
-        frames = settlement_frames([settled[policy][at] for policy in POLICIES])
+        tables = settlement_tables([settled[policy][at] for policy in POLICIES])
         facts = {**settlement_facts(lake, plant, day), PLAN: record.version.number}
-        put_stage(lake, plant.name, day, "settlement", frames, reads[at].lineage(facts))
-    return frames
+        put_stages(lake, plant.name, day, tables, {"settlement": reads[at].lineage(facts)})
 
 
 def read_day(lake: Lake, plant: Plant, day: date) -> DayRecord:

@@ -16,7 +16,7 @@ from bidtree.operation.state import closing_state
 from bidtree.problem.check import replay
 from bidtree.problem.plan import TOLERANCE
 from bidtree.problem.subproblems import all_as_trips, with_market
-from bidtree.store.frames import Frames, Rows
+from bidtree.store.frames import Rows, Tables
 from bidtree.trading.outlook import Outlook
 from bidtree.util.arrays import Floats
 
@@ -88,10 +88,10 @@ def _offer_columns(day: PolicyDay) -> dict[str, Any]:
     }
 
 
-def settlement_frames(by_policy: Sequence[PolicyRows]) -> Frames:
+def settlement_tables(by_policy: Sequence[PolicyRows]) -> Tables:
     periods = {name: np.concatenate([rows.periods[name] for rows in by_policy]) for name in by_policy[0].periods}
     return {
-        "settlements": pd.DataFrame([rows.total for rows in by_policy]),
+        "settlements": [rows.total for rows in by_policy],
         "settlement_periods": pd.DataFrame(periods),
-        "settlement_states": pd.DataFrame([state for rows in by_policy for state in rows.states]),
+        "settlement_states": [state for rows in by_policy for state in rows.states],
     }

@@ -7,16 +7,15 @@ from bidtree.backtest.settlement import store_settlements
 from bidtree.desk.knock_on import update_backtests
 from bidtree.errors import BidtreeError, days_before_failure
 from bidtree.plant.plant_file import Plant
-from bidtree.store.frames import Frames
 from bidtree.store.home import Home
 from bidtree.util.progress import Progress
 
 
-def settle_days(home: Home, name: str, days: list[date], warn: Progress, *, follows_on: bool) -> Frames:
-    """Returns the tables of the last of the days. `follows_on` includes the later days."""
+def settle_days(home: Home, name: str, days: list[date], warn: Progress, *, follows_on: bool) -> None:
+    """With `follows_on`, the later days are settled again too."""
     plant, touched = home.plant(name), list(days)
     try:
-        frames = _settle(home, plant, days)
+        _settle(home, plant, days)
         while follows_on and (later := day_to_settle_next(home.lake, plant, touched[-1])):
             warn(f"{name} {later} now starts from another state or plan, so it is settled again")
             try:
@@ -29,13 +28,12 @@ def settle_days(home: Home, name: str, days: list[date], warn: Progress, *, foll
         update_backtests(home, name, touched, warn)
         raise
     update_backtests(home, name, touched, warn, solves_foresight=True)
-    return frames
 
 
-def _settle(home: Home, plant: Plant, days: list[date]) -> Frames:
+def _settle(home: Home, plant: Plant, days: list[date]) -> None:
     """The days are stored together at the end, so after a failure those before it are settled by themselves."""
     try:
-        return store_settlements(home.lake, plant, days)
+        store_settlements(home.lake, plant, days)
     except Exception as error:
         if good_days := days_before_failure(error, days):
             _settle(home, plant, good_days)

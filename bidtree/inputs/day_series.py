@@ -29,7 +29,7 @@ def days_since(first: date, days: "pd.Series[Any]") -> Ints:
     return np.fromiter(map(date.toordinal, days.tolist()), np.int64) - first.toordinal()
 
 
-def step_means(rows: pd.DataFrame, column: str, day: date, minutes: int, absent: float = np.nan) -> Floats:
+def period_means(rows: pd.DataFrame, column: str, day: date, minutes: int, absent: float = np.nan) -> Floats:
     """Averages or repeats a day's values to periods of this length. Time without a row counts as `absent`."""
     quarters = np.full(step_count(day, 15), absent, dtype=float)
     rows = rows[rows["day"] == day]
@@ -41,7 +41,7 @@ def step_means(rows: pd.DataFrame, column: str, day: date, minutes: int, absent:
 
 def whole_day(rows: pd.DataFrame, column: str, day: date, minutes: int) -> Floats | None:
     """Returns a value for each period of the day, or None if the rows do not cover all of it."""
-    values = step_means(rows, column, day, minutes)
+    values = period_means(rows, column, day, minutes)
     return None if np.isnan(values).any() else values
 
 

@@ -15,7 +15,7 @@ def slot_data(problem: Problem, tree: Layout) -> dict[str, Floats]:
     is_called = cap_mw >= problem.least_sale_mw
     cap_mw = np.where(is_called, cap_mw, 0.0)
     batteries = [plant.stores[row] for row in plant.batteries]
-    error_mw = problem.pv_miss_mw(tree.step, tree.pv_available_mw)
+    error_mw = problem.pv_deviation_mw(tree.step, tree.pv_available_mw)
     # The most that can be sold with every unit off. A shortfall lets the plant sell what it does not have.
     idle_mw = tree.pv_available_mw + sum(store.discharge_mw * store.discharge_efficiency for store in batteries)
     if problem.market.shortfall_penalty_eur_mwh is not None:

@@ -8,7 +8,7 @@ import pandas as pd
 
 from bidtree.errors import MissingDataError
 from bidtree.inputs.asm_history import largest_call_mw, odd_prices
-from bidtree.inputs.day_series import step_means
+from bidtree.inputs.day_series import period_means
 from bidtree.inputs.declarations import CARBON_PRICES, CARBON_QUIET_DAYS
 from bidtree.inputs.fuel import FuelCost, check_fuel_settings, last_carbon_price, traded_gas
 from bidtree.market.calendar import ONE_DAY, ROME, clock_utc
@@ -192,7 +192,7 @@ class Actuals:
         return rows
 
     def _by_step(self, rows: pd.DataFrame, column: str, absent: float = np.nan) -> Floats:
-        return step_means(rows, column, self.day, self._minutes, absent)
+        return period_means(rows, column, self.day, self._minutes, absent)
 
     def _complete(self, name: str, values: Floats, simulation: str | None = None) -> Floats:
         if (gaps := np.flatnonzero(np.isnan(values))).size:

@@ -3,9 +3,9 @@
 from dataclasses import dataclass, replace
 
 from bidtree.errors import InfeasibleError, SolveError
-from bidtree.model.size import ModelSize, model_size
 from bidtree.operation.accounts import economics, scenario_economics
 from bidtree.paper.conditions import GAS_PRICES_EUR_MWH, Effort, StudiedPlant, paper_equipment
+from bidtree.paper.model_size import ModelSize, model_size
 from bidtree.paper.value_of_information import Valuation, value_of_information
 from bidtree.problem.day_problem import Problem
 from bidtree.problem.plan import Plan

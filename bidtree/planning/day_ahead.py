@@ -10,7 +10,7 @@ from bidtree.inputs.known import late_input
 from bidtree.market.gates import dam_gate
 from bidtree.operation.opening_state import opening_state
 from bidtree.planning.freshness import plan_facts
-from bidtree.planning.plan_rows import plan_frames
+from bidtree.planning.plan_rows import store_plan
 from bidtree.plant.plant_file import Plant
 from bidtree.problem.day_problem import Problem, save_problem
 from bidtree.problem.plan import CUT_SHORT, Plan
@@ -19,10 +19,10 @@ from bidtree.scenarios.stages import current_stages
 from bidtree.solve.compiler import kernels_ready
 from bidtree.solve.deadline import Deadline
 from bidtree.solve.methods import solve
-from bidtree.store.frames import Frames
+from bidtree.store.frames import Frames, Rows
 from bidtree.store.lake import Lake
 from bidtree.store.lineage import fact_rows
-from bidtree.store.versions import PlanVersion, add_version
+from bidtree.store.versions import PlanVersion
 from bidtree.trading.decision import decide
 from bidtree.trading.outlook import Outlook
 from bidtree.trading.situation import Situation
@@ -36,7 +36,6 @@ _KEPT_WITH_THE_PLAN = (
     "dam_look_ahead",
     "dam_price_scenarios",
     "tree_quality",
-    "lineage",
 )
 _NO_LOOK_AHEAD = {
     "input": "look_ahead",
@@ -54,19 +53,20 @@ class PreparedDay:
 
     outlook: Outlook
     stages: Frames
+    lineage: Rows
     warnings: list[str]
 
 
 def prepare_day(lake: Lake, plant: Plant, day: date, compile_limit_s: float | None = None) -> PreparedDay:
     warnings: list[str] = []
-    stages = current_stages(lake, plant, day, warnings.append)
+    stages, lineage = current_stages(lake, plant, day, warnings.append)
     if len(stages["dam_look_ahead"]) and not kernels_ready(Deadline.after(compile_limit_s), silent):
         stages["dam_look_ahead"] = stages["dam_look_ahead"].head(0)
         stages["day_inputs"] = pd.DataFrame([*stages["day_inputs"].to_dict("records"), _NO_LOOK_AHEAD])
         late = late_input("look_ahead", str(_NO_LOOK_AHEAD["note"]), "Wait a minute for the compiler")
         stages["day_caveats"] = pd.DataFrame([*stages["day_caveats"].to_dict("records"), late.row])
     outlook = Outlook.of_stages(plant, day, day_problem(plant, day, stages, plant.equipment), stages)
-    return PreparedDay(outlook, {name: stages[name] for name in _KEPT_WITH_THE_PLAN}, warnings)
+    return PreparedDay(outlook, {name: stages[name] for name in _KEPT_WITH_THE_PLAN}, lineage, warnings)
 
 
 def plan_day(
@@ -87,6 +87,5 @@ def plan_day(
     assert decision.plan
     if decision.plan.is_cut_short:
         progress(f"{plant.name} {day}: {CUT_SHORT}")
-    lineage = pd.concat([stages["lineage"], fact_rows(plan_facts(plant, day, state))], ignore_index=True)
-    frames = plan_frames(decision, outlook, stages | {"lineage": lineage}, state)
-    return add_version(lake, plant.name, day, decision.problem, decision.plan, frames, needs_files=needs_files)
+    lineage = prepared.lineage + fact_rows(plan_facts(plant, day, state))
+    return store_plan(lake, decision, outlook, stages, state, lineage, needs_files=needs_files)

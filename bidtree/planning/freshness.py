@@ -31,7 +31,7 @@ def plan_facts(plant: Plant, day: date, state: OpeningState) -> Facts:
 def plan_changes(lake: Lake, plant: Plant, version: PlanVersion) -> list[str]:
     """Names what has changed since the plan was made."""
     facts = {**basic_facts(plant), **plan_facts(plant, version.day, opening_state(lake, plant, version.day))}
-    return changes(lake, version.table("plan_lineage"), facts)
+    return changes(lake, version.rows("plan_lineage"), facts)
 
 
 def stored_plan_changes(lake: Lake, plant: Plant, day: date) -> list[str]:

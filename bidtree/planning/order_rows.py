@@ -1,26 +1,25 @@
 """Turns a decision into its rows of `orders` and `planned_positions`."""
 
 from itertools import groupby
-from typing import Any
 
-import numpy as np
-import pandas as pd
-
+from bidtree.market.calendar import step_starts_utc
 from bidtree.market.gates import ASM, DAM
 from bidtree.market.orders import NOISE_MW, Order, orders_on
 from bidtree.problem.plan import TOLERANCE
-from bidtree.store.frames import Frames, period_frame
+from bidtree.store.frames import Rows
 from bidtree.trading.decision import Decision
 from bidtree.trading.outlook import Outlook
 from bidtree.util.arrays import Floats
 
 
-def order_frames(decision: Decision, outlook: Outlook, dam_mw: Floats) -> Frames:
+def order_tables(decision: Decision, outlook: Outlook, dam_mw: Floats) -> dict[str, Rows]:
     """`dam_mw` is the DAM position that the decision counts on, in every period of the day."""
     sessions = [gate.session for gate in outlook.gates if gate.session for _ in gate.periods]
-    periods = period_frame(outlook.day, outlook.minutes).assign(session=sessions)
-    times, offers = periods.to_dict("records"), {offer.period: offer for offer in orders_on(decision.orders, ASM)}
-    rows: list[dict[Any, Any]] = []
+    times = [
+        {"period": period, "start_utc": start_utc, "minutes": outlook.minutes}
+        for period, start_utc in enumerate(step_starts_utc(outlook.day, outlook.minutes), start=1)
+    ]
+    offers, rows = {offer.period: offer for offer in orders_on(decision.orders, ASM)}, []
     for (market, side, period), steps in groupby(decision.orders, lambda each: (each.market, each.side, each.period)):
         total_mw = 0.0
         for step, order in enumerate(steps, start=1):
@@ -41,13 +40,14 @@ def order_frames(decision: Decision, outlook: Outlook, dam_mw: Floats) -> Frames
                     "total_mw": total_mw,
                     "minimum_mw": order.minimum_mw,
                     "cost_eur_mwh": order.cost_eur_mwh,
-                    "asm_offer_mw": left_mw if (market, side) == (DAM, "sell") else np.nan,
+                    "asm_offer_mw": left_mw if (market, side) == (DAM, "sell") else None,
                     "needed_by_period": order.needed_by_period and order.needed_by_period + 1,
                     "if_rejected": order.if_rejected,
                 }
             )
-    positions = periods.assign(dam_mw=dam_mw)[decision.gate.periods.start :]
-    return {"orders": pd.DataFrame(rows), "planned_positions": positions}
+    periods = range(decision.gate.periods.start, len(times))
+    positions = [times[period] | {"session": sessions[period], "dam_mw": dam_mw[period]} for period in periods]
+    return {"orders": rows, "planned_positions": positions}
 
 
 def _offer_left_mw(offer: Order | None, sold_beyond_plan_mw: float, min_bid_mw: float) -> float:

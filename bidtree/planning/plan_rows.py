@@ -1,4 +1,4 @@
-"""Turns the decision at the DAM's gate into the rows of a plan's tables."""
+"""Turns the decision at the DAM's gate into the rows of a plan's tables, and stores them."""
 
 import numpy as np
 import pandas as pd
@@ -6,15 +6,16 @@ import pandas as pd
 from bidtree.operation.accounts import economics, price_swings_eur, scenario_economics, slot_sales
 from bidtree.operation.opening_state import OpeningState
 from bidtree.operation.state import closing_state
-from bidtree.planning.order_rows import order_frames
+from bidtree.planning.order_rows import order_tables
 from bidtree.planning.plan_caveats import hindsight_reasons, plan_caveats
 from bidtree.problem.check import replay
 from bidtree.problem.day_problem import Problem
 from bidtree.problem.layout import lay_out
 from bidtree.problem.plan import Dispatch
-from bidtree.store.caveats import caveat_frame
-from bidtree.store.frames import Frames, period_frame
+from bidtree.store.frames import Frames, Rows, Tables, period_frame
+from bidtree.store.lake import Lake
 from bidtree.store.tables.plans import DISPATCH
+from bidtree.store.versions import PlanVersion, add_version
 from bidtree.trading.decision import Decision
 from bidtree.trading.outlook import Outlook
 from bidtree.util.arrays import Ints
@@ -24,8 +25,17 @@ _INPUT_COLUMNS = ["input", "source", "newest_day", "age_days", "simulated", "lat
 _COPIES = {"plan_fuel": "day_fuel", "plan_look_ahead": "dam_look_ahead", "plan_price_scenarios": "dam_price_scenarios"}
 
 
-def plan_frames(decision: Decision, outlook: Outlook, stages: Frames, state: OpeningState) -> Frames:
-    """Returns the tables for `add_version`. `stages` and `state` are what the decision's problem was made from."""
+def store_plan(
+    lake: Lake,
+    decision: Decision,
+    outlook: Outlook,
+    stages: Frames,
+    state: OpeningState,
+    lineage: Rows,
+    *,
+    needs_files: bool = True,
+) -> PlanVersion:
+    """`stages` and `state` are what the decision's problem was made from, and `lineage` names all of their sources."""
     problem, plan, tree, inputs = decision.problem, decision.plan, lay_out(decision.problem), stages["day_inputs"]
     assert plan
     if state.late or state.simulated:
@@ -38,16 +48,17 @@ def plan_frames(decision: Decision, outlook: Outlook, stages: Frames, state: Ope
     slot_keys = period_frame(outlook.day, outlook.minutes).iloc[tree.step].reset_index(drop=True).assign(node=tree.node)
     swings_eur = price_swings_eur(problem, decision.orders, outlook.price_scenarios_eur_mwh)
     scenarios = scenario_economics(problem, plan.dispatch)
-    frames = {
-        **order_frames(decision, outlook, decision.planned_dam_mw),
-        **{copy: stages[name] for copy, name in _COPIES.items()},
-        "plan_caveats": caveat_frame(caveats),
-        "plan_economics": pd.DataFrame([economics(scenarios, problem.risk.tail_share, swings_eur)]),
+    tables: Tables = {
+        **order_tables(decision, outlook, decision.planned_dam_mw),
+        **{copy: stages[name].drop(columns="simulated", errors="ignore") for copy, name in _COPIES.items()},
+        "plan_inputs": inputs[_INPUT_COLUMNS],
+        "plan_lineage": lineage,
+        "plan_economics": [economics(scenarios, problem.risk.tail_share, swings_eur)],
         "plan_scenarios": scenarios,
         "scenario_nodes": _scenario_nodes(problem),
         "node_sales": slot_keys.assign(**slot_sales(problem, plan.dispatch)),
         "node_dispatch": dispatch_rows(problem, plan.dispatch, np.arange(tree.slot_count), slot_keys),
-        "closing_state": pd.DataFrame(closing_state(problem, decision.dispatch)),
+        "closing_state": closing_state(problem, decision.dispatch),
     }
     late = [each.text for each in caveats if each.code == "late_input"]
     summary = {
@@ -66,9 +77,7 @@ def plan_frames(decision: Decision, outlook: Outlook, stages: Frames, state: Ope
         "state_note": state.note,
         "solve_time_s": plan.solve_time_s,
     }
-    origins = {"plan_inputs": inputs[_INPUT_COLUMNS], "plan_lineage": stages["lineage"]}
-    labelled = {name: frame.assign(simulated=is_simulated) for name, frame in frames.items()}
-    return {"plans": pd.DataFrame([summary]), **origins, **labelled}
+    return add_version(lake, outlook.plant.name, outlook.day, problem, plan, summary, caveats, tables, needs_files)
 
 
 def dispatch_rows(problem: Problem, dispatch: Dispatch, slots: Ints, keys: pd.DataFrame) -> pd.DataFrame:

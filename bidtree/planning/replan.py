@@ -14,7 +14,7 @@ from bidtree.operation.actuals import Actuals
 from bidtree.operation.state import carry_over, declare, describe, initial_state
 from bidtree.operation.trading_day import follow_day
 from bidtree.planning.freshness import PLAN
-from bidtree.planning.replan_rows import replan_frames
+from bidtree.planning.replan_rows import replan_tables
 from bidtree.plant.plant_file import Plant
 from bidtree.problem.day_problem import Problem
 from bidtree.problem.plan import TOLERANCE
@@ -53,10 +53,10 @@ def replan(lake: Lake, plant: Plant, day: date, session: int, progress: Progress
     situation = follow_day(gates, recorded_trades, Situation(outlook.problem.plant), outlook, happened, gate.closes_utc)
     decision = decide(gate, *_by_the_plant_file(outlook, situation, actuals.notes))
     _note_past_imbalance(situation, happened, actuals.notes)
-    frames = replan_frames(decision, outlook, dam_trades.power_mw, version.number, actuals)
     facts = {**basic_facts(plant), "the restrictions": plant.restrictions_in_sight(day), PLAN: version.number}
-    frames["replan_lineage"] = traced.lineage(facts)
-    return add_replan(lake, plant.name, day, session, decision.problem, frames)
+    tables = replan_tables(decision, outlook, dam_trades.power_mw, version.number, actuals.notes)
+    tables = {**tables, "replan_lineage": traced.lineage(facts)}
+    return add_replan(lake, plant.name, day, session, decision.problem, tables, actuals.simulated)
 
 
 def _dam_trades(version: PlanVersion, actuals: Actuals) -> Trades:

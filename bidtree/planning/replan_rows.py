@@ -9,15 +9,14 @@ import pandas as pd
 from bidtree.market import calendar
 from bidtree.market.imbalance import IMBALANCE_MARGIN_EUR_MWH
 from bidtree.operation.accounts import net_accounts
-from bidtree.operation.actuals import Actuals
 from bidtree.operation.pv_delivery import counted_pv_mw, with_pv_delivered
 from bidtree.operation.state import closing_state
-from bidtree.planning.order_rows import order_frames
+from bidtree.planning.order_rows import order_tables
 from bidtree.planning.plan_rows import dispatch_rows
 from bidtree.problem.day_problem import Problem
 from bidtree.problem.layout import lay_out, least_called_path
 from bidtree.problem.plan import TOLERANCE, Dispatch
-from bidtree.store.frames import Frames, period_frame
+from bidtree.store.frames import Tables, period_frame
 from bidtree.trading.asm_offers import offer_nodes
 from bidtree.trading.decision import Decision
 from bidtree.trading.late_restrictions import with_late_restrictions_dated
@@ -25,7 +24,7 @@ from bidtree.trading.outlook import Outlook
 from bidtree.util.arrays import Floats
 
 
-def replan_frames(decision: Decision, outlook: Outlook, dam_mw: Floats, plan_version: int, actuals: Actuals) -> Frames:
+def replan_tables(decision: Decision, outlook: Outlook, dam_mw: Floats, plan_version: int, notes: list[str]) -> Tables:
     """`outlook` is that of the plan in force, and `dam_mw` the whole day's DAM position."""
     first, now, plant = decision.gate.periods.start, calendar.now_utc(), outlook.plant
     counted_mw = counted_pv_mw(outlook.problem)[first:]
@@ -33,20 +32,19 @@ def replan_frames(decision: Decision, outlook: Outlook, dam_mw: Floats, plan_ver
     tree = lay_out(problem)
     beyond_connection_mw = (dam_mw[first:] - dispatch.dam_mw)[tree.step]
     as_owed = replace(dispatch, dam_mw=dam_mw[first:], shortfall_mw=dispatch.shortfall_mw + beyond_connection_mw)
-    expectation = _expectation(problem, as_owed, plant.market.shortfall_penalty_eur_mwh, actuals.notes)
+    expectation = _expectation(problem, as_owed, plant.market.shortfall_penalty_eur_mwh, notes)
     periods = period_frame(outlook.day, outlook.minutes)[first:].reset_index(drop=True)
     paths = {False: least_called_path(tree), True: least_called_path(tree, through=offer_nodes(tree, dispatch)[0])}
     schedules = [
         dispatch_rows(problem, dispatch, path, periods.assign(called=called)) for called, path in paths.items()
     ]
     known_utc = _known_utc(decision, outlook, now)
-    frames = {
-        **order_frames(decision, outlook, dam_mw),
-        "replans": pd.DataFrame([{"version": plan_version, "created_utc": now, **expectation}]),
+    return {
+        **order_tables(decision, outlook, dam_mw),
+        "replans": [{"version": plan_version, "created_utc": now, **expectation}],
         "replan_dispatch": pd.concat(schedules, ignore_index=True),
-        "replan_states": pd.DataFrame(closing_state(problem, dispatch)).assign(known_utc=known_utc),
+        "replan_states": [row | {"known_utc": known_utc} for row in closing_state(problem, dispatch)],
     }
-    return {name: frame.assign(simulated=actuals.simulated) for name, frame in frames.items()}
 
 
 def _known_utc(decision: Decision, outlook: Outlook, now: datetime) -> datetime:

@@ -12,7 +12,7 @@ from bidtree.errors import InputError
 from bidtree.market.calendar import ONE_DAY, clock_utc
 from bidtree.market.rules import ZONES
 from bidtree.plant.equipment import Equipment
-from bidtree.plant.restrictions import Restriction, step_limits
+from bidtree.plant.restrictions import Restriction, period_limits
 from bidtree.plant.settings import (
     ForecastSettings,
     FuelSettings,
@@ -112,7 +112,7 @@ class Plant(Equipment):
     def equipment(self) -> Equipment:
         return Equipment(**{key: getattr(self, key) for key in Equipment.model_fields})
 
-    def by_steps_of(self, minutes: int) -> Self:
+    def with_period_minutes(self, minutes: int) -> Self:
         """Returns a copy with this length of period on every day, so that a plan's later days match its own."""
         return self.model_copy(update={"market": self.market.model_copy(update={"step_minutes": minutes})})
 
@@ -132,7 +132,7 @@ class Plant(Equipment):
         """Returns, by unit, the limits that restrictions set in each period of this day."""
         touching = self.restrictions_on(day)
         return {
-            unit.name: step_limits(unit, own, day, self.market.minutes_on(day))
+            unit.name: period_limits(unit, own, day, self.market.minutes_on(day))
             for unit in self.units
             if (own := [each for each in touching if each.unit == unit.name])
         }

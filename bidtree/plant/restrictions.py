@@ -52,7 +52,7 @@ class Restriction(Record):
         return self.start < end and start < self.end
 
 
-def step_limits(unit: Unit, restrictions: Sequence[Restriction], day: date, minutes: int) -> UnitLimits:
+def period_limits(unit: Unit, restrictions: Sequence[Restriction], day: date, minutes: int) -> UnitLimits:
     """Returns the unit's limits in each period. A period is restricted if any part of it is."""
     max_power_mw, must_run, trips, before = [], [], [], list[Restriction]()
     for start in step_starts_utc(day, minutes):

@@ -106,7 +106,7 @@ class Problem(Record):
         margin_eur_mwh = self.pv_imbalance.margin_eur_mwh if self.pv_imbalance else 0.0
         return price_eur_mwh.clip(0) + margin_eur_mwh, price_eur_mwh - margin_eur_mwh
 
-    def pv_miss_mw(self, step: Ints | int, available_mw: Floats) -> Floats:
+    def pv_deviation_mw(self, step: Ints | int, available_mw: Floats) -> Floats:
         """Returns by how much PV is below its schedule: negative above it, and 0 if no imbalance is allowed."""
         if self.pv_imbalance is None:
             return np.zeros_like(available_mw)

@@ -86,9 +86,8 @@ def write_day_report(lake: Lake, plant: Plant, version: PlanVersion, path: Path,
 def _made_from_stored_stages(lake: Lake, version: PlanVersion) -> bool:
     """Tells whether the day's stored matrices and tree come from the same inputs as this version."""
     features, tree = (stage_lineage(lake, version.plant, version.day, stage) for stage in ("features", "tree"))
-    return features.empty or (
-        not tree.empty and set(features["sha256"]) <= set(version.table("plan_lineage")["sha256"])
-    )
+    of_the_plan = {row["sha256"] for row in version.rows("plan_lineage")}
+    return not features or (bool(tree) and {row["sha256"] for row in features} <= of_the_plan)
 
 
 def _bound(lake: Lake, version: PlanVersion, solved: Solved) -> dict[str, Any]:

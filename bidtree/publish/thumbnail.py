@@ -2,7 +2,7 @@
 
 from io import BytesIO
 
-from bidtree.publish.charts import ASM, DAM, GRID, INK, MUTED, clock_marks
+from bidtree.publish.charts import ASM, DAM, GRID, INK, MUTED
 from bidtree.publish.wording import clock_edges, long_day
 from bidtree.store.versions import PlanVersion
 from bidtree.util.arrays import Floats
@@ -18,7 +18,7 @@ def day_thumbnail_png(version: PlanVersion) -> bytes:
     axes = plot.add_axes((0.1, 0.12, 0.87, 0.66))
     axes.stairs(dam_mw, fill=True, color=DAM, label="DAM bid")
     axes.stairs(dam_mw + asm_mw, baseline=dam_mw, fill=True, color=ASM, label="Expected ASM sale")
-    marks = clock_marks(edges)
+    marks = [at for at, edge in enumerate(edges) if edge in ("00:00", "06:00", "12:00", "18:00", "24:00")]
     axes.set_xticks(marks, [edges[mark] for mark in marks])
     axes.set(xlim=(0, len(dam_mw)), ylim=(0, 1.1 * max((dam_mw + asm_mw).max(), 1)), ylabel="MW", axisbelow=True)
     axes.tick_params(colors=MUTED, labelsize=9)

@@ -10,9 +10,9 @@ from bidtree.errors import on_day
 from bidtree.plant.plant_file import Plant
 from bidtree.scenarios.build import build_matrices, build_tree
 from bidtree.scenarios.features import build_features
-from bidtree.store.frames import Frames
-from bidtree.store.lake import Lake, day_lock
-from bidtree.store.lineage import TracedLake, basic_facts, changes, put_stage, stage_lineage
+from bidtree.store.frames import Frames, Rows
+from bidtree.store.lake import Lake, day_lock, empty_frame
+from bidtree.store.lineage import TracedLake, basic_facts, changes, put_stages, stage_lineage
 from bidtree.store.tables.features import FEATURE_TABLES
 from bidtree.store.tables.scenarios import TREE_TABLES
 from bidtree.util.parallel import map_in_workers
@@ -21,10 +21,12 @@ from bidtree.util.progress import Progress, silent
 _STAGES = ["features", "matrices", "tree"]
 
 
-class _StoredTables(dict[str, pd.DataFrame]):
-    """A day's tables, each read when it is first asked for, since a stage needs few of them."""
+class _DayTables(dict[str, pd.DataFrame]):
+    """A day's tables: those that were just made, and the stored ones, each read when it is first asked for."""
 
-    def __init__(self, lake: Lake, plant: str, day: date) -> None:
+    def __init__(self, lake: Lake, plant: str, day: date, made: Frames) -> None:
+        # A table that was made without rows may lack its columns.
+        super().__init__({name: frame if len(frame) else empty_frame(name) for name, frame in made.items()})
         self._read = partial(lake.read_day, plant=plant, day=day)
 
     def __missing__(self, name: str) -> pd.DataFrame:
@@ -32,52 +34,57 @@ class _StoredTables(dict[str, pd.DataFrame]):
 
 
 def make_stages(lake: Lake, plant: Plant, days: Sequence[date], stage: str, progress: Progress = silent) -> Frames:
-    """The same stage of several days, side by side. Returns the last one's tables."""
-    for frames, said in map_in_workers(partial(_noted_stage, lake, plant, stage, days[-1]), days, len(days)):  # noqa: B007
-        for message in said:
-            progress(message)
-    return frames
+    """Makes the same stage of several days, side by side. Returns the last day's tables."""
+    results = list(map_in_workers(partial(_stage_and_messages, lake, plant, stage, days[-1]), days, len(days)))
+    for message in (message for _, messages in results for message in messages):
+        progress(message)
+    return results[-1][0]
 
 
-def _noted_stage(lake: Lake, plant: Plant, stage: str, last: date, day: date) -> tuple[Frames, list[str]]:
-    said: list[str] = []
+def _stage_and_messages(lake: Lake, plant: Plant, stage: str, last: date, day: date) -> tuple[Frames, list[str]]:
+    messages: list[str] = []
     with on_day(day):
-        frames = make_stage(lake, plant, day, stage, said.append)
-    return frames if day == last else {}, said
+        frames = make_stage(lake, plant, day, stage, messages.append)
+    return frames if day == last else {}, messages
 
 
 def make_stage(lake: Lake, plant: Plant, day: date, stage: str, progress: Progress = silent) -> Frames:
-    """Make and store one stage, after any earlier one that is missing or out of date. Returns its own tables."""
+    """Makes and stores a stage, after any earlier one that is missing or out of date. Returns what it made."""
     with lake.lock(day_lock(f"stages-{plant.name}", day)):
-        earlier = _up_to_date(lake, plant, day, _STAGES[: _STAGES.index(stage)], progress)
-        return _make(lake, plant, day, stage, earlier)
+        earlier = _outdated(lake, plant, day, _STAGES[: _STAGES.index(stage)], progress)
+        return _make(lake, plant, day, [*earlier, stage])
 
 
-def current_stages(lake: Lake, plant: Plant, day: date, progress: Progress = silent) -> Frames:
-    """The tables of the features and the tree, brought up to date, and under `lineage` what they were made from."""
+def current_stages(lake: Lake, plant: Plant, day: date, progress: Progress = silent) -> tuple[Frames, Rows]:
+    """Returns the tables of the features and the tree, brought up to date, and what they were made from."""
     with lake.lock(day_lock(f"stages-{plant.name}", day)):
-        stored = _up_to_date(lake, plant, day, _STAGES, progress)
-        frames = {name: stored[name] for name in (*FEATURE_TABLES, *TREE_TABLES)}
-        return frames | {"lineage": stage_lineage(lake, plant.name, day, "features")}
+        outdated = _outdated(lake, plant, day, _STAGES, progress)
+        tables = _DayTables(lake, plant.name, day, _make(lake, plant, day, outdated) if outdated else {})
+        frames = {name: tables[name] for name in (*FEATURE_TABLES, *TREE_TABLES)}
+        return frames, stage_lineage(lake, plant.name, day, "features")
 
 
-def _up_to_date(lake: Lake, plant: Plant, day: date, stages: list[str], progress: Progress) -> Frames:
-    frames, facts = _StoredTables(lake, plant.name, day), basic_facts(plant)
-    for stage in stages:
+def _outdated(lake: Lake, plant: Plant, day: date, stages: list[str], progress: Progress) -> list[str]:
+    """Returns the first of these stages that is missing or out of date, and all those after it."""
+    for at, stage in enumerate(stages):
         lineage = stage_lineage(lake, plant.name, day, stage)
-        if changed := changes(lake, lineage, facts):
-            why = "missing or out of date" if lineage.empty else f"{', '.join(changed)} changed"
+        if changed := changes(lake, lineage, basic_facts(plant)):
+            why = f"{', '.join(changed)} changed" if lineage else "missing or out of date"
             progress(f"{plant.name} {day}: making the {stage} first ({why})")
-            _make(lake, plant, day, stage, frames)
-    return frames
+            return stages[at:]
+    return []
 
 
-def _make(lake: Lake, plant: Plant, day: date, stage: str, earlier: Frames) -> Frames:
-    traced = TracedLake(lake.root)
-    if stage == "features":
-        frames = build_features(traced, plant, day)
-    else:
-        frames = (build_matrices if stage == "matrices" else build_tree)(plant, day, earlier)
-    later = _STAGES[_STAGES.index(stage) + 1 :]
-    put_stage(lake, plant.name, day, stage, frames, traced.lineage(basic_facts(plant)), outdates=later)
-    return frames
+def _make(lake: Lake, plant: Plant, day: date, stages: list[str]) -> Frames:
+    made: Frames = {}
+    lineages, facts = {}, basic_facts(plant)
+    for stage in stages:
+        traced = TracedLake(lake.root)
+        if stage == "features":
+            made |= build_features(traced, plant, day)
+        else:
+            build = build_matrices if stage == "matrices" else build_tree
+            made |= build(plant, day, _DayTables(lake, plant.name, day, made))
+        lineages[stage] = traced.lineage(facts)
+    put_stages(lake, plant.name, day, made, lineages, outdates=_STAGES[_STAGES.index(stages[0]) :])
+    return made

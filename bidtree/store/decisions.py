@@ -15,7 +15,7 @@ from bidtree.market.orders import Order
 from bidtree.problem.day_problem import Problem, load_problem
 from bidtree.store.bid_views import bid_views
 from bidtree.store.damage import naming_unreadable
-from bidtree.store.frames import Rows, to_arrow, to_frame
+from bidtree.store.frames import Rows, Tables, to_arrow, to_frame
 from bidtree.store.lake import Lake, cursor, naming_damage
 from bidtree.store.parquet import read_parquet, read_rows, write_parquet
 from bidtree.store.sql import scan
@@ -50,14 +50,21 @@ class StoredDecision:
         """Returns a table as plain values, which is far quicker for a few rows. A table not written yet has none."""
         return read_rows(self.table_path(name), columns)
 
-    def put(self, name: str, frame: pd.DataFrame) -> None:
-        """Writes a table, and fills in its key columns."""
+    def put(self, name: str, rows: pd.DataFrame | Rows, **labels: object) -> None:
+        """Writes a table, and fills in its key columns and the `labels`, which hold for every row."""
         keys: dict[str, object] = {"version": self.number}
         if TABLES[name].kind == "decision":
             keys["gate"] = self.gate
         elif TABLES[name].kind == "replan":  # its column `version` is that of the plan
             keys = {"from_session": self.session, "replan_version": self.number}
-        write_parquet(self.table_path(name), to_arrow(TABLES[name], frame, plant=self.plant, day=self.day, **keys))
+        write_parquet(
+            self.table_path(name), to_arrow(TABLES[name], rows, plant=self.plant, day=self.day, **keys, **labels)
+        )
+
+    def put_all(self, tables: Tables, is_simulated: bool) -> None:
+        """Writes tables, and labels their rows as simulated or not. Inputs and lineages speak for themselves."""
+        for name, rows in tables.items():
+            self.put(name, rows, **({} if name.endswith(("_inputs", "_lineage")) else {"simulated": is_simulated}))
 
     def orders(self) -> list[Order]:
         rows = read_parquet(self.table_path("orders"), [field.name for field in fields(Order)]).to_pylist()

@@ -1,5 +1,6 @@
 """Converts between pandas and a table's declared types. In pandas, days are `date` objects and times are in UTC."""
 
+from collections.abc import Mapping
 from datetime import date
 from typing import Any
 
@@ -10,7 +11,8 @@ from bidtree.market.calendar import step_starts_utc
 from bidtree.store.schema import Table
 
 Frames = dict[str, pd.DataFrame]  # by table name
-Rows = list[dict[str, Any]]
+Rows = list[dict[str, Any]]  # far quicker than a frame, for a few rows
+Tables = Mapping[str, pd.DataFrame | Rows]  # by table name, as they are given to be stored
 
 _ARROW_TYPES = {
     "VARCHAR": pa.string(),
@@ -26,23 +28,22 @@ def arrow_schema(table: Table) -> pa.Schema:
     return pa.schema([(column.name, _ARROW_TYPES[column.type]) for column in table.columns])
 
 
-def with_defaults(table: Table, frame: pd.DataFrame) -> pd.DataFrame:
-    absent: dict[str, Any] = {c.name: c.default(frame) for c in table.columns if c.default and c.name not in frame}
-    return frame.assign(**absent) if absent else frame
-
-
-def to_arrow(table: Table, frame: pd.DataFrame, **keys: object) -> pa.Table:
+def to_arrow(table: Table, rows: pd.DataFrame | Rows, **keys: object) -> pa.Table:
     """Converts to the table's types, and refuses undeclared columns and forbidden nulls. `keys` hold for every row."""
     schema = arrow_schema(table)
-    if frame.empty:
-        return schema.empty_table()
-    frame = with_defaults(table, frame)
-    if unmatched := {*frame.columns, *keys} ^ set(schema.names):
+    if not len(rows):
+        return pa.Table.from_batches([], schema)
+    given: dict[Any, Any]
+    if isinstance(rows, pd.DataFrame):
+        given = {name: column.values for name, column in rows.items()}
+    else:
+        given = {name: [row[name] for row in rows] for name in rows[0]}
+    given |= {name: pa.repeat(value, len(rows)) for name, value in keys.items()}
+    if unmatched := given.keys() ^ set(schema.names):
         raise ValueError(f"{table.name}: columns missing or undeclared: {sorted(unmatched)}")
     arrays = []
     for column, field in zip(table.columns, schema, strict=True):
-        values = [keys[column.name]] * len(frame) if column.name in keys else frame[column.name]
-        array = pa.array(values, from_pandas=True)
+        array = pa.array(given[column.name], from_pandas=True)
         array = array if array.type == field.type else array.cast(field.type)
         if array.null_count and not column.nullable:
             raise ValueError(f"{table.name}.{column.name} has {array.null_count} empty values")

@@ -5,7 +5,7 @@ Every read names its days and opens only their files, so its cost does not grow 
 
 import os
 import shutil
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from datetime import date
@@ -21,7 +21,7 @@ import pyarrow.compute as pc
 from filelock import FileLock
 
 from bidtree.errors import DamagedFileError
-from bidtree.store.frames import Frames, Rows, arrow_schema, to_arrow, to_frame
+from bidtree.store.frames import Rows, Tables, arrow_schema, to_arrow, to_frame
 from bidtree.store.input_change import InputChange, changing_inputs, finish_change, has_unfinished_change
 from bidtree.store.parquet import read_parquet, read_rows, write_parquet
 from bidtree.store.schema import Table
@@ -112,6 +112,9 @@ class Lake:
 
         They are the rows that the warehouse shows. With `hidden`, those that a better form hides come too.
         """
+        return to_frame(self.read_arrow(name, first, last, hidden, equal))
+
+    def read_arrow(self, name: str, first: date, last: date, hidden: bool, equal: Mapping[str, object]) -> pa.Table:
         table = TABLES[name]
         if unknown := set(equal) - {column.name for column in table.columns}:
             raise ValueError(f"{name} has no column {sorted(unknown)}")
@@ -121,9 +124,9 @@ class Lake:
         read = _read_months if len(paths) <= _MOST_KEPT_FILES else _read_months.__wrapped__
         with naming_damage(lambda: paths):
             rows = read(name, stored, hidden, tuple(equal.items()), tuple(map(file_state, paths)))
-        return to_frame(rows.filter((pc.field("day") >= first) & (pc.field("day") <= last)))
+        return rows.filter(pc.and_(pc.greater_equal(rows["day"], first), pc.less_equal(rows["day"], last)))
 
-    def put_day(self, plant: str, day: date, frames: Frames) -> None:
+    def put_day(self, plant: str, day: date, frames: Tables) -> None:
         """Replaces a plant's day in daily tables, and fills in their keys. A table without rows gets no file."""
         tables = {name: to_arrow(TABLES[name], frame, plant=plant, day=day) for name, frame in frames.items()}
         for name, rows in tables.items():
@@ -142,7 +145,7 @@ class Lake:
     def read_day(self, name: str, plant: str, day: date) -> pd.DataFrame:
         """Returns a plant's day in a daily table. It is empty if it was never stored."""
         path = self.day_path(name, plant, day)
-        return to_frame(read_parquet(path) if path.exists() else arrow_schema(TABLES[name]).empty_table())
+        return to_frame(read_parquet(path)) if path.exists() else empty_frame(name)
 
     def day_rows(self, name: str, plant: str, day: date) -> Rows:
         """Returns the rows of `read_day` as plain values, which is far quicker for a few rows."""
@@ -215,6 +218,15 @@ def _read_months(
     query = f"SELECT * FROM ({rows}) WHERE true{conditions} ORDER BY {', '.join(row_order(table))}"
     with cursor() as connection:
         return connection.sql(query, params=[value for _, value in equal]).to_arrow_table()
+
+
+def empty_frame(name: str) -> pd.DataFrame:
+    return _empty_frame(name).copy()
+
+
+@cache
+def _empty_frame(name: str) -> pd.DataFrame:
+    return to_frame(arrow_schema(TABLES[name]).empty_table())
 
 
 def _needed(table: Table) -> list[str]:

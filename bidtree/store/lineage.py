@@ -2,17 +2,19 @@
 
 import hashlib
 import json
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from datetime import date
 from functools import lru_cache
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from bidtree.plant.plant_file import Plant
 from bidtree.store.code_fingerprint import code_fingerprint
-from bidtree.store.frames import Frames
+from bidtree.store.frames import Rows, Tables
 from bidtree.store.lake import Lake, day_lock, file_state
 from bidtree.store.tables.lineage import CODE, ORIGIN, PLANT_FILE
 
@@ -26,16 +28,16 @@ class TracedLake(Lake):
 
     _reads: dict[tuple[str, str], tuple[str, str]] = field(default_factory=dict)
 
-    def read(self, name: str, first: date, last: date, *, hidden: bool = False, **equal: object) -> pd.DataFrame:
+    def read_arrow(self, name: str, first: date, last: date, hidden: bool, equal: Mapping[str, object]) -> pa.Table:
         files = _files_sha256(self, name, first, last)  # first, so that a file replaced meanwhile counts as changed
-        rows = super().read(name, first, last, hidden=hidden, **equal)
+        rows = super().read_arrow(name, first, last, hidden, equal)
         query = json.dumps({"first": str(first), "last": str(last), "hidden": hidden, **equal})
         self._reads[name, query] = (_rows_sha256(rows), files)
         return rows
 
-    def lineage(self, facts: Facts) -> pd.DataFrame:
-        reads = [(*read, *digests) for read, digests in self._reads.items()]
-        return pd.concat([pd.DataFrame(reads, columns=_COLUMNS), fact_rows(facts)], ignore_index=True)
+    def lineage(self, facts: Facts) -> Rows:
+        reads = [dict(zip(_COLUMNS, (*read, *digests), strict=True)) for read, digests in self._reads.items()]
+        return reads + fact_rows(facts)
 
 
 @dataclass(frozen=True)
@@ -45,8 +47,8 @@ class CheckingLake(Lake):
     judged: dict[tuple[str, ...], bool] = field(default_factory=dict)
 
 
-def fact_rows(facts: Facts) -> pd.DataFrame:
-    return pd.DataFrame([(name, None, _text_sha256(fact), None) for name, fact in facts.items()], columns=_COLUMNS)
+def fact_rows(facts: Facts) -> Rows:
+    return [dict(zip(_COLUMNS, (name, None, _text_sha256(fact), None), strict=True)) for name, fact in facts.items()]
 
 
 def basic_facts(plant: Plant) -> Facts:
@@ -63,18 +65,18 @@ def _settings(plant: Plant) -> object:
     return plant.model_dump(exclude={"restrictions": True, "tables": True, "operation": {"nightly"}})
 
 
-def changes(lake: Lake, lineage: pd.DataFrame, facts: Facts) -> list[str]:
+def changes(lake: Lake, lineage: Rows, facts: Facts) -> list[str]:
     """Names the sources that are no longer what they were. The list is empty if the result is up to date."""
-    stored = dict(zip(lineage["source"], lineage["sha256"], strict=True))
-    if not stored:
+    if not (stored := {row["source"]: row["sha256"] for row in lineage}):
         return [CODE]  # there is no record, as after a run that died before it wrote one
     changed = [name for name, fact in facts.items() if stored.get(name) != _text_sha256(fact)]
     judged = lake.judged if isinstance(lake, CheckingLake) else {}
-    for read in zip(*(lineage[column].tolist() for column in _COLUMNS), strict=True):
-        if isinstance(read[1], str) and read[0] not in changed:
-            if read not in judged:
+    for row in lineage:
+        if row["query"] and row["source"] not in changed:
+            if (read := tuple(row[column] for column in _COLUMNS)) not in judged:
                 judged[read] = _differs(lake, *read)
-            changed += [read[0]] * judged[read]
+            if judged[read]:
+                changed.append(row["source"])
     return changed
 
 
@@ -83,33 +85,32 @@ def _differs(lake: Lake, name: str, query: str, rows_sha256: str, files_sha256: 
     days = date.fromisoformat(equal.pop("first")), date.fromisoformat(equal.pop("last"))
     if _files_sha256(lake, name, *days) == files_sha256:
         return False
-    return _rows_sha256(lake.read(name, *days, **equal)) != rows_sha256
+    return _rows_sha256(lake.read_arrow(name, *days, equal.pop("hidden"), equal)) != rows_sha256
 
 
-def stage_lineage(lake: Lake, plant: str, day: date, stage: str) -> pd.DataFrame:
-    rows = lake.read_day("lineage", plant, day)
-    return rows.loc[rows["stage"] == stage, _COLUMNS].reset_index(drop=True)
+def stage_lineage(lake: Lake, plant: str, day: date, stage: str) -> Rows:
+    rows = lake.day_rows("lineage", plant, day)
+    return [{column: row[column] for column in _COLUMNS} for row in rows if row["stage"] == stage]
 
 
-def put_stage(
-    lake: Lake, plant: str, day: date, stage: str, frames: Frames, lineage: pd.DataFrame, outdates: Iterable[str] = ()
+def put_stages(
+    lake: Lake, plant: str, day: date, tables: Tables, lineages: Mapping[str, Rows], outdates: Collection[str] = ()
 ) -> None:
-    """Stores a stage. The old record goes first and the new one last, so a half-written stage has none."""
+    """Stores stages with their lineages. The old record goes first and the new last, so half a stage has none."""
     with lake.lock(day_lock(f"lineage-{plant}", day)):
-        rows = lake.read_day("lineage", plant, day).drop(columns=["plant", "day"])
-        kept = rows[~rows["stage"].isin([stage, *outdates])]
+        rows = lake.day_rows("lineage", plant, day)
+        kept = [row for row in rows if row["stage"] not in (*lineages, *outdates)]
         if len(kept) < len(rows):
             lake.put_day(plant, day, {"lineage": kept})
-        lake.put_day(plant, day, frames)
-        lake.put_day(plant, day, {"lineage": pd.concat([kept, lineage.assign(stage=stage)])})
+        lake.put_day(plant, day, tables)
+        fresh = [row | {"stage": stage} for stage, lineage in lineages.items() for row in lineage]
+        lake.put_day(plant, day, {"lineage": fresh + kept})
 
 
-def _rows_sha256(rows: pd.DataFrame) -> str:
+def _rows_sha256(rows: pa.Table) -> str:
     """Hashes the values alone, since the same values from another file are no change."""
-    values = rows.drop(columns=["source_file", "source_sha256"])
-    return hashlib.sha256(
-        pd.util.hash_pandas_object(values, index=False).sort_values().to_numpy().tobytes()
-    ).hexdigest()
+    values = rows.drop_columns(["source_file", "source_sha256"]).to_pandas(date_as_object=False, use_threads=False)
+    return hashlib.sha256(np.sort(pd.util.hash_pandas_object(values, index=False).to_numpy()).tobytes()).hexdigest()
 
 
 def _text_sha256(fact: object) -> str:

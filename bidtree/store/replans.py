@@ -5,7 +5,7 @@ from datetime import date
 from bidtree.market.gates import ASM, gate_name
 from bidtree.problem.day_problem import Problem, save_problem
 from bidtree.store.decisions import StoredDecision, day_folder, drafting
-from bidtree.store.frames import Frames
+from bidtree.store.frames import Tables
 from bidtree.store.lake import Lake
 
 
@@ -21,11 +21,12 @@ def replans(lake: Lake, plant: str, day: date) -> list[StoredDecision]:
     return [replan_version(lake, plant, day, session, number) for session, number in keys]
 
 
-def add_replan(lake: Lake, plant: str, day: date, session: int, problem: Problem, frames: Frames) -> StoredDecision:
+def add_replan(
+    lake: Lake, plant: str, day: date, session: int, problem: Problem, tables: Tables, is_simulated: bool
+) -> StoredDecision:
     with lake.lock(f"plan-{plant}"):
         earlier = [replan.number for replan in replans(lake, plant, day) if replan.session == session]
         with drafting(lake, replan := replan_version(lake, plant, day, session, max(earlier, default=0) + 1)) as draft:
             save_problem(problem, draft.problem_path)
-            for name, frame in frames.items():
-                draft.put(name, frame)
+            draft.put_all(tables, is_simulated)
     return replan

@@ -7,7 +7,6 @@ from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
 
-import pandas as pd
 from filelock import FileLock, Timeout
 
 from bidtree.market import calendar
@@ -39,8 +38,12 @@ def record_run(lake: Lake, run: Run, status: str, reason: str | None = None) -> 
             rows = {each["run_id"]: each for each in lake.day_rows("runs", run.plant, day)}
             earlier = rows.get(run.run_id, {})
             if earlier.get("status") not in (FAILED, SUCCEEDED, status):
-                rows[run.run_id] = row | {"started_utc": earlier.get("started_utc", now)}
-                lake.put_day(run.plant, day, {"runs": pd.DataFrame(list(rows.values()), columns=list(row))})
+                rows[run.run_id] = row | {
+                    "plant": run.plant,
+                    "day": day,
+                    "started_utc": earlier.get("started_utc", now),
+                }
+                lake.put_day(run.plant, day, {"runs": list(rows.values())})
                 is_news = True
     return is_news
 

@@ -1,10 +1,7 @@
 """How a table is declared. One declaration gives its files, its view, its comments, its check and its docs."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Literal
-
-import pandas as pd
 
 ColumnType = Literal["VARCHAR", "INTEGER", "DOUBLE", "BOOLEAN", "DATE", "TIMESTAMP"]
 
@@ -15,7 +12,6 @@ class Column:
     type: ColumnType
     comment: str  # with the unit
     nullable: bool = False
-    default: Callable[[pd.DataFrame], object] | None = None  # from the other columns, for rows older than this one
 
 
 @dataclass(frozen=True)

@@ -13,10 +13,10 @@ from bidtree.market import calendar
 from bidtree.market.gate_closure import gate_closure_utc
 from bidtree.problem.day_problem import Problem, save_problem
 from bidtree.problem.plan import Plan, load_plan, save_plan
-from bidtree.store.caveats import AFTER_GATE, NOT_WRITTEN, OF_THE_HOME, Caveat, against_ready, caveat_frame, caveats_of
+from bidtree.store.caveats import AFTER_GATE, NOT_WRITTEN, OF_THE_HOME, Caveat, against_ready, caveats_of, in_order
 from bidtree.store.damage import naming_unreadable
 from bidtree.store.decisions import StoredDecision, day_folder, drafting
-from bidtree.store.frames import Frames
+from bidtree.store.frames import Tables
 from bidtree.store.lake import Lake
 from bidtree.store.parquet import read_parquet
 from bidtree.store.unpublished import mark_unpublished
@@ -49,7 +49,7 @@ class PlanVersion(StoredDecision):
         return [each for each in self.caveats() if each.code not in OF_THE_HOME]
 
     def put_caveats(self, caveats: Iterable[Caveat]) -> None:
-        self.put("plan_caveats", caveat_frame(caveats).assign(simulated=self.summary()["simulated_inputs"]))
+        self.put_all({"plan_caveats": [each.row for each in in_order(caveats)]}, self.summary()["simulated_inputs"])
 
     def is_in_time(self) -> bool:
         return bool(read_parquet(self.table_path("plans"), ["before_gate_closure"])[0][0].as_py())
@@ -94,7 +94,15 @@ def plan_in_force(lake: Lake, plant: str, day: date) -> PlanVersion:
 
 
 def add_version(
-    lake: Lake, plant: str, day: date, problem: Problem, plan: Plan, frames: Frames, *, needs_files: bool = True
+    lake: Lake,
+    plant: str,
+    day: date,
+    problem: Problem,
+    plan: Plan,
+    summary: dict[str, Any],
+    caveats: list[Caveat],
+    tables: Tables,
+    needs_files: bool,
 ) -> PlanVersion:
     """Stores a plan with its tables. Without `needs_files`, its bid files and report are left until asked for."""
     with lake.lock(f"plan-{plant}"):
@@ -103,13 +111,12 @@ def add_version(
         with drafting(lake, version) as draft:
             save_problem(problem, draft.problem_path)
             save_plan(problem, plan, draft.plan_path)
-            for name in frames.keys() - {"plans", "plan_caveats"}:
-                draft.put(name, frames[name])
-            now, caveats = calendar.now_utc(), caveats_of(frames["plan_caveats"].to_dict("records"))
+            draft.put_all(tables, summary["simulated_inputs"])
+            now = calendar.now_utc()
             is_in_time = now < gate_closure_utc(day)
-            draft.put("plans", frames["plans"].assign(created_utc=now, before_gate_closure=is_in_time))
+            draft.put("plans", [summary | {"created_utc": now, "before_gate_closure": is_in_time}])
             if needs_files:  # a run that dies before it writes them must not leave a bid that passes for ready
-                caveats.append(NOT_WRITTEN)
+                caveats = [*caveats, NOT_WRITTEN]
                 mark_unpublished(lake, plant, day, number)
             draft.put_caveats(caveats if is_in_time else [*caveats, AFTER_GATE])
     return version

@@ -3,7 +3,7 @@
 from datetime import date
 
 from bidtree.plant.plant_file import Plant
-from bidtree.plant.restrictions import Restriction, step_limits
+from bidtree.plant.restrictions import Restriction, period_limits
 from bidtree.problem.day_problem import Problem
 
 
@@ -14,9 +14,9 @@ def with_late_restrictions_dated(plant: Plant, day: date, planned: Problem) -> P
     def dated(restriction: Restriction) -> Restriction:
         if restriction.known_utc or (unit := units.get(restriction.unit)) is None:
             return restriction
-        own, known = step_limits(unit, [restriction], day, minutes), planned.unit_limits.get(unit.name)
+        own, known = period_limits(unit, [restriction], day, minutes), planned.unit_limits.get(unit.name)
         is_planned = known is not None and known.tightened_by(own) == known
         return restriction if is_planned else restriction.model_copy(update={"known_from": restriction.start})
 
     restrictions = tuple(map(dated, plant.restrictions_on(day)))
-    return plant.by_steps_of(minutes).model_copy(update={"restrictions": restrictions})
+    return plant.with_period_minutes(minutes).model_copy(update={"restrictions": restrictions})

@@ -77,7 +77,7 @@ def leeway(problem: Problem, dispatch: Dispatch) -> Leeway:
 
 def _unused_pv_mw(problem: Problem, tree: Layout, dispatch: Dispatch) -> Floats:
     """Where PV's imbalance is allowed, a position may count on PV up to its schedule."""
-    imbalance_mw = problem.pv_miss_mw(tree.step, tree.pv_available_mw)
+    imbalance_mw = problem.pv_deviation_mw(tree.step, tree.pv_available_mw)
     allowed_mw = np.where(dispatch.asm_mw > TOLERANCE, imbalance_mw.clip(max=0), imbalance_mw)
     return np.asarray((tree.pv_available_mw + allowed_mw - dispatch.pv_mw - dispatch.pv_shortfall_mw).clip(0))
 

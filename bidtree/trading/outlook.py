@@ -53,7 +53,7 @@ class Outlook:
             for later_day in sorted(set(later.get("for_day", ())))
         }
         scenarios = np.array(drawn.get("price_eur_mwh", ()), float).reshape(-1, problem.step_count)
-        return cls(plant.by_steps_of(round(60 * problem.step_h)), day, problem, later_prices, scenarios)
+        return cls(plant.with_period_minutes(round(60 * problem.step_h)), day, problem, later_prices, scenarios)
 
     @property
     def minutes(self) -> int:

@@ -144,7 +144,7 @@ def test_prices_that_are_only_known_afterwards_change_the_accounts_but_no_decisi
     happen(lake, 8, call_mw=60, pv_mw=0)
     results = []
     for price in (15.0, 60.0):
-        lake.put("gas_prices", pd.DataFrame([{"day": DAY, "price_eur_mwh": price, **SOURCE}]))
+        lake.put("gas_prices", pd.DataFrame([{"day": DAY, "price_eur_mwh": price, "origin": "own", **SOURCE}]))
         put_carbon(lake, DAY, price)
         put_series(lake, "imbalance_prices", "price_eur_mwh", price, macrozone="NORD")
         results.append(periods(lake, plant))

@@ -134,7 +134,10 @@ def test_fuel_is_settled_at_the_days_gas_price_with_its_carbon(lake):
     put_calls(lake, 0, simulated=True)
     with pytest.raises(MissingDataError, match="gas_prices has no price"):
         store_settlements(lake, plant, [DAY])
-    lake.put("gas_prices", pd.DataFrame({"day": [DAY, NEXT_DAY], "price_eur_mwh": [23.0, 99.0], **SOURCE}))
+    lake.put(
+        "gas_prices",
+        pd.DataFrame({"day": [DAY, NEXT_DAY], "price_eur_mwh": [23.0, 99.0], **SOURCE}).assign(origin="own"),
+    )
     result = settle(lake, plant)
     assert result.loc["plan", "fuel_cost_eur"] == pytest.approx(24 * 200 * (23 * 1.108 + 2))
     assert result[["simulated", "simulated_calls"]].all(axis=None)

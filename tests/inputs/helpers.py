@@ -10,6 +10,7 @@ from bidtree.scenarios.build import build_matrices, build_tree, day_problem
 from bidtree.scenarios.features import build_features
 from bidtree.simulate.history import simulate
 from bidtree.simulate.market_series import dam_eur_mwh
+from bidtree.store.tables.calls import MSD, WHOLE_ASM
 from tests.settle.helpers import put_carbon
 
 DAY = date(2021, 6, 16)
@@ -43,14 +44,18 @@ def put_prices(lake, first, last, price=None, zone="NORD"):
 
 
 def put_gas(lake, first, last, price=25.0):
-    lake.put("gas_prices", pd.DataFrame({"day": days_between(first, last), "price_eur_mwh": price, **REAL}))
+    lake.put(
+        "gas_prices",
+        pd.DataFrame({"day": days_between(first, last), "price_eur_mwh": price, **REAL}).assign(origin="own"),
+    )
 
 
 def put_calls(lake, plant, first, last, power_mw, price=100.0, origin="own", minutes=60):
-    key = {"unit": plant.unit_code, "origin": origin, **REAL}
+    key = {"unit": plant.unit_code, "origin": origin, "market": MSD if origin == "gme" else WHOLE_ASM, **REAL}
     days = pd.DataFrame({"day": days_between(first, last), **key})
     rows = periods(first, last, minutes).assign(accepted_mw=power_mw, price_eur_mwh=price, **key)
     lake.put("asm_accepted", rows[rows["accepted_mw"] > 0], replaces=days[["day", "unit", "origin", "simulated"]])
+    days = days.assign(lists_units=False, needs_reingesting=False)
     days["known_until_utc"] = [clock_utc(day + ONE_DAY) for day in days["day"]]
     lake.put("asm_days", days if origin == "own" else days.assign(unit="*"))
 

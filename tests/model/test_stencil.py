@@ -7,8 +7,8 @@ from pyomo.core import Constraint, Var, value
 
 from bidtree.model import build
 from bidtree.model.cuts import add_cuts
-from bidtree.model.size import ModelSize, model_size
 from bidtree.model.stencil import Stencil
+from bidtree.paper.model_size import ModelSize, model_size
 from bidtree.problem.layout import lay_out
 from bidtree.problem.subproblems import with_market
 from bidtree.solve.deadline import Deadline

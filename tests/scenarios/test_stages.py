@@ -18,7 +18,7 @@ def plant(home):
 
 def remade(home, plant):
     said = []
-    frames = current_stages(home.lake, plant, DAY, said.append)
+    frames, _ = current_stages(home.lake, plant, DAY, said.append)
     return [line.partition("making the ")[2] for line in said], frames
 
 

@@ -12,7 +12,7 @@ from bidtree.inputs.declarations import GAS_PRICES
 from bidtree.inputs.known import late_input
 from bidtree.market.calendar import ONE_DAY, clock_utc, session_steps, step_count
 from bidtree.operation.opening_state import OpeningState
-from bidtree.planning.plan_rows import plan_frames
+from bidtree.planning import plan_rows
 from bidtree.planning.replan import replan
 from bidtree.plant.plant_file import Plant
 from bidtree.problem.check import replay
@@ -22,7 +22,7 @@ from bidtree.problem.plan import Dispatch, Plan
 from bidtree.solve.methods import solve
 from bidtree.store.caveats import caveat_frame
 from bidtree.store.frames import period_frame
-from bidtree.store.versions import add_version
+from bidtree.store.tables.calls import WHOLE_ASM
 from bidtree.trading.decision import decide
 from bidtree.trading.outlook import Outlook
 from bidtree.trading.situation import Situation
@@ -153,7 +153,7 @@ def outlook_of(plant, problem, later=(), scenarios=(), day=DAY):
         own: np.array(series(price, step_count(own, minutes))) for own, price in zip(later_days, later, strict=True)
     }
     drawn = np.array([series(each, problem.step_count) for each in scenarios]).reshape(-1, problem.step_count)
-    return Outlook(plant.by_steps_of(minutes), day, problem, prices, drawn)
+    return Outlook(plant.with_period_minutes(minutes), day, problem, prices, drawn)
 
 
 def decision_of(outlook, dispatch, slack_eur=0, method="by hand"):
@@ -200,10 +200,10 @@ def store_decision(
         "dam_look_ahead": pd.concat(later) if later else pd.DataFrame(),
         "dam_price_scenarios": pd.DataFrame(drawn),
         "tree_quality": pd.DataFrame(),
-        "lineage": pd.DataFrame() if lineage is None else lineage,
     }
-    frames = plan_frames(decision, outlook, stages, OpeningState(decision.problem.plant, source))
-    return add_version(lake, outlook.plant.name, outlook.day, decision.problem, decision.plan, frames)
+    return plan_rows.store_plan(
+        lake, decision, outlook, stages, OpeningState(decision.problem.plant, source), lineage or []
+    )
 
 
 def replanned(lake, plant, day, session):
@@ -225,12 +225,12 @@ def put_prices(lake, price, zone="NORD", **keys):
 
 
 def put_calls(lake, mw, *, day=DAY, minutes=60, known_until_h=None, price=100.0, simulated=False, code="UP_TOY"):
-    keys = {"unit": code, "origin": "own", **SOURCE, "simulated": simulated}
+    keys = {"unit": code, "origin": "own", "market": WHOLE_ASM, **SOURCE, "simulated": simulated}
     until = clock_utc(day + ONE_DAY) if known_until_h is None else clock_utc(day, known_until_h)
     known = pd.DataFrame([{"day": day, "known_until_utc": until, **keys}])
     rows = period_frame(day, minutes)
     rows = rows.assign(accepted_mw=series(mw, len(rows)), price_eur_mwh=price, **keys)
-    lake.put("asm_days", known)
+    lake.put("asm_days", known.assign(lists_units=False, needs_reingesting=False))
     lake.put("asm_accepted", rows[rows["accepted_mw"] > 0], replaces=known[["day", "unit"]])
 
 
@@ -245,7 +245,7 @@ def declare(lake, *rows, day=DAY):
 
 def put_carbon(lake, day, price_eur_t, known_utc=None, **keys):
     row = {"day": day, "price_eur_t": price_eur_t, "known_utc": known_utc or clock_utc(day + ONE_DAY)}
-    lake.put("carbon_prices", pd.DataFrame([{**row, **SOURCE, **keys}]))
+    lake.put("carbon_prices", pd.DataFrame([{**row, **SOURCE, "origin": "own", **keys}]))
 
 
 def restriction(start_h, kind="outage", name="U1", day=DAY, **keys):

@@ -1,10 +1,11 @@
 """A dispatch's orders, in the forms in which the tests read them."""
 
 import numpy as np
+import pandas as pd
 
 from bidtree.market.gates import ASM, DAM
 from bidtree.market.orders import Outcome, clear, orders_on
-from bidtree.planning.order_rows import order_frames
+from bidtree.planning.order_rows import order_tables
 from bidtree.solve.methods import solve
 from tests.settle.helpers import DAY, decision_of, make_plant, outlook_of
 
@@ -14,7 +15,7 @@ class Bid:
         outlook = outlook_of(make_plant(), problem, day=day)
         decision = decision_of(outlook, dispatch or solve(problem).dispatch)
         self.orders, self.planned_mw = decision.orders, decision.planned_dam_mw
-        frames = order_frames(decision, outlook, self.planned_mw)
+        frames = {name: pd.DataFrame(own) for name, own in order_tables(decision, outlook, self.planned_mw).items()}
         rows = frames["orders"].reindex(columns=frames["orders"].columns.union(_COLUMNS))
         self.sales = rows[(rows["market"] == DAM) & (rows["side"] == "sell")]
         self.purchases = rows[rows["side"] == "buy"]

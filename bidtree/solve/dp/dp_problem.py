@@ -99,7 +99,7 @@ class DpProblem:
         self, t: Ints, data: Floats, least_mw: Floats | float, most_mw: Floats | float, price: Floats | float
     ) -> Floats:
         """Returns the rows that `reward_curves` takes, from these cells' data and this range of the DAM quantity."""
-        error_mw = self.problem.pv_miss_mw(t, data[:, PV_AVAILABLE])
+        error_mw = self.problem.pv_deviation_mw(t, data[:, PV_AVAILABLE])
         error_eur_mwh = np.where(error_mw > 0, *self._imbalance_eur_mwh[:, t])
         rows = np.empty((len(data), 9))
         for column, values in enumerate([*data.T, self.heat_mw[t], least_mw, most_mw, price, error_mw, error_eur_mwh]):

@@ -49,7 +49,7 @@ def steep_moves(day: DpProblem, dam_mw: Floats) -> tuple[DpProblem, Charges]:
 def _total_range_mw(day: DpProblem, dam_mw: Floats, penalty_eur_mwh: float) -> Floats:
     """Returns the range of the units' total power in each cell. A call that pays above the penalty counts as owed."""
     (cap_mw, price_eur_mwh, pv_mw), step, store = day.graph.data.T, day.graph.step, day.store
-    error_mw = day.problem.pv_miss_mw(step, pv_mw)
+    error_mw = day.problem.pv_deviation_mw(step, pv_mw)
     given_mw = store.delivered_mw(0.0, store.discharge_mw) if day.has_battery else 0.0
     taken_mw = store.delivered_mw(store.charge_mw, 0.0) if day.has_battery else 0.0
     owed_mw = dam_mw[step] + np.where(price_eur_mwh > penalty_eur_mwh, cap_mw, 0.0)

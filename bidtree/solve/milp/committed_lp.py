@@ -124,7 +124,7 @@ class CommittedLp:
         self.bought_mw = lp.variables(steps, 0.0, plant.import_limit_mw, where=is_free)
         self.dam_mw = self.sold_mw - self.bought_mw + fixed_mw
 
-        cap_mw, error_mw = tree.asm_cap_mw[slot], problem.pv_miss_mw(step, tree.pv_available_mw[slot])
+        cap_mw, error_mw = tree.asm_cap_mw[slot], problem.pv_deviation_mw(step, tree.pv_available_mw[slot])
         may_serve = serves = done.asm_mw[slot] > TOLERANCE
         least_mw = np.zeros(len(slot))
         if not is_literal:

@@ -50,7 +50,7 @@ class NodePlanner:
     def dispatch(self, values: Floats) -> Dispatch:
         """Returns the dispatch. A node with more PV than the path that it follows uses it to cut the shortfall."""
         done = to_dispatch(self.stencil, values)
-        lack_mw = self.problem.pv_miss_mw(self.tree.step, self.tree.pv_available_mw)
+        lack_mw = self.problem.pv_deviation_mw(self.tree.step, self.tree.pv_available_mw)
         spared_mw = (done.pv_shortfall_mw - lack_mw.clip(0)).clip(0)
         return replace(done, pv_mw=done.pv_mw + spared_mw, pv_shortfall_mw=done.pv_shortfall_mw - spared_mw)
 

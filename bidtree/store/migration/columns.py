@@ -9,12 +9,13 @@ import pyarrow.compute as pc
 
 from bidtree.errors import DamagedFileError
 from bidtree.market.rules import OFFERS_IN_MW_FROM
-from bidtree.store.frames import arrow_schema, with_defaults
+from bidtree.store.frames import arrow_schema
 from bidtree.store.lake import Lake
 from bidtree.store.parquet import read_parquet, write_parquet
 from bidtree.store.schema import Table
 from bidtree.store.tables import TABLES
-from bidtree.store.tables.calls import MSD
+from bidtree.store.tables.calls import MSD, WHOLE_ASM
+from bidtree.store.tables.market import OWN
 from bidtree.store.tables.plans import IMBALANCE, PURCHASES, REALISED_PRICES
 
 _NO_IMBALANCE_MWH = 1e-3
@@ -34,13 +35,26 @@ def _note_says(words: str, settlements: pa.Table) -> pa.Array:
     return pc.fill_null(pc.match_substring(settlements["note"], words), False)
 
 
-# Other new columns take their default in old rows, or 0 if they are in `_ZERO`, or null.
+def _origin(exchange: str, its_files: str, prices: pa.Table) -> pa.Array:
+    """Only the name of its file tells whether an older price is the exchange's."""
+    return pc.if_else(pc.match_substring_regex(prices["source_file"], its_files, ignore_case=True), exchange, OWN)
+
+
+def _market(calls: pa.Table) -> pa.Array:
+    return pc.if_else(pc.equal(calls["origin"], "gme"), MSD, WHOLE_ASM)
+
+
+# Any other new column is 0 in the old rows if it is in `_ZERO`, and else null.
 _DERIVED: dict[tuple[str, str], Callable[[pa.Table], pa.Array]] = {
     ("replans", "remaining_net_eur"): lambda rows: pc.if_else(
         pc.less(rows["imbalance_mwh"], _NO_IMBALANCE_MWH), rows["remaining_profit_eur"], None
     ),
     ("plans", "hindsight_reason"): lambda rows: pc.if_else(rows["hindsight"], REALISED_PRICES, None),
     ("asm_opening", "activity_factor"): lambda rows: pa.repeat(1.0, len(rows)),
+    ("gas_prices", "origin"): partial(_origin, "gme", r"anno.?termico|mgp.?gas|gas.?mgp|gme_gas_|\.xml$"),
+    ("carbon_prices", "origin"): partial(_origin, "eex", "auction|eex"),
+    **{(name, "market"): _market for name in ("asm_accepted", "asm_accepted_down", "asm_days", "asm_fees")},
+    ("asm_days", "lists_units"): lambda rows: pa.repeat(False, len(rows)),
     ("asm_days", "needs_reingesting"): _were_misread,
     ("backtests", "is_outdated"): lambda rows: pa.repeat(True, len(rows)),
     ("settlements", "calls_partly_known"): partial(_note_says, "the day's calls are partly known"),
@@ -71,6 +85,4 @@ def add_missing_columns(lake: Lake) -> None:
 def _values(table: Table, field: pa.Field, rows: pa.Table) -> pa.Array:
     if derive := _DERIVED.get((table.name, field.name)):
         return derive(rows)
-    if any(column.default for column in table.columns if column.name == field.name):
-        return pa.array(with_defaults(table, rows.to_pandas())[field.name].tolist(), field.type)
     return pa.repeat(pa.scalar(0.0 if field.name in _ZERO else None, field.type), len(rows))

@@ -1,7 +1,5 @@
 """The tables of ASM calls. They are stored market by market, and shown with both markets together."""
 
-from dataclasses import replace
-
 from bidtree.store.schema import DAY, PERIOD, PROVENANCE, Column, Table
 
 ALL_UNITS = "*"
@@ -17,7 +15,6 @@ _MARKETS = Column(
     "market",
     "VARCHAR",
     f"{MSD} (scheduling), {MB} (balancing) or {BOTH}; {WHOLE_ASM} in the plant's own records",
-    default=lambda rows: [MSD if origin == "gme" else WHOLE_ASM for origin in rows["origin"]],
 )
 _ACCEPTED = (
     _UNIT,
@@ -55,12 +52,11 @@ TABLES = (
             Column("known_until_utc", "TIMESTAMP", "End of the last period that the file covers, UTC"),
             *PROVENANCE,
             _MARKETS,
-            Column("lists_units", "BOOLEAN", "Whether asm_units lists the day's units", default=lambda _: False),
+            Column("lists_units", "BOOLEAN", "Whether asm_units lists the day's units"),
             Column(
                 "needs_reingesting",
                 "BOOLEAN",
-                "True for offers stored before format 6, whose calls may be too large: ingest their file again",
-                default=lambda _: False,
+                "True for offers stored up to format 5, whose calls may be too large: ingest their file again",
             ),
         ),
         series=("unit", "origin"),
@@ -121,7 +117,7 @@ TABLES = (
             Column("amount_eur", "DOUBLE", "Fee, EUR"),
             _ORIGIN,
             *PROVENANCE,
-            replace(_MARKET, default=_MARKETS.default),
+            _MARKET,
         ),
         series=("unit", "origin"),
         variant=_SIDE_BY_SIDE,

@@ -1,7 +1,5 @@
 """The tables of GME's and Terna's data."""
 
-import re
-
 from bidtree.market.rules import QUARTER_HOURS_FROM
 from bidtree.store.schema import DAY, PERIOD, PROVENANCE, Column, Table
 
@@ -11,14 +9,8 @@ _ZONE = Column("zone", "VARCHAR", "GME's zone code, such as NORD")
 _UNCONVERTED = "Null in rows from before format 5, whose quarter-hour volumes are MW until they are ingested again"
 
 
-def _daily_prices(name: str, comment: str, columns: tuple[Column, ...], exchange: str, its_files: str) -> Table:
-    """`its_files` matches the names of the exchange's files, which is all that tells the origin of older rows."""
-    origin = Column(
-        "origin",
-        "VARCHAR",
-        f"{exchange}, or {OWN} for any other list of prices",
-        default=lambda rows: [exchange if re.search(its_files, file, re.I) else OWN for file in rows["source_file"]],
-    )
+def _daily_prices(name: str, comment: str, columns: tuple[Column, ...], exchange: str) -> Table:
+    origin = Column("origin", "VARCHAR", f"{exchange}, or {OWN} for any other list of prices")
     return Table(
         name,
         "input",
@@ -50,7 +42,6 @@ TABLES = (
         "Gas prices, such as those of MGP-GAS. A day with no trade has no row",
         (Column("price_eur_mwh", "DOUBLE", "Weighted mean price, EUR/MWh of gross heating value"),),
         exchange="gme",
-        its_files=r"anno.?termico|mgp.?gas|gas.?mgp|gme_gas_|\.xml$",
     ),
     _daily_prices(
         "carbon_prices",
@@ -60,7 +51,6 @@ TABLES = (
             Column("known_utc", "TIMESTAMP", "End of the auction or, if no time is given, of the day, UTC"),
         ),
         exchange="eex",
-        its_files="auction|eex",
     ),
     Table(
         "asm_zonal_results",
