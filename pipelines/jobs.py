@@ -52,10 +52,10 @@ def plant_jobs(name: str) -> list[Any]:
         "certify": ([stage_key(name, "certificate")], "A tight bound for the plan in force."),
         "settle": ([stage_key(name, "settlement")], "What the plan in force earned."),
     }
-    asset_jobs = [
-        dg.define_asset_job(f"{name}_{verb}", selection=keys, description=description, tags={PLANT_TAG: name})
-        for verb, (keys, description) in selections.items()
-    ]
+    asset_jobs = []
+    for verb, (keys, description) in selections.items():
+        tags = {PLANT_TAG: name, **(SPARE_TIME_TAGS if verb == "certify" else {})}
+        asset_jobs.append(dg.define_asset_job(f"{name}_{verb}", selection=keys, description=description, tags=tags))
     return [*asset_jobs, _replan_job(name), _backtest_job(name)]
 
 

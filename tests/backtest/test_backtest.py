@@ -5,7 +5,7 @@ from bidtree.backtest.settlement import store_settlements
 from bidtree.backtest.totals import backtest_rows, paired_interval_eur, store_backtest
 from bidtree.market.calendar import ONE_DAY
 from bidtree.solve.methods import solve
-from tests.settle.helpers import (
+from tests.toy import (
     DAY,
     NEXT_DAY,
     ON,

@@ -1,7 +1,7 @@
 import pytest
 
 from bidtree.backtest.settlement_rows import NO_IMBALANCE_PRICE
-from tests.settle.helpers import (
+from tests.toy import (
     BATTERY,
     DAY,
     PV,

@@ -5,7 +5,7 @@ import pytest
 
 from bidtree.problem.subproblems import path_problem
 from bidtree.solve.foresight import period_foresight
-from tests.settle.helpers import (
+from tests.toy import (
     BATTERY,
     DAY,
     HEATING,

@@ -7,7 +7,7 @@ import pytest
 from bidtree.backtest.settlement import store_settlements
 from bidtree.market.calendar import ONE_DAY
 from bidtree.solve.methods import solve
-from tests.settle.helpers import (
+from tests.toy import (
     BATTERY,
     DAY,
     NEXT_DAY,

@@ -11,7 +11,7 @@ from bidtree.market.calendar import clock_utc
 from bidtree.market.gate_closure import gate_closure_utc
 from bidtree.operation.state import carry_over
 from bidtree.solve.methods import solve
-from tests.settle.helpers import (
+from tests.toy import (
     DAY,
     HEATING,
     NEXT_DAY,

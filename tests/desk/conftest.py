@@ -2,7 +2,7 @@ import pytest
 
 from bidtree.market import calendar
 from bidtree.store.home import init_home
-from tests.settle.helpers import DAY
+from tests.toy import DAY
 
 
 @pytest.fixture

@@ -10,7 +10,7 @@ from bidtree.solve.methods import solve
 from bidtree.store.lineage import basic_facts, fact_rows
 from bidtree.store.runs import Run, record_run
 from tests.publish.helpers import words
-from tests.settle.helpers import DAY, battery_plant, dispatch_of, make_plant, make_problem, store_plan
+from tests.toy import DAY, battery_plant, dispatch_of, make_plant, make_problem, store_plan
 
 
 def plan(home, dam_mw=80, price=60, day=DAY, published=True, **more):

@@ -5,7 +5,7 @@ from bidtree.desk.changes import changes
 from pipelines.gate_watch import watch_gate
 from tests.desk.helpers import battery_plan, plan, record
 from tests.pipelines.helpers import edit_plant, webhook
-from tests.settle.helpers import DAY, hours, inputs
+from tests.toy import DAY, hours, inputs
 
 
 def state(home):

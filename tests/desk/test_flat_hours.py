@@ -28,7 +28,7 @@ from bidtree.store.versions import PlanVersion
 from bidtree.store.warehouse import connect
 from bidtree.trading.curve_value import with_curve_value
 from tests.publish.helpers import Page
-from tests.settle.helpers import (
+from tests.toy import (
     BATTERY,
     DAY,
     HEATING,

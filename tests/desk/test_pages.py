@@ -9,7 +9,7 @@ from bidtree.desk.pages import refresh_pages
 from bidtree.publish.day_outputs import publish
 from bidtree.store.frames import period_frame
 from tests.desk.helpers import front_page, plan, record, text
-from tests.settle.helpers import DAY, hours, make_plant, put_calls, put_prices, settle
+from tests.toy import DAY, hours, make_plant, put_calls, put_prices, settle
 
 
 def ago(days):

@@ -11,7 +11,7 @@ from bidtree.publish.day_outputs import publish
 from bidtree.store.home import open_home
 from tests.desk.helpers import battery_plan, plan
 from tests.pipelines.helpers import edit_plant
-from tests.settle.helpers import DAY, hours
+from tests.toy import DAY, hours
 
 PRICE = hours((0, 50), (2, 10), (4, 50), (18, 120), (20, 50))
 

@@ -11,7 +11,8 @@ from bidtree.solve.deadline import Deadline
 from bidtree.solve.methods import solve
 from bidtree.store.home import open_home
 from tests.seeded import on_seeds
-from tests.settle.helpers import (
+from tests.solve.helpers import random_day
+from tests.toy import (
     DAY,
     HEATING,
     ON,
@@ -24,7 +25,6 @@ from tests.settle.helpers import (
     solve_and_store,
     unit,
 )
-from tests.solve.helpers import random_day
 
 
 def explained(plant, *args, limit_s=60, **keys):

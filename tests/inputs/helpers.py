@@ -11,7 +11,7 @@ from bidtree.scenarios.features import build_features
 from bidtree.simulate.history import simulate
 from bidtree.simulate.market_series import dam_eur_mwh
 from bidtree.store.tables.calls import MSD, WHOLE_ASM
-from tests.settle.helpers import put_carbon
+from tests.toy import put_carbon
 
 DAY = date(2021, 6, 16)
 REAL = {"simulated": False, "source_file": "a file", "source_sha256": "0" * 64}

@@ -5,7 +5,7 @@ from bidtree.errors import InputError
 from bidtree.scenarios.features import build_features
 from bidtree.scenarios.readiness import missing_inputs
 from tests.inputs.helpers import DAY, ago, changed, input_row, put_calls, put_gas, put_prices, run_stages, stock
-from tests.settle.helpers import put_carbon
+from tests.toy import put_carbon
 
 
 @pytest.fixture

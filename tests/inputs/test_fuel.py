@@ -7,7 +7,7 @@ from bidtree.plant.shipped import PAPER_PLANTS, shipped_plant
 from bidtree.scenarios.features import build_features
 from bidtree.scenarios.readiness import readiness
 from tests.inputs.helpers import DAY, ago, changed, input_row, put_calls, put_gas, run_stages, stock
-from tests.settle.helpers import put_carbon
+from tests.toy import put_carbon
 
 
 @pytest.mark.parametrize(

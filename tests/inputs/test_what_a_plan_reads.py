@@ -7,7 +7,7 @@ from bidtree.plant.tradability import why_it_never_trades
 from bidtree.scenarios.features import build_features
 from bidtree.scenarios.readiness import missing_inputs
 from tests.inputs.helpers import DAY, ago, input_row, put, put_calls, put_gas, put_prices, stock
-from tests.settle.helpers import BATTERY, ON, PV, battery_plant, make_plant, put_carbon, unit
+from tests.toy import BATTERY, ON, PV, battery_plant, make_plant, put_carbon, unit
 
 
 @pytest.mark.parametrize(

@@ -1,3 +1,3 @@
-from tests.settle.conftest import lake
+from tests.lake_fixture import lake
 
 __all__ = ["lake"]

@@ -3,7 +3,7 @@ from types import SimpleNamespace
 import pytest
 
 from bidtree.operation.accounts import economics, scenario_economics
-from tests.settle.helpers import dispatch_of, make_plant, make_problem
+from tests.toy import dispatch_of, make_plant, make_problem
 
 
 def expected(problem, dispatch):

@@ -7,7 +7,7 @@ from bidtree.market.gate_closure import gate_closure_utc
 from bidtree.operation.opening_state import OpeningState, opening_state
 from bidtree.operation.state import closing_state
 from bidtree.plant.unit import UnitState
-from tests.settle.helpers import (
+from tests.toy import (
     BATTERY,
     DAY,
     NEXT_DAY,

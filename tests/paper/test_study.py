@@ -13,7 +13,7 @@ from bidtree.simulate.history import simulate
 from bidtree.store.home import open_home
 from tests.browser import PHONE
 from tests.publish.helpers import Page, assert_sound, drawn, words
-from tests.settle.helpers import hours, put_prices
+from tests.toy import hours, put_prices
 
 LAST = date(2023, 3, 26)  # of 23 hours
 FIRST = LAST - timedelta(days=30)

@@ -30,7 +30,7 @@ from tests.pipelines.helpers import (
     wait_until,
     webhook,
 )
-from tests.settle.helpers import put_carbon
+from tests.toy import put_carbon
 
 pytestmark = pytest.mark.slow
 

@@ -87,7 +87,7 @@ def test_a_job_and_a_backfill_both_plan_and_settle_the_next_day_again(backtested
 @pytest.mark.long
 def test_a_next_day_that_cannot_be_planned_again_says_that_it_is_out_of_date(backtested, run, monkeypatch):
     solves = iter([solve, mock.Mock(side_effect=SolveError("no plan"))])
-    monkeypatch.setattr("assets.plan.solve", lambda *given, **keys: next(solves)(*given, **keys))
+    monkeypatch.setattr("bidtree.planning.day_ahead.solve", lambda *given, **keys: next(solves)(*given, **keys))
     take_out(backtested)
     run(backtested, DAY)
     assert "the state at midnight" in rows(backtested, CAVEATS)[0][0]

@@ -9,7 +9,7 @@ from bidtree.publish.day_outputs import publish
 from pipelines.page_server import serving_pages
 from tests.desk.conftest import clock, home  # noqa: F401
 from tests.desk.helpers import plan
-from tests.settle.helpers import DAY
+from tests.toy import DAY
 
 EARLIER = DAY - timedelta(3)
 

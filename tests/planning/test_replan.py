@@ -4,7 +4,7 @@ import pytest
 
 from bidtree.errors import InputError, MissingDataError
 from bidtree.operation.branches import nodes_ahead, part_of
-from tests.settle.helpers import (
+from tests.toy import (
     BATTERY,
     DAY,
     ON,

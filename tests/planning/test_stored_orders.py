@@ -7,7 +7,7 @@ import pytest
 from bidtree.planning.replan import replan
 from bidtree.publish.bid_files import write_replan_file
 from bidtree.store.warehouse import connect
-from tests.settle.helpers import DAY, ON, hours, make_plant, put_calls, put_prices, restriction, solve_and_store, unit
+from tests.toy import DAY, ON, hours, make_plant, put_calls, put_prices, restriction, solve_and_store, unit
 
 PLANT = make_plant(unit(initial=ON, min_up_h=72))
 TRIPPED = make_plant(unit(initial=ON, min_up_h=72), restrictions=[restriction(8, "trip")])

@@ -9,7 +9,7 @@ from lxml import html
 
 from bidtree.problem.layout import lay_out
 from bidtree.publish.day import write_day_report
-from tests.settle.helpers import (
+from tests.toy import (
     DAY,
     decision_of,
     dispatch_of,

@@ -8,7 +8,7 @@ from bidtree.publish.stored_backtests import write_backtest
 from bidtree.store.tables.settlement import POLICIES
 from tests.browser import PHONE
 from tests.publish.helpers import Page, assert_sound, drawn, toy_version
-from tests.settle.helpers import inputs, make_plant, put_calls, put_prices
+from tests.toy import inputs, make_plant, put_calls, put_prices
 
 DAYS = [date(2023, 5, 30), date(2023, 5, 31), date(2023, 6, 1)]
 

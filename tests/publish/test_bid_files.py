@@ -7,7 +7,7 @@ from openpyxl import load_workbook
 from bidtree.publish.bid_file_check import bid_file_faults
 from bidtree.publish.bid_files import write_bid_files
 from bidtree.store.caveats import Caveat
-from tests.settle.helpers import dispatch_of, hours, inputs, make_plant, make_problem, store_plan
+from tests.toy import dispatch_of, hours, inputs, make_plant, make_problem, store_plan
 
 
 @pytest.mark.parametrize(("day", "minutes", "rows"), [(date(2020, 10, 25), 60, 25), (date(2026, 3, 29), 15, 92)])

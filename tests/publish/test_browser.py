@@ -2,7 +2,7 @@ from datetime import date
 
 from tests.browser import PHONE
 from tests.publish.helpers import assert_sound, drawn, page_of, toy_version, words
-from tests.settle.helpers import BATTERY, HEATING, PV, inputs, make_plant, unit
+from tests.toy import BATTERY, HEATING, PV, inputs, make_plant, unit
 
 HOSTILE = '</script><img src="x.png" onerror="document.title=1"><a href="x.html">&amp; %{y} $x$ {{7*7}}</a><br>'
 

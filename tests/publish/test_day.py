@@ -16,7 +16,7 @@ from bidtree.publish.thumbnail import day_thumbnail_png
 from bidtree.publish.wording import clock_edges, number
 from bidtree.store.caveats import hindsight
 from tests.publish.helpers import page_of, toy_version, words
-from tests.settle.helpers import DAY, PV, hours, inputs, make_plant
+from tests.toy import DAY, PV, hours, inputs, make_plant
 
 # 60 MW all day earns 24 x 60 x 10 - 1,000 = 13,400. Each of three sessions adds 8 x 40 x 60 = 19,200, one time in four.
 

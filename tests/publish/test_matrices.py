@@ -6,7 +6,7 @@ from benchmarks.paper_cases import CASE_DAY, paper_features, paper_plant
 from bidtree.publish.matrices import asm_matrix_figures
 from bidtree.scenarios.build import build_matrices, build_tree
 from tests.publish.helpers import assert_sound, drawn, page_of, toy_version
-from tests.settle.helpers import make_plant
+from tests.toy import make_plant
 
 
 def test_a_row_is_the_call_before_and_a_borrowed_one_is_marked():

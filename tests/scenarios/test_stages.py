@@ -6,7 +6,7 @@ from bidtree.plant.plant_file import Plant
 from bidtree.scenarios.stages import current_stages, make_stage
 from bidtree.store import lake as lake_module
 from tests.inputs.helpers import DAY, ago, changed, put, put_calls, put_gas, put_prices, stock
-from tests.settle.helpers import put_carbon
+from tests.toy import put_carbon
 
 
 @pytest.fixture

@@ -1,8 +1,8 @@
 from datetime import date, timedelta
 
 from bidtree.sources.coverage import coverage
-from tests.settle.helpers import put_prices, put_series
 from tests.sources.helpers import AUTUMN, DAY, SPRING, offer, offers_xml, price_xml, taken, zipped
+from tests.toy import put_prices, put_series
 
 
 def row(frame, table, series):

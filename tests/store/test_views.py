@@ -8,7 +8,7 @@ from bidtree.market import calendar
 from bidtree.store.frames import period_frame
 from bidtree.store.sql import italian_time
 from bidtree.store.tables import TABLES
-from tests.settle.helpers import DAY, NEXT_DAY, dispatch_of, make_plant, make_problem, put_calls, put_prices, store_plan
+from tests.toy import DAY, NEXT_DAY, dispatch_of, make_plant, make_problem, put_calls, put_prices, store_plan
 
 
 @pytest.fixture

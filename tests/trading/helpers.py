@@ -7,7 +7,7 @@ from bidtree.market.gates import ASM, DAM
 from bidtree.market.orders import Outcome, clear, orders_on
 from bidtree.planning.order_rows import order_tables
 from bidtree.solve.methods import solve
-from tests.settle.helpers import DAY, decision_of, make_plant, outlook_of
+from tests.toy import DAY, decision_of, make_plant, outlook_of
 
 
 class Bid:

@@ -14,7 +14,7 @@ from bidtree.problem.subproblems import path_problem, with_fixed_dam
 from bidtree.simulate import plant_series
 from bidtree.solve.methods import solve
 from bidtree.trading.asm_offers import asm_offers
-from tests.settle.helpers import BATTERY, DAY, ON, PV, dispatch_of, hours, make_plant, make_problem, unit
+from tests.toy import BATTERY, DAY, ON, PV, dispatch_of, hours, make_plant, make_problem, unit
 from tests.trading.helpers import Bid
 
 

@@ -11,7 +11,7 @@ from bidtree.problem.layout import lay_out, least_called_path
 from bidtree.problem.subproblems import path_problem, with_fixed_dam
 from bidtree.solve.methods import solve
 from bidtree.trading.curve_value import with_curve_value
-from tests.settle.helpers import BATTERY, DAY, FLOOR, ON, PV, dispatch_of, hours, make_plant, make_problem, unit
+from tests.toy import BATTERY, DAY, FLOOR, ON, PV, dispatch_of, hours, make_plant, make_problem, unit
 from tests.trading.helpers import Bid, cleared_mw
 
 BENT = [{"fuel_mw": 120, "power_mw": 50}, {"fuel_mw": 165, "power_mw": 80}, {"fuel_mw": 215, "power_mw": 100}]

@@ -9,7 +9,7 @@ from bidtree.problem.layout import lay_out, least_called_path
 from bidtree.problem.subproblems import path_problem, with_fixed_dam
 from bidtree.publish.bid_files import write_bid_files
 from bidtree.solve.methods import solve
-from tests.settle.helpers import (
+from tests.toy import (
     BATTERY,
     DAY,
     ON,

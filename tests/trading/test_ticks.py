@@ -15,7 +15,7 @@ from bidtree.publish.bid_files import write_bid_files
 from bidtree.solve.deadline import Deadline
 from bidtree.solve.methods import best_dispatch_of
 from bidtree.solve.milp.polish import polished
-from tests.settle.helpers import (
+from tests.toy import (
     BATTERY,
     ON,
     PV,
