@@ -35,7 +35,8 @@ class PlanRun:
         """`on_stored` gets each new version with its solver's time limit. `follows_on` includes the later days."""
         home, plant, stored = self.home, self.plant, list[date]()
         plant_count = home.nightly_count()
-        prepare = partial(_prepared, home, plant, time_limit_s("auto", None, days[-1], calendar.now_utc(), plant_count))
+        compile_limit_s = time_limit_s("auto", None, days[-1], calendar.now_utc(), plant_count)
+        prepare = partial(_prepared, home, plant, compile_limit_s, self.is_backtest)
         try:
             for day, prepared in zip(days, map_in_workers(prepare, days, len(days)), strict=True):
                 settings = plant.solver
@@ -70,7 +71,7 @@ class PlanRun:
     def _plan_day(self, prepared: PreparedDay, limit_s: float | None, *, on_demand: bool) -> PlanVersion:
         """Even `on_demand`, a day needs new files if it has old ones, or if its bid can still be sent."""
         lake, name, day = self.home.lake, self.plant.name, prepared.outlook.day
-        for warning in () if self.is_backtest else prepared.warnings:  # a backtest is meant to make its own stages
+        for warning in prepared.warnings:
             self.warn(warning)
         needs_files = not on_demand or has_outputs(self.home, name, day) or calendar.now_utc() < gate_closure_utc(day)
         version = plan_day(lake, self.plant, prepared, limit_s, self.progress, needs_files=needs_files)
@@ -79,6 +80,6 @@ class PlanRun:
         return version
 
 
-def _prepared(home: Home, plant: Plant, compile_limit_s: float | None, day: date) -> PreparedDay:
+def _prepared(home: Home, plant: Plant, compile_limit_s: float | None, is_backtest: bool, day: date) -> PreparedDay:
     with on_day(day):
-        return prepare_day(home.lake, plant, day, compile_limit_s)
+        return prepare_day(home.lake, plant, day, compile_limit_s, is_backtest)

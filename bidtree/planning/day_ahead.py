@@ -15,7 +15,7 @@ from bidtree.plant.plant_file import Plant
 from bidtree.problem.day_problem import Problem, save_problem
 from bidtree.problem.plan import CUT_SHORT, Plan
 from bidtree.scenarios.build import day_problem
-from bidtree.scenarios.stages import current_stages
+from bidtree.scenarios.stages import backtest_stages, current_stages
 from bidtree.solve.compiler import kernels_ready
 from bidtree.solve.deadline import Deadline
 from bidtree.solve.methods import solve
@@ -57,9 +57,13 @@ class PreparedDay:
     warnings: list[str]
 
 
-def prepare_day(lake: Lake, plant: Plant, day: date, compile_limit_s: float | None = None) -> PreparedDay:
+def prepare_day(
+    lake: Lake, plant: Plant, day: date, compile_limit_s: float | None = None, is_backtest: bool = False
+) -> PreparedDay:
     warnings: list[str] = []
-    stages, lineage = current_stages(lake, plant, day, warnings.append)
+    stages, lineage = (
+        backtest_stages(lake, plant, day) if is_backtest else current_stages(lake, plant, day, warnings.append)
+    )
     if len(stages["dam_look_ahead"]) and not kernels_ready(Deadline.after(compile_limit_s), silent):
         stages["dam_look_ahead"] = stages["dam_look_ahead"].head(0)
         stages["day_inputs"] = pd.DataFrame([*stages["day_inputs"].to_dict("records"), _NO_LOOK_AHEAD])

@@ -52,16 +52,29 @@ def make_stage(lake: Lake, plant: Plant, day: date, stage: str, progress: Progre
     """Makes and stores a stage, after any earlier one that is missing or out of date. Returns what it made."""
     with lake.lock(day_lock(f"stages-{plant.name}", day)):
         earlier = _outdated(lake, plant, day, _STAGES[: _STAGES.index(stage)], progress)
-        return _make(lake, plant, day, [*earlier, stage])
+        made, lineages = _make(lake, plant, day, [*earlier, stage])
+        put_stages(lake, plant.name, day, made, lineages, outdates=_STAGES[_STAGES.index(stage) :])
+        return made
 
 
 def current_stages(lake: Lake, plant: Plant, day: date, progress: Progress = silent) -> tuple[Frames, Rows]:
     """Returns the tables of the features and the tree, brought up to date, and what they were made from."""
     with lake.lock(day_lock(f"stages-{plant.name}", day)):
-        outdated = _outdated(lake, plant, day, _STAGES, progress)
-        tables = _DayTables(lake, plant.name, day, _make(lake, plant, day, outdated) if outdated else {})
-        frames = {name: tables[name] for name in (*FEATURE_TABLES, *TREE_TABLES)}
+        if outdated := _outdated(lake, plant, day, _STAGES, progress):
+            put_stages(lake, plant.name, day, *_make(lake, plant, day, outdated))
+        frames = {name: lake.read_day(name, plant.name, day) for name in (*FEATURE_TABLES, *TREE_TABLES)}
         return frames, stage_lineage(lake, plant.name, day, "features")
+
+
+def backtest_stages(lake: Lake, plant: Plant, day: date) -> tuple[Frames, Rows]:
+    """Makes the stages anew, and returns them as `current_stages` does. It does not store the cleaned history.
+
+    That history is a sixth of a day's disk. Since it is missing, the stages get no lineage and count as out of date.
+    """
+    made, lineages = _make(lake, plant, day, _STAGES)
+    with lake.lock(day_lock(f"stages-{plant.name}", day)):
+        put_stages(lake, plant.name, day, {**made, "asm_sessions": [], "pv_errors": []}, {}, outdates=_STAGES)
+    return _DayTables(lake, plant.name, day, made), lineages["features"]
 
 
 def _outdated(lake: Lake, plant: Plant, day: date, stages: list[str], progress: Progress) -> list[str]:
@@ -75,7 +88,8 @@ def _outdated(lake: Lake, plant: Plant, day: date, stages: list[str], progress: 
     return []
 
 
-def _make(lake: Lake, plant: Plant, day: date, stages: list[str]) -> Frames:
+def _make(lake: Lake, plant: Plant, day: date, stages: list[str]) -> tuple[Frames, dict[str, Rows]]:
+    """Returns the tables of these stages, and each stage's lineage."""
     made: Frames = {}
     lineages, facts = {}, basic_facts(plant)
     for stage in stages:
@@ -86,5 +100,4 @@ def _make(lake: Lake, plant: Plant, day: date, stages: list[str]) -> Frames:
             build = build_matrices if stage == "matrices" else build_tree
             made |= build(plant, day, _DayTables(lake, plant.name, day, made))
         lineages[stage] = traced.lineage(facts)
-    put_stages(lake, plant.name, day, made, lineages, outdates=_STAGES[_STAGES.index(stages[0]) :])
-    return made
+    return made, lineages

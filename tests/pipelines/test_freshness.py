@@ -116,7 +116,7 @@ def test_a_failure_within_a_range_keeps_the_days_before_it(home, monkeypatch):
             raise InputError("no state")
         return opening_state(lake, plant, day)
 
-    monkeypatch.setattr("assets.plan.opening_state", refusing_the_third)
+    monkeypatch.setattr("bidtree.planning.day_ahead.opening_state", refusing_the_third)
     with pytest.raises(InputError, match=f"Stopped at {DAY + timedelta(2)}"):
         backtest(home, 0, 3)
     assert rows(home, "SELECT day FROM settlements WHERE policy = 'plan' ORDER BY day") == [(d,) for d in days(0, 1)]

@@ -3,7 +3,7 @@
 import pytest
 
 from bidtree.plant.plant_file import Plant
-from bidtree.scenarios.stages import current_stages, make_stage
+from bidtree.scenarios.stages import backtest_stages, current_stages, make_stage
 from bidtree.store import lake as lake_module
 from tests.inputs.helpers import DAY, ago, changed, put, put_calls, put_gas, put_prices, stock
 from tests.toy import put_carbon
@@ -83,3 +83,14 @@ def test_a_stage_that_was_half_written_is_made_again(home, plant, monkeypatch):
         with pytest.raises(OSError, match="killed"):
             make_stage(home.lake, changed(plant, fuel={"price_eur_mwh": 99}), DAY, "features")
     assert remade(home, plant)[1]["day_profiles"]["fuel_price_eur_mwh"][0] == pytest.approx(25 * 1.108 + 50 * 0.202)
+
+
+def test_a_backtest_gets_the_same_stages_and_leaves_none_that_could_pass_for_whole(home, plant):
+    said = []
+    stored, stored_lineage = current_stages(home.lake, plant, DAY)
+    own, own_lineage = backtest_stages(home.lake, plant, DAY)
+    assert own_lineage == stored_lineage
+    assert own["tree_nodes"]["probability"].tolist() == stored["tree_nodes"]["probability"].tolist()
+    assert not home.lake.has_day("asm_sessions", plant.name, DAY)
+    assert len(make_stage(home.lake, plant, DAY, "matrices", said.append)["asm_transitions"])
+    assert "making the features first" in said[0]
