@@ -261,3 +261,8 @@ def solve_and_store(lake, plant, *args, day=DAY, **keys):
 def settle(lake, plant, day=DAY):
     store_settlements(lake, plant, [day])
     return lake.read_day("settlements", plant.name, day).set_index("policy")
+
+
+def settled_periods(lake, plant):
+    store_settlements(lake, plant, [DAY])
+    return lake.read_day("settlement_periods", plant.name, DAY)

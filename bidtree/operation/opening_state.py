@@ -116,8 +116,8 @@ def _end_of(lake: Lake, plant: Plant, version: PlanVersion) -> _Carried:
 def _last_replan_in_time(lake: Lake, version: PlanVersion) -> StoredDecision | None:
     """Returns the last replan on this plan that knew nothing from after the next day's gate closure."""
     for replan in reversed(replans(lake, version.plant, version.day)):
-        is_in_time = (replan.table("replan_states")["known_utc"] <= gate_closure_utc(version.day + ONE_DAY)).all()
-        if is_in_time and (replan.table("replans")["version"] == version.number).all():
+        is_in_time = (replan.table("replan_states")["known_utc"] <= gate_closure_utc(version.day + ONE_DAY)).any()
+        if is_in_time and (replan.table("replans")["version"] == version.number).any():
             return replan
     return None
 

@@ -62,7 +62,7 @@ _VIEWS = (
             SIMULATED,
             REPLAN_VERSION,
         ),
-        f"""SELECT *, CAST(replace(gate, '{ASM}', '') AS INTEGER) AS from_session, version AS replan_version
+        f"""SELECT *, TRY_CAST(replace(gate, '{ASM}', '') AS INTEGER) AS from_session, version AS replan_version
             FROM ({_OFFERS_BY_PERIOD}) WHERE gate <> '{DAM}'""",
     ),
 )

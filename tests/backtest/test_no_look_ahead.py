@@ -4,7 +4,6 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from bidtree.backtest.settlement import store_settlements
 from bidtree.market.calendar import ONE_DAY
 from bidtree.solve.methods import solve
 from tests.toy import (
@@ -23,6 +22,7 @@ from tests.toy import (
     put_series,
     replanned,
     restriction,
+    settled_periods,
     solve_and_store,
     store_plan,
     unit,
@@ -76,7 +76,7 @@ def happen(lake, from_h, call_mw=0, price=100, pv_mw=10, heat_mw=20):
 
 
 def periods(lake, plant):
-    return store_settlements(lake, plant, [DAY])["settlement_periods"]
+    return settled_periods(lake, plant)
 
 
 @pytest.fixture(scope="module")

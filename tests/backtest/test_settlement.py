@@ -31,6 +31,7 @@ from tests.toy import (
     replanned,
     restriction,
     settle,
+    settled_periods,
     solve_and_store,
     store_plan,
     unit,
@@ -123,7 +124,7 @@ def test_a_credit_is_paid_back_in_a_later_session(lake):
     plan(lake, plant, hours((0, 0), (8, 50)), 60, MAYBE_CALLED)
     put_prices(lake, 60)
     put_calls(lake, hours((0, 50), (8, 0)))
-    periods = store_settlements(lake, plant, [DAY])["settlement_periods"].query("policy == 'plan'")
+    periods = settled_periods(lake, plant).query("policy == 'plan'")
     assert periods["credit_eur"].tolist() == hours((0, 700), (1, 0), (8, -700), (9, 0))
 
 
@@ -144,7 +145,7 @@ def test_fuel_is_settled_at_the_days_gas_price_with_its_carbon(lake):
     assert result["note"].isna().all()
     lake.put(
         "gas_prices",
-        pd.DataFrame({"day": [date(2023, 5, 8)], "price_eur_mwh": 21.0, **SOURCE}),
+        pd.DataFrame({"origin": "own", "day": [date(2023, 5, 8)], "price_eur_mwh": 21.0, **SOURCE}),
         replaces=pd.DataFrame({"day": [DAY]}),
     )
     assert "that of 2023-05-08 stands in" in settle(lake, plant).loc["plan", "note"]
@@ -219,7 +220,7 @@ def test_carbon_is_settled_at_the_days_own_price_and_a_stand_in_is_named(lake):
 
 
 def periods_of(lake, plant, policy="plan"):
-    return store_settlements(lake, plant, [DAY])["settlement_periods"].query(f"policy == '{policy}'")
+    return settled_periods(lake, plant).query(f"policy == '{policy}'")
 
 
 def test_an_offer_binds_even_where_the_call_loses_money(lake):

@@ -95,7 +95,7 @@ def test_a_backtest_run_again_equals_a_fresh_homes(backtested, tmp_path, before,
 
 
 @pytest.mark.long
-def test_a_range_in_one_run_equals_its_days_one_by_one_and_dagster_knows_each_day(home, tmp_path):
+def test_a_range_in_one_run_equals_its_days_one_by_one_and_is_no_event_a_day(home, tmp_path):
     alone = copy_of(home, tmp_path / "alone")
     backtest(home, 0, 3)
     for day in range(4):
@@ -103,9 +103,12 @@ def test_a_range_in_one_run_equals_its_days_one_by_one_and_dagster_knows_each_da
     assert [rows(home, query) for query in RESULTS] == [rows(alone, query) for query in RESULTS]
     with dg.DagsterInstance.from_config(str(home.root / "dagster")) as instance:
         assert len(instance.get_runs()) == 2
-        for stage in ("plan", "settlement"):
-            made = instance.get_materialized_partitions(dg.AssetKey(["ccgt", stage]))
-            assert made == {str(DAY + timedelta(day)) for day in range(4)}
+        assert instance.get_materialized_partitions(dg.AssetKey(["ccgt", "plan"])) == set()
+    assert rows(home, "SELECT task, status, count(*) FROM runs GROUP BY ALL ORDER BY 1") == [
+        ("plan", "succeeded", 4),
+        ("settle", "succeeded", 4),
+    ]
+    assert not list(home.bids.rglob("*.csv"))
 
 
 @pytest.mark.long

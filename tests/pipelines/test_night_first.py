@@ -11,6 +11,7 @@ from dagster._daemon.run_coordinator.queued_run_coordinator_daemon import Queued
 
 from assets.stage import BACKFILL_TAG, PLANT_TAG
 from bidtree.sources import inbox
+from bidtree.store.home import open_home
 from pipelines.instance import open_instance
 from pipelines.jobs import URGENT_TAGS
 from pipelines.repository import build_definitions
@@ -26,6 +27,8 @@ def test_a_scheduled_run_starts_beside_any_number_of_backtests_of_its_own_plant(
     if is_upgraded:
         (home.root / "dagster").mkdir()
         (home.root / "dagster" / "dagster.yaml").write_text(RELEASED_SETTINGS.read_text())
+        (home.lake.root / "format.json").write_text('{"format": 5}')
+        open_home(home.root)
     with mock.patch.dict(os.environ, environment(home), clear=True), open_instance(home) as instance:
         job = build_definitions().get_repository_def().get_job("ccgt_plan")
         origin = RemoteJobOrigin(

@@ -59,11 +59,9 @@ def shown(home, day=DAY):
 
 def store_again(home):
     version = plan_in_force(home.lake, "ccgt", DAY)
-    frames = {name: version.table(name) for name, table in TABLES.items() if table.kind in ("plan", "decision")}
-    keyless = {
-        name: frame.drop(columns=["plant", "day", "version", "gate"], errors="ignore") for name, frame in frames.items()
-    }
-    add_version(home.lake, "ccgt", DAY, *version.load(), keyless)
+    names = [name for name, table in TABLES.items() if table.kind in ("plan", "decision") and name != "plans"]
+    tables = {name: version.rows(name) for name in names if name != "plan_caveats"}
+    add_version(home.lake, "ccgt", DAY, *version.load(), version.summary(), version.caveats(), tables, needs_files=True)
 
 
 def warnings_of(home):

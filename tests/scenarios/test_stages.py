@@ -5,6 +5,7 @@ import pytest
 from bidtree.plant.plant_file import Plant
 from bidtree.scenarios.stages import backtest_stages, current_stages, make_stage
 from bidtree.store import lake as lake_module
+from bidtree.store.lake import file_state
 from tests.inputs.helpers import DAY, ago, changed, put, put_calls, put_gas, put_prices, stock
 from tests.toy import put_carbon
 
@@ -37,9 +38,12 @@ def remade(home, plant):
 )
 def test_a_new_input_outdates_every_stage(home, plant, source, change):
     change(home.lake, plant)
-    (features, *later), _ = remade(home, plant)
+    tree_path = home.lake.day_path("tree_nodes", plant.name, DAY)
+    tree_file = file_state(tree_path)
+    (features,), _ = remade(home, plant)
     assert features.startswith(f"features first ({source}")
-    assert (len(later), remade(home, plant)[0]) == (2, [])
+    assert file_state(tree_path) != tree_file
+    assert remade(home, plant)[0] == []
 
 
 def test_what_the_day_could_not_know_or_does_not_use_outdates_nothing(home, plant):
@@ -66,7 +70,7 @@ def test_features_made_alone_outdate_the_tree(home, plant):
     put_calls(home.lake, plant, ago(40), ago(1), 10.0)
     make_stage(home.lake, plant, DAY, "features")
     said, frames = remade(home, plant)
-    assert (len(said), frames["tree_nodes"]["asm_cap_mw"].max()) == (2, 10)
+    assert (said, frames["tree_nodes"]["asm_cap_mw"].max()) == (["matrices first (missing or out of date)"], 10)
     assert before > 48
 
 

@@ -58,7 +58,9 @@ def full(tmp_path_factory):
     days = [day_of(datetime.now(UTC)) + timedelta(ahead) for ahead in range(3)]
     for table in TABLES.values():
         row = {column.name: SAMPLES.get(column.type, days[0]) for column in table.columns}
-        rows = to_arrow(table, pd.DataFrame([row | {"day": day} for day in days])[list(row)])
+        row |= {"gate": "MGP", "market": "MGP"} if table.kind == "decision" else {}
+        sides = ("sell", "buy") if table.name == "orders" else ("sell",)
+        rows = to_arrow(table, pd.DataFrame([row | {"day": day, "side": s} for day in days for s in sides])[list(row)])
         write_parquet(lake.root / lake.pattern(table).replace("*", "sample"), rows)
     source = {"unit": "UP_A", "origin": "gme", "simulated": False, "source_sha256": None}
     for market, minutes, price in (("MSD", 60, 100.0), ("MB", 15, 170.0)):

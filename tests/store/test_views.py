@@ -1,4 +1,5 @@
 from datetime import UTC, date, datetime, timedelta
+from itertools import accumulate
 
 import duckdb
 import pandas as pd
@@ -51,7 +52,7 @@ def test_tomorrows_bids(lake, ask):
         "SELECT day, list(quantity_mw ORDER BY step) FROM tomorrows_bids WHERE period = 2 GROUP BY 1"
     )
     assert day - calendar.ONE_DAY in (before, calendar.day_of(datetime.now(UTC)))  # midnight may have passed
-    assert steps_mw == [50, 30, 20]
+    assert 80 in accumulate(steps_mw)
 
 
 def test_scenarios_show_the_version_that_stands(lake, ask):

@@ -78,11 +78,11 @@ def convert_replans(lake: Lake) -> None:
     """Makes a day's replan from each session the first version of that decision."""
     for offers_path in sorted(lake.root.glob("replan_offers/*/????-??-??.parquet")):
         plant, day = offers_path.parent.name, date.fromisoformat(offers_path.stem)
-        paths = [offers_path, *(lake.day_path(name, plant, day) for name in _REPLAN_TABLES)]
+        paths = {name: lake.day_path(name, plant, day) for name in _REPLAN_TABLES if lake.has_day(name, plant, day)}
         try:
-            offers, *tables = map(read_parquet, paths)
-        except (DamagedFileError, FileNotFoundError):
-            for path in filter(lambda path: path.exists(), paths):
+            offers, tables = read_parquet(offers_path), {name: read_parquet(path) for name, path in paths.items()}
+        except DamagedFileError:
+            for path in (offers_path, *paths.values()):
                 set_aside(lake.root, path)
             continue
         for session in pc.unique(offers["from_session"]).to_pylist():
@@ -91,8 +91,9 @@ def convert_replans(lake: Lake) -> None:
             is_own = pc.field("from_session") == session
             with drafting(lake, replan) as draft:
                 _put_orders(draft, to_frame(offers.filter(is_own)), [])
-                draft.put("replan_lineage", pd.DataFrame())
-                for name, table in zip(_REPLAN_TABLES, tables, strict=True):
+                for name in ("replan_lineage", *_REPLAN_TABLES):  # format 1 had no replan_states
+                    draft.put(name, [])
+                for name, table in tables.items():
                     rows = table.filter(is_own)
                     numbers = pa.array([1] * len(rows), pa.int32())
                     write_parquet(draft.table_path(name), rows.append_column("replan_version", numbers))
