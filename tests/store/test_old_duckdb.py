@@ -58,9 +58,10 @@ def full(tmp_path_factory):
     days = [day_of(datetime.now(UTC)) + timedelta(ahead) for ahead in range(3)]
     for table in TABLES.values():
         row = {column.name: SAMPLES.get(column.type, days[0]) for column in table.columns}
-        row |= {"gate": "MGP", "market": "MGP"} if table.kind == "decision" else {}
+        on_dam = {"gate": "MGP", "market": "MGP", "session": 0} if table.kind == "decision" else {}
         sides = ("sell", "buy") if table.name == "orders" else ("sell",)
-        rows = to_arrow(table, pd.DataFrame([row | {"day": day, "side": s} for day in days for s in sides])[list(row)])
+        samples = [row | on_dam | {"day": day, "side": side} for day in days for side in sides]
+        rows = to_arrow(table, pd.DataFrame(samples)[list(row)])
         write_parquet(lake.root / lake.pattern(table).replace("*", "sample"), rows)
     source = {"unit": "UP_A", "origin": "gme", "simulated": False, "source_sha256": None}
     for market, minutes, price in (("MSD", 60, 100.0), ("MB", 15, 170.0)):
