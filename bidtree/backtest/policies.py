@@ -47,14 +47,15 @@ class Policy:
     """One way to trade one day."""
 
     bid: Callable[[Gate, Situation], Bid]
-    outlook: Outlook  # that it runs the day on
+    outlook: Outlook  # what the policy expects while it delivers the day
     sells_on_asm: bool = True
 
 
 def plan(outlook: Outlook, version: PlanVersion) -> Policy:
     """Sends the stored orders, and replans before each ASM session once the day has departed from the plan."""
     stored, offers, has_departed = _stored_dam_bid(version), orders_on(version.orders(), ASM), False
-    planned_dam_mw = version.planned_dam_mw()
+    planned_dam_mw = stored.planned_dam_mw
+    assert planned_dam_mw is not None
 
     @cache
     def quiet_day() -> tuple[Problem, Dispatch, Replay]:
@@ -96,13 +97,15 @@ def dam_only(outlook: Outlook, _: PlanVersion) -> Policy:
 def mean_value(outlook: Outlook, _: PlanVersion) -> Policy:
     """Bids on the DAM as if each period's expected call and PV were certain, and then replans on the plan's tree."""
     day_ahead = replace(outlook, problem=mean_value_problem(single_day(outlook.problem))).valued()
-    return Policy(lambda gate, now: _decided(gate, day_ahead if gate.market == DAM else outlook, now), outlook)
+    return Policy(
+        lambda gate, situation: _decided(gate, day_ahead if gate.market == DAM else outlook, situation), outlook
+    )
 
 
 def papers_single_day(planned: Outlook, version: PlanVersion) -> Policy:
     """The paper's rule: nothing after midnight counts, prices are certain, and only the planned sale is bid."""
     outlook = Outlook(planned.plant, planned.day, risk_neutral(single_day(planned.problem)))
-    has_the_plans_problem = outlook.problem == planned.problem and is_fully_solved(version)  # as a battery has
+    has_the_plans_problem = outlook.problem == planned.problem and is_fully_solved(version)  # true of a battery
 
     def bid(gate: Gate, situation: Situation) -> Bid:
         is_solved = gate.market == DAM and has_the_plans_problem and situation.equipment == planned.problem.plant

@@ -38,7 +38,7 @@ class PolicyDay:
 
 
 def foresight_day(happened: Problem) -> PolicyDay:
-    """Knows the whole day, and so needs no orders."""
+    """Returns the best dispatch of a day that is known in advance. It needs no orders."""
     dispatch = best_effort_dispatch(happened)
     sale_mw, purchase_mw, end = dispatch.dam_mw.clip(0), (-dispatch.dam_mw).clip(0), closing_state(happened, dispatch)
     return PolicyDay(happened, dispatch, sale_mw, purchase_mw, counted_pv_mw(happened), end, [], [None] * len(sale_mw))

@@ -38,7 +38,7 @@ def policy_rows(
     notes: Sequence[str],
     state_note: str | None,
 ) -> PolicyRows:
-    """The checker sees the sessions joined, so none of them can start from a state that was never reached."""
+    """Checks the policy's whole day, so that no session starts from an unreached state, and returns its rows."""
     plant, problem = outlook.plant, with_market(day.happened, shortfall_penalty_eur_mwh=0.0)
     if problem.unit_limits:  # after a trip the reserve comes back at the units' ramps, which each session has checked
         unreserved = problem.plant.model_copy(update={"reserve_share": 0.0})

@@ -32,7 +32,10 @@ class PlanRun:
     def plan(
         self, days: Sequence[date], on_stored: Callable[[PlanVersion, float | None], None], *, follows_on: bool
     ) -> None:
-        """`on_stored` gets each new version with its solver's time limit. `follows_on` includes the later days."""
+        """Plans the days in order, and calls `on_stored` with each new version and its solver's time limit.
+
+        With `follows_on`, it also plans again the stored days after them whose state at midnight has changed.
+        """
         home, plant, stored = self.home, self.plant, list[date]()
         plant_count = home.nightly_count()
         compile_limit_s = time_limit_s("auto", None, days[-1], calendar.now_utc(), plant_count)
@@ -69,7 +72,7 @@ class PlanRun:
             self.warn(f"{plant.name}: a later day is OUT OF DATE, and could not be planned again: {error}")
 
     def _plan_day(self, prepared: PreparedDay, limit_s: float | None, *, on_demand: bool) -> PlanVersion:
-        """Even `on_demand`, a day needs new files if it has old ones, or if its bid can still be sent."""
+        """Plans one day. Even `on_demand`, the day needs new files if it has old ones or its gate is still open."""
         lake, name, day = self.home.lake, self.plant.name, prepared.outlook.day
         for warning in prepared.warnings:
             self.warn(warning)

@@ -30,7 +30,7 @@ class StoredDecision:
     day: date
     number: int  # its version among the decisions at its gate
     folder: Path
-    session: int | None = None  # that a replan is from
+    session: int | None = None  # the ASM session that a replan starts from; None for a plan
 
     @property
     def gate(self) -> str:
@@ -62,7 +62,7 @@ class StoredDecision:
         )
 
     def put_all(self, tables: Tables, is_simulated: bool) -> None:
-        """Writes tables, and labels their rows as simulated or not. Inputs and lineages speak for themselves."""
+        """Writes tables, and labels their rows as simulated or not. Inputs have their own label, and lineages none."""
         for name, rows in tables.items():
             self.put(name, rows, **({} if name.endswith(("_inputs", "_lineage")) else {"simulated": is_simulated}))
 

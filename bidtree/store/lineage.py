@@ -96,7 +96,10 @@ def stage_lineage(lake: Lake, plant: str, day: date, stage: str) -> Rows:
 def put_stages(
     lake: Lake, plant: str, day: date, tables: Tables, lineages: Mapping[str, Rows], outdates: Collection[str] = ()
 ) -> None:
-    """Stores stages with their lineages. The old record goes first and the new last, so half a stage has none."""
+    """Stores stages with their lineages.
+
+    The old lineage is removed first and the new one written last, so that a half-written stage counts as out of date.
+    """
     with lake.lock(day_lock(f"lineage-{plant}", day)):
         rows = lake.day_rows("lineage", plant, day)
         kept = [row for row in rows if row["stage"] not in (*lineages, *outdates)]
