@@ -13,9 +13,10 @@ from bidtree.backtest.policies import is_fully_solved
 from bidtree.backtest.policy_day import PolicyDay, foresight_day, policy_day
 from bidtree.backtest.settlement_rows import PolicyRows, policy_rows, settlement_tables
 from bidtree.errors import BidtreeError, on_day
+from bidtree.inputs.declarations import DECLARED_STATE
 from bidtree.market.calendar import ONE_DAY
+from bidtree.market.gate_closure import gate_closure_utc
 from bidtree.operation.actuals import Actuals
-from bidtree.operation.opening_state import known_at_gate
 from bidtree.operation.state import carry_over, declare, describe, ready_for
 from bidtree.planning.freshness import PLAN
 from bidtree.plant.equipment import Equipment
@@ -70,18 +71,9 @@ def store_settlements(lake: Lake, plant: Plant, days: Sequence[date]) -> None:
 def read_day(lake: Lake, plant: Plant, day: date) -> DayRecord:
     version = plan_in_force(lake, plant.name, day)
     outlook, summary = Outlook.of_version(plant, version), version.summary()
-    period_count = outlook.problem.step_count
     actuals = Actuals(lake, plant, day, outlook.problem, simulated=summary["simulated_inputs"])
-    if (price_eur_mwh := actuals.dam_price_eur_mwh()) is None:
-        raise actuals.missing(f"dam_prices has no prices for {plant.price_zone}; ingest GME's MGP prices")
-    happened = with_market(
-        single_day(actuals.cleaned(actuals.until(period_count))),
-        dam_price_eur_mwh=tuple(price_eur_mwh.tolist()),
-        fuel_price_eur_mwh=actuals.fuel_price_eur_mwh(),
-    )
+    happened = _happened(outlook, actuals)
     imbalance_eur_mwh, declared = actuals.imbalance_price_eur_mwh(), actuals.declared_state()
-    if (limits := outlook.limits_before(period_count + 1)) != outlook.problem.unit_limits:
-        actuals.notes.append("a restriction came that the plan did not know of")
     labels = {
         "version": version.number,
         "state_source": summary["state_source"],
@@ -92,10 +84,31 @@ def read_day(lake: Lake, plant: Plant, day: date) -> DayRecord:
         "calls_partly_known": actuals.calls_partly_known,
         "fuel_price_eur_mwh": happened.market.fuel_price_eur_mwh,
     }
-    happened = happened.model_copy(update={"unit_limits": limits})
     has_calls = lay_out(outlook.problem).asm_cap_mw.any() or lay_out(happened).asm_cap_mw.any()
     is_certain = outlook.problem.is_one_path and not has_calls and is_fully_solved(version)
     return DayRecord(version, outlook, happened, imbalance_eur_mwh, declared, actuals.notes, labels, is_certain)
+
+
+def read_happened(lake: Lake, plant: Plant, day: date) -> Problem:
+    """Returns only the `happened` of `read_day`, in half the time."""
+    problem = plan_in_force(lake, plant.name, day).problem()
+    outlook = Outlook(plant.with_period_minutes(round(60 * problem.step_h)), day, problem)
+    return _happened(outlook, Actuals(lake, plant, day, problem))
+
+
+def _happened(outlook: Outlook, actuals: Actuals) -> Problem:
+    """Returns the day on its one real path, with its real prices and restrictions."""
+    period_count = outlook.problem.step_count
+    if (price_eur_mwh := actuals.dam_price_eur_mwh()) is None:
+        raise actuals.missing(f"dam_prices has no prices for {actuals.plant.price_zone}; ingest GME's MGP prices")
+    happened = with_market(
+        single_day(actuals.cleaned(actuals.until(period_count))),
+        dam_price_eur_mwh=tuple(price_eur_mwh.tolist()),
+        fuel_price_eur_mwh=actuals.fuel_price_eur_mwh(),
+    )
+    if (limits := outlook.limits_before(period_count + 1)) != outlook.problem.unit_limits:
+        actuals.notes.append("a restriction came that the plan did not know of")
+    return happened.model_copy(update={"unit_limits": limits})
 
 
 def opening_equipment(problem: Problem, own_end: Rows, declared: pd.DataFrame) -> tuple[Equipment, str | None]:
@@ -133,7 +146,8 @@ def _settle_policies(records: Sequence[DayRecord], states: Rows, names: Sequence
 def _settled(record: DayRecord, name: str, own_states: Rows, run_so_far: dict[str, PolicyDay]) -> PolicyRows:
     problem, declared = record.outlook.problem, record.declared
     planned_end, real_end = ([row for row in own_states if row["basis"] == basis] for basis in ("planned", "realised"))
-    assumed, _ = opening_equipment(problem, planned_end, known_at_gate(declared, record.version.day))
+    declared_in_time = DECLARED_STATE.rows_known_by(declared, gate_closure_utc(record.version.day))
+    assumed, _ = opening_equipment(problem, planned_end, declared_in_time)
     actual, changes = opening_equipment(problem, real_end, declared)
     happened, plans_day = record.happened.model_copy(update={"plant": actual}), run_so_far.get("plan")
     if name == "perfect_foresight":

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bidtree.backtest.settlement import opening_equipment, read_day
+from bidtree.backtest.settlement import opening_equipment, read_day, read_happened
 from bidtree.errors import DamagedFileError, MissingDataError
 from bidtree.market.calendar import ONE_DAY, days_between
 from bidtree.plant.plant_file import Plant
@@ -105,7 +105,7 @@ def paired_interval_eur(daily_lead_eur: Floats) -> tuple[float, float]:
 def _spans(lake: Lake, plant: Plant, days: Sequence[date]) -> list[list[Problem]]:
     """Returns what happened on each stretch of days without a gap, from the plan's real state at its start."""
     spans: list[list[Problem]] = []
-    for at, happened in enumerate(map_in_workers(partial(_happened, lake, plant), days, len(days))):
+    for at, happened in enumerate(map_in_workers(partial(read_happened, lake, plant), days, len(days))):
         if not at or days[at - 1] + ONE_DAY != days[at]:
             states = lake.day_rows("settlement_states", plant.name, days[at] - ONE_DAY)
             own = [row for row in states if (row["policy"], row["basis"]) == ("plan", "realised")]
@@ -116,7 +116,3 @@ def _spans(lake: Lake, plant: Plant, days: Sequence[date]) -> list[list[Problem]
             spans.append([])
         spans[-1].append(happened)
     return spans
-
-
-def _happened(lake: Lake, plant: Plant, day: date) -> Problem:
-    return read_day(lake, plant, day).happened

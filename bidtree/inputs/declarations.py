@@ -41,6 +41,12 @@ class Input:
     remedy: str = ""
     simulated_by: str | None = None  # the kind of `bidtree simulate` that makes a stand-in
 
+    def rows_known_by(self, rows: pd.DataFrame, moment_utc: datetime) -> pd.DataFrame:
+        """Drops the rows whose own time is after that moment."""
+        if self.known_utc and (unknown := self.known_utc(rows) > moment_utc).any():
+            return rows[~unknown]
+        return rows
+
 
 def _own_series(plant: Plant) -> dict[str, str]:
     return {"plant": plant.name}
@@ -111,6 +117,7 @@ PV_OUTPUT = Input(
     series=_own_series,
     remedy="Ingest the plant's past PV forecasts and output with `bidtree ingest`",
 )
+DECLARED_STATE = Input("declared_state", _USERS_FORECAST, known_utc=lambda rows: rows["known_utc"], series=_own_series)
 IMBALANCE_PRICES = Input(
     "imbalance_prices",
     Publication(days_after=2),  # Terna publishes a day's prices late on the next day

@@ -34,10 +34,7 @@ class Known:
     def read(self, source: Input, /, first: date, last: date, *, hidden: bool = False, **equal: object) -> pd.DataFrame:
         """Returns those rows of `Lake.read` that were known at that moment."""
         last = min(last, source.published.newest_day(self.as_of_utc))
-        rows = self.lake.read(source.table, first, last, hidden=hidden, **equal)
-        if source.known_utc and (unknown := source.known_utc(rows) > self.as_of_utc).any():
-            return rows[~unknown]
-        return rows
+        return source.rows_known_by(self.lake.read(source.table, first, last, hidden=hidden, **equal), self.as_of_utc)
 
     def call_records(self, plant: Plant, first: date, last: date) -> CallRecords:
         """Returns the plant's own records of calls up to that moment, and GME's files that were published by then."""

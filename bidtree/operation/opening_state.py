@@ -7,6 +7,8 @@ from typing import Literal, NamedTuple
 import pandas as pd
 
 from bidtree.errors import DamagedFileError
+from bidtree.inputs.declarations import DECLARED_STATE
+from bidtree.inputs.known import Inputs
 from bidtree.market.calendar import ONE_DAY, clock_utc
 from bidtree.market.gate_closure import gate_closure_utc
 from bidtree.operation.state import carry_over, declare, describe, initial_state, ready_for
@@ -50,7 +52,7 @@ def opening_state(lake: Lake, plant: Plant, day: date) -> OpeningState:
     """
     plant = plant.known_by(gate_closure_utc(day))
     first = day - timedelta(days=plant.operation.max_input_age_days)
-    rows = known_at_gate(lake.read("declared_state", first, day, plant=plant.name), day)
+    rows = Inputs(lake, plant, day).read(DECLARED_STATE, first, day)
     equipment, source, notes, late, remark, known = _last_known(lake, plant, day, rows)
     equipment, stopped = _after_outages(equipment, plant, day - ONE_DAY)
     equipment, changes = ready_for(equipment, plant.unit_limits(day), plant.market.minutes_on(day) / 60)
@@ -70,11 +72,6 @@ def opening_state(lake: Lake, plant: Plant, day: date) -> OpeningState:
     guessed = tuple(name for name in names if name not in told_of)
     adjusted = describe({name: change for name, change in changes.items() if name not in declared})
     return OpeningState(equipment, source, note, late, undated, bool(used["simulated"].any()), guessed, adjusted)
-
-
-def known_at_gate(declared: pd.DataFrame, day: date) -> pd.DataFrame:
-    """Drops the rows of `declared_state` that are dated after this day's gate closure."""
-    return declared[~(declared["known_utc"] > gate_closure_utc(day))]
 
 
 def _last_known(lake: Lake, plant: Plant, day: date, declared: pd.DataFrame) -> _Carried:

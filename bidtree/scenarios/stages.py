@@ -35,10 +35,12 @@ class _DayTables(dict[str, pd.DataFrame]):
 
 def make_stages(lake: Lake, plant: Plant, days: Sequence[date], stage: str, progress: Progress = silent) -> Frames:
     """Makes the same stage of several days, side by side. Returns the last day's tables."""
-    results = list(map_in_workers(partial(_stage_and_messages, lake, plant, stage, days[-1]), days, len(days)))
-    for message in (message for _, messages in results for message in messages):
-        progress(message)
-    return results[-1][0]
+    last_days_tables: Frames = {}
+    for tables, messages in map_in_workers(partial(_stage_and_messages, lake, plant, stage, days[-1]), days, len(days)):
+        last_days_tables = tables
+        for message in messages:
+            progress(message)
+    return last_days_tables
 
 
 def _stage_and_messages(lake: Lake, plant: Plant, stage: str, last: date, day: date) -> tuple[Frames, list[str]]:

@@ -38,7 +38,7 @@ def to_arrow(table: Table, rows: pd.DataFrame | Rows, **keys: object) -> pa.Tabl
         given = {name: column.values for name, column in rows.items()}
     else:
         given = {name: [row[name] for row in rows] for name in rows[0]}
-    given |= {name: pa.repeat(value, len(rows)) for name, value in keys.items()}
+    given |= {name: pa.repeat(pa.scalar(value, schema.field(name).type), len(rows)) for name, value in keys.items()}
     if unmatched := given.keys() ^ set(schema.names):
         raise ValueError(f"{table.name}: columns missing or undeclared: {sorted(unmatched)}")
     arrays = []

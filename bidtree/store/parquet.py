@@ -15,18 +15,20 @@ _LEAST_DICTIONARY_ROWS = 1000
 
 
 def write_parquet(path: Path, rows: pa.Table) -> None:
+    content = pa.BufferOutputStream()  # straight to a file, Arrow would make several system calls for each column
+    # Most files are small, so Arrow's copy of the schema, statistics and dictionaries would be most of them.
+    texts = [field.name for field in rows.schema if pa.types.is_string(field.type)]
+    pq.write_table(
+        rows,
+        content,
+        compression="zstd",
+        compression_level=6,
+        store_schema=False,
+        write_statistics=[name for name in rows.column_names if name in _PRUNED_BY],
+        use_dictionary=texts if len(rows) >= _LEAST_DICTIONARY_ROWS else False,
+    )
     with replacing(path, QUERY_WAIT_S) as scratch:
-        # Most files are small, so Arrow's copy of the schema, statistics and dictionaries would be most of them.
-        texts = [field.name for field in rows.schema if pa.types.is_string(field.type)]
-        pq.write_table(
-            rows,
-            scratch,
-            compression="zstd",
-            compression_level=9,
-            store_schema=False,
-            write_statistics=[name for name in rows.column_names if name in _PRUNED_BY],
-            use_dictionary=texts if len(rows) >= _LEAST_DICTIONARY_ROWS else False,
-        )
+        scratch.write_bytes(content.getvalue())
 
 
 def read_parquet(path: Path, columns: Sequence[str] = ()) -> pa.Table:

@@ -3,8 +3,9 @@
 import atexit
 import multiprocessing
 import os
+from collections import deque
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ProcessPoolExecutor
+from concurrent.futures import Future, ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
 from functools import cache
 from typing import TypeVar
@@ -25,10 +26,25 @@ def map_in_workers(work: Callable[[Item], Result], items: Sequence[Item], days: 
         yield from map(work, items)
         return
     try:
-        yield from _pool().map(work, items)
+        yield from _a_few_ahead(work, items)
     except BrokenProcessPool:
         _pool.cache_clear()
         raise BidtreeError("a worker process died; it may have run out of memory") from None
+
+
+def _a_few_ahead(work: Callable[[Item], Result], items: Sequence[Item]) -> Iterator[Result]:
+    """Workers that ran far ahead of the caller would take its core, and fill its memory with results."""
+    started: deque[Future[Result]] = deque()
+    try:
+        for item in items:
+            started.append(_pool().submit(work, item))
+            if len(started) > 2 * _MOST_WORKERS:
+                yield started.popleft().result()
+        while started:
+            yield started.popleft().result()
+    finally:
+        for future in started:
+            future.cancel()
 
 
 def _cores() -> int:
