@@ -61,7 +61,7 @@ def plan(outlook: Outlook, version: PlanVersion) -> Policy:
     def quiet_day() -> tuple[Problem, Dispatch, Replay]:
         problem, stored_plan = version.load()
         dispatch = dispatch_on_ticks(problem, stored_plan.dispatch, version.day)
-        return problem, dispatch, replay(problem, dispatch)
+        return problem, dispatch, replay(problem, dispatch, checks=False)
 
     def is_as_planned(situation: Situation) -> bool:
         known, traded, problem = outlook.known_before(situation.period), situation.position.by_market, outlook.problem

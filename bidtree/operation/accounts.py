@@ -29,9 +29,9 @@ def slot_sales(problem: Problem, dispatch: Dispatch) -> Accounts:
     return {"dam_mw": dispatch.dam_mw[tree.step], "asm_mw": dispatch.asm_mw, **calls}
 
 
-def slot_accounts(problem: Problem, dispatch: Dispatch, played: Replay | None = None) -> Accounts:
+def slot_accounts(problem: Problem, dispatch: Dispatch, played: Replay) -> Accounts:
     """Returns the columns of `ACCOUNTS`, `PURCHASES` and `BATTERIES_AND_PV`. The profit is before imbalance."""
-    played, tree, step_h, plant = played or replay(problem, dispatch), lay_out(problem), problem.step_h, problem.plant
+    tree, step_h, plant = lay_out(problem), problem.step_h, problem.plant
     dam_mwh, (given_mw, taken_mw) = step_h * dispatch.dam_mw[tree.step], battery_flows_mw(problem, dispatch)
     discharged_mwh = step_h * dispatch.discharge_mw[plant.batteries].sum(axis=0)
     revenue_eur, opex_eur = (np.sum([getattr(played, name) for name in names], axis=0) for names in (_REVENUES, _COSTS))
@@ -58,7 +58,7 @@ def net_accounts(
 
     `imbalance_eur_mwh` is Terna's price, and NaN where it is not known. PV's imbalance is then priced as planned.
     """
-    played, tree = replay(problem, dispatch), lay_out(problem)
+    played, tree = replay(problem, dispatch, checks=False), lay_out(problem)
     shortfall_mwh, surplus_mwh, heat_shortfall_mwh = (
         np.where(mw > TOLERANCE, mw, 0.0) * problem.step_h
         for mw in (dispatch.shortfall_mw, -dispatch.shortfall_mw, dispatch.heat_shortfall_mw)

@@ -52,7 +52,7 @@ def advance(situation: Situation, outlook: Outlook, happened: Problem, until_utc
 
 
 def _after_delivering(situation: Situation, problem: Problem, dispatch: Dispatch, period_count: int) -> Situation:
-    played, last = replay(problem, dispatch), period_count - 1
+    played, last = replay(problem, dispatch, checks=False), period_count - 1
     discharged_mwh = {
         store.name: situation.discharged_mwh.get(store.name, 0.0) + max(float(played.discharged_mwh[row, last]), 0.0)
         for row, store in enumerate(problem.plant.stores)

@@ -55,7 +55,7 @@ def closing_state(problem: Problem, dispatch: Dispatch) -> Rows:
 
     A battery gets its lowest level of any scenario, or the next bid would sell energy that a call has taken.
     """
-    tree, played = lay_out(problem), replay(problem, dispatch)
+    tree, played = lay_out(problem), replay(problem, dispatch, checks=False)
     ends = tree.first_slot[tree.leaves + 1] - 1
     probability = tree.probability[ends]
     units_on = pd.factorize(np.array([on.tobytes() for on in dispatch.on[:, ends].T], dtype=object))[0]

@@ -82,7 +82,7 @@ def store_plan(
 
 def dispatch_rows(problem: Problem, dispatch: Dispatch, slots: Ints, keys: pd.DataFrame) -> pd.DataFrame:
     """Returns a row for each slot and each unit, store and PV field: the slot's row of `keys`, and `DISPATCH`."""
-    level_mwh = replay(problem, dispatch).level_mwh[:, slots]
+    level_mwh = replay(problem, dispatch, checks=False).level_mwh[:, slots]
     blank = keys.assign(is_on=None, fuel_mw=0.0, power_mw=0.0, heat_mw=0.0, level_mwh=np.nan)
     parts = []
     for row, unit in enumerate(problem.plant.units):

@@ -81,11 +81,13 @@ def cvar_eur(profits: Floats, probabilities: Floats, tail_share: float) -> float
     return float(np.diff(reached, prepend=0.0) @ np.asarray(profits)[order] / reached[-1])
 
 
-def replay(problem: Problem, dispatch: Dispatch) -> Replay:
-    """Follows the dispatch through the tree. If its arrays are malformed, the faults say how and the profit is NaN."""
+def replay(problem: Problem, dispatch: Dispatch, *, checks: bool = True) -> Replay:
+    """Follows the dispatch through the tree. If its arrays are malformed, the faults say how and the profit is NaN.
+
+    Without `checks` it finds only the money and the states, in half the time.
+    """
     walk = Walk(problem, dispatch)
-    malformed = _malformed(problem, dispatch, walk.tree.slot_count)
-    if malformed:
+    if checks and (malformed := _malformed(problem, dispatch, walk.tree.slot_count)):
         blank = {field.name: np.empty(0) for field in fields(Replay)}
         unknown = dict.fromkeys(("expected_profit_eur", "end_value_eur", "curve_value_eur"), np.nan)
         return Replay(**{**blank, **unknown, "faults": malformed})  # type: ignore[arg-type]
@@ -93,12 +95,8 @@ def replay(problem: Problem, dispatch: Dispatch) -> Replay:
     units, stores = problem.plant.units, problem.plant.stores
     unit_runs = [UnitWalk(walk, row) for row in range(len(units))]
     store_runs = [StoreWalk(walk, row) for row in range(len(stores))]
-    for plant_rule in rules.PLANT_RULES:
-        plant_rule(walk)
-    for unit_run, unit_rule in product(unit_runs, rules.UNIT_RULES):
-        unit_rule(walk, unit_run)
-    for store_run, store_rule in product(store_runs, rules.STORE_RULES):
-        store_rule(walk, store_run)
+    if checks:
+        _apply_rules(walk, unit_runs, store_runs)
     credits, credit_open = rules.startup_credit(walk)
     starts = np.array([run.starts for run in unit_runs], bool).reshape(walk.on.shape)
     imbalance_mw = np.abs(dispatch.shortfall_mw) + np.abs(dispatch.heat_shortfall_mw)
@@ -140,6 +138,15 @@ def replay(problem: Problem, dispatch: Dispatch) -> Replay:
         scenario_worth_eur=walk.carry(0.0, 1.0, profit + end_eur + curve_eur)[walk.last_slots],
         scenario_probability=tree.node_probability[tree.leaves],
     )
+
+
+def _apply_rules(walk: Walk, unit_runs: list[UnitWalk], store_runs: list[StoreWalk]) -> None:
+    for plant_rule in rules.PLANT_RULES:
+        plant_rule(walk)
+    for unit_run, unit_rule in product(unit_runs, rules.UNIT_RULES):
+        unit_rule(walk, unit_run)
+    for store_run, store_rule in product(store_runs, rules.STORE_RULES):
+        store_rule(walk, store_run)
 
 
 def _malformed(problem: Problem, dispatch: Dispatch, slots: int) -> list[str]:

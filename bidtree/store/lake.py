@@ -17,12 +17,12 @@ from string import Formatter
 import duckdb
 import pandas as pd
 import pyarrow as pa
-import pyarrow.compute as pc
 from filelock import FileLock
 
 from bidtree.errors import DamagedFileError
 from bidtree.store.frames import Rows, Tables, arrow_schema, to_arrow, to_frame
 from bidtree.store.input_change import InputChange, changing_inputs, finish_change, has_unfinished_change
+from bidtree.store.month_rows import MonthRows
 from bidtree.store.parquet import read_parquet, read_rows, write_parquet
 from bidtree.store.schema import Table
 from bidtree.store.sql import row_order, scan, visible_rows
@@ -112,19 +112,15 @@ class Lake:
 
         They are the rows that the warehouse shows. With `hidden`, those that a better form hides come too.
         """
-        return to_frame(self.read_arrow(name, first, last, hidden, equal))
+        return to_frame(self.read_months(name, first, last, hidden, equal).between(first, last))
 
-    def read_arrow(self, name: str, first: date, last: date, hidden: bool, equal: Mapping[str, object]) -> pa.Table:
-        table = TABLES[name]
-        if unknown := set(equal) - {column.name for column in table.columns}:
+    def read_months(self, name: str, first: date, last: date, hidden: bool, equal: Mapping[str, object]) -> MonthRows:
+        """Reads the whole months that `read` needs. They are kept, since the next day asks for much the same days."""
+        if unknown := set(equal) - {column.name for column in TABLES[name].columns}:
             raise ValueError(f"{name} has no column {sorted(unknown)}")
-        stored = tuple((other, self.months_scan(other, first, last)) for other in _needed(table))
-        # The next day's run asks for much the same days, so whole months are read, and kept while their files stay.
-        paths = self.input_paths(name, first, last)
-        read = _read_months if len(paths) <= _MOST_KEPT_FILES else _read_months.__wrapped__
-        with naming_damage(lambda: paths):
-            rows = read(name, stored, hidden, tuple(equal.items()), tuple(map(file_state, paths)))
-        return rows.filter(pc.and_(pc.greater_equal(rows["day"], first), pc.less_equal(rows["day"], last)))
+        files = tuple((path, file_state(path)) for path in self.input_paths(name, first, last))
+        read = _read_months if len(files) <= _MOST_KEPT_FILES else _read_months.__wrapped__
+        return read(self.root, name, files, hidden, tuple(equal.items()))
 
     def put_day(self, plant: str, day: date, frames: Tables) -> None:
         """Replaces a plant's day in daily tables, and fills in their keys. A table without rows gets no file."""
@@ -185,7 +181,7 @@ class Lake:
 
     def months_scan(self, name: str, first: date, last: date) -> str:
         """Returns a table expression over every stored row of the months that these days touch."""
-        return scan(self.root / name, ["_empty.parquet", *(path.name for path in self._months(name, first, last))])
+        return _scan_of(self.root / name, self._months(name, first, last))
 
     def input_paths(self, name: str, first: date, last: date) -> list[Path]:
         """Returns every file that a read of these days depends on."""
@@ -210,14 +206,20 @@ def file_state(path: Path) -> tuple[int, int, int]:
 
 @lru_cache(maxsize=32)
 def _read_months(
-    name: str, scans: tuple[tuple[str, str], ...], hidden: bool, equal: tuple[tuple[str, object], ...], _files: object
-) -> pa.Table:
-    table, stored = TABLES[name], dict(scans)
+    root: Path, name: str, files: tuple[tuple[Path, object], ...], hidden: bool, equal: tuple[tuple[str, object], ...]
+) -> MonthRows:
+    """Each of the `files` comes with its state, so that the cache misses once a file is replaced."""
+    table, paths = TABLES[name], [path for path, _ in files]
+    stored = {other: _scan_of(root / other, paths) for other in _needed(table)}
     rows = f"SELECT * FROM {stored[name]}" if hidden else visible_rows(table, stored)
     conditions = "".join(f' AND "{column}" = ?' for column, _ in equal)
     query = f"SELECT * FROM ({rows}) WHERE true{conditions} ORDER BY {', '.join(row_order(table))}"
-    with cursor() as connection:
-        return connection.sql(query, params=[value for _, value in equal]).to_arrow_table()
+    with cursor() as connection, naming_damage(lambda: paths):
+        return MonthRows(connection.sql(query, params=[value for _, value in equal]).to_arrow_table())
+
+
+def _scan_of(folder: Path, paths: Iterable[Path]) -> str:
+    return scan(folder, ["_empty.parquet", *(path.name for path in paths if path.parent == folder)])
 
 
 def empty_frame(name: str) -> pd.DataFrame:

@@ -8,14 +8,11 @@ from datetime import date
 from functools import lru_cache
 from pathlib import Path
 
-import numpy as np
-import pandas as pd
-import pyarrow as pa
-
 from bidtree.plant.plant_file import Plant
 from bidtree.store.code_fingerprint import code_fingerprint
 from bidtree.store.frames import Rows, Tables
 from bidtree.store.lake import Lake, day_lock, file_state
+from bidtree.store.month_rows import MonthRows
 from bidtree.store.tables.lineage import CODE, ORIGIN, PLANT_FILE
 
 Facts = Mapping[str, object]  # what else a result rests on, by the name that users are told; compared by its text
@@ -28,12 +25,12 @@ class TracedLake(Lake):
 
     _reads: dict[tuple[str, str], tuple[str, str]] = field(default_factory=dict)
 
-    def read_arrow(self, name: str, first: date, last: date, hidden: bool, equal: Mapping[str, object]) -> pa.Table:
+    def read_months(self, name: str, first: date, last: date, hidden: bool, equal: Mapping[str, object]) -> MonthRows:
         files = _files_sha256(self, name, first, last)  # first, so that a file replaced meanwhile counts as changed
-        rows = super().read_arrow(name, first, last, hidden, equal)
+        months = super().read_months(name, first, last, hidden, equal)
         query = json.dumps({"first": str(first), "last": str(last), "hidden": hidden, **equal})
-        self._reads[name, query] = (_rows_sha256(rows), files)
-        return rows
+        self._reads[name, query] = (months.sha256_between(first, last), files)
+        return months
 
     def lineage(self, facts: Facts) -> Rows:
         reads = [dict(zip(_COLUMNS, (*read, *digests), strict=True)) for read, digests in self._reads.items()]
@@ -85,7 +82,7 @@ def _differs(lake: Lake, name: str, query: str, rows_sha256: str, files_sha256: 
     days = date.fromisoformat(equal.pop("first")), date.fromisoformat(equal.pop("last"))
     if _files_sha256(lake, name, *days) == files_sha256:
         return False
-    return _rows_sha256(lake.read_arrow(name, *days, equal.pop("hidden"), equal)) != rows_sha256
+    return lake.read_months(name, *days, equal.pop("hidden"), equal).sha256_between(*days) != rows_sha256
 
 
 def stage_lineage(lake: Lake, plant: str, day: date, stage: str) -> Rows:
@@ -108,12 +105,6 @@ def put_stages(
         lake.put_day(plant, day, tables)
         fresh = [row | {"stage": stage} for stage, lineage in lineages.items() for row in lineage]
         lake.put_day(plant, day, {"lineage": fresh + kept})
-
-
-def _rows_sha256(rows: pa.Table) -> str:
-    """Hashes the values alone, since the same values from another file are no change."""
-    values = rows.drop_columns(["source_file", "source_sha256"]).to_pandas(date_as_object=False, use_threads=False)
-    return hashlib.sha256(np.sort(pd.util.hash_pandas_object(values, index=False).to_numpy()).tobytes()).hexdigest()
 
 
 def _text_sha256(fact: object) -> str:

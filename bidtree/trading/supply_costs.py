@@ -73,7 +73,7 @@ class SupplyCosts:
 
     def _discharge_costs_eur_mwh(self) -> dict[int, Floats]:
         """For each battery and period: its wear and, unless it charges again later, the end value of the energy."""
-        final_level_mwh = replay(self.problem, self.dispatch).level_mwh[:, self._path[-1]]
+        final_level_mwh = replay(self.problem, self.dispatch, checks=False).level_mwh[:, self._path[-1]]
         end_values, costs = self.problem.end_value.stores if self.problem.end_value else {}, {}
         for row in self.problem.plant.batteries:
             store = self.problem.plant.stores[row]

@@ -62,7 +62,7 @@ def _deliverable_position_mw(
     slots, path = least_selling_path(lay_out(problem)), least_selling_path_problem(problem)
     by_slot = (field.name for field in fields(Dispatch) if field.name != "dam_mw")
     on_path = replace(dispatch, **{name: getattr(dispatch, name)[..., slots] for name in by_slot})
-    lp = CommittedLp(path, on_path, replay(path, on_path), np.arange(path.step_count))
+    lp = CommittedLp(path, on_path, replay(path, on_path, checks=False), np.arange(path.step_count))
     program = lp.on_ticks(toward_zero_mw, tick_mw)
     values = solve_program(program, deadline, gap=_GAP, mip_max_nodes=_MOST_NODES, **LIGHT_SEARCH).values
     if values is None:

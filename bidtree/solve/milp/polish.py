@@ -31,7 +31,7 @@ def polished(problem: Problem, dispatch: Dispatch, deadline: Deadline, *, for_bi
     """Returns None if the commitments have no valid quantities, or time runs out. The dispatch need not be valid."""
     if deadline.passed:
         return None
-    played = replay(problem, dispatch)
+    played = replay(problem, dispatch, checks=False)
     group = _groups(problem, dispatch, played)
     if group.max() >= _MOST_GROUPS:
         return None
