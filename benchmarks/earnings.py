@@ -148,7 +148,7 @@ def _plan_days(case: Case) -> pd.DataFrame:
 
 
 def _solve_s(case: Case) -> str:
-    """The median day's, and the slowest's, which loads the solver."""
+    """Returns the solve times of the median day and of the slowest one, which loads the solver."""
     times_s = [
         plan_in_force(case.home.lake, case.plant, day).summary()["solve_time_s"] for day in _plan_days(case).index
     ]
@@ -177,7 +177,7 @@ def _echo_leads(cases: list[Case]) -> None:
 
 
 def _backtest(case: Case) -> tuple[pd.DataFrame, list[str]]:
-    """The rows of `backtests`, and the minutes and megabytes that the command took."""
+    """Returns the rows of `backtests`, and the minutes and megabytes that the command took."""
     command = ["backtest", "--plant", case.plant, "--from", str(case.first), "--to", str(case.last)]
     before_mb, began = _size_mb(case.home.root), time.perf_counter()
     subprocess.run(

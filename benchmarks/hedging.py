@@ -13,6 +13,7 @@ import numpy as np
 from mpisppy.opt.ph import PH
 from mpisppy.scenario_tree import ScenarioNode
 
+from benchmarks.paper_cases import reduced_problem
 from bidtree.model.build import build_model
 from bidtree.problem.day_problem import Problem, load_problem
 from bidtree.problem.layout import lay_out
@@ -22,7 +23,6 @@ from bidtree.solve.deadline import Deadline
 from bidtree.solve.methods import solve
 from bidtree.solve.milp.dam_profiles import nearest_deliverable
 from bidtree.solve.milp.node_by_node import NodePlanner
-from bidtree.solve.milp.reduced_tree import reduced_problem
 from bidtree.util.arrays import Floats
 
 # Penalties on disagreement, of the size of the costs at stake: EUR for each MW or MWh squared, and for each unit.
@@ -31,7 +31,7 @@ _SCENARIO_OPTIONS = {"mip_rel_gap": 5e-3, "time_limit": 5.0}
 
 
 class _Scenarios:
-    """The tree in mpi-sppy's terms: a name for each node, and a model for each leaf that has any probability."""
+    """Describes the tree for mpi-sppy: a name for each node, and a model for each leaf that has any probability."""
 
     def __init__(self, problem: Problem) -> None:
         self.problem, self.tree = problem, lay_out(problem)
@@ -68,7 +68,7 @@ def _rho(model: Any) -> list[tuple[int, float]]:
 
 
 def hedged_dam_mw(problem: Problem, time_limit_s: float) -> tuple[Floats, int]:
-    """The scenarios' mean DAM profile when hedging converges or time runs out, and the iterations made."""
+    """Returns the scenarios' mean DAM profile once hedging converges or time runs out, and the count of iterations."""
     scenarios = _Scenarios(problem)
     options = {
         "solver_name": "appsi_highs",

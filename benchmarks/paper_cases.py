@@ -19,6 +19,7 @@ from bidtree.scenarios.build import build_matrices, build_tree, day_problem
 from bidtree.scenarios.features import day_profiles
 from bidtree.simulate import plant_series
 from bidtree.simulate.market_series import PAPER_DAM_EUR_MWH
+from bidtree.solve.milp.reduced_tree import ROOT, TreeReducer
 from bidtree.store.frames import Frames
 from bidtree.util.arrays import Floats
 from bidtree.util.validation import validated
@@ -63,3 +64,8 @@ def paper_features(plant: Plant, gas_eur_mwh: float) -> Frames:
         "day_profiles": day_profiles(plant, CASE_DAY, **profiles),
         "dam_forecasts": pd.DataFrame({"price_eur_mwh": PAPER_DAM_EUR_MWH}),
     }
+
+
+def reduced_problem(problem: Problem, scenarios: int) -> Problem:
+    """Returns a tree of representative scenarios and a fallback. The whole tree can deliver its DAM profiles."""
+    return TreeReducer(problem).reduce(ROOT, scenarios).problem

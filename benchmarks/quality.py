@@ -14,7 +14,7 @@ import click
 import numpy as np
 
 from benchmarks.forecast import real_prices
-from benchmarks.paper_cases import paper_case
+from benchmarks.paper_cases import paper_case, reduced_problem
 from bidtree.errors import InfeasibleError
 from bidtree.plant.unit import UnitState
 from bidtree.problem.day_problem import Problem, load_problem
@@ -22,7 +22,6 @@ from bidtree.problem.subproblems import with_fixed_dam, with_market
 from bidtree.solve.deadline import Deadline
 from bidtree.solve.methods import solve
 from bidtree.solve.milp.polish import polished
-from bidtree.solve.milp.reduced_tree import reduced_problem
 from bidtree.solve.milp.whole_tree import solve_milp
 from bidtree.store.home import open_home
 from bidtree.util.arrays import Floats
@@ -38,7 +37,7 @@ _HEADER = (
 
 
 def varied(template: Problem, dam_eur_mwh: Floats, random: np.random.Generator) -> Problem:
-    """The template at these prices, with another fuel price, other minimum times and another state at midnight."""
+    """Returns the template at these prices, with another fuel price, other minimum times and another state at midnight."""
     fuel_eur_mwh = float(dam_eur_mwh.mean() * random.uniform(*_FUEL_OVER_DAM))
     scale = fuel_eur_mwh / template.market.fuel_price_eur_mwh * random.uniform(0.85, 1.1)
     up_h, down_h = _MINIMUM_TIMES_H[random.integers(len(_MINIMUM_TIMES_H))]

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import click
 
-from benchmarks.paper_cases import paper_case
+from benchmarks.paper_cases import paper_case, reduced_problem
 from benchmarks.quality import days
 from bidtree.errors import InfeasibleError
 from bidtree.plant.shipped import PAPER_PLANTS
@@ -18,7 +18,6 @@ from bidtree.plant.unit import LongerStop
 from bidtree.problem.check import replay
 from bidtree.problem.day_problem import Problem
 from bidtree.solve.methods import solve
-from bidtree.solve.milp.reduced_tree import reduced_problem
 from bidtree.solve.milp.whole_tree import solve_milp
 from bidtree.util.process import tune_process
 

@@ -64,7 +64,7 @@ def _problem_files(arguments: argparse.Namespace, folder: Path) -> Iterator[Path
         return
     for case in arguments.cases:
         plant, gas = case.split("-gas")
-        # In a process of its own: a child's peak memory starts from its parent's.
+        # A child's peak memory starts from its parent's, so the case is built in a process of its own.
         build = "from benchmarks.solvers import write_case; import sys; write_case(*sys.argv[1:])"
         path = folder / f"{case}.json"
         subprocess.run([sys.executable, "-c", build, plant, gas, str(arguments.branches), path], check=True)
@@ -72,7 +72,7 @@ def _problem_files(arguments: argparse.Namespace, folder: Path) -> Iterator[Path
 
 
 def warm_up() -> None:
-    """Untimed: an installation does it once."""
+    """Compiles the solver before anything is timed, since an installation does that only once."""
     subprocess.run([sys.executable, "-m", "bidtree.solve.warm_up"], check=True)
 
 
@@ -149,7 +149,9 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
         _baseline_s(arguments, Path(folder))  # it may have to compile
         for path in _problem_files(arguments, Path(folder)):
-            baseline_s = _baseline_s(arguments, Path(folder))  # each time, as the machine's speed drifts
+            baseline_s = _baseline_s(
+                arguments, Path(folder)
+            )  # measured for each case, since the machine's speed drifts
             case = path.name.removesuffix(".gz").removesuffix(".json")
             print(*_rows(case, _compare(path, arguments, Path(folder)), baseline_s), sep="\n", flush=True)
     if not arguments.files:

@@ -1,5 +1,7 @@
 """Turns the decision at the DAM's gate into the rows of a plan's tables, and stores them."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
@@ -23,6 +25,7 @@ from bidtree.util.arrays import Ints
 _INPUT_COLUMNS = ["input", "source", "newest_day", "age_days", "simulated", "late", "note"]
 # A later run replaces the day's stages, so a plan keeps its own copy of these.
 _COPIES = {"plan_fuel": "day_fuel", "plan_look_ahead": "dam_look_ahead", "plan_price_scenarios": "dam_price_scenarios"}
+_BLANK_DISPATCH = {"is_on": None, "fuel_mw": 0.0, "power_mw": 0.0, "heat_mw": 0.0, "level_mwh": np.nan}
 
 
 def store_plan(
@@ -83,18 +86,22 @@ def store_plan(
 def dispatch_rows(problem: Problem, dispatch: Dispatch, slots: Ints, keys: pd.DataFrame) -> pd.DataFrame:
     """Returns a row for each slot and each unit, store and PV field: the slot's row of `keys`, and `DISPATCH`."""
     level_mwh = replay(problem, dispatch, checks=False).level_mwh[:, slots]
-    blank = keys.assign(is_on=None, fuel_mw=0.0, power_mw=0.0, heat_mw=0.0, level_mwh=np.nan)
-    parts = []
+    parts: list[dict[str, Any]] = []
     for row, unit in enumerate(problem.plant.units):
         flows = {key: getattr(dispatch, key)[row, slots] for key in ("fuel_mw", "power_mw", "heat_mw")}
-        parts.append(blank.assign(name=unit.name, kind="unit", is_on=dispatch.on[row, slots], **flows))
+        parts.append({"name": unit.name, "kind": "unit", "is_on": dispatch.on[row, slots].astype(object), **flows})
     for row, store in enumerate(problem.plant.stores):
         flows = {f"{store.carrier}_mw": store.delivered_mw(dispatch.charge_mw[row], dispatch.discharge_mw[row])[slots]}
-        parts.append(blank.assign(name=store.name, kind="store", level_mwh=level_mwh[row], **flows))
+        parts.append({"name": store.name, "kind": "store", "level_mwh": level_mwh[row], **flows})
     if problem.pv_imbalance or any(node.pv_available_mw for node in problem.nodes):
-        parts.append(blank.assign(name="PV", kind="pv", power_mw=dispatch.pv_mw[slots]))
-    rows = pd.concat([part.astype({"is_on": "boolean"}) for part in parts], ignore_index=True)
-    return rows[[*keys.columns, *(column.name for column in DISPATCH)]]
+        parts.append({"name": "PV", "kind": "pv", "power_mw": dispatch.pv_mw[slots]})
+    parts = [_BLANK_DISPATCH | part for part in parts]
+    columns = {
+        column.name: np.concatenate([np.broadcast_to(part[column.name], len(slots)) for part in parts])
+        for column in DISPATCH
+    }
+    repeated_keys = keys.iloc[np.tile(np.arange(len(slots)), len(parts))].reset_index(drop=True)
+    return pd.concat([repeated_keys, pd.DataFrame(columns)], axis="columns")
 
 
 def _scenario_nodes(problem: Problem) -> pd.DataFrame:

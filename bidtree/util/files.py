@@ -74,8 +74,9 @@ def replacing(path: Path, patience_s: float = _BRIEF_WAIT_S) -> Iterator[Path]:
             os.fsync(written.fileno())
         with outdated_if_in_use(path):
             retry_while_in_use(partial(scratch.replace, path), patience_s)
-    finally:
+    except BaseException:
         scratch.unlink(missing_ok=True)
+        raise
 
 
 def write_bytes(path: Path, content: bytes) -> None:

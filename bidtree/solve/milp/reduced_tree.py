@@ -27,11 +27,6 @@ class ReducedTree:
     has_fallback: bool
 
 
-def reduced_problem(problem: Problem, scenarios: int) -> Problem:
-    """Returns a tree of representative scenarios and a fallback. The whole tree can deliver its DAM profiles."""
-    return TreeReducer(problem).reduce(ROOT, scenarios).problem
-
-
 class TreeReducer:
     def __init__(self, problem: Problem) -> None:
         self.problem, self.tree = problem, lay_out(problem)

@@ -10,7 +10,7 @@ from bidtree.problem.day_problem import load_problem
 from bidtree.problem.subproblems import with_fixed_dam, without_calls
 from bidtree.solve import routes
 from bidtree.solve.methods import solve
-from bidtree.solve.milp.reduced_tree import reduced_problem
+from bidtree.solve.milp.reduced_tree import ROOT, TreeReducer
 from bidtree.solve.strategies import milp_route
 from bidtree.solve.strategies.extensive import solve_extensive
 from bidtree.solve.strategies.sequential import solve_sequential
@@ -87,7 +87,7 @@ def test_sequential_lowers_a_profile_that_a_rare_cloud_cannot_deliver():
 @pytest.mark.parametrize("seed", range(4))
 def test_a_reduced_trees_profile_can_be_delivered_on_the_whole(seed):
     problem = random_day(seed)
-    small = reduced_problem(problem, 2)
+    small = TreeReducer(problem).reduce(ROOT, 2).problem
     assert len(type(small).model_validate(small.model_dump()).nodes) < len(problem.nodes)
     dam_mw = optimum(small)[0].dam_mw
     np.testing.assert_array_equal(optimum(with_fixed_dam(problem, dam_mw))[0].dam_mw, dam_mw)
