@@ -37,7 +37,7 @@ _HEADER = (
 
 
 def varied(template: Problem, dam_eur_mwh: Floats, random: np.random.Generator) -> Problem:
-    """Returns the template at these prices, with another fuel price, other minimum times and another state at midnight."""
+    """Returns the template at these prices, with another fuel price, minimum times and state at midnight."""
     fuel_eur_mwh = float(dam_eur_mwh.mean() * random.uniform(*_FUEL_OVER_DAM))
     scale = fuel_eur_mwh / template.market.fuel_price_eur_mwh * random.uniform(0.85, 1.1)
     up_h, down_h = _MINIMUM_TIMES_H[random.integers(len(_MINIMUM_TIMES_H))]

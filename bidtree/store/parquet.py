@@ -10,7 +10,6 @@ from bidtree.store.damage import damaged_file_error
 from bidtree.store.frames import Rows, in_utc
 from bidtree.util.files import QUERY_WAIT_S, replacing
 
-_PRUNED_BY = ("plant", "day", "zone", "unit", "start_utc")
 _LEAST_DICTIONARY_ROWS = 1000
 
 
@@ -18,14 +17,16 @@ def write_parquet(path: Path, rows: pa.Table) -> None:
     content = pa.BufferOutputStream()  # straight to a file, Arrow would make several system calls for each column
     # Most files are small, so Arrow's copy of the schema, statistics and dictionaries would be most of them.
     texts = [field.name for field in rows.schema if pa.types.is_string(field.type)]
+    counters = [field.name for field in rows.schema if pa.types.is_int32(field.type)]
     pq.write_table(
         rows,
         content,
         compression="zstd",
-        compression_level=6,
+        compression_level=9,
         store_schema=False,
-        write_statistics=[name for name in rows.column_names if name in _PRUNED_BY],
+        write_statistics=["day"],  # lets a query of some days skip the other files,
         use_dictionary=texts if len(rows) >= _LEAST_DICTIONARY_ROWS else False,
+        column_encoding=dict.fromkeys(counters, "DELTA_BINARY_PACKED"),
     )
     with replacing(path, QUERY_WAIT_S) as scratch:
         scratch.write_bytes(content.getvalue())
