@@ -3,11 +3,13 @@
 import gc
 import time
 from collections.abc import Callable, Iterator
+from contextlib import ExitStack
 from dataclasses import dataclass
 from datetime import date
 
 from assets.stage import BACKFILL_TAG, TASK_TAG
 from bidtree.backtest.freshness import EARLIER_SETTLEMENT, day_to_settle_next, settlement_changes
+from bidtree.desk.pages import refresh_pages
 from bidtree.errors import BidtreeError
 from bidtree.market.calendar import ONE_DAY, days_between
 from bidtree.planning.freshness import DAMAGE, STATE, day_to_plan_next, stored_plan_changes
@@ -51,7 +53,8 @@ class Backfill:
         check_operating_day(first)
         check_operating_day(last)
         days, done_count, run_days = days_between(first, last), 0, _FIRST_RUN_DAYS
-        with launcher(self.home, self.name, self.progress) as jobs:
+        with launcher(self.home, self.name, self.progress) as jobs, ExitStack() as at_the_end:
+            at_the_end.callback(refresh_pages, self.home, [self.name], self.progress)
             for outcome in sweep_inbox(self.home, self.progress):  # first, or a day could pass for up to date
                 if outcome.error:
                     self.progress(f"Refused: {outcome.error}")

@@ -10,7 +10,7 @@ import dagster as dg
 
 from assets.cancelling import STOPPED
 from assets.partitions import PARTITION_TAG, RANGE_TAGS, days_of_run
-from assets.stage import PLANT_TAG, TASK_TAG
+from assets.stage import BACKFILL_TAG, PLANT_TAG, TASK_TAG
 from bidtree.desk.knock_on import mark_next_plan, update_backtests
 from bidtree.desk.pages import refresh_pages
 from bidtree.errors import DamagedFileError
@@ -59,7 +59,8 @@ def _recorded(home: Home, instance: dg.DagsterInstance, run: dg.DagsterRun, warn
                 _record(home, own, SUCCEEDED, None, warn)
             elif not uses_workers():  # where the next step is another worker's
                 _record(home, own, FAILED, STOPPED, warn)
-        refresh_pages(home, [own.plant for own in parts], warn)
+        if BACKFILL_TAG not in run.tags:
+            refresh_pages(home, [own.plant for own in parts], warn)
 
 
 def _finished_days(instance: dg.DagsterInstance, run: dg.DagsterRun, own: Run) -> list[date]:

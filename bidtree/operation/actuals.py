@@ -148,14 +148,15 @@ class Actuals:
             )
         self.simulated_calls = bool(covering["simulated"].all())
         self.simulated |= self.simulated_calls
-        if (best := covering.sort_values("rank").iloc[0])["partial"]:
+        if (best := covering.iloc[int(covering["rank"].argmin())])["partial"]:
             self.calls_partly_known = True
             self.notes.append(f"the day's calls are partly known: only the {best['market']} offers are stored")
-        rows = records.best_calls()
+        rows, (cap, worth) = records.best_calls(), np.zeros((2, end))
+        if rows.empty:
+            return cap, worth
         if misread_days(records.days, rows):
             self.notes.append(f"{MISREAD}: ingest the day's offers again")
         rows = rows.assign(worth_eur_h=rows["accepted_mw"] * rows["price_eur_mwh"])
-        cap, worth = np.zeros((2, end))
         for _, market in rows.groupby(["market", "rank"]):
             cap += self._by_step(market, "accepted_mw", 0.0)[:end]
             worth += self._by_step(market, "worth_eur_h", 0.0)[:end]
