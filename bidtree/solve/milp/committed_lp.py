@@ -87,7 +87,8 @@ class CommittedLp:
         widest_mw = self.problem.plant.widest_call_mw
         most_ticks = np.abs(side) * np.ceil(widest_mw / tick_mw)
         more, fewer = (lp.variables(steps, 0.0, most_ticks, integer=True) for _ in range(2))
-        is_kept = lp.variables(steps, 0.0, 1.0, integer=True)
+        # Where one tick is the minimum bid, whole ticks keep that rule already, and a binary would only slow HiGHS.
+        is_kept = lp.variables(steps, 0.0, 1.0, integer=self.problem.least_sale_mw > tick_mw)
         size_mw = tick_mw * (more - fewer) + np.abs(toward_zero_mw)
         lp.require(0.0, self.dam_mw - side * size_mw, 0.0)
         lp.require(0.0, size_mw - self.problem.least_sale_mw * is_kept, np.inf)
