@@ -1,6 +1,7 @@
 """A backtest's time, disk and money beside another checkout's: `python -m benchmarks.backtest HOME CHECKOUT FROM TO`.
 
-HOME holds real prices of power, gas and carbon. Both checkouts get the same inputs and plant files, and run in turn.
+HOME holds real prices of power, gas and carbon. Both checkouts get the same inputs and plant files. A machine's speed
+drifts, so this checkout runs both before and after the other, and its time is the mean of the two.
 """
 
 import os
@@ -9,7 +10,7 @@ import subprocess
 import sys
 import tempfile
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
 from pathlib import Path
 
@@ -21,6 +22,7 @@ from benchmarks.storage_cases import battery_case
 from bidtree.store.home import open_home
 from bidtree.store.tables import TABLES
 
+_OWN_CHECKOUT = Path(__file__).parents[1]
 _FOLDER = click.Path(exists=True, file_okay=False, resolve_path=True, path_type=Path)
 _DAY = click.DateTime(["%Y-%m-%d"])
 
@@ -76,10 +78,11 @@ def main(home: Path, checkout: Path, first: datetime, last: datetime, names: tup
                 case = battery_case(root, real, *days)
             else:
                 case = unit_case(root, real, first.year) if name == "unit" else simulated_case(root, real, name, *days)
-            own, other = (
-                _cost(code, case, Path(scratch) / label, *map(str, days))
-                for label, code in (("own", Path(__file__).parents[1]), ("other", checkout))
+            before, other, after = (
+                _cost(code, case, Path(scratch) / str(turn), *map(str, days))
+                for turn, code in enumerate((_OWN_CHECKOUT, checkout, _OWN_CHECKOUT))
             )
+        own = replace(before, seconds=(before.seconds + after.seconds) / 2)
         click.echo(
             f"| `{name}` | {own.seconds:.0f} | {other.seconds:.0f} | {own.seconds / other.seconds:.2f} "
             f"| {own.megabytes:.0f} | {other.megabytes:.0f} | {own.megabytes / other.megabytes:.2f} "

@@ -46,6 +46,13 @@ def test_a_valid_plan_is_priced_and_traced():
     assert result.hours_in_state.tolist() == [[1, 2, 3, 1], [25, 26, 27, 28]]
 
 
+def test_without_checks_a_replay_has_the_same_money_and_states():
+    stricter = problem(caps=[0, 19, 0, 0])
+    checked, unchecked = (vars(replay(stricter, dispatch(), checks=checks)) for checks in (True, False))
+    assert (len(checked.pop("faults")), unchecked.pop("faults")) == (1, [])
+    np.testing.assert_equal(unchecked, checked)
+
+
 @pytest.mark.parametrize(
     ("stricter", "fault"),
     [

@@ -2,8 +2,9 @@
 
 import pytest
 
+from bidtree.errors import MissingDataError
 from bidtree.plant.plant_file import Plant
-from bidtree.scenarios.stages import backtest_stages, current_stages, make_stage
+from bidtree.scenarios.stages import backtest_stages, current_stages, make_stage, make_stages
 from bidtree.store import lake as lake_module
 from bidtree.store.lake import file_state
 from tests.inputs.helpers import DAY, ago, changed, put, put_calls, put_gas, put_prices, stock
@@ -98,3 +99,11 @@ def test_a_backtest_gets_the_same_stages_and_leaves_none_that_could_pass_for_who
     assert not home.lake.has_day("asm_sessions", plant.name, DAY)
     assert len(make_stage(home.lake, plant, DAY, "matrices", said.append)["asm_transitions"])
     assert "making the features first" in said[0]
+
+
+def test_the_warnings_of_earlier_days_are_given_though_a_later_day_fails(home, plant):
+    said = []
+    put_gas(home.lake, ago(1), ago(1), 40.0)
+    with pytest.raises(MissingDataError):
+        make_stages(home.lake, plant, [DAY, ago(-200)], "tree", said.append)
+    assert said == [f"{plant.name} {DAY}: making the features first (gas_prices changed)"]
