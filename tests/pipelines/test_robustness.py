@@ -3,11 +3,11 @@ import json
 import subprocess
 import sys
 from datetime import timedelta
+from pathlib import Path
 
 import pytest
 
 from bidtree.errors import InputError
-from bidtree.store import parquet
 from bidtree.store.home import FORMAT, open_home
 from bidtree.store.runs import DIED, killed_runs
 from bidtree.store.tables import TABLES
@@ -90,16 +90,16 @@ def test_the_next_command_mends_the_files_of_a_run_killed_after_storing_its_plan
 
 
 def test_a_failed_write_leaves_the_old_plan(planned, run, monkeypatch):
-    write_table = parquet.pq.write_table
+    write_bytes = Path.write_bytes
 
-    def disk_fills(table, path, **options):
-        if "quantity_mw" in table.column_names:
-            path.write_bytes(b"PAR1 and no more")
+    def disk_fills(path, content):
+        if b"quantity_mw" in bytes(content):
+            write_bytes(path, b"PAR1 and no more")
             raise OSError(errno.ENOSPC, "No space left on device")
-        write_table(table, path, **options)
+        return write_bytes(path, content)
 
     with monkeypatch.context() as patch:
-        patch.setattr(parquet.pq, "write_table", disk_fills)
+        patch.setattr(Path, "write_bytes", disk_fills)
         with pytest.raises(OSError, match="No space"):
             run(planned, DAY)
     assert whole_version(planned) == 1
