@@ -202,3 +202,10 @@ def test_an_outage_of_unknown_date_is_labelled_and_a_late_one_is_not_foreseen(ho
     assert rows(
         home, "SELECT hindsight, dam_mw < 120 FROM plans JOIN planned_positions USING (day) WHERE period = 14"
     ) == [(hindsight, foreseen)]
+
+
+def test_a_backfill_writes_the_plants_calendar_even_if_it_stops_at_a_day(stocked, tmp_path):
+    home = copy_of(stocked, tmp_path / "home")
+    with mock.patch("pipelines.jobs.settle_days", side_effect=InputError("no prices")), pytest.raises(InputError):
+        backtest(home, 0, 0)
+    assert str(DAY) in (home.reports / "ccgt" / "index.html").read_text()
