@@ -10,7 +10,7 @@ from bidtree.store.home import Home
 
 PLANT_TAG = "bidtree/plant"
 TASK_TAG = "bidtree/task"  # of a backtest: `plan` or `settle` does that half alone
-BACKFILL_TAG = "bidtree/backfill"  # the command that started the run sees to the later days and the pages itself
+BACKFILL_TAG = "bidtree/backfill"  # the command that started the run updates the later days and the pages itself
 
 HomeParam = dg.ResourceParam[Home]
 if TYPE_CHECKING:

@@ -90,7 +90,7 @@ def read_day(lake: Lake, plant: Plant, day: date) -> DayRecord:
 
 
 def read_happened(lake: Lake, plant: Plant, day: date) -> Problem:
-    """Returns only the `happened` of `read_day`, in half the time."""
+    """Returns the day as it turned out, without the other records that `read_day` reads to settle it."""
     problem = plan_in_force(lake, plant.name, day).problem()
     outlook = Outlook(plant.with_period_minutes(round(60 * problem.step_h)), day, problem)
     return _happened(outlook, Actuals(lake, plant, day, problem))

@@ -84,7 +84,7 @@ def cvar_eur(profits: Floats, probabilities: Floats, tail_share: float) -> float
 def replay(problem: Problem, dispatch: Dispatch, *, checks: bool = True) -> Replay:
     """Follows the dispatch through the tree. If its arrays are malformed, the faults say how and the profit is NaN.
 
-    Without `checks` it finds only the money and the states, in half the time.
+    Without `checks` it skips the rules, so only its money and states can be used, and not its faults.
     """
     walk = Walk(problem, dispatch)
     if checks and (malformed := _malformed(problem, dispatch, walk.tree.slot_count)):

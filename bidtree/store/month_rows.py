@@ -24,7 +24,7 @@ class MonthRows:
         return self.rows.filter(self._is_between(first, last))
 
     def sha256_between(self, first: date, last: date) -> str:
-        """Hashes the values alone, since the same values from another file are no change."""
+        """Hashes these days' values without their source, since the same values from another file are no change."""
         return hashlib.sha256(np.sort(self._row_hashes[self._is_between(first, last)]).tobytes()).hexdigest()
 
     def _is_between(self, first: date, last: date) -> Bools:

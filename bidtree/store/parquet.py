@@ -14,17 +14,17 @@ _LEAST_DICTIONARY_ROWS = 1000
 
 
 def write_parquet(path: Path, rows: pa.Table) -> None:
-    content = pa.BufferOutputStream()  # straight to a file, Arrow would make several system calls for each column
-    # Most files are small, so Arrow's copy of the schema, statistics and dictionaries would be most of them.
+    content = pa.BufferOutputStream()  # Arrow writes to a file with several system calls for each column
     texts = [field.name for field in rows.schema if pa.types.is_string(field.type)]
     counters = [field.name for field in rows.schema if pa.types.is_int32(field.type)]
+    # Most files are small, so Arrow's copy of the schema, statistics and dictionaries would be most of them.
     pq.write_table(
         rows,
         content,
         compression="zstd",
         compression_level=9,
         store_schema=False,
-        write_statistics=["day"],  # lets a query of some days skip the other files,
+        write_statistics=["day"],  # lets a query of some days skip the other files
         use_dictionary=texts if len(rows) >= _LEAST_DICTIONARY_ROWS else False,
         column_encoding=dict.fromkeys(counters, "DELTA_BINARY_PACKED"),
     )

@@ -33,7 +33,7 @@ def map_in_workers(work: Callable[[Item], Result], items: Sequence[Item], days: 
 
 
 def _a_few_ahead(work: Callable[[Item], Result], items: Sequence[Item]) -> Iterator[Result]:
-    """Workers that ran far ahead of the caller would take its core, and fill its memory with results."""
+    """Yields the results, with few items started at a time. More would take the caller's core and fill its memory."""
     started: deque[Future[Result]] = deque()
     try:
         for item in items:

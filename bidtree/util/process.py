@@ -16,7 +16,7 @@ def tune_process() -> None:
     atexit.register(gc.freeze)
     # No matrix here is large enough to share out, and BLAS's waiting threads take a core from the search.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    # For the processes that it starts: glibc would give back each day's arrays, and fault their pages in again.
+    # Worker processes then keep 64 MB of freed memory, instead of asking the system again for each day's arrays.
     os.environ.setdefault("MALLOC_TOP_PAD_", str(64 * 2**20))
 
 
