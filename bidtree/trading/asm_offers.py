@@ -42,10 +42,13 @@ def asm_offers(
 
 def offer_nodes(tree: Layout, dispatch: Dispatch) -> list[int]:
     """Returns the node that each session's offer rests on: of those that can come without a call, the top seller."""
-    sold_mw = np.bincount(tree.node, dispatch.asm_mw)
-    quiet_nodes = np.unique(tree.node[least_called_path(tree)])
-    siblings = (np.flatnonzero(tree.parent == tree.parent[node]) for node in quiet_nodes)
-    return [int(nodes[sold_mw[nodes].argmax()]) for nodes in siblings]
+    sold_mw, chosen_nodes = np.bincount(tree.node, dispatch.asm_mw), []
+    for quiet_node in np.unique(tree.node[least_called_path(tree)]):
+        siblings = np.flatnonzero(tree.parent == tree.parent[quiet_node])
+        # Several calls may take all that the plant has, each at its own price. The solver's noise must not choose.
+        top_sellers = siblings[sold_mw[siblings] >= sold_mw[siblings].max() - TOLERANCE]
+        chosen_nodes.append(int(top_sellers[0]))
+    return chosen_nodes
 
 
 def asm_headroom(problem: Problem, dispatch: Dispatch) -> Headroom:

@@ -67,7 +67,8 @@ def _curve(costs: SupplyCosts, period: int, side: Side) -> list[Order]:
     price_eur_mwh = np.where(
         tops_mw <= planned_mw, cost_eur_mwh.clip(max=forecast_eur_mwh), cost_eur_mwh.clip(forecast_eur_mwh + _CENT_EUR)
     )
-    quantity_mw = np.diff(tops_mw, prepend=least_mw if orders else 0.0).round(9)
+    # The tops are rounded first, or the steps' rounding errors would add up.
+    quantity_mw = np.diff(tops_mw.round(9), prepend=orders[0].quantity_mw if orders else 0.0).round(9)
     steps = zip(quantity_mw.tolist(), price_eur_mwh.tolist(), cost_eur_mwh.tolist(), strict=True)
     return orders + [
         Order(DAM, side, period, mw, sign * price + 0.0, cost_eur_mwh=sign * cost + 0.0) for mw, price, cost in steps

@@ -97,6 +97,7 @@ def test_the_keyboard_goes_from_the_front_page_to_a_bid_file(fleet, tomorrow, se
         page.get_by_role("link", name="Workbook").click()
     assert started.value.suggested_filename == f"alba-{tomorrow}-bids.xlsx"
     page.click("[rel=prev]")
+    page.wait_for_load_state()  # a script at the page's end makes the links that need the server
     assert page.url.endswith(f"{tomorrow - ONE_DAY}.html")
     assert page.locator("[rel=next]").is_visible() == is_served  # that day had no page when this one was written
     if is_served:

@@ -20,7 +20,11 @@ from pipelines.instance import open_instance
 from tests.pipelines.helpers import BIDTREE, DAY, bidtree, copy_of, environment, rows, wait_until
 
 SERVERS = {f"BIDTREE_{name}_URL": os.environ.get(f"BIDTREE_TEST_{name}_URL") for name in ("BROKER", "POSTGRES")}
-BACKTEST = ["backtest", "--plant", "ccgt", "--from", DAY, "--to", DAY + timedelta(1)]
+# A backtest is one step, and a plan has enough steps for both workers to get some.
+COMMANDS = (
+    ["plan", "--plant", "ccgt", "--day", DAY],
+    ["backtest", "--plant", "ccgt", "--from", DAY, "--to", DAY + timedelta(1)],
+)
 # The command line on a morning, when tomorrow's gate is still open.
 IN_THE_MORNING = """
 from bidtree.market import calendar
@@ -53,10 +57,12 @@ def test_two_workers_give_the_same_tables_as_one_process(home, tmp_path, monkeyp
             worker = subprocess.Popen([*BIDTREE, "worker", "--name", name], env=environment(shared, **SERVERS))
             stack.enter_context(worker)
             stack.callback(worker.terminate)
-        bidtree(home, *BACKTEST)
+        for command in COMMANDS:
+            bidtree(home, *command)
         with Celery(broker=SERVERS["BIDTREE_BROKER_URL"]) as app:
             wait_until(lambda: len(app.control.ping()) == 2, "both workers")
-        bidtree(shared, *BACKTEST, **SERVERS)
+        for command in COMMANDS:
+            bidtree(shared, *command, **SERVERS)
         refusal = bidtree(shared, "plan", "--plant", "chp", "--day", DAY, fails=True, **SERVERS).stderr
     assert "bidtree simulate heat" in refusal
 

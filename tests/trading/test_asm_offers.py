@@ -13,7 +13,7 @@ from bidtree.problem.layout import lay_out
 from bidtree.problem.subproblems import path_problem, with_fixed_dam
 from bidtree.simulate import plant_series
 from bidtree.solve.methods import solve
-from bidtree.trading.asm_offers import asm_offers
+from bidtree.trading.asm_offers import asm_offers, offer_nodes
 from tests.toy import BATTERY, DAY, ON, PV, dispatch_of, hours, make_plant, make_problem, unit
 from tests.trading.helpers import Bid
 
@@ -49,6 +49,15 @@ def test_an_offer_is_all_that_the_units_of_the_largest_planned_sale_can_give():
 def test_no_more_than_the_planned_sale_is_offered_if_more_would_lose_money_or_needs_a_ramp(changes):
     problem = make_problem(make_plant(unit(**changes)), 30, [(0.5, 0), (0.5, 80)])
     assert set(Bid(problem, dispatch_of(problem, 0)).offers["quantity_mw"]) == {80}
+
+
+@pytest.mark.parametrize("noise_mw", [-1e-9, 1e-9])
+def test_of_two_calls_that_both_take_all_that_is_sold_noise_does_not_choose_the_one_that_prices_the_offer(noise_mw):
+    problem = make_problem(make_plant(), 30, [(0.5, 0), (0.3, 60), (0.2, 80)])
+    tree, dispatch = lay_out(problem), dispatch_of(problem, 50)
+    sold_mw = tree.asm_cap_mw.clip(max=50) + noise_mw * (tree.asm_cap_mw == 80)
+    nodes = offer_nodes(tree, replace(dispatch, asm_mw=sold_mw))
+    assert [problem.nodes[node].asm_cap_mw[0] for node in nodes] == [60, 60, 60]
 
 
 def test_a_call_that_the_plan_declines_is_not_offered():

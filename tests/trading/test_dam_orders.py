@@ -25,6 +25,12 @@ def bid_of(problem, dam_mw=None, **given):
     return Bid(problem, None if dam_mw is None else dispatch_of(problem, dam_mw, **given))
 
 
+THIRDS = [
+    {"fuel_mw": fuel_mw, "power_mw": power_mw}
+    for fuel_mw, power_mw in [(100, 50), (130, 200 / 3), (165, 250 / 3), (205, 100)]
+]
+
+
 def test_each_step_costs_its_slope_and_load_that_the_forecast_does_not_favour_is_offered_too():
     """The mean cost at 80 MW is 41.25 EUR/MWh."""
     bid = bid_of(make_problem(make_plant(unit(operating_points=BENT, initial=ON)), 45))
@@ -32,6 +38,14 @@ def test_each_step_costs_its_slope_and_load_that_the_forecast_does_not_favour_is
     assert bid.position_mw(np.array(hours((0, 29.99), (1, 30), (2, 45), (3, 50))))[:4].tolist() == pytest.approx(
         [50, 80, 80, 100]
     )
+
+
+def test_the_steps_of_a_curve_add_up_to_its_top_without_a_remainder():
+    """A remainder can put a unit's full load out of reach, and the next replan then turns a call down."""
+    problem = make_problem(make_plant(unit(initial=ON, operating_points=THIRDS)), 45)
+    bid = Bid(problem, dispatch_of(problem, 250 / 3), day=date(2024, 3, 12))
+    assert len(bid.steps(12)) == 4
+    assert bid.position_mw([3000] * 24)[11] == 100
 
 
 def test_room_for_a_call_costs_what_the_call_is_expected_to_pay_for_it():
