@@ -104,8 +104,10 @@ def test_the_keyboard_goes_from_the_front_page_to_a_bid_file(fleet, tomorrow, se
         page.click("[rel=next]")
         assert page.url.endswith(f"{tomorrow}.html")
     page.get_by_role("link", name="All days").click()
+    page.wait_for_load_state()
     assert page.locator("td.planned a[href]").count() == 2
     page.get_by_role("link", name="All plants").click()
+    page.wait_for_load_state()
     assert page.locator("#plants").is_visible()
     assert (opened.errors, opened.blocked) == ([], [])
 
