@@ -1,9 +1,12 @@
 """Finds a dispatch even where the plant cannot meet its position: a day that has begun must be run somehow."""
 
+import numpy as np
+
 from bidtree.errors import InfeasibleError
 from bidtree.problem.day_problem import Problem
-from bidtree.problem.plan import Dispatch
-from bidtree.problem.subproblems import all_as_trips, with_market
+from bidtree.problem.layout import lay_out, least_selling_path
+from bidtree.problem.plan import TOLERANCE, Dispatch
+from bidtree.problem.subproblems import all_as_trips, least_selling_path_problem, with_market
 from bidtree.solve.methods import best_dispatch_of
 
 # Above any price, so that an imbalance is never chosen for gain. What it really costs is settled later.
@@ -11,11 +14,15 @@ LAST_RESORT_EUR_MWH = 10_000.0
 
 
 def best_effort_dispatch(problem: Problem) -> Dispatch:
-    """Returns the best dispatch that meets every balance or, if none is found, the one with the least imbalance."""
+    """Returns the best dispatch with any imbalance at `LAST_RESORT_EUR_MWH`.
+
+    Allowing an imbalance slows the solver down, so a dispatch that meets every balance is tried first.
+    """
     try:
-        return best_dispatch_of(problem)
+        balanced = best_dispatch_of(problem)
     except InfeasibleError:
         return least_imbalance_dispatch(problem)
+    return least_imbalance_dispatch(problem) if _starts_a_unit_for_a_trifle(problem, balanced) else balanced
 
 
 def least_imbalance_dispatch(problem: Problem) -> Dispatch:
@@ -26,3 +33,18 @@ def least_imbalance_dispatch(problem: Problem) -> Dispatch:
         if not problem.unit_limits:
             raise
         return best_dispatch_of(all_as_trips(lenient))
+
+
+def _starts_a_unit_for_a_trifle(problem: Problem, balanced: Dispatch) -> bool:
+    """Whether a start costs more than the imbalance that it avoids, such as a few kWh that a battery lacks.
+
+    Only the scenario with the least calls and PV is looked at, and only if the position is given.
+    """
+    if problem.market.fixed_dam_mw is None or not problem.plant.units:
+        return False
+    is_on = balanced.on[:, least_selling_path(lay_out(problem))]
+    was_on = np.column_stack([[unit.initial.on for unit in problem.plant.units], is_on[:, :-1]])
+    if not (is_on & ~was_on).any():
+        return False
+    lenient = least_imbalance_dispatch(least_selling_path_problem(problem))
+    return bool(np.abs([lenient.shortfall_mw, lenient.heat_shortfall_mw]).max() > TOLERANCE)
