@@ -12,7 +12,7 @@ from bidtree.market.calendar import day_of, now_utc
 from bidtree.store.reference import table_reference
 from bidtree.store.versions import version_in_force
 from pipelines.cli import main
-from tests.pipelines.helpers import DAY, rows, small_home
+from tests.pipelines.helpers import DAY, edit_plant, rows, small_home
 
 ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -64,6 +64,7 @@ def test_the_example_queries_and_the_python_example_run(planned, run, tmp_path, 
     tomorrow = day_of(now_utc()) + timedelta(1)
     run(planned, DAY, verb="settle")
     current = small_home(tmp_path / "current", tomorrow)
+    edit_plant(current, "ccgt", "# price_eur_mwh = 30", "price_eur_mwh = 5")  # so that it has orders on a Sunday too
     run(current, tomorrow)
     queries = [query for page in PAGES for query in blocks(page, "sql")]
     assert queries
