@@ -14,7 +14,7 @@ LAST_RESORT_EUR_MWH = 10_000.0
 
 
 def best_effort_dispatch(problem: Problem) -> Dispatch:
-    """Returns the best dispatch with any imbalance at `LAST_RESORT_EUR_MWH`.
+    """Returns the best dispatch, where each MWh of imbalance counts as a cost of `LAST_RESORT_EUR_MWH`.
 
     Allowing an imbalance slows the solver down, so a dispatch that meets every balance is tried first.
     """
@@ -22,7 +22,7 @@ def best_effort_dispatch(problem: Problem) -> Dispatch:
         balanced = best_dispatch_of(problem)
     except InfeasibleError:
         return least_imbalance_dispatch(problem)
-    return least_imbalance_dispatch(problem) if _starts_a_unit_for_a_trifle(problem, balanced) else balanced
+    return least_imbalance_dispatch(problem) if _has_needless_start(problem, balanced) else balanced
 
 
 def least_imbalance_dispatch(problem: Problem) -> Dispatch:
@@ -35,7 +35,7 @@ def least_imbalance_dispatch(problem: Problem) -> Dispatch:
         return best_dispatch_of(all_as_trips(lenient))
 
 
-def _starts_a_unit_for_a_trifle(problem: Problem, balanced: Dispatch) -> bool:
+def _has_needless_start(problem: Problem, balanced: Dispatch) -> bool:
     """Whether a start costs more than the imbalance that it avoids, such as a few kWh that a battery lacks.
 
     Only the scenario with the least calls and PV is looked at, and only if the position is given.

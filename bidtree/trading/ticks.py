@@ -15,11 +15,11 @@ from bidtree.solve.deadline import Deadline
 from bidtree.solve.milp.committed_lp import CommittedLp
 from bidtree.solve.milp.highs import LIGHT_SEARCH, solve_program
 from bidtree.solve.milp.polish import polished
+from bidtree.trading.best_effort import LAST_RESORT_EUR_MWH
 from bidtree.util.arrays import Floats
 
 _NOISE_MW = 1e-5
 _DECIMALS = 6  # so that three ticks of 0.1 are 0.3
-_IMBALANCE_EUR_MWH = 10_000.0  # above any price, so that a balance is missed only where no tick fits
 # The search ends by a count and not by the clock, so that a day gives the same bid each time.
 _MOST_NODES, _GAP = 200, 0.2
 _LIMIT_S = 60.0
@@ -47,7 +47,8 @@ def dispatch_on_ticks(problem: Problem, dispatch: Dispatch, day: date) -> Dispat
     if np.allclose(toward_zero_mw, dispatch.dam_mw, rtol=0, atol=_NOISE_MW):
         return replace(dispatch, dam_mw=toward_zero_mw)
     deadline = Deadline.after(_LIMIT_S)
-    lenient = with_market(risk_neutral(problem), shortfall_penalty_eur_mwh=_IMBALANCE_EUR_MWH)
+    # At this price, an imbalance remains only where no tick fits.
+    lenient = with_market(risk_neutral(problem), shortfall_penalty_eur_mwh=LAST_RESORT_EUR_MWH)
     position_mw = _deliverable_position_mw(lenient, dispatch, toward_zero_mw, quantity_tick_mw(day), deadline)
     moved_mw = (position_mw - dispatch.dam_mw)[lay_out(problem).step]
     unadjusted = replace(dispatch, dam_mw=position_mw, shortfall_mw=dispatch.shortfall_mw + moved_mw)
