@@ -23,6 +23,8 @@ def add_objective(day: DayModel) -> None:
             hourly -= store.throughput_cost_eur_mwh * m.discharge_mw[k, s]
         if t in m.buying_steps:
             hourly -= market.import_fee_eur_mwh * m.bought_mw[t]
+        if market.held:
+            hourly -= market.held.change_cost_eur_mwh[t] * m.change_mw[t]
         for k in m.pv_imbalances:
             hourly += surplus_eur_mwh[t] * m.pv_surplus_mw[k, s] - short_eur_mwh[t] * m.pv_short_mw[k, s]
         for carrier in m.carriers:

@@ -8,6 +8,7 @@ from bidtree.problem.plan import TOLERANCE
 
 def add_sales(day: DayModel) -> None:
     _add_dam(day)
+    _add_changes(day)
     m, least = day.model, day.problem.least_sale_mw
     m.asm_mw = Var(m.slots, bounds=lambda _, s: (0, m.asm_cap_mw[s]))
     m.sells_asm = Var(m.slots, domain=Binary, bounds=lambda _, s: (0, m.called[s]))
@@ -62,3 +63,18 @@ def _add_dam(day: DayModel) -> None:
     @day.constraint(m.buying_steps)
     def sale_or_purchase(t: int) -> Term:
         return m.sells_dam[t] + m.buys_dam[t] <= 1
+
+
+def _add_changes(day: DayModel) -> None:
+    """Adds how far each period's position lies from the one that is held, which the objective charges for."""
+    m, held_mw = day.model, day.market.held.position_mw if day.market.held else ()
+    m.held_steps = Set(initialize=range(len(held_mw)), dimen=1)
+    m.change_mw = Var(m.held_steps, bounds=lambda _, t: (0, day.plant.widest_call_mw + abs(held_mw[t])))
+
+    @day.constraint(m.held_steps)
+    def sold_beyond_held(t: int) -> Term:
+        return m.change_mw[t] >= m.dam_mw[t] - held_mw[t]
+
+    @day.constraint(m.held_steps)
+    def bought_back(t: int) -> Term:
+        return m.change_mw[t] >= held_mw[t] - m.dam_mw[t]

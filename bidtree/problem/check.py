@@ -31,6 +31,7 @@ class Replay:
     import_fee_eur: Floats
     pv_imbalance_eur: Floats  # negative where a surplus earns
     penalty_eur: Floats
+    change_cost_eur: Floats  # of departing from a held position
     profit_eur: Floats
     starts: Bools  # (units, slots)
     # The state at the end of each slot.
@@ -117,6 +118,7 @@ def replay(problem: Problem, dispatch: Dispatch, *, checks: bool = True) -> Repl
         "import_fee_eur": hours * market.import_fee_eur_mwh * bought_mw,
         "pv_imbalance_eur": hours * pv_eur_mwh * dispatch.pv_shortfall_mw,
         "penalty_eur": hours * (market.shortfall_penalty_eur_mwh or 0.0) * imbalance_mw,
+        "change_cost_eur": problem.change_cost_eur(tree.step, walk.dam_mw),
     }
     profit = np.sum(list(income.values()), axis=0) - np.sum(list(costs.values()), axis=0)
     end_eur, curve_eur = rules.end_value(walk, unit_runs, store_runs), rules.curve_value(walk)

@@ -18,6 +18,13 @@ from bidtree.util.validation import Amount, Number, Record, validated
 _PROBABILITY_TOLERANCE = 1e-4
 
 
+class Held(Record):
+    """A position that is held already. Each MWh by which a plan departs from it costs the period's amount."""
+
+    position_mw: tuple[Number, ...]
+    change_cost_eur_mwh: tuple[Amount, ...]
+
+
 class Market(Record):
     fuel_price_eur_mwh: Number = 0.0  # may be left out only for a plant without units
     dam_price_eur_mwh: tuple[Number, ...] = Field(min_length=1)
@@ -27,6 +34,7 @@ class Market(Record):
     import_fee_eur_mwh: Amount = 0.0
     # The following keys serve a replan from the middle of a day.
     fixed_dam_mw: tuple[Number, ...] | None = None
+    held: Held | None = None
     initial_credit_open: StrictBool = False
     initial_sold_asm: StrictBool = False
     # With a penalty, power and heat may be out of balance in either direction, at this cost.
@@ -100,6 +108,13 @@ class Problem(Record):
             return np.inf
         return max(store.max_cycles_per_day * store.capacity_mwh - self.discharged_mwh.get(store.name, 0.0), 0.0)
 
+    def change_cost_eur(self, step: Ints, position_mw: Floats) -> Floats:
+        """Returns what it costs to take these periods from the held position to this one. It is 0 if none is held."""
+        if (held := self.market.held) is None:
+            return np.zeros(np.shape(position_mw))
+        change_mwh = self.step_h * np.abs(position_mw - np.take(held.position_mw, step))
+        return np.asarray(np.take(held.change_cost_eur_mwh, step) * change_mwh)
+
     def pv_imbalance_prices_eur_mwh(self) -> tuple[Floats, Floats]:
         """Returns by period what a PV shortfall costs, which is never below 0, and what a surplus earns."""
         price_eur_mwh = np.array(self.market.dam_price_eur_mwh, float)
@@ -164,6 +179,7 @@ class Problem(Record):
             "pv_imbalance.schedule_mw": self.pv_imbalance.schedule_mw if self.pv_imbalance else None,
             "pv_imbalance.firm_mw": self.pv_imbalance.firm_mw if self.pv_imbalance else None,
         }
+        series |= {f"market.held.{key}": values for key, values in self.market.held or ()}
         series |= {f"curve_value_eur_h.{name}": values for name, values in self.curve_value_eur_h.items()}
         for name, limits in self.unit_limits.items():
             series[f"unit_limits.{name}.max_power_mw"] = limits.max_power_mw

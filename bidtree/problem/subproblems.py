@@ -8,6 +8,7 @@ import numpy as np
 from bidtree.plant.settings import Risk
 from bidtree.problem.day_problem import Node, Problem
 from bidtree.problem.layout import Layout, lay_out, least_selling_path
+from bidtree.problem.plan import TOLERANCE
 from bidtree.util.arrays import Floats
 
 
@@ -16,6 +17,17 @@ def with_fixed_dam(problem: Problem, dam_mw: Sequence[float] | Floats) -> Proble
         raise ValueError(f"the DAM profile has {len(dam_mw)} values, but the day has {problem.step_count} steps")
     least_mw = 0.0 - problem.plant.import_limit_mw
     return with_market(problem, fixed_dam_mw=tuple(max(least_mw, float(value)) for value in dam_mw))
+
+
+def with_position(problem: Problem, position_mw: Floats) -> Problem:
+    """Fixes a position that has been traded, as far as the connection can carry it.
+
+    It is a sum of trades, and so may be smaller than the minimum bid.
+    """
+    carried_mw = position_mw.clip(0.0 - problem.plant.import_limit_mw, problem.plant.export_limit_mw)
+    sizes_mw = np.abs(carried_mw)
+    least_mw = float(sizes_mw.min(initial=problem.market.min_bid_mw, where=sizes_mw > TOLERANCE))
+    return with_fixed_dam(with_market(problem, min_bid_mw=least_mw), carried_mw)
 
 
 def with_pv_schedule(problem: Problem, schedule_mw: Floats) -> Problem:

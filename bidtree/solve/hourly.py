@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from bidtree.plant.unit import UnitLimits
-from bidtree.problem.day_problem import Problem
+from bidtree.problem.day_problem import Held, Problem
 from bidtree.problem.plan import Dispatch
 from bidtree.problem.subproblems import with_pv_steps
 
@@ -28,9 +28,12 @@ def hourly_problem(problem: Problem) -> Problem:
         return None if values is None else tuple(how(np.reshape(values, (-1, count)), axis=1).tolist())
 
     series = ("asm_cap_mw", "asm_price_eur_mwh", "pv_available_mw")
+    market = {"dam_price_eur_mwh": merged(problem.market.dam_price_eur_mwh)}
+    if held := problem.market.held:
+        market["held"] = Held(**{key: merged(values) for key, values in held})
     changes = {
         "step_h": 1.0,
-        "market": problem.market.model_copy(update={"dam_price_eur_mwh": merged(problem.market.dam_price_eur_mwh)}),
+        "market": problem.market.model_copy(update=market),
         "heat_demand_mw": merged(problem.heat_demand_mw),
         "curve_value_eur_h": {name: merged(values) for name, values in problem.curve_value_eur_h.items()},
         "unit_limits": {

@@ -41,19 +41,23 @@ class Cases:
         self.cell, span = np.nonzero((spans_mw[..., 0] <= spans_mw[..., 1])[step])
         self.step = step[self.cell]
         least_mw, most_mw = spans_mw[self.step, span].T
-        price_eur_mwh = day.dam_price_eur_mwh(self.step, most_mw)
+        # No range reaches across a held position, so within each the cost of a change is a straight line.
+        at_least_eur, at_most_eur = (day.problem.change_cost_eur(self.step, mw) for mw in (least_mw, most_mw))
+        slope_eur_mw = (at_most_eur - at_least_eur) / np.maximum(most_mw - least_mw, 1e-9)
+        self._fixed_eur = slope_eur_mw * least_mw - at_least_eur
+        price_eur_mwh = day.dam_price_eur_mwh(self.step, most_mw) - slope_eur_mw / day.problem.step_h
         self.rows = day.cases(self.step, day.graph.data[self.cell], least_mw, most_mw, price_eur_mwh)
         self.on_dam = (least_mw > TOLERANCE).astype(np.int64)
         self._first = np.searchsorted(self.cell, np.arange(len(step) + 1))
 
     def rewards(self, markups: Floats | None = None) -> Rewards:
         """Returns the cases' reward curves. With the markups of `lagrangian.py`, they hold the DAM quantity too."""
-        day, rows, fixed_eur, width = self.day, self.rows, None, columns.DAM
+        day, rows, fixed_eur, width = self.day, self.rows, self._fixed_eur, columns.DAM
         if markups is not None:
             for_each_mw_eur, for_selling_eur = markups[self.cell].T
-            rows, fixed_eur, width = rows.copy(), np.where(self.on_dam, for_selling_eur, 0.0), columns.DAM + 1
+            rows, fixed_eur, width = rows.copy(), fixed_eur + self.on_dam * for_selling_eur, columns.DAM + 1
             rows[:, columns.DAM_PRICE] += for_each_mw_eur / day.problem.step_h
-        curves, first = day.rewards(self.step, rows, width, fixed_eur)
+        curves, first = day.rewards(self.step, rows, width, fixed_eur if fixed_eur.any() else None)
         uncharged = Charges(np.full(len(day.graph.data), -1), np.zeros((0, 0, 0)))
         return Rewards(curves, first, day.regions.shape[1], self._first, self.on_dam, uncharged)
 
@@ -62,7 +66,15 @@ def open_spans_mw(day: DpProblem) -> Floats:
     """Returns each period's ranges for no trade, a sale and a purchase. This is the rule `minimum_dam_bid`."""
     terms, least_mw = day.terms, day.terms.least_sale_mw
     spans = [(0.0, 0.0), (least_mw, max(least_mw, terms.export_limit_mw)), (-terms.import_limit_mw, -least_mw)]
-    return np.tile(spans, (day.problem.step_count, 1, 1))
+    spans_mw = np.tile(spans, (day.problem.step_count, 1, 1))
+    if (held := day.problem.market.held) is None:
+        return spans_mw
+    # The range that has the held position within it is cut in two there.
+    held_mw, below_mw, above_mw = np.array(held.position_mw, float)[:, None], spans_mw.copy(), spans_mw.copy()
+    is_cut = (spans_mw[..., 0] < held_mw) & (held_mw < spans_mw[..., 1])
+    below_mw[..., 1] = np.where(is_cut, held_mw, spans_mw[..., 1])
+    above_mw[..., 0] = np.where(is_cut, held_mw, np.inf)
+    return np.hstack([below_mw, above_mw])
 
 
 def best_dispatch(day: DpProblem, dam_mw: Floats | None, tolerance_eur: float = EXACT_EUR) -> Dispatch | None:

@@ -97,7 +97,13 @@ class CommittedLp:
             for flow_mw, planned_mw in zip(self.flows[row], (done.charge_mw, done.discharge_mw), strict=True):
                 lp.require(-np.inf, flow_mw, 0.0, (planned_mw[row, self.slot] <= TOLERANCE) & (store.round_trip < 1))
         shortfall_or_heat_mw = self._unbalanced_mw + self._shortfalls_mw[0]  # a surplus of power cancels out
-        return lp.program(-10.0 * more, -1.0 * fewer, -1e5 * self._unbalanced_mw, -1e6 * shortfall_or_heat_mw)
+        weight = np.ones(steps)
+        if held := self.problem.market.held:  # a period that is more expensive to trade in is moved last
+            cost_eur_mwh = np.array(held.change_cost_eur_mwh, float)
+            weight[cost_eur_mwh > cost_eur_mwh.min()] = 100.0
+        return lp.program(
+            -10.0 * weight * more, -weight * fewer, -1e5 * self._unbalanced_mw, -1e6 * shortfall_or_heat_mw
+        )
 
     def dispatch(self, values: Floats) -> Dispatch:
         def by_slot(*series: Linear) -> Floats:
@@ -148,6 +154,11 @@ class CommittedLp:
         short_eur_mwh = np.where(error_mw > 0, *(prices[step] for prices in problem.pv_imbalance_prices_eur_mwh()))
         fee_eur = market.import_fee_eur_mwh * (self.bought_mw + (-fixed_mw).clip(0))
         dam_eur = np.array(market.dam_price_eur_mwh, float) * self.dam_mw - fee_eur
+        if market.held:
+            held_mw = np.array(market.held.position_mw, float)
+            more_mw, less_mw = (lp.variables(steps, 0.0, np.inf) for _ in range(2))
+            lp.require(held_mw, self.dam_mw - more_mw + less_mw, held_mw)
+            dam_eur -= np.array(market.held.change_cost_eur_mwh, float) * (more_mw + less_mw)
         self._earn(dam_eur[step] + tree.asm_price_eur_mwh[slot] * self.asm_mw - short_eur_mwh * short_mw)
 
     def _add_unit(self, row: int) -> _Outputs:

@@ -31,8 +31,9 @@ class CoarseModel:
 
     @cached_property
     def revenue_eur(self) -> Floats:
-        price_eur_mwh = self.day.dam_price_eur_mwh(np.arange(len(self.choices_mw))[:, None], self.choices_mw)
-        return np.asarray(self.choices_mw * price_eur_mwh * self.day.problem.step_h)
+        problem, steps = self.day.problem, np.arange(len(self.choices_mw))[:, None]
+        sales_eur = self.choices_mw * self.day.dam_price_eur_mwh(steps, self.choices_mw) * problem.step_h
+        return np.asarray(sales_eur - problem.change_cost_eur(steps, self.choices_mw))
 
     def quantities_mw(self, profile: Ints) -> Floats:
         return self.choices_mw[np.arange(len(profile)), profile]

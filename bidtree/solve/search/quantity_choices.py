@@ -104,6 +104,11 @@ def _spread(values: Floats, most: int) -> Floats:
     return distinct if len(distinct) <= most else distinct[np.linspace(0, len(distinct) - 1, most).round().astype(int)]
 
 
+def nearest_biddable_mw(day: DpProblem, quantities_mw: Floats) -> Floats:
+    """Cuts each quantity to the connection, and to 0 if it is under the minimum bid."""
+    capped_mw = quantities_mw.clip(-day.terms.import_limit_mw, day.terms.export_limit_mw).round(6)
+    return np.where(np.abs(capped_mw) >= day.terms.least_sale_mw, capped_mw, 0.0)
+
+
 def _biddable(day: DpProblem, quantities_mw: Floats) -> Floats:
-    capped = quantities_mw.clip(-day.terms.import_limit_mw, day.terms.export_limit_mw).round(6)
-    return np.unique(np.append(capped[np.abs(capped) >= day.terms.least_sale_mw], 0.0))
+    return np.unique(np.append(nearest_biddable_mw(day, quantities_mw), 0.0))

@@ -15,7 +15,7 @@ from bidtree.solve.dp.states import clock_within
 from bidtree.solve.search.coarse_model import CoarseModel, build_coarse_model, level_size_mwh
 from bidtree.solve.search.iterated_search import FINALISTS, Budget, best_first, distinct, explore
 from bidtree.solve.search.local_search import Candidate, LocalSearch
-from bidtree.solve.search.quantity_choices import QuantityChoices
+from bidtree.solve.search.quantity_choices import QuantityChoices, nearest_biddable_mw
 from bidtree.util.arrays import Floats
 
 _BEAM_WIDTH = 24
@@ -94,6 +94,8 @@ class Round:
         self, graph: MergedTree, levels: int, starts_mw: list[Floats], near_only: bool = False
     ) -> CoarseModel:
         quantities, choices_by_step = QuantityChoices(self.day, graph), []
+        if held := self.day.problem.market.held:
+            starts_mw = [*starts_mw, nearest_biddable_mw(self.day, np.array(held.position_mw, float))]
         for t, choices in enumerate(quantities.all_mw(level_size_mwh(self.day, levels))):
             started_mw = [mw[t] for mw in starts_mw]
             if near_only:

@@ -122,7 +122,7 @@ class _Decomposition:
         """Solves with the DAM profile free to fall, at a penalty, in the periods that are not yet decided."""
         problem, dam = self.planner.problem, self.values[self._dam]
         settled_steps = int((~np.isnan(self.stencil.by_slot(known)[:, 0])).sum())
-        for name in ("dam_mw", "sells_dam", "bought_mw", "buys_dam"):
+        for name in ("dam_mw", "sells_dam", "bought_mw", "buys_dam", "change_mw"):
             known[self.stencil.shared_columns(name)[settled_steps:]] = np.nan
         highest = np.abs([1.0, problem.market.fuel_price_eur_mwh, *problem.market.dam_price_eur_mwh]).max()
         penalty = _PENALTY_FACTOR * highest * problem.step_h

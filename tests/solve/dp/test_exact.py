@@ -5,6 +5,7 @@ import pytest
 
 from bidtree.errors import InfeasibleError
 from bidtree.problem.check import replay
+from bidtree.problem.day_problem import Held
 from bidtree.problem.layout import lay_out
 from bidtree.problem.subproblems import with_fixed_dam, with_market
 from bidtree.solve.dp import passes
@@ -59,6 +60,16 @@ def test_purchases_and_pv_imbalance_count_alike_on_a_path_and_on_a_tree(seed):
     yield assert_as_milp(path, None)
     tree = with_safe_profile(with_trade(random_day(seed, sessions=1 + seed % 3), seed))
     yield assert_as_milp(tree, np.array(tree.market.fixed_dam_mw))
+
+
+@on_seeds(400, 430, always=15)
+def test_the_cost_of_leaving_a_held_position_counts_alike(seed):
+    path = random_day(seed, branches=1, sessions=1 + seed % 3)
+    path, draw = with_trade(path, seed) if seed % 2 else path, np.random.default_rng(seed)
+    position_mw = draw.uniform(-path.plant.import_limit_mw, path.plant.export_limit_mw, path.step_count).round(1)
+    costs_eur_mwh = draw.choice([0.0, 2.0, 15.0], path.step_count)
+    held = Held(position_mw=position_mw.tolist(), change_cost_eur_mwh=costs_eur_mwh.tolist())
+    yield assert_as_milp(with_market(path, held=held), None)
 
 
 @on_seeds(500, 530, always=10)
