@@ -74,10 +74,10 @@ def main(home: Path, checkout: Path, first: datetime, last: datetime, names: tup
     for name in names:
         with tempfile.TemporaryDirectory() as scratch:
             root = Path(scratch) / "case"
-            if name == "battery":
-                case = battery_case(root, real, *days)
+            if name in ("battery", "unit"):
+                case = battery_case(root, real, *days) if name == "battery" else unit_case(root, real, *days)
             else:
-                case = unit_case(root, real, first.year) if name == "unit" else simulated_case(root, real, name, *days)
+                case = simulated_case(root, real, name, *days)
             before, other, after = (
                 _cost(code, case, Path(scratch) / str(turn), *map(str, days))
                 for turn, code in enumerate((_OWN_CHECKOUT, checkout, _OWN_CHECKOUT))

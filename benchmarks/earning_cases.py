@@ -34,18 +34,26 @@ class Case:
     last: date
 
 
-def unit_case(root: Path, real: Lake, year: int, fuel_eur_mwh: float | None = None) -> Case:
-    """The template's unit without reserve or calls. A year that follows one without prices starts on 9 January."""
+def unit_case(root: Path, real: Lake, first: date, last: date, fuel_eur_mwh: float | None = None) -> Case:
+    """The template's unit without reserve or calls."""
     home, text = case_home(root, real), (SHIPPED_PLANTS / "template.toml").read_text()
     text = text.replace("reserve_share = 0.06", "reserve_share = 0")
     if fuel_eur_mwh is not None:
         text = text.replace("[fuel]", f"[fuel]\nprice_eur_mwh = {fuel_eur_mwh}\ncarbon_price_eur_t = 0")
     home.plant_path("unit").write_text(with_period_minutes(text, 60))
-    eve, last = date(year - 1, 12, 31), date(year, 12, 31)
-    hours = hours_between(eve - timedelta(days=30), last)
+    hours = hours_between(first - timedelta(days=40), last)
     _put_calls(home, "unit", hours, np.zeros(len(hours)), np.zeros(len(hours)))
-    first = date(year, 1, 1 if len(real.read("dam_prices", eve, eve, zone="NORD")) else 9)
-    return Case(f"{year}, fuel {'real' if fuel_eur_mwh is None else f'at {fuel_eur_mwh:g}'}", home, "unit", first, last)
+    fuel = "real" if fuel_eur_mwh is None else f"at {fuel_eur_mwh:g}"
+    return Case(f"{first.year}, fuel {fuel}", home, "unit", first, last)
+
+
+def with_intraday(case: Case, real: Lake, cost_eur_mwh: float | None) -> Case:
+    """Gives the case the real intraday prices, and this cost of trading. Without a cost, it does not trade."""
+    case_home(case.home.root, real, ("intraday_prices",))
+    setting = "intraday = false" if cost_eur_mwh is None else f"intraday_cost_eur_mwh = {cost_eur_mwh}"
+    path = case.home.plant_path(case.plant)
+    path.write_text(path.read_text().replace("[market]\n", f"[market]\n{setting}\n"))
+    return case
 
 
 def simulated_case(root: Path, real: Lake, name: str, first: date, last: date, minutes: int = 60) -> Case:

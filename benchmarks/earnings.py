@@ -1,7 +1,7 @@
 """What the bids earn at real prices: `python -m benchmarks.earnings [--keep FOLDER] HOME COMMAND`.
 
-HOME holds GME's prices of power and gas, carbon prices and, for `solar`, Terna's imbalance prices. Each case runs
-`bidtree backtest` in a home of its own.
+HOME holds GME's prices of power and gas, and carbon prices. `solar` also needs Terna's imbalance prices, and `intraday`
+the auctions' prices, which no other command uses. Each case runs `bidtree backtest` in a home of its own.
 """
 
 import os
@@ -9,6 +9,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import date, datetime
 from pathlib import Path
@@ -18,14 +19,22 @@ import click
 import pandas as pd
 
 from benchmarks.chain_fit import HEADINGS, chain_fit
-from benchmarks.earning_cases import Case, german_calls, german_case, german_units, simulated_case, unit_case
+from benchmarks.earning_cases import (
+    Case,
+    german_calls,
+    german_case,
+    german_units,
+    simulated_case,
+    unit_case,
+    with_intraday,
+)
 from benchmarks.storage_cases import battery_case, forecast_sold_eur, solar_case
 from bidtree.backtest.totals import backtest_rows, paired_interval_eur, settled_rows
 from bidtree.store.home import open_home
 from bidtree.store.lake import Lake
 from bidtree.store.versions import plan_in_force
 
-_RIVALS = ("dam_only", "mean_value", "single_day")
+_RIVALS = ("no_intraday", "dam_only", "mean_value", "single_day")
 _DAY = click.DateTime(["%Y-%m-%d"])
 
 
@@ -49,11 +58,17 @@ def main(context: click.Context, home: Path, keep: Path | None) -> None:
 @click.option("--fuel", "fuel_eur_mwh", type=float, help="EUR/MWh. Default: each day's gas and carbon.")
 @click.pass_obj
 def unit(bench: Bench, years: tuple[int, ...], fuel_eur_mwh: float | None) -> None:
-    """The template's unit without calls, as a share of foresight over each year."""
+    """The template's unit without calls, as a share of foresight over each year.
+
+    A year that follows one without prices starts on 9 January.
+    """
     click.echo("| Year | Foresight, EUR | `plan` | `single_day` | Lead, EUR | Minutes | MB |\n|---|" + "--:|" * 6)
     shares = []
     for year in years:
-        case = unit_case(bench.folder / f"unit-{year}-{fuel_eur_mwh or 'real'}", bench.real, year, fuel_eur_mwh)
+        eve = date(year - 1, 12, 31)
+        first = date(year, 1, 1 if len(bench.real.read("dam_prices", eve, eve, zone="NORD")) else 9)
+        folder = bench.folder / f"unit-{year}-{fuel_eur_mwh or 'real'}"
+        case = unit_case(folder, bench.real, first, date(year, 12, 31), fuel_eur_mwh)
         totals, cost = _backtest(case)
         shares.append(100 * totals["foresight_share"])
         own = [f"{shares[-1][policy]:.1f} %" for policy in ("plan", "single_day")]
@@ -143,6 +158,57 @@ def solar(bench: Bench, pv: Path, first: datetime, last: datetime, factors: tupl
         _row(*line)
 
 
+@main.command()
+@click.argument("first", type=_DAY)
+@click.argument("last", type=_DAY)
+@click.option("--cost", "costs_eur_mwh", type=float, multiple=True, default=(2, 0, 4), help="EUR/MWh of trading.")
+@click.option("--fuel", "fuel_eur_mwh", type=float, default=58, help="The unit's, EUR/MWh.")
+@click.pass_obj
+def intraday(
+    bench: Bench, first: datetime, last: datetime, costs_eur_mwh: tuple[float, ...], fuel_eur_mwh: float
+) -> None:
+    """The template's unit and the example `battery` with the intraday auctions, as shares of foresight on the DAM.
+
+    The last column is the backtest's time, over that of one without intraday trading.
+    """
+    span, lines = (first.date(), last.date()), []
+    makers: dict[str, Callable[[Path], Case]] = {
+        "unit": lambda folder: unit_case(folder, bench.real, *span, fuel_eur_mwh),
+        "battery": lambda folder: battery_case(folder, bench.real, *span),
+    }
+    for name, make in makers.items():
+        began = time.perf_counter()
+        _backtest(with_intraday(make(bench.folder / f"intraday-{name}-{first:%F}-off"), bench.real, None))
+        without_s = time.perf_counter() - began
+        for cost_eur_mwh in costs_eur_mwh:
+            case = with_intraday(
+                make(bench.folder / f"intraday-{name}-{first:%F}-{cost_eur_mwh:g}"), bench.real, cost_eur_mwh
+            )
+            began = time.perf_counter()
+            (totals, _), ratio = _backtest(case), (time.perf_counter() - began) / without_s
+            days, shares = _plan_days(case), 100 * totals["foresight_share"]
+            energies = (
+                days["intraday_sold_mwh"] + days["intraday_bought_mwh"],
+                days["mended_mwh"],
+                days["shortfall_mwh"] + days["surplus_mwh"],
+            )
+            own = [f"{shares[policy]:.1f} %" for policy in ("no_intraday", "plan")]
+            lines.append(
+                [
+                    name,
+                    f"{cost_eur_mwh:g}",
+                    *own,
+                    _lead(totals, "no_intraday"),
+                    *(f"{mwh.mean():.1f}" for mwh in energies),
+                    f"{ratio:.2f}",
+                ]
+            )
+    _row("Plant", "Cost", "`no_intraday`", "`plan`", "Lead, EUR", "Traded, MWh a day", "Mended", "Imbalance", "Time")
+    click.echo("|---|" + "--:|" * 8)
+    for line in lines:
+        _row(*line)
+
+
 def _plan_days(case: Case) -> pd.DataFrame:
     return settled_rows(case.home.lake, case.plant, case.first, case.last).query("policy == 'plan'").set_index("day")
 
@@ -158,7 +224,7 @@ def _solve_s(case: Case) -> str:
 def _echo_leads(cases: list[Case]) -> None:
     leads = [f"Lead over `{policy}`" for policy in _RIVALS]
     _row("Case", "Days", "`plan`", *leads, "Expected", "Foresight", "Minutes", "MB")
-    click.echo("|---|---|" + "--:|" * 8)
+    click.echo("|---|---|" + "--:|" * 9)
     for case in cases:
         totals, cost = _backtest(case)
         days: set[date] = set(settled_rows(case.home.lake, case.plant, case.first, case.last)["day"])

@@ -41,7 +41,7 @@ def _times_s(case: Case, day: date) -> tuple[float, float]:
     store_settlements(lake, plant, [day])
     settled = time.perf_counter()
     for session in _SESSIONS:
-        replan(lake, plant, day, session)
+        replan(lake, plant, day, f"MSD{session}")
     return settled - began, (time.perf_counter() - settled) / len(_SESSIONS)
 
 

@@ -21,6 +21,8 @@ concurrency:
         value:
           applyLimitPerUniqueValue: true
         limit: 1
+      - key: bidtree/gate_run
+        limit: 3
       - key: dagster/backfill
         limit: 1
   pools:

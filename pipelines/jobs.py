@@ -8,21 +8,20 @@ from assets.cancelling import stopped_if_cancelled
 from assets.ingestion import INGESTED_DATA, take_in_new_data
 from assets.partitions import OPERATING_DAYS, days_of_run
 from assets.stage import BACKFILL_TAG, PLANT_TAG, TASK_TAG, HomeParam, stage_key
-from bidtree.desk.knock_on import mark_next_plan
+from bidtree.desk.gate_status import trading_status
 from bidtree.desk.plan_run import PlanRun
+from bidtree.desk.replan_run import ReplanRun
 from bidtree.desk.settle_run import settle_days
 from bidtree.errors import InputError
-from bidtree.planning.replan import replan
-from bidtree.publish.bid_files import write_replan_file
+from bidtree.market.gates import ASM, INTRADAY_MARKETS
 from bidtree.publish.day_outputs import publish_again
+from bidtree.publish.month_end import refresh_month_end
 from bidtree.sources.inbox import sweep_inbox
-from bidtree.store.versions import plan_in_force
+from pipelines.gate_runs import GATE_RUN_TAG, fetch_due_prices
+from pipelines.priorities import SPARE_TIME_TAGS, URGENT_TAGS
 from resources.gme import GmeResource
 from resources.terna import TernaResource
 
-# Dagster's queue starts the highest priority first. Redis hands a worker the lowest, which is 5 unless it is moved.
-URGENT_TAGS = {"dagster/priority": "10", "dagster-celery/run_priority": "-5"}
-SPARE_TIME_TAGS = {"dagster/priority": "-10", "dagster-celery/run_priority": "4"}
 PLAN_STAGES = ("features", "matrices", "tree", "plan", "bids", "report")
 _REPLAN_INBOX_S = 60.0
 
@@ -41,8 +40,28 @@ def ingest_inbox() -> None:
     sweep()
 
 
+@dg.op
+def work_out_statements(home: HomeParam) -> None:
+    refresh_month_end(home)
+
+
+@dg.job(tags=SPARE_TIME_TAGS)
+def month_end() -> None:
+    """Works out again each month whose trades, meters, prices or plans have changed."""
+    work_out_statements()
+
+
 class ReplanConfig(dg.Config):
-    session: int
+    """Names an ASM session or an intraday market. With neither, the run decides at every gate that is due."""
+
+    session: int | None = None
+    market: str | None = None
+
+    @property
+    def gate_name(self) -> str | None:
+        if self.market not in (None, *INTRADAY_MARKETS) or (self.market and self.session is not None):
+            raise InputError(f"give either a session, or one of the markets {', '.join(INTRADAY_MARKETS)}")
+        return self.market if self.session is None else f"{ASM}{self.session}"
 
 
 def plant_jobs(name: str) -> list[Any]:
@@ -61,20 +80,24 @@ def plant_jobs(name: str) -> list[Any]:
 
 def _replan_job(name: str) -> dg.JobDefinition:
     @dg.op(name=f"{name}_rest_of_day")
-    def rest_of_day(context: dg.OpExecutionContext, config: ReplanConfig, home: HomeParam) -> None:
-        (day,) = days_of_run(context.run)
-        for outcome in sweep_inbox(home, context.log.info, _REPLAN_INBOX_S):
+    def rest_of_day(context: dg.OpExecutionContext, config: ReplanConfig, home: HomeParam, gme: GmeResource) -> None:
+        (day,), gate_name, log = days_of_run(context.run), config.gate_name, context.log
+        for outcome in sweep_inbox(home, log.info, _REPLAN_INBOX_S):
             if outcome.error:
-                context.log.warning(outcome.error)
-        # The lock keeps a slower run from writing an older version's file last.
-        with stopped_if_cancelled(context), home.lake.lock(f"replan-{name}"):
-            stored = replan(home.lake, home.plant(name), day, config.session, progress=context.log.info)
-            mark_next_plan(home, name, day, context.log.warning)
-            write_replan_file(stored, plan_in_force(home.lake, name, day), home.bids / name)
+                log.warning(outcome.error)
+        run = ReplanRun(home, plant := home.plant(name), day, log.warning, log.info)
+        with stopped_if_cancelled(context):
+            if gme.configured and GATE_RUN_TAG not in context.run.tags:  # the sensor fetches once for all plants
+                fetch_due_prices(log, home, gme, [trading_status(home, plant, day)])
+            with home.lake.lock(f"replan-{name}"):  # or a slower run could write an older version's file last
+                if gate_name:
+                    run.at_gate(gate_name)
+                else:
+                    run.at_due_gates()
 
     @dg.job(name=f"{name}_replan", partitions_def=OPERATING_DAYS, tags={PLANT_TAG: name, **URGENT_TAGS})
     def job() -> None:
-        """Offers and dispatch from one session on, given the DAM position and what has happened."""
+        """Orders and dispatch for the rest of a day, given its position and what has happened."""
         rest_of_day.alias("rest_of_day")()
 
     return job

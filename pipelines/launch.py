@@ -24,7 +24,7 @@ from bidtree.store.runs import Run
 from bidtree.util.process import sigterm_as_ctrl_c
 from bidtree.util.progress import Progress
 from pipelines.instance import open_instance, uses_workers
-from pipelines.jobs import URGENT_TAGS
+from pipelines.priorities import URGENT_TAGS
 from pipelines.repository import build_definitions
 from pipelines.run_log import failure_reasons, record_failure
 from resources.webhook import notify

@@ -37,9 +37,31 @@ def mend_outputs(home: Home, warn: Progress) -> None:
 
 
 def _review_tomorrows_bids(home: Home) -> None:
-    """Stores their caveats, which is the only way for the warehouse to know of wrong files or an outdated plan."""
+    """Stores tomorrow's caveats, which is the only way for the warehouse to know of wrong files or an outdated plan."""
     tomorrow = calendar.day_of(calendar.now_utc()) + calendar.ONE_DAY
     if any(home.lake.has_day("plans", name, tomorrow) for name in home.plant_names()):
         from bidtree.desk.bid_status import fleet_status  # slow to import
 
         fleet_status(home, tomorrow)
+
+
+def follow_new_data(home: Home, warn: Progress) -> None:
+    """Brings in step what `mend_outputs` leaves: the files of the gates that are open, and the month's end."""
+    from bidtree.desk.gate_status import days_in_trading  # slow to import
+    from bidtree.desk.pages import refresh_pages
+
+    mend_outputs(home, warn)
+    update_month_end(home, warn)
+    if any(home.lake.has_day("plans", name, day) for name in home.plant_names() for day in days_in_trading()):
+        refresh_pages(home, [], warn)
+
+
+def update_month_end(home: Home, warn: Progress) -> None:
+    if not any(any((home.lake.root / table).glob("[0-9]*")) for table in ("trades", "metered_output")):
+        return
+    from bidtree.publish.month_end import refresh_month_end  # slow to import
+
+    try:
+        refresh_month_end(home)
+    except (BidtreeError, OSError) as error:
+        warn(f"The month's end is OUT OF DATE, and could not be worked out: {error}")

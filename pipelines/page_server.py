@@ -16,10 +16,12 @@ from starlette.requests import Request
 from starlette.responses import PlainTextResponse, RedirectResponse, Response
 from starlette.routing import Route
 
+from bidtree.desk.gate_status import trading_status
 from bidtree.desk.pages import write_front_page, write_plant_page
 from bidtree.errors import BidtreeError
 from bidtree.explain.storage import explain_day
 from bidtree.publish.day_outputs import has_outputs, publish, publish_bids
+from bidtree.publish.month_end import month_end_path, refresh_month_end
 from bidtree.store.home import Home, fault_text
 from bidtree.util.progress import Progress
 
@@ -52,7 +54,17 @@ class _Pages:
         day = file.removeprefix(f"{name}-")[: len("YYYY-MM-DD")]
         if day in self._planned_days(name) and not has_outputs(self.home, name, date.fromisoformat(day)):
             publish_bids(self.home, name, date.fromisoformat(day))
+        if file.endswith("-orders.csv") and (withdrawn := self._why_withdrawn(name, day, file)):
+            return PlainTextResponse(withdrawn, 409, _NO_CACHING)
         return _file(self.home.bids, name, file)
+
+    def fleet_file(self, request: Request) -> Response:
+        write_front_page(self.home)  # which writes the fleet's files again
+        return _file(self.home.bids, f"fleet-{request.path_params['rest']}")
+
+    def month_end(self, request: Request) -> Response:
+        refresh_month_end(self.home)
+        return _file(self.home.reports, month_end_path(self.home).name)
 
     def previous_day(self, request: Request) -> Response:
         days = self._planned_days(request.path_params["name"])
@@ -61,6 +73,15 @@ class _Pages:
     def next_day(self, request: Request) -> Response:
         days = self._planned_days(request.path_params["name"])
         return _redirect(min((day for day in days if day > request.path_params["day"]), default="index"))
+
+    def _why_withdrawn(self, name: str, day: str, file: str) -> str | None:
+        """A page that has been open for a while may link to a file that no longer holds."""
+        if day not in self._planned_days(name):
+            return None
+        for each in trading_status(self.home, self.home.plant(name), date.fromisoformat(day)).gates:
+            if file == f"{name}-{day}-{each.gate.name}-orders.csv" and not each.file:
+                return "\n".join([f"{file} does not hold. Reload the front page.", *each.reasons])
+        return None
 
     def _planned_days(self, name: str) -> list[str]:
         return self.home.lake.stored_days("plans", name) if name in self.home.plant_names() else []
@@ -95,6 +116,8 @@ def serving_pages(home: Home, listener: socket.socket, warn: Progress) -> Iterat
     routes = [
         Route("/", pages.front_page),
         Route("/index.html", pages.front_page),
+        Route("/month-end.html", pages.month_end),
+        Route("/bids/fleet-{rest}", pages.fleet_file),
         Route("/{title}.html", pages.study),
         Route("/{name}/", pages.plant_page),
         Route("/{name}/before-{day}", pages.previous_day),

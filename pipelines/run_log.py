@@ -19,6 +19,7 @@ from bidtree.store.repair import set_aside_damaged_records
 from bidtree.store.runs import DIED, Run, record_run, signs_of_life
 from bidtree.store.tables.operation import FAILED, RUNNING, SUCCEEDED
 from bidtree.util.progress import Progress
+from pipelines.gate_runs import GATE_RUN_TAG
 from pipelines.instance import uses_workers
 from resources.webhook import notify
 
@@ -82,7 +83,8 @@ def plant_runs(run: dg.DagsterRun) -> list[Run]:
         chosen = [key.path for key in run.asset_selection or () if len(key.path) == 2]
         tasks = {plant: _REVIEWS[stage] for plant, stage in chosen if stage in _REVIEWS}
         tasks |= {plant: "plan" for plant, stage in chosen if stage not in _REVIEWS}
-    return [Run(run.run_id, plant, days, task, SCHEDULE_TAG in run.tags) for plant, task in sorted(tasks.items())]
+    is_scheduled = SCHEDULE_TAG in run.tags or GATE_RUN_TAG in run.tags
+    return [Run(run.run_id, plant, days, task, is_scheduled) for plant, task in sorted(tasks.items())]
 
 
 def record_failure(home: Home, parts: Sequence[Run], reason: str, warn: Progress) -> None:

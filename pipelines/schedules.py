@@ -6,7 +6,7 @@ import dagster as dg
 
 from bidtree.market.calendar import ONE_DAY, TIMEZONE, day_of
 from bidtree.store.home import Home
-from pipelines.jobs import URGENT_TAGS
+from pipelines.priorities import URGENT_TAGS
 
 SCHEDULE_VARIABLE = "BIDTREE_SCHEDULE"
 _TIMES = "0 4 * * *; 30 10 * * *"  # clear of 02:00 to 03:00, which the clock skips or repeats

@@ -1,27 +1,27 @@
-"""Sensors for new files in the inbox, failed runs, killed runs, outdated bid files and missing bids."""
+"""Sensors for new files in the inbox, failed runs, killed runs, outdated results and missing bids."""
 
 import hashlib
 
 import dagster as dg
 
 from bidtree.market.calendar import now_utc
+from bidtree.month_end.refresh import outdated_months
 from bidtree.sources.inbox import waiting_files
 from bidtree.store.home import open_home
 from bidtree.store.runs import killed_runs
+from pipelines.gate_runs import is_under_way
 from pipelines.gate_watch import watch_gate
-from pipelines.jobs import ingest_inbox
+from pipelines.jobs import ingest_inbox, month_end
 from pipelines.mending import mend_outputs
 from pipelines.run_log import fail_killed_run, failure_reasons, notify_failure, plant_runs, record_failure
 
 _RUNNING = dg.DefaultSensorStatus.RUNNING
-# NOT_STARTED is left out: nothing ends a run that was never submitted, so it would block the inbox for ever.
-_UNDER_WAY = [dg.DagsterRunStatus[name] for name in ("QUEUED", "STARTING", "STARTED", "CANCELING")]
 
 
 @dg.sensor(job=ingest_inbox, default_status=_RUNNING)
 def inbox_sensor(context: dg.SensorEvaluationContext) -> dg.RunRequest | dg.SkipReason:
     """Ingests what has been dropped in the inbox, one run at a time."""
-    if context.instance.get_run_ids(dg.RunsFilter(job_name=ingest_inbox.name, statuses=_UNDER_WAY), limit=1):
+    if is_under_way(context.instance, ingest_inbox.name):
         return dg.SkipReason("A run is waiting or reading the inbox; the next run takes what it leaves")
     files, tried = waiting_files(open_home()), context.cursor
     # The cursor holds the hour, so files that a failed run left behind are tried again each hour. It remembers only
@@ -56,5 +56,13 @@ def failure_sensor(context: dg.RunFailureSensorContext) -> None:
 
 @dg.sensor(default_status=_RUNNING)
 def gate_sensor(context: dg.SensorEvaluationContext) -> None:
-    """Calls the webhook for each scheduled plant that has no bid 45 minutes before gate closure."""
+    """Calls the webhook for each decision that is missing 45 minutes before its gate, or that has changed."""
     watch_gate(open_home(), context.log.warning)
+
+
+@dg.sensor(job=month_end, default_status=_RUNNING, minimum_interval_seconds=900)
+def month_end_sensor(context: dg.SensorEvaluationContext) -> dg.RunRequest | dg.SkipReason:
+    """Keeps the statements and their page up to date."""
+    if is_under_way(context.instance, month_end.name) or not (outdated := outdated_months(open_home())):
+        return dg.SkipReason("No month is waiting for a run")
+    return dg.RunRequest(hashlib.sha256(repr(outdated).encode()).hexdigest())

@@ -8,7 +8,7 @@ from resources.market_api import MarketApiResource
 
 
 class GmeResource(MarketApiResource):
-    """MGP prices, gas prices and public offers. Needs BIDTREE_GME_LOGIN and BIDTREE_GME_PASSWORD."""
+    """Prices of power and gas, and public offers. Needs BIDTREE_GME_LOGIN and BIDTREE_GME_PASSWORD."""
 
     client: ClassVar[type[Client]] = GmeClient
     time_limit_s: float = 1200.0  # a day's offers may take minutes

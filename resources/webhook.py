@@ -1,4 +1,4 @@
-"""Posts to the operator's webhook when a run fails or is degraded, or a bid is missing."""
+"""Posts to the operator's webhook when a run fails or is degraded, or a bid is missing or has changed."""
 
 import os
 from collections.abc import Mapping, Sequence
@@ -7,13 +7,14 @@ from typing import Literal
 import httpx
 
 from bidtree.errors import InputError
+from bidtree.market.gates import DAM
 from bidtree.sources.http_client import FAILURES, http_client
 from bidtree.store.caveats import Caveat
 from bidtree.util.progress import Progress
 
 URL_VARIABLE = "BIDTREE_WEBHOOK_URL"
 _TIMEOUT_S = 10.0
-Event = Literal["failed", "degraded", "no_bid"]
+Event = Literal["failed", "degraded", "no_bid", "changed"]
 
 
 def notify(
@@ -22,9 +23,10 @@ def notify(
     """Posts JSON to any webhook, and tells whether it was taken. It never raises, since that could cost a bid."""
     if not (url := os.environ.get(URL_VARIABLE)):
         return False
-    subject = " ".join(filter(None, [run.get("job") or run.get("plant"), run.get("day")]))
+    later_gate = None if run.get("gate") == DAM else run.get("gate")
+    subject = " ".join(filter(None, [run.get("job") or run.get("plant"), run.get("day"), later_gate]))
     lines = "".join(f"\n- {line}" for line in reason.splitlines()) if "\n" in reason else f" {reason}"
-    content: dict[str, object] = {"event": event, **dict.fromkeys(("job", "plant", "day", "run_id")), **run}
+    content: dict[str, object] = {"event": event, **dict.fromkeys(("job", "plant", "day", "gate", "run_id")), **run}
     content |= {"reason": reason, "caveats": [each.row for each in caveats]}
     content["text"] = f"bidtree: {subject} {event.replace('_', ' ')}:{lines}"
     try:

@@ -22,7 +22,7 @@ CORE = """errors util market plant problem store sources simulate inputs forecas
     solve.deadline solve.hourly solve.gaps solve.incumbent solve.dp solve.milp solve.search solve.compiler solve.warm_up
     solve.routes solve.look_ahead solve.foresight
     solve.bounds solve.strategies solve.methods
-    trading operation planning backtest publish explain desk paper api"""
+    trading operation planning backtest month_end publish explain desk paper api"""
 LAYERS = [*(f"bidtree.{name}" for name in CORE.split()), "resources", "assets", "pipelines"]
 MODULES = {
     ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): path

@@ -1,7 +1,7 @@
 """A plant whose sums are easy: one unit of 50 to 100 MW that costs 40 EUR/MWh at any load and 1,000 EUR to start."""
 
 from dataclasses import replace
-from datetime import date
+from datetime import date, timedelta
 from itertools import pairwise
 
 import numpy as np
@@ -10,6 +10,7 @@ import pandas as pd
 from bidtree.backtest.settlement import store_settlements
 from bidtree.inputs.declarations import GAS_PRICES
 from bidtree.inputs.known import late_input
+from bidtree.market import calendar
 from bidtree.market.calendar import ONE_DAY, clock_utc, session_steps, step_count
 from bidtree.operation.opening_state import OpeningState
 from bidtree.planning import plan_rows
@@ -23,6 +24,7 @@ from bidtree.solve.methods import solve
 from bidtree.store.caveats import caveat_frame
 from bidtree.store.frames import period_frame
 from bidtree.store.tables.calls import WHOLE_ASM
+from bidtree.store.versions import plan_in_force
 from bidtree.trading.decision import decide
 from bidtree.trading.outlook import Outlook
 from bidtree.trading.situation import Situation
@@ -73,7 +75,8 @@ def unit(**changes):
 def make_plant(*units, market=None, **changes):
     content = {"name": "toy", "zone": "NORD", "unit_code": "UP_TOY", "reserve_share": 0, "export_limit_mw": 300}
     content |= {"units": units or [unit()], "fuel": {"price_eur_mwh": 20, "emission_t_mwh": 0}}
-    return Plant.model_validate({**content, "market": {"session_starts_h": (0, 8, 16), **(market or {})}, **changes})
+    market = {"session_starts_h": (0, 8, 16), "intraday": False, **(market or {})}
+    return Plant.model_validate({**content, "market": market, **changes})
 
 
 def battery_plant(store=BATTERY, market=None, **changes):
@@ -161,7 +164,7 @@ def decision_of(outlook, dispatch, slack_eur=0, method="by hand"):
     played = replay(outlook.problem, dispatch)
     profit_eur = played.expected_profit_eur
     plan = Plan(dispatch, profit_eur, profit_eur + slack_eur, method, "given", end_value_eur=played.end_value_eur)
-    return decide(outlook.gates[0], outlook, Situation(outlook.problem.plant), solver=lambda _: plan)
+    return decide(outlook.dam_gate, outlook, Situation(outlook.problem.plant), solver=lambda _: plan)
 
 
 def store_plan(lake, plant, problem, dispatch, *, day=DAY, outlook=None, method="by hand", **more):
@@ -207,8 +210,11 @@ def store_decision(
 
 
 def replanned(lake, plant, day, session):
-    """The tables of a new replan."""
-    stored = replan(lake, plant, day, session)
+    """The tables of a new replan. If the day has no prices yet, it gets those that its plan expected."""
+    if lake.has_day("plans", plant.name, day) and lake.read("dam_prices", day, day).empty:
+        problem = plan_in_force(lake, plant.name, day).problem()
+        put_prices(lake, problem.market.dam_price_eur_mwh, day=day, minutes=round(60 * problem.step_h))
+    stored = replan(lake, plant, day, f"MSD{session}")
     tables = {name: stored.table(name) for name in ("replans", "replan_dispatch", "replan_states")}
     tables["replan_offers"] = stored.bid_table("replan_offers")
     return {name: table.drop(columns="replan_version") for name, table in tables.items()}
@@ -266,3 +272,18 @@ def settle(lake, plant, day=DAY):
 def settled_periods(lake, plant):
     store_settlements(lake, plant, [DAY])
     return lake.read_day("settlement_periods", plant.name, DAY)
+
+
+def put_trades(lake, market, mw, price=50.0, *, day=DAY, known_utc=None, trade_id=""):
+    """Stores a row for each hour, also where `mw` is 0."""
+    keys = {"plant": "toy", "market": market, "trade_id": trade_id, "known_utc": known_utc}
+    put_series(lake, "trades", "quantity_mw", mw, day=day, price_eur_mwh=price, **keys)
+
+
+def put_intraday_prices(lake, market, price, day=DAY):
+    put_series(lake, "intraday_prices", "price_eur_mwh", price, day=day, zone="NORD", market=market)
+
+
+def move_clock(monkeypatch, hour, day=DAY):
+    """Moves the clock to this many hours after the day's midnight."""
+    monkeypatch.setattr(calendar, "now_utc", lambda: clock_utc(day) + timedelta(hours=hour))

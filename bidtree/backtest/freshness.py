@@ -4,13 +4,16 @@ from datetime import date
 
 from bidtree.errors import DamagedFileError
 from bidtree.market.calendar import ONE_DAY
+from bidtree.market.gates import AUCTIONS
 from bidtree.planning.freshness import DAMAGE, PLAN
 from bidtree.plant.plant_file import Plant
 from bidtree.store.lake import Lake
 from bidtree.store.lineage import Facts, basic_facts, changes, stage_lineage
 from bidtree.store.repair import SETTLEMENT_TABLES, damaged_among
+from bidtree.store.replans import replans
+from bidtree.store.submissions import submissions
 from bidtree.store.tables.lineage import CODE
-from bidtree.store.versions import plan_in_force
+from bidtree.store.versions import plan_followed
 
 EARLIER_SETTLEMENT = "the day before's settlement"
 
@@ -20,9 +23,15 @@ def settlement_facts(lake: Lake, plant: Plant, day: date) -> Facts:
     return {
         **basic_facts(plant),
         "the restrictions": plant.restrictions_in_sight(day),
-        PLAN: plan_in_force(lake, plant.name, day).number,
+        PLAN: plan_followed(lake, plant.name, day).number,
+        "the orders sent": _orders_sent(lake, plant.name, day),
         EARLIER_SETTLEMENT: lake.day_rows("settlement_states", plant.name, day - ONE_DAY),
     }
+
+
+def _orders_sent(lake: Lake, plant: str, day: date) -> object:
+    for_auctions = [replan.folder.name for replan in replans(lake, plant, day) if replan.gate in AUCTIONS]
+    return submissions(lake, plant, day), for_auctions
 
 
 def settlement_changes(lake: Lake, plant: Plant, day: date) -> list[str]:

@@ -6,9 +6,10 @@ from functools import cache
 
 import numpy as np
 
-from bidtree.market.gates import ASM, DAM, Gate
+from bidtree.market.gates import ASM, DAM, XBID, Gate
 from bidtree.market.orders import NOISE_MW, Order, orders_on, steps_by_period
 from bidtree.operation.state import acts_alike, closing_state, equipment_after
+from bidtree.plant.equipment import Equipment
 from bidtree.problem.check import Replay, replay
 from bidtree.problem.day_problem import Problem
 from bidtree.problem.layout import lay_out, least_called_path
@@ -49,10 +50,11 @@ class Policy:
     bid: Callable[[Gate, Situation], Bid]
     outlook: Outlook  # what the policy expects while it delivers the day
     sells_on_asm: bool = True
+    trades_intraday: bool = True  # if the plant does
 
 
 def plan(outlook: Outlook, version: PlanVersion) -> Policy:
-    """Sends the stored orders, and replans before each ASM session once the day has departed from the plan."""
+    """Sends the stored orders, and decides anew at each later gate once the day has departed from the plan."""
     stored, offers, has_departed = _stored_dam_bid(version), orders_on(version.orders(), ASM), False
     planned_dam_mw = stored.planned_dam_mw
     assert planned_dam_mw is not None
@@ -63,11 +65,11 @@ def plan(outlook: Outlook, version: PlanVersion) -> Policy:
         dispatch = dispatch_on_ticks(problem, stored_plan.dispatch, version.day)
         return problem, dispatch, replay(problem, dispatch, checks=False)
 
-    def is_as_planned(situation: Situation) -> bool:
-        known, traded, problem = outlook.known_before(situation.period), situation.position.by_market, outlook.problem
+    def is_as_planned(gate: Gate, situation: Situation) -> bool:
+        known, traded, problem = outlook.known_before(gate.closes_utc), situation.position.by_market, outlook.problem
         was_called = ASM in traded and traded[ASM].power_mw.any()
         has_news = (known.unit_limits, known.end_value) != (problem.unit_limits, problem.end_value)
-        if was_called or has_news or np.abs(traded[DAM].power_mw - planned_dam_mw).max() > TOLERANCE:
+        if was_called or has_news or np.abs(situation.position.net_mw - planned_dam_mw).max() > TOLERANCE:
             return False
         last_slot = int(least_called_path(lay_out(problem))[situation.period - 1])
         expected = equipment_after(*quiet_day(), last_slot) if situation.period else problem.plant
@@ -76,13 +78,33 @@ def plan(outlook: Outlook, version: PlanVersion) -> Policy:
     def bid(gate: Gate, situation: Situation) -> Bid:
         nonlocal has_departed
         if gate.market == DAM:
-            return stored
-        has_departed = has_departed or not is_as_planned(situation)
-        if has_departed:
+            has_departed = not bids_as_stored(version, outlook, situation.equipment)
+            return _decided(gate, outlook, situation) if has_departed else stored
+        if gate.market == ASM:
+            has_departed = has_departed or not is_as_planned(gate, situation)
+        if has_departed or gate.market != ASM:
             return _decided(gate, outlook, situation)
         return Bid([offer for offer in offers if offer.period in gate.periods], "plan")
 
     return Policy(bid, outlook)
+
+
+def bids_as_stored(version: PlanVersion, outlook: Outlook, assumed: Equipment) -> bool:
+    """Whether the policy `plan` sends the stored DAM bid from this state at midnight.
+
+    A plan that was made for a past day knows nothing of what the backtest traded on the day before. If that led to
+    another state, the desk would have bid from it. A bid that was real stands.
+    """
+    if not outlook.plant.market.intraday or version.is_sent or version.is_in_time():
+        return True
+    return acts_alike(assumed, outlook.problem.plant, outlook.problem.step_h)
+
+
+def no_intraday(outlook: Outlook, version: PlanVersion) -> Policy:
+    """The plan, for a plant that never changes its position after the DAM."""
+    market = outlook.plant.market.model_copy(update={"intraday": False})
+    policy = plan(replace(outlook, plant=outlook.plant.model_copy(update={"market": market})), version)
+    return replace(policy, trades_intraday=False)
 
 
 def dam_only(outlook: Outlook, _: PlanVersion) -> Policy:
@@ -91,7 +113,11 @@ def dam_only(outlook: Outlook, _: PlanVersion) -> Policy:
     day_ahead = replace(outlook, problem=scheduled_path_problem(problem)).valued()
     uncalled = without_calls(problem) if tree.pv_available_mw.any() else safe_path_problem(problem, tree)
     running = replace(outlook, problem=uncalled.model_copy(update={"end_value": day_ahead.problem.end_value}))
-    return Policy(lambda gate, situation: _decided(gate, day_ahead, situation), running, sells_on_asm=False)
+
+    def bid(gate: Gate, situation: Situation) -> Bid:
+        return _decided(gate, day_ahead if gate.market == DAM else running, situation)
+
+    return Policy(bid, running, sells_on_asm=False)
 
 
 def mean_value(outlook: Outlook, _: PlanVersion) -> Policy:
@@ -103,7 +129,7 @@ def mean_value(outlook: Outlook, _: PlanVersion) -> Policy:
 
 
 def papers_single_day(planned: Outlook, version: PlanVersion) -> Policy:
-    """The paper's rule: nothing after midnight counts, prices are certain, and only the planned sale is bid."""
+    """The paper's rule: nothing after midnight counts, prices are certain, and only the planned sale is traded."""
     outlook = Outlook(planned.plant, planned.day, risk_neutral(single_day(planned.problem)))
     has_the_plans_problem = outlook.problem == planned.problem and is_fully_solved(version)  # true of a battery
 
@@ -114,10 +140,16 @@ def papers_single_day(planned: Outlook, version: PlanVersion) -> Policy:
             return decided
         return replace(decided, orders=in_two_steps(decided.orders, decided.planned_dam_mw))
 
-    return Policy(bid, outlook)
+    return Policy(bid, outlook, trades_intraday=False)
 
 
-POLICIES = {"plan": plan, "dam_only": dam_only, "mean_value": mean_value, "single_day": papers_single_day}
+POLICIES = {
+    "plan": plan,
+    "no_intraday": no_intraday,
+    "dam_only": dam_only,
+    "mean_value": mean_value,
+    "single_day": papers_single_day,
+}
 
 
 def in_two_steps(dam_orders: list[Order], planned_dam_mw: Floats) -> list[Order]:
@@ -152,7 +184,17 @@ def _stored_dam_bid(version: PlanVersion) -> Bid:
 def _decided(gate: Gate, outlook: Outlook, situation: Situation) -> Bid:
     if gate.market == ASM and not lay_out(outlook.problem).asm_cap_mw.any():  # no solve could lead to an offer
         return Bid([], "replan")
+    if gate.market == XBID and _is_deliverable(gate, outlook, situation):
+        return Bid([])
     decision = decide(gate, outlook, situation, for_later_gates=False)
-    if gate.market == ASM:
-        return Bid(decision.orders, "replan")
+    if gate.market != DAM:
+        return Bid(decision.orders, "replan" if gate.market == ASM else None)
     return Bid(decision.orders, None, decision.planned_dam_mw, closing_state(decision.problem, decision.dispatch))
+
+
+def _is_deliverable(gate: Gate, outlook: Outlook, situation: Situation) -> bool:
+    """Whether the last solve has shown already that nothing needs mending."""
+    if situation.foreseen is None or gate.closes_utc != outlook.start_utc(situation.period):
+        return False
+    is_carried = np.array_equal(situation.foreseen.dam_mw, situation.position.net_mw[situation.period :])
+    return is_carried and np.abs(situation.foreseen.shortfall_mw).max() <= TOLERANCE

@@ -10,19 +10,21 @@ from bidtree.desk.review import files_to_enter, review
 from bidtree.errors import BidtreeError, DamagedFileError, InputError
 from bidtree.market import calendar
 from bidtree.market.gate_closure import gate_closure_utc
+from bidtree.market.gates import DAM
 from bidtree.plant.plant_file import Plant
-from bidtree.store.caveats import Caveat, against_ready
+from bidtree.store.caveats import OFFERS_REPLACED, Caveat, against_ready
 from bidtree.store.fleet_view import DEGRADED, NOT_RUN, READY, status_of
 from bidtree.store.home import Home, fault_text
 from bidtree.store.lake import Lake
 from bidtree.store.lineage import CheckingLake
+from bidtree.store.outputs import orders_path
 from bidtree.store.tables.operation import FAILED, RUNNING
 from bidtree.store.versions import PlanVersion, version_in_force
 
 # In the order in which they need attention.
 STATUS_WORDS = {FAILED: "failed", NOT_RUN: "not run yet", RUNNING: "running", DEGRADED: "degraded", READY: "ready"}
 ALERT_LEAD = timedelta(minutes=45)
-_READ_ERRORS = (BidtreeError, OSError, ValueError)  # one plant's damaged file must not hide the other plants
+READ_ERRORS = (BidtreeError, OSError, ValueError)  # one plant's damaged file must not hide the other plants
 
 
 @dataclass
@@ -36,6 +38,7 @@ class BidStatus:
     summary: dict[str, Any] = field(default_factory=dict)  # the version's row of `plans`
     caveats: list[Caveat] = field(default_factory=list)
     bid_files: dict[str, Path] = field(default_factory=dict)  # by label; empty unless they hold the version
+    orders_file: Path | None = None  # the DAM's sales and purchases together, on the same condition
     # The rest is filled in by `add_details`.
     energy_mwh: dict[str, float] = field(default_factory=dict)
     changes: list[Change] = field(default_factory=list)
@@ -59,7 +62,8 @@ class BidStatus:
 
     @property
     def is_overdue(self) -> bool:
-        return not self.bid_files and calendar.now_utc() >= gate_closure_utc(self.day) - ALERT_LEAD
+        is_sent = self.version is not None and self.version.is_sent
+        return not (self.bid_files or is_sent) and calendar.now_utc() >= gate_closure_utc(self.day) - ALERT_LEAD
 
 
 def tomorrow() -> date:
@@ -86,12 +90,13 @@ def bid_status(home: Home, name: str, day: date, lake: Lake | None = None) -> Bi
         if version := version_in_force(home.lake, name, day):
             bid.version, bid.summary = version, version.rows("plans")[0]
             bid.caveats = review(home, lake or home.lake, version, bid.plant, _later_faults(bid, file_fault, run))
-    except _READ_ERRORS as error:
-        return BidStatus(name, day, bid.plant, FAILED, [_read_error_text(error)])
+    except READ_ERRORS as error:
+        return BidStatus(name, day, bid.plant, FAILED, [read_error_text(error)])
     codes = tuple(caveat.code for caveat in against_ready(bid.caveats))
     bid.status = status_of(version is not None, codes, file_fault is not None, run["status"])
     if version and bid.status in (READY, DEGRADED):
-        entered = files_to_enter(home, version, bid.plant)
+        entered = files_to_enter(home, version, bid.plant, offers_hold=OFFERS_REPLACED not in bid.caveats)
+        bid.orders_file = path if (path := orders_path(home.bids / name, name, day, DAM)).exists() else None
         bid.bid_files = {label: path for label, path in entered.items() if path.exists()}
     elif not version and (file_fault or run["status"] == FAILED):
         bid.faults = str(file_fault or run["reason"]).splitlines()
@@ -107,11 +112,11 @@ def add_details(home: Home, bid: BidStatus) -> None:
         (bid.energy_mwh,) = bid.version.rows("plan_economics", "dam_mwh", "purchase_mwh", "asm_mwh")
         bid.changes = changes(home.lake, bid.version)
         bid.why = [row["sentence"] for row in bid.version.rows("plan_explanations", "sentence")]
-    except _READ_ERRORS as error:
-        bid.read_errors.append(_read_error_text(error))
+    except READ_ERRORS as error:
+        bid.read_errors.append(read_error_text(error))
 
 
-def _read_error_text(error: Exception) -> str:
+def read_error_text(error: Exception) -> str:
     return fault_text(error if isinstance(error, DamagedFileError) else f"Its stored results cannot be read: {error}")
 
 

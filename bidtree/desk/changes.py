@@ -1,23 +1,35 @@
-"""Compares a plan with the day's earlier versions, to tell whether the bid must be submitted again."""
+"""Compares a decision with others at its gate, to tell whether the orders must be submitted again."""
 
 from collections import defaultdict
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from datetime import UTC, datetime
+from typing import NamedTuple
 
-from bidtree.market.gates import DAM
+from bidtree.market.gates import DAM, XBID, XBID_LEAD
+from bidtree.store.decisions import Stored, StoredDecision
 from bidtree.store.lake import Lake
 from bidtree.store.outputs import BID_FILES
+from bidtree.store.replans import Replan, replans
+from bidtree.store.submissions import submissions
 from bidtree.store.versions import PlanVersion, versions
 
 _MOST_COMPARED = 3
 _MOST_RANGES = 4
+_SIDES = {"sell": "Sales", "buy": "Purchases"}
 
 
 @dataclass(frozen=True)
 class Change:
     since_version: int
-    submit_again: bool  # the DAM bid differs
+    submit_again: bool  # the orders for the gate differ
     text: str
+    was_sent: bool  # `bidtree sent` has recorded that version
+
+    @property
+    def advice(self) -> str:
+        if self.submit_again:
+            return f"Submit again{':' if self.was_sent else ' if'} you sent version {self.since_version}."
+        return f"No need to submit again after version {self.since_version}."
 
 
 class _Step(NamedTuple):  # as precise as the bid files are
@@ -28,40 +40,62 @@ class _Step(NamedTuple):  # as precise as the bid files are
 Curves = dict[int, list[_Step]]  # by period
 
 
-class _Bid:
-    def __init__(self, version: PlanVersion) -> None:
-        self.number = version.number
-        self.economics: dict[str, Any] = version.rows("plan_economics", "dam_mwh", "profit_eur")[0]
-        self.sources = {(row["source"], row["sha256"]) for row in version.rows("plan_lineage", "source", "sha256")}
-        self.curves: dict[tuple[str, str], Curves] = defaultdict(dict)  # by market and side
-        for order in version.rows("orders", "market", "side", "period", "total_mw", "price_eur_mwh"):
-            step = _Step(int(round(1000 * order["total_mw"], 2)), round(100 * order["price_eur_mwh"]))
-            self.curves[order["market"], order["side"]].setdefault(order["period"], []).append(step)
-
-
 def changes(lake: Lake, version: PlanVersion) -> list[Change]:
-    """Compares a version with each of the few before it, the newest first. Any of them may have been submitted."""
-    earlier = [other for other in versions(lake, version.plant, version.day) if other.number < version.number]
-    if not earlier:
-        return []
-    new = _Bid(version)
-    return [_compare(_Bid(old), new) for old in reversed(earlier[-_MOST_COMPARED:])]
+    """Compares a plan with the version that was sent. If none is on record, any of the last few may have been."""
+    others = _to_compare(lake, version, versions(lake, version.plant, version.day))
+    return [_compare_plans(old, version, is_sent) for old, is_sent in others]
 
 
-def _compare(old: _Bid, new: _Bid) -> Change:
-    sentences, submit_again = [], False
+def replan_changes(lake: Lake, replan: Replan) -> list[Change]:
+    """Compares a replan in the same way with the others at its gate."""
+    new, found = _curves(replan), []
+    since_utc = replan.closes_utc + XBID_LEAD if replan.gate == XBID else None  # earlier periods have closed
+    for other, is_sent in _to_compare(lake, replan, replans(lake, replan.plant, replan.day, replan.gate)):
+        old = _curves(other, since_utc)
+        differences = {side: _difference(old[market, side], new[market, side]) for market, side in sorted({*old, *new})}
+        sentences = [f"{_SIDES[side]} differ in {where}." for side, where in differences.items() if where]
+        found.append(Change(other.number, bool(sentences), " ".join(sentences) or "The orders are the same.", is_sent))
+    return found
+
+
+def _to_compare(lake: Lake, decision: Stored, stored: list[Stored]) -> list[tuple[Stored, bool]]:
+    """Returns those versions, the newest first, each with whether it is known to have been sent."""
+    sent = submissions(lake, decision.plant, decision.day)
+    if decision.gate in sent:
+        return [(other, True) for other in stored if other.number == sent[decision.gate] != decision.number]
+    return [(other, False) for other in reversed(stored) if other.number < decision.number][:_MOST_COMPARED]
+
+
+def _curves(decision: StoredDecision, since_utc: datetime | None = None) -> dict[tuple[str, str], Curves]:
+    """Returns its curves by market and side."""
+    curves: dict[tuple[str, str], Curves] = defaultdict(dict)
+    for order in decision.rows("orders", "market", "side", "period", "start_utc", "total_mw", "price_eur_mwh"):
+        if since_utc and order["start_utc"].replace(tzinfo=UTC) < since_utc:
+            continue
+        step = _Step(int(round(1000 * order["total_mw"], 2)), round(100 * order["price_eur_mwh"]))
+        curves[order["market"], order["side"]].setdefault(order["period"], []).append(step)
+    return curves
+
+
+def _compare_plans(old: PlanVersion, new: PlanVersion, is_sent: bool) -> Change:
+    sentences, submit_again, old_curves, new_curves = [], False, _curves(old), _curves(new)
     for file in BID_FILES.values():
-        if difference := _difference(old.curves[file.market, file.side], new.curves[file.market, file.side]):
+        if difference := _difference(old_curves[file.market, file.side], new_curves[file.market, file.side]):
             sentences.append(f"{file.link} differ in {difference}.")
             submit_again |= file.market == DAM
     if not submit_again:
         sentences.insert(0, "The DAM bid is the same." if sentences else "The bids are the same.")
+    (before,), (after,) = (plan.rows("plan_economics", "dam_mwh", "profit_eur") for plan in (old, new))
     for label, column, unit in (("Planned sale", "dam_mwh", "MWh"), ("Expected profit", "profit_eur", "EUR")):
-        if (was := round(old.economics[column])) != (now := round(new.economics[column])):
+        if (was := round(before[column])) != (now := round(after[column])):
             sentences.append(f"{label}: from {was:,} to {now:,} {unit}.")
-    if causes := sorted({source for source, _ in old.sources - new.sources}):
+    if causes := sorted({source for source, _ in _sources(old) - _sources(new)}):
         sentences.append(f"Changed since: {', '.join(causes)}.")
-    return Change(old.number, submit_again, " ".join(sentences))
+    return Change(old.number, submit_again, " ".join(sentences), is_sent)
+
+
+def _sources(plan: PlanVersion) -> set[tuple[str, str]]:
+    return {(row["source"], row["sha256"]) for row in plan.rows("plan_lineage", "source", "sha256")}
 
 
 def _difference(old: Curves, new: Curves) -> str:

@@ -8,11 +8,14 @@ from pathlib import Path
 
 from bidtree.desk.bid_status import STATUS_WORDS, add_details, fleet_status, tomorrow
 from bidtree.desk.calendars import all_months, recent_weeks
+from bidtree.desk.fleet_files import write_fleet_files
+from bidtree.desk.gate_status import GATE_WORDS, fleet_trading
 from bidtree.desk.history import histories
 from bidtree.desk.input_ages import input_ages
 from bidtree.market import calendar
 from bidtree.market.gate_closure import gate_closure_utc
 from bidtree.plant.plant_file import PLANT_NAME
+from bidtree.publish.month_end import month_end_path
 from bidtree.publish.page import write_page
 from bidtree.publish.stored_backtests import backtest_path, stored_ranges
 from bidtree.store.home import Home, fault_text
@@ -36,6 +39,7 @@ def refresh_pages(home: Home, names: Iterable[str], warn: Progress) -> None:
 
 
 def write_front_page(home: Home) -> None:
+    """Writes the fleet's files too, since the page links to them."""
     # The lock keeps a slower process from writing an older state last. The thread lets DuckDB work beside Python.
     with home.lake.lock("front-page"), ThreadPoolExecutor(1) as background:
         now, day = calendar.now_utc(), tomorrow()
@@ -45,6 +49,7 @@ def write_front_page(home: Home) -> None:
         ages = background.submit(input_ages, home.lake, [bid.plant for bid in bids if bid.plant], day)
         for bid in bids:
             add_details(home, bid)
+        trading = fleet_trading(home)
         for name in names:
             if not (home.reports / name / "index.html").exists():
                 write_plant_page(home, name)
@@ -59,6 +64,10 @@ def write_front_page(home: Home) -> None:
             words=STATUS_WORDS,
             counts=Counter(bid.status for bid in bids if bid.is_expected),
             bids=bids,
+            trading=trading,
+            has_month_end=month_end_path(home).exists(),
+            gate_words=GATE_WORDS,
+            fleet_files=write_fleet_files(home, day, bids, trading),
             weeks={name: recent_weeks(home, name, day) for name in names},
             histories=history.result(),
             ages=ages.result(),

@@ -4,15 +4,24 @@ from collections.abc import Sequence
 from contextlib import nullcontext
 from pathlib import Path
 
-from bidtree.errors import DamagedFileError, InputError
+import numpy as np
+
+from bidtree.errors import BidtreeError, DamagedFileError, InputError
+from bidtree.market import calendar
+from bidtree.market.gate_closure import gate_closure_utc
+from bidtree.market.gates import DAM
+from bidtree.operation.actuals import Actuals
+from bidtree.operation.book import read_book
 from bidtree.planning.freshness import plan_changes
 from bidtree.plant.plant_file import Plant
+from bidtree.problem.plan import TOLERANCE
 from bidtree.publish.bid_file_check import bid_file_faults
 from bidtree.publish.day_outputs import has_outputs
-from bidtree.store.caveats import OF_THE_HOME, Caveat, in_order
+from bidtree.store.caveats import OF_THE_HOME, OFFERS_REPLACED, Caveat, in_order
 from bidtree.store.home import Home, fault_text
 from bidtree.store.lake import Lake
-from bidtree.store.outputs import entered_files
+from bidtree.store.outputs import entered_files, orders_path
+from bidtree.store.replans import replans
 from bidtree.store.unpublished import mark_unpublished
 from bidtree.store.versions import PlanVersion, caveats_lock
 
@@ -33,17 +42,38 @@ def review(home: Home, lake: Lake, version: PlanVersion, plant: Plant | None, fa
         except DamagedFileError as damage:
             unchecked = Caveat("damaged_file", fault_text(damage), "Until then, the plan cannot be checked for changes")
             outdated, faults = was_outdated, [*faults, unchecked]
-        own = [caveat for caveat in stored if caveat.code not in ("out_of_date", *OF_THE_HOME)]
-        caveats = in_order([*own, *outdated, *faults, *_wrong_files(home, version, plant)])
-        if is_writable and outdated != was_outdated and has_outputs(home, version.plant, version.day):
+        own = [caveat for caveat in stored if caveat.code not in ("out_of_date", "offers_replaced", *OF_THE_HOME)]
+        replaced = [OFFERS_REPLACED] if plant and _are_offers_replaced(lake, plant, version) else []
+        wrong_files = _wrong_files(home, version, plant)
+        caveats = in_order([*own, *outdated, *replaced, *faults, *wrong_files])
+        has_news = outdated != was_outdated or bool(replaced) != (OFFERS_REPLACED in stored)
+        # As the gate closes, the version that was sent comes into force in place of a later one.
+        has_news |= bool(wrong_files) and version.is_sent and version.is_final()
+        if is_writable and has_news and has_outputs(home, version.plant, version.day):
             mark_unpublished(home.lake, version.plant, version.day, version.number)
         if is_writable and caveats != stored:
             version.put_caveats(caveats)
     return caveats
 
 
-def files_to_enter(home: Home, version: PlanVersion, plant: Plant | None) -> dict[str, Path]:
-    return entered_files(home.bids / version.plant, version.plant, version.day, in_asm=not plant or plant.market.asm)
+def files_to_enter(home: Home, version: PlanVersion, plant: Plant | None, offers_hold: bool = True) -> dict[str, Path]:
+    name, in_asm = version.plant, not plant or plant.market.asm
+    return entered_files(home.bids / name, name, version.day, in_asm=in_asm, offers_hold=offers_hold)
+
+
+def _are_offers_replaced(lake: Lake, plant: Plant, version: PlanVersion) -> bool:
+    """Whether a session was replanned, or a day that is not over has another position than the plan counted on."""
+    if not plant.market.asm:
+        return False
+    if any(replan.session for replan in replans(lake, plant.name, version.day)):
+        return True
+    if not gate_closure_utc(version.day) <= calendar.now_utc() < calendar.clock_utc(version.day + calendar.ONE_DAY):
+        return False
+    try:
+        book = read_book(Actuals(lake, plant, version.day, version.minutes()), version)
+    except BidtreeError:  # the position is then in doubt
+        return True
+    return not np.allclose(book.position.net_mw, version.planned_dam_mw(), rtol=0, atol=TOLERANCE)
 
 
 def _out_of_date(lake: Lake, plant: Plant, version: PlanVersion) -> list[Caveat]:
@@ -56,7 +86,9 @@ def _out_of_date(lake: Lake, plant: Plant, version: PlanVersion) -> list[Caveat]
 
 
 def _wrong_files(home: Home, version: PlanVersion, plant: Plant | None) -> list[Caveat]:
-    entered, faults = files_to_enter(home, version, plant).values(), bid_file_faults(version, home.bids / version.plant)
+    folder = home.bids / version.plant
+    entered = [*files_to_enter(home, version, plant).values(), orders_path(folder, version.plant, version.day, DAM)]
+    faults = bid_file_faults(version, folder)
     if not (wrong := [f"{path.name} {faults[path]}" for path in entered if path in faults]):
         return []
     text = f"The bid files do not hold version {version.number}: {'; '.join(wrong)}"

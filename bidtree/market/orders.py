@@ -6,13 +6,13 @@ from typing import Literal
 
 import numpy as np
 
-from bidtree.market.position import Trades
+from bidtree.market.gates import DAM
+from bidtree.market.position import DECIMALS, Trades
 from bidtree.util.arrays import Bools, Floats
 
 Side = Literal["sell", "buy"]
 NOISE_MW = 1e-6
 _NOISE_EUR_MWH = 1e-9
-_DECIMALS = 9  # so that a sum of steps has no floating-point remainder
 
 
 @dataclass(frozen=True, slots=True)
@@ -35,8 +35,8 @@ class Order:
         return 1 if self.side == "sell" else -1
 
     def is_accepted_at(self, clearing_eur_mwh: Floats | float) -> Bools:
-        """An order at exactly the clearing price is accepted. So is a sale that cannot be shed, at any price."""
-        is_price_taker = self.side == "sell" and self.cost_eur_mwh is None
+        """An order at exactly the clearing price is accepted. So is a DAM sale that cannot be shed, at any price."""
+        is_price_taker = (self.market, self.side) == (DAM, "sell") and self.cost_eur_mwh is None
         return np.asarray((self.sign * (clearing_eur_mwh - self.price_eur_mwh) >= -_NOISE_EUR_MWH) | is_price_taker)
 
 
@@ -63,7 +63,7 @@ def clear(orders: Iterable[Order], outcome: Outcome) -> Trades:
             taken_mw = min(taken_mw, outcome.volume_mw[period] - abs(power_mw[period]))
         if taken_mw >= order.minimum_mw - NOISE_MW:
             power_mw[period] += order.sign * taken_mw
-    return Trades(power_mw.round(_DECIMALS), price_eur_mwh)
+    return Trades(power_mw.round(DECIMALS), price_eur_mwh)
 
 
 def orders_on(orders: Iterable[Order], market: str, side: Side = "sell") -> list[Order]:
@@ -75,7 +75,7 @@ def total_mw(orders: Iterable[Order], period_count: int) -> Floats:
     sums_mw = np.zeros(period_count)
     for order in orders:
         sums_mw[order.period] += order.quantity_mw
-    return sums_mw.round(_DECIMALS)
+    return sums_mw.round(DECIMALS)
 
 
 def steps_by_period(orders: Iterable[Order]) -> dict[int, list[Order]]:

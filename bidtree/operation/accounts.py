@@ -1,6 +1,7 @@
 """The accounts of a dispatch: what it sells, earns and costs (the paper's eq. 47-50)."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -8,6 +9,7 @@ import pandas as pd
 from bidtree.market.gates import DAM
 from bidtree.market.imbalance import shortfall_price_eur_mwh, surplus_price_eur_mwh
 from bidtree.market.orders import Order
+from bidtree.market.position import Position
 from bidtree.problem.check import Replay, cvar_eur, replay
 from bidtree.problem.day_problem import Problem
 from bidtree.problem.layout import lay_out
@@ -84,6 +86,46 @@ def net_accounts(
         "heat_shortfall_mwh": heat_shortfall_mwh,
         "imbalance_eur": imbalance_eur,
         "profit_eur": accounts["profit_eur"] - imbalance_eur,
+    }
+
+
+def as_owed(problem: Problem, dispatch: Dispatch, position_mw: Floats) -> Dispatch:
+    """Counts as imbalance what the connection has kept from the position. It is for the accounts, not the checker."""
+    beyond_connection_mw = (position_mw - dispatch.dam_mw)[lay_out(problem).step]
+    return replace(dispatch, dam_mw=position_mw, shortfall_mw=dispatch.shortfall_mw + beyond_connection_mw)
+
+
+def by_market(accounts: Accounts, problem: Problem, position: Position, cost_eur_mwh: float) -> Accounts:
+    """Takes accounts that value the net position at the DAM's price, and puts each market's own trades in its place.
+
+    `position` has the problem's periods. The columns of `INTRADAY` are added, but for `mended_mwh`.
+    """
+    step, step_h, dam = lay_out(problem).step, problem.step_h, position.by_market[DAM]
+    sold_mwh, bought_mwh, revenue_eur, purchases_eur, cost_eur = np.zeros((5, len(step)))
+    for _, trades in position.changes:
+        energy_mwh, price_eur_mwh = step_h * trades.power_mw[step], trades.price_eur_mwh[step]
+        sold_mwh += energy_mwh.clip(0)
+        bought_mwh += (-energy_mwh).clip(0)
+        revenue_eur += energy_mwh.clip(0) * price_eur_mwh
+        purchases_eur += (-energy_mwh).clip(0) * price_eur_mwh
+        cost_eur += cost_eur_mwh * np.abs(energy_mwh)
+    dam_mwh, purchase_mwh = ((sign * step_h * dam.power_mw[step] + 0.0).clip(0) for sign in (1, -1))
+    dam_revenue_eur, purchase_cost_eur = (mwh * dam.price_eur_mwh[step] for mwh in (dam_mwh, purchase_mwh))
+    more_revenue_eur = dam_revenue_eur - accounts["dam_revenue_eur"] + revenue_eur
+    more_opex_eur = purchase_cost_eur - accounts["purchase_cost_eur"] + purchases_eur + cost_eur
+    return accounts | {
+        "dam_mwh": dam_mwh,
+        "purchase_mwh": purchase_mwh,
+        "dam_revenue_eur": dam_revenue_eur,
+        "purchase_cost_eur": purchase_cost_eur,
+        "revenue_eur": accounts["revenue_eur"] + more_revenue_eur,
+        "opex_eur": accounts["opex_eur"] + more_opex_eur,
+        "profit_eur": accounts["profit_eur"] + more_revenue_eur - more_opex_eur,
+        "intraday_sold_mwh": sold_mwh,
+        "intraday_bought_mwh": bought_mwh,
+        "intraday_revenue_eur": revenue_eur,
+        "intraday_purchases_eur": purchases_eur,
+        "intraday_cost_eur": cost_eur,
     }
 
 

@@ -43,6 +43,20 @@ def part_of(node: Node, periods: slice) -> Node:
     )
 
 
+def with_calls_of(node: Node, called: Node) -> Node:
+    """Returns the node with the calls of `called` in its first periods."""
+    count = len(called.asm_cap_mw)
+    calls = {key: getattr(called, key) + getattr(node, key)[count:] for key in ("asm_cap_mw", "asm_price_eur_mwh")}
+    return node.model_copy(update=calls)
+
+
+def joined(first: Node, second: Node) -> Node:
+    """Returns one first node with the periods of both."""
+    pv_mw = [mw for node in (first, second) for mw in node.pv_available_mw or (0.0,) * len(node.asm_cap_mw)]
+    calls = {key: getattr(first, key) + getattr(second, key) for key in ("asm_cap_mw", "asm_price_eur_mwh")}
+    return first.model_copy(update=calls | {"pv_available_mw": tuple(pv_mw) if any(pv_mw) else None})
+
+
 def _nearest_slot(tree: Layout, seen: Node, session_start: int) -> int:
     """The last session decides, as in the chain that made the tree. Earlier sessions and probability break ties."""
     end = len(seen.asm_cap_mw)

@@ -4,17 +4,15 @@ from dataclasses import fields, replace
 from datetime import datetime, timedelta
 from itertools import pairwise
 
-import numpy as np
-
 from bidtree.market.calendar import clock_utc
 from bidtree.market.gates import ASM
-from bidtree.operation.branches import below_root, nodes_ahead, part_of
+from bidtree.operation.branches import below_root, joined, nodes_ahead, part_of, with_calls_of
 from bidtree.operation.state import equipment_after
 from bidtree.problem.check import replay
 from bidtree.problem.day_problem import Problem
 from bidtree.problem.plan import TOLERANCE, Dispatch
-from bidtree.problem.subproblems import with_calls, with_market
-from bidtree.trading.best_effort import LAST_RESORT_EUR_MWH, best_effort_dispatch, least_imbalance_dispatch
+from bidtree.problem.subproblems import with_calls
+from bidtree.trading.best_effort import serving_calls
 from bidtree.trading.outlook import Outlook
 from bidtree.trading.situation import Situation
 
@@ -28,25 +26,28 @@ def advance(situation: Situation, outlook: Outlook, happened: Problem, until_utc
         return situation
     calls = situation.position.by_market[ASM]
     (path,) = with_calls(happened, calls.power_mw, calls.price_eur_mwh).nodes
-    ahead = nodes_ahead(outlook.problem, part_of(path, slice(end)), start)
+    ahead = nodes_ahead(outlook.problem, part_of(path, slice(end)), situation.session.start)
+    if is_within_session := end < situation.session.stop:
+        ahead = (with_calls_of(ahead[0], part_of(path, slice(end, situation.session.stop))), *ahead[1:])
     # A trip is not seen coming, so the dispatch is found again from each period in which a limit changes.
-    limits = {period: outlook.limits_before(period + 1) for period in range(start, end)}
+    limits = {period: outlook.limits_before(outlook.start_utc(period + 1)) for period in range(start, end)}
     trips = [period for period in range(start + 1, end) if limits[period] != limits[period - 1]]
     for first, last in pairwise([start, *trips, end]):
-        known = outlook.known_before(first + 1)
+        known = outlook.known_before(outlook.start_utc(first + 1))
         if happened.heat_demand_mw and known.heat_demand_mw:
             heat_mw = happened.heat_demand_mw[:end] + known.heat_demand_mw[end:]
             known = known.model_copy(update={"heat_demand_mw": heat_mw})
-        nodes = (part_of(path, slice(first, end)), *below_root(ahead))
+        seen = part_of(path, slice(first, end))
+        nodes = (joined(seen, ahead[0]), *ahead[1:]) if is_within_session else (seen, *below_root(ahead))
         problem = replace(situation, nodes_ahead=nodes).remaining_problem(known)
         if situation.foreseen and not trips and _was_foreseen(problem, situation, outlook):
             dispatch = situation.foreseen
         else:
-            dispatch = _serving_calls(problem)
+            dispatch = serving_calls(problem, situation.called_count)
         situation = _after_delivering(situation, problem, dispatch, last - first)
     # A call under the least bid lowered that limit for the solve, and news of a later day changes the end value.
     had_small_call = any(0 < call_mw < known.market.min_bid_mw for call_mw in path.asm_cap_mw[start:end])
-    still_holds = not had_small_call and outlook.known_before(end).end_value == known.end_value
+    still_holds = not had_small_call and outlook.known_before(until_utc).end_value == known.end_value
     foreseen = _slots(dispatch, slice(end - first, None)) if still_holds else None
     return replace(situation, nodes_ahead=ahead, foreseen=foreseen)
 
@@ -70,7 +71,8 @@ def _after_delivering(situation: Situation, problem: Problem, dispatch: Dispatch
 
 def _was_foreseen(problem: Problem, situation: Situation, outlook: Outlook) -> bool:
     """Whether the periods of the problem's first node were certain to be as they are, without a call."""
-    seen, expected = problem.nodes[0], situation.remaining_problem(outlook.known_before(situation.period))
+    seen, known = problem.nodes[0], outlook.known_before(outlook.start_utc(situation.period))
+    expected = situation.remaining_problem(known)
     first, *others = (node for node in expected.nodes if node.parent is None)
     if others or len(first.asm_cap_mw) < len(seen.asm_cap_mw) or any(seen.asm_cap_mw):
         return False
@@ -80,19 +82,6 @@ def _was_foreseen(problem: Problem, situation: Situation, outlook: Outlook) -> b
     return all(
         getattr(expected, key) == getattr(problem, key) for key in ("heat_demand_mw", "unit_limits", "end_value")
     )
-
-
-def _serving_calls(problem: Problem) -> Dispatch:
-    """An accepted offer cannot be taken back, so the first node's calls are priced above any cost of imbalance."""
-    root, *others = problem.nodes
-    if not (owed_mw := [call_mw for call_mw in root.asm_cap_mw if call_mw > 0]):
-        return best_effort_dispatch(problem)
-    binding = root.model_copy(update={"asm_price_eur_mwh": (2 * LAST_RESORT_EUR_MWH,) * len(root.asm_cap_mw)})
-    problem = with_market(problem, min_bid_mw=min(problem.market.min_bid_mw, *owed_mw))
-    problem = problem.model_copy(update={"nodes": (binding, *others)})
-    dispatch = best_effort_dispatch(problem)
-    is_served = np.allclose(dispatch.asm_mw[: len(root.asm_cap_mw)], root.asm_cap_mw, atol=TOLERANCE)
-    return dispatch if is_served else least_imbalance_dispatch(problem)
 
 
 def _slots(dispatch: Dispatch, part: slice) -> Dispatch:

@@ -1,7 +1,7 @@
-"""The state at midnight that a day is planned from, as it was known at gate closure."""
+"""The state at midnight that a day is planned from, as it was known at a gate."""
 
 from dataclasses import dataclass
-from datetime import date, timedelta
+from datetime import date, datetime, timedelta
 from typing import Literal, NamedTuple
 
 import pandas as pd
@@ -11,14 +11,13 @@ from bidtree.inputs.declarations import DECLARED_STATE
 from bidtree.inputs.known import Inputs
 from bidtree.market.calendar import ONE_DAY, clock_utc
 from bidtree.market.gate_closure import gate_closure_utc
-from bidtree.operation.state import carry_over, declare, describe, initial_state, ready_for
+from bidtree.operation.expected_end import expected_end
+from bidtree.operation.state import acts_alike, carry_over, declare, describe, initial_state, ready_for
 from bidtree.plant.equipment import Equipment
 from bidtree.plant.plant_file import Plant
 from bidtree.plant.unit import UnitState
-from bidtree.store.decisions import StoredDecision
 from bidtree.store.lake import Lake
-from bidtree.store.replans import replans
-from bidtree.store.versions import PlanVersion, plan_in_force, versions
+from bidtree.store.versions import PlanVersion, plan_followed, versions
 
 StateSource = Literal["declared", "previous_plan", "simulated_plan", "plant_file"]
 _LOOK_BACK_DAYS = 60  # after a longer pause, a day is a new beginning and nothing is late
@@ -45,15 +44,16 @@ class _Carried(NamedTuple):
     known: frozenset[str] = frozenset()  # the units and stores of which a plan or a declaration tells
 
 
-def opening_state(lake: Lake, plant: Plant, day: date) -> OpeningState:
-    """Returns the declared state, else the last known one, else the plant file's.
+def opening_state(lake: Lake, plant: Plant, day: date, moment_utc: datetime | None = None) -> OpeningState:
+    """Returns the declared state, else the last known one, else the plant file's, by default at the DAM's gate.
 
     A declaration may name only some units and stores: the others take the next source.
     """
-    plant = plant.known_by(gate_closure_utc(day))
+    moment_utc = moment_utc or gate_closure_utc(day)
+    plant = plant.known_by(moment_utc)
     first = day - timedelta(days=plant.operation.max_input_age_days)
-    rows = Inputs(lake, plant, day).read(DECLARED_STATE, first, day)
-    equipment, source, notes, late, remark, known = _last_known(lake, plant, day, rows)
+    rows = Inputs(lake, plant, day, moment_utc).read(DECLARED_STATE, first, day)
+    equipment, source, notes, late, remark, known = _last_known(lake, plant, day, rows, moment_utc)
     equipment, stopped = _after_outages(equipment, plant, day - ONE_DAY)
     equipment, changes = ready_for(equipment, plant.unit_limits(day), plant.market.minutes_on(day) / 60)
     notes |= stopped | changes
@@ -74,7 +74,7 @@ def opening_state(lake: Lake, plant: Plant, day: date) -> OpeningState:
     return OpeningState(equipment, source, note, late, undated, bool(used["simulated"].any()), guessed, adjusted)
 
 
-def _last_known(lake: Lake, plant: Plant, day: date, declared: pd.DataFrame) -> _Carried:
+def _last_known(lake: Lake, plant: Plant, day: date, declared: pd.DataFrame, moment_utc: datetime) -> _Carried:
     """Returns the end of the newest plan, or a later declaration, carried over any days that have neither."""
     limit = plant.operation.max_input_age_days
     earlier = (day - timedelta(days=back) for back in range(1, limit + _LOOK_BACK_DAYS))
@@ -85,7 +85,8 @@ def _last_known(lake: Lake, plant: Plant, day: date, declared: pd.DataFrame) -> 
         carried = carried._replace(late=late)
     elif planned:
         try:
-            carried, since = _end_of(lake, plant, plan_in_force(lake, plant.name, planned)), planned + ONE_DAY
+            carried = _end_of(lake, plant, plan_followed(lake, plant.name, planned), moment_utc)
+            since = planned + ONE_DAY
         except DamagedFileError as damage:  # a bid that says so is worth more than none
             carried = carried._replace(late=f"the plant file stands in for the plan of {planned}, since {damage}")
     for past, rows in declared[(declared["day"] >= (since or date.min)) & (declared["day"] < day)].groupby("day"):
@@ -98,25 +99,15 @@ def _last_known(lake: Lake, plant: Plant, day: date, declared: pd.DataFrame) -> 
     return carried._replace(equipment=_aged(carried.equipment, since, day), late=late)
 
 
-def _end_of(lake: Lake, plant: Plant, version: PlanVersion) -> _Carried:
-    state, remark = version.state("closing_state"), None
-    # Only that plan's own data counts, or one simulated day would label every later one.
-    simulated = version.table("plan_inputs")["simulated"].any()
-    if replan := _last_replan_in_time(lake, version):
-        state, simulated = replan.state("replan_states"), simulated or replan.table("replans")["simulated"].any()
-        remark = f"as replanned from session {replan.session}"
-    equipment, notes = carry_over(plant.equipment, state)
-    source: StateSource = "simulated_plan" if simulated else "previous_plan"
-    return _Carried(equipment, source, notes, remark=remark, known=frozenset(row["name"] for row in state))
-
-
-def _last_replan_in_time(lake: Lake, version: PlanVersion) -> StoredDecision | None:
-    """Returns the last replan on this plan that knew nothing from after the next day's gate closure."""
-    for replan in reversed(replans(lake, version.plant, version.day)):
-        is_in_time = (replan.table("replan_states")["known_utc"] <= gate_closure_utc(version.day + ONE_DAY)).any()
-        if is_in_time and (replan.table("replans")["version"] == version.number).any():
-            return replan
-    return None
+def _end_of(lake: Lake, plant: Plant, version: PlanVersion, moment_utc: datetime) -> _Carried:
+    end, late = expected_end(lake, plant, version, moment_utc), None
+    equipment, notes = carry_over(plant.equipment, end.state)
+    if end.awaited:
+        market, aimed_at = end.awaited
+        if not acts_alike(equipment, carry_over(plant.equipment, aimed_at)[0], version.minutes() / 60):
+            late = f"what cleared on {market} for {version.day} is unknown, and its orders would change that state"
+    source: StateSource = "simulated_plan" if end.simulated else "previous_plan"
+    return _Carried(equipment, source, notes, late, end.remark, frozenset(row["name"] for row in end.state))
 
 
 def _aged(equipment: Equipment, since: date, until: date) -> Equipment:

@@ -68,12 +68,17 @@ def closing_state(problem: Problem, dispatch: Dispatch) -> Rows:
 
 def acts_alike(one: Equipment, other: Equipment, step_h: float) -> bool:
     """Whether two states of one plant leave it the same choices."""
+    return np.allclose(_traits(one, step_h), _traits(other, step_h), rtol=0, atol=TOLERANCE)
 
-    def traits(equipment: Equipment) -> list[float]:
-        levels_mwh = [store.initial_mwh for store in equipment.stores]
-        return [*levels_mwh, *(trait for unit in equipment.units for trait in unit.state_traits(step_h))]
 
-    return np.allclose(traits(one), traits(other), rtol=0, atol=TOLERANCE)
+def what_binds(equipment: Equipment, step_h: float) -> list[float]:
+    """Returns the parts of a state that limit the plant, to the kW. A decision holds for as long as they stay."""
+    return [round(float(trait), 3) + 0.0 for trait in _traits(equipment, step_h)]
+
+
+def _traits(equipment: Equipment, step_h: float) -> list[float]:
+    levels_mwh = [store.initial_mwh for store in equipment.stores]
+    return [*levels_mwh, *(trait for unit in equipment.units for trait in unit.state_traits(step_h))]
 
 
 def carry_over(equipment: Equipment, state: Rows) -> tuple[Equipment, dict[str, str]]:

@@ -7,7 +7,6 @@ import pandas as pd
 
 from bidtree.errors import InfeasibleError, SolveError
 from bidtree.inputs.known import late_input
-from bidtree.market.gates import dam_gate
 from bidtree.operation.opening_state import opening_state
 from bidtree.planning.freshness import plan_facts
 from bidtree.planning.plan_rows import store_plan
@@ -87,7 +86,7 @@ def plan_day(
             raise type(error)(f"{plant.name} {day}: {error}\nThe problem is kept in {path}") from None
 
     state = opening_state(lake, plant, day)
-    decision = decide(dam_gate(day, outlook.minutes), outlook, Situation(state.equipment), solver=solver)
+    decision = decide(outlook.dam_gate, outlook, Situation(state.equipment), solver=solver)
     assert decision.plan
     if decision.plan.is_cut_short:
         progress(f"{plant.name} {day}: {CUT_SHORT}")

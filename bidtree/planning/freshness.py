@@ -5,7 +5,7 @@ from datetime import date
 from bidtree.errors import DamagedFileError, InputError
 from bidtree.market.gate_closure import gate_closure_utc
 from bidtree.operation.opening_state import OpeningState, opening_state
-from bidtree.operation.state import initial_state
+from bidtree.operation.state import what_binds
 from bidtree.plant.plant_file import Plant
 from bidtree.store.lake import Lake
 from bidtree.store.lineage import Facts, basic_facts, changes
@@ -20,11 +20,15 @@ DAMAGE = "a damaged file"
 
 def plan_facts(plant: Plant, day: date, state: OpeningState) -> Facts:
     """Returns what a plan rests on, other than its stages."""
-    # The state's notes count only as present or absent, so that rewording them outdates no plan.
-    flags = {name: bool(value) for name, value in vars(state).items()}
+    # Its warnings count only as present or absent, and its note not at all: each replan of the day before rewords it.
+    flags = {name: bool(value) for name, value in vars(state).items() if name != "note"}
     return {
         "the restrictions": plant.known_by(gate_closure_utc(day)).restrictions_in_sight(day),
-        STATE: {**flags, "source": state.source, "equipment": initial_state(state.equipment)},
+        STATE: {
+            **flags,
+            "source": state.source,
+            "equipment": what_binds(state.equipment, plant.market.minutes_on(day) / 60),
+        },
     }
 
 

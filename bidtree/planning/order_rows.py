@@ -2,6 +2,8 @@
 
 from itertools import groupby
 
+import numpy as np
+
 from bidtree.market.calendar import step_starts_utc
 from bidtree.market.gates import ASM, DAM
 from bidtree.market.orders import NOISE_MW, Order, orders_on
@@ -13,10 +15,11 @@ from bidtree.util.arrays import Floats
 
 
 def order_tables(decision: Decision, outlook: Outlook, dam_mw: Floats) -> dict[str, Rows]:
-    """`dam_mw` is the DAM position that the decision counts on, in every period of the day."""
-    sessions = [gate.session for gate in outlook.gates if gate.session for _ in gate.periods]
+    """`dam_mw` is the position that the decision counts on, in every period of the day."""
+    sessions = [gate.session for gate in outlook.sessions for _ in gate.periods]
+    address = {"unit_code": outlook.plant.unit_code, "zone": outlook.plant.zone}
     times = [
-        {"period": period, "start_utc": start_utc, "minutes": outlook.minutes}
+        {"period": period, "start_utc": start_utc, "minutes": outlook.minutes, **address}
         for period, start_utc in enumerate(step_starts_utc(outlook.day, outlook.minutes), start=1)
     ]
     offers, rows = {offer.period: offer for offer in orders_on(decision.orders, ASM)}, []
@@ -45,8 +48,11 @@ def order_tables(decision: Decision, outlook: Outlook, dam_mw: Floats) -> dict[s
                     "if_rejected": order.if_rejected,
                 }
             )
-    periods = range(decision.gate.periods.start, len(times))
-    positions = [times[period] | {"session": sessions[period], "dam_mw": dam_mw[period]} for period in periods]
+    pv_mw = np.full(len(times), np.nan) if outlook.pv_forecast_mw is None else outlook.pv_forecast_mw
+    positions = [
+        times[period] | {"session": sessions[period], "dam_mw": dam_mw[period], "pv_forecast_mw": pv_mw[period]}
+        for period in range(len(times) - decision.problem.step_count, len(times))
+    ]
     return {"orders": rows, "planned_positions": positions}
 
 

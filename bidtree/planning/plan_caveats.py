@@ -31,7 +31,7 @@ def plan_caveats(
     if is_simulated:
         caveats.append(simulated(inputs.loc[inputs["simulated"], "input"].tolist()))
     if state.late:
-        remedy = "Ingest a table of the declared state with bidtree ingest"
+        remedy = "Ingest a table of the declared state, or what is missing, with bidtree ingest"
         caveats.append(late_input("state_at_midnight", state.late, remedy))
     if state.guessed:
         caveats.append(guessed_state(state.guessed))

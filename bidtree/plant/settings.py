@@ -19,6 +19,8 @@ Method = Literal["auto", "extensive", "sequential"]
 
 class MarketSettings(Record):
     asm: StrictBool = True  # whether the plant takes part in it
+    intraday: StrictBool = True  # whether the plant trades after the DAM
+    intraday_cost_eur_mwh: Amount = 2.0  # what each MWh traded there loses, since the market is thin
     sales_price: Literal["zonal", "pun"] = "zonal"
     step_minutes: Literal[15, 60, "auto"] = "auto"
     session_starts_h: tuple[StrictInt, ...] = (0, 4, 8, 12, 16, 20)
@@ -112,4 +114,5 @@ class SolverSettings(Record):
 
 class OperationSettings(Record):
     nightly: bool = True
+    replans: StrictBool = True  # a nightly plant also gets a run at each later gate
     max_input_age_days: Count = 7  # how late an input may be before a run refuses

@@ -12,15 +12,26 @@ from bidtree.market.rules import PRICE_ZONES, ZONES
 from bidtree.util.validation import Record
 
 OwnTable = Literal[
-    "pv_forecast", "pv_output", "heat_demand", "heat_measured", "own_price_forecast", "asm_accepted", "declared_state"
+    "pv_forecast",
+    "pv_output",
+    "heat_demand",
+    "heat_measured",
+    "own_price_forecast",
+    "asm_accepted",
+    "declared_state",
+    "trades",
+    "metered_output",
+    "metered_fuel",
 ]
-PriceTable = Literal["dam_prices", "gas_prices", "carbon_prices"]
+PriceTable = Literal["dam_prices", "intraday_prices", "gas_prices", "carbon_prices"]
 Unit = Literal["W", "kW", "MW", "GW", "Wh", "kWh", "MWh", "GWh", "EUR/MWh", "EUR/kWh", "EUR/t"]
 PeriodMinutes = Literal[1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15, 30, 60]
 
 TIME_ROLES = ("day", "time", "hour", "period", "minutes")
 STATE_ROLES = ("day", "plant", "name", "is_on", "hours_in_state", "power_mw", "level_mwh", "known_from")
 DAILY_TABLES = ("gas_prices", "carbon_prices")
+ZONAL_TABLES = ("dam_prices", "intraday_prices")
+_OTHER_ROLES = {"asm_accepted": ("unit", "price"), "trades": ("market", "price", "side", "trade_id", "known_from")}
 PERIOD_MINUTES = get_args(PeriodMinutes)
 _IN_MEGA = {"W": 1e-6, "kW": 1e-3, "MW": 1.0, "GW": 1e3, "EUR/MW": 1.0, "EUR/kW": 1e3, "EUR/t": 1.0}
 
@@ -30,7 +41,7 @@ class TableMapping(Record):
     columns: dict[str, str] = Field(default={})  # from a role to the header in the file
     unit: Unit | None = None  # of `value`; absent: as the file says, else the table's own
     scale: Annotated[float, Field(strict=True)] = 1.0
-    zone: str | None = None  # of DAM prices; absent: as the file says, else the plant's
+    zone: str | None = None  # of DAM or intraday prices; absent: as the file says, else the plant's
     minutes: PeriodMinutes | None = None
     timezone: str = TIMEZONE  # of days, hours and stamps without an offset
     stamps: Literal["start", "end", "inside"] | None = None  # absent: start, unless the file looks otherwise
@@ -65,8 +76,8 @@ class TableMapping(Record):
             raise ValueError("scale: must not be 0")
         if self.is_of_the_market and "value" not in self.columns:
             raise ValueError(f"columns.value: is missing; {self.table} needs the header of its prices")
-        if self.zone and (self.table != "dam_prices" or "zone" in self.columns):
-            raise ValueError("zone: does not apply; it is for dam_prices without a column of zones")
+        if self.zone and (self.table not in ZONAL_TABLES or "zone" in self.columns):
+            raise ValueError("zone: does not apply; it is for zonal prices without a column of zones")
         clock_keys = {"minutes": self.minutes, "timezone": self.timezone != TIMEZONE, "stamps": self.stamps}
         if self.table in DAILY_TABLES and (given := [key for key, value in clock_keys.items() if value]):
             raise ValueError(f"{given[0]}: does not apply to {self.table}, which has one price a day")
@@ -82,8 +93,8 @@ class TableMapping(Record):
         if self.table == "declared_state":
             return STATE_ROLES
         if self.is_of_the_market:
-            return ("day", "value") if self.table in DAILY_TABLES else (*TIME_ROLES, "value", "zone")
-        return (*TIME_ROLES, "plant", "value", *(("unit", "price") if self.table == "asm_accepted" else ()))
+            return ("day", "value") if self.table in DAILY_TABLES else (*TIME_ROLES, "value", "zone", "market")
+        return (*TIME_ROLES, "plant", "value", *_OTHER_ROLES.get(self.table, ()))
 
     @property
     def units(self) -> tuple[Unit, ...]:

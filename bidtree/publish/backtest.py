@@ -11,6 +11,7 @@ import pyarrow as pa
 
 from bidtree.backtest.totals import BLOCK_DAYS, LEAST_BLOCKS, backtest_rows, settled_rows
 from bidtree.market.calendar import TIMEZONE, days_between
+from bidtree.market.gates import AUCTIONS
 from bidtree.plant.plant_file import Plant
 from bidtree.publish import charts
 from bidtree.publish.charts import ASM, DAM, GAIN, INK, LOSS, MUTED, STORE, Figure, Trace, axis, values
@@ -19,12 +20,13 @@ from bidtree.store.caveats import against_ready
 from bidtree.store.frames import to_frame
 from bidtree.store.lake import Lake
 from bidtree.store.parquet import read_parquet
-from bidtree.store.tables.settlement import PERIOD_FORESIGHT
+from bidtree.store.tables.settlement import INTRADAY, PERIOD_FORESIGHT
 from bidtree.store.versions import PlanVersion, version_in_force
 
 _POLICIES = {  # the name, colour and dash of each one's line
     "plan": ("The plan", DAM, "solid"),
-    "dam_only": ("DAM only", STORE, "solid"),
+    "no_intraday": ("No intraday trading", LOSS, "solid"),
+    "dam_only": ("No ASM", STORE, "solid"),
     "mean_value": ("Mean-value plan", ASM, "solid"),
     "single_day": ("The paper's single day", GAIN, "solid"),
     "perfect_foresight": ("Foresight of each day", INK, "dot"),
@@ -39,6 +41,7 @@ def write_backtest_report(lake: Lake, plant: Plant, first: date, last: date, pat
     totals = {row["policy"]: row for row in records(backtest_rows(lake, plant.name, first, last))}
     days, shown = sorted(set(rows["day"])), [policy for policy in _POLICIES if policy in set(rows["policy"])]
     shown = [policy for policy in shown if plant.market.asm or policy != "dam_only"]
+    shown = [policy for policy in shown if plant.market.intraday or policy != "no_intraday"]
     own = rows[rows["policy"] == "plan"].set_index("day")
     profit = rows.pivot(index="day", columns="policy", values="profit_eur")[shown]
     in_force = plans_in_force(lake, plant.name, days)
@@ -63,6 +66,8 @@ def write_backtest_report(lake: Lake, plant: Plant, first: date, last: date, pat
         day_count=len(days),
         unsettled=sorted(set(asked) - set(days)),
         days_with={flag: own[flag].eq(True).sum() for flag in _FLAGS.split()},  # a null counts as false
+        days_without_auctions=int((own["priced_auctions"] == 0).sum()),
+        days_lacking_an_auction=int(own["priced_auctions"].between(1, len(AUCTIONS) - 1).sum()),
         unused_columns=unused_columns(plant),
         fuel_eur_mwh=own["fuel_price_eur_mwh"].dropna().tolist() if plant.units else [],
         hindsight_reasons=list(plans["hindsight_reason"].dropna().unique()),
@@ -87,6 +92,7 @@ def unused_columns(plant: Plant) -> list[str]:
         (plant.units, "credit_eur starts"),
         (plant.market.asm, "asm_revenue_eur asm_mwh"),
         (plant.import_limit_mw, "purchase_mwh purchase_cost_eur import_fee_eur rejected_purchase_mwh"),
+        (plant.market.intraday, " ".join(column.name for column in INTRADAY)),
         (plant.batteries, "cycles"),
         (plant.pv, "curtailed_mwh"),
         (plant.heat, "heat_shortfall_mwh"),

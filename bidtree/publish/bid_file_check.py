@@ -1,4 +1,4 @@
-"""Compares a day's bid files with a version of its plan, row by row."""
+"""Compares a day's bid files with the decision that they must hold, row by row."""
 
 import csv
 from collections.abc import Sequence
@@ -7,8 +7,10 @@ from typing import Any
 
 from python_calamine import CalamineError, CalamineWorkbook
 
+from bidtree.market.gates import DAM
+from bidtree.store.decisions import StoredDecision
 from bidtree.store.frames import Rows
-from bidtree.store.outputs import BID_FILES, csv_path, workbook_path
+from bidtree.store.outputs import BID_FILES, csv_path, orders_path, workbook_path
 from bidtree.store.parquet import read_parquet
 from bidtree.store.versions import PlanVersion
 
@@ -28,7 +30,14 @@ def bid_file_faults(version: PlanVersion, folder: Path) -> dict[Path, str]:
             faults[path] = _csv_fault(path, rows, version)
     path = workbook_path(folder, version.plant, version.day)
     faults[path] = _workbook_fault(path, tables, version)
+    path = orders_path(folder, version.plant, version.day, DAM)
+    if path.exists() or version.rows("planned_positions", "zone")[0]["zone"]:  # before format 8, there was none
+        faults[path] = _csv_fault(path, [*tables["dam_bid_steps"], *tables["dam_purchase_steps"]], version)
     return {path: fault for path, fault in faults.items() if fault}
+
+
+def replan_file_fault(replan: StoredDecision, path: Path) -> str | None:
+    return _csv_fault(path, replan.rows("orders", "plant", "day", *_TOLERANCES), replan)
 
 
 def _expected_rows(version: PlanVersion) -> dict[str, Rows]:
@@ -47,7 +56,7 @@ def _is_required(view: str, rows: Rows) -> bool:
     return bool(rows) or BID_FILES[view].side == "sell"
 
 
-def _csv_fault(path: Path, rows: Rows, version: PlanVersion) -> str | None:
+def _csv_fault(path: Path, rows: Rows, version: StoredDecision) -> str | None:
     try:
         cells = list(csv.reader(path.read_text(encoding="utf-8-sig").splitlines()))
     except (OSError, UnicodeError, csv.Error):
@@ -70,7 +79,7 @@ def _workbook_fault(path: Path, tables: dict[str, Rows], version: PlanVersion) -
     return None
 
 
-def _table_fault(cells: Cells, rows: Rows, version: PlanVersion) -> str | None:
+def _table_fault(cells: Cells, rows: Rows, version: StoredDecision) -> str | None:
     header, *lines = cells or [[]]
     if not set(header) >= _REQUIRED_COLUMNS or any(len(line) != len(header) for line in lines):
         return "is cut short, or was saved in another form"

@@ -12,11 +12,10 @@ from xlsxwriter import Workbook
 from xlsxwriter.worksheet import Worksheet
 
 from bidtree.errors import OutdatedFileError
-from bidtree.market.calendar import TIMEZONE
+from bidtree.market.gates import DAM
+from bidtree.publish.order_files import as_csv, as_entered, orders_csv
 from bidtree.publish.page import records
-from bidtree.store.caveats import against_ready
-from bidtree.store.decisions import StoredDecision
-from bidtree.store.outputs import BID_FILES, csv_path, outdated_note_path, replan_csv_path, workbook_path
+from bidtree.store.outputs import BID_FILES, csv_path, orders_path, outdated_note_path, workbook_path
 from bidtree.store.versions import PlanVersion
 from bidtree.util.files import remove, write_all, write_bytes
 
@@ -31,14 +30,16 @@ _WIDEST_COLUMN_PIXELS = 700
 
 
 def write_bid_files(version: PlanVersion, folder: Path) -> list[Path]:
-    """Writes a CSV file for each kind of order, and a workbook with them all. An open file holds up no other."""
+    """Writes the DAM's orders, a CSV file for each kind of order, and a workbook. An open file holds up no other."""
     paths = {view: csv_path(folder, version.plant, version.day, view) for view in BID_FILES}
     writes: list[Callable[[], None]] = []
     if not version.problem().plant.import_limit_mw:
         writes.append(partial(remove, paths.pop("dam_purchase_steps")))  # an earlier version may have had purchases
-    tables = {view: _as_entered(version.bid_table(view), version) for view in paths}
+    address = version.rows("planned_positions", "unit_code", "zone")[0]
+    tables = {view: as_entered(version.bid_table(view), version).assign(**address) for view in paths}
     sheets = {BID_FILES[view].sheet: table for view, table in tables.items()} | {"About": _about(version, list(paths))}
-    contents = {paths[view]: _csv(table) for view, table in tables.items()}
+    contents = {paths[view]: as_csv(table) for view, table in tables.items()}
+    contents[orders_path(folder, version.plant, version.day, DAM)] = orders_csv(version, version)
     contents[workbook_path(folder, version.plant, version.day)] = _workbook(sheets, version.summary()["created_utc"])
     writes += [partial(write_bytes, path, content) for path, content in contents.items()]
     note = outdated_note_path(folder, version.plant, version.day)
@@ -47,45 +48,10 @@ def write_bid_files(version: PlanVersion, folder: Path) -> list[Path]:
     return list(contents)
 
 
-def write_replan_file(replan: StoredDecision, plan: PlanVersion, folder: Path) -> Path:
-    """Writes a replan's ASM offers. `plan` is the version that it was made on, whose caveats it shares."""
-    assert replan.session
-    path = replan_csv_path(folder, replan.plant, replan.day, replan.session)
-    write_bytes(path, _csv(_as_entered(replan.bid_table("replan_offers"), plan)))
-    return path
-
-
 def _leave_note(note: Path, number: int, faults: str) -> None:
     """Warns whoever opens the folder, who may not have seen the run fail."""
     with suppress(OutdatedFileError):  # an earlier note is open
         write_bytes(note, f"Version {number} is in force. Do not bid from the files named below.\n{faults}\n".encode())
-
-
-def _round_down_to_kw(power_mw: "pd.Series[float]") -> "pd.Series[float]":
-    """Rounds down, so that a file never offers more than was planned."""
-    return (power_mw * 1000).round(2) // 1 / 1000
-
-
-def _as_entered(orders: pd.DataFrame, plan: PlanVersion) -> pd.DataFrame:
-    """Rounds a table of orders, and adds the local time and what is wrong with the plan."""
-    prices = orders.filter(regex="_eur_mwh$").columns
-    table, summary, start = orders.round(dict.fromkeys(prices, 2)), plan.summary(), orders["start_utc"]
-    for column in orders.filter(regex="_mw$").columns:
-        table[column] = _round_down_to_kw(orders[column])
-    if "total_mw" in table:  # the rounded steps must add up to the rounded totals
-        below_mw = table.groupby("period")["total_mw"].shift(fill_value=0)
-        table["quantity_mw"] = _round_down_to_kw(table["total_mw"] - below_mw)
-    if "needed_by_period" in table:
-        table = table.astype({"needed_by_period": "Int64"})
-    local = [moment.isoformat(timespec="minutes") for moment in start.dt.tz_convert(TIMEZONE)]
-    table.insert(list(table.columns).index("start_utc"), "start_local", local)
-    return table.assign(
-        day=table["day"].map(str),
-        start_utc=start.dt.strftime("%Y-%m-%dT%H:%MZ"),
-        degraded=summary["degraded"],
-        hindsight=summary["hindsight"],
-        caveats=" ".join(dict.fromkeys(caveat.code for caveat in against_ready(plan.plans_own_caveats()))),
-    )
 
 
 def _about(version: PlanVersion, views: list[str]) -> pd.DataFrame:
@@ -102,11 +68,6 @@ def _about(version: PlanVersion, views: list[str]) -> pd.DataFrame:
         *((BID_FILES[view].sheet, _INSTRUCTIONS[view]) for view in views),
     ]
     return pd.DataFrame(rows, columns=["item", "value"]).dropna()
-
-
-def _csv(table: pd.DataFrame) -> bytes:
-    # The only text of the user's in it is the plant's name, which starts with a letter and so is no formula.
-    return table.to_csv(index=False, lineterminator="\n").encode()
 
 
 def _workbook(sheets: dict[str, pd.DataFrame], created_utc: datetime) -> bytes:

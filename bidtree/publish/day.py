@@ -19,6 +19,7 @@ from bidtree.publish.page import records, write_page
 from bidtree.publish.picker import picker_content, picker_figures
 from bidtree.publish.solved import Solved, solved_day
 from bidtree.solve.gaps import shown_gap_eur
+from bidtree.store.caveats import OFFERS_REPLACED
 from bidtree.store.lake import Lake
 from bidtree.store.lineage import stage_lineage
 from bidtree.store.outputs import entered_files
@@ -46,7 +47,8 @@ def write_day_report(lake: Lake, plant: Plant, version: PlanVersion, path: Path,
         **(_history_figures(lake, version, solved.in_asm) if is_newest else {}),
     }
     quality = records(lake.read_day("tree_quality", plant.name, version.day)) if is_newest else []
-    entered = entered_files(bids, plant.name, version.day, in_asm=plant.market.asm) if bids else {}
+    holds = OFFERS_REPLACED not in version.caveats()
+    entered = entered_files(bids, plant.name, version.day, in_asm=plant.market.asm, offers_hold=holds) if bids else {}
     neighbours = [path.with_name(f"{day}.html") for day in (version.day - ONE_DAY, version.day + ONE_DAY)]
     write_page(
         path,
@@ -70,7 +72,7 @@ def write_day_report(lake: Lake, plant: Plant, version: PlanVersion, path: Path,
         dam_lines=dam_lines(sales, solved.edges),
         purchase_lines=purchase_lines(orders_on(orders, DAM, "buy"), solved.edges),
         in_asm=solved.in_asm,
-        asm_lines=asm_lines(offers, outlook.gates, solved.edges),
+        asm_lines=asm_lines(offers, outlook.sessions, solved.edges),
         sessions=solved.sessions(),
         scenario_count=len(solved.tree.leaves),
         quality=quality[0] if quality else None,

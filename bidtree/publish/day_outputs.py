@@ -6,9 +6,13 @@ from functools import partial
 from pathlib import Path
 
 from bidtree.errors import OutdatedFileError
+from bidtree.market import calendar
+from bidtree.market.gate_closure import gate_closure_utc
+from bidtree.market.gates import DAM
 from bidtree.publish.bid_file_check import bid_file_faults
 from bidtree.publish.bid_files import write_bid_files
 from bidtree.publish.day import write_day_report
+from bidtree.publish.order_files import write_closed_fleet_file
 from bidtree.store.home import Home
 from bidtree.store.lake import day_lock
 from bidtree.store.outputs import outdated_note_path, workbook_path
@@ -78,6 +82,8 @@ def _writes(home: Home, version: PlanVersion, latest: PlanVersion, report: bool)
 def _write_bids(home: Home, version: PlanVersion) -> list[Path]:
     paths = write_bid_files(version, home.bids / version.plant)
     mark_files_written(home.lake, version)
+    if calendar.now_utc() >= gate_closure_utc(version.day):
+        write_closed_fleet_file(home, version.day, DAM)
     return paths
 
 

@@ -7,6 +7,7 @@ from datetime import UTC, date, datetime, timedelta
 from itertools import pairwise
 
 from bidtree.market.calendar import ROME, step_starts_utc
+from bidtree.market.gates import Gate
 
 # A comma is the decimal mark in Italy, so thousands are set apart by a narrow space.
 THOUSANDS = "\N{NARROW NO-BREAK SPACE}"
@@ -63,6 +64,12 @@ def clock_time(moment: datetime) -> str:
     return f"{short_day(local)}, {local:%H:%M %Z}"
 
 
+def open_hours(gate: Gate, minutes: int) -> str:
+    """Names the time of delivery that is traded at a gate."""
+    edges = clock_edges(gate.day, minutes)
+    return interval(edges[gate.periods.start], edges[gate.periods.stop])
+
+
 def time_left(left: timedelta) -> str:
     hours, minutes = divmod(int(left.total_seconds() // 60), 60)
     if left <= timedelta(0):
@@ -86,4 +93,17 @@ def intervals(edges: Sequence[str]) -> list[str]:
     return [interval(start, end) for start, end in pairwise(edges)]
 
 
-FILTERS = (clock_time, input_name, long_day, number, offered_mw, percent, sentence, short_day, spaced, span, time_left)
+FILTERS = (
+    clock_time,
+    input_name,
+    long_day,
+    number,
+    offered_mw,
+    open_hours,
+    percent,
+    sentence,
+    short_day,
+    spaced,
+    span,
+    time_left,
+)

@@ -66,7 +66,7 @@ class Dataset:
     catch_up_days: int = 31  # how far back a run looks for days that are missing
     timeout_s: float = _READ_TIMEOUT_S  # the service is silent while it makes the reply
     table: str | None = None  # is checked for whole days, since a reply may give part of one
-    market: str | None = None  # MSD or MB, for public offers
+    market: str | None = None  # MSD or MB for public offers, or an intraday auction for its prices
 
 
 @dataclass(frozen=True)

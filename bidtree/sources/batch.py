@@ -1,17 +1,18 @@
 """Merges the rows of many files with the stored ones. Each month's Parquet file is written once for all of them."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime, timedelta
 from operator import itemgetter
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from bidtree.market.calendar import clock_utc
+from bidtree.errors import InputError
+from bidtree.market.calendar import ROME, clock_utc
 from bidtree.sources.reading import Block, Columns
 from bidtree.store.frames import Rows, in_utc
 from bidtree.store.lake import Lake
@@ -20,6 +21,7 @@ from bidtree.store.tables.market import OWN
 
 _WITHOUT_VALUES = ("asm_days", "asm_units")
 _PLACE_COLUMNS = ("origin", "unit", "name", "fee", "period", "minutes")  # these tell a day's rows apart
+_TRADE_TERMS = itemgetter("period", "quantity_mw", "price_eur_mwh")
 
 
 @dataclass
@@ -58,6 +60,27 @@ class Writer:
     lake: Lake
     replace: bool = False
     _replaced: set[tuple[object, ...]] = field(default_factory=set)
+
+    def check_continuous_trades(self, block: Block, simulated: bool) -> None:
+        """Refuses XBID trades that may as well add to the stored ones of their periods as correct them."""
+        if self.replace and (block.identity, simulated) not in self._replaced:
+            return
+        stored = self.lake.read("trades", block.day, block.day, hidden=True, simulated=simulated, **block.key)
+        fresh = list(_cut(_as_rows(block.columns), 15))
+        periods, has_ids = {row["period"] for row in fresh}, bool(fresh[0]["trade_id"])
+        listed = Counter(map(_TRADE_TERMS, fresh))
+        for row in _cut(cast(Rows, stored.to_dict("records")), 15):
+            if row["period"] not in periods or not row["quantity_mw"] or (has_ids and row["trade_id"]):
+                continue
+            listed[_TRADE_TERMS(row)] -= 1
+            if has_ids or listed[_TRADE_TERMS(row)] < 0:
+                start = (clock_utc(block.day) + timedelta(minutes=15 * (row["period"] - 1))).astimezone(ROME)
+                raise InputError(
+                    f"has an XBID trade for {start:%Y-%m-%d %H:%M}, where {row['source_file']} gave "
+                    f"{row['quantity_mw']:g} MW at {row['price_eur_mwh']:g}, and may add to that or correct it. "
+                    "List all of that period's trades, give every file a column trade_id, or ingest the whole day's "
+                    "with --replace"
+                )
 
     def store(self, blocks: Sequence[SourcedBlock]) -> list[str]:
         """Stores all of the blocks or none, in their order. Returns a warning for each damaged month."""

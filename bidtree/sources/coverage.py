@@ -14,7 +14,8 @@ from bidtree.store.sql import literal, unmerged_rows
 from bidtree.store.tables import TABLES
 from bidtree.store.tables.calls import KNOWN_BY_ASM_DAYS, WHOLE_ASM
 
-_SPARSE = (*KNOWN_BY_ASM_DAYS, "asm_zonal_results", "carbon_prices", "declared_state")  # a day without a row is no gap
+# In these, a day without a row is no gap.
+_SPARSE = (*KNOWN_BY_ASM_DAYS, "asm_zonal_results", "carbon_prices", "declared_state", "trades")
 _CHANGE_DAY = "month(day) = {} AND day(day) >= 25 AND dayofweek(day) = 0"
 _DAY_MINUTES = f"CASE WHEN {_CHANGE_DAY.format(3)} THEN 1380 WHEN {_CHANGE_DAY.format(10)} THEN 1500 ELSE 1440 END"
 
@@ -53,7 +54,8 @@ def _days(table: Table, rows: str, plants: Sequence[Plant]) -> str:
     series = [name for name in table.series if name != "unit" or table.name not in KNOWN_BY_ASM_DAYS]  # units together
     series += [f"nullif(market, '{WHOLE_ASM}')"] if table.name == "asm_days" else []  # a gap in either market matters
     is_sparse = table.name in _SPARSE
-    is_partial = f"sum(minutes) < {_DAY_MINUTES}" if "minutes" in names and not is_sparse else "false"
+    has_whole_days = "minutes" in names and not is_sparse and table.name != "intraday_prices"  # MI-A3 begins at noon
+    is_partial = f"sum(minutes) < {_DAY_MINUTES}" if has_whole_days else "false"
     in_italy = f"zone IN {JUDGED_ZONES}" if "zone" in table.series else "true"
     return f"""
         SELECT '{table.name}' AS "table", concat_ws(' ', {", ".join(series) or "''"}) AS series, day,

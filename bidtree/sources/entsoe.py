@@ -7,7 +7,7 @@ from bidtree.market.calendar import TIMEZONE
 from bidtree.market.rules import ZONES
 from bidtree.plant.table_mapping import TableMapping
 from bidtree.sources.own.columns import MappedTable
-from bidtree.sources.own.dam_prices import read_mapped_prices
+from bidtree.sources.own.zonal_prices import read_mapped_prices
 from bidtree.sources.parsers.numbers import is_blank
 from bidtree.sources.parsers.records import Records
 from bidtree.sources.parsers.zones import zone_named

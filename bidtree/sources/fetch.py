@@ -7,7 +7,7 @@ from filelock import Timeout
 
 from bidtree.errors import DamagedFileError, InputError
 from bidtree.market.calendar import ONE_DAY
-from bidtree.sources.api_client import Client, Clock, ServiceError
+from bidtree.sources.api_client import Client, Clock, Dataset, ServiceError
 from bidtree.sources.dataset_fetch import DatasetFetch
 from bidtree.sources.ingest import Outcome
 from bidtree.sources.replies import Replies
@@ -28,6 +28,7 @@ def fetch(
     last: date,
     *,
     catch_up: bool = False,
+    only: Sequence[Dataset] = (),
     time_limit_s: float = TIME_LIMIT_S,
     clock: Clock | None = None,
     progress: Progress = silent,
@@ -35,7 +36,7 @@ def fetch(
     """Fetches and ingests the days from `first` to `last`. Does nothing without credentials.
 
     A failure is returned as an outcome with an error. With `catch_up`, spare time and calls then go to the days that
-    are missing in the weeks before.
+    are missing in the weeks before. `only` picks some of the service's datasets.
     """
     outcomes: list[Outcome] = []
     if not service.is_configured():
@@ -48,7 +49,7 @@ def fetch(
     try:
         client = service(home, time_limit_s, clock, progress, warn)
         with client.http:
-            datasets = [Replies(home, client.name, dataset) for dataset in client.datasets]
+            datasets = [Replies(home, client.name, dataset) for dataset in only or _wanted(service, home)]
             wanted = [DatasetFetch(client, replies, first, last) for replies in datasets]
             outcomes.extend(_in_rounds(client, wanted, may_wait=True))  # what was got is kept if it raises
             if catch_up and (client.answer_count or not client.is_failing):
@@ -62,6 +63,12 @@ def fetch(
     except Timeout:
         outcomes.append(Outcome(name, cause="is busy with another fetch"))
     return outcomes
+
+
+def _wanted(service: type[Client], home: Home) -> list[Dataset]:
+    """Leaves out the intraday prices, unless a plant trades intraday."""
+    needs_intraday = any(plant.market.intraday for plant in home.plants()[0])
+    return [dataset for dataset in service.datasets if needs_intraday or dataset.table != "intraday_prices"]
 
 
 def _in_rounds(client: Client, fetches: Sequence[DatasetFetch], *, may_wait: bool) -> Iterator[Outcome]:

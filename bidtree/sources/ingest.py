@@ -11,6 +11,7 @@ from datetime import date
 from pathlib import Path
 
 from bidtree.errors import InputError
+from bidtree.market.gates import XBID
 from bidtree.sources.batch import Effect, SourcedBlock, Writer
 from bidtree.sources.own.columns import Context
 from bidtree.sources.reading import Reading
@@ -82,15 +83,22 @@ def ingest(
         progress(f"Reading {printable(file.name)} ({number} of {len(files)})")
         try:
             results, blocks = _read_file(file, context, progress, deadline_s)
+            for sourced in filter(_is_of_xbid, blocks):
+                writer.check_continuous_trades(sourced.block, sourced.simulated)
         except (InputError, OSError) as fault:
             results, blocks = [Outcome(printable(file), cause=str(getattr(fault, "strerror", None) or fault))], []
         outcomes += results
         pending += blocks
         pending_rows += sum(len(sourced.block) for sourced in blocks)
-        if pending_rows > _BATCH_ROWS or number == len(files):
+        # XBID's trades are stored at once, since the next file's are checked against them.
+        if pending_rows > _BATCH_ROWS or number == len(files) or any(map(_is_of_xbid, blocks)):
             outcomes[-1] = outcomes[-1].with_notes(f"Warning: {warning}" for warning in writer.store(pending))
             pending, pending_rows = [], 0
     return [outcome.with_notes(outcome.effect.notes()) for outcome in outcomes]
+
+
+def _is_of_xbid(sourced: SourcedBlock) -> bool:
+    return sourced.block.key.get("market") == XBID
 
 
 def _read_file(

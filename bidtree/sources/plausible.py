@@ -15,6 +15,7 @@ import pandas as pd
 from bidtree.errors import InputError
 from bidtree.market.rules import ZONES, price_cap_eur_mwh, price_floor_eur_mwh
 from bidtree.plant.plant_file import Plant
+from bidtree.plant.table_mapping import ZONAL_TABLES
 from bidtree.sources.reading import Block
 from bidtree.store.lake import Lake
 from bidtree.util.arrays import Bools, Floats
@@ -70,6 +71,7 @@ CARBON_PRICE = Range(
 )
 _FIXED_RANGES = {
     "dam_prices": (_POWER_PRICE,),
+    "intraday_prices": (_POWER_PRICE,),
     "own_price_forecast": (_POWER_PRICE,),
     "gas_prices": (GAS_PRICE,),
     "carbon_prices": (CARBON_PRICE,),
@@ -85,7 +87,7 @@ _FIXED_RANGES = {
 
 
 def plausible_ranges(table: str, plant: Plant | None = None) -> tuple[Range, ...]:
-    """Returns a range for each judged column. Those of PV, heat and calls follow the size of `plant`, if given."""
+    """Returns a range for each judged column. Those of power and fuel follow the size of `plant`, if given."""
     peak_hours = 72.0 if table in ("pv_output", "heat_measured") else 23.0  # a measured day may be an outage
     if table in ("pv_forecast", "pv_output"):
         size_mw = plant.pv.capacity_mw if plant and plant.pv else None
@@ -94,6 +96,16 @@ def plausible_ranges(table: str, plant: Plant | None = None) -> tuple[Range, ...
         size_mw = plant.heat.peak_mw if plant and plant.heat else None
         least_share = -0.1 if table == "heat_measured" else 0.0  # a meter may run backwards a little
         return (_sized("heat_mw", size_mw, "heat.peak_mw", least_share, 1.5, peak_hours),)
+    if table in ("trades", "metered_output"):
+        size_mw = plant.widest_call_mw if plant else None
+        if table == "trades":
+            quantity = _sized("quantity_mw", size_mw, "export_limit_mw", -1.2, 1.2, np.inf)
+            return quantity, replace(_ASM_PRICE, peak_hours=8.0)
+        least_share = -0.1 - 1.2 * (plant.import_limit_mw / size_mw if plant and size_mw else 1.0)
+        return (_sized("power_mw", size_mw, "export_limit_mw", least_share, 1.2, np.inf),)  # a plant may stand idle
+    if table == "metered_fuel":
+        full_mw = sum(max(point.fuel_mw for point in unit.operating_points) for unit in plant.units) if plant else 0.0
+        return (_sized("fuel_mw", full_mw or None, "operating_points", 0.0, 1.5, np.inf),)
     if table == "asm_accepted" and plant:
         return _sized("accepted_mw", plant.widest_call_mw, "export_limit_mw", 0.0, 1.2, peak_hours), _ASM_PRICE
     return _ANY_UNITS_CALLS if table == "asm_accepted" else _FIXED_RANGES.get(table, ())
@@ -197,7 +209,7 @@ def check_blocks(blocks: Sequence[Block], plants: Sequence[Plant]) -> None:
 
 def _series_name(block: Block) -> str:
     """Returns "" for GME's units and for zones, which are judged together: one zone may clear near 0 all day."""
-    if block.key.get("origin") == "gme" or block.table == "dam_prices":
+    if block.key.get("origin") == "gme" or block.table in ZONAL_TABLES:
         return ""
     return next((str(block.key[key]) for key in ("plant", "unit", "zone", "macrozone") if key in block.key), "")
 
@@ -205,6 +217,6 @@ def _series_name(block: Block) -> str:
 def _frame(blocks: Sequence[Block], column: str) -> pd.DataFrame:
     names = [name for name in (column, "period", "minutes") if name in blocks[0].columns]
     values = {name: list(chain.from_iterable(block.columns[name] for block in blocks)) for name in names}
-    if blocks[0].table == "dam_prices":
+    if blocks[0].table in ZONAL_TABLES:
         values["zone"] = [block.key["zone"] for block in blocks for _ in range(len(block))]
     return pd.DataFrame(values | {"day": [block.day for block in blocks for _ in range(len(block))]})

@@ -10,9 +10,9 @@ from bidtree.errors import InputError
 from bidtree.sources import daily_prices, eex, entsoe, limits
 from bidtree.sources.gme import msd_results, offers, prices
 from bidtree.sources.own.columns import Context
-from bidtree.sources.own.dam_prices import holds_price_table, read_price_table
 from bidtree.sources.own.mappings import tables_held
 from bidtree.sources.own.tables import read_own
+from bidtree.sources.own.zonal_prices import holds_price_table, read_price_table
 from bidtree.sources.parsers import sheets as formats
 from bidtree.sources.parsers.records import HEADER_ROWS, Records, plain
 from bidtree.sources.parsers.sheets import Sheet
@@ -26,7 +26,7 @@ from bidtree.sources.unrecognised import after_plant_faults, why_unrecognised
 # The market's files: the tables that each fills, the test of its header, and its reader. The first that fits is used.
 LAYOUTS: Sequence[tuple[set[str], Callable[[Records], bool], Callable[[Records], Reading]]] = (
     ({"asm_zonal_results"}, msd_results.holds_results, msd_results.read_results),
-    ({"dam_prices"}, prices.holds_prices, prices.read_prices),
+    ({"dam_prices", "intraday_prices"}, prices.holds_prices, prices.read_prices),
     ({"dam_prices"}, entsoe.holds_prices, entsoe.read_prices),
     ({"gas_prices"}, daily_prices.holds_gas_session, daily_prices.read_gas_session),
     ({"carbon_prices"}, eex.holds_auctions, eex.read_auctions),

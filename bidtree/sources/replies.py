@@ -52,8 +52,10 @@ class Replies:
         return (self.folder / name).exists() and time.time() - (self.folder / name).stat().st_mtime < _LATELY_S
 
     def done_days(self, first: date, last: date) -> set[date]:
-        """Returns the days that need not be asked for. Offers count whether they came from the API or the user."""
+        """Returns the days that need not be asked for. The user's own files of offers and intraday prices count."""
         with suppress(DamagedFileError):  # then no day is done, and storing the days again repairs the file
+            if self.dataset.table == "intraday_prices":
+                return set(days_between(first, last)) - self._incomplete_days(first, last)
             if market := self.dataset.market:
                 rows = self.home.lake.read("asm_days", first, last, hidden=True, origin="gme", market=market)
                 return set(rows.loc[~rows["needs_reingesting"] & ~rows["simulated"], "day"])
@@ -65,6 +67,10 @@ class Replies:
         """Returns the days that lack a period, a plant's zone, or a series that the service gave for a nearby day."""
         if not (table := self.dataset.table):
             return set()
+        if table == "intraday_prices":  # only whole days of a zone are ever stored
+            rows = self.home.lake.read(table, first, last, market=self.dataset.market, simulated=False)
+            zones, zones_by_day = {plant.zone for plant in self.home.plants()[0]}, rows.groupby("day")["zone"]
+            return set(days_between(first, last)) - {day for day, own in zones_by_day if zones <= set(own)}
         (key,), near = TABLES[table].series, timedelta(days=_NEAR_DAYS)
         rows = self.home.lake.read(table, first - near, last + near, simulated=False)
         counts = rows.groupby(["day", key, "minutes"]).size().rename("count").reset_index()

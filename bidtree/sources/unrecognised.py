@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from functools import partial
 from typing import get_args
 
-from bidtree.plant.table_mapping import DAILY_TABLES, OwnTable
+from bidtree.plant.table_mapping import DAILY_TABLES, ZONAL_TABLES, OwnTable
 from bidtree.sources.gme.layouts import has_gme_header
 from bidtree.sources.own.columns import ROLE_NAMES, VALUE_COLUMNS, Context
 from bidtree.sources.own.mappings import near_misses
@@ -19,7 +19,7 @@ from bidtree.sources.parsers.units import is_units_row, parse_unit, unit_in_head
 from bidtree.util.files import printable
 
 _SHOWN_HEADERS = 8
-_GME_KINDS = "MGP prices, MGP-GAS prices, zonal MSD results, and public offers as XML"
+_GME_KINDS = "MGP and MI-A prices, MGP-GAS prices, zonal MSD results, and public offers as XML"
 _SAMPLED_ROWS = 200
 _SHOWN_COLUMNS = 30
 Cells = Sequence[object]
@@ -91,7 +91,7 @@ def draft_entry(records: Records) -> str:
     is_daily = list(roles) == ["day"] and not first_periods
     value, *others = [headers[column] for column in first_periods[:1] or numeric] or ['"HEADER OF THE VALUES"']
     times = ", ".join(f"{role} = {headers[column]}" for role, column in roles.items()) or 'time = "HEADER OF THE TIMES"'
-    tables = ", ".join(DAILY_TABLES if is_daily else (*get_args(OwnTable), "dam_prices"))
+    tables = ", ".join(DAILY_TABLES if is_daily else (*get_args(OwnTable), *ZONAL_TABLES))
     lines = ["[[tables]]", f'table = ""  # one of {tables}', f"columns = {{ {times}, value = {value} }}"]
     if first_periods:
         lines.append("# a row a day: value names the column of the first period")

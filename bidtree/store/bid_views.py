@@ -57,13 +57,14 @@ _VIEWS = (
             FROM_SESSION,
             SESSION,
             *PERIOD,
-            Column("dam_mw", "DOUBLE", "The DAM position that is kept, MW; negative for a purchase"),
+            Column("dam_mw", "DOUBLE", "The position, net of all trades, MW; negative for a purchase"),
             *_OFFER,
             SIMULATED,
             REPLAN_VERSION,
+            _ORDER["gate"],
         ),
         f"""SELECT *, TRY_CAST(replace(gate, '{ASM}', '') AS INTEGER) AS from_session, version AS replan_version
-            FROM ({_OFFERS_BY_PERIOD}) WHERE gate <> '{DAM}'""",
+            FROM ({_OFFERS_BY_PERIOD}) WHERE starts_with(gate, '{ASM}')""",
     ),
 )
 

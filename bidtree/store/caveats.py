@@ -30,6 +30,7 @@ KINDS = {
     "plant_file": Kind(WARNING, "Broken plant file"),
     "damaged_file": Kind(WARNING, "Damaged file"),
     "after_gate": Kind(NOTE, "After the gate"),
+    "offers_replaced": Kind(NOTE, "ASM offers"),
     "hindsight": Kind(NOTE, "Hindsight"),
     "absent_unit": Kind(NOTE, "Absent unit"),
     "cut_short": Kind(NOTE, "Cut short"),
@@ -66,6 +67,11 @@ class Caveat:
 
 AFTER_GATE = Caveat("after_gate", "The plan was made after gate closure", "It is too late to bid it on the DAM")
 CUT_SHORT = Caveat("cut_short", "The solver ran out of time", "A longer time limit may find a better plan")
+OFFERS_REPLACED = Caveat(
+    "offers_replaced",
+    "The plan's ASM offers no longer hold, since the day has been traded or replanned",
+    "Send those of the newest replan",
+)
 NOT_WRITTEN = Caveat("bid_files", "The bid files are not written yet", "Wait for the run, or run bidtree report")
 
 

@@ -13,7 +13,7 @@ _PACKAGE = Path(__file__).parents[1]
 # All other code counts, so a new file can never be forgotten. What the readers of files do shows in the stored rows.
 _MOVES_NO_RESULT = re.compile(
     r"(desk|explain|publish|simulate|paper)/|sources/(?!plausible)|util/(?!arrays)|(api|errors)\.py"
-    r"|backtest/totals|store/(?!call_records|decisions|frames|lake|sql|tables/(calls|market|own))"
+    r"|backtest/totals|store/(?!call_records|decisions|frames|lake|replans|sql|submissions|tables/(calls|market|own))"
 )
 _WORDS_IN_A_ROW = re.compile(r"[A-Za-z]{2},? [a-z]+\b|^[,.;:]? [a-z]+\b|\b[a-z]{2,}[,.;:]? $")
 _SQL = re.compile(r"\b(SELECT|FROM|WHERE|CASE|QUALIFY|AND|DESC|AS)\b")

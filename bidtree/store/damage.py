@@ -39,6 +39,10 @@ def _remedy(path: Path) -> str:
         table, plant, day = path.parts[-5:-2]
     else:
         return "delete it: the next command writes it again"
+    if table == "submissions":
+        return f"delete it, and record again what was sent to each gate: bidtree sent --plant {plant} --day {day}"
+    if table in ("position_states", "statements"):
+        return "delete it: it is worked out again when it is needed"
     if table.startswith(("settlement", "backtest")):
         return f"settle the day again: bidtree backtest --plant {plant} --from {day} --to {day}"
     return f"plan the day again: bidtree plan --plant {plant} --day {day}"

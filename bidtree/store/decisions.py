@@ -10,7 +10,7 @@ from typing import TypeVar
 
 import pandas as pd
 
-from bidtree.market.gates import ASM, DAM, gate_name
+from bidtree.market.gates import ASM, DAM
 from bidtree.market.orders import Order
 from bidtree.problem.day_problem import Problem, load_problem
 from bidtree.store.bid_views import bid_views
@@ -21,6 +21,7 @@ from bidtree.store.parquet import read_parquet, read_rows, write_parquet
 from bidtree.store.sql import scan
 from bidtree.store.tables import TABLES
 from bidtree.store.tables.plans import STATE
+from bidtree.util.arrays import Floats
 from bidtree.util.files import QUERY_WAIT_S, retry_while_in_use
 
 
@@ -30,11 +31,12 @@ class StoredDecision:
     day: date
     number: int  # its version among the decisions at its gate
     folder: Path
-    session: int | None = None  # the ASM session that a replan starts from; None for a plan
+    gate: str = DAM  # by its name
 
     @property
-    def gate(self) -> str:
-        return gate_name(ASM if self.session else DAM, self.session)
+    def session(self) -> int | None:
+        """The ASM session that a replan starts from. It is None at any other gate."""
+        return int(self.gate.removeprefix(ASM)) if self.gate.startswith(ASM) else None
 
     @property
     def problem_path(self) -> Path:
@@ -56,7 +58,7 @@ class StoredDecision:
         if TABLES[name].kind == "decision":
             keys["gate"] = self.gate
         elif TABLES[name].kind == "replan":  # its column `version` is that of the plan
-            keys = {"from_session": self.session, "replan_version": self.number}
+            keys = {"gate": self.gate, "from_session": self.session, "replan_version": self.number}
         write_parquet(
             self.table_path(name), to_arrow(TABLES[name], rows, plant=self.plant, day=self.day, **keys, **labels)
         )
@@ -65,6 +67,11 @@ class StoredDecision:
         """Writes tables, and labels their rows as simulated or not. Inputs have their own label, and lineages none."""
         for name, rows in tables.items():
             self.put(name, rows, **({} if name.endswith(("_inputs", "_lineage")) else {"simulated": is_simulated}))
+
+    def planned_dam_mw(self) -> Floats:
+        """Returns the position that it counts on, from its first period to midnight."""
+        position_mw: Floats = read_parquet(self.table_path("planned_positions"), ["dam_mw"])[0].to_numpy()
+        return position_mw
 
     def orders(self) -> list[Order]:
         rows = read_parquet(self.table_path("orders"), [field.name for field in fields(Order)]).to_pylist()

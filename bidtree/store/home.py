@@ -19,7 +19,7 @@ from bidtree.store.tables import TABLES
 from bidtree.store.warehouse import refresh_warehouse
 from bidtree.util.files import printable, read_json, write_bytes, write_json
 
-FORMAT = 7
+FORMAT = 8
 HOME_VARIABLE = "BIDTREE_HOME"
 
 

@@ -59,7 +59,7 @@ def settings_sha256(plant: Plant) -> str:
 
 def _settings(plant: Plant) -> object:
     """Leaves out the restrictions, which each day counts for itself. A new outage then outdates only its days."""
-    return plant.model_dump(exclude={"restrictions": True, "tables": True, "operation": {"nightly"}})
+    return plant.model_dump(exclude={"restrictions": True, "tables": True, "operation": {"nightly", "replans"}})
 
 
 def changes(lake: Lake, lineage: Rows, facts: Facts) -> list[str]:

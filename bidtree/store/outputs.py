@@ -26,22 +26,27 @@ def csv_path(folder: Path, plant: str, day: date, view: str) -> Path:
     return folder / f"{plant}-{day}-{view.replace('_', '-')}.csv"
 
 
-def replan_csv_path(folder: Path, plant: str, day: date, session: int) -> Path:
-    return folder / f"{plant}-{day}-session-{session}-asm-offers.csv"
+def orders_path(folder: Path, plant: str, day: date, gate: str) -> Path:
+    """The file with all of a plant's orders for one gate. Its columns are the same at every gate."""
+    return folder / f"{plant}-{day}-{gate}-orders.csv"
+
+
+def fleet_orders_path(bids: Path, day: date, gate: str) -> Path:
+    return orders_path(bids, "fleet", day, gate)
 
 
 def workbook_path(folder: Path, plant: str, day: date) -> Path:
     return folder / f"{plant}-{day}-bids.xlsx"
 
 
-def entered_files(folder: Path, plant: str, day: date, *, in_asm: bool) -> dict[str, Path]:
-    """Returns the files that a trader enters, by what a link to each says. That of purchases may not exist."""
+def entered_files(folder: Path, plant: str, day: date, *, in_asm: bool, offers_hold: bool = True) -> dict[str, Path]:
+    """Returns a plan's files that a trader enters, by what a link to each says. That of purchases may not exist."""
     paths = {
         file.link: csv_path(folder, plant, day, view)
         for view, file in BID_FILES.items()
-        if in_asm or file.market == DAM
+        if (in_asm and offers_hold) or file.market == DAM
     }
-    return {"Workbook": workbook_path(folder, plant, day), **paths}
+    return {"Workbook": workbook_path(folder, plant, day), **paths} if offers_hold else paths
 
 
 def outdated_note_path(folder: Path, plant: str, day: date) -> Path:

@@ -16,9 +16,8 @@ from bidtree.util.files import read_json
 SETTLEMENT_TABLES = ("settlements", "settlement_periods", "settlement_states")
 # A run writes most of a day's files anew, but adds to these or only reads them.
 _ADDED_TO = ("runs", "lineage", "certificates")
-_OF_A_PLAN = [
-    name for name, table in TABLES.items() if table.kind == "daily" and name not in (*SETTLEMENT_TABLES, "backtests")
-]
+_MADE_ELSEWHERE = (*SETTLEMENT_TABLES, "backtests", "submissions", "position_states", "statements")
+_OF_A_PLAN = [name for name, table in TABLES.items() if table.kind == "daily" and name not in _MADE_ELSEWHERE]
 
 
 def damaged_among(paths: Iterable[Path]) -> list[Path]:

@@ -4,13 +4,9 @@ import glob
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
+from bidtree.market.gate_closure import GATE_CLOSURE_H
+from bidtree.market.gates import AUCTIONS, DAM
 from bidtree.store.schema import Table
-
-# A bid made in time is never displaced by a later run.
-PLANS_IN_FORCE = """SELECT plant, day, version FROM {plans}
-    QUALIFY row_number() OVER (PARTITION BY plant, day ORDER BY before_gate_closure DESC, version DESC) = 1"""
-LATEST_REPLANS = """SELECT plant, day, version, from_session, replan_version FROM {replans}
-    QUALIFY row_number() OVER (PARTITION BY plant, day, from_session ORDER BY replan_version DESC) = 1"""
 
 
 def literal(text: object) -> str:
@@ -31,7 +27,24 @@ def italian_time(utc: str) -> str:
     return f"{utc} + to_hours({utc_offset_h(utc)})"
 
 
-TOMORROW = f"CAST({italian_time('make_timestamp(epoch_us(now()))')} AS DATE) + 1"
+_NOW_UTC = "make_timestamp(epoch_us(now()))"
+TOMORROW = f"CAST({italian_time(_NOW_UTC)} AS DATE) + 1"
+_NOON_BEFORE = f"(CAST(day AS TIMESTAMP) - to_hours({24 - GATE_CLOSURE_H}))"
+
+# Once an auction has closed, the version that was sent is in force. Else a later run never displaces one made in time.
+PLANS_IN_FORCE = f"""SELECT plant, day, version FROM {{plans}}
+    LEFT JOIN (SELECT plant, day, version, true AS is_sent FROM {{submissions}} WHERE gate = '{DAM}')
+        USING (plant, day, version)
+    QUALIFY row_number() OVER (PARTITION BY plant, day ORDER BY
+        (is_sent AND {italian_time(_NOW_UTC)} >= {_NOON_BEFORE}) IS TRUE DESC, before_gate_closure DESC, version DESC
+    ) = 1"""
+REPLANS_IN_FORCE = f"""SELECT plant, day, version, gate, from_session, replan_version FROM {{replans}}
+    LEFT JOIN (SELECT plant, day, gate, version AS replan_version, true AS is_sent FROM {{submissions}})
+        USING (plant, day, gate, replan_version)
+    QUALIFY row_number() OVER (PARTITION BY plant, day, gate ORDER BY
+        (gate IN {AUCTIONS} AND is_sent AND {_NOW_UTC} >= gate_closure_utc) IS TRUE DESC,
+        (gate IN {AUCTIONS} AND created_utc < gate_closure_utc) IS TRUE DESC, replan_version DESC
+    ) = 1"""
 
 
 def scan(folder: Path, patterns: Sequence[str]) -> str:
@@ -64,5 +77,5 @@ def unmerged_rows(table: Table, stored: Mapping[str, str]) -> str:
 
 def in_force(rows: str, kind: str, stored: Mapping[str, str]) -> str:
     """Of the rows of every version of a plan or of a replan, selects those of the versions that count."""
-    chosen, key = (PLANS_IN_FORCE, "version") if kind == "plan" else (LATEST_REPLANS, "from_session, replan_version")
+    chosen, key = (PLANS_IN_FORCE, "version") if kind == "plan" else (REPLANS_IN_FORCE, "gate, replan_version")
     return f"SELECT * FROM ({rows}) SEMI JOIN ({chosen.format_map(stored)}) USING (plant, day, {key})"

@@ -1,7 +1,7 @@
 """Stores the versions of a day's plan, and tells which is in force."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import date
 from pathlib import Path
 from typing import Any
@@ -11,6 +11,7 @@ from filelock import FileLock
 from bidtree.errors import MissingDataError
 from bidtree.market import calendar
 from bidtree.market.gate_closure import gate_closure_utc
+from bidtree.market.gates import DAM, Gate, session_gates
 from bidtree.problem.day_problem import Problem, save_problem
 from bidtree.problem.plan import Plan, load_plan, save_plan
 from bidtree.store.caveats import AFTER_GATE, NOT_WRITTEN, OF_THE_HOME, Caveat, against_ready, caveats_of, in_order
@@ -19,6 +20,7 @@ from bidtree.store.decisions import StoredDecision, day_folder, drafting
 from bidtree.store.frames import Tables
 from bidtree.store.lake import Lake
 from bidtree.store.parquet import read_parquet
+from bidtree.store.submissions import submissions
 from bidtree.store.unpublished import mark_unpublished
 from bidtree.util.arrays import Floats
 
@@ -26,6 +28,8 @@ from bidtree.util.arrays import Floats
 @dataclass(frozen=True)
 class PlanVersion(StoredDecision):
     """A decision at the DAM's gate. Only its caveats and its explanation are written after it is stored."""
+
+    is_sent: bool = field(default=False, compare=False)  # as `bidtree sent` recorded
 
     @property
     def plan_path(self) -> Path:
@@ -36,9 +40,19 @@ class PlanVersion(StoredDecision):
         row: dict[str, Any] = read_parquet(self.table_path("plans")).to_pylist()[0]
         return row
 
-    def planned_dam_mw(self) -> Floats:
-        position_mw: Floats = read_parquet(self.table_path("planned_positions"), ["dam_mw"])[0].to_numpy()
-        return position_mw
+    def minutes(self) -> int:
+        """Returns the length of its periods."""
+        return int(read_parquet(self.table_path("planned_positions"), ["minutes"])[0][0].as_py())
+
+    def sessions(self) -> list[Gate]:
+        """Returns the gates of the ASM sessions that it was planned with."""
+        numbers = read_parquet(self.table_path("planned_positions"), ["session"])[0].to_pylist()
+        return session_gates(self.day, self.minutes(), [numbers.index(number) for number in sorted(set(numbers))])
+
+    def pv_forecast_mw(self) -> Floats | None:
+        """Returns the PV forecast that it was made from, if that is on record."""
+        forecast_mw = read_parquet(self.table_path("planned_positions"), ["pv_forecast_mw"])[0]
+        return None if forecast_mw.null_count else forecast_mw.to_numpy()
 
     def caveats(self) -> list[Caveat]:
         """Returns its stored caveats, the gravest first."""
@@ -55,8 +69,8 @@ class PlanVersion(StoredDecision):
         return bool(read_parquet(self.table_path("plans"), ["before_gate_closure"])[0][0].as_py())
 
     def is_final(self) -> bool:
-        """Whether it was stored in time and the gate has closed since. If it is in force then, it stays so."""
-        return self.is_in_time() and calendar.now_utc() >= gate_closure_utc(self.day)
+        """Whether it was sent or stored in time, and the gate has closed since. No later run then displaces it."""
+        return (self.is_sent or self.is_in_time()) and calendar.now_utc() >= gate_closure_utc(self.day)
 
     def headline(self) -> str:
         summary, caveats = self.summary(), self.plans_own_caveats()
@@ -78,12 +92,17 @@ class PlanVersion(StoredDecision):
 def versions(lake: Lake, plant: str, day: date) -> list[PlanVersion]:
     """Returns the day's plans, the oldest first."""
     folders = sorted(day_folder(lake, plant, day).glob("[0-9]*"), key=lambda folder: int(folder.name))
-    return [PlanVersion(plant, day, int(folder.name), folder) for folder in folders]
+    sent = submissions(lake, plant, day).get(DAM)
+    return [PlanVersion(plant, day, int(each.name), each, is_sent=int(each.name) == sent) for each in folders]
 
 
 def version_in_force(lake: Lake, plant: str, day: date) -> PlanVersion | None:
-    """Returns the last version stored before gate closure or, if there is none, the last of all."""
-    return max(versions(lake, plant, day), key=lambda version: (version.is_in_time(), version.number), default=None)
+    """Returns the version that was sent, once the gate has closed. Else the last stored in time, or the last of all."""
+
+    def rank(version: PlanVersion) -> tuple[bool, bool, int]:
+        return version.is_sent and version.is_final(), version.is_in_time(), version.number
+
+    return max(versions(lake, plant, day), key=rank, default=None)
 
 
 def plan_in_force(lake: Lake, plant: str, day: date) -> PlanVersion:
@@ -91,6 +110,12 @@ def plan_in_force(lake: Lake, plant: str, day: date) -> PlanVersion:
     if (version := version_in_force(lake, plant, day)) is None:
         raise MissingDataError(f"{plant} {day}: there is no plan; run `bidtree plan --plant {plant} --day {day}`")
     return version
+
+
+def plan_followed(lake: Lake, plant: str, day: date) -> PlanVersion:
+    """Returns the version that the rest of the day rests on: the one that was sent, else the one in force."""
+    sent = (version for version in versions(lake, plant, day) if version.is_sent)
+    return next(sent, None) or plan_in_force(lake, plant, day)
 
 
 def add_version(

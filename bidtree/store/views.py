@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from bidtree.market.gates import DAM
-from bidtree.store import fleet_view
+from bidtree.store import fleet_view, month_end_views
 from bidtree.store.schema import DAY, PERIOD, PLANT, SESSION, SIMULATED, VERSION, Column, View
 from bidtree.store.sql import TOMORROW, italian_time, utc_offset_h
 from bidtree.store.tables import TABLES
@@ -85,7 +85,7 @@ _OUTDATED_SETTLEMENTS = _view(
 )
 
 _MONTH = Column("month", "DATE", "First day of the month")
-_EARNED = [Column(f"{name}_eur", "DOUBLE", f"Realised profit of the policy {name}, EUR") for name in POLICIES]
+_EARNED = {name: Column(f"{name}_eur", "DOUBLE", f"Realised profit of the policy {name}, EUR") for name in POLICIES}
 _PROFIT_BY_MONTH = _view(
     "profit_by_month",
     "What the plans earned on the settled days of each month, beside the other policies",
@@ -94,14 +94,15 @@ _PROFIT_BY_MONTH = _view(
         _MONTH,
         Column("days", "INTEGER", "Number of days settled"),
         Column("expected_eur", "DOUBLE", "Profit that the plans expected, EUR"),
-        *_EARNED[:-1],
+        *(_EARNED[name] for name in ("plan", "dam_only", "mean_value", "perfect_foresight")),
         Column("gain_over_dam_only_eur", "DOUBLE", "plan_eur less dam_only_eur, EUR"),
         Column("gain_over_mean_value_eur", "DOUBLE", "plan_eur less mean_value_eur, EUR"),
         replace(HINDSIGHT, comment="True if any day was planned with hindsight"),
         replace(SIMULATED, comment="True if any day rests on simulated data"),
-        _EARNED[-1],
+        _EARNED["single_day"],
         Column("mixes_plant_files", "BOOLEAN", "True if its days were settled with different settings, as of fuel"),
         Column("outdated_days", "INTEGER", "How many of its days are in outdated_settlements"),
+        _EARNED["no_intraday"],
     ),
     f"""SELECT plant, date_trunc('month', day) AS month, count(DISTINCT day) AS days,
             sum(expected_profit_eur) FILTER (policy = 'plan') AS expected_eur,
@@ -205,6 +206,8 @@ VIEWS = (
     _by_scenario("sales_by_scenario", "Calls and sales in each scenario", "node_sales", SALES),
     _OUTDATED_SETTLEMENTS,
     _PROFIT_BY_MONTH,
+    month_end_views.BY_PLANT,
+    month_end_views.OF_THE_FLEET,
     FORECAST_ERROR,
     _PRICE_QUANTILES,
     _DATA_COVERAGE,

@@ -35,6 +35,26 @@ def least_imbalance_dispatch(problem: Problem) -> Dispatch:
         return best_dispatch_of(all_as_trips(lenient))
 
 
+def with_binding_calls(problem: Problem, period_count: int) -> Problem:
+    """An accepted offer cannot be taken back, so the first periods' calls are priced above any cost of imbalance."""
+    root, *others = problem.nodes
+    if not (owed_mw := [call_mw for call_mw in root.asm_cap_mw[:period_count] if call_mw > 0]):
+        return problem
+    prices_eur_mwh = (2 * LAST_RESORT_EUR_MWH,) * period_count + root.asm_price_eur_mwh[period_count:]
+    problem = with_market(problem, min_bid_mw=min(problem.market.min_bid_mw, *owed_mw))
+    return problem.model_copy(
+        update={"nodes": (root.model_copy(update={"asm_price_eur_mwh": prices_eur_mwh}), *others)}
+    )
+
+
+def serving_calls(problem: Problem, period_count: int) -> Dispatch:
+    """Returns the best effort that serves the calls of the first periods, which Terna has made already."""
+    owed_mw, problem = problem.nodes[0].asm_cap_mw[:period_count], with_binding_calls(problem, period_count)
+    dispatch = best_effort_dispatch(problem)
+    is_served = np.allclose(dispatch.asm_mw[:period_count], owed_mw, atol=TOLERANCE)
+    return dispatch if is_served else least_imbalance_dispatch(problem)
+
+
 def _has_needless_start(problem: Problem, balanced: Dispatch) -> bool:
     """Whether a start costs more than the imbalance that it avoids, such as a few kWh that a battery lacks.
 

@@ -5,14 +5,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bidtree.market.gates import DAM, Gate
-from bidtree.market.orders import NOISE_MW, Order
+from bidtree.market.gates import DAM, INTRADAY_MARKETS, Gate
+from bidtree.market.orders import NOISE_MW, Order, orders_on
 from bidtree.problem.day_problem import Problem
 from bidtree.problem.plan import TOLERANCE, Dispatch, Plan
 from bidtree.trading.asm_offers import asm_offers
 from bidtree.trading.best_effort import best_effort_dispatch
-from bidtree.trading.dam_orders import dam_orders
+from bidtree.trading.bid_curves import bid_curves
+from bidtree.trading.intraday_orders import intraday_orders
 from bidtree.trading.outlook import Outlook
+from bidtree.trading.purchase_limits import with_purchase_limits
 from bidtree.trading.situation import Situation
 from bidtree.trading.ticks import dispatch_on_ticks
 from bidtree.util.arrays import Floats
@@ -21,14 +23,14 @@ from bidtree.util.arrays import Floats
 @dataclass(frozen=True, eq=False)
 class Decision:
     gate: Gate
-    problem: Problem  # of the periods from the gate's first to midnight
-    dispatch: Dispatch  # the solution that the orders rest on, with its DAM position on the market's tick
+    problem: Problem  # of the periods that are left at the gate
+    dispatch: Dispatch  # the solution that the orders rest on, with its position on the market's tick
     orders: list[Order]
     plan: Plan | None  # the solution before that rounding, with its bound, if a solver was given
 
     @property
     def planned_dam_mw(self) -> Floats:
-        """The DAM position at the forecast prices. A purchase is negative."""
+        """The position at the expected prices. A purchase is negative."""
         dam_mw = self.dispatch.dam_mw
         return np.where((dam_mw > NOISE_MW) | (dam_mw < -TOLERANCE), dam_mw, 0.0)
 
@@ -45,17 +47,25 @@ def decide(
 
     `solver` may refuse a day that has no valid plan. Without one, such a day gets the dispatch with the least
     imbalance. `for_later_gates` adds the ASM offers of the later sessions, which hold as long as no call comes.
+    Neither applies at an intraday gate, whose ASM offers must wait for its result.
     """
+    if gate.market in INTRADAY_MARKETS:
+        return Decision(gate, *intraday_orders(gate, outlook, situation), plan=None)
     if gate.market == DAM:
         problem = outlook.problem.model_copy(update={"plant": situation.equipment})
     else:
-        problem = situation.remaining_problem(outlook.known_before(situation.period))
+        problem = situation.remaining_problem(outlook.known_before(gate.closes_utc))
     plan = solver(problem) if solver else None
     dispatch = plan.dispatch if plan else situation.foreseen or best_effort_dispatch(problem)
     orders = []
     if gate.market == DAM:
         dispatch = dispatch_on_ticks(problem, dispatch, gate.day)
-        orders += dam_orders(problem, dispatch, gate.day, outlook.plant.market.shortfall_penalty_eur_mwh)
+        curves, penalty_eur_mwh = (
+            bid_curves(DAM, problem, dispatch, gate.day),
+            outlook.plant.market.shortfall_penalty_eur_mwh,
+        )
+        orders += orders_on(curves, DAM, "sell")
+        orders += with_purchase_limits(orders_on(curves, DAM, "buy"), problem, dispatch, gate.day, penalty_eur_mwh)
     if gate.market != DAM or for_later_gates:
         orders += asm_offers(problem, dispatch, gate.day, situation.period, None if for_later_gates else 1)
     return Decision(gate, problem, dispatch, orders, plan)

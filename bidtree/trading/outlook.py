@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 
 from bidtree.inputs.day_series import from_clock, to_clock
-from bidtree.market.calendar import ONE_DAY, clock_utc
+from bidtree.market.calendar import ONE_DAY, clock_utc, day_of
 from bidtree.market.gate_closure import gate_closure_utc
-from bidtree.market.gates import Gate, gates
+from bidtree.market.gates import INTRADAY_MARKETS, Gate, auction_gates, dam_gate, session_gates
 from bidtree.plant.plant_file import Plant
 from bidtree.plant.unit import UnitLimits
 from bidtree.problem.day_problem import Problem
@@ -24,6 +24,8 @@ from bidtree.trading.curve_value import with_curve_value
 from bidtree.trading.late_restrictions import with_late_restrictions_dated
 from bidtree.util.arrays import Floats
 
+_JUST_BEFORE = timedelta(seconds=1)
+
 
 @dataclass(frozen=True, eq=False)
 class Outlook:
@@ -34,17 +36,23 @@ class Outlook:
     price_scenarios_eur_mwh: Floats = field(default_factory=lambda: np.zeros((0, 0)))  # (scenarios, periods)
     # If true, the plan's restrictions still hold after they have been tidied out of the plant file.
     keeps_planned_limits: bool = True
+    pv_forecast_mw: Floats | None = None  # that the tree was made from
+    # A backtest trades for gain only on the markets whose prices it has. The desk can trade on all of them.
+    priced_markets: tuple[str, ...] = INTRADAY_MARKETS
 
     @classmethod
     def of_stages(cls, plant: Plant, day: date, problem: Problem, stages: Frames) -> Self:
         """Returns the outlook for a new plan, with the end value and the curve value worked out."""
-        return cls._of_tables(plant, day, problem, stages["dam_look_ahead"], stages["dam_price_scenarios"]).valued()
+        outlook = cls._of_tables(plant, day, problem, stages["dam_look_ahead"], stages["dam_price_scenarios"])
+        pv_mw = stages["day_profiles"]["pv_forecast_mw"].to_numpy(float) if plant.pv else None
+        return replace(outlook, pv_forecast_mw=pv_mw).valued()
 
     @classmethod
     def of_version(cls, plant: Plant, version: PlanVersion) -> Self:
         """Returns the outlook that a stored plan had. The plant file may have changed since."""
         tables = version.table("plan_look_ahead"), version.table("plan_price_scenarios")
-        return cls._of_tables(plant, version.day, version.problem(), *tables)
+        outlook = cls._of_tables(plant, version.day, version.problem(), *tables)
+        return replace(outlook, pv_forecast_mw=version.pv_forecast_mw()) if plant.pv else outlook
 
     @classmethod
     def _of_tables(cls, plant: Plant, day: date, problem: Problem, later: pd.DataFrame, drawn: pd.DataFrame) -> Self:
@@ -61,10 +69,25 @@ class Outlook:
         return round(60 * self.problem.step_h)
 
     @property
-    def gates(self) -> list[Gate]:
-        """The day's gates, with the sessions that its tree has."""
+    def dam_gate(self) -> Gate:
+        return dam_gate(self.day, self.minutes)
+
+    @property
+    def sessions(self) -> list[Gate]:
+        """The gates of the ASM sessions that the day's tree has."""
         tree = lay_out(self.problem)
-        return gates(self.day, self.minutes, np.unique(tree.step[tree.first_slot[:-1]]).tolist())
+        return session_gates(self.day, self.minutes, np.unique(tree.step[tree.first_slot[:-1]]).tolist())
+
+    @property
+    def auctions(self) -> list[Gate]:
+        """The gates of the intraday auctions that the plant can trade in."""
+        return [gate for gate in auction_gates(self.day, self.minutes) if gate.market in self.priced_markets]
+
+    @property
+    def news_utc(self) -> list[datetime]:
+        """The moments within the day at which one of its restrictions becomes known."""
+        moments = {each.known_utc for each in self._with_todays_restrictions.restrictions if each.known_utc}
+        return sorted(moment for moment in moments if day_of(moment) == self.day)
 
     def valued(self) -> Self:
         """Returns the outlook with its problem's end value and curve value, as they are seen at the DAM's gate."""
@@ -83,26 +106,26 @@ class Outlook:
             days.append(LaterDay(price_eur_mwh, call_rise_eur_mwh, limits))
         return days
 
-    def known_before(self, period: int) -> Problem:
-        """Returns the whole day's problem with the restrictions that are known just before this period begins."""
-        moment_utc = self._just_before(period)
-        later = self.plant.known_by(moment_utc).restrictions_on(self.day + ONE_DAY, self.plant.forecast.look_ahead_days)
-        if later and len(later) not in self._revalued:
-            self._revalued[len(later)] = with_end_value(self.problem, self.later_days(moment_utc))
-        problem = self._revalued.get(len(later), self.problem)
-        return problem.model_copy(update={"unit_limits": self.limits_before(period)})
+    def start_utc(self, period: int) -> datetime:
+        return clock_utc(self.day) + timedelta(minutes=self.minutes * period)
 
-    def limits_before(self, period: int) -> dict[str, UnitLimits]:
-        """Returns the whole day's limits on each unit, as they are known just before this period begins."""
+    def known_before(self, moment_utc: datetime) -> Problem:
+        """Returns the whole day's problem with the restrictions that are known just before this moment."""
+        plant = self.plant.known_by(moment_utc - _JUST_BEFORE)
+        later = plant.restrictions_on(self.day + ONE_DAY, plant.forecast.look_ahead_days)
+        if later and len(later) not in self._revalued:
+            self._revalued[len(later)] = with_end_value(self.problem, self.later_days(moment_utc - _JUST_BEFORE))
+        problem = self._revalued.get(len(later), self.problem)
+        return problem.model_copy(update={"unit_limits": self.limits_before(moment_utc)})
+
+    def limits_before(self, moment_utc: datetime) -> dict[str, UnitLimits]:
+        """Returns the whole day's limits on each unit, as they are known just before this moment."""
         planned = self.problem.unit_limits if self.keeps_planned_limits else {}
         if not self._with_todays_restrictions.restrictions:
             return planned
-        known = self._with_todays_restrictions.known_by(self._just_before(period)).unit_limits(self.day)
+        known = self._with_todays_restrictions.known_by(moment_utc - _JUST_BEFORE).unit_limits(self.day)
         limits = {unit.name: known[unit.name] for unit in self.problem.plant.units if unit.name in known}
         return limits | {name: own.tightened_by(limits.get(name, own)) for name, own in planned.items()}
-
-    def _just_before(self, period: int) -> datetime:
-        return clock_utc(self.day) + timedelta(minutes=self.minutes * period, seconds=-1)
 
     @cached_property
     def _with_todays_restrictions(self) -> Plant:

@@ -34,7 +34,7 @@ def with_purchase_limits(
             at_stake_eur_mwh = forecast_eur_mwh[later_sales].max() + shortfall_penalty_eur_mwh
             advice = (
                 f"Sales from period {first + 1} on lack up to {round_trip * energy_mwh:.1f} MWh. Before then buy "
-                f"{energy_mwh:.1f} MWh on the intraday market, or buy those sales back there. Then run bidtree replan."
+                f"{energy_mwh:.1f} MWh on the intraday market, or buy those sales back: bidtree replan --market MI-A1."
             )
             order = replace(order, needed_by_period=first, if_rejected=advice)
         else:

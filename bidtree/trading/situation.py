@@ -1,16 +1,18 @@
 """What a plant holds at a gate: its position, the state of its equipment, and what it has delivered so far."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field, fields, replace
 
 import numpy as np
 
-from bidtree.market.gates import DAM, Gate
+from bidtree.market.gates import ASM, DAM, Gate
 from bidtree.market.position import Position, Trades
 from bidtree.plant.equipment import Equipment
 from bidtree.plant.settings import Risk
 from bidtree.problem.day_problem import Node, Problem
 from bidtree.problem.plan import Dispatch
-from bidtree.problem.subproblems import with_fixed_dam, with_market, with_pv_steps
+from bidtree.problem.subproblems import with_market, with_position, with_pv_steps
+from bidtree.util.arrays import Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,9 +27,20 @@ class Situation:
     sold_on_asm: bool = False  # in the last period
     nodes_ahead: tuple[Node, ...] | None = None  # the branches of the tree that can still come; None is all of them
     foreseen: Dispatch | None = None  # the best dispatch of the remaining periods, if the last solve found it too
+    session: range = range(0)  # the periods of the last ASM session whose calls are known
+    # The zone's prices on the DAM and in the intraday auctions that have cleared, by market. NaN is unknown.
+    published_eur_mwh: Mapping[str, Floats] = field(default_factory=dict)
 
     def after(self, gate: Gate, trades: Trades) -> "Situation":
-        return replace(self, position=self.position.after(gate, trades))
+        position = self.position.after(gate, trades)
+        if gate.market == ASM:
+            return replace(self, position=position, session=gate.periods)
+        return self if position is self.position else replace(self, position=position, foreseen=None)
+
+    @property
+    def called_count(self) -> int:
+        """The number of periods ahead whose calls Terna has made already."""
+        return max(self.session.stop - self.period, 0)
 
     @property
     def dispatch(self) -> Dispatch:
@@ -38,7 +51,7 @@ class Situation:
         )
 
     def remaining_problem(self, whole_day: Problem) -> Problem:
-        """Returns the problem of the periods that are left, with the DAM position fixed.
+        """Returns the problem of the periods that are left, with the position fixed.
 
         It maximises expected profit and end value: the weight on risk is for the day-ahead plan alone.
         """
@@ -58,4 +71,4 @@ class Situation:
             initial_credit_open=self.is_credit_open,
             initial_sold_asm=self.sold_on_asm,
         )
-        return with_fixed_dam(rest, dam.power_mw[period:])
+        return with_position(rest, self.position.net_mw[period:])

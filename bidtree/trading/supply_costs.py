@@ -1,4 +1,4 @@
-"""What each further MW of a period's DAM sale costs: its fuel, and what it could have earned elsewhere."""
+"""What each further MW of a period's sale costs: its fuel, and what it could have earned elsewhere."""
 
 from datetime import date
 from functools import cache
@@ -11,7 +11,7 @@ from bidtree.problem.day_problem import Problem
 from bidtree.problem.layout import lay_out, least_called_path
 from bidtree.problem.plan import TOLERANCE, Dispatch
 from bidtree.trading.leeway import leeway
-from bidtree.trading.ticks import rounded_down_mw
+from bidtree.trading.ticks import planned_trades_mw, rounded_down_mw
 from bidtree.util.arrays import Floats
 
 
@@ -26,21 +26,27 @@ class SupplyCosts:
 
     def __init__(self, problem: Problem, dispatch: Dispatch, day: date) -> None:
         self.problem, self.dispatch, self.day, self.leeway = problem, dispatch, day, leeway(problem, dispatch)
+        self.held_mw = np.array(problem.market.held.position_mw if problem.market.held else [0.0] * problem.step_count)
+        self.planned_mw = planned_trades_mw(problem, dispatch, day)
         self._tree = lay_out(problem)
         self._path, self._slots_by_period = least_called_path(self._tree), self._tree.slots_by_step()
         self._cost_curves = [cache(unit.cost_curve) for unit in problem.plant.units]
         self._discharge_cost_eur_mwh = self._discharge_costs_eur_mwh() if problem.plant.batteries else {}
 
     def staircase(self, period: int, least_mw: float, most_mw: float) -> tuple[Floats, Floats]:
-        """Returns rising edges from the least to the most position, among them the planned one, and costs between."""
-        planned_mw, tree, slots = self.dispatch.dam_mw[period], self._tree, self._slots_by_period[period]
+        """Returns rising edges from the least to the most trade, among them the planned one, and the costs between."""
+        planned_mw, tree, slots = self.planned_mw[period], self._tree, self._slots_by_period[period]
         below, above = self._blocks(period)
         cost_eur_mwh, width_mw, is_from_unit = np.array([*sorted(below), *sorted(above)] or [_Block(0, 0)], float).T
         tops_mw = planned_mw - sum(block.power_mw for block in below) + width_mw.cumsum()
         # Above this sale, each further MW comes off what a called slot sells on the ASM.
         slots = slots[tree.asm_cap_mw[slots] > 0]
         crowding_mw = planned_mw + self.dispatch.asm_mw[slots] + self.leeway.spare_mw[slots] - tree.asm_cap_mw[slots]
-        inner_mw = np.unique(rounded_down_mw(np.append(tops_mw, crowding_mw.round(1)), self.day))
+        importing_mw = 0.0 - self.held_mw[period]  # below this trade, the plant takes power from the grid
+        bends_mw = [*tops_mw, *crowding_mw.round(1)]
+        if self.problem.market.import_fee_eur_mwh:
+            bends_mw.append(importing_mw)
+        inner_mw = np.unique(rounded_down_mw(np.array(bends_mw), self.day))
         is_apart = np.abs(inner_mw[:, None] - [least_mw, planned_mw, most_mw]).min(axis=1) > TOLERANCE
         inner_mw = inner_mw[is_apart & (least_mw < inner_mw) & (inner_mw < most_mw)]
         edges_mw = np.unique([least_mw, np.clip(planned_mw, least_mw, most_mw), most_mw, *inner_mw])
@@ -48,7 +54,8 @@ class SupplyCosts:
         block = np.minimum(np.searchsorted(tops_mw, middles_mw), len(tops_mw) - 1)
         margin_eur_mwh = (tree.asm_price_eur_mwh[slots] - np.where(is_from_unit, cost_eur_mwh, 0.0).max()).clip(0)
         forgone_eur_mwh = (middles_mw[:, None] > crowding_mw) @ (tree.probability[slots] * margin_eur_mwh)
-        return edges_mw, np.maximum.accumulate(cost_eur_mwh[block] + np.where(is_from_unit[block], forgone_eur_mwh, 0))
+        rising_eur_mwh = np.maximum.accumulate(cost_eur_mwh[block] + np.where(is_from_unit[block], forgone_eur_mwh, 0))
+        return edges_mw, rising_eur_mwh - np.where(middles_mw < importing_mw, self.problem.market.import_fee_eur_mwh, 0)
 
     def _blocks(self, period: int) -> tuple[list[_Block], list[_Block]]:
         """Returns what can be taken off the planned sale, and what can be added to it."""

@@ -5,6 +5,7 @@ from datetime import date
 
 import numpy as np
 
+from bidtree.market.position import DECIMALS
 from bidtree.market.rules import quantity_tick_mw
 from bidtree.problem.check import replay
 from bidtree.problem.day_problem import Problem
@@ -36,6 +37,15 @@ def rounded_down_mw(power_mw: Floats | float, day: date) -> Floats:
 
 def rounded_up_mw(power_mw: Floats | float, day: date) -> Floats:
     return np.asarray(0.0 - rounded_down_mw(-np.asarray(power_mw), day))
+
+
+def planned_trades_mw(problem: Problem, dispatch: Dispatch, day: date) -> Floats:
+    """Returns the trades that take the held position to the dispatch's, without any that is too small to bid."""
+    if (held := problem.market.held) is None:
+        return dispatch.dam_mw
+    change_mw = (dispatch.dam_mw - np.array(held.position_mw)).round(DECIMALS)
+    size_mw = rounded_down_mw(np.abs(change_mw), day)
+    return np.where(size_mw >= problem.least_sale_mw - _NOISE_MW, np.sign(change_mw) * size_mw, 0.0)
 
 
 def dispatch_on_ticks(problem: Problem, dispatch: Dispatch, day: date) -> Dispatch:

@@ -3,7 +3,7 @@
 import click
 
 from bidtree.util.process import tune_process
-from pipelines.cli import data, operation, planning, solving
+from pipelines.cli import data, operation, planning, solving, trading
 from pipelines.cli.failures import failure_message
 
 
@@ -33,10 +33,12 @@ class _Commands(click.Group):
         data.fetch,
         data.simulate,
         planning.plan,
-        planning.replan,
+        trading.sent,
+        trading.replan,
         planning.backfill,
         planning.backtest,
         planning.report,
+        trading.month_end,
         operation.serve,
         operation.worker,
         data.sql,
@@ -47,7 +49,7 @@ class _Commands(click.Group):
 )
 @click.version_option(package_name="bidtree")
 def main() -> None:
-    """Day-ahead and ancillary-services bids for Italian power plants.
+    """Day-ahead, intraday and ancillary-services bids for Italian power plants.
 
     BIDTREE_HOME names the folder for plants, data and results (default: data/).
     """

@@ -32,7 +32,7 @@ def init(name: str, like: str) -> None:
 @click.option("--day", type=DAY, help="The day to be planned.  [default: tomorrow]")
 @click.option("--check", is_flag=True, help="Exit with 0 if all bids are ready, 1 for a warning, 2 if one is lacking.")
 @click.option("--json", "as_json", is_flag=True, help="Print JSON, and exit as --check does.")
-@click.option("--notify", is_flag=True, help="From 45 minutes before the gate, call the webhook for each missing bid.")
+@click.option("--notify", is_flag=True, help="Call the webhook for each decision that is overdue or has changed.")
 def status(name: str | None, day: date | None, check: bool, as_json: bool, notify: bool) -> None:
     """Show whether the bids are ready, and what each plant still needs."""
     from bidtree.errors import InputError
@@ -65,11 +65,11 @@ def ingest(paths: tuple[Path, ...], name: str | None, table: str | None, replace
     """Read GME's, Terna's and your own files, zips and folders."""
     from bidtree.sources.ingest import ingest as run
     from pipelines.cli.printing import echo_outcomes
-    from pipelines.mending import mend_outputs
+    from pipelines.mending import follow_new_data
 
     home = current_home(name)
     outcomes = run(home, paths, plant=name, table=table, replace=replace, progress=say)
-    mend_outputs(home, say)  # the new data may have put tomorrow's bids out of date
+    follow_new_data(home, say)
     echo_outcomes(outcomes, home)
 
 
@@ -78,7 +78,7 @@ def ingest(paths: tuple[Path, ...], name: str | None, table: str | None, replace
 def fetch(first: date, last: date) -> None:
     """Download days from GME's and Terna's APIs."""
     from pipelines.cli.printing import echo_outcomes
-    from pipelines.mending import mend_outputs
+    from pipelines.mending import follow_new_data
     from resources.gme import GmeResource
     from resources.terna import TernaResource
 
@@ -88,7 +88,7 @@ def fetch(first: date, last: date) -> None:
         raise click.ClickException("no credentials are set; docs/apis.md names the environment variables")
     home = current_home()
     outcomes = [outcome for service in services for outcome in service.fetch(home, first, last, progress=say)]
-    mend_outputs(home, say)
+    follow_new_data(home, say)
     echo_outcomes(outcomes, home)
 
 
@@ -99,11 +99,11 @@ def fetch(first: date, last: date) -> None:
 def simulate(kind: Literal["asm", "pv", "heat"], name: str, first: date, last: date) -> None:
     """Store labelled stand-in history for days without real rows."""
     from bidtree.simulate.history import simulate as run
-    from pipelines.mending import mend_outputs
+    from pipelines.mending import follow_new_data
 
     home = current_home(name)
     written, asked = run(home.lake, home.plant(name), kind, first, last), (last - first).days + 1
-    mend_outputs(home, say)
+    follow_new_data(home, say)
     kept = f"; the other {asked - written:,} have ingested data, which is kept" if written < asked else ""
     click.echo(f"Stored SIMULATED {kind} history for {name} on {written:,} days{kept}")
 
@@ -116,8 +116,10 @@ def sql(query: str) -> None:
 
     from bidtree.store.lake import naming_damage
     from bidtree.store.warehouse import connect
+    from pipelines.mending import update_month_end
 
-    lake = existing_home().lake
+    update_month_end(home := existing_home(), say)
+    lake = home.lake
     try:
         with connect(lake) as connection, naming_damage(lake.all_files):
             if sys.stdout.isatty():
@@ -138,11 +140,13 @@ def sql(query: str) -> None:
 def export(path: Path, force: bool) -> None:
     """Write a self-contained DuckDB file to send to someone."""
     from bidtree.store.warehouse import export as run
+    from pipelines.mending import update_month_end
 
     home = existing_home()
     if path.resolve() == home.warehouse_path:
         raise click.ClickException(f"{path} is the home's own warehouse; choose another name")
     if path.exists() and not force:
         raise click.ClickException(f"{path} exists; choose another name, or replace it with --force")
+    update_month_end(home, say)
     run(home.lake, path, progress=say)
     click.echo(f"Wrote {path} ({path.stat().st_size / 1e6:,.1f} MB). GME's terms may forbid passing on its data.")

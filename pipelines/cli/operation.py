@@ -11,7 +11,7 @@ from pipelines.cli.options import current_home, say
     "--reports-port", type=click.IntRange(1, 65535), help="For the front page and reports.  [default: the next port]"
 )
 def serve(port: int, reports_port: int | None) -> None:
-    """Run the front page, the UI, the nightly schedule and the inbox sensor, on loopback."""
+    """Run the front page, the UI, the nightly schedule and the runs at each gate, on loopback."""
     from pipelines.serve import serve as run
 
     run(current_home(), port, reports_port or port + 1, say)

@@ -41,20 +41,6 @@ def plan(name: str, day: date) -> None:
 
 @click.command()
 @plant_option
-@day_option
-@click.option("--session", type=click.IntRange(min=1), required=True, metavar="N", help="The next ASM session.")
-def replan(name: str, day: date, session: int) -> None:
-    """Give offers and dispatch for the rest of a day."""
-    from pipelines.cli.printing import echo_replan
-    from pipelines.launch import launcher
-
-    with launcher(home := current_home(name), name, say) as jobs:
-        jobs.run("replan", day, ops={"rest_of_day": {"config": {"session": session}}})
-    echo_replan(home, name, day, session)
-
-
-@click.command()
-@plant_option
 @range_options
 @_force_option
 def backfill(name: str, first: date, last: date, force: bool) -> None:

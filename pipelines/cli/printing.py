@@ -18,10 +18,9 @@ from bidtree.store.absent_units import absence_warning
 from bidtree.store.call_records import read_call_records
 from bidtree.store.caveats import ERROR, NOTE, WARNING, Caveat
 from bidtree.store.home import Home
-from bidtree.store.outputs import replan_csv_path
-from bidtree.store.replans import replans
 from bidtree.store.versions import PlanVersion, versions
 
+_UNPRICED_DAYS = "On those, only what cannot be delivered is traded, at the DAM's price and the cost."
 _LABELS = {ERROR: "Do not send", WARNING: "Check first", NOTE: "Note"}
 
 
@@ -100,33 +99,13 @@ def _curves_in_words(orders: Sequence[Order], period_count: int) -> list[str]:
     ]
 
 
-def echo_replan(home: Home, name: str, day: date, session: int) -> None:
-    replan = [each for each in replans(home.lake, name, day) if each.session == session][-1]
-    (summary,) = replan.rows("replans")
-    label = " [SIMULATED inputs]" if summary["simulated"] else ""
-    click.echo(f"{name} {day} from session {session}: {summary['remaining_net_eur']:,.0f} EUR expected{label}")
-    if (charge_eur := summary["remaining_profit_eur"] - summary["remaining_net_eur"]) > 0.5:
-        click.echo(f"That is after {charge_eur:,.0f} EUR for imbalance.")
-    if summary["note"]:
-        click.echo(summary["note"])
-    in_asm, schedules = home.plant(name).market.asm, replan.table("replan_dispatch")
-    if in_asm:
-        click.echo(f"\nASM offers, version {replan.number}: {replan_csv_path(home.bids / name, name, day, session)}")
-        shown = ["session", "period", "start_utc", "dam_mw", "quantity_mw", "price_eur_mwh", "minimum_mw"]
-        echo_table(replan.bid_table("replan_offers")[shown])
-    for called, dispatch in (schedules if in_asm else schedules[~schedules["called"]]).groupby("called"):
-        case = f" if session {session}'s offer is {'taken' if called else 'not taken'}" if in_asm else ""
-        click.echo(f"\nPower in MW{case}")
-        power = dispatch.pivot_table(index=["period", "start_utc"], columns=["kind", "name"], values="power_mw")
-        echo_table(power.droplevel("kind", axis="columns").rename_axis(columns=None).reset_index())
-
-
 def echo_backtest(home: Home, name: str, first: date, last: date) -> None:
     rows = settled_rows(home.lake, name, first, last)
     label = " [SIMULATED inputs]" if rows["simulated"].any() else ""
     label += " [HINDSIGHT]" if rows["hindsight"].any() else ""
     click.echo(f"{name}, {first} to {last}{label}")
     shown = "profit_eur dam_mwh asm_mwh credit_eur imbalance_eur starts purchase_mwh cycles curtailed_mwh"
+    shown += " intraday_sold_mwh intraday_bought_mwh" * home.plant(name).market.intraday
     plant = home.plant(name)
     columns = [column for column in shown.split() if column not in unused_columns(plant)]
     echo_table(rows.groupby("policy", sort=False)[columns].sum().reset_index())
@@ -140,6 +119,8 @@ def echo_backtest(home: Home, name: str, first: date, last: date) -> None:
         click.echo(f"Warning: {title.lower()} on {count} of the days; the table plan_caveats has the details.")
     if rows["pv_imbalance_unpriced"].any():
         click.echo(f"Note: on some days {NO_IMBALANCE_PRICE}")
+    if plant.market.intraday and (unpriced := rows.loc[rows["priced_auctions"] == 0, "day"].nunique()):
+        click.echo(f"Note: {unpriced} of the days have no intraday prices. {_UNPRICED_DAYS}")
     if partly := rows.loc[rows["calls_partly_known"], "day"].nunique():
         click.echo(f"Warning: on {partly} of the days only one of MSD and MB is stored, so calls are under-counted.")
     if plant.market.asm:

@@ -9,10 +9,12 @@ from typing import Any
 import click
 
 from bidtree.desk.bid_status import STATUS_WORDS, BidStatus, add_details, bid_status, fleet_status, tomorrow
+from bidtree.desk.gate_status import TradingStatus, fleet_trading
 from bidtree.desk.pages import front_page_path, refresh_pages
 from bidtree.errors import DamagedFileError, InputError
 from bidtree.market import calendar
 from bidtree.market.gate_closure import gate_closure_utc
+from bidtree.market.gates import XBID
 from bidtree.publish.wording import clock_time, time_left
 from bidtree.scenarios.readiness import Readiness, readiness
 from bidtree.sources.coverage import coverage
@@ -26,6 +28,7 @@ from bidtree.store.tables.operation import FAILED
 from bidtree.util.files import printable
 from pipelines.cli.options import say
 from pipelines.cli.printing import caveat_line, echo_table
+from pipelines.cli.trading_printing import trading_json, trading_lines
 from pipelines.gate_watch import NO_PLANT
 
 _OK, _WARNING, _CRITICAL = 0, 1, 2  # the exit codes that monitoring tools expect
@@ -40,6 +43,8 @@ def echo_status(home: Home, name: str | None, day: date | None, *, as_json: bool
     bids = [bid_status(home, name, day)] if name else fleet_status(home, day)
     checked = [bid for bid in bids if name or bid.is_expected]
     code, fault = max(map(_exit_code, checked), default=_CRITICAL), None if checked else f"{home.root}: {NO_PLANT}"
+    statuses = fleet_trading(home)
+    trading = [[status for status in statuses if status.plant.name == bid.name] for bid in bids]
     for bid in bids:
         add_details(home, bid)
         # The front page has no time to read all of the day's files, but this command has.
@@ -48,13 +53,18 @@ def echo_status(home: Home, name: str | None, day: date | None, *, as_json: bool
     inputs = [readiness(home.lake, bid.plant, day) if bid.plant else Readiness([], [], []) for bid in bids]
     refresh_pages(home, [], say)
     if as_json:
-        _echo_json(day, code, fault, front_page_path(home), list(map(_plant_json, bids, inputs)))
+        _echo_json(day, code, fault, front_page_path(home), list(map(_plant_json, bids, inputs, trading)))
         return code
     gate = gate_closure_utc(day)
     click.echo(f"Home: {home.root}\nFront page: {front_page_path(home)}")
     click.echo(f"Bids for {day}. Gate closure: {clock_time(gate)}, {time_left(gate - calendar.now_utc())}.")
-    for bid, needs in zip(bids, inputs, strict=True):
-        _echo_plant(bid, needs)
+    later = (each.gate for own in trading for status in own for each in status.gates if each.gate.market != XBID)
+    soonest = min(later, key=lambda each: each.closes_utc, default=None)
+    if soonest and not calendar.now_utc() < gate <= soonest.closes_utc:
+        left = time_left(soonest.closes_utc - calendar.now_utc())
+        click.echo(f"Next gate: {soonest.name} for {soonest.day}, {clock_time(soonest.closes_utc)}, {left}.")
+    for bid, needs, own in zip(bids, inputs, trading, strict=True):
+        _echo_plant(bid, needs, own)
     _echo_stored(home, bids)
     if check and fault:
         say(f"Error: {fault}")
@@ -91,7 +101,7 @@ def _echo_json(day: date, code: int, fault: str | None, front_page: Path | None,
     click.echo(json.dumps(content, indent=2, default=str))
 
 
-def _plant_json(bid: BidStatus, needs: Readiness) -> dict[str, Any]:
+def _plant_json(bid: BidStatus, needs: Readiness, trading: list[TradingStatus]) -> dict[str, Any]:
     return {
         "plant": printable(bid.name),
         "nightly": bid.nightly,
@@ -112,10 +122,13 @@ def _plant_json(bid: BidStatus, needs: Readiness) -> dict[str, Any]:
         "report": bid.report,
         "changes": list(map(asdict, bid.changes)),
         "why": bid.why,
+        "orders_file": bid.orders_file,
+        "is_sent": bool(bid.version and bid.version.is_sent),
+        "trading": list(map(trading_json, trading)),
     }
 
 
-def _echo_plant(bid: BidStatus, needs: Readiness) -> None:
+def _echo_plant(bid: BidStatus, needs: Readiness, trading: list[TradingStatus]) -> None:
     unscheduled = "" if bid.nightly else " (not in the nightly schedule)"
     head = f"\n{printable(bid.name)}{unscheduled}: {STATUS_WORDS[bid.status].upper()}"
     if bid.plant and (needs.missing or not bid.version):
@@ -125,16 +138,23 @@ def _echo_plant(bid: BidStatus, needs: Readiness) -> None:
     lines += [f"Late: {caveat.text}" for caveat in needs.late if caveat not in bid.caveats]
     lines += [f"A plan made now: {caveat.line}" for caveat in needs.caveats if caveat not in bid.caveats]
     if bid.version:
-        lines.append(f"Version {bid.version.number} is in force: {bid.version.headline()}")
+        lines.append(
+            f"Version {bid.version.number} is in force{', as sent' * bid.version.is_sent}: {bid.version.headline()}"
+        )
         energies = {_ENERGY_LABELS[key]: mwh for key, mwh in bid.energy_mwh.items() if mwh or key == "dam_mwh"}
         lines.append(", ".join(f"{label} {mwh:,.0f} MWh" for label, mwh in energies.items()))
     for change in bid.changes:
         alarm = "SUBMIT AGAIN. " if change.submit_again else ""
-        lines.append(f"Since version {change.since_version}: {alarm}{change.text}")
-    if bid.bid_files:
+        lines.append(
+            f"Since version {change.since_version}{', which was sent' * change.was_sent}: {alarm}{change.text}"
+        )
+    if bid.orders_file:
+        lines.append(f"Orders: {bid.orders_file}")
+    if "Workbook" in bid.bid_files:
         lines.append(f"Bids:   {bid.bid_files['Workbook']}")
     if bid.report:
         lines.append(f"Report: {bid.report}")
+    lines += (line for status in trading for line in trading_lines(status))
     click.echo("\n  ".join([head, *lines]))
 
 

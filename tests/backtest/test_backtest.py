@@ -49,7 +49,7 @@ def test_looking_ahead_earns_the_foresight_of_the_period_where_single_days_pay_f
     assert totals.loc[single, "lead_eur"].tolist() == pytest.approx([9000 - 4 * 500] * 2)
     assert totals.loc["plan", "foresight_share"] == pytest.approx(1)
     assert totals["lead_low_eur"].isna().all()
-    assert len(backtest_rows(lake, "toy", DAY, DAY)) == len(totals) == 6
+    assert len(backtest_rows(lake, "toy", DAY, DAY)) == len(totals) == 7
 
 
 def test_the_curve_follows_a_price_that_the_forecast_missed(lake):

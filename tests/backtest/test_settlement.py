@@ -52,7 +52,8 @@ def test_the_policies_on_a_day_with_one_call(lake):
     put_prices(lake, 50)
     put_calls(lake, hours((0, 0), (8, 50), (16, 0)))
     result = settle(lake, plant)
-    assert result["profit_eur"].to_dict() == pytest.approx(
+    assert result["profit_eur"]["no_intraday"] == result["profit_eur"]["plan"]
+    assert result["profit_eur"].drop("no_intraday").to_dict() == pytest.approx(
         {
             "plan": 24 * 50 * 10 + 8 * 50 * 60,
             "dam_only": 24 * 100 * 10,
@@ -114,8 +115,8 @@ def test_each_policy_pays_for_its_own_starts_once(lake):
         put_prices(lake, 60, day=day)
         put_calls(lake, 0, day=day)
     first, second = settle(lake, plant), settle(lake, plant, NEXT_DAY)
-    assert first["start_cost_eur"].tolist() == [0, 1000, 1000, 1000, 1000]
-    assert second["start_cost_eur"].tolist() == [1000, 0, 0, 0, 0]
+    assert first["start_cost_eur"].tolist() == [0, 1000, 1000, 1000, 1000, 0]
+    assert second["start_cost_eur"].tolist() == [1000, 0, 0, 0, 0, 1000]
     assert set(second["state_source"]) == {"previous_settlement"}
 
 
@@ -296,7 +297,7 @@ def test_a_trip_is_settled_as_a_shortfall_that_nobody_saw_coming(lake, kind):
     put_prices(lake, hours((0, 0), (8, 60)))
     put_calls(lake, 0)
     result = settle(lake, make_plant(tight, restrictions=[restriction(10, kind)]))
-    assert result["shortfall_mwh"].tolist() == pytest.approx([1400, 1400, 1400, 0, 1400])
+    assert result["shortfall_mwh"].tolist() == pytest.approx([1400, 1400, 1400, 0, 1400, 1400])
     assert result.loc["plan", "profit_eur"] == pytest.approx(1600 * 60 - 200 * 40 - 1000 - 1400 * 500)
     assert "did not know of" in result.loc["plan", "note"]
 
@@ -305,7 +306,7 @@ def test_a_planned_outage_holds_after_it_has_left_the_plant_file(lake):
     solve_and_store(lake, make_plant(unit(initial=ON), restrictions=[restriction(10)]), 60)
     put_prices(lake, 60)
     put_calls(lake, 0)
-    assert settle(lake, make_plant(unit(initial=ON)))["dam_mwh"].tolist() == pytest.approx([1000] * 5)
+    assert settle(lake, make_plant(unit(initial=ON)))["dam_mwh"].tolist() == pytest.approx([1000] * 6)
 
 
 def test_a_state_declared_after_gate_closure_is_run_from_but_not_bid_from(lake):

@@ -15,7 +15,7 @@ from openpyxl import load_workbook
 from bidtree.desk.changes import changes
 from bidtree.explain.storage import explain_day
 from bidtree.market.calendar import TIMEZONE, clock_utc
-from bidtree.market.gates import ASM, gates
+from bidtree.market.gates import ASM, session_gates
 from bidtree.market.orders import Order, clear
 from bidtree.operation.asm_outcome import asm_outcome
 from bidtree.problem.subproblems import path_problem
@@ -206,6 +206,9 @@ def test_a_rejected_purchase_asks_for_the_same_energy(days):
 def test_a_unit_is_started_only_for_a_call_that_fills_its_minimum_up_time(minutes, called_h, taken_mwh):
     per_hour, problem = 60 // minutes, make_problem(plant_of("peaker", minutes), 50)
     call_mw = np.repeat([60.0] * called_h + [0.0] * (24 - called_h), per_hour)
-    gate, happened = gates(DAY, minutes, [0, 4 * per_hour])[1], path_problem(problem, call_mw, 0 * call_mw, 0 * call_mw)
+    gate, happened = (
+        session_gates(DAY, minutes, [0, 4 * per_hour])[0],
+        path_problem(problem, call_mw, 0 * call_mw, 0 * call_mw),
+    )
     offers = [Order(ASM, "sell", period, 100.0, 0.0, minimum_mw=50.0) for period in gate.periods]
     assert clear(offers, asm_outcome(gate, offers, problem.plant, happened)).power_mw.sum() / per_hour == taken_mwh

@@ -22,7 +22,7 @@ def test_the_row_has_the_time_left_the_figures_and_what_changed(home, clock):
     plan(home, 80)
     page = front_page(home)
     assert "Gate closure: in 1 h 12 min" in text(page, "gate")
-    assert "1 920 0 37 400 Workbook" in text(page, "bid-toy")
+    assert "1 920 0 37 400 Orders Workbook" in text(page, "bid-toy")
     assert "Submit again if you sent version 1." in text(page, "bid-toy")
     assert all((home.reports / link).exists() for link in page.xpath("//a/@href") if link[0] != "#")
 

@@ -3,7 +3,7 @@ from datetime import UTC, date, datetime
 import numpy as np
 import pytest
 
-from bidtree.market.gates import ASM, DAM, gates
+from bidtree.market.gates import ASM, DAM, dam_gate, session_gates
 from bidtree.market.orders import Order, Outcome, clear
 from bidtree.market.position import Position, Trades
 
@@ -32,7 +32,7 @@ def test_an_offer_is_taken_up_to_the_call_from_its_minimum_and_paid_the_lower_of
 
 
 def test_the_gates_of_the_day_with_25_hours():
-    dam, *sessions = gates(date(2025, 10, 26), 15, [0, 52])
+    dam, sessions = dam_gate(date(2025, 10, 26), 15), session_gates(date(2025, 10, 26), 15, [0, 52])
     assert (dam.name, dam.closes_utc, len(dam.periods)) == ("MGP", datetime(2025, 10, 25, 10, tzinfo=UTC), 100)
     assert [(gate.name, gate.closes_utc.hour, gate.periods) for gate in sessions] == [
         ("MSD1", 22, range(52)),
@@ -41,7 +41,7 @@ def test_the_gates_of_the_day_with_25_hours():
 
 
 def test_a_gate_changes_the_position_only_in_its_own_periods_and_market():
-    dam, first, second = gates(date(2025, 5, 1), 60, [0, 12])
+    dam, (first, second) = dam_gate(date(2025, 5, 1), 60), session_gates(date(2025, 5, 1), 60, [0, 12])
     position = Position()
     for gate, mw in ((dam, 100), (first, 10), (second, 20)):
         position = position.after(gate, Trades(np.full(24, mw), np.zeros(24)))

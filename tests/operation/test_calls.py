@@ -16,8 +16,8 @@ def calls(home):
     _, problem = run_stages(home.lake, plant)
 
     def read(**keys):
-        actuals = Actuals(home.lake, plant.model_copy(update={"unit_code": "UP_A", **keys}), DAY, problem)
-        path = actuals.until(24).nodes[0]
+        actuals = Actuals(home.lake, plant.model_copy(update={"unit_code": "UP_A", **keys}), DAY, 60)
+        path = actuals.until(problem, 24).nodes[0]
         return sum(path.asm_cap_mw), path.asm_price_eur_mwh[8], actuals.notes
 
     return read

@@ -93,7 +93,7 @@ def test_a_trip_on_the_day_before_counts_if_it_came_before_gate_closure(lake, tr
 def test_the_latest_replan_before_gate_closure_gives_the_state(lake):
     """The plan keeps the battery full. Calls in the first two sessions take 10 MWh each."""
     plant = make_plant(stores=[{**BATTERY, "initial_mwh": 40}])
-    problem = make_problem(plant, 1)
+    problem = make_problem(plant, 2.5)
     store_plan(lake, plant, problem, dispatch_of(problem, 0))
     put_calls(lake, hours((0, 10), (1, 0), (8, 10), (9, 0)))
     levels = []

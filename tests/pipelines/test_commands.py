@@ -36,7 +36,7 @@ def test_a_planned_day_replays_from_its_problem_file_without_dagster(home, tmp_p
     assert "SIMULATED" in printed.stdout
     assert str(home.report_path("ccgt", DAY)) in printed.stdout
     assert "solving" in printed.stderr
-    assert len(list((home.bids / "ccgt").iterdir())) == 3
+    assert len(list((home.bids / "ccgt").iterdir())) == 4
 
     loaded = modules_after(home, "solve", version.problem_path, "--out", tmp_path / "plan.json", "--value")
     assert "dagster" not in loaded
@@ -108,8 +108,8 @@ def test_a_backtest_resumes_in_order_and_exports_whole(home, tmp_path):
     assert "--force" in bidtree(home, "export", tmp_path / "sent.duckdb", fails=True).stderr
     home.root.rename(tmp_path / "gone")
     with duckdb.connect(tmp_path / "sent.duckdb", read_only=True) as sent:
-        assert sent.execute("SELECT count(*) FROM settlements").fetchone() == (15,)
-        assert sent.execute("SELECT count(*) FROM backtests").fetchone() == (6,)
+        assert sent.execute("SELECT count(*) FROM settlements").fetchone() == (18,)
+        assert sent.execute("SELECT count(*) FROM backtests").fetchone() == (7,)
         assert sent.execute("SELECT count(*) FROM replan_offers WHERE from_session = 2").fetchone() == (16,)
         assert sent.execute(
             "SELECT count(*) FROM duckdb_columns() WHERE NOT internal AND comment IS NULL"

@@ -40,9 +40,10 @@ def command(home, *arguments):
 
 
 @pytest.fixture
-def eve(monkeypatch):
-    """DAY is tomorrow, and its gate has closed."""
+def eve(planned, monkeypatch):
+    """DAY is tomorrow, its DAM has cleared, and its report knows that."""
     monkeypatch.setattr(calendar, "now_utc", lambda: gate_closure_utc(DAY) + timedelta(hours=1))
+    command(planned, "status")
 
 
 @pytest.mark.parametrize(
@@ -64,7 +65,7 @@ def test_a_bid_whose_input_is_damaged_stays_at_hand_with_a_warning(planned, eve)
         "SELECT severity FROM plan_caveats WHERE code IN ('damaged_file', 'out_of_date')",
     )
     cut(path)
-    assert ("Bids: " in command(planned, "status")[1], rows(planned, warnings)) == (True, [("warning",)])
+    assert ("Orders: " in command(planned, "status")[1], rows(planned, warnings)) == (True, [("warning",)])
     path.write_bytes(whole)
     assert ("is damaged" in command(planned, "status")[1], rows(planned, warnings)) == (False, [])
 

@@ -42,7 +42,9 @@ def test_links_resolve_and_the_readme_lists_every_page():
 
 def test_every_command_and_flag_in_the_docs_exists():
     lines = [
-        found for page in PAGES for found in re.findall(r"(?m)(?:^|`)bidtree (\w+)([^`#\n]*)", "".join(spans(page)))
+        found
+        for page in PAGES
+        for found in re.findall(r"(?m)(?:^|`)bidtree (\w[\w-]*)([^`#\n]*)", "".join(spans(page)))
     ]
     assert {name for name, _ in lines} == set(main.commands)
     for name, rest in lines:

@@ -26,7 +26,7 @@ def test_every_stage_takes_a_clock_change(tmp_path, run, day, hours):
         assert home.report_path(name, day).exists()
     periods = [("ccgt", 4 * hours), ("chp", hours), ("vpp", hours)]
     assert rows(home, "SELECT plant, count(*) FROM planned_positions GROUP BY 1 ORDER BY 1") == periods
-    assert rows(home, "SELECT plant, count(*) / 5 FROM settlement_periods GROUP BY 1 ORDER BY 1") == periods
+    assert rows(home, "SELECT plant, count(*) / 6 FROM settlement_periods GROUP BY 1 ORDER BY 1") == periods
 
 
 @pytest.mark.long
@@ -42,7 +42,7 @@ def test_a_plant_on_auto_goes_from_hours_to_quarter_hours_with_the_market_and_ca
     steps = "SELECT day, minutes, count(*) FROM planned_positions GROUP BY ALL ORDER BY 1"
     assert rows(home, steps) == [(eve, 60, 24), (first, 15, 96)]
     assert rows(home, "SELECT state_source FROM plans ORDER BY day") == [("plant_file",), ("simulated_plan",)]
-    assert rows(home, "SELECT count(*), count(profit_eur) FROM backtests") == [(6, 6)]
+    assert rows(home, "SELECT count(*), count(profit_eur) FROM backtests") == [(7, 7)]
     version = version_in_force(home.lake, "ccgt", eve)
     later, _ = prepare_day(home.lake, home.plant("ccgt"), eve).outlook.later_days(gate_closure_utc(eve))
     assert [hour for hour, mw in enumerate(later.unit_limits["U1"].max_power_mw) if not mw] == list(range(12, 20))

@@ -80,7 +80,7 @@ def test_a_job_and_a_backfill_both_plan_and_settle_the_next_day_again(backtested
     run(backtested, DAY, verb="settle")
     assert plans_total(backtested) == plans_total(by_command)
     assert plans_total(backtested)[0] < before_eur
-    assert rows(backtested, "SELECT count(foresight_share), bool_or(is_outdated) FROM backtests") == [(6, False)]
+    assert rows(backtested, "SELECT count(foresight_share), bool_or(is_outdated) FROM backtests") == [(7, False)]
     assert rows(backtested, "FROM outdated_settlements") == []
 
 

@@ -53,13 +53,12 @@ def test_an_accepted_call_binds_even_if_it_lost_money(lake):
     put_calls(lake, hours((0, 0), (5, 60), (7, 0)), known_until_h=8, price=10.0)
     frames = replanned(lake, plant, DAY, 2)
     assert frames["replan_offers"]["quantity_mw"][:5].tolist() == pytest.approx([0, 0, 0, 100, 100])
-    assert "the planned sales are taken as accepted" in frames["replans"].loc[0, "note"]
 
 
 def test_a_call_that_the_plant_could_not_have_met_is_reported(lake):
     plan(lake)
     put_calls(lake, hours((0, 40), (1, 0)))
-    assert "misses earlier sessions by 10.0 MWh" in replanned(lake, PLANT, DAY, 2)["replans"].loc[0, "note"]
+    assert "misses earlier periods by 10.0 MWh" in replanned(lake, PLANT, DAY, 2)["replans"].loc[0, "note"]
 
 
 def test_later_records_change_nothing(lake):
@@ -151,12 +150,13 @@ def test_with_a_unit_out_the_other_holds_the_reserve(lake):
     assert frames["replan_offers"]["quantity_mw"].tolist() == pytest.approx([20] * 8)
 
 
-def test_a_day_that_goes_as_planned_has_no_note_and_no_charge(lake):
+def test_a_day_that_goes_as_planned_has_no_charge(lake):
     plan(lake)
     put_prices(lake, 50)
     put_calls(lake, hours((0, 30), (8, 0)))
     (outlook,) = replanned(lake, PLANT, DAY, 2)["replans"].to_dict("records")
-    assert (pd.isna(outlook["note"]), outlook["remaining_net_eur"]) == (True, outlook["remaining_profit_eur"])
+    assert outlook["note"] == "the position on MGP is worked out from the orders and the published prices"
+    assert outlook["remaining_net_eur"] == outlook["remaining_profit_eur"]
 
 
 def test_a_call_in_part_of_a_session_is_a_call():

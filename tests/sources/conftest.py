@@ -38,6 +38,9 @@ def connected(service, client, home, monkeypatch):
 
 @pytest.fixture
 def gme(home, monkeypatch):
+    """No plant trades intraday, so those prices are not asked for."""
+    for path in map(home.plant_path, home.plant_names()):
+        path.write_text(path.read_text().replace("[market]\n", "[market]\nintraday = false\n"))
     yield from connected(Gme(), GmeClient, home, monkeypatch)
 
 

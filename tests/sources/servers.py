@@ -70,14 +70,15 @@ class Gme(Service):
                 f"{day}.zip": zipped({"a.xml": offers_xml(offer(day, MARKET_CD=request["Segment"]))}) for day in days
             }
         else:
+            self.market = request["Segment"]
             records = [r for day in days for r in (self.prices(day, minutes) if "Zonal" in name else self.gas(day))]
             content = {"data.json": json.dumps([{self.key(k): str(v) for k, v in r.items()} for r in records])}
         return self.reply(ResultRequest=None, ContentResponse=base64.b64encode(zipped(content)).decode())
 
     def prices(self, day, minutes):
-        for n in range(1, step_count(day, minutes) + 1):
+        for n in range(1 + (self.market == "MI-A3") * 12 * 60 // minutes, step_count(day, minutes) + 1):
             when = {"Hour": n, "Period": 0} if minutes == 60 else {"Hour": (n + 3) // 4, "Period": n}
-            yield {"FlowDate": f"{day:%Y%m%d}", "Market": "MGP", "Zone": "NORD", "Price": f"{n}.500000", **when}
+            yield {"FlowDate": f"{day:%Y%m%d}", "Market": self.market, "Zone": "NORD", "Price": f"{n}.500000", **when}
 
     def gas(self, day):
         gas_day = date.fromordinal(day.toordinal() + 1)

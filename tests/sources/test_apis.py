@@ -147,3 +147,13 @@ def test_secrets_reach_no_message_and_without_them_there_is_no_call(home, reques
 def test_the_address_must_be_https_or_loopback(gme, monkeypatch):
     monkeypatch.setenv("BIDTREE_GME_URL", "ftp://127.0.0.1/")
     assert "must start with https://" in gme.fetch()[0]
+
+
+def test_intraday_prices_are_fetched_once_if_a_plant_trades_intraday(home, gme):
+    path = home.plant_path("ccgt")
+    path.write_text(path.read_text().replace("intraday = false", "intraday = true"))
+    assert gme.fetch() == []
+    counts = stored(home, "intraday_prices", zone="NORD").groupby("market").size().to_dict()
+    assert counts == {"MI-A1": 24, "MI-A2": 24, "MI-A3": 12}
+    gme.asked.clear()
+    assert (gme.fetch(), [name for name, *_ in gme.asked if "Zonal" in name]) == ([], [])

@@ -19,7 +19,7 @@ from tests.sources.helpers import add_mapping, stored
 REFUSED = {
     "MB_ME_MBResults_2025-12-20.csv": "balancing market",
     "20231204MGPOffertePubbliche.zip": "damaged zip",
-    "20210902MI1Prezzi.xml": "intraday market MI1",
+    "20210902MI1Prezzi.xml": "the market MI1",
     "20210922MGPPrezziConvenzionali.xml": "conventional prices",
     "20240101_20241231_MGP_PrezziZonali.xlsx": "daily averages",
     "spain_energy_dataset_license.txt": "not a GME or Terna file",

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from benchmarks.paper_cases import CASE_DAY, paper_case, paper_plant
-from bidtree.market.gates import ASM, gates
+from bidtree.market.gates import ASM, session_gates
 from bidtree.market.hours import hours_between
 from bidtree.market.orders import Order, clear
 from bidtree.operation.asm_outcome import asm_outcome
@@ -32,7 +32,7 @@ def accepted_mw(gate, offers, problem, call_mw):
 def taken_in_first_session(plant, call_mw, minimum_mw=50):
     """80 MW are offered in each of the session's periods."""
     gate, offers = (
-        gates(DAY, 60, [0, len(call_mw)])[1],
+        session_gates(DAY, 60, [0, len(call_mw)])[0],
         [Order(ASM, "sell", at, 80, 100, minimum_mw) for at in range(24)],
     )
     return accepted_mw(gate, offers, make_problem(plant, 30), np.resize(call_mw, 24)).tolist()
@@ -138,7 +138,7 @@ def test_over_other_simulated_years_a_days_first_start_comes_as_often_as_the_pla
     problem = with_fixed_dam(paper_case("ccgt", 40), [0] * 24)
     dispatch, layout = solve(problem).dispatch, lay_out(problem)
     expected = layout.node_probability[layout.leaves] @ dispatch.asm_mw[layout.scenario_slots()].any(axis=1)
-    offers, (_, *sessions) = asm_offers(problem, dispatch, CASE_DAY), gates(CASE_DAY, 60, range(0, 24, 4))
+    offers, sessions = asm_offers(problem, dispatch, CASE_DAY), session_gates(CASE_DAY, 60, range(0, 24, 4))
     later = hours_between(date(2021, 1, 1), date(2024, 12, 31))
     days = later.by_clock(plant_series.asm_calls(paper_plant("ccgt"), later, 60.0)[0])
     started = [any(accepted_mw(gate, offers, problem, day).any() for gate in sessions) for day in days]

@@ -69,7 +69,7 @@ def test_the_bid_files_keep_purchases_apart_from_sales(lake, tmp_path):
 
     paths = write_bid_files(solve_and_store(lake, make_plant(), 60), tmp_path / "bids")
     assert sorted((tmp_path / "bids").iterdir()) == sorted(paths)
-    assert len(paths) == 3
+    assert len(paths) == 4
 
 
 @pytest.mark.parametrize("seed", [*range(3), *(pytest.param(n, marks=pytest.mark.long) for n in range(3, 8))])

@@ -79,7 +79,7 @@ def test_a_battery_sells_no_more_than_its_rounded_purchases_have_stored(lake):
     put_prices(lake, price, day=DAY)
     settled = settle(lake, plant, DAY).drop("perfect_foresight")
     assert settled[["shortfall_mwh", "surplus_mwh"]].to_numpy().max() == 0
-    assert settled["profit_eur"].tolist() == pytest.approx([120 * 9.9 - 10 * 11.1] * 4)
+    assert settled["profit_eur"].tolist() == pytest.approx([120 * 9.9 - 10 * 11.1] * 5)
 
 
 def test_a_battery_buys_a_tick_more_to_reach_its_final_level():
@@ -110,8 +110,11 @@ def test_rounding_puts_no_more_of_a_chp_plant_at_the_floor():
 def test_the_files_and_the_tables_have_the_same_quantities_on_the_tick(lake, tmp_path):
     plant = make_plant(unit(operating_points=ODD, initial=ON), stores=[LOSSY], import_limit_mw=20, reserve_share=0.03)
     version = solve_and_store(lake, plant, hours((0, 5), (6, 41), (12, 90)), [(0.7, 0), (0.3, 33.33)], day=DAY)
-    files = [path for path in write_bid_files(version, tmp_path) if path.suffix == ".csv"]
+    *files, orders_path, _ = write_bid_files(version, tmp_path)
     assert len(files) == 3
+    assert pd.read_csv(orders_path)["quantity_mw"].tolist() == [
+        order.quantity_mw for order in version.orders() if order.market == "MGP"
+    ]
     for path in files:
         written = pd.read_csv(path).filter(regex="_mw$")
         stored = version.bid_table(path.stem.rpartition("10-")[2].replace("-", "_"))[written.columns]

@@ -1,4 +1,4 @@
-"""GME's API: MGP prices, MGP-GAS trading and the public offers of the MSD and the MB."""
+"""GME's API: MGP and intraday prices, MGP-GAS trading and the public offers of the MSD and the MB."""
 
 import base64
 import io
@@ -10,6 +10,7 @@ from dataclasses import replace
 from datetime import date
 
 from bidtree.market.calendar import ONE_DAY
+from bidtree.market.gates import AUCTIONS, DAM
 from bidtree.market.rules import PUBLIC_OFFERS_DELAY_DAYS, QUARTER_HOURS_FROM
 from bidtree.sources.api_client import Client, Dataset, Reply, RequestError
 from bidtree.sources.call_budget import Quota
@@ -24,8 +25,15 @@ OFFERS = Dataset(
     "offers", window_days=1, delay_days=PUBLIC_OFFERS_DELAY_DAYS, final_after_days=0, timeout_s=900.0, market=MSD
 )
 MB_OFFERS = replace(OFFERS, name="mb_offers", delay_days=31, catch_up_days=100, market=MB)
+_INTRADAY = replace(PRICES, splits=(), table="intraday_prices")
+AUCTION_PRICES = {
+    DAM: PRICES,
+    "MI-A1": replace(_INTRADAY, name="mi_a1_prices", market="MI-A1"),
+    "MI-A2": replace(_INTRADAY, name="mi_a2_prices", market="MI-A2"),
+    "MI-A3": replace(_INTRADAY, name="mi_a3_prices", market="MI-A3", delay_days=0, final_after_days=0),
+}
 _NAMES = {
-    PRICES: ("MGP", "ME_ZonalPrices"),
+    **{dataset: (market, "ME_ZonalPrices") for market, dataset in AUCTION_PRICES.items()},
     GAS: ("MGP-GAS", "GAS_ContinuousTrading"),
     OFFERS: (MSD, "Offers_PublicDomain"),
     MB_OFFERS: (MB, "Offers_PublicDomain"),
@@ -49,7 +57,8 @@ class GmeClient(Client):
     url_variable = "BIDTREE_GME_URL"
     url = "https://api.mercatoelettrico.org/request/api/v1/"
     quotas = (Quota(10, 61.0, reserved=2), Quota(100, 3601.0, reserved=30))
-    datasets = (PRICES, GAS, OFFERS, MB_OFFERS)  # what a bid needs most comes first
+    # What a bid needs most comes first.
+    datasets = (PRICES, GAS, OFFERS, MB_OFFERS, *(AUCTION_PRICES[market] for market in AUCTIONS))
     _refusals = 0  # in a row
 
     def _download(self, dataset: Dataset, first: date, last: date) -> bytes | None:

@@ -1,11 +1,13 @@
 """What GME's tables share: the signs of its own downloads, and the columns of the time, the market and the zone."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 from bidtree.errors import InputError
+from bidtree.market.gates import AUCTIONS, DAM
 from bidtree.market.rules import PRICE_ZONES
 from bidtree.sources.own.columns import ROLE_NAMES
+from bidtree.sources.parsers.markets import auctions_mentioned, market_named
 from bidtree.sources.parsers.numbers import parse_minutes
 from bidtree.sources.parsers.periods import Period, numbered_periods
 from bidtree.sources.parsers.records import Records, plain
@@ -13,7 +15,8 @@ from bidtree.sources.parsers.zones import ZONE_CODES, zone_named
 from bidtree.sources.reading import Block
 
 DAY_NAMES = ("data", "datadateyyyymmdd", "datadate", "flowdate", "date")
-MARKET_NAMES = ("mercato", "market")
+MARKET_NAMES = ROLE_NAMES["market"]
+_PRICED_MARKETS = ", ".join((DAM, *AUCTIONS))
 _GRANULARITY_NAMES = ("granularity", "granularita")
 TIME_NAMES = (*DAY_NAMES, *ROLE_NAMES["hour"], *ROLE_NAMES["period"], *_GRANULARITY_NAMES)
 INTRADAY = re.compile(r"(?<![A-Za-z])(MI-?A?[1-7]|MI-?XBID|XBID|MI|MA)(?![a-z])")
@@ -50,11 +53,29 @@ def gme_periods(records: Records) -> list[Period]:
     return numbered_periods(records, records.days(records.column(*DAY_NAMES)), hour, period, minutes)
 
 
-def check_market(records: Records, expected: str) -> None:
-    column = records.find(*MARKET_NAMES)
-    if column is not None and (others := {market.upper() for market in records.texts(column)} - {expected}):
-        kind = "the intraday market" if INTRADAY.match(min(others)) else "the market"
-        raise InputError(f"holds prices of {kind} {min(others)}, not of the {expected}")
+def by_market(records: Records, column: int | None, titles: str) -> dict[str, Records]:
+    """Splits a table of prices by auction: as its column of markets says, else its titles. By default it is the DAM."""
+    if column is None:
+        if len(auctions := auctions_mentioned(titles)) > 1:
+            raise InputError(f"speaks of {' and '.join(auctions)} in its name or title; add a column `market`")
+        return {auctions[0] if auctions else DAM: records}
+    texts = records.texts(column)
+    markets = [market_named(text) for text in texts]
+    if others := [row for row, market in enumerate(markets) if market not in (DAM, *AUCTIONS)]:
+        cause = f"holds prices of the market {texts[others[0]].upper()}; bidtree reads {_PRICED_MARKETS}"
+        raise records.fault(others[0], cause)
+    return {
+        str(market): records.without([row for row, other in enumerate(markets) if other != market])
+        for market in dict.fromkeys(markets)
+    }
+
+
+def check_no_other_intraday_market(titles: str, pattern: re.Pattern[str], markets: Collection[str]) -> None:
+    """Refuses prices whose titles name an intraday market that they are not read as, such as XBID or the old MI1."""
+    for name in pattern.finditer(titles):
+        if market_named(name[0]) not in markets and not (name[0] == "MI" and set(markets) - {DAM}):
+            cause = f"holds prices of the intraday market {name[0]}, by its name or title"
+            raise InputError(f"{cause}; bidtree reads {_PRICED_MARKETS}")
 
 
 def zone_codes(records: Records, column: int) -> list[str]:

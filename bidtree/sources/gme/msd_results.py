@@ -36,7 +36,9 @@ def holds_results(records: Records) -> bool:
 def read_results(records: Records) -> Reading:
     if records.has("servicetype") or re.search("(?<![A-Z])MB(?![a-z])", records.sheet.name):
         raise InputError("holds results of the balancing market (MB), which bidtree does not use; it reads the MSD's")
-    gme.check_market(records, "MSD")
+    column = records.find(*gme.MARKET_NAMES)
+    if column is not None and (others := {market.upper() for market in records.texts(column)} - {"MSD"}):
+        raise InputError(f"holds prices of the market {min(others)}, not of the MSD")
     periods = gme.gme_periods(records)
     measured = {column: measure for column, name in enumerate(records.names) if (measure := _measure(name))}
     if (zone_column := records.find("zone", "zona")) is not None:

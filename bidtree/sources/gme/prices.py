@@ -1,4 +1,4 @@
-"""Reads GME's DAM (MGP) prices: daily XML, yearly workbooks, the site's exports and the API's records."""
+"""Reads GME's DAM and intraday prices: daily XML, yearly workbooks, the site's exports and the API's records."""
 
 import re
 from dataclasses import replace
@@ -6,12 +6,12 @@ from dataclasses import replace
 from bidtree.errors import InputError
 from bidtree.sources.gme import layouts as gme
 from bidtree.sources.own.columns import ROLE_NAMES
-from bidtree.sources.own.dam_prices import check_titles, price_blocks, without_blank_zones
+from bidtree.sources.own.zonal_prices import check_titles, price_blocks, without_blank_zones
 from bidtree.sources.parsers.clocks import counts_from_zero, holds_clocks
 from bidtree.sources.parsers.periods import series_days
 from bidtree.sources.parsers.records import Records, plain
 from bidtree.sources.parsers.zones import UNCONSTRAINED_NAMES, ZONE_CODES
-from bidtree.sources.reading import Reading
+from bidtree.sources.reading import Block, Reading
 
 _OTHER_NAMES = (*gme.TIME_NAMES, *gme.MARKET_NAMES, *UNCONSTRAINED_NAMES)
 
@@ -45,11 +45,17 @@ def read_prices(records: Records) -> Reading:
     title = f"{records.sheet.name} {records.remarks}"
     if re.search("conven[zt]ional", title.lower()):
         raise InputError("holds conventional prices (prezzi convenzionali), not the MGP's clearing prices")
-    if intraday := gme.INTRADAY.search(title):
-        raise InputError(f"holds prices of the intraday market {intraday[0]}, not of the MGP")
-    gme.check_market(records, "MGP")
-    if not gme.is_gme_download(records):  # users keep forecasts in GME's layout too
-        check_titles(records, says_prices=True)
+    is_download = gme.is_gme_download(records)
+    markets = gme.by_market(records, records.find(*gme.MARKET_NAMES), title if is_download else records.titles)
+    gme.check_no_other_intraday_market(title, gme.INTRADAY, markets)
+    if not is_download:  # users keep forecasts in GME's layout too
+        check_titles(records, markets, says_prices=True)
+    blocks = [block for market, own in markets.items() for block in _market_blocks(own, market)]
+    gme.note_unknown_zones(records, blocks)
+    return Reading("GME prices", blocks)
+
+
+def _market_blocks(records: Records, market: str) -> list[Block]:
     if (zone_column := records.find("zone", "zona")) is not None:
         records = without_blank_zones(records, zone_column)
         zones = gme.zone_codes(records, zone_column)
@@ -63,9 +69,7 @@ def read_prices(records: Records) -> Reading:
         for column, zone in columns.items():
             prices = records.numbers(column, ",", unit="EUR/MWh")
             zone_days += [(replace(day, series=zone), prices) for day in days]
-    blocks = price_blocks(records, zone_days)
-    gme.note_unknown_zones(records, blocks)
-    return Reading("GME prices", blocks)
+    return price_blocks(records, market, zone_days)
 
 
 def _zone_columns(records: Records) -> dict[int, str]:

@@ -2,12 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from datetime import date
+from datetime import UTC, date, datetime
 
 from bidtree.errors import InputError
 from bidtree.plant.plant_file import Plant
 from bidtree.plant.table_mapping import OwnTable, TableMapping
-from bidtree.sources.parsers.numbers import parse_number
+from bidtree.sources.parsers.dates import parse_stamp
+from bidtree.sources.parsers.numbers import is_blank, parse_number
 from bidtree.sources.parsers.records import Records, plain
 
 IN_TABLES = "in the plant file's [[tables]]"
@@ -19,8 +20,12 @@ VALUE_COLUMNS: dict[OwnTable, str] = {
     "heat_measured": "heat_measured_mw",
     "own_price_forecast": "price_forecast_eur_mwh",
     "asm_accepted": "accepted_mw",
+    "trades": "quantity_mw",
+    "metered_output": "metered_output_mw",
+    "metered_fuel": "metered_fuel_mw",
 }
-MEASURED_TABLES = ("pv_output", "heat_measured")  # these may have holes; a forecast must give whole days
+# These may have holes. A forecast must give whole days.
+MEASURED_TABLES = ("pv_output", "heat_measured", "metered_output", "metered_fuel")
 UTC_NAMES = ("startutc", "timeutc", "timestamputc", "datetimeutc")
 _LOCAL_NAMES = ("time", "timestamp", "datetime", "start", "dataora", "dataeora", "orario", "dategmt1", "dategmt2")
 ROLE_NAMES = {
@@ -33,6 +38,8 @@ ROLE_NAMES = {
     "unit": ("unit", "unitcode", "unita"),
     "price": ("priceeurmwh", "prezzoeurmwh"),
     "zone": ("zone", "zona", "biddingzone", "area"),
+    "market": ("mercato", "market"),
+    "side": ("side", "direction", "buysell", "verso", "segno"),
     "name": ("name", "nome"),
     "is_on": ("ison", "on"),
 }
@@ -89,6 +96,18 @@ class MappedTable:
 
     def days(self) -> list[date]:
         return self.records.days(self.column("day"), self.mapping.date_order)
+
+    def known_from_utc(self) -> list[datetime | None]:
+        """Returns when each row became known, if the file says."""
+
+        def moment(cell: object) -> datetime | None:
+            if is_blank(cell):
+                return None
+            stamp = parse_stamp(cell, self.mapping.date_order == "month_first")
+            return stamp.replace(tzinfo=stamp.tzinfo or self.mapping.clock).astimezone(UTC)
+
+        column = self.find("known_from")
+        return [None] * len(self.records) if column is None else self.records.parsed(column, moment)
 
     def plants(self, context: Context) -> list[Plant]:
         """Returns the plant of each row."""

@@ -1,15 +1,14 @@
 """Reads the state that an operator declares for the start of a day."""
 
 from collections import defaultdict
-from datetime import UTC, date, datetime
+from datetime import date, datetime
 from typing import NamedTuple
 
 from bidtree.market import calendar
 from bidtree.market.gate_closure import gate_closure_utc
 from bidtree.plant.plant_file import Plant
 from bidtree.sources.own.columns import Context, MappedTable, matching_name
-from bidtree.sources.parsers.dates import parse_stamp
-from bidtree.sources.parsers.numbers import is_blank, parse_switch
+from bidtree.sources.parsers.numbers import parse_switch
 from bidtree.sources.reading import Block, as_columns
 
 
@@ -33,7 +32,7 @@ def read_state(table: MappedTable, context: Context) -> list[Block]:
         table.numbers("hours_in_state"),
         table.numbers("power_mw", "MW"),
         table.numbers("level_mwh", "MWh"),
-        _known_from_utc(table),
+        table.known_from_utc(),
     )
     found: dict[tuple[str, date], dict[str, _State]] = defaultdict(dict)
     for row, (plant, day, given) in enumerate(zip(table.plants(context), table.days(), states, strict=True)):
@@ -50,17 +49,6 @@ def read_state(table: MappedTable, context: Context) -> list[Block]:
         Block("declared_state", day, {"plant": plant}, as_columns(_State._fields, rows.values()), {"name": list(rows)})
         for (plant, day), rows in found.items()
     ]
-
-
-def _known_from_utc(table: MappedTable) -> list[datetime | None]:
-    def moment(cell: object) -> datetime | None:
-        if is_blank(cell):
-            return None
-        stamp = parse_stamp(cell, table.mapping.date_order == "month_first")
-        return stamp.replace(tzinfo=stamp.tzinfo or table.mapping.clock).astimezone(UTC)
-
-    column = table.find("known_from")
-    return [None] * len(table.records) if column is None else table.records.parsed(column, moment)
 
 
 def _checked(plant: Plant, state: _State) -> _State:

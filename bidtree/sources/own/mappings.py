@@ -6,10 +6,11 @@ from dataclasses import replace
 
 from bidtree.errors import InputError
 from bidtree.plant.plant_file import Plant
-from bidtree.plant.table_mapping import DAILY_TABLES, TableMapping, Unit
+from bidtree.plant.table_mapping import DAILY_TABLES, ZONAL_TABLES, TableMapping, Unit
 from bidtree.sources.commodity import commodities_in, stated_commodities
 from bidtree.sources.gme.layouts import is_gme_download
 from bidtree.sources.own.columns import ROLE_NAMES, VALUE_COLUMNS, Context, MappedTable
+from bidtree.sources.parsers.markets import auctions_mentioned
 from bidtree.sources.parsers.records import Records, plain
 from bidtree.sources.parsers.zones import zone_named
 
@@ -137,7 +138,7 @@ def _entries_of_owner(records: Records, context: Context) -> tuple[list[TableMap
     if not is_shared or not (len(owners) == 1 or all("value" in entry.columns for entry in entries)):
         names = " and ".join(plant.name for plant, _ in fitting)
         raise InputError(f"fits the [[tables]] of {names}; say whose it is with --plant, or use inbox/PLANT/")
-    targets = {(entry.table, stated_zone(entry) if entry.table == "dam_prices" else None) for entry in entries}
+    targets = set(map(_target, entries))
     if len(targets) < len(entries):
         raise InputError(f"fits two [[tables]] of {plant.name} that fill the same table")
     daily_columns = [plain(entry.columns["value"]) for entry in entries if entry.table in DAILY_TABLES]
@@ -146,8 +147,15 @@ def _entries_of_owner(records: Records, context: Context) -> tuple[list[TableMap
     return entries, replace(context, plant=plant)
 
 
+def _target(entry: TableMapping) -> tuple[object, ...]:
+    """Names what an entry fills. Prices are told apart by their zone and their auction."""
+    if entry.table not in ZONAL_TABLES:
+        return (entry.table,)
+    return entry.table, stated_zone(entry), *auctions_mentioned(entry.columns["value"])
+
+
 def _gives_same_prices(entry: TableMapping, records: Records, plant: Plant, other: Plant) -> bool:
     """Plant files are often copies of one another, and the market's prices are the same whichever plant maps them."""
-    if entry.table != "dam_prices":
+    if entry.table not in ZONAL_TABLES:
         return entry.is_of_the_market
     return plant.zone == other.zone or bool(stated_zone(entry)) or MappedTable(records, entry).find("zone") is not None

@@ -1,16 +1,17 @@
 """Reads a user's own table by its mappings, and hands each to the reader of its kind of table."""
 
 from bidtree.errors import InputError
-from bidtree.plant.table_mapping import DAILY_TABLES
+from bidtree.plant.table_mapping import DAILY_TABLES, ZONAL_TABLES
 from bidtree.sources.daily_prices import daily_price_blocks
 from bidtree.sources.own.accepted import read_accepted
 from bidtree.sources.own.columns import MEASURED_TABLES, Context, MappedTable
-from bidtree.sources.own.dam_prices import read_mapped_prices
 from bidtree.sources.own.declared_state import read_state
 from bidtree.sources.own.mappings import chosen_mappings, documented_mappings, is_pvgis, near_misses
 from bidtree.sources.own.row_a_day import period_columns, with_a_row_a_period
 from bidtree.sources.own.timeline import read_timeline
+from bidtree.sources.own.trades import read_trades
 from bidtree.sources.own.values import converted_values, days_and_values
+from bidtree.sources.own.zonal_prices import read_mapped_prices
 from bidtree.sources.parsers.periods import DAY_MINUTES, report_incomplete_days
 from bidtree.sources.parsers.records import Records
 from bidtree.sources.reading import Block, Reading, some_days
@@ -46,9 +47,10 @@ def _blocks(table: MappedTable, context: Context) -> list[Block]:
     if name in DAILY_TABLES:
         days = table.days()
         return daily_price_blocks(table.records, name, days, converted_values(table, [DAY_MINUTES] * len(days)))
-    if name == "dam_prices":
+    if name in ZONAL_TABLES:
         return read_mapped_prices(table, context.plant)
-    return {"declared_state": read_state, "asm_accepted": read_accepted}.get(name, _read_series)(table, context)
+    readers = {"declared_state": read_state, "asm_accepted": read_accepted, "trades": read_trades}
+    return readers.get(name, _read_series)(table, context)
 
 
 def _read_series(table: MappedTable, context: Context) -> list[Block]:

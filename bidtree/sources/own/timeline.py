@@ -8,7 +8,7 @@ from math import gcd
 
 from bidtree.errors import InputError
 from bidtree.market.calendar import ONE_DAY, clock_utc
-from bidtree.plant.table_mapping import PERIOD_MINUTES
+from bidtree.plant.table_mapping import PERIOD_MINUTES, ZONAL_TABLES
 from bidtree.sources.own.columns import IN_TABLES, UTC_NAMES, MappedTable
 from bidtree.sources.own.short_steps import ShortStep, short_steps, usual_short_gap
 from bidtree.sources.parsers import clocks
@@ -34,8 +34,8 @@ class Timeline:
 def read_timeline(table: MappedTable, series: Sequence[str]) -> Timeline:
     day, clock, hour, period = (table.find(role) for role in ("day", "time", "hour", "period"))
     hours = [] if hour is None else table.records.cells(hour)
-    # DAM prices come in whole days, so their hours from 0 can only be the clock's.
-    may_count_from_zero = table.mapping.table == "dam_prices" and period is None
+    # Prices come in whole days, so their hours from 0 can only be the clock's.
+    may_count_from_zero = table.mapping.table in ZONAL_TABLES and period is None
     if clocks.holds_clocks(hours) or (may_count_from_zero and clocks.counts_from_zero(hours)):
         table.note_unused("columns.time", "the column of hours holds the times")
         clock, hour = hour, None

@@ -3,14 +3,14 @@
 from collections.abc import Collection, Sequence
 
 from bidtree.errors import InputError
-from bidtree.plant.table_mapping import unit_factor
+from bidtree.plant.table_mapping import ZONAL_TABLES, unit_factor
 from bidtree.sources.own.columns import IN_TABLES, MappedTable
 from bidtree.sources.own.short_steps import ShortStep, by_quarter_hour
 from bidtree.sources.own.timeline import Timeline
 from bidtree.sources.parsers.periods import DAY_MINUTES, SeriesDay, series_days
 from bidtree.sources.parsers.units import is_measure, parse_unit, unit_in_header
 
-_NOT_AVERAGED = ("asm_accepted", "dam_prices")  # the market has no period under 15 minutes
+_NOT_AVERAGED = ("asm_accepted", *ZONAL_TABLES)  # the market has no period under 15 minutes
 
 
 def days_and_values(

@@ -34,18 +34,27 @@ class SeriesDay:
     day: date
     minutes: int
     rows: Mapping[int, int]  # the row of each period, in order of period
+    first_period: int = 1  # a whole day of the series begins here
+
+    @property
+    def period_count(self) -> int:
+        return periods_in(self.day, self.minutes) - self.first_period + 1
 
     @property
     def is_whole(self) -> bool:
-        return len(self.rows) == periods_in(self.day, self.minutes)
+        return len(self.rows) == self.period_count
+
+    def from_period(self, first: int) -> "SeriesDay":
+        rows = {period: row for period, row in self.rows.items() if period >= first}
+        return replace(self, rows=rows, first_period=first)
 
     @property
     def share_given(self) -> str:
-        return f"{len(self.rows)} of its {periods_in(self.day, self.minutes)} {_WORDS[self.minutes]}"
+        return f"{len(self.rows)} of its {self.period_count} {_WORDS[self.minutes]}"
 
     @property
     def incompleteness(self) -> str:
-        missing = next(period for period in count(1) if period not in self.rows)
+        missing = next(period for period in count(self.first_period) if period not in self.rows)
         return (
             f"{self.day} is incomplete for {self.series}: it has {self.share_given}, "
             f"and number {missing} is the first one missing"

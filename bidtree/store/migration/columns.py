@@ -8,6 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from bidtree.errors import DamagedFileError
+from bidtree.market.gates import ASM, gate_name
 from bidtree.market.rules import OFFERS_IN_MW_FROM
 from bidtree.store.frames import arrow_schema
 from bidtree.store.lake import Lake
@@ -17,6 +18,7 @@ from bidtree.store.tables import TABLES
 from bidtree.store.tables.calls import MSD, WHOLE_ASM
 from bidtree.store.tables.market import OWN
 from bidtree.store.tables.plans import IMBALANCE, PURCHASES, REALISED_PRICES
+from bidtree.store.tables.settlement import INTRADAY
 
 _NO_IMBALANCE_MWH = 1e-3
 
@@ -44,6 +46,10 @@ def _market(calls: pa.Table) -> pa.Array:
     return pc.if_else(pc.equal(calls["origin"], "gme"), MSD, WHOLE_ASM)
 
 
+def _session_gate(replans: pa.Table) -> pa.Array:
+    return pa.array([gate_name(ASM, session) for session in replans["from_session"].to_pylist()], pa.string())
+
+
 # Any other new column is 0 in the old rows if it is in `_ZERO`, and else null.
 _DERIVED: dict[tuple[str, str], Callable[[pa.Table], pa.Array]] = {
     ("replans", "remaining_net_eur"): lambda rows: pc.if_else(
@@ -60,8 +66,9 @@ _DERIVED: dict[tuple[str, str], Callable[[pa.Table], pa.Array]] = {
     ("settlements", "calls_partly_known"): partial(_note_says, "the day's calls are partly known"),
     ("settlements", "pv_imbalance_unpriced"): partial(_note_says, "no imbalance price is stored"),
 }
-_ZERO = {"end_value_eur", "curve_value_eur", "rejected_purchase_mwh"}
-_ZERO |= {column.name for column in (*PURCHASES, *IMBALANCE)}
+_DERIVED |= {(name, "gate"): _session_gate for name, table in TABLES.items() if table.kind == "replan"}
+_ZERO = {"end_value_eur", "curve_value_eur", "rejected_purchase_mwh", "priced_auctions"}
+_ZERO |= {column.name for column in (*PURCHASES, *IMBALANCE, *INTRADAY)}
 
 
 def add_missing_columns(lake: Lake) -> None:
@@ -85,4 +92,4 @@ def add_missing_columns(lake: Lake) -> None:
 def _values(table: Table, field: pa.Field, rows: pa.Table) -> pa.Array:
     if derive := _DERIVED.get((table.name, field.name)):
         return derive(rows)
-    return pa.repeat(pa.scalar(0.0 if field.name in _ZERO else None, field.type), len(rows))
+    return pa.repeat(pa.scalar(0 if field.name in _ZERO else None, field.type), len(rows))

@@ -9,7 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from bidtree.errors import DamagedFileError
-from bidtree.market.gates import ASM, DAM
+from bidtree.market.gates import ASM, DAM, gate_name
 from bidtree.store.damage import set_aside
 from bidtree.store.decisions import StoredDecision, drafting
 from bidtree.store.frames import to_frame
@@ -86,7 +86,7 @@ def convert_replans(lake: Lake) -> None:
                 set_aside(lake.root, path)
             continue
         for session in pc.unique(offers["from_session"]).to_pylist():
-            if (replan := replan_version(lake, plant, day, session, 1)).folder.exists():
+            if (replan := replan_version(lake, plant, day, gate_name(ASM, session), 1)).folder.exists():
                 continue
             is_own = pc.field("from_session") == session
             with drafting(lake, replan) as draft:

@@ -25,6 +25,7 @@ _OWN_LIMITS = b"""\
           applyLimitPerUniqueValue: true
         limit: 1
 """
+_GATE_RUNS, _BACKFILLS = b"      - key: bidtree/gate_run\n        limit: 3\n", b"      - key: dagster/backfill\n"
 
 
 def update_settings(home_root: Path) -> None:
@@ -32,6 +33,8 @@ def update_settings(home_root: Path) -> None:
         _rewrite(path, _DAM_BID_INLINE.sub(b"", _DAM_BID.sub(rb"\1# No longer a setting: \2", path.read_bytes())))
     for path in home_root.glob("dagster*/dagster.yaml"):
         settings = path.read_bytes().replace(_SHARED_SLOTS, _OWN_LIMITS)
+        if _GATE_RUNS not in settings:
+            settings = settings.replace(_BACKFILLS, _GATE_RUNS + _BACKFILLS)
         _rewrite(
             path, settings if b"python_logs" in settings else settings + b"\npython_logs:\n  python_log_level: INFO\n"
         )

@@ -14,6 +14,7 @@ from bidtree.store.tables import (
     replans,
     scenarios,
     settlement,
+    statements,
 )
 
 _MODULES = (
@@ -27,6 +28,7 @@ _MODULES = (
     replans,
     certificates,
     settlement,
+    statements,
     lineage,
     operation,
 )

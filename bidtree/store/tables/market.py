@@ -1,5 +1,6 @@
 """The tables of GME's and Terna's data."""
 
+from bidtree.market.gates import AUCTIONS
 from bidtree.market.rules import QUARTER_HOURS_FROM
 from bidtree.store.schema import DAY, PERIOD, PROVENANCE, Column, Table
 
@@ -36,6 +37,22 @@ TABLES = (
         series=("zone",),
         variant=("simulated", "minutes"),
         prefer=f"simulated, CASE WHEN day >= DATE '{QUARTER_HOURS_FROM}' THEN minutes ELSE -minutes END",
+    ),
+    Table(
+        "intraday_prices",
+        "input",
+        "Prices of the intraday auctions. MI-A3 has no rows before noon. Quarter-hours hide hours",
+        (
+            _ZONE,
+            Column("market", "VARCHAR", ", ".join(AUCTIONS)),
+            DAY,
+            *PERIOD,
+            Column("price_eur_mwh", "DOUBLE", "Clearing price, EUR/MWh"),
+            *PROVENANCE,
+        ),
+        series=("zone", "market"),
+        variant=("simulated", "minutes"),
+        prefer="simulated, minutes",
     ),
     _daily_prices(
         "gas_prices",

@@ -14,7 +14,7 @@ TABLES = (
             DAY,
             Column("run_id", "VARCHAR", "Dagster's id. It does not know a run that a broken plant file stopped"),
             Column("task", "VARCHAR", "plan, replan, settle or certify"),
-            Column("scheduled", "BOOLEAN", "Whether the nightly schedule started it"),
+            Column("scheduled", "BOOLEAN", "Whether the nightly schedule or the trading sensor started it"),
             Column("status", "VARCHAR", f"{RUNNING}, {SUCCEEDED} or {FAILED}; a run that was stopped has failed"),
             Column("reason", "VARCHAR", "Why it failed", nullable=True),
             Column("started_utc", "TIMESTAMP", "When it began, UTC"),

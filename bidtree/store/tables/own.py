@@ -1,5 +1,6 @@
-"""The tables of a plant's own data: PV, heat, price forecasts and declared states."""
+"""The tables of a plant's own data: trades, meters, PV, heat, price forecasts and declared states."""
 
+from bidtree.market.gates import MARKETS
 from bidtree.store.schema import DAY, PERIOD, PLANT, PROVENANCE, Column, Table
 
 
@@ -8,6 +9,29 @@ def _series(name: str, comment: str, value: Column) -> Table:
 
 
 TABLES = (
+    Table(
+        "trades",
+        "input",
+        "What the plant really sold and bought. A period may have several rows, which add up",
+        (
+            PLANT,
+            Column("market", "VARCHAR", ", ".join(MARKETS)),
+            DAY,
+            *PERIOD,
+            Column("quantity_mw", "DOUBLE", "Mean power, MW; a sale is positive"),
+            Column("price_eur_mwh", "DOUBLE", "Price, EUR/MWh; may be null where the quantity is 0", nullable=True),
+            Column("trade_id", "VARCHAR", "On XBID: the file's trade_id, else its known_from; otherwise empty"),
+            Column("known_utc", "TIMESTAMP", "The file's known_from, UTC", nullable=True),
+            *PROVENANCE,
+        ),
+        series=("plant", "market"),
+    ),
+    _series(
+        "metered_output",
+        "What crossed the plant's connection",
+        Column("power_mw", "DOUBLE", "Mean power, MW; negative where the plant took power"),
+    ),
+    _series("metered_fuel", "Fuel burnt, as measured", Column("fuel_mw", "DOUBLE", "By net heating value, MW")),
     _series("pv_forecast", "The day-ahead PV forecast", Column("power_mw", "DOUBLE", "Forecast power, MW")),
     _series("pv_output", "Measured PV output", Column("power_mw", "DOUBLE", "Power before curtailment, MW")),
     _series("heat_demand", "Heat demand as expected a day ahead", Column("heat_mw", "DOUBLE", "Demand, MW")),

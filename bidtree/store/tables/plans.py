@@ -44,7 +44,7 @@ ACCOUNTS = (
     Column("om_cost_eur", "DOUBLE", "Variable operation and maintenance, EUR"),
     Column("start_cost_eur", "DOUBLE", "Cost of starts, EUR"),
     Column("throughput_cost_eur", "DOUBLE", "Wear of the stores, EUR"),
-    Column("revenue_eur", "DOUBLE", "DAM and ASM revenue and credits, EUR"),
+    Column("revenue_eur", "DOUBLE", "Revenue on all markets, and credits, EUR"),
     Column("opex_eur", "DOUBLE", "Fuel, maintenance, starts, wear, and purchases with their fee, EUR"),
     Column("profit_eur", "DOUBLE", "Revenue less OPEX and imbalance, EUR"),
 )

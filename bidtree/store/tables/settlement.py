@@ -11,7 +11,7 @@ from bidtree.store.tables.plans import (
     STATE,
 )
 
-POLICIES = ("plan", "dam_only", "mean_value", "perfect_foresight", "single_day")
+POLICIES = ("plan", "dam_only", "mean_value", "perfect_foresight", "single_day", "no_intraday")
 PERIOD_FORESIGHT = "period_foresight"
 
 _POLICY = Column("policy", "VARCHAR", f"One of {', '.join(POLICIES)}")
@@ -29,7 +29,14 @@ _LATER_ACCOUNTS = (
     Column("rejected_purchase_mwh", "DOUBLE", "Planned purchases whose limit was under the clearing price, MWh"),
     *BATTERIES_AND_PV,
 )
-
+INTRADAY = (
+    Column("intraday_sold_mwh", "DOUBLE", "Energy sold after the DAM, MWh"),
+    Column("intraday_bought_mwh", "DOUBLE", "Energy bought after the DAM, with any recorded downward call, MWh"),
+    Column("intraday_revenue_eur", "DOUBLE", "What those sales earned, EUR; part of revenue_eur"),
+    Column("intraday_purchases_eur", "DOUBLE", "What those purchases cost, EUR; part of opex_eur"),
+    Column("intraday_cost_eur", "DOUBLE", "market.intraday_cost_eur_mwh on those trades, EUR; part of opex_eur"),
+    Column("mended_mwh", "DOUBLE", "The part of those trades that had no price of its own, and got the DAM's, MWh"),
+)
 
 TABLES = (
     daily(
@@ -51,6 +58,8 @@ TABLES = (
             *_LATER_ACCOUNTS,
             Column("calls_partly_known", "BOOLEAN", "True if only one of the MSD's and the MB's offers is stored"),
             Column("pv_imbalance_unpriced", "BOOLEAN", "True if PV had an imbalance without a stored price for it"),
+            *INTRADAY,
+            Column("priced_auctions", "INTEGER", "How many of the day's three intraday auctions had stored prices"),
         ),
     ),
     daily(
@@ -72,13 +81,18 @@ TABLES = (
             Column("offer_price_eur_mwh", "DOUBLE", "Its price, which caps what a call pays, EUR/MWh", nullable=True),
             *_LATER_ACCOUNTS,
             Column("battery_level_mwh", "DOUBLE", "Stored in the batteries as the period ends, MWh", nullable=True),
+            *INTRADAY,
         ),
     ),
     daily(
         "settlement_states",
         "Each policy's state at the end of the day, which its next day starts from",
         _POLICY,
-        Column("basis", "VARCHAR", "planned (what its next bid assumes) or realised (what its next day runs from)"),
+        Column(
+            "basis",
+            "VARCHAR",
+            "planned (what its next bid assumes), evening (what it expects at MI-A2's gate) or realised",
+        ),
         *STATE,
     ),
     daily(

@@ -64,7 +64,7 @@ def test_of_two_resolutions_the_one_that_cleared_counts(home, day, first, count)
 @pytest.mark.parametrize(
     ("content", "cause"),
     [
-        (price_xml(market="MI-A1"), "intraday market MI-A1"),
+        (price_xml(market="MI1"), "the market MI1; bidtree reads MGP, MI-A1"),
         (price_xml().replace("Prezzi>", "PrezziConvenzionali>"), "conventional prices"),
         (price_xml(AUTUMN, hours=range(1, 25)), "24 of its 25 hours"),
         (price_xml(SPRING, hours=range(1, 25)), "has 23 hours, so there is no number 24"),
@@ -74,7 +74,7 @@ def test_of_two_resolutions_the_one_that_cleared_counts(home, day, first, count)
         (price_xml()[:-40], "cut short"),
         ("\ufeff\n<!DOCTYPE html><html><body>Accept the terms<br></body></html>", "HTML page"),
         (workbook({"MGP-PrezziZonali": [["Data", "Italia", "Nord"], ["01/01/2024", "1,5", "2,5"]]}), "daily averages"),
-        (workbook({"MI-A1-PrezziZonali": [["Data", "Ora", "Nord"], ["01/01/2024", "1", "2,5"]]}), "intraday"),
+        (workbook({"MI2-PrezziZonali": [["Data", "Ora", "Nord"], ["01/01/2024", "1", "2,5"]]}), "intraday"),
         (
             workbook({"MGP-Volumi": [["Data", "Ora", "Italia", "Nord"], ["01/01/2024", "1", "9", "2"]]}),
             "a GME file of a kind",

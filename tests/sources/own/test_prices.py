@@ -76,7 +76,7 @@ def test_an_export_of_simulated_prices_stays_simulated(home):
         (table("day,hour,NORD", "2024-06-17,{h},18{p}"), "x.csv", "too large for prices"),
         (table("Volumi venduti\nday,hour,SARD", "2024-06-17,{h},{p}"), "x.csv", "says 'Volumi'"),
         (table("day,hour,NORD", "2024-06-17,{h},{p}"), "price_forecast.csv", "says 'forecast'"),
-        (table("day,hour,NORD", "2024-06-17,{h},{p}"), "20240617_MI-A1.csv", "intraday market MI-A1"),
+        (table("day,hour,NORD", "2024-06-17,{h},{p}"), "20240617_XBID.csv", "intraday market XBID"),
         (table("day,hour,market,NORD", "2024-06-17,{h},MSD,{p}"), "x.csv", "the market MSD"),
         (table("day,hour,NORD\n,,MW", "2024-06-17,{h},{p}"), "x.csv", "the unit 'MW'"),
         (table("day,hour,price_eur_mwh", "2024-06-17,{h},{p}"), "x.csv", "[[tables]]"),

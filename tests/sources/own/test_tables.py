@@ -220,6 +220,7 @@ def test_the_manuals_examples_are_read(home):
     )
     assert [taken(home, example).rows for example in examples] == [
         {"pv_output": 2},
+        {"trades": 2},
         {"asm_accepted": 2, "asm_days": 2},
         {"declared_state": 3},
     ]

@@ -1,19 +1,27 @@
-"""Reads a user's table of DAM prices, with a column for each zone or a column of zones beside one of prices."""
+"""Reads a user's table of DAM or intraday prices: a column for each zone or each market, or one column of prices."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 from statistics import median
 
 from bidtree.errors import InputError
-from bidtree.market.rules import PRICE_ZONES
+from bidtree.market.gates import AUCTIONS, DAM, auction_gate
+from bidtree.market.rules import PRICE_ZONES, ZONES
 from bidtree.plant.plant_file import Plant
 from bidtree.plant.table_mapping import TIME_ROLES, TableMapping
-from bidtree.sources.gme.layouts import MARKET_NAMES, check_market, has_gme_header, is_gme_download
+from bidtree.sources.gme.layouts import (
+    MARKET_NAMES,
+    by_market,
+    check_no_other_intraday_market,
+    has_gme_header,
+    is_gme_download,
+)
 from bidtree.sources.own.columns import ROLE_NAMES, Context, MappedTable
 from bidtree.sources.own.mappings import near_misses, stated_zone
 from bidtree.sources.own.timeline import Timeline, read_timeline
 from bidtree.sources.own.values import days_and_values
+from bidtree.sources.parsers.markets import auctions_mentioned, market_named
 from bidtree.sources.parsers.periods import SeriesDay, report_incomplete_days
 from bidtree.sources.parsers.records import Records, plain
 from bidtree.sources.parsers.zones import UNCONSTRAINED_NAMES, ZONE_CODES, zone_named
@@ -24,6 +32,7 @@ from bidtree.store.tables import TABLES
 _PRICE = re.compile(r"(dam|mgp|dayahead|zonal)?(price|prezzo)(zonale|mgp|orario)?(euro?[mk]wh)?|euro?[mk]wh")
 _SAYS_PRICES = re.compile(r"prezz|price|€|eur[ o/_]*[mk]wh|(?<![a-z])pun(?![a-z])", re.IGNORECASE)
 _INTRADAY = re.compile(r"(?<![A-Za-z])(MI-?A?[1-7]|XBID)(?!\d)")
+_SAYS_INTRADAY = re.compile(r"intraday|infragiornal", re.IGNORECASE)
 _OTHER_PRICES = re.compile(
     r"(?<![a-z])(forecast|prevision|previst|predict|scenari|intraday|infragiornal|imbalanc|sbilanciam|convenzional"
     r"|conventional|msd(?![a-z]))[a-z]*",
@@ -46,35 +55,69 @@ def holds_price_table(records: Records) -> bool:
         return False
     has_zone_columns = any(zone in PRICE_ZONES for zone in _zone_columns(records).values())
     names_zone = records.has(*ROLE_NAMES["zone"]) or zone_named(records.sheet.name) in PRICE_ZONES
-    return (has_zone_columns or (names_zone and _price_column(records) is not None)) and not is_gme_download(records)
+    has_prices = has_zone_columns or _market_columns(records) or (names_zone and _price_column(records) is not None)
+    return bool(has_prices) and not is_gme_download(records)
 
 
 def read_price_table(records: Records, context: Context) -> Reading:
     """Reads a table that no `[[tables]]` entry describes. It is refused if it may hold something else by zone."""
-    check_market(records, "MGP")
     headers = " ".join(f"{name} {records.under_header(column)}" for column, name in enumerate(records.header))
-    check_titles(records, says_prices=bool(_SAYS_PRICES.search(headers)))
+    if market_columns := _market_columns(records):
+        return _read_by_market_columns(records, market_columns, context)
+    markets = by_market(records, records.find(*MARKET_NAMES), records.titles)
+    check_titles(records, markets, says_prices=bool(_SAYS_PRICES.search(headers)))
     zones, price, has_zone_column = _zone_columns(records), _price_column(records), records.has(*ROLE_NAMES["zone"])
     if price is not None and (has_zone_column or not zones):
         table, read = _mapped(records, price, None if has_zone_column else zone_named(records.sheet.name)), [price]
-        blocks = read_mapped_prices(table)
+        blocks = [block for market, own in markets.items() for block in _blocks(replace(table, records=own), market)]
     else:
         table, read, blocks = _mapped(records, min(zones)), list(zones), []
-        timeline = read_timeline(table, [""] * len(records))
-        for column, zone in zones.items():
-            blocks += _zone_blocks(_mapped(records, column), [zone] * len(records), timeline)
+        for market, own in markets.items():
+            timeline = read_timeline(_mapped(own, min(zones)), [""] * len(own))
+            for column, zone in zones.items():
+                blocks += _zone_blocks(_mapped(own, column), market, [zone] * len(own), timeline)
     roles = [table.find(role) for role in (*TIME_ROLES, "zone")]
     records.note_unread([*read, *roles], (*MARKET_NAMES, *UNCONSTRAINED_NAMES, *_STORED_NAMES))
     if blocks and not _SAYS_PRICES.search(f"{headers}\n{records.titles}"):
         _check_values_are_prices(records, blocks, context)
         records.notes.append(
-            "the file does not say what its zones' columns hold; they are taken as DAM prices in EUR/MWh"
+            f"the file does not say what its zones' columns hold; they are taken as {_kind(markets)} in EUR/MWh"
         )
     records.notes.extend(near_misses(records, context, ["dam_prices"]))
-    return Reading("DAM prices", blocks, simulated=records.says_simulated())
+    return Reading(_kind(markets), blocks, simulated=records.says_simulated())
+
+
+def _read_by_market_columns(records: Records, markets: dict[int, str], context: Context) -> Reading:
+    """The zone is each row's, else the one that the file's name or title has, else that of the plant."""
+    check_titles(records, markets.values(), says_prices=False)
+    named = {zone for word in re.split(r"[\W_]+", records.titles) if (zone := zone_named(word)) in ZONES}
+    zone = named.pop() if len(named) == 1 and not records.has(*ROLE_NAMES["zone"]) else None
+    if zone:
+        records.notes.append(f"taken as prices of {zone}, as its name or title says")
+    tables = {market: _mapped(records, column, zone) for column, market in markets.items()}
+    blocks = [block for market, table in tables.items() for block in _blocks(table, market, context.plant)]
+    roles = [table.find(role) for table in tables.values() for role in (*TIME_ROLES, "zone")]
+    records.note_unread([*markets, *roles])
+    return Reading(_kind(tables), blocks, simulated=records.says_simulated())
+
+
+def _kind(markets: Collection[str]) -> str:
+    return " and ".join(dict.fromkeys("DAM" if market == DAM else "intraday" for market in markets)) + " prices"
 
 
 def read_mapped_prices(table: MappedTable, plant: Plant | None = None) -> list[Block]:
+    """The market is each row's. Else an entry for intraday prices takes it from its header, or the file's titles."""
+    records, mapping = table.records, table.mapping
+    titles = "" if mapping.table == "dam_prices" else mapping.columns["value"]
+    if mapping.table == "intraday_prices" and not auctions_mentioned(titles):
+        titles = records.titles
+    markets = by_market(records, table.find("market"), titles)
+    if mapping.table == "intraday_prices" and set(markets) == {DAM}:
+        raise InputError(f"does not say which intraday auction it is of; add a column `market`, with {AUCTIONS[0]}")
+    return [block for market, own in markets.items() for block in _blocks(replace(table, records=own), market, plant)]
+
+
+def _blocks(table: MappedTable, market: str, plant: Plant | None = None) -> list[Block]:
     """The zone is each row's, else the mapping's, else the one that the header names, else the plant's."""
     if (column := table.find("zone")) is not None:
         table.note_unused("zone", "the rows name their zones")
@@ -86,23 +129,33 @@ def read_mapped_prices(table: MappedTable, plant: Plant | None = None) -> list[B
         table.note(f"taken as prices of {plant.zone}, the zone of {plant.name}; for another, set zone in [[tables]]")
         zones = [plant.zone] * len(table.records)
     else:
-        raise InputError("does not say which zone its prices belong to")
-    return _zone_blocks(table, zones, read_timeline(table, zones))
+        raise InputError("does not say which zone its prices belong to; add a column `zone`")
+    return _zone_blocks(table, market, zones, read_timeline(table, zones))
 
 
-def _zone_blocks(table: MappedTable, zones: Sequence[str], timeline: Timeline) -> list[Block]:
+def _zone_blocks(table: MappedTable, market: str, zones: Sequence[str], timeline: Timeline) -> list[Block]:
     days, prices = days_and_values(table, zones, timeline)
-    return price_blocks(table.records, [(day, prices) for day in days])
+    return price_blocks(table.records, market, [(day, prices) for day in days])
 
 
-def price_blocks(records: Records, zone_days: Sequence[tuple[SeriesDay, Sequence[float | None]]]) -> list[Block]:
+def price_blocks(
+    records: Records, market: str, zone_days: Sequence[tuple[SeriesDay, Sequence[float | None]]]
+) -> list[Block]:
     """Returns a block for each whole day of a zone. Each day comes with the file's column that holds its prices."""
     if any(day.minutes == 30 for day, _ in zone_days):
         raise InputError("holds half-hourly means; download the prices by quarter-hour or by hour")
+    table, key = "dam_prices", {}
+    if market != DAM:
+        table, key = "intraday_prices", {"market": market}
+        zone_days = [
+            (day.from_period(auction_gate(market, day.day, day.minutes).periods.start + 1), prices)
+            for day, prices in zone_days
+            if day.series != "PUN"  # nothing is settled at it
+        ]
     priced = [(day.without_blanks(prices), prices) for day, prices in zone_days]
-    report_incomplete_days(records, "dam_prices", [day for day, _ in priced])
+    report_incomplete_days(records, " of ".join([table, *key.values()]), [day for day, _ in priced])
     return [
-        day.block("dam_prices", {"zone": day.series, "minutes": day.minutes}, {"price_eur_mwh": prices})
+        day.block(table, {"zone": day.series, **key, "minutes": day.minutes}, {"price_eur_mwh": prices})
         for day, prices in priced
         if day.is_whole
     ]
@@ -134,6 +187,13 @@ def _zone_columns(records: Records) -> dict[int, str]:
     return {column: zone for column, name in enumerate(records.header) if (zone := zone_named(name))}
 
 
+def _market_columns(records: Records) -> dict[int, str]:
+    """Returns the columns that are headed by an auction, if one of them is an intraday auction."""
+    markets = {column: market_named(name) for column, name in enumerate(records.header)}
+    priced = {column: str(market) for column, market in markets.items() if market in (DAM, *AUCTIONS)}
+    return priced if set(priced.values()) - {DAM} else {}
+
+
 def _price_column(records: Records) -> int | None:
     found = [column for column, name in enumerate(records.names) if _PRICE.fullmatch(name)]
     return found[0] if len(found) == 1 else None
@@ -146,11 +206,11 @@ def _mapped(records: Records, price_column: int, zone: str | None = None) -> Map
     return MappedTable(records, mapping.model_copy(update={"zone": zone}) if zone else mapping)
 
 
-def check_titles(records: Records, *, says_prices: bool) -> None:
+def check_titles(records: Records, markets: Collection[str], *, says_prices: bool) -> None:
     """Refuses a table whose name or title speaks of other prices or, unless its header says prices, of quantities."""
-    if intraday := _INTRADAY.search(records.titles):
-        raise InputError(f"holds prices of the intraday market {intraday[0]}, by its name or title, not of the MGP")
-    if other := _OTHER_PRICES.search(records.titles) or (None if says_prices else _QUANTITIES.search(records.titles)):
+    check_no_other_intraday_market(records.titles, _INTRADAY, markets)
+    titles = _SAYS_INTRADAY.sub("", records.titles) if set(markets) - {DAM} else records.titles
+    if other := _OTHER_PRICES.search(titles) or (None if says_prices else _QUANTITIES.search(titles)):
         raise _doubt(records, f"its name or title says {other[0]!r}")
 
 

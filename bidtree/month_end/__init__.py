@@ -1,0 +1,1 @@
+"""What each plant really earned, from its trades and meters, beside what its plans expected."""

@@ -1,0 +1,3 @@
+from tests.lake_fixture import lake
+
+__all__ = ["lake"]
