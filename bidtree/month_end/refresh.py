@@ -15,6 +15,7 @@ from bidtree.store.lake import Lake, file_state
 from bidtree.store.lineage import settings_sha256
 from bidtree.util.files import read_notes, write_json
 
+_STAMPS = "statements/.stamps.json"
 _RECORDS = ("trades", "metered_output")  # a day that has either gets a statement
 _PRICES = ("dam_prices", "imbalance_prices", "gas_prices", "carbon_prices")
 _OWN = ("metered_fuel", "asm_days", "asm_accepted", "pv_output", "pv_forecast", "heat_measured", "heat_demand")
@@ -23,24 +24,35 @@ _LOOK_BACK = timedelta(days=31)  # an older price of fuel may stand in
 
 def outdated_months(home: Home) -> dict[tuple[str, date], str]:
     """Returns a stamp of the files that each plant's month rests on, if its statements were made from others."""
-    stamps = read_notes(home.lake.root / "statements" / ".stamps.json", dict)
-    return {(name, month): stamp for name, month, stamp in _stamps(home) if stamps.get(f"{name} {month}") != stamp}
+    stored = read_notes(home.lake.root / _STAMPS, dict)
+    return {
+        (name, month): stamp
+        for name, month, stamp in _stamps(home)
+        if stored.get(f"{name} {month}") != [stamp, _statement_count(home.lake, name, month)]
+    }
 
 
 def refresh_statements(home: Home) -> bool:
     """Returns whether any month was worked out again."""
-    lake, record = home.lake, home.lake.root / "statements" / ".stamps.json"
+    lake, record = home.lake, home.lake.root / _STAMPS
     with lake.lock("statements"):
         for (name, month), stamp in (outdated := outdated_months(home)).items():
             plant, days = home.plant(name), _days_over(month)
-            rows = (lake.read(table, month, days[-1], plant=name) for table in _RECORDS) if days else ()
+            rows = (lake.read(table, month, days[-1], plant=name) for table in _RECORDS)
             recorded = set(chain.from_iterable(each["day"] for each in rows))
             for day in days:
                 # A planned day among recorded ones counts too, so that a gap in the records shows.
                 counts = day in recorded or (bool(recorded) and lake.has_day("plans", name, day))
                 lake.put_day(name, day, {"statements": [statement(lake, plant, day)] if counts else []})
-            write_json(record, read_notes(record, dict) | {f"{name} {month}": stamp})
+            write_json(
+                record, read_notes(record, dict) | {f"{name} {month}": [stamp, _statement_count(lake, name, month)]}
+            )
     return bool(outdated)
+
+
+def _statement_count(lake: Lake, plant: str, month: date) -> int:
+    """Counts the month's stored statements, so that one that was deleted is made again."""
+    return sum(lake.has_day("statements", plant, day) for day in _days_over(month))
 
 
 def _stamps(home: Home) -> Iterator[tuple[str, date, str]]:

@@ -34,6 +34,7 @@ from tests.pipelines.helpers import (
     bidtree,
     edit_plant,
     environment,
+    piped_sql,
     rows,
     small_home,
     version_in_csv,
@@ -308,6 +309,8 @@ def test_a_past_days_trip_gets_its_list_and_the_months_end_follows_the_meters(pl
     for view in ("month_end", "fleet_month_end"):
         assert rows(planned, f"SELECT days, revenue_eur, imbalance_mwh FROM {view}") == [(1, 1800 * 70, 900)]
     assert "The fleet earned" in (planned.reports / "month-end.html").read_text()
+    planned.lake.day_path("statements", "ccgt", DAY).unlink()  # as the remedy for a damaged one says
+    assert piped_sql(planned, "SELECT days FROM month_end") == [{"days": "1"}]
 
 
 @pytest.mark.slow
