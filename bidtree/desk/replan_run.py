@@ -71,7 +71,10 @@ class ReplanRun:
 
     def _write(self, stored: Replan) -> None:
         write_replan_file(self.home, stored, plan_followed(self.home.lake, stored.plant, stored.day))
-        if stored.closes_utc < calendar.now_utc():
+        # XBID's `closes_utc` is only the moment of its list. That market stays open until the day is over.
+        now = calendar.now_utc()
+        has_closed = calendar.day_of(now) > stored.day if stored.gate == XBID else stored.closes_utc < now
+        if has_closed:
             write_closed_fleet_file(self.home, stored.day, stored.gate)
 
     def _mend(self, session: Replan) -> None:

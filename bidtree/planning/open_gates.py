@@ -34,7 +34,7 @@ def due_from_utc(gate: Gate) -> datetime:
 def gate_named(name: str, plant: Plant, version: PlanVersion, replayed_utc: datetime | None = None) -> Gate:
     """Returns a session's gate, such as MSD3, or an intraday market's. It may have closed.
 
-    XBID's is that of now, or on a day that is over, that of `replayed_utc`.
+    XBID's gate has the periods that can be traded now. On a day that is over, it has those of `replayed_utc`.
     """
     subject, day, now = f"{plant.name} {version.day}", version.day, calendar.now_utc()
     if name.startswith(ASM):
