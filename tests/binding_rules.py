@@ -56,6 +56,8 @@ CASES = {
     "start_order": pair(
         lambda leader: day([60], [unit(om_cost_eur_mwh=90), unit("B", starts_after=leader)]), "A", None
     ),
+    "start_trajectory": of_unit("start_trajectory_mw", [5] * 4, []),
+    "start_notice": pair(lambda hours: day(HIGH, [unit(notice_h=hours)], notice_from_first_period=True), 2, 0),
     "store_rates": of_store("charge_mw", 5, 10),
     "store_direction": pair(
         lambda mwh: day(

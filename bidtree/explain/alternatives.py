@@ -71,7 +71,8 @@ def _run(problem: Problem, units: list[Unit], running: Bools) -> Iterator[Altern
     price_eur_mwh, fuel_eur_mwh = np.array(problem.market.dam_price_eur_mwh), problem.market.fuel_price_eur_mwh
     for unit in sorted(units, key=lambda unit: (unit.waits_for_another, min(unit.costs_eur_mwh(fuel_eur_mwh)))):
         may_run = ~running & (np.array(_limits(problem, unit).max_power_mw) >= max(unit.min_power_mw, TOLERANCE))
-        may_run &= unit.initial.on | (problem.step_h * np.arange(problem.step_count) >= unit.wait_h)
+        earliest_h = unit.wait_h + unit.longest_trajectory_h
+        may_run &= unit.initial.on | (problem.step_h * np.arange(problem.step_count) >= earliest_h)
         if may_run.any():
             periods = range(peak := int(np.where(may_run, price_eur_mwh, -np.inf).argmax()), peak + 1)
             yield Alternative("run", _forced(problem, {unit.name: periods}, on=True), periods)

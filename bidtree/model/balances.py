@@ -23,7 +23,7 @@ def add_balances(day: DayModel) -> None:
     @day.constraint(m.slots)
     def power_balance(s: int) -> Term:
         """Eq. 6."""
-        made_mw = sum(m.power_mw[u, s] for u in m.units) + m.pv_mw[s]
+        made_mw = sum(m.power_mw[u, s] + m.starting_mw[u, s] for u in m.units) + m.pv_mw[s]
         return m.exported_mw[s] == made_mw + from_elsewhere_mw("power", s)
 
     @day.constraint(m.slots)

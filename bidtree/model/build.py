@@ -13,6 +13,7 @@ from bidtree.model.objective import add_objective
 from bidtree.model.operating_map import add_operating_map
 from bidtree.model.ramps import add_ramps
 from bidtree.model.sales import add_sales
+from bidtree.model.start_sequences import add_start_sequences
 from bidtree.model.start_types import add_start_types
 from bidtree.model.storage import add_storage
 from bidtree.problem.day_problem import Problem
@@ -20,6 +21,7 @@ from bidtree.problem.day_problem import Problem
 _FAMILIES = (
     add_commitment,
     add_start_types,
+    add_start_sequences,
     add_operating_map,
     add_ramps,
     add_storage,

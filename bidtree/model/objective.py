@@ -18,7 +18,8 @@ def add_objective(day: DayModel) -> None:
         t = day.step[s]
         hourly = market.dam_price_eur_mwh[t] * m.dam_mw[t] + m.asm_price_eur_mwh[s] * m.asm_mw[s]
         for u, unit in enumerate(day.units):
-            hourly -= market.fuel_price_eur_mwh * m.fuel_mw[u, s] + unit.om_cost_eur_mwh * m.power_mw[u, s]
+            hourly -= market.fuel_price_eur_mwh * m.fuel_mw[u, s]
+            hourly -= unit.om_cost_eur_mwh * (m.power_mw[u, s] + m.starting_mw[u, s])
         for k, store in enumerate(day.stores):
             hourly -= store.throughput_cost_eur_mwh * m.discharge_mw[k, s]
         if t in m.buying_steps:

@@ -40,3 +40,9 @@ def add_operating_map(day: DayModel) -> None:
         if not day.units:
             return None
         return sum(m.power_mw[u, s] for u in m.units) <= day.problem.power_ceiling_mw(day.step[s]) * m.running[s]
+
+    @day.constraint(m.slots)
+    def reserve_while_starting(s: int) -> Term:
+        if not m.sequenced_units:
+            return None
+        return sum(m.power_mw[u, s] + m.starting_mw[u, s] for u in m.units) <= day.problem.power_ceiling_mw(day.step[s])

@@ -18,6 +18,7 @@ def slot_data(problem: Problem, tree: Layout) -> dict[str, Floats]:
     error_mw = problem.pv_deviation_mw(tree.step, tree.pv_available_mw)
     # The most that can be sold with every unit off. A shortfall lets the plant sell what it does not have.
     idle_mw = tree.pv_available_mw + sum(store.discharge_mw * store.discharge_efficiency for store in batteries)
+    idle_mw = idle_mw + sum(unit.min_power_mw for unit in plant.units if unit.longest_trajectory_h)
     if problem.market.shortfall_penalty_eur_mwh is not None:
         idle_mw = np.full_like(idle_mw, plant.export_limit_mw)
     idle_asm_mw = idle_mw + plant.import_limit_mw  # a call may be served by buying less

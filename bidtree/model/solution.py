@@ -26,6 +26,9 @@ def to_dispatch(stencil: Stencil, values: Floats) -> Dispatch:
         weights = series("weight", u)[:, on[u]]
         corners = np.array([(point.fuel_mw, point.power_mw, point.heat_mw) for point in unit.operating_points])
         outputs[:, u, on[u]] = corners.T @ (weights / weights.sum(axis=0))
+        for k, trajectory_mw in enumerate(unit.trajectories_mw(stencil.problem.step_h)):
+            for left, power_mw in enumerate(reversed(trajectory_mw), start=1):
+                outputs[1, u, series("start_due", u, k, left)[0] > 0.5] = power_mw
     charge, discharge = series("charge_mw"), series("discharge_mw")
     # A store without losses gains nothing from charging and discharging at once.
     lossless = np.array([store.round_trip == 1 for store in plant.stores], bool)
@@ -61,6 +64,10 @@ def binaries_of(stencil: Stencil, problem: Problem, dispatch: Dispatch) -> Float
     table[:, stencil.places("charging")] = (dispatch.charge_mw > dispatch.discharge_mw)[lossy].T
     table[:, stencil.places("on")] = dispatch.on.T
     table[:, stencil.places("sells_asm")] = dispatch.asm_mw[:, None] > TOLERANCE
+    if countdowns := [key for name, key in stencil.slot_labels if name == "start_due"]:
+        played = replay(problem, dispatch, checks=False)
+        is_due = [(played.start_type[u] == k) & (played.steps_to_start[u] == left) for u, k, left, *_ in countdowns]
+        table[:, stencil.places("start_due")] = np.transpose(is_due)
     if stopping := [key[0] for name, key in stencil.slot_labels if name == "may_stop"]:
         at_midnight = replay(problem, dispatch).may_stop & (lay_out(problem).step == problem.step_count - 1)
         table[:, stencil.places("may_stop")] = at_midnight[stopping].T

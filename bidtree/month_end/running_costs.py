@@ -65,7 +65,9 @@ def _cheapest_power_mw(
 def _possible_shares_mw(units: list[Unit], output_mw: float, has_battery: bool) -> dict[int, Floats]:
     """Returns the units' powers for each number of the first units that could have given this output."""
     sizes_mw = np.array([unit.max_power_mw for unit in units])
-    if not units or output_mw < max(units[0].min_power_mw * (1 if has_battery else _RUNNING_SHARE), 1e-6):
+    # The fuel of a trajectory is counted with its start.
+    share = 1 - _METER_ERROR if any(unit.longest_trajectory_h for unit in units[:1]) else _RUNNING_SHARE
+    if not units or output_mw < max(units[0].min_power_mw * (1 if has_battery else share), 1e-6):
         return {0: np.zeros_like(sizes_mw)}
     fewest = min(int((sizes_mw.cumsum() * (1 + _METER_ERROR) < output_mw).sum()) + 1, len(units))
     most = int((np.cumsum([unit.min_power_mw for unit in units]) * (1 - _METER_ERROR) <= output_mw).sum())

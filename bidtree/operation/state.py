@@ -23,9 +23,13 @@ def describe(notes: dict[str, str]) -> str | None:
     return "; ".join(f"{name}: {note}" for name, note in notes.items()) or None
 
 
-def _unit_row(unit: Unit, is_on: bool, hours_in_state: float, power_mw: float) -> dict[str, Any]:
-    running = {"is_on": bool(is_on), "hours_in_state": float(hours_in_state), "power_mw": float(power_mw)}
-    return {"name": unit.name, **running, "level_mwh": None}
+def _unit_row(
+    unit: Unit, is_on: bool, hours_in_state: float, power_mw: float, starts_in_h: float | None
+) -> dict[str, Any]:
+    row = {"is_on": bool(is_on), "hours_in_state": float(hours_in_state), "power_mw": float(power_mw) if is_on else 0.0}
+    # No start is under way at midnight, so no stored state has this key.
+    ordered = {} if starts_in_h is None else {"starts_in_h": starts_in_h}
+    return {"name": unit.name, **row, "level_mwh": None, **ordered}
 
 
 def _store_row(store: Store, level_mwh: float) -> dict[str, Any]:
@@ -34,15 +38,20 @@ def _store_row(store: Store, level_mwh: float) -> dict[str, Any]:
 
 def initial_state(equipment: Equipment) -> Rows:
     """Returns the state that the equipment holds."""
-    units = [_unit_row(u, u.initial.on, u.initial.hours_in_state, u.initial.power_mw) for u in equipment.units]
+    units = [
+        _unit_row(unit, unit.initial.on, unit.initial.hours_in_state, unit.initial.power_mw, unit.initial.starts_in_h)
+        for unit in equipment.units
+    ]
     return units + [_store_row(store, store.initial_mwh) for store in equipment.stores]
 
 
 def state_after(problem: Problem, dispatch: Dispatch, played: Replay, slot: int) -> Rows:
-    units = [
-        _unit_row(unit, dispatch.on[row, slot], played.hours_in_state[row, slot], dispatch.power_mw[row, slot])
-        for row, unit in enumerate(problem.plant.units)
-    ]
+    units = []
+    for row, unit in enumerate(problem.plant.units):
+        steps_to_start = int(played.steps_to_start[row, slot])
+        starts_in_h = (steps_to_start - 1) * problem.step_h if steps_to_start > 0 else None
+        hours, power_mw = played.hours_in_state[row, slot], dispatch.power_mw[row, slot]
+        units.append(_unit_row(unit, dispatch.on[row, slot], hours, power_mw, starts_in_h))
     return units + [_store_row(store, played.level_mwh[row, slot]) for row, store in enumerate(problem.plant.stores)]
 
 
@@ -163,8 +172,8 @@ def _with_state(part: Unit | Store, row: dict[Any, Any]) -> Unit | Store:
     if isinstance(part, Store):
         return part.model_copy(update={"initial_mwh": float(row["level_mwh"])})
     on = bool(row["is_on"])
-    state = UnitState(on=on, hours_in_state=float(row["hours_in_state"]), power_mw=float(row["power_mw"] if on else 0))
-    return part.in_state(state)
+    hours, power_mw = float(row["hours_in_state"]), float(row["power_mw"] if on else 0)
+    return part.in_state(UnitState(on=on, hours_in_state=hours, power_mw=power_mw, starts_in_h=row.get("starts_in_h")))
 
 
 def _with_parts(equipment: Equipment, parts: list[Unit | Store]) -> Equipment:

@@ -36,6 +36,11 @@ class Store(Record):
     def round_trip(self) -> float:
         return self.charge_efficiency * self.discharge_efficiency
 
+    @property
+    def cycle_h(self) -> float:
+        """The time that it takes to fill and to empty. A store that cannot be charged only empties."""
+        return sum(self.capacity_mwh / rate_mw for rate_mw in (self.charge_mw, self.discharge_mw) if rate_mw)
+
     def delivered_mw(self, charge_mw: Flow, discharge_mw: Flow) -> Flow:
         """Returns the power that the store gives the plant after losses, which is negative while it charges."""
         return discharge_mw * self.discharge_efficiency - charge_mw / self.charge_efficiency
@@ -60,6 +65,10 @@ class Equipment(Record):
             if unit.starts_after is not None and unit.starts_after not in others:
                 raise ValueError(f"units[{index}].starts_after: no other unit is named {unit.starts_after!r}")
         return self
+
+    def leader_of(self, unit: Unit) -> Unit | None:
+        """Returns the unit that must be on when this one starts."""
+        return next((other for other in self.units if other.name == unit.starts_after), None)
 
     @property
     def batteries(self) -> list[int]:

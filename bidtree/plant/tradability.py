@@ -14,9 +14,12 @@ def why_it_never_trades(plant: Plant, day: date) -> str | None:
         return f"export_limit_mw: {plant.export_limit_mw:g} MW is under {least_bid}"
     if plant.units and (cause := _why_no_unit_runs(plant)):
         return cause
+    period_h = plant.market.minutes_on(day) / 60
+    for row, unit in enumerate(plant.units):
+        if any(0 < mw < least_bid_mw for trajectory_mw in unit.trajectories_mw(period_h) for mw in trajectory_mw):
+            return f"units[{row}].start_trajectory_mw: a period of a start has some power, but less than {least_bid}"
     batteries = [(row, plant.stores[row]) for row in plant.batteries]
     faults = [_why_it_never_sells(plant, row, battery, least_bid_mw) for row, battery in batteries]
-    period_h = plant.market.minutes_on(day) / 60
     stored_mw = sum(
         battery.discharge_efficiency * min(battery.discharge_mw, battery.capacity_mwh / period_h)
         for (_, battery), fault in zip(batteries, faults, strict=True)

@@ -4,16 +4,20 @@ Only this module, the model, the dynamic programme and the checker read a unit's
 """
 
 import math
+from functools import lru_cache
 from itertools import pairwise
-from typing import NamedTuple, Self
+from typing import Annotated, NamedTuple, Self
 
 import numpy as np
 from pydantic import Field, StrictBool, model_validator
 
-from bidtree.util.arrays import Bools, Floats
+from bidtree.util.arrays import Bools, Floats, Ints
 from bidtree.util.validation import Amount, Name, Positive, Record
 
 SAME_H = 1e-9  # times that differ by less are equal, since a sum of periods can fall short by rounding
+_QUARTER_H = 0.25
+# The mean power in each quarter-hour from synchronising to least load, for at most twelve hours.
+Trajectory = Annotated[tuple[Amount, ...], Field(max_length=48)]
 
 
 class OperatingPoint(Record):
@@ -28,11 +32,14 @@ class UnitState(Record):
     on: StrictBool
     hours_in_state: Amount
     power_mw: Amount = 0.0
+    starts_in_h: Amount | None = None  # within a day: a start has been ordered, and reaches least load after this time
 
     @model_validator(mode="after")
-    def _no_power_when_off(self) -> Self:
+    def _suits_on_or_off(self) -> Self:
         if not self.on and self.power_mw > 0:
             raise ValueError("power_mw must be 0 for a unit that is off")
+        if self.on and self.starts_in_h is not None:
+            raise ValueError("starts_in_h is only for a unit that is off")
         return self
 
 
@@ -80,17 +87,20 @@ class UnitLimits(Record):
 
 
 class LongerStop(Record):
-    """The cost of a start after at least `after_h` hours off."""
+    """A start that reaches least load at least `after_h` hours after the stop."""
 
     after_h: Positive
     start_cost_eur: Amount
-    start_fuel_mwh: Amount | None = None  # absent: as after the next shorter stop
+    # Each of these, if absent, is as after the next shorter stop.
+    start_fuel_mwh: Amount | None = None
+    start_trajectory_mw: Trajectory | None = None
 
 
 class StartType(NamedTuple):
     after_h: float  # the least time off
     cost_eur: float
     fuel_mwh: float
+    trajectory_mw: tuple[float, ...]
 
 
 class Unit(Record):
@@ -107,16 +117,28 @@ class Unit(Record):
     starts_after: str | None = None
     initial: UnitState
     start_fuel_mwh: Amount = 0.0
+    start_trajectory_mw: Trajectory = ()
     longer_stops: tuple[LongerStop, ...] = ()
+    notice_h: Annotated[Amount, Field(le=12)] = 0.0  # from the decision to start until the unit synchronises
 
     @model_validator(mode="after")
     def _longer_stops_cost_more(self) -> Self:
         for index, (shorter, longer) in enumerate(pairwise(self.start_types)):
             if longer.after_h <= shorter.after_h:
                 raise ValueError(f"longer_stops[{index}].after_h: must be above the one before, {shorter.after_h:g}")
-            for key, before, own in zip(("start_cost_eur", "start_fuel_mwh"), shorter[1:], longer[1:], strict=True):
+            for key, before, own in zip(("start_cost_eur", "start_fuel_mwh"), shorter[1:3], longer[1:3], strict=True):
                 if own < before:
                     raise ValueError(f"longer_stops[{index}].{key}: is below that of a shorter stop, {before:g}")
+        return self
+
+    @model_validator(mode="after")
+    def _trajectories_end_at_least_load(self) -> Self:
+        for index, start in enumerate(self.start_types):
+            if max(start.trajectory_mw, default=0.0) > self.min_power_mw:
+                key = f"longer_stops[{index - 1}].start_trajectory_mw" if index else "start_trajectory_mw"
+                raise ValueError(
+                    f"{key}: is above the least power, {self.min_power_mw:g} MW; leave out the ramp beyond"
+                )
         return self
 
     def fault(self) -> str | None:
@@ -126,6 +148,8 @@ class Unit(Record):
                 return f"{key}: is below the least power, {self.min_power_mw:g} MW"
         if self.initial.on and not self.min_power_mw <= self.initial.power_mw <= self.max_power_mw:
             return "initial.power_mw: is outside the unit's operating points"
+        if self.initial.starts_in_h is not None:
+            return "initial.starts_in_h: no start is under way at midnight; remove this key"
         return None
 
     # Load.
@@ -188,6 +212,17 @@ class Unit(Record):
         starting_mw = np.where(starts, self.startup_limit_mw, np.inf)
         return np.minimum(starting_mw, np.where(stops_next, self.shutdown_limit_mw, np.inf))
 
+    @property
+    def switching_point(self) -> tuple[float, float]:
+        """The least heat at which the unit can keep to its start-up and shut-down limits, and its least power there.
+
+        A CHP unit's least power may fall as it gives heat.
+        """
+        heat_mw = np.linspace(0.0, self.max_heat_mw, 1001 if self.makes_heat else 1)
+        least_mw, _ = self.power_range_mw(heat_mw)
+        first = int(np.argmax(least_mw <= min(self.startup_limit_mw, self.shutdown_limit_mw) + 1e-9))
+        return float(heat_mw[first]), float(least_mw[first])
+
     def may_stop_from(self, power_mw: Floats) -> Bools:
         return power_mw <= self.shutdown_limit_mw + 1e-3
 
@@ -248,15 +283,16 @@ class Unit(Record):
     @property
     def start_types(self) -> list[StartType]:
         """The types of start, from hot to cold."""
-        types = [StartType(0.0, self.start_cost_eur, self.start_fuel_mwh)]
+        types = [StartType(0.0, self.start_cost_eur, self.start_fuel_mwh, self.start_trajectory_mw)]
         for stop in self.longer_stops:
             fuel_mwh = types[-1].fuel_mwh if stop.start_fuel_mwh is None else stop.start_fuel_mwh
-            types.append(StartType(stop.after_h, stop.start_cost_eur, fuel_mwh))
+            trajectory_mw = types[-1].trajectory_mw if stop.start_trajectory_mw is None else stop.start_trajectory_mw
+            types.append(StartType(stop.after_h, stop.start_cost_eur, fuel_mwh, trajectory_mw))
         return types
 
     def start_costs_eur(self, fuel_price_eur_mwh: float) -> list[tuple[float, float]]:
         """Returns each start type's least time off, and its cost with its fuel. A negative fuel price counts as 0."""
-        return [(after_h, eur + max(fuel_price_eur_mwh, 0.0) * mwh) for after_h, eur, mwh in self.start_types]
+        return [(after_h, eur + max(fuel_price_eur_mwh, 0.0) * mwh) for after_h, eur, mwh, _ in self.start_types]
 
     @property
     def coldest_after_h(self) -> float:
@@ -280,6 +316,33 @@ class Unit(Record):
     def costs_eur_mwh(self, fuel_price_eur_mwh: float) -> list[float]:
         """Returns the mean cost of a MWh at each operating point that gives power."""
         return [fuel_price_eur_mwh * rate + self.om_cost_eur_mwh for rate in self.heat_rates]
+
+    # The way to least load. A unit counts as off until it is there, though it gives power on its trajectory.
+
+    @property
+    def has_start_sequence(self) -> bool:
+        """Whether a start needs notice, or follows a trajectory."""
+        return bool(self.notice_h or self.longest_trajectory_h)
+
+    @property
+    def longest_trajectory_h(self) -> float:
+        return _QUARTER_H * max(len(start.trajectory_mw) for start in self.start_types)
+
+    @property
+    def trajectory_cost_eur_mwh(self) -> float:
+        """The cost of each MWh on a trajectory. Its fuel is part of the start's."""
+        return self.om_cost_eur_mwh
+
+    def notice_steps(self, step_h: float) -> int:
+        return math.ceil(self.notice_h / step_h - SAME_H)
+
+    def trajectories_mw(self, step_h: float) -> list[tuple[float, ...]]:
+        """Returns for each start type the mean power in each period before the first period on."""
+        return [_by_period_mw(start.trajectory_mw, step_h) for start in self.start_types]
+
+    def start_type_after(self, off_h: Floats | float) -> Ints:
+        """Returns the place in `start_types` of a start that reaches least load after so many hours off."""
+        return np.asarray(np.searchsorted([stop.after_h - SAME_H for stop in self.longer_stops], off_h, side="right"))
 
     # The state at midnight, and what remains of the day.
 
@@ -311,7 +374,9 @@ class Unit(Record):
     def state_traits(self, step_h: float) -> list[float]:
         """Returns the parts of the state at midnight that limit the unit. States with equal traits are equivalent."""
         off_h = 0.0 if self.initial.on else min(self.initial.hours_in_state, self.coldest_after_h)
-        return [self.initial.on, self.wait_h, off_h, self.initial.power_mw if self.ramps_can_bind(step_h) else 0.0]
+        power_mw = self.initial.power_mw if self.ramps_can_bind(step_h) else 0.0
+        until_start_h = -1.0 if self.initial.starts_in_h is None else self.initial.starts_in_h
+        return [self.initial.on, self.wait_h, off_h, power_mw, *([until_start_h] if self.has_start_sequence else [])]
 
     def is_forced_off(self, limits: UnitLimits | None, step: int) -> bool:
         """Returns whether the unit stops without warning: by a trip, or by an outage in force as the day opens."""
@@ -325,7 +390,11 @@ class Unit(Record):
         """Returns the state at midnight that is nearest to the unit's own and lets it keep to these limits."""
         state = self.initial
         if not state.on:
-            too_soon = any(state.hours_in_state + step_h * np.flatnonzero(limits.must_run) < self.min_down_h)
+            due_h = step_h * np.flatnonzero(limits.must_run)
+            until_synchronised_h = due_h - step_h * math.ceil(self.longest_trajectory_h / step_h)
+            if any(until_synchronised_h < 0):
+                return UnitState(on=True, hours_in_state=0.0, power_mw=self.min_power_mw)
+            too_soon = any(state.hours_in_state + until_synchronised_h < self.min_down_h)
             return state.model_copy(update={"hours_in_state": self.min_down_h}) if too_soon else state
         limits_mw = np.array(limits.max_power_mw)
         outage = np.flatnonzero((limits_mw <= 0) | (limits_mw < self.min_power_mw))
@@ -338,6 +407,18 @@ class Unit(Record):
             hours = max(hours, self.min_up_h - step_h * len(limits_mw))
         reachable_mw = (limits_mw + self.ramp_down_mw_h * step_h * np.arange(1, len(limits_mw) + 1)).min()
         return UnitState(on=True, hours_in_state=hours, power_mw=min(state.power_mw, float(reachable_mw)))
+
+
+@lru_cache
+def _by_period_mw(trajectory_mw: tuple[float, ...], step_h: float) -> tuple[float, ...]:
+    """The trajectory ends as a period does, so the first of these periods may have only a part of it.
+
+    Each power is rounded down to 0.1 MW, since it must be sold as it is.
+    """
+    quarters_h = _QUARTER_H * np.arange(-len(trajectory_mw), 1)
+    edges_h = step_h * np.arange(math.floor(quarters_h[0] / step_h + SAME_H), 1)
+    energy_mwh = np.interp(edges_h, quarters_h, _QUARTER_H * np.cumsum([0.0, *trajectory_mw]))
+    return tuple((np.floor((10 * np.diff(energy_mwh) / step_h).round(6)) / 10).tolist())
 
 
 def _slope(low: tuple[float, float], high: tuple[float, float]) -> float:

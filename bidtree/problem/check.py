@@ -9,7 +9,7 @@ from bidtree.problem import rules
 from bidtree.problem.day_problem import Problem
 from bidtree.problem.plan import Dispatch, Plan
 from bidtree.problem.walk import StoreWalk, UnitWalk, Walk
-from bidtree.util.arrays import Bools, Floats
+from bidtree.util.arrays import Bools, Floats, Ints
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +34,10 @@ class Replay:
     change_cost_eur: Floats  # of departing from a held position
     profit_eur: Floats
     starts: Bools  # (units, slots)
+    # (units, slots), from the order for a start to its first period on.
+    steps_to_start: Ints  # -1 at other times
+    start_type: Ints
+    starting_mw: Floats  # on the trajectory
     # The state at the end of each slot.
     credit_open: Bools
     level_mwh: Floats  # (stores, slots)
@@ -134,6 +138,9 @@ def replay(problem: Problem, dispatch: Dispatch, *, checks: bool = True) -> Repl
         level_mwh=np.reshape([run.level_mwh for run in store_runs], dispatch.charge_mw.shape),
         discharged_mwh=np.reshape([run.discharged_mwh for run in store_runs], dispatch.charge_mw.shape),
         starts=starts,
+        steps_to_start=np.reshape([run.steps_to_start for run in unit_runs], walk.on.shape),
+        start_type=np.reshape([run.start_type for run in unit_runs], walk.on.shape),
+        starting_mw=np.reshape([run.starting_mw for run in unit_runs], walk.on.shape),
         hours_in_state=np.reshape([run.hours for run in unit_runs], walk.on.shape),
         may_stop=np.array([run.may_stop for run in unit_runs], bool).reshape(walk.on.shape),
         scenario_profit_eur=walk.carry(0.0, 1.0, profit)[walk.last_slots],

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, NamedTuple, Self
 
 import numpy as np
 from pydantic import Field, StrictBool, StrictInt, model_validator
@@ -11,7 +11,7 @@ from bidtree.plant.equipment import Equipment, Store
 from bidtree.plant.settings import CreditRule, Risk
 from bidtree.plant.unit import Unit, UnitLimits
 from bidtree.problem.end_value import EndValue
-from bidtree.util.arrays import Floats, Ints
+from bidtree.util.arrays import Bools, Floats, Ints
 from bidtree.util.files import read_json, write_json
 from bidtree.util.validation import Amount, Number, Record, validated
 
@@ -59,6 +59,11 @@ class Node(Record):
     pv_available_mw: tuple[Amount, ...] | None = None
 
 
+class OrderedStart(NamedTuple):
+    step: int  # the unit's first period on
+    start_type: int
+
+
 class Problem(Record):
     format: Literal[1] = 1
     step_h: Annotated[float, Field(strict=True, gt=0, le=1)]
@@ -69,6 +74,8 @@ class Problem(Record):
     pv_imbalance: PvImbalance | None = None
     one_way_stores: StrictBool = Field(default=False, exclude=True)  # has no effect, but saved files hold it
     discharged_mwh: dict[str, Amount] = Field(default_factory=dict)  # by store: what it discharged earlier in the day
+    # True within a day. At midnight, any notice for a start is taken to have been given the evening before.
+    notice_from_first_period: StrictBool = False
     end_value: EndValue | None = None
     # By unit and period: what an hour on is expected to gain because the unit's bids follow the price.
     curve_value_eur_h: dict[str, tuple[Number, ...]] = Field(default_factory=dict)
@@ -129,6 +136,24 @@ class Problem(Record):
 
     def is_forced_off(self, unit: Unit, step: int) -> bool:
         return unit.is_forced_off(self.unit_limits.get(unit.name), step)
+
+    def ordered_start(self, unit: Unit) -> OrderedStart | None:
+        """Returns the start that was ordered before the first period, unless a restriction calls it off."""
+        if unit.initial.starts_in_h is None or not unit.has_start_sequence:
+            return None
+        step = round(unit.initial.starts_in_h / self.step_h)
+        start_type = int(unit.start_type_after(unit.initial.hours_in_state + step * self.step_h))
+        step = min(step, unit.notice_steps(self.step_h) + len(unit.trajectories_mw(self.step_h)[start_type]))
+        is_called_off = step >= self.step_count or self.hinders_start(unit)[: step + 1].any()
+        return None if is_called_off else OrderedStart(step, start_type)
+
+    def hinders_start(self, unit: Unit) -> Bools:
+        """Returns in which periods a restriction keeps this unit, or the one that it waits for, under least load."""
+        is_hindered = np.zeros(self.step_count, bool)
+        for each in filter(None, (unit, self.plant.leader_of(unit))):
+            if limits := self.unit_limits.get(each.name):
+                is_hindered |= np.array(limits.max_power_mw) < max(each.min_power_mw, 1e-9)
+        return is_hindered
 
     def power_ceiling_mw(self, step: int) -> float:
         """Returns the most that the units may give together: their available power less the reserve (eq. 4)."""
@@ -225,5 +250,6 @@ def save_problem(problem: Problem, path: str | Path) -> None:
     content["market"] |= problem.market.model_dump(include={"fuel_price_eur_mwh", "credit_rule"})
     content["plant"] = {"units": [], "stores": []} | content["plant"]
     for written, unit in zip(content["plant"]["units"], problem.plant.units, strict=True):
-        written |= unit.model_dump(include={"operating_points", "starts_after", "initial"})
+        written |= unit.model_dump(include={"operating_points", "starts_after"})
+        written["initial"] = unit.initial.model_dump(exclude_none=True)
     write_json(Path(path), content)

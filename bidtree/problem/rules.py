@@ -111,7 +111,7 @@ def minimum_up_time(walk: Walk, run: UnitWalk) -> None:
 
 
 def minimum_down_time(walk: Walk, run: UnitWalk) -> None:
-    early_h = run.unit.min_down_h - run.hours_before
+    early_h = run.unit.min_down_h - (run.hours_before - walk.problem.step_h * run.trajectory_steps)
     walk.refuse(f"{run.unit.name}'s minimum down time", run.starts & (early_h > 0), early_h, "h")
 
 
@@ -119,6 +119,36 @@ def start_order(walk: Walk, run: UnitWalk) -> None:
     if run.unit.starts_after is not None:
         leader = [other.name for other in walk.problem.plant.units].index(run.unit.starts_after)
         walk.refuse(f"{run.unit.name}'s start order", run.starts & ~walk.on[leader])
+
+
+def start_trajectory(walk: Walk, run: UnitWalk) -> None:
+    """A unit gives its trajectory's power before each start, and at no other time while it is off."""
+    problem, unit, name = walk.problem, run.unit, f"{run.unit.name}'s start trajectory"
+    if not unit.longest_trajectory_h:
+        walk.between(name, 0.0, run.power_mw, 0.0, where=~run.on & unit.has_start_sequence)
+        return
+    # A trip may have called off a start that was under way.
+    most_steps, is_hindered = max(map(len, unit.trajectories_mw(problem.step_h))), problem.hinders_start(unit)
+    is_hindered &= any(limits.trips for limits in problem.unit_limits.values())
+    is_called_off = np.array([is_hindered[t + 1 : t + 1 + most_steps].any() for t in range(problem.step_count)])
+    most_mw = np.where(is_called_off[walk.tree.step], unit.min_power_mw, run.starting_mw)
+    walk.between(name, run.starting_mw, run.power_mw, most_mw, where=~run.on)
+    is_unordered = (walk.tree.step == 0) & (run.steps_to_start >= 0) & (problem.ordered_start(unit) is None)
+    walk.refuse(name, is_unordered & (run.steps_to_start < run.trajectory_steps))
+
+
+def start_notice(walk: Walk, run: UnitWalk) -> None:
+    """A start is ordered while the unit is off, ahead of its notice and trajectory. It then comes in any scenario."""
+    problem, left = walk.problem, run.steps_to_start
+    if not run.unit.has_start_sequence:
+        return
+    ordered = problem.ordered_start(run.unit)
+    left_before = walk.before(left, ordered.step + 1 if ordered else -1)
+    is_broken = ((left_before > 0) & (left != left_before - 1)) | ((left > 0) & run.on)
+    if not ordered and (problem.notice_from_first_period or run.unit.initial.on):
+        needed = run.trajectory_steps + run.unit.notice_steps(problem.step_h)
+        is_broken |= (walk.tree.step == 0) & (left >= 0) & (left < needed)
+    walk.refuse(f"{run.unit.name}'s notice for a start", is_broken)
 
 
 def store_rates(walk: Walk, run: StoreWalk) -> None:
@@ -171,6 +201,8 @@ UNIT_RULES = (
     minimum_up_time,
     minimum_down_time,
     start_order,
+    start_trajectory,
+    start_notice,
 )
 STORE_RULES = (store_rates, store_direction, cycle_limit, store_level, final_level)
 

@@ -76,7 +76,9 @@ class UnitWalk:
         problem, done, step = walk.problem, walk.dispatch, walk.tree.step
         self.unit = unit = problem.plant.units[row]
         self.on, self.power_mw = walk.on[row], done.power_mw[row]
-        self.points_mw = np.stack([done.fuel_mw[row], self.power_mw, done.heat_mw[row]], axis=1)
+        # A unit that is off has power only on the way to a start, which the rule `start_trajectory` judges.
+        running_mw = np.where(self.on | (not unit.has_start_sequence), self.power_mw, 0.0)
+        self.points_mw = np.stack([done.fuel_mw[row], running_mw, done.heat_mw[row]], axis=1)
         was_on = walk.before(self.on, unit.initial.on)
         self.power_before_mw = walk.before(self.power_mw, unit.initial.power_mw)
         self.hours = walk.carry(unit.initial.hours_in_state, self.on == was_on, problem.step_h)
@@ -92,6 +94,21 @@ class UnitWalk:
         self.starts, self.stays_on, self.stops = self.on & ~was_on, self.on & was_on, was_on & ~self.on & ~forced_off
         self.wait_h = np.maximum(np.where(self.on, unit.min_up_h, unit.min_down_h) - self.hours, 0)
         self.may_stop = self.on & (self.wait_h == 0) & (self.power_mw <= unit.shutdown_limit_mw + TOLERANCE)
+        # From the order for a start to its first period on: the periods that are left, and else -1.
+        self.steps_to_start, self.start_type = np.full(len(step), -1), np.zeros(len(step), np.int64)
+        self.trajectory_steps, self.starting_mw = np.zeros(len(step), np.int64), np.zeros(len(step))
+        if unit.has_start_sequence:
+            self._trace_starts_back(walk)
+
+    def _trace_starts_back(self, walk: Walk) -> None:
+        step_h, start_types = walk.problem.step_h, self.unit.start_type_after(self.hours_before)
+        for start_type, trajectory_mw in enumerate(self.unit.trajectories_mw(step_h)):
+            slots = np.flatnonzero(self.starts & (start_types == start_type))
+            for steps, power_mw in enumerate([0.0, *reversed(trajectory_mw), *[0.0] * self.unit.notice_steps(step_h)]):
+                self.steps_to_start[slots], self.starting_mw[slots] = steps, power_mw
+                self.start_type[slots], self.trajectory_steps[slots] = start_type, len(trajectory_mw)
+                slots = walk.tree.previous[slots]
+                slots = slots[slots >= 0]
 
 
 class StoreWalk:

@@ -97,7 +97,7 @@ def _series(solved: Solved) -> dict[str, Floats]:
     if tree.pv_available_mw.any():
         series |= {"pv": dispatch.pv_mw, "curtailed": tree.pv_available_mw - dispatch.pv_mw}
     for row, on in enumerate(dispatch.on):
-        series[f"power{row}"] = np.where(on, dispatch.power_mw[row], np.nan)
+        series[f"power{row}"] = np.where(on | (dispatch.power_mw[row] > 0), dispatch.power_mw[row], np.nan)
         if solved.problem.heat_demand_mw:
             series[f"heat{row}"] = np.where(on, dispatch.heat_mw[row], np.nan)
     for row, store in enumerate(solved.problem.plant.stores):

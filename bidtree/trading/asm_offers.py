@@ -131,6 +131,7 @@ def _least_acceptance_mw(problem: Problem, dispatch: Dispatch, slot: int, quiet_
         if runs_anyway[row] or least_mw > most_mw:  # else the units before it serve every smaller call
             needed_mw = least_mw
         most_mw += units[row].max_power_mw
+    needed_mw += dispatch.power_mw[~dispatch.on[:, slot], slot].sum()  # a start's trajectory cannot be cut
     dam_sale_mw, surplus_mw = max(dispatch.dam_mw[tree.step[slot]], 0.0), max(-dispatch.shortfall_mw[quiet_slot], 0.0)
     minimum_mw = max(needed_mw - dam_sale_mw - surplus_mw, 0.0)
     parents = tree.parent[tree.node]

@@ -1,8 +1,11 @@
 """The problem at an intraday gate: the rest of the day, in which each MWh of change to the position has a cost."""
 
+from datetime import timedelta
+
 import numpy as np
 
 from bidtree.forecast.intraday_prices import expected_prices_eur_mwh
+from bidtree.market.calendar import clock_utc
 from bidtree.market.gates import DAM, Gate
 from bidtree.problem.day_problem import Held, Problem
 from bidtree.problem.subproblems import with_market
@@ -39,4 +42,15 @@ def intraday_problem(gate: Gate, outlook: Outlook, situation: Situation, *, only
         fixed_dam_mw=None,
         held=Held(position_mw=tuple(position.net_mw[first:].tolist()), change_cost_eur_mwh=costs_eur_mwh.tolist()),
     )
+    if _is_too_late_for_notice(gate, problem):
+        problem = problem.model_copy(update={"notice_from_first_period": True})
     return with_binding_calls(problem, situation.called_count)
+
+
+def _is_too_late_for_notice(gate: Gate, problem: Problem) -> bool:
+    """Whether a start at midnight needs notice from before this gate, and no sale shows that it has been given."""
+    assert problem.market.held
+    notice_steps = max((unit.notice_steps(problem.step_h) for unit in problem.plant.units), default=0)
+    if not notice_steps or max(problem.market.held.position_mw[:notice_steps]) > 0:
+        return False
+    return gate.closes_utc + timedelta(hours=notice_steps * problem.step_h) > clock_utc(gate.day)

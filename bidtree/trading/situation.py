@@ -62,6 +62,7 @@ class Situation:
             "heat_demand_mw": whole_day.heat_demand_mw and whole_day.heat_demand_mw[period:],
             "unit_limits": {name: limits.from_step(period) for name, limits in whole_day.unit_limits.items()},
             "discharged_mwh": self.discharged_mwh,
+            "notice_from_first_period": period > 0 and any(unit.notice_h for unit in self.equipment.units),
             "curve_value_eur_h": {},
             "risk": Risk(),
         }

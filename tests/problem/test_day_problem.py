@@ -6,6 +6,7 @@ import pytest
 from bidtree.errors import InputError
 from bidtree.problem.day_problem import load_problem, save_problem
 from bidtree.problem.layout import lay_out
+from tests.model.helpers import day
 
 
 def content():
@@ -70,3 +71,10 @@ def test_a_damaged_file_is_named(tmp_path, damaged):
     (tmp_path / "day.json").write_bytes(damaged)
     with pytest.raises(InputError, match=r"day\.json"):
         load_problem(tmp_path / "day.json")
+
+
+def test_a_file_has_no_key_of_a_start_sequence_that_its_units_lack(tmp_path):
+    save_problem(day([50]), tmp_path / "day.json")
+    (written,) = json.loads((tmp_path / "day.json").read_text())["plant"]["units"]
+    assert set(written["initial"]) == {"on", "hours_in_state", "power_mw"}
+    assert not {"notice_h", "start_trajectory_mw"} & set(written)

@@ -157,3 +157,16 @@ def with_trade(problem, seed, *, cycles=False):
 def seeds(first, end, always):
     """All but the first few are left to the long tests."""
     return [pytest.param(seed, marks=[pytest.mark.long] * (seed >= first + always)) for seed in range(first, end)]
+
+
+def with_start_sequences(problem, seed):
+    """With a trajectory for each type of start, a notice, and in some seed a start that is ordered already."""
+    rng, content, step_h = np.random.default_rng([seed, 5]), problem.model_dump(), problem.step_h
+    content["notice_from_first_period"] = is_under_way = bool(rng.integers(2))
+    for each in content["plant"]["units"]:
+        each["notice_h"] = float(step_h * rng.choice([0, 0, 1, 2]))
+        for start in (each, *each["longer_stops"]):
+            start["start_trajectory_mw"] = rng.uniform(0, 9, round(4 * step_h * rng.choice([0, 1, 1.5, 2]))).tolist()
+        if is_under_way and not each["initial"]["on"] and rng.random() < 0.3:
+            each["initial"] |= {"hours_in_state": 30.0, "starts_in_h": float(step_h * rng.integers(2))}
+    return type(problem).model_validate(content)

@@ -138,7 +138,7 @@ def prepare(
     tree, market = tree or lay_out(problem), problem.market
     store = problem.plant.stores[0] if problem.plant.stores else _NO_STORE
     machine = build_machine(problem, clock, openings)
-    shapes, regions = build_shapes(problem, store, machine.bounds_mw)
+    shapes, regions = build_shapes(problem, store, machine.on, machine.bounds_mw)
     terms = Terms(
         step_h=float(problem.step_h),
         least_sale_mw=problem.least_sale_mw,

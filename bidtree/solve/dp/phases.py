@@ -13,9 +13,9 @@ from typing import NamedTuple
 import numpy as np
 
 from bidtree.plant.unit import SAME_H, Unit
-from bidtree.problem.day_problem import Problem
+from bidtree.problem.day_problem import OrderedStart, Problem
 from bidtree.solve.dp import rules
-from bidtree.util.arrays import Ints
+from bidtree.util.arrays import Bools, Ints
 
 # Periods of ramping that are followed each way, by the number of units; 2 for more units.
 _MOST_RAMP_STEPS = {1: 12, 2: 6}
@@ -45,6 +45,7 @@ class Opening(NamedTuple):
     wait_h: float = 0.0
     power_mw: float = 0.0
     off_h: float = 0.0
+    ordered: OrderedStart | None = None
 
 
 class Phase(NamedTuple):
@@ -56,6 +57,8 @@ class Phase(NamedTuple):
     fall: int = 0  # the periods that it needs to ramp down to its shut-down limit. At 0 it may stop, or run on
     off_h: float = 0.0
     cools: bool = False  # whether further hours off can still change a cost
+    due: int = 0  # once a start is ordered: in how many periods the unit is on
+    start_type: int = 0  # of that start
 
     @property
     def may_stop(self) -> bool:
@@ -73,14 +76,26 @@ class Timing(NamedTuple):
     climb: int  # by how much `Phase.fall` can grow in a period
     start_hours: tuple[float, ...]  # of the start types
     cooling_hours: tuple[float, ...]  # those, and the hours off at which the end value changes
+    notice_steps: int
+    trajectories_mw: tuple[tuple[float, ...], ...]  # of the start types
     clock: Clock
 
     @property
-    def limits_mw(self) -> list[float]:
-        return sorted({*self.rising_mw, *self.falling_mw})
+    def limits(self) -> list[tuple[bool, float]]:
+        """Each power limit that a phase can have, with whether the unit is then on. The first is plain off."""
+        starting = {(False, mw) for trajectory_mw in self.trajectories_mw for mw in trajectory_mw}
+        return sorted({(False, 0.0), *starting, *((True, mw) for mw in (*self.rising_mw, *self.falling_mw))})
+
+    @property
+    def lead_steps(self) -> list[int]:
+        """For each start type, the periods from its order until the unit is on."""
+        return [self.notice_steps + len(trajectory_mw) for trajectory_mw in self.trajectories_mw]
 
     def most_mw(self, phase: Phase) -> float:
-        return min(self.rising_mw[phase.rise], self.falling_mw[phase.fall]) if phase.on else 0.0
+        if phase.on:
+            return min(self.rising_mw[phase.rise], self.falling_mw[phase.fall])
+        trajectory_mw = self.trajectories_mw[phase.start_type]
+        return trajectory_mw[-phase.due] if 0 < phase.due <= len(trajectory_mw) else 0.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,7 +103,8 @@ class UnitStep:
     """The phases of a unit in one period, and the transitions into them from the period before."""
 
     phases: tuple[Phase, ...]
-    limit: Ints  # of each phase: 0 for off, or 1 + its place in `Timing.limits_mw`
+    on: Bools  # of each phase
+    limit: Ints  # of each phase: its place in `Timing.limits`
     first: Ints  # of each earlier phase's transitions
     target: Ints
     start: Ints  # of each transition: 0, or 1 + its start type
@@ -96,7 +112,7 @@ class UnitStep:
 
 def timing_of(problem: Problem, unit: Unit, clock: Clock) -> Timing:
     most_steps, step_h = _MOST_RAMP_STEPS.get(len(problem.plant.units), 2), problem.step_h
-    start_hours = tuple(after_h for after_h, _, _ in unit.start_types)
+    start_hours = tuple(start.after_h for start in unit.start_types)
     end = problem.end_value.units.get(unit.name) if problem.end_value else None
     return Timing(
         step_h=step_h,
@@ -107,6 +123,8 @@ def timing_of(problem: Problem, unit: Unit, clock: Clock) -> Timing:
         climb=ceil(unit.ramp_up_mw_h / unit.ramp_down_mw_h - 1e-9) if unit.ramp_down_mw_h else most_steps,
         start_hours=start_hours,
         cooling_hours=tuple(sorted({*start_hours, *(each.after_h for each in (end.cooling if end else ()))})),
+        notice_steps=unit.notice_steps(step_h),
+        trajectories_mw=tuple(unit.trajectories_mw(step_h)),
         clock=clock,
     )
 
@@ -120,14 +138,16 @@ def phase_count(problem: Problem, timing: Timing) -> int:
     falls, rises = len(timing.falling_mw), len(timing.rising_mw) - 1
     ramping = (falls + (falls - 1) * min(falls - 2, timing.up_steps) / 2 + rises - 1) / sqrt(clock.wait_steps)
     on, off = max(timing.up_steps - 1, 0) / clock.wait_steps, max(timing.down_steps, 1) / clock.wait_steps
-    return ceil(on + ramping) + ceil(off + cooling)
+    return ceil(on + ramping) + ceil(off + cooling) + sum(timing.lead_steps)
 
 
 def at_midnight(problem: Problem, unit: Unit) -> Opening:
     was = unit.initial
     if was.on and problem.is_forced_off(unit, 0):
         return Opening(True)
-    return Opening(was.on, unit.wait_h, was.power_mw, 0.0 if was.on else was.hours_in_state)
+    return Opening(
+        was.on, unit.wait_h, was.power_mw, 0.0 if was.on else was.hours_in_state, problem.ordered_start(unit)
+    )
 
 
 def closings(problem: Problem, unit: Unit, clock: Clock, openings: Sequence[Opening]) -> list[Opening]:
@@ -139,6 +159,8 @@ def closings(problem: Problem, unit: Unit, clock: Clock, openings: Sequence[Open
 
 def _opening_phase(problem: Problem, timing: Timing, opening: Opening) -> Phase:
     wait = rules.steps_to_wait(problem, opening.wait_h)
+    if opening.ordered:
+        return Phase(False, 0, due=opening.ordered.step + 1, start_type=opening.ordered.start_type)
     if not opening.on:
         return _off(timing, wait, opening.off_h, _left_h(problem, timing, -1))
     full = len(timing.falling_mw) - 1
@@ -152,7 +174,10 @@ def unit_steps(problem: Problem, unit: Unit, timing: Timing, openings: Sequence[
     for t in range(problem.step_count):
         # The moment holds only what affects the phases, so that equal periods are worked out once.
         tick, trips = t % (clock.wait_steps * clock.cooling_steps), bool(limits and limits.trips_at(t))
-        moment = _Moment(tick, _left_h(problem, timing, t), trips, problem.is_forced_off(unit, t))
+        least_notice = timing.notice_steps if t or problem.notice_from_first_period else 0
+        most_lead = min(problem.step_count - 1 - t, max(timing.lead_steps))
+        forced_off = problem.is_forced_off(unit, t)
+        moment = _Moment(tick, _left_h(problem, timing, t), trips, forced_off, least_notice, most_lead)
         steps.append(_unit_step(timing, phases, moment))
         phases = steps[-1].phases
     return steps
@@ -163,6 +188,8 @@ class _Moment(NamedTuple):
     left_h: float
     trips: bool
     forced_off: bool
+    least_notice_steps: int  # of a start that is ordered now
+    most_lead_steps: int  # so that it is on by the end of the day
 
 
 def _left_h(problem: Problem, timing: Timing, t: int) -> float:
@@ -179,10 +206,11 @@ def _unit_step(timing: Timing, before: tuple[Phase, ...], moment: _Moment) -> Un
     number = {
         phase: at for at, phase in enumerate(sorted({phase for of_phase in transitions for phase, _ in of_phase}))
     }
-    limits_mw = timing.limits_mw
+    limits = timing.limits
     return UnitStep(
         phases=tuple(number),
-        limit=np.array([1 + limits_mw.index(timing.most_mw(phase)) if phase.on else 0 for phase in number]),
+        on=np.array([phase.on for phase in number]),
+        limit=np.array([limits.index((phase.on, timing.most_mw(phase))) for phase in number]),
         first=np.cumsum([0, *map(len, transitions)]),
         target=np.array([number[phase] for of_phase in transitions for phase, _ in of_phase]),
         start=np.array([start for of_phase in transitions for _, start in of_phase]),
@@ -192,13 +220,13 @@ def _unit_step(timing: Timing, before: tuple[Phase, ...], moment: _Moment) -> Un
 def _next_phases(timing: Timing, phase: Phase, moment: _Moment) -> Iterator[tuple[Phase, int]]:
     """Yields each phase that can follow this one, with 0 if it is no start, or else 1 + the start type."""
     wait, step_h, clock = max(phase.wait - 1, 0), timing.step_h, timing.clock
+    if phase.due:
+        yield from _starting(timing, phase.due - 1, phase.start_type, moment)
+        return
     if not phase.on:
         off_h = phase.off_h + step_h
         yield _off(timing, wait, off_h, moment.left_h) if phase.cools else phase._replace(wait=wait), 0
-        if not phase.wait:
-            start = max(sum(phase.off_h >= after_h - SAME_H for after_h in timing.start_hours), 1)
-            wait = _wait_after_switch(clock, timing.up_steps, moment.step)
-            yield from ((started, start) for started in _running(timing, wait, 0, 0, len(timing.falling_mw)))
+        yield from _orders(timing, phase.off_h, max(phase.wait, moment.least_notice_steps), moment)
         return
     rise, least_fall = min(phase.rise + 1, len(timing.rising_mw) - 1), 0 if moment.trips else phase.fall - 1
     yield from ((running, 0) for running in _running(timing, wait, rise, least_fall, phase.fall + timing.climb))
@@ -207,6 +235,25 @@ def _next_phases(timing: Timing, phase: Phase, moment: _Moment) -> Iterator[tupl
         counted_from = (moment.step + shift) // clock.cooling_steps * clock.cooling_steps
         wait = _wait_after_switch(clock, timing.down_steps, moment.step)
         yield _off(timing, wait, (moment.step + 1 - counted_from) * step_h, moment.left_h), 0
+        yield from _orders(timing, 0.0, max(wait + 1, timing.notice_steps), moment)
+
+
+def _orders(timing: Timing, off_h: float, least_notice_steps: int, moment: _Moment) -> Iterator[tuple[Phase, int]]:
+    """Yields each start that can be ordered now: the rules `start_notice` and `start_trajectory`."""
+    for notice_steps in range(least_notice_steps, timing.notice_steps + 1):
+        for start_type, trajectory_mw in enumerate(timing.trajectories_mw):
+            due = notice_steps + len(trajectory_mw)
+            types_reached = sum(off_h + due * timing.step_h >= after_h - SAME_H for after_h in timing.start_hours)
+            if start_type == max(types_reached - 1, 0) and due <= moment.most_lead_steps:
+                yield from _starting(timing, due, start_type, moment)
+
+
+def _starting(timing: Timing, due: int, start_type: int, moment: _Moment) -> Iterator[tuple[Phase, int]]:
+    if due:
+        yield Phase(False, 0, due=due, start_type=start_type), 0
+        return
+    wait = _wait_after_switch(timing.clock, timing.up_steps, moment.step)
+    yield from ((started, 1 + start_type) for started in _running(timing, wait, 0, 0, len(timing.falling_mw)))
 
 
 def _running(timing: Timing, wait: int, rise: int, least_fall: int, most_fall: int) -> Iterator[Phase]:

@@ -15,16 +15,19 @@ from bidtree.problem.day_problem import Problem
 from bidtree.util.arrays import Bools, Floats
 
 NO_SALE, SALE, EITHER = 1, 2, 3  # bit 0 allows a period without an ASM sale, bit 1 a period with one
-OFF_MW, _FORBIDDEN_MW = -1.0, np.inf
+_FORBIDDEN_MW = np.inf
 
 
 class _Range:
-    """A unit's least and most power in each period, while it is off or on under one limit. Each rule narrows it."""
+    """A unit's least and most power in each period, under one limit. Each rule narrows it.
 
-    def __init__(self, problem: Problem, unit: Unit, limit_mw: float) -> None:
-        self.problem, self.unit, self.on = problem, unit, limit_mw != OFF_MW
+    A unit that is off gives exactly that limit, which is 0 but on a start's trajectory.
+    """
+
+    def __init__(self, problem: Problem, unit: Unit, on: bool, limit_mw: float) -> None:
+        self.problem, self.unit, self.on = problem, unit, on
         self.limits = problem.unit_limits.get(unit.name)
-        self.least_mw = np.full(problem.step_count, unit.min_power_mw if self.on else OFF_MW, float)
+        self.least_mw = np.full(problem.step_count, unit.min_power_mw if self.on else limit_mw, float)
         self.most_mw = np.full(problem.step_count, limit_mw, float)
         # If it is on in one of these first periods, it has run since midnight.
         shortest_stop = min(max(minimum_down_time(problem, unit), 1), problem.step_count)
@@ -105,7 +108,7 @@ def ramp_down(power: _Range) -> None:
 
 
 def derating(power: _Range) -> None:
-    if power.limits and power.on:
+    if power.limits:
         power.most_mw = np.minimum(power.most_mw, power.limits.max_power_mw)
 
 
@@ -119,9 +122,9 @@ def must_run(power: _Range) -> None:
         power.least_mw[np.array(power.limits.must_run)] = _FORBIDDEN_MW
 
 
-def power_bounds_mw(problem: Problem, unit: Unit, limit_mw: float) -> Floats:
-    """Returns each period's least and most power. Off is `OFF_MW`, and a least above the most is forbidden."""
-    power = _Range(problem, unit, limit_mw)
+def power_bounds_mw(problem: Problem, unit: Unit, on: bool, limit_mw: float) -> Floats:
+    """Returns each period's least and most power. A least above the most is forbidden."""
+    power = _Range(problem, unit, on, limit_mw)
     for rule in (ramp_up, ramp_down, derating, outage, must_run):
         rule(power)
     return np.column_stack([power.least_mw, power.most_mw])

@@ -10,7 +10,7 @@ from bidtree.plant.equipment import Store
 from bidtree.plant.unit import Unit
 from bidtree.problem.day_problem import Problem
 from bidtree.solve.dp.rewards import CHARGE, DISCHARGE, PLACE, PROFIT, UNITS, Shapes
-from bidtree.util.arrays import Floats, Ints
+from bidtree.util.arrays import Bools, Floats, Ints
 
 _POWER, _HEAT = PLACE, -1  # columns of a corner while a region is built
 _Rows = tuple[tuple[float, ...], ...]  # a table that can be a cache key
@@ -18,16 +18,18 @@ _BY_PROFIT = itemgetter(PROFIT)
 _FEW = 6  # up to this many corners, every pair serves as an edge
 
 
-def build_shapes(problem: Problem, store: Store, bounds_mw: Floats) -> tuple[Shapes, Ints]:
+def build_shapes(problem: Problem, store: Store, on: Bools, bounds_mw: Floats) -> tuple[Shapes, Ints]:
     """Returns the shapes, and the index of the shape for each period and mode, which is 0 for an impossible mode."""
     width = UNITS + 3 * len(problem.plant.units) + 1
     polytopes = _store_shapes(problem, store, width)
-    maps = tuple(_operating_map(problem, unit) for unit in problem.plant.units)
-    known: dict[tuple[bytes, float], int] = {}
+    running = [_operating_map(problem, unit) for unit in problem.plant.units]
+    starting = [_trajectory_map(problem, unit) for unit in problem.plant.units]
+    known: dict[tuple[bytes, bytes, float], int] = {}
     regions = np.zeros(bounds_mw.shape[1::-1], np.int64)
     for step, ceiling_mw in enumerate(problem.power_ceilings_mw().tolist()):
         for mode, limits_mw in enumerate(bounds_mw[:, step]):
-            if (key := (limits_mw.tobytes(), ceiling_mw)) not in known:
+            if (key := (on[mode].tobytes(), limits_mw.tobytes(), ceiling_mw)) not in known:
+                maps = tuple((running if is_on else starting)[row] for row, is_on in enumerate(on[mode]))
                 corners, edges = _region(maps, tuple(map(tuple, limits_mw.tolist())), ceiling_mw, width)
                 corners = corners.copy()
                 if store.carrier == "heat":
@@ -64,13 +66,20 @@ def _operating_map(problem: Problem, unit: Unit) -> _Rows:
     return tuple(map(tuple, np.column_stack([points, profit_eur]).tolist()))
 
 
+def _trajectory_map(problem: Problem, unit: Unit) -> _Rows:
+    """Returns the same for a unit that is off: a line from nothing to least load, along which it starts."""
+    top_mw = unit.min_power_mw if unit.longest_trajectory_h else 0.0
+    top = (0.0, top_mw, 0.0, -problem.step_h * unit.om_cost_eur_mwh * top_mw)
+    return ((0.0, 0.0, 0.0, 0.0), top) if top_mw else ()
+
+
 @lru_cache(maxsize=512)  # a day is solved many times at one fuel price
 def _region(maps: tuple[_Rows, ...], bounds_mw: _Rows, ceiling_mw: float, width: int) -> tuple[Floats, Ints]:
-    """Returns the sum of the running units' maps, each cut to its power limits: the rule `operating_map`."""
+    """Returns the sum of the units' maps, each cut to its power limits: the rule `operating_map`."""
     is_possible = all(least <= most for least, most in bounds_mw)
     corners = np.zeros((1 if is_possible else 0, width))
     for row, (points, (least, most)) in enumerate(zip(maps, bounds_mw, strict=True)):
-        if most >= 0 and len(corners):
+        if points and len(corners):
             region, fuel = np.zeros((len(points), width)), UNITS + 3 * row
             region[:, [fuel, fuel + 1, fuel + 2, PROFIT]] = points
             region[:, _POWER], region[:, _HEAT] = region[:, fuel + 1], region[:, fuel + 2]

@@ -94,9 +94,9 @@ def build_machine(
         flag = market.initial_sold_asm if rule == "literal" else is_open
     timings = [timing_of(problem, unit, clock) for unit in units]
     steps = [unit_steps(problem, unit, timing, own) for unit, timing, own in zip(units, timings, openings, strict=True)]
-    limits_mw = [[rules.OFF_MW, *timing.limits_mw] for timing in timings]
+    limits = [timing.limits for timing in timings]
     costs_eur = [rules.start_cost(problem, unit) for unit in units]
-    plant = _Plant(rule, rules.start_order(units), tuple(map(len, limits_mw)), tuple(map(len, costs_eur)))
+    plant = _Plant(rule, rules.start_order(units), tuple(map(len, limits)), tuple(map(len, costs_eur)))
     layers = [_first_layer(tuple(tuple(each.on for each in own) for own in openings), flag)]
     for t in range(problem.step_count):
         layers.append(_next_layer(plant, layers[-1].states, tuple(own[t] for own in steps)))
@@ -116,11 +116,13 @@ def build_machine(
     )
     limit = np.array(list(product(*map(range, plant.limit_counts))), np.int64)[modes]
     bounds_mw = np.empty((len(modes), problem.step_count, len(units), 2))
+    on = np.empty((len(modes), len(units)), bool)
     for row, unit in enumerate(units):
-        by_limit_mw = np.array([rules.power_bounds_mw(problem, unit, mw) for mw in limits_mw[row]])
+        by_limit_mw = np.array([rules.power_bounds_mw(problem, unit, *each) for each in limits[row]])
         bounds_mw[:, :, row] = by_limit_mw[limit[:, row]]
+        on[:, row] = np.array([is_on for is_on, _ in limits[row]])[limit[:, row]]
     last, ends = layers[-1].states, [own[-1] for own in steps]
-    return StateMachine(clock, moves, bounds_mw, limit > 0, _end_value_eur(problem, timings, ends, last), last.phase)
+    return StateMachine(clock, moves, bounds_mw, on, _end_value_eur(problem, timings, ends, last), last.phase)
 
 
 def _end_value_eur(problem: Problem, timings: list[Timing], ends: list[UnitStep], last: "_States") -> Floats:
@@ -190,10 +192,11 @@ def _next_layer(plant: _Plant, before: _States, steps: tuple[UnitStep, ...]) -> 
     starts = [step.start[way] for step, way in zip(steps, ways, strict=True)]
     allowed, shape = np.ones(len(source), bool), [len(step.phases) for step in steps]
     for follower, leader in plant.start_order:
-        allowed &= (starts[follower] == 0) | (limits[leader] > 0)
+        allowed &= (starts[follower] == 0) | steps[leader].on[targets[leader]]
     mode, phases = _code(limits, plant.limit_counts, len(source)), _code(targets, shape, len(source))
     started = _code(starts, plant.start_counts, len(source))
-    options = _credit_options(plant.rule)[4 * before.flag[source] + 2 * before.runs[source] + (mode > 0)]
+    runs = _any_on(steps, targets, len(source))
+    options = _credit_options(plant.rule)[4 * before.flag[source] + 2 * before.runs[source] + runs]
     way, on_dam, option = np.nonzero((options[..., 0] > 0) & allowed[:, None, None])
     order = np.argsort(row := 2 * source[way] + on_dam, kind="stable")
     way, (credit_code, credits) = way[order], options[way, on_dam, option][order].T
@@ -202,12 +205,17 @@ def _next_layer(plant: _Plant, before: _States, steps: tuple[UnitStep, ...]) -> 
     code, phase = np.divmod(found, prod(shape))
     phase = np.array(np.unravel_index(phase, shape)) if steps else np.zeros((0, len(found)), np.int64)
     return _Layer(
-        _States(phase, code >= _CREDIT_CODES, code % 2 == 1),
+        _States(phase, _any_on(steps, list(phase), len(found)), code % 2 == 1),
         *np.unique(code, return_counts=True),
         row_sizes=np.bincount(row, minlength=2 * len(before.flag)).astype(np.int32),
         target=target.astype(np.int32),
         cash=((credits + 1) * prod(plant.start_counts) + started[way]).astype(np.int16),
     )
+
+
+def _any_on(steps: Sequence[UnitStep], phases: list[Ints], count: int) -> Bools:
+    is_on = [step.on[phase] for step, phase in zip(steps, phases, strict=True)]
+    return np.asarray(np.any([np.zeros(count, bool), *is_on], axis=0))
 
 
 def _code(by_unit: list[Ints], sizes: Sequence[int], count: int) -> Ints:

@@ -26,7 +26,7 @@ def steep_moves(day: DpProblem, dam_mw: Floats) -> tuple[DpProblem, Charges]:
     for side, widest in enumerate((np.minimum, np.maximum)):
         widest.at(before_mw[:, side], graph.cell[later], total_mw[graph.cell[tree.previous[later]], side])
     ramps_mw = np.array([unit.ramps_mw(problem.step_h) for unit in problem.plant.units])
-    bounds_mw = np.where(on[:, None, :, None], day.machine.bounds_mw.clip(max=1e6), 0.0)
+    bounds_mw = day.machine.bounds_mw.clip(max=1e6)
     # The ramps are checked for each unit that stays on, and for all of those together.
     stays = on[:, None] & on
     groups = [stays & alone for alone in np.eye(on.shape[1], dtype=bool)] + ([stays] if on.shape[1] > 1 else [])

@@ -30,7 +30,7 @@ class UnitOpenings(NamedTuple):
 
 def unit_openings(hourly: Problem, unit: Unit) -> UnitOpenings:
     up_h, down_h = (max(steps(hourly, unit), 1) for steps in (rules.minimum_up_time, rules.minimum_down_time))
-    off_h = {after_h - short_h for after_h, _, _ in unit.start_types for short_h in _SHORT_OF_A_STOP_H}
+    off_h = {start.after_h - short_h for start in unit.start_types for short_h in _SHORT_OF_A_STOP_H}
     return UnitOpenings(
         on=[Opening(True, wait_h, inf) for wait_h in range(up_h)],
         off=[Opening(False, wait_h, off_h=down_h - wait_h) for wait_h in range(down_h)],

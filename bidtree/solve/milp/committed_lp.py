@@ -173,7 +173,10 @@ class CommittedLp:
             parts = ((amount - amounts[0]) * share for amount, share in zip(amounts[1:], shares, strict=True))
             return sum(parts, Linear(np.where(on, amounts[0], 0.0)))
 
-        outputs_mw = _Outputs(*map(mix, points.T))
+        fuel_mw, power_mw, heat_mw = map(mix, points.T)
+        starting_mw = self._played.starting_mw[row, self.slot]
+        outputs_mw = _Outputs(fuel_mw, power_mw + starting_mw, heat_mw)
+        self._earn(Linear(-unit.trajectory_cost_eur_mwh * starting_mw))
         self._earn(-1.0 * mix(unit.hourly_costs_eur(points, problem.market.fuel_price_eur_mwh)))
         if self._is_bid:
             least_mw, _ = unit.power_range_mw(points[:, 2])
@@ -226,6 +229,7 @@ class CommittedLp:
         heat_mw = sum((unit.heat_mw for unit in self._outputs_mw), nothing)
         ceiling_mw = problem.power_ceilings_mw()[self._step]
         running_mw = np.array([unit.max_power_mw for unit in problem.plant.units]) @ self._dispatch.on[:, self.slot]
+        running_mw = running_mw + self._played.starting_mw[:, self.slot].sum(axis=0)
         self._lp.require(-np.inf, power_mw, ceiling_mw, running_mw > ceiling_mw)
         demand_mw = np.array(problem.heat_demand_mw or (0.0,) * problem.step_count, float)[self._step]
         spare_mw = {"power": power_mw + self._pv_mw - self._exported_mw, "heat": heat_mw + -demand_mw}

@@ -16,7 +16,14 @@ from bidtree.solve.methods import solve
 from bidtree.solve.milp.whole_tree import solve_milp
 from tests.model.helpers import day, node, running, store, unit
 from tests.seeded import on_seeds
-from tests.solve.helpers import random_day, real_day, with_later_values, with_safe_profile, with_trade
+from tests.solve.helpers import (
+    random_day,
+    real_day,
+    with_later_values,
+    with_safe_profile,
+    with_start_sequences,
+    with_trade,
+)
 
 
 def assert_as_milp(problem, dam_mw):
@@ -76,6 +83,13 @@ def test_the_cost_of_leaving_a_held_position_counts_alike(seed):
 def test_start_types_count_alike_beside_purchases_and_end_values(seed):
     yield assert_as_milp(real_day(seed, ramps=False, branches=1, sessions=4), None)
     tree = with_safe_profile(real_day(seed, ramps=False))
+    yield assert_as_milp(tree, np.array(tree.market.fixed_dam_mw))
+
+
+@on_seeds(600, 640, always=15)
+def test_trajectories_and_notice_count_alike_on_a_path_and_on_a_tree(seed):
+    yield assert_as_milp(with_start_sequences(real_day(seed, ramps=False, branches=1, sessions=5), seed), None)
+    tree = with_safe_profile(with_start_sequences(real_day(seed, ramps=False), seed))
     yield assert_as_milp(tree, np.array(tree.market.fixed_dam_mw))
 
 
