@@ -32,7 +32,10 @@ def bids(context: dg.AssetExecutionContext, home: Home, name: str, days: list[da
 
     def details() -> dict[str, Any]:
         files = {path.name: dg.MetadataValue.path(path) for path in paths}
-        return {"version": version.number, "DAM bids": table(version.bid_table("dam_bid_steps")), **files}
+        tables = {"DAM bids": table(version.bid_table("dam_bid_steps"))}
+        if len(blocks := version.bid_table("dam_blocks")):
+            tables["DAM blocks"] = table(blocks)
+        return {"version": version.number, **tables, **files}
 
     return dg.MaterializeResult(metadata=shown(days, details))
 

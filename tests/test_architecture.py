@@ -21,7 +21,7 @@ ROOT = Path(__file__).parents[1]
 CORE = """errors util market plant problem store sources simulate inputs forecast scenarios model solve
     solve.deadline solve.hourly solve.gaps solve.incumbent solve.dp solve.milp solve.search solve.compiler solve.warm_up
     solve.routes solve.look_ahead solve.foresight
-    solve.bounds solve.strategies solve.methods
+    solve.bounds solve.strategies solve.methods solve.position_worths
     trading operation planning backtest month_end publish explain desk paper api"""
 LAYERS = [*(f"bidtree.{name}" for name in CORE.split()), "resources", "assets", "pipelines"]
 MODULES = {
@@ -32,7 +32,7 @@ MODULES = {
 RULE_HOMES = {
     "model": ["bidtree.model"],
     "programme": ["bidtree.solve.dp", "bidtree.solve.routes"],
-    "checker": ["bidtree.problem.rules", "bidtree.problem.walk", "bidtree.problem.check"],
+    "checker": ["bidtree.problem.rules", "bidtree.problem.walk", "bidtree.problem.check", "bidtree.problem.schedules"],
 }
 UNIT_KEYS = (
     "ramp_(up|down)_mw_h|(startup|shutdown)_limit_mw|min_(up|down)_h|start_cost_eur|om_cost_eur_mwh|starts_after"

@@ -13,7 +13,7 @@ from bidtree.plant.equipment import Equipment
 from bidtree.problem.check import Replay, replay
 from bidtree.problem.day_problem import Problem
 from bidtree.problem.layout import lay_out, least_called_path
-from bidtree.problem.plan import TOLERANCE, Dispatch
+from bidtree.problem.plan import TOLERANCE, Dispatch, Plan
 from bidtree.problem.subproblems import (
     mean_value_problem,
     risk_neutral,
@@ -102,9 +102,20 @@ def bids_as_stored(version: PlanVersion, outlook: Outlook, assumed: Equipment) -
 
 def no_intraday(outlook: Outlook, version: PlanVersion) -> Policy:
     """The plan, for a plant that never changes its position after the DAM."""
-    market = outlook.plant.market.model_copy(update={"intraday": False})
-    policy = plan(replace(outlook, plant=outlook.plant.model_copy(update={"market": market})), version)
-    return replace(policy, trades_intraday=False)
+    own = replace(outlook, plant=outlook.plant.with_market_settings(intraday=False))
+    if not counts_on_mending(outlook):
+        return replace(plan(own, version), trades_intraday=False)
+
+    def bid(gate: Gate, situation: Situation) -> Bid:
+        is_solved = gate.market == DAM and situation.equipment == outlook.problem.plant
+        return _decided(gate, own, situation, version.load()[1] if is_solved else None)
+
+    return Policy(bid, own, trades_intraday=False)
+
+
+def counts_on_mending(outlook: Outlook) -> bool:
+    """Whether the plan's DAM orders can clear to a position that a later gate must mend."""
+    return outlook.plant.market.intraday and bool(outlook.problem.plant.batteries or outlook.problem.ramps_can_bind)
 
 
 def dam_only(outlook: Outlook, _: PlanVersion) -> Policy:
@@ -130,12 +141,13 @@ def mean_value(outlook: Outlook, _: PlanVersion) -> Policy:
 
 def papers_single_day(planned: Outlook, version: PlanVersion) -> Policy:
     """The paper's rule: nothing after midnight counts, prices are certain, and only the planned sale is traded."""
-    outlook = Outlook(planned.plant, planned.day, risk_neutral(single_day(planned.problem)))
-    has_the_plans_problem = outlook.problem == planned.problem and is_fully_solved(version)  # true of a battery
+    plant = planned.plant.with_market_settings(intraday=False, blocks=False)
+    outlook = Outlook(plant, planned.day, risk_neutral(single_day(planned.problem)))
+    has_the_plans_problem = outlook.problem == planned.problem and is_fully_solved(version)  # true of a PV field
 
     def bid(gate: Gate, situation: Situation) -> Bid:
         is_solved = gate.market == DAM and has_the_plans_problem and situation.equipment == planned.problem.plant
-        decided = _stored_dam_bid(version) if is_solved else _decided(gate, outlook, situation)
+        decided = _decided(gate, outlook, situation, version.load()[1] if is_solved else None)
         if decided.planned_dam_mw is None:
             return decided
         return replace(decided, orders=in_two_steps(decided.orders, decided.planned_dam_mw))
@@ -181,12 +193,12 @@ def _stored_dam_bid(version: PlanVersion) -> Bid:
     return Bid(orders, None, version.planned_dam_mw(), version.state("closing_state"))
 
 
-def _decided(gate: Gate, outlook: Outlook, situation: Situation) -> Bid:
+def _decided(gate: Gate, outlook: Outlook, situation: Situation, solved: Plan | None = None) -> Bid:
     if gate.market == ASM and not lay_out(outlook.problem).asm_cap_mw.any():  # no solve could lead to an offer
         return Bid([], "replan")
     if gate.market == XBID and _is_deliverable(gate, outlook, situation):
         return Bid([])
-    decision = decide(gate, outlook, situation, for_later_gates=False)
+    decision = decide(gate, outlook, situation, solver=(lambda _: solved) if solved else None, for_later_gates=False)
     if gate.market != DAM:
         return Bid(decision.orders, "replan" if gate.market == ASM else None)
     return Bid(decision.orders, None, decision.planned_dam_mw, closing_state(decision.problem, decision.dispatch))

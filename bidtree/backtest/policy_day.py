@@ -10,7 +10,7 @@ from bidtree.backtest.policies import POLICIES, Bid, Policy
 from bidtree.market.calendar import ONE_DAY, clock_utc
 from bidtree.market.gate_closure import gate_closure_utc
 from bidtree.market.gates import ASM, AUCTIONS, DAM, REACTION, XBID, XBID_LEAD, Gate, auction_gate, xbid_gate
-from bidtree.market.orders import Order, Outcome, clear, orders_on, total_mw
+from bidtree.market.orders import Order, Outcome, clear, total_mw
 from bidtree.market.position import Position, Trades
 from bidtree.operation.asm_outcome import asm_outcome
 from bidtree.operation.book import Book
@@ -87,7 +87,7 @@ def policy_day(
         with_calls(happened, np.array(happened.nodes[0].asm_cap_mw), end.position.by_market[ASM].price_eur_mwh),
         end.dispatch,
         end.position,
-        offered_sale_mw=total_mw(orders_on(dam_bid.orders, DAM, "sell"), happened.step_count),
+        offered_sale_mw=total_mw((order for order in dam_bid.orders if order.side == "sell"), happened.step_count),
         planned_purchase_mw=(-dam_bid.planned_dam_mw).clip(0),
         counted_pv_mw=counted_mw,
         expected_ends=run.expected_ends(trades_intraday)
@@ -135,13 +135,13 @@ class _Run:
         tomorrow, dam_bid = self.outlook.day + ONE_DAY, self.bids[self.outlook.dam_gate]
         assert dam_bid.planned_dam_mw is not None
         assert dam_bid.planned_end is not None
-        noon_utc, at_noon = gate_closure_utc(tomorrow), self.openings.at_noon
+        noon_utc = gate_closure_utc(tomorrow)
+        problem = self.policy.outlook.problem.model_copy(update={"plant": self.openings.at_noon})
         if (position := self._last_situation(noon_utc).position).changes:
             ends = {"planned": self._end_seen_at(noon_utc)}
-        elif ends_as_bid(at_noon, position, dam_bid.planned_dam_mw):
+        elif ends_as_bid(problem, dam_bid.orders, position, dam_bid.planned_dam_mw):
             ends = {"planned": dam_bid.planned_end}
         else:
-            problem = self.policy.outlook.problem.model_copy(update={"plant": at_noon})
             ends = {"planned": end_of_position(problem, position.net_mw)}
         if trades_intraday:
             ends["evening"] = self._end_seen_at(auction_gate(EVENING_AUCTION, tomorrow, 60).closes_utc)

@@ -9,7 +9,7 @@ from typing import Any
 import pandas as pd
 
 from bidtree.backtest.freshness import settlement_facts
-from bidtree.backtest.policies import bids_as_stored, is_fully_solved
+from bidtree.backtest.policies import bids_as_stored, counts_on_mending, is_fully_solved
 from bidtree.backtest.policy_day import EVENING_AUCTION, Openings, PolicyDay, foresight_day, policy_day
 from bidtree.backtest.settlement_rows import PolicyRows, policy_rows, settlement_tables
 from bidtree.errors import BidtreeError, on_day
@@ -17,6 +17,7 @@ from bidtree.inputs.declarations import DECLARED_STATE
 from bidtree.market.calendar import ONE_DAY
 from bidtree.market.gate_closure import gate_closure_utc
 from bidtree.market.gates import AUCTIONS, auction_gate
+from bidtree.market.rules import most_blocks
 from bidtree.operation.actuals import Actuals
 from bidtree.operation.book import Book, read_book
 from bidtree.operation.state import carry_over, declare, describe, ready_for
@@ -78,6 +79,8 @@ def read_day(lake: Lake, plant: Plant, day: date) -> DayRecord:
     happened, book = _happened(outlook, actuals), read_book(actuals, version)
     outlook = replace(outlook, priced_markets=tuple(market for market in AUCTIONS if market in book.published_eur_mwh))
     imbalance_eur_mwh, declared = actuals.imbalance_price_eur_mwh(), actuals.declared_state()
+    if plant.units and plant.market.most_blocks_on(day) > most_blocks(day):
+        actuals.notes.append("blocks are used as market.blocks says, though the DAM took none before 2025")
     labels = {
         "version": version.number,
         "state_source": summary["state_source"],
@@ -190,7 +193,8 @@ def _goes_as_the_plan(record: DayRecord, name: str, own: Openings, plans: Openin
     """Whether a rival's own solves would only repeat the plan's day."""
     is_as_stored = bids_as_stored(record.version, record.outlook, plans.at_noon)
     if name == "no_intraday":
-        return own.real == plans.real and is_as_stored and not plans_day.position.changes
+        bids_alike = is_as_stored and not counts_on_mending(record.outlook)
+        return own.real == plans.real and bids_alike and not plans_day.position.changes
     bids_alike = own.at_noon == (record.outlook.problem.plant if is_as_stored else plans.at_noon)
     is_simulated_alike = not (plans_day.is_recorded or record.book.is_dam_given)
     return bids_alike and is_simulated_alike and (own.in_the_evening, own.real) == (plans.in_the_evening, plans.real)

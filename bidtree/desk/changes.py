@@ -52,7 +52,7 @@ def replan_changes(lake: Lake, replan: Replan) -> list[Change]:
     since_utc = replan.closes_utc + XBID_LEAD if replan.gate == XBID else None  # earlier periods have closed
     for other, is_sent in _to_compare(lake, replan, replans(lake, replan.plant, replan.day, replan.gate)):
         old = _curves(other, since_utc)
-        differences = {side: _difference(old[market, side], new[market, side]) for market, side in sorted({*old, *new})}
+        differences = {kind[1]: _difference(old[kind], new[kind]) for kind in sorted({*old, *new})}
         sentences = [f"{_SIDES[side]} differ in {where}." for side, where in differences.items() if where]
         found.append(Change(other.number, bool(sentences), " ".join(sentences) or "The orders are the same.", is_sent))
     return found
@@ -66,21 +66,21 @@ def _to_compare(lake: Lake, decision: Stored, stored: list[Stored]) -> list[tupl
     return [(other, False) for other in reversed(stored) if other.number < decision.number][:_MOST_COMPARED]
 
 
-def _curves(decision: StoredDecision, since_utc: datetime | None = None) -> dict[tuple[str, str], Curves]:
-    """Returns its curves by market and side."""
-    curves: dict[tuple[str, str], Curves] = defaultdict(dict)
-    for order in decision.rows("orders", "market", "side", "period", "start_utc", "total_mw", "price_eur_mwh"):
+def _curves(decision: StoredDecision, since_utc: datetime | None = None) -> dict[tuple[str, str, str], Curves]:
+    """Returns its curves by market, side and form."""
+    curves: dict[tuple[str, str, str], Curves] = defaultdict(dict)
+    for order in decision.rows("orders", "market", "side", "form", "period", "start_utc", "total_mw", "price_eur_mwh"):
         if since_utc and order["start_utc"].replace(tzinfo=UTC) < since_utc:
             continue
         step = _Step(int(round(1000 * order["total_mw"], 2)), round(100 * order["price_eur_mwh"]))
-        curves[order["market"], order["side"]].setdefault(order["period"], []).append(step)
+        curves[order["market"], order["side"], order["form"]].setdefault(order["period"], []).append(step)
     return curves
 
 
 def _compare_plans(old: PlanVersion, new: PlanVersion, is_sent: bool) -> Change:
     sentences, submit_again, old_curves, new_curves = [], False, _curves(old), _curves(new)
     for file in BID_FILES.values():
-        if difference := _difference(old_curves[file.market, file.side], new_curves[file.market, file.side]):
+        if difference := _difference(old_curves[file.kind], new_curves[file.kind]):
             sentences.append(f"{file.link} differ in {difference}.")
             submit_again |= file.market == DAM
     if not submit_again:

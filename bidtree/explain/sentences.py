@@ -8,8 +8,10 @@ from bidtree.explain.alternatives import generators
 from bidtree.explain.comparison import Comparison, Expected
 from bidtree.problem.day_problem import Problem
 from bidtree.problem.layout import lay_out, least_called_path
+from bidtree.publish.blocks import ShownBlock
 
 _NOTABLE_SHARE = 0.02  # a smaller share of a sum is left to the table
+_SAME_EUR_MWH = 0.015  # a price is its cost, rounded up to the cent
 _ACTIONS = {
     "run": "Running from {first} to {end}",
     "off": "Staying off",
@@ -49,6 +51,18 @@ def sentence(problem: Problem, plan: Expected, compared: Comparison, edges: Sequ
     if compared.name == "dam_only" and round(lead_eur):
         return f"{words}. So waiting for calls is worth {lead_eur:,.0f} EUR."
     return f"{words}."
+
+
+def block_sentence(block: ShownBlock) -> str:
+    """Says at what price a block runs."""
+    words = f"Block {block.number} sells {_mwh(block.energy_mwh)} from {block.start} to {block.end}"
+    words += f" if its prices average over {block.price_eur_mwh:.2f} EUR/MWh"
+    if block.cost_eur_mwh is None or abs(block.cost_eur_mwh - block.price_eur_mwh) < _SAME_EUR_MWH:
+        words += ", which is what it costs"
+    else:
+        words += f"; it costs {block.cost_eur_mwh:.2f}"
+    outcome = "runs it" if block.is_planned else "leaves it out"
+    return f"{words}. The forecast is {block.forecast_eur_mwh:.2f}, so the plan {outcome}."
 
 
 def _of_plan(problem: Problem, plan: Expected, compared: Comparison) -> str:

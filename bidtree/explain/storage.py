@@ -1,5 +1,6 @@
 """Stores the explanation of a day's plans. It runs after the bids are written, so it can never hold them up."""
 
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import asdict
 from datetime import date
@@ -8,11 +9,13 @@ import pandas as pd
 
 from bidtree.errors import DamagedFileError
 from bidtree.explain.comparison import comparisons
-from bidtree.explain.sentences import sentence
+from bidtree.explain.sentences import block_sentence, sentence
 from bidtree.market import calendar
 from bidtree.market.gate_closure import time_limit_s
+from bidtree.market.orders import Order
 from bidtree.problem.day_problem import Problem
 from bidtree.problem.plan import Dispatch
+from bidtree.publish.blocks import shown_blocks
 from bidtree.publish.wording import clock_edges
 from bidtree.solve.deadline import Deadline
 from bidtree.store.home import Home
@@ -35,13 +38,16 @@ def explain_day(home: Home, name: str, day: date) -> list[str]:
             continue
         try:
             problem, plan = version.load()
-            version.put("plan_explanations", explanation(problem, plan.dispatch, day, Deadline.after(limit_s)))
+            rows = explanation(problem, plan.dispatch, day, Deadline.after(limit_s), version.orders())
+            version.put("plan_explanations", rows)
         except Exception as error:
             warnings.append(f"{lacking}: {type(error).__name__}: {error}")
     return warnings
 
 
-def explanation(problem: Problem, dispatch: Dispatch, day: date, deadline: Deadline) -> pd.DataFrame:
+def explanation(
+    problem: Problem, dispatch: Dispatch, day: date, deadline: Deadline, orders: Sequence[Order] = ()
+) -> pd.DataFrame:
     """Returns the rows of `plan_explanations`."""
     found, edges = list(comparisons(problem, dispatch, deadline)), clock_edges(day, round(60 * problem.step_h))
     plan = found[0].expected
@@ -57,5 +63,9 @@ def explanation(problem: Problem, dispatch: Dispatch, day: date, deadline: Deadl
             ),
         }
         for position, each in enumerate(found, start=1)
+    ]
+    rows += [
+        {"position": at, "alternative": "block", "sentence": block_sentence(block), "simulated": problem.simulated}
+        for at, block in enumerate(shown_blocks(problem, orders, edges), start=len(rows) + 1)
     ]
     return pd.DataFrame(rows).rename(columns={"starts_eur": "start_cost_eur"})

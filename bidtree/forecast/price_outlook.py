@@ -24,7 +24,7 @@ _LARGEST_ERROR = 3.0  # times the usual size; otherwise a spike would raise the 
 def price_outlook(inputs: Inputs, past: PastPrices, forecast: Forecast) -> Frames:
     """Returns the tables `dam_look_ahead` and `dam_price_scenarios`."""
     plant, day, regression = inputs.plant, inputs.day, forecast.regression
-    if forecast.method in ("own", "hindsight") and (plant.forecast.look_ahead_days or plant.forecast.price_scenarios):
+    if forecast.method in ("own", "hindsight") and (plant.look_ahead_days or plant.forecast.price_scenarios):
         recent_days = past.by_clock[-1 - plant.operation.max_input_age_days :]
         if np.isfinite(recent_days).all(axis=1).any():
             regression = price_regression(inputs, past)
@@ -51,7 +51,7 @@ def scenario_errors_eur_mwh(errors_eur_mwh: Floats) -> Floats:
 
 def _later_days(inputs: Inputs, forecast: Forecast, regression: PriceRegression | None) -> pd.DataFrame:
     """Returns `dam_look_ahead`. A user's forecast of a later day is not used: it may date from after gate closure."""
-    if not (count := inputs.plant.forecast.look_ahead_days):
+    if not (count := inputs.plant.look_ahead_days):
         return pd.DataFrame()
     if not regression and forecast.method != "representative":
         inputs.add_note(DAM_PRICES, "too few recent prices to forecast the later days, so they repeat this one")

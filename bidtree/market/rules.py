@@ -3,6 +3,7 @@
 from datetime import date
 
 QUARTER_HOURS_FROM = date(2025, 10, 1)
+BLOCKS_FROM = date(2025, 1, 1)
 OFFERS_IN_MW_FROM = date(2025, 1, 1)  # public offers gave MWh before
 PUBLIC_OFFERS_DELAY_DAYS = 7
 MB_OFFERS_DELAY_DAYS = 35  # those of the balancing market come after more than a month
@@ -15,6 +16,8 @@ _PRICE_FLOORS = ((date(2026, 5, 29), -600.0), (date(2021, 9, 22), -500.0), (date
 _PRICE_CAPS = ((date(2022, 5, 11), 4000.0), (date.min, 3000.0))
 # The same, in MW. Every quantity in GME's public offers is a multiple of the tick; the rule itself was not seen.
 _QUANTITY_TICKS = ((date(2025, 1, 1), 0.1), (date.min, 0.001))
+# The same, in blocks of one plant on the DAM. No unit in GME's public offers has more; the official cap was not found.
+_MOST_BLOCKS = ((BLOCKS_FROM, 7), (date.min, 0))
 
 
 def price_floor_eur_mwh(day: date) -> float:
@@ -27,3 +30,7 @@ def price_cap_eur_mwh(day: date) -> float:
 
 def quantity_tick_mw(day: date) -> float:
     return next(tick for since, tick in _QUANTITY_TICKS if day >= since)
+
+
+def most_blocks(day: date) -> int:
+    return next(count for since, count in _MOST_BLOCKS if day >= since)

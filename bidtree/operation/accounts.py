@@ -8,7 +8,7 @@ import pandas as pd
 
 from bidtree.market.gates import DAM
 from bidtree.market.imbalance import shortfall_price_eur_mwh, surplus_price_eur_mwh
-from bidtree.market.orders import Order
+from bidtree.market.orders import Order, acceptances
 from bidtree.market.position import Position
 from bidtree.problem.check import Replay, cvar_eur, replay
 from bidtree.problem.day_problem import Problem
@@ -152,11 +152,12 @@ def price_swings_eur(problem: Problem, orders: Sequence[Order], scenarios_eur_mw
         return np.zeros(1)
     prices_eur_mwh = np.vstack([problem.market.dam_price_eur_mwh, scenarios_eur_mwh])
     margins_eur = np.zeros(len(prices_eur_mwh))
-    for order in (order for order in orders if order.market == DAM):
+    orders = [order for order in orders if order.market == DAM]
+    for order, is_accepted in zip(orders, acceptances(orders, prices_eur_mwh), strict=True):
         price_eur_mwh = prices_eur_mwh[:, order.period]
         margin_eur = order.sign * order.quantity_mw * problem.step_h * (price_eur_mwh - (order.cost_eur_mwh or 0.0))
         # A purchase that a battery cannot do without must be made at some price, so it counts even if it is rejected.
-        margins_eur += np.where(order.is_accepted_at(price_eur_mwh) | (order.cost_eur_mwh is None), margin_eur, 0.0)
+        margins_eur += np.where(is_accepted | (order.cost_eur_mwh is None), margin_eur, 0.0)
     return np.asarray(margins_eur[1:] - margins_eur[0])
 
 

@@ -1,6 +1,7 @@
 """The state in which a day is expected to end, given its position as it stands at a moment."""
 
 import hashlib
+from collections.abc import Sequence
 from contextlib import suppress
 from datetime import UTC, datetime
 from typing import NamedTuple
@@ -9,6 +10,7 @@ import numpy as np
 
 from bidtree.errors import DamagedFileError, OutdatedFileError
 from bidtree.market.gates import DAM
+from bidtree.market.orders import Order, blocks_of
 from bidtree.market.position import Position
 from bidtree.operation.actuals import Actuals
 from bidtree.operation.book import FROM_TRADES, read_book
@@ -49,7 +51,7 @@ def expected_end(lake: Lake, plant: Plant, version: PlanVersion, moment_utc: dat
         decision, state = version, version.state("closing_state")
     actuals = Actuals(lake, plant, version.day, version.minutes())
     is_as_bid = not replan and actuals.trades().empty and submissions(lake, plant.name, version.day).get(DAM, True)
-    if is_as_bid and not plant.batteries:  # whichever steps of a bid clear, its units stay on or off as planned
+    if is_as_bid and _ends_alike_at_any_price(plant, version.minutes() / 60, version.orders()):
         return ExpectedEnd(state, simulated)
     book, counted_mw = read_book(actuals, version, moment_utc), decision.planned_dam_mw()
     position_mw = book.position.net_mw[-len(counted_mw) :]
@@ -62,11 +64,18 @@ def expected_end(lake: Lake, plant: Plant, version: PlanVersion, moment_utc: dat
     return ExpectedEnd(end, simulated, "as the traded position leaves it", awaited)
 
 
-def ends_as_bid(equipment: Equipment, position: Position, planned_mw: Floats) -> bool:
+def ends_as_bid(problem: Problem, orders: Sequence[Order], position: Position, planned_mw: Floats) -> bool:
     """Whether the position leaves the state at midnight as the DAM bid planned it."""
     if position.changes:
         return False
-    return not equipment.batteries or np.allclose(position.net_mw, planned_mw, rtol=0, atol=TOLERANCE)
+    is_as_planned = np.allclose(position.net_mw, planned_mw, rtol=0, atol=TOLERANCE)
+    return is_as_planned or _ends_alike_at_any_price(problem.plant, problem.step_h, orders)
+
+
+def _ends_alike_at_any_price(equipment: Equipment, step_h: float, orders: Sequence[Order]) -> bool:
+    """Steps leave each unit on or off as planned. But they move a battery's level, and where a ramp starts from."""
+    ramps_can_bind = any(unit.ramps_can_bind(step_h) for unit in equipment.units)
+    return not (equipment.batteries or ramps_can_bind or blocks_of(orders))
 
 
 def end_of_position(problem: Problem, position_mw: Floats) -> Rows:

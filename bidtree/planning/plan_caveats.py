@@ -7,10 +7,12 @@ import numpy as np
 from bidtree.inputs.known import late_input
 from bidtree.market import calendar
 from bidtree.market.gate_closure import gate_closure_utc
+from bidtree.market.orders import blocks_of
+from bidtree.market.rules import most_blocks
 from bidtree.operation.opening_state import OpeningState
 from bidtree.problem.check import replay
 from bidtree.problem.plan import TOLERANCE
-from bidtree.store.caveats import CUT_SHORT, Caveat, caveats_of, guessed_state, hindsight, simulated
+from bidtree.store.caveats import CUT_SHORT, EARLY_BLOCKS, Caveat, caveats_of, guessed_state, hindsight, simulated
 from bidtree.store.frames import Frames
 from bidtree.store.tables.plans import REALISED_PRICES
 from bidtree.trading.decision import Decision
@@ -30,6 +32,8 @@ def plan_caveats(
     ]
     if is_simulated:
         caveats.append(simulated(inputs.loc[inputs["simulated"], "input"].tolist()))
+    if blocks_of(decision.orders) and not most_blocks(decision.gate.day):
+        caveats.append(EARLY_BLOCKS)
     if state.late:
         remedy = "Ingest a table of the declared state, or what is missing, with bidtree ingest"
         caveats.append(late_input("state_at_midnight", state.late, remedy))

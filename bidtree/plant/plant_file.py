@@ -3,6 +3,7 @@
 import re
 import tomllib
 from datetime import date, datetime
+from math import ceil
 from pathlib import Path
 from typing import Any, Self
 
@@ -14,6 +15,7 @@ from bidtree.market.rules import ZONES
 from bidtree.plant.equipment import Equipment
 from bidtree.plant.restrictions import Restriction, period_limits
 from bidtree.plant.settings import (
+    MOST_LOOK_AHEAD_DAYS,
     ForecastSettings,
     FuelSettings,
     HeatSettings,
@@ -31,6 +33,8 @@ from bidtree.util.validation import validated
 PLANT_NAME = re.compile(r"[A-Za-z][A-Za-z0-9_]{0,39}")  # safe as a folder, an asset key and a group
 PLANT_NAME_RULE = "a plant's name starts with a letter and has up to 40 letters, digits or _"
 PLACEHOLDER_UNIT_CODE = "UP_EXAMPLE_1"  # what `bidtree init` writes
+_LEAST_LOOK_AHEAD_DAYS = 2
+_CYCLING_H_A_DAY = 4  # the hours of a day that are clearly cheap or expensive
 
 
 class Plant(Equipment):
@@ -112,9 +116,20 @@ class Plant(Equipment):
     def equipment(self) -> Equipment:
         return Equipment(**{key: getattr(self, key) for key in Equipment.model_fields})
 
+    @property
+    def look_ahead_days(self) -> int:
+        """The days after its own that a plan looks at. A large battery moves energy from one day to another."""
+        if self.forecast.look_ahead_days is not None:
+            return self.forecast.look_ahead_days
+        cycle_h = max((self.stores[row].cycle_h for row in self.batteries), default=0.0)
+        return min(max(ceil(cycle_h / _CYCLING_H_A_DAY), _LEAST_LOOK_AHEAD_DAYS), MOST_LOOK_AHEAD_DAYS)
+
     def with_period_minutes(self, minutes: int) -> Self:
         """Returns a copy with this length of period on every day, so that a plan's later days match its own."""
-        return self.model_copy(update={"market": self.market.model_copy(update={"step_minutes": minutes})})
+        return self.with_market_settings(step_minutes=minutes)
+
+    def with_market_settings(self, **changes: object) -> Self:
+        return self.model_copy(update={"market": self.market.model_copy(update=changes)})
 
     def known_by(self, moment: datetime) -> Self:
         """Returns a copy without the restrictions that became known after this moment."""
@@ -126,7 +141,7 @@ class Plant(Equipment):
 
     def restrictions_in_sight(self, day: date) -> list[Restriction]:
         """Returns the restrictions on this day and on the days that its plan looks ahead to."""
-        return self.restrictions_on(day, 1 + self.forecast.look_ahead_days)
+        return self.restrictions_on(day, 1 + self.look_ahead_days)
 
     def unit_limits(self, day: date) -> dict[str, UnitLimits]:
         """Returns, by unit, the limits that restrictions set in each period of this day."""

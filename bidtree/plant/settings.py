@@ -7,10 +7,11 @@ from typing import Annotated, Literal
 
 from pydantic import Field, StrictBool, StrictInt, field_validator
 
-from bidtree.market.rules import QUARTER_HOURS_FROM, quantity_tick_mw
+from bidtree.market.rules import BLOCKS_FROM, QUARTER_HOURS_FROM, most_blocks, quantity_tick_mw
 from bidtree.util.validation import Amount, Number, Positive, Record, Share
 
 LEAST_PRICE_SCENARIOS = 14
+MOST_LOOK_AHEAD_DAYS = 6
 
 Count = Annotated[int, Field(strict=True, ge=1)]
 CreditRule = Literal["clawback", "literal"]
@@ -21,6 +22,7 @@ class MarketSettings(Record):
     asm: StrictBool = True  # whether the plant takes part in it
     intraday: StrictBool = True  # whether the plant trades after the DAM
     intraday_cost_eur_mwh: Amount = 2.0  # what each MWh traded there loses, since the market is thin
+    blocks: StrictBool | Literal["auto"] = "auto"  # auto: on the days on which the DAM takes them
     sales_price: Literal["zonal", "pun"] = "zonal"
     step_minutes: Literal[15, 60, "auto"] = "auto"
     session_starts_h: tuple[StrictInt, ...] = (0, 4, 8, 12, 16, 20)
@@ -35,6 +37,12 @@ class MarketSettings(Record):
         if self.step_minutes == "auto":
             return 15 if day >= QUARTER_HOURS_FROM else 60
         return self.step_minutes
+
+    def most_blocks_on(self, day: date) -> int:
+        """Returns how many blocks the plant may offer. If told to, it has those of the first rule on earlier days."""
+        if self.blocks == "auto":
+            return most_blocks(day)
+        return most_blocks(max(day, BLOCKS_FROM)) if self.blocks else 0
 
     def least_bid_mw(self, day: date) -> float:
         """Returns the smallest quantity that the plant bids on that day: a whole number of ticks, and at least one."""
@@ -89,7 +97,8 @@ class ScenarioSettings(Record):
 class ForecastSettings(Record):
     dam: Literal["auto", "regression", "representative", "realised"] = "auto"  # auto: the user's own, if given
     representative_mean_eur_mwh: Positive | None = None  # absent: the mean of the last seven known days
-    look_ahead_days: Annotated[int, Field(strict=True, ge=0, le=6)] = 2  # 0 is the paper's single day
+    # Absent: by the size of the batteries. 0 is the paper's single day.
+    look_ahead_days: Annotated[int, Field(strict=True, ge=0, le=MOST_LOOK_AHEAD_DAYS)] | None = None
     price_scenarios: Annotated[int, Field(strict=True, ge=0, le=365)] = 112
 
     @field_validator("price_scenarios")

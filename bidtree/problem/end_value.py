@@ -65,6 +65,10 @@ class StoreEndValue(Record):
         slopes = np.diff(self.value_eur) / np.diff(self.level_mwh)
         return list(zip((self.value_eur[:-1] - slopes * self.level_mwh[:-1]).tolist(), slopes.tolist(), strict=True))
 
+    def slope_eur_mwh(self, level_mwh: float) -> float:
+        """Returns what a further MWh is worth at this level."""
+        return min(self.lines, key=lambda line: line[0] + line[1] * level_mwh)[1]
+
     def at(self, level_mwh: Floats) -> Floats:
         """Returns the value at each level, in EUR."""
         return np.asarray(np.min([base + slope * level_mwh for base, slope in self.lines], axis=0))

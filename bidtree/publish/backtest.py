@@ -16,7 +16,7 @@ from bidtree.plant.plant_file import Plant
 from bidtree.publish import charts
 from bidtree.publish.charts import ASM, DAM, GAIN, INK, LOSS, MUTED, STORE, Figure, Trace, axis, values
 from bidtree.publish.page import records, write_page
-from bidtree.store.caveats import against_ready
+from bidtree.store.caveats import EARLY_BLOCKS, against_ready
 from bidtree.store.frames import to_frame
 from bidtree.store.lake import Lake
 from bidtree.store.parquet import read_parquet
@@ -108,7 +108,9 @@ def caveat_days(plans: Sequence[PlanVersion]) -> dict[str, int]:
     """Counts the days that had each error or warning, by its title. Simulated inputs have their own notice."""
     counts: Counter[str] = Counter()
     for plan in plans:
-        counts.update({each.title for each in against_ready(plan.plans_own_caveats()) if each.code != "simulated"})
+        caveats = plan.plans_own_caveats()
+        counts.update({each.title for each in against_ready(caveats) if each.code != "simulated"})
+        counts.update(each.title for each in caveats if each == EARLY_BLOCKS)
     return dict(sorted(counts.items()))
 
 

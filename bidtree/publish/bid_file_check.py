@@ -32,7 +32,8 @@ def bid_file_faults(version: PlanVersion, folder: Path) -> dict[Path, str]:
     faults[path] = _workbook_fault(path, tables, version)
     path = orders_path(folder, version.plant, version.day, DAM)
     if path.exists() or version.rows("planned_positions", "zone")[0]["zone"]:  # before format 8, there was none
-        faults[path] = _csv_fault(path, [*tables["dam_bid_steps"], *tables["dam_purchase_steps"]], version)
+        on_dam = [row for view, rows in tables.items() if BID_FILES[view].market == DAM for row in rows]
+        faults[path] = _csv_fault(path, on_dam, version)
     return {path: fault for path, fault in faults.items() if fault}
 
 
@@ -42,9 +43,10 @@ def replan_file_fault(replan: StoredDecision, path: Path) -> str | None:
 
 def _expected_rows(version: PlanVersion) -> dict[str, Rows]:
     """Returns the rows that each file must have. The file of ASM offers has one for every period."""
-    orders = read_parquet(version.table_path("orders"), ["plant", "day", "market", "side", *_TOLERANCES]).to_pylist()
+    columns = ["plant", "day", "market", "side", "form", "order_id", *_TOLERANCES]
+    orders = read_parquet(version.table_path("orders"), columns).to_pylist()
     rows = {
-        view: [order for order in orders if (order["market"], order["side"]) == (file.market, file.side)]
+        view: [order for order in orders if (order["market"], order["side"], order["form"]) == file.kind]
         for view, file in BID_FILES.items()
     }
     offers = {row["period"]: row for row in rows["asm_offers"]}
@@ -53,7 +55,7 @@ def _expected_rows(version: PlanVersion) -> dict[str, Rows]:
 
 
 def _is_required(view: str, rows: Rows) -> bool:
-    return bool(rows) or BID_FILES[view].side == "sell"
+    return bool(rows) or (BID_FILES[view].side, BID_FILES[view].form) == ("sell", "step")
 
 
 def _csv_fault(path: Path, rows: Rows, version: StoredDecision) -> str | None:
@@ -91,7 +93,8 @@ def _table_fault(cells: Cells, rows: Rows, version: StoredDecision) -> str | Non
         return f"has {len(shown)} rows in place of {len(rows)}"
     for line, row in zip(shown, rows, strict=True):
         are_near = (_is_near(line[name], row[name], most) for name, most in _TOLERANCES.items() if name in line)
-        if (line["plant"], line["day"]) != (row["plant"], str(row["day"])) or not all(are_near):
+        is_other_block = row.get("form") == "block" and line.get("order_id") != row["order_id"]
+        if (line["plant"], line["day"]) != (row["plant"], str(row["day"])) or is_other_block or not all(are_near):
             return f"differs from the plan in period {row['period']}"
     return None
 

@@ -13,6 +13,7 @@ from xlsxwriter.worksheet import Worksheet
 
 from bidtree.errors import OutdatedFileError
 from bidtree.market.gates import DAM
+from bidtree.market.orders import blocks_of
 from bidtree.publish.order_files import as_csv, as_entered, orders_csv
 from bidtree.publish.page import records
 from bidtree.store.outputs import BID_FILES, csv_path, orders_path, outdated_note_path, workbook_path
@@ -24,6 +25,7 @@ _INSTRUCTIONS = {
     "dam_purchase_steps": (
         "Enter these too, as PURCHASES: buy quantity_mw at up to price_eur_mwh. If one is rejected, see if_rejected."
     ),
+    "dam_blocks": "Enter these too: the rows of one order_id are ONE block, with a minimum acceptance ratio of 1.",
     "asm_offers": "Each holds on top of the planned sale, until a call, a trip or another state. Then replan.",
 }
 _WIDEST_COLUMN_PIXELS = 700
@@ -35,6 +37,8 @@ def write_bid_files(version: PlanVersion, folder: Path) -> list[Path]:
     writes: list[Callable[[], None]] = []
     if not version.problem().plant.import_limit_mw:
         writes.append(partial(remove, paths.pop("dam_purchase_steps")))  # an earlier version may have had purchases
+    if not blocks_of(version.orders()):
+        writes.append(partial(remove, paths.pop("dam_blocks")))
     address = version.rows("planned_positions", "unit_code", "zone")[0]
     tables = {view: as_entered(version.bid_table(view), version).assign(**address) for view in paths}
     sheets = {BID_FILES[view].sheet: table for view, table in tables.items()} | {"About": _about(version, list(paths))}

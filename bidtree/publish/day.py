@@ -13,6 +13,7 @@ from bidtree.market.rules import price_floor_eur_mwh
 from bidtree.operation.accounts import price_swings_eur
 from bidtree.plant.plant_file import Plant
 from bidtree.publish import matrices, plan_figures
+from bidtree.publish.blocks import block_price_lines, blocks_figure, shown_blocks
 from bidtree.publish.charts import Figure
 from bidtree.publish.offers import asm_lines, dam_lines, purchase_lines
 from bidtree.publish.page import records, write_page
@@ -33,12 +34,14 @@ def write_day_report(lake: Lake, plant: Plant, version: PlanVersion, path: Path,
     orders, outlook = version.orders(), Outlook.of_version(plant, version)
     sales, offers, prices = orders_on(orders, DAM), orders_on(orders, ASM), outlook.price_scenarios_eur_mwh
     swings_eur = price_swings_eur(solved.problem, orders, prices)
+    blocks = shown_blocks(solved.problem, orders, solved.edges)
     economics = records(version.table("plan_economics"))[0]
     # Each run replaces the daily tables, so they describe only the newest version.
     is_newest = versions(lake, plant.name, version.day)[-1] == version and _made_from_stored_stages(lake, version)
     figures = {
         "sales": plan_figures.sales_figure(solved),
-        "prices": plan_figures.price_figure(solved, sales, prices),
+        "prices": plan_figures.price_figure(solved, sales, prices, block_price_lines(blocks)),
+        **({"blocks": blocks_figure(blocks, solved.edges)} if blocks else {}),
         "profit": plan_figures.profit_figure(solved, swings_eur, economics["tail_share"], economics["tail_profit_eur"]),
         **({"tree": plan_figures.tree_figure(solved)} if solved.in_asm else {}),
         **({"charge": plan_figures.charge_figure(solved)} if solved.problem.plant.batteries else {}),
@@ -65,7 +68,8 @@ def write_day_report(lake: Lake, plant: Plant, version: PlanVersion, path: Path,
         inputs=records(version.table("plan_inputs")),
         planned_dam_mw=version.planned_dam_mw().tolist(),
         price_floor_eur_mwh=price_floor_eur_mwh(version.day),
-        most_offered_mw=total_mw(sales, solved.problem.step_count).max(),
+        most_offered_mw=sum((block.quantity_mw for block in blocks), total_mw(sales, solved.problem.step_count)).max(),
+        blocks=blocks,
         price_scenario_count=len(prices),
         look_ahead_days=len(outlook.later_prices_eur_mwh),
         offers=offers,

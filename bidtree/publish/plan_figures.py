@@ -49,7 +49,7 @@ def charge_figure(solved: Solved) -> Figure:
     return day_figure(solved.edges, [level], "MWh", top=capacity_mwh)
 
 
-def price_figure(solved: Solved, sales: Sequence[Order], scenarios_eur_mwh: Floats) -> Figure:
+def price_figure(solved: Solved, sales: Sequence[Order], scenarios_eur_mwh: Floats, blocks: list[Trace]) -> Figure:
     call_mw = solved.expected(solved.tree.asm_cap_mw)
     call_eur_h = solved.expected(solved.tree.asm_cap_mw * solved.tree.asm_price_eur_mwh)
     traces = [steps("DAM price", solved.problem.market.dam_price_eur_mwh, DAM)]
@@ -71,7 +71,7 @@ def price_figure(solved: Solved, sales: Sequence[Order], scenarios_eur_mwh: Floa
         for sale in filter(None, sales_of_rank):
             offer_eur_mwh[sale.period] = sale.price_eur_mwh
         traces.append(steps("" if rank else "DAM steps", offer_eur_mwh, charts.MUTED, **squares))
-    return day_figure(solved.edges, traces, "EUR/MWh")
+    return day_figure(solved.edges, [*traces, *blocks], "EUR/MWh")
 
 
 def profit_figure(solved: Solved, swings_eur: Floats, tail_share: float, tail_profit_eur: float) -> Figure:

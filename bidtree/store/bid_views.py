@@ -24,9 +24,9 @@ _OFFERS_BY_PERIOD = f"""
 _VIEWS = (
     View(
         "dam_bid_steps",
-        "What to offer for sale on the DAM: up to four steps a period, and no row for a period without an offer",
+        "What to offer for sale on the DAM beside `dam_blocks`: up to four steps a period, and no row without an offer",
         (*PLAN_KEY, *PERIOD, *_STEP, _ORDER["cost_eur_mwh"], _ORDER["asm_offer_mw"], SIMULATED),
-        f"SELECT * FROM {{orders}} WHERE market = '{DAM}' AND side = 'sell'",
+        f"SELECT * FROM {{orders}} WHERE market = '{DAM}' AND side = 'sell' AND form = 'step'",
     ),
     View(
         "dam_purchase_steps",
@@ -41,6 +41,18 @@ _VIEWS = (
             SIMULATED,
         ),
         f"SELECT *, cost_eur_mwh AS worth_eur_mwh FROM {{orders}} WHERE market = '{DAM}' AND side = 'buy'",
+    ),
+    View(
+        "dam_blocks",
+        "The blocks to offer on the DAM, with a row for each of their periods. A block clears whole or not at all",
+        (
+            *PLAN_KEY,
+            _ORDER["order_id"],
+            *PERIOD,
+            *(_ORDER[name] for name in ("quantity_mw", "price_eur_mwh", "cost_eur_mwh")),
+            SIMULATED,
+        ),
+        f"SELECT * FROM {{orders}} WHERE market = '{DAM}' AND form = 'block'",
     ),
     View(
         "asm_offers",

@@ -32,6 +32,7 @@ KINDS = {
     "after_gate": Kind(NOTE, "After the gate"),
     "offers_replaced": Kind(NOTE, "ASM offers"),
     "hindsight": Kind(NOTE, "Hindsight"),
+    "early_blocks": Kind(NOTE, "Blocks before 2025"),
     "absent_unit": Kind(NOTE, "Absent unit"),
     "cut_short": Kind(NOTE, "Cut short"),
     "coarse_tree": Kind(NOTE, "Coarse tree"),
@@ -71,6 +72,11 @@ OFFERS_REPLACED = Caveat(
     "offers_replaced",
     "The plan's ASM offers no longer hold, since the day has been traded or replanned",
     "Send those of the newest replan",
+)
+EARLY_BLOCKS = Caveat(
+    "early_blocks",
+    "The bid has blocks, though the DAM took none before 2025",
+    "For what could really be bid, remove market.blocks = true from the plant file",
 )
 NOT_WRITTEN = Caveat("bid_files", "The bid files are not written yet", "Wait for the run, or run bidtree report")
 

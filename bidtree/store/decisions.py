@@ -74,9 +74,12 @@ class StoredDecision:
         return position_mw
 
     def orders(self) -> list[Order]:
-        rows = read_parquet(self.table_path("orders"), [field.name for field in fields(Order)]).to_pylist()
-        for row in rows:  # tables count periods from 1
-            row["period"] -= 1
+        columns = [field.name for field in fields(Order) if field.name != "block"]
+        rows = read_parquet(self.table_path("orders"), [*columns, "form", "order_id"]).to_pylist()
+        for row in rows:
+            form, order_id = row.pop("form"), row.pop("order_id")
+            row["block"] = int(order_id.rpartition("-")[2]) if form == "block" else None
+            row["period"] -= 1  # tables count periods from 1
             row["needed_by_period"] = row["needed_by_period"] and row["needed_by_period"] - 1
         return [Order(**row) for row in rows]
 

@@ -12,12 +12,19 @@ class BidFile(NamedTuple):
     link: str  # what a link to it says
     market: str
     side: str
+    form: str = "step"
+
+    @property
+    def kind(self) -> tuple[str, str, str]:
+        """The market, side and form of its orders."""
+        return self.market, self.side, self.form
 
 
 # By the view of `orders` that each is written from.
 BID_FILES = {
     "dam_bid_steps": BidFile("DAM bid steps", "DAM sales", DAM, "sell"),
     "dam_purchase_steps": BidFile("DAM purchase steps", "DAM purchases", DAM, "buy"),
+    "dam_blocks": BidFile("DAM blocks", "DAM blocks", DAM, "sell", "block"),
     "asm_offers": BidFile("ASM offers", "ASM offers", ASM, "sell"),
 }
 
@@ -40,7 +47,10 @@ def workbook_path(folder: Path, plant: str, day: date) -> Path:
 
 
 def entered_files(folder: Path, plant: str, day: date, *, in_asm: bool, offers_hold: bool = True) -> dict[str, Path]:
-    """Returns a plan's files that a trader enters, by what a link to each says. That of purchases may not exist."""
+    """Returns a plan's files that a trader enters, by what a link to each says.
+
+    Those of purchases and of blocks may not exist.
+    """
     paths = {
         file.link: csv_path(folder, plant, day, view)
         for view, file in BID_FILES.items()

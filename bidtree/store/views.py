@@ -63,10 +63,11 @@ _TOMORROWS_BIDS = _view(
             "As in plants: only ready is safe to send. Null if the plant file is gone",
             nullable=True,
         ),
+        *_columns_of("orders", "order_id", "form"),
     ),
     f"""SELECT * FROM orders JOIN plans USING (plant, day, version)
         LEFT JOIN (SELECT plant, status FROM plants) USING (plant) WHERE day = {TOMORROW} AND market = '{DAM}'""",
-    "plant, period, side, step",
+    "plant, period, side, form DESC, step, order_id",
 )
 
 _SETTLED_WITH = f"SELECT plant, day, sha256 FROM lineage WHERE stage = 'settlement' AND source = '{PLANT_FILE}'"

@@ -1,6 +1,6 @@
 """Turns a dispatch into bid curves, of up to four steps a period and side. docs/bids.md gives the rules.
 
-A curve starts from the position that the problem holds, which on the DAM is 0.
+A curve starts from the position that the problem holds, or on the DAM from the blocks of the plan.
 """
 
 from dataclasses import replace
@@ -10,8 +10,7 @@ import numpy as np
 
 from bidtree.market.orders import NOISE_MW, Order, Side
 from bidtree.market.rules import MOST_DAM_STEPS, price_cap_eur_mwh, price_floor_eur_mwh
-from bidtree.problem.day_problem import Problem
-from bidtree.problem.plan import TOLERANCE, Dispatch
+from bidtree.problem.plan import TOLERANCE
 from bidtree.trading.supply_costs import SupplyCosts
 from bidtree.trading.ticks import rounded_down_mw, rounded_up_mw
 from bidtree.util.arrays import Floats
@@ -19,14 +18,12 @@ from bidtree.util.arrays import Floats
 _CENT_EUR = 0.01
 
 
-def bid_curves(
-    market: str, problem: Problem, dispatch: Dispatch, day: date, trade_cost_eur_mwh: float = 0.0
-) -> list[Order]:
+def bid_curves(market: str, costs: SupplyCosts, trade_cost_eur_mwh: float = 0.0) -> list[Order]:
     """Returns the sales and then the purchases. At the problem's prices they clear to the planned position.
 
     A step that the dispatch cannot do without has no cost, and is priced at the market's limit.
     """
-    costs, sales, purchases = SupplyCosts(problem, dispatch, day), list[Order](), list[Order]()
+    day, sales, purchases = costs.day, list[Order](), list[Order]()
     for period, planned_mw in enumerate(costs.planned_mw):
         sold, bought = (_curve(market, costs, period, side, trade_cost_eur_mwh) for side in ("sell", "buy"))
         least_sale_eur_mwh, most_purchase_eur_mwh = -np.inf, np.inf

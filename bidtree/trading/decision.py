@@ -6,15 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from bidtree.market.gates import DAM, INTRADAY_MARKETS, Gate
-from bidtree.market.orders import NOISE_MW, Order, orders_on
+from bidtree.market.orders import NOISE_MW, Order
 from bidtree.problem.day_problem import Problem
 from bidtree.problem.plan import TOLERANCE, Dispatch, Plan
 from bidtree.trading.asm_offers import asm_offers
 from bidtree.trading.best_effort import best_effort_dispatch
-from bidtree.trading.bid_curves import bid_curves
+from bidtree.trading.dam_orders import dam_orders
 from bidtree.trading.intraday_orders import intraday_orders
 from bidtree.trading.outlook import Outlook
-from bidtree.trading.purchase_limits import with_purchase_limits
 from bidtree.trading.situation import Situation
 from bidtree.trading.ticks import dispatch_on_ticks
 from bidtree.util.arrays import Floats
@@ -60,12 +59,7 @@ def decide(
     orders = []
     if gate.market == DAM:
         dispatch = dispatch_on_ticks(problem, dispatch, gate.day)
-        curves, penalty_eur_mwh = (
-            bid_curves(DAM, problem, dispatch, gate.day),
-            outlook.plant.market.shortfall_penalty_eur_mwh,
-        )
-        orders += orders_on(curves, DAM, "sell")
-        orders += with_purchase_limits(orders_on(curves, DAM, "buy"), problem, dispatch, gate.day, penalty_eur_mwh)
+        orders += dam_orders(outlook, problem, dispatch)
     if gate.market != DAM or for_later_gates:
         orders += asm_offers(problem, dispatch, gate.day, situation.period, None if for_later_gates else 1)
     return Decision(gate, problem, dispatch, orders, plan)

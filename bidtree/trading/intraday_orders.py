@@ -19,6 +19,7 @@ from bidtree.trading.bid_curves import bid_curves, priced
 from bidtree.trading.intraday_problem import intraday_problem, open_periods
 from bidtree.trading.outlook import Outlook
 from bidtree.trading.situation import Situation
+from bidtree.trading.supply_costs import SupplyCosts
 from bidtree.trading.ticks import dispatch_on_ticks, planned_trades_mw
 
 # A trade that the next auction could make as well waits for it, unless its price is at most this much worse than
@@ -39,7 +40,7 @@ def intraday_orders(gate: Gate, outlook: Outlook, situation: Situation) -> tuple
         if gate.market == XBID:
             orders = _xbid_orders(gate, problem, dispatch, cost_eur_mwh)
         else:
-            orders = bid_curves(gate.market, problem, dispatch, gate.day, cost_eur_mwh)
+            orders = bid_curves(gate.market, SupplyCosts(problem, dispatch, gate.day), cost_eur_mwh)
     is_open, first = open_periods(gate, situation), situation.period
     orders = [order for order in orders if is_open[order.period] and first + order.period in gate.periods]
     # A further sale would come off a call that Terna has made.
@@ -85,10 +86,11 @@ def _xbid_orders(gate: Gate, problem: Problem, dispatch: Dispatch, cost_eur_mwh:
     assert problem.market.held
     needed = _needed_orders(gate, problem, dispatch)
     mended = problem.market.held.model_copy(update={"position_mw": tuple(dispatch.dam_mw.tolist())})
+    costs = SupplyCosts(with_market(problem, held=mended), dispatch, gate.day)
     sides = {order.period: order.side for order in needed}
     paying = [
         replace(step, price_eur_mwh=step.cost_eur_mwh)
-        for step in bid_curves(gate.market, with_market(problem, held=mended), dispatch, gate.day, cost_eur_mwh)
+        for step in bid_curves(gate.market, costs, cost_eur_mwh)
         if step.cost_eur_mwh is not None
         and sides.get(step.period, step.side) == step.side
         and step.sign * (problem.market.dam_price_eur_mwh[step.period] - step.cost_eur_mwh) > IMBALANCE_MARGIN_EUR_MWH

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from datetime import date, timedelta
+from itertools import chain
 
 import click
 import pandas as pd
@@ -10,7 +11,7 @@ from bidtree.backtest.settlement_rows import NO_IMBALANCE_PRICE
 from bidtree.backtest.totals import backtest_rows, settled_rows
 from bidtree.market.calendar import TIMEZONE
 from bidtree.market.gates import DAM
-from bidtree.market.orders import Order, orders_on, steps_by_period
+from bidtree.market.orders import Order, blocks_of, orders_on, steps_by_period
 from bidtree.publish.backtest import caveat_days, plans_in_force, unused_columns
 from bidtree.solve.gaps import shown_gap_eur
 from bidtree.sources.ingest import Outcome
@@ -86,6 +87,8 @@ def echo_plan(home: Home, version: PlanVersion) -> None:
     shown["dam_steps_mw_at_eur_mwh"] = _curves_in_words(orders_on(orders, DAM, "sell"), len(shown))
     if purchases := orders_on(orders, DAM, "buy"):
         shown["buy_mw_at_up_to_eur_mwh"] = _curves_in_words(purchases, len(shown))
+    if blocks := blocks_of(orders):
+        shown["block_mw_at_eur_mwh"] = _curves_in_words(list(chain(*blocks.values())), len(shown))
     echo_table(shown)
     click.echo(f"Bid files: {home.bids / name}\nProblem:   {version.problem_path}")
     click.echo(f"Report:    {home.report_path(name, day)}")

@@ -12,7 +12,7 @@ from tests.toy import dispatch_of, hours, inputs, make_plant, make_problem, stor
 
 @pytest.mark.parametrize(("day", "minutes", "rows"), [(date(2020, 10, 25), 60, 25), (date(2026, 3, 29), 15, 92)])
 def test_every_period_has_a_row(lake, tmp_path, day, minutes, rows):
-    plant = make_plant(market={"step_minutes": minutes})
+    plant = make_plant(market={"step_minutes": minutes, "blocks": False})
     problem = make_problem(plant, 60, [(0.5, 0), (0.5, 20)], day=day)
     version = store_plan(lake, plant, problem, dispatch_of(problem, 80), day=day)
     for path in write_bid_files(version, tmp_path)[:2]:

@@ -11,8 +11,11 @@ from tests.toy import DAY, decision_of, make_plant, outlook_of
 
 
 class Bid:
-    def __init__(self, problem, dispatch=None, day=DAY):
-        outlook = outlook_of(make_plant(), problem, day=day)
+    """Without blocks, and by default of a plant that cannot mend its position."""
+
+    def __init__(self, problem, dispatch=None, day=DAY, scenarios=(), intraday=False):
+        plant = make_plant(market={"blocks": False, "intraday": intraday})
+        outlook = outlook_of(plant, problem, scenarios=scenarios, day=day)
         decision = decision_of(outlook, dispatch or solve(problem).dispatch)
         self.orders, self.planned_mw = decision.orders, decision.planned_dam_mw
         frames = {name: pd.DataFrame(own) for name, own in order_tables(decision, outlook, self.planned_mw).items()}

@@ -77,7 +77,7 @@ def test_the_load_that_heat_needs_goes_at_the_floor_of_its_day(day, floor):
     """Heat takes a MW of power for each MW."""
     points = [*unit()["operating_points"], {"fuel_mw": 200, "power_mw": 70, "heat_mw": 30}]
     plant = make_plant(unit(operating_points=points), heat={"peak_mw": 30})
-    bid = Bid(make_problem(plant, 60, heat=hours((0, 30), (6, 15), (12, 0))), day=day)
+    bid = Bid(make_problem(plant, 600, heat=hours((0, 30), (6, 15), (12, 0))), day=day)
     assert [bid.steps(period) for period in (6, 12, 13)] == [
         [[70, floor]],
         [[60, floor], [25, 40]],

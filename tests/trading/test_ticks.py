@@ -111,7 +111,7 @@ def test_the_files_and_the_tables_have_the_same_quantities_on_the_tick(lake, tmp
     plant = make_plant(unit(operating_points=ODD, initial=ON), stores=[LOSSY], import_limit_mw=20, reserve_share=0.03)
     version = solve_and_store(lake, plant, hours((0, 5), (6, 41), (12, 90)), [(0.7, 0), (0.3, 33.33)], day=DAY)
     *files, orders_path, _ = write_bid_files(version, tmp_path)
-    assert len(files) == 3
+    assert len(files) == 4  # steps to sell, steps to buy, blocks and ASM offers
     assert pd.read_csv(orders_path)["quantity_mw"].tolist() == [
         order.quantity_mw for order in version.orders() if order.market == "MGP"
     ]

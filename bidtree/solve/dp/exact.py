@@ -96,6 +96,14 @@ def best_with_worth(
     return Proposal(_dispatch(cases, rewards, followed, dam_mw), followed.worth_eur, charges is not None)
 
 
+def position_worth_eur(day: DpProblem, dam_mw: Floats, tolerance_eur: float) -> float:
+    """Returns the worth of this profile without working out its dispatch, or minus infinity if it has none."""
+    rewards, passes = Cases(day, np.repeat(dam_mw, 2).reshape(-1, 1, 2)).rewards(), Passes(day, tolerance_eur)
+    passes.back(rewards)
+    followed = passes.forward(rewards)
+    return followed.worth_eur if followed else -np.inf
+
+
 def _dispatch(cases: Cases, rewards: Rewards, followed: Followed, dam_mw: Floats | None) -> Dispatch:
     """Works out the decisions on the few curves that the plan uses. The passes needed only each curve's profit."""
     day = cases.day

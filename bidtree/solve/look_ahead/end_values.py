@@ -2,8 +2,10 @@
 
 from collections.abc import Sequence
 
+import numpy as np
+
 from bidtree.problem.day_problem import Problem
-from bidtree.problem.end_value import EndValue
+from bidtree.problem.end_value import EndValue, StoreEndValue
 from bidtree.problem.layout import lay_out
 from bidtree.solve.dp.merged_tree import merge_similar
 from bidtree.solve.hourly import hourly_problem
@@ -16,25 +18,30 @@ _CHAIN_WIDTH = 3  # kinds of call in each hour of a later day
 
 
 def with_end_value(problem: Problem, later_days: Sequence[LaterDay]) -> Problem:
-    """Returns the problem with the value of its state at midnight.
-
-    A battery that buys gets no value: the next bid is made before its level is known, and could not use the energy.
-    """
-    plant = problem.plant
-    unvalued = {plant.stores[row].name for row in plant.batteries if plant.import_limit_mw}
-    if not later_days or not (plant.units or len(plant.stores) > len(unvalued)):
+    """Returns the problem with the value of its state at midnight."""
+    if not later_days or not (problem.plant.units or problem.plant.stores):
         return problem.model_copy(update={"end_value": None})
     first, *others = (_end_value(part, later_days) for part in parts_of(problem))
     units, stores = dict(first.units), dict(first.stores)
     for other in others:
         units, stores = other.units | units, other.stores | stores
-    stores = {name: value for name, value in stores.items() if name not in unvalued}
     return problem.model_copy(update={"end_value": first.model_copy(update={"units": units, "stores": stores})})
 
 
 def _end_value(part: Problem, later_days: Sequence[LaterDay]) -> EndValue:
     tree = lay_out(hourly_problem(part))
-    chain, end = merge_similar(tree, _CHAIN_WIDTH), EndValue()
+    chain, end = merge_similar(tree, _CHAIN_WIDTH), _beyond_the_last(part, later_days)
     for later in reversed(later_days):
         end = fitted_end_value(OpeningValues(later_dp(part, later, end, tree, chain)))
     return end
+
+
+def _beyond_the_last(part: Problem, later_days: Sequence[LaterDay]) -> EndValue:
+    """Values what a battery holds after the last later day, or a very large one would be emptied by then."""
+    mean_eur_mwh, stores = float(np.mean([later.dam_price_eur_mwh for later in later_days])), {}
+    for store in (store for store in part.plant.stores if store.carrier == "power" and store.capacity_mwh):
+        full_eur = store.capacity_mwh * max(
+            mean_eur_mwh * store.discharge_efficiency - store.throughput_cost_eur_mwh, 0
+        )
+        stores[store.name] = StoreEndValue(level_mwh=(0.0, store.capacity_mwh), value_eur=(0.0, full_eur))
+    return EndValue(stores=stores)

@@ -27,6 +27,7 @@ class LaterDay:
     dam_price_eur_mwh: Floats
     call_rise_eur_mwh: Floats  # what calls pay above the problem's own
     unit_limits: dict[str, UnitLimits] = field(default_factory=dict)
+    curve_value_eur_h: dict[str, tuple[float, ...]] = field(default_factory=dict)
 
 
 def later_problem(problem: Problem, later: LaterDay) -> Problem:
@@ -40,7 +41,8 @@ def later_problem(problem: Problem, later: LaterDay) -> Problem:
     changes = {
         "plant": problem.plant.model_copy(update={"units": units}),
         "unit_limits": {name: limit for name, limit in later.unit_limits.items() if name in names},
-        "curve_value_eur_h": {},
+        "curve_value_eur_h": later.curve_value_eur_h,
+        "notice_from_first_period": False,
         "risk": Risk(),
     }
     return hourly_problem(problem.model_copy(update=changes))

@@ -1,9 +1,11 @@
 """What a day is worth from each state that it may open in."""
 
 from itertools import product
+from math import ceil
 
 import numpy as np
 
+from bidtree.plant.equipment import Store
 from bidtree.solve.dp.dp_problem import DpProblem
 from bidtree.solve.dp.phases import Opening
 from bidtree.solve.look_ahead.openings import unit_openings
@@ -14,7 +16,7 @@ from bidtree.solve.search.sweeps import KEEP, RELAX
 from bidtree.util.arrays import Floats
 
 Openings = tuple[Opening, ...]  # of each unit
-_LEVELS = 9
+_LEAST_LEVELS, _MOST_LEVELS = 9, 49
 _FIRST_HOURS = 6  # hours that are planned anew when another state's profile is tried
 
 
@@ -22,7 +24,7 @@ class OpeningValues:
     """Values each opening state by the best of all DAM profiles that were found so far, for any state."""
 
     def __init__(self, day: DpProblem) -> None:
-        self.day, levels = day, _LEVELS if day.store.capacity_mwh else 1
+        self.day, levels = day, _level_count(day.store)
         self.levels_mwh = np.linspace(0, day.store.capacity_mwh, levels)
         quantities = QuantityChoices(day, day.graph)
         coarse = build_coarse_model(quantities, levels, quantities.all_mw(level_size_mwh(day, levels)))
@@ -63,3 +65,10 @@ class OpeningValues:
         every_choice = np.minimum(np.arange(coarse.choices_mw.shape[1]), coarse.grid.choice_count[:, None] - 1)
         search.sweep(search.work, coarse.nearest(dam_mw), np.full(search.steps, action), every_choice, forward=False)
         return search.opening_values_eur()
+
+
+def _level_count(store: Store) -> int:
+    """A large battery needs more levels, or an hour's flow would not reach from one to the next."""
+    if not store.capacity_mwh:
+        return 1
+    return min(max(ceil(store.cycle_h) + 1, _LEAST_LEVELS), _MOST_LEVELS) if store.carrier == "power" else _LEAST_LEVELS

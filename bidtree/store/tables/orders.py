@@ -42,8 +42,8 @@ TABLES = (
         (
             *_KEY,
             Column("market", "VARCHAR", f"{DAM} (the DAM), {', '.join(INTRADAY_MARKETS)} or {ASM} (the ASM)"),
-            Column("order_id", "VARCHAR", "Names the order within its decision"),
-            Column("form", "VARCHAR", "step: one step of a period's curve"),
+            Column("order_id", "VARCHAR", "Names the order within its decision. The rows of a block share it"),
+            Column("form", "VARCHAR", "step: one step of a period's curve; block: one period of a block"),
             Column("side", "VARCHAR", "sell or buy"),
             *PERIOD,
             Column("quantity_mw", "DOUBLE", "Quantity of this order alone, MW; positive on both sides"),
@@ -51,7 +51,7 @@ TABLES = (
             replace(SESSION, comment="ASM session, from 1; null on the other markets", nullable=True),
             Column("step", "INTEGER", "Place in the period's curve, from 1, in the order in which the steps clear"),
             Column("total_mw", "DOUBLE", "What is traded if this step and all before it are accepted, MW"),
-            Column("minimum_mw", "DOUBLE", "Least acceptance, MW. On the ASM it keeps a unit at its least load"),
+            Column("minimum_mw", "DOUBLE", "Least acceptance, MW. All of a block; on the ASM, a unit's least load"),
             Column(
                 "cost_eur_mwh",
                 "DOUBLE",
@@ -61,7 +61,7 @@ TABLES = (
             Column(
                 "asm_offer_mw",
                 "DOUBLE",
-                "Of a DAM sale: what is left of the period's ASM offer if this is the last step accepted, MW",
+                "Of a DAM step: what is left of the period's ASM offer if this is the last step accepted, MW",
                 nullable=True,
             ),
             Column("needed_by_period", "INTEGER", "The first period whose sale needs this purchase", nullable=True),

@@ -165,10 +165,10 @@ TABLES = (
         "plan_explanations",
         "Why this bid: the plan, then the nearest alternatives, each solved on the same tree",
         Column("position", "INTEGER", "Order in which to read them, from 1"),
-        Column("alternative", "VARCHAR", "plan, or one of those that docs/bids.md lists"),
+        Column("alternative", "VARCHAR", "plan, block, or one of those that docs/bids.md lists"),
         Column("sentence", "VARCHAR", "The comparison in words"),
         *(
-            Column(name, "DOUBLE", f"{comment}; null if no such plan was found", nullable=True)
+            Column(name, "DOUBLE", f"{comment}; null for a block, or if no such plan was found", nullable=True)
             for name, comment in (
                 ("lead_eur", "The plan's worth less this one's, EUR"),
                 ("worth_eur", "Expected profit with the end value and the curve value, EUR"),

@@ -1,0 +1,1 @@
+"""Block offers, by which the price decides which units run. Start at `offers.py`; docs/bids.md gives the rules."""
