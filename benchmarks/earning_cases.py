@@ -34,23 +34,41 @@ class Case:
     last: date
 
 
-def unit_case(root: Path, real: Lake, first: date, last: date, fuel_eur_mwh: float | None = None) -> Case:
+def unit_case(
+    root: Path, real: Lake, first: date, last: date, fuel_eur_mwh: float | None = None, minutes: int = 60
+) -> Case:
     """The template's unit without reserve or calls."""
     home, text = case_home(root, real), (SHIPPED_PLANTS / "template.toml").read_text()
     text = text.replace("reserve_share = 0.06", "reserve_share = 0")
     if fuel_eur_mwh is not None:
         text = text.replace("[fuel]", f"[fuel]\nprice_eur_mwh = {fuel_eur_mwh}\ncarbon_price_eur_t = 0")
-    home.plant_path("unit").write_text(with_period_minutes(text, 60))
+    home.plant_path("unit").write_text(with_period_minutes(text, minutes))
     hours = hours_between(first - timedelta(days=40), last)
     _put_calls(home, "unit", hours, np.zeros(len(hours)), np.zeros(len(hours)))
     fuel = "real" if fuel_eur_mwh is None else f"at {fuel_eur_mwh:g}"
     return Case(f"{first.year}, fuel {fuel}", home, "unit", first, last)
 
 
+def own_plant_case(root: Path, real: Lake, name: str, first: date, last: date, minutes: int) -> Case:
+    """A plant of the folder `plants` beside this file."""
+    home, text = case_home(root, real), (Path(__file__).parent / "plants" / f"{name}.toml").read_text()
+    home.plant_path(name).write_text(with_period_minutes(text, minutes))
+    return Case(f"`{name}`, {minutes} minutes", home, name, first, last)
+
+
+def with_blocks(case: Case, has_blocks: bool) -> Case:
+    """Turns blocks on, also on the days that had none, or off."""
+    return _with_market_setting(case, f"blocks = {str(has_blocks).lower()}")
+
+
 def with_intraday(case: Case, real: Lake, cost_eur_mwh: float | None) -> Case:
     """Gives the case the real intraday prices, and this cost of trading. Without a cost, it does not trade."""
     case_home(case.home.root, real, ("intraday_prices",))
     setting = "intraday = false" if cost_eur_mwh is None else f"intraday_cost_eur_mwh = {cost_eur_mwh}"
+    return _with_market_setting(case, setting)
+
+
+def _with_market_setting(case: Case, setting: str) -> Case:
     path = case.home.plant_path(case.plant)
     path.write_text(path.read_text().replace("[market]\n", f"[market]\n{setting}\n"))
     return case

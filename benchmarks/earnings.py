@@ -24,8 +24,10 @@ from benchmarks.earning_cases import (
     german_calls,
     german_case,
     german_units,
+    own_plant_case,
     simulated_case,
     unit_case,
+    with_blocks,
     with_intraday,
 )
 from benchmarks.storage_cases import battery_case, forecast_sold_eur, solar_case
@@ -33,9 +35,11 @@ from bidtree.backtest.totals import backtest_rows, paired_interval_eur, settled_
 from bidtree.store.home import open_home
 from bidtree.store.lake import Lake
 from bidtree.store.versions import plan_in_force
+from bidtree.util.arrays import Floats
 
 _RIVALS = ("no_intraday", "dam_only", "mean_value", "single_day")
 _DAY = click.DateTime(["%Y-%m-%d"])
+_BLOCKS = click.option("--blocks/--no-blocks", "has_blocks", default=True, help="On all days, also those before 2025.")
 
 
 @dataclass(frozen=True)
@@ -56,8 +60,9 @@ def main(context: click.Context, home: Path, keep: Path | None) -> None:
 @main.command()
 @click.argument("years", type=int, nargs=-1, required=True)
 @click.option("--fuel", "fuel_eur_mwh", type=float, help="EUR/MWh. Default: each day's gas and carbon.")
+@_BLOCKS
 @click.pass_obj
-def unit(bench: Bench, years: tuple[int, ...], fuel_eur_mwh: float | None) -> None:
+def unit(bench: Bench, years: tuple[int, ...], fuel_eur_mwh: float | None, has_blocks: bool) -> None:
     """The template's unit without calls, as a share of foresight over each year.
 
     A year that follows one without prices starts on 9 January.
@@ -67,8 +72,8 @@ def unit(bench: Bench, years: tuple[int, ...], fuel_eur_mwh: float | None) -> No
     for year in years:
         eve = date(year - 1, 12, 31)
         first = date(year, 1, 1 if len(bench.real.read("dam_prices", eve, eve, zone="NORD")) else 9)
-        folder = bench.folder / f"unit-{year}-{fuel_eur_mwh or 'real'}"
-        case = unit_case(folder, bench.real, first, date(year, 12, 31), fuel_eur_mwh)
+        folder = bench.folder / f"unit-{year}-{fuel_eur_mwh or 'real'}-{has_blocks}"
+        case = with_blocks(unit_case(folder, bench.real, first, date(year, 12, 31), fuel_eur_mwh), has_blocks)
         totals, cost = _backtest(case)
         shares.append(100 * totals["foresight_share"])
         own = [f"{shares[-1][policy]:.1f} %" for policy in ("plan", "single_day")]
@@ -84,8 +89,45 @@ def unit(bench: Bench, years: tuple[int, ...], fuel_eur_mwh: float | None) -> No
 @click.argument("last", type=_DAY)
 @click.pass_obj
 def plant(bench: Bench, name: str, first: datetime, last: datetime) -> None:
-    """An example plant with simulated calls, against the other policies."""
-    _echo_leads([simulated_case(bench.folder / f"{name}-{first:%F}", bench.real, name, first.date(), last.date())])
+    """An example plant with simulated calls and with blocks, against the other policies."""
+    _echo_leads([_simulated(bench, name, first, last, has_blocks=True)])
+
+
+@main.command()
+@click.argument("name", type=click.Choice(["ccgt", "chp", "vpp"]))
+@click.argument("first", type=_DAY)
+@click.argument("last", type=_DAY)
+@click.pass_obj
+def blocks(bench: Bench, name: str, first: datetime, last: datetime) -> None:
+    """An example plant with simulated calls, against the same plan without blocks."""
+    cases = [_simulated(bench, name, first, last, has_blocks) for has_blocks in (True, False)]
+    for case in cases:
+        _backtest(case)
+    with_eur, without_eur = (_plan_days(case)["profit_eur"].to_numpy(float) for case in cases)
+    click.echo("| Case | With blocks | Without | Lead |\n|---|--:|--:|--:|")
+    _row(
+        cases[0].label,
+        f"{with_eur.sum():,.0f}",
+        f"{without_eur.sum():,.0f}",
+        _sum_with_interval(with_eur - without_eur),
+    )
+
+
+@main.command()
+@click.argument("name", type=click.Choice(["peaker", "pumped"]))
+@click.argument("first", type=_DAY)
+@click.argument("last", type=_DAY)
+@click.option("--minutes", type=click.Choice(["60", "15"]), default="60")
+@_BLOCKS
+@click.pass_obj
+def flexible(bench: Bench, name: str, first: datetime, last: datetime, minutes: str, has_blocks: bool) -> None:
+    """A gas turbine or a pumped plant without calls, as a share of foresight over the range."""
+    folder = bench.folder / f"{name}-{first:%F}-{minutes}-{has_blocks}"
+    case = with_blocks(own_plant_case(folder, bench.real, name, first.date(), last.date(), int(minutes)), has_blocks)
+    totals, cost = _backtest(case)
+    click.echo("| Case | Foresight, EUR | `plan` | `single_day` | Lead, EUR | Minutes | MB |\n|---|" + "--:|" * 6)
+    shares = (f"{100 * totals['foresight_share'][policy]:.1f} %" for policy in ("plan", "single_day"))
+    _row(case.label, _foresight(totals), *shares, _lead(totals, "single_day"), *cost)
 
 
 @main.command()
@@ -148,7 +190,7 @@ def solar(bench: Bench, pv: Path, first: datetime, last: datetime, factors: tupl
         gain_eur = (both_eur - field_eur - alone_eur).to_numpy(float)
         sums = [f"{days.sum():,.0f}" for days in (rule_eur, field_eur, field_eur + alone_eur, both_eur)]
         share = f"{100 * field_eur.sum() / rule_eur.sum():.2f} %"
-        gain = "{:,.0f} ({:,.0f} to {:,.0f})".format(gain_eur.sum(), *paired_interval_eur(gain_eur))
+        gain = _sum_with_interval(gain_eur)
         lines.append(
             [field.label, str(len(rule_eur)), *sums[:2], share, *sums[2:], gain, _solve_s(field), _solve_s(both)]
         )
@@ -207,6 +249,15 @@ def intraday(
     click.echo("|---|" + "--:|" * 8)
     for line in lines:
         _row(*line)
+
+
+def _simulated(bench: Bench, name: str, first: datetime, last: datetime, has_blocks: bool) -> Case:
+    folder = bench.folder / f"{name}-{first:%F}-{has_blocks}"
+    return with_blocks(simulated_case(folder, bench.real, name, first.date(), last.date()), has_blocks)
+
+
+def _sum_with_interval(days_eur: Floats) -> str:
+    return "{:,.0f} ({:,.0f} to {:,.0f})".format(days_eur.sum(), *paired_interval_eur(days_eur))
 
 
 def _plan_days(case: Case) -> pd.DataFrame:

@@ -35,17 +35,24 @@ def _seconds(work: Callable[[], object]) -> float:
     return time.perf_counter() - began
 
 
-def _times_s(case: Case, day: date) -> dict[str, float]:
+def plan_s(case: Case, day: date) -> float:
+    """Plans the day and writes its bid files, and returns how long that took."""
     home, plant = case.home, case.home.plant(case.plant)
 
     def plan() -> None:
         PlanRun(home, plant, silent).plan([day], lambda *_: None, follows_on=False)
         publish_bids(home, plant.name, day)
 
+    return _seconds(plan)
+
+
+def _times_s(case: Case, day: date) -> dict[str, float]:
+    home, plant = case.home, case.home.plant(case.plant)
+
     def decide(gate: str) -> None:
         write_replan_file(home, replan(home.lake, plant, day, gate), plan_in_force(home.lake, plant.name, day))
 
-    return {"plan": _seconds(plan), **{gate: _seconds(partial(decide, gate)) for gate in _GATES}}
+    return {"plan": plan_s(case, day), **{gate: _seconds(partial(decide, gate)) for gate in _GATES}}
 
 
 @click.command(help=__doc__)
