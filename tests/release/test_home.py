@@ -38,7 +38,8 @@ def format_of(release):
 
 def unpack(release, folder):
     with tarfile.open(release) as archive:
-        archive.extractall(folder, filter="data")
+        archive.extraction_filter = getattr(tarfile, "data_filter", None)  # Debian 12's Python 3.11.2 has no filters
+        archive.extractall(folder)
     return folder
 
 
