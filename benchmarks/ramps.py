@@ -14,7 +14,7 @@ from benchmarks.paper_cases import paper_case, reduced_problem
 from benchmarks.quality import days
 from bidtree.errors import InfeasibleError
 from bidtree.plant.shipped import PAPER_PLANTS
-from bidtree.plant.unit import LongerStop
+from bidtree.plant.starts import LongerStop
 from bidtree.problem.check import replay
 from bidtree.problem.day_problem import Problem
 from bidtree.solve.methods import solve

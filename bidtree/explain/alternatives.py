@@ -5,7 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bidtree.plant.unit import Unit, UnitLimits
+from bidtree.plant.unit import Unit
+from bidtree.plant.unit_limits import UnitLimits
 from bidtree.problem.day_problem import Problem
 from bidtree.problem.layout import lay_out, least_called_path
 from bidtree.problem.plan import TOLERANCE, Dispatch

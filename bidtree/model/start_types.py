@@ -6,7 +6,7 @@ from typing import NamedTuple
 from pyomo.core import Set, Var
 
 from bidtree.model.day_model import DayModel, Term
-from bidtree.plant.unit import SAME_H
+from bidtree.plant.starts import SAME_H
 
 
 class Rise(NamedTuple):

@@ -34,7 +34,7 @@ def running_costs(
         fuel_mwh += step_h * sum(_fuel_mw(unit, *each) for each in zip(own_mw, own_heat_mw, strict=True) if each[0])
         other_eur += step_h * _maintenance_eur_mwh(unit) * own_mw.sum()
         for off_h in _stops_before_starts_h(unit, own_mw, step_h):
-            start = [kind for kind in unit.start_types if kind.after_h <= off_h][-1]
+            start = unit.start_types[int(unit.start_type_after(off_h))]
             fuel_mwh, other_eur = fuel_mwh + start.fuel_mwh, other_eur + start.cost_eur
     if batteries := [equipment.stores[row] for row in equipment.batteries]:
         most_mw = sum(store.discharge_mw for store in batteries)

@@ -10,7 +10,8 @@ import pandas as pd
 
 from bidtree.errors import InputError
 from bidtree.plant.equipment import Equipment, Store
-from bidtree.plant.unit import Unit, UnitLimits, UnitState
+from bidtree.plant.unit import Unit, UnitState
+from bidtree.plant.unit_limits import UnitLimits
 from bidtree.problem.check import Replay, replay
 from bidtree.problem.day_problem import Problem
 from bidtree.problem.layout import lay_out

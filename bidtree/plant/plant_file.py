@@ -27,7 +27,7 @@ from bidtree.plant.settings import (
     SolverSettings,
 )
 from bidtree.plant.table_mapping import TableMapping
-from bidtree.plant.unit import UnitLimits
+from bidtree.plant.unit_limits import UnitLimits
 from bidtree.util.validation import validated
 
 PLANT_NAME = re.compile(r"[A-Za-z][A-Za-z0-9_]{0,39}")  # safe as a folder, an asset key and a group

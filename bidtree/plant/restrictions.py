@@ -7,7 +7,8 @@ from typing import Literal, Self
 from pydantic import field_validator, model_validator
 
 from bidtree.market.calendar import ROME, step_starts_utc
-from bidtree.plant.unit import Unit, UnitLimits
+from bidtree.plant.unit import Unit
+from bidtree.plant.unit_limits import UnitLimits
 from bidtree.util.validation import Amount, Name, Record
 
 

@@ -39,7 +39,7 @@ class MarketSettings(Record):
         return self.step_minutes
 
     def most_blocks_on(self, day: date) -> int:
-        """Returns how many blocks the plant may offer. If told to, it has those of the first rule on earlier days."""
+        """Returns how many blocks the plant may offer. With `blocks = true`, an earlier day takes the limit of 2025."""
         if self.blocks == "auto":
             return most_blocks(day)
         return most_blocks(max(day, BLOCKS_FROM)) if self.blocks else 0

@@ -4,20 +4,16 @@ Only this module, the model, the dynamic programme and the checker read a unit's
 """
 
 import math
-from functools import lru_cache
 from itertools import pairwise
-from typing import Annotated, NamedTuple, Self
+from typing import Annotated, Self
 
 import numpy as np
 from pydantic import Field, StrictBool, model_validator
 
+from bidtree.plant.starts import QUARTER_H, SAME_H, LongerStop, StartType, Trajectory, trajectory_by_period_mw
+from bidtree.plant.unit_limits import UnitLimits
 from bidtree.util.arrays import Bools, Floats, Ints
-from bidtree.util.validation import Amount, Name, Positive, Record
-
-SAME_H = 1e-9  # times that differ by less are equal, since a sum of periods can fall short by rounding
-_QUARTER_H = 0.25
-# The mean power in each quarter-hour from synchronising to least load, for at most twelve hours.
-Trajectory = Annotated[tuple[Amount, ...], Field(max_length=48)]
+from bidtree.util.validation import Amount, Name, Record
 
 
 class OperatingPoint(Record):
@@ -44,63 +40,6 @@ class UnitState(Record):
 
 
 LONG_OFF = UnitState(on=False, hours_in_state=1e4)
-
-
-class UnitLimits(Record):
-    """A unit's outages, deratings and must-run times, with a value for each period. A limit of 0 keeps it off."""
-
-    max_power_mw: tuple[Amount, ...]
-    must_run: tuple[StrictBool, ...]
-    # Where true, the limit falls without warning, and overrides the minimum up time, the shut-down limit and the ramp.
-    trips: tuple[StrictBool, ...] | None = None
-
-    def trips_at(self, step: int) -> bool:
-        return self.trips is not None and self.trips[step]
-
-    def from_step(self, step: int) -> "UnitLimits":
-        """Returns the limits of the rest of the day."""
-        trips = self.trips and self.trips[step:]
-        return UnitLimits(max_power_mw=self.max_power_mw[step:], must_run=self.must_run[step:], trips=trips)
-
-    def resized(self, steps: int) -> "UnitLimits":
-        """Returns the limits for a day of another length, cut short or with the last period repeated, without trips."""
-        picked = np.minimum(np.arange(steps), len(self.must_run) - 1).tolist()
-        return UnitLimits(
-            max_power_mw=tuple(self.max_power_mw[step] for step in picked),
-            must_run=tuple(self.must_run[step] for step in picked),
-        )
-
-    def tightened_by(self, other: "UnitLimits") -> "UnitLimits":
-        """Returns both limits together. Where `other` lowers the limit, it alone says whether the unit must run."""
-        max_power_mw = np.minimum(self.max_power_mw, other.max_power_mw)
-        still_due = np.array(self.must_run) & (max_power_mw == self.max_power_mw)
-        trips = tuple(self.trips_at(step) or other.trips_at(step) for step in range(len(max_power_mw)))
-        return UnitLimits(
-            max_power_mw=tuple(max_power_mw.tolist()),
-            must_run=tuple(((still_due | np.array(other.must_run)) & (max_power_mw > 0)).tolist()),
-            trips=trips if any(trips) else None,
-        )
-
-    def as_trips(self) -> Self:
-        """Returns a copy in which every fall of the limit is a trip."""
-        return self.model_copy(update={"trips": tuple((np.diff(self.max_power_mw, prepend=np.inf) < 0).tolist())})
-
-
-class LongerStop(Record):
-    """A start that reaches least load at least `after_h` hours after the stop."""
-
-    after_h: Positive
-    start_cost_eur: Amount
-    # Each of these, if absent, is as after the next shorter stop.
-    start_fuel_mwh: Amount | None = None
-    start_trajectory_mw: Trajectory | None = None
-
-
-class StartType(NamedTuple):
-    after_h: float  # the least time off
-    cost_eur: float
-    fuel_mwh: float
-    trajectory_mw: tuple[float, ...]
 
 
 class Unit(Record):
@@ -326,7 +265,7 @@ class Unit(Record):
 
     @property
     def longest_trajectory_h(self) -> float:
-        return _QUARTER_H * max(len(start.trajectory_mw) for start in self.start_types)
+        return QUARTER_H * max(len(start.trajectory_mw) for start in self.start_types)
 
     @property
     def trajectory_cost_eur_mwh(self) -> float:
@@ -338,7 +277,7 @@ class Unit(Record):
 
     def trajectories_mw(self, step_h: float) -> list[tuple[float, ...]]:
         """Returns for each start type the mean power in each period before the first period on."""
-        return [_by_period_mw(start.trajectory_mw, step_h) for start in self.start_types]
+        return [trajectory_by_period_mw(start.trajectory_mw, step_h) for start in self.start_types]
 
     def start_type_after(self, off_h: Floats | float) -> Ints:
         """Returns the place in `start_types` of a start that reaches least load after so many hours off."""
@@ -407,18 +346,6 @@ class Unit(Record):
             hours = max(hours, self.min_up_h - step_h * len(limits_mw))
         reachable_mw = (limits_mw + self.ramp_down_mw_h * step_h * np.arange(1, len(limits_mw) + 1)).min()
         return UnitState(on=True, hours_in_state=hours, power_mw=min(state.power_mw, float(reachable_mw)))
-
-
-@lru_cache
-def _by_period_mw(trajectory_mw: tuple[float, ...], step_h: float) -> tuple[float, ...]:
-    """The trajectory ends as a period does, so the first of these periods may have only a part of it.
-
-    Each power is rounded down to 0.1 MW, since it must be sold as it is.
-    """
-    quarters_h = _QUARTER_H * np.arange(-len(trajectory_mw), 1)
-    edges_h = step_h * np.arange(math.floor(quarters_h[0] / step_h + SAME_H), 1)
-    energy_mwh = np.interp(edges_h, quarters_h, _QUARTER_H * np.cumsum([0.0, *trajectory_mw]))
-    return tuple((np.floor((10 * np.diff(energy_mwh) / step_h).round(6)) / 10).tolist())
 
 
 def _slope(low: tuple[float, float], high: tuple[float, float]) -> float:

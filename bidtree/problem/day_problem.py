@@ -9,7 +9,8 @@ from pydantic import Field, StrictBool, StrictInt, model_validator
 
 from bidtree.plant.equipment import Equipment, Store
 from bidtree.plant.settings import CreditRule, Risk
-from bidtree.plant.unit import Unit, UnitLimits
+from bidtree.plant.unit import Unit
+from bidtree.plant.unit_limits import UnitLimits
 from bidtree.problem.end_value import EndValue
 from bidtree.util.arrays import Bools, Floats, Ints
 from bidtree.util.files import read_json, write_json

@@ -5,7 +5,8 @@ from itertools import combinations
 
 import numpy as np
 
-from bidtree.plant.unit import SAME_H, Unit
+from bidtree.plant.starts import SAME_H
+from bidtree.plant.unit import Unit
 from bidtree.problem.plan import TOLERANCE
 from bidtree.problem.walk import StoreWalk, UnitWalk, Walk
 from bidtree.util.arrays import Bools, Floats

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from bidtree.plant.unit import SAME_H, Unit
+from bidtree.plant.starts import SAME_H
+from bidtree.plant.unit import Unit
 from bidtree.problem.day_problem import Problem
 from bidtree.problem.end_value import UnitEndValue
 from bidtree.problem.plan import TOLERANCE

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from bidtree.plant.unit import UnitLimits
+from bidtree.plant.unit_limits import UnitLimits
 from bidtree.problem.day_problem import Held, Problem
 from bidtree.problem.plan import Dispatch
 from bidtree.problem.subproblems import with_pv_steps

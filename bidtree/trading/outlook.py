@@ -13,7 +13,7 @@ from bidtree.market.calendar import ONE_DAY, clock_utc, day_of
 from bidtree.market.gate_closure import gate_closure_utc
 from bidtree.market.gates import INTRADAY_MARKETS, Gate, auction_gates, dam_gate, session_gates
 from bidtree.plant.plant_file import Plant
-from bidtree.plant.unit import UnitLimits
+from bidtree.plant.unit_limits import UnitLimits
 from bidtree.problem.day_problem import Problem
 from bidtree.problem.layout import lay_out
 from bidtree.problem.subproblems import with_market

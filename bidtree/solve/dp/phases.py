@@ -12,7 +12,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bidtree.plant.unit import SAME_H, Unit
+from bidtree.plant.starts import SAME_H
+from bidtree.plant.unit import Unit
 from bidtree.problem.day_problem import OrderedStart, Problem
 from bidtree.solve.dp import rules
 from bidtree.util.arrays import Bools, Ints

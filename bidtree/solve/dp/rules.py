@@ -10,7 +10,8 @@ from math import ceil
 import numpy as np
 
 from bidtree.plant.settings import CreditRule
-from bidtree.plant.unit import SAME_H, Unit
+from bidtree.plant.starts import SAME_H
+from bidtree.plant.unit import Unit
 from bidtree.problem.day_problem import Problem
 from bidtree.util.arrays import Bools, Floats
 

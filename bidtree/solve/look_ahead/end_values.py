@@ -39,9 +39,9 @@ def _end_value(part: Problem, later_days: Sequence[LaterDay]) -> EndValue:
 def _beyond_the_last(part: Problem, later_days: Sequence[LaterDay]) -> EndValue:
     """Values what a battery holds after the last later day, or a very large one would be emptied by then."""
     mean_eur_mwh, stores = float(np.mean([later.dam_price_eur_mwh for later in later_days])), {}
-    for store in (store for store in part.plant.stores if store.carrier == "power" and store.capacity_mwh):
-        full_eur = store.capacity_mwh * max(
-            mean_eur_mwh * store.discharge_efficiency - store.throughput_cost_eur_mwh, 0
-        )
+    batteries = (part.plant.stores[row] for row in part.plant.batteries)
+    for store in (battery for battery in batteries if battery.capacity_mwh):
+        worth_eur_mwh = max(mean_eur_mwh * store.discharge_efficiency - store.throughput_cost_eur_mwh, 0)
+        full_eur = store.capacity_mwh * worth_eur_mwh
         stores[store.name] = StoreEndValue(level_mwh=(0.0, store.capacity_mwh), value_eur=(0.0, full_eur))
     return EndValue(stores=stores)

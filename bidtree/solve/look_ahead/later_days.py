@@ -5,7 +5,8 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from bidtree.plant.settings import Risk
-from bidtree.plant.unit import LONG_OFF, UnitLimits
+from bidtree.plant.unit import LONG_OFF
+from bidtree.plant.unit_limits import UnitLimits
 from bidtree.problem.day_problem import Problem
 from bidtree.problem.end_value import EndValue
 from bidtree.problem.layout import Layout

@@ -71,7 +71,10 @@ class _Chooser:
         self._loads_mw = np.unique(loads_mw, axis=0)
 
     def withdrawals(self) -> Iterator[tuple[Bools, float]]:
-        """Yields ever fewer firm periods, with the margin that is given up. The stretch that gains most goes first."""
+        """Takes stretches out of the plan's firm periods, starting with the one that gains most as a block.
+
+        Yields what is left firm after each, with the margin that the stretches taken out would have earned as firm.
+        """
         firm_on, given_up_eur = self.train.planned_on, 0.0
         mean_eur_mwh = self.odds.scenarios_eur_mwh.mean(axis=0)
         curve_gain_eur = self.train.curve_gain_eur(self.odds.scenarios_eur_mwh)

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from bidtree.plant.unit import UnitLimits
+from bidtree.plant.unit_limits import UnitLimits
 from bidtree.solve.look_ahead.end_values import with_end_value
 from bidtree.solve.look_ahead.later_days import LaterDay
 from bidtree.solve.methods import solve
