@@ -33,6 +33,7 @@ for (name,) in connection.execute("SHOW TABLES").fetchall():
 pickle.dump((duckdb.__version__, found), sys.stdout.buffer)
 """
 SAMPLES = {"VARCHAR": "x", "DOUBLE": 1.5, "INTEGER": 1, "BOOLEAN": False, "TIMESTAMP": datetime(2025, 1, 1, tzinfo=UTC)}
+ORDER_KINDS = [{"side": "sell", "form": "step"}, {"side": "buy", "form": "step"}, {"side": "sell", "form": "block"}]
 
 
 def read(python, path):
@@ -59,8 +60,8 @@ def full(tmp_path_factory):
     for table in TABLES.values():
         row = {column.name: SAMPLES.get(column.type, days[0]) for column in table.columns}
         on_dam = {"gate": "MGP", "market": "MGP", "session": 0} if table.kind == "decision" else {}
-        sides = ("sell", "buy") if table.name == "orders" else ("sell",)
-        samples = [row | on_dam | {"day": day, "side": side} for day in days for side in sides]
+        kinds = ORDER_KINDS if table.name == "orders" else ORDER_KINDS[:1]
+        samples = [row | on_dam | kind | {"day": day} for day in days for kind in kinds]
         rows = to_arrow(table, pd.DataFrame(samples)[list(row)])
         write_parquet(lake.root / lake.pattern(table).replace("*", "sample"), rows)
     source = {"unit": "UP_A", "origin": "gme", "simulated": False, "source_sha256": None}
@@ -71,6 +72,11 @@ def full(tmp_path_factory):
     return home
 
 
+def test_every_table_and_view_has_rows_to_compare(full):
+    _, found = read(sys.executable, full.warehouse_path)
+    assert [name for name, (_, rows) in found.items() if not rows] == []
+
+
 @pytest.mark.parametrize("exported", [False, True], ids=["warehouse", "export"])
 def test_an_old_release_reads_the_same_columns_comments_and_rows(old_python, full, tmp_path, exported):
     path = tmp_path / "sent.duckdb" if exported else full.warehouse_path
@@ -79,7 +85,6 @@ def test_an_old_release_reads_the_same_columns_comments_and_rows(old_python, ful
     (version, old), (_, current) = read(old_python, path), read(sys.executable, path)
     assert version.startswith("1.")
     assert set(old) == {relation.name for relation in warehouse.relations(full.lake)}
-    assert [name for name, (_, rows) in current.items() if not rows] == []
     assert [name for name in current if old[name] != current[name]] == []
 
 
