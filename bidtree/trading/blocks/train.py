@@ -87,7 +87,7 @@ class Train:
         """Returns the least and most power that the host can give, whichever of these blocks clear."""
         host, (corners_mw, _) = self._around.heat_host, self._curves[0]
         assert host
-        is_changed, firm_mw = quantities_mw.any(axis=0), self.runs(firm_on[None], self.planned_mw[:, None]).power_mw[0]
+        is_changed, firm_mw = quantities_mw.any(axis=0), self.runs_as_planned(firm_on[None]).power_mw[0]
         powers_mw = np.vstack([firm_mw, firm_mw + quantities_mw])
         needs_heat = is_changed & ((powers_mw > 0) & (powers_mw < corners_mw[0] - TOLERANCE)).any(axis=0)
         needs_heat &= self._least_mw[0] < corners_mw[0]
@@ -116,6 +116,10 @@ class Train:
         added_mw = np.sum(powers_mw, axis=0) - self.planned_mw.sum(axis=0)
         is_valid &= (added_mw <= self._around.room_mw + TOLERANCE).all(axis=1)
         return Runs(np.array(powers_mw), cost_eur, is_valid)
+
+    def runs_as_planned(self, on: Bools) -> Runs:
+        """Runs each schedule as near to the plan's powers as its ramps allow."""
+        return self.runs(on, self.planned_mw[:, None])
 
     def best_loads_mw(self, price_eur_mwh: Floats) -> Floats:
         """Returns (units, periods): the best load at these prices, within the room, the restrictions and the ramps.
