@@ -35,7 +35,7 @@ def to_arrow(table: Table, rows: pd.DataFrame | Rows, **keys: object) -> pa.Tabl
         return pa.Table.from_batches([], schema)
     given: dict[Any, Any]
     if isinstance(rows, pd.DataFrame):
-        given = {name: column.values for name, column in rows.items()}
+        given = dict(rows.items())
     else:
         given = {name: [row[name] for row in rows] for name in rows[0]}
     given |= {name: pa.repeat(pa.scalar(value, schema.field(name).type), len(rows)) for name, value in keys.items()}
