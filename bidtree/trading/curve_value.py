@@ -4,7 +4,20 @@ import numpy as np
 
 from bidtree.problem.day_problem import Problem
 from bidtree.problem.layout import lay_out
+from bidtree.trading.price_errors import mean_error_eur_mwh, price_level_eur_mwh
 from bidtree.util.arrays import Floats
+
+# A later day's errors are larger than the day's own, and its unit may yet stop if prices fall. So they are magnified,
+# but only up to a share of the price level: beyond it, that keeps a unit on at a loss. See docs/benchmarks.md.
+_LATER_ERROR_FACTOR, _MOST_MAGNIFIED_SHARE = 3.0, 0.3
+
+
+def later_errors_eur_mwh(problem: Problem, scenarios_eur_mwh: Floats) -> Floats:
+    """Returns the price errors that give a later day its curve value, as (scenarios, periods)."""
+    errors_eur_mwh = scenarios_eur_mwh.reshape(-1, problem.step_count) - np.array(problem.market.dam_price_eur_mwh)
+    most_eur_mwh = _MOST_MAGNIFIED_SHARE * price_level_eur_mwh(problem)
+    factor = np.clip(most_eur_mwh / mean_error_eur_mwh(problem, scenarios_eur_mwh), 1.0, _LATER_ERROR_FACTOR)
+    return np.asarray(factor * errors_eur_mwh)
 
 
 def with_curve_value(problem: Problem, scenarios_eur_mwh: Floats) -> Problem:

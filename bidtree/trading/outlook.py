@@ -21,14 +21,11 @@ from bidtree.solve.look_ahead.end_values import with_end_value
 from bidtree.solve.look_ahead.later_days import LaterDay
 from bidtree.store.frames import Frames
 from bidtree.store.versions import PlanVersion
-from bidtree.trading.curve_value import with_curve_value
+from bidtree.trading.curve_value import later_errors_eur_mwh, with_curve_value
 from bidtree.trading.late_restrictions import with_late_restrictions_dated
 from bidtree.util.arrays import Floats
 
 _JUST_BEFORE = timedelta(seconds=1)
-# A later day's curve value is worked out with the day's own price errors times this. Its errors are larger, and its
-# unit may yet stop if prices fall. See docs/benchmarks.md.
-_LATER_ERRORS = 3.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,14 +98,14 @@ class Outlook:
     def later_days(self, moment_utc: datetime) -> list[LaterDay]:
         """Returns the days after this one, on this day's periods, with the restrictions known at that moment."""
         plant, forecast_eur_mwh = self.plant.known_by(moment_utc), np.array(self.problem.market.dam_price_eur_mwh)
-        errors_eur_mwh, days = self.price_scenarios_eur_mwh.reshape(-1, len(forecast_eur_mwh)) - forecast_eur_mwh, []
+        errors_eur_mwh, days = later_errors_eur_mwh(self.problem, self.price_scenarios_eur_mwh), []
         for later_day, own_prices_eur_mwh in self.later_prices_eur_mwh.items():
             price_eur_mwh = from_clock(to_clock(own_prices_eur_mwh, later_day), self.day)
             follows_the_dam = plant.scenarios.pricing == "dam_spread"
             call_rise_eur_mwh = price_eur_mwh - forecast_eur_mwh if follows_the_dam else np.zeros_like(price_eur_mwh)
             limits = {name: own.resized(len(price_eur_mwh)) for name, own in plant.unit_limits(later_day).items()}
             own = with_market(self.problem, dam_price_eur_mwh=price_eur_mwh).model_copy(update={"unit_limits": limits})
-            curve_value_eur_h = with_curve_value(own, price_eur_mwh + _LATER_ERRORS * errors_eur_mwh).curve_value_eur_h
+            curve_value_eur_h = with_curve_value(own, price_eur_mwh + errors_eur_mwh).curve_value_eur_h
             days.append(LaterDay(price_eur_mwh, call_rise_eur_mwh, limits, curve_value_eur_h))
         return days
 
