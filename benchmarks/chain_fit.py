@@ -18,7 +18,8 @@ def chain_fit(case: Case) -> list[str]:
     per_day, calls = len(starts_h), lake.read("asm_accepted", new_year, case.last)
     called_mw = np.bincount(hours.day * per_day + hours.session(starts_h), hours.total(calls, 1.0))
     called_in_year = called_mw.reshape(-1, per_day) > 0
-    called, chances, beginnings, null_days, usual = called_in_year[(case.first - new_year).days :], [], 0.0, [], []
+    called = called_in_year[(case.first - new_year).days :]
+    chances, beginnings, null_days, usual = [], 0.0, [], []
     for day in days_between(case.first, case.last):
         state = lake.read_day("asm_opening", case.plant, day)["probability"].to_numpy(float)
         rows, quiet = lake.read_day("asm_transitions", case.plant, day), state

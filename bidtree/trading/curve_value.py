@@ -7,8 +7,8 @@ from bidtree.problem.layout import lay_out
 from bidtree.trading.price_errors import mean_error_eur_mwh, price_level_eur_mwh
 from bidtree.util.arrays import Floats
 
-# A later day's errors are larger than the day's own, and its unit may yet stop if prices fall. So they are magnified,
-# but only up to a share of the price level: beyond it, that keeps a unit on at a loss. See docs/benchmarks.md.
+# A later day's prices are less certain than the operating day's, and a unit may yet stop if they fall. So the price
+# errors are magnified, but only up to a share of the mean price: larger errors would keep a unit on at a loss.
 _LATER_ERROR_FACTOR, _MOST_MAGNIFIED_SHARE = 3.0, 0.3
 
 

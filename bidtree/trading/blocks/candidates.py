@@ -76,9 +76,8 @@ class CandidateFinder:
             firm_on, given_up_eur = firm_on & ~spans[best], given_up_eur + firm_eur[best]
             yield firm_on, given_up_eur
 
-    def beside(self, firm_on: Bools) -> Candidates:
-        """Returns the blocks that can each be run with these firm periods alone."""
-        firm = self.train.runs_as_planned(firm_on[None])
+    def beside(self, firm_on: Bools, firm: Runs) -> Candidates:
+        """Returns the blocks that can each be run with these firm periods alone. `firm` is the train's run in them."""
         return self._planned_blocks(firm_on, firm).plus(self._further_blocks(firm_on, firm))
 
     def _spans(self, within: Bools) -> tuple[Ints, Ints, Bools]:

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bidtree.plant.starts import SAME_H
 from bidtree.problem.plan import TOLERANCE
 from bidtree.problem.schedules import least_stop_h
 from bidtree.trading.blocks.candidates import CandidateFinder, Candidates
@@ -22,7 +23,10 @@ class Choice(NamedTuple):
 
 
 def choose_blocks(train: Train, odds: Odds, most_blocks: int, *, is_mended: bool, may_withdraw: bool) -> Choice | None:
-    """`may_withdraw` lets periods of the plan become blocks. `is_mended` says that a later gate mends a ramp."""
+    """Returns the train's firm periods and the blocks that are expected to gain most, or None if it has no block.
+
+    `may_withdraw` lets periods of the plan become blocks. `is_mended` says that a later gate mends a ramp.
+    """
     finder = CandidateFinder(train, odds, is_mended)
     firm = [(train.planned_on, 0.0), *(finder.withdrawals() if may_withdraw else ())]
     choices = (_choice(finder, firm_on, given_up_eur, most_blocks) for firm_on, given_up_eur in firm)
@@ -31,13 +35,15 @@ def choose_blocks(train: Train, odds: Odds, most_blocks: int, *, is_mended: bool
 
 def _choice(finder: CandidateFinder, firm_on: Bools, given_up_eur: float, most_blocks: int) -> Choice | None:
     """Returns the best blocks beside these firm periods. Together with them, the planned ones give the plan."""
-    train, candidates = finder.train, finder.beside(firm_on)
+    train = finder.train
+    firm = train.runs_as_planned(firm_on[None])
+    candidates = finder.beside(firm_on, firm)
     if (chosen := _best_set(finder, candidates, firm_on, most_blocks)) is None:
         return None
     has_withdrawn = (train.planned_on & ~firm_on).any()
     if not (chosen or has_withdrawn):  # the best block is offered anyway, in case of a spike
         chosen = np.argsort(-candidates.gain_eur)[:1].tolist()
-    blocks, firm = candidates.at(np.array(chosen, np.int64)), train.runs_as_planned(firm_on[None])
+    blocks = candidates.at(np.array(chosen, np.int64))
     offered_mw = firm.power_mw.sum(axis=0)[0] + blocks.quantity_mw[blocks.is_planned].sum(axis=0)
     if not chosen or np.abs(offered_mw - train.planned_mw.sum(axis=0)).max() > TOLERANCE:
         return None
@@ -48,7 +54,7 @@ def _best_set(finder: CandidateFinder, candidates: Candidates, firm_on: Bools, m
     """Returns the compatible candidates that gain most and cover every withdrawn period, by dynamic programming."""
     train = finder.train
     problem, count = train.problem, train.problem.step_count
-    stop_steps = max(least_stop_h(unit, problem.step_h) for unit in train.units) / problem.step_h - 1e-9
+    stop_steps = max(least_stop_h(unit, problem.step_h) for unit in train.units) / problem.step_h - SAME_H
     firm_before = np.append(0, np.cumsum(firm_on))
     withdrawn_before = np.append(0, np.cumsum(train.planned_on & ~firm_on))
     # By the number of blocks and the end of the last: the best gain, that block, and the end of the one before.
